@@ -1,0 +1,37 @@
+"""Declaring a subcommand."""
+
+import argparse
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+Options = argparse.Namespace
+Parser = argparse.ArgumentParser
+
+
+class Command(NamedTuple):
+    """A subcommand. `run` returns the exit status, or None for success."""
+
+    name: str
+    summary: str
+    examples: Sequence[str]
+    arguments: Sequence[Callable[[Parser], Any]]
+    run: Callable[[Options], int | None]
+    details: str = ""
+
+    def register(self, commands: Any) -> None:
+        parser = commands.add_parser(
+            self.name,
+            help=self.summary,
+            description=textwrap.fill(f"{self.summary[0].upper()}{self.summary[1:]}. {self.details}", 78),
+            epilog="example:\n" + "\n".join(f"  lstsojourn {self.name} {line}".rstrip() for line in self.examples),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # or each new flag could break a script that abbreviates an old one
+        )
+        for add in self.arguments:
+            add(parser)
+        parser.set_defaults(run=self.run)
+
+
+def option(*flags: str, **settings: Any) -> Callable[[Parser], Any]:
+    return lambda parser: parser.add_argument(*flags, **settings)

@@ -1,0 +1,49 @@
+"""Printing results and complaints."""
+
+import json
+import shutil
+import sys
+import textwrap
+from typing import Any
+
+from .._core.table import Table, printable, strict
+from .command import Options, Parser
+
+
+def width() -> int:
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else 80
+
+
+def say(text: str = "") -> None:
+    print(textwrap.fill(printable(text), width(), break_long_words=False, break_on_hyphens=False))
+
+
+def complain(level: str, message: str) -> None:
+    print(f"lstsojourn: {level}: {printable(message)}", file=sys.stderr)
+
+
+def add_formats(parser: Parser) -> None:
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print strict JSON, in which infinity is null")
+    formats.add_argument("--csv", action="store_true", help="print CSV")
+
+
+def print_json(data: dict[str, Any]) -> None:
+    print(json.dumps(strict(data), indent=2, allow_nan=False))
+
+
+def print_table(table: Table, heading: str = "") -> None:
+    if heading:
+        say(heading)
+        print()
+    print(table._text(width()))
+
+
+def emit(options: Options, table: Table, heading: str, time_unit: str) -> None:
+    """Print a table in the format that the options ask for."""
+    if options.json:
+        print_json({"time_unit": time_unit, **table.to_dict()})
+    elif options.csv:
+        print(Table([*table.columns, "time unit"], [[*row, time_unit] for row in table.rows]).to_csv(), end="")
+    else:
+        print_table(table, f"{heading} Times are in {time_unit}.")

@@ -1,0 +1,1 @@
+"""What every layer needs: errors, numbers, arithmetics, tables and safe writing."""

@@ -1,0 +1,69 @@
+"""The exceptions and the warning."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+
+class ModelError(ValueError):
+    """A model or an argument is wrong. The message names the cause and the remedy."""
+
+
+class UnstableError(ModelError):
+    """The class asked for cannot keep up with its arrivals, so it has no steady state."""
+
+
+class InfeasibleError(ModelError):
+    """No setting meets the SLAs."""
+
+
+class MomentsOnlyError(ModelError):
+    """More was asked than the two moments of a `Moments` law can tell."""
+
+
+class AccuracyWarning(UserWarning):
+    """A value is less accurate than promised.
+
+    Attributes
+    ----------
+    error : float
+        The largest estimated absolute error among the values that missed.
+    """
+
+    def __init__(self, message: str, error: float = float("nan")) -> None:
+        super().__init__(message)
+        self.error = error
+
+
+def warn_inaccurate(what: str, error: Any, remedy: str = "") -> None:
+    """Issue an `AccuracyWarning` that points at the first caller outside the package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("lstsojourn."):
+        level, frame = level + 1, frame.f_back
+    message = f"{what} misses the promised accuracy: its error may reach {float(error):.2g}. {remedy}"
+    warnings.warn(AccuracyWarning(message.strip(), float(error)), stacklevel=level)
+
+
+def brief(value: object) -> str:
+    """Return a repr short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(what: str, given: object, valid: Iterable[str]) -> ModelError:
+    """Return the error for a name that is not among the valid ones, with the nearest of them."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(str(given).lower()[:100], names, n=1, cutoff=0.5)
+    hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
+    listed = ", ".join(map(repr, names[:24])) + (", ..." if len(names) > 24 else "")
+    return ModelError(f"unknown {what} {brief(given)}: {hint} from {listed}")
+
+
+def one_of(what: str, given: object, valid: Iterable[str]) -> str:
+    """Return `given` if it is a valid name, and raise otherwise."""
+    names = list(valid)
+    if not isinstance(given, str) or given not in names:
+        raise unknown(what, given, names)
+    return given

@@ -1,0 +1,21 @@
+"""The base of the immutable public objects."""
+
+from functools import cached_property
+from typing import Any, NoReturn
+
+
+class Frozen:
+    """Refuses assignment, and leaves cached properties out of pickles."""
+
+    def _set(self, **fields: Any) -> None:
+        self.__dict__.update(fields)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: build a new one")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} is immutable: build a new one")
+
+    def __getstate__(self) -> dict[str, Any]:
+        fields = self.__dict__.copy()
+        return {k: v for k, v in fields.items() if not isinstance(getattr(type(self), k, None), cached_property)}

@@ -1,0 +1,120 @@
+"""Users' numbers: checked, and kept as the exact decimals that they print as."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import ModelError, brief
+
+Real: TypeAlias = float | Fraction | Decimal
+Floats: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[Any]
+
+EPS = 2.0**-52
+# The product of three parameters must fit in a double.
+_SMALLEST, _LARGEST = 1e-100, 1e100
+
+
+def exact(value: Any, name: str) -> Fraction:
+    """Return a finite real number as a fraction; 0.1 becomes 1/10."""
+    if isinstance(value, bool | np.bool_) or not isinstance(value, float | int | Decimal | numbers.Real):
+        raise ModelError(f"{name} must be a number, not {brief(value)}")
+    try:
+        size = abs(float(value))
+    except (OverflowError, ValueError):
+        size = math.inf
+    if not math.isfinite(size):
+        raise ModelError(f"{name} must be a finite number, not {brief(size if size != size else value)}")
+    if value != 0 and not _SMALLEST <= size <= _LARGEST:
+        raise ModelError(f"{name} is out of range: sizes from {_SMALLEST:g} to {_LARGEST:g} are supported")
+    if isinstance(value, float | np.floating | Decimal):
+        return Fraction(Decimal(str(value)))
+    if isinstance(value, int | numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    return Fraction(Decimal(repr(float(value))))
+
+
+def positive(value: Any, name: str) -> Fraction:
+    number = exact(value, name)
+    if number.numerator <= 0:
+        raise ModelError(f"{name} must be positive, not {float(number):g}")
+    return number
+
+
+def non_negative(value: Any, name: str) -> Fraction:
+    number = exact(value, name)
+    if number.numerator < 0:
+        raise ModelError(f"{name} must not be negative, but is {float(number):g}")
+    return number
+
+
+def probability(value: Any, name: str) -> Fraction:
+    number = exact(value, name)
+    if not 0 <= number <= 1:
+        raise ModelError(f"{name} must be a probability, from 0 to 1, not {float(number):g}")
+    return number
+
+
+def percentile(value: Any, name: str = "a percentile") -> Fraction:
+    number = exact(value, name)
+    if not 0 < number < 100:
+        raise ModelError(f"{name} must lie strictly between 0 and 100, as 99 or 99.9 do, not {float(number):g}")
+    return number
+
+
+def whole(value: Any, name: str, least: int, most: float = math.inf) -> int:
+    number = value if type(value) is int else exact(value, name)
+    if number.denominator != 1 or not least <= number <= most:
+        limits = f"of at least {least}" if most == math.inf else f"from {least} to {int(most):,}"
+        raise ModelError(f"{name} must be a whole number {limits}, not {brief(value)}")
+    return int(number)
+
+
+def listed(values: Any, name: str) -> list[Any]:
+    """Return the items of a sequence that must not be empty."""
+    if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
+        raise ModelError(f"{name} must be a list, not {brief(values)}")
+    items = list(values)
+    if not items:
+        raise ModelError(f"{name} is empty: give at least one")
+    return items
+
+
+def each(values: Any, name: str, check: Callable[[Any, str], Fraction]) -> tuple[Fraction, ...]:
+    return tuple(check(value, f"entry {i} of {name}") for i, value in enumerate(listed(values, name), 1))
+
+
+def plain(number: Fraction) -> int | float | Fraction:
+    """Return the simplest type that `exact` turns back into the same number."""
+    if number.denominator == 1 and abs(number) < 2**53:
+        return int(number)
+    return float(number) if Fraction(repr(float(number))) == number else number
+
+
+def to_float(number: Any) -> float:
+    """Round to a double, overflowing to infinity."""
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf
+
+
+def real_array(values: Any, name: str) -> Floats:
+    try:
+        array = np.asarray(values)
+        if values is None or array.dtype.kind in "cmM":
+            raise TypeError
+        return array.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise ModelError(f"{name} must be a real number or an array of them, not {brief(values)}") from None
+
+
+def unwrap(array: Array) -> Any:
+    """Return a scalar for a 0-d array, as SciPy does."""
+    return array[()]

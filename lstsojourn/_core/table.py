@@ -1,0 +1,123 @@
+"""A small table of results that shows well in a terminal, a notebook and a file."""
+
+import csv
+import html
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from .frozen import Frozen
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def format_cell(value: Any, digits: int = 6) -> str:
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "NO"
+    if isinstance(value, float):
+        return f"{value:.{digits}g}"
+    return printable(str(value))
+
+
+def strict(value: Any) -> Any:
+    """Replace infinity and NaN, which JSON lacks, by null."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def _spreadsheet_safe(value: Any) -> Any:
+    """Quote text that a spreadsheet would run as a formula."""
+    if isinstance(value, str):
+        value = printable(value)
+        return "'" + value if value.lstrip()[:1] in ("=", "+", "-", "@") else value
+    return value
+
+
+class Table(Frozen):
+    """Rows of results under named columns.
+
+    It prints as text, renders as HTML in a notebook, and converts with `to_dict` and `to_csv`.
+
+    Attributes
+    ----------
+    columns : tuple of str
+    rows : tuple of tuple
+        A cell is None where there is no value.
+    notes : tuple of str
+        Remarks shown under the table.
+    """
+
+    columns: tuple[str, ...]
+    rows: tuple[tuple[Any, ...], ...]
+    notes: tuple[str, ...]
+
+    def __init__(self, columns: Sequence[str], rows: Sequence[Sequence[Any]], notes: Sequence[str] = ()) -> None:
+        self._set(columns=tuple(columns), rows=tuple(map(tuple, rows)), notes=tuple(notes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return ``{"rows": [...]}``, with one dictionary for each row."""
+        return {"rows": [dict(zip(self.columns, row, strict=True)) for row in self.rows]}
+
+    def to_csv(self) -> str:
+        """Return CSV text with every digit. Text that starts like a spreadsheet formula gets a leading apostrophe."""
+        text = io.StringIO()
+        rows = ([_spreadsheet_safe(cell) for cell in row] for row in (self.columns, *self.rows))
+        csv.writer(text, lineterminator="\n").writerows(rows)
+        return text.getvalue()
+
+    def _shown(self) -> "Table":
+        """Return the table as people see it; subclasses put words where numbers are missing."""
+        return self
+
+    def _text(self, width: int = 120) -> str:
+        """Lay the table out. Columns that do not fit go into a further block, so that no number is cut."""
+        from rich import box, console, table
+        from rich.text import Text
+
+        shown, page = self._shown(), io.StringIO()
+        printer = console.Console(file=page, width=max(width, 40), color_system=None, force_jupyter=False)
+        cells = [[Text(format_cell(cell)) for cell in row] for row in (shown.columns, *shown.rows)]
+        sizes = [min(max(cell.cell_len for cell in column), printer.width // 2) for column in zip(*cells, strict=True)]
+        blocks = [[0]]
+        for i in range(1, len(sizes)):
+            if len(blocks[-1]) > 1 and sum(sizes[j] + 2 for j in blocks[-1]) + sizes[i] > printer.width:
+                blocks.append([0])
+            blocks[-1].append(i)
+        rule = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
+        for block in blocks:
+            grid = table.Table(box=rule, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+            for i in block:
+                words = all(isinstance(row[i], str) for row in shown.rows)
+                grid.add_column(cells[0][i], justify="left" if words else "right", width=sizes[i], overflow="fold")
+            for row in cells[1:]:
+                grid.add_row(*(row[i] for i in block))
+            printer.print(grid, "")
+        for note in shown.notes:
+            printer.print(Text(printable(note)))
+        return "\n".join(line.rstrip() for line in page.getvalue().rstrip().splitlines())
+
+    def __repr__(self) -> str:
+        return self._text()
+
+    def _repr_html_(self) -> str:
+        def escape(value: Any) -> str:
+            return html.escape(format_cell(value))
+
+        shown = self._shown()
+        head = "".join(f"<th>{escape(column)}</th>" for column in shown.columns)
+        body = "".join("<tr>" + "".join(f"<td>{escape(c)}</td>" for c in row) + "</tr>" for row in shown.rows)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in shown.notes)
+        # The classes stop MathJax from reading a name such as $x$ as a formula.
+        table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{notes}</div>'

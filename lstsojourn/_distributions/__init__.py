@@ -1,0 +1,1 @@
+"""The distribution interface, and the service laws."""

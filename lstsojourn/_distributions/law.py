@@ -1,0 +1,183 @@
+"""Service laws: distributions that a user states, and the sums, multiples and mixtures of them."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._core.arithmetic import DOUBLES, Arithmetic
+from .._core.errors import ModelError, brief
+from .._core.numbers import Real, each, listed, non_negative, plain, positive
+from .._transforms.combine import add, mix
+from .._transforms.node import Node
+from .distribution import Distribution
+
+MOST_NESTING = 32
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return plain(value) if isinstance(value, Fraction) else value
+
+
+class Law(Distribution):
+    """The base of the service laws. A law is a `Distribution` that can also be the service time of a class.
+
+    ``a + b`` is the sum of independent times, and ``2.5 * a`` a multiple. Laws with equal arguments are equal.
+    """
+
+    #: The value of `law` in a model file.
+    _name: ClassVar[str]
+    #: The checked arguments, under the names that the constructor and a model file use.
+    _arguments: dict[str, Any]
+    #: The power of the time unit in each argument that has one.
+    _dimensions: ClassVar[dict[str, int]] = {}
+    _quantity = "service time"
+    _depth = 0
+    __array_ufunc__ = None  # so that numpy.float64(2) * law reaches __rmul__
+
+    def _build(self, ops: Arithmetic) -> Node:
+        raise NotImplementedError
+
+    def _recipe(self, ops: Arithmetic) -> Node:  # type: ignore[override]
+        return self._node if ops is DOUBLES else self._build(ops)
+
+    @cached_property
+    def _node(self) -> Node:
+        try:
+            return self._build(DOUBLES)
+        except (OverflowError, ZeroDivisionError):
+            raise ModelError(f"the mean of {self!r} is beyond the range of a double; check its parameters") from None
+
+    @property
+    def _label(self) -> str:  # type: ignore[override]
+        text = repr(self)
+        return text if len(text) <= 60 else type(self).__name__.lstrip("_")
+
+    def _keep(self, **arguments: Any) -> None:
+        self._set(_arguments={key: value for key, value in arguments.items() if value is not None})
+
+    def _plain_arguments(self) -> dict[str, Any]:
+        return {key: _plain(value) for key, value in self._arguments.items()}
+
+    def _scaled(self, factor: Fraction) -> "Law":
+        """Return the law of `factor` times this time, in the same family."""
+
+        def scale(value: Any, power: int) -> Any:
+            if isinstance(value, tuple):
+                return [scale(item, power) for item in value]
+            return value._scaled(factor) if isinstance(value, Law) else value * factor**power
+
+        return type(self)(**{key: scale(v, self._dimensions.get(key, 0)) for key, v in self._arguments.items()})
+
+    def __mul__(self, factor: Real) -> "Law":
+        if isinstance(factor, Distribution):
+            return NotImplemented
+        return self._scaled(positive(factor, "the factor on a law"))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Real) -> "Law":
+        return self._scaled(1 / positive(divisor, "the divisor of a law"))
+
+    def __add__(self, other: "Law | Real") -> "Law":
+        if not isinstance(other, Distribution):
+            from .discrete import Deterministic
+
+            if non_negative(other, "a time added to a law") == 0:
+                return self
+            other = Deterministic(other)
+        return Sum(
+            [part for law in (self, other) for part in (law._arguments["parts"] if isinstance(law, Sum) else [law])]
+        )
+
+    __radd__ = __add__
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        arguments = self._arguments.items()
+        return type(self), *((k, v.tobytes() if isinstance(v, np.ndarray) else v) for k, v in arguments)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Law) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._plain_arguments().items())})"
+
+
+def check_law(value: Any, name: str) -> Law:
+    if isinstance(value, Law):
+        return value
+    hint = "wrap it in from_scipy(...)" if hasattr(value, "dist") else "use one such as Exponential(mean=...)"
+    raise ModelError(f"{name} must be a service law, not {brief(value)}: {hint}")
+
+
+def one_given(law: str, **arguments: Any) -> None:
+    """Require exactly one of two keyword arguments."""
+    if sum(value is not None for value in arguments.values()) != 1:
+        raise ModelError(f"{law} needs exactly one of {' and '.join(arguments)}")
+
+
+def check_total(probabilities: Sequence[Fraction], name: str) -> None:
+    """Require a sum of 1, up to the rounding of numbers such as 1/3."""
+    total = float(sum(probabilities))
+    if abs(total - 1) > 1e-9:
+        raise ModelError(f"{name} must sum to 1, but sum to {total:.10g}")
+
+
+def check_lengths(**lists: Sequence[Any]) -> None:
+    if len({len(values) for values in lists.values()}) > 1:
+        raise ModelError("the lengths differ: " + ", ".join(f"{name} has {len(v)}" for name, v in lists.items()))
+
+
+class _Compound(Law):
+    def _take_parts(self, parts: Sequence[Law]) -> tuple[Law, ...]:
+        laws = tuple(check_law(part, f"entry {i} of parts") for i, part in enumerate(listed(parts, "parts"), 1))
+        self._set(_depth=1 + max(law._depth for law in laws))
+        if self._depth > MOST_NESTING:
+            raise ModelError(f"sums and mixtures may be nested {MOST_NESTING} deep at most")
+        return laws
+
+
+class Sum(_Compound):
+    """The sum of independent times, which users write as ``a + b``."""
+
+    _name = "sum"
+
+    def __init__(self, parts: Sequence[Law]) -> None:
+        self._keep(parts=self._take_parts(parts))
+
+    def _build(self, ops: Arithmetic) -> Node:
+        return add(*(part._recipe(ops) for part in self._arguments["parts"]))
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self._arguments["parts"]))
+
+
+class Mixture(_Compound):
+    """One of several laws, chosen at random for each job.
+
+    Parameters
+    ----------
+    parts : sequence of Law
+    weights : sequence of float
+        The probability of each part. They must sum to 1.
+    """
+
+    _name = "mixture"
+
+    def __init__(self, parts: Sequence[Law], weights: Sequence[Real]) -> None:
+        laws, shares = self._take_parts(parts), each(weights, "weights", non_negative)
+        check_lengths(parts=laws, weights=shares)
+        check_total(shares, "the weights of a Mixture")
+        self._keep(parts=laws, weights=shares)
+
+    def _build(self, ops: Arithmetic) -> Node:
+        pairs = zip(self._arguments["weights"], self._arguments["parts"], strict=True)
+        return mix((ops.exact(weight), part._recipe(ops)) for weight, part in pairs)

@@ -1,0 +1,193 @@
+"""The exponential law and its relatives: gamma and phase-type laws."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, ClassVar
+
+from .._core.arithmetic import Arithmetic
+from .._core.errors import ModelError
+from .._core.numbers import Real, each, exact, listed, positive, probability, whole
+from .._transforms import elementary
+from .._transforms.combine import mix
+from .._transforms.node import Node
+from .._transforms.phases import Phases
+from .law import Law, check_lengths, check_total, one_given
+
+MOST_PHASES = 500
+MOST_SHAPE = 10**6
+
+
+class _GammaFamily(Law):
+    _dimensions: ClassVar[dict[str, int]] = {"mean": 1, "rate": -1}
+
+    def _take(self, mean: Real | None, rate: Real | None, **shape: Any) -> None:
+        one_given(type(self).__name__, mean=mean, rate=rate)
+        if rate is None:
+            self._keep(**shape, mean=positive(mean, "mean"))
+        else:
+            self._keep(**shape, rate=positive(rate, "rate"))
+
+    def _build(self, ops: Arithmetic) -> Node:
+        arguments = self._arguments
+        shape = Fraction(arguments.get("k") or arguments.get("shape") or 1)
+        mean = arguments.get("mean") or shape / arguments["rate"]
+        return elementary.gamma(ops, ops.exact(shape), ops.exact(mean))
+
+
+class Exponential(_GammaFamily):
+    """The exponential law.
+
+    Parameters
+    ----------
+    mean, rate : float
+        Give one of them. The rate is 1 / mean.
+    """
+
+    _name = "exponential"
+
+    def __init__(self, *, mean: Real | None = None, rate: Real | None = None) -> None:
+        self._take(mean, rate)
+
+
+class Erlang(_GammaFamily):
+    """The sum of k equal exponential stages.
+
+    Parameters
+    ----------
+    k : int
+    mean, rate : float
+        Give one of them: the mean of the whole law, or the rate of each stage, k / mean.
+    """
+
+    _name = "erlang"
+
+    def __init__(self, k: int, *, mean: Real | None = None, rate: Real | None = None) -> None:
+        self._take(mean, rate, k=whole(k, "k", 1, MOST_SHAPE))
+
+
+class Gamma(_GammaFamily):
+    """The gamma law, whose squared coefficient of variation is 1 / shape.
+
+    Parameters
+    ----------
+    shape : float
+    mean, rate : float
+        Give one of them. The rate is shape / mean.
+    """
+
+    _name = "gamma"
+
+    def __init__(self, shape: Real, *, mean: Real | None = None, rate: Real | None = None) -> None:
+        checked = positive(shape, "shape")
+        if checked > MOST_SHAPE:
+            raise ModelError(f"shape may be {MOST_SHAPE:,} at most; use Deterministic for a time that does not vary")
+        self._take(mean, rate, shape=checked)
+
+
+def _phase_list(values: Any, name: str, check: Any) -> tuple[Fraction, ...]:
+    items = listed(values, name)
+    if len(items) > MOST_PHASES:
+        raise ModelError(f"{name} has {len(items):,} entries, but a law may have {MOST_PHASES} phases at most")
+    return each(items, name, check)
+
+
+class Hyperexponential(Law):
+    """A mixture of exponential laws.
+
+    Parameters
+    ----------
+    probs : sequence of float
+        The probability of each branch. They must sum to 1.
+    means, rates : sequence of float
+        Give one of them.
+    """
+
+    _name = "hyperexponential"
+    _dimensions: ClassVar[dict[str, int]] = {"means": 1, "rates": -1}
+
+    def __init__(
+        self, probs: Sequence[Real], *, means: Sequence[Real] | None = None, rates: Sequence[Real] | None = None
+    ) -> None:
+        one_given("Hyperexponential", means=means, rates=rates)
+        key, values = ("means", means) if rates is None else ("rates", rates)
+        arguments = {"probs": _phase_list(probs, "probs", probability), key: _phase_list(values, key, positive)}
+        check_lengths(**arguments)
+        check_total(arguments["probs"], "probs")
+        self._keep(**arguments)
+
+    def _build(self, ops: Arithmetic) -> Node:
+        means = self._arguments.get("means") or [1 / rate for rate in self._arguments["rates"]]
+        branches = zip(self._arguments["probs"], means, strict=True)
+        return mix((ops.exact(p), elementary.Exponential(ops, ops.exact(mean))) for p, mean in branches)
+
+
+class Coxian(Law):
+    """Exponential phases in a row, after each of which the job may leave.
+
+    Parameters
+    ----------
+    rates : sequence of float
+        The rate of each phase.
+    continue_probs : sequence of float
+        The probability of going on after each phase but the last.
+    """
+
+    _name = "coxian"
+    _dimensions: ClassVar[dict[str, int]] = {"rates": -1}
+
+    def __init__(self, rates: Sequence[Real], continue_probs: Sequence[Real]) -> None:
+        speeds = _phase_list(rates, "rates", positive)
+        none = hasattr(continue_probs, "__iter__") and not list(continue_probs)
+        onward = () if none else _phase_list(continue_probs, "continue_probs", probability)
+        if len(onward) == len(speeds) and onward[-1] == 0:
+            onward = onward[:-1]
+        if len(onward) != len(speeds) - 1:
+            raise ModelError(f"continue_probs needs one entry fewer than rates: {len(speeds) - 1}, not {len(onward)}")
+        self._keep(rates=speeds, continue_probs=onward)
+
+    def _build(self, ops: Arithmetic) -> Node:
+        rates, onward = self._arguments["rates"], (*self._arguments["continue_probs"], 0)
+        moves = [{i + 1: rate * p} if p else {} for i, (rate, p) in enumerate(zip(rates, onward, strict=True))]
+        return Phases.build(
+            ops, {0: Fraction(1)}, moves, [rate * (1 - p) for rate, p in zip(rates, onward, strict=True)]
+        )
+
+
+class PhaseType(Law):
+    """The time until a Markov chain is absorbed.
+
+    Parameters
+    ----------
+    initial : sequence of float
+        The probability of starting in each phase. They must sum to 1.
+    generator : sequence of sequence of float
+        The rates between the phases. The diagonal is negative, and what a row lacks to sum to 0 is its exit rate.
+    """
+
+    _name = "phase-type"
+    _dimensions: ClassVar[dict[str, int]] = {"generator": -1}
+
+    def __init__(self, initial: Sequence[Real], generator: Sequence[Sequence[Real]]) -> None:
+        start = _phase_list(initial, "initial", probability)
+        check_total(start, "the initial probabilities")
+        rows = listed(generator, "generator")
+        check_lengths(initial=start, generator=rows)
+        matrix = tuple(_phase_list(row, f"row {i} of generator", exact) for i, row in enumerate(rows, 1))
+        for i, row in enumerate(matrix):
+            if len(row) != len(matrix):
+                raise ModelError(f"generator must be square, but row {i + 1} has {len(row)} entries, not {len(matrix)}")
+            if any(rate < 0 for j, rate in enumerate(row) if j != i):
+                raise ModelError(f"row {i + 1} of generator has a negative rate off the diagonal")
+            if sum(row) > 1e-12 * abs(row[i]):
+                raise ModelError(
+                    f"row {i + 1} of generator sums to {float(sum(row)):g}, but must not sum to more than 0"
+                )
+        self._keep(initial=start, generator=matrix)
+        self._node  # noqa: B018  (building the chain checks that it absorbs)
+
+    def _build(self, ops: Arithmetic) -> Node:
+        matrix = self._arguments["generator"]
+        moves = [{j: rate for j, rate in enumerate(row) if rate and j != i} for i, row in enumerate(matrix)]
+        # A row such as (-1, 1/3, 2/3) misses 0 by rounding alone, and has no exit.
+        exits = [-sum(row) if -sum(row) > 1e-15 * -row[i] else Fraction(0) for i, row in enumerate(matrix)]
+        return Phases.build(ops, {i: p for i, p in enumerate(self._arguments["initial"]) if p}, moves, exits)

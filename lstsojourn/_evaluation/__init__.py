@@ -1,0 +1,1 @@
+"""From a transform tree to numbers: the choice of inverter, the accuracy promise, and quantiles."""

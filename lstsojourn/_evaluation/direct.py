@@ -1,0 +1,64 @@
+"""Routes that invert nothing themselves: formulas, shifts and mixtures."""
+
+import numpy as np
+
+from .._core.numbers import EPS, Floats
+from .._transforms.combine import Mixture
+from .._transforms.edges import snap
+from .._transforms.node import Node
+from .base import Result, Route
+
+
+class ClosedForm(Route):
+    """A law with formulas for its functions."""
+
+    name = "closed form"
+
+    def inside(self, kind: str, t: Floats, thorough: bool) -> Result:
+        value = self.node.closed_form(kind, t)
+        size = np.nan_to_num(abs(value), posinf=0.0)
+        # A value of the form exp(-x) inherits the rounding of x.
+        exponent = 0 if kind == "logsf" else abs(np.log(size + 1e-320))
+        return value, self.node.formula_noise * (8 + exponent) * size
+
+
+class Shifted(Route):
+    """A fixed time plus another time. Inverting the second alone leaves its first kink at 0, where it does no harm."""
+
+    def __init__(self, node: Node, rest: Route) -> None:
+        super().__init__(node)
+        self.rest, self.name = rest, rest.name
+
+    def inside(self, kind: str, t: Floats, thorough: bool) -> Result:
+        since = t - self.node.children[0].support[0]
+        if kind == "pdf":  # the density may jump, so rounding must not move t across a kink
+            since = snap(since, t)
+        both, errors = self.rest.evaluate(kind, np.concatenate([since, since + EPS * t]), thorough)
+        value, nudged = np.split(both, 2)
+        moved = np.nan_to_num(abs(nudged - value), posinf=0.0)  # what the rounding of the subtraction can do
+        return value, errors[: t.size] + (0 if kind == "pdf" else moved)
+
+
+class Mixed(Route):
+    """A mixture, one part at a time, so that each keeps its own formula or tail rate."""
+
+    def __init__(self, node: Mixture, parts: list[Route]) -> None:
+        super().__init__(node)
+        self.parts = [(share, part) for (share, _), part in zip(node.shares, parts, strict=True)]
+        self.name = next((part.name for part in parts if part.name != ClosedForm.name), ClosedForm.name)
+
+    def inside(self, kind: str, t: Floats, thorough: bool) -> Result:
+        if kind == "logsf":
+            return self._logsf(t, thorough)
+        value, error = sum(share * np.array(part.evaluate(kind, t, thorough)) for share, part in self.parts)  # type: ignore[misc]
+        return value if kind == "pdf" else np.minimum(value, 1), error + 2 * EPS * np.nan_to_num(value, posinf=0.0)
+
+    def _logsf(self, t: Floats, thorough: bool) -> Result:
+        logs, errors = np.array([part.evaluate("logsf", t, thorough) for _, part in self.parts]).transpose(1, 0, 2)
+        shares = np.array([[share] for share, _ in self.parts])
+        total = np.logaddexp.reduce(logs + np.log(shares), axis=0)
+        cdf = (shares * -np.expm1(logs)).sum(axis=0)
+        total = np.where(cdf < 0.5, np.log1p(-cdf), total)
+        # Each part's sf is at most exp(log + error), and at most 1.
+        slack = np.exp(np.minimum(logs + errors, 0) - total) * -np.expm1(-errors)
+        return total, np.nansum(shares * slack, axis=0) + 4 * EPS * abs(total)

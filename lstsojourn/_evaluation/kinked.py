@@ -1,0 +1,127 @@
+"""The default route for trees with atoms or kinks: subtract the edges, sum a long series, and add them back."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.numbers import EPS, Array, Floats
+from .._inversion import fourier
+from .._inversion.fourier import Window
+from .._inversion.nufft import comb_coefficients
+from .._transforms.edges import Comb, Edges, union
+from .._transforms.node import Grade, Node
+from .base import Recipe, transform_of
+from .inverted import NATS, Inverted, Scaled
+from .promise import ABSOLUTE, reach_of
+
+_FEWEST_TERMS = 1024
+_MOST_TERMS = 2**19
+_MOST_DENSITY_TERMS = 2**16
+# Edges outside this part of a window's end are too far from it to slow the series down.
+_NEAR = (0.35, 1.15)
+
+
+@dataclass(frozen=True)
+class _EdgedWindow(Window):
+    """A window that holds only the smooth part. The rest is sum(size (t - time)**(power - 1) / Gamma(power))."""
+
+    powers: dict[float, Comb]
+
+
+def _powers(edges: Edges, kind: str, end: float, tilt: float) -> dict[float, Comb]:
+    """Return the edges near a window as they appear in exp(-tilt t) f(t), by the power of 1/s in their transforms."""
+    near = {}
+    for order, comb in edges.combs.items():
+        times, sizes = comb.select(slice(*np.searchsorted(comb.times, np.multiply(_NEAR, end))))
+        if times.size:
+            near[order] = Comb(times, np.sign(sizes) * np.exp(np.log(abs(sizes)) - tilt * times))
+    if kind == "pdf":
+        return near
+    if tilt and 0 in near:  # a tilted step is a step and a ramp
+        near = union([Edges(near), Edges({1.0: Comb(near[0].times, -tilt * near[0].sizes)})]).combs
+    return {order + 1: Comb(times, -sizes) for order, (times, sizes) in near.items()}
+
+
+def _add_back(power: float, comb: Comb, t: Floats) -> Floats:
+    passed = np.searchsorted(comb.times, t, side="right")
+
+    def running(terms: Floats) -> Floats:
+        return np.concatenate([[0], np.cumsum(terms)])[passed]
+
+    if power == 1:
+        return running(comb.sizes)
+    if power == 2:
+        return t * running(comb.sizes) - running(comb.sizes * comb.times)
+    total = np.zeros(t.size)
+    for time, size in zip(*comb, strict=True):
+        total[t >= time] += size * (t[t >= time] - time) ** (power - 1)
+    return total / math.gamma(power)
+
+
+class Kinked(Inverted):
+    """A tree with atoms, or with jumps in its density, after time 0."""
+
+    def __init__(self, node: Node, recipe: Recipe) -> None:
+        super().__init__(node, recipe)
+        self._edges: dict[int, Edges] = {}
+
+    def edges_up_to(self, t: float) -> Edges:
+        """Return the edges up to some time past t. Nearby times share one list."""
+        index = 2 * max(-1, math.ceil(math.log2(t / _NEAR[1] / self.node.scale) / 2 - 1e-9))
+        if index not in self._edges:
+            self._edges[index] = self.node.edges(reach_of(self.node, _NEAR[1] * math.ldexp(self.node.scale, index)))
+        return self._edges[index]
+
+    def _solve(self, kind: str, ends: Floats, tilts: Floats) -> list[Window]:
+        return [self._solve_one(kind, end, tilt) for end, tilt in zip(ends.tolist(), tilts.tolist(), strict=True)]
+
+    def _solve_one(self, kind: str, end: float, tilt: float) -> Window:
+        node = self.node
+        if tilt * end < -600:  # the tilted edges would overflow, and the values are far below any promise
+            tilt = -600 / end
+        edges = self.edges_up_to(_NEAR[1] * end)
+        powers = _powers(edges, kind, end, tilt)
+        damping = fourier.DAMPING / (2 * end)
+
+        def subtract(s: Array, spectrum: Array) -> Array:
+            for power, (times, sizes) in powers.items():
+                waves = comb_coefficients(times / (4 * end), sizes * np.exp(-damping * times), s.size)
+                spectrum = spectrum - waves * (1 / (s - tilt)) ** power
+            return spectrum
+
+        sampled = node.grade == Grade.SAMPLED
+        # Atoms too small to list, and for a large sample the ripples that are not looked for.
+        unlisted = 2 * edges.lost + (1e-6 if sampled else 0.0)
+        goal = max(0.8 * ABSOLUTE[node.grade], 4 * unlisted)
+        most = _MOST_TERMS
+        if kind == "pdf":
+            goal, most = (1e-2 if sampled else 1e-4) / end, _MOST_DENSITY_TERMS // (16 if sampled else 1)
+        terms = max(_FEWEST_TERMS, 0 if sampled else fourier.terms_for(node.bandwidth(end / 2, NATS), end))
+        (window,) = fourier.solve_windows(
+            transform_of(node, kind),
+            np.array([end]),
+            np.array([tilt]),
+            terms=min(terms, most),
+            most_terms=most,
+            noise=node.noise,
+            # In a tilted window the goal is met at its start with room to spare, but the tail needs digits too.
+            good_enough=goal * min(math.exp(-tilt * end / 2), 1e-5 / ABSOLUTE[Grade.KINKED] if not sampled else 1),
+            subtract=subtract if powers else None,
+        )
+        # The subtracted terms do not decay, so they have aliases and rounding of their own.
+        growth = sum(abs(sizes).sum() * (5 * end) ** (power - 1) for power, (_, sizes) in powers.items() if power)
+        errors = window.errors + growth * (math.exp(-2 * fourier.DAMPING) + 16 * EPS)
+        if kind == "sf":
+            errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size))
+        return _EdgedWindow(end, tilt, window.values, errors, powers)
+
+    def _read(self, windows: list[Window], which: Array, t: Floats) -> Scaled:
+        found = super()._read(windows, which, t)
+        for i, window in enumerate(windows):
+            assert isinstance(window, _EdgedWindow)
+            here = which == i
+            for power, comb in window.powers.items():
+                if power:  # power 0 is an atom in the density, which is not part of it
+                    found.value[here] += _add_back(power, comb, t[here])
+        return found

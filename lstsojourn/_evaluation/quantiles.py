@@ -1,0 +1,104 @@
+"""Quantiles: a safeguarded secant search on the logarithms of time and of the cumulative hazard.
+
+On those scales most distributions are nearly straight lines, at both ends.
+"""
+
+import numpy as np
+
+from .._core.numbers import Floats
+from .._transforms.edges import Comb
+from .._transforms.elementary import cumulative_hazard
+from .._transforms.node import Grade, Node
+from .base import Result, Route
+from .direct import Shifted
+from .promise import reach_of
+
+_MOST_STEPS = 200
+_WIDTH = 2e-13
+
+
+def quantiles(route: Route, p: Floats, q: Floats) -> Result:
+    """Return the first times with cdf >= p, where q = 1 - p and 0 < p < 1, and the relative error of their hazards."""
+    node = route.node
+    if isinstance(route, Shifted):
+        times, error = quantiles(route.rest, p, q)
+        return np.where(
+            times == route.rest.node.support[0], node.support[0], times + node.children[0].support[0]
+        ), error
+    if route.name == "closed form" and (known := node.closed_quantile(p, q)) is not None:
+        return known, np.zeros(p.size)
+    hazard = cumulative_hazard(p, q)
+    times, error = np.full(p.size, node.support[0]), np.zeros(p.size)
+    later = slice(None)
+    if node.at_zero or node.has_atoms:
+        later = np.flatnonzero(hazard * (1 - 1e-14) > -route.evaluate("logsf", times[:1])[0])  # type: ignore[assignment]
+    if hazard[later].size:
+        times[later], error[later] = _search(route, hazard[later])
+        if node.has_atoms:
+            times[later] = _settle_on_atoms(route, times[later], hazard[later])
+    return times, error
+
+
+def _search(route: Route, hazard: Floats) -> Result:
+    node = route.node
+    origin, scale = node.support[0], node.scale - node.support[0]
+    # Past a kink the function may be flat or jump, so only a narrow bracket proves a root.
+    rough = node.grade >= Grade.KINKED
+    times, errors = np.full(hazard.size, np.nan), np.full(hazard.size, np.inf)
+    active = np.arange(hazard.size)
+    x = np.log(np.clip(hazard, 0.05, None))
+    low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
+    last_x, last_y, stride, width = x, np.full(x.size, np.nan), 1.0, high
+    for count in range(_MOST_STEPS):
+        log_sf, log_error = route.evaluate("logsf", origin + scale * np.exp(x))
+        y, noise = np.log(abs(log_sf) / hazard), log_error / hazard
+        reached = y >= -1e-15
+        low, high = np.where(reached, low, x), np.where(reached, x, high)
+        slope = (y - last_y) / (x - last_x)
+        step = np.where((slope > 0) & (slope < np.inf), -y / slope, -y)
+        done, root = high - low <= 2 * _WIDTH * np.maximum(1, abs(x)), high
+        if not rough:
+            close = (abs(step * (x - last_x)) < 1e-13) & (abs(y) < 1e-7) & (count > 0) | (
+                abs(y) <= 1e-3 * np.minimum(noise, 1)
+            )
+            done, root = done | close, np.where(close, x + step, high)
+        outside = (abs(x) > 690) & np.isinf(high - low)  # the quantile underflows or overflows
+        root = np.where(outside, np.where(reached, -np.inf, np.inf), root)
+        done |= outside | np.isnan(y)
+        if done.any():
+            times[active[done]] = origin + scale * np.exp(root[done])
+            errors[active[done]] = np.where(np.isnan(y), np.inf, noise)[done]
+            if done.all():
+                break
+        least = _WIDTH * np.maximum(1, abs(x))
+        step = np.clip(np.maximum(abs(step), least), None, stride) * np.where(reached, -1, 1)
+        new = np.clip(x + step, -700, 700)
+        bisect = ~((new > low) & (new < high))
+        if count % 3 == 2:
+            bisect |= (high - low > width / 2) & (count > 3) & (rough | (abs(y) > 0.1 * abs(last_y)))
+            width = high - low
+        new = np.where(bisect & np.isfinite(high - low), (low + high) / 2, new)
+        last_x, last_y, x, stride = x, y, new, 1.5 * stride
+        if done.any():
+            active, hazard, x, low, high, last_x, last_y, width = (
+                a[~done] for a in (active, hazard, x, low, high, last_x, last_y, width)
+            )
+    return times, errors
+
+
+def list_atoms(node: Node, up_to: float) -> Comb:
+    atoms = node.edges(reach_of(node, up_to)).atoms
+    return atoms.select(atoms.times <= up_to)
+
+
+def _settle_on_atoms(route: Route, times: Floats, hazard: Floats) -> Floats:
+    """Move each quantile to the exact time of the last atom before it, if that atom reaches its level already."""
+    finite = np.isfinite(times)
+    atoms = list_atoms(route.node, float(times[finite].max(initial=route.node.scale)) * (1 + 1e-11)).times
+    index = np.searchsorted(atoms, times * (1 + 1e-11), side="right") - 1
+    if not atoms.size:
+        return times
+    candidates = atoms[np.maximum(index, 0)]
+    log_sf, error = route.evaluate("logsf", candidates)
+    reached = -log_sf + np.minimum(error, 1e-9 * hazard) >= hazard * (1 - 1e-14)
+    return np.where((index >= 0) & finite & (reached | (candidates >= times * (1 - 1e-11))), candidates, times)

@@ -1,0 +1,24 @@
+"""The figures that `lstsojourn figures` draws."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from .._plotting.style import save
+from . import field
+
+FIGURES: dict[str, Callable[[], Figure]] = {
+    "field-figure-1": field.figure_1,
+    "field-distributions": field.distributions,
+}
+
+
+def draw_all(folder: Path, suffix: str = "png") -> Iterator[Path]:
+    """Draw each figure into the folder, and yield its path. The user's style has no say, so that runs agree."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, draw in FIGURES.items():
+        with matplotlib.style.context(["default", {"svg.hashsalt": "lstsojourn", "axes.titlesize": "medium"}]):
+            save(draw(), path := folder / f"{name}.{suffix}")
+        yield path

@@ -1,0 +1,107 @@
+"""Applying a rule at each time, with more nodes until two results agree."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._core.arithmetic import Arithmetic
+from .._core.numbers import EPS, Array, Floats
+from .rules import RULES, euler_for_doubles
+
+_MOST_EXTRA = 4096
+_DOUBLE_DIGITS = (13, 15)
+
+
+@lru_cache(maxsize=64)
+def _double_rule(method: str, digits: int, extra: int) -> tuple[Array, Array]:
+    from .._core.multiprecision import precision
+
+    rule = euler_for_doubles if method == "euler" else RULES[method].nodes
+    with precision(25) as ops:
+        nodes, weights = np.array([(complex(z), complex(w)) for z, w in rule(ops.real, digits, extra)]).T
+    return nodes, weights
+
+
+def _apply(transform: Callable[[Array], Array], t: Floats, rule: tuple[Array, Array], shift: float) -> Floats:
+    """Return the sums and the sums of moduli, in batches that bound the memory."""
+    nodes, weights = rule
+    results = []
+    for times in np.array_split(t, min(t.size, 1 + t.size * nodes.size // 200_000)):
+        values = transform(nodes / times[:, None] + shift)
+        results.append(np.array([(values @ weights).real, abs(values) @ abs(weights)]) / times)
+    return np.concatenate(results, axis=1)
+
+
+def invert_in_doubles(
+    transform: Callable[[Array], Array], t: Floats, method: str, *, shift: float = 0.0, extra: int = 0
+) -> tuple[Floats, Floats]:
+    """Return exp(-shift * t) f(t) and its error, for positive finite times. `extra` adds terms from the start."""
+    fewer, more = _DOUBLE_DIGITS
+    value, error = np.full(t.size, np.nan), np.full(t.size, np.inf)
+    active = np.arange(t.size)
+    previous = _apply(transform, t, _double_rule(method, fewer, extra), shift)[0]
+    while True:
+        extra = 0 if method == "talbot" else 2 * extra + 16
+        current, size = _apply(transform, t[active], _double_rule(method, more, extra), shift)
+        gap = abs(current - previous)
+        value[active], error[active] = current, np.where(np.isfinite(gap), 2 * gap + 4 * EPS * size, np.inf)
+        again = gap > 1e-9 * abs(current) + 8 * EPS * size
+        if method == "talbot" or extra > _MOST_EXTRA or not again.any():  # a longer contour only adds rounding
+            return value, error
+        active = active[again]
+        previous = _apply(transform, t[active], _double_rule(method, fewer, extra), shift)[0]
+
+
+def invert_precisely(
+    build: Callable[[Arithmetic], Callable[[Any], Any]],
+    t: Any,
+    method: str,
+    dps: int,
+    *,
+    shift: float = 0.0,
+    extra: int = 0,
+    rounds: int = 6,
+) -> tuple[Any, Any]:
+    """Return f(t) to `dps` significant digits if it can be had, and its error.
+
+    Parameters
+    ----------
+    build
+        Gives the transform in the arithmetic that it is passed.
+    t
+        A positive time, in a form that `Multiprecision.read` takes.
+    shift
+        The rightmost singularity, if known. It saves the digits that a small result would cancel.
+    extra
+        Terms to add from the start, to reach a frequency that matters.
+    """
+    from .._core.multiprecision import precision, publish
+
+    rule = RULES[method]
+    digits = dps + 3
+    best = None
+    for _ in range(rounds):
+        with precision(math.ceil((digits + 4) * (1 + rule.loss)) + 8) as ops:
+            context, transform, time = ops.real, build(ops), ops.read(t, "t")
+            rate, origin = 1 / time, context.mpf(shift)
+            sums = []
+            for nodes in (rule.nodes(context, digits, extra), rule.nodes(context, digits + 3, extra + extra // 2)):
+                terms = [(weight, transform(node * rate + origin)) for node, weight in nodes]
+                sums.append(context.re(context.fdot(terms)) * rate * context.exp(origin * time))
+            value, error = sums[1], 2 * abs(sums[1] - sums[0]) + abs(sums[1]) * context.mpf(10) ** -digits
+            if not context.isfinite(error):
+                return best or (publish(math.nan, dps), publish(math.inf, 3))
+            if best is None or error < best[1]:
+                best = publish(value, dps), publish(error, 3)
+            if error <= abs(value) * context.mpf(10) ** -dps:
+                return publish(value, dps), publish(error, 3)
+            missing = dps + float(context.log10(error / abs(value))) if value else math.inf
+        if method == "fourier":
+            extra = min(4 * extra + 200, _MOST_EXTRA)
+        else:  # with no correct digit yet, the result may be any number of decades smaller
+            digits += math.ceil(missing) + 4 if missing < dps - 1 else digits
+    assert best is not None
+    return best

@@ -1,0 +1,1 @@
+"""Pictures. Nothing here changes the settings of Matplotlib."""

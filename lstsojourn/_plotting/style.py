@@ -1,0 +1,72 @@
+"""Colours, labels and saving, shared by every plot."""
+
+import io
+import os
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._core.errors import ModelError
+from .._core.files import write_atomically
+from .._core.table import printable
+
+#: Okabe and Ito's palette for colour-blind readers, less its faint yellow.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
+# Without these, each file would carry the time at which it was drawn.
+_METADATA: dict[str, dict[str, Any]] = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Return a colour and a dash pattern, so that curves differ in grey print too."""
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)], "linewidth": 1.7}
+
+
+def next_style(ax: Axes) -> dict[str, Any]:
+    return line_style(len(ax.get_legend_handles_labels()[0]))
+
+
+def literal(text: str) -> str:
+    """Keep Matplotlib from reading a user's text as mathematics, or hiding it for its leading underscore."""
+    text = printable(text if len(text) <= 48 else text[:45] + "...").replace("$", r"\$")
+    return "\u200b" + text if text.startswith("_") else text
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(6.4, 4), layout="constrained").add_subplot()
+
+
+def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None) -> tuple[Figure, list[Axes]]:
+    """Return a figure for a file, which pyplot knows nothing of, and its axes."""
+    figure = Figure(figsize=size or ((6.4, 4) if columns == 1 else (4 * columns, 3.5 * rows)), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, legend: str = "best") -> Axes:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.grid(True, color="0.9", linewidth=0.6)
+    ax.set_axisbelow(True)
+    if count := len(ax.get_legend_handles_labels()[0]):
+        ax.legend(
+            loc=legend, fontsize="small", framealpha=0.9, edgecolor="0.85", ncols=1 + count // 13, handlelength=2.6
+        )
+    return ax
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in _METADATA:
+        raise ModelError(f"cannot tell the picture format of {path}: end the name in .png, .svg or .pdf")
+    return suffix
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    content, suffix = io.BytesIO(), picture_format(path)
+    figure.savefig(content, format=suffix, dpi=160, metadata=_METADATA[suffix])
+    write_atomically(path, content.getvalue())

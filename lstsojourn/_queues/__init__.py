@@ -1,0 +1,1 @@
+"""Queues: from classes and a discipline to transform trees."""

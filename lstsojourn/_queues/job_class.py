@@ -1,0 +1,87 @@
+"""A class of jobs."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import ModelError, brief
+from .._core.frozen import Frozen
+from .._core.numbers import Real, exact, non_negative, plain
+from .._distributions.law import Law, check_law
+
+
+class JobClass(Frozen):
+    """A Poisson stream of jobs with one service law.
+
+    Parameters
+    ----------
+    arrival_rate : float
+        Jobs per unit of time. With 0, the class tells what a rare job of its kind would see.
+    service : Law
+    name : str, optional
+    priority : float, optional
+        The smaller number goes first, and classes of equal priority share one first-come-first-served line.
+        The default is the class's position in the queue's list, from 1.
+    preemptible : bool, optional
+        Whether a job of this class can be interrupted. The default is what the discipline says.
+
+    Attributes
+    ----------
+    arrival_rate, service, name, priority, preemptible
+        As given.
+    """
+
+    service: Law
+    name: str | None
+    priority: float | None
+    preemptible: bool | None
+    _rate: Fraction
+
+    def __init__(
+        self,
+        arrival_rate: Real,
+        service: Law,
+        *,
+        name: str | None = None,
+        priority: Real | None = None,
+        preemptible: bool | None = None,
+    ) -> None:
+        if name is not None and not (isinstance(name, str) and name.strip()):
+            raise ModelError(f"a class's name must be text that is not blank, not {brief(name)}")
+        try:
+            rate = non_negative(arrival_rate, "arrival_rate")
+            check_law(service, "service")
+            if service._node.moment_limit <= 1:
+                raise ModelError(f"service {service._label} has an infinite mean, so no server can keep up with it")
+            if service._node.mean == 0:
+                raise ModelError("service is always 0; it needs a positive mean")
+            if preemptible is not None and not isinstance(preemptible, bool | np.bool_):
+                raise ModelError(f"preemptible must be true or false, not {brief(preemptible)}")
+            level = None if priority is None else plain(exact(priority, "priority"))
+        except ModelError as problem:
+            raise ModelError(str(problem) if name is None else f"class {name!r}: {problem}") from None
+        flag = None if preemptible is None else bool(preemptible)
+        self._set(_rate=rate, service=service, name=name, priority=level, preemptible=flag)
+
+    @property
+    def arrival_rate(self) -> float:
+        return float(self._rate)
+
+    def _fields(self) -> dict[str, Any]:
+        options = {"name": self.name, "priority": self.priority, "preemptible": self.preemptible}
+        return {"arrival_rate": plain(self._rate), "service": self.service} | {
+            key: value for key, value in options.items() if value is not None
+        }
+
+    def _replace(self, **changes: Any) -> "JobClass":
+        return JobClass(**self._fields() | changes)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, JobClass) and self._fields() == other._fields()
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._fields().items()))
+
+    def __repr__(self) -> str:
+        return f"JobClass({', '.join(f'{key}={value!r}' for key, value in self._fields().items())})"

@@ -1,0 +1,1 @@
+"""A time is a small tree of transforms: laws are the leaves, and operations on random times are the nodes."""

@@ -1,0 +1,193 @@
+"""Delay by busy periods: the time to clear some work while jobs of higher priority keep arriving.
+
+If the work has the transform X, the delay has X(u(s)), where u = s + rate (1 - B(u)) is Kendall's equation.
+"""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import ModelError
+from .._core.numbers import Array
+from .combine import is_zero
+from .delay_edges import delayed_edges
+from .edges import Edges, Reach
+from .elementary import Exponential
+from .node import Node, Values, ripple
+from .search import highest
+from .series import Series
+
+_MOST_STEPS = 200
+
+
+class Interruptions:
+    """A Poisson stream of jobs that go first, and the solution u(s) of its Kendall equation."""
+
+    def __init__(self, rate: Any, service: Node) -> None:
+        self.ops = ops = service.ops
+        self.rate, self.service = rate, service
+        self.spare = 1 - rate * service.mean
+        self._rate, self._spare, self._mu = ops.number(rate), ops.number(self.spare), ops.number(1 / service.mean)
+        self._far = (ops.real.sqrt(self._mu) + ops.real.sqrt(self._rate)) ** 2
+        self._near = (self._mu * self._spare) ** 2 / self._far
+        self.exponential = isinstance(service, Exponential)
+
+    def s_of(self, u: Any) -> Any:
+        """Invert u(s). This form does not cancel near load 1."""
+        return u * (u * self.service.transform(u).excess * self._rate + self._spare)
+
+    def stretch(self, s: Any) -> Any:
+        """Return u(s) / s."""
+        # Two roots, not the root of the product: this keeps the cut between the two branch points.
+        root = self.ops.sqrt(s + self._near) * self.ops.sqrt(s + self._far)
+        exponential = 1 + (2 * self._rate) / (s + root + self._mu * self._spare)
+        if self.exponential:
+            return exponential
+        if self.ops.symbolic:
+            raise ModelError(
+                "this transform has no closed form: the classes above do not share one exponential law, so their "
+                "busy period is known only as the root of Kendall's equation. Use the distribution's lst(s)"
+            )
+        if self.ops.vectorised:
+            u = self._solve(s.ravel(), (s * exponential).ravel()).reshape(s.shape)
+            return np.where(s == 0, exponential, u / s)
+        return self._solve_one(s, s * exponential) / s if s else exponential
+
+    @cached_property
+    def branch_point(self) -> tuple[float, float]:
+        """Return -u and -s where u(s) stops being analytic on the real axis."""
+        if self.exponential:
+            return self._mu - math.sqrt(self._mu * self._rate), self._near
+        if self.service.decay == 0:
+            return 0.0, 0.0
+        return highest(lambda x: -self.s_of(0j - x).real, min(self.service.decay, 1000 * self._mu))
+
+    def _first_slope(self, u: Any) -> Any:
+        inverse = 1 / (u + self._mu)
+        return 1 - inverse * inverse * (self._rate * self._mu)
+
+    def _solve(self, s: Array, u: Array) -> Array:
+        """Use the secant method, from the solution for exponential service.
+
+        Right of the branch point, the root is the only one in a half-plane on which u -> s + rate (1 - B(u))
+        contracts. A step that would leave that half-plane, or that makes no progress, is replaced by one of that map.
+        """
+        wall = s.real.copy()
+        if (wall < 0).any():
+            u_limit, s_limit = self.branch_point
+            wall[wall < 0] = np.where(wall[wall < 0] >= -s_limit, -u_limit, -np.inf)
+        u = np.where(u.real >= wall, u, s + self._rate)
+        result, active = np.full(s.shape, np.nan + 0j), np.arange(s.size)
+        miss, slope = self.s_of(u) - s, self._first_slope(u)
+        rounding, last = 2 * self.service.noise, np.zeros(s.size)
+        for count in range(_MOST_STEPS):
+            step = miss / slope
+            size, residual, length = abs(step), abs(miss), abs(u)
+            settled = residual <= rounding * (abs(s) + self._spare * length)
+            # Convergence is faster than linear, so the error after this step is below size**2 / last.
+            converged = (size * size <= 1e-16 * last * length) & (size < 1e-6 * length)
+            new = u - step
+            done = settled | converged
+            if done.any():
+                result[active[done]] = np.where(converged, new, u)[done]
+            keep = ~done & np.isfinite(residual)
+            if not keep.all():
+                if not keep.any():
+                    break
+                active, s, u, new, miss, wall, size = (a[keep] for a in (active, s, u, new, miss, wall, size))
+            unsafe = ~(new.real >= wall)
+            if count > 12 and count % 8 < 3:
+                unsafe |= size > 1e-3 * self._rate
+            if unsafe.any():
+                new, size = np.where(unsafe, u - miss, new), np.where(unsafe, 0.0, size)
+            new_miss = self.s_of(new) - s
+            u, miss, slope, last = new, new_miss, (new_miss - miss) / (new - u), size
+        return result
+
+    def _solve_one(self, s: Any, u: Any) -> Any:
+        """Do the same for one mpmath number, where the branch point is not known."""
+        context = self.ops.real
+        if s.real < 0 and not context.im(s) * context.im(u) > 0:
+            u = s + self._rate
+        miss, slope = self.s_of(u) - s, self._first_slope(u)
+        for _ in range(_MOST_STEPS):
+            if abs(miss) <= 64 * self.ops.eps * (abs(s) + abs(u)) or not slope:
+                # The other roots nearby have a slope of the wrong sign; on the real axis that is easy to see.
+                return context.nan if not context.im(s) and context.re(slope) < 0 else u
+            new = u - miss / slope
+            if s.real > 0 > new.real - s.real or context.im(s) * context.im(new) < 0:
+                new = u - miss
+            new_miss = self.s_of(new) - s
+            u, miss, slope = new, new_miss, (new_miss - miss) / (new - u) if new != u else 0
+        return context.nan
+
+    def series(self, order: int) -> Series:
+        """Return -u as a series in -s."""
+        service = self.service.series(order)
+        return Series([0, self.spare, *(-self.rate * term for term in service.terms[2:])]).revert()
+
+
+class Delay(Node):
+    """The time to clear `work` and every interruption that arrives before it is done."""
+
+    def __init__(self, work: Node, interruptions: Interruptions) -> None:
+        super().__init__(work.ops, work, interruptions.service)
+        self.work, self.interruptions = work, interruptions
+        self.at_zero = work.at_zero
+
+    def transform(self, s: Any) -> Values:
+        stretch = self.interruptions.stretch(s)
+        values = self.work.transform(s * stretch)
+        return Values(values.body, values.tail * stretch)
+
+    def series(self, order: int) -> Series:
+        return self.work.series(order).compose(self.interruptions.series(order))
+
+    def edges(self, reach: Reach) -> Edges:
+        work, service = (child.edges(reach) for child in self.children)
+        return delayed_edges(work, float(self.interruptions.rate), service, reach)
+
+    def sample(self, rng: np.random.Generator, size: int) -> None:
+        return None
+
+    @cached_property
+    def mean(self) -> Any:
+        return self.work.mean / self.interruptions.spare
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        return self.work.support[0], math.inf
+
+    @cached_property
+    def has_atoms(self) -> bool:
+        return self.work.has_atoms
+
+    @cached_property
+    def continues(self) -> bool:
+        return self.interruptions.exponential and self.work.continues
+
+    @cached_property
+    def real_singularities(self) -> bool:
+        return self.interruptions.exponential and self.work.real_singularities
+
+    @cached_property
+    def decay(self) -> float:
+        if self.work.decay == 0:
+            return 0.0
+        u_limit, s_limit = self.interruptions.branch_point
+        if self.work.decay >= u_limit:
+            return s_limit
+        return -float(self.interruptions.s_of(np.array([0j - self.work.decay]))[0].real)
+
+    def bandwidth(self, t: float, nats: float) -> float:
+        service = self.interruptions.service
+        # The ripples of a busy period fade at least as fast as its tail: about spare**2 / 2 for each job served.
+        spare = float(self.interruptions.spare)
+        pulses = frozenset(p for p in service.pulses if p.variance or t * spare**2 < 10 * nats * p.mean)
+        return max(self.work.bandwidth(t, nats), self.work.bandwidth(t * spare, nats), ripple(pulses, t, nats))
+
+
+def delay(work: Node, interruptions: Interruptions | None) -> Node:
+    return work if interruptions is None or is_zero(work) else Delay(work, interruptions)

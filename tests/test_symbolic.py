@@ -1,0 +1,47 @@
+"""The derivations, and their agreement with the numeric transforms."""
+
+import numpy as np
+import pytest
+import sympy
+from numpy.testing import assert_allclose
+
+import lstsojourn as ls
+from lstsojourn import symbolic
+
+s, z, lam, mu, rho = sympy.symbols("s z lambda mu rho")
+
+
+@pytest.mark.parametrize(("c", "above", "load"), [(1, 0, "1/15"), (2, 2, "1/6"), (6, 20, "9/10")])
+def test_the_numeric_transform_is_the_derived_one(field, c, above, load):
+    derived = symbolic.field().L.subs({lam: above, mu: 30, rho: sympy.Rational(load)})
+    points = np.array([0.5, 3 + 40j, 1e4j, -0.3, -10 + 5j, -50 - 1j, -300 + 100j, -200])
+    assert_allclose(field.sojourn(c).lst(points), [complex(derived.subs(s, point)) for point in points], rtol=1e-12)
+
+
+def test_the_results_satisfy_the_papers_equations():
+    derived = symbolic.field()
+    at = {s: sympy.Rational(3, 2), lam: 5, mu: 7, rho: sympy.Rational(4, 5), z: sympy.Rational(1, 3)}
+    r, L0, L1, G, L = (float(getattr(derived, name).subs(at)) for name in ("r", "L0", "L1", "G", "L"))
+    assert r == pytest.approx(min(np.roots([7, -13.5, 5])))
+    assert 13.5 * L0 == pytest.approx(5 * L1 + 7)
+    assert pytest.approx(sum(L0 ** (n + 1) / 3**n for n in range(60))) == G
+    assert pytest.approx(sum(0.2 * 0.8**n * L0 ** (n + 1) for n in range(200))) == L
+    assert len(derived.checks) >= 6
+    assert all(check.holds for check in derived.checks)
+
+
+def test_the_checks_reject_the_misprint_and_say_why():
+    derived = symbolic.field()
+    failed = {check.claim: check.reason for check in derived.check(derived.printed_G) if not check.holds}
+    assert "188/35" in failed["L(0) = 1"]
+    assert "pole" in failed["the numerator vanishes at z = r"]
+    assert all(check.holds for check in derived.check(derived.G))
+    assert not any(check.holds for check in derived.check(2 * derived.G) if "numerator" not in check.claim)
+
+
+def test_derive_prints_text_and_latex(run):
+    status, text, _ = run("derive")
+    assert status == 0
+    assert "holds: L(0) = 1" in text
+    assert "188/35" in text
+    assert r"\frac{\mu r}{\lambda}" in run("derive", "--latex")[1]
