@@ -2,10 +2,19 @@
 
 from ._core.errors import AccuracyWarning, InfeasibleError, ModelError, UnstableError
 from ._core.table import Table
+from ._distributions.discrete import Deterministic, Empirical, Uniform
+from ._distributions.heavy import Lognormal, Lomax, Pareto, Weibull
+from ._distributions.lst import from_lst
+from ._distributions.moments import Moments, from_moments
+from ._distributions.scipy_laws import from_scipy
 from ._distributions.distribution import Distribution, Estimate
 from ._distributions.law import Law, Mixture
 from ._distributions.smooth import Coxian, Erlang, Exponential, Gamma, Hyperexponential, PhaseType
 from ._inversion.invert import invert
+from ._io.model import Model, load
+from ._planning.sla import SLA
+from ._simulation.result import Interval, Simulation
+from ._simulation.run import simulate
 from ._queues.job_class import JobClass
 from ._queues.queue import PriorityQueue
 

@@ -45,3 +45,44 @@ def test_derive_prints_text_and_latex(run):
     assert "holds: L(0) = 1" in text
     assert "188/35" in text
     assert r"\frac{\mu r}{\lambda}" in run("derive", "--latex")[1]
+
+
+@pytest.mark.parametrize("discipline", ["preemptive", "non-preemptive", "fcfs"])
+@pytest.mark.parametrize("vacation", [False, True])
+def test_mean_formulas_give_the_numeric_means(discipline, vacation):
+    derived = symbolic.mean_formulas(3, discipline, vacation=vacation)
+    laws = [ls.Erlang(k, mean=k / 2) for k in (1, 2, 3)]
+    queue = ls.PriorityQueue([ls.JobClass(0.25, x) for x in laws], discipline, vacation=laws[1] if vacation else None)
+    values = {"v": 1, "v_2": 1.5}
+    for j, law in enumerate(laws, 1):
+        values |= {f"lambda_{j}": 0.25, f"b_{j}": law.mean(), f"m_{j}": law.moment(2)}
+    assert_allclose([float(x.subs(values)) for x in derived.sojourn], [queue.sojourn(c).mean() for c in (1, 2, 3)])
+    assert len(derived.checks) == 6
+
+
+@pytest.mark.parametrize("above", [ls.Exponential(mean=1), ls.Deterministic(1)])
+@pytest.mark.parametrize(
+    "law",
+    [
+        ls.Gamma(2.5, mean=1),
+        ls.Uniform(0.5, 1),
+        ls.Coxian([2, 1], [0.25]),
+        ls.Empirical([0, 1, 2]),
+        ls.from_lst("(s+3)/(3*s^2+6*s+3)"),
+    ],
+)
+def test_a_queues_transform_is_its_lst(above, law):
+    time = ls.PriorityQueue([ls.JobClass(0.3, above), ls.JobClass(0.2, law)], vacation=law).sojourn(2)
+    assert complex(symbolic.transform(time).subs(s, 0.4 + 1.5j)) == pytest.approx(time.lst(0.4 + 1.5j), rel=1e-11)
+    assert float(symbolic.moment(time, 2)) == pytest.approx(time.moment(2))
+
+
+def test_mm1_comes_out_simple():
+    assert symbolic.transform(ls.PriorityQueue.from_rates([1], 3).sojourn()) == 2 / (s + 2)
+
+
+def test_no_closed_form_is_said():
+    queue = ls.PriorityQueue([ls.JobClass(0.1, ls.Erlang(3, mean=1)), ls.JobClass(0.1, ls.Lomax(1.5, 1))])
+    with pytest.raises(ls.ModelError, match="no closed form"):
+        symbolic.transform(queue.waiting(2))
+    assert symbolic.mean(queue.waiting(2)) == sympy.oo

@@ -7,6 +7,7 @@
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -125,6 +126,10 @@ class Inverted(Route):
                 pending = pending[~self._good(purpose, t[pending], Scaled(*(part[pending] for part in best)))]
                 if not pending.size:
                     break
+        if bias := self.node.bias:  # no inverter can see what the leaves leave out
+            bias = np.where((t < self.node.scale) | (kind == "cdf"), max(bias, 1e-17), bias) / t ** (kind == "pdf")
+            value, error = best.plain()
+            return Scaled(value, error + bias, np.zeros(t.size))
         return best
 
     def _good(self, purpose: str, t: Floats, found: Scaled) -> Array:
@@ -132,7 +137,8 @@ class Inverted(Route):
         if purpose == "cdf":
             return np.asarray(np.log(found.error) + found.exponent <= math.log(ABSOLUTE[grade]))
         if purpose == "rise":
-            return found.error <= 1e-9 * found.value
+            floor = 1e-17 * np.exp(-found.exponent) if self.node.bias else 0.0
+            return found.error <= 1e-9 * found.value + floor
         if purpose == "logsf":
             goal = relative_goal(grade) * np.fmax(1, -(np.log(found.value) + found.exponent) / 2)
             return np.asarray((found.error <= np.minimum(goal, 0.5) * found.value) | (found.exponent < -1e10))
@@ -167,23 +173,31 @@ class Inverted(Route):
     def _read(self, windows: list[Window], which: Array, t: Floats) -> Scaled:
         value, error = fourier.interpolate(windows, which, t)
         exponent = np.array([window.tilt for window in windows])[which] * t
-        return Scaled(value, error + EPS * abs(value * exponent), exponent)
+        error += EPS * abs(value * exponent)
+        return Scaled(value, error, exponent)
 
     def _solve(self, kind: str, ends: Floats, tilts: Floats) -> list[Window]:
         """Solve together the windows that start with the same number of terms."""
-        needs = [fourier.terms_for(self.node.bandwidth(end / 2, NATS), end) for end in ends.tolist()]
+        node, groups = self.node, defaultdict(list)
+        for i, end in enumerate(ends.tolist()):
+            groups[
+                fourier.terms_for(node.bandwidth(end / 2, NATS), end), kind == "pdf" and end > 100 * node.scale
+            ].append(i)
         windows: dict[int, Window] = {}
-        for terms in set(needs):
-            same = [i for i, need in enumerate(needs) if need == terms]
+        for (terms, late), same in groups.items():
             count = max(1, 2**15 // terms)
             for rows in (same[i : i + count] for i in range(0, len(same), count)):
+                # Some leaves give the far end of the spectrum to an absolute error only, and more terms cannot help.
+                tilted = tilts[rows].any()
                 solved = fourier.solve_windows(
-                    transform_of(self.node, kind),
+                    # A constant in a transform only acts at time 0. Near s = 0, T(s) - 1 rounds less than T(s).
+                    (lambda s: -s * node.transform(s).tail) if late else transform_of(node, kind),
                     ends[rows],
                     tilts[rows],
                     terms=terms,
-                    most_terms=max(_MOST_TERMS, 2 * terms),
-                    noise=self.node.noise,
+                    most_terms=max(2048 if tilted and node.bias else _MOST_TERMS, 2 * terms),
+                    noise=node.noise,
+                    good_enough=0.0 if kind == "sf" or tilted else 1e-13 / ends[rows].max() ** (kind == "pdf"),
                 )
                 windows.update(zip(rows, solved, strict=True))
         return [windows[i] for i in range(len(ends))]

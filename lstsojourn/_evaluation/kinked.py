@@ -53,10 +53,9 @@ def _add_back(power: float, comb: Comb, t: Floats) -> Floats:
         return running(comb.sizes)
     if power == 2:
         return t * running(comb.sizes) - running(comb.sizes * comb.times)
-    total = np.zeros(t.size)
-    for time, size in zip(*comb, strict=True):
-        total[t >= time] += size * (t[t >= time] - time) ** (power - 1)
-    return total / math.gamma(power)
+    parts = np.array_split(t, 1 + t.size * comb.times.size // 200_000)
+    cusps = ((np.subtract.outer(part, comb.times)) for part in parts)
+    return np.concatenate([np.where(x >= 0, abs(x) ** (power - 1), 0) @ comb.sizes for x in cusps]) / math.gamma(power)
 
 
 class Kinked(Inverted):
@@ -93,7 +92,7 @@ class Kinked(Inverted):
         sampled = node.grade == Grade.SAMPLED
         # Atoms too small to list, and for a large sample the ripples that are not looked for.
         unlisted = 2 * edges.lost + (1e-6 if sampled else 0.0)
-        goal = max(0.8 * ABSOLUTE[node.grade], 4 * unlisted)
+        goal = max((0.5 if sampled else 0.9) * ABSOLUTE[node.grade], 8 * edges.lost)
         most = _MOST_TERMS
         if kind == "pdf":
             goal, most = (1e-2 if sampled else 1e-4) / end, _MOST_DENSITY_TERMS // (16 if sampled else 1)
@@ -112,6 +111,7 @@ class Kinked(Inverted):
         # The subtracted terms do not decay, so they have aliases and rounding of their own.
         growth = sum(abs(sizes).sum() * (5 * end) ** (power - 1) for power, (_, sizes) in powers.items() if power)
         errors = window.errors + growth * (math.exp(-2 * fourier.DAMPING) + 16 * EPS)
+        errors += 1e-10 * abs(window.values).max()  # faint kinks of higher order, too close together to be seen
         if kind == "sf":
             errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size))
         return _EdgedWindow(end, tilt, window.values, errors, powers)

@@ -13,7 +13,7 @@ _TAIL = {Grade.SMOOTH: (1e-7, 1e-250), Grade.HEAVY: (1e-3, 1e-8)}
 #: The relative error of the density, and an allowance for its error times t.
 _DENSITY = {
     Grade.SMOOTH: (1e-6, 1e-9),
-    Grade.HEAVY: (1e-6, 1e-9),
+    Grade.HEAVY: (1e-6, 1e-8),
     Grade.KINKED: (1e-3, 1e-4),
     Grade.SAMPLED: (1e-2, 1e-2),
 }

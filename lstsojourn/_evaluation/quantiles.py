@@ -71,6 +71,8 @@ def _search(route: Route, hazard: Floats) -> Result:
             if done.all():
                 break
         least = _WIDTH * np.maximum(1, abs(x))
+        if count > 6:  # on a flat stretch, the steps must grow until they find the other side
+            least = np.where(np.isinf(high - low), least * 16.0 ** (count - 6), least)
         step = np.clip(np.maximum(abs(step), least), None, stride) * np.where(reached, -1, 1)
         new = np.clip(x + step, -700, 700)
         bisect = ~((new > low) & (new < high))
@@ -92,13 +94,15 @@ def list_atoms(node: Node, up_to: float) -> Comb:
 
 
 def _settle_on_atoms(route: Route, times: Floats, hazard: Floats) -> Floats:
-    """Move each quantile to the exact time of the last atom before it, if that atom reaches its level already."""
+    """Move each quantile to the exact time of an atom at it or just before it, if that reaches its level already."""
     finite = np.isfinite(times)
     atoms = list_atoms(route.node, float(times[finite].max(initial=route.node.scale)) * (1 + 1e-11)).times
-    index = np.searchsorted(atoms, times * (1 + 1e-11), side="right") - 1
     if not atoms.size:
         return times
-    candidates = atoms[np.maximum(index, 0)]
-    log_sf, error = route.evaluate("logsf", candidates)
-    reached = -log_sf + np.minimum(error, 1e-9 * hazard) >= hazard * (1 - 1e-14)
-    return np.where((index >= 0) & finite & (reached | (candidates >= times * (1 - 1e-11))), candidates, times)
+    last = np.searchsorted(atoms, times * (1 + 1e-11), side="right") - 1
+    for index in (last, last - 1):  # where the CDF is flat at the level, rounding can carry the search one atom on
+        candidates = atoms[np.maximum(index, 0)]
+        log_sf, error = route.evaluate("logsf", candidates)
+        reached = -log_sf + np.minimum(error, 1e-9 * hazard) >= hazard * (1 - 1e-14)
+        times = np.where((index >= 0) & finite & (reached | (candidates >= times * (1 - 1e-11))), candidates, times)
+    return times

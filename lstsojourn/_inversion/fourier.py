@@ -44,7 +44,7 @@ def _constants(terms: int) -> tuple[Floats, Floats]:
 
 def terms_for(frequency: float, end: float) -> int:
     """Return the number of terms, a power of two, with which a window sees an angular frequency."""
-    needed = min(frequency * 2 * end / math.pi / _PASSBAND, 2.0**40)
+    needed = min(frequency * 2 * end / math.pi / 0.65, 2.0**40)  # the filter is still above 1/2 there
     return 1 << math.ceil(math.log2(max(needed, FEWEST_TERMS)))
 
 

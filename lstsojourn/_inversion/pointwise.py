@@ -36,7 +36,13 @@ def _apply(transform: Callable[[Array], Array], t: Floats, rule: tuple[Array, Ar
 
 
 def invert_in_doubles(
-    transform: Callable[[Array], Array], t: Floats, method: str, *, shift: float = 0.0, extra: int = 0
+    transform: Callable[[Array], Array],
+    t: Floats,
+    method: str,
+    *,
+    shift: float = 0.0,
+    extra: int = 0,
+    most_extra: int = _MOST_EXTRA,
 ) -> tuple[Floats, Floats]:
     """Return exp(-shift * t) f(t) and its error, for positive finite times. `extra` adds terms from the start."""
     fewer, more = _DOUBLE_DIGITS
@@ -49,7 +55,7 @@ def invert_in_doubles(
         gap = abs(current - previous)
         value[active], error[active] = current, np.where(np.isfinite(gap), 2 * gap + 4 * EPS * size, np.inf)
         again = gap > 1e-9 * abs(current) + 8 * EPS * size
-        if method == "talbot" or extra > _MOST_EXTRA or not again.any():  # a longer contour only adds rounding
+        if method == "talbot" or extra > most_extra or not again.any():  # a longer contour only adds rounding
             return value, error
         active = active[again]
         previous = _apply(transform, t[active], _double_rule(method, fewer, extra), shift)[0]

@@ -294,9 +294,18 @@ class PriorityQueue(Frozen):
         from .._plotting.curves import plot_times
 
         one_of("time", time, _QUANTITIES)
+        return plot_times([self._time(time, c) for c in self._chosen(classes)], kind, ax)
+
+    def _chosen(self, classes: Sequence[int | str] | None) -> list[int | str]:
+        """Return the classes asked for as a list, or by default the stable ones."""
         if classes is None:
-            classes = [k + 1 for k in range(len(self.classes)) if self._is_stable(k)] or [1]
-        return plot_times([self._time(time, c) for c in listed(classes, "classes")], kind, ax)
+            return [k + 1 for k in range(len(self.classes)) if self._is_stable(k)] or [1]
+        return [classes] if isinstance(classes, str | numbers.Integral) else listed(classes, "classes")  # type: ignore[list-item]
+
+    def _is_solvable(self) -> bool:
+        """Return whether the queue has exact answers."""
+        plain = self.vacation is None and len(set(self._preemptible)) == 1
+        return self.servers == 1 or (plain and self._has_one_rate())
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("classes", "discipline", "vacation", "servers")}
@@ -317,3 +326,9 @@ class PriorityQueue(Frozen):
 
     def _repr_html_(self) -> str:
         return describe(self)._repr_html_()
+
+
+def check_queue(queue: Any) -> None:
+    if not isinstance(queue, PriorityQueue):
+        hint = ": pass its .queue" if hasattr(queue, "queue") else ""
+        raise ModelError(f"queue must be a PriorityQueue, not {brief(queue)}{hint}")

@@ -107,7 +107,7 @@ def headline(queue: "PriorityQueue") -> str:
     return f"{discipline}, {servers}{vacations}, load {queue.load:.6g}."
 
 
-def describe(queue: "PriorityQueue") -> Table:
+def describe(queue: "PriorityQueue", notes: Sequence[str] = ()) -> Table:
     """Return the model itself as a table."""
     rows = zip(queue.names, queue.classes, queue._loads, queue._levels, queue._preemptible, strict=True)
     return Table(
@@ -116,5 +116,5 @@ def describe(queue: "PriorityQueue") -> Table:
             (name, c.arrival_rate, c.service._label, float(load), level, "yes" if flag else "no")
             for name, c, load, level, flag in rows
         ],
-        [headline(queue)],
+        [headline(queue), *notes],
     )

@@ -15,7 +15,7 @@ import numpy as np
 from .._core.numbers import Floats
 from .edges import Comb, Edges, Reach, convolve, edge, union
 from .elementary import Exponential, Point, add_values, zero
-from .node import Node, Pulse, Values, ripple
+from .node import Node, Pulse, Values
 from .search import last_before
 from .series import Series
 
@@ -202,6 +202,10 @@ class Geometric(Node):
         return self.children[0].mean * self.load / (1 - self.load)
 
     @cached_property
+    def bias(self) -> float:
+        return self.children[0].bias * max(1, self._odds)
+
+    @cached_property
     def real_singularities(self) -> bool:
         return isinstance(self.children[0], Exponential)
 
@@ -214,9 +218,11 @@ class Geometric(Node):
         return last_before(lambda x: x * step.transform(0j - x).tail.real * self._odds - 1, limit)
 
     def bandwidth(self, t: float, nats: float) -> float:
-        # Residuals smooth each other, so even a fixed time stops rippling after some hundred periods.
-        pulses = frozenset(pulse for pulse in self.pulses if t < 10 * nats * pulse.mean)
-        return max(super().bandwidth(t, nats), ripple(pulses, t, nats))
+        # Residuals smooth each other, so ripples soon fade, though slowly beside a tail that falls fast.
+        periods = [
+            p.mean for p in self.pulses if p.narrow and t < nats * p.mean * (1 + (self.decay * p.mean) ** 2 / 16)
+        ]
+        return max(super().bandwidth(t, nats), 2.2 * math.pi / min(periods, default=math.inf))
 
 
 def backlog(load: Any, service: Node) -> Node:

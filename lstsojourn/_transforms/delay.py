@@ -14,8 +14,8 @@ from .._core.numbers import Array
 from .combine import is_zero
 from .delay_edges import delayed_edges
 from .edges import Edges, Reach
-from .elementary import Exponential
-from .node import Node, Values, ripple
+from .elementary import Exponential, Point
+from .node import Node, Pulse, Values
 from .search import highest
 from .series import Series
 
@@ -33,6 +33,7 @@ class Interruptions:
         self._far = (ops.real.sqrt(self._mu) + ops.real.sqrt(self._rate)) ** 2
         self._near = (self._mu * self._spare) ** 2 / self._far
         self.exponential = isinstance(service, Exponential)
+        self._walls: dict[Any, Any] = {}
 
     def s_of(self, u: Any) -> Any:
         """Invert u(s). This form does not cancel near load 1."""
@@ -46,9 +47,12 @@ class Interruptions:
         if self.exponential:
             return exponential
         if self.ops.symbolic:
+            if isinstance(self.service, Point):
+                value, a = self.service.value, s + self._rate
+                return (a + self.ops.real.LambertW(-self._rate * value * self.ops.exp(-a * value)) / value) / s
             raise ModelError(
-                "this transform has no closed form: the classes above do not share one exponential law, so their "
-                "busy period is known only as the root of Kendall's equation. Use the distribution's lst(s)"
+                "this transform has no closed form: the classes above do not share one exponential or deterministic "
+                "law, so their busy period is known only as the root of Kendall's equation. Use the time's lst(s)"
             )
         if self.ops.vectorised:
             u = self._solve(s.ravel(), (s * exponential).ravel()).reshape(s.shape)
@@ -63,6 +67,23 @@ class Interruptions:
         if self.service.decay == 0:
             return 0.0, 0.0
         return highest(lambda x: -self.s_of(0j - x).real, min(self.service.decay, 1000 * self._mu))
+
+    @cached_property
+    def revivals(self) -> list[tuple[Pulse, float, float]]:
+        """For each narrow pulse, the frequency near a harmonic that fades most slowly, and the rate at which it does.
+
+        The work that arrives in time t has a spectrum of modulus exp(-t rate (1 - Re B(i frequency))).
+        """
+        found = []
+        for pulse in self.service.pulses:
+            if pulse.narrow:
+                harmonics = np.arange(1, 7 if pulse.variance else 25)[:, None] + np.linspace(-0.3, 0.3, 31)
+                s = 2j * np.pi / pulse.mean * harmonics.ravel()
+                fading = (s * self.service.transform(s).tail).real * self._rate
+                best = np.argmax(fading <= fading.min() + 1e-9 * self._rate)
+                if pulse.variance or fading[best] < 0.4 * fading.max():  # else there is no gap to speak of
+                    found.append((pulse, 1.1 * s[best].imag, fading[best]))
+        return found
 
     def _first_slope(self, u: Any) -> Any:
         inverse = 1 / (u + self._mu)
@@ -106,18 +127,41 @@ class Interruptions:
             u, miss, slope, last = new, new_miss, (new_miss - miss) / (new - u), size
         return result
 
-    def _solve_one(self, s: Any, u: Any) -> Any:
-        """Do the same for one mpmath number, where the branch point is not known."""
+    def _wall(self, x: Any) -> Any:
+        """Return u(x) for a real x < 0 in mpmath, or -inf left of the branch point.
+
+        s(u) is convex, so secants from the right close in on the root and never pass it.
+        """
         context = self.ops.real
-        if s.real < 0 and not context.im(s) * context.im(u) > 0:
-            u = s + self._rate
+        if x not in self._walls:
+            self._walls[x] = context.ninf
+            last, last_miss, u = context.zero, -x, x / self._spare
+            for _ in range(_MOST_STEPS):
+                miss = self.s_of(u) - x
+                if context.im(miss) or not -context.sqrt(self.ops.eps) * abs(x) < context.re(miss) < context.re(
+                    last_miss
+                ):
+                    break
+                last, last_miss, u = u, miss, u - miss * (u - last) / (miss - last_miss)
+                if abs(miss) < 1e-8 * abs(x) * self._spare:
+                    self._walls[x] = context.re(u)
+                    break
+        return self._walls[x]
+
+    def _solve_one(self, s: Any, u: Any) -> Any:
+        """Do as `_solve` does, for one mpmath number. Re u(s) is never below u(Re s)."""
+        context = self.ops.real
+        wall = s.real if s.real >= 0 else self._wall(s.real) * (1 + 1e-4)
+        if not u.real >= wall:
+            u = context.mpc(wall / (1 + 1e-4), u.imag)
         miss, slope = self.s_of(u) - s, self._first_slope(u)
-        for _ in range(_MOST_STEPS):
+        for count in range(_MOST_STEPS):
             if abs(miss) <= 64 * self.ops.eps * (abs(s) + abs(u)) or not slope:
-                # The other roots nearby have a slope of the wrong sign; on the real axis that is easy to see.
-                return context.nan if not context.im(s) and context.re(slope) < 0 else u
+                return u
+            if not context.isfinite(miss):
+                break
             new = u - miss / slope
-            if s.real > 0 > new.real - s.real or context.im(s) * context.im(new) < 0:
+            if new.real < wall or (count > 12 and count % 8 < 3 and abs(new - u) > 1e-3 * self._rate):
                 new = u - miss
             new_miss = self.s_of(new) - s
             u, miss, slope = new, new_miss, (new_miss - miss) / (new - u) if new != u else 0
@@ -182,11 +226,14 @@ class Delay(Node):
         return -float(self.interruptions.s_of(np.array([0j - self.work.decay]))[0].real)
 
     def bandwidth(self, t: float, nats: float) -> float:
-        service = self.interruptions.service
-        # The ripples of a busy period fade at least as fast as its tail: about spare**2 / 2 for each job served.
         spare = float(self.interruptions.spare)
-        pulses = frozenset(p for p in service.pulses if p.variance or t * spare**2 < 10 * nats * p.mean)
-        return max(self.work.bandwidth(t, nats), self.work.bandwidth(t * spare, nats), ripple(pulses, t, nats))
+        highest = max(self.work.bandwidth(t, nats), self.work.bandwidth(t * spare, nats))
+        for pulse, frequency, fading in self.interruptions.revivals:
+            # Ripples of a fixed time fade with the busy period's tail: by about spare**2 / 2 for each job served.
+            lifetime = pulse.mean * min(8192, math.inf if pulse.variance else 4 * nats / spare**2)
+            if fading * t < 1.5 * nats and t < lifetime:
+                highest = max(highest, frequency)
+        return highest
 
 
 def delay(work: Node, interruptions: Interruptions | None) -> Node:

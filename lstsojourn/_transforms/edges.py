@@ -1,7 +1,7 @@
 """The rough part of a distribution: atoms, and jumps and cusps of the density.
 
 An edge of order a and size c at time x adds c (t - x)**a / Gamma(a + 1) to the CDF after x. Order 0 is an atom and
-order 1 a jump of the density; higher orders are smooth enough to leave. The inverter subtracts the edges, sums a
+order 1 a jump of the density. The inverter subtracts the edges, sums a
 Fourier series for the rest and adds them back, so an edge that is left out costs terms, and shows in the error.
 """
 
@@ -15,6 +15,8 @@ import numpy as np
 
 from .._core.numbers import EPS, Array, Floats
 
+#: Edges of this order or more are smooth enough to leave.
+ROUGH = 1.8
 _MOST_PAIRS = 5_000_000
 _MOST_CELLS = 2**21
 _SAME_TIME = 2e-14
@@ -66,7 +68,7 @@ class Edges:
 
 def edge(order: float, time: float, size: float) -> Edges:
     """Return a single edge, or none if it is too smooth to matter."""
-    return Edges({round(order, 12): Comb(np.array([time]), np.array([size]))} if order <= 1 and size else {})
+    return Edges({round(order, 12): Comb(np.array([time]), np.array([size]))} if order < ROUGH and size else {})
 
 
 def snap(times: Floats, operands: Floats | None = None) -> Floats:
@@ -106,7 +108,7 @@ def prune(edges: Edges, reach: Reach, promise: Callable[[Floats], Floats | float
     combs, lost = {}, edges.lost
     for order, comb in edges.combs.items():
         worth = abs(comb.sizes) * promise(comb.times) * reach.weight(order)
-        cut = reach.floor
+        cut = reach.floor if order in (0, 1) else max(reach.floor, 1e-9)  # cusps are dear to add back
         if worth.size > 100:  # the more there are, the larger one must be to stay: this bounds the work
             ranked = np.sort(worth)[::-1]
             beyond = ranked < 1e-7 * (np.arange(worth.size) / 4e5) ** 3
@@ -125,7 +127,7 @@ def convolve(first: Edges, second: Edges, reach: Reach) -> Edges:
     for a, left in first.combs.items():
         for b, right in second.combs.items():
             order = round(a + b, 12)
-            if order <= 1 and left.times.size and right.times.size:
+            if order < ROUGH and left.times.size and right.times.size:
                 comb, lost = _convolve_combs(left, right, reach.horizon, reach.floor / reach.weight(order))
                 parts.append(Edges({order: comb} if comb.times.size else {}, lost if order == 0 else 0.0))
     return union(parts)

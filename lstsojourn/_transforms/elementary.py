@@ -141,7 +141,7 @@ class Gamma(Node):
         return from_ratios(self.ops.one, [self._stage.mean * (self.shape + k) / (k + 1) for k in range(order)])
 
     def edges(self, reach: Reach) -> Edges:
-        return edge(self._shape, 0.0, self.decay ** min(self._shape, 1))
+        return edge(self._shape, 0.0, self.decay ** min(self._shape, 2))
 
     def closed_form(self, kind: str, t: Floats) -> Floats:
         from scipy import special

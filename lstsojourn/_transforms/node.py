@@ -39,6 +39,10 @@ class Pulse(NamedTuple):
     mean: float
     variance: float
 
+    @property
+    def narrow(self) -> bool:
+        return 6 * self.variance < self.mean**2
+
 
 class Node:
     """A non-negative random time, in one arithmetic.
@@ -119,6 +123,11 @@ class Node:
         return max((child.noise for child in self.children), default=3 * EPS) + EPS / 2
 
     @cached_property
+    def bias(self) -> float:
+        """The probability that the leaves' transforms leave out or misplace, as by cutting off a tail."""
+        return max((child.bias for child in self.children), default=0.0)
+
+    @cached_property
     def has_atoms(self) -> bool:
         """Whether there are atoms other than at zero."""
         return any(child.has_atoms for child in self.children)
@@ -141,20 +150,9 @@ class Node:
         return frozenset([Pulse(float(self.mean), float(self.variance))])
 
     def bandwidth(self, t: float, nats: float) -> float:
-        """Return the highest angular frequency of a ripple that is above exp(-nats) at time t."""
+        """Return the highest angular frequency of a ripple that may be above exp(-nats) at time t.
+
+        A sum of many pulses has a gap in its spectrum, below their own frequency. A Fourier series that stops in the
+        gap seems to have converged, so the inverter must be told how far to look. It finds higher harmonics by itself.
+        """
         return max((child.bandwidth(t, nats) for child in self.children), default=0.0)
-
-
-def ripple(pulses: frozenset[Pulse], t: float, nats: float) -> float:
-    """Return the bandwidth at time t of a sum of many pulses.
-
-    Such a sum has a gap in its spectrum, below the pulses' own frequency. A Fourier series that stops in the gap
-    seems to have converged, so the inverter must be told how far to look. It finds higher harmonics by itself.
-    """
-    highest = 0.0
-    for mean, variance in pulses:
-        if 6 * variance < mean * mean and t < 4096 * mean:  # later ripples are below any promise
-            surviving = math.sqrt(2 * nats * mean / (variance * t)) if variance * t else math.inf
-            if surviving > math.pi / mean:
-                highest = max(highest, min(surviving, 12 * math.pi / mean))
-    return highest

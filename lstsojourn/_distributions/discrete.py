@@ -1,0 +1,115 @@
+"""Laws with atoms or sharp ends: deterministic, uniform and empirical."""
+
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.arithmetic import Arithmetic
+from .._core.errors import ModelError
+from .._core.numbers import Floats, Real, non_negative, real_array
+from .._transforms.combine import add
+from .._transforms.discrete import FEW_VALUES, discrete
+from .._transforms.edges import snap
+from .._transforms.elementary import Box, Point
+from .._transforms.node import Node
+from .law import Law
+
+
+class Deterministic(Law):
+    """A time that does not vary.
+
+    Parameters
+    ----------
+    value : float
+    """
+
+    _name = "deterministic"
+    _dimensions: ClassVar[dict[str, int]] = {"value": 1}
+
+    def __init__(self, value: Real) -> None:
+        self._keep(value=non_negative(value, "value"))
+
+    def _build(self, ops: Arithmetic) -> Node:
+        return Point(ops, ops.exact(self._arguments["value"]))
+
+
+class Uniform(Law):
+    """The uniform law on an interval.
+
+    Parameters
+    ----------
+    low, high : float
+    """
+
+    _name = "uniform"
+    _dimensions: ClassVar[dict[str, int]] = {"low": 1, "high": 1}
+
+    def __init__(self, low: Real, high: Real) -> None:
+        start, end = non_negative(low, "low"), non_negative(high, "high")
+        if start >= end:
+            raise ModelError(
+                f"low ({float(start):g}) must be below high ({float(end):g}); for one value use Deterministic"
+            )
+        self._keep(low=start, high=end)
+
+    def _build(self, ops: Arithmetic) -> Node:
+        low, high = self._arguments["low"], self._arguments["high"]
+        return add(Point(ops, ops.exact(low)), Box(ops, ops.exact(high - low)))
+
+
+def _column(values: ArrayLike, name: str) -> Floats:
+    array = real_array(values, name)
+    if array.ndim != 1 or not array.size:
+        raise ModelError(f"{name} must be a flat list with at least one number")
+    if not (array.min() >= 0 and array.max() <= 1e100):
+        first = int(np.argmax(~((array >= 0) & (array <= 1e100))))
+        raise ModelError(f"{name} must be finite and not negative, but entry {first + 1} is {array[first]:g}")
+    return array
+
+
+class Empirical(Law):
+    """The law that gives each observed value its share of the probability.
+
+    Parameters
+    ----------
+    values : array_like
+        Times, in any order and with repeats. Millions are fine.
+    weights : array_like, optional
+        Counts or other relative weights, which need not sum to 1.
+    """
+
+    _name = "empirical"
+    _dimensions: ClassVar[dict[str, int]] = {"values": 1}
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        times = _column(values, "values")
+        if weights is None:
+            distinct, counts = np.unique(times, return_counts=True)
+        else:
+            shares = _column(weights, "weights")
+            if shares.size != times.size:
+                raise ModelError(f"the lengths differ: values has {times.size}, weights has {shares.size}")
+            if not shares.any():
+                raise ModelError("the weights are all 0")
+            distinct, places = np.unique(times[shares > 0], return_inverse=True)
+            counts = np.bincount(places, shares[shares > 0])
+        self._keep(values=distinct + 0.0, weights=counts.astype(float))
+
+    def _build(self, ops: Arithmetic) -> Node:
+        return discrete(ops, self._arguments["values"], self._arguments["weights"])
+
+    def _scaled(self, factor: Fraction) -> Law:
+        return Empirical(snap(self._arguments["values"] * float(factor)), self._arguments["weights"])
+
+    def _plain_arguments(self) -> dict[str, Any]:
+        values, weights = self._arguments.values()
+        if (weights == 1).all():
+            return {"values": values.tolist()}
+        counts = (weights == np.rint(weights)).all() and weights.max() < 2**53
+        return {"values": values.tolist(), "weights": (weights.astype(np.int64) if counts else weights).tolist()}
+
+    def __repr__(self) -> str:
+        count = self._arguments["values"].size
+        return super().__repr__() if count <= FEW_VALUES else f"Empirical(<{count:,} values, mean {self.mean():.6g}>)"

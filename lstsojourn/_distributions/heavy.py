@@ -1,0 +1,139 @@
+"""Laws whose tails can be heavier than exponential."""
+
+import math
+from fractions import Fraction
+from typing import Any, ClassVar
+
+from .._core.arithmetic import Arithmetic
+from .._core.errors import ModelError
+from .._core.numbers import Real, exact, positive
+from .._transforms import elementary, heavy
+from .._transforms.combine import add
+from .._transforms.node import Node
+from .law import Law
+
+_NORMAL_99 = 2.326347874040841
+
+
+def _shape_within(value: Any, name: str, least: float, most: float) -> None:
+    if not least <= value <= most:
+        raise ModelError(f"{name} must lie between {least:g} and {most:g}, not {float(value):g}")
+
+
+class Lognormal(Law):
+    """The lognormal law, given by one of three pairs.
+
+    Parameters
+    ----------
+    mean, scv : float
+        The mean, and the variance divided by the squared mean.
+    mu, sigma : float
+        The mean and the standard deviation of the natural logarithm.
+    median, p99 : float
+        The 50th and the 99th percentile.
+    """
+
+    _name = "lognormal"
+    _dimensions: ClassVar[dict[str, int]] = {"mean": 1, "median": 1, "p99": 1}
+
+    def __init__(
+        self,
+        *,
+        mean: Real | None = None,
+        scv: Real | None = None,
+        mu: Real | None = None,
+        sigma: Real | None = None,
+        median: Real | None = None,
+        p99: Real | None = None,
+    ) -> None:
+        offered = {"mean": mean, "scv": scv, "mu": mu, "sigma": sigma, "median": median, "p99": p99}
+        given = {key: (exact if key == "mu" else positive)(v, key) for key, v in offered.items() if v is not None}
+        if list(given) not in (["mean", "scv"], ["mu", "sigma"], ["median", "p99"]):
+            raise ModelError("Lognormal needs exactly one pair: mean and scv, mu and sigma, or median and p99")
+        if "p99" in given and given["p99"] <= given["median"]:
+            raise ModelError("p99 must be above the median")
+        _shape_within(given.get("mu", 0), "mu", -200, 200)
+        self._keep(**given)
+        _shape_within(self._node.shape, "the standard deviation of the logarithm", 1e-4, 8)  # type: ignore[attr-defined]
+
+    def _build(self, ops: Arithmetic) -> Node:
+        real, given = ops.real, {key: ops.exact(value) for key, value in self._arguments.items()}
+        first, second = map(ops.number, given.values())
+        if "mu" in given:
+            return heavy.Lognormal(ops, ops.lift(real.exp(first)), given["sigma"])
+        if "median" in given:
+            normal = _NORMAL_99 if ops.vectorised else real.sqrt(2) * real.erfinv(49 * ops.one / 50)
+            return heavy.Lognormal(ops, given["median"], ops.lift(real.log(second / first) / normal))
+        sigma = real.sqrt(math.log1p(second) if ops.vectorised else real.log(1 + second))
+        node = heavy.Lognormal(ops, ops.lift(first / real.sqrt(1 + second)), ops.lift(sigma))
+        node.state_moments(given["mean"], 1 + given["scv"])
+        return node
+
+    def _scaled(self, factor: Fraction) -> Law:
+        if "mu" in self._arguments:
+            return Lognormal(mu=self._arguments["mu"] + math.log(factor), sigma=self._arguments["sigma"])
+        return super()._scaled(factor)
+
+
+class Weibull(Law):
+    """The law with ``sf(t) = exp(-(t / scale)**shape)``.
+
+    Parameters
+    ----------
+    shape : float
+        From 0.1 to 1000.
+    scale : float
+    """
+
+    _name = "weibull"
+    _dimensions: ClassVar[dict[str, int]] = {"scale": 1}
+
+    def __init__(self, shape: Real, scale: Real) -> None:
+        self._keep(shape=positive(shape, "shape"), scale=positive(scale, "scale"))
+        _shape_within(self._arguments["shape"], "shape", 0.1 - 1e-12, 1000)
+
+    def _build(self, ops: Arithmetic) -> Node:
+        shape, scale = map(ops.exact, self._arguments.values())
+        return elementary.Exponential(ops, scale) if shape == 1 else heavy.Weibull(ops, scale, shape)
+
+
+class Lomax(Law):
+    """The law with ``sf(t) = (1 + t / scale)**-shape``: a Pareto law that starts at 0.
+
+    Parameters
+    ----------
+    shape : float
+        Moments of this order and above are infinite.
+    scale : float
+    """
+
+    _name = "lomax"
+    _dimensions: ClassVar[dict[str, int]] = {"scale": 1}
+
+    def __init__(self, shape: Real, scale: Real) -> None:
+        self._keep(shape=positive(shape, "shape"), scale=positive(scale, "scale"))
+
+    def _build(self, ops: Arithmetic) -> Node:
+        shape, scale = map(ops.exact, self._arguments.values())
+        return heavy.Lomax(ops, scale, shape)
+
+
+class Pareto(Law):
+    """The law with ``sf(t) = (minimum / t)**shape`` from the minimum on.
+
+    Parameters
+    ----------
+    shape : float
+        Moments of this order and above are infinite.
+    minimum : float
+    """
+
+    _name = "pareto"
+    _dimensions: ClassVar[dict[str, int]] = {"minimum": 1}
+
+    def __init__(self, shape: Real, minimum: Real) -> None:
+        self._keep(shape=positive(shape, "shape"), minimum=positive(minimum, "minimum"))
+
+    def _build(self, ops: Arithmetic) -> Node:
+        shape, minimum = map(ops.exact, self._arguments.values())
+        return add(elementary.Point(ops, minimum), heavy.Lomax(ops, minimum, shape))

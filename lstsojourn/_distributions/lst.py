@@ -1,0 +1,150 @@
+"""Laws given by their transforms."""
+
+import re
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.arithmetic import DOUBLES, Arithmetic
+from .._core.errors import ModelError, brief
+from .._inversion.pointwise import invert_in_doubles
+from .._transforms.combine import add, mix
+from .._transforms.elementary import Point, gamma
+from .._transforms.expression import Term, linear, parse
+from .._transforms.node import Node
+from .law import Law
+
+
+class _Product(NamedTuple):
+    """weight * exp(-delay s) * product((1 + s / rate)**-shape): a delayed sum of gamma laws, if the signs are right."""
+
+    weight: Fraction | float
+    delay: Fraction
+    shapes: dict[Fraction, Fraction]
+
+    def times(self, other: "_Product") -> "_Product":
+        shapes = {
+            rate: self.shapes.get(rate, 0) + other.shapes.get(rate, Fraction(0)) for rate in self.shapes | other.shapes
+        }
+        return _Product(self.weight * other.weight, self.delay + other.delay, {r: k for r, k in shapes.items() if k})
+
+    def power(self, exponent: Fraction) -> "_Product":
+        weight = self.weight if self.weight == 1 else self.weight**exponent
+        return _Product(
+            weight, self.delay * exponent, {rate: k * exponent for rate, k in self.shapes.items() if exponent}
+        )
+
+
+def _products(term: Term) -> list[_Product] | None:
+    """Write the term as a sum of products with positive weights, if it plainly is one."""
+    if line := linear(term):
+        a, b = line
+        return [_Product(a, Fraction(0), {a / b: Fraction(-1)} if b else {})] if a > 0 and b >= 0 else None
+    if term.operation == "exp":
+        line = linear(term.operands[0])
+        return [_Product(Fraction(1), -line[1], {})] if line and line[0] == 0 else None
+    if term.operation not in "+*/^" or not (left := _products(term.operands[0])):
+        return None
+    if term.operation == "^":
+        return [left[0].power(term.operands[1])] if len(left) == 1 else None
+    if not (right := _products(term.operands[1])) or len(left) * len(right) > 100:
+        return None
+    if term.operation == "/":
+        return [a.times(right[0].power(Fraction(-1))) for a in left] if len(right) == 1 else None
+    return left + right if term.operation == "+" else [a.times(b) for a in left for b in right]
+
+
+def _check_total(total: Any) -> None:
+    if abs(total - 1) > 1e-9:
+        size = f"{float(total):.10g}" if abs(total) < 1e300 else "enormous"
+        raise ModelError(f"its value at s = 0 is {size}, but the transform of a distribution is 1 there")
+
+
+def _check_distribution(node: Any) -> None:
+    """Refuse a formula that is plainly no distribution."""
+    if not 1e-100 < node.mean < 1e100:
+        raise ModelError("its mean, minus the slope at s = 0, is not a positive time")
+    if 2 * node.series(2)[2] < node.mean**2 * (1 - 1e-12):
+        raise ModelError("its variance is negative")
+    if node.poles is not None and (node.poles.real >= 0).any():
+        raise ModelError("it has a pole with Re s >= 0")
+    if node.poles is not None and (abs(node.poles + node.decay) > 1e-9 * node.decay).all():
+        raise ModelError("its rightmost poles are not real, so its density oscillates below 0")
+    t = node.scale * np.geomspace(1e-3, 1e2, 150)
+    if not (abs(node.transform((1e-9 + 1j) / t).body + node.at_zero) <= 1 + 1e-7).all():
+        raise ModelError("its modulus exceeds 1 on the imaginary axis")
+    sf, error = invert_in_doubles(lambda s: node.transform(s).tail, t, "euler", most_extra=64)
+    slack = 10 * error + 1e-9
+    if (np.diff(sf, prepend=1, append=0) > np.append(0, slack) + np.append(slack, 0)).any():
+        raise ModelError("its inverse is not a distribution function: the density is negative somewhere")
+
+
+class _Transform(Law):
+    _name = "lst"
+
+    def __init__(self, expression: str) -> None:
+        self._keep(expression=expression)
+
+    @cached_property
+    def _term(self) -> Term:
+        return parse(self._arguments["expression"])
+
+    def _build(self, ops: Arithmetic) -> Node:
+        products = _products(self._term)
+        if products and all(p.delay >= 0 and all(k > 0 for k in p.shapes.values()) for p in products):
+            _check_total(sum(product.weight for product in products))
+            if len(products) == 1 or all(isinstance(product.weight, Fraction) for product in products):
+                return mix((ops.exact(Fraction(product.weight)), self._sum(ops, product)) for product in products)
+        from .._transforms.formula import Formula
+
+        node = Formula(ops, self._term)
+        if ops.vectorised:
+            _check_total(node.total)
+            with np.errstate(all="ignore"):
+                _check_distribution(node)
+        return node
+
+    @staticmethod
+    def _sum(ops: Arithmetic, product: _Product) -> Node:
+        stages = (gamma(ops, ops.exact(k), ops.exact(k / rate)) for rate, k in product.shapes.items())
+        return add(Point(ops, ops.exact(product.delay)), *stages)
+
+    def _scaled(self, factor: Fraction) -> Law:
+        return _Transform(re.sub(r"\bs\b", f"({factor}*s)", self._arguments["expression"]))
+
+    def __repr__(self) -> str:
+        return f"from_lst({self._arguments['expression']!r})"
+
+
+def from_lst(expression: Any) -> Law:
+    """Return the law whose Laplace-Stieltjes transform is a formula in s.
+
+    Parameters
+    ----------
+    expression : str or sympy.Expr
+        Such as ``"4/(s+2)^2"``. Text is never run as code. It may hold numbers, ``s``, ``pi``, ``+ - * / ^``,
+        ``exp``, ``log`` and ``sqrt``, in up to 2,000 characters and with exponents up to 1,000. All moments must
+        be finite.
+
+    Raises
+    ------
+    ModelError
+        If the formula cannot be read, or is plainly not the transform of a distribution.
+    """
+    if not isinstance(expression, str):
+        symbols = getattr(expression, "free_symbols", None)
+        if symbols is None or len(symbols) != 1:
+            raise ModelError(f"expression must be text, or a SymPy expression in one symbol, not {brief(expression)}")
+        import sympy
+
+        expression = str(expression.subs(next(iter(symbols)), sympy.Symbol("s")))
+    law = _Transform(expression)
+    try:
+        law._set(_node=law._build(DOUBLES))
+    except ModelError as problem:
+        raise ModelError(f"the expression {brief(expression)} is not a usable transform: {problem}") from None
+    except (OverflowError, ZeroDivisionError):
+        raise ModelError(f"the expression {brief(expression)} overflows or divides by zero") from None
+    return law

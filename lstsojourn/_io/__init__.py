@@ -1,0 +1,1 @@
+"""Model files, units and request logs."""

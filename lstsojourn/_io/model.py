@@ -1,0 +1,177 @@
+"""A queue with its SLAs and unit of time, and its file."""
+
+import json
+import os
+import re
+import tomllib
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from .._core.errors import ModelError
+from .._core.files import write_atomically
+from .._core.frozen import Frozen
+from .._planning.sla import SLA, check_slas
+from .._queues.queue import PriorityQueue, check_queue
+from .._queues.summary import describe
+from . import units
+from .encoding import LEGACY, detect_encoding
+from .schema import located, read_model, write_model
+
+MOST_BYTES = 32 * 2**20
+_TOO_LARGE = f"a model file may hold {MOST_BYTES // 2**20} MiB at most"
+# The TOML parser takes quadratic time over a key with very many dots.
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,99}+"|'[^'\n]{0,99}+')[ \t]*+){200}""")
+
+
+class Model(Frozen):
+    """What a model file holds.
+
+    Parameters
+    ----------
+    queue : PriorityQueue
+    slas : sequence of SLA
+    time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}
+        The unit of every time in the queue and the SLAs, and of every result.
+
+    Attributes
+    ----------
+    queue, time_unit
+        As given.
+    slas : tuple of SLA
+        In the order of their classes, each naming its class if that has a name.
+    """
+
+    queue: PriorityQueue
+    slas: tuple[SLA, ...]
+    time_unit: str
+
+    def __init__(self, queue: PriorityQueue, slas: Sequence[SLA] = (), time_unit: str = "s") -> None:
+        check_queue(queue)
+        places = [
+            (-1 if s.job_class is None else queue._index(s.job_class), s) for s in (check_slas(slas) if slas else ())
+        ]
+        ordered = (
+            s if k < 0 else s._for(queue.classes[k].name or k + 1) for k, s in sorted(places, key=lambda p: p[0])
+        )
+        self._set(queue=queue, slas=tuple(ordered), time_unit=units.time_unit(time_unit, "time_unit"))
+
+    @classmethod
+    def from_dict(cls, d: Mapping[str, Any]) -> "Model":
+        """Build a model from a dictionary with the keys of a model file."""
+        return cls(*read_model(d))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the dictionary from which `from_dict` builds an equal model."""
+        return write_model(self.queue, self.slas, self.time_unit)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model atomically, as TOML or JSON by the name's suffix, replacing any file there."""
+        write_atomically(path, self._encoded(path))
+
+    def _encoded(self, path: str | os.PathLike[str], comment: Sequence[str] = ()) -> bytes:
+        from .toml_writer import dump_toml
+
+        data = self.to_dict()
+        with located(f"cannot save {path}"):
+            text = json.dumps(data, indent=2) + "\n" if model_suffix(path) == ".json" else dump_toml(data, comment)
+            content = text.encode(errors="replace")
+            if len(content) > MOST_BYTES:
+                raise ModelError(f"{_TOO_LARGE}; use fewer empirical values")
+            if Model.from_dict(_parse(content, model_suffix(path))) != self:  # what is saved must open again
+                raise ModelError("it would not be read back unchanged")
+        return content
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._key() == other._key()
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.queue, self.slas, self.time_unit
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        return f"Model({self.queue!r}, {list(self.slas)!r}, time_unit={self.time_unit!r})"
+
+    def _repr_html_(self) -> str:
+        return describe(
+            self.queue, [f"Times are in {self.time_unit}.", *(f"SLA for {s}" for s in self.slas)]
+        )._repr_html_()
+
+
+def model_suffix(path: str | os.PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".toml", ".json"):
+        raise ModelError("the name of a model file must end in .toml or .json")
+    return suffix
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise ModelError(f"the key {key!r} is given twice")
+        table[key] = value
+    return table
+
+
+def _decode(content: bytes) -> str:
+    encoding = detect_encoding(content, complete=True)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        raise ModelError("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8") from None
+    if "\0" in text:
+        raise ModelError("it is a binary file, not a model in TOML or JSON")
+    if encoding == LEGACY and re.search(r"[^\0-\x7fµ²\xa0]", text):
+        note = "a model file is not UTF-8, and was read as Windows-1252; if a name looks wrong, save it as UTF-8"
+        warnings.warn(note, UnicodeWarning, stacklevel=4)
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
+def _parse(content: bytes, suffix: str) -> Any:
+    text = _decode(content)
+    is_json = text.lstrip().startswith("{") or (suffix == ".json" and not re.match(r"\s*(#|\w+\s*=|\[\[)", text))
+    try:
+        if is_json:
+            return json.loads(text, object_pairs_hook=_without_repeats)
+        if _ENDLESS_KEY.search(text):
+            raise RecursionError
+        return tomllib.loads(text)
+    except ModelError:
+        raise
+    except RecursionError:
+        raise ModelError("it is nested too deeply") from None
+    except ValueError as problem:
+        line = re.search(r"line (\d+)", str(problem))
+        lines = text.split("\n")
+        quoted = f": {lines[int(line[1]) - 1].strip()[:70]!r}" if line and int(line[1]) <= len(lines) else ""
+        hint = (
+            ". Text, and numbers with units, need straight quotes"
+            if re.search(r"[“”„‘’]|=\s*[\d.]*\s*[a-zµ/]", quoted)
+            else ""
+        )
+        raise ModelError(f"it is not valid {'JSON' if is_json else 'TOML'}: {problem}{quoted}{hint}") from None
+
+
+def load(path: str | os.PathLike[str]) -> Model:
+    """Read a model file, in TOML or JSON. Nothing in it is ever run as code.
+
+    Raises
+    ------
+    ModelError
+        If the file cannot be read or is wrong. The message names the file, the class and the key.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError("load needs the path of a file; for a dictionary use Model.from_dict")
+    with located(os.fspath(path)):
+        try:
+            with open(path, "rb") as file:
+                content = file.read(MOST_BYTES + 1)
+        except OSError as problem:
+            raise ModelError(problem.strerror or str(problem)) from problem
+        if len(content) > MOST_BYTES:
+            raise ModelError(_TOO_LARGE)
+        return Model.from_dict(_parse(content, Path(path).suffix.lower()))

@@ -1,0 +1,190 @@
+"""The model format: from nested dictionaries to a queue, and back."""
+
+import inspect
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import ModelError, brief, unknown
+from .._core.numbers import listed, whole
+from .._distributions import discrete, heavy, moments, smooth
+from .._distributions.law import MOST_NESTING, Law, Mixture, Sum
+from .._distributions.lst import from_lst
+from .._planning.sla import SLA
+from .._queues.job_class import JobClass
+from .._queues.queue import DISCIPLINES, PriorityQueue
+from .sla_text import read_sla
+from .units import quantity, time_unit
+
+FORMAT = 1
+MOST_CLASSES = 1000
+MOST_PARTS = 1000
+
+_LAW_CLASSES: list[type[Law]] = [
+    *(smooth.Exponential, smooth.Erlang, smooth.Gamma, smooth.Hyperexponential, smooth.Coxian, smooth.PhaseType),
+    *(discrete.Deterministic, discrete.Uniform, discrete.Empirical),
+    *(heavy.Lognormal, heavy.Weibull, heavy.Lomax, heavy.Pareto),
+    *(Mixture, Sum, moments.Moments),
+]
+#: For each value of `law`: the constructor, and the power of the time unit in its arguments.
+LAWS: dict[str, tuple[Callable[..., Law], dict[str, int]]] = {law._name: (law, law._dimensions) for law in _LAW_CLASSES}
+LAWS |= {"lst": (from_lst, {}), "fit": (moments.from_moments, {"mean": 1})}
+
+_MODEL_KEYS = ("format", "time_unit", "discipline", "servers", "vacation", "sla", "class")
+_CLASS_KEYS = ("name", "arrival_rate", "service", "priority", "preemptible", "sla")
+_SYNONYMS = {"fifo": "fcfs", "preemptiveresume": "preemptive", "firstcomefirstserved": "fcfs"}
+_FLAGS = {"true": True, "yes": True, "false": False, "no": False}
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place in front of any error from the block."""
+    try:
+        yield
+    except ModelError as problem:
+        raise type(problem)(f"{place}: {problem}") from None
+
+
+def _squeezed(text: Any) -> str:
+    return re.sub(r"[\s_,\-‐-―]", "", str(text)).lower()
+
+
+def choice(what: str, given: Any, valid: Sequence[str]) -> str:
+    """Return the valid name that is meant, whatever the letter case, spaces and hyphens."""
+    word = _squeezed(given) if isinstance(given, str) else ""
+    for name in valid:
+        if _squeezed(name) in (word, _SYNONYMS.get(word)):
+            return name
+    raise unknown(what, given, valid)
+
+
+def _table(data: Any, keys: Sequence[str], required: Sequence[str] = ()) -> dict[str, Any]:
+    if not isinstance(data, Mapping):
+        raise ModelError(f"expected a table with keys such as {', '.join(keys[:3])}, but found {brief(data)}")
+    table: dict[str, Any] = {}
+    for given, value in data.items():
+        if keys is _CLASS_KEYS and given in _MODEL_KEYS and given not in keys:
+            raise ModelError(f"unknown key {given!r} for a class: it belongs to the model, above the first [[class]]")
+        key = choice("key", given, keys)
+        if key in table:
+            raise ModelError(f"the key {key!r} is given twice")
+        table[key] = value
+    if missing := [key for key in required if table.get(key) is None]:
+        raise ModelError(f"the key {missing[0]!r} is missing")
+    return {key: value for key, value in table.items() if value is not None}
+
+
+def _numbers(value: Any, dimension: int, unit: str, depth: int = 0) -> Any:
+    """Read the text in a number, a list or a matrix. The constructors check the rest."""
+    if isinstance(value, str):
+        return quantity(value, dimension, unit)
+    if isinstance(value, list | tuple) and depth < 2:
+        return [item if type(item) is float else _numbers(item, dimension, unit, depth + 1) for item in value]
+    if isinstance(value, bool | Mapping | list | tuple):
+        raise ModelError(
+            "expected a number, not " + (str(value).lower() if isinstance(value, bool) else "a table or list")
+        )
+    return value
+
+
+def _read_law(data: Any, unit: str, depth: int = 0) -> Law:
+    if depth > MOST_NESTING:
+        raise ModelError(f"laws may be nested {MOST_NESTING} deep at most")
+    named = [value for key, value in data.items() if _squeezed(key) == "law"] if isinstance(data, Mapping) else []
+    if not named:
+        raise ModelError("""expected a table with the key 'law', such as { law = "exponential", mean = "2 ms" }""")
+    build, dimensions = LAWS[choice("law", named[0], list(LAWS))]
+    parameters = inspect.signature(build).parameters
+    table = _table(data, ["law", *parameters], [key for key, p in parameters.items() if p.default is p.empty])
+    arguments: dict[str, Any] = {}
+    for key, value in table.items():
+        with located(key):
+            if key == "parts":
+                if len(parts := listed(value, "parts")) > MOST_PARTS:
+                    raise ModelError(f"there may be {MOST_PARTS:,} at most")
+                arguments[key] = []
+                for i, part in enumerate(parts, 1):
+                    with located(f"entry {i}"):
+                        arguments[key].append(_read_law(part, unit, depth + 1))
+            elif key != "law":
+                arguments[key] = value if key == "expression" else _numbers(value, dimensions.get(key, 0), unit)
+    return build(**arguments)
+
+
+def _read_slas(value: Any, job_class: int | str | None, unit: str) -> list[SLA]:
+    with located("sla"):
+        return [read_sla(text, job_class, unit) for text in (value if isinstance(value, list | tuple) else [value])]
+
+
+def _read_class(data: Any, position: int, unit: str) -> tuple[JobClass, list[SLA]]:
+    name = next((v for k, v in data.items() if _squeezed(k) == "name"), None) if isinstance(data, Mapping) else None
+    name = str(name) if type(name) is int else name
+    with located(f"class {brief(name)}" if isinstance(name, str) else f"class {position}"):
+        table = _table(data, _CLASS_KEYS, ("arrival_rate", "service"))
+        slas = _read_slas(table.pop("sla", []), name or position, unit)
+        table.pop("name", None)
+        for key, value in table.items():
+            with located(key):
+                if key == "service":
+                    table[key] = _read_law(value, unit)
+                elif key == "preemptible":
+                    table[key] = _FLAGS.get(_squeezed(value), value) if isinstance(value, str) else value
+                else:
+                    table[key] = _numbers(value, -1 if key == "arrival_rate" else 0, unit)
+        return JobClass(**table)._replace(name=name), slas
+
+
+def read_model(data: Any) -> tuple[PriorityQueue, list[SLA], str]:
+    """Return the queue, the SLAs and the time unit."""
+    # The version comes first: a later format may have keys that this one does not know.
+    for version in [v for k, v in data.items() if _squeezed(k) == "format"] if isinstance(data, Mapping) else []:
+        with located("format"):
+            if (number := whole(_numbers(version, 0, "s"), "it", 1)) > FORMAT:
+                raise ModelError(
+                    f"this is format {number}, but this lstsojourn reads up to format {FORMAT}; upgrade it"
+                )
+    table = _table(data, _MODEL_KEYS, ("class",))
+    unit = time_unit(table.get("time_unit", "s"), "time_unit")
+    entries = listed([table["class"]] if isinstance(table["class"], Mapping) else table["class"], "class")
+    if len(entries) > MOST_CLASSES:
+        raise ModelError(f"there are {len(entries):,} classes, but a model may have {MOST_CLASSES:,} at most")
+    classes, slas = zip(*(_read_class(entry, i, unit) for i, entry in enumerate(entries, 1)), strict=True)
+    with located("vacation"):
+        vacation = _read_law(table["vacation"], unit) if "vacation" in table else None
+    with located("servers"):
+        servers = _numbers(table.get("servers", 1), 0, unit)
+    discipline = choice("discipline", table.get("discipline", "preemptive"), DISCIPLINES)
+    queue = PriorityQueue(classes, discipline, vacation=vacation, servers=servers)
+    return queue, [*_read_slas(table.get("sla", []), None, unit), *(sla for group in slas for sla in group)], unit
+
+
+def _written(value: Any) -> Any:
+    if isinstance(value, Law):
+        if value._name not in LAWS:
+            raise ModelError(f"{value!r} exists in Python only and cannot be saved; Empirical(law.rvs(n)) can")
+        return {"law": value._name} | _written(value._plain_arguments())
+    if isinstance(value, dict):
+        return {key: _written(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_written(item) for item in value]
+    return str(value) if isinstance(value, Fraction) else value.item() if isinstance(value, np.generic) else value
+
+
+def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[str, Any]:
+    """Return the dictionary of a model. A number with no exact decimal is the text of a fraction."""
+
+    def with_slas(table: dict[str, Any], k: int | None) -> dict[str, Any]:
+        texts = [
+            sla._condition() for sla in slas if k == (None if sla.job_class is None else queue._index(sla.job_class))
+        ]
+        return table | {"sla": texts} if texts else table
+
+    data: dict[str, Any] = {"format": FORMAT, "time_unit": unit, "discipline": queue.discipline}
+    data |= {"servers": queue.servers} if queue.servers > 1 else {}
+    data |= {} if queue.vacation is None else {"vacation": queue.vacation}
+    classes = [with_slas(({"name": c.name} if c.name else {}) | c._fields(), k) for k, c in enumerate(queue.classes)]
+    return _written(with_slas(data, None) | {"class": classes})  # type: ignore[no-any-return]

@@ -1,0 +1,1 @@
+"""SLAs, and the load, speed, servers and order that meet them."""

@@ -1,0 +1,180 @@
+"""The leaf for a transform that is given as a formula and is not a plain mixture of sums of gamma laws."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core.arithmetic import Arithmetic, horner
+from .._core.errors import ModelError
+from .._core.multiprecision import precision
+from .._core.numbers import EPS, Array
+from .edges import Edges, Reach
+from .expansions import formula_edges, taylor_series
+from .expression import Algebra, Term, evaluate, linear, uses
+from .node import Grade, Node, Values
+from .series import Series
+
+_TAYLOR = 36
+_MOST_POLES = 60
+
+
+def _algebra(ops: Arithmetic) -> Algebra:
+    def number(value: Fraction) -> Any:
+        return ops.number(ops.exact(value))
+
+    def power(base: Any, exponent: Fraction) -> Any:
+        return base ** (int(exponent) if exponent.denominator == 1 else number(exponent))
+
+    return Algebra(number, power, ops.exp, ops.log, lambda: +ops.real.pi)
+
+
+def _fraction(number: Any) -> Fraction:
+    sign, mantissa, exponent, _ = number._mpf_
+    return (-1) ** sign * int(mantissa) * Fraction(2) ** exponent
+
+
+class Formula(Node):
+    """A transform that is analytic at s = 0."""
+
+    def __init__(self, ops: Arithmetic, term: Term) -> None:
+        super().__init__(ops)
+        self.term = term
+        self._algebra = _algebra(ops)
+        self.rational = not uses(
+            term,
+            lambda t: t.operation in ("exp", "log", "pi") or (t.operation == "^" and t.operands[1].denominator > 1),
+        )
+        self.continues = self.rational
+        # Rounded coefficients leave B(0) a little off 1, and a queue near load 1 would magnify that.
+        self.total = self._raw_series(1)[0]
+
+    def _raw_series(self, order: int) -> list[Any]:
+        if self.ops.symbolic:
+            s = self.ops.real.Dummy(positive=True)
+            series = self.ops.real.series(evaluate(self.term, -s, self._algebra), s, 0, order + 1).removeO().expand()
+            return [series.coeff(s, k) for k in range(order + 1)]
+        with precision(80 + (0 if self.ops.vectorised else 2 * self.ops.real.dps)) as ops:
+            terms = taylor_series(self.term, ops, order).terms
+            if any(term and not -20_000 < ops.real.mag(term) < 20_000 for term in terms):
+                raise ModelError("its value or its moments at s = 0 are out of range")
+            return [self.ops.exact(_fraction(term)) for term in terms]
+
+    def series(self, order: int) -> Series:
+        return Series(self._raw_series(order)) / self.total
+
+    @cached_property
+    def _at_infinity(self) -> tuple[Edges, float]:
+        return formula_edges(self.term, self.scale)
+
+    @cached_property
+    def _edges(self) -> Edges:
+        return self._at_infinity[0].scaled(1 / float(self.total))
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        return self._at_infinity[1], math.inf
+
+    def edges(self, reach: Reach) -> Edges:
+        return self._edges
+
+    @cached_property
+    def at_zero(self) -> Any:  # type: ignore[override]
+        times, masses = self._edges.atoms
+        if not times.size or times[0] > 0:
+            return 0
+        if self.ops.vectorised:
+            return float(masses[0])
+        if self.ops.symbolic:
+            s = self.ops.real.Dummy(positive=True)
+            return self.ops.real.limit(self._value(s), s, self.ops.real.oo)
+        return self.ops.real.re(self._value(self.ops.real.mpf(10) ** (10 * self.ops.real.dps) / self.scale))
+
+    @cached_property
+    def has_atoms(self) -> bool:
+        return bool(self._edges.atoms.times.any())
+
+    @cached_property
+    def grade(self) -> Grade:
+        if uses(self.term, lambda t: t.operation == "exp" and linear(t.operands[0]) is not None and t.degree > 0):
+            return Grade.KINKED
+        return Grade.SMOOTH if self.poles is not None else Grade.HEAVY
+
+    @cached_property
+    def poles(self) -> Array | None:
+        """The poles of a rational transform of modest degree."""
+        if not self.rational or self.term.degree > 8 * _MOST_POLES:
+            return None
+        import sympy
+
+        field, s = sympy.field("s", sympy.QQ)
+        algebra = self._algebra._replace(number=lambda x: field(sympy.QQ(x.numerator, x.denominator)))
+        _, factors = evaluate(self.term, s, algebra).denom.sqf_list()
+        if sum(factor.degree() for factor, _ in factors) > _MOST_POLES:
+            return None
+        with precision(40) as ops:
+            unit = Fraction(self.scale)  # keeps the roots near 1, where the root finder starts
+            rows = [
+                [Fraction(int(c.numerator), int(c.denominator)) for c in factor.to_dense()] for factor, _ in factors
+            ]
+            rows = [[ops.exact(c * unit**k) for k, c in enumerate(row)] for row in rows]
+            try:
+                roots = [root for row in rows for root in ops.real.polyroots(row, maxsteps=500, extraprec=400)]
+            except ops.real.NoConvergence:
+                return None
+            return np.array([complex(root) for root in roots]) / self.scale
+
+    @cached_property
+    def decay(self) -> float:
+        return 0.0 if self.poles is None else float(-self.poles.real.max())
+
+    def bandwidth(self, t: float, nats: float) -> float:
+        if self.poles is None:
+            return 0.0
+        return float(np.max(self.poles.imag, where=(-self.poles.real - self.decay) * t < 2 * nats, initial=0))
+
+    @cached_property
+    def _near_zero(self) -> tuple[float, list[float]]:
+        """A radius inside which the Taylor series converges fast, and its coefficients in units of that radius."""
+        terms = self.series(_TAYLOR).terms
+        if any(term <= 0 for term in terms):
+            raise ModelError("one of its moments is not positive")
+        logs = [math.log(term.numerator) - math.log(term.denominator) for term in terms]
+        radius = math.exp(min(-log / k for k, log in enumerate(logs) if k)) / 3
+        return radius, [float(term * Fraction(-radius) ** k) for k, term in enumerate(terms)]
+
+    def _value(self, s: Any) -> Any:
+        return evaluate(self.term, s, self._algebra) / self.ops.number(self.total)
+
+    def _plainly(self, s: Any) -> list[Any]:
+        body = self._value(s)
+        tail = (1 - body) / s
+        return [body - self.at_zero, tail, (self.ops.number(self.mean) - tail) / s]
+
+    def transform(self, s: Any) -> Values:
+        if self.ops.symbolic:
+            return Values(*self._plainly(s))
+        if not self.ops.vectorised:
+            with self.ops.real.extraprec(30 + max(0, -4 * self.ops.real.mag(s * self.mean))):
+                return Values(*self._plainly(s))
+        body, tail, excess = self._plainly(s)
+        radius, taylor = self._near_zero
+        if (near := abs(s) < radius).any():
+            excess[near] = horner(taylor[2:], s[near] / radius) / radius**2
+            tail[near] = self.scale - s[near] * excess[near]
+            body[near] = (1 - self.at_zero) - s[near] * tail[near]
+        if (lost := ~np.isfinite(body) & (s.real > 0) & (abs(s) * self.scale > 1e3)).any():  # a power overflowed
+            body[lost], tail[lost], excess[lost] = 0, (1 - self.at_zero) / s[lost], self.scale / s[lost]
+        return Values(body, tail, excess)
+
+    @cached_property
+    def noise(self) -> float:
+        """Measure the rounding against mpmath, since it depends on how the formula is written."""
+        radius = self._near_zero[0]
+        points = np.outer(radius * 1.01 * 2.0 ** np.arange(8), [1, 0.1 + 1j]).ravel()
+        with precision(60) as ops:
+            algebra, total = _algebra(ops), ops.exact(self.total)
+            truth = [complex((1 - evaluate(self.term, ops.real.mpc(s), algebra) / total) / s) for s in points.tolist()]
+        return 8 * EPS + 3 * float(abs(self.transform(points).tail / truth - 1).max())

@@ -1,0 +1,22 @@
+"""SymPy as an arithmetic for transform trees."""
+
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from .._core.arithmetic import Arithmetic
+
+
+class Symbols(Arithmetic):
+    """Exact expressions."""
+
+    symbolic = True
+    real = sympy
+    one = sympy.S.One
+
+    def exact(self, value: Fraction) -> Any:
+        return sympy.Rational(value.numerator, value.denominator)
+
+
+SYMBOLS = Symbols()

@@ -1,0 +1,63 @@
+"""The transform and the moments of a particular time, exactly."""
+
+from typing import Any
+
+import sympy
+
+from .._core.errors import ModelError, brief
+from .._core.numbers import whole
+from .._distributions.distribution import Distribution
+from .._transforms.node import Node
+from ._arithmetic import SYMBOLS
+
+
+def _tree(time: Distribution) -> Node:
+    if not isinstance(time, Distribution):
+        raise ModelError(f"expected a law, or a time such as queue.sojourn(1), not {brief(time)}")
+    return time._recipe(SYMBOLS)
+
+
+def transform(time: Distribution) -> Any:
+    """Return a time's Laplace-Stieltjes transform, as an expression in ``sympy.Symbol("s")``.
+
+    Parameters
+    ----------
+    time : Distribution
+        A law, or a time such as ``queue.sojourn(1)``. Floats count as the decimals that they print as.
+
+    Raises
+    ------
+    ModelError
+        If there is no closed form: for lognormal, Weibull, Lomax and Pareto laws, and when the classes above do not
+        share one exponential or one deterministic law.
+    """
+    s, tree = sympy.Symbol("s"), _tree(time)
+    expression = sympy.sympify(tree.transform(s).body + tree.at_zero, strict=True)
+    return sympy.factor(expression) if expression.is_rational_function(s) else expression
+
+
+def moment(time: Distribution, n: int) -> Any:
+    """Return E[T**n] exactly, from the power series of the transform: a fraction for rational input, or ``oo``.
+
+    Parameters
+    ----------
+    time : Distribution
+    n : int
+    """
+    order, tree = whole(n, "the order of a moment", 0), _tree(time)
+    if order >= time._node.moment_limit:
+        return sympy.oo
+    return sympy.simplify(tree.series(order)[order] * sympy.factorial(order)) if order else sympy.S.One
+
+
+def mean(time: Distribution) -> Any:
+    """Return ``moment(time, 1)``.
+
+    Examples
+    --------
+    >>> import lstsojourn as ls
+    >>> from lstsojourn import symbolic
+    >>> symbolic.mean(ls.PriorityQueue.from_rates([2, 3], service_rate=30).sojourn(2))
+    3/70
+    """
+    return moment(time, 1)

@@ -1,0 +1,88 @@
+"""The mean wait and sojourn time of P classes with symbolic parameters, from the transform's power series."""
+
+from typing import Any
+
+import sympy
+
+from .._core.errors import one_of
+from .._core.numbers import whole
+from .._queues.queue import DISCIPLINES
+from .._queues.single_server import SingleServer, Stream
+from .._transforms.known_moments import KnownMoments
+from ._arithmetic import SYMBOLS
+from ._derivation import Check, Derivation, Step, is_zero
+
+_MOST_CLASSES = 8
+_SOURCES = {
+    "preemptive": ("Sinclair's (7)", "Sinclair's (8)"),
+    "non-preemptive": ("Sinclair's (4)", "Sinclair's (5)"),
+    "fcfs": ("the Pollaczek-Khinchine mean", "that wait plus the service"),
+}
+
+
+class MeanFormulas(Derivation):
+    """The result of `mean_formulas`.
+
+    Class j has the symbols ``lambda_j``, ``b_j`` (mean service) and ``m_j`` (its second moment), with j from 1.
+    A vacation has ``v`` and ``v_2``. They carry no assumptions.
+
+    Attributes
+    ----------
+    waiting, sojourn : tuple of sympy.Expr
+        The mean of each class, in order of priority.
+    """
+
+    waiting: tuple[Any, ...]
+    sojourn: tuple[Any, ...]
+
+    def __init__(self, classes: int, discipline: str, vacation: bool) -> None:
+        rates, means, squares = (sympy.symbols(f"{name}_1:{classes + 1}") for name in ("lambda", "b", "m"))
+        v, v_2 = sympy.symbols("v v_2")
+        levels = [0 if discipline == "fcfs" else j for j in range(classes)]
+        preemptive = discipline == "preemptive"
+        laws = (KnownMoments(SYMBOLS, b, m) for b, m in zip(means, squares, strict=True))
+        streams = [Stream(rate, law, level, preemptive) for rate, law, level in zip(rates, laws, levels, strict=True)]
+        server = SingleServer(streams, KnownMoments(SYMBOLS, v, v_2) if vacation else None)
+
+        def load(counted: Any) -> Any:
+            return sum(rates[j] * means[j] for j in range(classes) if counted(levels[j]))
+
+        steps, checks, waits, sojourns = [], [], [], []
+        for k, level in enumerate(levels):
+            wait = sympy.factor(server.waiting(k).series(1)[1])
+            sojourn = wait + sympy.factor(server.completion(k).series(1)[1])
+            waits.append(wait)
+            sojourns.append(sojourn)
+            steps.append(
+                Step(
+                    f"Minus the slope at 0 of class {k + 1}'s waiting-time transform:", sympy.Symbol(f"W_{k + 1}"), wait
+                )
+            )
+            steps.append(Step("With its completion time:", sympy.Symbol(f"T_{k + 1}"), sojourn))
+
+            above, up_to = load(level.__gt__), load(level.__ge__)
+            residual = sum(rates[j] * squares[j] / 2 for j in range(k + 1 if preemptive else classes))
+            residual += (1 - load(lambda _: True)) * v_2 / (2 * v) if vacation else 0
+            textbook = residual / ((1 - above) * (1 - up_to))
+            expected = (textbook, textbook + means[k] / (1 - above if preemptive else 1))
+            suffix = ", with the residual vacation added" if vacation else ""
+            for name, found, wanted, source in zip("WT", (wait, sojourn), expected, _SOURCES[discipline], strict=True):
+                holds = is_zero(found - wanted)
+                checks.append(Check(f"{name}_{k + 1} is {source}{suffix}", holds, "" if holds else f"that is {wanted}"))
+        title = f"Mean times of {classes} classes, {discipline}" + (", with vacations" if vacation else "")
+        self._record(title, steps, checks, waiting=tuple(waits), sojourn=tuple(sojourns))
+
+
+def mean_formulas(classes: int, discipline: str = "preemptive", *, vacation: bool = False) -> MeanFormulas:
+    """Derive the mean wait and sojourn time of each class, and check them against the textbook formulas.
+
+    Parameters
+    ----------
+    classes : int
+        The number of classes, up to 8.
+    discipline : {"preemptive", "non-preemptive", "fcfs"}
+    vacation : bool
+        Whether the server takes vacations.
+    """
+    count = whole(classes, "classes", 1, _MOST_CLASSES)
+    return MeanFormulas(count, one_of("discipline", discipline, DISCIPLINES), bool(vacation))
