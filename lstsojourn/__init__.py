@@ -2,6 +2,7 @@
 
 from ._core.errors import AccuracyWarning, InfeasibleError, ModelError, UnstableError
 from ._core.table import Table
+from ._distributions.counts import CountDistribution
 from ._distributions.discrete import Deterministic, Empirical, Uniform
 from ._distributions.heavy import Lognormal, Lomax, Pareto, Weibull
 from ._distributions.lst import from_lst

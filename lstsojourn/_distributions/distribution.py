@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._core.arithmetic import DOUBLES
 from .._core.errors import ModelError, brief, one_of, warn_inaccurate
 from .._core.frozen import Frozen
-from .._core.numbers import Floats, real_array, to_float, unwrap, whole
+from .._core.numbers import Array, Floats, real_array, to_float, unwrap, whole
 from .._evaluation import promise
 from .._evaluation.base import Recipe, Route
 from .._evaluation.choose import choose_route
@@ -39,6 +39,14 @@ class Estimate(NamedTuple):
 def _each(function: Callable[[Any], Any], values: Any, outputs: int = 1) -> Any:
     with np.errstate(all="ignore"):
         return np.frompyfunc(function, 1, outputs)(np.array(values, dtype=object))
+
+
+def draw(sample: Callable[[np.random.Generator, int], Array], size: Any, random_state: Any) -> Any:
+    """Call a sampler with the `size` and `random_state` arguments that SciPy takes."""
+    legacy = isinstance(random_state, np.random.RandomState)
+    rng = np.random.default_rng(random_state.randint(2**31, size=4) if legacy else random_state)
+    shape = [] if size is None else [whole(n, "size", 0) for n in np.ravel(size).tolist()]
+    return unwrap(sample(rng, math.prod(shape)).reshape(shape))
 
 
 class Distribution(Frozen):
@@ -218,13 +226,12 @@ class Distribution(Frozen):
         size : int or tuple of int, optional
         random_state : int or numpy.random.Generator, optional
         """
-        legacy = isinstance(random_state, np.random.RandomState)
-        rng = np.random.default_rng(random_state.randint(2**31, size=4) if legacy else random_state)
-        draws = np.empty(() if size is None else [whole(n, "size", 0) for n in np.ravel(size).tolist()])
+        return draw(self._sample, size, random_state)
+
+    def _sample(self, rng: np.random.Generator, count: int) -> Floats:
         with np.errstate(all="ignore"):
-            direct = self._node.sample(rng, draws.size)
-        draws.flat = self._quantiles("cdf", rng.random(draws.size))[0] if direct is None else direct
-        return unwrap(draws)
+            direct = self._node.sample(rng, count)
+        return self._quantiles("cdf", rng.random(count))[0] if direct is None else direct
 
     def lst(self, s: ArrayLike) -> Any:
         """Return the Laplace-Stieltjes transform E[exp(-sT)], for real or complex s.

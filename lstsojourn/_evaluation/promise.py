@@ -28,7 +28,7 @@ def relative_goal(grade: Grade) -> float:
 
 def reach_of(node: Node, horizon: float) -> Reach:
     """Return how finely the tree's edges must be listed."""
-    return Reach(horizon, 2e-7 if node.grade == Grade.SAMPLED else 1e-18)
+    return Reach(horizon, 1e-8 if node.grade == Grade.SAMPLED else 1e-18)
 
 
 def allowed_error(node: Node, kind: str, t: Floats, value: Floats) -> Floats | float:

@@ -6,12 +6,14 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from .._core.files import write_atomically
 from .._plotting.style import save
-from . import field
+from . import field, queue_lengths
 
 FIGURES: dict[str, Callable[[], Figure]] = {
     "field-figure-1": field.figure_1,
     "field-distributions": field.distributions,
+    "queue-length-errors": queue_lengths.errors,
 }
 
 
@@ -22,3 +24,5 @@ def draw_all(folder: Path, suffix: str = "png") -> Iterator[Path]:
         with matplotlib.style.context(["default", {"svg.hashsalt": "lstsojourn", "axes.titlesize": "medium"}]):
             save(draw(), path := folder / f"{name}.{suffix}")
         yield path
+    write_atomically(path := folder / "snyder-stewart-tables.txt", queue_lengths.tables_as_text().encode())
+    yield path

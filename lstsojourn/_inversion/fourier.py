@@ -82,6 +82,14 @@ def _envelope(gaps: Floats) -> Floats:
     return blocks
 
 
+def aliasing_bound(value: Array, probe: Array, half: Floats | int) -> Floats:
+    """Bound what later periods add to the tilted function, from the transform at probe = tilt + 0.5 / half.
+
+    For a monotone f, f(x) <= F(probe) exp(probe x) (|probe| + 1/x). A density is given a factor to spare.
+    """
+    return np.asarray(20 * math.exp(-2 * DAMPING) * abs(value) * (abs(probe) + 0.5 / half))
+
+
 #: Maps the nodes (a row for each window) and the transform there to the transform of what is left to sum.
 Subtract = Callable[[Array, Array], Array]
 
@@ -122,8 +130,7 @@ def solve_windows(
     s = line + (1j * np.pi / half) * np.arange(terms)
     first = transform(np.concatenate([probe, s], axis=1))
     spectrum = first[:, 1:]
-    # For a monotone f, f(x) <= F(probe) exp(probe x) (|probe| + 1/x). A density is given a factor to spare.
-    aliasing = 20 * math.exp(-2 * DAMPING) * abs(first[:, :1]) * (abs(probe) + 0.5 / half)
+    aliasing = aliasing_bound(first[:, :1], probe, half)
 
     windows: dict[int, Window] = {}
     rows = np.arange(len(ends))

@@ -11,12 +11,14 @@ from .._core.errors import ModelError, UnstableError, brief, one_of, unknown
 from .._core.frozen import Frozen
 from .._core.numbers import Real, listed, non_negative, positive, whole
 from .._core.table import Table
+from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution
 from .._distributions.law import Law, check_law
 from .._distributions.smooth import MOST_SHAPE, Exponential
 from .._transforms import elementary
 from .._transforms.combine import mix
 from .._transforms.node import Node
+from .arrivals import Arrivals
 from .job_class import JobClass
 from .single_server import FULL, SingleServer, Stream
 from .summary import describe, summarise
@@ -256,6 +258,33 @@ class PriorityQueue(Frozen):
         It starts with the service of one such job, and ends when none is left.
         """
         return self._time("busy_period", 1 + self._levels.index(max(self._levels)) if c is None else c)
+
+    def _count(self, time: str, c: int | str | None, quantity: str) -> CountDistribution:
+        if c is None and len(set(self._levels)) > 1:
+            raise ModelError(
+                f"choose a class: the {quantity} of all classes together is offered only when they share one priority"
+            )
+        rate = sum(member._rate for member in self.classes) if c is None else self.classes[self._index(c)]._rate
+        return Arrivals(self._time(time, c), Fraction(rate), quantity)
+
+    def number_in_system(self, c: int | str | None = None) -> CountDistribution:
+        """Return the distribution of the number of class-c jobs present, waiting or not.
+
+        Without a class it counts all jobs, which is offered only if all classes share one priority.
+        """
+        if self.servers > 1:
+            raise ModelError(
+                "number_in_system is not offered for several servers, where jobs of one class overtake each other. "
+                "summary() has its mean, and number_waiting has a whole distribution"
+            )
+        return self._count("sojourn", c, "number in system")
+
+    def number_waiting(self, c: int | str | None = None) -> CountDistribution:
+        """Return the distribution of the number of class-c jobs that have not yet started service.
+
+        A preempted job has started. Without a class, the rule is that of `number_in_system`.
+        """
+        return self._count("waiting", c, "number waiting")
 
     def summary(self, percentiles: Sequence[Real] = (50, 95, 99)) -> Table:
         """Return a table of each class's load, means and sojourn-time percentiles.

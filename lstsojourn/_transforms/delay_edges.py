@@ -55,7 +55,7 @@ def delayed_edges(work: Edges, rate: float, service: Edges, reach: Reach) -> Edg
     def promise_at(n: int) -> Callable[[Floats], Floats]:
         def promise(t: Floats) -> Floats:
             z = np.clip(n / (rate * t), 1, z_limit)
-            return np.exp(rate * t * (z - 1) - n * np.log(z)) * reach.horizon / t / math.sqrt(2 * math.pi * n)
+            return np.exp(rate * t * (z - 1) - n * np.log(z)) * reach.horizon / t / math.sqrt(2 * math.pi * max(n, 1))
 
         return promise
 
@@ -66,15 +66,11 @@ def delayed_edges(work: Edges, rate: float, service: Edges, reach: Reach) -> Edg
         expected = rate * min(comb.times[0] for comb in current.combs.values())
         jump = max(1, int(expected - 10 * math.sqrt(expected) - 10) - n)
         n += jump
-        finer = Reach(
-            reach.horizon, reach.floor * min(comb.times[0] for comb in current.combs.values()) / reach.horizon
-        )
-        following = convolve(current, _power(service, jump, reach), finer)
-        lost = following.lost * reach.horizon / (expected / rate) / math.sqrt(2 * math.pi * n)
-        current = prune(Edges(following.combs, lost), reach, promise_at(n))
+        following = convolve(current, _power(service, jump, reach), reach, promise_at(n - jump))
+        current = prune(following, reach, promise_at(n))
         found.append(current.times_by(lambda t, n=n: _poisson(n, rate * t) * reach.horizon / t))  # type: ignore[misc]
         current = Edges(current.combs)
         terms += sum(comb.times.size for comb in current.combs.values())
     times, sizes = current.atoms
-    found.append(Edges({}, float(np.max(sizes * promise_at(max(n, 1))(times), initial=0))))
+    found.append(Edges({}, float(np.max(sizes * promise_at(n)(times), initial=0))))
     return union(found)

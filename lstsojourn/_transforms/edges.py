@@ -121,28 +121,31 @@ def prune(edges: Edges, reach: Reach, promise: Callable[[Floats], Floats | float
     return Edges(combs, lost)
 
 
-def convolve(first: Edges, second: Edges, reach: Reach) -> Edges:
-    """Return the edges of the sum of two independent times."""
+def convolve(first: Edges, second: Edges, reach: Reach, worth: Callable[[Floats], Floats] = np.ones_like) -> Edges:
+    """Return the edges of the sum of two independent times. An edge of `first` will count `worth(time)` times."""
     parts = [Edges({}, first.lost + second.lost)]
     for a, left in first.combs.items():
         for b, right in second.combs.items():
             order = round(a + b, 12)
             if order < ROUGH and left.times.size and right.times.size:
-                comb, lost = _convolve_combs(left, right, reach.horizon, reach.floor / reach.weight(order))
+                comb, lost = _convolve_combs(left, right, reach.horizon, 20 * reach.floor / reach.weight(order), worth)
                 parts.append(Edges({order: comb} if comb.times.size else {}, lost if order == 0 else 0.0))
     return union(parts)
 
 
-def _convolve_combs(a: Comb, b: Comb, horizon: float, floor: float) -> tuple[Comb, float]:
+def _convolve_combs(
+    a: Comb, b: Comb, horizon: float, floor: float, worth: Callable[[Floats], Floats]
+) -> tuple[Comb, float]:
     limit = horizon * (1 + _SAME_TIME)
     a, b = a.select(a.times + b.times[0] <= limit), b.select(b.times + a.times[0] <= limit)
-    a, b = sorted((a, b), key=lambda comb: -comb.times.size)
     pairs, lost = a.times.size * b.times.size, 0.0
-    if pairs > 20_000 and b.times.size > 1:
+    if pairs > 20_000 and min(a.times.size, b.times.size) > 1:
         step = _lattice(a.times, b.times, min(_MOST_CELLS, pairs // 4))
         if step:
-            return _convolve_on_lattice(a, b, step, limit)
-        a, b, lost = _largest_pairs(a, b, floor)
+            comb, rounding = _convolve_on_lattice(a, b, step, limit)
+            return comb, rounding * worth(a.times).max()
+        a, b, lost = _largest_pairs(a, b, floor, abs(a.sizes) * worth(a.times))
+    a, b = sorted((a, b), key=lambda comb: -comb.times.size)  # long sorted runs merge fastest
     times, sizes = np.add.outer(b.times, a.times).ravel(), np.multiply.outer(b.sizes, a.sizes).ravel()
     within = times <= limit
     merged = _merge(times[within], sizes[within])
@@ -175,10 +178,9 @@ def _convolve_on_lattice(a: Comb, b: Comb, step: float, limit: float) -> tuple[C
     return Comb(snap(times[kept]), sizes[kept]), rounding
 
 
-def _largest_pairs(a: Comb, b: Comb, floor: float) -> tuple[Comb, Comb, float]:
+def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[Comb, Comb, float]:
     """Keep the terms that make the largest products, and estimate the largest atom that is left out."""
-    size_a, size_b = abs(a.sizes), abs(b.sizes)
-    cut = floor
+    size_b, cut = abs(b.sizes), floor
     while True:
         keep_a, keep_b = size_a * size_b.max() > cut, size_b * size_a.max() > cut
         if int(keep_a.sum()) * int(keep_b.sum()) <= _MOST_PAIRS:
@@ -187,7 +189,7 @@ def _largest_pairs(a: Comb, b: Comb, floor: float) -> tuple[Comb, Comb, float]:
     if keep_a.all() and keep_b.all():
         return a, b, 0.0
     lost = min(cut, size_a.max() * size_b.max())
-    if b.times.size > 300:  # where many pairs share one time, small products add up to a large atom
+    if min(a.times.size, b.times.size) > 300:  # where many pairs share one time, small products add up to a large atom
         sums = np.add.outer(*(c.times[:: c.times.size // 300][:300] for c in (a, b))).ravel()
         shared = _merge(sums, np.ones(sums.size)).sizes
         dropped = size_a.sum() * size_b.sum() - size_a[keep_a].sum() * size_b[keep_b].sum()

@@ -1,0 +1,155 @@
+"""The interface of a queue length."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.errors import warn_inaccurate
+from .._core.frozen import Frozen
+from .._core.numbers import Array, Floats, real_array, to_float, unwrap, whole
+from .distribution import draw
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LARGEST = 1e150
+
+
+class CountDistribution(Frozen):
+    """The distribution of a number of jobs, with the names and conventions of SciPy's discrete distributions."""
+
+    _label: str
+    _quantity = "number in system"
+    _is_zero = False
+
+    def _evaluate(self, kind: str, n: Floats) -> tuple[Floats, Floats]:
+        """Return "pmf" or "sf" at whole numbers n >= 0, and the errors."""
+        raise NotImplementedError
+
+    def _allowed_error(self, kind: str, value: Floats) -> Floats | float:
+        return 1e-10
+
+    def _raw_moments(self, order: int) -> list[Any] | None:
+        """Return the moments from 0 to `order` in a type that keeps a variance's digits, or None if one is infinite."""
+        raise NotImplementedError
+
+    def _function(self, kind: str, n: ArrayLike, complement: bool = False) -> Any:
+        points = real_array(n, "n")
+        floor = np.floor(points)
+        value = np.where(np.isnan(points), np.nan, (points < 0) * float(kind == "sf"))
+        inside = (points >= 0) & (points < math.inf) & ((floor == points) | (kind == "sf"))
+        if inside.any():
+            with np.errstate(all="ignore"):
+                found, error = self._evaluate(kind, np.minimum(floor[inside], _LARGEST))
+            value[inside] = found
+            if (missed := ~(error <= self._allowed_error("cdf" if complement else kind, found))).any():
+                what = f"{kind}({floor[inside][missed][0]:g}) of the {self._quantity} of {self._label}"
+                warn_inaccurate(what, error[missed].max())
+        return unwrap(np.asarray(1 - value) if complement else value)
+
+    def pmf(self, n: ArrayLike) -> Any:
+        """Return P(N = n)."""
+        return self._function("pmf", n)
+
+    def cdf(self, n: ArrayLike) -> Any:
+        """Return P(N <= n)."""
+        return self._function("sf", n, complement=True)
+
+    def sf(self, n: ArrayLike) -> Any:
+        """Return P(N > n)."""
+        return self._function("sf", n)
+
+    def _search(self, levels: Floats, upper: bool) -> tuple[Floats, Floats]:
+        """Bisect for the first n whose sf, or whose CDF, reaches each level. Return it and the error of sf there."""
+        low, high = np.full(levels.size, -1.0), np.full(levels.size, np.inf)
+        errors, active = np.zeros(levels.size), np.arange(levels.size)
+        while active.size:
+            n = np.where(high[active] < np.inf, np.floor((low[active] + high[active]) / 2), 2 * low[active] + 33)
+            with np.errstate(all="ignore"):
+                sf, error = self._evaluate("sf", n)
+            slack = np.minimum(error, 1e-9 * sf)  # a level that is hit exactly must not be missed by rounding
+            reached: Array = sf - slack <= levels[active] if upper else 1 - sf + slack >= levels[active]
+            stuck = (n == low[active]) | (n == high[active]) | (n > _LARGEST)
+            high[active[reached]], low[active[~reached]], errors[active[reached]] = (
+                n[reached],
+                n[~reached],
+                error[reached],
+            )
+            active = active[(high[active] - low[active] > 1) & ~stuck]
+        return high, errors
+
+    def _inverse(self, q: ArrayLike, upper: bool) -> Any:
+        levels = real_array(q, "q")
+        result = np.where(levels == upper, -1.0, np.where(levels == 1 - upper, self.support()[1], np.nan))
+        if (inside := (levels > 0) & (levels < 1)).any():
+            result[inside], error = self._search(levels[inside], upper)
+            if not (error <= 1e-3 * np.minimum(levels[inside], 1 - levels[inside])).all():
+                warn_inaccurate(f"the probability at a quantile of the {self._quantity} of {self._label}", error.max())
+        return unwrap(result)
+
+    def ppf(self, q: ArrayLike) -> Any:
+        """Return the first n with ``cdf(n) >= q``, as a float. As in SciPy, ``ppf(0)`` is -1."""
+        return self._inverse(q, upper=False)
+
+    def isf(self, q: ArrayLike) -> Any:
+        """Return the first n with ``sf(n) <= q``: the buffer that is exceeded for a share q of the time at most."""
+        return self._inverse(q, upper=True)
+
+    def median(self) -> Any:
+        """Return ``ppf(0.5)``."""
+        return self.ppf(0.5)
+
+    def moment(self, n: int) -> float:
+        """Return E[N**n] for a whole number n, or ``inf`` if it does not exist."""
+        moments = self._raw_moments(whole(n, "the order of a moment", 0))
+        return math.inf if moments is None else to_float(moments[-1])
+
+    def mean(self) -> float:
+        """Return the mean."""
+        return self.moment(1)
+
+    def var(self) -> float:
+        """Return the variance."""
+        moments = self._raw_moments(2)
+        return math.inf if moments is None else to_float(moments[2] - moments[1] ** 2)
+
+    def std(self) -> float:
+        """Return the standard deviation."""
+        return math.sqrt(self.var())
+
+    def support(self) -> tuple[float, float]:
+        """Return the least and the greatest possible number."""
+        return 0, 0 if self._is_zero else math.inf
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+        """Draw independent samples, as `Distribution.rvs` does."""
+        return draw(lambda rng, count: self._search(rng.random(count), False)[0].astype(np.int64), size, random_state)
+
+    def plot(self, kind: str = "pmf", ax: "Axes | None" = None) -> "Axes":
+        """Draw the distribution, and return the axes.
+
+        Parameters
+        ----------
+        kind : {"pmf", "cdf", "sf"}
+            The tail is drawn on a logarithmic scale.
+        ax : matplotlib.axes.Axes, optional
+        """
+        from .._plotting.counts import plot_counts
+
+        return plot_counts([self], kind, ax)
+
+    def __repr__(self) -> str:
+        return f"<{self._quantity} of {self._label}: mean {self.mean():.6g}>"
+
+
+def from_factorial_moments(factorial: list[Any]) -> list[Any]:
+    """Turn E[N (N - 1) ... (N - k + 1)] into E[N**k], by Stirling numbers of the second kind."""
+    stirling, moments = [1], [factorial[0]]
+    for _ in factorial[1:]:
+        stirling = [
+            k * same + fewer for k, (same, fewer) in enumerate(zip([*stirling, 0], [0, *stirling], strict=True))
+        ]
+        moments.append(sum(number * value for number, value in zip(stirling, factorial, strict=False)))
+    return moments

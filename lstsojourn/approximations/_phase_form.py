@@ -1,0 +1,46 @@
+"""The phase-type form of a law that has one."""
+
+import numpy as np
+
+from .._core.errors import ModelError
+from .._core.numbers import Floats
+from .._distributions.law import Law
+from .._distributions.smooth import MOST_PHASES
+from .._transforms.combine import Mixture, Sum
+from .._transforms.elementary import Exponential, Gamma
+from .._transforms.node import Node
+from .._transforms.phases import Phases
+
+
+def _form(node: Node) -> tuple[Floats, Floats]:
+    from scipy.linalg import block_diag
+
+    if isinstance(node, Phases):
+        return node.matrices
+    if isinstance(node, Exponential) or (isinstance(node, Gamma) and node.shape.denominator == 1):
+        stages = int(getattr(node, "shape", 1))
+        if stages <= MOST_PHASES:
+            return np.eye(stages)[0], node.decay * (np.eye(stages, k=1) - np.eye(stages))
+    if isinstance(node, Mixture | Sum):
+        starts, generators = zip(*map(_form, node.children), strict=True)
+        if sum(map(len, starts)) <= MOST_PHASES:
+            generator = block_diag(*generators)
+            if isinstance(node, Mixture):
+                return np.concatenate(
+                    [share * start for (share, _), start in zip(node.shares, starts, strict=True)]
+                ), generator
+            split = len(starts[0])
+            generator[:split, split:] = np.outer(-generators[0].sum(axis=1), starts[1])
+            return np.append(starts[0], 0 * starts[1]), generator
+    raise LookupError
+
+
+def phase_form(law: Law, role: str) -> tuple[Floats, Floats]:
+    """Return the initial probabilities and the generator."""
+    try:
+        return _form(law._node)
+    except LookupError:
+        raise ModelError(
+            f"{role}, {law._label}, has no known phase-type form of up to {MOST_PHASES} phases. "
+            "Fit one with from_moments(mean, scv)"
+        ) from None
