@@ -13,6 +13,11 @@ from ._distributions.law import Law, Mixture
 from ._distributions.smooth import Coxian, Erlang, Exponential, Gamma, Hyperexponential, PhaseType
 from ._inversion.invert import invert
 from ._io.model import Model, load
+from ._planning.answers import Factor, ServerCount
+from ._planning.capacity import max_load, min_servers, min_speed
+from ._planning.check import SLACheck, check
+from ._planning.order import best_order
+from ._planning.sweep import Sweep, sweep
 from ._planning.sla import SLA
 from ._simulation.result import Interval, Simulation
 from ._simulation.run import simulate

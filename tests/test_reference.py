@@ -10,7 +10,7 @@ import lstsojourn as ls
 PROMISE = {"smooth": (1e-10, 1e-7, 1e-7), "heavy": (1e-10, 1e-3, 3e-3), "kinked": (1e-8, np.inf, 1e-3)}
 
 
-@pytest.mark.parametrize("case", reference("distributions"), ids=lambda case: case["name"])
+@pytest.mark.parametrize("case", reference("distributions") + reference("servers"), ids=lambda case: case["name"])
 def test_reference_values(case):
     queue = ls.Model.from_dict(case["model"]).queue
     absolute, relative, quantile = PROMISE[case["family"]]

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import __version__
 from .._core.errors import InfeasibleError, ModelError
-from . import answers, showcase
+from . import answers, plan, plot, showcase
 from .output import complain
 
 _EPILOG = """\
@@ -30,7 +30,16 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"lstsojourn {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (showcase.DEMO, answers.REPORT, showcase.DERIVE, showcase.FIGURES):
+    for command in (
+        showcase.DEMO,
+        answers.REPORT,
+        plot.PLOT,
+        answers.CHECK,
+        plan.PLAN,
+        answers.SIMULATE,
+        showcase.DERIVE,
+        showcase.FIGURES,
+    ):
         command.register(commands)
     return parser
 

@@ -1,33 +1,107 @@
-"""The commands that answer questions about a model."""
+"""The commands that describe a model as it is: report, check and simulate."""
 
-from .._core.errors import ModelError
-from .._queues.queue import PriorityQueue
+from typing import Any
+
+from .._core.errors import MomentsOnlyError, UnstableError
+from .._core.table import Table
+from .._io.model import Model
+from .._io.schema import located
+from .._io.units import quantity
+from .._planning.check import check
 from .._queues.summary import headline
+from .._simulation.result import Simulation, confidence_interval
+from .._simulation.run import simulate
 from .command import Command, Options, option
+from .models import add_model, add_percentiles, percentiles, read_model, require_slas
 from .output import add_formats, emit
 
 
-def _numbers(text: str, flag: str) -> list[float]:
-    try:
-        return [float(item) for item in text.split(",")]
-    except ValueError:
-        raise ModelError(f"{flag} must be numbers separated by commas, not {text!r}") from None
-
-
 def _report(options: Options) -> None:
-    queue = PriorityQueue.from_rates(_numbers(options.rates, "--rates"), options.mu)
-    emit(options, queue.summary(_numbers(options.percentiles, "--percentiles")), headline(queue), "s")
+    model = read_model(options)
+    summary = model.queue.summary(percentiles(options))
+    try:
+        slas = check(model.queue, model.slas) if model.slas else None
+    except MomentsOnlyError:
+        slas = None
+    emit(options, summary, headline(model.queue), model.time_unit, slas)
+
+
+def _check(options: Options) -> int:
+    model = read_model(options)
+    require_slas(model)
+    table = check(model.queue, model.slas)
+    missed = sum(not row[-1] for row in table.rows)
+    verdict = "Every SLA is met." if table.met else f"MISSED: {missed} of {len(table.rows)} SLAs."
+    emit(options, table, verdict, model.time_unit)
+    return 0 if table.met else 1
+
+
+class _SimulatedSLAs(Table):
+    def to_dict(self) -> dict[str, Any]:
+        return {"slas": super().to_dict()["rows"]}
+
+
+def _simulated_slas(model: Model, result: Simulation) -> Table:
+    rows: list[list[Any]] = []
+    for sla in model.slas:
+        name = "all" if sla.job_class is None else str(sla.job_class)
+        try:
+            interval, reliable = confidence_interval(result._times(sla.time, sla.job_class), sla.percentile / 100, 0.95)
+        except UnstableError:
+            rows.append([name, sla._condition(6), None, None, None, "missed"])
+            continue
+        verdict = "met" if interval.high <= sla.within else "missed" if interval.low > sla.within else None
+        rows.append([name, sla._condition(6), *interval, verdict if verdict and reliable else "undecided"])
+    return _SimulatedSLAs(["class", "sla", "estimate", "low", "high", "verdict"], rows)
+
+
+def _simulate(options: Options) -> None:
+    model, levels = read_model(options), percentiles(options)
+    if options.plot:
+        from .._plotting.style import new_figure, picture_format, save
+
+        picture_format(options.plot)
+    with located("--jobs"):
+        jobs = quantity(options.jobs, 0, "s")
+    result = simulate(model.queue, float(jobs), seed=options.seed, replications=options.replications)  # type: ignore[arg-type]
+    heading = f"{headline(model.queue)} Simulated {result.jobs:,} jobs with seed {result.seed}."
+    slas = _simulated_slas(model, result) if model.slas else None
+    emit(options, result.summary(levels), heading, model.time_unit, slas, seed=result.seed, jobs=result.jobs)
+    if options.plot:
+        figure, (ax,) = new_figure()
+        result._plot("sf", ax, None, "sojourn", model.time_unit)
+        save(figure, options.plot)
 
 
 REPORT = Command(
     "report",
     "print each class's load, mean and percentiles",
-    ["--rates 2,3,4,5,6,7 --mu 30"],
+    ["--rates 2,3,4,5,6,7 --mu 30", "model.toml --percentiles 50,99,99.9 --json"],
+    [add_model, add_percentiles, add_formats],
+    _report,
+)
+CHECK = Command(
+    "check",
+    "test the SLAs, and exit with status 1 if one is missed",
+    ["model.toml", 'model.toml --sla "voice: p99 <= 50ms"'],
+    [add_model, add_formats],
+    _check,
+)
+SIMULATE = Command(
+    "simulate",
+    "simulate the model, with confidence intervals",
+    ["model.toml --jobs 1000000 --seed 1", "model.toml --servers 4 --plot tails.png"],
     [
-        option("--rates", required=True, help="arrival rates, the highest priority first"),
-        option("--mu", required=True, type=float, help="the service rate"),
-        option("--percentiles", default="50,95,99", help="out of 100"),
+        add_model,
+        option(
+            "--jobs", default="200000", metavar="N", help="jobs to record in each replication (default: %(default)s)"
+        ),
+        option("--seed", type=int, help="makes the run repeatable"),
+        option("--replications", type=int, default=1, metavar="N", help="independent runs to pool (default: 1)"),
+        option("--plot", metavar="FILE", help="draw the simulated tails over the exact ones"),
+        add_percentiles,
         add_formats,
     ],
-    _report,
+    _simulate,
+    "It takes any law on any number of servers.",
 )

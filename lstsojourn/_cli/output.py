@@ -14,8 +14,10 @@ def width() -> int:
     return shutil.get_terminal_size().columns if sys.stdout.isatty() else 80
 
 
-def say(text: str = "") -> None:
-    print(textwrap.fill(printable(text), width(), break_long_words=False, break_on_hyphens=False))
+def say(text: str = "", label: str = "") -> None:
+    """Print a paragraph, hanging from a label if there is one."""
+    indents = {"initial_indent": label, "subsequent_indent": " " * len(label)}
+    print(textwrap.fill(printable(text), width(), break_long_words=False, break_on_hyphens=False, **indents))  # type: ignore[arg-type]
 
 
 def complain(level: str, message: str) -> None:
@@ -39,11 +41,16 @@ def print_table(table: Table, heading: str = "") -> None:
     print(table._text(width()))
 
 
-def emit(options: Options, table: Table, heading: str, time_unit: str) -> None:
-    """Print a table in the format that the options ask for."""
+def emit(
+    options: Options, table: Table, heading: str, time_unit: str, second: Table | None = None, **facts: Any
+) -> None:
+    """Print a table in the format that the options ask for. CSV has no room for a second table or other facts."""
     if options.json:
-        print_json({"time_unit": time_unit, **table.to_dict()})
+        print_json({"time_unit": time_unit, **facts, **table.to_dict(), **({} if second is None else second.to_dict())})
     elif options.csv:
-        print(Table([*table.columns, "time unit"], [[*row, time_unit] for row in table.rows]).to_csv(), end="")
+        print(Table([*table.columns, "time_unit"], [[*row, time_unit] for row in table.rows]).to_csv(), end="")
     else:
         print_table(table, f"{heading} Times are in {time_unit}.")
+        if second is not None:
+            print()
+            print_table(second)

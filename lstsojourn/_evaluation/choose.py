@@ -18,6 +18,7 @@ def choose_route(node: Node, recipe: Recipe, method: str = "auto") -> Route:
         return Forced(node, method, choose_route(node, recipe))
     if node.has_closed_form:
         return ClosedForm(node)
-    if isinstance(node, Mixture):
+    # Smooth computed times share one inversion. Other parts keep their own formulas, shifts and kinks.
+    if isinstance(node, Mixture) and (node.grade > Grade.SMOOTH or any(part.has_closed_form for part in node.children)):
         return Mixed(node, [choose_route(part, child_recipe(recipe, i)) for i, part in enumerate(node.children)])
     return Kinked(node, recipe) if node.grade >= Grade.KINKED else Inverted(node, recipe)

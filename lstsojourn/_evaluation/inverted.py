@@ -22,7 +22,7 @@ from .promise import ABSOLUTE, allowed_error, relative_goal
 
 NATS = 25.0
 _MOST_TERMS = 2**15
-_LAST_PLAIN_WINDOW = 3  # windows end at scale * 2**index
+_LAST_PLAIN_WINDOW = 4  # windows end at scale * 2**index
 _BATCH = 8192
 _MOST_IN_MPMATH = 200
 

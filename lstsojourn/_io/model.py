@@ -128,6 +128,7 @@ def _decode(content: bytes) -> str:
     if encoding == LEGACY and re.search(r"[^\0-\x7fµ²\xa0]", text):
         note = "a model file is not UTF-8, and was read as Windows-1252; if a name looks wrong, save it as UTF-8"
         warnings.warn(note, UnicodeWarning, stacklevel=4)
+    text = re.sub(r"(?m)^[ \t\xa0]*[\w-]++[ \t\xa0]*=[ \t\xa0]*", lambda key: key[0].replace("\xa0", " "), text)
     return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 

@@ -75,7 +75,10 @@ def _table(data: Any, keys: Sequence[str], required: Sequence[str] = ()) -> dict
         table[key] = value
     if missing := [key for key in required if table.get(key) is None]:
         raise ModelError(f"the key {missing[0]!r} is missing")
-    return {key: value for key, value in table.items() if value is not None}
+    # Null may stand for an absent option, but not for a setting whose default would change the answers unseen.
+    return {
+        key: value for key, value in table.items() if value is not None or key in ("servers", "discipline", "time_unit")
+    }
 
 
 def _numbers(value: Any, dimension: int, unit: str, depth: int = 0) -> Any:

@@ -1,11 +1,22 @@
 """Laying a model out as TOML that reads like one written by hand."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import tomli_w
 
 from .._core.table import printable
+
+_NUMBER_LINES = re.compile(r"\[\n((?: +[-+.\de]+,\n)++) *\]")
+
+
+def _fill(match: re.Match[str]) -> str:
+    """Put an array's numbers side by side, where the library gives each a line."""
+    numbers = " ".join(match[1].split())
+    if len(numbers) < 80:
+        return f"[{numbers[:-1]}]"
+    return "[\n" + re.sub(r"(.{1,96})(?: |$)", r"    \1\n", numbers) + "]"
 
 
 def dump_toml(data: dict[str, Any], comment: Sequence[str]) -> str:
@@ -14,4 +25,4 @@ def dump_toml(data: dict[str, Any], comment: Sequence[str]) -> str:
     blocks.append(tomli_w.dumps({key: value for key, value in data.items() if key != "class"}))
     for table in data["class"]:
         blocks.append("[[class]]\n" + tomli_w.dumps({"class": table}).removeprefix("[class]\n"))
-    return "\n".join(blocks)
+    return _NUMBER_LINES.sub(_fill, "\n".join(blocks))

@@ -20,6 +20,7 @@ from .._transforms.combine import mix
 from .._transforms.node import Node
 from .arrivals import Arrivals
 from .job_class import JobClass
+from .several_servers import SeveralServers
 from .single_server import FULL, SingleServer, Stream
 from .summary import describe, summarise
 
@@ -167,7 +168,12 @@ class PriorityQueue(Frozen):
                 "below 1. Lower the arrival rates or shorten the service; classes above it may still be stable"
             )
 
-    def _make_system(self, ops: Arithmetic) -> Any:
+    def _make_system(self, ops: Arithmetic) -> SingleServer | SeveralServers:
+        if not self._is_solvable():
+            raise ModelError(
+                f"with {self.servers:,} servers, exact answers need one exponential service rate for all classes, no "
+                "vacations, and all classes preemptible or none. Use simulate, which takes any such model"
+            )
         # Equal laws share one node, so that mixtures of them collapse.
         nodes: dict[int, Node] = {}
         shared: dict[Any, Node] = {}
@@ -179,10 +185,12 @@ class PriorityQueue(Frozen):
             Stream(ops.exact(member._rate), nodes[id(member.service)], level, preemptible)
             for member, level, preemptible in zip(self.classes, self._levels, self._preemptible, strict=True)
         ]
+        if self.servers > 1:
+            return SeveralServers(streams, self.servers)
         return SingleServer(streams, None if self.vacation is None else self.vacation._recipe(ops))
 
     @cached_property
-    def _system(self) -> Any:
+    def _system(self) -> SingleServer | SeveralServers:
         return self._make_system(DOUBLES)
 
     def _tree(self, time: str, k: int | None, arguments: tuple[int, ...], ops: Arithmetic) -> Node:

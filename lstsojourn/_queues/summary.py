@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .._distributions.distribution import Distribution
     from .queue import PriorityQueue
 
-_COLUMNS = {"name": "class", "load": "load", "mean_number": "in system", "mean_wait": "mean wait", "mean": "mean"}
+_KEYS = ("name", "load", "mean_number", "mean_wait", "mean")
 
 
 class Percentiles:
@@ -27,11 +27,10 @@ class Percentiles:
         self.keys = [f"{float(level):.15g}" for level in levels]
         self.columns = [f"p{key}" for key in self.keys]
         self.levels = np.array([float(level / 100) for level in levels])
-        self._tails = np.array([float(1 - level / 100) for level in levels])
+        self.tails = np.array([float(1 - level / 100) for level in levels])
 
     def of(self, time: "Distribution") -> list[float]:
-        # Near 1, the complement keeps digits that the level has lost.
-        return list((time.isf(self._tails) if (self._tails < 1e-5).any() else time.ppf(self.levels)).tolist())
+        return list(time.isf(self.tails).tolist())
 
 
 class Summary(Table):
@@ -40,8 +39,8 @@ class Summary(Table):
     _records: list[dict[str, Any]]
 
     def __init__(self, records: list[dict[str, Any]], percentiles: Percentiles, notes: Sequence[str]) -> None:
-        rows = [[*(record[key] for key in _COLUMNS), *record["percentiles"].values()] for record in records]
-        super().__init__([*_COLUMNS.values(), *percentiles.columns], rows, notes)
+        rows = [[*(record[key] for key in _KEYS), *record["percentiles"].values()] for record in records]
+        super().__init__(["class", *_KEYS[1:], *percentiles.columns], rows, notes)
         self._set(_records=records)
 
     def to_dict(self) -> dict[str, Any]:
@@ -54,7 +53,7 @@ class Summary(Table):
             if not record["stable"]:
                 figures[1:] = [None, None, "unstable", *[None] * (len(figures) - 4)]
             rows.append([name, *figures])
-        return Table(self.columns, rows, self.notes)
+        return Table(["class", "load", "in system", "mean wait", *self.columns[4:]], rows, self.notes)
 
 
 def _if_known(compute: Callable[[], Any], otherwise: Any) -> Any:

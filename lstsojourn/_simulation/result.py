@@ -57,7 +57,7 @@ def _half_width(values: Array, confidence: float) -> tuple[float, bool]:
     return float(stdtrit(_BATCHES - 1, (1 + confidence) / 2) * spread), bool(independent)
 
 
-def _interval(times: Floats, level: float | None, confidence: float) -> tuple[Interval, bool]:
+def confidence_interval(times: Floats, level: float | None, confidence: float) -> tuple[Interval, bool]:
     if level is None:
         mean, (half, reliable) = float(times.mean()), _half_width(times, confidence)
         return Interval(mean, max(mean - half, 0.0), mean + half), reliable
@@ -66,7 +66,7 @@ def _interval(times: Floats, level: float | None, confidence: float) -> tuple[In
     half, reliable = _half_width(times <= estimate, confidence)
     low = float(np.quantile(times, level - half, method="inverted_cdf")) if level > half else 0.0
     high = float(np.quantile(times, level + half, method="inverted_cdf")) if level + half < 1 else math.inf
-    enough = times.size * min(level, 1 - level) >= 10
+    enough = bool(times.size * min(level, 1 - level) >= 10)
     return Interval(estimate, low, high if enough else math.inf), reliable and enough
 
 
@@ -134,7 +134,7 @@ class Simulation(Frozen):
         if not 0 < exact(confidence, "confidence") < 1:
             raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence}")
         level = None if percentile is None else float(check_percentile(percentile) / 100)
-        interval, reliable = _interval(self._times(time, c), level, float(confidence))
+        interval, reliable = confidence_interval(self._times(time, c), level, float(confidence))
         if not reliable:
             warnings.warn(AccuracyWarning(_TOO_SHORT, interval.high - interval.low), stacklevel=2)
         return interval
@@ -150,7 +150,7 @@ class Simulation(Frozen):
                 notes.append(f"Class {name} " + ("had no jobs." if self.queue._is_stable(k) else "is unstable."))
                 continue
             for column, level in zip(["mean", *levels.columns], [None, *levels.levels], strict=True):
-                interval, reliable = _interval(times, level, 0.95)
+                interval, reliable = confidence_interval(times, level, 0.95)
                 rows.append([name, times.size, column, *interval, reliable])
         if not all(row[-1] for row in rows):
             notes.append(_TOO_SHORT)

@@ -1,0 +1,206 @@
+"""How much load, how fast a server, and how many servers."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Collection, Sequence
+
+import numpy as np
+
+from .._core.errors import InfeasibleError, ModelError
+from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue
+from .answers import Factor, ServerCount
+from .check import is_met, time_of, violation
+from .scan import Range, feasible_range
+from .sla import SLA, check_slas
+
+_IDLE = 1e-15
+# Shares of the way to saturation: even steps, and finer ones at both ends.
+_SHARES = [
+    _IDLE,
+    1e-9,
+    1e-6,
+    1e-4,
+    1e-3,
+    1e-2,
+    *np.linspace(0.04, 0.96, 24).tolist(),
+    0.98,
+    0.99,
+    0.999,
+    1 - 1e-5,
+    1 - 1e-9,
+]
+
+
+def with_load(queue: PriorityQueue, factor: float, scaled: Collection[int] | None = None) -> PriorityQueue:
+    """Multiply the arrival rates of some classes, or of all."""
+    classes = [
+        member._replace(arrival_rate=member.arrival_rate * factor) if scaled is None or k in scaled else member
+        for k, member in enumerate(queue.classes)
+    ]
+    return queue._replace(classes=classes)
+
+
+def _saturation(queue: PriorityQueue, scaled: Collection[int], level: float) -> float:
+    """Return the factor at which the classes down to a level fill the servers."""
+    loads = [(k in scaled, float(load)) for k, load in enumerate(queue._loads) if queue._levels[k] <= level]
+    growing, fixed = (sum(load for grows, load in loads if grows == wanted) for wanted in (True, False))
+    return (1 - fixed) / growing if growing else math.inf
+
+
+def _search(
+    queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], worst: Callable[[float], float]
+) -> Range | None:
+    """Search the factor on some classes' loads. The result's upper end is infinite if no SLA ever binds."""
+    lowest = max(
+        queue._levels[queue._index(s.job_class)] if s.job_class is not None else max(queue._levels) for s in slas
+    )
+    top = _saturation(queue, scaled, lowest)
+    # Each level that stops keeping up changes who is in service, so the search is fine between such points.
+    turns = sorted(
+        {
+            x
+            for level in set(queue._levels)
+            if level >= lowest and 0 < (x := _saturation(queue, scaled, level)) < math.inf
+        }
+    )
+    if top <= 0:
+        return None
+    marks = [0.0, *(turns or [1.0])]
+    grid = [a + (b - a) * share for a, b in zip(marks, marks[1:], strict=False) for share in _SHARES]
+    if top == math.inf:
+        grid += (marks[-1] * 2.0 ** np.arange(0.5, 50, 1.5)).tolist()
+    # More load can help only by displacing something worse: a vacation, a lower job, or a slower class in an average.
+    blocking = any(not flag and level > lowest for flag, level in zip(queue._preemptible, queue._levels, strict=True))
+    monotone = queue.vacation is None and not blocking and all(sla.job_class is not None for sla in slas)
+    found = feasible_range(worst, sorted(set(grid)), monotone)
+    return found._replace(high=math.inf) if found and top == math.inf and found.high == max(grid) else found
+
+
+def _tightest(queue: PriorityQueue, slas: list[SLA], stretch: float = 1.0) -> SLA:
+    return max(slas, key=lambda sla: violation(queue, sla, stretch))
+
+
+def _confirm(queue: PriorityQueue, sla: SLA) -> None:
+    """Compute the deciding probability in the open, so that an answer that rests on noise comes with a warning."""
+    if time := time_of(queue, sla):
+        time.isf(sla._allowed_share)
+
+
+def _infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str) -> InfeasibleError:
+    sla = _tightest(queue, slas)
+    time = time_of(queue, sla)
+    reached = "its class is unstable" if time is None else f"the percentile is {time.isf(sla._allowed_share):.6g}"
+    return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: there {reached}')
+
+
+def max_load(queue: PriorityQueue, slas: SLA | Sequence[SLA], *, classes: Sequence[int | str] | None = None) -> Factor:
+    """Return the largest factor on the arrival rates at which every SLA is met.
+
+    Parameters
+    ----------
+    queue : PriorityQueue
+    slas : SLA or sequence of SLA
+    classes : sequence of int or str, optional
+        The classes whose arrivals grow. By default, all.
+
+    Returns
+    -------
+    Factor
+        A float, whose ``binding`` is the SLA that sets it. It is ``inf`` if those classes cannot break an SLA.
+
+    Raises
+    ------
+    InfeasibleError
+        If no load meets the SLAs, not even none.
+
+    Examples
+    --------
+    >>> import lstsojourn as ls
+    >>> queue = ls.PriorityQueue.from_rates([1], service_rate=100)
+    >>> round(ls.max_load(queue, [ls.SLA(1, 99, within=0.1)]), 6)
+    53.948298
+    """
+    check_queue(queue)
+    promises = check_slas(slas)
+    scaled = range(len(queue.classes)) if classes is None else {queue._index(c) for c in queue._chosen(classes)}
+    if not any(queue.classes[k]._rate for k in scaled):
+        raise ModelError("the classes to scale have no arrivals, so no factor changes the load")
+
+    def worst(factor: float) -> float:
+        loaded = with_load(queue, factor, scaled)
+        return max(violation(loaded, sla) for sla in promises)
+
+    found = _search(queue, promises, scaled, worst)
+    if found is None:
+        idle = "by an idle system" if len(scaled) == len(queue.classes) else "with the scaled classes idle"
+        raise _infeasible(with_load(queue, _IDLE, scaled), promises, f"at any load, not even {idle}")
+    if found.high == math.inf:
+        return Factor._of(math.inf, None, None, found.low)
+    binding = _tightest(with_load(queue, found.high * (1 + 1e-8), scaled), promises)
+    _confirm(loaded := with_load(queue, found.high, scaled), binding)
+    return Factor._of(found.high, binding, loaded, found.low)
+
+
+def min_speed(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> Factor:
+    """Return the smallest factor on the servers' speed at which every SLA is met. Vacations keep their length.
+
+    The parameters, the result and the error are as for `max_load`. Below 1, a slower server would do.
+    """
+    check_queue(queue)
+    promises = check_slas(slas)
+
+    def rescaled(slowness: float) -> PriorityQueue:
+        """Measure time in services. The laws then stay as they are, with all that they have computed."""
+        return with_load(queue, slowness)._replace(vacation=queue.vacation and queue.vacation / slowness)
+
+    def worst(slowness: float) -> float:
+        other = rescaled(slowness)
+        return max(violation(other, sla, 1 / slowness) for sla in promises)
+
+    def with_speed(speed: float) -> PriorityQueue:
+        return queue._replace(classes=[member._replace(service=member.service / speed) for member in queue.classes])
+
+    found = _search(queue, promises, range(len(queue.classes)), worst)
+    if found is None:
+        raise _infeasible(with_speed(1e9), promises, "at any speed, not even by a server so fast that it is idle")
+    holds_to = 1 / found.low if found.low else math.inf
+    if found.high == math.inf:
+        return Factor._of(0.0, None, None, holds_to)
+    beyond = found.high * (1 + 1e-8)
+    binding = _tightest(rescaled(beyond), promises, 1 / beyond)
+    _confirm(faster := with_speed(1 / found.high), binding)
+    return Factor._of(1 / found.high, binding, faster, holds_to)
+
+
+def min_servers(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> ServerCount:
+    """Return the fewest servers with which every SLA is met.
+
+    Beyond one server, the classes must share one exponential rate. The parameters are as for `max_load`.
+
+    Returns
+    -------
+    ServerCount
+        An int, whose ``binding`` is the SLA that sets it.
+
+    Raises
+    ------
+    InfeasibleError
+        If an SLA is shorter than the service itself allows, or 10,000 servers are too few.
+    """
+    check_queue(queue)
+    promises = check_slas(slas)
+
+    def enough(servers: int) -> bool:
+        staffed = queue._replace(servers=servers)
+        return all(is_met(staffed, sla) for sla in promises)
+
+    low, high = 0, 1
+    while not enough(high):
+        if high == MOST_SERVERS:
+            crowd = queue._replace(servers=high)
+            why = "by any number of servers, not even by an idle system" if crowd.load < 0.9 else f"by {high:,} servers"
+            raise _infeasible(crowd, promises, why)
+        low, high = high, min(2 * high, MOST_SERVERS)
+    fewest = bisect_left(range(high), True, low + 1, key=enough)
+    binding = _tightest(queue._replace(servers=fewest - 1), promises) if fewest > 1 else None
+    return ServerCount._of(queue._replace(servers=fewest), binding)

@@ -1,0 +1,96 @@
+"""Holding a queue against its SLAs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import UnstableError
+from .._core.table import Table
+from .._distributions.distribution import Distribution
+from .._queues.queue import PriorityQueue, check_queue
+from .sla import SLA, check_slas
+
+#: A share that exceeds the allowed one by less than this, in relative terms, is rounding.
+_ROUNDING = 1e-9
+_FAR = 1000.0
+_COLUMNS = ("class", "sla", "reached", "share_within", "margin", "met")
+
+
+def time_of(queue: PriorityQueue, sla: SLA) -> Distribution | None:
+    """Return the time that an SLA is about, or None if its class is unstable."""
+    try:
+        return queue._time(sla.time, sla.job_class)
+    except UnstableError:
+        return None
+
+
+def violation(queue: PriorityQueue, sla: SLA, stretch: float = 1.0) -> float:
+    """Return log(share over the limit / share allowed), which is positive if the SLA is missed. It never warns."""
+    if (time := time_of(queue, sla)) is None:
+        return _FAR
+    with np.errstate(all="ignore"):
+        log_sf = time._route.evaluate("logsf", np.array([sla.within * stretch]), thorough=False)[0][0]
+    return _FAR if math.isnan(log_sf) else max(float(log_sf) - math.log(sla._allowed_share), -_FAR)
+
+
+def is_met(queue: PriorityQueue, sla: SLA) -> bool:
+    return violation(queue, sla) <= _ROUNDING
+
+
+class SLACheck(Table):
+    """The result of `check`: a `Table` with a row for each SLA.
+
+    `reached` is the percentile, `share_within` the probability of staying within the limit, and `margin` the limit
+    less the percentile. ``to_dict()`` is ``{"met": ..., "slas": [...]}``.
+
+    Attributes
+    ----------
+    met : bool
+        Whether every SLA is met. The table itself is true or false accordingly.
+    """
+
+    met: bool
+    _slas: list[SLA]
+
+    def __init__(self, slas: list[SLA], rows: list[list[Any]], notes: list[str]) -> None:
+        super().__init__(_COLUMNS, rows, notes)
+        self._set(met=all(row[-1] for row in rows), _slas=slas)
+
+    def __bool__(self) -> bool:
+        return self.met
+
+    def to_dict(self) -> dict[str, Any]:
+        terms = ({"time": sla.time, "percentile": sla.percentile, "within": sla.within} for sla in self._slas)
+        return {
+            "met": self.met,
+            "slas": [row | more for row, more in zip(super().to_dict()["rows"], terms, strict=True)],
+        }
+
+    def _shown(self) -> Table:
+        return Table(["class", "SLA", "reached", "share within", "margin", "met"], self.rows, self.notes)
+
+
+def check(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> SLACheck:
+    """Return, for each SLA, the percentile reached, the share of jobs within the limit, and the margin.
+
+    An unstable class misses its SLAs.
+
+    Parameters
+    ----------
+    queue : PriorityQueue
+    slas : SLA or sequence of SLA
+    """
+    check_queue(queue)
+    rows, notes = [], {}
+    for sla in (promises := check_slas(slas)):
+        name = "all" if sla.job_class is None else queue.names[queue._index(sla.job_class)]
+        reached, over = math.inf, 1.0
+        if time := time_of(queue, sla):
+            reached, over = float(time.isf(sla._allowed_share)), float(time.sf(sla.within))
+        else:
+            notes["Some class is unstable." if sla.job_class is None else f"Class {name} is unstable."] = True
+        met = over <= sla._allowed_share * (1 + _ROUNDING)
+        rows.append([name, sla._condition(6), reached, 1 - over, sla.within - reached, met])
+    return SLACheck(promises, rows, list(notes))

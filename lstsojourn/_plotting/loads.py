@@ -1,0 +1,28 @@
+"""Percentiles against load."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._core.numbers import Floats
+from .style import axes_or_new, finish, literal, next_style
+
+
+def plot_against_load(
+    curves: Sequence[tuple[str, Floats, list[float]]], statistic: str, ax: Axes | None, unit: str
+) -> Axes:
+    """Draw each class's (load, value) points, with a line at each of its limits."""
+    ax = axes_or_new(ax)
+    for title, points, limits in curves:
+        style = next_style(ax)
+        loads, values = points[np.isfinite(points[:, 1])].T
+        ax.plot(loads, values, label=literal(title), marker="o" if len(points) < 12 else None, markersize=4, **style)
+        for limit in limits:
+            ax.axhline(limit, color=style["color"], linewidth=0.9, alpha=0.8)
+            place = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "xytext": (0, 3)}
+            ax.annotate(literal(f"SLA of {title}"), (0.36, limit), color=style["color"], fontsize="small", **place)  # type: ignore[arg-type]
+    ax.set_yscale("log")
+    return finish(
+        ax, "load (total utilisation)", f"{statistic} sojourn time" + (f" ({unit})" if unit else ""), "upper left"
+    )
