@@ -1,6 +1,6 @@
 """Response-time distributions of priority queues, by Laplace transform inversion."""
 
-from ._core.errors import AccuracyWarning, InfeasibleError, ModelError, UnstableError
+from ._core.errors import AccuracyWarning, FitWarning, InfeasibleError, ModelError, UnstableError
 from ._core.table import Table
 from ._distributions.counts import CountDistribution
 from ._distributions.discrete import Deterministic, Empirical, Uniform
@@ -11,6 +11,8 @@ from ._distributions.scipy_laws import from_scipy
 from ._distributions.distribution import Distribution, Estimate
 from ._distributions.law import Law, Mixture
 from ._distributions.smooth import Coxian, Erlang, Exponential, Gamma, Hyperexponential, PhaseType
+from ._fitting.fit import fit
+from ._fitting.result import Fit
 from ._inversion.invert import invert
 from ._io.model import Model, load
 from ._planning.answers import Factor, ServerCount

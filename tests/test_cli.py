@@ -135,7 +135,9 @@ def test_bad_input_exits_with_2(run, arguments, cause):
     assert cause in complaint
 
 
-@pytest.mark.parametrize("command", ["", "demo", "report", "plot", "check", "plan", "simulate", "derive", "figures"])
+@pytest.mark.parametrize(
+    "command", ["", "demo", "report", "plot", "check", "plan", "simulate", "fit", "derive", "figures"]
+)
 def test_help_has_an_example(run, command):
     status, text, _ = run(*command.split(), "--help")
     assert status == 0

@@ -10,7 +10,7 @@ from typing import Any
 
 from .. import __version__
 from .._core.errors import InfeasibleError, ModelError
-from . import answers, plan, plot, showcase
+from . import answers, fit, plan, plot, showcase
 from .output import complain
 
 _EPILOG = """\
@@ -37,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
         answers.CHECK,
         plan.PLAN,
         answers.SIMULATE,
+        fit.FIT,
         showcase.DERIVE,
         showcase.FIGURES,
     ):

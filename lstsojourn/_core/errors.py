@@ -1,4 +1,4 @@
-"""The exceptions and the warning."""
+"""The exceptions and the warnings."""
 
 import difflib
 import inspect
@@ -35,6 +35,10 @@ class AccuracyWarning(UserWarning):
     def __init__(self, message: str, error: float = float("nan")) -> None:
         super().__init__(message)
         self.error = error
+
+
+class FitWarning(UserWarning):
+    """A fitted model is not to be trusted, or some rows of its log were unusable."""
 
 
 def warn_inaccurate(what: str, error: Any, remedy: str = "") -> None:

@@ -59,6 +59,6 @@ class Mixed(Route):
         total = np.logaddexp.reduce(logs + np.log(shares), axis=0)
         cdf = (shares * -np.expm1(logs)).sum(axis=0)
         total = np.where(cdf < 0.5, np.log1p(-cdf), total)
-        # Each part's sf is at most exp(log + error), and at most 1.
-        slack = np.exp(np.minimum(logs + errors, 0) - total) * -np.expm1(-errors)
+        # A part that is lost in noise gives the logarithm of its error, so it is at most twice that.
+        slack = 2 * np.exp(logs - total) * -np.expm1(-errors)
         return total, np.nansum(shares * slack, axis=0) + 4 * EPS * abs(total)

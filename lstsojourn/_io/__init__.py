@@ -1,1 +1,1 @@
-"""Model files, units and request logs."""
+"""Model files and units."""

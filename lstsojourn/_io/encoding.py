@@ -1,27 +1,31 @@
-"""Telling the encoding of a text file from its first bytes."""
+"""Decoding text files, whatever saved them."""
 
 import codecs
+import re
 
-LEGACY = "cp1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
-def detect_encoding(head: bytes, *, complete: bool) -> str:
-    """Go by a byte-order mark, then by the zero bytes of UTF-16, then UTF-8 if it fits, else Western Windows."""
+def detect_encoding(head: bytes) -> str:
+    """Go by a byte-order mark or the zero bytes of UTF-16, and else take UTF-8."""
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
     even, odd = head[:400:2].count(0), head[1:400:2].count(0)
     if max(even, odd) > len(head[:400]) / 4 > 5 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head, final=complete)
-    except UnicodeDecodeError:
-        return LEGACY
-    return "utf-8"
+    return "utf-8-sig"
+
+
+def repair(text: str) -> tuple[str, bool]:
+    """Read as Windows-1252 the bytes that "surrogateescape" could not decode, and say whether that was a guess."""
+    if text.isascii() or not (strays := set(_STRAY.findall(text))):
+        return text, False
+    return text.translate(_WESTERN), bool(strays - set("\udcb5\udcb2\udca0"))  # µ, ² and the hard space are safe

@@ -16,7 +16,7 @@ from .._planning.sla import SLA, check_slas
 from .._queues.queue import PriorityQueue, check_queue
 from .._queues.summary import describe
 from . import units
-from .encoding import LEGACY, detect_encoding
+from .encoding import detect_encoding, repair
 from .schema import located, read_model, write_model
 
 MOST_BYTES = 32 * 2**20
@@ -118,14 +118,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _decode(content: bytes) -> str:
-    encoding = detect_encoding(content, complete=True)
     try:
-        text = content.decode(encoding)
+        text, guessed = repair(content.decode(detect_encoding(content), "surrogateescape"))
     except UnicodeDecodeError:
         raise ModelError("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8") from None
     if "\0" in text:
         raise ModelError("it is a binary file, not a model in TOML or JSON")
-    if encoding == LEGACY and re.search(r"[^\0-\x7fµ²\xa0]", text):
+    if guessed:
         note = "a model file is not UTF-8, and was read as Windows-1252; if a name looks wrong, save it as UTF-8"
         warnings.warn(note, UnicodeWarning, stacklevel=4)
     text = re.sub(r"(?m)^[ \t\xa0]*[\w-]++[ \t\xa0]*=[ \t\xa0]*", lambda key: key[0].replace("\xa0", " "), text)

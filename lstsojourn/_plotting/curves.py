@@ -13,8 +13,12 @@ from .._transforms.node import Grade
 from .style import axes_or_new, finish, literal, next_style
 
 Y_LABELS = {"pdf": "density", "cdf": "P(time ≤ t)", "sf": "P(time > t)"}
-LEGENDS = {"pdf": "upper right", "cdf": "lower right", "sf": "upper right"}
 _WIDE = 200  # a ratio of times that a linear axis cannot show
+
+
+def legend_place(ax: Axes, kind: str) -> str:
+    """Return the corner that such curves leave empty."""
+    return "lower right" if kind == "cdf" else "lower left" if ax.get_xscale() == "log" else "upper right"
 
 
 def time_label(quantity: str, unit: str) -> str:
@@ -98,4 +102,4 @@ def plot_times(times: Sequence[Any], kind: str, ax: Axes | None, *, unit: str = 
     else:
         ax.set_ylim(0, 1.02 if kind == "cdf" else top or 1)
     quantity = times[0]._quantity if len({time._quantity for time in times}) == 1 else "time"
-    return finish(ax, time_label(quantity, unit), Y_LABELS[kind], LEGENDS[kind])
+    return finish(ax, time_label(quantity, unit), Y_LABELS[kind], legend_place(ax, kind))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .._core.errors import one_of
 from .._core.numbers import Floats
-from .curves import LEGENDS, Y_LABELS, plot_times, time_label
+from .curves import Y_LABELS, legend_place, plot_times, time_label
 from .style import axes_or_new, finish, line_style, literal
 
 _MARKERS = "osD^vP*"
@@ -39,7 +39,7 @@ def plot_samples(
     first = len(ax.get_legend_handles_labels()[0])
     lasts = [max(float(np.quantile(sample, 1 if kind == "sf" else 0.995)), 1e-300) for sample in samples]
     if curves:
-        plot_times(curves, kind, ax, unit=unit)
+        plot_times(curves, kind, ax, unit=unit, labels=[f"{titles[0]}, model"] if len(curves) == 1 else ())
     if not curves or max(lasts) > 3 * ax.get_xlim()[1]:
         start = min(float(np.quantile(sample, 0.05)) for sample in samples)
         if curves and kind != "pdf" and start > 0:  # the sample is far off the curve, and both must be seen
@@ -61,7 +61,7 @@ def plot_samples(
         ax.plot([], [], marker="o", color="0.3", **style | {"label": source})
     if kind == "sf":
         ax.set_yscale("log")
-        ax.set_ylim(max(1e-6, 0.5 / max(sample.size for sample in samples)), 1.5)
+        ax.set_ylim(max(ax.get_ylim()[0] if curves else 1e-6, 0.5 / max(sample.size for sample in samples)), 1.5)
     elif not curves:
         ax.set_ylim(0, 1.02 if kind == "cdf" else None)
-    return finish(ax, time_label(f"{time} time", unit), Y_LABELS[kind], LEGENDS[kind])
+    return finish(ax, time_label(f"{time} time", unit), Y_LABELS[kind], legend_place(ax, kind))

@@ -1,0 +1,126 @@
+"""Measuring the formulas' assumptions: Poisson arrivals at a steady rate, and independent service times."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.numbers import Floats
+from .._core.table import Table
+from .trace import Trace
+
+_SIGMAS = 4.0
+_PARTS = 10
+_SAMPLE = 250_000
+_NOTABLE = {"dispersion": 1.5, "drift": 1.25, "correlation": 0.1}
+
+
+class Finding(NamedTuple):
+    """A measure, its value under the assumptions, and what it means if it departs by more than chance and a little."""
+
+    measure: str
+    value: float
+    ideal: float
+    fault: str
+
+
+def span(seconds: float) -> str:
+    size, unit = next(
+        ((s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "min"), (1, "s")) if seconds >= s), (1e-3, "ms")
+    )
+    return f"{seconds / size:.3g} {unit}"
+
+
+def clock_tick(trace: Trace) -> float:
+    """Return the step of the log's clock, if it is a round one from a millisecond to a minute, or else 0."""
+    since = trace.arrivals[:: 1 + trace.arrivals.size // 20_000] - trace.arrivals[0]
+    ticks = (tick for tick in (60, 1, 0.1, 0.01, 0.001) if tick <= since[-1])
+    return next((tick for tick in ticks if (abs(since - tick * np.rint(since / tick)) < 2e-6).all()), 0.0)
+
+
+def _counts(trace: Trace, width: float, tick: float) -> Floats:
+    """Count the arrivals in consecutive windows, or in an even sample of them if there are very many."""
+    count = int((trace.duration + tick) / width + 1e-9)
+    starts = trace.start - tick / 2 + width * np.arange(0, count, 1 + count // _SAMPLE)
+    return np.subtract(*np.searchsorted(trace.arrivals, [starts + width, starts]), dtype=float)  # type: ignore[no-any-return]
+
+
+def _dispersions(trace: Trace, tick: float) -> list[Finding]:
+    """Variance over mean of the counts in windows that hold about 1, 10, 100, ... arrivals."""
+    gap = trace.duration / trace.arrivals.size
+    widths = (gap * 10**k for k in range(int(math.log10(max(trace.arrivals.size / 15, 0.1)) + 1)))
+    findings = []
+    for width in sorted({math.ceil(width / tick) * tick if tick else width for width in widths}):
+        if (counts := _counts(trace, width, tick)).size >= 10 and counts.any():
+            index = float(counts.var(ddof=1) / counts.mean())
+            # The cube root of a chi-squared variable is nearly normal.
+            chance = abs(index ** (1 / 3) - 1) < _SIGMAS * math.sqrt(2 / 9 / (counts.size - 1))
+            fault = ""
+            if not chance and not 1 / _NOTABLE["dispersion"] < index < _NOTABLE["dispersion"]:
+                manner = "in bursts or surges" if index > 1 else "more evenly than at random"
+                fault = f"Arrivals come {manner}: counts per {span(width)} have {index:.3g} times the variance of Poisson arrivals."
+            findings.append(Finding(f"variance / mean of counts per {span(width)}", index, 1, fault))
+    return findings
+
+
+def _drift(trace: Trace) -> list[Finding]:
+    counts = np.diff(
+        np.searchsorted(trace.arrivals, np.linspace(trace.start, trace.end, _PARTS + 1)[1:-1]),
+        prepend=0,
+        append=trace.arrivals.size,
+    )
+    mean = counts.mean()
+    low, high = float(counts.min() / mean), float(counts.max() / mean)
+    notable = max(high - 1, 1 - low) > max(_NOTABLE["drift"] - 1, _SIGMAS / math.sqrt(mean))
+    fault = f"The rate drifts: from one {span(trace.duration / _PARTS)} to another it runs from {low:.2f} to {high:.2f} times its mean."
+    return [Finding("rate in the busiest tenth / mean rate", high, 1, fault * bool(notable))]
+
+
+def _daily_cycle(trace: Trace) -> list[Finding]:
+    """Compare the hours of the day over whole days. A cycle stands out from the changes between days."""
+    if (days := int(trace.duration / 86400)) < 3 or days > 10_000:
+        return []
+    counts = _counts(trace, 3600, 0)[: 24 * days].reshape(days, 24)
+    hours, mean = counts.mean(axis=0), max(counts.mean(), 1e-300)
+    chance = math.sqrt(counts.var(axis=0, ddof=1).mean() / days)
+    low, high = float(hours.min() / mean), float(hours.max() / mean)
+    notable = high > _NOTABLE["drift"] and hours.std(ddof=1) > 2 * chance
+    fault = f"Arrivals come in daily surges: over the hours of the day the rate runs from {low:.2f} to {high:.2f} times its mean."
+    return [Finding("rate at the day's peak hour / mean rate", high, 1, fault * bool(notable))]
+
+
+def _correlation(measure: str, first: Floats, second: Floats, meaning: str) -> list[Finding]:
+    """Spearman's coefficient, which a few huge values cannot swamp."""
+    ranks = []
+    for values in (first, second):
+        _, places, counts = np.unique(values[:: 1 + values.size // _SAMPLE], return_inverse=True, return_counts=True)
+        if counts.size < 2 or values.size < 20:
+            return []
+        ranks.append((np.cumsum(counts) - counts / 2)[places])
+    value = float(np.corrcoef(ranks)[0, 1])
+    notable = abs(value) > max(_NOTABLE["correlation"], _SIGMAS / math.sqrt(ranks[0].size))
+    return [Finding(measure, value, 0, f"{meaning} (rank correlation {value:.2f})." * notable)]
+
+
+def examine(trace: Trace) -> list[Finding]:
+    tick, sizes = clock_tick(trace), trace.sizes
+    gaps = np.diff(trace.arrivals).round(9)
+    return [
+        *_daily_cycle(trace),
+        *_dispersions(trace, tick),
+        *_drift(trace),
+        *_correlation(
+            "correlation of successive gaps", gaps[:-1], gaps[1:], "Gaps between arrivals depend on each other"
+        ),
+        *_correlation(
+            "correlation of successive services", sizes[:-1], sizes[1:], "Service times depend on each other"
+        ),
+        *_correlation("correlation of gap and service", gaps, sizes[1:], "Service times depend on the arrivals"),
+    ]
+
+
+def as_table(findings: list[Finding]) -> Table:
+    return Table(
+        ["measure", "value", "ideal", "holds"],
+        [[f.measure, float(f"{f.value:.3g}"), f.ideal, not f.fault] for f in findings],
+    )

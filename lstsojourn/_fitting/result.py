@@ -1,0 +1,114 @@
+"""What `fit` returns."""
+
+import html
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from .._core.errors import ModelError
+from .._core.frozen import Frozen
+from .._core.table import Table, printable
+from .._io.model import Model
+from .._simulation.result import Jobs
+from .replay import sojourns
+from .verdict import Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Fit(Frozen):
+    """A model fitted to a log, and a verdict on it. Print it to see everything.
+
+    Attributes
+    ----------
+    model : Model
+        Its times are in seconds.
+    trusted : bool or None
+        Whether the predictions are within 25% of a replay of the log. None if there is too little to tell.
+    verdict : str
+        That judgement in words, with its reasons and what to do next.
+    classes : Table
+        Each class's jobs, arrival rate, mean service, load, and the Kolmogorov-Smirnov distance of its law.
+    assumptions : Table
+        The dispersion of the arrivals, the drift of their rate, and correlations.
+    comparison : Table
+        The predicted sojourn times beside the replayed ones.
+    unusable : Table
+        For each file and reason, the number of rows that were left out, and the first 1,000 of their line numbers.
+    notes : tuple of str
+        Which columns, units, window and order were used.
+    """
+
+    model: Model
+    trusted: bool | None
+    verdict: str
+    classes: Table
+    assumptions: Table
+    comparison: Table
+    unusable: Table
+    notes: tuple[str, ...]
+    _verdict: Verdict
+    _replayed: Jobs | None
+
+    def __init__(
+        self, model: Model, verdict: Verdict, replayed: Jobs | None, notes: Sequence[str], **tables: Table
+    ) -> None:
+        words = " ".join([verdict.headline, *verdict.reasons, *verdict.advice])
+        self._set(model=model, trusted=verdict.trusted, verdict=words, notes=tuple(notes), **tables)
+        self._set(_verdict=verdict, _replayed=replayed)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything but the model as plain data."""
+        tables = {
+            name: getattr(self, name).to_dict()["rows"] for name in ("classes", "assumptions", "comparison", "unusable")
+        }
+        return {"time_unit": "s", "trusted": self.trusted, "verdict": self.verdict, "notes": list(self.notes), **tables}
+
+    def plot(self, kind: str = "sf", ax: "Axes | None" = None, *, classes: Sequence[int | str] | None = None) -> "Axes":
+        """Draw the replayed sojourn times over the predicted curves, and return the axes.
+
+        The parameters are those of `PriorityQueue.plot`. By default the seven busiest classes are drawn.
+        """
+        from .._plotting.samples import plot_samples
+
+        if self._replayed is None:
+            raise ModelError("the log was not replayed, so there is nothing to compare; plot the model's queue instead")
+        queue = self.model.queue
+        busiest = sorted(sorted(range(len(queue.classes)), key=lambda k: -queue.classes[k].arrival_rate)[:7])
+        chosen = busiest if classes is None else [queue._index(c) for c in queue._chosen(classes)]
+        exact = queue._is_solvable() and all(map(queue._is_stable, chosen))
+        curves = [queue.sojourn(k + 1) for k in chosen] if exact else []
+        samples = [sojourns(self._replayed, k) for k in chosen]
+        return plot_samples(samples, curves, [queue.names[k] for k in chosen], kind, ax, "sojourn", "s", "replayed")
+
+    def _text(self, width: int = 100) -> str:
+        def fill(text: str, label: str = "") -> str:
+            return textwrap.fill(
+                printable(text), width, initial_indent=label, subsequent_indent=" " * len(label), break_on_hyphens=False
+            )
+
+        _, headline, reasons, advice = self._verdict
+        rule = ("-" if self.trusted else "!") * width
+        why, then = ("Note: ", "Note: ") if self.trusted else ("Why:  ", "Next: ")
+        banner = [
+            rule,
+            fill(headline),
+            *(fill(text, why) for text in reasons),
+            *(fill(text, then) for text in advice),
+            rule,
+        ]
+        tables = (table._text(width) for table in (self.classes, self.assumptions, self.comparison))
+        return "\n\n".join(["\n".join(map(fill, self.notes)), *tables, "\n".join(banner)])
+
+    def __repr__(self) -> str:
+        return self._text()
+
+    def _repr_html_(self) -> str:
+        _, headline, reasons, advice = self._verdict
+        colour = "#009E73" if self.trusted else "#D55E00"
+        points = "".join(f"<li>{html.escape(text)}</li>" for text in (*reasons, *advice))
+        banner = f'<div style="border-left: 6px solid {colour}; padding-left: 1em"><strong>{html.escape(headline)}</strong><ul>{points}</ul></div>'
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        tables = "".join(table._repr_html_() for table in (self.classes, self.assumptions, self.comparison))
+        return f'<div class="tex2jax_ignore mathjax_ignore">{banner}{notes}{tables}</div>'

@@ -1,0 +1,170 @@
+"""Several logs as one stream of jobs in order of arrival, cut to a window."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core.errors import ModelError, brief, unknown
+from .._core.numbers import Array, Floats, exact
+from .._io.schema import located
+from .._io.units import quantity
+
+if TYPE_CHECKING:
+    from .._logs.reading import Log
+
+_DATED = 1e8  # an origin past this is a date
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Jobs sorted by arrival, in seconds from `origin`, and the interval over which they were watched."""
+
+    origin: float
+    arrivals: Floats
+    sizes: Floats
+    kinds: Array
+    names: list[str]
+    start: float
+    end: float
+
+    @property
+    def duration(self) -> float:
+        return self.end - self.start
+
+    def between(self, start: float, end: float) -> "Trace":
+        part = slice(
+            np.searchsorted(self.arrivals, start), np.searchsorted(self.arrivals, end) if end < self.end else None
+        )
+        jobs = {name: getattr(self, name)[part] for name in ("arrivals", "sizes", "kinds")}
+        return replace(self, **jobs, start=max(start, self.start), end=min(end, self.end))
+
+    def moment(self, seconds: float) -> str:
+        """Return a time as the log has it."""
+        if not _DATED < self.origin + seconds < 1e10:
+            return f"{self.origin + seconds:.10g} s"
+        return f"{datetime.datetime.fromtimestamp(self.origin + seconds, datetime.UTC):%Y-%m-%d %H:%M:%S}"
+
+
+def _file_labels(logs: Sequence["Log"]) -> list[str]:
+    if len(logs) == 1:
+        return ["all"]
+    stems = [
+        re.sub(r"(\.(csv|tsv|txt|log|jtl|jsonl?|ndjson|xlsx|gz))+$", "", PurePath(log.name).name, flags=re.I)
+        for log in logs
+    ]
+    for names in (stems, [log.name for log in logs]):
+        if len(set(names)) == len(logs) and all(names):
+            return names
+    return [str(i) for i in range(1, len(logs) + 1)]
+
+
+def _common_period(logs: Sequence["Log"], times: list[Floats]) -> tuple[float, float, str]:
+    """Return the period that every file covers. Files from different periods are moved to start together."""
+    starts, ends = np.array([(part.min(), part.max()) for part in times]).T
+    gaps = (ends - starts) / np.maximum([part.size - 1 for part in times], 1)
+    spans, whole = ends - starts, ends.max() - starts.min()
+    if (whole - spans <= np.maximum(0.1 * whole, np.where(gaps > 0, 12 * gaps, whole))).all():
+        return starts.min(), ends.max(), ""
+    if ends.min() - starts.max() > spans.min() / 2:
+        return starts.max(), ends.min(), "The files cover different periods, so only the part that they share is used."
+    for part, start in zip(times, starts, strict=True):
+        part += starts[0] - start
+    note = f"The files cover different periods, so each was moved to start with {logs[0].name} and cut to the shortest."
+    return starts[0], starts[0] + spans.min(), note
+
+
+def merge(logs: Sequence["Log"], notes: list[str]) -> Trace:
+    """Merge logs by their class columns or, if they have none, as one class each."""
+    classed = [log.labels is not None for log in logs]
+    if any(classed) and not all(classed):
+        raise ModelError(
+            f"{logs[classed.index(False)].name} has no class column but others do; --class none makes each file a class"
+        )
+    times = [log.arrivals + (log.origin - logs[0].origin) if i else log.arrivals for i, log in enumerate(logs)]
+    if all(classed):
+        names = sorted({label for log in logs for label in log.labels or ()}, key=_natural)
+        kinds = [np.array([names.index(label) for label in log.labels or ()], np.int32)[log.kinds] for log in logs]
+        start, end = min(part.min() for part in times), max(part.max() for part in times)
+    else:
+        names, kinds = _file_labels(logs), [log.kinds + i for i, log in enumerate(logs)]
+        start, end, note = _common_period(logs, times)
+        notes += [note] if note else []
+    columns = [
+        parts[0] if len(logs) == 1 else np.concatenate(parts) for parts in (times, [log.sizes for log in logs], kinds)
+    ]
+    if (np.diff(columns[0]) < 0).any():
+        order = np.argsort(columns[0], kind="stable")
+        columns = [column[order] for column in columns]
+    arrivals, sizes, codes = columns
+    return Trace(logs[0].origin, arrivals, sizes, codes, names, float(arrivals[0]), float(arrivals[-1])).between(
+        float(start), float(end)
+    )
+
+
+def _natural(label: str) -> list[Any]:
+    """Sort "2" before "10"."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", label.casefold())] + [label]
+
+
+def _seconds(value: Any, name: str) -> float:
+    if isinstance(value, datetime.timedelta):
+        return value.total_seconds()
+    with located(name):
+        return float(quantity(value, 1, "s") if isinstance(value, str) else exact(value, "it"))
+
+
+def _instant(trace: Trace, value: Any, name: str) -> float:
+    """Read a date and time, a time on the log's own clock, or with a unit a time since the log began."""
+    if isinstance(value, str) and re.search(r"\d-\d\d-\d|\d:\d", value):
+        try:
+            value = datetime.datetime.fromisoformat(value.strip())
+        except ValueError:
+            raise ModelError(f'{name}: write {brief(value)} like "2026-03-04 09:30", or like "15 min"') from None
+    if isinstance(value, datetime.datetime):
+        return (value if value.tzinfo else value.replace(tzinfo=datetime.UTC)).timestamp() - trace.origin
+    seconds = _seconds(value, name)
+    offset = isinstance(value, datetime.timedelta) or (isinstance(value, str) and value.strip()[-1].isalpha())
+    return trace.start + seconds if offset or (trace.origin > _DATED > seconds) else seconds - trace.origin
+
+
+def window(trace: Trace, start: Any, end: Any, busiest: Any) -> Trace:
+    whole = f"the log runs from {trace.moment(trace.start)} to {trace.moment(trace.end)}"
+    first = trace.start if start is None else _instant(trace, start, "start")
+    trace = trace.between(first, trace.end if end is None else _instant(trace, end, "end"))
+    if busiest is not None and trace.arrivals.size:
+        if not 0 < (length := _seconds(busiest, "busiest")) <= trace.duration:
+            raise ModelError(
+                f"busiest must be positive and no longer than the {trace.duration:.6g} s that are left; {whole}"
+            )
+        counts = np.searchsorted(trace.arrivals, trace.arrivals + length) - np.arange(trace.arrivals.size)
+        first = min(float(trace.arrivals[np.argmax(counts)]), trace.end - length)
+        trace = trace.between(first, first + length)
+    if trace.arrivals.size < 2 or trace.duration <= 0:
+        raise ModelError(f"a rate needs at least two arrivals at different times, and there are not so many; {whole}")
+    return trace
+
+
+def in_order(trace: Trace, order: Sequence[str], notes: list[str]) -> Trace:
+    """Put the named classes first, and leave out those that have no job or no work."""
+    for name in order:
+        if name not in trace.names:
+            raise unknown("class in the order", name, trace.names)
+    if len(set(order)) < len(order):
+        raise ModelError("the order names a class twice")
+    counts, work = (np.bincount(trace.kinds, weights, len(trace.names)) for weights in (None, trace.sizes))
+    if not work.any():
+        raise ModelError("every service time is 0; is it the right column, with enough decimals?")
+    if idle := [name for name, count, total in zip(trace.names, counts, work, strict=True) if count and not total]:
+        notes.append(f"Left out, because all their service times are 0: {', '.join(idle)}.")
+        kept = work[trace.kinds] > 0
+        trace = replace(trace, arrivals=trace.arrivals[kept], sizes=trace.sizes[kept], kinds=trace.kinds[kept])
+    names = [name for name in dict.fromkeys([*order, *trace.names]) if work[trace.names.index(name)]]
+    if names == trace.names:
+        return trace
+    codes = np.array([names.index(name) if name in names else -1 for name in trace.names], np.int32)
+    return replace(trace, kinds=codes[trace.kinds], names=names)

@@ -1,0 +1,1 @@
+"""Reading request logs into arrival times, service times and classes."""

@@ -1,0 +1,139 @@
+"""Columns of numbers: with either decimal mark, grouped digits and units."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._core.errors import ModelError
+from .._core.numbers import Array, Floats
+from .._io.units import SECONDS, UNIT_NAMES
+from .settings import flag
+
+_UNITS = {name: float(SECONDS[unit]) for name, unit in UNIT_NAMES.items()} | {"µs": 1e-6, "m": 60.0}
+_AMOUNT = r"^(?P<number>[-+]?[\d.,][\d.,' \x{a0}\x{202f}’]*?(?:e[-+]?\d+)?)[\s\x{a0}\x{202f}]*(?P<unit>[a-zµμ]*)\.?$"
+_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |\.))?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+_COMPOUND = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-zµμ]+) ?")
+_MANY = 20
+
+
+def _pattern(mark: str) -> str:
+    other = "," if mark == "." else "."
+    return rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|\d{{1,3}}(?:'\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?$"
+
+
+def to_numpy(array: Any, missing: Any = np.nan) -> Array:
+    return np.asarray(array.fill_null(missing) if array.null_count else array)
+
+
+def look_up(array: Any, value_of: Any) -> Floats:
+    """Apply a function to each distinct text of a column."""
+    encoded = array.fill_null("").dictionary_encode()
+    return np.array([value_of(text) for text in encoded.dictionary.to_pylist()], float)[np.asarray(encoded.indices)]
+
+
+def _spelled_out(text: str) -> float:
+    """Return the seconds in "0:01:30.5", "1m30.5s" or "PT1M30.5S", or NaN."""
+    if clock := _CLOCK.fullmatch(text):
+        return sum(
+            float((part or "0").replace(",", ".")) * size
+            for part, size in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
+        )
+    text = text.removeprefix("pt")
+    if not text or len(text) > 60 or _COMPOUND.sub("", text):
+        return np.nan
+    return sum(float(number.replace(",", ".")) * _UNITS.get(unit, np.nan) for number, unit in _COMPOUND.findall(text))
+
+
+class Amounts:
+    """Collects a column batch by batch under both decimal marks, and chooses one when all of it has been seen."""
+
+    def __init__(self, name: str, delimiter: str, decimal: str | None) -> None:
+        self._name, self._delimiter, self._decimal = name, delimiter, decimal
+        self._readings: dict[str, list[Floats]] = {".": [], ",": []}
+        self._units: list[Floats | None] = []
+        self._seen: Counter[str] = Counter()
+        self._example = ""
+
+    def add(self, array: Any) -> None:
+        if pa.types.is_duration(array.type):
+            seconds = to_numpy(array.cast(pa.int64()).cast(pa.float64(), safe=False)) * float(SECONDS[array.type.unit])
+            return self._keep(seconds, seconds, np.ones(seconds.size))
+        if pa.types.is_integer(array.type) or pa.types.is_float64(array.type):
+            values = to_numpy(array.cast(pa.float64(), safe=False))
+            return self._keep(values, values)
+        array = array.cast(pa.string())
+        if self._delimiter != ";" and self._decimal != ",":  # the usual case: plain numbers with decimal points
+            try:
+                values = to_numpy(array.cast(pa.float64()))
+            except pa.ArrowInvalid:
+                return self._add_text(array)
+            fractional = values != np.rint(values)
+            self._seen["whole"] += values.size - np.count_nonzero(fractional)
+            return self._keep(values, np.where(fractional, np.nan, values) if fractional.any() else values)
+        return self._add_text(array)
+
+    def _keep(self, point: Floats, comma: Floats, units: Floats | None = None) -> None:
+        self._readings["."].append(point)
+        self._readings[","].append(comma)
+        self._units.append(units)
+
+    def _add_text(self, array: Any) -> None:
+        text = pc.replace_substring(pc.utf8_lower(pc.utf8_trim(array, " \t\xa0\u200b'\"")), "−", "-")
+        parts = pc.extract_regex(text, _AMOUNT)
+        digits = pc.replace_substring_regex(pc.struct_field(parts, "number"), r"[ \x{a0}\x{202f}’]", "'")
+        units = look_up(pc.struct_field(parts, "unit"), lambda unit: _UNITS.get(unit, np.nan) if unit else 0)
+        readings = []
+        for mark, other in (".,", ",."):
+            valid = pc.if_else(pc.match_substring_regex(digits, _pattern(mark)), digits, None)
+            plain = pc.replace_substring(
+                pc.replace_substring(pc.replace_substring(valid, "'", ""), other, ""), mark, "."
+            )
+            readings.append(np.where(np.isnan(units), np.nan, to_numpy(plain.cast(pa.float64()))))
+        point, comma = readings
+        if (unread := np.isnan(point) & np.isnan(comma)).any():
+            point[unread] = comma[unread] = look_up(text.filter(unread), _spelled_out)
+            units[unread] = 1
+        if (twofold := np.flatnonzero(abs(point - comma) > 0)).size:
+            self._example = self._example or digits[int(twofold[0])].as_py()
+            self._seen["twofold"] += twofold.size
+            self._seen["ends in 0"] += np.count_nonzero(np.maximum(point, comma)[twofold] % 10 == 0)
+        self._seen["whole"] += np.count_nonzero(point == comma)
+        self._keep(point, comma, units if units.any() else None)
+
+    def _mark(self) -> str:
+        """Choose the decimal mark: the one that reads more values, or else the one that the file's habits suggest."""
+        point, comma = (sum(np.count_nonzero(np.isfinite(part)) for part in self._readings[mark]) for mark in ".,")
+        # A stray value must not turn a thousand "1,234" around, so the evidence has to outweigh the doubt.
+        if abs(point - comma) * 50 > self._seen["twofold"] or not self._example:
+            return "." if point >= comma else ","
+        inside, other = ".," if "." in self._example else ",."
+        if inside == "." and self._delimiter != ";":
+            return "."
+        # Beside plain whole numbers, a mark that always has three digits after it groups thousands.
+        if self._seen["whole"] and (
+            self._seen["twofold"] >= _MANY or self._seen["ends in 0"] or self._delimiter == ","
+        ):
+            return other
+        if not self._seen["whole"] and inside == "," and self._delimiter == ";":
+            return ","
+        raise ModelError(
+            f"{self._example!r} in column {self._name!r} is ambiguous: its {inside!r} may mark decimals or group "
+            f"thousands. Name the decimal mark with {flag('decimal', 'point or --decimal comma')}"
+        )
+
+    def finish(self) -> tuple[Floats, Floats | None]:
+        """Return the numbers, with NaN for what is unreadable, and each one's own unit in seconds, or 0 for none."""
+        parts = self._readings[self._decimal or self._mark()]
+        units = None
+        if any(part is not None for part in self._units):
+            units = np.concatenate(
+                [np.zeros(p.size) if u is None else u for p, u in zip(parts, self._units, strict=True)]
+            )
+        self._readings, self._units = {}, []
+        values = np.concatenate(parts)
+        values[np.isinf(values)] = np.nan
+        return values, units

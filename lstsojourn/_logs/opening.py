@@ -1,0 +1,85 @@
+"""Opening a log by what it holds, whatever its name says."""
+
+import gzip
+import io
+import os
+import re
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO, Any
+
+from .._core.errors import ModelError, brief
+from .delimited import Delimited
+from .settings import Settings
+from .source import Source
+from .structured import Frame, JsonLines, Workbook
+from .text import Text
+
+
+def _is_frame(log: Any) -> bool:
+    return hasattr(type(log), "columns")
+
+
+def name_of(log: Any) -> str:
+    if isinstance(log, str | os.PathLike):
+        return "standard input" if log == "-" else str(os.fspath(log))
+    if _is_frame(log):
+        return "the data frame"
+    if not hasattr(log, "read"):
+        raise ModelError(f"a log must be a path, an open file, or a pandas or Polars frame, not {brief(log)}")
+    return str(getattr(log, "name", "the log"))
+
+
+def _stream(log: Any, stack: ExitStack) -> IO[bytes]:
+    """Return a file that can seek. A pipe is copied to a temporary one."""
+    if isinstance(log, str | os.PathLike):
+        if log == "-":
+            log = sys.stdin
+        elif (log := stack.enter_context(open(log, "rb"))).seekable():  # noqa: SIM115
+            return log  # type: ignore[no-any-return]
+    if isinstance(log, io.TextIOBase):
+        log = (
+            log.buffer
+            if log is sys.stdin and hasattr(log, "buffer")
+            else io.BytesIO(log.read().encode(errors="replace"))
+        )
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    shutil.copyfileobj(log, copy)
+    return copy
+
+
+@contextmanager
+def open_log(log: Any, settings: Settings) -> Iterator[Source]:
+    if _is_frame(log):
+        yield Frame(log, settings)
+        return
+    try:
+        with ExitStack() as stack:
+            raw = _stream(log, stack)
+            size = max(raw.seek(0, os.SEEK_END), 1)
+            raw.seek(0)
+            magic = raw.read(4)
+            raw.seek(0)
+            if magic == b"PK\3\4":
+                yield Workbook(raw, settings)
+                return
+            stream: Any = (
+                stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")) if magic[:2] == b"\x1f\x8b" else raw
+            )
+            text = Text(stream, settings.encoding, lambda: raw.tell() / size)
+            stack.callback(text.release)
+            start = text.first.lstrip()
+            if start.startswith("<?xml"):
+                raise ModelError("it is XML; save the results as CSV")
+            is_json = re.search(r'(?m)^[\s\[\x1e]*\{\s*"', "\n".join(start[:10_000].split("\n", 4)[:4]))
+            yield (JsonLines if is_json else Delimited)(text, settings)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as problem:
+        raise ModelError(f"the gzip data is damaged or cut short ({problem})") from None
+    except UnicodeError as problem:
+        raise ModelError(f"its text cannot be decoded ({problem})") from None
+    except OSError as problem:
+        raise ModelError(problem.strerror or str(problem)) from problem

@@ -1,0 +1,147 @@
+"""Logs whose cells have types: JSON Lines, workbooks and data frames."""
+
+import datetime
+import json
+import zipfile
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+
+from .._core.errors import ModelError
+from .columns import find_columns, find_table
+from .settings import Settings
+from .source import BATCH_ROWS, Batch, Source, batch_of
+from .text import Text
+
+_SAMPLE_ROWS = 200
+_LARGEST_WORKBOOK = 2**31
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell if cell.isascii() else cell.encode(errors="replace").decode()
+    if isinstance(cell, float):
+        return "" if cell != cell else repr(cell).removesuffix(".0")
+    if isinstance(cell, datetime.timedelta):
+        return f"{cell.total_seconds()!r} s"
+    return "" if cell is None else str(cell)
+
+
+def _flattened(record: dict[str, Any], prefix: str = "", depth: int = 3) -> dict[str, Any]:
+    flat = {}
+    for key, value in record.items():
+        flat |= (
+            _flattened(value, f"{prefix}{key}.", depth - 1)
+            if isinstance(value, dict) and depth
+            else {prefix + key: value}
+        )
+    return flat
+
+
+def _record(line: str) -> dict[str, Any] | None:
+    """Read one object. An array with an object on each line passes too."""
+    try:
+        record = json.loads(line.strip(" \t\x1e\ufeff[],"))
+    except (ValueError, RecursionError):
+        return None
+    return record if isinstance(record, dict) else None
+
+
+class JsonLines(Source):
+    """One JSON object on each line. Nested keys are joined with dots."""
+
+    def __init__(self, text: Text, settings: Settings) -> None:
+        super().__init__()
+        self._text = text
+        sample = filter(None, map(_record, text.first.split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]))
+        if not (names := list(dict.fromkeys(key for record in sample for key in _flattened(record)))):
+            raise ModelError("it looks like JSON, but not like JSON Lines, which has one whole object on each line")
+        self.columns = find_columns(names, settings)
+
+    def batches(self) -> Iterator[Batch]:
+        keys, number = [self.columns.names[i] for i in self.columns.positions], 0
+        nested = any("." in key for key in keys)
+        for chunk in chain([self._text.first], self._text.rest()):
+            rows = []
+            for line in chunk.split("\n")[:-1]:
+                number += 1
+                if (record := _record(line)) is not None:
+                    cells = [_as_text(cell) for cell in map((_flattened(record) if nested else record).get, keys)]
+                    if any(cells):
+                        rows.append((number, cells))
+                        continue
+                if line.strip(" \t[],"):
+                    self.rejects.add("no JSON object with these keys", [number])
+            yield batch_of(rows, len(keys), self._text.share())
+        self.guessed_encoding = self._text.guessed
+
+
+class Workbook(Source):
+    """The first sheet that has the wanted columns."""
+
+    place = "row"
+
+    def __init__(self, stream: IO[bytes], settings: Settings) -> None:
+        from python_calamine import CalamineError, CalamineWorkbook
+
+        super().__init__()
+        try:
+            if sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) > _LARGEST_WORKBOOK:
+                raise ModelError("the workbook unpacks to more than 2 GiB; export the log as CSV")
+            stream.seek(0)
+            book = CalamineWorkbook.from_filelike(stream)
+            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+        except (CalamineError, zipfile.BadZipFile) as problem:
+            raise ModelError(f"it is a zip file, but not a readable xlsx workbook ({problem})") from None
+        samples = {
+            name: [list(map(_as_text, row)) for row in rows[:_SAMPLE_ROWS]] for name, rows in sheets.items() if rows
+        }
+        name, self._skipped, self.columns = find_table(samples, settings)
+        self._rows = sheets[name]
+        if len(samples) > 1:
+            self.place = f"sheet {name!r}, row"
+
+    def batches(self) -> Iterator[Batch]:
+        positions = self.columns.positions
+        rows = islice(enumerate(self._rows, 1), self._skipped, None)
+        yield batch_of(((line, [_as_text(row[i]) for i in positions]) for line, row in rows), len(positions), 1.0)
+
+
+class Frame(Source):
+    """A pandas or Polars data frame. Neither library is imported."""
+
+    place = "row"
+
+    def __init__(self, frame: Any, settings: Settings) -> None:
+        super().__init__()
+        if hasattr(frame, "collect") and not hasattr(frame, "iloc"):
+            frame = frame.collect()
+        if hasattr(frame, "iloc") and (any(frame.index.names) or frame.index.dtype.kind == "M"):
+            frame = frame.reset_index(names=[name or "timestamp" for name in frame.index.names], allow_duplicates=True)
+        self._frame = frame
+        self.columns = find_columns([str(name) for name in frame.columns], settings)
+
+    def _array(self, position: int) -> Any:
+        if not hasattr(self._frame, "iloc"):
+            return self._frame.to_series(position).to_arrow()
+        series = self._frame.iloc[:, position]
+        try:
+            return pa.array(series, from_pandas=True)
+        except (pa.ArrowInvalid, pa.ArrowTypeError):  # numbers and text in one column
+            return pa.array(list(map(_as_text, series)))
+
+    def batches(self) -> Iterator[Batch]:
+        arrays, count = (
+            [
+                pa.chunked_array(a) if isinstance(a, pa.ChunkedArray) else pa.chunked_array([a])
+                for a in map(self._array, self.columns.positions)
+            ],
+            len(self._frame),
+        )
+        for start in range(0, count, BATCH_ROWS):
+            parts = [array.slice(start, BATCH_ROWS).combine_chunks() for array in arrays]
+            plain = [part.dictionary_decode() if pa.types.is_dictionary(part.type) else part for part in parts]
+            yield Batch(plain, start + 1 + np.arange(len(plain[0])), start / count)
