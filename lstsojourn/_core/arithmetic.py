@@ -78,7 +78,7 @@ class Doubles(Arithmetic):
     real = math
 
     def number(self, coefficient: Any) -> float:
-        return float(coefficient)
+        return coefficient.numerator / coefficient.denominator if type(coefficient) is Fraction else float(coefficient)
 
     def lift(self, number: Any) -> Fraction:
         return Fraction(number)

@@ -1,7 +1,8 @@
 """The base of the immutable public objects."""
 
-from functools import cached_property
 from typing import Any, NoReturn
+
+from .caching import cached_property
 
 
 class Frozen:

@@ -23,6 +23,10 @@ _SMALLEST, _LARGEST = 1e-100, 1e100
 
 def exact(value: Any, name: str) -> Fraction:
     """Return a finite real number as a fraction; 0.1 becomes 1/10."""
+    if (
+        type(value) in (int, float, Fraction) and _SMALLEST < abs(to_float(value)) < _LARGEST
+    ):  # the usual case, kept quick
+        return value if type(value) is Fraction else Fraction(value if type(value) is int else Decimal(repr(value)))
     if isinstance(value, bool | np.bool_) or not isinstance(value, float | int | Decimal | numbers.Real):
         raise ModelError(f"{name} must be a number, not {brief(value)}")
     try:

@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arithmetic import DOUBLES
+from .._core.caching import cached_property
 from .._core.errors import ModelError, brief, one_of, warn_inaccurate
 from .._core.frozen import Frozen
 from .._core.numbers import Array, Floats, real_array, to_float, unwrap, whole
 from .._evaluation import promise
 from .._evaluation.base import Recipe, Route
 from .._evaluation.choose import choose_route
-from .._evaluation.quantiles import quantiles
+from .._evaluation.tabulate import evaluate_many, many_quantiles
 from .._inversion.invert import MOST_DIGITS
 from .._transforms.edges import Reach
 from .._transforms.node import Node
@@ -107,7 +107,7 @@ class Distribution(Frozen):
         times = real_array(t, "t")
         flat = times.ravel()
         with np.errstate(all="ignore"):
-            value, error = self._route.evaluate(kind, flat)
+            value, error = evaluate_many(self._route, kind, flat)
             missed = promise.misses(self._node, kind, flat, value, error)
         if missed.any() and (missed := missed & ~np.isnan(flat)).any():
             worst = np.flatnonzero(missed)[np.argmax(error[missed])]
@@ -144,7 +144,7 @@ class Distribution(Frozen):
             return Estimate(*_each(lambda time: self._precise.estimate(kind, time), t, 2), self._precise.name)  # type: ignore[call-arg]
         times = real_array(t, "t")
         with np.errstate(all="ignore"):
-            value, error = self._route.evaluate(kind, times.ravel())
+            value, error = evaluate_many(self._route, kind, times.ravel())
         return Estimate(unwrap(value.reshape(times.shape)), unwrap(error.reshape(times.shape)), self._route.name)
 
     def _quantiles(self, kind: str, levels: Floats) -> tuple[Floats, Floats]:
@@ -153,11 +153,11 @@ class Distribution(Frozen):
         inside = (levels > 0) & (levels < 1)
         with np.errstate(all="ignore"):
             if levels.size and inside.all():
-                return quantiles(self._route, p, q)
+                return many_quantiles(self._route, p, q)
             low, high = self._node.support
             times, error = np.where(p == 0, low, np.where(q == 0, high, np.nan)), np.zeros(levels.size)
             if inside.any():
-                times[inside], error[inside] = quantiles(self._route, p[inside], q[inside])
+                times[inside], error[inside] = many_quantiles(self._route, p[inside], q[inside])
         return times, error
 
     def _inverse(self, kind: str, q: ArrayLike) -> Any:

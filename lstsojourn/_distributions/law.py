@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._core.arithmetic import DOUBLES, Arithmetic
+from .._core.caching import cached_property
 from .._core.errors import ModelError, brief
 from .._core.numbers import Real, each, listed, non_negative, plain, positive
 from .._transforms.combine import add, mix

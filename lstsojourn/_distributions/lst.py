@@ -2,12 +2,12 @@
 
 import re
 from fractions import Fraction
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.arithmetic import DOUBLES, Arithmetic
+from .._core.caching import cached_property
 from .._core.errors import ModelError, brief
 from .._inversion.pointwise import invert_in_doubles
 from .._transforms.combine import add, mix

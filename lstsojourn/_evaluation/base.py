@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._core.arithmetic import Arithmetic
+from .._core.caching import cached_property
 from .._core.numbers import EPS, Floats
 from .._transforms.combine import Sum
 from .._transforms.edges import Reach

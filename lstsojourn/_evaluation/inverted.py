@@ -23,7 +23,7 @@ from .promise import ABSOLUTE, allowed_error, relative_goal
 NATS = 25.0
 _MOST_TERMS = 2**15
 _LAST_PLAIN_WINDOW = 4  # windows end at scale * 2**index
-_BATCH = 8192
+_BATCH = 4096
 _MOST_IN_MPMATH = 200
 
 
@@ -78,9 +78,10 @@ class Inverted(Route):
             return cdf, error
         log = np.log(np.maximum(tail.value, 0)) + tail.exponent
         log_error = -np.log1p(-np.minimum(tail.error / np.maximum(tail.value, 0), 1)) + 2 * EPS * abs(log)
-        lost = ~np.isfinite(log_error)  # all that is known is that the value is below its error
-        log[lost], log_error[lost] = np.log(tail.error[lost]) + tail.exponent[lost], np.inf
-        log, log_error = np.where(sf > 0.5, [np.log1p(-cdf), error / (1 - cdf)], [log, log_error])
+        if (lost := ~np.isfinite(log_error)).any():  # all that is known is that the value is below its error
+            log[lost], log_error[lost] = np.log(tail.error[lost]) + tail.exponent[lost], np.inf
+        if (likely := sf > 0.5).any():
+            log[likely], log_error[likely] = np.log1p(-cdf[likely]), error[likely] / (1 - cdf[likely])
         return self._asymptote(t, log, log_error)
 
     def _asymptote(self, t: Floats, log: Floats, error: Floats) -> Result:
@@ -115,8 +116,8 @@ class Inverted(Route):
     def _invert(self, kind: str, t: Floats, purpose: str, thorough: bool) -> Scaled:
         """Try each remedy on the times that are not yet good enough for the purpose, and keep the best."""
         best = self._from_windows(kind, t)
-        pending = np.flatnonzero(~self._good(purpose, t, best))
-        if pending.size:
+        if not (good := self._good(purpose, t, best)).all():
+            pending = np.flatnonzero(~good)
             for remedy in self._remedies(kind, thorough):
                 attempt = remedy(kind, t[pending])
                 gain = np.log(best.error[pending] / attempt.error) + (best.exponent[pending] - attempt.exponent)

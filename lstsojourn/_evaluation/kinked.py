@@ -15,7 +15,7 @@ from .base import Recipe, transform_of
 from .inverted import NATS, Inverted, Scaled
 from .promise import ABSOLUTE, reach_of
 
-_FEWEST_TERMS = 1024
+_FEWEST_TERMS = 768
 _MOST_TERMS = 2**19
 _MOST_DENSITY_TERMS = 2**16
 # Edges outside this part of a window's end are too far from it to slow the series down.
@@ -63,23 +63,26 @@ class Kinked(Inverted):
 
     def __init__(self, node: Node, recipe: Recipe) -> None:
         super().__init__(node, recipe)
-        self._edges: dict[int, Edges] = {}
+        self._edges: dict[float, Edges] = {}
 
-    def edges_up_to(self, t: float) -> Edges:
-        """Return the edges up to some time past t. Nearby times share one list."""
-        index = 2 * max(-1, math.ceil(math.log2(t / _NEAR[1] / self.node.scale) / 2 - 1e-9))
-        if index not in self._edges:
-            self._edges[index] = self.node.edges(reach_of(self.node, _NEAR[1] * math.ldexp(self.node.scale, index)))
-        return self._edges[index]
+    def _edges_up_to(self, horizon: float) -> Edges:
+        """Reuse a longer list, unless it had to drop so much that a shorter one would be better."""
+        for reach, edges in sorted(self._edges.copy().items(), key=lambda item: item[0]):
+            if horizon <= reach and (edges.lost < 0.05 * ABSOLUTE[self.node.grade] or reach < 3 * horizon):
+                return edges
+        self._edges[horizon] = self.node.edges(reach_of(self.node, horizon))
+        return self._edges[horizon]
 
     def _solve(self, kind: str, ends: Floats, tilts: Floats) -> list[Window]:
-        return [self._solve_one(kind, end, tilt) for end, tilt in zip(ends.tolist(), tilts.tolist(), strict=True)]
+        # The last window goes first, so that the others can share its edges.
+        pairs = list(zip(ends.tolist(), tilts.tolist(), strict=True))
+        return [self._solve_one(kind, end, tilt) for end, tilt in reversed(pairs)][::-1]
 
     def _solve_one(self, kind: str, end: float, tilt: float) -> Window:
         node = self.node
         if tilt * end < -600:  # the tilted edges would overflow, and the values are far below any promise
             tilt = -600 / end
-        edges = self.edges_up_to(_NEAR[1] * end)
+        edges = self._edges_up_to(_NEAR[1] * end)
         powers = _powers(edges, kind, end, tilt)
         damping = fourier.DAMPING / (2 * end)
 
@@ -96,7 +99,9 @@ class Kinked(Inverted):
         most = _MOST_TERMS
         if kind == "pdf":
             goal, most = (1e-2 if sampled else 1e-4) / end, _MOST_DENSITY_TERMS // (16 if sampled else 1)
-        terms = max(_FEWEST_TERMS, 0 if sampled else fourier.terms_for(node.bandwidth(end / 2, NATS), end))
+        terms = (
+            _FEWEST_TERMS // 2 if sampled else max(_FEWEST_TERMS, fourier.terms_for(node.bandwidth(end / 2, NATS), end))
+        )
         (window,) = fourier.solve_windows(
             transform_of(node, kind),
             np.array([end]),

@@ -3,6 +3,8 @@
 On those scales most distributions are nearly straight lines, at both ends.
 """
 
+import math
+
 import numpy as np
 
 from .._core.numbers import Floats
@@ -15,6 +17,9 @@ from .promise import reach_of
 
 _MOST_STEPS = 200
 _WIDTH = 2e-13
+_FEW = 64
+_DIAGONAL = np.arange(14)
+_OCTAVE = -0.5 - 0.4999999 * np.cos(np.pi * _DIAGONAL / 13)  # Chebyshev points, just inside one window
 
 
 def quantiles(route: Route, p: Floats, q: Floats) -> Result:
@@ -33,10 +38,34 @@ def quantiles(route: Route, p: Floats, q: Floats) -> Result:
     if node.at_zero or node.has_atoms:
         later = np.flatnonzero(hazard * (1 - 1e-14) > -route.evaluate("logsf", times[:1])[0])  # type: ignore[assignment]
     if hazard[later].size:
-        times[later], error[later] = _search(route, hazard[later])
+        few = hazard.size <= _FEW and node.grade < Grade.KINKED and not node.support[0]
+        times[later], error[later] = (_read_off if few else _search)(route, hazard[later])
         if node.has_atoms:
             times[later] = _settle_on_atoms(route, times[later], hazard[later])
     return times, error
+
+
+def _read_off(route: Route, hazard: Floats) -> Result:
+    """Interpolate time as a function of hazard over one octave, which spares the search when it works."""
+    guess = np.ceil(np.log2(np.maximum(hazard, 0.05)))[:, None]
+    for _ in range(3):
+        x = (guess + _OCTAVE) * math.log(2)
+        log_sf, error = route.evaluate("logsf", route.node.scale * np.exp(x).ravel(), thorough=False)
+        y = np.log(log_sf.reshape(x.shape) / -hazard[:, None])
+        moves = (y[:, -1:] < 0) * 1 - (y[:, :1] > 0)
+        if not moves.any():
+            break
+        guess += moves
+    # Lagrange's weights at y = 0. Dividing by a node's factor takes that node out, for a second opinion.
+    factors = y[:, None, :] / (y[:, None, :] - y[:, :, None])
+    factors[:, _DIAGONAL, _DIAGONAL] = 1
+    weights = factors.prod(axis=2)
+    root = np.vecdot(weights, x)
+    doubt = abs(np.vecdot(weights[:, 1:] / factors[:, 1:, 0], x[:, 1:]) - root)
+    times, errors = route.node.scale * np.exp(root), np.vecdot(abs(weights), error.reshape(x.shape)) / hazard
+    if (rest := ~((doubt < 2e-12) & (errors < 1e-8)) | (moves[:, 0] != 0)).any():
+        times[rest], errors[rest] = _search(route, hazard[rest])
+    return times, errors
 
 
 def _search(route: Route, hazard: Floats) -> Result:

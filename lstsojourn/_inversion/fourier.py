@@ -2,13 +2,14 @@
 
 The trapezoid rule on the Bromwich line gives a Fourier series of period 4 * end. A smooth filter makes it converge
 exponentially wherever the function is smooth, and one FFT gives it on a fine grid. The error has three parts:
-truncation (the gap to a filter half as long), rounding, and aliasing (a Chernoff bound from one real value).
+truncation (the gap to a filter about half as long), rounding, and aliasing (a Chernoff bound from one real value).
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from itertools import accumulate
 
 import numpy as np
 
@@ -16,19 +17,19 @@ from .._core.numbers import EPS, Array, Floats
 
 #: The line lies DAMPING / half-period right of the tilt: aliasing is exp(-2 DAMPING), rounding grows exp(DAMPING / 2).
 DAMPING = 16.0
-FEWEST_TERMS = 256
+FEWEST_TERMS = 160
+_SHORTEST_TAPER = 96  # terms; any shorter, and the jump at t = 0 leaks into the window
 _STENCIL = 12
 _MARGIN = 16  # grid points kept on each side of a window, for the stencil and the error's envelope
-_PASSBAND = 0.4
 # An unresolved jump leaves an error of half its size, while the two filters differ by about a fifth of it.
 _SAFETY = 4.0
 _OFFSETS = np.arange(_STENCIL) - (_STENCIL // 2 - 1)
+_ONES = np.ones(_STENCIL)
 _BARYCENTRIC = np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
 
 
-def _taper(terms: int, start: float, stop: float) -> Floats:
+def _taper(terms: int, first: int, last: int) -> Floats:
     """Weights that fall from 1 to 0 as the integral of an exponential of a semicircle, whose ripple is exp(-34)."""
-    first, last = round(start * terms), round(stop * terms)
     x = np.linspace(-1, 1, last - first)
     falling = np.cumsum(np.exp(34 * (np.sqrt(1 - x * x) - 1)))[::-1]
     return np.concatenate([np.ones(first), falling / falling[0], np.zeros(terms - last)])
@@ -37,15 +38,24 @@ def _taper(terms: int, start: float, stop: float) -> Floats:
 @cache
 def _constants(terms: int) -> tuple[Floats, Floats]:
     """Return the filters (the one used, and its excess over a shorter one) and the growth that undoes the damping."""
-    fine, coarse = _taper(terms, _PASSBAND, 1), _taper(terms, 0.125, 0.5)
+    stop = max(_SHORTEST_TAPER + 10, terms // 2)
+    fine, coarse = (
+        _taper(terms, 2 * terms // 5, terms),
+        _taper(terms, stop - max(_SHORTEST_TAPER, 3 * terms // 8), stop),
+    )
     grid = np.arange(terms - _MARGIN, 2 * terms + _MARGIN)
     return np.stack([fine, fine - coarse])[:, None, :], 4 * terms * np.exp(DAMPING * grid / (4 * terms))
 
 
+@cache
+def _nodes(terms: int) -> Array:
+    return np.append(0.5, DAMPING + 1j * np.pi * np.arange(terms))
+
+
 def terms_for(frequency: float, end: float) -> int:
-    """Return the number of terms, a power of two, with which a window sees an angular frequency."""
+    """Return the number of terms with which a window sees an angular frequency."""
     needed = min(frequency * 2 * end / math.pi / 0.65, 2.0**40)  # the filter is still above 1/2 there
-    return 1 << math.ceil(math.log2(max(needed, FEWEST_TERMS)))
+    return FEWEST_TERMS << math.ceil(math.log2(max(needed / FEWEST_TERMS, 1)))
 
 
 @dataclass(frozen=True)
@@ -61,25 +71,29 @@ class Window:
 
 def interpolate(windows: list[Window], which: Array, t: Floats) -> tuple[Floats, Floats]:
     """Return the tilted value and error at each time, from the window that `which` names for it."""
-    sizes = np.array([w.values.size for w in windows])
-    terms = (sizes - 2 * _MARGIN)[which]
-    position = (2 * t / np.array([w.end for w in windows])[which] - 1) * terms
+    sizes = [window.values.size for window in windows]
+    layout = [
+        (w.end / 2, size - 2 * _MARGIN, start)
+        for w, size, start in zip(windows, sizes, accumulate(sizes, initial=_MARGIN), strict=False)
+    ]
+    first, terms, start = np.array(layout).T[:, which]
+    position = (t / first - 1) * terms
     cell = position.astype(np.intp)
-    index = cell + (np.cumsum(sizes) - sizes + _MARGIN)[which]
+    index = cell + start.astype(np.intp)
     weights = _BARYCENTRIC / ((position - cell)[:, None] - _OFFSETS + 1e-100)  # never 0, even on a grid point
     values = np.concatenate([w.values for w in windows])[index[:, None] + _OFFSETS]
-    weights /= weights.sum(axis=1, keepdims=True)
     errors = np.concatenate([w.errors for w in windows])[index // (_MARGIN // 2)]
-    return np.einsum("ij,ij->i", weights, values), errors
+    return np.vecdot(weights, values) / (weights @ _ONES), errors
 
 
-def _envelope(gaps: Floats) -> Floats:
+def _envelope(gaps: Floats, blocks: int) -> Floats:
     """Take the largest gap near each point, since two wrong curves cross now and then."""
-    blocks = gaps.reshape(len(gaps), -1, _MARGIN // 2).max(axis=2)
+    while gaps.shape[1] > blocks:
+        gaps = np.maximum(gaps[:, ::2], gaps[:, 1::2])
     for _ in range(2):
-        blocks[:, 1:] = np.maximum(blocks[:, 1:], blocks[:, :-1])
-        blocks[:, :-1] = np.maximum(blocks[:, :-1], blocks[:, 1:])
-    return blocks
+        gaps[:, 1:] = np.maximum(gaps[:, 1:], gaps[:, :-1])
+        gaps[:, :-1] = np.maximum(gaps[:, :-1], gaps[:, 1:])
+    return gaps
 
 
 def aliasing_bound(value: Array, probe: Array, half: Floats | int) -> Floats:
@@ -123,12 +137,11 @@ def solve_windows(
         Removes known jumps and kinks, which the caller adds back.
     """
     half = 2 * ends[:, None]
-    line = tilts[:, None] + DAMPING / half
-    line[line == 0] = 1e-9 / half[line == 0]  # s = 0 is a removable singularity of a tail's transform
-    probe = tilts[:, None] + 0.5 / half
-    probe[probe == 0] = 1e-9 / half[probe == 0]
-    s = line + (1j * np.pi / half) * np.arange(terms)
-    first = transform(np.concatenate([probe, s], axis=1))
+    # The first node is the probe. None may be s = 0, the removable singularity of a tail's transform.
+    nodes = tilts[:, None] + _nodes(terms) / half
+    nodes[:, :2][nodes[:, :2] == 0] = 1e-200
+    probe, s, line = nodes[:, :1].real, nodes[:, 1:], nodes[:, 1:2].real
+    first = transform(nodes)
     spectrum = first[:, 1:]
     aliasing = aliasing_bound(first[:, :1], probe, half)
 
@@ -145,8 +158,8 @@ def solve_windows(
             jitter += 100 * EPS * abs(rest - spectrum)
         block_growth = growth[_MARGIN // 2 - 1 :: _MARGIN // 2] / (4 * terms)
         floor = (jitter @ filters[0, 0])[:, None] / half * block_growth + aliasing
-        truncation = _SAFETY * _envelope(abs(sums[1]))
-        unfinished = (truncation > np.maximum(floor, good_enough)).any(axis=1) & (terms < most_terms)
+        truncation = _SAFETY * _envelope(abs(sums[1]), block_growth.size)
+        unfinished = (truncation.max(axis=1) > np.maximum(floor[:, -1] / 2, good_enough)) & (terms < most_terms)
         errors = truncation + floor
         for i in np.flatnonzero(~unfinished):
             windows[rows[i]] = Window(ends[rows[i]], tilts[rows[i]], sums[0, i], errors[i])

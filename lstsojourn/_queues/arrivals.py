@@ -7,11 +7,11 @@ Their number has the generating function T(rate (1 - z)).
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._core.caching import cached_property
 from .._core.numbers import Array, Floats
 from .._distributions.counts import CountDistribution, from_factorial_moments
 from .._distributions.distribution import Distribution

@@ -3,10 +3,11 @@
 import numbers
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .._core.arithmetic import DOUBLES, Arithmetic
+from .._core.caching import cached_property
 from .._core.errors import ModelError, UnstableError, brief, one_of, unknown
 from .._core.frozen import Frozen
 from .._core.numbers import Real, listed, non_negative, positive, whole

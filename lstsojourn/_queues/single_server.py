@@ -4,7 +4,9 @@ An arrival waits for the work of its own and higher levels, and for whatever it 
 lower job that is not preemptible. All that is then delayed by the busy periods of the higher levels.
 """
 
+import operator
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 from .._transforms.combine import add, backlog, mix, residual
@@ -35,10 +37,11 @@ class Traffic(NamedTuple):
 
 def merge(streams: Sequence[Stream]) -> Traffic | None:
     """Return the merged stream, or None if no job arrives."""
-    rate = sum(stream.rate for stream in streams)
-    if rate == 0:
+    if not streams or (rate := reduce(operator.add, [stream.rate for stream in streams])) == 0:
         return None
-    service = mix((stream.rate, stream.service) for stream in streams)
+    service = streams[0].service
+    if any(stream.service is not service for stream in streams):
+        service = mix((stream.rate, stream.service) for stream in streams)
     return Traffic(rate, rate * service.mean, service)
 
 

@@ -1,7 +1,8 @@
 """The event loop: given arrivals and sizes, when does each job start and leave?"""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import heapify, heappop, heappush
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,11 @@ _NOT_RUNNING = -1.0
 Vacations = Callable[[float, float], float]
 
 
-def _jobs(arrivals: Floats, ranks: Array, report: Callable[[float], None]) -> Iterator[tuple[float, int]]:
+def _chunks(arrivals: Floats, ranks: Array, report: Callable[[float], None]) -> Iterator[Iterable[tuple[float, int]]]:
     for first in range(0, arrivals.size, _CHUNK):
         report(first / arrivals.size)
-        yield from zip(arrivals[first : first + _CHUNK].tolist(), ranks[first : first + _CHUNK].tolist(), strict=True)
-    yield np.inf, -1  # lets the last jobs finish
+        yield zip(arrivals[first : first + _CHUNK].tolist(), ranks[first : first + _CHUNK].tolist(), strict=True)
+    yield [(np.inf, -1)]  # lets the last jobs finish
 
 
 def serve(
@@ -43,18 +44,18 @@ def serve(
     waiting: list[int] = []
     running: list[tuple[float, int]] = []  # (time of departure, job); a preempted job leaves a stale entry
     victims: list[int] = []  # minus the ranks of preemptible jobs that have run; some are stale
-    free, emptied = servers, 0.0
+    free, emptied, crowd = servers, 0.0, 4 * servers
 
     def begin(rank: int, now: float) -> None:
         job = rank % count
-        if start[job] < 0:
+        if start[job] < 0.0:
             start[job] = now
         end[job] = finish = now + left[job]
         heappush(running, (finish, job))
         if yields[job]:
             heappush(victims, -rank)
 
-    for now, rank in _jobs(arrivals, ranks, report):
+    for now, rank in chain.from_iterable(_chunks(arrivals, ranks, report)):
         while running and running[0][0] <= now:
             time, job = heappop(running)
             if job < 0:  # the servers are back from a vacation
@@ -62,13 +63,16 @@ def serve(
                 while waiting and free:
                     free -= 1
                     begin(heappop(waiting), time)
-            elif end[job] == time and left[job] >= 0:
+            elif end[job] == time and left[job] >= 0.0:
                 left[job] = -1.0  # it has left
                 if waiting:
                     begin(heappop(waiting), time)
                 else:
                     free += 1
                     emptied = time
+                    if len(victims) > crowd:
+                        victims[:] = (entry for entry in victims if left[-entry % count] >= 0)
+                        heapify(victims)
         if rank < 0:
             break
         if vacations and free == servers:
@@ -78,7 +82,7 @@ def serve(
             free -= 1
             begin(rank, now)
         else:
-            while victims and (left[job := -victims[0] % count] < 0 or end[job] == _NOT_RUNNING):
+            while victims and (left[job := -victims[0] % count] < 0.0 or end[job] == _NOT_RUNNING):
                 heappop(victims)
             if victims and -victims[0] // count > rank // count:
                 left[job], end[job] = end[job] - now, _NOT_RUNNING
@@ -86,9 +90,6 @@ def serve(
                 begin(rank, now)
             else:
                 heappush(waiting, rank)
-        if len(victims) > 1000 + 4 * servers:
-            victims[:] = (entry for entry in victims if left[-entry % count] >= 0)
-            heapify(victims)
 
     # The clock's rounding must not smear an atom: a job that never waits takes exactly its size.
     undelayed = (starts == arrivals) & (ends == arrivals + sizes)

@@ -43,8 +43,8 @@ def _replicate(
 ) -> Jobs:
     rng = np.random.default_rng(seed)
     # Jobs are added at the end as well, because later arrivals delay earlier jobs of lower priority.
-    margin = max(jobs // 10, 1000, 20 * queue.servers)
-    total = jobs + 2 * margin
+    warm_up, sequel = (max(jobs // part, 1000, 20 * queue.servers) for part in (10, 40))
+    total = warm_up + jobs + sequel
     rates = np.array([member.arrival_rate for member in queue.classes])
     arrivals = np.cumsum(rng.exponential(1 / rates.sum(), total))
     kinds = rng.choice(rates.size, total, p=rates / rates.sum()).astype(np.int32)
@@ -53,7 +53,7 @@ def _replicate(
         sizes[kinds == k] = member.service.rvs(int(np.count_nonzero(kinds == k)), rng)
     vacations = None if queue.vacation is None else _vacations(queue.vacation, rng)
     waits, sojourns = serve(arrivals, sizes, kinds, queue._levels, queue._preemptible, queue.servers, vacations, report)
-    return Jobs(*(column[margin:-margin].copy() for column in (kinds, waits, sojourns)))
+    return Jobs(*(column[warm_up:-sequel].copy() for column in (kinds, waits, sojourns)))
 
 
 def simulate(

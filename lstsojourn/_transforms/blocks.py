@@ -89,11 +89,13 @@ class Blocks:
         count = max(1, math.ceil(reach / width))
         if level < 0 or within < _POINTS + count:
             return np.asarray(direct_sum(s, self._times[:within], self._weights[:within], False)[0])
-        waves = np.exp(np.multiply.outer(-width * (_CHEBYSHEV + 1) / 2, s))
+        # The points are symmetric about the middle of the block, which halves the exponentials.
+        left = np.exp(np.multiply.outer(-width * _CHEBYSHEV[: _POINTS // 2] / 2, s))
+        waves = np.concatenate([left, 1 / left[::-1]])
         by_block = (self._table(level, count)[:count] @ waves.view(float)).view(complex)
         # Horner's rule in exp(-s * width), by halves, so that each step is one array operation.
         while len(by_block) > 1:
             half = (len(by_block) + 1) // 2
             by_block[: len(by_block) - half] += by_block[half:] * np.exp(-s * (width * half))
             by_block = by_block[:half]
-        return np.asarray(by_block[0])
+        return np.asarray(by_block[0] * np.exp(-s * (width / 2)))

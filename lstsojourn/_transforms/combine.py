@@ -4,18 +4,20 @@ The lower-case functions build them, and leave out what is trivial.
 """
 
 import math
+import operator
 from collections.abc import Iterable
 from fractions import Fraction
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from .._core.caching import cached_property
 from .._core.numbers import Floats
 from .edges import Comb, Edges, Reach, convolve, edge, union
 from .elementary import Exponential, Point, add_values, zero
-from .node import Node, Pulse, Values
+from .node import Node, Pulse, Ripple, Values
 from .search import last_before
 from .series import Series
 
@@ -75,6 +77,11 @@ class Sum(Node):
 
 def add(*parts: Node) -> Node:
     """Return the sum of independent times, with the fixed ones gathered into a first term."""
+    parts = tuple(part for part in parts if not is_zero(part)) or parts[:1]
+    match parts:
+        case (Geometric(children=(Exponential() as step,)) as queue, last) if last is step:
+            # One more exponential after a geometric number of them makes an exponential: M/M/1.
+            return Exponential(step.ops, step.mean / (1 - queue.load))
     flat = [piece for part in parts for piece in (part.children if isinstance(part, Sum) else (part,))]
     fixed = [part for part in flat if isinstance(part, Point)]
     random = [part for part in flat if not isinstance(part, Point)]
@@ -83,7 +90,7 @@ def add(*parts: Node) -> Node:
     if not fixed:
         return random[0]
     shift = Point(parts[0].ops, sum(part.mean for part in fixed))
-    return shift if not random else random[0] if is_zero(shift) else Sum(shift, random[0])
+    return Sum(shift, random[0]) if random else shift
 
 
 class Mixture(Node):
@@ -138,7 +145,7 @@ def mix(parts: Iterable[tuple[Any, Node]]) -> Node:
             weights[part] = weights[part] + weight if part in weights else weight
     if len(weights) == 1:
         return next(iter(weights))
-    total = sum(weights.values())
+    total = reduce(operator.add, weights.values())
     return Mixture(list(weights), [weight / total for weight in weights.values()])
 
 
@@ -217,12 +224,11 @@ class Geometric(Node):
         limit = min(step.decay, 1000 / step.scale)
         return last_before(lambda x: x * step.transform(0j - x).tail.real * self._odds - 1, limit)
 
-    def bandwidth(self, t: float, nats: float) -> float:
+    @cached_property
+    def ripples(self) -> list[Ripple]:
         # Residuals smooth each other, so ripples soon fade, though slowly beside a tail that falls fast.
-        periods = [
-            p.mean for p in self.pulses if p.narrow and t < nats * p.mean * (1 + (self.decay * p.mean) ** 2 / 16)
-        ]
-        return max(super().bandwidth(t, nats), 2.2 * math.pi / min(periods, default=math.inf))
+        periods = [pulse.mean for pulse in self.pulses if pulse.narrow]
+        return super().ripples + [Ripple(2.2 * math.pi / b, b * (1 + (self.decay * b) ** 2 / 16)) for b in periods]
 
 
 def backlog(load: Any, service: Node) -> Node:

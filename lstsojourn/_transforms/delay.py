@@ -4,18 +4,18 @@ If the work has the transform X, the delay has X(u(s)), where u = s + rate (1 - 
 """
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._core.numbers import Array
 from .combine import is_zero
 from .delay_edges import delayed_edges
 from .edges import Edges, Reach
 from .elementary import Exponential, Point
-from .node import Node, Pulse, Values
+from .node import Node, Ripple, Values
 from .search import highest
 from .series import Series
 
@@ -41,8 +41,9 @@ class Interruptions:
 
     def stretch(self, s: Any) -> Any:
         """Return u(s) / s."""
-        # Two roots, not the root of the product: this keeps the cut between the two branch points.
-        root = self.ops.sqrt(s + self._near) * self.ops.sqrt(s + self._far)
+        # The root of the ratio, not of the product, has its cut between the two branch points and nowhere else.
+        far = s + self._far
+        root = self.ops.sqrt((s + self._near) / far) * far
         exponential = 1 + (2 * self._rate) / (s + root + self._mu * self._spare)
         if self.exponential:
             return exponential
@@ -68,9 +69,8 @@ class Interruptions:
             return 0.0, 0.0
         return highest(lambda x: -self.s_of(0j - x).real, min(self.service.decay, 1000 * self._mu))
 
-    @cached_property
-    def revivals(self) -> list[tuple[Pulse, float, float]]:
-        """For each narrow pulse, the frequency near a harmonic that fades most slowly, and the rate at which it does.
+    def ripples(self) -> list[Ripple]:
+        """Find for each narrow pulse the frequency, near one of its harmonics, that fades most slowly.
 
         The work that arrives in time t has a spectrum of modulus exp(-t rate (1 - Re B(i frequency))).
         """
@@ -82,7 +82,9 @@ class Interruptions:
                 fading = (s * self.service.transform(s).tail).real * self._rate
                 best = np.argmax(fading <= fading.min() + 1e-9 * self._rate)
                 if pulse.variance or fading[best] < 0.4 * fading.max():  # else there is no gap to speak of
-                    found.append((pulse, 1.1 * s[best].imag, fading[best]))
+                    # Ripples of a fixed time fade with the busy period's tail, by about spare**2 / 2 a job.
+                    slowest = 1e-300 if pulse.variance else self._spare**2 / (4 * pulse.mean)
+                    found.append(Ripple(1.1 * s[best].imag, 1 / max(fading[best] / 1.5, slowest), 8192 * pulse.mean))
         return found
 
     def _first_slope(self, u: Any) -> Any:
@@ -225,15 +227,12 @@ class Delay(Node):
             return s_limit
         return -float(self.interruptions.s_of(np.array([0j - self.work.decay]))[0].real)
 
-    def bandwidth(self, t: float, nats: float) -> float:
+    @cached_property
+    def ripples(self) -> list[Ripple]:
         spare = float(self.interruptions.spare)
-        highest = max(self.work.bandwidth(t, nats), self.work.bandwidth(t * spare, nats))
-        for pulse, frequency, fading in self.interruptions.revivals:
-            # Ripples of a fixed time fade with the busy period's tail: by about spare**2 / 2 for each job served.
-            lifetime = pulse.mean * min(8192, math.inf if pulse.variance else 4 * nats / spare**2)
-            if fading * t < 1.5 * nats and t < lifetime:
-                highest = max(highest, frequency)
-        return highest
+        return [
+            Ripple(f, life / spare, horizon / spare) for f, life, horizon in self.work.ripples
+        ] + self.interruptions.ripples()
 
 
 def delay(work: Node, interruptions: Interruptions | None) -> Node:

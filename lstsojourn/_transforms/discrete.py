@@ -2,12 +2,12 @@
 
 import math
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._core.arithmetic import Arithmetic
+from .._core.caching import cached_property
 from .._core.numbers import EPS, Floats
 from .blocks import Blocks, direct_sum
 from .edges import Comb, Edges, Reach

@@ -1,13 +1,13 @@
 """Leaves whose transforms are elementary functions: point, exponential, gamma and uniform."""
 
 import math
-from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from .._core.arithmetic import Arithmetic
+from .._core.caching import cached_property
 from .._core.numbers import EPS, Floats
 from .edges import Edges, Reach, edge, union
 from .node import Grade, Node, Pulse, Values
@@ -139,6 +139,10 @@ class Gamma(Node):
 
     def series(self, order: int) -> Series:
         return from_ratios(self.ops.one, [self._stage.mean * (self.shape + k) / (k + 1) for k in range(order)])
+
+    @cached_property
+    def pulses(self) -> frozenset[Pulse]:
+        return frozenset([Pulse(self.scale, self.scale**2 / self._shape)])
 
     def edges(self, reach: Reach) -> Edges:
         return edge(self._shape, 0.0, self.decay ** min(self._shape, 2))

@@ -2,19 +2,19 @@
 
 import math
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._core.arithmetic import Arithmetic, horner
+from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._core.multiprecision import precision
 from .._core.numbers import EPS, Array
 from .edges import Edges, Reach
 from .expansions import formula_edges, taylor_series
 from .expression import Algebra, Term, evaluate, linear, uses
-from .node import Grade, Node, Values
+from .node import Grade, Node, Ripple, Values
 from .series import Series
 
 _TAYLOR = 36
@@ -130,10 +130,10 @@ class Formula(Node):
     def decay(self) -> float:
         return 0.0 if self.poles is None else float(-self.poles.real.max())
 
-    def bandwidth(self, t: float, nats: float) -> float:
-        if self.poles is None:
-            return 0.0
-        return float(np.max(self.poles.imag, where=(-self.poles.real - self.decay) * t < 2 * nats, initial=0))
+    @cached_property
+    def ripples(self) -> list[Ripple]:
+        poles = [] if self.poles is None else self.poles.tolist()
+        return [Ripple(p.imag, 2 / max(-p.real - self.decay, 1e-300)) for p in poles if p.imag > 0]
 
     @cached_property
     def _near_zero(self) -> tuple[float, list[float]]:

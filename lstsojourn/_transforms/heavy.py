@@ -1,12 +1,12 @@
 """Leaves without an elementary transform: lognormal, Weibull and Lomax."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._core.arithmetic import Arithmetic
+from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._core.numbers import EPS, Floats
 from .edges import ROUGH, Edges, Reach, edge, union

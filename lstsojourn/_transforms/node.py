@@ -2,12 +2,12 @@
 
 import math
 from enum import IntEnum
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.arithmetic import Arithmetic
+from .._core.caching import cached_property
 from .._core.numbers import EPS, Floats
 from .edges import Edges, Reach
 from .series import Series
@@ -42,6 +42,20 @@ class Pulse(NamedTuple):
     @property
     def narrow(self) -> bool:
         return 6 * self.variance < self.mean**2
+
+
+class Ripple(NamedTuple):
+    """An oscillation in a sum of many pulses.
+
+    Such a sum has a gap in its spectrum, below the pulses' own frequency. A Fourier series that stops in the gap
+    seems to have converged, so the inverter must be told how far to look. It finds higher harmonics by itself.
+    """
+
+    frequency: float
+    #: The time in which it fades by a factor e.
+    lifetime: float
+    #: A time after which it is below any promise.
+    horizon: float = math.inf
 
 
 class Node:
@@ -149,10 +163,10 @@ class Node:
             return frozenset().union(*(child.pulses for child in self.children))
         return frozenset([Pulse(float(self.mean), float(self.variance))])
 
-    def bandwidth(self, t: float, nats: float) -> float:
-        """Return the highest angular frequency of a ripple that may be above exp(-nats) at time t.
+    @cached_property
+    def ripples(self) -> list[Ripple]:
+        return [ripple for child in self.children for ripple in child.ripples]
 
-        A sum of many pulses has a gap in its spectrum, below their own frequency. A Fourier series that stops in the
-        gap seems to have converged, so the inverter must be told how far to look. It finds higher harmonics by itself.
-        """
-        return max((child.bandwidth(t, nats) for child in self.children), default=0.0)
+    def bandwidth(self, t: float, nats: float) -> float:
+        """Return the highest angular frequency of a ripple that may be above exp(-nats) at time t."""
+        return max([0.0, *(r.frequency for r in self.ripples if t < min(nats * r.lifetime, r.horizon))])

@@ -5,13 +5,13 @@ Its survival function is fitted to rounding error by Legendre series on panels, 
 
 import math
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from .._core.arithmetic import DOUBLES, horner
+from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._core.numbers import EPS, Array, Floats
 from .edges import Edges, Reach, edge, union

@@ -8,9 +8,9 @@ where rate is that of the classes above. From n = c, the way back to c - 1 is a 
 """
 
 import math
-from functools import cached_property
 from typing import Any
 
+from .._core.caching import cached_property
 from .._core.numbers import EPS
 from .delay import Interruptions
 from .edges import Edges, Reach, edge

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._core.arithmetic import Arithmetic
+from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._core.numbers import EPS, Floats
 from .edges import Edges, Reach, edge

@@ -1,0 +1,221 @@
+"""Each speed target beside its peer, in one run, with the error of both.
+
+Run: pip install -e ".[benchmark]" && python benchmarks/speed.py [WORD]
+Only the rows whose name has the word are run. Every one of our timings starts from the model's description.
+"""
+
+import os
+import platform
+import subprocess
+import sys
+import sysconfig
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import ciw
+import mpmath
+import nilt
+import numpy as np
+from peers import cdf_a, cdf_a_in_mpmath, cdf_b
+from scipy import optimize, stats
+from timing import race
+
+import lstsojourn as ls
+
+RATES_B = (0.25, 0.4, 0.1875)
+SAMPLES = np.random.default_rng(0).lognormal(-0.5, 1, (3, 10_000))
+
+
+def model_a() -> ls.Distribution:
+    return ls.PriorityQueue.from_rates([2, 3, 4, 5, 6, 7], service_rate=30).sojourn(6)
+
+
+def model_b(laws: Any = None) -> ls.Distribution:
+    laws = laws or [ls.Erlang(2, mean=1), ls.Exponential(mean=1), ls.Hyperexponential([0.9, 0.1], means=[0.5, 5.5])]
+    return ls.PriorityQueue(list(map(ls.JobClass, RATES_B, laws))).sojourn(3)
+
+
+def many_classes(count: int) -> ls.PriorityQueue:
+    kinds = [lambda m: ls.Erlang(2, mean=m), lambda m: ls.Gamma(0.7, mean=m), lambda m: ls.from_moments(m, 3)]
+    means = np.linspace(0.5, 2, count).round(3).tolist()
+    return ls.PriorityQueue([ls.JobClass(0.8 / count / mean, kinds[i % 3](mean)) for i, mean in enumerate(means)])
+
+
+def grid(end: float, count: int) -> np.ndarray:
+    return np.linspace(0, end, count + 1)[1:]
+
+
+def talbot(transform: Callable[[Any], Any], t: Any) -> Any:
+    return nilt.invert(transform, t, method=TALBOT)
+
+
+TALBOT = nilt.Talbot(N=int(os.environ.get("NILT_NODES", 50)))  # 50 is its default
+
+
+class Row(NamedTuple):
+    """Two jobs, the largest ratio of their times that is allowed, and how to judge a result."""
+
+    name: str
+    ours: Callable[[], Any]
+    peer: Callable[[], Any]
+    target: float
+    error: Callable[[Any], float] | None = None
+    peer_error: Callable[[Any], float] | None = None
+
+
+def cdf_error(model: Callable[[], ls.Distribution], t: np.ndarray) -> Callable[[Any], float]:
+    """Compare ten of the points with Euler summation in mpmath."""
+    tried = np.linspace(0, t.size - 1, 10).astype(int)
+    return lambda values: float(max(abs(values[tried] - model().using(method="euler", dps=18).cdf(t[tried]))))
+
+
+def run_ciw(jobs: int) -> None:
+    names = [f"Class {i}" for i in range(6)]
+    network = ciw.create_network(
+        arrival_distributions={name: [ciw.dists.Exponential(rate)] for rate, name in enumerate(names, 2)},
+        service_distributions={name: [ciw.dists.Exponential(30)] for name in names},
+        priority_classes=({name: i for i, name in enumerate(names)}, ["resume"]),
+        number_of_servers=[1],
+    )
+    ciw.seed(0)
+    ciw.Simulation(network).simulate_until_max_customers(jobs)
+
+
+def against_nilt() -> Iterator[Row]:
+    for name, model, transform, end in (("A", model_a, cdf_a, 5), ("B", model_b, cdf_b, 200)):
+        for count, target in ((200, 1), (10_000, 0.1)):
+            t = grid(end, count)
+            error = cdf_error(model, t)
+            yield Row(
+                f"{count:,} CDF points, {name} / nilt",
+                lambda m=model, t=t: m().cdf(t),
+                lambda f=transform, t=t: talbot(f, t),
+                target,
+                error,
+                error,
+            )
+
+        def p99_error(value: float, model: Any = model) -> float:
+            return float(abs(value / model().using(dps=18).ppf(0.99) - 1))
+
+        yield Row(
+            f"p99, {name} / nilt with brentq",
+            lambda m=model: m().ppf(0.99),
+            lambda f=transform, end=end: optimize.brentq(lambda t: talbot(f, t) - 0.99, end / 1000, 10 * end),
+            2,
+            p99_error,
+            p99_error,
+        )
+    t = grid(200, 200)
+    for name, laws in {
+        "lognormal": lambda: [ls.Lognormal(mean=1, scv=scv) for scv in (0.5, 1, 5)],
+        "deterministic": lambda: [ls.Deterministic(value) for value in (0.5, 1, 1.5)],
+        "empirical": lambda: [ls.Empirical(sample) for sample in SAMPLES],
+    }.items():
+        yield Row(
+            f"200 CDF points, {name} / nilt on B",
+            lambda laws=laws: model_b(laws()).cdf(t),
+            lambda: talbot(cdf_b, t),
+            100,
+            lambda _, laws=laws: model_b(laws()).estimate("cdf", t).error.max(),
+        )
+
+
+def rows() -> Iterator[Row]:
+    yield from against_nilt()
+    q, gamma, x = np.linspace(0, 1, 10**6 + 2)[1:-1], stats.gamma(2.5), grid(12, 10**6)
+    for name, model, end in (("A", model_a, 5), ("B", model_b, 200)):
+        t = grid(end, 10**6)
+        yield Row(
+            f"1,000,000 cdf, {name} / SciPy gamma",
+            lambda m=model, t=t: m().cdf(t),
+            lambda: gamma.cdf(x),
+            1,
+            cdf_error(model, t),
+        )
+        yield Row(
+            f"1,000,000 ppf, {name} / SciPy gamma",
+            lambda m=model: m().ppf(q),
+            lambda: gamma.cdf(x),
+            1,
+            lambda t, m=model: cdf_error(m, t)(q),
+        )
+    yield Row(
+        "summary, 100 classes / 10 classes",
+        lambda: many_classes(100).summary(),
+        lambda: many_classes(10).summary(),
+        100,
+    )
+
+    def fifty_digits() -> Any:
+        with mpmath.workdps(50):
+            return mpmath.invertlaplace(cdf_a_in_mpmath, 1, method="talbot")
+
+    def digits_error(value: Any) -> float:
+        with mpmath.workdps(70):
+            return float(abs(value / model_a().using(method="euler", dps=65).cdf(1) - 1))
+
+    yield Row(
+        "50 digits, A / mpmath",
+        lambda: model_a().using(method="talbot", dps=50).cdf(1),
+        fifty_digits,
+        1,
+        digits_error,
+        digits_error,
+    )
+    t = grid(5, 200)
+    yield Row(
+        "200 CDF points, A / mpmath",
+        lambda: model_a().cdf(t),
+        lambda: np.array([mpmath.invertlaplace(cdf_a_in_mpmath, time, method="talbot") for time in t], float),
+        1 / 500,
+        *[cdf_error(model_a, t)] * 2,
+    )
+    command = [Path(sysconfig.get_path("scripts")) / "lstsojourn", "report", "--rates", "2,3,4,5,6,7", "--mu", "30"]
+    imports = [sys.executable, "-c", "import scipy.special, scipy.optimize"]
+    yield Row(
+        "report process / importing SciPy",
+        lambda: subprocess.check_output(command),
+        lambda: subprocess.check_output(imports),
+        1.5,
+    )
+    field = ls.PriorityQueue.from_rates([2, 3, 4, 5, 6, 7], service_rate=30)
+    yield Row(
+        "simulating 50,000 jobs / Ciw", lambda: ls.simulate(field, 50_000, seed=0), lambda: run_ciw(50_000), 1 / 15
+    )
+
+
+def peak_memory(job: Callable[[], Any]) -> float:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+if __name__ == "__main__":
+    print(f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}")
+    print("| Work / peer | Ours, ms | Peer, ms | Ratio | Target | Our error | Peer's error |\n" + "| --- " * 7 + "|")
+    missed = False
+    for row in rows():
+        if len(sys.argv) < 2 or sys.argv[1] in row.name:
+            ours, peer = race(row.ours, row.peer)
+            errors = [
+                f"{judge(job()):.0e}" if judge else ""
+                for judge, job in ((row.error, row.ours), (row.peer_error, row.peer))
+            ]
+            memory = peak_memory(row.ours) if row.name.startswith("1,000,000") else 0
+            missed |= (miss := ours / peer > row.target or memory > 300)
+            cells = [
+                row.name + f" ({memory:.0f} MB)" * bool(memory),
+                *(f"{1e3 * x:,.{2 * (x < 0.01)}f}" for x in (ours, peer)),
+            ]
+            print(
+                "| "
+                + " | ".join([*cells, f"{ours / peer:.2g}" + " MISSED" * miss, f"{row.target:.3g}", *errors])
+                + " |",
+                flush=True,
+            )
+    sys.exit(missed)

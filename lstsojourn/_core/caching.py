@@ -1,0 +1,27 @@
+"""A cached property without the lock that Python 3.11's has.
+
+That lock is shared by all instances, so threads that work on different trees would wait for each other, or deadlock.
+Two threads may now compute one value twice, which is harmless.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from functools import cached_property
+else:
+
+    class cached_property:
+        """Computes an attribute on first use, and stores it in the instance."""
+
+        def __init__(self, function: Callable[[Any], Any]) -> None:
+            self._function, self.__doc__ = function, function.__doc__
+
+        def __get__(self, instance: Any, owner: type | None = None) -> Any:
+            if instance is None:
+                return self
+            value = instance.__dict__[self._function.__name__] = self._function(instance)
+            return value
+
+
+__all__ = ["cached_property"]

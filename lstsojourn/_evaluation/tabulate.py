@@ -1,0 +1,90 @@
+"""Large arrays: evaluate a smooth function at a few points, and interpolate its logarithm for the rest."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+
+from .._core.numbers import Floats
+from .._transforms.node import Grade
+from .base import Result, Route
+from .promise import allowed_error, relative_goal
+from .quantiles import quantiles
+
+_WORTH_A_TABLE = 4096
+_CELLS_PER_UNIT = 8
+_NODES = chebyshev.chebpts2(9)  # they include both ends, so a monotone function cannot hide a step between cells
+_TO_POWERS = np.linalg.inv(polynomial.polyvander(_NODES / 2, 8)).T
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, 8)).T
+_LEBESGUE = 2.3
+_CHUNK = 16_384
+
+
+def _tabulated(function: Callable[[Floats], Result], x: Floats) -> Result:
+    """Interpolate a positive monotone function, which gives values and their relative errors.
+
+    `x` is on a logarithmic scale. The result is NaN wherever it is not as good as the function itself.
+    """
+    x = x * _CELLS_PER_UNIT
+    usable = abs(x) < 700 * _CELLS_PER_UNIT
+    if not (everywhere := usable.all()):
+        x[~usable] = x[np.argmax(usable)] if usable.any() else 0
+    centres = np.rint(x)
+    x -= centres
+    first = centres.min()
+    cells = (centres - first).astype(np.intp)
+    counts = np.bincount(cells)
+    powers, errors = np.full((_NODES.size, counts.size), np.nan), np.full(counts.size, np.nan)
+    if (crowded := np.flatnonzero(counts > _NODES.size)).size:
+        points = np.add.outer(crowded + first, _NODES / 2) / _CELLS_PER_UNIT
+        values, relative = (column.reshape(points.shape) for column in function(points.ravel()))
+        logs, noise = np.log(values), _LEBESGUE * relative.max(axis=1)
+        middle = logs[:, _NODES.size // 2]
+        logs = logs - middle[:, None]
+        misfit = 2 * abs(logs @ _TO_CHEBYSHEV[:, -2:]).sum(axis=1) + 1e-15 * (1 + abs(middle))
+        good = misfit <= 1e-12 + noise
+        powers[:, crowded[good]] = (logs @ _TO_POWERS)[good].T
+        powers[0, crowded] += middle
+        errors[crowded] = misfit + noise
+    result = np.empty(x.size)
+    for start in range(0, x.size, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        total = powers[-1].take(cells[part])
+        for row in powers[-2::-1]:
+            total *= x[part]
+            total += row.take(cells[part])
+        np.exp(total, out=result[part])
+    if not everywhere:
+        result[~usable] = np.nan
+    return result, errors.take(cells)
+
+
+def evaluate_many(route: Route, kind: str, t: Floats) -> Result:
+    """Evaluate as the route does, through a table if that pays."""
+    if (
+        t.size < _WORTH_A_TABLE
+        or kind not in ("cdf", "sf")
+        or route.name != "fourier"
+        or route.node.grade >= Grade.KINKED
+    ):
+        return route.evaluate(kind, t)
+
+    def function(x: Floats) -> Result:
+        value, error = route.evaluate(kind, np.exp(x), thorough=False)
+        return value, error / value
+
+    value, error = _tabulated(function, np.log(t))
+    error *= np.minimum(value, 1, out=value)
+    if (rest := ~(error <= allowed_error(route.node, kind, t, value))).any():
+        value[rest], error[rest] = route.evaluate(kind, t[rest])
+    return value, error
+
+
+def many_quantiles(route: Route, p: Floats, q: Floats) -> Result:
+    """Find quantiles as `quantiles` does, through a table over their log-odds if that pays."""
+    if p.size < _WORTH_A_TABLE or route.name != "fourier" or route.node.has_atoms:
+        return quantiles(route, p, q)
+    times, error = _tabulated(lambda x: quantiles(route, 1 / (1 + np.exp(-x)), 1 / (1 + np.exp(x))), np.log(p / q))
+    if (rest := np.isnan(times) | ~(error <= min(relative_goal(route.node.grade), 1e-6))).any():
+        times[rest], error[rest] = quantiles(route, p[rest], q[rest])
+    return times, error
