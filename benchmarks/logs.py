@@ -10,14 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-# Each side runs in a process of its own, so that its peak memory is its own.
+# Each side runs in a process of its own, so that its peak memory is its own. Imports are not timed.
 MEASURE = """
 import resource, sys, time, {module}
 start = time.perf_counter()
 {work}
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 """
-OURS = MEASURE.format(module="lstsojourn", work="lstsojourn.fit(sys.argv[1], replay=False, progress=False)")
+OURS = MEASURE.format(
+    module="lstsojourn, pandas, pyarrow.compute, pyarrow.csv",
+    work="lstsojourn.fit(sys.argv[1], replay=False, progress=False)",
+)
 PANDAS = MEASURE.format(module="pandas", work="pandas.read_csv(sys.argv[1], parse_dates=['timestamp'])")
 
 
@@ -47,5 +50,5 @@ if __name__ == "__main__":
     for rows in [int(float(word)) for word in sys.argv[1:]] or [10**6, 10**7]:
         with tempfile.TemporaryDirectory() as folder:
             write_log(path := Path(folder) / "log.csv", rows)
-            (ours, memory), (theirs, _) = measure(OURS, path), measure(PANDAS, path)
+            (ours, memory), (theirs, _) = (min(measure(code, path) for _ in range(3)) for code in (OURS, PANDAS))
         print(f"{rows:10,} {ours:6.2f} s {theirs:6.2f} s {ours / theirs:6.2f} {memory:8.2f} GiB")

@@ -103,7 +103,7 @@ def against_nilt() -> Iterator[Row]:
         yield Row(
             f"p99, {name} / nilt with brentq",
             lambda m=model: m().ppf(0.99),
-            lambda f=transform, end=end: optimize.brentq(lambda t: talbot(f, t) - 0.99, end / 1000, 10 * end),
+            lambda f=transform, end=end: optimize.brentq(lambda x: talbot(f, x) - 0.99, end / 1000, 10 * end),
             2,
             p99_error,
             p99_error,

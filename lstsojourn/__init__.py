@@ -1,15 +1,18 @@
 """Response-time distributions of priority queues, by Laplace transform inversion."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from ._core.errors import AccuracyWarning, FitWarning, InfeasibleError, ModelError, UnstableError
 from ._core.table import Table
 from ._distributions.counts import CountDistribution
 from ._distributions.discrete import Deterministic, Empirical, Uniform
+from ._distributions.distribution import Distribution, Estimate
 from ._distributions.heavy import Lognormal, Lomax, Pareto, Weibull
+from ._distributions.law import Law, Mixture
 from ._distributions.lst import from_lst
 from ._distributions.moments import Moments, from_moments
 from ._distributions.scipy_laws import from_scipy
-from ._distributions.distribution import Distribution, Estimate
-from ._distributions.law import Law, Mixture
 from ._distributions.smooth import Coxian, Erlang, Exponential, Gamma, Hyperexponential, PhaseType
 from ._fitting.fit import fit
 from ._fitting.result import Fit
@@ -19,11 +22,73 @@ from ._planning.answers import Factor, ServerCount
 from ._planning.capacity import max_load, min_servers, min_speed
 from ._planning.check import SLACheck, check
 from ._planning.order import best_order
-from ._planning.sweep import Sweep, sweep
 from ._planning.sla import SLA
-from ._simulation.result import Interval, Simulation
-from ._simulation.run import simulate
+from ._planning.sweep import Sweep, sweep
 from ._queues.job_class import JobClass
 from ._queues.queue import PriorityQueue
+from ._simulation.result import Interval, Simulation
+from ._simulation.run import simulate
+
+if TYPE_CHECKING:
+    from . import approximations as approximations
+    from . import symbolic as symbolic
 
 __version__ = "0.1.0"
+__all__ = [
+    "SLA",
+    "AccuracyWarning",
+    "CountDistribution",
+    "Coxian",
+    "Deterministic",
+    "Distribution",
+    "Empirical",
+    "Erlang",
+    "Estimate",
+    "Exponential",
+    "Factor",
+    "Fit",
+    "FitWarning",
+    "Gamma",
+    "Hyperexponential",
+    "InfeasibleError",
+    "Interval",
+    "JobClass",
+    "Law",
+    "Lognormal",
+    "Lomax",
+    "Mixture",
+    "Model",
+    "ModelError",
+    "Moments",
+    "Pareto",
+    "PhaseType",
+    "PriorityQueue",
+    "SLACheck",
+    "ServerCount",
+    "Simulation",
+    "Sweep",
+    "Table",
+    "Uniform",
+    "UnstableError",
+    "Weibull",
+    "best_order",
+    "check",
+    "fit",
+    "from_lst",
+    "from_moments",
+    "from_scipy",
+    "invert",
+    "load",
+    "max_load",
+    "min_servers",
+    "min_speed",
+    "simulate",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> object:
+    """Import a subpackage on first use, so that ``import lstsojourn`` does not load SymPy."""
+    if name in ("approximations", "symbolic"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -23,7 +23,7 @@ def test_the_results_satisfy_the_papers_equations():
     at = {s: sympy.Rational(3, 2), lam: 5, mu: 7, rho: sympy.Rational(4, 5), z: sympy.Rational(1, 3)}
     r, L0, L1, G, L = (float(getattr(derived, name).subs(at)) for name in ("r", "L0", "L1", "G", "L"))
     assert r == pytest.approx(min(np.roots([7, -13.5, 5])))
-    assert 13.5 * L0 == pytest.approx(5 * L1 + 7)
+    assert pytest.approx(5 * L1 + 7) == 13.5 * L0
     assert pytest.approx(sum(L0 ** (n + 1) / 3**n for n in range(60))) == G
     assert pytest.approx(sum(0.2 * 0.8**n * L0 ** (n + 1) for n in range(200))) == L
     assert len(derived.checks) >= 6

@@ -115,5 +115,8 @@ FIT = Command(
         _add_settings,
     ],
     _fit,
-    "Several logs without a class column are one class each. The service column must exclude queueing; JMeter's elapsed does not.",
+    (
+        "Several logs without a class column are one class each. The service column must exclude queueing; "
+        "JMeter's elapsed does not."
+    ),
 )

@@ -83,7 +83,7 @@ class Digits(mpmath.mpf):
 
 def _digits(parts: tuple[Any, ...], dps: int) -> Digits:
     number = object.__new__(Digits)
-    number._mpf_, number._dps = parts, dps  # type: ignore[attr-defined]
+    number._mpf_, number._dps = parts, dps
     return number
 
 

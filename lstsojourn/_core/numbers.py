@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from .errors import ModelError, brief
 
 Real: TypeAlias = float | Fraction | Decimal
-Floats: TypeAlias = NDArray[np.float64]
+# Both say what a reader needs; the exact dtypes that NumPy's stubs infer change from one release to the next.
+Floats: TypeAlias = NDArray[Any]
 Array: TypeAlias = NDArray[Any]
 
 EPS = 2.0**-52

@@ -42,7 +42,7 @@ class Law(Distribution):
     def _build(self, ops: Arithmetic) -> Node:
         raise NotImplementedError
 
-    def _recipe(self, ops: Arithmetic) -> Node:  # type: ignore[override]
+    def _recipe(self, ops: Arithmetic) -> Node:
         return self._node if ops is DOUBLES else self._build(ops)
 
     @cached_property

@@ -92,5 +92,5 @@ def from_scipy(frozen: Any) -> Law:
         shapes = (frozen.dist.shapes or "").replace(",", " ").split()
         given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
         if given.get("loc", 0) >= 0:
-            return _FAMILIES[name](given.get("scale", 1), *(given[shape] for shape in shapes)) + given.get("loc", 0)  # type: ignore[no-any-return]
+            return _FAMILIES[name](given.get("scale", 1), *(given[shape] for shape in shapes)) + given.get("loc", 0)
     return _SciPyLaw(frozen)

@@ -189,5 +189,5 @@ class PhaseType(Law):
         matrix = self._arguments["generator"]
         moves = [{j: rate for j, rate in enumerate(row) if rate and j != i} for i, row in enumerate(matrix)]
         # A row such as (-1, 1/3, 2/3) misses 0 by rounding alone, and has no exit.
-        exits = [-sum(row) if -sum(row) > 1e-15 * -row[i] else Fraction(0) for i, row in enumerate(matrix)]
+        exits = [Fraction(-sum(row)) if -sum(row) > 1e-15 * -row[i] else Fraction(0) for i, row in enumerate(matrix)]
         return Phases.build(ops, {i: p for i, p in enumerate(self._arguments["initial"]) if p}, moves, exits)

@@ -128,9 +128,9 @@ class Inverted(Route):
                 if not pending.size:
                     break
         if bias := self.node.bias:  # no inverter can see what the leaves leave out
-            bias = np.where((t < self.node.scale) | (kind == "cdf"), max(bias, 1e-17), bias) / t ** (kind == "pdf")
+            unseen = np.where((t < self.node.scale) | (kind == "cdf"), max(bias, 1e-17), bias) / t ** (kind == "pdf")
             value, error = best.plain()
-            return Scaled(value, error + bias, np.zeros(t.size))
+            return Scaled(value, error + unseen, np.zeros(t.size))
         return best
 
     def _good(self, purpose: str, t: Floats, found: Scaled) -> Array:

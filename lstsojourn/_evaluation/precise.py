@@ -26,7 +26,7 @@ def invert_tree(recipe: Recipe, node: Node, kind: str, t: Any, method: str, dps:
         dps,
         shift=0.0 if kind == "cdf" or kinked else -tail_rate(node),
         extra=0 if method == "talbot" else min(extra_terms(node, float(t), 2.3 * dps + 5), 1000 if kinked else 10**5),
-        rounds=3 if kinked or method == "talbot" and not node.real_singularities else 6,
+        rounds=3 if kinked or (method == "talbot" and not node.real_singularities) else 6,
     )
 
 

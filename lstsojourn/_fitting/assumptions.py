@@ -42,7 +42,7 @@ def _counts(trace: Trace, width: float, tick: float) -> Floats:
     """Count the arrivals in consecutive windows, or in an even sample of them if there are very many."""
     count = int((trace.duration + tick) / width + 1e-9)
     starts = trace.start - tick / 2 + width * np.arange(0, count, 1 + count // _SAMPLE)
-    return np.subtract(*np.searchsorted(trace.arrivals, [starts + width, starts]), dtype=float)  # type: ignore[no-any-return]
+    return np.subtract(*np.searchsorted(trace.arrivals, [starts + width, starts]), dtype=float)
 
 
 def _dispersions(trace: Trace, tick: float) -> list[Finding]:
@@ -58,7 +58,10 @@ def _dispersions(trace: Trace, tick: float) -> list[Finding]:
             fault = ""
             if not chance and not 1 / _NOTABLE["dispersion"] < index < _NOTABLE["dispersion"]:
                 manner = "in bursts or surges" if index > 1 else "more evenly than at random"
-                fault = f"Arrivals come {manner}: counts per {span(width)} have {index:.3g} times the variance of Poisson arrivals."
+                fault = (
+                    f"Arrivals come {manner}: counts per {span(width)} have {index:.3g} times the variance of "
+                    "Poisson arrivals."
+                )
             findings.append(Finding(f"variance / mean of counts per {span(width)}", index, 1, fault))
     return findings
 
@@ -72,7 +75,10 @@ def _drift(trace: Trace) -> list[Finding]:
     mean = counts.mean()
     low, high = float(counts.min() / mean), float(counts.max() / mean)
     notable = max(high - 1, 1 - low) > max(_NOTABLE["drift"] - 1, _SIGMAS / math.sqrt(mean))
-    fault = f"The rate drifts: from one {span(trace.duration / _PARTS)} to another it runs from {low:.2f} to {high:.2f} times its mean."
+    fault = (
+        f"The rate drifts: from one {span(trace.duration / _PARTS)} to another it runs from {low:.2f} to "
+        f"{high:.2f} times its mean."
+    )
     return [Finding("rate in the busiest tenth / mean rate", high, 1, fault * bool(notable))]
 
 
@@ -85,7 +91,10 @@ def _daily_cycle(trace: Trace) -> list[Finding]:
     chance = math.sqrt(counts.var(axis=0, ddof=1).mean() / days)
     low, high = float(hours.min() / mean), float(hours.max() / mean)
     notable = high > _NOTABLE["drift"] and hours.std(ddof=1) > 2 * chance
-    fault = f"Arrivals come in daily surges: over the hours of the day the rate runs from {low:.2f} to {high:.2f} times its mean."
+    fault = (
+        f"Arrivals come in daily surges: over the hours of the day the rate runs from {low:.2f} to {high:.2f} "
+        "times its mean."
+    )
     return [Finding("rate at the day's peak hour / mean rate", high, 1, fault * bool(notable))]
 
 
@@ -97,7 +106,7 @@ def _correlation(measure: str, first: Floats, second: Floats, meaning: str) -> l
         if counts.size < 2 or values.size < 20:
             return []
         ranks.append((np.cumsum(counts) - counts / 2)[places])
-    value = float(np.corrcoef(ranks)[0, 1])
+    value = float(np.corrcoef(ranks).flat[1])
     notable = abs(value) > max(_NOTABLE["correlation"], _SIGMAS / math.sqrt(ranks[0].size))
     return [Finding(measure, value, 0, f"{meaning} (rank correlation {value:.2f})." * notable)]
 

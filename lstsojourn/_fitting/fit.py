@@ -47,7 +47,8 @@ def _account(logs: list["Log"]) -> tuple[list[str], Table]:
             lines = log.rejects.lines[reason]
             shown = ", ".join(map(str, lines[:_LINES_SHOWN])) + (", ..." if count > _LINES_SHOWN else "")
             notes.append(
-                f"SKIPPED {count:,} unusable row{'s' * (count > 1)} with {reason}: {log.place}{'s' * (count > 1)} {shown}"
+                f"SKIPPED {count:,} unusable row{'s' * (count > 1)} with {reason}: "
+                f"{log.place}{'s' * (count > 1)} {shown}"
             )
             rows.append([log.name, reason, count, lines])
     rule = "The service column must exclude queueing: it is the time that a job would take alone."
@@ -63,6 +64,7 @@ def _account(logs: list["Log"]) -> tuple[list[str], Table]:
 
 def _fit_classes(trace: Trace, law: str) -> tuple[list[JobClass], Table]:
     classes, rows = [], []
+    notes = [f"KS distance: the largest gap between the CDFs of the {law} law and the log."]
     for k, name in enumerate(trace.names):
         sample = trace.sizes if len(trace.names) == 1 else trace.sizes[trace.kinds == k]
         with located(f"class {name!r}"):
@@ -70,12 +72,9 @@ def _fit_classes(trace: Trace, law: str) -> tuple[list[JobClass], Table]:
             classes.append(JobClass(rounded(sample.size / trace.duration), service)._replace(name=name))
         rate, mean = classes[-1].arrival_rate, service.mean()
         rows.append([name, sample.size, rate, mean, rate * mean, float(f"{distance:.3g}")])
-    notes = [f"KS distance: the largest gap between the CDFs of the {law} law and the log."]
-    if law != "empirical":
-        notes += [
-            f"{c.name}: {c.service!r}" + (". A POOR FIT." if row[-1] > max(0.05, 1.63 / row[1] ** 0.5) else "")
-            for c, row in zip(classes, rows, strict=True)
-        ]  # type: ignore[operator]
+        if law != "empirical":
+            poor = distance > max(0.05, 1.63 / sample.size**0.5)  # neither small, nor chance at the 1% level
+            notes.append(f"{name}: {service!r}" + ". A POOR FIT." * poor)
     return classes, Table(["class", "jobs", "rate per s", "mean service s", "load", "KS distance"], rows, notes)
 
 
@@ -167,7 +166,8 @@ def fit(
     classes, table = _fit_classes(trace, family)
     queue = PriorityQueue(classes, rule, servers=servers)
     notes.append(
-        f"Used {trace.arrivals.size:,} jobs over {span(trace.duration)}, from {trace.moment(trace.start)} to {trace.moment(trace.end)}."
+        f"Used {trace.arrivals.size:,} jobs over {span(trace.duration)}, from {trace.moment(trace.start)} to "
+        f"{trace.moment(trace.end)}."
     )
     ranked = f" By falling priority: {', '.join(trace.names)}." if rule != "fcfs" and len(classes) > 1 else ""
     notes.append(headline(queue) + (ranked or " No class has priority; see --order." * (len(classes) > 1)))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _KEPT_AS_THEY_ARE = 1000
 _GROUPS = 400
 
 
-def rounded(value: float, digits: int = 9) -> float:
+def rounded(value: Any, digits: int = 9) -> float:
     return float(f"{value:.{digits}g}")
 
 
@@ -44,7 +45,7 @@ def _empirical(values: Floats, counts: Floats) -> Law:
     return Empirical(values, counts)
 
 
-def _root(function: Callable[[float], float], low: float, high: float, failure: str) -> float:
+def _root(function: Callable[[float], Any], low: Any, high: Any, failure: str) -> float:
     """Return the zero of a function of a positive number."""
     from scipy.optimize import brentq
 

@@ -52,7 +52,8 @@ def replay(trace: Trace, queue: PriorityQueue, notes: list[str], progress: bool)
     tick = clock_tick(trace)
     if tick * arrivals.size > 0.2 * trace.duration and tick > 0.1 * sizes.mean():
         notes.append(
-            f"The clock ticks every {tick:g} s, too coarse for these jobs, so the replay spreads each tick's arrivals over it."
+            f"The clock ticks every {tick:g} s, too coarse for these jobs, so the replay spreads each tick's "
+            "arrivals over it."
         )
         arrivals = arrivals + tick * np.random.default_rng(0).random(arrivals.size)
         order = np.argsort(arrivals)

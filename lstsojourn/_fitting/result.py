@@ -108,7 +108,10 @@ class Fit(Frozen):
         _, headline, reasons, advice = self._verdict
         colour = "#009E73" if self.trusted else "#D55E00"
         points = "".join(f"<li>{html.escape(text)}</li>" for text in (*reasons, *advice))
-        banner = f'<div style="border-left: 6px solid {colour}; padding-left: 1em"><strong>{html.escape(headline)}</strong><ul>{points}</ul></div>'
+        banner = (
+            f'<div style="border-left: 6px solid {colour}; padding-left: '
+            f'1em"><strong>{html.escape(headline)}</strong><ul>{points}</ul></div>'
+        )
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
         tables = "".join(table._repr_html_() for table in (self.classes, self.assumptions, self.comparison))
         return f'<div class="tex2jax_ignore mathjax_ignore">{banner}{notes}{tables}</div>'

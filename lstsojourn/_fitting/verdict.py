@@ -36,7 +36,8 @@ def _advice(trace: Trace, findings: list[Finding], law: str) -> list[str]:
         )
         suggestion = length or span(trace.duration / 4).replace(" ", "")
         advice.append(
-            f"Fit a stretch in which the rate is steady, and plan for the peak: try --busiest {suggestion}, or --start and --end."
+            f"Fit a stretch in which the rate is steady, and plan for the peak: try --busiest {suggestion}, or "
+            "--start and --end."
         )
     if law != "empirical":
         advice.append(f"The {law} law may not suit these service times: try the default, empirical law.")
@@ -55,7 +56,10 @@ def judge(
     reasons = _reasons(findings)
     if queue.load >= 1 - 1e-13:
         servers = "one server" if queue.servers == 1 else f"{queue.servers:,} servers"
-        headline = f"{_DISTRUST} The load is {queue.load:.3g}: more work arrives than {servers} can do, so there is no steady state."
+        headline = (
+            f"{_DISTRUST} The load is {queue.load:.3g}: more work arrives than {servers} can do, so there is no "
+            "steady state."
+        )
         advice = [
             "Check that the service column excludes queueing, and its unit (--service-unit).",
             "If several servers shared the work, give their number (--servers).",
@@ -84,7 +88,10 @@ def judge(
         advice = ["The assumptions hold only roughly, so expect larger errors at a higher load."] * bool(reasons)
         return Verdict(True, headline, reasons, advice)
     whose = "" if worst.k is None or len(queue.classes) == 1 else f" of class {queue.names[worst.k]}"
-    gap = f"The predicted {worst.statistic}{whose} is {worst.predicted:,.4g} s, but the replay gives {worst.replayed:,.6g} s."
+    gap = (
+        f"The predicted {worst.statistic}{whose} is {worst.predicted:,.4g} s, but the replay gives "
+        f"{worst.replayed:,.6g} s."
+    )
     if not reasons and is_chance([row for row in rows if row.miss > TOLERANCE]):
         why = "No assumption is visibly broken, and logs this short drawn from the model itself stray as far."
         return Verdict(

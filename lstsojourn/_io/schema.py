@@ -190,4 +190,4 @@ def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[st
     data |= {"servers": queue.servers} if queue.servers > 1 else {}
     data |= {} if queue.vacation is None else {"vacation": queue.vacation}
     classes = [with_slas(({"name": c.name} if c.name else {}) | c._fields(), k) for k, c in enumerate(queue.classes)]
-    return _written(with_slas(data, None) | {"class": classes})  # type: ignore[no-any-return]
+    return _written(with_slas(data, None) | {"class": classes})

@@ -8,7 +8,8 @@ from .._planning.sla import SLA
 from .units import quantity
 
 _SLA = re.compile(
-    r"(?:(?P<wait>wait(?:ing)?)|sojourn|response)?(?: time)? ?(?:p ?(?P<level>[\d.,/e-]+)|median) ?(?:<=?|≤|=<) ?(?P<limit>.+)",
+    r"(?:(?P<wait>wait(?:ing)?)|sojourn|response)?(?: time)? ?"
+    r"(?:p ?(?P<level>[\d.,/e-]+)|median) ?(?:<=?|≤|=<) ?(?P<limit>.+)",
     re.IGNORECASE,
 )
 

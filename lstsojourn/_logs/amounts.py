@@ -22,7 +22,8 @@ _MANY = 20
 
 def _pattern(mark: str) -> str:
     other = "," if mark == "." else "."
-    return rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|\d{{1,3}}(?:'\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?$"
+    whole = rf"\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|\d{{1,3}}(?:'\d{{3}})+"
+    return rf"^[-+]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?$"
 
 
 def to_numpy(array: Any, missing: Any = np.nan) -> Array:
@@ -72,7 +73,7 @@ class Amounts:
             except pa.ArrowInvalid:
                 return self._add_text(array)
             fractional = values != np.rint(values)
-            self._seen["whole"] += values.size - np.count_nonzero(fractional)
+            self._seen["whole"] += int((~fractional).sum())
             return self._keep(values, np.where(fractional, np.nan, values) if fractional.any() else values)
         return self._add_text(array)
 
@@ -100,13 +101,13 @@ class Amounts:
         if (twofold := np.flatnonzero(abs(point - comma) > 0)).size:
             self._example = self._example or digits[int(twofold[0])].as_py()
             self._seen["twofold"] += twofold.size
-            self._seen["ends in 0"] += np.count_nonzero(np.maximum(point, comma)[twofold] % 10 == 0)
-        self._seen["whole"] += np.count_nonzero(point == comma)
+            self._seen["ends in 0"] += int((np.maximum(point, comma)[twofold] % 10 == 0).sum())
+        self._seen["whole"] += int((point == comma).sum())
         self._keep(point, comma, units if units.any() else None)
 
     def _mark(self) -> str:
         """Choose the decimal mark: the one that reads more values, or else the one that the file's habits suggest."""
-        point, comma = (sum(np.count_nonzero(np.isfinite(part)) for part in self._readings[mark]) for mark in ".,")
+        point, comma = (sum(int(np.isfinite(part).sum()) for part in self._readings[mark]) for mark in ".,")
         # A stray value must not turn a thousand "1,234" around, so the evidence has to outweigh the doubt.
         if abs(point - comma) * 50 > self._seen["twofold"] or not self._example:
             return "." if point >= comma else ","

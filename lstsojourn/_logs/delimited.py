@@ -26,7 +26,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _delimiters(lines: list[str]) -> list[str]:
-    """Return the declared delimiter, or those that split most lines alike. Commas come last: they also mark decimals."""
+    """Return the declared delimiter, or those that split most lines alike. Commas, which mark decimals, go last."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         return [declared[1]]
     agreement = {}

@@ -40,7 +40,7 @@ def _stream(log: Any, stack: ExitStack) -> IO[bytes]:
         if log == "-":
             log = sys.stdin
         elif (log := stack.enter_context(open(log, "rb"))).seekable():  # noqa: SIM115
-            return log  # type: ignore[no-any-return]
+            return log
     if isinstance(log, io.TextIOBase):
         log = (
             log.buffer

@@ -1,7 +1,8 @@
 """From one log to arrays of arrival times, service times and classes."""
 
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -19,7 +20,7 @@ from .amounts import Amounts, look_up
 from .columns import Columns, read_header
 from .opening import name_of, open_log
 from .settings import Settings, flag
-from .source import Rejects, Source
+from .source import Batch, Rejects, Source
 from .stamps import Stamps, holds_stamps
 
 _MOST_LABELS = 1000
@@ -103,7 +104,8 @@ def _numeric_times(values: Floats, units: Floats | None, header: str, settings: 
     stated = read_header(header).unit if settings.time_unit is None else _unit(settings.time_unit, "time_unit")
     if not (stated or epoch) and middle > _EPOCHS[0] and units is None:
         raise ModelError(
-            f"the unit of times such as {middle:.0f} in column {header!r} is unclear: give it with {flag('time_unit', 'ms')}"
+            f"the unit of times such as {middle:.0f} in column {header!r} is unclear: give it with "
+            f"{flag('time_unit', 'ms')}"
         )
     if not stated and units is None and _SERIAL_DAYS[0] < np.nanmin(values) <= np.nanmax(values) < _SERIAL_DAYS[1]:
         raise ModelError(
@@ -128,7 +130,8 @@ def _sizes(values: Floats, units: Floats | None, columns: Columns, settings: Set
     if units is not None and (units[np.isfinite(values)] > 0).any():
         if not stated and ((units == 0) & (values > 0)).any():
             raise ModelError(
-                f"column {header!r} is ambiguous: some values have a unit and some have none. Give theirs with {flag('service_unit', 'ms')}"
+                f"column {header!r} is ambiguous: some values have a unit and some have none. Give theirs with "
+                f"{flag('service_unit', 'ms')}"
             )
         factor, how = np.where(units > 0, units, factor), "with the units in the cells"
     values *= factor
@@ -138,13 +141,22 @@ def _sizes(values: Floats, units: Floats | None, columns: Columns, settings: Set
     return values, how
 
 
+def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Parse the next batch while this one is converted. Arrow releases the interpreter's lock for both."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch
+
+
 def _collect(
     source: Source, settings: Settings, report: Callable[[float], None]
 ) -> tuple[Any, Amounts, _Labels, Array]:
     columns, times, labels, lines = source.columns, None, _Labels(), []
     time_name, service_name = (columns.names[i].strip() for i in (columns.time[-1], columns.service))
     sizes = Amounts(service_name, source.delimiter, settings.decimal)
-    for arrays, numbers, share in source.batches():
+    for arrays, numbers, share in _read_ahead(source.batches()):
         report(share)
         if (blank := _is_blank(arrays)).any():
             arrays, numbers = [array.filter(~blank) for array in arrays], numbers[~blank]
@@ -182,7 +194,8 @@ def _read(source: Source, name: str, settings: Settings, report: Callable[[float
                 f"column {names[columns.time[-1]]!r} has times of day that pass midnight, and no dates; add the dates"
             )
     else:
-        origin, arrivals, time_how = _numeric_times(*times.finish(), names[columns.time[-1]], settings)
+        numbers, units = times.finish()
+        origin, arrivals, time_how = _numeric_times(numbers, units, names[columns.time[-1]], settings)
     sizes, size_how = _sizes(*amounts.finish(), columns, settings)
 
     usable = np.ones(lines.size, bool)
@@ -197,11 +210,15 @@ def _read(source: Source, name: str, settings: Settings, report: Callable[[float
     if np.count_nonzero(usable) < source.rejects.counts.total():
         reason, count = source.rejects.counts.most_common(1)[0]
         raise ModelError(
-            f"most rows are unusable: {count:,} have {reason}, first at {source.place} {source.rejects.lines[reason][0]}. "
-            f"The columns read were {names[columns.time[-1]]!r} and {names[columns.service]!r}; see --time and --service"
+            f"most rows are unusable: {count:,} have {reason}, first at {source.place} "
+            f"{source.rejects.lines[reason][0]}. The columns read were {names[columns.time[-1]]!r} and "
+            f"{names[columns.service]!r}; see --time and --service"
         )
 
-    used = f"Arrivals are {' and '.join(repr(names[i]) for i in columns.time)}, {time_how}. Service is {names[columns.service]!r}, {size_how}."
+    used = (
+        f"Arrivals are {' and '.join(repr(names[i]) for i in columns.time)}, {time_how}. Service is "
+        f"{names[columns.service]!r}, {size_how}."
+    )
     kinds, found = np.zeros(lines.size, np.int32), None
     if columns.job_class is not None:
         column = names[columns.job_class]

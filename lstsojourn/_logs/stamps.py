@@ -12,7 +12,20 @@ from .._core.numbers import Array, Floats
 from .amounts import look_up, to_numpy
 from .settings import flag
 
-_MONTHS = "january february march april may june july august september october november december".split()
+_MONTHS = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+]
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "msk": 3, "jst": 9}
 _ZONES |= {
     "est": -5,
@@ -152,7 +165,8 @@ class Stamps:
                 else f"has dates such as {self._example!r}, where the day or the month may come first"
             )
             raise ModelError(
-                f"column {self._name!r} is ambiguous: it {doubt}. Settle it with {flag('date_order', 'dmy or --date-order mdy')}"
+                f"column {self._name!r} is ambiguous: it {doubt}. Settle it with "
+                f"{flag('date_order', 'dmy or --date-order mdy')}"
             )
         seconds = np.concatenate([batch[0 if counts[0] >= counts[1] else -1] for batch in self._readings])
         naive, self._readings = np.concatenate(self._naive), []

@@ -31,7 +31,7 @@ def _as_text(cell: Any) -> str:
 
 
 def _flattened(record: dict[str, Any], prefix: str = "", depth: int = 3) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         flat |= (
             _flattened(value, f"{prefix}{key}.", depth - 1)

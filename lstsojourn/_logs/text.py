@@ -25,7 +25,7 @@ class Text:
                 if encoding and codecs.lookup(encoding).name == "utf-8"
                 else encoding or detect_encoding(head)
             )
-            self._reader = io.TextIOWrapper(stream, name, "surrogateescape")  # type: ignore[type-var]
+            self._reader = io.TextIOWrapper(stream, name, "surrogateescape")
         except LookupError:
             raise ModelError(f"unknown encoding {encoding!r}; examples are cp1251, cp932 and gbk") from None
         self.share, self.guessed = share, False

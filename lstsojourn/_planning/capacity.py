@@ -1,5 +1,6 @@
 """How much load, how fast a server, and how many servers."""
 
+import itertools
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Sequence
@@ -66,7 +67,7 @@ def _search(
     if top <= 0:
         return None
     marks = [0.0, *(turns or [1.0])]
-    grid = [a + (b - a) * share for a, b in zip(marks, marks[1:], strict=False) for share in _SHARES]
+    grid = [a + (b - a) * share for a, b in itertools.pairwise(marks) for share in _SHARES]
     if top == math.inf:
         grid += (marks[-1] * 2.0 ** np.arange(0.5, 50, 1.5)).tolist()
     # More load can help only by displacing something worse: a vacation, a lower job, or a slower class in an average.

@@ -73,14 +73,15 @@ class Sweep(Table):
         queue = self._queue
         wanted = self.columns[-1] if percentile is None else Percentiles([percentile]).columns[0]
         column = self.columns.index(one_of("percentile", wanted, self.columns[2:]))
-        promises = [s for s in (check_slas(slas) if slas else ()) if s.time == "sojourn" and s.job_class is not None]
+        promises = [
+            (queue._index(sla.job_class), sla.within)
+            for sla in (check_slas(slas) if slas else ())
+            if sla.time == "sojourn" and sla.job_class is not None and f"p{sla.percentile:.15g}" == wanted
+        ]
         curves = []
         for k in range(len(queue.classes)) if classes is None else map(queue._index, queue._chosen(classes)):
             points = np.array(sorted((row[0], row[column]) for row in self.rows if row[1] == queue.names[k]))
-            limits = [
-                s.within for s in promises if queue._index(s.job_class) == k and f"p{s.percentile:.15g}" == wanted
-            ]  # type: ignore[arg-type]
-            curves.append((queue._title(k), points, limits))
+            curves.append((queue._title(k), points, [limit for j, limit in promises if j == k]))
         return plot_against_load(curves, wanted, ax, unit)
 
 

@@ -22,7 +22,12 @@ def plot_counts(counts: Sequence[Any], kind: str, ax: Axes | None) -> Axes:
     for count in counts:
         steps = "steps-post" if kind == "cdf" else "default"
         marker = "o" if n.size <= 60 else None
-        style = {"label": literal(count._label), "marker": marker, "markersize": 3.5, "drawstyle": steps}
+        style: dict[str, Any] = {
+            "label": literal(count._label),
+            "marker": marker,
+            "markersize": 3.5,
+            "drawstyle": steps,
+        }
         ax.plot(n, getattr(count, kind)(n), **style, **next_style(ax))
     if wide:
         ax.set_xscale("log")
@@ -32,5 +37,5 @@ def plot_counts(counts: Sequence[Any], kind: str, ax: Axes | None) -> Axes:
         ax.set_ylim(1e-6, 1.5)
         ax.set_yscale("log", nonpositive="mask")
     else:
-        ax.set_ylim(0, 1.05 * max(np.max(line.get_ydata()) for line in ax.lines))  # type: ignore[arg-type]
+        ax.set_ylim(0, 1.05 * max(np.max(line.get_ydata()) for line in ax.lines))
     return finish(ax, f"{counts[0]._quantity} n", _Y_LABELS[kind])

@@ -58,7 +58,8 @@ def plot_samples(
         marker = "o" if curves else _MARKERS[i % len(_MARKERS)]
         ax.plot(*_observed(sample, kind, t, atoms), marker=marker, color=line_style(first + i)["color"], **style)
     if curves and len(samples) > 1:
-        ax.plot([], [], marker="o", color="0.3", **style | {"label": source})
+        style["label"] = source
+        ax.plot([], [], marker="o", color="0.3", **style)
     if kind == "sf":
         ax.set_yscale("log")
         ax.set_ylim(max(ax.get_ylim()[0] if curves else 1e-6, 0.5 / max(sample.size for sample in samples)), 1.5)

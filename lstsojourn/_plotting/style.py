@@ -48,7 +48,7 @@ def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] | None
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str, legend: str = "best") -> Axes:
+def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best") -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(True, color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)

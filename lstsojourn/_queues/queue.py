@@ -198,7 +198,7 @@ class PriorityQueue(Frozen):
         system = self._system if ops is DOUBLES else self._make_system(ops)
         build = getattr(system, time)
         if k is not None:
-            return build(k, *arguments)  # type: ignore[no-any-return]
+            return build(k, *arguments)
         return mix((stream.rate, build(j)) for j, stream in enumerate(system.streams) if stream.rate != 0)
 
     @cached_property
@@ -338,7 +338,7 @@ class PriorityQueue(Frozen):
         """Return the classes asked for as a list, or by default the stable ones."""
         if classes is None:
             return [k + 1 for k in range(len(self.classes)) if self._is_stable(k)] or [1]
-        return [classes] if isinstance(classes, str | numbers.Integral) else listed(classes, "classes")  # type: ignore[list-item]
+        return [classes] if isinstance(classes, str | numbers.Integral) else listed(classes, "classes")
 
     def _is_solvable(self) -> bool:
         """Return whether the queue has exact answers."""

@@ -1,4 +1,4 @@
-"""The event loop: given arrivals and sizes, when does each job start and leave?"""
+"""The event loop: from arrivals and sizes to each job's start and departure."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import heapify, heappop, heappush

@@ -62,9 +62,8 @@ class Discrete(Node):
         tail = (masses.sum() - body) / far
         results[:, ~near] = body, tail, (self.scale - tail) / far
         if near.any():
-            results[:, near] = direct_sum(
-                flat[near], *((times, masses) if self._few else self._blocks.as_one_block()), True
-            )
+            points, shares = (times, masses) if self._few else self._blocks.as_one_block()
+            results[:, near] = direct_sum(flat[near], points, shares, True)
         return Values(*results.reshape(3, *s.shape))
 
     def series(self, order: int) -> Series:

@@ -123,10 +123,10 @@ def _by_delay(term: Term, s: Any, ops: Multiprecision) -> _Delays:
         second = _by_delay(term.operands[1], s, ops)
         return getattr(first, {"+": "__add__", "-": "__sub__", "*": "__mul__", "/": "__truediv__"}[term.operation])(
             second
-        )  # type: ignore[no-any-return]
+        )
     exponent = term.operands[1]
     if len(first) > 1 and exponent.denominator == 1 and exponent > 0:
-        return math.prod([first] * int(exponent), start=plain(1))  # type: ignore[call-overload, no-any-return]
+        return math.prod([first] * int(exponent), start=plain(1))
     delay, value = first.single()
     return _Delays({delay * exponent: value ** ops.exact(exponent)})
 

@@ -81,7 +81,7 @@ class Formula(Node):
         return self._edges
 
     @cached_property
-    def at_zero(self) -> Any:  # type: ignore[override]
+    def at_zero(self) -> Any:
         times, masses = self._edges.atoms
         if not times.size or times[0] > 0:
             return 0

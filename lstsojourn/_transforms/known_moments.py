@@ -21,10 +21,10 @@ class KnownMoments(Node):
             'Use from_moments(mean, scv) to fit a law that has them (law = "fit" in a model file)'
         )
 
-    transform = edges = sample = _refuse
+    transform = edges = sample = _refuse  # type: ignore[assignment]
 
     @property
-    def decay(self) -> float:  # type: ignore[override]
+    def decay(self) -> float:
         self._refuse()
 
     def series(self, order: int) -> Series:

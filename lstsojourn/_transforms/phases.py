@@ -78,7 +78,8 @@ class Phases(Node):
         leaving = _closure([i for i, rate in enumerate(exits) if rate], sources)
         if trapped := [i + 1 for i in visited if i not in leaving]:
             raise ModelError(
-                f"the generator never absorbs from phase {trapped[0]}: some row that it leads to must sum to less than 0"
+                f"the generator never absorbs from phase {trapped[0]}: some row that it leads to must sum "
+                "to less than 0"
             )
         if len(visited) == 1:
             return Exponential(ops, ops.exact(1 / exits[visited[0]]))
@@ -165,7 +166,7 @@ class Phases(Node):
         for _ in range(70):
             middle = (low + high) / 2
             try:
-                converges = (np.linalg.solve(-generator - middle * np.eye(len(generator)), self._sources[1]) > 0).all()
+                converges = min(np.linalg.solve(-generator - middle * np.eye(len(generator)), self._sources[1])) > 0
             except np.linalg.LinAlgError:
                 converges = False
             low, high = (middle, high) if converges else (low, middle)

@@ -46,7 +46,7 @@ def snyder_stewart(queue: PriorityQueue, c: int | str, busy_period: str | Law = 
                 f"with this busy-period model, {queue._title(k)} has a load of {load:.6g} and is unstable"
             )
     label = f"{queue._title(k)}, {busy_period if isinstance(busy_period, str) else 'own'} model"
-    return MatrixGeometric(own.arrival_rate, service, breakdowns, repair, label)  # type: ignore[arg-type]
+    return MatrixGeometric(own.arrival_rate, service, breakdowns, repair, label)
 
 
 def reduced_work_rate(queue: PriorityQueue, c: int | str) -> CountDistribution:
