@@ -84,3 +84,15 @@ def test_heavy_laws_agree_with_mpmath():
         time = queue.sojourn(len(queue.classes))
         value, error, _ = time.estimate("sf", 7)
         assert abs(value - time.using(dps=12).sf(7)) <= error < 1e-10
+
+
+@given(queues(), TIMES)
+def test_the_start_of_the_support_is_the_limit_from_the_right(queue, name):
+    time = getattr(queue, name)(len(queue.classes))
+    start = time.support()[0]
+    assert time.cdf(start) == pytest.approx(time.cdf(start * (1 + 1e-12) + 1e-40), abs=1e-6)
+
+
+def test_a_cusp_at_zero():
+    time = ls.PriorityQueue([ls.JobClass(0.5, ls.Gamma(0.25, mean=1))]).sojourn()
+    assert (time.cdf(0), time.pdf(0)) == (0, np.inf)

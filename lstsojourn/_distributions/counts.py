@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._core.errors import warn_inaccurate
 from .._core.frozen import Frozen
 from .._core.numbers import Array, Floats, real_array, to_float, unwrap, whole
+from .display import as_html
 from .distribution import draw
 
 if TYPE_CHECKING:
@@ -142,6 +143,9 @@ class CountDistribution(Frozen):
 
     def __repr__(self) -> str:
         return f"<{self._quantity} of {self._label}: mean {self.mean():.6g}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self, f"{self._quantity} of {self._label}")
 
 
 def from_factorial_moments(factorial: list[Any]) -> list[Any]:

@@ -19,6 +19,7 @@ from .._evaluation.tabulate import evaluate_many, many_quantiles
 from .._inversion.invert import MOST_DIGITS
 from .._transforms.edges import Reach
 from .._transforms.node import Node
+from .display import as_html
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -300,4 +301,10 @@ class Distribution(Frozen):
 
     def __repr__(self) -> str:
         route = "" if self._method == "auto" and self._dps is None else f", method={self._method!r}, dps={self._dps}"
-        return f"<{self._quantity} of {self._label}: mean {float(self.mean()):.6g}{route}>"
+        return f"<{self._title()}: mean {float(self.mean()):.6g}{route}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(self if self._method == "auto" and self._dps is None else self.using(), self._title())
+
+    def _title(self) -> str:
+        return f"{self._quantity} of {self._label}"

@@ -57,6 +57,9 @@ class Law(Distribution):
         text = repr(self)
         return text if len(text) <= 60 else type(self).__name__.lstrip("_")
 
+    def _title(self) -> str:
+        return self._label
+
     def _keep(self, **arguments: Any) -> None:
         self._set(_arguments={key: value for key, value in arguments.items() if value is not None})
 

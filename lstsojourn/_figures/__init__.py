@@ -8,12 +8,17 @@ from matplotlib.figure import Figure
 
 from .._core.files import write_atomically
 from .._plotting.style import save
-from . import field, queue_lengths
+from . import comparisons, field, inversion, queue_lengths
 
 FIGURES: dict[str, Callable[[], Figure]] = {
     "field-figure-1": field.figure_1,
     "field-distributions": field.distributions,
+    "disciplines": comparisons.disciplines,
+    "equal-means": comparisons.equal_means,
+    "atoms": comparisons.atoms,
+    "load-and-sla": comparisons.load_and_sla,
     "queue-length-errors": queue_lengths.errors,
+    "inversion-error": inversion.errors,
 }
 
 

@@ -22,7 +22,11 @@ def plot_against_load(
             ax.axhline(limit, color=style["color"], linewidth=0.9, alpha=0.8)
             place = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "xytext": (0, 3)}
             ax.annotate(literal(f"SLA of {title}"), (0.36, limit), color=style["color"], fontsize="small", **place)  # type: ignore[arg-type]
-    ax.set_yscale("log")
+    lowest, highest = ax.dataLim.intervaly
+    if highest > 20 * lowest > 0:
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
     return finish(
         ax, "load (total utilisation)", f"{statistic} sojourn time" + (f" ({unit})" if unit else ""), "upper left"
     )

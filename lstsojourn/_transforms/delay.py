@@ -30,8 +30,6 @@ class Interruptions:
         self.rate, self.service = rate, service
         self.spare = 1 - rate * service.mean
         self._rate, self._spare, self._mu = ops.number(rate), ops.number(self.spare), ops.number(1 / service.mean)
-        self._far = (ops.real.sqrt(self._mu) + ops.real.sqrt(self._rate)) ** 2
-        self._near = (self._mu * self._spare) ** 2 / self._far
         self.exponential = isinstance(service, Exponential)
         self._walls: dict[Any, Any] = {}
 
@@ -41,10 +39,11 @@ class Interruptions:
 
     def stretch(self, s: Any) -> Any:
         """Return u(s) / s."""
-        # The root of the ratio, not of the product, has its cut between the two branch points and nowhere else.
-        far = s + self._far
-        root = self.ops.sqrt((s + self._near) / far) * far
-        exponential = 1 + (2 * self._rate) / (s + root + self._mu * self._spare)
+        # a sqrt(1 - 4 rate mu / a**2) is cut between the two branch points only; sqrt(a**2 - 4 rate mu) is not.
+        total, gap = self._rate + self._mu, self._mu * self._spare
+        inverse = 1 / (a := s + total)
+        root = a * self.ops.sqrt((s * inverse * (a + total) + inverse * gap**2) * inverse)
+        exponential = 1 + (2 * self._rate) / (s + root + gap)
         if self.exponential:
             return exponential
         if self.ops.symbolic:
@@ -64,7 +63,8 @@ class Interruptions:
     def branch_point(self) -> tuple[float, float]:
         """Return -u and -s where u(s) stops being analytic on the real axis."""
         if self.exponential:
-            return self._mu - math.sqrt(self._mu * self._rate), self._near
+            gap = self._mu * self._spare / (math.sqrt(self._mu) + math.sqrt(self._rate))  # of the two square roots
+            return gap * math.sqrt(self._mu), gap**2
         if self.service.decay == 0:
             return 0.0, 0.0
         return highest(lambda x: -self.s_of(0j - x).real, min(self.service.decay, 1000 * self._mu))

@@ -30,7 +30,7 @@ class Reach(NamedTuple):
 
     def weight(self, order: float) -> float:
         """Return the probability that an edge of size 1 moves within the inverter's resolution."""
-        return float((1e-4 * self.horizon) ** order)
+        return max(float((1e-4 * self.horizon) ** order), 1e-300)
 
 
 class Comb(NamedTuple):

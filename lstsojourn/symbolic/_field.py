@@ -67,6 +67,7 @@ class FieldDerivation(Derivation):
     L: Any
     printed_G: Any
     _root: Any
+    _a: Any
     _discriminant: Any
     _s_of_r: Any
 
@@ -83,10 +84,9 @@ class FieldDerivation(Derivation):
         (small,) = [x for x in sympy.solve(Q, z) if sympy.limit(x.subs(positive), positive[s], sympy.oo) == 0]
         (radical,) = [power for power in small.atoms(sympy.Pow) if power.exp == sympy.S.Half]
         a = -Q.coeff(z, 1)
-        gap = sympy.sqrt(sympy.expand(a**2 - radical.base) / 4)
-        root = sympy.sqrt(a - 2 * gap) * sympy.sqrt(a + 2 * gap)
+        root = sympy.sqrt(1 - sympy.expand(a**2 - radical.base) / a**2)
         # The product of the roots gives the small one from the large one, with no 0/0 at lambda = 0.
-        r = (Q.coeff(z, 0) / Q.coeff(z, 2) / small.subs(radical, -radical)).subs(radical, root)
+        r = (Q.coeff(z, 0) / Q.coeff(z, 2) / small.subs(radical, -radical)).subs(radical, a * root)
 
         (s_of_r,) = sympy.solve(Q.subs(z, _r), s)
         in_r = sympy.solve([e.subs(z, _r).subs(s, s_of_r) for e in (numerator, _miss(general, 0))], [_L[0], _L[1]])
@@ -99,7 +99,7 @@ class FieldDerivation(Derivation):
 
         misplaced = numerator.coeff(_L[1]) * _L[1]
         printed = ((numerator - misplaced) / Q + misplaced).subs({_L[0]: L0, _L[1]: L1})
-        self._set(_root=root, _discriminant=radical.base, _s_of_r=s_of_r, r=r, L0=L0, L1=L1, printed_G=printed)
+        self._set(_root=root, _a=a, _discriminant=radical.base, _s_of_r=s_of_r, r=r, L0=L0, L1=L1, printed_G=printed)
         steps = [
             Step(
                 "With n > 0 jobs ahead, the next event is an arrival above or a departure (3):",
@@ -108,7 +108,7 @@ class FieldDerivation(Derivation):
             Step("With none ahead, the next departure is the job's own (4):", *_recurrence(general, 0)),
             Step("Multiply (3) by z^n, sum over n > 0 and solve for the generating function:", _G, numerator / Q),
             Step("One root of the denominator lies in the unit disc:", _r, small),
-            Step("Rationalise it, and split the square root so that its cut joins the branch points:", _r, r),
+            Step("Rationalise it, and take a factor out of the root so that its cut joins the branch points:", _r, r),
             Step("G is analytic there, so its numerator vanishes at r. With (4) this gives", _L[0], in_r[_L[0]]),
             Step("and", _L[1], in_r[_L[1]]),
             Step("The factor z - r now cancels:", _G, G_in_L0),
@@ -128,11 +128,12 @@ class FieldDerivation(Derivation):
     def _rational(self, expression: Any) -> Any:
         """Write s and the square root in terms of r. That leaves a rational function, for which zero is decidable."""
         root = lam / _r - mu * _r
-        factors = self._root.args
-        expression = expression.subs(sympy.sqrt(self._discriminant), root).subs(factors[0], root / factors[1])
-        return sympy.cancel(
-            sympy.together(expression.subs(sympy.sqrt(sympy.expand(self._discriminant)), root).subs(s, self._s_of_r))
-        )
+        forms = [
+            sympy.sqrt(self._discriminant),
+            sympy.sqrt(sympy.factor(self._discriminant + 4 * lam * mu) - 4 * lam * mu),
+        ]
+        expression = expression.subs([(self._root, root / self._a), *((form, root) for form in forms)])
+        return sympy.cancel(sympy.together(expression.subs(s, self._s_of_r)))
 
     def _vanishes(self, expression: Any) -> bool:
         return is_zero(self._rational(expression))

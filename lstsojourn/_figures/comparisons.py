@@ -1,0 +1,67 @@
+"""What the discipline, the service law and the load do to the tail."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._distributions.discrete import Deterministic
+from .._distributions.heavy import Lognormal, Lomax
+from .._distributions.smooth import Erlang, Exponential
+from .._planning.capacity import max_load
+from .._planning.sla import SLA
+from .._planning.sweep import sweep
+from .._plotting.curves import plot_times
+from .._plotting.style import new_figure
+from .._queues.job_class import JobClass
+from .._queues.queue import PriorityQueue
+from .._simulation.run import simulate
+
+
+def _two_classes(discipline: str) -> PriorityQueue:
+    urgent, bulk = JobClass(0.2, Erlang(2, mean=2), name="urgent"), JobClass(0.03, Exponential(mean=10), name="bulk")
+    return PriorityQueue([urgent, bulk], discipline)
+
+
+def disciplines() -> Figure:
+    figure, axes = new_figure(columns=2, size=(9, 3.8))
+    names = {"preemptive": "preemptive", "non-preemptive": "non-preemptive", "fcfs": "first come, first served"}
+    titles = ("Urgent class: short jobs (2 ms), load 0.4", "Bulk class: long jobs (10 ms), load 0.3")
+    for c, (ax, title) in enumerate(zip(axes, titles, strict=True), 1):
+        plot_times([_two_classes(name).sojourn(c) for name in names], "sf", ax, unit="ms", labels=list(names.values()))
+        ax.set(title=title, xlim=(0, 300), ylim=(1e-4, 1.5))
+    return figure
+
+
+def equal_means() -> Figure:
+    laws = {
+        "deterministic": Deterministic(1),
+        "exponential": Exponential(mean=1),
+        "lognormal, scv 4": Lognormal(mean=1, scv=4),
+        "Lomax, shape 2.2": Lomax(2.2, 1.2),
+    }
+    figure, (ax,) = new_figure()
+    ax.set_xscale("log")
+    times = [PriorityQueue([JobClass(0.7, law)]).sojourn(1) for law in laws.values()]
+    plot_times(times, "sf", ax, unit="mean services", labels=list(laws))
+    ax.set(title="Four service laws of equal mean, at load 0.7", xlim=(0.3, 3000), ylim=(1e-5, 1.5))
+    return figure
+
+
+def atoms() -> Figure:
+    classes = [JobClass(0.3, Deterministic(1)), JobClass(0.1, Deterministic(2.5), name="low class")]
+    figure, (ax,) = new_figure()
+    simulate(PriorityQueue(classes), 200_000, seed=1, progress=False).plot("cdf", ax, classes=[2])
+    ax.set(title="Jobs of length 2.5, preempted by jobs of length 1: a lattice of atoms", xlim=(0, 14))
+    return figure
+
+
+def load_and_sla() -> Figure:
+    queue, sla = _two_classes("preemptive"), SLA("bulk", 99, within=200)
+    figure, (ax,) = new_figure()
+    sweep(queue, np.linspace(0.05, 0.95, 46).tolist(), percentiles=[99])._plot(99, ax, None, [sla], "ms")
+    limit = max_load(queue, sla) * queue.load
+    ax.plot(limit, sla.within, "o", color="black", markersize=5)
+    ax.annotate(
+        f"largest load: {limit:.3f}", (limit, sla.within), (4, -14), textcoords="offset points", fontsize="small"
+    )
+    ax.set(title="Preemptive priority: the bulk class sets the capacity", xlim=(0, 1))
+    return figure

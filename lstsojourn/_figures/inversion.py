@@ -1,0 +1,51 @@
+"""The error of the default route, and its own estimate of it."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._core.multiprecision import precision
+from .._distributions.discrete import Deterministic
+from .._plotting.style import COLOURS, finish, line_style, new_figure
+from .._queues.job_class import JobClass
+from .._queues.queue import PriorityQueue
+from .field import example
+
+_FLOOR = 1e-17  # an error of exactly 0 has no place on a logarithmic axis
+
+
+def _erlangs_sum(t: float, rate: float) -> float:
+    """Return P(wait <= t) in M/D/1 with service 1. The terms alternate, so they are summed with spare digits."""
+    with precision(40) as ops:
+        work = [ops.real.mpf(rate) * (k - ops.real.mpf(t)) for k in range(int(t) + 1)]
+        return float((1 - rate) * sum(x**k * ops.exp(-x) / ops.real.factorial(k) for k, x in enumerate(work)))
+
+
+def errors() -> Figure:
+    figure, (smooth, kinked) = new_figure(columns=2, size=(10, 4))
+    dots: dict[str, Any] = {"linestyle": "none", "markersize": 3.5}
+
+    time, t = example().sojourn(2), np.geomspace(0.002, 35, 70)
+    value, error, _ = time.estimate("sf", t)
+    exact = np.array(time.using(dps=20).sf(t), float)
+    smooth.axhline(1e-7, color="0.3", linewidth=1, label="promise")
+    smooth.loglog(t, error / exact, label="error estimate", **line_style(1))
+    smooth.loglog(t, abs(value / exact - 1) + _FLOOR, "o", color=COLOURS[0], label="true error", **dots)
+    smooth.set(title="Field's class 2, until the tail is 10⁻²⁵⁰", ylim=(1e-17, 1e-3))
+    finish(smooth, "sojourn time t", "relative error of P(time > t)", "upper left")
+
+    wait, t = PriorityQueue([JobClass(0.5, Deterministic(1))]).waiting(1), np.linspace(0.05, 4, 80)
+    value, error, _ = wait.estimate("cdf", t)
+    exact = np.array([_erlangs_sum(x, 0.5) for x in t])
+    kinked.axhline(1e-8, color="0.3", linewidth=1, label="promise, away from kinks")
+    kinked.semilogy(t, error, label="error estimate", **line_style(1))
+    kinked.semilogy(t, abs(value - exact) + _FLOOR, "o", color=COLOURS[0], label="true error", **dots)
+    for i, method in enumerate(("euler", "talbot")):
+        forced = abs(wait.using(method=method).estimate("cdf", t[t > 0.5]).value - exact[t > 0.5]) + _FLOOR
+        kinked.semilogy(
+            t[t > 0.5], forced, "^x"[i], color=COLOURS[2 + i], label=f"true error of {method.title()}, forced", **dots
+        )
+    kinked.set(title="M/D/1 at load 0.5, with kinks at whole t", ylim=(1e-17, 1e6))
+    finish(kinked, "waiting time t", "absolute error of P(time ≤ t)", "upper right")
+    return figure

@@ -1,0 +1,67 @@
+"""Every example in the docs and docstrings, and every notebook, is executed."""
+
+import doctest
+import re
+import shlex
+import shutil
+
+import matplotlib.pyplot
+import nbclient
+import nbformat
+import pytest
+from conftest import ROOT
+
+import lstsojourn as ls
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+MODULES = [ls, ls.symbolic, ls.approximations]
+
+
+def run_examples(text, names, title):
+    test = doctest.DocTestParser().get_doctest(text, names, title, None, 0)
+    failed, _ = doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False)
+    assert not failed
+    return test.globs
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, run, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, block in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text):
+        if language == "pycon":
+            names = run_examples(block, names, page.name)
+        elif language == "console":
+            for command, shown in re.findall(r"(?ms)^\$ lstsojourn ([^\n]*)\n(.*?)(?=^\$|\Z)", block):
+                status, output, _ = run(*shlex.split(command))
+                assert status == 0
+                assert doctest.OutputChecker().check_output(shown, output, FLAGS), output
+        elif language == "toml":
+            (tmp_path / "shown.toml").write_text(block, encoding="utf-8")
+            assert ls.load("shown.toml").queue.load < 1
+        else:  # formulas, and the README's two commands, which .ci/run executes
+            assert language == "text" or (language, page.name) == ("sh", "README.md")
+    matplotlib.pyplot.close("all")
+    for target in re.findall(r"\]\(([^)#]+)", text):
+        assert (page.parent / target).exists()
+
+
+@pytest.mark.parametrize("module", MODULES, ids=lambda module: module.__name__)
+def test_public_names_are_documented(module):
+    reference = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    for name in module.__all__:
+        assert re.search(rf"`{name}\b", reference), name
+        run_examples(getattr(module, name).__doc__, {}, name)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebook(path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(path, 4)
+    assert path.stat().st_size < 500_000
+    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert not [output for output in outputs if output.get("name") == "stderr" and "Warning" in output.text]
