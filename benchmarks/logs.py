@@ -35,7 +35,7 @@ def write_log(path: Path, rows: int) -> None:
             times = now + rng.exponential(10_000, count).astype(int).cumsum()
             columns = times.astype(str), rng.choice(["web", "api", "batch"], count), rng.lognormal(1.2, 1, count)
             file.writelines(
-                f"{t},{name},{size:.6f}\n" for t, name, size in zip(*(c.tolist() for c in columns), strict=True)
+                f"{t}Z,{name},{size:.6f}\n" for t, name, size in zip(*(c.tolist() for c in columns), strict=True)
             )
             now = times[-1]
 

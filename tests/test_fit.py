@@ -176,3 +176,4 @@ def test_jmeters_elapsed_is_flagged(run, tmp_path):
     assert status == 0
     assert "JMeter's 'elapsed'" in " ".join(text.split())
     assert "The load is 50.3" in complaint
+    assert ls.fit(path, servers=200, replay=True).trusted is not True

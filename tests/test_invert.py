@@ -84,3 +84,14 @@ def test_a_failing_transform_leaves_the_precision_alone():
 def test_bad_arguments(arguments):
     with pytest.raises(ls.ModelError):
         ls.invert(lambda s: 1 / s, **arguments)
+
+
+@pytest.mark.parametrize("t", [30, 250, 300, 500, 3000])
+def test_faint_oscillations_and_branch_points(t):
+    assert ls.invert(lambda s: 1 / np.sqrt(s * s + 1), t) == pytest.approx(special.j0(t), abs=1e-8)
+    assert ls.invert(lambda s: 1 / s + 0.01 / (s * s + 1), t) == pytest.approx(1 + 0.01 * np.sin(t), abs=1e-8)
+
+
+def test_a_staircase_is_not_taken_for_a_ramp():
+    with pytest.warns(ls.AccuracyWarning):
+        ls.invert(lambda s: 1 / (s * -np.expm1(-s)), 100.25)

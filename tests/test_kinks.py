@@ -113,6 +113,18 @@ def test_late_ripples_are_not_missed(above, own):
         assert time.pdf(t) == pytest.approx(density, rel=1e-6 if above.var() else 1e-3)
 
 
+def test_a_tail_that_is_flat_before_it_falls():
+    # The wait is that of M/M/1, plus for one job in 15 a uniform part of the long job.
+    web, backup = ls.JobClass(50, ls.Exponential(mean=0.01)), ls.JobClass(1 / 3600, ls.Deterministic(120))
+    queue = ls.PriorityQueue([web, backup], "non-preemptive")
+    t = np.array([30, 90, 102, 110, 119.9, 120.1])
+    exact = (np.maximum(120 - t, 0) + np.exp(-50 * np.maximum(t - 120, 0)) / 50) / 120 / 15
+    assert_allclose(queue.sojourn(1).sf(t), exact, atol=1e-8)
+    assert queue.sojourn(1).ppf(0.99) == pytest.approx(102.02)
+    assert ls.max_load(queue, ls.SLA(1, 99, 102.02)) == pytest.approx(1, rel=1e-6)
+    assert ls.min_speed(queue, ls.SLA(1, 99, 102.02)) == pytest.approx(1, rel=1e-6)
+
+
 def test_a_large_lattice_sample_against_a_recursion():
     # Whole-number services make the busy period a walk, whose first passage the ballot theorem gives.
     rng = np.random.default_rng(5)
@@ -126,6 +138,15 @@ def test_a_large_lattice_sample_against_a_recursion():
     value, error, _ = busy.estimate("cdf", t / 1000)
     assert np.all(abs(value - exact.cumsum()) <= error)
     assert error.max() < 1e-5
+
+
+def test_a_narrow_sample_ripples_too():
+    steps = np.rint(np.random.default_rng(0).normal(1000, 10, 100_000)).astype(int)
+    spectrum, t, exact = np.fft.rfft(np.bincount(steps) / steps.size, 2**18), np.arange(150_301) / 1000, 0
+    for n in range(1, 160):
+        exact += stats.poisson.pmf(n - 1, 0.9 * t) / n @ np.fft.irfft(spectrum**n)[: t.size]
+    value, error, _ = single(0.9, ls.Empirical(steps / 1000)).busy_period(1).estimate("cdf", 150.3005)
+    assert abs(value - exact) <= error < 1e-5
 
 
 def test_a_large_sample_solves_the_level_crossing_equation():

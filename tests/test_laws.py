@@ -198,9 +198,60 @@ def test_a_bad_law_names_the_cause(build, cause):
         ("1/(s^2+s+1)", "variance"),
         ("(1+2*s)/((1+s)*(1+3*s)*(1-s/9))", "pole|large s"),
         ("(1-s/9)/(1+s)^2", "density is negative"),
+        ("1.0002/(1+s)-0.0002/(1+s/100000)", "density is negative"),
         ("exp(s/9)/(1+s)", "large s|variance"),
     ],
 )
 def test_from_lst_refuses(text, cause):
     with pytest.raises(ls.ModelError, match=cause):
         ls.from_lst(text)
+
+
+@pytest.mark.parametrize(
+    "frozen", [stats.fisk(1.05), stats.fisk(1.5), stats.burr(1.2, 2), stats.beta(2, 0.7), stats.beta(0.5, 0.5)]
+)
+def test_awkward_scipy_laws_keep_their_means(frozen):
+    assert ls.from_scipy(frozen).mean() == pytest.approx(frozen.mean(), rel=1e-10)
+
+
+def test_scipy_tails_and_high_moments():
+    assert ls.from_scipy(stats.fisk(3)).sf(1e6) == pytest.approx(1e-18, rel=1e-9, abs=0)
+    assert ls.from_scipy(stats.halfnorm()).moment(6) == pytest.approx(15)
+    assert ls.from_scipy(stats.poisson(3)).var() == pytest.approx(3)
+    with pytest.raises(ls.ModelError, match="too long"):
+        ls.from_scipy(stats.zipf(4))
+
+
+def test_a_formula_that_cancels_for_large_s():
+    busy, t = ls.from_lst("(3+s-sqrt((3+s)^2-8))/2"), np.array([1e-7, 1e-4, 0.1, 5])
+    assert_allclose(busy.pdf(t), 2**0.5 * np.exp(-3 * t) * special.i1(8**0.5 * t) / t, rtol=1e-8)
+    value, error, _ = busy.estimate("cdf", 1e-7)
+    assert abs(value - (2e-7 - 3e-14 + 5e-21)) <= error + 1e-21
+
+
+def test_a_very_narrow_gamma_law():
+    value, error, _ = ls.Gamma(1e6, mean=1).estimate("cdf", 0.9952537734127986)
+    with mpmath.workdps(30):
+        density = mpmath.quad(
+            lambda x: mpmath.exp((1e6 - 1) * mpmath.log(x) - x - mpmath.loggamma(1e6)),
+            np.linspace(985_000, 995253.7734127986, 20).tolist(),
+        )
+    assert abs(value - density) <= error < 1e-10
+
+
+def test_quantiles_at_flat_stretches():
+    for p in (0.5, 0.9999, 0.99999):
+        assert ls.Mixture([ls.Uniform(0, 1), ls.Uniform(2, 3)], [p, round(1 - p, 9)]).ppf(p) == pytest.approx(1)
+    with pytest.warns(ls.AccuracyWarning):
+        ls.Mixture([ls.Erlang(20, mean=1), ls.Erlang(20, mean=100)], [0.5, 0.5]).median()
+    wait = ls.PriorityQueue.from_rates([0.5], 1).waiting(1)
+    assert wait.ppf(0.5 + 1e-9) == pytest.approx(4e-9, rel=1e-5, abs=0)
+    with pytest.warns(ls.AccuracyWarning):  # 15 of the CDF's 20 digits go to the atom
+        assert float(wait.using(dps=20).ppf("0.500000000000001")) == pytest.approx(4e-15, rel=1e-9, abs=0)
+    assert ls.PriorityQueue([ls.JobClass(1e-4, ls.Deterministic(1))]).sojourn(1).ppf(0.9999) == 1
+
+
+def test_many_digits_at_the_end_of_a_support():
+    assert str((ls.Deterministic(1) / 3).using(dps=30).median()) == "0." + "3" * 30
+    with pytest.warns(ls.AccuracyWarning):
+        ls.Uniform(0, 1).using(dps=30).sf("0.99999999999999999999")

@@ -90,6 +90,11 @@ FORMS = {
     "day first": text(time=lambda t: f"{t:%d/%m/%y %H:%M:%S.%f}"),
     "web server": text(time=lambda t: f"[{t:%d/%b/%Y:%H:%M:%S.%f} +0100]"),
     "date and time": text(time=lambda t: f"{t:%d.%m.%Y,%H:%M:%S.%f}", header=("Date", "Time", *HEADER[1:])),
+    "ctime": text(time=lambda t: f"{t:%a %b %d %H:%M:%S.%f %Y}"),
+    "syslog": text(time=lambda t: f"{t:%b %d %H:%M:%S.%f}"),
+    "go": text(time=lambda t: f"{t} +0000 UTC"),
+    "java": text(time=lambda t: f"{t.isoformat()}+01:00[Europe/Paris]"),
+    "zulu": text(time=lambda t: f"{t.isoformat()}Z"),
     "units": text(size=lambda x: f"{x / 1000:.4f}s" if x > 999 else f"{x:g} ms", header=(*HEADER[:2], "duration")),
     "clock durations": text(size=lambda x: f"00:00:{x / 1000:07.4f}", header=(*HEADER[:2], "duration")),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
@@ -166,6 +171,48 @@ def test_a_comma_that_could_be_either():
     with pytest.raises(ls.ModelError, match=r"'1,234'.*--decimal"):
         fitted(content)
     assert [fitted(content, decimal=mark).classes.rows[0][3] for mark in ("point", "comma")] == [1789.5, 1.7895]
+
+
+def test_points_that_group_thousands():
+    content = "time\tservice_ms\n0\t987\n" + "".join(f"{100 * i}\t12.{300 + i}\n" for i in range(1, 40))
+    assert fitted(content).model.queue.classes[0].service.support() == (0.987, 12.339)
+
+
+def test_a_bare_zero_does_not_turn_decimals_into_thousands():
+    content = "time;service\n0;0\n" + "".join(f"{100 * i};5,{400 + i}\n" for i in range(1, 100))
+    result = fitted(content)
+    assert result.model.queue.classes[0].service.support() == (0, 5.499)
+    assert "'5,401' was read as 5.401" in result.notes[0]
+
+
+@pytest.mark.parametrize(("form", "order"), [("%y/%m/%d", "ymd"), ("%y-%b-%d", "ymd"), ("%m.%d.%Y", "mdy")])
+def test_a_stated_date_order_is_obeyed(form, order):
+    content = "time,service\n" + "".join(f"{datetime.date(2026, 3, day):{form}} 08:00,1\n" for day in (4, 5, 6))
+    assert fitted(content, date_order=order).model.queue.classes[0].arrival_rate == pytest.approx(3 / 172_800)
+    if order == "ymd":
+        with pytest.raises(ls.ModelError, match="year may come first"):
+            fitted(content)
+
+
+@pytest.mark.parametrize("stray", ["0001-01-01 00:00:00", "9999-12-31 00:00:00", "12:00:00"])
+def test_a_stray_time_is_set_aside(stray):
+    result = fitted(f"{CLEAN}{stray},aé,1\n")
+    assert [row[1:] for row in result.unusable.rows] == [("a time far from all the others", 1, [62])]
+    assert result.model == fitted(CLEAN).model
+
+
+def test_a_row_with_only_other_cells_is_not_blank():
+    assert fitted("id,time,service\n1,0,1\n2,,\n,,\n3,5,1\n").unusable.rows[0][1:] == ("no readable time", 1, [3])
+
+
+def test_a_window_is_in_the_logs_own_zone(run, tmp_path):
+    west = text(time=lambda t: f"{t.isoformat()}-05:00")
+    frame = pd.DataFrame(ROWS, columns=HEADER).set_index("timestamp").tz_localize("Etc/GMT+5")
+    expected = fitted(CLEAN, start="2026-03-14 12:00").model
+    assert fitted(west, start="2026-03-14 12:00").model == ls.fit(frame, start="2026-03-14 12:00").model == expected
+    (tmp_path / "a.csv").write_text(CLEAN, encoding="utf-8")
+    report = run("fit", tmp_path / "a.csv", "--utc-offset", "-05:00", "--start", "2026-03-14 12:00")[1]
+    assert "12:00:00-05:00" in report
 
 
 def test_another_code_page():

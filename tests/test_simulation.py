@@ -60,6 +60,14 @@ def test_a_run_that_is_too_short_says_so():
     assert "too short" in str(result)
 
 
+def test_a_rare_long_job_that_never_came_spoils_the_intervals():
+    classes = [ls.JobClass(50, ls.Exponential(mean=0.01)), ls.JobClass(1 / 3600, ls.Deterministic(120))]
+    with pytest.warns(ls.AccuracyWarning):
+        ls.simulate(ls.PriorityQueue(classes, "non-preemptive"), 20_000, seed=1).interval(1, 99)
+    _, low, high = ls.simulate(ls.PriorityQueue(classes), 20_000, seed=1).interval(1, confidence=0.999)
+    assert low < 0.02 < high
+
+
 def test_the_seed_decides():
     first = ls.simulate(MM1, 500)
     assert first.jobs == 500

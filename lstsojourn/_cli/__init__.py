@@ -2,10 +2,12 @@
 
 import argparse
 import io
+import itertools
 import os
+import re
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import __version__
@@ -13,6 +15,7 @@ from .._core.errors import InfeasibleError, ModelError
 from . import answers, fit, plan, plot, showcase
 from .output import complain
 
+_MOST_WARNINGS = 10
 _EPILOG = """\
 example:
   lstsojourn report --rates 2,3,4,5,6,7 --mu 30
@@ -45,18 +48,36 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    complain("warning", str(message))
+def _warning_printer() -> Callable[..., None]:
+    """Return a stand-in for `warnings.showwarning`. A search can repeat one warning very often."""
+    count = itertools.count(1)
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if (number := next(count)) <= _MOST_WARNINGS:
+            complain("warning", str(message) + " (No more warnings are shown.)" * (number == _MOST_WARNINGS))
+
+    return show
+
+
+def _words(arguments: Sequence[str] | None) -> list[str]:
+    """Join a flag to a value such as -05:00, which argparse would take for another flag."""
+    words: list[str] = []
+    for word in sys.argv[1:] if arguments is None else arguments:
+        if re.match(r"-\d", word) and words and re.fullmatch(r"--[a-z-]+", words[-1]):
+            words[-1] += "=" + word
+        else:
+            words.append(word)
+    return words
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal's encoding lacks must not stop a report
         sys.stdout.reconfigure(errors="backslashreplace")
-    options = _parser().parse_args(arguments)
+    options = _parser().parse_args(_words(arguments))
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = _warning_printer()
             status = options.run(options) or 0
         sys.stdout.flush()
         return int(status)

@@ -9,7 +9,7 @@ from .._io.schema import located
 from .._io.units import quantity
 from .._planning.check import check
 from .._queues.summary import headline
-from .._simulation.result import Simulation, confidence_interval
+from .._simulation.result import Simulation
 from .._simulation.run import simulate
 from .command import Command, Options, option
 from .models import add_model, add_percentiles, percentiles, read_model, require_slas
@@ -46,7 +46,7 @@ def _simulated_slas(model: Model, result: Simulation) -> Table:
     for sla in model.slas:
         name = "all" if sla.job_class is None else str(sla.job_class)
         try:
-            interval, reliable = confidence_interval(result._times(sla.time, sla.job_class), sla.percentile / 100, 0.95)
+            interval, reliable = result._interval(sla.time, sla.job_class, sla.percentile / 100)
         except UnstableError:
             rows.append([name, sla._condition(6), None, None, None, "missed"])
             continue
@@ -55,7 +55,7 @@ def _simulated_slas(model: Model, result: Simulation) -> Table:
     return _SimulatedSLAs(["class", "sla", "estimate", "low", "high", "verdict"], rows)
 
 
-def _simulate(options: Options) -> None:
+def _simulate(options: Options) -> int:
     model, levels = read_model(options), percentiles(options)
     if options.plot:
         from .._plotting.style import new_figure, picture_format, save
@@ -71,6 +71,7 @@ def _simulate(options: Options) -> None:
         figure, (ax,) = new_figure()
         result._plot("sf", ax, None, "sojourn", model.time_unit)
         save(figure, options.plot)
+    return int(slas is not None and any(row[-1] == "missed" for row in slas.rows))
 
 
 REPORT = Command(

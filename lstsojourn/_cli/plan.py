@@ -13,6 +13,7 @@ from .._planning.answers import Factor
 from .._planning.capacity import max_load, min_servers, min_speed
 from .._planning.order import best_order
 from .._planning.sweep import sweep
+from .._queues.queue import PriorityQueue
 from .._queues.summary import headline
 from .command import Command, Options, option
 from .models import add_model, add_percentiles, job_classes, numbers, percentiles, read_model, require_slas
@@ -22,11 +23,14 @@ from .output import add_formats, emit, print_json, say
 Answer = tuple[Any, Any, str]
 
 
+def _unstable(queue: PriorityQueue | None) -> str:
+    names = [] if queue is None else [name for k, name in enumerate(queue.names) if not queue._is_stable(k)]
+    return f" Beware: classes without an SLA are then unstable: {', '.join(names)}." if names else ""
+
+
 def _caveats(factor: Factor, beyond: str) -> str:
     text = f" {beyond} {factor.holds_to:.6g} an SLA is missed again." if 0 < factor.holds_to < math.inf else ""
-    if factor.queue and (unstable := [n for k, n in enumerate(factor.queue.names) if not factor.queue._is_stable(k)]):
-        text += f" Beware: classes without an SLA are then unstable: {', '.join(unstable)}."
-    return text
+    return text + _unstable(factor.queue)
 
 
 def _load(model: Model, options: Options) -> Answer:
@@ -51,7 +55,8 @@ def _speed(model: Model, _: Options) -> Answer:
 
 def _servers(model: Model, _: Options) -> Answer:
     count = min_servers(model.queue, model.slas)
-    return count, count.binding, "One server is enough." if count == 1 else f"{count:,} servers are needed."
+    words = "One server is enough." if count == 1 else f"{count:,} servers are needed."
+    return count, count.binding, words + _unstable(count.queue)
 
 
 def _order(model: Model, options: Options) -> Answer:
@@ -100,6 +105,10 @@ def _plan(options: Options) -> int:
             value, binding, words = None, None, f"Infeasible: {problem}."
             # That reordering alone is not enough is ordinary news, unless it was the question.
             status = 1 if question != "order" or options.find else status
+        except ModelError as problem:
+            if len(asked) == 1 or question in ("load", "speed"):
+                raise
+            value, binding, words, status = None, None, f"Not available: {problem}.", 2
         answers[key] = {"value": value, "binding": binding and str(binding), "note": words}
     if options.json:
         print_json({"time_unit": model.time_unit, **answers})

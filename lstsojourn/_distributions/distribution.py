@@ -170,7 +170,7 @@ class Distribution(Frozen):
             worst = np.argmax(error)
             what = f"{'ppf' if kind == 'cdf' else 'isf'}({levels.flat[worst]:.12g}) of {self._label}"
             warn_inaccurate(
-                what, error[worst] * times[worst], "The probability is too small for the laws in this model."
+                what, error[worst] * times[worst], "estimate('sf', t) gives the error of the probability there."
             )
         return unwrap(times.reshape(levels.shape))
 
@@ -189,7 +189,7 @@ class Distribution(Frozen):
     def _statistic(self, order: int, formula: Callable[[Node], Any]) -> Any:
         """Evaluate a formula in the moments up to `order`."""
         finite = order < self._node.moment_limit
-        if self._dps is None and (order <= _EXACT_MOMENTS or not finite):
+        if self._dps is None and (order <= _EXACT_MOMENTS or not finite or self._node.doubles_only):
             return to_float(formula(self._node)) if finite else math.inf
         from .._core.multiprecision import precision, publish
 

@@ -72,7 +72,13 @@ def _check_distribution(node: Any) -> None:
         raise ModelError("it has a pole with Re s >= 0")
     if node.poles is not None and (abs(node.poles + node.decay) > 1e-9 * node.decay).all():
         raise ModelError("its rightmost poles are not real, so its density oscillates below 0")
-    t = node.scale * np.geomspace(1e-3, 1e2, 150)
+    start = node.support[0]
+    first = [
+        (order, comb.sizes[0]) for order, comb in node.edges(None).combs.items() if order and comb.times[0] == start
+    ]
+    if first and min(first)[1] < 0:
+        raise ModelError("its inverse is not a distribution function: the density is negative at the start")
+    t = node.scale * np.geomspace(1e-3, 1e2, 60)
     if not (abs(node.transform((1e-9 + 1j) / t).body + node.at_zero) <= 1 + 1e-7).all():
         raise ModelError("its modulus exceeds 1 on the imaginary axis")
     sf, error = invert_in_doubles(lambda s: node.transform(s).tail, t, "euler", most_extra=64)

@@ -54,10 +54,14 @@ class _SciPyLaw(Law):
 def _from_discrete(frozen: Any, low: float, high: float) -> Law:
     if hasattr(frozen.dist, "xk"):
         return Empirical(frozen.dist.xk + (low - frozen.dist.xk[0]), frozen.dist.pk)
-    if low + _MOST_VALUES < high and frozen.sf(low + _MOST_VALUES) > 1e-16:
-        raise ModelError(
-            f"this discrete distribution has more than {_MOST_VALUES:,} likely values; use a continuous one"
-        )
+    if low + _MOST_VALUES < high:
+        with np.errstate(all="ignore"):
+            halfway, last = frozen.logpmf([low + _MOST_VALUES // 2, low + _MOST_VALUES])
+            endless = last - halfway > -50  # a power tail, whose moments a cut would change
+        if endless or frozen.sf(low + _MOST_VALUES) > 1e-16:
+            raise ModelError(
+                "this discrete distribution's tail is too long to list; use a continuous one, such as Pareto"
+            )
     values = low + np.arange(min(high - low, _MOST_VALUES) + 1)
     masses = frozen.pmf(values)
     return Empirical(values[masses > 1e-20], masses[masses > 1e-20])

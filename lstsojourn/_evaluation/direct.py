@@ -19,7 +19,10 @@ class ClosedForm(Route):
         size = np.nan_to_num(abs(value), posinf=0.0)
         # A value of the form exp(-x) inherits the rounding of x.
         exponent = 0 if kind == "logsf" else abs(np.log(size + 1e-320))
-        return value, self.node.formula_noise * (8 + exponent) * size
+        floor = self.node.formula_floor and self.node.formula_floor * (
+            np.exp(-value) if kind == "logsf" else kind != "pdf"
+        )
+        return value, self.node.formula_noise * (8 + exponent) * size + floor
 
 
 class Shifted(Route):

@@ -9,6 +9,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ class Inverted(Route):
     def __init__(self, node: Node, recipe: Recipe) -> None:
         super().__init__(node)
         self._recipe = recipe
-        self._windows: dict[tuple[str, int, bool], Window] = {}
+        self._windows: dict[tuple[str, int, str], Window] = {}
 
     def inside(self, kind: str, t: Floats, thorough: bool) -> Result:
         if t.size > _BATCH:
@@ -150,26 +151,28 @@ class Inverted(Route):
 
     def _remedies(self, kind: str, thorough: bool) -> Iterator[Remedy]:
         if kind != "cdf" and tail_rate(self.node):
-            yield lambda kind, t: self._from_windows(kind, t, all_tilted=True)
-        if self.node.grade < Grade.KINKED:
-            yield self._at_saddles
+            yield partial(self._from_windows, plan="tilted")
+        yield self._at_saddles
         if self.node.grade == Grade.SMOOTH and thorough and kind != "cdf":
             yield self._in_mpmath
 
-    def _from_windows(self, kind: str, t: Floats, all_tilted: bool = False) -> Scaled:
+    def _from_windows(self, kind: str, t: Floats, plan: str = "first") -> Scaled:
         index = np.frexp(t / self.node.scale)[1]
         first = index.min()
         used = np.bincount(index - first) > 0
         which = (np.cumsum(used) - 1)[index - first]
-        keys = [
-            (kind, i, kind != "cdf" and (all_tilted or i > _LAST_PLAIN_WINDOW))
-            for i in (np.flatnonzero(used) + first).tolist()
-        ]
+        keys = [(kind, i, self._plan(kind, i, plan)) for i in (np.flatnonzero(used) + first).tolist()]
         if new := [key for key in keys if key not in self._windows]:
             ends = np.array([math.ldexp(self.node.scale, i) for _, i, _ in new])
-            tilts = np.array([-tail_rate(self.node) if tilted else 0.0 for _, _, tilted in new])
-            self._windows.update(zip(new, self._solve(kind, ends, tilts), strict=True))
+            self._windows.update(zip(new, self._build(kind, ends, [key[2] for key in new]), strict=True))
         return self._read([self._windows[key] for key in keys], which, t)
+
+    def _plan(self, kind: str, index: int, plan: str) -> str:
+        """Say what kind of window is the first to try."""
+        return plan if plan != "first" else "tilted" if index > _LAST_PLAIN_WINDOW and kind != "cdf" else "plain"
+
+    def _build(self, kind: str, ends: Floats, plans: list[str]) -> list[Window]:
+        return self._solve(kind, ends, np.array([-tail_rate(self.node) if p == "tilted" else 0.0 for p in plans]))
 
     def _read(self, windows: list[Window], which: Array, t: Floats) -> Scaled:
         value, error = fourier.interpolate(windows, which, t)
@@ -181,9 +184,8 @@ class Inverted(Route):
         """Solve together the windows that start with the same number of terms."""
         node, groups = self.node, defaultdict(list)
         for i, end in enumerate(ends.tolist()):
-            groups[
-                fourier.terms_for(node.bandwidth(end / 2, NATS), end), kind == "pdf" and end > 100 * node.scale
-            ].append(i)
+            late = kind == "pdf" and end > 100 * node.scale
+            groups[fourier.terms_for(node.bandwidth(end / 2, NATS), end), late].append(i)
         windows: dict[int, Window] = {}
         for (terms, late), same in groups.items():
             count = max(1, 2**15 // terms)

@@ -1,7 +1,9 @@
 """The default route for trees with atoms or kinks: subtract the edges, sum a long series, and add them back."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +13,12 @@ from .._inversion.fourier import Window
 from .._inversion.nufft import comb_coefficients
 from .._transforms.edges import Comb, Edges, union
 from .._transforms.node import Grade, Node
-from .base import Recipe, transform_of
-from .inverted import NATS, Inverted, Scaled
+from .base import Recipe, tail_rate, transform_of
+from .inverted import NATS, Inverted, Remedy, Scaled
 from .promise import ABSOLUTE, reach_of
 
 _FEWEST_TERMS = 768
-_MOST_TERMS = 2**19
-_MOST_DENSITY_TERMS = 2**16
+_MOST_TERMS = {"first": 2**13, "long": 2**19, "tilted": 2**15}
 # Edges outside this part of a window's end are too far from it to slow the series down.
 _NEAR = (0.35, 1.15)
 
@@ -73,15 +74,32 @@ class Kinked(Inverted):
         self._edges[horizon] = self.node.edges(reach_of(self.node, horizon))
         return self._edges[horizon]
 
-    def _solve(self, kind: str, ends: Floats, tilts: Floats) -> list[Window]:
-        # The last window goes first, so that the others can share its edges.
-        pairs = list(zip(ends.tolist(), tilts.tolist(), strict=True))
-        return [self._solve_one(kind, end, tilt) for end, tilt in reversed(pairs)][::-1]
+    def _plan(self, kind: str, index: int, plan: str) -> str:
+        return plan
 
-    def _solve_one(self, kind: str, end: float, tilt: float) -> Window:
-        node = self.node
-        if tilt * end < -600:  # the tilted edges would overflow, and the values are far below any promise
-            tilt = -600 / end
+    def _remedies(self, kind: str, thorough: bool) -> Iterator[Remedy]:
+        """Only times near a kink need a long series, and only small tails need a tilt."""
+        yield partial(self._from_windows, plan="long")
+        if kind == "sf" and tail_rate(self.node):
+            yield partial(self._from_windows, plan="tilted")
+
+    def _good(self, purpose: str, t: Floats, found: Scaled) -> Array:
+        if purpose == "pdf":
+            return super()._good(purpose, t, found)
+        has_digits = found.error <= 1e-4 * found.value
+        return super()._good("cdf", t, found) & (has_digits | (purpose == "cdf" or not tail_rate(self.node)))
+
+    def _build(self, kind: str, ends: Floats, plans: list[str]) -> list[Window]:
+        # The last window goes first, so that the others can share its edges.
+        pairs = list(zip(ends.tolist(), plans, strict=True))
+        return [self._solve_one(kind, end, plan) for end, plan in reversed(pairs)][::-1]
+
+    def _solve_one(self, kind: str, end: float, plan: str) -> Window:
+        node, tilt = self.node, 0.0
+        if plan == "tilted":
+            # A tail may be flat for long before it falls, so the decay rate itself can be far too steep a tilt.
+            best = fourier.saddle_tilts(transform_of(node, kind), np.array([end / 2]), -tail_rate(node))[0]
+            tilt = float(np.clip(best, -600 / end, 0))  # beyond that, the tilted edges would overflow
         edges = self._edges_up_to(_NEAR[1] * end)
         powers = _powers(edges, kind, end, tilt)
         damping = fourier.DAMPING / (2 * end)
@@ -93,20 +111,20 @@ class Kinked(Inverted):
             return spectrum
 
         sampled = node.grade == Grade.SAMPLED
-        # Atoms too small to list, and for a large sample the ripples that are not looked for.
+        # Atoms too small to list, and for a large sample its faint ripples.
         unlisted = 2 * edges.lost + (1e-6 if sampled else 0.0)
         goal = max((0.5 if sampled else 0.9) * ABSOLUTE[node.grade], 8 * edges.lost)
-        most = _MOST_TERMS
+        most = _MOST_TERMS[plan]
         if kind == "pdf":
-            goal, most = (1e-2 if sampled else 1e-4) / end, _MOST_DENSITY_TERMS // (16 if sampled else 1)
-        terms = (
-            _FEWEST_TERMS // 2 if sampled else max(_FEWEST_TERMS, fourier.terms_for(node.bandwidth(end / 2, NATS), end))
+            goal, most = (1e-2 if sampled else 1e-4) / end, most // (8 if plan == "long" else 1)
+        terms = max(
+            _FEWEST_TERMS // (1 + sampled), fourier.terms_for(node.bandwidth(end / 2, NATS / (1 + sampled)), end)
         )
         (window,) = fourier.solve_windows(
             transform_of(node, kind),
             np.array([end]),
             np.array([tilt]),
-            terms=min(terms, most),
+            terms=min(terms, _MOST_TERMS["long"]),
             most_terms=most,
             noise=node.noise,
             # In a tilted window the goal is met at its start with room to spare, but the tail needs digits too.

@@ -8,6 +8,7 @@ import numpy as np
 from .._core.errors import warn_inaccurate
 from .._core.multiprecision import Multiprecision, precision, publish
 from .._inversion.pointwise import invert_precisely
+from .._transforms.elementary import Point
 from .._transforms.node import Grade, Node
 from .base import AFTER_SUPPORT, BEFORE_SUPPORT, Recipe, Route, child_recipe, is_shifted, tail_rate, transform_of
 from .forced import cannot_invert, extra_terms
@@ -71,10 +72,12 @@ class Precise:
         if self._offset is not None:
             t -= self._offset(ops).mean
         low, high = self._node.support
+        # The support is known in doubles. A time that only rounds to one of its ends may lie on either side.
+        doubt = int(any(float(t) == end != 0 and t != ops.read(end, "t") for end in (low, high) if end < math.inf))
         if float(t) < low or t < 0:
-            return context.mpf(BEFORE_SUPPORT[kind]), 0
+            return context.mpf(BEFORE_SUPPORT[kind]), doubt
         if float(t) >= high:
-            return context.mpf(AFTER_SUPPORT[kind]), 0
+            return context.mpf(AFTER_SUPPORT[kind]), doubt
         if kind == "logsf":
             sf, error = self._estimate_inside(ops, "sf", t)
             if sf < 0.5:
@@ -126,7 +129,13 @@ class Precise:
             if 0 < goal < 1:
                 start = float(quantiles(self._default, *np.maximum([[float(p)], [float(q)]], 1e-320))[0][0])
             t = ops.read(start, "t")
-            if not math.isfinite(start) or start in (low, high) or self._is_atom(start):
+            if start == 0 < p and (beyond := p - self._whole(ops).at_zero) > ops.eps * 1e10:
+                t = beyond * self._node.scale  # just past the atom at 0, by less than doubles resolve
+            elif not math.isfinite(start) or start in (low, high) or self._is_atom(start):
+                if start == low and (isinstance(self._node, Point) or (self._offset and not self._node.support[0])):
+                    t = (self._offset or self._whole)(ops).mean
+                elif math.isfinite(start) and self._dps > 15 and float(f"{start:.14g}") != start:
+                    warn_inaccurate(f"the quantile at {level}, an atom that is known in doubles,", start * 2e-16)
                 return publish(t, self._dps)
             if goal > 0.5:
                 kind, goal = "sf" if kind == "cdf" else "cdf", 1 - goal

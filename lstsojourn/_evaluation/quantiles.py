@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .._core.numbers import Floats
+from .._core.numbers import EPS, Floats
 from .._transforms.edges import Comb
 from .._transforms.elementary import cumulative_hazard
 from .._transforms.node import Grade, Node
@@ -15,7 +15,7 @@ from .base import Result, Route
 from .direct import Shifted
 from .promise import reach_of
 
-_MOST_STEPS = 200
+_MOST_STEPS = 400
 _WIDTH = 2e-13
 _FEW = 64
 _DIAGONAL = np.arange(14)
@@ -33,10 +33,13 @@ def quantiles(route: Route, p: Floats, q: Floats) -> Result:
     if route.name == "closed form" and (known := node.closed_quantile(p, q)) is not None:
         return known, np.zeros(p.size)
     hazard = cumulative_hazard(p, q)
+    # A level that a jump or a plateau reaches exactly must not be missed by the rounding of 1 - p.
+    lenient = hazard * (1 - 1e-14) - np.minimum(EPS / q, 1e-9 * hazard) * (p > 0.5)
+    hazard = lenient if node.grade >= Grade.KINKED else hazard
     times, error = np.full(p.size, node.support[0]), np.zeros(p.size)
     later = slice(None)
     if node.at_zero or node.has_atoms:
-        later = np.flatnonzero(hazard * (1 - 1e-14) > -route.evaluate("logsf", times[:1])[0])  # type: ignore[assignment]
+        later = np.flatnonzero(lenient > -route.evaluate("logsf", times[:1])[0])  # type: ignore[assignment]
     if hazard[later].size:
         few = hazard.size <= _FEW and node.grade < Grade.KINKED and not node.support[0]
         times[later], error[later] = (_read_off if few else _search)(route, hazard[later])
@@ -74,7 +77,7 @@ def _search(route: Route, hazard: Floats) -> Result:
     # Past a kink the function may be flat or jump, so only a narrow bracket proves a root.
     rough = node.grade >= Grade.KINKED
     times, errors = np.full(hazard.size, np.nan), np.full(hazard.size, np.inf)
-    active = np.arange(hazard.size)
+    active, steep = np.arange(hazard.size), np.zeros(hazard.size, bool)
     x = np.log(np.clip(hazard, 0.05, None))
     low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
     last_x, last_y, stride, width = x, np.full(x.size, np.nan), 1.0, high
@@ -84,27 +87,27 @@ def _search(route: Route, hazard: Floats) -> Result:
         reached = y >= -1e-15
         low, high = np.where(reached, low, x), np.where(reached, x, high)
         slope = (y - last_y) / (x - last_x)
-        step = np.where((slope > 0) & (slope < np.inf), -y / slope, -y)
+        rising = (slope > 0) & (slope < np.inf)
+        step = np.where(rising, -y / slope, -y)
         done, root = high - low <= 2 * _WIDTH * np.maximum(1, abs(x)), high
         if not rough:
-            close = (abs(step * (x - last_x)) < 1e-13) & (abs(y) < 1e-7) & (count > 0) | (
-                abs(y) <= 1e-3 * np.minimum(noise, 1)
-            )
-            done, root = done | close, np.where(close, x + step, high)
+            close = (abs(step * (x - last_x)) < 1e-13) & (abs(y) < 1e-7) & rising | (abs(y) <= 1e-16)
+            done, root = done | close, np.where(close, x + np.where(abs(step) < 1e-6, step, 0), high)
         outside = (abs(x) > 690) & np.isinf(high - low)  # the quantile underflows or overflows
         root = np.where(outside, np.where(reached, -np.inf, np.inf), root)
         done |= outside | np.isnan(y)
         if done.any():
             times[active[done]] = origin + scale * np.exp(root[done])
             errors[active[done]] = np.where(np.isnan(y), np.inf, noise)[done]
+            steep[active[done]] = (rough | outside | rising & (slope > 1e-2) & (abs(y - last_y) > 10 * noise))[done]
             if done.all():
                 break
         least = _WIDTH * np.maximum(1, abs(x))
         if count > 6:  # on a flat stretch, the steps must grow until they find the other side
-            least = np.where(np.isinf(high - low), least * 16.0 ** (count - 6), least)
+            least = np.where(np.isinf(high - low), least * 16.0 ** min(count - 6, 20), least)
         step = np.clip(np.maximum(abs(step), least), None, stride) * np.where(reached, -1, 1)
         new = np.clip(x + step, -700, 700)
-        bisect = ~((new > low) & (new < high))
+        bisect = ~((new > low) & (new < high)) | (~rising | (slope < 1e-6)) & (count > 1)
         if count % 3 == 2:
             bisect |= (high - low > width / 2) & (count > 3) & (rough | (abs(y) > 0.1 * abs(last_y)))
             width = high - low
@@ -114,6 +117,11 @@ def _search(route: Route, hazard: Floats) -> Result:
             active, hazard, x, low, high, last_x, last_y, width = (
                 a[~done] for a in (active, hazard, x, low, high, last_x, last_y, width)
             )
+    # Where a smooth CDF is flat to within its error, no one time can be told from the others.
+    if (doubtful := np.flatnonzero(~steep & (times > origin))).size:
+        around = origin + np.outer([0.999, 1.001], times[doubtful] - origin)
+        (before, after), error = (part.reshape(2, -1) for part in route.evaluate("logsf", around.ravel()))
+        errors[doubtful[before - after <= error.sum(axis=0)]] = 1.0
     return times, errors
 
 
@@ -132,6 +140,6 @@ def _settle_on_atoms(route: Route, times: Floats, hazard: Floats) -> Floats:
     for index in (last, last - 1):  # where the CDF is flat at the level, rounding can carry the search one atom on
         candidates = atoms[np.maximum(index, 0)]
         log_sf, error = route.evaluate("logsf", candidates)
-        reached = -log_sf + np.minimum(error, 1e-9 * hazard) >= hazard * (1 - 1e-14)
+        reached = -log_sf + np.minimum(error, 1e-9 * hazard) >= hazard
         times = np.where((index >= 0) & finite & (reached | (candidates >= times * (1 - 1e-11))), candidates, times)
     return times

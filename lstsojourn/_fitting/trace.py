@@ -31,6 +31,8 @@ class Trace:
     names: list[str]
     start: float
     end: float
+    #: The zone in which dates are shown, and in which the window's ends are read. None if the log has none.
+    zone: datetime.timezone | None
 
     @property
     def duration(self) -> float:
@@ -47,7 +49,8 @@ class Trace:
         """Return a time as the log has it."""
         if not _DATED < self.origin + seconds < 1e10:
             return f"{self.origin + seconds:.10g} s"
-        return f"{datetime.datetime.fromtimestamp(self.origin + seconds, datetime.UTC):%Y-%m-%d %H:%M:%S}"
+        moment = datetime.datetime.fromtimestamp(self.origin + seconds, self.zone or datetime.UTC)
+        return moment.replace(tzinfo=self.zone).isoformat(" ", "seconds")
 
 
 def _file_labels(logs: Sequence["Log"]) -> list[str]:
@@ -101,9 +104,9 @@ def merge(logs: Sequence["Log"], notes: list[str]) -> Trace:
         order = np.argsort(columns[0], kind="stable")
         columns = [column[order] for column in columns]
     arrivals, sizes, codes = columns
-    return Trace(logs[0].origin, arrivals, sizes, codes, names, float(arrivals[0]), float(arrivals[-1])).between(
-        float(start), float(end)
-    )
+    zone = None if logs[0].offset is None else datetime.timezone(datetime.timedelta(seconds=logs[0].offset))
+    trace = Trace(logs[0].origin, arrivals, sizes, codes, names, float(arrivals[0]), float(arrivals[-1]), zone)
+    return trace.between(float(start), float(end))
 
 
 def _natural(label: str) -> list[Any]:
@@ -112,6 +115,8 @@ def _natural(label: str) -> list[Any]:
 
 
 def _seconds(value: Any, name: str) -> float:
+    if isinstance(value, np.timedelta64):
+        return float(value / np.timedelta64(1, "s"))
     if isinstance(value, datetime.timedelta):
         return value.total_seconds()
     with located(name):
@@ -120,15 +125,19 @@ def _seconds(value: Any, name: str) -> float:
 
 def _instant(trace: Trace, value: Any, name: str) -> float:
     """Read a date and time, a time on the log's own clock, or with a unit a time since the log began."""
+    if isinstance(value, np.datetime64) or type(value) is datetime.date:
+        value = str(value)
     if isinstance(value, str) and re.search(r"\d-\d\d-\d|\d:\d", value):
         try:
             value = datetime.datetime.fromisoformat(value.strip())
         except ValueError:
             raise ModelError(f'{name}: write {brief(value)} like "2026-03-04 09:30", or like "15 min"') from None
     if isinstance(value, datetime.datetime):
-        return (value if value.tzinfo else value.replace(tzinfo=datetime.UTC)).timestamp() - trace.origin
+        return (value if value.tzinfo else value.replace(tzinfo=trace.zone or datetime.UTC)).timestamp() - trace.origin
     seconds = _seconds(value, name)
-    offset = isinstance(value, datetime.timedelta) or (isinstance(value, str) and value.strip()[-1].isalpha())
+    offset = isinstance(value, datetime.timedelta | np.timedelta64) or (
+        isinstance(value, str) and value.strip()[-1].isalpha()
+    )
     return trace.start + seconds if offset or (trace.origin > _DATED > seconds) else seconds - trace.origin
 
 

@@ -44,13 +44,12 @@ def _advice(trace: Trace, findings: list[Finding], law: str) -> list[str]:
     return advice
 
 
-def judge(
+def _on_the_evidence(
     trace: Trace,
     queue: PriorityQueue,
     findings: list[Finding],
     rows: list[Row],
     law: str,
-    includes_queueing: bool,
     is_chance: Callable[[list[Row]], bool],
 ) -> Verdict:
     reasons = _reasons(findings)
@@ -64,8 +63,7 @@ def judge(
             "Check that the service column excludes queueing, and its unit (--service-unit).",
             "If several servers shared the work, give their number (--servers).",
         ]
-        causes = ["The service column looks like a response time, which counts queueing as work."] * includes_queueing
-        return Verdict(False, headline, causes + reasons, advice)
+        return Verdict(False, headline, reasons, advice)
     if rows[0].replayed is None:
         if reasons:
             return Verdict(
@@ -102,3 +100,23 @@ def judge(
         "No single measure stands out: the service law, a class's own arrivals, or a load near 1 may be the cause."
     ]
     return Verdict(False, f"{_DISTRUST} {gap}", reasons or unexplained, _advice(trace, findings, law))
+
+
+def judge(
+    trace: Trace,
+    queue: PriorityQueue,
+    findings: list[Finding],
+    rows: list[Row],
+    law: str,
+    includes_queueing: bool,
+    is_chance: Callable[[list[Row]], bool],
+) -> Verdict:
+    verdict = _on_the_evidence(trace, queue, findings, rows, law, is_chance)
+    if not includes_queueing:
+        return verdict
+    cause = "The service column looks like a response time, which counts queueing as work."
+    if verdict.trusted is False:
+        return verdict._replace(reasons=[cause, *verdict.reasons])
+    # The replay uses the same column, so its agreement proves nothing about this.
+    advice = "Use a column without queueing. If this one has none after all, go by the comparison with the replay."
+    return Verdict(None, "CHECK THE SERVICE COLUMN before you trust this model.", [cause, *verdict.reasons], [advice])

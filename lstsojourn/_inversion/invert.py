@@ -13,7 +13,8 @@ from .pointwise import invert_in_doubles, invert_precisely
 
 MOST_DIGITS = 100_000
 _MOST_TERMS = 4096
-_PROBES = 2 ** np.arange(3, 24, 0.0625)
+_NEAR_TERMS = np.arange(0, _MOST_TERMS, 4)
+_FAR_TERMS = 2 ** np.arange(11, 24, 0.0625)
 _CAUSES = (
     "The function may jump or oscillate near this time, or a singularity may lie on the wrong side of the contour."
 )
@@ -84,17 +85,19 @@ def _check_time(t: Any) -> None:
         raise ModelError("t must be positive and finite: a transform gives its function only there")
 
 
-def _resonances(transform: Callable[[Array], Array], t: Floats) -> Floats:
-    """Return for each time the number of the last term at which |sF(s)| peaks sharply.
+def _last_resonance(transform: Callable[[Array], Array], t: float) -> float:
+    """Return the number of the last term near which the transform has a feature of its own, for times up to t.
 
-    A pole near the line, far up, is an oscillation that a short sum misses while it seems to converge.
+    A singularity near the line, far up, is an oscillation that a short sum misses while it seems to converge. Within
+    reach, any roughness that rises again counts. Beyond it, a coarse search finds only clear peaks.
     """
-    s = (12 + 1j * np.pi * _PROBES) / t[:, None]
-    size = abs(s * transform(s))
-    octave = np.lib.stride_tricks.sliding_window_view(size, 33, axis=1)
-    flanks = np.maximum(octave[..., :8].max(axis=2), octave[..., -8:].max(axis=2))
-    sharp = (octave[..., 16] > 4 * flanks) & (octave[..., 16] > 1e-12 * size.max(axis=1, keepdims=True))
-    return np.asarray((sharp * _PROBES[16:-16]).max(axis=1) * 1.1)
+    near, far = np.split(transform((12 + 1j * np.pi * np.append(_NEAR_TERMS, _FAR_TERMS)) / t), [_NEAR_TERMS.size])
+    rough = abs(np.diff(near, 6))
+    rising = (rough > 3 * np.minimum.accumulate(rough)) & (rough > 1e-10 * abs(near[0]))
+    octave = np.lib.stride_tricks.sliding_window_view(size := abs(far) * _FAR_TERMS, 33)
+    flanks = np.maximum(octave[:, :10].max(axis=1), octave[:, -10:].max(axis=1))
+    peaks = (octave[:, 16] > 2 * flanks) & (octave[:, 16] > 1e-10 * max(size.max(), abs(near[0])))
+    return float(max((rising * _NEAR_TERMS[6:]).max(), 1.1 * (peaks * _FAR_TERMS[16:-16]).max()))
 
 
 def _in_doubles(transform: Callable[[Array], Array], t: Floats, method: str) -> Any:
@@ -102,10 +105,14 @@ def _in_doubles(transform: Callable[[Array], Array], t: Floats, method: str) -> 
     result, known = np.full(t.shape, np.nan), ~np.isnan(t)
     times = t[known]
     if times.size:
-        reach = np.concatenate([_resonances(transform, part) for part in np.array_split(times, 1 + times.size // 500)])
-        extra = int(min(reach.max(), _MOST_TERMS))
-        value, error = invert_in_doubles(transform, times, "euler", extra=extra)
-        error[reach > _MOST_TERMS] = np.inf
+        value, error, octaves = np.empty(times.size), np.empty(times.size), np.frexp(times)[1]
+        for octave in np.unique(octaves):
+            same = octaves == octave
+            reach = _last_resonance(transform, times[same].max())
+            value[same], error[same] = invert_in_doubles(
+                transform, times[same], "euler", extra=int(min(reach, _MOST_TERMS))
+            )
+            error[same] += np.inf if reach > _MOST_TERMS else 0
         s = np.array([[1 + 0j], [12]]) / times  # s F(s) is an average of f over times up to about 1 / s
         allowed = 1e-7 * abs(value) + 1e-8 * np.fmax(*abs(s * transform(s)))
         if method == "talbot":
@@ -128,7 +135,7 @@ def _precisely(transform: Callable[[Any], Any], t: Any, method: str, dps: int) -
         if math.isnan(time):
             return publish(time, dps)
         _check_time(time)
-        reach = _resonances(_vectorised(lambda s: transform(ops.real.mpc(complex(s)))), np.array([time]))[0]
+        reach = _last_resonance(lambda s: np.array([complex(transform(ops.real.mpc(z))) for z in s.tolist()]), time)
     value, error = invert_precisely(lambda _: transform, t, "euler", dps, extra=int(min(reach, _MOST_TERMS)), rounds=4)
     with precision(dps + 10) as ops:
         error = ops.real.mpf(error) if reach <= _MOST_TERMS else ops.real.inf

@@ -48,6 +48,7 @@ _LONGEST = 500
 
 
 def _tidy(text: str) -> str:
+    text = re.sub(r"(?<=\d)(?=[⁰¹²³⁴⁵⁶⁷⁸⁹⁻¼½¾])", "^", text)  # or normalising would turn 10³ into 103
     plain = unicodedata.normalize("NFKC", text).lower().replace("−", "-").replace("’", "'")
     return " ".join(plain.split())
 
@@ -55,6 +56,8 @@ def _tidy(text: str) -> str:
 def time_unit(text: Any, name: str = "time unit") -> str:
     """Return the standard name of a unit of time."""
     word = _tidy(text).rstrip(".") if isinstance(text, str) else None
+    if word == "m":
+        raise ModelError("the unit 'm' is ambiguous: write min for minutes, or ms")
     if word not in UNIT_NAMES:
         raise unknown(name, text, SECONDS)
     return UNIT_NAMES[word]

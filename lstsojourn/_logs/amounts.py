@@ -49,6 +49,18 @@ def _spelled_out(text: str) -> float:
     return sum(float(number.replace(",", ".")) * _UNITS.get(unit, np.nan) for number, unit in _COMPOUND.findall(text))
 
 
+def _plain_numbers(array: Any) -> Floats | None:
+    """Take the quick way for the usual cells: numbers in which a point, if there is one, cannot group thousands."""
+    try:
+        values = to_numpy(array.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
+    if not pc.any(pc.match_substring(array, ".")).as_py():
+        return values
+    decimal = pc.match_substring_regex(array.slice(0, 1000), r"^-?0?\.|\d{4}\.|\.(?:\d{0,2}$|\d{4}|\d*[eE])")
+    return values if pc.any(decimal).as_py() else None
+
+
 class Amounts:
     """Collects a column batch by batch under both decimal marks, and chooses one when all of it has been seen."""
 
@@ -58,6 +70,8 @@ class Amounts:
         self._units: list[Floats | None] = []
         self._seen: Counter[str] = Counter()
         self._example = ""
+        #: Says how a number that could be read in two ways was read.
+        self.remark = ""
 
     def add(self, array: Any) -> None:
         if pa.types.is_duration(array.type):
@@ -67,13 +81,10 @@ class Amounts:
             values = to_numpy(array.cast(pa.float64(), safe=False))
             return self._keep(values, values)
         array = array.cast(pa.string())
-        if self._delimiter != ";" and self._decimal != ",":  # the usual case: plain numbers with decimal points
-            try:
-                values = to_numpy(array.cast(pa.float64()))
-            except pa.ArrowInvalid:
-                return self._add_text(array)
+        if self._decimal != "," and (plain := _plain_numbers(array)) is not None:
+            values = plain
             fractional = values != np.rint(values)
-            self._seen["whole"] += int((~fractional).sum())
+            self._seen["whole"] += int(np.count_nonzero(values[~fractional]))
             return self._keep(values, np.where(fractional, np.nan, values) if fractional.any() else values)
         return self._add_text(array)
 
@@ -102,7 +113,7 @@ class Amounts:
             self._example = self._example or digits[int(twofold[0])].as_py()
             self._seen["twofold"] += twofold.size
             self._seen["ends in 0"] += int((np.maximum(point, comma)[twofold] % 10 == 0).sum())
-        self._seen["whole"] += int((point == comma).sum())
+        self._seen["whole"] += int(((point == comma) & (point != 0)).sum())  # a bare 0 is common among decimals too
         self._keep(point, comma, units if units.any() else None)
 
     def _mark(self) -> str:
@@ -112,15 +123,12 @@ class Amounts:
         if abs(point - comma) * 50 > self._seen["twofold"] or not self._example:
             return "." if point >= comma else ","
         inside, other = ".," if "." in self._example else ",."
-        if inside == "." and self._delimiter != ";":
-            return "."
-        # Beside plain whole numbers, a mark that always has three digits after it groups thousands.
-        if self._seen["whole"] and (
-            self._seen["twofold"] >= _MANY or self._seen["ends in 0"] or self._delimiter == ","
-        ):
+        # Beside a fair share of plain whole numbers, a mark that always has three digits after it groups thousands.
+        wholes = self._seen["whole"] > 0.005 * self._seen["twofold"]
+        if wholes and (self._seen["twofold"] >= _MANY or self._seen["ends in 0"] or inside == self._delimiter):
             return other
-        if not self._seen["whole"] and inside == "," and self._delimiter == ";":
-            return ","
+        if (inside == ".") != (self._delimiter == ";") and (inside == "." or not wholes):
+            return inside
         raise ModelError(
             f"{self._example!r} in column {self._name!r} is ambiguous: its {inside!r} may mark decimals or group "
             f"thousands. Name the decimal mark with {flag('decimal', 'point or --decimal comma')}"
@@ -128,7 +136,10 @@ class Amounts:
 
     def finish(self) -> tuple[Floats, Floats | None]:
         """Return the numbers, with NaN for what is unreadable, and each one's own unit in seconds, or 0 for none."""
-        parts = self._readings[self._decimal or self._mark()]
+        parts = self._readings[mark := self._decimal or self._mark()]
+        if self._example and not self._decimal:
+            number = self._example.replace("," if mark == "." else ".", "").replace(",", ".")
+            self.remark = f" {self._example!r} was read as {number}; see --decimal."
         units = None
         if any(part is not None for part in self._units):
             units = np.concatenate(

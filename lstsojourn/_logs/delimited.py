@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from .._core.errors import ModelError
@@ -89,9 +90,12 @@ class Delimited(Source):
             return None
         if table.num_rows != count:
             return None
-        return Batch(
-            [table[name].combine_chunks() for name in wanted], np.arange(line, line + count), self._text.share()
-        )
+        arrays, lines = [table[name].combine_chunks() for name in wanted], np.arange(line, line + count)
+        if (empty := np.flatnonzero(np.asarray(pc.binary_length(pc.utf8_trim_whitespace(arrays[0]))) == 0)).size:
+            texts, kept = content.split(b"\n"), np.ones(count, bool)
+            kept[empty] = [bool(texts[i].strip(b' \t"' + self.delimiter.encode())) for i in empty.tolist()]
+            arrays, lines = [array.filter(kept) for array in arrays], lines[kept]
+        return Batch(arrays, lines, self._text.share())
 
     def _records(self, lines: list[str]) -> Iterator[tuple[int, list[str] | None]]:
         """Yield each record's first line and cells. A quote that is never closed spoils its own line alone."""
@@ -124,8 +128,10 @@ class Delimited(Source):
         for offset, cells in self._records([text + "\n" for text in chunk.split("\n")[:-1]]):
             if cells is None:
                 self.rejects.add("a quote that is not closed", [line + offset])
+            elif not "".join(cells).strip(" \t\x1a"):
+                continue
             elif len(cells) == self._width or (len(cells) >= needed and not "".join(cells[needed:]).strip()):
                 rows.append((line + offset, [cells[i] for i in positions]))
-            elif "".join(cells).strip(" \t\x1a"):
+            else:
                 self.rejects.add(_WRONG_WIDTH, [line + offset])
         return batch_of(rows, len(positions), self._text.share())

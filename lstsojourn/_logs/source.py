@@ -44,6 +44,7 @@ class Source:
     #: What the numbers of the rows count.
     place = "line"
     guessed_encoding = False
+    remark = ""
 
     def __init__(self) -> None:
         self.rejects = Rejects()

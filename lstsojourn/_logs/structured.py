@@ -56,7 +56,7 @@ class JsonLines(Source):
     def __init__(self, text: Text, settings: Settings) -> None:
         super().__init__()
         self._text = text
-        sample = filter(None, map(_record, text.first.split("\n", _SAMPLE_ROWS)[:_SAMPLE_ROWS]))
+        sample = filter(None, map(_record, text.first.split("\n")))
         if not (names := list(dict.fromkeys(key for record in sample for key in _flattened(record)))):
             raise ModelError("it looks like JSON, but not like JSON Lines, which has one whole object on each line")
         self.columns = find_columns(names, settings)
@@ -103,10 +103,13 @@ class Workbook(Source):
         self._rows = sheets[name]
         if len(samples) > 1:
             self.place = f"sheet {name!r}, row"
+            self.remark = f" WARNING: only sheet {name!r} was read, of {', '.join(map(repr, samples))}."
 
     def batches(self) -> Iterator[Batch]:
         positions = self.columns.positions
-        rows = islice(enumerate(self._rows, 1), self._skipped, None)
+        rows = (
+            row for row in islice(enumerate(self._rows, 1), self._skipped, None) if "".join(map(str, row[1])).strip()
+        )
         yield batch_of(((line, [_as_text(row[i]) for i in positions]) for line, row in rows), len(positions), 1.0)
 
 
@@ -120,7 +123,8 @@ class Frame(Source):
         if hasattr(frame, "collect") and not hasattr(frame, "iloc"):
             frame = frame.collect()
         if hasattr(frame, "iloc") and (any(frame.index.names) or frame.index.dtype.kind == "M"):
-            frame = frame.reset_index(names=[name or "timestamp" for name in frame.index.names], allow_duplicates=True)
+            names = [name or "timestamp" for name in frame.index.names]
+            frame = frame.reset_index(names=names, drop=any(name in frame.columns for name in names))
         self._frame = frame
         self.columns = find_columns([str(name) for name in frame.columns], settings)
 
@@ -134,14 +138,9 @@ class Frame(Source):
             return pa.array(list(map(_as_text, series)))
 
     def batches(self) -> Iterator[Batch]:
-        arrays, count = (
-            [
-                pa.chunked_array(a) if isinstance(a, pa.ChunkedArray) else pa.chunked_array([a])
-                for a in map(self._array, self.columns.positions)
-            ],
-            len(self._frame),
-        )
+        arrays, count = list(map(self._array, self.columns.positions)), len(self._frame)
         for start in range(0, count, BATCH_ROWS):
-            parts = [array.slice(start, BATCH_ROWS).combine_chunks() for array in arrays]
+            parts = [array.slice(start, BATCH_ROWS) for array in arrays]
+            parts = [part.combine_chunks() if isinstance(part, pa.ChunkedArray) else part for part in parts]
             plain = [part.dictionary_decode() if pa.types.is_dictionary(part.type) else part for part in parts]
             yield Batch(plain, start + 1 + np.arange(len(plain[0])), start / count)

@@ -81,12 +81,6 @@ def _tightest(queue: PriorityQueue, slas: list[SLA], stretch: float = 1.0) -> SL
     return max(slas, key=lambda sla: violation(queue, sla, stretch))
 
 
-def _confirm(queue: PriorityQueue, sla: SLA) -> None:
-    """Compute the deciding probability in the open, so that an answer that rests on noise comes with a warning."""
-    if time := time_of(queue, sla):
-        time.isf(sla._allowed_share)
-
-
 def _infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str) -> InfeasibleError:
     sla = _tightest(queue, slas)
     time = time_of(queue, sla)
@@ -138,8 +132,7 @@ def max_load(queue: PriorityQueue, slas: SLA | Sequence[SLA], *, classes: Sequen
     if found.high == math.inf:
         return Factor._of(math.inf, None, None, found.low)
     binding = _tightest(with_load(queue, found.high * (1 + 1e-8), scaled), promises)
-    _confirm(loaded := with_load(queue, found.high, scaled), binding)
-    return Factor._of(found.high, binding, loaded, found.low)
+    return Factor._of(found.high, binding, with_load(queue, found.high, scaled), found.low)
 
 
 def min_speed(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> Factor:
@@ -169,8 +162,7 @@ def min_speed(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> Factor:
         return Factor._of(0.0, None, None, holds_to)
     beyond = found.high * (1 + 1e-8)
     binding = _tightest(rescaled(beyond), promises, 1 / beyond)
-    _confirm(faster := with_speed(1 / found.high), binding)
-    return Factor._of(1 / found.high, binding, faster, holds_to)
+    return Factor._of(1 / found.high, binding, with_speed(1 / found.high), holds_to)
 
 
 def min_servers(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> ServerCount:

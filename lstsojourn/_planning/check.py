@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core.errors import UnstableError
+from .._core.errors import UnstableError, warn_inaccurate
 from .._core.table import Table
 from .._distributions.distribution import Distribution
+from .._evaluation.promise import relative_goal
 from .._queues.queue import PriorityQueue, check_queue
 from .sla import SLA, check_slas
 
@@ -27,12 +28,25 @@ def time_of(queue: PriorityQueue, sla: SLA) -> Distribution | None:
 
 
 def violation(queue: PriorityQueue, sla: SLA, stretch: float = 1.0) -> float:
-    """Return log(share over the limit / share allowed), which is positive if the SLA is missed. It never warns."""
+    """Return log(share over the limit / share allowed), which is positive if the SLA is missed.
+
+    A search may pass through poor values in silence, so long as they cannot change that sign.
+    """
     if (time := time_of(queue, sla)) is None:
         return _FAR
+    limit, allowed = np.array([sla.within * stretch]), math.log(sla._allowed_share)
     with np.errstate(all="ignore"):
-        log_sf = time._route.evaluate("logsf", np.array([sla.within * stretch]), thorough=False)[0][0]
-    return _FAR if math.isnan(log_sf) else max(float(log_sf) - math.log(sla._allowed_share), -_FAR)
+        for thorough in (False, True):
+            (log_sf,), (error,) = time._route.evaluate("logsf", limit, thorough)
+            # With an infinite error, the value is the logarithm of a bound.
+            clear = abs(log_sf - allowed) > error or (error == math.inf and log_sf < allowed - 1)
+            if clear or error <= relative_goal(time._node.grade) * max(1, -allowed):
+                break
+        else:
+            warn_inaccurate(
+                f'the share of jobs that decides the SLA "{sla}"', np.nan_to_num(np.exp(log_sf), nan=1) * min(error, 1)
+            )
+    return _FAR if math.isnan(log_sf) else max(float(log_sf) - allowed, -_FAR)
 
 
 def is_met(queue: PriorityQueue, sla: SLA) -> bool:
@@ -83,14 +97,13 @@ def check(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> SLACheck:
     slas : SLA or sequence of SLA
     """
     check_queue(queue)
-    rows, notes = [], {}
+    rows = []
     for sla in (promises := check_slas(slas)):
         name = "all" if sla.job_class is None else queue.names[queue._index(sla.job_class)]
         reached, over = math.inf, 1.0
         if time := time_of(queue, sla):
             reached, over = float(time.isf(sla._allowed_share)), float(time.sf(sla.within))
-        else:
-            notes["Some class is unstable." if sla.job_class is None else f"Class {name} is unstable."] = True
         met = over <= sla._allowed_share * (1 + _ROUNDING)
         rows.append([name, sla._condition(6), reached, 1 - over, sla.within - reached, met])
-    return SLACheck(promises, rows, list(notes))
+    unstable = [f"Class {name} is unstable." for k, name in enumerate(queue.names) if not queue._is_stable(k)]
+    return SLACheck(promises, rows, unstable)

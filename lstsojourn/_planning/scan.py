@@ -55,7 +55,8 @@ def feasible_range(violation: Callable[[float], float], grid: Sequence[float], m
         return Range(0.0, _edge(cached, points[first_miss - 1], points[first_miss]))
     # A feasible stretch may be narrower than the grid, so each dip is followed to its bottom.
     for before, x, after in zip(grid, grid[1:], grid[2:], strict=False):
-        if 0 < at(x) < min(at(before), at(after)) - 1e-9:
+        near, far = sorted([at(before), at(after)])
+        if 0 < at(x) < min(near, 4 * (far - at(x))):  # a dip, and steep enough to reach 0
             points.append(minimize_scalar(at, bounds=(before, after), options={"xatol": 1e-9 * after}).x)
     points.sort()
     feasible = [i for i, x in enumerate(points) if at(x) <= 0]

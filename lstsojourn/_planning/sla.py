@@ -1,6 +1,7 @@
 """A service-level agreement."""
 
 import numbers
+import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
@@ -38,6 +39,9 @@ class SLA(Frozen):
     def __init__(self, job_class: int | str | None, percentile: Real, within: Real, *, time: str = "sojourn") -> None:
         if isinstance(job_class, bool) or not isinstance(job_class, str | numbers.Integral | None):
             raise ModelError(f"an SLA's class must be a name or a position, not {brief(job_class)}")
+        if 0.5 <= check_percentile(percentile, "an SLA's percentile") < 1:
+            note = f"percentiles are out of 100: this SLA is about the fastest {float(percentile):g}% of jobs"
+            warnings.warn(note, UserWarning, stacklevel=2)
         self._set(
             job_class=job_class,
             _percentile=check_percentile(percentile, "an SLA's percentile"),

@@ -31,7 +31,10 @@ def _landmarks(time: Any, kind: str) -> Floats:
     positive = 1 - time._node.at_zero
     if positive <= 0:
         return np.array([0.1, 0.5, 1.0])
-    return np.asarray(time._quantiles("sf", positive * np.array([0.95, 0.5, last]))[0])
+    early, middle, late = time._quantiles("sf", positive * np.array([0.95, 0.5, last]))[0]
+    return np.array(
+        [early, middle, min(late, 25 * middle) if kind == "pdf" else late]
+    )  # a long tail would hide the body
 
 
 def _atoms(time: Any, end: float) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._core.caching import cached_property
 from .._core.errors import AccuracyWarning, ModelError, one_of
 from .._core.frozen import Frozen
 from .._core.numbers import Array, Floats, Real, exact
@@ -21,9 +22,12 @@ if TYPE_CHECKING:
 
 _BATCHES = 20
 _SPLIT = 8
+_FEWEST_JOBS = 50
 # If eighths of a batch are correlated less than this, whole batches are nearly independent.
 _MOST_CORRELATION = 0.6
-_TOO_SHORT = "The run is too short for a reliable interval: too few jobs, or too few independent surges. Simulate more."
+_TOO_SHORT = (
+    "The run is too short for a reliable interval: too few jobs of some class, or too few surges. Simulate more."
+)
 
 
 class Jobs(NamedTuple):
@@ -57,7 +61,7 @@ def _half_width(values: Array, confidence: float) -> tuple[float, bool]:
     return float(stdtrit(_BATCHES - 1, (1 + confidence) / 2) * spread), bool(independent)
 
 
-def confidence_interval(times: Floats, level: float | None, confidence: float) -> tuple[Interval, bool]:
+def _confidence_interval(times: Floats, level: float | None, confidence: float) -> tuple[Interval, bool]:
     if level is None:
         mean, (half, reliable) = float(times.mean()), _half_width(times, confidence)
         return Interval(mean, max(mean - half, 0.0), mean + half), reliable
@@ -102,6 +106,30 @@ class Simulation(Frozen):
             raise ModelError(f"no job of class {c!r} arrived in this run: simulate more jobs, or raise its rate")
         return chosen
 
+    @cached_property
+    def _underseen(self) -> list[int]:
+        """The classes with too few jobs in the run, although they make much of the delay."""
+        queue, seen = self.queue, np.bincount(self._jobs.kinds, minlength=len(self.queue.classes))
+        for order in (2, 1):  # waits grow with the second moment; if that is infinite, the load must do
+            shares = np.array(
+                [c.arrival_rate * c.service.moment(order) if c.arrival_rate else 0 for c in queue.classes]
+            )
+            if np.isfinite(shares).all():
+                break
+        return list(np.flatnonzero((seen < _FEWEST_JOBS) & (shares > 0.02 * shares.sum())))
+
+    def _interval(
+        self, time: str, c: int | str | None, level: float | None, confidence: float = 0.95
+    ) -> tuple[Interval, bool]:
+        """Return an interval, and whether it can be relied on."""
+        queue = self.queue
+        interval, reliable = _confidence_interval(self._times(time, c), level, confidence)
+        own = max(queue._levels) if c is None else queue._levels[queue._index(c)]
+        delays = [
+            queue._levels[k] <= own or not queue._preemptible[k] or queue.vacation is not None for k in self._underseen
+        ]
+        return interval, reliable and not any(delays)
+
     def sojourn(self, c: int | str | None = None) -> Empirical:
         """Return the sojourn times seen in a class, or in all classes."""
         return Empirical(self._times("sojourn", c))
@@ -134,7 +162,7 @@ class Simulation(Frozen):
         if not 0 < exact(confidence, "confidence") < 1:
             raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence}")
         level = None if percentile is None else float(check_percentile(percentile) / 100)
-        interval, reliable = confidence_interval(self._times(time, c), level, float(confidence))
+        interval, reliable = self._interval(time, c, level, float(confidence))
         if not reliable:
             warnings.warn(AccuracyWarning(_TOO_SHORT, interval.high - interval.low), stacklevel=2)
         return interval
@@ -150,7 +178,7 @@ class Simulation(Frozen):
                 notes.append(f"Class {name} " + ("had no jobs." if self.queue._is_stable(k) else "is unstable."))
                 continue
             for column, level in zip(["mean", *levels.columns], [None, *levels.levels], strict=True):
-                interval, reliable = confidence_interval(times, level, 0.95)
+                interval, reliable = self._interval("sojourn", k + 1, level)
                 rows.append([name, times.size, column, *interval, reliable])
         if not all(row[-1] for row in rows):
             notes.append(_TOO_SHORT)

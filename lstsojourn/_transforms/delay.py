@@ -69,22 +69,27 @@ class Interruptions:
             return 0.0, 0.0
         return highest(lambda x: -self.s_of(0j - x).real, min(self.service.decay, 1000 * self._mu))
 
-    def ripples(self) -> list[Ripple]:
-        """Find for each narrow pulse the frequency, near one of its harmonics, that fades most slowly.
+    def _fading(self, frequencies: Array) -> Array:
+        """The work that arrives in time t has a spectrum of modulus exp(-t * fading)."""
+        s = 1j * frequencies
+        return np.asarray((s * self.service.transform(s).tail).real * self._rate)
 
-        The work that arrives in time t has a spectrum of modulus exp(-t rate (1 - Re B(i frequency))).
-        """
+    def ripples(self) -> list[Ripple]:
+        """Find for each narrow pulse the frequency, near one of its harmonics, that fades most slowly."""
         found = []
         for pulse in self.service.pulses:
             if pulse.narrow:
                 harmonics = np.arange(1, 7 if pulse.variance else 25)[:, None] + np.linspace(-0.3, 0.3, 31)
-                s = 2j * np.pi / pulse.mean * harmonics.ravel()
-                fading = (s * self.service.transform(s).tail).real * self._rate
+                frequencies = 2 * np.pi / pulse.mean * harmonics.ravel()
+                fading = self._fading(frequencies)
                 best = np.argmax(fading <= fading.min() + 1e-9 * self._rate)
                 if pulse.variance or fading[best] < 0.4 * fading.max():  # else there is no gap to speak of
+                    least = self._fading(
+                        frequencies[best] + 2 * np.pi / pulse.mean * np.linspace(-0.02, 0.02, 41)
+                    ).min()
                     # Ripples of a fixed time fade with the busy period's tail, by about spare**2 / 2 a job.
                     slowest = 1e-300 if pulse.variance else self._spare**2 / (4 * pulse.mean)
-                    found.append(Ripple(1.1 * s[best].imag, 1 / max(fading[best] / 1.5, slowest), 8192 * pulse.mean))
+                    found.append(Ripple(1.1 * frequencies[best], 1 / max(least / 1.5, slowest), 8192 * pulse.mean))
         return found
 
     def _first_slope(self, u: Any) -> Any:

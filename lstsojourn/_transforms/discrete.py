@@ -90,9 +90,18 @@ class Discrete(Node):
 
     @cached_property
     def pulses(self) -> frozenset[Pulse]:
-        return (
-            frozenset(Pulse(value, 0.0) for value in self.values[self._positive].tolist()) if self._few else frozenset()
-        )
+        """Each of a few values is a pulse. A large sample has one if it clusters at the multiples of some period."""
+        if self._few:
+            return frozenset(Pulse(value, 0.0) for value in self.values.tolist() if value)
+        step, cells = self.scale / 256, 2**16
+        histogram = np.bincount(np.rint(self.values / step % cells).astype(np.intp) % cells, self.masses, cells)
+        spectrum = np.fft.rfft(histogram).real[: cells // 10]
+        spectrum[: np.argmax(spectrum < 0.25)] = 0  # the fall from 1 at frequency 0 is no revival
+        first = int(np.argmax(spectrum >= 0.95 * spectrum.max()))
+        if not first or spectrum[first] < 0.4:
+            return frozenset()
+        period = step * cells / (first + int(np.argmax(spectrum[first : first + first // 4 + 1])))
+        return frozenset([Pulse(period, (period / 100) ** 2)])
 
     @cached_property
     def _levels(self) -> tuple[Floats, Floats]:

@@ -112,15 +112,14 @@ class Exponential(Node):
 class Gamma(Node):
     """The gamma law. With a small whole shape its transform is rational, and needs no logarithm."""
 
-    has_closed_form = True
-
     def __init__(self, ops: Arithmetic, shape: Any, mean: Any) -> None:
         super().__init__(ops)
         self.mean, self.shape = mean, shape
         self._shape, self._stage = ops.number(shape), Exponential(ops, mean / shape)
         self.decay = self._stage.rate
         self.noise = EPS * (4 + math.sqrt(shape))
-        self.formula_noise = EPS * (16 + 2 * min(float(shape), 1e4))
+        self.formula_noise = EPS * (16 + 2 * float(shape))
+        self.has_closed_form = bool(shape <= 10_000)  # beyond that, SciPy's functions lose digits in the tails
 
     def transform(self, s: Any) -> Values:
         if self.ops.symbolic:

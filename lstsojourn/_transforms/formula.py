@@ -165,16 +165,29 @@ class Formula(Node):
             excess[near] = horner(taylor[2:], s[near] / radius) / radius**2
             tail[near] = self.scale - s[near] * excess[near]
             body[near] = (1 - self.at_zero) - s[near] * tail[near]
-        if (lost := ~np.isfinite(body) & (s.real > 0) & (abs(s) * self.scale > 1e3)).any():  # a power overflowed
-            body[lost], tail[lost], excess[lost] = 0, (1 - self.at_zero) / s[lost], self.scale / s[lost]
+        for i in np.flatnonzero(abs(s) > self._trusted_up_to).tolist():
+            body.flat[i], tail.flat[i], excess.flat[i] = self._precisely(complex(s.flat[i]))
         return Values(body, tail, excess)
+
+    def _precisely(self, s: complex) -> tuple[complex, complex, complex]:
+        with precision(40 + 8 * max(0, int(math.log10(abs(s) * self.scale)))) as ops:
+            whole = evaluate(self.term, z := ops.real.mpc(s), _algebra(ops)) / ops.exact(self.total)
+            tail = (1 - whole) / z
+            return complex(whole - self.at_zero), complex(tail), complex((ops.exact(self.mean) - tail) / z)
+
+    @cached_property
+    def _trusted_up_to(self) -> float:
+        """The |s| beyond which the formula, as it is written, cancels or overflows in doubles."""
+        for s in (self._near_zero[0] * 2.0 ** np.append(np.arange(2, 40), np.arange(40, 300, 20))).tolist():
+            value = complex(self._value(np.array([s + 0j]))[0])
+            truth = self._precisely(s)[0] + self.at_zero
+            if not abs(value - truth) <= 1e-13 * max(abs(truth), 1e-30):
+                return float(s / 2)
+        return math.inf
 
     @cached_property
     def noise(self) -> float:
         """Measure the rounding against mpmath, since it depends on how the formula is written."""
-        radius = self._near_zero[0]
-        points = np.outer(radius * 1.01 * 2.0 ** np.arange(8), [1, 0.1 + 1j]).ravel()
-        with precision(60) as ops:
-            algebra, total = _algebra(ops), ops.exact(self.total)
-            truth = [complex((1 - evaluate(self.term, ops.real.mpc(s), algebra) / total) / s) for s in points.tolist()]
+        points = np.outer(self._near_zero[0] * 1.01 * 2.0 ** np.arange(8), [1, 0.1 + 1j]).ravel()
+        truth = [self._precisely(s)[1] for s in points.tolist()]
         return 8 * EPS + 3 * float(abs(self.transform(points).tail / truth - 1).max())

@@ -26,7 +26,6 @@ class Heavy(Node):
     grade = Grade.HEAVY
     noise = 12 * EPS
     bias = 1e-30
-    formula_noise = 64 * EPS
     has_closed_form = True
     continues = False
 
@@ -34,6 +33,9 @@ class Heavy(Node):
         super().__init__(ops)
         self.unit, self.shape = unit, shape
         self._unit, self._shape = ops.number(unit), ops.number(shape)
+        self.formula_noise = EPS * (
+            64 + min(1e4, 4 * max(float(shape), 1 / float(shape)))
+        )  # a narrow law magnifies rounding
 
     def _density_of_log(self, y: Any) -> Any:
         """Return the density of Y, for complex y."""

@@ -72,6 +72,8 @@ class Node:
     has_closed_form = False
     #: The relative error of `closed_form` near the mean.
     formula_noise = 4 * EPS
+    #: Its absolute error in a probability.
+    formula_floor = 0.0
 
     def __init__(self, ops: Arithmetic, *children: "Node") -> None:
         self.ops, self.children = ops, children
@@ -145,6 +147,10 @@ class Node:
     def has_atoms(self) -> bool:
         """Whether there are atoms other than at zero."""
         return any(child.has_atoms for child in self.children)
+
+    @cached_property
+    def doubles_only(self) -> bool:
+        return any(child.doubles_only for child in self.children)
 
     @cached_property
     def continues(self) -> bool:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import laguerre, legendre
 
 from .._core.arithmetic import DOUBLES, horner
 from .._core.caching import cached_property
@@ -21,6 +21,7 @@ from .series import Series
 _DEGREE = 15
 _MOST_PANELS = 1500
 _NODES, _WEIGHTS = legendre.leggauss(32)
+_LAGUERRE, _LAGUERRE_WEIGHTS = laguerre.laggauss(30)
 _VANDERMONDE = legendre.legvander(_NODES, _DEGREE)
 _FIT = np.linalg.pinv(_VANDERMONDE)
 _TAYLOR = np.array([_WEIGHTS * (-_NODES) ** k / math.factorial(k) for k in range(25)])
@@ -56,8 +57,10 @@ class Panels(Node):
 
     decay = 0.0
     noise = 32 * EPS
+    bias = 1e-12
     formula_noise = 1e-13
-    has_closed_form = True
+    formula_floor = EPS
+    has_closed_form = doubles_only = True
     continues = False
 
     def __init__(self, frozen: Any, factor: float) -> None:
@@ -66,20 +69,26 @@ class Panels(Node):
         low, high = (factor * float(end) for end in frozen.support())
         self.support = low, high
         self._typical = factor * float(frozen.median()) - low
+        self.moment_limit = self._tail_index()
         marks = low + self._typical * 2.0 ** np.arange(-2, 200)
         self._marks = marks[marks < high]
-        # SciPy's own sf often ends in rounding noise, so the ladder stops where it no longer matters or falls.
         for count, mark in enumerate(self._marks if high == math.inf else (), 1):
             if not self._sf(mark) * mark > 1e-18 * self._typical:
                 self._marks = self._marks[:count]
                 break
-        self.moment_limit = self._tail_index()
         if self.moment_limit <= 1:
             self.mean, self.scale = math.inf, self._typical
 
     def _sf(self, t: Any) -> Any:
+        """SciPy's sf is often 1 - cdf. A power tail matters far below that rounding, so there the density is integrated."""
+        x = np.atleast_1d(t / self._factor)
         with np.errstate(all="ignore"):
-            return np.nan_to_num(self._frozen.sf(t / self._factor))
+            sf = np.nan_to_num(self._frozen.sf(x))
+            if self.moment_limit < math.inf and (far := sf < 1e-5).any():
+                y = _LAGUERRE / self.moment_limit
+                terms = np.exp(self._frozen.logpdf(np.multiply.outer(x[far], np.exp(y))) + y + _LAGUERRE)
+                sf[far] = x[far] / self.moment_limit * (np.nan_to_num(terms) @ _LAGUERRE_WEIGHTS)
+        return sf.reshape(np.shape(t))
 
     def _tail_index(self) -> float:
         """Return a for a tail like t**-a, seen as a steady slope of the density on logarithmic axes."""
@@ -100,7 +109,11 @@ class Panels(Node):
             if len(done) + left.size > _MOST_PANELS:
                 raise ModelError("this SciPy distribution's sf is too rough to integrate; use Empirical(frozen.rvs(n))")
             series = self._sf(((right + left) / 2)[:, None] + np.multiply.outer((right - left) / 2, _NODES)) @ _FIT.T
-            fits = (abs(series[:, -3:]).max(axis=1) < 4e-15) | (right - left < 1e-11 * right + 1e-18 * self._typical)
+            # Very many panels at once are chasing the noise in SciPy's own values.
+            rounding = min(1e-12, 4e-15 * max(1, left.size / 50) ** 4) + 16 * EPS * abs(series[:, 1]) * right / (
+                right - left
+            )  # of the values, and of the places
+            fits = (abs(series[:, -3:]).max(axis=1) < rounding) | (right - left < 1e-11 * right + 1e-18 * self._typical)
             done += zip(left[fits].tolist(), right[fits].tolist(), series[fits], strict=True)
             middle = (left + right)[~fits] / 2
             left, right = np.concatenate([left[~fits], middle]), np.concatenate([middle, right[~fits]])
@@ -111,31 +124,37 @@ class Panels(Node):
         smooth = self.support == (0, math.inf) and all(right - left > 1e-3 * right for left, right, _ in self._panels)
         return Grade.HEAVY if smooth else Grade.KINKED
 
+    def _integral(self, k: int) -> float:
+        """Return the part of E[X**k] that the panels hold."""
+        places = ((b - a, a + (b - a) * (_NODES + 1) / 2, c) for a, b, c in self._panels)
+        return k * math.fsum(w / 2 * (_WEIGHTS * x ** (k - 1)) @ (_VANDERMONDE @ c) for w, x, c in places)
+
     @cached_property
-    def bias(self) -> float:
-        """The share of the mean that may lie where SciPy's sf has run out of digits."""
-        lost = 1e-16 * self._marks[-1] / self.scale if self._marks.size else 0.0
-        if self.moment_limit < math.inf:
-            lost = abs(self._factor * float(self._frozen.mean()) / self.scale - 1) if self.moment_limit > 1 else 0.0
-        return max(1e-14, lost if self.moment_limit < math.inf else min(lost, 1e-13))
+    def _mean_beyond(self) -> float:
+        """The part of the mean past the last panel. Only a power tail near t**-1 has any."""
+        last = self._marks[-1] if 1 < self.moment_limit < math.inf else 0.0
+        if not last or last * self._sf(last) < 1e-17 * self._typical:
+            return 0.0
+        return self._factor * float(self._frozen.mean()) - self._integral(1)
 
     def transform(self, s: Array) -> Values:
         flat = s.ravel()
-        totals = sum(np.array(_panel_transform(flat, *panel)) for panel in self._panels)
+        totals: Any = sum(np.array(_panel_transform(flat, *panel)) for panel in self._panels)
+        if self._mean_beyond:
+            totals[1] += np.where(
+                abs(flat) * self._marks[-1] > 100, self._mean_beyond / flat, np.where(flat == 0, 0, np.nan)
+            )
         tail, excess = np.where(flat.real >= 0, totals, np.nan).reshape(2, *s.shape)
         return Values(1 - s * tail, tail, excess)
 
     def series(self, order: int) -> Series:
-        """Integrate the panels, unless the tail is a power, whose moments lie partly beyond them."""
-        terms = [Fraction(1)]
-        for k in range(1, order + 1):
-            if k > 1 and self.moment_limit < math.inf:
-                moment = self._frozen.moment(k) * self._factor**k
-            else:
-                places = ((b - a, a + (b - a) * (_NODES + 1) / 2, c) for a, b, c in self._panels)
-                moment = k * math.fsum(w / 2 * (_WEIGHTS * x ** (k - 1)) @ (_VANDERMONDE @ c) for w, x, c in places)
-            terms.append(Fraction(float(moment)) / math.factorial(k))
-        return Series(terms)
+        """Integrate the panels. The higher moments of a power tail lie partly beyond them, so SciPy gives those."""
+        moments = [1.0, self._integral(1) + self._mean_beyond]
+        for k in range(2, order + 1):
+            moments.append(
+                self._frozen.moment(k) * self._factor**k if self.moment_limit < math.inf else self._integral(k)
+            )
+        return Series([Fraction(float(moment)) / math.factorial(k) for k, moment in enumerate(moments)])
 
     def edges(self, reach: Reach) -> Edges:
         low, high = self.support
@@ -152,6 +171,8 @@ class Panels(Node):
         return union(found)
 
     def closed_form(self, kind: str, t: Floats) -> Floats:
+        if kind == "sf":
+            return np.asarray(self._sf(t))
         return np.asarray(getattr(self._frozen, kind)(t / self._factor) / (self._factor if kind == "pdf" else 1))
 
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:

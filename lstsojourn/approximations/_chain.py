@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.errors import ModelError
+from .._core.errors import ModelError, warn_inaccurate
 from .._core.numbers import EPS, Floats
 from .._distributions.counts import CountDistribution, from_factorial_moments
 
@@ -28,6 +28,7 @@ class MatrixGeometric(CountDistribution):
 
     R: Floats
     x0: Floats
+    _rounding: float
 
     def __init__(
         self, rate: float, service: tuple[Floats, Floats], breakdowns: float, repair: tuple[Floats, Floats], label: str
@@ -45,7 +46,9 @@ class MatrixGeometric(CountDistribution):
         # Watched only while it is empty, the system takes each arrival straight back to a working machine.
         down = np.linalg.solve((rate * np.eye(len(repair_start)) - repair_generator).T, breakdowns * repair_start)
         x0 = np.kron(start, np.append(1, down))
-        x0 /= x0 @ np.linalg.solve(np.eye(states) - R, np.ones(states))
+        x0 /= x0 @ (sums := np.linalg.solve(np.eye(states) - R, np.ones(states)))
+        # The longer the queue can get, the more the rounding of R weighs in its sums.
+        self._set(_rounding=4 * EPS * float(sums.max()))
         R.flags.writeable = x0.flags.writeable = False
         self._set(R=R, x0=x0, _label=label, _is_zero=not rate)
 
@@ -67,7 +70,7 @@ class MatrixGeometric(CountDistribution):
             rows[odd] = rows[odd] @ power
             strides, power = strides // 2, power @ power
         value = (rows @ np.transpose(columns))[which, (n % _STRIDE).astype(int)].clip(0, 1)
-        return value, 4 * EPS * (n + len(self.R)) * value
+        return value, (4 * EPS * (n + len(self.R)) + self._rounding) * value
 
     def _raw_moments(self, order: int) -> list[Any]:
         column = np.linalg.solve(np.eye(len(self.R)) - self.R, np.ones(len(self.R)))
@@ -75,4 +78,6 @@ class MatrixGeometric(CountDistribution):
         for k in range(1, order + 1):
             column = self._geometric_sum(column)
             factorial.append(math.factorial(k) * float(self.x0 @ column))
+        if self._rounding > 1e-8:
+            warn_inaccurate(f"a moment of {self._label}", self._rounding * order * factorial[-1], "The chain is stiff.")
         return from_factorial_moments(factorial)
