@@ -113,6 +113,17 @@ def test_late_ripples_are_not_missed(above, own):
         assert time.pdf(t) == pytest.approx(density, rel=1e-6 if above.var() else 1e-3)
 
 
+def test_a_long_sharp_job_shows_the_ripples_of_its_interruptions():
+    own = ls.Erlang(10**6, mean=300)
+    time = ls.PriorityQueue([ls.JobClass(0.4, ls.Deterministic(1)), ls.JobClass(0, own)]).completion(2)
+    n, x = np.arange(20, 400)[:, None], np.linspace(297, 303, 601)
+    weights = x / (x + n) * stats.poisson.pmf(n, 0.4 * (x + n)) * stats.gamma.pdf(x, 10**6, scale=3e-4)
+    masses = integrate.cumulative_simpson(weights, x=x, initial=0)
+    for t in (500.25, 500.75):
+        exact = sum(np.interp(t - k, x, row) for k, row in zip(n[:, 0], masses, strict=True))
+        assert time.cdf(t) == pytest.approx(exact, abs=1e-8)
+
+
 def test_a_tail_that_is_flat_before_it_falls():
     # The wait is that of M/M/1, plus for one job in 15 a uniform part of the long job.
     web, backup = ls.JobClass(50, ls.Exponential(mean=0.01)), ls.JobClass(1 / 3600, ls.Deterministic(120))

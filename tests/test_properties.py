@@ -96,3 +96,16 @@ def test_the_start_of_the_support_is_the_limit_from_the_right(queue, name):
 def test_a_cusp_at_zero():
     time = ls.PriorityQueue([ls.JobClass(0.5, ls.Gamma(0.25, mean=1))]).sojourn()
     assert (time.cdf(0), time.pdf(0)) == (0, np.inf)
+
+
+@pytest.mark.parametrize("back", [0.5, 1.37, 1.9])
+def test_a_busy_period_of_a_cyclic_phase_type_law(back):
+    law = ls.PhaseType([0.5, 0.5, 0], [[-3, 3, 0], [0, -4, 4], [back, 0, -2]]) * 0.000252
+    busy = ls.PriorityQueue([ls.JobClass(0.999 / law.mean(), law)]).busy_period()
+    t = float(f"{busy.isf(1e-30):.3g}")
+    assert busy.sf(t) == pytest.approx(float(busy.using(dps=12).sf(t)), rel=1e-7, abs=0)
+
+
+def test_many_digits_close_to_a_branch_point():
+    busy = ls.PriorityQueue([ls.JobClass(0.116434, ls.Erlang(200, mean=8.58))]).busy_period()
+    assert float(busy.using(dps=16).sf(9e9)) == pytest.approx(busy.sf(9e9), rel=1e-7, abs=0)

@@ -15,6 +15,7 @@ from .._planning.order import best_order
 from .._planning.sweep import sweep
 from .._queues.queue import PriorityQueue
 from .._queues.summary import headline
+from .._queues.systems import is_solvable
 from .command import Command, Options, option
 from .models import add_model, add_percentiles, job_classes, numbers, percentiles, read_model, require_slas
 from .output import add_formats, emit, print_json, say
@@ -80,7 +81,7 @@ def _asked(model: Model, options: Options) -> list[str]:
     if options.costs is not None and not model.slas:
         return ["order"]
     queue = model.queue
-    several = queue._replace(servers=2)._is_solvable()
+    several = is_solvable(queue._replace(servers=2))
     ordered = len(queue.classes) > 1 and queue.discipline != "fcfs" and all(s.job_class is not None for s in model.slas)
     return ["load", "speed", *["servers"] * several, *["order"] * ordered]
 

@@ -26,6 +26,7 @@ _MOST_TERMS = 2**15
 _LAST_PLAIN_WINDOW = 4  # windows end at scale * 2**index
 _BATCH = 4096
 _MOST_IN_MPMATH = 200
+_MOST_RADIANS = 3000
 
 
 class Scaled(NamedTuple):
@@ -219,6 +220,8 @@ class Inverted(Route):
 
         found = Scaled(np.zeros(t.size), np.full(t.size, np.inf), np.zeros(t.size))
         for i in np.flatnonzero(t >= (self.node.scale if kind == "pdf" else 0))[:_MOST_IN_MPMATH]:
+            if self.node.bandwidth(t[i], NATS) * t[i] > _MOST_RADIANS:  # it would take minutes; better to warn
+                continue
             value, error = invert_tree(self._recipe, self.node, kind, t[i], "euler", 12)
             with precision(25) as ops:
                 if value > 0:

@@ -55,6 +55,9 @@ def misses(node: Node, kind: str, t: Floats, value: Floats, error: Floats) -> np
         doubtful = np.flatnonzero(missed & (error <= _NEAR_KINK))
         if doubtful.size:
             times = t[doubtful]
-            for kinks, _ in node.edges(reach_of(node, 1.001 * times.max())).combs.values():
+            edges = node.edges(reach_of(node, 1.001 * times.max()))
+            if edges.lost > ATOMS:  # there are too many to list, so every time has one nearby
+                missed[doubtful[error[doubtful] < 100 * edges.lost]] = False
+            for kinks, _ in edges.combs.values():
                 missed[doubtful[np.searchsorted(kinks, 0.999 * times) < np.searchsorted(kinks, 1.001 * times)]] = False
     return np.asarray(missed)

@@ -8,6 +8,7 @@ from .._core.numbers import Floats
 from .._core.progress import progress as show_progress
 from .._queues.queue import PriorityQueue
 from .._queues.summary import Percentiles
+from .._queues.systems import is_solvable
 from .._simulation.events import serve
 from .._simulation.result import Jobs
 from .._simulation.run import simulate
@@ -78,7 +79,7 @@ def compare(queue: PriorityQueue, jobs: Jobs | None, levels: Percentiles, progre
     """Return the rows of every class, then of all together. Where no formula applies, a long simulation predicts."""
     count = len(queue.classes)
     simulated = (
-        None if queue._is_solvable() or queue.load >= 1 else simulate(queue, 10**6, seed=0, progress=progress)._jobs
+        None if is_solvable(queue) or queue.load >= 1 else simulate(queue, 10**6, seed=0, progress=progress)._jobs
     )
     rows = []
     with show_progress("predicting", progress) as report:
@@ -87,7 +88,7 @@ def compare(queue: PriorityQueue, jobs: Jobs | None, levels: Percentiles, progre
             wanted = [None, *levels.levels.tolist()]
             if simulated:
                 predicted = [_statistic(sojourns(simulated, k), level) for level in wanted]
-            elif queue._is_solvable() and (queue.load < 1 - 1e-13 if k is None else queue._is_stable(k)):
+            elif is_solvable(queue) and (queue.load < 1 - 1e-13 if k is None else queue._is_stable(k)):
                 time = queue.sojourn(None if k is None else k + 1)
                 predicted = [time.mean(), *levels.of(time)]
             else:

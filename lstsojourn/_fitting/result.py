@@ -9,6 +9,7 @@ from .._core.errors import ModelError
 from .._core.frozen import Frozen
 from .._core.table import Table, printable
 from .._io.model import Model
+from .._queues.systems import is_solvable
 from .._simulation.result import Jobs
 from .replay import sojourns
 from .verdict import Verdict
@@ -77,7 +78,7 @@ class Fit(Frozen):
         queue = self.model.queue
         busiest = sorted(sorted(range(len(queue.classes)), key=lambda k: -queue.classes[k].arrival_rate)[:7])
         chosen = busiest if classes is None else [queue._index(c) for c in queue._chosen(classes)]
-        exact = queue._is_solvable() and all(map(queue._is_stable, chosen))
+        exact = is_solvable(queue) and all(map(queue._is_stable, chosen))
         curves = [queue.sojourn(k + 1) for k in chosen] if exact else []
         samples = [sojourns(self._replayed, k) for k in chosen]
         return plot_samples(samples, curves, [queue.names[k] for k in chosen], kind, ax, "sojourn", "s", "replayed")

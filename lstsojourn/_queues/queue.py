@@ -16,14 +16,14 @@ from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution
 from .._distributions.law import Law, check_law
 from .._distributions.smooth import MOST_SHAPE, Exponential
-from .._transforms import elementary
 from .._transforms.combine import mix
 from .._transforms.node import Node
 from .arrivals import Arrivals
 from .job_class import JobClass
 from .several_servers import SeveralServers
-from .single_server import FULL, SingleServer, Stream
+from .single_server import FULL, SingleServer
 from .summary import describe, summarise
+from .systems import has_one_rate, make_system
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -169,33 +169,12 @@ class PriorityQueue(Frozen):
                 "below 1. Lower the arrival rates or shorten the service; classes above it may still be stable"
             )
 
-    def _make_system(self, ops: Arithmetic) -> SingleServer | SeveralServers:
-        if not self._is_solvable():
-            raise ModelError(
-                f"with {self.servers:,} servers, exact answers need one exponential service rate for all classes, no "
-                "vacations, and all classes preemptible or none. Use simulate, which takes any such model"
-            )
-        # Equal laws share one node, so that mixtures of them collapse.
-        nodes: dict[int, Node] = {}
-        shared: dict[Any, Node] = {}
-        for member in self.classes:
-            if id(law := member.service) not in nodes:
-                key = law._node.mean if isinstance(law._node, elementary.Exponential) else law
-                nodes[id(law)] = shared.get(key) or shared.setdefault(key, law._recipe(ops))
-        streams = [
-            Stream(ops.exact(member._rate), nodes[id(member.service)], level, preemptible)
-            for member, level, preemptible in zip(self.classes, self._levels, self._preemptible, strict=True)
-        ]
-        if self.servers > 1:
-            return SeveralServers(streams, self.servers)
-        return SingleServer(streams, None if self.vacation is None else self.vacation._recipe(ops))
-
     @cached_property
     def _system(self) -> SingleServer | SeveralServers:
-        return self._make_system(DOUBLES)
+        return make_system(self, DOUBLES)
 
     def _tree(self, time: str, k: int | None, arguments: tuple[int, ...], ops: Arithmetic) -> Node:
-        system = self._system if ops is DOUBLES else self._make_system(ops)
+        system = self._system if ops is DOUBLES else make_system(self, ops)
         build = getattr(system, time)
         if k is not None:
             return build(k, *arguments)
@@ -243,15 +222,11 @@ class PriorityQueue(Frozen):
         count = whole(ahead, "ahead", 0, MOST_SHAPE)
         if c is None and len(self.classes) > 1:
             raise ModelError("ahead needs a class: call sojourn(c, ahead=n)")
-        if self.vacation is not None or not self._has_one_rate():
+        if self.vacation is not None or not has_one_rate(self):
             raise ModelError("ahead needs one exponential service rate for all classes, and no vacations")
         k = 0 if c is None else self._index(c)
         self._require_stable(k)
         return self._distribution("sojourn", k, f"{self._title(k)}, {count} ahead", count)
-
-    def _has_one_rate(self) -> bool:
-        nodes = [member.service._node for member in self.classes]
-        return all(isinstance(n, elementary.Exponential) and abs(n.scale / nodes[0].scale - 1) < 1e-14 for n in nodes)
 
     def waiting(self, c: int | str | None = None) -> Distribution:
         """Return the distribution of the time from arrival until service first starts."""
@@ -339,11 +314,6 @@ class PriorityQueue(Frozen):
         if classes is None:
             return [k + 1 for k in range(len(self.classes)) if self._is_stable(k)] or [1]
         return [classes] if isinstance(classes, str | numbers.Integral) else listed(classes, "classes")
-
-    def _is_solvable(self) -> bool:
-        """Return whether the queue has exact answers."""
-        plain = self.vacation is None and len(set(self._preemptible)) == 1
-        return self.servers == 1 or (plain and self._has_one_rate())
 
     def _fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("classes", "discipline", "vacation", "servers")}

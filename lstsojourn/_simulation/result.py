@@ -16,6 +16,7 @@ from .._core.table import Table
 from .._distributions.discrete import Empirical
 from .._queues.queue import PriorityQueue
 from .._queues.summary import Percentiles
+from .._queues.systems import is_solvable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -205,7 +206,7 @@ class Simulation(Frozen):
         seen = [k + 1 for k in np.unique(self._jobs.kinds).tolist() if queue._is_stable(k)]
         chosen = queue._chosen(seen if classes is None else classes)
         samples = [self._times(time, c) for c in chosen]
-        curves = [queue._time(time, c) for c in chosen] if queue._is_solvable() else []
+        curves = [queue._time(time, c) for c in chosen] if is_solvable(queue) else []
         titles = [queue._title(queue._index(c)) for c in chosen]
         return plot_samples(samples, curves, titles, kind, ax, time, unit, "simulated")
 

@@ -87,14 +87,8 @@ class Interruptions:
                     least = self._fading(
                         frequencies[best] + 2 * np.pi / pulse.mean * np.linspace(-0.02, 0.02, 41)
                     ).min()
-                    # Ripples of a fixed time fade with the busy period's tail, by about spare**2 / 2 a job.
-                    slowest = 1e-300 if pulse.variance else self._spare**2 / (4 * pulse.mean)
-                    found.append(Ripple(1.1 * frequencies[best], 1 / max(least / 1.5, slowest), 8192 * pulse.mean))
+                    found.append(Ripple(1.1 * frequencies[best], 1.5 / max(least, 1e-300), 8192 * pulse.mean))
         return found
-
-    def _first_slope(self, u: Any) -> Any:
-        inverse = 1 / (u + self._mu)
-        return 1 - inverse * inverse * (self._rate * self._mu)
 
     def _solve(self, s: Array, u: Array) -> Array:
         """Use the secant method, from the solution for exponential service.
@@ -108,7 +102,7 @@ class Interruptions:
             wall[wall < 0] = np.where(wall[wall < 0] >= -s_limit, -u_limit, -np.inf)
         u = np.where(u.real >= wall, u, s + self._rate)
         result, active = np.full(s.shape, np.nan + 0j), np.arange(s.size)
-        miss, slope = self.s_of(u) - s, self._first_slope(u)
+        miss, slope = self.s_of(u) - s, 1 - (self._rate * self._mu) * (1 / (u + self._mu)) ** 2
         rounding, last = 2 * self.service.noise, np.zeros(s.size)
         for count in range(_MOST_STEPS):
             step = miss / slope
@@ -158,18 +152,22 @@ class Interruptions:
     def _solve_one(self, s: Any, u: Any) -> Any:
         """Do as `_solve` does, for one mpmath number. Re u(s) is never below u(Re s)."""
         context = self.ops.real
-        wall = s.real if s.real >= 0 else self._wall(s.real) * (1 + 1e-4)
-        if not u.real >= wall:
-            u = context.mpc(wall / (1 + 1e-4), u.imag)
-        miss, slope = self.s_of(u) - s, self._first_slope(u)
+        wall = s.real if s.real >= 0 else self._wall(s.real)
+        if s.real < 0 and context.isfinite(wall):  # near the branch point, the usual start may lie on another sheet
+            u = context.mpc(max(wall, u.real) if s.imag else wall, context.sign(s.imag) * abs(u.imag))
+        miss = self.s_of(u) - s
+        nudge = 1e-6 * min(abs(u), self._mu)
+        slope = (self.s_of(u + nudge) - s - miss) / nudge
         for count in range(_MOST_STEPS):
             if abs(miss) <= 64 * self.ops.eps * (abs(s) + abs(u)) or not slope:
                 return u
             if not context.isfinite(miss):
                 break
             new = u - miss / slope
-            if new.real < wall or (count > 12 and count % 8 < 3 and abs(new - u) > 1e-3 * self._rate):
+            if count > 12 and count % 8 < 3 and abs(new - u) > 1e-3 * self._rate:
                 new = u - miss
+            elif new.real < wall - 1e-4 * abs(wall):
+                new = u - miss if s.real >= 0 else context.mpc((wall + u.real) / 2, new.imag)
             new_miss = self.s_of(new) - s
             u, miss, slope = new, new_miss, (new_miss - miss) / (new - u) if new != u else 0
         return context.nan
@@ -234,10 +232,16 @@ class Delay(Node):
 
     @cached_property
     def ripples(self) -> list[Ripple]:
-        spare = float(self.interruptions.spare)
-        return [
-            Ripple(f, life / spare, horizon / spare) for f, life, horizon in self.work.ripples
-        ] + self.interruptions.ripples()
+        spare, service = float(self.interruptions.spare), self.interruptions.service
+        found = [Ripple(frequency, life / spare, horizon / spare) for frequency, life, horizon in self.work.ripples]
+        for ripple in self.interruptions.ripples():
+            # Behind smooth work, a ripple needs one long busy period of pulses, which fades by spare**2 / 2 a job.
+            fading = spare**2 / (4 * max(pulse.mean for pulse in service.pulses if pulse.narrow)) - self.decay
+            found.append(ripple._replace(lifetime=min(ripple.lifetime, 1 / max(fading, 1e-300))))
+            # Work that is itself sharper than the ripple shows it for as long as that work lasts.
+            sharp = [pulse.mean for pulse in self.work.pulses if pulse.variance * ripple.frequency**2 < 100]
+            found.append(ripple._replace(horizon=min(ripple.horizon, 8 * max(sharp, default=0) / spare)))
+        return found
 
 
 def delay(work: Node, interruptions: Interruptions | None) -> Node:

@@ -12,7 +12,7 @@ _STEPS = np.linspace(0, 1, 129)
 
 def last_before(passed: Callable[[Floats], Floats], limit: float, rounds: int = 5) -> float:
     """Return a point just short of the x in (0, limit] at which `passed` stops being negative."""
-    grid = np.concatenate([[0], limit * _OCTAVES])
+    grid = np.concatenate([[0], limit * (1 - 1e-14) * _OCTAVES])
     for _ in range(rounds + 1):
         beyond = ~(passed(grid[1:]) < 0)
         last = int(np.argmax(beyond)) if beyond.any() else len(grid) - 2
@@ -23,7 +23,7 @@ def last_before(passed: Callable[[Floats], Floats], limit: float, rounds: int = 
 
 def highest(function: Callable[[Floats], Floats], limit: float, rounds: int = 5) -> tuple[float, float]:
     """Return a point just short of the peak of a concave function on (0, limit], and the value there."""
-    grid = limit * _OCTAVES
+    grid = limit * (1 - 1e-9) * _OCTAVES  # the limit may be a pole, at which rounding gives either sign
     for _ in range(rounds + 1):
         values = function(grid)
         peak = int(np.argmax(np.where(np.isfinite(values), values, -np.inf)))
