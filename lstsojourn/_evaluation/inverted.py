@@ -190,7 +190,7 @@ class Inverted(Route):
         windows: dict[int, Window] = {}
         for (terms, late), same in groups.items():
             count = max(1, 2**15 // terms)
-            for rows in (same[i : i + count] for i in range(0, len(same), count)):
+            for rows in (np.array(same[i : i + count]) for i in range(0, len(same), count)):
                 # Some leaves give the far end of the spectrum to an absolute error only, and more terms cannot help.
                 tilted = tilts[rows].any()
                 solved = fourier.solve_windows(
@@ -203,7 +203,7 @@ class Inverted(Route):
                     noise=node.noise,
                     good_enough=0.0 if kind == "sf" or tilted else 1e-13 / ends[rows].max() ** (kind == "pdf"),
                 )
-                windows.update(zip(rows, solved, strict=True))
+                windows.update(zip(rows.tolist(), solved, strict=True))
         return [windows[i] for i in range(len(ends))]
 
     def _at_saddles(self, kind: str, t: Floats) -> Scaled:

@@ -161,8 +161,9 @@ def solve_windows(
         truncation = _SAFETY * _envelope(abs(sums[1]), block_growth.size)
         unfinished = (truncation.max(axis=1) > np.maximum(floor[:, -1] / 2, good_enough)) & (terms < most_terms)
         errors = truncation + floor
-        for i in np.flatnonzero(~unfinished):
-            windows[rows[i]] = Window(ends[rows[i]], tilts[rows[i]], sums[0, i], errors[i])
+        for row, more, values, error in zip(rows.tolist(), unfinished.tolist(), sums[0], errors, strict=True):
+            if not more:
+                windows[row] = Window(ends.item(row), tilts.item(row), values.copy(), error)
         if not unfinished.any():
             return [windows[row] for row in range(len(ends))]
         rows, half, line, aliasing = rows[unfinished], half[unfinished], line[unfinished], aliasing[unfinished]

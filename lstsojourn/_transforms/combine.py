@@ -110,6 +110,9 @@ class Mixture(Node):
                 total = terms if total is None else [a + b for a, b in zip(total, terms, strict=False)]
         return Values(*total) if total else self.children[0].transform(s)
 
+    def excess(self, s: Any) -> Any:
+        return reduce(operator.add, (part.excess(s) * share for share, part in self.shares))
+
     def series(self, order: int) -> Series:
         terms = [part.series(order) * weight for weight, part in zip(self.weights, self.children, strict=True)]
         return sum(terms[1:], terms[0])

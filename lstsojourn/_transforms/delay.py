@@ -35,7 +35,7 @@ class Interruptions:
 
     def s_of(self, u: Any) -> Any:
         """Invert u(s). This form does not cancel near load 1."""
-        return u * (u * self.service.transform(u).excess * self._rate + self._spare)
+        return u * (u * self.service.excess(u) * self._rate + self._spare)
 
     def stretch(self, s: Any) -> Any:
         """Return u(s) / s."""
@@ -56,7 +56,7 @@ class Interruptions:
             )
         if self.ops.vectorised:
             u = self._solve(s.ravel(), (s * exponential).ravel()).reshape(s.shape)
-            return np.where(s == 0, exponential, u / s)
+            return u / s if s.all() else np.where(s == 0, exponential, u / s)
         return self._solve_one(s, s * exponential) / s if s else exponential
 
     @cached_property
@@ -109,7 +109,7 @@ class Interruptions:
             size, residual, length = abs(step), abs(miss), abs(u)
             settled = residual <= rounding * (abs(s) + self._spare * length)
             # Convergence is faster than linear, so the error after this step is below size**2 / last.
-            converged = (size * size <= 1e-16 * last * length) & (size < 1e-6 * length)
+            converged = (size * size <= rounding / 4 * last * length) & (size < 1e-6 * length)
             new = u - step
             done = settled | converged
             if done.any():

@@ -81,6 +81,10 @@ class Node:
     def transform(self, s: Any) -> Values:
         raise NotImplementedError
 
+    def excess(self, s: Any) -> Any:
+        """Return `transform(s).excess`, which is all that the search for u(s) needs."""
+        return self.transform(s).excess
+
     def series(self, order: int) -> Series:
         """Return E[X**k] / k! for k up to `order`, which is at least 1 and below `moment_limit`."""
         raise NotImplementedError

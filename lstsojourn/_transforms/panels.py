@@ -80,7 +80,7 @@ class Panels(Node):
             self.mean, self.scale = math.inf, self._typical
 
     def _sf(self, t: Any) -> Any:
-        """SciPy's sf is often 1 - cdf. A power tail matters far below that rounding, so there the density is integrated."""
+        """SciPy's sf is often 1 - cdf. A power tail matters below that rounding, so its density is integrated."""
         x = np.atleast_1d(t / self._factor)
         with np.errstate(all="ignore"):
             sf = np.nan_to_num(self._frozen.sf(x))
