@@ -150,7 +150,10 @@ def solve_windows(
     while True:
         filters, growth = _constants(terms)
         rest = spectrum if subtract is None else subtract(s, spectrum)
-        sums = np.fft.irfft(filters * (rest / half), 8 * terms)[:, :, terms - _MARGIN : 2 * terms + _MARGIN] * growth
+        fine, gap = filters * (rest / half)
+        values = np.fft.irfft(fine, 8 * terms)[:, terms - _MARGIN : 2 * terms + _MARGIN] * growth
+        # Only the gap's envelope is wanted, and a grid half as fine shows that.
+        gaps = np.fft.irfft(gap, 4 * terms)[:, (terms - _MARGIN) // 2 : terms + _MARGIN // 2] * (growth[1::2] / 2)
         # Rounding enters through the values, and through the nodes by the slope of the transform.
         jitter = noise * abs(spectrum) + 1e-322
         jitter[:, :-1] += (EPS / np.pi) * abs(s[:, :-1] * half * (spectrum[:, 1:] - spectrum[:, :-1]))
@@ -158,12 +161,12 @@ def solve_windows(
             jitter += 100 * EPS * abs(rest - spectrum)
         block_growth = growth[_MARGIN // 2 - 1 :: _MARGIN // 2] / (4 * terms)
         floor = (jitter @ filters[0, 0])[:, None] / half * block_growth + aliasing
-        truncation = _SAFETY * _envelope(abs(sums[1]), block_growth.size)
+        truncation = _SAFETY * _envelope(abs(gaps), block_growth.size)
         unfinished = (truncation.max(axis=1) > np.maximum(floor[:, -1] / 2, good_enough)) & (terms < most_terms)
         errors = truncation + floor
-        for row, more, values, error in zip(rows.tolist(), unfinished.tolist(), sums[0], errors, strict=True):
+        for row, more, grid, error in zip(rows.tolist(), unfinished.tolist(), values, errors, strict=True):
             if not more:
-                windows[row] = Window(ends.item(row), tilts.item(row), values.copy(), error)
+                windows[row] = Window(ends.item(row), tilts.item(row), grid, error)
         if not unfinished.any():
             return [windows[row] for row in range(len(ends))]
         rows, half, line, aliasing = rows[unfinished], half[unfinished], line[unfinished], aliasing[unfinished]

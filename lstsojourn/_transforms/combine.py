@@ -132,7 +132,7 @@ class Mixture(Node):
 
     @cached_property
     def mean(self) -> Any:
-        return sum(weight * part.mean for weight, part in zip(self.weights, self.children, strict=True))
+        return reduce(operator.add, map(operator.mul, self.weights, (part.mean for part in self.children)))
 
     @cached_property
     def support(self) -> tuple[float, float]:

@@ -97,10 +97,10 @@ class Interruptions:
         contracts. A step that would leave that half-plane, or that makes no progress, is replaced by one of that map.
         """
         wall = s.real.copy()
-        if (wall < 0).any():
+        if (left := wall < 0).any():
             u_limit, s_limit = self.branch_point
-            wall[wall < 0] = np.where(wall[wall < 0] >= -s_limit, -u_limit, -np.inf)
-        u = np.where(u.real >= wall, u, s + self._rate)
+            wall[left] = np.where(wall[left] >= -s_limit, -u_limit, -np.inf)
+            u = np.where(u.real >= wall, u, s + self._rate)
         result, active = np.full(s.shape, np.nan + 0j), np.arange(s.size)
         miss, slope = self.s_of(u) - s, 1 - (self._rate * self._mu) * (1 / (u + self._mu)) ** 2
         rounding, last = 2 * self.service.noise, np.zeros(s.size)
@@ -109,7 +109,7 @@ class Interruptions:
             size, residual, length = abs(step), abs(miss), abs(u)
             settled = residual <= rounding * (abs(s) + self._spare * length)
             # Convergence is faster than linear, so the error after this step is below size**2 / last.
-            converged = (size * size <= rounding / 4 * last * length) & (size < 1e-6 * length)
+            converged = size * size <= rounding / 4 * np.minimum(last, length) * length
             new = u - step
             done = settled | converged
             if done.any():
