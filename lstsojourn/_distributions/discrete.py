@@ -85,6 +85,7 @@ class Empirical(Law):
 
     def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
         times = _column(values, "values")
+        counts: Floats
         if weights is None:
             distinct, counts = np.unique(times, return_counts=True)
         else:

@@ -37,5 +37,5 @@ def plot_counts(counts: Sequence[Any], kind: str, ax: Axes | None) -> Axes:
         ax.set_ylim(1e-6, 1.5)
         ax.set_yscale("log", nonpositive="mask")
     else:
-        ax.set_ylim(0, 1.05 * max(np.max(line.get_ydata()) for line in ax.lines))
+        ax.set_ylim(0, 1.05 * ax.dataLim.y1)
     return finish(ax, f"{counts[0]._quantity} n", _Y_LABELS[kind])

@@ -100,8 +100,8 @@ def plot_times(times: Sequence[Any], kind: str, ax: Axes | None, *, unit: str = 
         ax.set_xscale("log")
     ax.set_xlim(start, end)
     if kind == "sf":
-        ax.set_yscale("log", nonpositive="mask")
         ax.set_ylim(1e-4 if any(time._node.grade == Grade.SAMPLED for time in times) else 1e-6, 1.5)
+        ax.set_yscale("log", nonpositive="mask")
     else:
         ax.set_ylim(0, 1.02 if kind == "cdf" else top or 1)
     quantity = times[0]._quantity if len({time._quantity for time in times}) == 1 else "time"
