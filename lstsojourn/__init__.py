@@ -4,12 +4,13 @@ import importlib
 from typing import TYPE_CHECKING
 
 from ._core.errors import AccuracyWarning, FitWarning, InfeasibleError, ModelError, UnstableError
+from ._core.publishing import publish_under as _publish_under
 from ._core.table import Table
 from ._distributions.counts import CountDistribution
-from ._distributions.discrete import Deterministic, Empirical, Uniform
+from ._distributions.discrete import Empirical, Uniform
 from ._distributions.distribution import Distribution, Estimate
 from ._distributions.heavy import Lognormal, Lomax, Pareto, Weibull
-from ._distributions.law import Law, Mixture
+from ._distributions.law import Deterministic, Law, Mixture
 from ._distributions.lst import from_lst
 from ._distributions.moments import Moments, from_moments
 from ._distributions.scipy_laws import from_scipy
@@ -86,9 +87,12 @@ __all__ = [
     "sweep",
 ]
 
+_publish_under(__name__, [globals()[name] for name in __all__])
 
-def __getattr__(name: str) -> object:
-    """Import a subpackage on first use, so that ``import lstsojourn`` does not load SymPy."""
-    if name in ("approximations", "symbolic"):
-        return importlib.import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        """Import a subpackage on first use, so that ``import lstsojourn`` does not load SymPy."""
+        if name in ("approximations", "symbolic"):
+            return importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

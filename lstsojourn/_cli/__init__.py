@@ -8,7 +8,6 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from .. import __version__
 from .._core.errors import InfeasibleError, ModelError
@@ -52,9 +51,9 @@ def _warning_printer() -> Callable[..., None]:
     """Return a stand-in for `warnings.showwarning`. A search can repeat one warning very often."""
     count = itertools.count(1)
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         if (number := next(count)) <= _MOST_WARNINGS:
-            complain("warning", str(message) + " (No more warnings are shown.)" * (number == _MOST_WARNINGS))
+            complain("warning", str(message) + (" (No more warnings are shown.)" if number == _MOST_WARNINGS else ""))
 
     return show
 

@@ -1,15 +1,14 @@
 """The commands that describe a model as it is: report, check and simulate."""
 
-from typing import Any
-
-from .._core.errors import MomentsOnlyError, UnstableError
-from .._core.table import Table
+from .._core.errors import ModelError, UnstableError
+from .._core.table import Cell, Table
 from .._io.model import Model
 from .._io.schema import located
 from .._io.units import quantity
 from .._planning.check import check
-from .._queues.summary import headline
-from .._simulation.result import Simulation
+from .._planning.sla import terms_of
+from .._queues.queue import description_of
+from .._simulation.result import Simulation, judged_interval
 from .._simulation.run import simulate
 from .command import Command, Options, option
 from .models import add_model, add_percentiles, percentiles, read_model, require_slas
@@ -21,9 +20,11 @@ def _report(options: Options) -> None:
     summary = model.queue.summary(percentiles(options))
     try:
         slas = check(model.queue, model.slas) if model.slas else None
-    except MomentsOnlyError:
-        slas = None
-    emit(options, summary, headline(model.queue), model.time_unit, slas)
+    except ModelError:
+        if not any(None in row for row in summary.rows):
+            raise
+        slas = None  # the summary says that two moments do not fix a percentile
+    emit(options, summary, description_of(model.queue).headline(), model.time_unit, slas)
 
 
 def _check(options: Options) -> int:
@@ -37,39 +38,39 @@ def _check(options: Options) -> int:
 
 
 class _SimulatedSLAs(Table):
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Cell]:
         return {"slas": super().to_dict()["rows"]}
 
 
 def _simulated_slas(model: Model, result: Simulation) -> Table:
-    rows: list[list[Any]] = []
+    rows: list[list[Cell]] = []
     for sla in model.slas:
         name = "all" if sla.job_class is None else str(sla.job_class)
         try:
-            interval, reliable = result._interval(sla.time, sla.job_class, sla.percentile / 100)
+            interval, reliable = judged_interval(result, sla.time, sla.job_class, sla.percentile / 100)
         except UnstableError:
-            rows.append([name, sla._condition(6), None, None, None, "missed"])
+            rows.append([name, terms_of(sla).text(6), None, None, None, "missed"])
             continue
         verdict = "met" if interval.high <= sla.within else "missed" if interval.low > sla.within else None
-        rows.append([name, sla._condition(6), *interval, verdict if verdict and reliable else "undecided"])
+        rows.append([name, terms_of(sla).text(6), *interval, verdict if verdict and reliable else "undecided"])
     return _SimulatedSLAs(["class", "sla", "estimate", "low", "high", "verdict"], rows)
 
 
 def _simulate(options: Options) -> int:
     model, levels = read_model(options), percentiles(options)
     if options.plot:
-        from .._plotting.style import new_figure, picture_format, save
+        from .._plotting.style import add_unit, new_figure, picture_format, save
 
         picture_format(options.plot)
     with located("--jobs"):
         jobs = quantity(options.jobs, 0, "s")
-    result = simulate(model.queue, float(jobs), seed=options.seed, replications=options.replications)  # type: ignore[arg-type]
-    heading = f"{headline(model.queue)} Simulated {result.jobs:,} jobs with seed {result.seed}."
+    result = simulate(model.queue, float(jobs), seed=options.seed, replications=options.replications)
+    heading = f"{description_of(model.queue).headline()} Simulated {result.jobs:,} jobs with seed {result.seed}."
     slas = _simulated_slas(model, result) if model.slas else None
     emit(options, result.summary(levels), heading, model.time_unit, slas, seed=result.seed, jobs=result.jobs)
     if options.plot:
         figure, (ax,) = new_figure()
-        result._plot("sf", ax, None, "sojourn", model.time_unit)
+        add_unit(result.plot("sf", ax).xaxis, model.time_unit)
         save(figure, options.plot)
     return int(slas is not None and any(row[-1] == "missed" for row in slas.rows))
 

@@ -3,7 +3,8 @@
 import argparse
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from operator import methodcaller
+from typing import NamedTuple
 
 Options = argparse.Namespace
 Parser = argparse.ArgumentParser
@@ -15,11 +16,11 @@ class Command(NamedTuple):
     name: str
     summary: str
     examples: Sequence[str]
-    arguments: Sequence[Callable[[Parser], Any]]
+    arguments: Sequence[Callable[[Parser], object]]
     run: Callable[[Options], int | None]
     details: str = ""
 
-    def register(self, commands: Any) -> None:
+    def register(self, commands: "argparse._SubParsersAction[Parser]") -> None:
         parser = commands.add_parser(
             self.name,
             help=self.summary,
@@ -33,5 +34,5 @@ class Command(NamedTuple):
         parser.set_defaults(run=self.run)
 
 
-def option(*flags: str, **settings: Any) -> Callable[[Parser], Any]:
-    return lambda parser: parser.add_argument(*flags, **settings)
+def option(*flags: str, **settings: object) -> Callable[[Parser], object]:
+    return methodcaller("add_argument", *flags, **settings)

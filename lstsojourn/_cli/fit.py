@@ -9,7 +9,8 @@ from .._core.errors import FitWarning, ModelError
 from .._core.files import write_atomically
 from .._fitting.fit import fit
 from .._fitting.laws import LAW_NAMES
-from .._io.model import model_suffix
+from .._fitting.result import report_text, verdict_of
+from .._io.model import encode, model_suffix
 from .._io.schema import located
 from .command import Command, Options, Parser, option
 from .models import add_percentiles, percentiles
@@ -77,7 +78,7 @@ def _fit(options: Options) -> None:
         )
     if options.output:
         comment = [line for text in (*result.notes, result.verdict) for line in textwrap.wrap(text, 100)]
-        write_atomically(options.output, result.model._encoded(options.output, comment), overwrite=options.force)
+        write_atomically(options.output, encode(result.model, options.output, comment), overwrite=options.force)
     if options.plot:
         from .._plotting.style import new_figure, save
 
@@ -87,14 +88,14 @@ def _fit(options: Options) -> None:
     if options.json:
         print_json(result.to_dict())
     else:
-        print(result._text(width()))
+        print(report_text(result, width()))
         written = " and ".join(filter(None, (options.output, options.plot)))
         say(
             (f"Wrote {written}. " if written else "")
             + ("" if options.output else "To save the model, add -o model.toml.")
         )
     if result.trusted is False and (options.json or not sys.stdout.isatty()):  # a redirected report may go unread
-        complain("warning", result._verdict.headline)
+        complain("warning", verdict_of(result).headline)
 
 
 FIT = Command(

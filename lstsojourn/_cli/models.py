@@ -3,11 +3,12 @@
 from fractions import Fraction
 
 from .._core.errors import ModelError
+from .._description.disciplines import discipline_names
 from .._io.model import Model, load
 from .._io.schema import choice, located
 from .._io.sla_text import read_sla
 from .._io.units import quantity
-from .._queues.queue import DISCIPLINES, PriorityQueue
+from .._queues.queue import PriorityQueue, description_of
 from .command import Options, Parser, option
 
 add_percentiles = option(
@@ -42,7 +43,7 @@ def job_class(queue: PriorityQueue, text: str) -> int | str:
     """Return the class with this name or, failing that, at this position."""
     word = text if text in queue.names else text.strip()
     chosen = int(word) if word not in queue.names and word.isdecimal() and len(word) < 9 else word
-    queue._index(chosen)
+    description_of(queue).index(chosen)
     return chosen
 
 
@@ -68,7 +69,7 @@ def read_model(options: Options) -> Model:
         model = Model(PriorityQueue.from_rates(numbers(options.rates, "--rates", -1), mu))
     queue, slas = model.queue, list(model.slas)
     if options.discipline is not None:
-        queue = queue._replace(discipline=choice("discipline", options.discipline, DISCIPLINES))
+        queue = queue._replace(discipline=choice("discipline", options.discipline, discipline_names()))
     if options.servers is not None:
         queue = queue._replace(servers=options.servers)
     for text in options.sla:

@@ -4,9 +4,8 @@ import json
 import shutil
 import sys
 import textwrap
-from typing import Any
 
-from .._core.table import Table, printable, strict
+from .._core.table import Cell, Table, as_text, printable, strict
 from .command import Options, Parser
 
 
@@ -30,7 +29,7 @@ def add_formats(parser: Parser) -> None:
     formats.add_argument("--csv", action="store_true", help="print CSV")
 
 
-def print_json(data: dict[str, Any]) -> None:
+def print_json(data: dict[str, Cell]) -> None:
     print(json.dumps(strict(data), indent=2, allow_nan=False))
 
 
@@ -38,11 +37,11 @@ def print_table(table: Table, heading: str = "") -> None:
     if heading:
         say(heading)
         print()
-    print(table._text(width()))
+    print(as_text(table, width()))
 
 
 def emit(
-    options: Options, table: Table, heading: str, time_unit: str, second: Table | None = None, **facts: Any
+    options: Options, table: Table, heading: str, time_unit: str, second: Table | None = None, **facts: object
 ) -> None:
     """Print a table in the format that the options ask for. CSV has no room for a second table or other facts."""
     if options.json:

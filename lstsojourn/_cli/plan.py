@@ -2,30 +2,28 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from .._core.errors import InfeasibleError, ModelError
-from .._core.table import Table
+from .._core.table import Cell, Table
 from .._io.model import Model
 from .._io.schema import choice
 from .._io.units import SECONDS
 from .._planning.answers import Factor
 from .._planning.capacity import max_load, min_servers, min_speed
 from .._planning.order import best_order
+from .._planning.sla import SLA
 from .._planning.sweep import sweep
-from .._queues.queue import PriorityQueue
-from .._queues.summary import headline
-from .._queues.systems import is_solvable
+from .._queues.queue import PriorityQueue, description_of, solver_of
 from .command import Command, Options, option
 from .models import add_model, add_percentiles, job_classes, numbers, percentiles, read_model, require_slas
 from .output import add_formats, emit, print_json, say
 
 #: The value, the SLA that binds, and the answer in words.
-Answer = tuple[Any, Any, str]
+Answer = tuple[float | list[str] | None, SLA | None, str]
 
 
 def _unstable(queue: PriorityQueue | None) -> str:
-    names = [] if queue is None else [name for k, name in enumerate(queue.names) if not queue._is_stable(k)]
+    names = [] if queue is None else [name for k, name in enumerate(queue.names) if not solver_of(queue).is_stable(k)]
     return f" Beware: classes without an SLA are then unstable: {', '.join(names)}." if names else ""
 
 
@@ -81,9 +79,14 @@ def _asked(model: Model, options: Options) -> list[str]:
     if options.costs is not None and not model.slas:
         return ["order"]
     queue = model.queue
-    several = is_solvable(queue._replace(servers=2))
-    ordered = len(queue.classes) > 1 and queue.discipline != "fcfs" and all(s.job_class is not None for s in model.slas)
-    return ["load", "speed", *["servers"] * several, *["order"] * ordered]
+    several = solver_of(queue._replace(servers=2)).is_exact
+    ordered = (
+        len(queue.classes) > 1
+        and description_of(queue).discipline.ranks_classes
+        and all(s.job_class is not None for s in model.slas)
+    )
+    applies = {"load": True, "speed": True, "servers": several, "order": ordered}
+    return [question for question in _QUESTIONS if applies[question]]
 
 
 def _plan(options: Options) -> int:
@@ -97,7 +100,8 @@ def _plan(options: Options) -> int:
     asked = _asked(model, options)
     if asked != ["order"]:
         require_slas(model)
-    answers, status = {}, 0
+    answers: dict[str, dict[str, Cell]] = {}
+    status = 0
     for question in asked:
         key, solve = _QUESTIONS[question]
         try:
@@ -120,7 +124,7 @@ def _plan(options: Options) -> int:
         ]
         print(Table(["question", "value", "binding", "note"], rows).to_csv(), end="")
     else:
-        say(f"{headline(model.queue)} Times are in {model.time_unit}.")
+        say(f"{description_of(model.queue).headline()} Times are in {model.time_unit}.")
         for question, answer in zip(asked, answers.values(), strict=True):
             say()
             say(answer["note"], f"{question.capitalize():9}")

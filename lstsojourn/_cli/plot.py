@@ -3,18 +3,20 @@
 import numpy as np
 
 from .._core.errors import ModelError
+from .._planning.sla import terms_of
 from .._planning.sweep import sweep
+from .._queues.queue import solver_of
+from .._solvers.solver import COUNTS
 from .command import Command, Options, option
 from .models import add_model, job_classes, numbers, read_model
 from .output import say
 
-_COUNTS = {"number-in-system": "number_in_system", "number-waiting": "number_waiting"}
+_COUNTS = {"number-in-system": "sojourn", "number-waiting": "waiting"}
 
 
 def _plot(options: Options) -> None:
     from .._plotting.counts import plot_counts
-    from .._plotting.curves import plot_times
-    from .._plotting.style import new_figure, picture_format, save
+    from .._plotting.style import add_unit, new_figure, picture_format, save
 
     picture_format(options.output)
     model = read_model(options)
@@ -23,18 +25,16 @@ def _plot(options: Options) -> None:
     if options.kind == "load":
         if options.of != "sojourn":
             raise ModelError("--kind load draws sojourn times only; leave out --of")
-        promised = next((sla._percentile for sla in model.slas if sla.time == "sojourn"), 99)
+        promised = next((terms_of(sla).percentile for sla in model.slas if sla.time == "sojourn"), 99)
         level = numbers(options.percentile, "--percentile")[0] if options.percentile else promised
-        sweep(queue, np.linspace(0.02, 0.98, 33).tolist(), percentiles=[level])._plot(
-            None, ax, classes, model.slas, unit
-        )
+        curves = sweep(queue, np.linspace(0.02, 0.98, 33).tolist(), percentiles=[level])
+        add_unit(curves.plot(None, ax, classes=classes, slas=model.slas).yaxis, unit)
     elif options.of in _COUNTS:
-        counts = [getattr(queue, _COUNTS[options.of])(c) for c in queue._chosen(classes)]
-        plot_counts(counts, "pmf" if options.kind == "pdf" else options.kind, ax)
+        solver, time = solver_of(queue), _COUNTS[options.of]
+        counts = [(solver.count(time, k), solver.description.title(k)) for k in solver.chosen(classes)]
+        plot_counts(counts, COUNTS[time], "pmf" if options.kind == "pdf" else options.kind, ax)
     else:
-        plot_times(
-            [queue._time(options.of.replace("-", "_"), c) for c in queue._chosen(classes)], options.kind, ax, unit=unit
-        )
+        add_unit(queue.plot(options.kind, ax, classes=classes, time=options.of.replace("-", "_")).xaxis, unit)
     save(figure, options.output)
     say(f"Wrote {options.output}")
 

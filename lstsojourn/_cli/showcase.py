@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from .._queues.summary import headline
+from .._queues.queue import description_of
 from .command import Command, Options, option
 from .output import print_table, say
 
@@ -14,7 +14,8 @@ def _demo(options: Options) -> None:
     picture_format(options.output)
     queue = field.example()
     print_table(
-        queue.summary(), f"Field's example: arrival rates 2 to 7 per s, service rate 30 per s. {headline(queue)}"
+        queue.summary(),
+        f"Field's example: arrival rates 2 to 7 per s, service rate 30 per s. {description_of(queue).headline()}",
     )
     save(field.distributions(), options.output)
     say()

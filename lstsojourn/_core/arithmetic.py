@@ -5,12 +5,19 @@ so that 1 - load is exact. A *working number* is what transforms are evaluated w
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .numbers import EPS, Array
+
+# A value of any arithmetic: an array, a fraction, an mpmath number or a SymPy expression.
+Coefficient: TypeAlias = Any
+Number: TypeAlias = Any
+#: The functions of an arithmetic: the math module, an mpmath context, or SymPy.
+Context: TypeAlias = Any
 
 
 class Arithmetic:
@@ -18,46 +25,46 @@ class Arithmetic:
 
     vectorised = False
     symbolic = False
-    eps: Any = 0.0
+    eps: Number = 0.0
     #: The coefficient 1.
-    one: Any
+    one: Coefficient
     #: A namespace with exp, log, sqrt, gamma and pi, for real constants.
-    real: Any
+    real: Context
 
-    def exact(self, value: Fraction) -> Any:
+    def exact(self, value: Fraction) -> Coefficient:
         """Turn a parameter into a coefficient."""
         return value
 
-    def number(self, coefficient: Any) -> Any:
+    def number(self, coefficient: Coefficient) -> Number:
         """Turn a coefficient into a working number."""
         return coefficient
 
-    def lift(self, number: Any) -> Any:
+    def lift(self, number: Number) -> Coefficient:
         """Turn a real working number into a coefficient."""
         return number
 
-    def sqrt(self, z: Any) -> Any:
+    def sqrt(self, z: Number) -> Number:
         return self.real.sqrt(z)
 
-    def exp(self, z: Any) -> Any:
+    def exp(self, z: Number) -> Number:
         return self.real.exp(z)
 
-    def log(self, z: Any) -> Any:
+    def log(self, z: Number) -> Number:
         return self.real.log(z)
 
-    def exp_remainders(self, z: Any) -> tuple[Any, Any, Any]:
+    def exp_remainders(self, z: Number) -> tuple[Number, Number, Number]:
         """Return exp(-z), (1 - exp(-z)) / z and (exp(-z) - 1 + z) / z**2."""
         value = self.exp(-z)
         first = (1 - value) / z
         return value, first, (1 - first) / z
 
-    def log_remainders(self, z: Any) -> tuple[Any, Any]:
+    def log_remainders(self, z: Number) -> tuple[Number, Number]:
         """Return log(1 + z) / z and (z - log(1 + z)) / z**2."""
         first = self.log(1 + z) / z
         return first, (1 - first) / z
 
 
-def horner(coefficients: Any, z: Any) -> Any:
+def horner(coefficients: Sequence[float] | Array, z: Number) -> Number:
     """Evaluate a polynomial whose constant term comes first."""
     total = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
@@ -77,19 +84,19 @@ class Doubles(Arithmetic):
     one = Fraction(1)
     real = math
 
-    def number(self, coefficient: Any) -> float:
+    def number(self, coefficient: Coefficient) -> float:
         return coefficient.numerator / coefficient.denominator if type(coefficient) is Fraction else float(coefficient)
 
-    def lift(self, number: Any) -> Fraction:
+    def lift(self, number: Number) -> Fraction:
         return Fraction(number)
 
-    def sqrt(self, z: Any) -> Any:
+    def sqrt(self, z: Number) -> Number:
         return np.sqrt(z)
 
-    def exp(self, z: Any) -> Any:
+    def exp(self, z: Number) -> Number:
         return np.exp(z)
 
-    def log(self, z: Any) -> Any:
+    def log(self, z: Number) -> Number:
         if not np.iscomplexobj(z):
             return np.log(z)
         return np.log(abs(z)) + 1j * np.angle(z)  # several times faster than NumPy's complex log

@@ -5,7 +5,7 @@ Two threads may now compute one value twice, which is harmless.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from functools import cached_property
@@ -14,10 +14,10 @@ else:
     class cached_property:
         """Computes an attribute on first use, and stores it in the instance."""
 
-        def __init__(self, function: Callable[[Any], Any]) -> None:
+        def __init__(self, function: Callable[..., object]) -> None:
             self._function, self.__doc__ = function, function.__doc__
 
-        def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        def __get__(self, instance: object, owner: type | None = None) -> object:
             if instance is None:
                 return self
             value = instance.__dict__[self._function.__name__] = self._function(instance)

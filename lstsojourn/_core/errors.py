@@ -4,7 +4,7 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import SupportsFloat
 
 
 class ModelError(ValueError):
@@ -17,10 +17,6 @@ class UnstableError(ModelError):
 
 class InfeasibleError(ModelError):
     """No setting meets the SLAs."""
-
-
-class MomentsOnlyError(ModelError):
-    """More was asked than the two moments of a `Moments` law can tell."""
 
 
 class AccuracyWarning(UserWarning):
@@ -41,7 +37,7 @@ class FitWarning(UserWarning):
     """A fitted model is not to be trusted, or some rows of its log were unusable."""
 
 
-def warn_inaccurate(what: str, error: Any, remedy: str = "") -> None:
+def warn_inaccurate(what: str, error: SupportsFloat, remedy: str = "") -> None:
     """Issue an `AccuracyWarning` that points at the first caller outside the package."""
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("lstsojourn."):

@@ -5,29 +5,28 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 import mpmath
 
-from .arithmetic import Arithmetic
+from .arithmetic import Arithmetic, Context, Number
 from .errors import ModelError, brief
 
 # mpmath's functions change their context's precision as they work, so no two users may hold the same one.
-_idle_contexts: list[Any] = []
+_idle_contexts: list[Context] = []
 _lock = threading.Lock()
 
 
 class Multiprecision(Arithmetic):
     """Scalars of one mpmath context."""
 
-    def __init__(self, context: Any) -> None:
+    def __init__(self, context: Context) -> None:
         self.real, self.one = context, context.one
         self.eps = context.ldexp(1, 1 - context.prec)
 
-    def exact(self, value: Fraction) -> Any:
+    def exact(self, value: Fraction) -> Number:
         return self.real.mpf(value.numerator) / value.denominator
 
-    def read(self, value: Any, name: str) -> Any:
+    def read(self, value: object, name: str) -> Number:
         """Convert a user's number or text; a float is the decimal that it prints as."""
         if hasattr(value, "_mpf_"):
             return self.real.mpf(value)
@@ -36,17 +35,17 @@ class Multiprecision(Arithmetic):
         except (TypeError, ValueError, ZeroDivisionError):
             raise ModelError(f"{name} must be a real number or its text, not {brief(value)}") from None
 
-    def _guard(self, z: Any) -> Any:
+    def _guard(self, z: Number) -> Number:
         """Add the bits that two subtractions near z = 0 will cancel."""
         return self.real.extraprec(max(0, -2 * self.real.mag(z)))
 
-    def exp_remainders(self, z: Any) -> tuple[Any, Any, Any]:
+    def exp_remainders(self, z: Number) -> tuple[Number, Number, Number]:
         if not z:
             return self.real.one, self.real.one, self.real.one / 2
         with self._guard(z):
             return super().exp_remainders(z)
 
-    def log_remainders(self, z: Any) -> tuple[Any, Any]:
+    def log_remainders(self, z: Number) -> tuple[Number, Number]:
         if not z:
             return self.real.one, self.real.one / 2
         with self._guard(z):
@@ -77,17 +76,17 @@ class Digits(mpmath.mpf):
     def __repr__(self) -> str:
         return f"mpf('{self}')"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return _digits, (self._mpf_, self._dps)
 
 
-def _digits(parts: tuple[Any, ...], dps: int) -> Digits:
+def _digits(parts: tuple[object, ...], dps: int) -> Digits:
     number = object.__new__(Digits)
     number._mpf_, number._dps = parts, dps
     return number
 
 
-def publish(value: Any, dps: int) -> Any:
+def publish(value: Number, dps: int) -> Number:
     """Move a number out of its private context without rounding it."""
     if hasattr(value, "_mpc_"):
         return mpmath.mp.make_mpc(value._mpc_)

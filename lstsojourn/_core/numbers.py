@@ -2,32 +2,43 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, SupportsFloat, TypeAlias, TypeVar, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .errors import ModelError, brief
 
-Real: TypeAlias = float | Fraction | Decimal
+Whole: TypeAlias = int | np.integer[Any]
+Real: TypeAlias = float | Fraction | Decimal | np.floating[Any] | np.integer[Any]
+Reals: TypeAlias = Collection[Real]
+#: The argument of a function such as `cdf`: one number, or an array of any shape.
+Points: TypeAlias = ArrayLike | Real | Reals
+#: What the public functions return for an array.
+FloatArray: TypeAlias = NDArray[np.float64]
 # Both say what a reader needs; the exact dtypes that NumPy's stubs infer change from one release to the next.
 Floats: TypeAlias = NDArray[Any]
 Array: TypeAlias = NDArray[Any]
 
+Item = TypeVar("Item")
+
 EPS = 2.0**-52
+#: Stands in for 0 as a divisor or under a logarithm. Its reciprocal is still a double.
+TINY = 1e-300
 # The product of three parameters must fit in a double.
 _SMALLEST, _LARGEST = 1e-100, 1e100
 
 
-def exact(value: Any, name: str) -> Fraction:
+def exact(value: object, name: str) -> Fraction:
     """Return a finite real number as a fraction; 0.1 becomes 1/10."""
-    if (
-        type(value) in (int, float, Fraction) and _SMALLEST < abs(to_float(value)) < _LARGEST
-    ):  # the usual case, kept quick
-        return value if type(value) is Fraction else Fraction(value if type(value) is int else Decimal(repr(value)))
+    # The usual cases come first, and are kept quick.
+    if type(value) is Fraction and _SMALLEST < abs(to_float(value)) < _LARGEST:
+        return value
+    if (type(value) is int or type(value) is float) and _SMALLEST < abs(value) < _LARGEST:
+        return Fraction(value if type(value) is int else Decimal(repr(value)))
     if isinstance(value, bool | np.bool_) or not isinstance(value, float | int | Decimal | numbers.Real):
         raise ModelError(f"{name} must be a number, not {brief(value)}")
     try:
@@ -45,35 +56,35 @@ def exact(value: Any, name: str) -> Fraction:
     return Fraction(Decimal(repr(float(value))))
 
 
-def positive(value: Any, name: str) -> Fraction:
+def positive(value: object, name: str) -> Fraction:
     number = exact(value, name)
     if number.numerator <= 0:
         raise ModelError(f"{name} must be positive, not {float(number):g}")
     return number
 
 
-def non_negative(value: Any, name: str) -> Fraction:
+def non_negative(value: object, name: str) -> Fraction:
     number = exact(value, name)
     if number.numerator < 0:
         raise ModelError(f"{name} must not be negative, but is {float(number):g}")
     return number
 
 
-def probability(value: Any, name: str) -> Fraction:
+def probability(value: object, name: str) -> Fraction:
     number = exact(value, name)
     if not 0 <= number <= 1:
         raise ModelError(f"{name} must be a probability, from 0 to 1, not {float(number):g}")
     return number
 
 
-def percentile(value: Any, name: str = "a percentile") -> Fraction:
+def percentile(value: object, name: str = "a percentile") -> Fraction:
     number = exact(value, name)
     if not 0 < number < 100:
         raise ModelError(f"{name} must lie strictly between 0 and 100, as 99 or 99.9 do, not {float(number):g}")
     return number
 
 
-def whole(value: Any, name: str, least: int, most: float = math.inf) -> int:
+def whole(value: object, name: str, least: int, most: float = math.inf) -> int:
     number = value if type(value) is int else exact(value, name)
     if number.denominator != 1 or not least <= number <= most:
         limits = f"of at least {least}" if most == math.inf else f"from {least} to {int(most):,}"
@@ -81,7 +92,11 @@ def whole(value: Any, name: str, least: int, most: float = math.inf) -> int:
     return int(number)
 
 
-def listed(values: Any, name: str) -> list[Any]:
+@overload
+def listed(values: Iterable[Item], name: str) -> list[Item]: ...
+@overload
+def listed(values: object, name: str) -> list[object]: ...
+def listed(values: object, name: str) -> list[Item] | list[object]:
     """Return the items of a sequence that must not be empty."""
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable) or getattr(values, "ndim", 1) == 0:
         raise ModelError(f"{name} must be a list, not {brief(values)}")
@@ -91,7 +106,7 @@ def listed(values: Any, name: str) -> list[Any]:
     return items
 
 
-def each(values: Any, name: str, check: Callable[[Any, str], Fraction]) -> tuple[Fraction, ...]:
+def each(values: object, name: str, check: Callable[[object, str], Fraction]) -> tuple[Fraction, ...]:
     return tuple(check(value, f"entry {i} of {name}") for i, value in enumerate(listed(values, name), 1))
 
 
@@ -102,7 +117,7 @@ def plain(number: Fraction) -> int | float | Fraction:
     return float(number) if Fraction(repr(float(number))) == number else number
 
 
-def to_float(number: Any) -> float:
+def to_float(number: SupportsFloat) -> float:
     """Round to a double, overflowing to infinity."""
     try:
         return float(number)
@@ -110,7 +125,7 @@ def to_float(number: Any) -> float:
         return math.inf
 
 
-def real_array(values: Any, name: str) -> Floats:
+def real_array(values: object, name: str) -> Floats:
     try:
         array = np.asarray(values)
         if values is None or array.dtype.kind in "cmM":
@@ -120,6 +135,6 @@ def real_array(values: Any, name: str) -> Floats:
         raise ModelError(f"{name} must be a real number or an array of them, not {brief(values)}") from None
 
 
-def unwrap(array: Array) -> Any:
+def unwrap(array: Array) -> float | Array:
     """Return a scalar for a 0-d array, as SciPy does."""
     return array[()]

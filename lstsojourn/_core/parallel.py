@@ -1,7 +1,7 @@
 """Running independent scenarios here or on an executor, with the same results either way."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from .errors import ModelError, brief
 
@@ -12,7 +12,7 @@ Outcome = TypeVar("Outcome")
 
 
 def run_all(
-    work: Callable[..., Outcome], cases: Sequence[tuple[Any, ...]], executor: "Executor | None"
+    work: Callable[..., Outcome], cases: Sequence[tuple[object, ...]], executor: "Executor | None"
 ) -> Iterator[Outcome]:
     """Yield the outcomes in the order of the cases."""
     if executor is None:

@@ -5,9 +5,12 @@ import html
 import io
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 from .frozen import Frozen
+
+#: A cell of a table, or a value in plain data: text, a number, a truth value, None, or a list or dict of them.
+Cell: TypeAlias = Any
 
 
 def printable(text: str) -> str:
@@ -15,7 +18,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def format_cell(value: Any, digits: int = 6) -> str:
+def format_cell(value: object, digits: int = 6) -> str:
     if value is None:
         return "-"
     if isinstance(value, bool):
@@ -25,7 +28,7 @@ def format_cell(value: Any, digits: int = 6) -> str:
     return printable(str(value))
 
 
-def strict(value: Any) -> Any:
+def strict(value: object) -> object:
     """Replace infinity and NaN, which JSON lacks, by null."""
     if isinstance(value, dict):
         return {key: strict(item) for key, item in value.items()}
@@ -36,7 +39,7 @@ def strict(value: Any) -> Any:
     return value
 
 
-def _spreadsheet_safe(value: Any) -> Any:
+def _spreadsheet_safe(value: object) -> object:
     """Quote text that a spreadsheet would run as a formula."""
     if isinstance(value, str):
         value = printable(value)
@@ -59,13 +62,13 @@ class Table(Frozen):
     """
 
     columns: tuple[str, ...]
-    rows: tuple[tuple[Any, ...], ...]
+    rows: tuple[tuple[Cell, ...], ...]
     notes: tuple[str, ...]
 
-    def __init__(self, columns: Sequence[str], rows: Sequence[Sequence[Any]], notes: Sequence[str] = ()) -> None:
+    def __init__(self, columns: Sequence[str], rows: Sequence[Sequence[Cell]], notes: Sequence[str] = ()) -> None:
         self._set(columns=tuple(columns), rows=tuple(map(tuple, rows)), notes=tuple(notes))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Cell]:
         """Return ``{"rows": [...]}``, with one dictionary for each row."""
         return {"rows": [dict(zip(self.columns, row, strict=True)) for row in self.rows]}
 
@@ -80,44 +83,54 @@ class Table(Frozen):
         """Return the table as people see it; subclasses put words where numbers are missing."""
         return self
 
-    def _text(self, width: int = 120) -> str:
-        """Lay the table out. Columns that do not fit go into a further block, so that no number is cut."""
-        from rich import box, console, table
-        from rich.text import Text
-
-        shown, page = self._shown(), io.StringIO()
-        printer = console.Console(file=page, width=max(width, 40), color_system=None, force_jupyter=False)
-        cells = [[Text(format_cell(cell)) for cell in row] for row in (shown.columns, *shown.rows)]
-        sizes = [min(max(cell.cell_len for cell in column), printer.width // 2) for column in zip(*cells, strict=True)]
-        blocks = [[0]]
-        for i in range(1, len(sizes)):
-            if len(blocks[-1]) > 1 and sum(sizes[j] + 2 for j in blocks[-1]) + sizes[i] > printer.width:
-                blocks.append([0])
-            blocks[-1].append(i)
-        rule = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
-        for block in blocks:
-            grid = table.Table(box=rule, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-            for i in block:
-                words = all(isinstance(row[i], str) for row in shown.rows)
-                grid.add_column(cells[0][i], justify="left" if words else "right", width=sizes[i], overflow="fold")
-            for row in cells[1:]:
-                grid.add_row(*(row[i] for i in block))
-            printer.print(grid, "")
-        for note in shown.notes:
-            printer.print(Text(printable(note)))
-        return "\n".join(line.rstrip() for line in page.getvalue().rstrip().splitlines())
-
     def __repr__(self) -> str:
-        return self._text()
+        return as_text(self)
 
     def _repr_html_(self) -> str:
-        def escape(value: Any) -> str:
-            return html.escape(format_cell(value))
+        return as_html(self)
 
-        shown = self._shown()
-        head = "".join(f"<th>{escape(column)}</th>" for column in shown.columns)
-        body = "".join("<tr>" + "".join(f"<td>{escape(c)}</td>" for c in row) + "</tr>" for row in shown.rows)
-        notes = "".join(f"<p>{escape(note)}</p>" for note in shown.notes)
-        # The classes stop MathJax from reading a name such as $x$ as a formula.
-        table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{notes}</div>'
+
+def _as_shown(table: Table) -> Table:
+    return table._shown()  # noqa: SLF001
+
+
+def as_text(table: Table, width: int = 120) -> str:
+    """Lay a table out. Columns that do not fit go into a further block, so that no number is cut."""
+    import rich.table
+    from rich import box, console
+    from rich.text import Text
+
+    shown, page = _as_shown(table), io.StringIO()
+    printer = console.Console(file=page, width=max(width, 40), color_system=None, force_jupyter=False)
+    cells = [[Text(format_cell(cell)) for cell in row] for row in (shown.columns, *shown.rows)]
+    sizes = [min(max(cell.cell_len for cell in column), printer.width // 2) for column in zip(*cells, strict=True)]
+    blocks = [[0]]
+    for i in range(1, len(sizes)):
+        if len(blocks[-1]) > 1 and sum(sizes[j] + 2 for j in blocks[-1]) + sizes[i] > printer.width:
+            blocks.append([0])
+        blocks[-1].append(i)
+    rule = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
+    for block in blocks:
+        grid = rich.table.Table(box=rule, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+        for i in block:
+            words = all(isinstance(row[i], str) for row in shown.rows)
+            grid.add_column(cells[0][i], justify="left" if words else "right", width=sizes[i], overflow="fold")
+        for row in cells[1:]:
+            grid.add_row(*(row[i] for i in block))
+        printer.print(grid, "")
+    for note in shown.notes:
+        printer.print(Text(printable(note)))
+    return "\n".join(line.rstrip() for line in page.getvalue().rstrip().splitlines())
+
+
+def as_html(table: Table) -> str:
+    def escape(value: object) -> str:
+        return html.escape(format_cell(value))
+
+    shown = _as_shown(table)
+    head = "".join(f"<th>{escape(column)}</th>" for column in shown.columns)
+    body = "".join("<tr>" + "".join(f"<td>{escape(c)}</td>" for c in row) + "</tr>" for row in shown.rows)
+    notes = "".join(f"<p>{escape(note)}</p>" for note in shown.notes)
+    grid = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    # The classes stop MathJax from reading a name such as $x$ as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{grid}{notes}</div>'

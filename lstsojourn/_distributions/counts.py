@@ -1,16 +1,17 @@
 """The interface of a queue length."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
+from .._core.arithmetic import Coefficient
 from .._core.errors import warn_inaccurate
 from .._core.frozen import Frozen
-from .._core.numbers import Array, Floats, real_array, to_float, unwrap, whole
-from .display import as_html
-from .distribution import draw
+from .._core.numbers import Array, FloatArray, Floats, Points, Real, Whole, real_array, to_float, unwrap, whole
+from .display import statistics_as_html
+from .sampling import Seed, Size, draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,11 +33,11 @@ class CountDistribution(Frozen):
     def _allowed_error(self, kind: str, value: Floats) -> Floats | float:
         return 1e-10
 
-    def _raw_moments(self, order: int) -> list[Any] | None:
+    def _raw_moments(self, order: int) -> list[Coefficient] | None:
         """Return the moments from 0 to `order` in a type that keeps a variance's digits, or None if one is infinite."""
         raise NotImplementedError
 
-    def _function(self, kind: str, n: ArrayLike, complement: bool = False) -> Any:
+    def _function(self, kind: str, n: Points, complement: bool = False) -> float | FloatArray:
         points = real_array(n, "n")
         floor = np.floor(points)
         value = np.where(np.isnan(points), np.nan, (points < 0) * float(kind == "sf"))
@@ -50,15 +51,27 @@ class CountDistribution(Frozen):
                 warn_inaccurate(what, error[missed].max())
         return unwrap(np.asarray(1 - value) if complement else value)
 
-    def pmf(self, n: ArrayLike) -> Any:
+    @overload
+    def pmf(self, n: Real) -> float: ...
+    @overload
+    def pmf(self, n: Points) -> FloatArray: ...
+    def pmf(self, n: Points) -> float | FloatArray:
         """Return P(N = n)."""
         return self._function("pmf", n)
 
-    def cdf(self, n: ArrayLike) -> Any:
+    @overload
+    def cdf(self, n: Real) -> float: ...
+    @overload
+    def cdf(self, n: Points) -> FloatArray: ...
+    def cdf(self, n: Points) -> float | FloatArray:
         """Return P(N <= n)."""
         return self._function("sf", n, complement=True)
 
-    def sf(self, n: ArrayLike) -> Any:
+    @overload
+    def sf(self, n: Real) -> float: ...
+    @overload
+    def sf(self, n: Points) -> FloatArray: ...
+    def sf(self, n: Points) -> float | FloatArray:
         """Return P(N > n)."""
         return self._function("sf", n)
 
@@ -81,7 +94,7 @@ class CountDistribution(Frozen):
             active = active[(high[active] - low[active] > 1) & ~stuck]
         return high, errors
 
-    def _inverse(self, q: ArrayLike, upper: bool) -> Any:
+    def _inverse(self, q: Points, upper: bool) -> float | FloatArray:
         levels = real_array(q, "q")
         result = np.where(levels == upper, -1.0, np.where(levels == 1 - upper, self.support()[1], np.nan))
         if (inside := (levels > 0) & (levels < 1)).any():
@@ -90,19 +103,27 @@ class CountDistribution(Frozen):
                 warn_inaccurate(f"the probability at a quantile of the {self._quantity} of {self._label}", error.max())
         return unwrap(result)
 
-    def ppf(self, q: ArrayLike) -> Any:
+    @overload
+    def ppf(self, q: Real) -> float: ...
+    @overload
+    def ppf(self, q: Points) -> FloatArray: ...
+    def ppf(self, q: Points) -> float | FloatArray:
         """Return the first n with ``cdf(n) >= q``, as a float. As in SciPy, ``ppf(0)`` is -1."""
         return self._inverse(q, upper=False)
 
-    def isf(self, q: ArrayLike) -> Any:
+    @overload
+    def isf(self, q: Real) -> float: ...
+    @overload
+    def isf(self, q: Points) -> FloatArray: ...
+    def isf(self, q: Points) -> float | FloatArray:
         """Return the first n with ``sf(n) <= q``: the buffer that is exceeded for a share q of the time at most."""
         return self._inverse(q, upper=True)
 
-    def median(self) -> Any:
+    def median(self) -> float:
         """Return ``ppf(0.5)``."""
         return self.ppf(0.5)
 
-    def moment(self, n: int) -> float:
+    def moment(self, n: Whole) -> float:
         """Return E[N**n] for a whole number n, or ``inf`` if it does not exist."""
         moments = self._raw_moments(whole(n, "the order of a moment", 0))
         return math.inf if moments is None else to_float(moments[-1])
@@ -124,7 +145,11 @@ class CountDistribution(Frozen):
         """Return the least and the greatest possible number."""
         return 0, 0 if self._is_zero else math.inf
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+    @overload
+    def rvs(self, size: None = None, random_state: Seed = None) -> int: ...
+    @overload
+    def rvs(self, size: Size, random_state: Seed = None) -> NDArray[np.int64]: ...
+    def rvs(self, size: Size | None = None, random_state: Seed = None) -> float | Array:
         """Draw independent samples, as `Distribution.rvs` does."""
         return draw(lambda rng, count: self._search(rng.random(count), False)[0].astype(np.int64), size, random_state)
 
@@ -139,16 +164,16 @@ class CountDistribution(Frozen):
         """
         from .._plotting.counts import plot_counts
 
-        return plot_counts([self], kind, ax)
+        return plot_counts([(self, self._label)], self._quantity, kind, ax)
 
     def __repr__(self) -> str:
         return f"<{self._quantity} of {self._label}: mean {self.mean():.6g}>"
 
     def _repr_html_(self) -> str:
-        return as_html(self, f"{self._quantity} of {self._label}")
+        return statistics_as_html(self, f"{self._quantity} of {self._label}")
 
 
-def from_factorial_moments(factorial: list[Any]) -> list[Any]:
+def from_factorial_moments(factorial: list[Coefficient]) -> list[Coefficient]:
     """Turn E[N (N - 1) ... (N - k + 1)] into E[N**k], by Stirling numbers of the second kind."""
     stirling, moments = [1], [factorial[0]]
     for _ in factorial[1:]:

@@ -1,38 +1,20 @@
-"""Laws with atoms or sharp ends: deterministic, uniform and empirical."""
+"""Laws with atoms or sharp ends: uniform and empirical."""
 
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._core.arithmetic import Arithmetic
 from .._core.errors import ModelError
-from .._core.numbers import Floats, Real, non_negative, real_array
-from .._transforms.combine import add
-from .._transforms.discrete import FEW_VALUES, discrete
-from .._transforms.edges import snap
-from .._transforms.elementary import Box, Point
+from .._core.numbers import Floats, Points, Real, non_negative, real_array
+from .._core.table import Cell
+from .._transforms.leaves.discrete import FEW_VALUES, discrete
+from .._transforms.leaves.elementary import Box, Point
 from .._transforms.node import Node
+from .._transforms.operations.combine import add
+from .._transforms.roughness.edges import snap
 from .law import Law
-
-
-class Deterministic(Law):
-    """A time that does not vary.
-
-    Parameters
-    ----------
-    value : float
-    """
-
-    _name = "deterministic"
-    _dimensions: ClassVar[dict[str, int]] = {"value": 1}
-
-    def __init__(self, value: Real) -> None:
-        self._keep(value=non_negative(value, "value"))
-
-    def _build(self, ops: Arithmetic) -> Node:
-        return Point(ops, ops.exact(self._arguments["value"]))
 
 
 class Uniform(Law):
@@ -59,7 +41,7 @@ class Uniform(Law):
         return add(Point(ops, ops.exact(low)), Box(ops, ops.exact(high - low)))
 
 
-def _column(values: ArrayLike, name: str) -> Floats:
+def _column(values: Points, name: str) -> Floats:
     array = real_array(values, name)
     if array.ndim != 1 or not array.size:
         raise ModelError(f"{name} must be a flat list with at least one number")
@@ -83,7 +65,7 @@ class Empirical(Law):
     _name = "empirical"
     _dimensions: ClassVar[dict[str, int]] = {"values": 1}
 
-    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+    def __init__(self, values: Points, weights: Points | None = None) -> None:
         times = _column(values, "values")
         counts: Floats
         if weights is None:
@@ -104,7 +86,7 @@ class Empirical(Law):
     def _scaled(self, factor: Fraction) -> Law:
         return Empirical(snap(self._arguments["values"] * float(factor)), self._arguments["weights"])
 
-    def _plain_arguments(self) -> dict[str, Any]:
+    def _plain_arguments(self) -> dict[str, Cell]:
         values, weights = self._arguments.values()
         if (weights == 1).all():
             return {"values": values.tolist()}

@@ -1,21 +1,27 @@
 """How a distribution shows in a notebook."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Protocol
 
-from .._core.errors import MomentsOnlyError
-from .._core.table import Table
+from .._core.errors import ModelError
+from .._core.table import Table, as_html
 
 
-def _known(statistic: Callable[..., Any], *arguments: float) -> float | None:
+class _Statistics(Protocol):
+    def mean(self) -> float: ...
+    def std(self) -> float: ...
+    def ppf(self, q: float, /) -> float: ...
+
+
+def _if_known(statistic: Callable[..., float], *arguments: float) -> float | None:
     try:
         return float(statistic(*arguments))
-    except MomentsOnlyError:
+    except ModelError:  # as for a law that is known by its moments alone
         return None
 
 
-def as_html(distribution: Any, title: str) -> str:
+def statistics_as_html(distribution: _Statistics, title: str) -> str:
     """Return one row with the mean, the standard deviation and three percentiles."""
-    spread = [_known(distribution.mean), _known(distribution.std)]
-    percentiles = [_known(distribution.ppf, q) for q in (0.5, 0.95, 0.99)]
-    return Table(["", "mean", "std", "p50", "p95", "p99"], [[title, *spread, *percentiles]])._repr_html_()
+    spread = [_if_known(distribution.mean), _if_known(distribution.std)]
+    percentiles = [_if_known(distribution.ppf, q) for q in (0.5, 0.95, 0.99)]
+    return as_html(Table(["", "mean", "std", "p50", "p95", "p99"], [[title, *spread, *percentiles]]))

@@ -2,52 +2,61 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeAlias, TypeVar, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._core.arithmetic import DOUBLES
+from .._core.arithmetic import Number
 from .._core.caching import cached_property
 from .._core.errors import ModelError, brief, one_of, warn_inaccurate
-from .._core.frozen import Frozen
-from .._core.numbers import Array, Floats, real_array, to_float, unwrap, whole
+from .._core.frozen import Frozen, with_fields
+from .._core.numbers import Array, FloatArray, Floats, Points, Real, Whole, real_array, unwrap, whole
 from .._evaluation import promise
-from .._evaluation.base import Recipe, Route
-from .._evaluation.choose import choose_route
-from .._evaluation.tabulate import evaluate_many, many_quantiles
+from .._evaluation.choose import route_for
+from .._evaluation.evaluator import Evaluator, Time
+from .._evaluation.route import Route, moment_of
+from .._evaluation.tabulate import any_quantiles, evaluate_many
 from .._inversion.invert import MOST_DIGITS
-from .._transforms.edges import Reach
-from .._transforms.node import Node
-from .display import as_html
+from .._transforms.node import Kind
+from .._transforms.roughness.edges import Reach
+from .display import statistics_as_html
+from .sampling import Seed, Size, draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from .._evaluation.precise import Precise
 
-_EXACT_MOMENTS = 4  # beyond this order, fractions grow slower to work with than mpmath's numbers
+# Atoms are listed down to this mass, and up to this many times the scale.
+_SMALLEST_ATOM, _LATEST_ATOM = 1e-18, 1e30
 
 
-class Estimate(NamedTuple):
+Estimated: TypeAlias = Literal["pdf", "cdf", "sf"]
+Value = TypeVar("Value")
+
+
+class Estimate(NamedTuple, Generic[Value]):
     """A value, a bound on its absolute error, and the name of the method that gave it."""
 
-    value: Any
-    error: Any
+    value: Value
+    error: Value
     method: str
 
 
-def _each(function: Callable[[Any], Any], values: Any, outputs: int = 1) -> Any:
+def _each(function: Callable[[Number], Number], values: object, outputs: int = 1) -> Number:
+    """Apply a function of one mpmath number to an array of any shape."""
     with np.errstate(all="ignore"):
         return np.frompyfunc(function, 1, outputs)(np.array(values, dtype=object))
 
 
-def draw(sample: Callable[[np.random.Generator, int], Array], size: Any, random_state: Any) -> Any:
-    """Call a sampler with the `size` and `random_state` arguments that SciPy takes."""
-    legacy = isinstance(random_state, np.random.RandomState)
-    rng = np.random.default_rng(random_state.randint(2**31, size=4) if legacy else random_state)
-    shape = [] if size is None else [whole(n, "size", 0) for n in np.ravel(size).tolist()]
-    return unwrap(sample(rng, math.prod(shape)).reshape(shape))
+def _rerouted(source: Callable[[], Evaluator], method: str) -> Route:
+    evaluator = source()
+    if evaluator.recipe is None:
+        raise ModelError(
+            f"this time is computed by the method {evaluator.name!r}, in doubles; it has no other method and no dps"
+        )
+    return route_for(evaluator.recipe, method)
 
 
 class Distribution(Frozen):
@@ -57,7 +66,8 @@ class Distribution(Frozen):
     and `cdf` is right-continuous. A value that misses the promised accuracy comes with an `AccuracyWarning`.
     """
 
-    _recipe: Recipe
+    #: Makes the evaluator. Unlike an evaluator, it is small enough to pickle.
+    _source: Callable[[], Evaluator]
     _label: str
     _quantity: str = "time"
     _method: str = "auto"
@@ -66,28 +76,28 @@ class Distribution(Frozen):
     def __init__(self) -> None:
         raise TypeError("get a Distribution from a queue, or build a law such as Exponential(mean=1)")
 
-    @staticmethod
-    def _of(recipe: Recipe, label: str, quantity: str, method: str = "auto", dps: int | None = None) -> "Distribution":
-        made = object.__new__(Distribution)
-        made._set(_recipe=recipe, _label=label, _quantity=quantity, _method=method, _dps=dps)
-        return made
-
     @cached_property
-    def _node(self) -> Node:
-        return self._recipe(DOUBLES)
+    def _evaluator(self) -> Evaluator:
+        if self._method == "auto" and self._dps is None:
+            return self._source()
+        return _rerouted(self._source, self._method if self._dps is None else "auto")
 
-    @cached_property
-    def _route(self) -> Route:
-        return choose_route(self._node, self._recipe, self._method if self._dps is None else "auto")
+    @property
+    def _time(self) -> Time:
+        return Time(self._evaluator, self._label, self._quantity)
 
     @cached_property
     def _precise(self) -> "Precise":
         from .._evaluation.precise import Precise
 
-        assert self._dps is not None
-        return Precise(self._recipe, self._route, self._method, self._dps)
+        assert self._dps is not None and isinstance(self._evaluator, Route)
+        return Precise(self._evaluator, self._method, self._dps)
 
-    def using(self, *, method: str = "auto", dps: int | None = None) -> "Distribution":
+    @overload
+    def using(self, *, method: str = "auto", dps: None = None) -> "Distribution": ...
+    @overload
+    def using(self, *, method: str = "auto", dps: Whole) -> "PreciseDistribution": ...
+    def using(self, *, method: str = "auto", dps: Whole | None = None) -> "Distribution":
         """Return the same distribution, computed by a chosen route.
 
         Parameters
@@ -100,39 +110,61 @@ class Distribution(Frozen):
         """
         one_of("method", method, ("auto", "talbot", "euler"))
         digits = None if dps is None else whole(dps, "dps", 1, MOST_DIGITS)
-        return Distribution._of(self._recipe, self._label, self._quantity, method, digits)
+        made = with_fields(distribution_from(self._source, self._label, self._quantity), _method=method, _dps=digits)
+        time_of(made)  # a route that does not exist is refused here, and not at first use
+        return made
 
-    def _function(self, kind: str, t: ArrayLike) -> Any:
+    def _function(self, kind: Kind, t: Points) -> float | FloatArray:
         if self._dps is not None:
-            return _each(lambda time: self._precise.value(kind, time), t)
+            return _each(partial(self._precise.value, kind), t)
         times = real_array(t, "t")
         flat = times.ravel()
         with np.errstate(all="ignore"):
-            value, error = evaluate_many(self._route, kind, flat)
-            missed = promise.misses(self._node, kind, flat, value, error)
+            value, error = evaluate_many(self._evaluator, kind, flat)
+            missed = promise.misses(self._evaluator, kind, flat, value, error)
         if missed.any() and (missed := missed & ~np.isnan(flat)).any():
             worst = np.flatnonzero(missed)[np.argmax(error[missed])]
-            what = f"{kind}({flat[worst]:g}) of {self._label}, by {self._route.name!r},"
+            what = f"{kind}({flat[worst]:g}) of {self._label}, by {self._evaluator.name!r},"
             warn_inaccurate(what, error[worst], "estimate(kind, t) gives the error of each value.")
         return unwrap(value.reshape(times.shape))
 
-    def pdf(self, t: ArrayLike) -> Any:
+    @overload
+    def pdf(self, t: Real) -> float: ...
+    @overload
+    def pdf(self, t: Points) -> FloatArray: ...
+    def pdf(self, t: Points) -> float | FloatArray:
         """Return the density of what remains when the `atoms` are taken out."""
         return self._function("pdf", t)
 
-    def cdf(self, t: ArrayLike) -> Any:
+    @overload
+    def cdf(self, t: Real) -> float: ...
+    @overload
+    def cdf(self, t: Points) -> FloatArray: ...
+    def cdf(self, t: Points) -> float | FloatArray:
         """Return P(T <= t)."""
         return self._function("cdf", t)
 
-    def sf(self, t: ArrayLike) -> Any:
+    @overload
+    def sf(self, t: Real) -> float: ...
+    @overload
+    def sf(self, t: Points) -> FloatArray: ...
+    def sf(self, t: Points) -> float | FloatArray:
         """Return P(T > t). Unlike ``1 - cdf(t)`` it keeps its digits far into the tail."""
         return self._function("sf", t)
 
-    def logsf(self, t: ArrayLike) -> Any:
+    @overload
+    def logsf(self, t: Real) -> float: ...
+    @overload
+    def logsf(self, t: Points) -> FloatArray: ...
+    def logsf(self, t: Points) -> float | FloatArray:
         """Return the natural logarithm of `sf`, also where `sf` underflows."""
         return self._function("logsf", t)
 
-    def estimate(self, kind: str, t: ArrayLike) -> Estimate:
+    @overload
+    def estimate(self, kind: Estimated, t: Real) -> Estimate[float]: ...
+    @overload
+    def estimate(self, kind: Estimated, t: Points) -> Estimate[FloatArray]: ...
+    def estimate(self, kind: Estimated, t: Points) -> Estimate[Number]:
         """Return values together with their errors, and issue no warning.
 
         Parameters
@@ -142,31 +174,19 @@ class Distribution(Frozen):
         """
         one_of("kind", kind, ("pdf", "cdf", "sf"))
         if self._dps is not None:
-            return Estimate(*_each(lambda time: self._precise.estimate(kind, time), t, 2), self._precise.name)  # type: ignore[call-arg]
+            value, error = _each(partial(self._precise.estimate, kind), t, 2)
+            return Estimate(value, error, self._precise.name)
         times = real_array(t, "t")
         with np.errstate(all="ignore"):
-            value, error = evaluate_many(self._route, kind, times.ravel())
-        return Estimate(unwrap(value.reshape(times.shape)), unwrap(error.reshape(times.shape)), self._route.name)
+            value, error = evaluate_many(self._evaluator, kind, times.ravel())
+        return Estimate(unwrap(value.reshape(times.shape)), unwrap(error.reshape(times.shape)), self._evaluator.name)
 
-    def _quantiles(self, kind: str, levels: Floats) -> tuple[Floats, Floats]:
-        """Return the times at which "cdf" or "sf" reaches each level, and the relative error of log(sf) there."""
-        p, q = (levels, 1 - levels) if kind == "cdf" else (1 - levels, levels)
-        inside = (levels > 0) & (levels < 1)
-        with np.errstate(all="ignore"):
-            if levels.size and inside.all():
-                return many_quantiles(self._route, p, q)
-            low, high = self._node.support
-            times, error = np.where(p == 0, low, np.where(q == 0, high, np.nan)), np.zeros(levels.size)
-            if inside.any():
-                times[inside], error[inside] = many_quantiles(self._route, p[inside], q[inside])
-        return times, error
-
-    def _inverse(self, kind: str, q: ArrayLike) -> Any:
+    def _inverse(self, kind: Kind, q: Points) -> float | FloatArray:
         if self._dps is not None:
-            return _each(lambda level: self._precise.quantile(kind, level), q)
+            return _each(partial(self._precise.quantile, kind), q)
         levels = real_array(q, "q")
-        times, error = self._quantiles(kind, levels.ravel())
-        if not (error <= promise.relative_goal(self._node.grade)).all():
+        times, error = any_quantiles(self._evaluator, kind, levels.ravel())
+        if not (error <= promise.relative_goal(self._evaluator.grade)).all():
             worst = np.argmax(error)
             what = f"{'ppf' if kind == 'cdf' else 'isf'}({levels.flat[worst]:.12g}) of {self._label}"
             warn_inaccurate(
@@ -174,52 +194,59 @@ class Distribution(Frozen):
             )
         return unwrap(times.reshape(levels.shape))
 
-    def ppf(self, q: ArrayLike) -> Any:
+    @overload
+    def ppf(self, q: Real) -> float: ...
+    @overload
+    def ppf(self, q: Points) -> FloatArray: ...
+    def ppf(self, q: Points) -> float | FloatArray:
         """Return the first time with ``cdf(t) >= q``. The 99th percentile is ``ppf(0.99)``; q beyond 1 gives NaN."""
         return self._inverse("cdf", q)
 
-    def isf(self, q: ArrayLike) -> Any:
+    @overload
+    def isf(self, q: Real) -> float: ...
+    @overload
+    def isf(self, q: Points) -> FloatArray: ...
+    def isf(self, q: Points) -> float | FloatArray:
         """Return the first time with ``sf(t) <= q``."""
         return self._inverse("sf", q)
 
-    def median(self) -> Any:
+    def median(self) -> float:
         """Return ``ppf(0.5)``."""
         return self.ppf(0.5)
 
-    def _statistic(self, order: int, formula: Callable[[Node], Any]) -> Any:
-        """Evaluate a formula in the moments up to `order`."""
-        finite = order < self._node.moment_limit
-        if self._dps is None and (order <= _EXACT_MOMENTS or not finite or self._node.doubles_only):
-            return to_float(formula(self._node)) if finite else math.inf
-        from .._core.multiprecision import precision, publish
-
-        with precision(2 * (self._dps or 15) + 15) as ops:
-            value = ops.real.mpf(formula(self._recipe(ops))) if finite else ops.real.inf
-            return float(value) if self._dps is None else publish(value, self._dps)
-
-    def moment(self, n: int) -> Any:
+    def moment(self, n: Whole) -> float:
         """Return E[T**n] for a whole number n, or ``inf`` if it does not exist."""
         order = whole(n, "the order of a moment", 0)
-        return self._statistic(order, lambda node: node.series(order)[order] * math.factorial(order) if order else 1)
+        if self._dps is not None:
+            return self._precise.statistic(order, lambda node: moment_of(node, order) if order else 1)
+        return self._evaluator.moment(order) if order else 1.0
 
-    def mean(self) -> Any:
+    def mean(self) -> float:
         """Return the mean, or ``inf`` if it does not exist."""
-        return self._statistic(1, lambda node: node.mean)
+        return self.moment(1)
 
-    def var(self) -> Any:
+    def var(self) -> float:
         """Return the variance, or ``inf`` if it does not exist."""
-        return self._statistic(2, lambda node: node.variance)
+        if self._dps is not None:
+            return self._precise.statistic(2, lambda node: node.variance)
+        return self._evaluator.variance()
 
-    def std(self) -> Any:
+    def std(self) -> float:
         """Return the standard deviation."""
-        return self._statistic(2, lambda node: node.ops.real.sqrt(node.variance))
+        if self._dps is not None:
+            return self._precise.statistic(2, lambda node: node.ops.real.sqrt(node.variance))
+        return math.sqrt(self.var())
 
     def support(self) -> tuple[float, float]:
         """Return the least and the greatest possible time."""
-        low, high = self._node.support
+        low, high = self._evaluator.support
         return float(low), float(high)
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Any:
+    @overload
+    def rvs(self, size: None = None, random_state: Seed = None) -> float: ...
+    @overload
+    def rvs(self, size: Size, random_state: Seed = None) -> FloatArray: ...
+    def rvs(self, size: Size | None = None, random_state: Seed = None) -> float | Array:
         """Draw independent samples.
 
         Parameters
@@ -231,10 +258,16 @@ class Distribution(Frozen):
 
     def _sample(self, rng: np.random.Generator, count: int) -> Floats:
         with np.errstate(all="ignore"):
-            direct = self._node.sample(rng, count)
-        return self._quantiles("cdf", rng.random(count))[0] if direct is None else direct
+            direct = self._evaluator.direct_sample(rng, count)
+        return any_quantiles(self._evaluator, "cdf", rng.random(count))[0] if direct is None else direct
 
-    def lst(self, s: ArrayLike) -> Any:
+    @overload
+    def lst(self, s: Real) -> float: ...
+    @overload
+    def lst(self, s: complex) -> complex: ...
+    @overload
+    def lst(self, s: Points) -> Array: ...
+    def lst(self, s: Points) -> complex | Array:
         """Return the Laplace-Stieltjes transform E[exp(-sT)], for real or complex s.
 
         Left of the abscissa of convergence it is the analytic continuation if a formula gives that, and else NaN.
@@ -245,20 +278,16 @@ class Distribution(Frozen):
             points = np.asarray(s, dtype=complex)
         except (TypeError, ValueError):
             raise ModelError(f"s must be a number or an array of them, not {brief(s)}") from None
-        node, flat = self._node, points.ravel()
-        value = np.where(flat == np.inf, node.at_zero + 0j, np.nan)
+        flat = points.ravel()
+        value, finite = np.where(flat == np.inf, self._evaluator.at_zero + 0j, np.nan), np.isfinite(flat)
         with np.errstate(all="ignore"):
-            known = np.isfinite(flat)
-            if not node.continues and (flat.real < 0).any():
-                known &= (flat.real >= 0) | (flat.real > -node.decay)
-            if known.any():
-                value[known] = node.transform(flat[known]).body + node.at_zero
+            value[finite] = self._evaluator.lst(flat[finite])
         value[flat == 0] = 1
-        if not np.iscomplexobj(s):
+        if not np.iscomplexobj(np.asarray(s)):
             value = np.where(abs(value.imag) <= 1e-9 * abs(value.real) + 1e-14, value.real, np.nan)
         return unwrap(value.reshape(points.shape))
 
-    def atoms(self, up_to: float) -> tuple[Floats, Floats]:
+    def atoms(self, up_to: Real) -> tuple[FloatArray, FloatArray]:
         """Return the times up to `up_to` that have a positive probability, and those probabilities.
 
         Where there are endlessly many, those below 1e-18 are left out.
@@ -266,13 +295,13 @@ class Distribution(Frozen):
         limit = real_array(up_to, "up_to")
         if limit.ndim or np.isnan(limit):
             raise ModelError(f"up_to must be one time, not {brief(up_to)}")
-        node = self._node
-        if not node.has_atoms or limit <= 0:
-            count = int(node.at_zero > 0 and limit >= 0)
-            return np.zeros(count), np.full(count, float(node.at_zero))
-        horizon = min(float(limit), node.support[1], 1e30 * node.scale)
+        time = self._evaluator
+        if not time.has_atoms or limit <= 0:
+            count = int(time.at_zero > 0 and limit >= 0)
+            return np.zeros(count), np.full(count, float(time.at_zero))
+        horizon = min(float(limit), time.support[1], _LATEST_ATOM * time.scale)
         with np.errstate(all="ignore"):
-            edges = node.edges(Reach(horizon, 1e-18))
+            edges = time.edges(Reach(horizon, _SMALLEST_ATOM))
         if edges.lost > promise.ATOMS:
             warn_inaccurate(f"the list of atoms of {self._label}", edges.lost, "There are too many to list them all.")
         times, masses = edges.atoms.select((edges.atoms.times <= limit) & (edges.atoms.sizes > 0))
@@ -290,21 +319,43 @@ class Distribution(Frozen):
         """
         from .._plotting.curves import plot_times
 
-        return plot_times([self], kind, ax)
-
-    def _sketch(self, kind: str, t: Floats) -> Floats:
-        """Return values for a picture: in doubles, without the slowest remedy, and NaN where they are noise."""
-        with np.errstate(all="ignore"):
-            value, error = self._route.evaluate(kind, t, thorough=False)
-            size = value if kind == "sf" else 1 if kind == "cdf" else np.nanmax(value, where=value < np.inf, initial=0)
-            return np.where(error <= 0.1 * size, value, np.nan)
+        return plot_times([self._time], kind, ax)
 
     def __repr__(self) -> str:
         route = "" if self._method == "auto" and self._dps is None else f", method={self._method!r}, dps={self._dps}"
         return f"<{self._title()}: mean {float(self.mean()):.6g}{route}>"
 
     def _repr_html_(self) -> str:
-        return as_html(self if self._method == "auto" and self._dps is None else self.using(), self._title())
+        return statistics_as_html(self if self._method == "auto" and self._dps is None else self.using(), self._title())
 
     def _title(self) -> str:
         return f"{self._quantity} of {self._label}"
+
+
+def distribution_from(source: Callable[[], Evaluator], label: str, quantity: str) -> Distribution:
+    return with_fields(object.__new__(Distribution), _source=source, _label=label, _quantity=quantity)
+
+
+def time_of(distribution: Distribution) -> Time:
+    """Return what the rest of the package may know of a distribution's insides."""
+    return distribution._time  # noqa: SLF001
+
+
+if TYPE_CHECKING:
+
+    class PreciseDistribution(Distribution):
+        """A distribution with `dps` as a type checker sees it: its values are mpmath's numbers."""
+
+        def pdf(self, t: Number) -> Number: ...
+        def cdf(self, t: Number) -> Number: ...
+        def sf(self, t: Number) -> Number: ...
+        def logsf(self, t: Number) -> Number: ...
+        def ppf(self, q: Number) -> Number: ...
+        def isf(self, q: Number) -> Number: ...
+        def lst(self, s: Number) -> Number: ...
+        def estimate(self, kind: Estimated, t: Number) -> Estimate[Number]: ...
+        def moment(self, n: Whole) -> Number: ...
+        def median(self) -> Number: ...
+        def mean(self) -> Number: ...
+        def var(self) -> Number: ...
+        def std(self) -> Number: ...

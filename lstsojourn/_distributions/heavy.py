@@ -2,20 +2,20 @@
 
 import math
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from .._core.arithmetic import Arithmetic
 from .._core.errors import ModelError
 from .._core.numbers import Real, exact, positive
-from .._transforms import elementary, heavy
-from .._transforms.combine import add
+from .._transforms.leaves import elementary, heavy
 from .._transforms.node import Node
+from .._transforms.operations.combine import add
 from .law import Law
 
 _NORMAL_99 = 2.326347874040841
 
 
-def _shape_within(value: Any, name: str, least: float, most: float) -> None:
+def _shape_within(value: float | Fraction, name: str, least: float, most: float) -> None:
     if not least <= value <= most:
         raise ModelError(f"{name} must lie between {least:g} and {most:g}, not {float(value):g}")
 

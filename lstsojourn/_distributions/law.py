@@ -2,22 +2,29 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
 from .._core.arithmetic import DOUBLES, Arithmetic
 from .._core.caching import cached_property
 from .._core.errors import ModelError, brief
-from .._core.numbers import Real, each, listed, non_negative, plain, positive
-from .._transforms.combine import add, mix
+from .._core.numbers import Real, Reals, each, listed, non_negative, plain, positive
+from .._core.table import Cell
+from .._evaluation.choose import route_for
+from .._evaluation.evaluator import Evaluator
+from .._transforms.leaves.elementary import Point
 from .._transforms.node import Node
+from .._transforms.operations.combine import add, mix
 from .distribution import Distribution
 
 MOST_NESTING = 32
+_LONGEST_LABEL = 60
+#: A checked argument of a law: a fraction, text, a law, an array, or a tuple of such.
+Argument: TypeAlias = Any
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Argument) -> Cell:
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return plain(value) if isinstance(value, Fraction) else value
@@ -32,7 +39,7 @@ class Law(Distribution):
     #: The value of `law` in a model file.
     _name: ClassVar[str]
     #: The checked arguments, under the names that the constructor and a model file use.
-    _arguments: dict[str, Any]
+    _arguments: dict[str, Argument]
     #: The power of the time unit in each argument that has one.
     _dimensions: ClassVar[dict[str, int]] = {}
     _quantity = "service time"
@@ -41,6 +48,9 @@ class Law(Distribution):
 
     def _build(self, ops: Arithmetic) -> Node:
         raise NotImplementedError
+
+    def _source(self) -> Evaluator:
+        return route_for(self._recipe)
 
     def _recipe(self, ops: Arithmetic) -> Node:
         return self._node if ops is DOUBLES else self._build(ops)
@@ -54,25 +64,24 @@ class Law(Distribution):
 
     @property
     def _label(self) -> str:  # type: ignore[override]
-        text = repr(self)
-        return text if len(text) <= 60 else type(self).__name__.lstrip("_")
+        return label_of(self)
 
     def _title(self) -> str:
         return self._label
 
-    def _keep(self, **arguments: Any) -> None:
+    def _keep(self, **arguments: Argument) -> None:
         self._set(_arguments={key: value for key, value in arguments.items() if value is not None})
 
-    def _plain_arguments(self) -> dict[str, Any]:
+    def _plain_arguments(self) -> dict[str, Cell]:
         return {key: _plain(value) for key, value in self._arguments.items()}
 
     def _scaled(self, factor: Fraction) -> "Law":
         """Return the law of `factor` times this time, in the same family."""
 
-        def scale(value: Any, power: int) -> Any:
+        def scale(value: Argument, power: int) -> Argument:
             if isinstance(value, tuple):
                 return [scale(item, power) for item in value]
-            return value._scaled(factor) if isinstance(value, Law) else value * factor**power
+            return value * factor if isinstance(value, Law) else value * factor**power
 
         return type(self)(**{key: scale(v, self._dimensions.get(key, 0)) for key, v in self._arguments.items()})
 
@@ -88,19 +97,15 @@ class Law(Distribution):
 
     def __add__(self, other: "Law | Real") -> "Law":
         if not isinstance(other, Distribution):
-            from .discrete import Deterministic
-
             if non_negative(other, "a time added to a law") == 0:
                 return self
             other = Deterministic(other)
-        return Sum(
-            [part for law in (self, other) for part in (law._arguments["parts"] if isinstance(law, Sum) else [law])]
-        )
+        return Sum([*_terms(self), *_terms(other)])
 
     __radd__ = __add__
 
     @cached_property
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[object, ...]:
         arguments = self._arguments.items()
         return type(self), *((k, v.tobytes() if isinstance(v, np.ndarray) else v) for k, v in arguments)
 
@@ -114,14 +119,32 @@ class Law(Distribution):
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._plain_arguments().items())})"
 
 
-def check_law(value: Any, name: str) -> Law:
+def tree_of(law: Law, ops: Arithmetic = DOUBLES) -> Node:
+    return law._recipe(ops)  # noqa: SLF001
+
+
+def label_of(law: Law) -> str:
+    text = repr(law)
+    return text if len(text) <= _LONGEST_LABEL else type(law).__name__.lstrip("_")
+
+
+def file_terms(kind: type[Law]) -> tuple[str, dict[str, int]]:
+    """Return what a model file calls a kind of law, and the power of the time unit in each argument that has one."""
+    return kind._name, kind._dimensions  # noqa: SLF001
+
+
+def plain_arguments(law: Law) -> dict[str, Cell]:
+    return law._plain_arguments()  # noqa: SLF001
+
+
+def check_law(value: object, name: str) -> Law:
     if isinstance(value, Law):
         return value
     hint = "wrap it in from_scipy(...)" if hasattr(value, "dist") else "use one such as Exponential(mean=...)"
     raise ModelError(f"{name} must be a service law, not {brief(value)}: {hint}")
 
 
-def one_given(law: str, **arguments: Any) -> None:
+def one_given(law: str, **arguments: object) -> None:
     """Require exactly one of two keyword arguments."""
     if sum(value is not None for value in arguments.values()) != 1:
         raise ModelError(f"{law} needs exactly one of {' and '.join(arguments)}")
@@ -134,15 +157,33 @@ def check_total(probabilities: Sequence[Fraction], name: str) -> None:
         raise ModelError(f"{name} must sum to 1, but sum to {total:.10g}")
 
 
-def check_lengths(**lists: Sequence[Any]) -> None:
+def check_lengths(**lists: Sequence[object]) -> None:
     if len({len(values) for values in lists.values()}) > 1:
         raise ModelError("the lengths differ: " + ", ".join(f"{name} has {len(v)}" for name, v in lists.items()))
+
+
+class Deterministic(Law):
+    """A time that does not vary.
+
+    Parameters
+    ----------
+    value : float
+    """
+
+    _name = "deterministic"
+    _dimensions: ClassVar[dict[str, int]] = {"value": 1}
+
+    def __init__(self, value: Real) -> None:
+        self._keep(value=non_negative(value, "value"))
+
+    def _build(self, ops: Arithmetic) -> Node:
+        return Point(ops, ops.exact(self._arguments["value"]))
 
 
 class _Compound(Law):
     def _take_parts(self, parts: Sequence[Law]) -> tuple[Law, ...]:
         laws = tuple(check_law(part, f"entry {i} of parts") for i, part in enumerate(listed(parts, "parts"), 1))
-        self._set(_depth=1 + max(law._depth for law in laws))
+        self._set(_depth=1 + max(law._depth for law in laws))  # noqa: SLF001
         if self._depth > MOST_NESTING:
             raise ModelError(f"sums and mixtures may be nested {MOST_NESTING} deep at most")
         return laws
@@ -157,10 +198,14 @@ class Sum(_Compound):
         self._keep(parts=self._take_parts(parts))
 
     def _build(self, ops: Arithmetic) -> Node:
-        return add(*(part._recipe(ops) for part in self._arguments["parts"]))
+        return add(*(tree_of(part, ops) for part in self._arguments["parts"]))
 
     def __repr__(self) -> str:
         return " + ".join(map(repr, self._arguments["parts"]))
+
+
+def _terms(law: Law) -> Sequence[Law]:
+    return plain_arguments(law)["parts"] if isinstance(law, Sum) else [law]
 
 
 class Mixture(_Compound):
@@ -175,7 +220,7 @@ class Mixture(_Compound):
 
     _name = "mixture"
 
-    def __init__(self, parts: Sequence[Law], weights: Sequence[Real]) -> None:
+    def __init__(self, parts: Sequence[Law], weights: Reals) -> None:
         laws, shares = self._take_parts(parts), each(weights, "weights", non_negative)
         check_lengths(parts=laws, weights=shares)
         check_total(shares, "the weights of a Mixture")
@@ -183,4 +228,4 @@ class Mixture(_Compound):
 
     def _build(self, ops: Arithmetic) -> Node:
         pairs = zip(self._arguments["weights"], self._arguments["parts"], strict=True)
-        return mix((ops.exact(weight), part._recipe(ops)) for weight, part in pairs)
+        return mix((ops.exact(weight), tree_of(part, ops)) for weight, part in pairs)

@@ -2,19 +2,25 @@
 
 import re
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._core.arithmetic import DOUBLES, Arithmetic
+from .._core.arithmetic import Arithmetic
 from .._core.caching import cached_property
 from .._core.errors import ModelError, brief
+from .._core.numbers import to_float
 from .._inversion.pointwise import invert_in_doubles
-from .._transforms.combine import add, mix
-from .._transforms.elementary import Point, gamma
-from .._transforms.expression import Term, linear, parse
+from .._transforms.formulas.expression import Term, linear, parse
+from .._transforms.leaves.elementary import Point, gamma
 from .._transforms.node import Node
-from .law import Law
+from .._transforms.operations.combine import add, mix
+from .law import Law, tree_of
+
+if TYPE_CHECKING:
+    import sympy
+
+    from .._transforms.leaves.formula import Formula
 
 
 class _Product(NamedTuple):
@@ -56,13 +62,13 @@ def _products(term: Term) -> list[_Product] | None:
     return left + right if term.operation == "+" else [a.times(b) for a in left for b in right]
 
 
-def _check_total(total: Any) -> None:
-    if abs(total - 1) > 1e-9:
-        size = f"{float(total):.10g}" if abs(total) < 1e300 else "enormous"
+def _check_total(total: Fraction | float) -> None:
+    if abs(to_float(total) - 1) > 1e-9:
+        size = f"{float(total):.10g}" if abs(to_float(total)) < 1e300 else "enormous"
         raise ModelError(f"its value at s = 0 is {size}, but the transform of a distribution is 1 there")
 
 
-def _check_distribution(node: Any) -> None:
+def _check_distribution(node: "Formula") -> None:
     """Refuse a formula that is plainly no distribution."""
     if not 1e-100 < node.mean < 1e100:
         raise ModelError("its mean, minus the slope at s = 0, is not a positive time")
@@ -70,18 +76,20 @@ def _check_distribution(node: Any) -> None:
         raise ModelError("its variance is negative")
     if node.poles is not None and (node.poles.real >= 0).any():
         raise ModelError("it has a pole with Re s >= 0")
-    if node.poles is not None and (abs(node.poles + node.decay) > 1e-9 * node.decay).all():
+    if node.poles is not None and (abs(node.poles + node.hints.decay) > 1e-9 * node.hints.decay).all():
         raise ModelError("its rightmost poles are not real, so its density oscillates below 0")
     start = node.support[0]
     first = [
-        (order, comb.sizes[0]) for order, comb in node.edges(None).combs.items() if order and comb.times[0] == start
+        (order, comb.sizes[0])
+        for order, comb in node.edges_at_infinity.combs.items()
+        if order and comb.times[0] == start
     ]
     if first and min(first)[1] < 0:
         raise ModelError("its inverse is not a distribution function: the density is negative at the start")
     t = node.scale * np.geomspace(1e-3, 1e2, 60)
-    if not (abs(node.transform((1e-9 + 1j) / t).body + node.at_zero) <= 1 + 1e-7).all():
+    if not (abs(node.transform((1e-9 + 1j) / t).positive_lst + node.at_zero) <= 1 + 1e-7).all():
         raise ModelError("its modulus exceeds 1 on the imaginary axis")
-    sf, error = invert_in_doubles(lambda s: node.transform(s).tail, t, "euler", most_extra=64)
+    sf, error = invert_in_doubles(lambda s: node.transform(s).survival, t, "euler", most_extra=64)
     slack = 10 * error + 1e-9
     if (np.diff(sf, prepend=1, append=0) > np.append(0, slack) + np.append(slack, 0)).any():
         raise ModelError("its inverse is not a distribution function: the density is negative somewhere")
@@ -103,7 +111,7 @@ class _Transform(Law):
             _check_total(sum(product.weight for product in products))
             if len(products) == 1 or all(isinstance(product.weight, Fraction) for product in products):
                 return mix((ops.exact(Fraction(product.weight)), self._sum(ops, product)) for product in products)
-        from .._transforms.formula import Formula
+        from .._transforms.leaves.formula import Formula
 
         node = Formula(ops, self._term)
         if ops.vectorised:
@@ -124,7 +132,7 @@ class _Transform(Law):
         return f"from_lst({self._arguments['expression']!r})"
 
 
-def from_lst(expression: Any) -> Law:
+def from_lst(expression: "str | sympy.Expr") -> Law:
     """Return the law whose Laplace-Stieltjes transform is a formula in s.
 
     Parameters
@@ -148,7 +156,7 @@ def from_lst(expression: Any) -> Law:
         expression = str(expression.subs(next(iter(symbols)), sympy.Symbol("s")))
     law = _Transform(expression)
     try:
-        law._set(_node=law._build(DOUBLES))
+        tree_of(law)  # building it checks it
     except ModelError as problem:
         raise ModelError(f"the expression {brief(expression)} is not a usable transform: {problem}") from None
     except (OverflowError, ZeroDivisionError):

@@ -6,7 +6,7 @@ from typing import ClassVar
 from .._core.arithmetic import Arithmetic
 from .._core.errors import ModelError
 from .._core.numbers import Real, non_negative, positive
-from .._transforms.known_moments import KnownMoments
+from .._transforms.leaves.known_moments import KnownMoments
 from .._transforms.node import Node
 from .law import Law, Mixture
 from .smooth import MOST_SHAPE, Coxian, Erlang, Exponential

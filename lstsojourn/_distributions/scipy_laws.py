@@ -1,8 +1,9 @@
 """Laws from SciPy's frozen distributions."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from .heavy import Lognormal, Lomax, Pareto, Weibull
 from .law import Law
 from .smooth import Exponential, Gamma
 
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
 _MOST_VALUES = 10**6
 # The families that have laws of their own, from SciPy's scale and shapes.
-_FAMILIES: dict[str, Any] = {
+_FAMILIES: dict[str, Callable[..., Law]] = {
     "expon": lambda scale: Exponential(mean=scale),
     "gamma": lambda scale, a: Gamma(a, rate=1) * scale,
     "erlang": lambda scale, a: Gamma(a, rate=1) * scale,
@@ -32,11 +36,11 @@ _FAMILIES: dict[str, Any] = {
 class _SciPyLaw(Law):
     _name = "scipy"
 
-    def __init__(self, frozen: Any, factor: Fraction = Fraction(1)) -> None:
+    def __init__(self, frozen: "rv_frozen", factor: Fraction = Fraction(1)) -> None:
         self._keep(frozen=frozen, factor=factor)
 
     def _build(self, ops: Arithmetic) -> Node:
-        from .._transforms.panels import Panels
+        from .._transforms.leaves.integrated import Panels
 
         if not ops.vectorised:
             raise ModelError(f"{self!r} is known only in double precision, so it has no mpmath or SymPy form")
@@ -51,7 +55,7 @@ class _SciPyLaw(Law):
         return ("" if factor == 1 else f"{float(factor):g} * ") + f"from_scipy({frozen.dist.name}({arguments}))"
 
 
-def _from_discrete(frozen: Any, low: float, high: float) -> Law:
+def _from_discrete(frozen: "rv_frozen", low: float, high: float) -> Law:
     if hasattr(frozen.dist, "xk"):
         return Empirical(frozen.dist.xk + (low - frozen.dist.xk[0]), frozen.dist.pk)
     if low + _MOST_VALUES < high:
@@ -67,7 +71,7 @@ def _from_discrete(frozen: Any, low: float, high: float) -> Law:
     return Empirical(values[masses > 1e-20], masses[masses > 1e-20])
 
 
-def from_scipy(frozen: Any) -> Law:
+def from_scipy(frozen: "rv_frozen") -> Law:
     """Return the law of a frozen SciPy distribution, such as ``scipy.stats.invgauss(0.5)``.
 
     A family that has a law here becomes that law. Any other is integrated from its survival function, in doubles.

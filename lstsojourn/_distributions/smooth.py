@@ -1,16 +1,16 @@
 """The exponential law and its relatives: gamma and phase-type laws."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from .._core.arithmetic import Arithmetic
 from .._core.errors import ModelError
-from .._core.numbers import Real, each, exact, listed, positive, probability, whole
-from .._transforms import elementary
-from .._transforms.combine import mix
+from .._core.numbers import Real, Reals, Whole, each, exact, listed, positive, probability, whole
+from .._transforms.leaves import elementary
+from .._transforms.leaves.phases import Phases
 from .._transforms.node import Node
-from .._transforms.phases import Phases
+from .._transforms.operations.combine import mix
 from .law import Law, check_lengths, check_total, one_given
 
 MOST_PHASES = 500
@@ -20,7 +20,7 @@ MOST_SHAPE = 10**6
 class _GammaFamily(Law):
     _dimensions: ClassVar[dict[str, int]] = {"mean": 1, "rate": -1}
 
-    def _take(self, mean: Real | None, rate: Real | None, **shape: Any) -> None:
+    def _take(self, mean: Real | None, rate: Real | None, **shape: int | Fraction) -> None:
         one_given(type(self).__name__, mean=mean, rate=rate)
         if rate is None:
             self._keep(**shape, mean=positive(mean, "mean"))
@@ -61,7 +61,7 @@ class Erlang(_GammaFamily):
 
     _name = "erlang"
 
-    def __init__(self, k: int, *, mean: Real | None = None, rate: Real | None = None) -> None:
+    def __init__(self, k: Whole, *, mean: Real | None = None, rate: Real | None = None) -> None:
         self._take(mean, rate, k=whole(k, "k", 1, MOST_SHAPE))
 
 
@@ -84,7 +84,7 @@ class Gamma(_GammaFamily):
         self._take(mean, rate, shape=checked)
 
 
-def _phase_list(values: Any, name: str, check: Any) -> tuple[Fraction, ...]:
+def _phase_list(values: object, name: str, check: Callable[[object, str], Fraction]) -> tuple[Fraction, ...]:
     items = listed(values, name)
     if len(items) > MOST_PHASES:
         raise ModelError(f"{name} has {len(items):,} entries, but a law may have {MOST_PHASES} phases at most")
@@ -105,9 +105,7 @@ class Hyperexponential(Law):
     _name = "hyperexponential"
     _dimensions: ClassVar[dict[str, int]] = {"means": 1, "rates": -1}
 
-    def __init__(
-        self, probs: Sequence[Real], *, means: Sequence[Real] | None = None, rates: Sequence[Real] | None = None
-    ) -> None:
+    def __init__(self, probs: Reals, *, means: Reals | None = None, rates: Reals | None = None) -> None:
         one_given("Hyperexponential", means=means, rates=rates)
         key, values = ("means", means) if rates is None else ("rates", rates)
         arguments = {"probs": _phase_list(probs, "probs", probability), key: _phase_list(values, key, positive)}
@@ -135,7 +133,7 @@ class Coxian(Law):
     _name = "coxian"
     _dimensions: ClassVar[dict[str, int]] = {"rates": -1}
 
-    def __init__(self, rates: Sequence[Real], continue_probs: Sequence[Real]) -> None:
+    def __init__(self, rates: Reals, continue_probs: Reals) -> None:
         speeds = _phase_list(rates, "rates", positive)
         none = hasattr(continue_probs, "__iter__") and not list(continue_probs)
         onward = () if none else _phase_list(continue_probs, "continue_probs", probability)
@@ -167,7 +165,7 @@ class PhaseType(Law):
     _name = "phase-type"
     _dimensions: ClassVar[dict[str, int]] = {"generator": -1}
 
-    def __init__(self, initial: Sequence[Real], generator: Sequence[Sequence[Real]]) -> None:
+    def __init__(self, initial: Reals, generator: Collection[Reals]) -> None:
         start = _phase_list(initial, "initial", probability)
         check_total(start, "the initial probabilities")
         rows = listed(generator, "generator")

@@ -3,37 +3,51 @@
 import numpy as np
 
 from .._core.numbers import EPS, Floats
-from .._transforms.combine import Mixture
-from .._transforms.edges import snap
-from .._transforms.node import Node
-from .base import Result, Route
+from .._transforms.node import Kind, Node
+from .._transforms.operations.combine import Mixture
+from .._transforms.roughness.edges import snap
+from .evaluator import Recipe, Result
+from .quantiles import quantiles
+from .route import (
+    Route,
+)
 
 
 class ClosedForm(Route):
     """A law with formulas for its functions."""
 
     name = "closed form"
+    worth_tabulating = False
 
-    def inside(self, kind: str, t: Floats, thorough: bool) -> Result:
+    def direct_quantiles(self, p: Floats, q: Floats) -> Result | None:
+        times = self.node.closed_quantile(p, q)
+        return None if times is None else (times, np.zeros(p.size))
+
+    def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         value = self.node.closed_form(kind, t)
         size = np.nan_to_num(abs(value), posinf=0.0)
         # A value of the form exp(-x) inherits the rounding of x.
         exponent = 0 if kind == "logsf" else abs(np.log(size + 1e-320))
-        floor = self.node.formula_floor and self.node.formula_floor * (
+        floor = self.hints.formula_floor and self.hints.formula_floor * (
             np.exp(-value) if kind == "logsf" else kind != "pdf"
         )
-        return value, self.node.formula_noise * (8 + exponent) * size + floor
+        return value, self.hints.formula_noise * (8 + exponent) * size + floor
 
 
 class Shifted(Route):
     """A fixed time plus another time. Inverting the second alone leaves its first kink at 0, where it does no harm."""
 
-    def __init__(self, node: Node, rest: Route) -> None:
-        super().__init__(node)
-        self.rest, self.name = rest, rest.name
+    def __init__(self, node: Node, recipe: Recipe, rest: Route) -> None:
+        super().__init__(node, recipe)
+        self.rest, self.name, self.worth_tabulating = rest, rest.name, rest.worth_tabulating
+        self._shift = node.children[0].support[0]
 
-    def inside(self, kind: str, t: Floats, thorough: bool) -> Result:
-        since = t - self.node.children[0].support[0]
+    def direct_quantiles(self, p: Floats, q: Floats) -> Result:
+        times, error = quantiles(self.rest, p, q)
+        return np.where(times == self.rest.support[0], self.support[0], times + self._shift), error
+
+    def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
+        since = t - self._shift
         if kind == "pdf":  # the density may jump, so rounding must not move t across a kink
             since = snap(since, t)
         both, errors = self.rest.evaluate(kind, np.concatenate([since, since + EPS * t]), thorough)
@@ -45,12 +59,13 @@ class Shifted(Route):
 class Mixed(Route):
     """A mixture, one part at a time, so that each keeps its own formula or tail rate."""
 
-    def __init__(self, node: Mixture, parts: list[Route]) -> None:
-        super().__init__(node)
+    def __init__(self, node: Mixture, recipe: Recipe, parts: list[Route]) -> None:
+        super().__init__(node, recipe)
         self.parts = [(share, part) for (share, _), part in zip(node.shares, parts, strict=True)]
         self.name = next((part.name for part in parts if part.name != ClosedForm.name), ClosedForm.name)
+        self.worth_tabulating = any(part.worth_tabulating for part in parts)
 
-    def inside(self, kind: str, t: Floats, thorough: bool) -> Result:
+    def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         if kind == "logsf":
             return self._logsf(t, thorough)
         value, error = sum(share * np.array(part.evaluate(kind, t, thorough)) for share, part in self.parts)  # type: ignore[misc]

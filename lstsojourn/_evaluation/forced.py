@@ -2,36 +2,36 @@
 
 import numpy as np
 
-from .._core.errors import ModelError
 from .._core.numbers import Floats
-from .._inversion.pointwise import invert_in_doubles
-from .._transforms.node import Node
-from .base import Result, Route, tail_rate, transform_of
-from .inverted import NATS
-
-
-def cannot_invert(method: str) -> ModelError:
-    return ModelError(
-        f"method {method!r} cannot invert this transform, which overflows or does not exist at its nodes; "
-        "use method='auto'"
-    )
-
-
-def extra_terms(node: Node, t: float, nats: float) -> int:
-    """Return the terms that Euler summation needs to reach the tree's ripples."""
-    return int(node.bandwidth(t, nats) * t / np.pi)
+from .._inversion.pointwise import MOST_EXTRA, invert_in_doubles
+from .._transforms.node import Kind
+from .evaluator import Result
+from .pointwise import cannot_invert, extra_terms
+from .route import (
+    NEGLIGIBLE_LOG_AMPLITUDE,
+    Route,
+    tail_rate,
+    transform_of,
+)
 
 
 class Forced(Route):
     """One quadrature rule for each time."""
 
-    def __init__(self, node: Node, method: str, default: Route) -> None:
-        super().__init__(node)
+    worth_tabulating = False
+
+    def __init__(self, method: str, default: Route) -> None:
+        super().__init__(default.node, default.recipe)
         self.name, self._default = method, default
 
-    def inside(self, kind: str, t: Floats, thorough: bool) -> Result:
-        node, inverted = self.node, "pdf" if kind == "pdf" else "sf"
-        extra = 0 if self.name == "talbot" else min(4096, max(extra_terms(node, x, NATS) for x in t.tolist()))
+    def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
+        node = self.node
+        inverted: Kind = "pdf" if kind == "pdf" else "sf"
+        extra = (
+            0
+            if self.name == "talbot"
+            else min(MOST_EXTRA, max(extra_terms(node, x, NEGLIGIBLE_LOG_AMPLITUDE) for x in t.tolist()))
+        )
         candidates = []
         for shift in {0.0, -tail_rate(node)}:
             scaled, error = invert_in_doubles(transform_of(node, inverted), t, self.name, shift=shift, extra=extra)

@@ -4,29 +4,56 @@
 2. The same windows tilted by the decay rate, which keeps relative accuracy in the tail. Late windows start here.
 3. A window of its own for each time, on a line through the saddle point.
 4. Euler summation in mpmath, for smooth laws.
+
+`_inversion/fourier.py` says what a window and a tilt are.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._core.numbers import EPS, Array, Floats
 from .._inversion import fourier
 from .._inversion.fourier import Window
-from .._transforms.node import Grade, Node
-from .base import Recipe, Result, Route, tail_rate, transform_of
-from .promise import ABSOLUTE, allowed_error, relative_goal
+from .._transforms.hints import Grade
+from .._transforms.node import Kind, Node
+from .evaluator import Recipe, Result
+from .extremes import EARLIEST, LATEST, extrapolate_to_zero
+from .pointwise import invert_tree
+from .promise import ABSOLUTE, DENSITY, TAIL, allowed_error, relative_goal
+from .route import NEGLIGIBLE_LOG_AMPLITUDE, Route, tail_rate, transform_of
 
-NATS = 25.0
+#: How a window is made: as it is, tilted by the decay rate, with a long series, or in the way that is tried first.
+Plan: TypeAlias = Literal["first", "plain", "tilted", "long"]
+#: What a value is wanted for, which decides when it is good enough. "small cdf" needs relative accuracy.
+Purpose: TypeAlias = Kind | Literal["small cdf"]
+
+# Window i ends at scale * 2**i. Up to this one the tail is large enough to need no tilt.
+_LAST_PLAIN_WINDOW = 4
+# Bounds on the work. The first also bounds the transform values in one array.
 _MOST_TERMS = 2**15
-_LAST_PLAIN_WINDOW = 4  # windows end at scale * 2**index
-_BATCH = 4096
-_MOST_IN_MPMATH = 200
-_MOST_RADIANS = 3000
+_TIMES_AT_ONCE, _SADDLES_AT_ONCE = 4096, 64
+# A leaf that is cut off gives the far end of a tilted spectrum to an absolute error only, so more terms cannot help.
+_MOST_TERMS_IF_CUT_OFF = 2048
+# mpmath takes up to a second for a value, and minutes if it must follow a ripple through more radians than this.
+_MOST_IN_MPMATH, _MOST_RADIANS = 200, 3000
+_DIGITS_IN_MPMATH = 12
+# An untilted series for the CDF or the density stops at this error, a thousandth of the promise.
+_AMPLE_ACCURACY = 1e-13
+# A CDF that has risen by less than this has lost three digits as 1 - sf, so it is inverted itself, to this accuracy.
+_SMALL_CDF, _SMALL_CDF_ACCURACY = 1e-3, 1e-9
+# The quadratures of heavy laws leave out this much probability near time 0.
+_EARLY_BIAS = 1e-17
+# Past this many times the scale, the density is inverted from T(s) - 1, which rounds less near s = 0 than T(s) does.
+_LATE_DENSITY = 100
+# Once decay * t passes this, it is the whole of -logsf to the promised accuracy, and rounding swamps the series.
+_PURE_DECAY = 1e10
+# That cannot happen before this many times the scale, so earlier times are spared the search for the decay rate.
+_FIRST_PURE_DECAY = 1e6
 
 
 class Scaled(NamedTuple):
@@ -37,12 +64,21 @@ class Scaled(NamedTuple):
     exponent: Floats
 
     def plain(self) -> Result:
-        factor = np.exp(self.exponent)
-        error = np.exp(np.log(self.error) + self.exponent)
-        return np.maximum(self.value, 0) * factor, error + 5e-324
+        error = np.exp(np.log(self.error) + self.exponent) + math.ulp(0.0)
+        return np.maximum(self.value, 0) * np.exp(self.exponent), error
+
+    def select(self, which: Array) -> "Scaled":
+        return Scaled(*(column[which] for column in self))
+
+    def improve(self, places: Array, attempt: "Scaled") -> None:
+        """Take over, at the given places, those values of an attempt whose errors are smaller."""
+        gain = np.log(self.error[places] / attempt.error) + (self.exponent[places] - attempt.exponent)
+        better = (gain > 0) | (~np.isfinite(self.error[places]) & np.isfinite(attempt.error))
+        for old, new in zip(self, attempt, strict=True):
+            old[places[better]] = new[better]
 
 
-Remedy = Callable[[str, Floats], Scaled]
+Remedy: TypeAlias = Callable[[Kind, Floats], Scaled]
 
 
 class Inverted(Route):
@@ -51,128 +87,125 @@ class Inverted(Route):
     name = "fourier"
 
     def __init__(self, node: Node, recipe: Recipe) -> None:
-        super().__init__(node)
-        self._recipe = recipe
-        self._windows: dict[tuple[str, int, str], Window] = {}
+        super().__init__(node, recipe)
+        self._windows: dict[tuple[Kind, int, Plan], Window] = {}
 
-    def inside(self, kind: str, t: Floats, thorough: bool) -> Result:
-        if t.size > _BATCH:
-            parts = [self.inside(kind, t[i : i + _BATCH], thorough) for i in range(0, t.size, _BATCH)]
-            return np.concatenate([v for v, _ in parts]), np.concatenate([e for _, e in parts])
-        scale = self.node.scale
-        earliest, latest = 1e-80 * scale, 1e150 * scale
-        if t.min() < earliest or t.max() > latest:
-            return self._beyond_doubles(kind, t, earliest, latest, thorough)
+    def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
+        if t.size > _TIMES_AT_ONCE:
+            starts = range(0, t.size, _TIMES_AT_ONCE)
+            values, errors = zip(*(self.inside(kind, t[i : i + _TIMES_AT_ONCE], thorough) for i in starts), strict=True)
+            return np.concatenate(values), np.concatenate(errors)
+        if t.min() < EARLIEST * self.scale or t.max() > LATEST * self.scale:
+            return self._beyond_doubles(kind, t, thorough)
         if kind == "pdf":
             return self._invert("pdf", t, "pdf", thorough).plain()
         tail = self._invert("sf", t, kind, thorough)
         sf, error = tail.plain()
-        sf = np.minimum(sf, self._at_start["sf"] if self.node.at_zero > 0.5 else 1 - self.node.at_zero)
+        sf = np.minimum(sf, self.at_start("sf") if self.at_zero > 0.5 else 1 - self.at_zero)
         if kind == "sf":
             return sf, error
-        cdf, error = 1 - sf, error + EPS
-        early = (cdf < self.node.at_zero + 1e-3) & (sf > 0.5)  # there 1 - sf has lost its leading digits
-        if self.node.grade < Grade.KINKED and early.any():
-            rise, error[early] = self._invert("cdf", t[early], "rise", thorough).plain()
-            cdf[early] = rise + self.node.at_zero
-            error[early] += 4 * EPS * cdf[early]
+        cdf, error = self._cdf(t, sf, error, thorough)
         if kind == "cdf":
             return cdf, error
-        log = np.log(np.maximum(tail.value, 0)) + tail.exponent
-        log_error = -np.log1p(-np.minimum(tail.error / np.maximum(tail.value, 0), 1)) + 2 * EPS * abs(log)
-        if (lost := ~np.isfinite(log_error)).any():  # all that is known is that the value is below its error
-            log[lost], log_error[lost] = np.log(tail.error[lost]) + tail.exponent[lost], np.inf
-        if (likely := sf > 0.5).any():
+        log, log_error = _logarithm(tail)
+        if (likely := sf > 0.5).any():  # there the CDF holds the digits
             log[likely], log_error[likely] = np.log1p(-cdf[likely]), error[likely] / (1 - cdf[likely])
-        return self._asymptote(t, log, log_error)
+        return self._with_asymptote(t, log, log_error)
 
-    def _asymptote(self, t: Floats, log: Floats, error: Floats) -> Result:
-        """Use logsf = -decay * t where the rest is below the promise and rounding has swamped the series."""
-        if self.node.grade == Grade.SMOOTH and t.max() > 1e6 * self.node.scale:
-            far = t * tail_rate(self.node) > 1e10
-            log[far] = -self.node.decay * t[far]
-            error[far] = 1e-7 * -log[far]
+    def _cdf(self, t: Floats, sf: Floats, sf_error: Floats, thorough: bool) -> Result:
+        cdf, error = 1 - sf, sf_error + EPS
+        small = (cdf < self.at_zero + _SMALL_CDF) & (sf > 0.5)
+        if self.grade < Grade.KINKED and small.any():
+            rise, error[small] = self._invert("cdf", t[small], "small cdf", thorough).plain()
+            cdf[small] = rise + self.at_zero
+            error[small] += 4 * EPS * cdf[small]
+        return cdf, error
+
+    def _with_asymptote(self, t: Floats, log: Floats, error: Floats) -> Result:
+        if self.grade == Grade.SMOOTH and t.max() > _FIRST_PURE_DECAY * self.scale:
+            far = t * tail_rate(self.node) > _PURE_DECAY
+            log[far] = -self.hints.decay * t[far]
+            error[far] = relative_goal(self.grade) * -log[far]
         return log, error
 
-    def _beyond_doubles(self, kind: str, t: Floats, earliest: float, latest: float, thorough: bool) -> Result:
+    def _beyond_doubles(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         """Answer for times whose reciprocals overflow, from the nearest time that works."""
+        earliest, latest = EARLIEST * self.scale, LATEST * self.scale
         value, error = self.inside(kind, np.clip(t, earliest, latest), thorough)
         early, late = t < earliest, t > latest
         if early.any():
-            # So close to 0, each function follows a power law. Two estimates of the power give the error.
-            start = 0.0 if kind == "pdf" else self._at_start[kind]
-            known, slack = self.inside(kind, earliest * np.array([1, 1e10, 1e20]), thorough)
-            change = known - start
-            powers = np.log(change[1:] / change[:-1]) / math.log(1e10)
-            guesses = change[0] * np.exp(np.multiply.outer(powers, np.log(t[early]) - math.log(earliest)))
-            fits = np.isfinite(guesses).all(axis=0) & (abs(change[0]) > 1e3 * slack[0])
-            doubt = 10 * abs(guesses[0] - guesses[1]) + abs(100 * guesses[0] * slack[0] / change[0])
-            value[early] = np.where(fits, start + guesses[0], known[0])
-            error[early] = np.where(fits, doubt, abs(change[0]) + slack[0])
+            limit = 0.0 if kind == "pdf" else self.at_start(kind)
+            function = partial(self.inside, kind, thorough=thorough)
+            value[early], error[early] = extrapolate_to_zero(function, limit, earliest, t[early])
         if kind == "logsf":
             error[late] = np.inf
-            return self._asymptote(t, value, error)
-        error[late] += 1 - value[late] if kind == "cdf" else value[late]
+            return self._with_asymptote(t, value, error)
+        error[late] += 1 - value[late] if kind == "cdf" else value[late]  # all that is left may be gone by then
         return value, error
 
-    def _invert(self, kind: str, t: Floats, purpose: str, thorough: bool) -> Scaled:
+    def _invert(self, kind: Kind, t: Floats, purpose: Purpose, thorough: bool) -> Scaled:
         """Try each remedy on the times that are not yet good enough for the purpose, and keep the best."""
         best = self._from_windows(kind, t)
         if not (good := self._good(purpose, t, best)).all():
             pending = np.flatnonzero(~good)
             for remedy in self._remedies(kind, thorough):
-                attempt = remedy(kind, t[pending])
-                gain = np.log(best.error[pending] / attempt.error) + (best.exponent[pending] - attempt.exponent)
-                better = (gain > 0) | ~np.isfinite(best.error[pending]) & np.isfinite(attempt.error)
-                for old, new in zip(best, attempt, strict=True):
-                    old[pending[better]] = new[better]
-                pending = pending[~self._good(purpose, t[pending], Scaled(*(part[pending] for part in best)))]
+                best.improve(pending, remedy(kind, t[pending]))
+                pending = pending[~self._good(purpose, t[pending], best.select(pending))]
                 if not pending.size:
                     break
-        if bias := self.node.bias:  # no inverter can see what the leaves leave out
-            unseen = np.where((t < self.node.scale) | (kind == "cdf"), max(bias, 1e-17), bias) / t ** (kind == "pdf")
-            value, error = best.plain()
-            return Scaled(value, error + unseen, np.zeros(t.size))
-        return best
+        if not self.hints.bias:
+            return best
+        value, error = best.plain()
+        return Scaled(value, error + self._left_out(kind, t), np.zeros(t.size))
 
-    def _good(self, purpose: str, t: Floats, found: Scaled) -> Array:
-        grade = self.node.grade
+    def _left_out(self, kind: Kind, t: Floats) -> Floats:
+        """Return the error from what the leaves cut off their laws, which no inverter can see."""
+        early = (t < self.scale) | (kind == "cdf")
+        probability = np.where(early, max(self.hints.bias, _EARLY_BIAS), self.hints.bias)
+        return probability / t if kind == "pdf" else probability
+
+    def _good(self, purpose: Purpose, t: Floats, found: Scaled) -> Array:
         if purpose == "cdf":
-            return np.asarray(np.log(found.error) + found.exponent <= math.log(ABSOLUTE[grade]))
-        if purpose == "rise":
-            floor = 1e-17 * np.exp(-found.exponent) if self.node.bias else 0.0
-            return found.error <= 1e-9 * found.value + floor
+            return np.asarray(np.log(found.error) + found.exponent <= math.log(ABSOLUTE[self.grade]))
+        if purpose == "small cdf":
+            floor = _EARLY_BIAS * np.exp(-found.exponent) if self.hints.bias else 0.0
+            return found.error <= _SMALL_CDF_ACCURACY * found.value + floor
         if purpose == "logsf":
-            goal = relative_goal(grade) * np.fmax(1, -(np.log(found.value) + found.exponent) / 2)
-            return np.asarray((found.error <= np.minimum(goal, 0.5) * found.value) | (found.exponent < -1e10))
+            # The larger the logarithm, the less of the value it needs, but the value must keep its sign.
+            goal = relative_goal(self.grade) * np.fmax(1, -(np.log(found.value) + found.exponent) / 2)
+            return np.asarray((found.error <= np.minimum(goal, 0.5) * found.value) | (found.exponent < -_PURE_DECAY))
         value, error = found.plain()
-        if purpose == "pdf" and grade == Grade.SMOOTH:  # before the mean, too, relative accuracy is worth a try
-            return error <= np.minimum(allowed_error(self.node, purpose, t, value), 1e-6 * value + 1e-250)
-        return error <= allowed_error(self.node, purpose, t, value)
+        allowed = allowed_error(self, purpose, t, value)
+        if purpose == "pdf" and self.grade == Grade.SMOOTH:  # before the mean, too, relative accuracy is worth a try
+            allowed = np.minimum(allowed, DENSITY[self.grade].relative * value + TAIL[self.grade].down_to)
+        return error <= allowed
 
-    def _remedies(self, kind: str, thorough: bool) -> Iterator[Remedy]:
+    def _remedies(self, kind: Kind, thorough: bool) -> Iterator[Remedy]:
         if kind != "cdf" and tail_rate(self.node):
             yield partial(self._from_windows, plan="tilted")
         yield self._at_saddles
-        if self.node.grade == Grade.SMOOTH and thorough and kind != "cdf":
+        if self.grade == Grade.SMOOTH and thorough and kind != "cdf":
             yield self._in_mpmath
 
-    def _from_windows(self, kind: str, t: Floats, plan: str = "first") -> Scaled:
-        index = np.frexp(t / self.node.scale)[1]
-        first = index.min()
-        used = np.bincount(index - first) > 0
-        which = (np.cumsum(used) - 1)[index - first]
-        keys = [(kind, i, self._plan(kind, i, plan)) for i in (np.flatnonzero(used) + first).tolist()]
+    def _from_windows(self, kind: Kind, t: Floats, plan: Plan = "first") -> Scaled:
+        """Read each time from the window of its octave, building those that are missing."""
+        octave = np.frexp(t / self.scale)[1]
+        first = octave.min()
+        used = np.bincount(octave - first) > 0  # much quicker than np.unique
+        which = (np.cumsum(used) - 1)[octave - first]
+        keys = [(kind, i, self._settled(plan, kind, i)) for i in (np.flatnonzero(used) + first).tolist()]
         if new := [key for key in keys if key not in self._windows]:
-            ends = np.array([math.ldexp(self.node.scale, i) for _, i, _ in new])
-            self._windows.update(zip(new, self._build(kind, ends, [key[2] for key in new]), strict=True))
+            ends = np.array([math.ldexp(self.scale, i) for _, i, _ in new])
+            self._windows.update(zip(new, self._build(kind, ends, [chosen for _, _, chosen in new]), strict=True))
         return self._read([self._windows[key] for key in keys], which, t)
 
-    def _plan(self, kind: str, index: int, plan: str) -> str:
-        """Say what kind of window is the first to try."""
-        return plan if plan != "first" else "tilted" if index > _LAST_PLAIN_WINDOW and kind != "cdf" else "plain"
+    def _settled(self, plan: Plan, kind: Kind, octave: int) -> Plan:
+        """Say what "first" means for one window."""
+        if plan != "first":
+            return plan
+        return "tilted" if octave > _LAST_PLAIN_WINDOW and kind != "cdf" else "plain"
 
-    def _build(self, kind: str, ends: Floats, plans: list[str]) -> list[Window]:
+    def _build(self, kind: Kind, ends: Floats, plans: list[Plan]) -> list[Window]:
         return self._solve(kind, ends, np.array([-tail_rate(self.node) if p == "tilted" else 0.0 for p in plans]))
 
     def _read(self, windows: list[Window], which: Array, t: Floats) -> Scaled:
@@ -181,51 +214,74 @@ class Inverted(Route):
         error += EPS * abs(value * exponent)
         return Scaled(value, error, exponent)
 
-    def _solve(self, kind: str, ends: Floats, tilts: Floats) -> list[Window]:
-        """Solve together the windows that start with the same number of terms."""
-        node, groups = self.node, defaultdict(list)
+    def _solve(self, kind: Kind, ends: Floats, tilts: Floats) -> list[Window]:
+        """Solve together the windows that invert the same transform and start with the same number of terms."""
+        groups = defaultdict(list)
         for i, end in enumerate(ends.tolist()):
-            late = kind == "pdf" and end > 100 * node.scale
-            groups[fourier.terms_for(node.bandwidth(end / 2, NATS), end), late].append(i)
+            terms = fourier.terms_for(self.hints.bandwidth(end / 2, NEGLIGIBLE_LOG_AMPLITUDE), end)
+            groups[terms, kind == "pdf" and end > _LATE_DENSITY * self.scale].append(i)
         windows: dict[int, Window] = {}
-        for (terms, late), same in groups.items():
-            count = max(1, 2**15 // terms)
-            for rows in (np.array(same[i : i + count]) for i in range(0, len(same), count)):
-                # Some leaves give the far end of the spectrum to an absolute error only, and more terms cannot help.
-                tilted = tilts[rows].any()
-                solved = fourier.solve_windows(
-                    # A constant in a transform only acts at time 0. Near s = 0, T(s) - 1 rounds less than T(s).
-                    (lambda s: -s * node.transform(s).tail) if late else transform_of(node, kind),
-                    ends[rows],
-                    tilts[rows],
-                    terms=terms,
-                    most_terms=max(2048 if tilted and node.bias else _MOST_TERMS, 2 * terms),
-                    noise=node.noise,
-                    good_enough=0.0 if kind == "sf" or tilted else 1e-13 / ends[rows].max() ** (kind == "pdf"),
-                )
-                windows.update(zip(rows.tolist(), solved, strict=True))
+        for (terms, late_density), members in groups.items():
+            transform = self._transform_less_one if late_density else transform_of(self.node, kind)
+            at_once = max(1, _MOST_TERMS // terms)
+            for start in range(0, len(members), at_once):
+                rows = members[start : start + at_once]
+                solved = self._solve_group(kind, transform, ends[rows], tilts[rows], terms)
+                windows.update(zip(rows, solved, strict=True))
         return [windows[i] for i in range(len(ends))]
 
-    def _at_saddles(self, kind: str, t: Floats) -> Scaled:
+    def _transform_less_one(self, s: Array) -> Array:
+        """Return T(s) - 1. A constant in a transform acts only at time 0, so this too inverts to the density."""
+        return -s * self.node.transform(s).survival
+
+    def _solve_group(
+        self, kind: Kind, transform: Callable[[Array], Array], ends: Floats, tilts: Floats, terms: int
+    ) -> list[Window]:
+        tilted = tilts.any()
+        good_enough = 0.0  # a tail needs all the digits that it can get
+        if kind != "sf" and not tilted:
+            good_enough = _AMPLE_ACCURACY / ends.max() if kind == "pdf" else _AMPLE_ACCURACY
+        most_terms = _MOST_TERMS_IF_CUT_OFF if tilted and self.hints.bias else _MOST_TERMS
+        return fourier.solve_windows(
+            transform,
+            ends,
+            tilts,
+            terms=terms,
+            most_terms=max(most_terms, 2 * terms),
+            noise=self.hints.noise,
+            good_enough=good_enough,
+        )
+
+    def _at_saddles(self, kind: Kind, t: Floats) -> Scaled:
         abscissa = 0.0 if kind == "cdf" else -tail_rate(self.node)
         parts = []
-        for times in np.array_split(t, 1 + t.size // 64):
+        for times in np.array_split(t, 1 + t.size // _SADDLES_AT_ONCE):
             tilts = fourier.saddle_tilts(transform_of(self.node, kind), times, abscissa)
             parts.append(self._read(self._solve(kind, 2 * times, tilts), np.arange(times.size), times))
         return Scaled(*np.concatenate(parts, axis=1))
 
-    def _in_mpmath(self, kind: str, t: Floats) -> Scaled:
+    def _in_mpmath(self, kind: Kind, t: Floats) -> Scaled:
         from .._core.multiprecision import precision
-        from .precise import invert_tree
 
         found = Scaled(np.zeros(t.size), np.full(t.size, np.inf), np.zeros(t.size))
-        for i in np.flatnonzero(t >= (self.node.scale if kind == "pdf" else 0))[:_MOST_IN_MPMATH]:
-            if self.node.bandwidth(t[i], NATS) * t[i] > _MOST_RADIANS:  # it would take minutes; better to warn
+        earliest = self.scale if kind == "pdf" else 0  # before the mean, only an absolute error is promised
+        for i in np.flatnonzero(t >= earliest)[:_MOST_IN_MPMATH]:
+            if self.hints.bandwidth(t[i], NEGLIGIBLE_LOG_AMPLITUDE) * t[i] > _MOST_RADIANS:
                 continue
-            value, error = invert_tree(self._recipe, self.node, kind, t[i], "euler", 12)
+            value, error = invert_tree(self.recipe, self.node, kind, t[i], "euler", _DIGITS_IN_MPMATH)
             with precision(25) as ops:
                 if value > 0:
                     found.exponent[i] = exponent = float(ops.real.log(value))
                     found.value[i] = ops.real.mpf(value) / ops.real.exp(exponent)
                     found.error[i] = float(ops.real.mpf(error) / value) + EPS * (2 + abs(exponent))
         return found
+
+
+def _logarithm(tail: Scaled) -> Result:
+    """Return log(sf). A value that is lost in its error gives the logarithm of that error, with an infinite error."""
+    value = np.maximum(tail.value, 0)
+    log = np.log(value) + tail.exponent
+    error = -np.log1p(-np.minimum(tail.error / value, 1)) + 2 * EPS * abs(log)
+    if (lost := ~np.isfinite(error)).any():
+        log[lost], error[lost] = np.log(tail.error[lost]) + tail.exponent[lost], np.inf
+    return log, error

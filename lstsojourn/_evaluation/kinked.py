@@ -1,9 +1,13 @@
-"""The default route for trees with atoms or kinks: subtract the edges, sum a long series, and add them back."""
+"""The default route for trees with atoms or kinks: subtract the edges, sum a long series, and add them back.
+
+`_transforms/roughness/edges.py` says what an edge is.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,16 +15,51 @@ from .._core.numbers import EPS, Array, Floats
 from .._inversion import fourier
 from .._inversion.fourier import Window
 from .._inversion.nufft import comb_coefficients
-from .._transforms.edges import Comb, Edges, union
-from .._transforms.node import Grade, Node
-from .base import Recipe, tail_rate, transform_of
-from .inverted import NATS, Inverted, Remedy, Scaled
+from .._transforms.hints import Grade
+from .._transforms.node import Kind, Node
+from .._transforms.roughness.edges import Comb, Edges, union
+from .evaluator import Recipe
+from .inverted import Inverted, Plan, Purpose, Remedy, Scaled
 from .promise import ABSOLUTE, reach_of
+from .route import NEGLIGIBLE_LOG_AMPLITUDE, tail_rate, transform_of
 
-_FEWEST_TERMS = 768
-_MOST_TERMS = {"first": 2**13, "long": 2**19, "tilted": 2**15}
+
+class _Effort(NamedTuple):
+    """How hard the series works for one row of the accuracy table."""
+
+    fewest_terms: int
+    #: The share of the promised error that truncation may use. The rest is for rounding and unlisted atoms.
+    share_of_promise: float
+    #: The truncation error that is aimed for in a density, times the end of the window.
+    density_goal: float
+    #: Ripples smaller than exp of this are not followed.
+    negligible_log_amplitude: float
+    #: The error that is allowed for them.
+    faint_ripples: float
+    #: The most by which a tilt may relax the goal. Beyond that, the tail would have too few digits.
+    most_relaxation: float
+
+
+_EFFORTS = {
+    Grade.KINKED: _Effort(768, 0.9, 1e-4, NEGLIGIBLE_LOG_AMPLITUDE, 0.0, 1e3),
+    Grade.SAMPLED: _Effort(384, 0.5, 1e-2, NEGLIGIBLE_LOG_AMPLITUDE / 2, 1e-6, 1.0),
+}
+_MOST_TERMS: dict[Plan, int] = {"first": 2**13, "long": 2**19, "tilted": 2**15}
+# A density converges so slowly near a kink that the longest series is wasted on it.
+_LONGEST_FOR_A_DENSITY = 2**16
 # Edges outside this part of a window's end are too far from it to slow the series down.
-_NEAR = (0.35, 1.15)
+_NEAR_FROM, _NEAR_TO = 0.35, 1.15
+# A longer list of edges serves a shorter horizon if it lost under this share of the promise, or is not much longer.
+_HARMLESS_LOSS, _MUCH_LONGER = 0.05, 3
+# An unlisted atom is a jump that no series resolves, so truncation need not go below this many times its mass.
+_UNRESOLVABLE = 8
+# A small tail is tried again with a tilt until it has this relative accuracy.
+_TAIL_ACCURACY = 1e-4
+# exp(-tilt * end) must not overflow.
+_STEEPEST_TILT = -600
+# Kinks of higher order that lie closer together than a series can see leave this error, relative to the function.
+_FAINT_KINKS = 1e-10
+_MOST_CUSPS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -30,11 +69,11 @@ class _EdgedWindow(Window):
     powers: dict[float, Comb]
 
 
-def _powers(edges: Edges, kind: str, end: float, tilt: float) -> dict[float, Comb]:
+def _powers(edges: Edges, kind: Kind, end: float, tilt: float) -> dict[float, Comb]:
     """Return the edges near a window as they appear in exp(-tilt t) f(t), by the power of 1/s in their transforms."""
     near = {}
     for order, comb in edges.combs.items():
-        times, sizes = comb.select(slice(*np.searchsorted(comb.times, np.multiply(_NEAR, end))))
+        times, sizes = comb.select(slice(*np.searchsorted(comb.times, [_NEAR_FROM * end, _NEAR_TO * end])))
         if times.size:
             near[order] = Comb(times, np.sign(sizes) * np.exp(np.log(abs(sizes)) - tilt * times))
     if kind == "pdf":
@@ -44,7 +83,24 @@ def _powers(edges: Edges, kind: str, end: float, tilt: float) -> dict[float, Com
     return {order + 1: Comb(times, -sizes) for order, (times, sizes) in near.items()}
 
 
+def _subtract(powers: dict[float, Comb], end: float, tilt: float, s: Array, spectrum: Array) -> Array:
+    """Take the edges' transforms out of a window's spectrum."""
+    period, damping = 4 * end, fourier.DAMPING / (2 * end)
+    for power, (times, sizes) in powers.items():
+        waves = comb_coefficients(times / period, sizes * np.exp(-damping * times), s.size)
+        spectrum = spectrum - waves * (1 / (s - tilt)) ** power
+    return spectrum
+
+
+def _error_of_subtracting(powers: dict[float, Comb], end: float) -> float:
+    """Return the aliases and the rounding of the subtracted terms, which do not decay."""
+    first_alias = 5 * end
+    size = sum(abs(sizes).sum() * first_alias ** (power - 1) for power, (_, sizes) in powers.items() if power)
+    return size * (math.exp(-2 * fourier.DAMPING) + 16 * EPS)
+
+
 def _add_back(power: float, comb: Comb, t: Floats) -> Floats:
+    """Return the sum of the edges at each time. Steps and ramps need running sums only."""
     passed = np.searchsorted(comb.times, t, side="right")
 
     def running(terms: Floats) -> Floats:
@@ -54,9 +110,11 @@ def _add_back(power: float, comb: Comb, t: Floats) -> Floats:
         return running(comb.sizes)
     if power == 2:
         return t * running(comb.sizes) - running(comb.sizes * comb.times)
-    parts = np.array_split(t, 1 + t.size * comb.times.size // 200_000)
-    cusps = ((np.subtract.outer(part, comb.times)) for part in parts)
-    return np.concatenate([np.where(x >= 0, abs(x) ** (power - 1), 0) @ comb.sizes for x in cusps]) / math.gamma(power)
+    sums = []
+    for times in np.array_split(t, 1 + t.size * comb.times.size // _MOST_CUSPS_AT_ONCE):
+        since = np.subtract.outer(times, comb.times)
+        sums.append(np.where(since >= 0, abs(since) ** (power - 1), 0) @ comb.sizes)
+    return np.concatenate(sums) / math.gamma(power)
 
 
 class Kinked(Inverted):
@@ -64,79 +122,72 @@ class Kinked(Inverted):
 
     def __init__(self, node: Node, recipe: Recipe) -> None:
         super().__init__(node, recipe)
+        self._effort = _EFFORTS[self.grade]
         self._edges: dict[float, Edges] = {}
 
     def _edges_up_to(self, horizon: float) -> Edges:
         """Reuse a longer list, unless it had to drop so much that a shorter one would be better."""
-        for reach, edges in sorted(self._edges.copy().items(), key=lambda item: item[0]):
-            if horizon <= reach and (edges.lost < 0.05 * ABSOLUTE[self.node.grade] or reach < 3 * horizon):
+        for listed_to in sorted(self._edges.copy()):  # another thread may be adding to it
+            edges = self._edges[listed_to]
+            nearly_whole = edges.lost < _HARMLESS_LOSS * ABSOLUTE[self.grade]
+            if horizon <= listed_to and (nearly_whole or listed_to < _MUCH_LONGER * horizon):
                 return edges
-        self._edges[horizon] = self.node.edges(reach_of(self.node, horizon))
+        self._edges[horizon] = self.edges(reach_of(self.grade, horizon))
         return self._edges[horizon]
 
-    def _plan(self, kind: str, index: int, plan: str) -> str:
+    def _settled(self, plan: Plan, kind: Kind, octave: int) -> Plan:
         return plan
 
-    def _remedies(self, kind: str, thorough: bool) -> Iterator[Remedy]:
+    def _remedies(self, kind: Kind, thorough: bool) -> Iterator[Remedy]:
         """Only times near a kink need a long series, and only small tails need a tilt."""
         yield partial(self._from_windows, plan="long")
         if kind == "sf" and tail_rate(self.node):
             yield partial(self._from_windows, plan="tilted")
 
-    def _good(self, purpose: str, t: Floats, found: Scaled) -> Array:
+    def _good(self, purpose: Purpose, t: Floats, found: Scaled) -> Array:
         if purpose == "pdf":
             return super()._good(purpose, t, found)
-        has_digits = found.error <= 1e-4 * found.value
-        return super()._good("cdf", t, found) & (has_digits | (purpose == "cdf" or not tail_rate(self.node)))
+        keeps_promise = super()._good("cdf", t, found)
+        if purpose == "cdf" or not tail_rate(self.node):
+            return keeps_promise
+        return keeps_promise & (found.error <= _TAIL_ACCURACY * found.value)
 
-    def _build(self, kind: str, ends: Floats, plans: list[str]) -> list[Window]:
+    def _build(self, kind: Kind, ends: Floats, plans: list[Plan]) -> list[Window]:
         # The last window goes first, so that the others can share its edges.
         pairs = list(zip(ends.tolist(), plans, strict=True))
         return [self._solve_one(kind, end, plan) for end, plan in reversed(pairs)][::-1]
 
-    def _solve_one(self, kind: str, end: float, plan: str) -> Window:
-        node, tilt = self.node, 0.0
-        if plan == "tilted":
-            # A tail may be flat for long before it falls, so the decay rate itself can be far too steep a tilt.
-            best = fourier.saddle_tilts(transform_of(node, kind), np.array([end / 2]), -tail_rate(node))[0]
-            tilt = float(np.clip(best, -600 / end, 0))  # beyond that, the tilted edges would overflow
-        edges = self._edges_up_to(_NEAR[1] * end)
+    def _tilt(self, kind: Kind, end: float) -> float:
+        """A tail may be flat for long before it falls, so the decay rate itself can be far too steep a tilt."""
+        (best,) = fourier.saddle_tilts(transform_of(self.node, kind), np.array([end / 2]), -tail_rate(self.node))
+        return float(np.clip(best, _STEEPEST_TILT / end, 0))
+
+    def _solve_one(self, kind: Kind, end: float, plan: Plan) -> Window:
+        effort, tilt = self._effort, self._tilt(kind, end) if plan == "tilted" else 0.0
+        edges = self._edges_up_to(_NEAR_TO * end)
         powers = _powers(edges, kind, end, tilt)
-        damping = fourier.DAMPING / (2 * end)
-
-        def subtract(s: Array, spectrum: Array) -> Array:
-            for power, (times, sizes) in powers.items():
-                waves = comb_coefficients(times / (4 * end), sizes * np.exp(-damping * times), s.size)
-                spectrum = spectrum - waves * (1 / (s - tilt)) ** power
-            return spectrum
-
-        sampled = node.grade == Grade.SAMPLED
-        # Atoms too small to list, and for a large sample its faint ripples.
-        unlisted = 2 * edges.lost + (1e-6 if sampled else 0.0)
-        goal = max((0.5 if sampled else 0.9) * ABSOLUTE[node.grade], 8 * edges.lost)
-        most = _MOST_TERMS[plan]
+        most_terms = _MOST_TERMS[plan]
         if kind == "pdf":
-            goal, most = (1e-2 if sampled else 1e-4) / end, most // (8 if plan == "long" else 1)
-        terms = max(
-            _FEWEST_TERMS // (1 + sampled), fourier.terms_for(node.bandwidth(end / 2, NATS / (1 + sampled)), end)
-        )
+            goal, most_terms = effort.density_goal / end, min(most_terms, _LONGEST_FOR_A_DENSITY)
+        else:
+            goal = max(effort.share_of_promise * ABSOLUTE[self.grade], _UNRESOLVABLE * edges.lost)
+        terms = fourier.terms_for(self.hints.bandwidth(end / 2, effort.negligible_log_amplitude), end)
         (window,) = fourier.solve_windows(
-            transform_of(node, kind),
+            transform_of(self.node, kind),
             np.array([end]),
             np.array([tilt]),
-            terms=min(terms, _MOST_TERMS["long"]),
-            most_terms=most,
-            noise=node.noise,
-            # In a tilted window the goal is met at its start with room to spare, but the tail needs digits too.
-            good_enough=goal * min(math.exp(-tilt * end / 2), 1e-5 / ABSOLUTE[Grade.KINKED] if not sampled else 1),
-            subtract=subtract if powers else None,
+            terms=min(max(terms, effort.fewest_terms), _MOST_TERMS["long"]),
+            most_terms=most_terms,
+            noise=self.hints.noise,
+            # Undoing the tilt shrinks the error by this factor at the window's start, and by more after it.
+            good_enough=goal * min(math.exp(-tilt * end / 2), effort.most_relaxation),
+            subtract=partial(_subtract, powers, end, tilt) if powers else None,
         )
-        # The subtracted terms do not decay, so they have aliases and rounding of their own.
-        growth = sum(abs(sizes).sum() * (5 * end) ** (power - 1) for power, (_, sizes) in powers.items() if power)
-        errors = window.errors + growth * (math.exp(-2 * fourier.DAMPING) + 16 * EPS)
-        errors += 1e-10 * abs(window.values).max()  # faint kinks of higher order, too close together to be seen
+        errors = window.errors + _error_of_subtracting(powers, end)
+        errors += _FAINT_KINKS * abs(window.values).max()
         if kind == "sf":
-            errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size))
+            unlisted = 2 * edges.lost + effort.faint_ripples
+            errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size))  # as the window is tilted
         return _EdgedWindow(end, tilt, window.values, errors, powers)
 
     def _read(self, windows: list[Window], which: Array, t: Floats) -> Scaled:

@@ -1,41 +1,34 @@
 """The mpmath route: one value at a time, to a chosen number of significant digits."""
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
+from .._core.arithmetic import Number
 from .._core.errors import warn_inaccurate
 from .._core.multiprecision import Multiprecision, precision, publish
-from .._inversion.pointwise import invert_precisely
-from .._transforms.elementary import Point
-from .._transforms.node import Grade, Node
-from .base import AFTER_SUPPORT, BEFORE_SUPPORT, Recipe, Route, child_recipe, is_shifted, tail_rate, transform_of
-from .forced import cannot_invert, extra_terms
+from .._transforms.hints import Grade
+from .._transforms.leaves.elementary import Point
+from .._transforms.node import Kind, Node
+from .evaluator import AFTER_SUPPORT, BEFORE_SUPPORT
+from .pointwise import cannot_invert, invert_tree
 from .quantiles import list_atoms, quantiles
+from .route import (
+    Route,
+    child_recipe,
+    digits_for_moments,
+    is_shifted,
+)
 
 _GUARD = 15
-
-
-def invert_tree(recipe: Recipe, node: Node, kind: str, t: Any, method: str, dps: int) -> tuple[Any, Any]:
-    """Invert the transform of one kind. `node` is the tree in doubles, which knows the tail and the ripples."""
-    kinked = node.grade >= Grade.KINKED
-    return invert_precisely(
-        lambda ops: transform_of(recipe(ops), kind),
-        t,
-        method,
-        dps,
-        shift=0.0 if kind == "cdf" or kinked else -tail_rate(node),
-        extra=0 if method == "talbot" else min(extra_terms(node, float(t), 2.3 * dps + 5), 1000 if kinked else 10**5),
-        rounds=3 if kinked or (method == "talbot" and not node.real_singularities) else 6,
-    )
 
 
 class Precise:
     """A tree's functions to `dps` digits. Each is checked against the default route in doubles."""
 
-    def __init__(self, recipe: Recipe, default: Route, method: str, dps: int) -> None:
-        self._whole = self._recipe = recipe
+    def __init__(self, default: Route, method: str, dps: int) -> None:
+        self._whole = self._recipe = recipe = default.recipe
         self._default, self._dps = default, dps
         self._node, self._offset = default.node, None
         if is_shifted(self._node):
@@ -43,10 +36,16 @@ class Precise:
             self._node = self._node.children[1]
         if method == "auto":
             node = self._node
-            method = "talbot" if node.real_singularities else "fourier" if node.grade >= Grade.KINKED else "euler"
+            method = (
+                "talbot"
+                if node.hints.real_singularities
+                else "fourier"
+                if node.hints.grade >= Grade.KINKED
+                else "euler"
+            )
         self.name = method
 
-    def estimate(self, kind: str, time: Any) -> tuple[Any, Any]:
+    def estimate(self, kind: Kind, time: Number) -> tuple[Number, Number]:
         """Return a value and its absolute error."""
         with precision(self._dps + _GUARD) as ops:
             t = ops.read(time, "t")
@@ -57,7 +56,7 @@ class Precise:
                     error = max(error, abs(value - check) + slack)
             return publish(value, self._dps), publish(error, 3)
 
-    def value(self, kind: str, time: Any) -> Any:
+    def value(self, kind: Kind, time: Number) -> Number:
         value, error = self.estimate(kind, time)
         with precision(20) as ops:
             if not ops.real.isnan(value) and not error <= abs(ops.real.mpf(value)) * 2 * ops.real.mpf(10) ** -self._dps:
@@ -65,7 +64,7 @@ class Precise:
                 warn_inaccurate(f"{kind}({time}) to {self._dps} digits by {self.name!r}", error, remedy)
         return value
 
-    def _estimate(self, ops: Multiprecision, kind: str, t: Any) -> tuple[Any, Any]:
+    def _estimate(self, ops: Multiprecision, kind: Kind, t: Number) -> tuple[Number, Number]:
         context = ops.real
         if context.isnan(t):
             return t, 0
@@ -86,7 +85,7 @@ class Precise:
             return context.log1p(-cdf), error / sf
         return self._estimate_inside(ops, kind, t)
 
-    def _estimate_inside(self, ops: Multiprecision, kind: str, t: Any) -> tuple[Any, Any]:
+    def _estimate_inside(self, ops: Multiprecision, kind: Kind, t: Number) -> tuple[Number, Number]:
         context = ops.real
         atom = context.mpf(self._recipe(ops).at_zero) if self._node.at_zero else context.zero
         if t == 0:
@@ -94,32 +93,38 @@ class Precise:
         value, error = map(context.mpf, invert_tree(self._recipe, self._node, kind, t, self.name, self._dps))
         if not context.isfinite(value):
             raise cannot_invert(self.name)
-        if self.name == "talbot" and not self._node.real_singularities:
+        if self.name == "talbot" and not self._node.hints.real_singularities:
             # Two contours agree with each other even when both leave a singularity out.
-            method = "fourier" if self._node.grade >= Grade.KINKED else "euler"
+            method = "fourier" if self._node.hints.grade >= Grade.KINKED else "euler"
             check, slack = invert_tree(self._recipe, self._node, kind, t, method, self._dps + 1)
             error = abs(value - check) + slack
         return value + atom if kind == "cdf" else value, error
 
-    def _density_at_zero(self, ops: Multiprecision) -> Any:
+    def _density_at_zero(self, ops: Multiprecision) -> Number:
         """Use the initial value theorem, unless the density starts at 0 or infinity."""
         (rough,), _ = self._default.evaluate("pdf", np.array([self._default.node.support[0]]))
         if rough in (0, math.inf):
             return ops.real.mpf(rough)
         s = ops.real.mpf(10) ** (20 * self._dps + 40) / self._node.scale
-        return ops.real.re(s * self._recipe(ops).transform(s).body)
+        return ops.real.re(s * self._recipe(ops).transform(s).positive_lst)
 
-    def lst(self, s: Any) -> Any:
+    def statistic(self, order: int, formula: Callable[[Node], Number]) -> Number:
+        """Evaluate a formula in the moments up to `order`."""
+        with precision(digits_for_moments(self._dps)) as ops:
+            finite = order < self._default.node.moment_limit
+            return publish(ops.real.mpf(formula(self._whole(ops))) if finite else ops.real.inf, self._dps)
+
+    def lst(self, s: Number) -> Number:
         with precision(self._dps + _GUARD) as ops:
             node, real = self._default.node, not isinstance(s, complex) and not hasattr(s, "_mpc_")
             z = ops.read(s, "s") if real else ops.real.mpc(ops.read(s.real, "s"), ops.read(s.imag, "s"))
-            if not ops.real.isfinite(z) or not (node.continues or z.real >= 0 or z.real > -node.decay):
+            if not ops.real.isfinite(z) or not (node.hints.continues or z.real >= 0 or z.real > -node.hints.decay):
                 return publish(math.nan, self._dps)
             tree = self._whole(ops)
-            value = ops.real.mpc(tree.transform(z).body + tree.at_zero if z else 1)
+            value = ops.real.mpc(tree.transform(z).positive_lst + tree.at_zero if z else 1)
             return publish(value.real if real and abs(value.imag) <= 1e-15 * abs(value) else value, self._dps)
 
-    def quantile(self, kind: str, level: Any) -> Any:
+    def quantile(self, kind: Kind, level: Number) -> Number:
         """Refine the time at which "cdf" or "sf" has a level, from its value in doubles, by the secant method."""
         with precision(self._dps + _GUARD) as ops:
             context, goal = ops.real, ops.read(level, "q")
@@ -139,7 +144,7 @@ class Precise:
                 return publish(t, self._dps)
             if goal > 0.5:
                 kind, goal = "sf" if kind == "cdf" else "cdf", 1 - goal
-            finer = Precise(self._whole, self._default, self.name, self._dps + 3)
+            finer = Precise(self._default, self.name, self._dps + 3)
             last_t = t * (1 + context.mpf(10) ** -9)
             last_miss = context.log(abs(context.mpf(finer.estimate(kind, last_t)[0])) / goal)
             error = context.inf
@@ -160,4 +165,4 @@ class Precise:
             return publish(t, self._dps)
 
     def _is_atom(self, t: float) -> bool:
-        return self._default.node.has_atoms and t in list_atoms(self._default.node, t).times
+        return self._default.has_atoms and t in list_atoms(self._default, t).times

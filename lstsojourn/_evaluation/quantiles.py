@@ -8,11 +8,10 @@ import math
 import numpy as np
 
 from .._core.numbers import EPS, Floats
-from .._transforms.edges import Comb
-from .._transforms.elementary import cumulative_hazard
-from .._transforms.node import Grade, Node
-from .base import Result, Route
-from .direct import Shifted
+from .._transforms.hints import Grade
+from .._transforms.leaves.elementary import cumulative_hazard
+from .._transforms.roughness.edges import Comb
+from .evaluator import Evaluator, Result
 from .promise import reach_of
 
 _MOST_STEPS = 400
@@ -22,38 +21,32 @@ _DIAGONAL = np.arange(14)
 _OCTAVE = -0.5 - 0.4999999 * np.cos(np.pi * _DIAGONAL / 13)  # Chebyshev points, just inside one window
 
 
-def quantiles(route: Route, p: Floats, q: Floats) -> Result:
+def quantiles(time: Evaluator, p: Floats, q: Floats) -> Result:
     """Return the first times with cdf >= p, where q = 1 - p and 0 < p < 1, and the relative error of their hazards."""
-    node = route.node
-    if isinstance(route, Shifted):
-        times, error = quantiles(route.rest, p, q)
-        return np.where(
-            times == route.rest.node.support[0], node.support[0], times + node.children[0].support[0]
-        ), error
-    if route.name == "closed form" and (known := node.closed_quantile(p, q)) is not None:
-        return known, np.zeros(p.size)
+    if (known := time.direct_quantiles(p, q)) is not None:
+        return known
     hazard = cumulative_hazard(p, q)
     # A level that a jump or a plateau reaches exactly must not be missed by the rounding of 1 - p.
     lenient = hazard * (1 - 1e-14) - np.minimum(EPS / q, 1e-9 * hazard) * (p > 0.5)
-    hazard = lenient if node.grade >= Grade.KINKED else hazard
-    times, error = np.full(p.size, node.support[0]), np.zeros(p.size)
+    hazard = lenient if time.grade >= Grade.KINKED else hazard
+    times, error = np.full(p.size, time.support[0]), np.zeros(p.size)
     later = slice(None)
-    if node.at_zero or node.has_atoms:
-        later = np.flatnonzero(lenient > -route.evaluate("logsf", times[:1])[0])  # type: ignore[assignment]
+    if time.at_zero or time.has_atoms:
+        later = np.flatnonzero(lenient > -time.evaluate("logsf", times[:1])[0])  # type: ignore[assignment]
     if hazard[later].size:
-        few = hazard.size <= _FEW and node.grade < Grade.KINKED and not node.support[0]
-        times[later], error[later] = (_read_off if few else _search)(route, hazard[later])
-        if node.has_atoms:
-            times[later] = _settle_on_atoms(route, times[later], hazard[later])
+        few = hazard.size <= _FEW and time.grade < Grade.KINKED and not time.support[0]
+        times[later], error[later] = (_read_off if few else _search)(time, hazard[later])
+        if time.has_atoms:
+            times[later] = _settle_on_atoms(time, times[later], hazard[later])
     return times, error
 
 
-def _read_off(route: Route, hazard: Floats) -> Result:
+def _read_off(time: Evaluator, hazard: Floats) -> Result:
     """Interpolate time as a function of hazard over one octave, which spares the search when it works."""
     guess = np.ceil(np.log2(np.maximum(hazard, 0.05)))[:, None]
     for _ in range(3):
         x = (guess + _OCTAVE) * math.log(2)
-        log_sf, error = route.evaluate("logsf", route.node.scale * np.exp(x).ravel(), thorough=False)
+        log_sf, error = time.evaluate("logsf", time.scale * np.exp(x).ravel(), thorough=False)
         y = np.log(log_sf.reshape(x.shape) / -hazard[:, None])
         moves = (y[:, -1:] < 0) * 1 - (y[:, :1] > 0)
         if not moves.any():
@@ -65,24 +58,23 @@ def _read_off(route: Route, hazard: Floats) -> Result:
     weights = factors.prod(axis=2)
     root = np.vecdot(weights, x)
     doubt = abs(np.vecdot(weights[:, 1:] / factors[:, 1:, 0], x[:, 1:]) - root)
-    times, errors = route.node.scale * np.exp(root), np.vecdot(abs(weights), error.reshape(x.shape)) / hazard
+    times, errors = time.scale * np.exp(root), np.vecdot(abs(weights), error.reshape(x.shape)) / hazard
     if (rest := ~((doubt < 2e-12) & (errors < 1e-8)) | (moves[:, 0] != 0)).any():
-        times[rest], errors[rest] = _search(route, hazard[rest])
+        times[rest], errors[rest] = _search(time, hazard[rest])
     return times, errors
 
 
-def _search(route: Route, hazard: Floats) -> Result:
-    node = route.node
-    origin, scale = node.support[0], node.scale - node.support[0]
+def _search(time: Evaluator, hazard: Floats) -> Result:
+    origin, scale = time.support[0], time.scale - time.support[0]
     # Past a kink the function may be flat or jump, so only a narrow bracket proves a root.
-    rough = node.grade >= Grade.KINKED
+    rough = time.grade >= Grade.KINKED
     times, errors = np.full(hazard.size, np.nan), np.full(hazard.size, np.inf)
     active, steep = np.arange(hazard.size), np.zeros(hazard.size, bool)
     x = np.log(np.clip(hazard, 0.05, None))
     low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
     last_x, last_y, stride, width = x, np.full(x.size, np.nan), 1.0, high
     for count in range(_MOST_STEPS):
-        log_sf, log_error = route.evaluate("logsf", origin + scale * np.exp(x))
+        log_sf, log_error = time.evaluate("logsf", origin + scale * np.exp(x))
         y, noise = np.log(abs(log_sf) / hazard), log_error / hazard
         reached = y >= -1e-15
         low, high = np.where(reached, low, x), np.where(reached, x, high)
@@ -120,26 +112,26 @@ def _search(route: Route, hazard: Floats) -> Result:
     # Where a smooth CDF is flat to within its error, no one time can be told from the others.
     if (doubtful := np.flatnonzero(~steep & (times > origin))).size:
         around = origin + np.outer([0.999, 1.001], times[doubtful] - origin)
-        (before, after), error = (part.reshape(2, -1) for part in route.evaluate("logsf", around.ravel()))
+        (before, after), error = (part.reshape(2, -1) for part in time.evaluate("logsf", around.ravel()))
         errors[doubtful[before - after <= error.sum(axis=0)]] = 1.0
     return times, errors
 
 
-def list_atoms(node: Node, up_to: float) -> Comb:
-    atoms = node.edges(reach_of(node, up_to)).atoms
+def list_atoms(time: Evaluator, up_to: float) -> Comb:
+    atoms = time.edges(reach_of(time.grade, up_to)).atoms
     return atoms.select(atoms.times <= up_to)
 
 
-def _settle_on_atoms(route: Route, times: Floats, hazard: Floats) -> Floats:
+def _settle_on_atoms(time: Evaluator, times: Floats, hazard: Floats) -> Floats:
     """Move each quantile to the exact time of an atom at it or just before it, if that reaches its level already."""
     finite = np.isfinite(times)
-    atoms = list_atoms(route.node, float(times[finite].max(initial=route.node.scale)) * (1 + 1e-11)).times
+    atoms = list_atoms(time, float(times[finite].max(initial=time.scale)) * (1 + 1e-11)).times
     if not atoms.size:
         return times
     last = np.searchsorted(atoms, times * (1 + 1e-11), side="right") - 1
     for index in (last, last - 1):  # where the CDF is flat at the level, rounding can carry the search one atom on
         candidates = atoms[np.maximum(index, 0)]
-        log_sf, error = route.evaluate("logsf", candidates)
+        log_sf, error = time.evaluate("logsf", candidates)
         reached = -log_sf + np.minimum(error, 1e-9 * hazard) >= hazard
         times = np.where((index >= 0) & finite & (reached | (candidates >= times * (1 - 1e-11))), candidates, times)
     return times

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from .._core.numbers import Floats
-from .._transforms.node import Grade
-from .base import Result, Route
+from .._transforms.hints import Grade
+from .._transforms.node import Kind
+from .evaluator import Evaluator, Result
 from .promise import allowed_error, relative_goal
 from .quantiles import quantiles
 
@@ -59,32 +60,41 @@ def _tabulated(function: Callable[[Floats], Result], x: Floats) -> Result:
     return result, errors.take(cells)
 
 
-def evaluate_many(route: Route, kind: str, t: Floats) -> Result:
-    """Evaluate as the route does, through a table if that pays."""
-    if (
-        t.size < _WORTH_A_TABLE
-        or kind not in ("cdf", "sf")
-        or route.name != "fourier"
-        or route.node.grade >= Grade.KINKED
-    ):
-        return route.evaluate(kind, t)
+def evaluate_many(time: Evaluator, kind: Kind, t: Floats) -> Result:
+    """Evaluate as the evaluator does, through a table if that pays."""
+    if t.size < _WORTH_A_TABLE or kind not in ("cdf", "sf") or not time.worth_tabulating or time.grade >= Grade.KINKED:
+        return time.evaluate(kind, t)
 
     def function(x: Floats) -> Result:
-        value, error = route.evaluate(kind, np.exp(x), thorough=False)
+        value, error = time.evaluate(kind, np.exp(x), thorough=False)
         return value, error / value
 
     value, error = _tabulated(function, np.log(t))
     error *= np.minimum(value, 1, out=value)
-    if (rest := ~(error <= allowed_error(route.node, kind, t, value))).any():
-        value[rest], error[rest] = route.evaluate(kind, t[rest])
+    if (rest := ~(error <= allowed_error(time, kind, t, value))).any():
+        value[rest], error[rest] = time.evaluate(kind, t[rest])
     return value, error
 
 
-def many_quantiles(route: Route, p: Floats, q: Floats) -> Result:
+def _many_quantiles(time: Evaluator, p: Floats, q: Floats) -> Result:
     """Find quantiles as `quantiles` does, through a table over their log-odds if that pays."""
-    if p.size < _WORTH_A_TABLE or route.name != "fourier" or route.node.has_atoms:
-        return quantiles(route, p, q)
-    times, error = _tabulated(lambda x: quantiles(route, 1 / (1 + np.exp(-x)), 1 / (1 + np.exp(x))), np.log(p / q))
-    if (rest := np.isnan(times) | ~(error <= min(relative_goal(route.node.grade), 1e-6))).any():
-        times[rest], error[rest] = quantiles(route, p[rest], q[rest])
+    if p.size < _WORTH_A_TABLE or not time.worth_tabulating or time.has_atoms:
+        return quantiles(time, p, q)
+    times, error = _tabulated(lambda x: quantiles(time, 1 / (1 + np.exp(-x)), 1 / (1 + np.exp(x))), np.log(p / q))
+    if (rest := np.isnan(times) | ~(error <= min(relative_goal(time.grade), 1e-6))).any():
+        times[rest], error[rest] = quantiles(time, p[rest], q[rest])
+    return times, error
+
+
+def any_quantiles(time: Evaluator, kind: Kind, levels: Floats) -> Result:
+    """Return the times at which "cdf" or "sf" reaches each level, and the relative error of log(sf) there."""
+    p, q = (levels, 1 - levels) if kind == "cdf" else (1 - levels, levels)
+    inside = (levels > 0) & (levels < 1)
+    with np.errstate(all="ignore"):
+        if levels.size and inside.all():
+            return _many_quantiles(time, p, q)
+        low, high = time.support
+        times, error = np.where(p == 0, low, np.where(q == 0, high, np.nan)), np.zeros(levels.size)
+        if inside.any():
+            times[inside], error[inside] = _many_quantiles(time, p[inside], q[inside])
     return times, error

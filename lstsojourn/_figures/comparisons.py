@@ -3,14 +3,15 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._distributions.discrete import Deterministic
+from .._distributions.distribution import time_of
 from .._distributions.heavy import Lognormal, Lomax
+from .._distributions.law import Deterministic
 from .._distributions.smooth import Erlang, Exponential
 from .._planning.capacity import max_load
 from .._planning.sla import SLA
 from .._planning.sweep import sweep
 from .._plotting.curves import plot_times
-from .._plotting.style import new_figure
+from .._plotting.style import add_unit, new_figure
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue
 from .._simulation.run import simulate
@@ -26,7 +27,9 @@ def disciplines() -> Figure:
     names = {"preemptive": "preemptive", "non-preemptive": "non-preemptive", "fcfs": "first come, first served"}
     titles = ("Urgent class: short jobs (2 ms), load 0.4", "Bulk class: long jobs (10 ms), load 0.3")
     for c, (ax, title) in enumerate(zip(axes, titles, strict=True), 1):
-        plot_times([_two_classes(name).sojourn(c) for name in names], "sf", ax, unit="ms", labels=list(names.values()))
+        plot_times(
+            [time_of(_two_classes(name).sojourn(c)) for name in names], "sf", ax, unit="ms", labels=list(names.values())
+        )
         ax.set(title=title, xlim=(0, 300), ylim=(1e-4, 1.5))
     return figure
 
@@ -40,7 +43,7 @@ def equal_means() -> Figure:
     }
     figure, (ax,) = new_figure()
     ax.set_xscale("log")
-    times = [PriorityQueue([JobClass(0.7, law)]).sojourn(1) for law in laws.values()]
+    times = [time_of(PriorityQueue([JobClass(0.7, law)]).sojourn(1)) for law in laws.values()]
     plot_times(times, "sf", ax, unit="mean services", labels=list(laws))
     ax.set(title="Four service laws of equal mean, at load 0.7", xlim=(0.3, 3000), ylim=(1e-5, 1.5))
     return figure
@@ -57,7 +60,7 @@ def atoms() -> Figure:
 def load_and_sla() -> Figure:
     queue, sla = _two_classes("preemptive"), SLA("bulk", 99, within=200)
     figure, (ax,) = new_figure()
-    sweep(queue, np.linspace(0.05, 0.95, 46).tolist(), percentiles=[99])._plot(99, ax, None, [sla], "ms")
+    add_unit(sweep(queue, np.linspace(0.05, 0.95, 46).tolist(), percentiles=[99]).plot(99, ax, slas=sla).yaxis, "ms")
     limit = max_load(queue, sla) * queue.load
     ax.plot(limit, sla.within, "o", color="black", markersize=5)
     ax.annotate(

@@ -1,13 +1,11 @@
 """The error of the default route, and its own estimate of it."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from .._core.multiprecision import precision
-from .._distributions.discrete import Deterministic
-from .._plotting.style import COLOURS, finish, line_style, new_figure
+from .._distributions.law import Deterministic
+from .._plotting.style import COLOURS, Style, finish, line_style, new_figure
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue
 from .field import example
@@ -24,7 +22,7 @@ def _erlangs_sum(t: float, rate: float) -> float:
 
 def errors() -> Figure:
     figure, (smooth, kinked) = new_figure(columns=2, size=(10, 4))
-    dots: dict[str, Any] = {"linestyle": "none", "markersize": 3.5}
+    dots: Style = {"linestyle": "none", "markersize": 3.5}
 
     time, t = example().sojourn(2), np.geomspace(0.002, 35, 70)
     value, error, _ = time.estimate("sf", t)

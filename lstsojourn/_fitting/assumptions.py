@@ -79,7 +79,7 @@ def _drift(trace: Trace) -> list[Finding]:
         f"The rate drifts: from one {span(trace.duration / _PARTS)} to another it runs from {low:.2f} to "
         f"{high:.2f} times its mean."
     )
-    return [Finding("rate in the busiest tenth / mean rate", high, 1, fault * bool(notable))]
+    return [Finding("rate in the busiest tenth / mean rate", high, 1, fault if notable else "")]
 
 
 def _daily_cycle(trace: Trace) -> list[Finding]:
@@ -95,7 +95,7 @@ def _daily_cycle(trace: Trace) -> list[Finding]:
         f"Arrivals come in daily surges: over the hours of the day the rate runs from {low:.2f} to {high:.2f} "
         "times its mean."
     )
-    return [Finding("rate at the day's peak hour / mean rate", high, 1, fault * bool(notable))]
+    return [Finding("rate at the day's peak hour / mean rate", high, 1, fault if notable else "")]
 
 
 def _correlation(measure: str, first: Floats, second: Floats, meaning: str) -> list[Finding]:
@@ -108,7 +108,7 @@ def _correlation(measure: str, first: Floats, second: Floats, meaning: str) -> l
         ranks.append((np.cumsum(counts) - counts / 2)[places])
     value = float(np.corrcoef(ranks).flat[1])
     notable = abs(value) > max(_NOTABLE["correlation"], _SIGMAS / math.sqrt(ranks[0].size))
-    return [Finding(measure, value, 0, f"{meaning} (rank correlation {value:.2f})." * notable)]
+    return [Finding(measure, value, 0, f"{meaning} (rank correlation {value:.2f})." if notable else "")]
 
 
 def examine(trace: Trace) -> list[Finding]:

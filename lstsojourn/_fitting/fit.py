@@ -1,65 +1,64 @@
 """Fitting a model to request logs."""
 
+import os
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Protocol, TypeAlias
 
 from .._core.errors import FitWarning, one_of
-from .._core.numbers import Real, listed
+from .._core.numbers import Reals, Whole, listed
 from .._core.progress import progress as show_progress
 from .._core.table import Table
+from .._description.disciplines import discipline_names
 from .._io.model import Model
 from .._io.schema import choice, located
 from .._logs.settings import Settings
 from .._queues.job_class import JobClass
-from .._queues.queue import DISCIPLINES, PriorityQueue
-from .._queues.summary import Percentiles, headline
+from .._queues.queue import PriorityQueue, description_of
+from .._queues.summary import Percentiles
 from . import replay as replaying
+from .account import describe_reading, skipped_rows, unusable_table
 from .assumptions import as_table, examine, span
 from .laws import LAW_NAMES, fit_law, rounded
 from .result import Fit
-from .trace import Trace, in_order, merge, window
+from .trace import Duration, Instant, Trace, in_order, merge, window
 from .verdict import judge
 
 if TYPE_CHECKING:
     from .._logs.reading import Log
 
-_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_LINES_SHOWN = 10
+
+class _Frame(Protocol):
+    """A pandas or Polars frame."""
+
+    @property
+    def columns(self) -> object: ...
 
 
-def _read(logs: Any, settings: Settings, progress: bool) -> list["Log"]:
+LogInput: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | _Frame
+
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+# A named law fits poorly if its Kolmogorov-Smirnov distance is both large enough to matter and more than chance.
+_DISTANCE_THAT_MATTERS = 0.05
+_KOLMOGOROV_99 = 1.63  # the 99th percentile of sqrt(jobs) times the distance, for a law that is right
+
+
+def _read(logs: LogInput | Sequence[LogInput], settings: Settings, progress: bool) -> list["Log"]:
     from .._logs.reading import read_log
 
-    inputs, done = listed(logs, "logs") if isinstance(logs, list | tuple) else [logs], []  # type: ignore[var-annotated]
+    inputs: Sequence[object] = listed(logs, "logs") if isinstance(logs, list | tuple) else [logs]
+    done: list[Log] = []
     with show_progress("reading", progress) as report:
         for log in inputs:
             done.append(read_log(log, settings, lambda share: report((len(done) + share) / len(inputs))))
     return done
 
 
-def _account(logs: list["Log"]) -> tuple[list[str], Table]:
-    """Return what was read and what was not, in words, and the unusable rows as a table."""
-    notes, rows = [], []
-    for log in logs:
-        notes.append(f"Read {log.arrivals.size:,} rows of {log.name}. {' '.join(log.notes)}")
-        for reason, count in log.rejects.counts.items():
-            lines = log.rejects.lines[reason]
-            shown = ", ".join(map(str, lines[:_LINES_SHOWN])) + (", ..." if count > _LINES_SHOWN else "")
-            notes.append(
-                f"SKIPPED {count:,} unusable row{'s' * (count > 1)} with {reason}: "
-                f"{log.place}{'s' * (count > 1)} {shown}"
-            )
-            rows.append([log.name, reason, count, lines])
-    rule = "The service column must exclude queueing: it is the time that a job would take alone."
-    if any(log.columns.includes_queueing for log in logs):
-        whose = (
-            "JMeter's 'elapsed' and 'Latency' do not"
-            if any(log.columns.is_jmeter for log in logs)
-            else "A response time does not"
-        )
-        rule += f" WARNING: {whose}, so the model will overstate the load and every delay."
-    return [*notes, rule], Table(["file", "reason", "rows", "lines"], rows)
+def _ranking(order: Sequence[str] | None) -> list[str]:
+    if order is None:
+        return []
+    names = order.split(",") if isinstance(order, str) else listed(order, "order")
+    return [str(name).strip() for name in names]
 
 
 def _fit_classes(trace: Trace, law: str) -> tuple[list[JobClass], Table]:
@@ -71,15 +70,36 @@ def _fit_classes(trace: Trace, law: str) -> tuple[list[JobClass], Table]:
             service, distance = fit_law(sample, law)
             classes.append(JobClass(rounded(sample.size / trace.duration), service)._replace(name=name))
         rate, mean = classes[-1].arrival_rate, service.mean()
-        rows.append([name, sample.size, rate, mean, rate * mean, float(f"{distance:.3g}")])
+        rows.append([name, sample.size, rate, mean, rate * mean, rounded(distance, 3)])
         if law != "empirical":
-            poor = distance > max(0.05, 1.63 / sample.size**0.5)  # neither small, nor chance at the 1% level
-            notes.append(f"{name}: {service!r}" + ". A POOR FIT." * poor)
+            poor = distance > max(_DISTANCE_THAT_MATTERS, _KOLMOGOROV_99 / sample.size**0.5)
+            notes.append(f"{name}: {service!r}. A POOR FIT." if poor else f"{name}: {service!r}")
     return classes, Table(["class", "jobs", "rate per s", "mean service s", "load", "KS distance"], rows, notes)
 
 
+def _describe_model(trace: Trace, queue: PriorityQueue) -> list[str]:
+    """Say which jobs were used, and what queue they make."""
+    description = description_of(queue)
+    model = description.headline()
+    if len(queue.classes) > 1 and description.discipline.ranks_classes:
+        model += f" By falling priority: {', '.join(trace.names)}."
+    elif len(queue.classes) > 1:
+        model += " No class has priority; see --order."
+    period = f"{span(trace.duration)}, from {trace.moment(trace.start)} to {trace.moment(trace.end)}"
+    return [f"Used {trace.arrivals.size:,} jobs over {period}.", model]
+
+
+def _comparison(trace: Trace, rows: list[replaying.Row]) -> Table:
+    cells = []
+    for row in rows:
+        name = "(all)" if row.k is None else trace.names[row.k]
+        ratio = None if row.ratio is None else rounded(row.ratio, 3)
+        cells.append([name, row.statistic, row.predicted, row.replayed, ratio])
+    return Table(["class", "statistic", "predicted", "replayed", "ratio"], cells, ["Sojourn times are in s."])
+
+
 def fit(
-    logs: Any,
+    logs: LogInput | Sequence[LogInput],
     *,
     time: str | None = None,
     service: str | None = None,
@@ -87,17 +107,17 @@ def fit(
     service_unit: str | float | None = None,
     order: Sequence[str] | None = None,
     discipline: str | None = None,
-    servers: int = 1,
+    servers: Whole = 1,
     law: str = "empirical",
-    start: Any = None,
-    end: Any = None,
-    busiest: Any = None,
+    start: Instant | None = None,
+    end: Instant | None = None,
+    busiest: Duration | None = None,
     time_unit: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     utc_offset: str | None = None,
     encoding: str | None = None,
-    percentiles: Sequence[Real] = (50, 95, 99),
+    percentiles: Reals = (50, 95, 99),
     replay: bool = True,
     progress: bool = True,
 ) -> Fit:
@@ -146,70 +166,42 @@ def fit(
     FitWarning
         If the model is not to be trusted, or rows were unusable.
     """
-    family, levels = choice("law", law, LAW_NAMES), Percentiles(percentiles)
-    ranking = (
-        []
-        if order is None
-        else [str(name).strip() for name in (order.split(",") if isinstance(order, str) else listed(order, "order"))]
-    )
-    rule = choice("discipline", discipline or ("preemptive" if ranking else "fcfs"), DISCIPLINES)
-    mark = None if decimal is None else _MARKS[one_of("decimal mark", decimal, _MARKS)]
+    family, levels, ranking = choice("law", law, LAW_NAMES), Percentiles(percentiles), _ranking(order)
+    rule = choice("discipline", discipline or ("preemptive" if ranking else "fcfs"), discipline_names())
+    mark = None if decimal is None else _DECIMAL_MARKS[one_of("decimal mark", decimal, _DECIMAL_MARKS)]
     dates = None if date_order is None else choice("date order", date_order, ("dmy", "mdy", "ymd"))
-    read = _read(
-        logs, Settings(time, service, job_class, service_unit, time_unit, dates, mark, utc_offset, encoding), progress
-    )
-    notes, unusable = _account(read)
+    settings = Settings(time, service, job_class, service_unit, time_unit, dates, mark, utc_offset, encoding)
+
+    read = _read(logs, settings, progress)
+    notes, unusable = describe_reading(read), unusable_table(read)
+    complaints = [message for log in read for message in skipped_rows(log)]
     includes_queueing = any(log.columns.includes_queueing for log in read)
     trace = in_order(window(merge(read, notes), start, end, busiest), ranking, notes)
     del read  # a sorted copy may have been made, and a large log should not be held twice
 
-    classes, table = _fit_classes(trace, family)
+    classes, class_table = _fit_classes(trace, family)
     queue = PriorityQueue(classes, rule, servers=servers)
-    notes.append(
-        f"Used {trace.arrivals.size:,} jobs over {span(trace.duration)}, from {trace.moment(trace.start)} to "
-        f"{trace.moment(trace.end)}."
-    )
-    ranked = f" By falling priority: {', '.join(trace.names)}." if rule != "fcfs" and len(classes) > 1 else ""
-    notes.append(headline(queue) + (ranked or " No class has priority; see --order." * (len(classes) > 1)))
+    notes += _describe_model(trace, queue)
 
     findings = examine(trace)
     replayed = replaying.replay(trace, queue, notes, progress) if replay else None
     rows = replaying.compare(queue, replayed, levels, progress)
-    verdict = judge(
-        trace,
-        queue,
-        findings,
-        rows,
-        family,
-        includes_queueing,
-        lambda missed: replaying.is_chance(queue, trace.arrivals.size, missed, progress),
-    )
-    comparison = Table(
-        ["class", "statistic", "predicted", "replayed", "ratio"],
-        [
-            [
-                "(all)" if r.k is None else trace.names[r.k],
-                r.statistic,
-                r.predicted,
-                r.replayed,
-                r.ratio and rounded(r.ratio, 3),
-            ]
-            for r in rows
-        ],
-        ["Sojourn times are in s."],
-    )
+
+    def is_chance(missed: list[replaying.Row]) -> bool:
+        return replaying.is_chance(queue, trace.arrivals.size, missed, progress)
+
     result = Fit(
         Model(queue),
-        verdict,
+        judge(trace, queue, findings, rows, family, includes_queueing, is_chance),
         replayed,
         notes,
-        classes=table,
+        classes=class_table,
         assumptions=as_table(findings),
-        comparison=comparison,
+        comparison=_comparison(trace, rows),
         unusable=unusable,
     )
-    for message in [note for note in notes if note.startswith("SKIPPED")] + [result.verdict] * (
-        result.trusted is False
-    ):
+    if result.trusted is False:
+        complaints.append(result.verdict)
+    for message in complaints:
         warnings.warn(message, FitWarning, stacklevel=2)
     return result

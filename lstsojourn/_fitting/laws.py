@@ -2,22 +2,22 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 
 from .._core.errors import ModelError
 from .._core.numbers import Floats
-from .._distributions.discrete import Deterministic, Empirical, Uniform
+from .._distributions.discrete import Empirical, Uniform
 from .._distributions.heavy import Lognormal, Lomax, Pareto, Weibull
-from .._distributions.law import Law, Mixture
+from .._distributions.law import Deterministic, Law, Mixture
 from .._distributions.smooth import Erlang, Exponential, Gamma
 
 _KEPT_AS_THEY_ARE = 1000
 _GROUPS = 400
 
 
-def rounded(value: Any, digits: int = 9) -> float:
+def rounded(value: SupportsFloat, digits: int = 9) -> float:
     return float(f"{value:.{digits}g}")
 
 
@@ -45,11 +45,11 @@ def _empirical(values: Floats, counts: Floats) -> Law:
     return Empirical(values, counts)
 
 
-def _root(function: Callable[[float], Any], low: Any, high: Any, failure: str) -> float:
+def _root(function: Callable[[float], SupportsFloat], low: float, high: float, failure: str) -> float:
     """Return the zero of a function of a positive number."""
     from scipy.optimize import brentq
 
-    if not function(low) * function(high) < 0:
+    if not float(function(low)) * float(function(high)) < 0:
         raise ModelError(failure)
     return math.exp(brentq(lambda y: function(math.exp(y)), math.log(low), math.log(high), xtol=1e-10))
 
@@ -89,7 +89,7 @@ def _lomax(x: Floats, p: Floats) -> Law:
         return float(1 / (p @ np.log1p(x / scale)))
 
     failure = "the sample's tail is no heavier than an exponential one"
-    scale = _root(lambda c: (shape(c) + 1) * (p @ (x / (x + c))) - 1, x[0] * 1e-3, 1e4 * (p @ x), failure)
+    scale = _root(lambda c: (shape(c) + 1) * (p @ (x / (x + c))) - 1, x[0] * 1e-3, 1e4 * float(p @ x), failure)
     return Lomax(rounded(shape(scale)), rounded(scale))
 
 

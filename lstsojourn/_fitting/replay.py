@@ -6,16 +6,15 @@ import numpy as np
 
 from .._core.numbers import Floats
 from .._core.progress import progress as show_progress
-from .._queues.queue import PriorityQueue
+from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._queues.summary import Percentiles
-from .._queues.systems import is_solvable
 from .._simulation.events import serve
-from .._simulation.result import Jobs
+from .._simulation.result import Jobs, jobs_of
 from .._simulation.run import simulate
 from .assumptions import clock_tick
 from .trace import Trace
 
-#: A prediction within this factor of the replay serves.
+#: A prediction within this factor of the replay is trusted.
 TOLERANCE = 1.25
 _FEWEST_BEYOND = 10  # jobs beyond a percentile, for it to be judged
 _CONTROL_RUNS = 20
@@ -34,13 +33,10 @@ class Row(NamedTuple):
 
     @property
     def ratio(self) -> float | None:
-        return (
-            None
-            if self.replayed is None
-            else self.replayed / self.predicted
-            if self.predicted
-            else 1.0 + 1e9 * self.replayed
-        )
+        if self.replayed is None:
+            return None
+        # A prediction of exactly 0 is right only if the replay agrees, and else is off by a huge factor.
+        return self.replayed / self.predicted if self.predicted else 1.0 + 1e9 * self.replayed
 
     @property
     def miss(self) -> float:
@@ -60,9 +56,7 @@ def replay(trace: Trace, queue: PriorityQueue, notes: list[str], progress: bool)
         order = np.argsort(arrivals)
         arrivals, sizes, kinds = arrivals[order], sizes[order], kinds[order]
     with show_progress("replaying", progress) as report:
-        return Jobs(
-            kinds, *serve(arrivals, sizes, kinds, queue._levels, queue._preemptible, queue.servers, None, report)
-        )
+        return Jobs(kinds, *serve(arrivals, sizes, kinds, description_of(queue), None, report))
 
 
 def sojourns(jobs: Jobs, k: int | None) -> Floats:
@@ -79,16 +73,18 @@ def compare(queue: PriorityQueue, jobs: Jobs | None, levels: Percentiles, progre
     """Return the rows of every class, then of all together. Where no formula applies, a long simulation predicts."""
     count = len(queue.classes)
     simulated = (
-        None if is_solvable(queue) or queue.load >= 1 else simulate(queue, 10**6, seed=0, progress=progress)._jobs
+        None
+        if solver_of(queue).is_exact or queue.load >= 1
+        else jobs_of(simulate(queue, 10**6, seed=0, progress=progress))
     )
     rows = []
     with show_progress("predicting", progress) as report:
-        for k in [*range(count), *[None] * (count > 1)]:
+        for k in [*range(count), None] if count > 1 else [0]:
             report(1 if k is None else k / count)
             wanted = [None, *levels.levels.tolist()]
             if simulated:
                 predicted = [_statistic(sojourns(simulated, k), level) for level in wanted]
-            elif is_solvable(queue) and (queue.load < 1 - 1e-13 if k is None else queue._is_stable(k)):
+            elif solver_of(queue).is_exact and (queue.load < 1 - 1e-13 if k is None else solver_of(queue).is_stable(k)):
                 time = queue.sojourn(None if k is None else k + 1)
                 predicted = [time.mean(), *levels.of(time)]
             else:
@@ -107,7 +103,7 @@ def is_chance(queue: PriorityQueue, jobs: int, missed: list[Row], progress: bool
     """Return whether logs of this length, drawn from the model itself, stray about as far as the replay does."""
     if jobs * _CONTROL_RUNS > _CONTROL_JOBS:
         return False
-    runs = [simulate(queue, jobs, seed=seed, progress=progress)._jobs for seed in range(_CONTROL_RUNS)]
+    runs = [jobs_of(simulate(queue, jobs, seed=seed, progress=progress)) for seed in range(_CONTROL_RUNS)]
     for row in missed:
         values = np.array([_statistic(sojourns(run, row.k), row.level) for run in runs])
         logs = np.log(values[values > 0])

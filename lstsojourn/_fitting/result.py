@@ -2,14 +2,16 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING
 
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
-from .._core.table import Table, printable
+from .._core.table import Cell, Table, as_html, as_text, printable
+from .._description.description import ClassKey
+from .._distributions.distribution import time_of
 from .._io.model import Model
-from .._queues.systems import is_solvable
+from .._queues.queue import description_of, solver_of
 from .._simulation.result import Jobs
 from .replay import sojourns
 from .verdict import Verdict
@@ -59,14 +61,16 @@ class Fit(Frozen):
         self._set(model=model, trusted=verdict.trusted, verdict=words, notes=tuple(notes), **tables)
         self._set(_verdict=verdict, _replayed=replayed)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Cell]:
         """Return everything but the model as plain data."""
         tables = {
             name: getattr(self, name).to_dict()["rows"] for name in ("classes", "assumptions", "comparison", "unusable")
         }
         return {"time_unit": "s", "trusted": self.trusted, "verdict": self.verdict, "notes": list(self.notes), **tables}
 
-    def plot(self, kind: str = "sf", ax: "Axes | None" = None, *, classes: Sequence[int | str] | None = None) -> "Axes":
+    def plot(
+        self, kind: str = "sf", ax: "Axes | None" = None, *, classes: Collection[ClassKey] | None = None
+    ) -> "Axes":
         """Draw the replayed sojourn times over the predicted curves, and return the axes.
 
         The parameters are those of `PriorityQueue.plot`. By default the seven busiest classes are drawn.
@@ -77,33 +81,14 @@ class Fit(Frozen):
             raise ModelError("the log was not replayed, so there is nothing to compare; plot the model's queue instead")
         queue = self.model.queue
         busiest = sorted(sorted(range(len(queue.classes)), key=lambda k: -queue.classes[k].arrival_rate)[:7])
-        chosen = busiest if classes is None else [queue._index(c) for c in queue._chosen(classes)]
-        exact = is_solvable(queue) and all(map(queue._is_stable, chosen))
-        curves = [queue.sojourn(k + 1) for k in chosen] if exact else []
+        chosen = busiest if classes is None else description_of(queue).indices(classes)
+        exact = solver_of(queue).is_exact and all(map(solver_of(queue).is_stable, chosen))
+        curves = [time_of(queue.sojourn(k + 1)) for k in chosen] if exact else []
         samples = [sojourns(self._replayed, k) for k in chosen]
         return plot_samples(samples, curves, [queue.names[k] for k in chosen], kind, ax, "sojourn", "s", "replayed")
 
-    def _text(self, width: int = 100) -> str:
-        def fill(text: str, label: str = "") -> str:
-            return textwrap.fill(
-                printable(text), width, initial_indent=label, subsequent_indent=" " * len(label), break_on_hyphens=False
-            )
-
-        _, headline, reasons, advice = self._verdict
-        rule = ("-" if self.trusted else "!") * width
-        why, then = ("Note: ", "Note: ") if self.trusted else ("Why:  ", "Next: ")
-        banner = [
-            rule,
-            fill(headline),
-            *(fill(text, why) for text in reasons),
-            *(fill(text, then) for text in advice),
-            rule,
-        ]
-        tables = (table._text(width) for table in (self.classes, self.assumptions, self.comparison))
-        return "\n\n".join(["\n".join(map(fill, self.notes)), *tables, "\n".join(banner)])
-
     def __repr__(self) -> str:
-        return self._text()
+        return report_text(self)
 
     def _repr_html_(self) -> str:
         _, headline, reasons, advice = self._verdict
@@ -114,5 +99,30 @@ class Fit(Frozen):
             f'1em"><strong>{html.escape(headline)}</strong><ul>{points}</ul></div>'
         )
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        tables = "".join(table._repr_html_() for table in (self.classes, self.assumptions, self.comparison))
+        tables = "".join(as_html(table) for table in (self.classes, self.assumptions, self.comparison))
         return f'<div class="tex2jax_ignore mathjax_ignore">{banner}{notes}{tables}</div>'
+
+
+def verdict_of(fit: Fit) -> Verdict:
+    return fit._verdict  # noqa: SLF001
+
+
+def report_text(fit: Fit, width: int = 100) -> str:
+    def fill(text: str, label: str = "") -> str:
+        indent = " " * len(label)
+        return textwrap.fill(
+            printable(text), width, initial_indent=label, subsequent_indent=indent, break_on_hyphens=False
+        )
+
+    _, headline, reasons, advice = verdict_of(fit)
+    rule = ("-" if fit.trusted else "!") * width
+    why, then = ("Note: ", "Note: ") if fit.trusted else ("Why:  ", "Next: ")
+    banner = [
+        rule,
+        fill(headline),
+        *(fill(text, why) for text in reasons),
+        *(fill(text, then) for text in advice),
+        rule,
+    ]
+    tables = (as_text(table, width) for table in (fit.classes, fit.assumptions, fit.comparison))
+    return "\n\n".join(["\n".join(map(fill, fit.notes)), *tables, "\n".join(banner)])

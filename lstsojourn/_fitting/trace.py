@@ -5,18 +5,21 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from .._core.errors import ModelError, brief, unknown
-from .._core.numbers import Array, Floats, exact
+from .._core.numbers import Array, Floats, Real, exact
 from .._io.schema import located
 from .._io.units import quantity
 
 if TYPE_CHECKING:
     from .._logs.reading import Log
 
+Duration: TypeAlias = str | Real | datetime.timedelta | np.timedelta64
+#: A date and time, or a time since the log began.
+Instant: TypeAlias = Duration | datetime.date | np.datetime64
 _DATED = 1e8  # an origin past this is a date
 
 
@@ -109,12 +112,12 @@ def merge(logs: Sequence["Log"], notes: list[str]) -> Trace:
     return trace.between(float(start), float(end))
 
 
-def _natural(label: str) -> list[Any]:
+def _natural(label: str) -> list[str]:
     """Sort "2" before "10"."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", label.casefold())] + [label]
 
 
-def _seconds(value: Any, name: str) -> float:
+def _seconds(value: object, name: str) -> float:
     if isinstance(value, np.timedelta64):
         return float(value / np.timedelta64(1, "s"))
     if isinstance(value, datetime.timedelta):
@@ -123,7 +126,7 @@ def _seconds(value: Any, name: str) -> float:
         return float(quantity(value, 1, "s") if isinstance(value, str) else exact(value, "it"))
 
 
-def _instant(trace: Trace, value: Any, name: str) -> float:
+def _instant(trace: Trace, value: Instant, name: str) -> float:
     """Read a date and time, a time on the log's own clock, or with a unit a time since the log began."""
     if isinstance(value, np.datetime64) or type(value) is datetime.date:
         value = str(value)
@@ -141,7 +144,7 @@ def _instant(trace: Trace, value: Any, name: str) -> float:
     return trace.start + seconds if offset or (trace.origin > _DATED > seconds) else seconds - trace.origin
 
 
-def window(trace: Trace, start: Any, end: Any, busiest: Any) -> Trace:
+def window(trace: Trace, start: Instant | None, end: Instant | None, busiest: Duration | None) -> Trace:
     whole = f"the log runs from {trace.moment(trace.start)} to {trace.moment(trace.end)}"
     first = trace.start if start is None else _instant(trace, start, "start")
     trace = trace.between(first, trace.end if end is None else _instant(trace, end, "end"))

@@ -82,9 +82,9 @@ def _on_the_evidence(
             ["Use a longer log."],
         )
     if worst.miss <= TOLERANCE:
-        headline = f"The model serves: its predictions are within {worst.miss - 1:.0%} of the replay"
+        headline = f"The model fits this log: its predictions are within {worst.miss - 1:.0%} of the replay"
         headline += "." if all(row.judged for row in rows) else ", wherever there are enough jobs to tell."
-        advice = ["The assumptions hold only roughly, so expect larger errors at a higher load."] * bool(reasons)
+        advice = ["The assumptions hold only roughly, so expect larger errors at a higher load."] if reasons else []
         return Verdict(True, headline, reasons, advice)
     whose = "" if worst.k is None or len(queue.classes) == 1 else f" of class {queue.names[worst.k]}"
     gap = (

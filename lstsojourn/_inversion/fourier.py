@@ -1,8 +1,11 @@
-"""The default inverter: one filtered Fourier series serves every time in a window (end/2, end].
+"""The default inverter: one filtered Fourier series serves every time in a *window*, the octave (end/2, end].
 
 The trapezoid rule on the Bromwich line gives a Fourier series of period 4 * end. A smooth filter makes it converge
-exponentially wherever the function is smooth, and one FFT gives it on a fine grid. The error has three parts:
-truncation (the gap to a filter about half as long), rounding, and aliasing (a Chernoff bound from one real value).
+exponentially wherever the function is smooth, and one FFT gives it on a fine grid. A window with a *tilt* holds
+exp(-tilt t) f(t). With a negative tilt a falling tail becomes level, and so keeps its relative accuracy.
+
+The error has three parts: truncation (from the gap to a filter about half as long), rounding, and aliasing (what
+the later periods add, bounded from one real value of the transform).
 """
 
 import math
@@ -10,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from itertools import accumulate
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,77 +21,112 @@ from .._core.numbers import EPS, Array, Floats
 
 #: The line lies DAMPING / half-period right of the tilt: aliasing is exp(-2 DAMPING), rounding grows exp(DAMPING / 2).
 DAMPING = 16.0
-FEWEST_TERMS = 160
-_SHORTEST_TAPER = 96  # terms; any shorter, and the jump at t = 0 leaks into the window
-_STENCIL = 12
-_MARGIN = 16  # grid points kept on each side of a window, for the stencil and the error's envelope
+#: Aliasing is bounded from the transform at the *probe*, which lies this many 1 / half-periods right of the tilt.
+PROBE = 0.5
+# That bound holds for a monotone function. A density need not be one, so it is given a factor to spare.
+_ALIASING_MARGIN = 20
+# With this many terms, a smooth function has converged to rounding.
+_FEWEST_TERMS = 160
+# A filter is 1 for the first terms, then tapers to 0. With a shorter taper, the jump at t = 0 leaks into the window.
+_SHORTEST_TAPER = 96
+# The taper's side lobes are exp(-34), which is just above rounding.
+_TAPER_DEPTH = 34
+# The filter is still above 1/2 at this share of its terms.
+_PASSBAND = 0.65
 # An unresolved jump leaves an error of half its size, while the two filters differ by about a fifth of it.
 _SAFETY = 4.0
+# The rounding of subtracted terms, relative to their size: they come from a non-uniform FFT.
+_ROUNDING_OF_SUBTRACTION = 100 * EPS
+# The spacing of the doubles that are about to underflow, times a few operations.
+_UNDERFLOW = 1e-322
+# Stands in for s = 0, the removable singularity of a tail's transform.
+_NEARLY_ZERO = 1e-200
+
+# A window keeps `terms` grid points, and a margin on each side. A value is interpolated from a stencil of them.
+_MARGIN, _STENCIL = 16, 12
+# One error is kept for each block of this many grid points.
+_BLOCK = _MARGIN // 2
 _OFFSETS = np.arange(_STENCIL) - (_STENCIL // 2 - 1)
 _ONES = np.ones(_STENCIL)
 _BARYCENTRIC = np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
+_OFF_THE_GRID = 1e-100  # keeps a barycentric weight finite for a time that is on a grid point
+# The tilts that are tried for a saddle point, right of the abscissa and in units of 1 / t.
+_TRIAL_TILTS = np.concatenate([[0], 2 ** np.arange(-2, 11, 0.34)])
 
 
-def _taper(terms: int, first: int, last: int) -> Floats:
-    """Weights that fall from 1 to 0 as the integral of an exponential of a semicircle, whose ripple is exp(-34)."""
-    x = np.linspace(-1, 1, last - first)
-    falling = np.cumsum(np.exp(34 * (np.sqrt(1 - x * x) - 1)))[::-1]
-    return np.concatenate([np.ones(first), falling / falling[0], np.zeros(terms - last)])
+def _filter(terms: int, taper_from: int, taper_to: int) -> Floats:
+    """Return weights that fall from 1 to 0 as the integral of an exponential of a semicircle."""
+    x = np.linspace(-1, 1, taper_to - taper_from)
+    falling = np.cumsum(np.exp(_TAPER_DEPTH * (np.sqrt(1 - x * x) - 1)))[::-1]
+    return np.concatenate([np.ones(taper_from), falling / falling[0], np.zeros(terms - taper_to)])
 
 
 @cache
-def _constants(terms: int) -> tuple[Floats, Floats]:
-    """Return the filters (the one used, and its excess over a shorter one) and the growth that undoes the damping."""
+def _filters(terms: int) -> Floats:
+    """Return the filter that is used, and its excess over a shorter one."""
+    used = _filter(terms, 2 * terms // 5, terms)
     stop = max(_SHORTEST_TAPER + 10, terms // 2)
-    fine, coarse = (
-        _taper(terms, 2 * terms // 5, terms),
-        _taper(terms, stop - max(_SHORTEST_TAPER, 3 * terms // 8), stop),
-    )
+    shorter = _filter(terms, stop - max(_SHORTEST_TAPER, 3 * terms // 8), stop)
+    return np.stack([used, used - shorter])[:, None, :]
+
+
+@cache
+def _growth(terms: int) -> Floats:
+    """Return the factor that undoes the damping, and the FFT's scaling, at each grid point of a window."""
     grid = np.arange(terms - _MARGIN, 2 * terms + _MARGIN)
-    return np.stack([fine, fine - coarse])[:, None, :], 4 * terms * np.exp(DAMPING * grid / (4 * terms))
+    return 4 * terms * np.exp(DAMPING * grid / (4 * terms))
 
 
 @cache
 def _nodes(terms: int) -> Array:
-    return np.append(0.5, DAMPING + 1j * np.pi * np.arange(terms))
+    """Return the probe and then the nodes on the line, in units of 1 / half-period from the tilt."""
+    return np.append(PROBE, DAMPING + 1j * np.pi * np.arange(terms))
 
 
 def terms_for(frequency: float, end: float) -> int:
     """Return the number of terms with which a window sees an angular frequency."""
-    needed = min(frequency * 2 * end / math.pi / 0.65, 2.0**40)  # the filter is still above 1/2 there
-    return FEWEST_TERMS << math.ceil(math.log2(max(needed / FEWEST_TERMS, 1)))
+    needed = min(frequency * 2 * end / math.pi / _PASSBAND, 2.0**40)  # far beyond any memory, but finite
+    return _FEWEST_TERMS << math.ceil(math.log2(max(needed / _FEWEST_TERMS, 1)))
 
 
 @dataclass(frozen=True)
 class Window:
-    """exp(-tilt * t) f(t) and its error on an even grid over (end/2, end]."""
+    """exp(-tilt * t) f(t) on an even grid over (end/2, end], and its error in each block of the grid."""
 
     end: float
     tilt: float
     values: Floats
-    #: One figure for every `_MARGIN // 2` grid points.
     errors: Floats
 
 
 def interpolate(windows: list[Window], which: Array, t: Floats) -> tuple[Floats, Floats]:
     """Return the tilted value and error at each time, from the window that `which` names for it."""
+    # The windows' grids are laid end to end, so that one lookup serves all times.
     sizes = [window.values.size for window in windows]
     layout = [
-        (w.end / 2, size - 2 * _MARGIN, start)
-        for w, size, start in zip(windows, sizes, accumulate(sizes, initial=_MARGIN), strict=False)
+        (window.end / 2, size - 2 * _MARGIN, offset)
+        for window, size, offset in zip(windows, sizes, accumulate(sizes, initial=_MARGIN), strict=False)
     ]
-    first, terms, start = np.array(layout).T[:, which]
-    position = (t / first - 1) * terms
+    first_time, cells, offset = np.array(layout).T[:, which]
+    position = (t / first_time - 1) * cells
     cell = position.astype(np.intp)
-    index = cell + start.astype(np.intp)
-    weights = _BARYCENTRIC / ((position - cell)[:, None] - _OFFSETS + 1e-100)  # never 0, even on a grid point
-    values = np.concatenate([w.values for w in windows])[index[:, None] + _OFFSETS]
-    errors = np.concatenate([w.errors for w in windows])[index // (_MARGIN // 2)]
+    index = cell + offset.astype(np.intp)
+    weights = _BARYCENTRIC / ((position - cell)[:, None] - _OFFSETS + _OFF_THE_GRID)
+    values = np.concatenate([window.values for window in windows])[index[:, None] + _OFFSETS]
+    errors = np.concatenate([window.errors for window in windows])[index // _BLOCK]
     return np.vecdot(weights, values) / (weights @ _ONES), errors
 
 
+def aliasing_bound(value: Array, probe: Array, half_period: Floats | int) -> Floats:
+    """Bound what later periods add to the tilted function, from the transform's value at the probe.
+
+    For a monotone f, f(x) <= F(probe) exp(probe x) (|probe| + 1/x), and the first alias lies at x > 2 half_period.
+    """
+    return np.asarray(_ALIASING_MARGIN * math.exp(-2 * DAMPING) * abs(value) * (abs(probe) + 0.5 / half_period))
+
+
 def _envelope(gaps: Floats, blocks: int) -> Floats:
-    """Take the largest gap near each point, since two wrong curves cross now and then."""
+    """Take the largest gap in and near each block, since two wrong curves cross now and then."""
     while gaps.shape[1] > blocks:
         gaps = np.maximum(gaps[:, ::2], gaps[:, 1::2])
     for _ in range(2):
@@ -96,16 +135,30 @@ def _envelope(gaps: Floats, blocks: int) -> Floats:
     return gaps
 
 
-def aliasing_bound(value: Array, probe: Array, half: Floats | int) -> Floats:
-    """Bound what later periods add to the tilted function, from the transform at probe = tilt + 0.5 / half.
+def _sum_series(coefficients: Array) -> tuple[Floats, Floats]:
+    """Return each row's filtered sum on the window's grid, and its truncation error in each block."""
+    terms = coefficients.shape[1]
+    growth = _growth(terms)
+    filtered, gap = _filters(terms) * coefficients
+    values = np.fft.irfft(filtered, 8 * terms)[:, terms - _MARGIN : 2 * terms + _MARGIN] * growth
+    # Only the gap's envelope is wanted, and a grid half as fine shows that.
+    gaps = np.fft.irfft(gap, 4 * terms)[:, (terms - _MARGIN) // 2 : terms + _MARGIN // 2] * (growth[1::2] / 2)
+    return values, _SAFETY * _envelope(abs(gaps), growth.size // _BLOCK)
 
-    For a monotone f, f(x) <= F(probe) exp(probe x) (|probe| + 1/x). A density is given a factor to spare.
-    """
-    return np.asarray(20 * math.exp(-2 * DAMPING) * abs(value) * (abs(probe) + 0.5 / half))
+
+def _rounding(s: Array, spectrum: Array, half_period: Floats, noise: float, subtracted: Array | None) -> Floats:
+    """Return the worst case of rounding in each block. It enters through the values and through the nodes."""
+    terms = spectrum.shape[1]
+    errors = noise * abs(spectrum) + _UNDERFLOW
+    errors[:, :-1] += (EPS / np.pi) * abs(s[:, :-1] * half_period * (spectrum[:, 1:] - spectrum[:, :-1]))
+    if subtracted is not None:
+        errors += _ROUNDING_OF_SUBTRACTION * abs(subtracted)
+    growth_by_block = _growth(terms)[_BLOCK - 1 :: _BLOCK] / (4 * terms)
+    return (errors @ _filters(terms)[0, 0])[:, None] / half_period * growth_by_block
 
 
 #: Maps the nodes (a row for each window) and the transform there to the transform of what is left to sum.
-Subtract = Callable[[Array, Array], Array]
+Subtract: TypeAlias = Callable[[Array, Array], Array]
 
 
 def solve_windows(
@@ -136,42 +189,30 @@ def solve_windows(
     subtract
         Removes known jumps and kinks, which the caller adds back.
     """
-    half = 2 * ends[:, None]
-    # The first node is the probe. None may be s = 0, the removable singularity of a tail's transform.
-    nodes = tilts[:, None] + _nodes(terms) / half
-    nodes[:, :2][nodes[:, :2] == 0] = 1e-200
+    half_period = 2 * ends[:, None]
+    nodes = tilts[:, None] + _nodes(terms) / half_period
+    on_real_axis = nodes[:, :2]
+    on_real_axis[on_real_axis == 0] = _NEARLY_ZERO
     probe, s, line = nodes[:, :1].real, nodes[:, 1:], nodes[:, 1:2].real
-    first = transform(nodes)
-    spectrum = first[:, 1:]
-    aliasing = aliasing_bound(first[:, :1], probe, half)
+    at_nodes = transform(nodes)
+    spectrum, aliasing = at_nodes[:, 1:], aliasing_bound(at_nodes[:, :1], probe, half_period)
 
     windows: dict[int, Window] = {}
     rows = np.arange(len(ends))
     while True:
-        filters, growth = _constants(terms)
         rest = spectrum if subtract is None else subtract(s, spectrum)
-        fine, gap = filters * (rest / half)
-        values = np.fft.irfft(fine, 8 * terms)[:, terms - _MARGIN : 2 * terms + _MARGIN] * growth
-        # Only the gap's envelope is wanted, and a grid half as fine shows that.
-        gaps = np.fft.irfft(gap, 4 * terms)[:, (terms - _MARGIN) // 2 : terms + _MARGIN // 2] * (growth[1::2] / 2)
-        # Rounding enters through the values, and through the nodes by the slope of the transform.
-        jitter = noise * abs(spectrum) + 1e-322
-        jitter[:, :-1] += (EPS / np.pi) * abs(s[:, :-1] * half * (spectrum[:, 1:] - spectrum[:, :-1]))
-        if subtract is not None:
-            jitter += 100 * EPS * abs(rest - spectrum)
-        block_growth = growth[_MARGIN // 2 - 1 :: _MARGIN // 2] / (4 * terms)
-        floor = (jitter @ filters[0, 0])[:, None] / half * block_growth + aliasing
-        truncation = _SAFETY * _envelope(abs(gaps), block_growth.size)
+        values, truncation = _sum_series(rest / half_period)
+        floor = _rounding(s, spectrum, half_period, noise, None if subtract is None else rest - spectrum) + aliasing
+        # More terms help only while truncation is the larger part of the error.
         unfinished = (truncation.max(axis=1) > np.maximum(floor[:, -1] / 2, good_enough)) & (terms < most_terms)
-        errors = truncation + floor
-        for row, more, grid, error in zip(rows.tolist(), unfinished.tolist(), values, errors, strict=True):
+        for row, more, grid, errors in zip(rows.tolist(), unfinished.tolist(), values, truncation + floor, strict=True):
             if not more:
-                windows[row] = Window(ends.item(row), tilts.item(row), grid, error)
+                windows[row] = Window(ends.item(row), tilts.item(row), grid, errors)
         if not unfinished.any():
             return [windows[row] for row in range(len(ends))]
-        rows, half, line, aliasing = rows[unfinished], half[unfinished], line[unfinished], aliasing[unfinished]
+        rows, half_period, line, aliasing = (column[unfinished] for column in (rows, half_period, line, aliasing))
         terms *= 2
-        s = line + (1j * np.pi / half) * np.arange(terms)
+        s = line + (1j * np.pi / half_period) * np.arange(terms)
         spectrum = np.concatenate([spectrum[unfinished], transform(s[:, terms // 2 :])], axis=1)
 
 
@@ -180,11 +221,13 @@ def saddle_tilts(transform: Callable[[Array], Array], t: Floats, abscissa: float
 
     `abscissa` is the rightmost singularity. The best line passes near the saddle point of exp(st) F(s).
     """
-    times = t[:, None]
-    tilts = abscissa + np.concatenate([[0], 2 ** np.arange(-2, 11, 0.34)]) / times
-    both = np.concatenate([tilts + 0.125 / times, tilts + DAMPING / 4 / times], axis=1)
-    size = np.log(abs(transform(both + 0j)))
-    size[~np.isfinite(size)] = np.inf
-    probe, line = np.split(size, 2, axis=1)
-    cost = tilts * times + np.logaddexp(probe + math.log(20) - 2 * DAMPING, line + math.log(20 * EPS) + DAMPING / 4)
-    return np.asarray(tilts[np.arange(len(t)), np.argmin(cost, axis=1)])
+    times = t[:, None]  # a quarter of the half-period
+    tilts = abscissa + _TRIAL_TILTS / times
+    probes, lines = tilts + PROBE / 4 / times, tilts + DAMPING / 4 / times
+    log_size = np.log(abs(transform(np.concatenate([probes, lines], axis=1) + 0j)))
+    log_size[~np.isfinite(log_size)] = np.inf
+    at_probe, at_line = np.split(log_size, 2, axis=1)
+    log_aliasing = at_probe + math.log(_ALIASING_MARGIN) - 2 * DAMPING
+    log_rounding = at_line + math.log(20 * EPS) + DAMPING / 4  # some twenty terms are as large as the first
+    log_error = tilts * times + np.logaddexp(log_aliasing, log_rounding)
+    return np.asarray(tilts[np.arange(len(t)), np.argmin(log_error, axis=1)])

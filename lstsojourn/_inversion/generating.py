@@ -4,19 +4,19 @@ The function is passed as F(s) = G(exp(-s)), so that the tilt and the damping me
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from .._core.arithmetic import Context, Number
 from .._core.numbers import EPS, Array, Floats
-from .fourier import DAMPING, aliasing_bound
+from .fourier import DAMPING, PROBE, aliasing_bound
 
 
 def coefficients(transform: Callable[[Array], Array], count: int, tilt: float, noise: float) -> tuple[Floats, Floats]:
     """Return exp(-tilt n) times the first `count` coefficients, and their errors. The sequence is not negative."""
     half = 2 * count
     s = tilt + (DAMPING + 1j * np.pi * np.arange(half + 1)) / half
-    probe = np.array([tilt + 0.5 / half + 0j])
+    probe = np.array([tilt + PROBE / half + 0j])
     values = transform(np.concatenate([probe, s]))
     spectrum = values[1:]
     jitter = noise * abs(spectrum).sum() + EPS / np.pi * half * abs(s[1:] * np.diff(spectrum)).sum()
@@ -25,7 +25,7 @@ def coefficients(transform: Callable[[Array], Array], count: int, tilt: float, n
     return np.fft.irfft(spectrum)[:count] * growth, error
 
 
-def precise_coefficients(transform: Callable[[Any], Any], context: Any, indices: list[int]) -> list[Any]:
+def precise_coefficients(transform: Callable[[Number], Number], context: Context, indices: list[int]) -> list[Number]:
     """Return some coefficients in mpmath. Both aliasing and rounding are 10**(-0.8 dps) of the largest one."""
     half = 2 * max(indices) + 2
     line = context.mpf(0.92) * context.dps / half

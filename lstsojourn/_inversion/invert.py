@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TypeAlias, overload
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from .._core.arithmetic import Number
 from .._core.errors import ModelError, brief, one_of, warn_inaccurate
-from .._core.numbers import Array, Floats, real_array, unwrap, whole
+from .._core.numbers import Array, FloatArray, Floats, Points, Real, Whole, real_array, unwrap, whole
 from .pointwise import invert_in_doubles, invert_precisely
+
+Transform: TypeAlias = Callable[[Number], Number]
 
 MOST_DIGITS = 100_000
 _MOST_TERMS = 4096
@@ -20,7 +22,13 @@ _CAUSES = (
 )
 
 
-def invert(transform: Callable[[Any], Any], t: ArrayLike, *, method: str = "euler", dps: int | None = None) -> Any:
+@overload
+def invert(transform: Transform, t: Real, *, method: str = "euler", dps: None = None) -> float: ...
+@overload
+def invert(transform: Transform, t: Points, *, method: str = "euler", dps: None = None) -> FloatArray: ...
+@overload
+def invert(transform: Transform, t: Points, *, method: str = "euler", dps: Whole) -> Number: ...
+def invert(transform: Transform, t: Points, *, method: str = "euler", dps: Whole | None = None) -> Number:
     """Invert a Laplace transform numerically.
 
     Parameters
@@ -64,7 +72,7 @@ def invert(transform: Callable[[Any], Any], t: ArrayLike, *, method: str = "eule
         return np.frompyfunc(lambda time: _precisely(transform, time, method, digits), 1, 1)(np.array(t, dtype=object))
 
 
-def _vectorised(transform: Callable[[Any], Any]) -> Callable[[Array], Array]:
+def _vectorised(transform: Transform) -> Callable[[Array], Array]:
     def scalar(s: complex) -> complex:
         try:
             return complex(transform(s))
@@ -80,7 +88,7 @@ def _vectorised(transform: Callable[[Any], Any]) -> Callable[[Array], Array]:
     return call
 
 
-def _check_time(t: Any) -> None:
+def _check_time(t: Floats | float) -> None:
     if np.any((t <= 0) | (t == math.inf)):
         raise ModelError("t must be positive and finite: a transform gives its function only there")
 
@@ -100,7 +108,7 @@ def _last_resonance(transform: Callable[[Array], Array], t: float) -> float:
     return float(max((rising * _NEAR_TERMS[6:]).max(), 1.1 * (peaks * _FAR_TERMS[16:-16]).max()))
 
 
-def _in_doubles(transform: Callable[[Array], Array], t: Floats, method: str) -> Any:
+def _in_doubles(transform: Callable[[Array], Array], t: Floats, method: str) -> float | Array:
     _check_time(t)
     result, known = np.full(t.shape, np.nan), ~np.isnan(t)
     times = t[known]
@@ -127,7 +135,7 @@ def _in_doubles(transform: Callable[[Array], Array], t: Floats, method: str) -> 
     return unwrap(result)
 
 
-def _precisely(transform: Callable[[Any], Any], t: Any, method: str, dps: int) -> Any:
+def _precisely(transform: Transform, t: Number, method: str, dps: int) -> Number:
     from .._core.multiprecision import precision, publish
 
     with precision(20) as ops:

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from .._core.arithmetic import Arithmetic
+from .._core.arithmetic import Arithmetic, Number
 from .._core.numbers import EPS, Array, Floats
 from .rules import RULES, euler_for_doubles
 
-_MOST_EXTRA = 4096
+#: The most terms that are added to a rule to follow an oscillation.
+MOST_EXTRA = 4096
 _DOUBLE_DIGITS = (13, 15)
 
 
@@ -42,7 +42,7 @@ def invert_in_doubles(
     *,
     shift: float = 0.0,
     extra: int = 0,
-    most_extra: int = _MOST_EXTRA,
+    most_extra: int = MOST_EXTRA,
 ) -> tuple[Floats, Floats]:
     """Return exp(-shift * t) f(t) and its error, for positive finite times. `extra` adds terms from the start."""
     fewer, more = _DOUBLE_DIGITS
@@ -62,15 +62,15 @@ def invert_in_doubles(
 
 
 def invert_precisely(
-    build: Callable[[Arithmetic], Callable[[Any], Any]],
-    t: Any,
+    build: Callable[[Arithmetic], Callable[[Number], Number]],
+    t: Number,
     method: str,
     dps: int,
     *,
     shift: float = 0.0,
     extra: int = 0,
     rounds: int = 6,
-) -> tuple[Any, Any]:
+) -> tuple[Number, Number]:
     """Return f(t) to `dps` significant digits if it can be had, and its error.
 
     Parameters
@@ -106,7 +106,7 @@ def invert_precisely(
                 return publish(value, dps), publish(error, 3)
             missing = dps + float(context.log10(error / abs(value))) if value else math.inf
         if method == "fourier":
-            extra = min(4 * extra + 200, _MOST_EXTRA)
+            extra = min(4 * extra + 200, MOST_EXTRA)
         else:  # with no correct digit yet, the result may be any number of decades smaller
             digits += math.ceil(missing) + 4 if missing < dps - 1 else digits
     assert best is not None

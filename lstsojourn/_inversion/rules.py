@@ -6,17 +6,19 @@ A rule is a function of an mpmath context and the digits wanted. It only chooses
 import math
 from collections.abc import Callable
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+from .._core.arithmetic import Context, Number
 
 
 class Rule(NamedTuple):
     """A family of rules, and the digits that rounding costs for each digit of the result."""
 
-    nodes: Callable[..., list[tuple[Any, Any]]]
+    nodes: Callable[..., list[tuple[Number, Number]]]
     loss: float
 
 
-def _talbot(context: Any, digits: int, extra: int) -> list[tuple[Any, Any]]:
+def _talbot(context: Context, digits: int, extra: int) -> list[tuple[Number, Number]]:
     """Use the midpoint rule on Talbot's contour, with the shape of Trefethen, Weideman and Schmelzer (2006).
 
     The contour enters the left half-plane and must enclose every singularity. It fails on delays, on singularities
@@ -37,7 +39,7 @@ def _talbot(context: Any, digits: int, extra: int) -> list[tuple[Any, Any]]:
     return rule
 
 
-def _bromwich(context: Any, digits: float, flat: int, bump: list[Any]) -> list[tuple[Any, Any]]:
+def _bromwich(context: Context, digits: float, flat: int, bump: list[Number]) -> list[tuple[Number, Number]]:
     """Use the trapezoid rule on the Bromwich line, averaging the partial sums after `flat` terms by `bump`."""
     line = context.mpf(digits) * 1.1513  # aliasing is exp(-2 * line)
     falling = list(accumulate(reversed(bump)))[::-1]
@@ -46,13 +48,13 @@ def _bromwich(context: Any, digits: float, flat: int, bump: list[Any]) -> list[t
     return [(context.mpc(line, k * context.pi), -w if k % 2 else w) for k, w in enumerate(weights)]
 
 
-def _euler(context: Any, digits: int, extra: int, damping: float = 1) -> list[tuple[Any, Any]]:
+def _euler(context: Context, digits: int, extra: int, damping: float = 1) -> list[tuple[Number, Number]]:
     """Use Euler summation, a binomial average (Abate and Whitt, 1995). It fails near jumps and kinks."""
     order = math.ceil(1.7 * digits)
     return _bromwich(context, digits * damping, order + extra, [math.comb(order, k) for k in range(order + 1)])
 
 
-def _filtered(context: Any, digits: int, extra: int) -> list[tuple[Any, Any]]:
+def _filtered(context: Context, digits: int, extra: int) -> list[tuple[Number, Number]]:
     """Use a wide average in place of Euler's. It converges at any distance from a kink, given enough terms."""
     length = 3 * digits + extra
     places = (context.mpf(2 * k - length) / length for k in range(length + 1))
@@ -60,7 +62,7 @@ def _filtered(context: Any, digits: int, extra: int) -> list[tuple[Any, Any]]:
     return _bromwich(context, digits, 2 * digits + extra // 4, bump)
 
 
-def euler_for_doubles(context: Any, digits: int, extra: int) -> list[tuple[Any, Any]]:
+def euler_for_doubles(context: Context, digits: int, extra: int) -> list[tuple[Number, Number]]:
     """Use half the damping, which spares rounding, and subtract the first alias, f(3t), to make up for it."""
     rule = _euler(context, digits, extra, damping=0.5)
     alias = context.exp(-2 * rule[0][0].real)

@@ -7,14 +7,14 @@ import tomllib
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from .._core.errors import ModelError
 from .._core.files import write_atomically
 from .._core.frozen import Frozen
-from .._planning.sla import SLA, check_slas
-from .._queues.queue import PriorityQueue, check_queue
-from .._queues.summary import describe
+from .._core.table import Cell, as_html
+from .._planning.sla import SLA, check_slas, moved_to
+from .._queues.queue import PriorityQueue, check_queue, description_of
+from .._queues.summary import model_table
 from . import units
 from .encoding import detect_encoding, repair
 from .schema import located, read_model, write_model
@@ -50,55 +50,54 @@ class Model(Frozen):
     def __init__(self, queue: PriorityQueue, slas: Sequence[SLA] = (), time_unit: str = "s") -> None:
         check_queue(queue)
         places = [
-            (-1 if s.job_class is None else queue._index(s.job_class), s) for s in (check_slas(slas) if slas else ())
+            (-1 if s.job_class is None else description_of(queue).index(s.job_class), s)
+            for s in (check_slas(slas) if slas else ())
         ]
         ordered = (
-            s if k < 0 else s._for(queue.classes[k].name or k + 1) for k, s in sorted(places, key=lambda p: p[0])
+            s if k < 0 else moved_to(queue.classes[k].name or k + 1, s) for k, s in sorted(places, key=lambda p: p[0])
         )
         self._set(queue=queue, slas=tuple(ordered), time_unit=units.time_unit(time_unit, "time_unit"))
 
     @classmethod
-    def from_dict(cls, d: Mapping[str, Any]) -> "Model":
+    def from_dict(cls, d: Mapping[str, object]) -> "Model":
         """Build a model from a dictionary with the keys of a model file."""
         return cls(*read_model(d))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Cell]:
         """Return the dictionary from which `from_dict` builds an equal model."""
         return write_model(self.queue, self.slas, self.time_unit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model atomically, as TOML or JSON by the name's suffix, replacing any file there."""
-        write_atomically(path, self._encoded(path))
-
-    def _encoded(self, path: str | os.PathLike[str], comment: Sequence[str] = ()) -> bytes:
-        from .toml_writer import dump_toml
-
-        data = self.to_dict()
-        with located(f"cannot save {path}"):
-            text = json.dumps(data, indent=2) + "\n" if model_suffix(path) == ".json" else dump_toml(data, comment)
-            content = text.encode(errors="replace")
-            if len(content) > MOST_BYTES:
-                raise ModelError(f"{_TOO_LARGE}; use fewer empirical values")
-            if Model.from_dict(_parse(content, model_suffix(path))) != self:  # what is saved must open again
-                raise ModelError("it would not be read back unchanged")
-        return content
+        write_atomically(path, encode(self, path))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._key() == other._key()
-
-    def _key(self) -> tuple[Any, ...]:
-        return self.queue, self.slas, self.time_unit
+        return isinstance(other, Model) and vars(self) == vars(other)
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash((self.queue, self.slas, self.time_unit))
 
     def __repr__(self) -> str:
         return f"Model({self.queue!r}, {list(self.slas)!r}, time_unit={self.time_unit!r})"
 
     def _repr_html_(self) -> str:
-        return describe(
-            self.queue, [f"Times are in {self.time_unit}.", *(f"SLA for {s}" for s in self.slas)]
-        )._repr_html_()
+        notes = [f"Times are in {self.time_unit}.", *(f"SLA for {s}" for s in self.slas)]
+        return as_html(model_table(description_of(self.queue), notes))
+
+
+def encode(model: Model, path: str | os.PathLike[str], comment: Sequence[str] = ()) -> bytes:
+    """Return the content of a model's file, as TOML or JSON by the name's suffix."""
+    from .toml_writer import dump_toml
+
+    data = model.to_dict()
+    with located(f"cannot save {path}"):
+        text = json.dumps(data, indent=2) + "\n" if model_suffix(path) == ".json" else dump_toml(data, comment)
+        content = text.encode(errors="replace")
+        if len(content) > MOST_BYTES:
+            raise ModelError(f"{_TOO_LARGE}; use fewer empirical values")
+        if Model.from_dict(_parse(content, model_suffix(path))) != model:  # what is saved must open again
+            raise ModelError("it would not be read back unchanged")
+    return content
 
 
 def model_suffix(path: str | os.PathLike[str]) -> str:
@@ -108,8 +107,8 @@ def model_suffix(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table: dict[str, Any] = {}
+def _without_repeats(pairs: list[tuple[str, Cell]]) -> dict[str, Cell]:
+    table: dict[str, Cell] = {}
     for key, value in pairs:
         if key in table:
             raise ModelError(f"the key {key!r} is given twice")
@@ -131,7 +130,7 @@ def _decode(content: bytes) -> str:
     return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
-def _parse(content: bytes, suffix: str) -> Any:
+def _parse(content: bytes, suffix: str) -> Cell:
     text = _decode(content)
     is_json = text.lstrip().startswith("{") or (suffix == ".json" and not re.match(r"\s*(#|\w+\s*=|\[\[)", text))
     try:

@@ -5,18 +5,20 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from .._core.errors import ModelError, brief, unknown
 from .._core.numbers import listed, whole
+from .._core.table import Cell
+from .._description.description import ClassKey
+from .._description.disciplines import discipline_names
 from .._distributions import discrete, heavy, moments, smooth
-from .._distributions.law import MOST_NESTING, Law, Mixture, Sum
+from .._distributions.law import MOST_NESTING, Deterministic, Law, Mixture, Sum, file_terms, plain_arguments
 from .._distributions.lst import from_lst
-from .._planning.sla import SLA
+from .._planning.sla import SLA, terms_of
 from .._queues.job_class import JobClass
-from .._queues.queue import DISCIPLINES, PriorityQueue
+from .._queues.queue import PriorityQueue, description_of
 from .sla_text import read_sla
 from .units import quantity, time_unit
 
@@ -26,12 +28,14 @@ MOST_PARTS = 1000
 
 _LAW_CLASSES: list[type[Law]] = [
     *(smooth.Exponential, smooth.Erlang, smooth.Gamma, smooth.Hyperexponential, smooth.Coxian, smooth.PhaseType),
-    *(discrete.Deterministic, discrete.Uniform, discrete.Empirical),
+    *(Deterministic, discrete.Uniform, discrete.Empirical),
     *(heavy.Lognormal, heavy.Weibull, heavy.Lomax, heavy.Pareto),
     *(Mixture, Sum, moments.Moments),
 ]
 #: For each value of `law`: the constructor, and the power of the time unit in its arguments.
-LAWS: dict[str, tuple[Callable[..., Law], dict[str, int]]] = {law._name: (law, law._dimensions) for law in _LAW_CLASSES}
+LAWS: dict[str, tuple[Callable[..., Law], dict[str, int]]] = {
+    file_terms(law)[0]: (law, file_terms(law)[1]) for law in _LAW_CLASSES
+}
 LAWS |= {"lst": (from_lst, {}), "fit": (moments.from_moments, {"mean": 1})}
 
 _MODEL_KEYS = ("format", "time_unit", "discipline", "servers", "vacation", "sla", "class")
@@ -49,11 +53,11 @@ def located(place: str) -> Iterator[None]:
         raise type(problem)(f"{place}: {problem}") from None
 
 
-def _squeezed(text: Any) -> str:
+def _squeezed(text: object) -> str:
     return re.sub(r"[\s_,\-‐-―]", "", str(text)).lower()
 
 
-def choice(what: str, given: Any, valid: Sequence[str]) -> str:
+def choice(what: str, given: object, valid: Sequence[str]) -> str:
     """Return the valid name that is meant, whatever the letter case, spaces and hyphens."""
     word = _squeezed(given) if isinstance(given, str) else ""
     for name in valid:
@@ -62,10 +66,10 @@ def choice(what: str, given: Any, valid: Sequence[str]) -> str:
     raise unknown(what, given, valid)
 
 
-def _table(data: Any, keys: Sequence[str], required: Sequence[str] = ()) -> dict[str, Any]:
+def _table(data: object, keys: Sequence[str], required: Sequence[str] = ()) -> dict[str, Cell]:
     if not isinstance(data, Mapping):
         raise ModelError(f"expected a table with keys such as {', '.join(keys[:3])}, but found {brief(data)}")
-    table: dict[str, Any] = {}
+    table: dict[str, Cell] = {}
     for given, value in data.items():
         if keys is _CLASS_KEYS and given in _MODEL_KEYS and given not in keys:
             raise ModelError(f"unknown key {given!r} for a class: it belongs to the model, above the first [[class]]")
@@ -81,7 +85,7 @@ def _table(data: Any, keys: Sequence[str], required: Sequence[str] = ()) -> dict
     }
 
 
-def _numbers(value: Any, dimension: int, unit: str, depth: int = 0) -> Any:
+def _numbers(value: object, dimension: int, unit: str, depth: int = 0) -> Cell:
     """Read the text in a number, a list or a matrix. The constructors check the rest."""
     if isinstance(value, str):
         return quantity(value, dimension, unit)
@@ -94,7 +98,7 @@ def _numbers(value: Any, dimension: int, unit: str, depth: int = 0) -> Any:
     return value
 
 
-def _read_law(data: Any, unit: str, depth: int = 0) -> Law:
+def _read_law(data: Cell, unit: str, depth: int = 0) -> Law:
     if depth > MOST_NESTING:
         raise ModelError(f"laws may be nested {MOST_NESTING} deep at most")
     named = [value for key, value in data.items() if _squeezed(key) == "law"] if isinstance(data, Mapping) else []
@@ -103,7 +107,7 @@ def _read_law(data: Any, unit: str, depth: int = 0) -> Law:
     build, dimensions = LAWS[choice("law", named[0], list(LAWS))]
     parameters = inspect.signature(build).parameters
     table = _table(data, ["law", *parameters], [key for key, p in parameters.items() if p.default is p.empty])
-    arguments: dict[str, Any] = {}
+    arguments: dict[str, Cell] = {}
     for key, value in table.items():
         with located(key):
             if key == "parts":
@@ -118,12 +122,12 @@ def _read_law(data: Any, unit: str, depth: int = 0) -> Law:
     return build(**arguments)
 
 
-def _read_slas(value: Any, job_class: int | str | None, unit: str) -> list[SLA]:
+def _read_slas(value: object, job_class: ClassKey | None, unit: str) -> list[SLA]:
     with located("sla"):
         return [read_sla(text, job_class, unit) for text in (value if isinstance(value, list | tuple) else [value])]
 
 
-def _read_class(data: Any, position: int, unit: str) -> tuple[JobClass, list[SLA]]:
+def _read_class(data: object, position: int, unit: str) -> tuple[JobClass, list[SLA]]:
     name = next((v for k, v in data.items() if _squeezed(k) == "name"), None) if isinstance(data, Mapping) else None
     name = str(name) if type(name) is int else name
     with located(f"class {brief(name)}" if isinstance(name, str) else f"class {position}"):
@@ -141,7 +145,7 @@ def _read_class(data: Any, position: int, unit: str) -> tuple[JobClass, list[SLA
         return JobClass(**table)._replace(name=name), slas
 
 
-def read_model(data: Any) -> tuple[PriorityQueue, list[SLA], str]:
+def read_model(data: object) -> tuple[PriorityQueue, list[SLA], str]:
     """Return the queue, the SLAs and the time unit."""
     # The version comes first: a later format may have keys that this one does not know.
     for version in [v for k, v in data.items() if _squeezed(k) == "format"] if isinstance(data, Mapping) else []:
@@ -160,16 +164,17 @@ def read_model(data: Any) -> tuple[PriorityQueue, list[SLA], str]:
         vacation = _read_law(table["vacation"], unit) if "vacation" in table else None
     with located("servers"):
         servers = _numbers(table.get("servers", 1), 0, unit)
-    discipline = choice("discipline", table.get("discipline", "preemptive"), DISCIPLINES)
+    discipline = choice("discipline", table.get("discipline", "preemptive"), discipline_names())
     queue = PriorityQueue(classes, discipline, vacation=vacation, servers=servers)
     return queue, [*_read_slas(table.get("sla", []), None, unit), *(sla for group in slas for sla in group)], unit
 
 
-def _written(value: Any) -> Any:
+def _written(value: object) -> Cell:
     if isinstance(value, Law):
-        if value._name not in LAWS:
+        name, _ = file_terms(type(value))
+        if name not in LAWS:
             raise ModelError(f"{value!r} exists in Python only and cannot be saved; Empirical(law.rvs(n)) can")
-        return {"law": value._name} | _written(value._plain_arguments())
+        return {"law": name} | _written(plain_arguments(value))
     if isinstance(value, dict):
         return {key: _written(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -177,16 +182,18 @@ def _written(value: Any) -> Any:
     return str(value) if isinstance(value, Fraction) else value.item() if isinstance(value, np.generic) else value
 
 
-def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[str, Any]:
+def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[str, Cell]:
     """Return the dictionary of a model. A number with no exact decimal is the text of a fraction."""
 
-    def with_slas(table: dict[str, Any], k: int | None) -> dict[str, Any]:
+    def with_slas(table: dict[str, Cell], k: int | None) -> dict[str, Cell]:
         texts = [
-            sla._condition() for sla in slas if k == (None if sla.job_class is None else queue._index(sla.job_class))
+            terms_of(sla).text()
+            for sla in slas
+            if k == (None if sla.job_class is None else description_of(queue).index(sla.job_class))
         ]
         return table | {"sla": texts} if texts else table
 
-    data: dict[str, Any] = {"format": FORMAT, "time_unit": unit, "discipline": queue.discipline}
+    data: dict[str, Cell] = {"format": FORMAT, "time_unit": unit, "discipline": queue.discipline}
     data |= {"servers": queue.servers} if queue.servers > 1 else {}
     data |= {} if queue.vacation is None else {"vacation": queue.vacation}
     classes = [with_slas(({"name": c.name} if c.name else {}) | c._fields(), k) for k, c in enumerate(queue.classes)]

@@ -1,9 +1,9 @@
 """SLAs as text: "p99 <= 50 ms", "wait p99.9 <= 80 ms"."""
 
 import re
-from typing import Any
 
 from .._core.errors import ModelError, brief
+from .._description.description import ClassKey
 from .._planning.sla import SLA
 from .units import quantity
 
@@ -14,7 +14,7 @@ _SLA = re.compile(
 )
 
 
-def read_sla(text: Any, job_class: int | str | None, unit: str) -> SLA:
+def read_sla(text: object, job_class: ClassKey | None, unit: str) -> SLA:
     match = _SLA.fullmatch(" ".join(text.split())) if isinstance(text, str) else None
     if match is None:
         raise ModelError(f'cannot read the SLA {brief(text)}: write it like "p99 <= 50 ms" or "wait p99.9 <= 80 ms"')

@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import tomli_w
 
-from .._core.table import printable
+from .._core.table import Cell, printable
 
 _NUMBER_LINES = re.compile(r"\[\n((?: +[-+.\de]+,\n)++) *\]")
 
@@ -19,7 +18,7 @@ def _fill(match: re.Match[str]) -> str:
     return "[\n" + re.sub(r"(.{1,96})(?: |$)", r"    \1\n", numbers) + "]"
 
 
-def dump_toml(data: dict[str, Any], comment: Sequence[str]) -> str:
+def dump_toml(data: dict[str, Cell], comment: Sequence[str]) -> str:
     """Write each class as a [[class]] table; left to itself, the library inlines short ones."""
     blocks = ["".join(f"# {printable(line)}\n" for line in comment)] if comment else []
     blocks.append(tomli_w.dumps({key: value for key, value in data.items() if key != "class"}))

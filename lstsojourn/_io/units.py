@@ -4,7 +4,6 @@ import re
 import unicodedata
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
-from typing import Any
 
 from .._core.errors import ModelError, brief, unknown
 from .._core.numbers import exact
@@ -53,7 +52,7 @@ def _tidy(text: str) -> str:
     return " ".join(plain.split())
 
 
-def time_unit(text: Any, name: str = "time unit") -> str:
+def time_unit(text: object, name: str = "time unit") -> str:
     """Return the standard name of a unit of time."""
     word = _tidy(text).rstrip(".") if isinstance(text, str) else None
     if word == "m":

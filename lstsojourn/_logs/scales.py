@@ -9,7 +9,7 @@ from .._core.errors import ModelError
 from .._core.numbers import Floats, positive
 from .._io.schema import located
 from .._io.units import SECONDS, UNIT_NAMES, quantity
-from .._transforms.edges import snap
+from .._transforms.roughness.edges import snap
 from .columns import Columns, read_header
 from .settings import Settings, flag
 

@@ -1,6 +1,8 @@
 """Planning answers: ordinary numbers that also say which SLA decides them."""
 
-from .._core.frozen import Frozen
+from typing import Any
+
+from .._core.frozen import Frozen, with_fields
 from .._queues.queue import PriorityQueue
 from .sla import SLA
 
@@ -20,14 +22,13 @@ class Factor(Frozen, float):
     """
 
     binding: SLA | None
-    queue: PriorityQueue | None
+    # It is None only for an endless factor. `Any` spares every caller a check for that, as the standard library does.
+    queue: PriorityQueue | Any
     holds_to: float
 
-    @classmethod
-    def _of(cls, value: float, binding: SLA | None, queue: PriorityQueue | None, holds_to: float) -> "Factor":
-        made = cls(value)
-        made._set(binding=binding, queue=queue, holds_to=holds_to)
-        return made
+
+def factor_of(value: float, binding: SLA | None, queue: PriorityQueue | None, holds_to: float) -> Factor:
+    return with_fields(Factor(value), binding=binding, queue=queue, holds_to=holds_to)
 
 
 class ServerCount(Frozen, int):
@@ -44,8 +45,6 @@ class ServerCount(Frozen, int):
     binding: SLA | None
     queue: PriorityQueue
 
-    @classmethod
-    def _of(cls, queue: PriorityQueue, binding: SLA | None) -> "ServerCount":
-        made = cls(queue.servers)
-        made._set(binding=binding, queue=queue)
-        return made
+
+def server_count(queue: PriorityQueue, binding: SLA | None) -> ServerCount:
+    return with_fields(ServerCount(queue.servers), binding=binding, queue=queue)

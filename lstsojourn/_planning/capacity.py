@@ -8,11 +8,12 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 
 from .._core.errors import InfeasibleError, ModelError
-from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue
-from .answers import Factor, ServerCount
-from .check import is_met, time_of, violation
+from .._description.description import ClassKey
+from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue, description_of
+from .answers import Factor, ServerCount, factor_of, server_count
+from .check import is_met, promised_time, violation
 from .scan import Range, feasible_range
-from .sla import SLA, check_slas
+from .sla import SLA, check_slas, terms_of
 
 _IDLE = 1e-15
 # Shares of the way to saturation: even steps, and finer ones at both ends.
@@ -43,7 +44,11 @@ def with_load(queue: PriorityQueue, factor: float, scaled: Collection[int] | Non
 
 def _saturation(queue: PriorityQueue, scaled: Collection[int], level: float) -> float:
     """Return the factor at which the classes down to a level fill the servers."""
-    loads = [(k in scaled, float(load)) for k, load in enumerate(queue._loads) if queue._levels[k] <= level]
+    loads = [
+        (k in scaled, float(load))
+        for k, load in enumerate(description_of(queue).loads)
+        if description_of(queue).levels[k] <= level
+    ]
     growing, fixed = (sum(load for grows, load in loads if grows == wanted) for wanted in (True, False))
     return (1 - fixed) / growing if growing else math.inf
 
@@ -53,14 +58,17 @@ def _search(
 ) -> Range | None:
     """Search the factor on some classes' loads. The result's upper end is infinite if no SLA ever binds."""
     lowest = max(
-        queue._levels[queue._index(s.job_class)] if s.job_class is not None else max(queue._levels) for s in slas
+        description_of(queue).levels[description_of(queue).index(s.job_class)]
+        if s.job_class is not None
+        else max(description_of(queue).levels)
+        for s in slas
     )
     top = _saturation(queue, scaled, lowest)
     # Each level that stops keeping up changes who is in service, so the search is fine between such points.
     turns = sorted(
         {
             x
-            for level in set(queue._levels)
+            for level in set(description_of(queue).levels)
             if level >= lowest and 0 < (x := _saturation(queue, scaled, level)) < math.inf
         }
     )
@@ -71,7 +79,7 @@ def _search(
     if top == math.inf:
         grid += (marks[-1] * 2.0 ** np.arange(0.5, 50, 1.5)).tolist()
     # More load can help only by displacing something worse: a vacation, a lower job, or a slower class in an average.
-    blocking = any(not flag and level > lowest for flag, level in zip(queue._preemptible, queue._levels, strict=True))
+    blocking = any(not member.preemptible and member.level > lowest for member in description_of(queue).classes)
     monotone = queue.vacation is None and not blocking and all(sla.job_class is not None for sla in slas)
     found = feasible_range(worst, sorted(set(grid)), monotone)
     return found._replace(high=math.inf) if found and top == math.inf and found.high == max(grid) else found
@@ -83,12 +91,14 @@ def _tightest(queue: PriorityQueue, slas: list[SLA], stretch: float = 1.0) -> SL
 
 def _infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str) -> InfeasibleError:
     sla = _tightest(queue, slas)
-    time = time_of(queue, sla)
-    reached = "its class is unstable" if time is None else f"the percentile is {time.isf(sla._allowed_share):.6g}"
+    time = promised_time(queue, sla)
+    reached = (
+        "its class is unstable" if time is None else f"the percentile is {time.isf(terms_of(sla).allowed_share):.6g}"
+    )
     return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: there {reached}')
 
 
-def max_load(queue: PriorityQueue, slas: SLA | Sequence[SLA], *, classes: Sequence[int | str] | None = None) -> Factor:
+def max_load(queue: PriorityQueue, slas: SLA | Sequence[SLA], *, classes: Collection[ClassKey] | None = None) -> Factor:
     """Return the largest factor on the arrival rates at which every SLA is met.
 
     Parameters
@@ -117,8 +127,8 @@ def max_load(queue: PriorityQueue, slas: SLA | Sequence[SLA], *, classes: Sequen
     """
     check_queue(queue)
     promises = check_slas(slas)
-    scaled = range(len(queue.classes)) if classes is None else {queue._index(c) for c in queue._chosen(classes)}
-    if not any(queue.classes[k]._rate for k in scaled):
+    scaled = range(len(queue.classes)) if classes is None else set(description_of(queue).indices(classes))
+    if not any(queue.classes[k].arrival_rate for k in scaled):
         raise ModelError("the classes to scale have no arrivals, so no factor changes the load")
 
     def worst(factor: float) -> float:
@@ -130,9 +140,9 @@ def max_load(queue: PriorityQueue, slas: SLA | Sequence[SLA], *, classes: Sequen
         idle = "by an idle system" if len(scaled) == len(queue.classes) else "with the scaled classes idle"
         raise _infeasible(with_load(queue, _IDLE, scaled), promises, f"at any load, not even {idle}")
     if found.high == math.inf:
-        return Factor._of(math.inf, None, None, found.low)
+        return factor_of(math.inf, None, None, found.low)
     binding = _tightest(with_load(queue, found.high * (1 + 1e-8), scaled), promises)
-    return Factor._of(found.high, binding, with_load(queue, found.high, scaled), found.low)
+    return factor_of(found.high, binding, with_load(queue, found.high, scaled), found.low)
 
 
 def min_speed(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> Factor:
@@ -159,10 +169,10 @@ def min_speed(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> Factor:
         raise _infeasible(with_speed(1e9), promises, "at any speed, not even by a server so fast that it is idle")
     holds_to = 1 / found.low if found.low else math.inf
     if found.high == math.inf:
-        return Factor._of(0.0, None, None, holds_to)
+        return factor_of(0.0, None, None, holds_to)
     beyond = found.high * (1 + 1e-8)
     binding = _tightest(rescaled(beyond), promises, 1 / beyond)
-    return Factor._of(1 / found.high, binding, with_speed(1 / found.high), holds_to)
+    return factor_of(1 / found.high, binding, with_speed(1 / found.high), holds_to)
 
 
 def min_servers(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> ServerCount:
@@ -196,4 +206,4 @@ def min_servers(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> ServerCount:
         low, high = high, min(2 * high, MOST_SERVERS)
     fewest = bisect_left(range(high), True, low + 1, key=enough)
     binding = _tightest(queue._replace(servers=fewest - 1), promises) if fewest > 1 else None
-    return ServerCount._of(queue._replace(servers=fewest), binding)
+    return server_count(queue._replace(servers=fewest), binding)

@@ -5,13 +5,14 @@ from fractions import Fraction
 from itertools import combinations
 
 from .._core.errors import InfeasibleError, ModelError
-from .._core.numbers import Real, each, non_negative
-from .._queues.queue import PriorityQueue, check_queue
+from .._core.numbers import Real, Reals, each, non_negative
+from .._distributions.law import tree_of
+from .._queues.queue import PriorityQueue, check_queue, description_of
 from .check import is_met
-from .sla import SLA, check_slas
+from .sla import SLA, check_slas, moved_to
 
 _MOST_TO_BACKTRACK = 8
-Costs = Sequence[Real] | Mapping[int | str, Real]
+Costs = Reals | Mapping[int, Real] | Mapping[str, Real] | Mapping[int | str, Real]
 
 
 def _reordered(queue: PriorityQueue, order: Sequence[int]) -> PriorityQueue:
@@ -22,12 +23,14 @@ def _c_mu_order(queue: PriorityQueue, costs: Costs | None) -> list[int]:
     count = len(queue.classes)
     weights = dict.fromkeys(range(count), Fraction(1))
     if isinstance(costs, Mapping):
-        weights = {queue._index(c): non_negative(cost, f"the cost of class {c!r}") for c, cost in costs.items()}
+        weights = {
+            description_of(queue).index(c): non_negative(cost, f"the cost of class {c!r}") for c, cost in costs.items()
+        }
     elif costs is not None:
         weights = dict(enumerate(each(costs, "costs", non_negative)))
     if len(weights) != count:
         raise ModelError(f"costs must have one entry for each of the {count} classes, not {len(weights)}")
-    return sorted(range(count), key=lambda k: -weights[k] / queue.classes[k].service._node.mean)
+    return sorted(range(count), key=lambda k: -weights[k] / tree_of(queue.classes[k].service).mean)
 
 
 def _fits(queue: PriorityQueue, slas: list[SLA], order: Sequence[int]) -> bool:
@@ -58,8 +61,8 @@ def _under_overload(queue: PriorityQueue, slas: list[list[SLA]], preferred: list
         for starved in combinations(optional, size):
             for marginal in (k for k in optional if k not in starved):
                 stable = [k for k in preferred if k != marginal and k not in starved]
-                load = sum(queue._loads[k] for k in stable)
-                if load < 1 <= load + queue._loads[marginal] and (
+                load = sum(description_of(queue).loads[k] for k in stable)
+                if load < 1 <= load + description_of(queue).loads[marginal] and (
                     order := _audsley(queue, slas, stable, [marginal, *starved])
                 ):
                     return order
@@ -90,8 +93,10 @@ def best_order(
         If no order meets the SLAs.
     """
     check_queue(queue)
-    if queue.discipline == "fcfs":
-        raise ModelError("under fcfs the order of the classes has no effect: choose a priority discipline")
+    if not description_of(queue).discipline.ranks_classes:
+        raise ModelError(
+            f"under {queue.discipline} the order of the classes has no effect: choose a priority discipline"
+        )
     if slas is None or (isinstance(slas, Sequence) and not slas):
         return _reordered(queue, _c_mu_order(queue, costs))
     promises = check_slas(slas)
@@ -99,13 +104,17 @@ def best_order(
     for sla in promises:
         if sla.job_class is None:
             raise ModelError("best_order needs SLAs on single classes, not on all classes together")
-        k = queue._index(sla.job_class)
-        by_class[k].append(sla._for(queue.names[k]))
+        k = description_of(queue).index(sla.job_class)
+        by_class[k].append(moved_to(queue.names[k], sla))
     count = len(queue.classes)
-    preferred = sorted(range(count), key=queue._levels.__getitem__) if costs is None else _c_mu_order(queue, costs)
+    preferred = (
+        sorted(range(count), key=description_of(queue).levels.__getitem__)
+        if costs is None
+        else _c_mu_order(queue, costs)
+    )
     order = _audsley(queue, by_class, preferred)
     # Under overload the order of the classes below matters too, since it decides which of them is in service.
-    entangled = queue.load >= 1 and not all(queue._preemptible) and queue.servers == 1
+    entangled = queue.load >= 1 and not all(c.preemptible for c in description_of(queue).classes) and queue.servers == 1
     if order is None and entangled:
         order = _under_overload(queue, by_class, preferred)
     if order is not None:

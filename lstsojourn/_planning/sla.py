@@ -4,12 +4,31 @@ import numbers
 import warnings
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 from .._core.errors import ModelError, brief, one_of
 from .._core.frozen import Frozen
 from .._core.numbers import Real, listed, non_negative, plain
 from .._core.numbers import percentile as check_percentile
+from .._description.description import ClassKey
+
+
+class Terms(NamedTuple):
+    """What an SLA promises, in exact numbers."""
+
+    time: str
+    percentile: Fraction
+    within: Fraction
+
+    @property
+    def allowed_share(self) -> float:
+        """The share of jobs that may exceed the limit."""
+        return float(1 - self.percentile / 100)
+
+    def text(self, digits: int | None = None) -> str:
+        """Return the terms as a model file has them: exactly, or rounded for a table."""
+        limit = plain(self.within) if digits is None else f"{float(self.within):.{digits}g}"
+        return f"{'wait ' if self.time == 'waiting' else ''}p{plain(self.percentile)} <= {limit}"
 
 
 class SLA(Frozen):
@@ -31,61 +50,51 @@ class SLA(Frozen):
         As given.
     """
 
-    job_class: int | str | None
+    job_class: ClassKey | None
     time: str
-    _percentile: Fraction
-    _within: Fraction
+    _terms: Terms
 
-    def __init__(self, job_class: int | str | None, percentile: Real, within: Real, *, time: str = "sojourn") -> None:
+    def __init__(self, job_class: ClassKey | None, percentile: Real, within: Real, *, time: str = "sojourn") -> None:
         if isinstance(job_class, bool) or not isinstance(job_class, str | numbers.Integral | None):
             raise ModelError(f"an SLA's class must be a name or a position, not {brief(job_class)}")
         if 0.5 <= check_percentile(percentile, "an SLA's percentile") < 1:
             note = f"percentiles are out of 100: this SLA is about the fastest {float(percentile):g}% of jobs"
             warnings.warn(note, UserWarning, stacklevel=2)
-        self._set(
-            job_class=job_class,
-            _percentile=check_percentile(percentile, "an SLA's percentile"),
-            _within=non_negative(within, "an SLA's limit"),
-            time=one_of("time", time, ("sojourn", "waiting")),
-        )
+        level, limit = check_percentile(percentile, "an SLA's percentile"), non_negative(within, "an SLA's limit")
+        terms = Terms(one_of("time", time, ("sojourn", "waiting")), level, limit)
+        self._set(job_class=job_class, time=time, _terms=terms)
 
     @property
     def percentile(self) -> float:
-        return float(self._percentile)
+        return float(self._terms.percentile)
 
     @property
     def within(self) -> float:
-        return float(self._within)
-
-    @property
-    def _allowed_share(self) -> float:
-        """The share of jobs that may exceed the limit."""
-        return float(1 - self._percentile / 100)
-
-    def _for(self, job_class: int | str | None) -> "SLA":
-        return SLA(job_class, self._percentile, self._within, time=self.time)
-
-    def _condition(self, digits: int | None = None) -> str:
-        """Return the SLA as a model file has it: exactly, or rounded for a table."""
-        limit = plain(self._within) if digits is None else f"{self.within:.{digits}g}"
-        return f"{'wait ' if self.time == 'waiting' else ''}p{plain(self._percentile)} <= {limit}"
-
-    def _key(self) -> tuple[Any, ...]:
-        return self.job_class, self._percentile, self._within, self.time
+        return float(self._terms.within)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, SLA) and self._key() == other._key()
+        return isinstance(other, SLA) and (self.job_class, self._terms) == (other.job_class, terms_of(other))
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash((self.job_class, self._terms))
 
     def __str__(self) -> str:
         who = "all classes" if self.job_class is None else self.job_class
-        return f"{who if isinstance(who, str) and not who.isdigit() else f'class {who}'}: {self._condition(6)}"
+        return f"{who if isinstance(who, str) and not who.isdigit() else f'class {who}'}: {self._terms.text(6)}"
 
     def __repr__(self) -> str:
         time = "" if self.time == "sojourn" else f", time={self.time!r}"
-        return f"SLA({self.job_class!r}, {plain(self._percentile)!r}, within={plain(self._within)!r}{time})"
+        return f"SLA({self.job_class!r}, {plain(self._terms.percentile)!r}, within={plain(self._terms.within)!r}{time})"
+
+
+def terms_of(sla: SLA) -> Terms:
+    return sla._terms  # noqa: SLF001
+
+
+def moved_to(job_class: ClassKey | None, sla: SLA) -> SLA:
+    """Return the same promise for another class."""
+    time, percentile, within = terms_of(sla)
+    return SLA(job_class, percentile, within, time=time)
 
 
 def check_slas(slas: SLA | Sequence[SLA]) -> list[SLA]:

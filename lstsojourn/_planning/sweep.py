@@ -1,18 +1,21 @@
 """Percentiles against load."""
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._core.errors import ModelError, one_of, warn_inaccurate
-from .._core.numbers import Real, each, positive
+from .._core.numbers import Real, Reals, each, positive
 from .._core.parallel import run_all
 from .._core.progress import progress
-from .._core.table import Table
+from .._core.table import Cell, Table
+from .._description.description import ClassKey
+from .._distributions.distribution import time_of
 from .._evaluation.promise import relative_goal
-from .._queues.queue import PriorityQueue, check_queue
+from .._evaluation.tabulate import any_quantiles
+from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .._queues.summary import Percentiles
 from .capacity import with_load
 from .sla import SLA, check_slas
@@ -23,16 +26,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _at_load(queue: PriorityQueue, load: float, levels: Percentiles) -> tuple[list[list[Any]], float]:
+def _at_load(queue: PriorityQueue, load: float, levels: Percentiles) -> tuple[list[list[Cell]], float]:
     """Return the rows for one load, and the largest error that misses the promise. A worker's warning would be lost."""
     loaded, rows, missed = with_load(queue, load / queue.load), [], 0.0
     for k, name in enumerate(queue.names):
         values = [math.inf] * (1 + len(levels.keys))
-        if loaded._is_stable(k):
+        if solver_of(loaded).is_stable(k):
             time = loaded.sojourn(k + 1)
-            times, error = time._quantiles("sf", levels.tails)
+            times, error = any_quantiles(time_of(time).evaluator, "sf", levels.tails)
             values = [time.mean(), *times.tolist()]
-            missed = max(missed, np.max(error * times, where=~(error <= relative_goal(time._node.grade)), initial=0))
+            missed = max(
+                missed, np.max(error * times, where=~(error <= relative_goal(time_of(time).evaluator.grade)), initial=0)
+            )
         rows.append([load, name, *values])
     return rows, missed
 
@@ -42,7 +47,7 @@ class Sweep(Table):
 
     _queue: PriorityQueue
 
-    def __init__(self, queue: PriorityQueue, columns: list[str], rows: list[list[Any]]) -> None:
+    def __init__(self, queue: PriorityQueue, columns: list[str], rows: list[list[Cell]]) -> None:
         super().__init__(["load", "class", "mean", *columns], rows)
         self._set(_queue=queue)
 
@@ -51,7 +56,7 @@ class Sweep(Table):
         percentile: Real | None = None,
         ax: "Axes | None" = None,
         *,
-        classes: Sequence[int | str] | None = None,
+        classes: Collection[ClassKey] | None = None,
         slas: SLA | Sequence[SLA] = (),
     ) -> "Axes":
         """Draw a percentile of each class against the load, and return the axes.
@@ -65,31 +70,28 @@ class Sweep(Table):
         slas : sequence of SLA, optional
             Those on this percentile of a drawn class's sojourn time become horizontal lines.
         """
-        return self._plot(percentile, ax, classes, slas, "")
-
-    def _plot(self, percentile: Any, ax: "Axes | None", classes: Any, slas: Any, unit: str) -> "Axes":
         from .._plotting.loads import plot_against_load
 
         queue = self._queue
         wanted = self.columns[-1] if percentile is None else Percentiles([percentile]).columns[0]
         column = self.columns.index(one_of("percentile", wanted, self.columns[2:]))
         promises = [
-            (queue._index(sla.job_class), sla.within)
+            (description_of(queue).index(sla.job_class), sla.within)
             for sla in (check_slas(slas) if slas else ())
             if sla.time == "sojourn" and sla.job_class is not None and f"p{sla.percentile:.15g}" == wanted
         ]
         curves = []
-        for k in range(len(queue.classes)) if classes is None else map(queue._index, queue._chosen(classes)):
+        for k in range(len(queue.classes)) if classes is None else description_of(queue).indices(classes):
             points = np.array(sorted((row[0], row[column]) for row in self.rows if row[1] == queue.names[k]))
-            curves.append((queue._title(k), points, [limit for j, limit in promises if j == k]))
-        return plot_against_load(curves, wanted, ax, unit)
+            curves.append((description_of(queue).title(k), points, [limit for j, limit in promises if j == k]))
+        return plot_against_load(curves, wanted, ax)
 
 
 def sweep(
     queue: PriorityQueue,
-    loads: Sequence[Real],
+    loads: Reals,
     *,
-    percentiles: Sequence[Real] = (50, 95, 99),
+    percentiles: Reals = (50, 95, 99),
     executor: "Executor | None" = None,
 ) -> Sweep:
     """Return each class's mean and percentiles of the sojourn time over a range of loads.

@@ -1,34 +1,46 @@
 """Queue lengths."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._core.errors import one_of
-from .style import axes_or_new, finish, literal, next_style
+from .._core.numbers import Floats
+from .style import Style, axes_or_new, finish, literal, next_style
 
 _Y_LABELS = {"pmf": "P(N = n)", "cdf": "P(N ≤ n)", "sf": "P(N > n)"}
 
 
-def plot_counts(counts: Sequence[Any], kind: str, ax: Axes | None) -> Axes:
+class Count(Protocol):
+    """The distribution of a number of jobs."""
+
+    def pmf(self, n: Floats, /) -> Floats: ...
+    def cdf(self, n: Floats, /) -> Floats: ...
+    def sf(self, n: Floats, /) -> Floats: ...
+    def isf(self, q: float, /) -> float: ...
+
+
+def plot_counts(counts: Sequence[tuple[Count, str]], quantity: str, kind: str, ax: Axes | None) -> Axes:
+    """Draw distributions, each under its label."""
     one_of("kind", kind, _Y_LABELS)
-    last = max(5, *(count.isf(1e-6 if kind == "sf" else 0.005) for count in counts))
+    last = max(5, *(count.isf(1e-6 if kind == "sf" else 0.005) for count, _ in counts))
     ax = axes_or_new(ax)
-    wide = last > 1000 * (1 + min(count.isf(0.1) for count in counts))
+    wide = last > 1000 * (1 + min(count.isf(0.1) for count, _ in counts))
     n = np.unique((np.geomspace(1, last, 500) if wide else np.linspace(0, last, 500)).round())
-    for count in counts:
+    for count, label in counts:
         steps = "steps-post" if kind == "cdf" else "default"
         marker = "o" if n.size <= 60 else None
-        style: dict[str, Any] = {
-            "label": literal(count._label),
+        style: Style = {
+            "label": literal(label),
             "marker": marker,
             "markersize": 3.5,
             "drawstyle": steps,
         }
-        ax.plot(n, getattr(count, kind)(n), **style, **next_style(ax))
+        function = {"pmf": count.pmf, "cdf": count.cdf, "sf": count.sf}[kind]
+        ax.plot(n, function(n), **style, **next_style(ax))
     if wide:
         ax.set_xscale("log")
     else:
@@ -38,4 +50,4 @@ def plot_counts(counts: Sequence[Any], kind: str, ax: Axes | None) -> Axes:
         ax.set_yscale("log", nonpositive="mask")
     else:
         ax.set_ylim(0, 1.05 * ax.dataLim.y1)
-    return finish(ax, f"{counts[0]._quantity} n", _Y_LABELS[kind])
+    return finish(ax, f"{quantity} n", _Y_LABELS[kind])

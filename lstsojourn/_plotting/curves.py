@@ -1,22 +1,26 @@
 """Densities, CDFs and tails of times."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.errors import one_of
 from .._core.numbers import Floats
+from .._evaluation.evaluator import Evaluator, Time
 from .._evaluation.quantiles import list_atoms
-from .._transforms.node import Grade
-from .style import axes_or_new, finish, literal, next_style
+from .._evaluation.tabulate import any_quantiles
+from .._transforms.hints import Grade
+from .._transforms.node import Kind
+from .._transforms.roughness.edges import edge
+from .style import Corner, Style, axes_or_new, finish, literal, next_style
 
 Y_LABELS = {"pdf": "density", "cdf": "P(time ≤ t)", "sf": "P(time > t)"}
 _WIDE = 200  # a ratio of times that a linear axis cannot show
 
 
-def legend_place(ax: Axes, kind: str) -> str:
+def legend_place(ax: Axes, kind: str) -> Corner:
     """Return the corner that such curves leave empty."""
     return "lower right" if kind == "cdf" else "lower left" if ax.get_xscale() == "log" else "upper right"
 
@@ -25,22 +29,22 @@ def time_label(quantity: str, unit: str) -> str:
     return f"{quantity} t" + (f" ({unit})" if unit else "")
 
 
-def _landmarks(time: Any, kind: str) -> Floats:
+def _landmarks(time: Evaluator, kind: str) -> Floats:
     """Return an early, a middle and a late time, of the part that is not an atom at 0."""
-    last = {"pdf": 0.02, "cdf": 0.005, "sf": 1e-4 if time._node.grade == Grade.SAMPLED else 1e-6}[kind]
-    positive = 1 - time._node.at_zero
+    last = {"pdf": 0.02, "cdf": 0.005, "sf": 1e-4 if time.grade == Grade.SAMPLED else 1e-6}[kind]
+    positive = 1 - time.at_zero
     if positive <= 0:
         return np.array([0.1, 0.5, 1.0])
-    early, middle, late = time._quantiles("sf", positive * np.array([0.95, 0.5, last]))[0]
+    early, middle, late = any_quantiles(time, "sf", positive * np.array([0.95, 0.5, last]))[0]
     return np.array(
         [early, middle, min(late, 25 * middle) if kind == "pdf" else late]
-    )  # a long tail would hide the body
+    )  # a long tail would hide the peak
 
 
-def _atoms(time: Any, end: float) -> tuple[Floats, Floats]:
+def _atoms(time: Evaluator, end: float) -> tuple[Floats, Floats]:
     """Return the atoms that are large enough to see."""
     with np.errstate(all="ignore"):
-        times, masses = list_atoms(time._node, end) if time._node.has_atoms else time.atoms(end)
+        times, masses = list_atoms(time, end) if time.has_atoms else edge(0.0, 0.0, time.at_zero).atoms
     largest = np.sort(np.argsort(masses)[::-1][:300])
     return times[largest], masses[largest]
 
@@ -48,7 +52,7 @@ def _atoms(time: Any, end: float) -> tuple[Floats, Floats]:
 def _mark_atoms(ax: Axes, times: Floats, masses: Floats, colour: str) -> None:
     """Draw stems whose height is the probability, on a scale where the full height of the axes is 1."""
     shown = masses > 0.002
-    place: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "color": colour, "clip_on": False}
+    place: Style = {"transform": ax.get_xaxis_transform(), "color": colour, "clip_on": False}
     ax.vlines(times[shown], 0, masses[shown], linewidth=1.2, **place)
     ax.plot(times[shown], masses[shown], "o", markersize=4, scaley=False, **place)
     for i in np.argsort(masses)[::-1][:3]:
@@ -62,22 +66,32 @@ def _mark_atoms(ax: Axes, times: Floats, masses: Floats, colour: str) -> None:
             ax.annotate(f"P = {masses[i]:.2g}", (times[i], masses[i]), (5, 2 if masses[i] < 0.9 else -12), **label)
 
 
-def draw_curve(ax: Axes, time: Any, kind: str, t: Floats, **style: Any) -> Floats:
+def _sketch(time: Evaluator, kind: Kind, t: Floats) -> Floats:
+    """Return values for a picture: without the slowest remedy, and NaN where they are noise."""
+    with np.errstate(all="ignore"):
+        value, error = time.evaluate(kind, t, thorough=False)
+        size = value if kind == "sf" else 1 if kind == "cdf" else np.nanmax(value, where=value < np.inf, initial=0)
+        return np.where(error <= 0.1 * size, value, np.nan)
+
+
+def draw_curve(ax: Axes, time: Evaluator, kind: str, t: Floats, style: Style) -> Floats:
     """Draw one function at the times t, with sharp steps at its atoms, and return its values there."""
     atoms, masses = _atoms(time, t.max())
     points = np.unique(np.concatenate([t, atoms, atoms * (1 - 1e-9)]))
     points = points[points >= t.min()]
-    values = time._sketch(kind, points)
+    values = _sketch(time, cast(Kind, kind), points)
     ax.plot(points, np.where(np.isfinite(values), values, np.nan), **style)
     if kind == "pdf" and atoms.size:
         _mark_atoms(ax, atoms, masses, style["color"])
     return np.asarray(values[np.searchsorted(points, t)])
 
 
-def plot_times(times: Sequence[Any], kind: str, ax: Axes | None, *, unit: str = "", labels: Sequence[str] = ()) -> Axes:
+def plot_times(
+    times: Sequence[Time], kind: str, ax: Axes | None, *, unit: str = "", labels: Sequence[str] = ()
+) -> Axes:
     """Draw distributions on common axes, whose range suits them all."""
     one_of("kind", kind, Y_LABELS)
-    marks = np.array([_landmarks(time, kind) for time in times])
+    marks = np.array([_landmarks(time.evaluator, kind) for time in times])
     ax = axes_or_new(ax)
     used = bool(ax.lines)
     end = 1.04 * max(marks[:, 2].max(), 1e-300)
@@ -92,7 +106,8 @@ def plot_times(times: Sequence[Any], kind: str, ax: Axes | None, *, unit: str = 
             if logarithmic
             else np.union1d(np.linspace(0, end, 500), late * np.linspace(0, 1, 400) ** 2)
         )
-        values = draw_curve(ax, time, kind, t, label=literal(labels[i] if labels else time._label), **next_style(ax))
+        style = {"label": literal(labels[i] if labels else time.label), **next_style(ax)}
+        values = draw_curve(ax, time.evaluator, kind, t, style)
         if kind == "pdf":  # an infinite peak at 0 must not flatten the rest
             visible = values[t > late / 50] if np.isinf(values[0]) else values
             top = max(top, 1.05 * np.max(visible, where=np.isfinite(visible), initial=0))
@@ -100,9 +115,9 @@ def plot_times(times: Sequence[Any], kind: str, ax: Axes | None, *, unit: str = 
         ax.set_xscale("log")
     ax.set_xlim(start, end)
     if kind == "sf":
-        ax.set_ylim(1e-4 if any(time._node.grade == Grade.SAMPLED for time in times) else 1e-6, 1.5)
+        ax.set_ylim(1e-4 if any(time.evaluator.grade == Grade.SAMPLED for time in times) else 1e-6, 1.5)
         ax.set_yscale("log", nonpositive="mask")
     else:
         ax.set_ylim(0, 1.02 if kind == "cdf" else top or 1)
-    quantity = times[0]._quantity if len({time._quantity for time in times}) == 1 else "time"
+    quantity = times[0].quantity if len({time.quantity for time in times}) == 1 else "time"
     return finish(ax, time_label(quantity, unit), Y_LABELS[kind], legend_place(ax, kind))

@@ -9,9 +9,7 @@ from .._core.numbers import Floats
 from .style import axes_or_new, finish, literal, next_style
 
 
-def plot_against_load(
-    curves: Sequence[tuple[str, Floats, list[float]]], statistic: str, ax: Axes | None, unit: str
-) -> Axes:
+def plot_against_load(curves: Sequence[tuple[str, Floats, list[float]]], statistic: str, ax: Axes | None) -> Axes:
     """Draw each class's (load, value) points, with a line at each of its limits."""
     ax = axes_or_new(ax)
     for title, points, limits in curves:
@@ -27,6 +25,4 @@ def plot_against_load(
         ax.set_yscale("log")
     else:
         ax.set_ylim(bottom=0)
-    return finish(
-        ax, "load (total utilisation)", f"{statistic} sojourn time" + (f" ({unit})" if unit else ""), "upper left"
-    )
+    return finish(ax, "load (total utilisation)", f"{statistic} sojourn time", "upper left")

@@ -1,15 +1,15 @@
 """Observed times, drawn as markers over exact curves."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.errors import one_of
 from .._core.numbers import Floats
+from .._evaluation.evaluator import Time
 from .curves import Y_LABELS, legend_place, plot_times, time_label
-from .style import axes_or_new, finish, line_style, literal
+from .style import Style, axes_or_new, finish, line_style, literal
 
 _MARKERS = "osD^vP*"
 _POINTS = 45
@@ -25,7 +25,7 @@ def _observed(sample: Floats, kind: str, t: Floats, atoms: Floats) -> tuple[Floa
 
 def plot_samples(
     samples: Sequence[Floats],
-    curves: Sequence[Any],
+    curves: Sequence[Time],
     titles: Sequence[str],
     kind: str,
     ax: Axes | None,
@@ -49,12 +49,12 @@ def plot_samples(
         start, end = ax.get_xlim()
         spacing = np.geomspace if ax.get_xscale() == "log" else np.linspace
         t = spacing(start, max(min(end, last), start * 1.1), max(12, round(_POINTS * min(1, 2 * last / end))))
-        atoms = curves[i].atoms(0)[0] if curves else np.zeros(1)
-        if curves and kind == "pdf" and curves[i]._node.has_atoms:
+        atoms = np.zeros(1 if not curves or curves[i].evaluator.at_zero else 0)
+        if curves and kind == "pdf" and curves[i].evaluator.has_atoms:
             values, counts = np.unique(sample, return_counts=True)
             atoms = values[counts > 2]
         label = literal(f"{title}, {source}") if not curves or len(samples) == 1 else None
-        style: dict[str, Any] = {"markersize": 4, "markerfacecolor": "none", "linestyle": "none", "label": label}
+        style: Style = {"markersize": 4, "markerfacecolor": "none", "linestyle": "none", "label": label}
         marker = "o" if curves else _MARKERS[i % len(_MARKERS)]
         ax.plot(*_observed(sample, kind, t, atoms), marker=marker, color=line_style(first + i)["color"], **style)
     if curves and len(samples) > 1:

@@ -3,28 +3,32 @@
 import io
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 from .._core.errors import ModelError
 from .._core.files import write_atomically
 from .._core.table import printable
 
+#: Keywords for Matplotlib.
+Style: TypeAlias = dict[str, Any]
+Corner: TypeAlias = Literal["best", "upper left", "upper right", "lower left", "lower right"]
 #: Okabe and Ito's palette for colour-blind readers, less its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
 # Without these, each file would carry the time at which it was drawn.
-_METADATA: dict[str, dict[str, Any]] = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_METADATA: dict[str, Style] = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def line_style(index: int) -> dict[str, Any]:
+def line_style(index: int) -> Style:
     """Return a colour and a dash pattern, so that curves differ in grey print too."""
     return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)], "linewidth": 1.7}
 
 
-def next_style(ax: Axes) -> dict[str, Any]:
+def next_style(ax: Axes) -> Style:
     return line_style(len(ax.get_legend_handles_labels()[0]))
 
 
@@ -48,7 +52,7 @@ def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] | None
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best") -> Axes:
+def finish(ax: Axes, xlabel: str, ylabel: str, legend: Corner = "best") -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(True, color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
@@ -57,6 +61,10 @@ def finish(ax: Axes, xlabel: str, ylabel: str, legend: Any = "best") -> Axes:
             loc=legend, fontsize="small", framealpha=0.9, edgecolor="0.85", ncols=1 + count // 13, handlelength=2.6
         )
     return ax
+
+
+def add_unit(axis: Axis, unit: str) -> None:
+    axis.set_label_text(f"{axis.get_label_text()} ({unit})")
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:

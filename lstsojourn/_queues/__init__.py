@@ -1,1 +1,1 @@
-"""Queues: from classes and a discipline to transform trees."""
+"""The public queue and its classes."""

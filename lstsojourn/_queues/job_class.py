@@ -1,14 +1,15 @@
 """A class of jobs."""
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from .._core.errors import ModelError, brief
 from .._core.frozen import Frozen
 from .._core.numbers import Real, exact, non_negative, plain
-from .._distributions.law import Law, check_law
+from .._description.description import ClassDescription
+from .._description.disciplines.discipline import Discipline
+from .._distributions.law import Argument, Law, check_law, label_of, tree_of
 
 
 class JobClass(Frozen):
@@ -52,9 +53,9 @@ class JobClass(Frozen):
         try:
             rate = non_negative(arrival_rate, "arrival_rate")
             check_law(service, "service")
-            if service._node.moment_limit <= 1:
-                raise ModelError(f"service {service._label} has an infinite mean, so no server can keep up with it")
-            if service._node.mean == 0:
+            if tree_of(service).moment_limit <= 1:
+                raise ModelError(f"service {label_of(service)} has an infinite mean, so no server can keep up with it")
+            if tree_of(service).mean == 0:
                 raise ModelError("service is always 0; it needs a positive mean")
             if preemptible is not None and not isinstance(preemptible, bool | np.bool_):
                 raise ModelError(f"preemptible must be true or false, not {brief(preemptible)}")
@@ -68,14 +69,14 @@ class JobClass(Frozen):
     def arrival_rate(self) -> float:
         return float(self._rate)
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, Argument]:
         options = {"name": self.name, "priority": self.priority, "preemptible": self.preemptible}
         return {"arrival_rate": plain(self._rate), "service": self.service} | {
             key: value for key, value in options.items() if value is not None
         }
 
-    def _replace(self, **changes: Any) -> "JobClass":
-        return JobClass(**self._fields() | changes)
+    def _replace(self, **changes: object) -> "JobClass":
+        return JobClass(**{**self._fields(), **changes})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, JobClass) and self._fields() == other._fields()
@@ -85,3 +86,16 @@ class JobClass(Frozen):
 
     def __repr__(self) -> str:
         return f"JobClass({', '.join(f'{key}={value!r}' for key, value in self._fields().items())})"
+
+
+def describe_class(member: JobClass, position: int, discipline: Discipline) -> ClassDescription:
+    """Fill in what a class leaves to its position in the queue and to the discipline."""
+    priority = position if member.priority is None else member.priority
+    return ClassDescription(
+        name=member.name or str(position),
+        title=member.name or f"class {position}",
+        rate=member._rate,  # noqa: SLF001
+        service=member.service,
+        level=priority if discipline.ranks_classes else 1,
+        preemptible=discipline.preempts if member.preemptible is None else member.preemptible,
+    )

@@ -2,18 +2,16 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._core.errors import MomentsOnlyError
-from .._core.numbers import Real, each, percentile
-from .._core.table import Table
-
-if TYPE_CHECKING:
-    from .._distributions.distribution import Distribution
-    from .queue import PriorityQueue
+from .._core.numbers import Reals, each, percentile
+from .._core.table import Cell, Table
+from .._description.description import Description
+from .._distributions.distribution import Distribution, time_of
+from .._distributions.law import label_of
+from .._solvers.solver import Question, Solver
 
 _KEYS = ("name", "load", "mean_number", "mean_wait", "mean")
 
@@ -21,7 +19,7 @@ _KEYS = ("name", "load", "mean_number", "mean_wait", "mean")
 class Percentiles:
     """Checked percentiles out of 100, with the names that tables give them."""
 
-    def __init__(self, percentiles: Sequence[Real]) -> None:
+    def __init__(self, percentiles: Reals) -> None:
         values = np.ravel(np.array(percentiles, dtype=object)).tolist()
         levels = dict.fromkeys(each(values, "percentiles", percentile) if values else ())
         self.keys = [f"{float(level):.15g}" for level in levels]
@@ -29,21 +27,21 @@ class Percentiles:
         self.levels = np.array([float(level / 100) for level in levels])
         self.tails = np.array([float(1 - level / 100) for level in levels])
 
-    def of(self, time: "Distribution") -> list[float]:
+    def of(self, time: Distribution) -> list[float]:
         return list(time.isf(self.tails).tolist())
 
 
 class Summary(Table):
     """The table of `PriorityQueue.summary`."""
 
-    _records: list[dict[str, Any]]
+    _records: list[dict[str, Cell]]
 
-    def __init__(self, records: list[dict[str, Any]], percentiles: Percentiles, notes: Sequence[str]) -> None:
+    def __init__(self, records: list[dict[str, Cell]], percentiles: Percentiles, notes: Sequence[str]) -> None:
         rows = [[*(record[key] for key in _KEYS), *record["percentiles"].values()] for record in records]
         super().__init__(["class", *_KEYS[1:], *percentiles.columns], rows, notes)
         self._set(_records=records)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Cell]:
         return {"classes": copy.deepcopy(self._records)}
 
     def _shown(self) -> Table:
@@ -56,25 +54,19 @@ class Summary(Table):
         return Table(["class", "load", "in system", "mean wait", *self.columns[4:]], rows, self.notes)
 
 
-def _if_known(compute: Callable[[], Any], otherwise: Any) -> Any:
-    try:
-        return compute()
-    except MomentsOnlyError:
-        return otherwise
-
-
-def _record(queue: "PriorityQueue", k: int, percentiles: Percentiles) -> dict[str, Any]:
-    rate, stable = queue.classes[k].arrival_rate, queue._is_stable(k)
+def _record(solver: Solver, k: int, percentiles: Percentiles) -> dict[str, Cell]:
+    description = solver.description
+    rate, stable = float(description.classes[k].rate), solver.is_stable(k)
     mean = wait = math.inf
-    values = [math.inf] * len(percentiles.keys)
+    values: Sequence[float | None] = [math.inf] * len(percentiles.keys)
     if stable:
-        sojourn = queue.sojourn(k + 1)
-        mean, wait = sojourn.mean(), queue.waiting(k + 1).mean()
-        values = _if_known(lambda: percentiles.of(sojourn), [None] * len(values))
+        sojourn = solver.time(Question("sojourn", k))
+        mean, wait = sojourn.mean(), solver.time(Question("waiting", k)).mean()
+        values = [None] * len(values) if time_of(sojourn).evaluator.moments_only else percentiles.of(sojourn)
     return {
-        "name": queue.names[k],
+        "name": description.names[k],
         "arrival_rate": rate,
-        "load": float(queue._loads[k]),
+        "load": float(description.loads[k]),
         "stable": stable,
         "mean_number": rate * mean if rate else 0.0,
         "mean_wait": wait,
@@ -83,37 +75,24 @@ def _record(queue: "PriorityQueue", k: int, percentiles: Percentiles) -> dict[st
     }
 
 
-def summarise(queue: "PriorityQueue", percentiles: Sequence[Real]) -> Summary:
-    levels = Percentiles(percentiles)
-    records = [_record(queue, k, levels) for k in range(len(queue.classes))]
+def summarise(solver: Solver, percentiles: Reals) -> Summary:
+    levels, description = Percentiles(percentiles), solver.description
+    records = [_record(solver, k, levels) for k in range(len(description.classes))]
     notes = []
     if not all(record["stable"] for record in records):
         notes.append(
-            f"The total load is {queue.load:.6g}. An unstable class cannot keep up: its queue grows without end."
+            f"The total load is {description.load:.6g}. An unstable class cannot keep up: its queue grows without end."
         )
     if any(None in record["percentiles"].values() for record in records):
         notes.append("Two moments do not fix a percentile. Use from_moments(mean, scv) to fit a law that has them.")
     return Summary(records, levels, notes)
 
 
-def headline(queue: "PriorityQueue") -> str:
-    """Return one line on the discipline, the servers and the load."""
-    discipline = (
-        "First come, first served" if queue.discipline == "fcfs" else f"{queue.discipline.capitalize()} priority"
-    )
-    servers = "1 server" if queue.servers == 1 else f"{queue.servers:,} servers"
-    vacations = "" if queue.vacation is None else f" with vacations of mean {queue.vacation.mean():.6g}"
-    return f"{discipline}, {servers}{vacations}, load {queue.load:.6g}."
-
-
-def describe(queue: "PriorityQueue", notes: Sequence[str] = ()) -> Table:
+def model_table(description: Description, notes: Sequence[str] = ()) -> Table:
     """Return the model itself as a table."""
-    rows = zip(queue.names, queue.classes, queue._loads, queue._levels, queue._preemptible, strict=True)
-    return Table(
-        ["class", "arrival rate", "service", "load", "priority", "preemptible"],
-        [
-            (name, c.arrival_rate, c.service._label, float(load), level, "yes" if flag else "no")
-            for name, c, load, level, flag in rows
-        ],
-        [headline(queue), *notes],
-    )
+    rows = [
+        (c.name, float(c.rate), label_of(c.service), float(load), c.level, "yes" if c.preemptible else "no")
+        for c, load in zip(description.classes, description.loads, strict=True)
+    ]
+    columns = ["class", "arrival rate", "service", "load", "priority", "preemptible"]
+    return Table(columns, rows, [description.headline(), *notes])

@@ -1,6 +1,6 @@
 """The event loop: from arrivals and sizes to each job's start and departure."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from heapq import heapify, heappop, heappush
 from itertools import chain
 from typing import Any
@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._core.numbers import Array, Floats
-from .._transforms.edges import snap
+from .._description.description import Description
+from .._transforms.roughness.edges import snap
 
 _CHUNK = 50_000
 _NOT_RUNNING = -1.0
@@ -27,16 +28,16 @@ def serve(
     arrivals: Floats,
     sizes: Floats,
     kinds: Array,
-    levels: Sequence[float],
-    preemptible: Sequence[bool],
-    servers: int,
+    description: Description,
     vacations: Vacations | None,
     report: Callable[[float], None],
 ) -> tuple[Floats, Floats]:
-    """Return each job's waiting time and sojourn time. `kinds` indexes `levels` and `preemptible`."""
-    count = arrivals.size
-    # One integer orders the jobs: by level, then by arrival. The job is its remainder.
-    ranks = np.unique(levels, return_inverse=True)[1][kinds] * count + np.arange(count)
+    """Return each job's waiting time and sojourn time. `kinds` holds the index of its class."""
+    count, servers = arrivals.size, description.servers
+    preemptible = [member.preemptible for member in description.classes]
+    order = description.discipline.ranks(np.array(description.levels, float)[kinds], arrivals, sizes)
+    # One integer orders the jobs: by rank, then by arrival. The job is its remainder.
+    ranks = np.unique(order, return_inverse=True)[1] * count + np.arange(count)
     starts, ends, work = np.full(count, -1.0), np.full(count, _NOT_RUNNING), sizes.copy()
     # Views of arrays are nearly as fast as lists, in a quarter of the memory.
     views: list[Any] = [a.data for a in (starts, ends, work, np.array(preemptible)[kinds] & (ranks >= count))]

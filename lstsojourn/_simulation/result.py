@@ -2,21 +2,23 @@
 
 import math
 import warnings
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Collection
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._core.caching import cached_property
 from .._core.errors import AccuracyWarning, ModelError, one_of
 from .._core.frozen import Frozen
-from .._core.numbers import Array, Floats, Real, exact
+from .._core.numbers import Array, Floats, Real, Reals, exact
 from .._core.numbers import percentile as check_percentile
-from .._core.table import Table
+from .._core.table import Cell, Table, as_html
+from .._description.description import ClassKey
 from .._distributions.discrete import Empirical
-from .._queues.queue import PriorityQueue
+from .._distributions.distribution import time_of
+from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._queues.summary import Percentiles
-from .._queues.systems import is_solvable
+from .._solvers.solver import Question
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,12 +98,12 @@ class Simulation(Frozen):
     def __init__(self, queue: PriorityQueue, jobs: Jobs, seed: int, replications: int) -> None:
         self._set(queue=queue, _jobs=jobs, jobs=jobs.kinds.size, seed=seed, replications=replications)
 
-    def _times(self, time: str, c: int | str | None) -> Floats:
+    def _times(self, time: str, c: ClassKey | None) -> Floats:
         times: Floats = getattr(self._jobs, one_of("time", time, ("sojourn", "waiting")))
-        wanted = range(len(self.queue.classes)) if c is None else [self.queue._index(c)]
+        wanted = range(len(self.queue.classes)) if c is None else [description_of(self.queue).index(c)]
         for k in wanted:
             if c is not None or self.queue.classes[k].arrival_rate:
-                self.queue._require_stable(k)
+                solver_of(self.queue).require_stable(k)
         chosen = times if c is None else times[self._jobs.kinds == wanted[0]]
         if not chosen.size:
             raise ModelError(f"no job of class {c!r} arrived in this run: simulate more jobs, or raise its rate")
@@ -120,28 +122,35 @@ class Simulation(Frozen):
         return list(np.flatnonzero((seen < _FEWEST_JOBS) & (shares > 0.02 * shares.sum())))
 
     def _interval(
-        self, time: str, c: int | str | None, level: float | None, confidence: float = 0.95
+        self, time: str, c: ClassKey | None, level: float | None, confidence: float = 0.95
     ) -> tuple[Interval, bool]:
         """Return an interval, and whether it can be relied on."""
         queue = self.queue
         interval, reliable = _confidence_interval(self._times(time, c), level, confidence)
-        own = max(queue._levels) if c is None else queue._levels[queue._index(c)]
+        own = (
+            max(description_of(queue).levels)
+            if c is None
+            else description_of(queue).levels[description_of(queue).index(c)]
+        )
         delays = [
-            queue._levels[k] <= own or not queue._preemptible[k] or queue.vacation is not None for k in self._underseen
+            description_of(queue).levels[k] <= own
+            or not description_of(queue).classes[k].preemptible
+            or queue.vacation is not None
+            for k in self._underseen
         ]
         return interval, reliable and not any(delays)
 
-    def sojourn(self, c: int | str | None = None) -> Empirical:
+    def sojourn(self, c: ClassKey | None = None) -> Empirical:
         """Return the sojourn times seen in a class, or in all classes."""
         return Empirical(self._times("sojourn", c))
 
-    def waiting(self, c: int | str | None = None) -> Empirical:
+    def waiting(self, c: ClassKey | None = None) -> Empirical:
         """Return the waits until service first starts, in a class or in all classes."""
         return Empirical(self._times("waiting", c))
 
     def interval(
         self,
-        c: int | str | None = None,
+        c: ClassKey | None = None,
         percentile: Real | None = None,
         *,
         time: str = "sojourn",
@@ -168,15 +177,17 @@ class Simulation(Frozen):
             warnings.warn(AccuracyWarning(_TOO_SHORT, interval.high - interval.low), stacklevel=2)
         return interval
 
-    def summary(self, percentiles: Sequence[Real] = (50, 95, 99)) -> Table:
+    def summary(self, percentiles: Reals = (50, 95, 99)) -> Table:
         """Return each class's mean and percentiles of the sojourn time, with 95% confidence intervals."""
         levels = Percentiles(percentiles)
-        rows: list[list[Any]] = []
+        rows: list[list[Cell]] = []
         notes = ["low and high bound a 95% confidence interval."]
         for k, name in enumerate(self.queue.names):
             times = self._jobs.sojourn[self._jobs.kinds == k]
-            if not self.queue._is_stable(k) or not times.size:
-                notes.append(f"Class {name} " + ("had no jobs." if self.queue._is_stable(k) else "is unstable."))
+            if not solver_of(self.queue).is_stable(k) or not times.size:
+                notes.append(
+                    f"Class {name} " + ("had no jobs." if solver_of(self.queue).is_stable(k) else "is unstable.")
+                )
                 continue
             for column, level in zip(["mean", *levels.columns], [None, *levels.levels], strict=True):
                 interval, reliable = self._interval("sojourn", k + 1, level)
@@ -190,28 +201,35 @@ class Simulation(Frozen):
         kind: str = "cdf",
         ax: "Axes | None" = None,
         *,
-        classes: Sequence[int | str] | None = None,
+        classes: Collection[ClassKey] | None = None,
         time: str = "sojourn",
     ) -> "Axes":
         """Draw the simulated times over the exact curves, where those exist, and return the axes.
 
         The parameters are those of `PriorityQueue.plot`.
         """
-        return self._plot(kind, ax, classes, time, "")
-
-    def _plot(self, kind: str, ax: "Axes | None", classes: Sequence[int | str] | None, time: str, unit: str) -> "Axes":
         from .._plotting.samples import plot_samples
 
         queue = self.queue
-        seen = [k + 1 for k in np.unique(self._jobs.kinds).tolist() if queue._is_stable(k)]
-        chosen = queue._chosen(seen if classes is None else classes)
+        seen = [k + 1 for k in np.unique(self._jobs.kinds).tolist() if solver_of(queue).is_stable(k)]
+        chosen = [k + 1 for k in description_of(queue).indices(seen if classes is None else classes)]
         samples = [self._times(time, c) for c in chosen]
-        curves = [queue._time(time, c) for c in chosen] if is_solvable(queue) else []
-        titles = [queue._title(queue._index(c)) for c in chosen]
-        return plot_samples(samples, curves, titles, kind, ax, time, unit, "simulated")
+        curves = (
+            [time_of(solver_of(queue).time(Question(time, c - 1))) for c in chosen] if solver_of(queue).is_exact else []
+        )
+        titles = [description_of(queue).title(description_of(queue).index(c)) for c in chosen]
+        return plot_samples(samples, curves, titles, kind, ax, time, "", "simulated")
 
     def __repr__(self) -> str:
         return f"Simulation of {self.jobs:,} jobs, seed {self.seed}\n{self.summary()}"
 
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        return as_html(self.summary())
+
+
+def jobs_of(simulation: Simulation) -> Jobs:
+    return simulation._jobs  # noqa: SLF001
+
+
+def judged_interval(simulation: Simulation, time: str, c: ClassKey | None, level: float) -> tuple[Interval, bool]:
+    return simulation._interval(time, c, level)  # noqa: SLF001

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._core.errors import ModelError
-from .._core.numbers import whole
+from .._core.numbers import Real, Whole, whole
 from .._core.parallel import run_all
 from .._core.progress import progress as show_progress
 from .._distributions.law import Law
-from .._queues.queue import PriorityQueue, check_queue
+from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .events import Vacations, serve
 from .result import Jobs, Simulation
 
@@ -52,16 +52,16 @@ def _replicate(
     for k, member in enumerate(queue.classes):
         sizes[kinds == k] = member.service.rvs(int(np.count_nonzero(kinds == k)), rng)
     vacations = None if queue.vacation is None else _vacations(queue.vacation, rng)
-    waits, sojourns = serve(arrivals, sizes, kinds, queue._levels, queue._preemptible, queue.servers, vacations, report)
+    waits, sojourns = serve(arrivals, sizes, kinds, description_of(queue), vacations, report)
     return Jobs(*(column[warm_up:-sequel].copy() for column in (kinds, waits, sojourns)))
 
 
 def simulate(
     queue: PriorityQueue,
-    jobs: int,
+    jobs: Real,
     *,
-    seed: int | None = None,
-    replications: int = 1,
+    seed: Whole | None = None,
+    replications: Whole = 1,
     executor: "Executor | None" = None,
     progress: bool = True,
 ) -> Simulation:
@@ -91,7 +91,7 @@ def simulate(
         raise ModelError("no jobs arrive, so there is nothing to simulate")
     if queue.vacation is not None and queue.vacation.mean() * rate * _MOST_VACATIONS_PER_ARRIVAL < 1:
         raise ModelError("the vacations are too short to simulate: over 100,000 pass between two arrivals")
-    queue._require_stable(queue._levels.index(min(queue._levels)))
+    solver_of(queue).require_stable(description_of(queue).levels.index(min(description_of(queue).levels)))
     seeds = np.random.SeedSequence(seed).spawn(runs)
     parts: list[Jobs] = []
     with show_progress("simulating", progress) as report:

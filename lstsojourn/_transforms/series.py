@@ -1,7 +1,8 @@
 """Truncated power series over any kind of number. They carry moments: coefficient k is E[X**k] / k!."""
 
 from collections.abc import Sequence
-from typing import Any
+
+from .._core.arithmetic import Coefficient
 
 
 class Series:
@@ -9,42 +10,42 @@ class Series:
 
     __slots__ = ("terms",)
 
-    def __init__(self, terms: Sequence[Any]) -> None:
+    def __init__(self, terms: Sequence[Coefficient]) -> None:
         self.terms = list(terms)
 
-    def __getitem__(self, k: int) -> Any:
+    def __getitem__(self, k: int) -> Coefficient:
         return self.terms[k]
 
     def __len__(self) -> int:
         return len(self.terms)
 
-    def _like(self, other: Any) -> "Series":
+    def _like(self, other: Coefficient) -> "Series":
         return other if isinstance(other, Series) else Series([other, *[0 * other] * (len(self) - 1)])
 
-    def __add__(self, other: Any) -> "Series":
+    def __add__(self, other: Coefficient) -> "Series":
         return Series([a + b for a, b in zip(self.terms, self._like(other).terms, strict=False)])
 
-    def __sub__(self, other: Any) -> "Series":
+    def __sub__(self, other: Coefficient) -> "Series":
         return self + other * -1
 
-    def __rsub__(self, other: Any) -> "Series":
+    def __rsub__(self, other: Coefficient) -> "Series":
         return self * -1 + other
 
-    def __mul__(self, other: Any) -> "Series":
+    def __mul__(self, other: Coefficient) -> "Series":
         if not isinstance(other, Series):
             return Series([a * other for a in self.terms])
         a, b = self.terms, other.terms
         return Series([sum((a[j] * b[k - j] for j in range(k)), a[k] * b[0]) for k in range(min(len(a), len(b)))])
 
-    def __truediv__(self, other: Any) -> "Series":
+    def __truediv__(self, other: Coefficient) -> "Series":
         if not isinstance(other, Series):
             return Series([a / other for a in self.terms])
-        quotient: list[Any] = []
+        quotient: list[Coefficient] = []
         for k in range(min(len(self), len(other))):
             quotient.append((self[k] - sum(quotient[j] * other[k - j] for j in range(k))) / other[0])
         return Series(quotient)
 
-    def __rtruediv__(self, other: Any) -> "Series":
+    def __rtruediv__(self, other: Coefficient) -> "Series":
         return self._like(other) / self
 
     __radd__ = __add__
@@ -52,7 +53,7 @@ class Series:
 
     def compose(self, inner: "Series") -> "Series":
         """Substitute a series that has no constant term."""
-        total = inner._like(self[-1])
+        total = inner * 0 + self[-1]
         for coefficient in self.terms[-2::-1]:
             total = total * inner + coefficient
         return total

@@ -4,6 +4,7 @@ P. M. Snyder and W. J. Stewart, "An Approximate Numerical Solution for Multiclas
 General Service Time Distributions", 1985.
 """
 
+from .._core.publishing import publish_under as _publish_under
 from ._busy_models import fit_busy_period
 from ._chain import MatrixGeometric
 from ._jaiswal import busy_period_moments, completion_moments
@@ -19,3 +20,4 @@ __all__ = [
     "reduced_work_rate",
     "snyder_stewart",
 ]
+_publish_under(__name__, [globals()[name] for name in __all__])

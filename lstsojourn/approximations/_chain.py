@@ -1,7 +1,6 @@
 """The breakdown-and-repair chain, and its matrix-geometric solution."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -72,7 +71,7 @@ class MatrixGeometric(CountDistribution):
         value = (rows @ np.transpose(columns))[which, (n % _STRIDE).astype(int)].clip(0, 1)
         return value, (4 * EPS * (n + len(self.R)) + self._rounding) * value
 
-    def _raw_moments(self, order: int) -> list[Any]:
+    def _raw_moments(self, order: int) -> list[float]:
         column = np.linalg.solve(np.eye(len(self.R)) - self.R, np.ones(len(self.R)))
         factorial = [1.0]
         for k in range(1, order + 1):

@@ -3,17 +3,18 @@
 import numpy as np
 
 from .._core.errors import UnstableError, one_of
+from .._description.description import FULL, ClassKey
 from .._distributions.counts import CountDistribution
-from .._distributions.law import Law, check_law
+from .._distributions.law import Law, check_law, tree_of
+from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue
-from .._queues.single_server import FULL
 from ._busy_models import MODELS, fit_busy_period
 from ._chain import MatrixGeometric
 from ._jaiswal import busy_moments_of, classes_above
 from ._phase_form import phase_form
 
 
-def snyder_stewart(queue: PriorityQueue, c: int | str, busy_period: str | Law = "marie") -> MatrixGeometric:
+def snyder_stewart(queue: PriorityQueue, c: ClassKey, busy_period: str | Law = "marie") -> MatrixGeometric:
     """Approximate the number of class-c jobs in a preemptive queue.
 
     The classes above become breakdowns of the server, and their busy period becomes a phase-type repair time.
@@ -26,9 +27,9 @@ def snyder_stewart(queue: PriorityQueue, c: int | str, busy_period: str | Law = 
     busy_period : {"marie", "exponential", "three-moment", "sauer"} or Law
         A model for `fit_busy_period`, or any phase-type law to use as it is.
     """
-    k, above = classes_above(queue, c)
-    own, breakdowns = queue.classes[k], sum(member.arrival_rate for member in above)
-    service = phase_form(own.service, f"the service law of {queue._title(k)}")
+    own, above = classes_above(queue, c)
+    rate, breakdowns = float(own.rate), sum(float(member.rate) for member in above)
+    service = phase_form(own.service, f"the service law of {own.title}")
     if isinstance(busy_period, str):
         needed, _ = MODELS[one_of("busy-period model", busy_period, MODELS)]
     else:
@@ -41,15 +42,13 @@ def snyder_stewart(queue: PriorityQueue, c: int | str, busy_period: str | Law = 
             else busy_period
         )
         repair = phase_form(law, "the busy-period model")
-        if (load := own.arrival_rate * own.service.mean() * (1 + breakdowns * law.mean())) >= FULL:
-            raise UnstableError(
-                f"with this busy-period model, {queue._title(k)} has a load of {load:.6g} and is unstable"
-            )
-    label = f"{queue._title(k)}, {busy_period if isinstance(busy_period, str) else 'own'} model"
-    return MatrixGeometric(own.arrival_rate, service, breakdowns, repair, label)
+        if (load := rate * own.service.mean() * (1 + breakdowns * law.mean())) >= FULL:
+            raise UnstableError(f"with this busy-period model, {own.title} has a load of {load:.6g} and is unstable")
+    label = f"{own.title}, {busy_period if isinstance(busy_period, str) else 'own'} model"
+    return MatrixGeometric(rate, service, breakdowns, repair, label)
 
 
-def reduced_work_rate(queue: PriorityQueue, c: int | str) -> CountDistribution:
+def reduced_work_rate(queue: PriorityQueue, c: ClassKey) -> CountDistribution:
     """Approximate the number of class-c jobs by giving the class a server of its own, slowed by the load above.
 
     It ignores the wait for a busy period in progress, and so makes queues too short. It is here as a baseline.
@@ -59,7 +58,7 @@ def reduced_work_rate(queue: PriorityQueue, c: int | str) -> CountDistribution:
     queue : PriorityQueue
     c : int or str
     """
-    k, above = classes_above(queue, c)
-    own, spare = queue.classes[k], 1 - sum(member._rate * member.service._node.mean for member in above)
-    alone = own._replace(service=own.service / spare, name=f"{queue._title(k)}, reduced work rate")
+    own, above = classes_above(queue, c)
+    spare = 1 - sum(member.rate * tree_of(member.service).mean for member in above)
+    alone = JobClass(own.rate, own.service / spare, name=f"{own.title}, reduced work rate")
     return PriorityQueue([alone]).number_in_system(1)

@@ -4,12 +4,12 @@ import numpy as np
 
 from .._core.errors import ModelError
 from .._core.numbers import Floats
-from .._distributions.law import Law
+from .._distributions.law import Law, label_of, tree_of
 from .._distributions.smooth import MOST_PHASES
-from .._transforms.combine import Mixture, Sum
-from .._transforms.elementary import Exponential, Gamma
+from .._transforms.leaves.elementary import Exponential, Gamma
+from .._transforms.leaves.phases import Phases
 from .._transforms.node import Node
-from .._transforms.phases import Phases
+from .._transforms.operations.combine import Mixture, Sum
 
 
 def _form(node: Node) -> tuple[Floats, Floats]:
@@ -20,7 +20,7 @@ def _form(node: Node) -> tuple[Floats, Floats]:
     if isinstance(node, Exponential) or (isinstance(node, Gamma) and node.shape.denominator == 1):
         stages = int(getattr(node, "shape", 1))
         if stages <= MOST_PHASES:
-            return np.eye(stages)[0], node.decay * (np.eye(stages, k=1) - np.eye(stages))
+            return np.eye(stages)[0], node.rate * (np.eye(stages, k=1) - np.eye(stages))
     if isinstance(node, Mixture | Sum):
         starts, generators = zip(*map(_form, node.children), strict=True)
         if sum(map(len, starts)) <= MOST_PHASES:
@@ -38,9 +38,9 @@ def _form(node: Node) -> tuple[Floats, Floats]:
 def phase_form(law: Law, role: str) -> tuple[Floats, Floats]:
     """Return the initial probabilities and the generator."""
     try:
-        return _form(law._node)
+        return _form(tree_of(law))
     except LookupError:
         raise ModelError(
-            f"{role}, {law._label}, has no known phase-type form of up to {MOST_PHASES} phases. "
+            f"{role}, {label_of(law)}, has no known phase-type form of up to {MOST_PHASES} phases. "
             "Fit one with from_moments(mean, scv)"
         ) from None

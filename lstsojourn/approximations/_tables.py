@@ -1,6 +1,6 @@
 """The paper's examples and tables. The arrival rates, which it omits, are those that reproduce its figures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from .._core.errors import ModelError
@@ -53,7 +53,12 @@ def paper_tables() -> dict[int, Table]:
     two = [([a / 100, b / 100], solutions(queue, 2)) for (a, b), queue in zip(_LOADS, queues, strict=False)]
     three = [([i, c], solutions(queue, c)) for i, queue in enumerate(queues[len(_LOADS) :], 1) for c in (2, 3)]
 
-    def table(keys: list[str], cases: list, statistic: Callable[[CountDistribution], float], note: str) -> Table:
+    def table(
+        keys: list[str],
+        cases: Sequence[tuple[Sequence[float], list[CountDistribution | None]]],
+        statistic: Callable[[CountDistribution], float],
+        note: str,
+    ) -> Table:
         rows = [[*key, *(count and float(statistic(count)) for count in counts)] for key, counts in cases]
         return Table([*keys, *METHODS], rows, [note])
 

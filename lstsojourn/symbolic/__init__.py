@@ -1,5 +1,6 @@
 """Transforms and means as SymPy expressions."""
 
+from .._core.publishing import publish_under as _publish_under
 from ._derivation import Check, Derivation
 from ._exact import mean, moment, transform
 from ._field import FieldDerivation, field
@@ -16,3 +17,4 @@ __all__ = [
     "moment",
     "transform",
 ]
+_publish_under(__name__, [globals()[name] for name in __all__])

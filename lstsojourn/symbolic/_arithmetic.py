@@ -1,7 +1,6 @@
 """SymPy as an arithmetic for transform trees."""
 
 from fractions import Fraction
-from typing import Any
 
 import sympy
 
@@ -15,7 +14,7 @@ class Symbols(Arithmetic):
     real = sympy
     one = sympy.S.One
 
-    def exact(self, value: Fraction) -> Any:
+    def exact(self, value: Fraction) -> sympy.Expr:
         return sympy.Rational(value.numerator, value.denominator)
 
 

@@ -1,7 +1,7 @@
 """A derivation: steps and checks that print as text or LaTeX."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 
@@ -21,11 +21,11 @@ class Step(NamedTuple):
     """A sentence and the equation that it leads to."""
 
     text: str
-    left: Any
-    right: Any
+    left: sympy.Expr
+    right: sympy.Expr
 
 
-def is_zero(expression: Any) -> bool:
+def is_zero(expression: sympy.Expr) -> bool:
     """Decide exactly whether a rational function of its symbols vanishes."""
     return bool(sympy.cancel(sympy.together(expression)) == 0)
 
@@ -51,7 +51,7 @@ class Derivation(Frozen):
     _steps: tuple[Step, ...]
     _sections: dict[str, Sequence[Check]]
 
-    def _record(self, title: str, steps: Sequence[Step], checks: Sequence[Check], **results: Any) -> None:
+    def _record(self, title: str, steps: Sequence[Step], checks: Sequence[Check], **results: sympy.Expr) -> None:
         if failed := [check for check in checks if not check.holds]:
             raise ModelError(f"SymPy could not confirm that {failed[0].claim}: {failed[0].reason}")
         self._set(_title=title, _steps=tuple(steps), checks=tuple(checks), _sections={"Checks": checks}, **results)

@@ -1,23 +1,25 @@
 """The transform and the moments of a particular time, exactly."""
 
-from typing import Any
-
 import sympy
 
+from .._core.arithmetic import DOUBLES, Arithmetic
 from .._core.errors import ModelError, brief
 from .._core.numbers import whole
-from .._distributions.distribution import Distribution
+from .._distributions.distribution import Distribution, time_of
 from .._transforms.node import Node
 from ._arithmetic import SYMBOLS
 
 
-def _tree(time: Distribution) -> Node:
+def _tree(time: Distribution, ops: Arithmetic = SYMBOLS) -> Node:
     if not isinstance(time, Distribution):
         raise ModelError(f"expected a law, or a time such as queue.sojourn(1), not {brief(time)}")
-    return time._recipe(SYMBOLS)
+    evaluator = time_of(time).evaluator
+    if evaluator.recipe is None:
+        raise ModelError(f"this time is computed by the method {evaluator.name!r}, in doubles, and has no formula")
+    return evaluator.recipe(ops)
 
 
-def transform(time: Distribution) -> Any:
+def transform(time: Distribution) -> sympy.Expr:
     """Return a time's Laplace-Stieltjes transform, as an expression in ``sympy.Symbol("s")``.
 
     Parameters
@@ -32,11 +34,11 @@ def transform(time: Distribution) -> Any:
         share one exponential or one deterministic law.
     """
     s, tree = sympy.Symbol("s"), _tree(time)
-    expression = sympy.sympify(tree.transform(s).body + tree.at_zero, strict=True)
+    expression = sympy.sympify(tree.transform(s).positive_lst + tree.at_zero, strict=True)
     return sympy.factor(expression) if expression.is_rational_function(s) else expression
 
 
-def moment(time: Distribution, n: int) -> Any:
+def moment(time: Distribution, n: int) -> sympy.Expr:
     """Return E[T**n] exactly, from the power series of the transform: a fraction for rational input, or ``oo``.
 
     Parameters
@@ -45,12 +47,12 @@ def moment(time: Distribution, n: int) -> Any:
     n : int
     """
     order, tree = whole(n, "the order of a moment", 0), _tree(time)
-    if order >= time._node.moment_limit:
+    if order >= _tree(time, DOUBLES).moment_limit:
         return sympy.oo
     return sympy.simplify(tree.series(order)[order] * sympy.factorial(order)) if order else sympy.S.One
 
 
-def mean(time: Distribution) -> Any:
+def mean(time: Distribution) -> sympy.Expr:
     """Return ``moment(time, 1)``.
 
     Examples

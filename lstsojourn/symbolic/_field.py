@@ -5,7 +5,6 @@ T. Field, "Sojourn Times in a Priority Queue with Preemption", Imperial College 
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import sympy
 
@@ -18,17 +17,17 @@ _G, _r = sympy.Function("G")(z), sympy.Symbol("r")
 _CLASS_6 = {lam: 20, mu: 30, rho: sympy.Rational(9, 10)}
 
 
-def _recurrence(L: Callable[[Any], Any], n: Any) -> tuple[Any, Any]:
+def _recurrence(L: Callable[..., sympy.Expr], n: sympy.Expr | int) -> tuple[sympy.Expr, sympy.Expr]:
     """Return both sides of the paper's (3), or of its (4) at n = 0, where the job itself is in service."""
     return (s + lam + mu) * L(n), lam * L(n + 1) + mu * (1 if n == 0 else L(n - 1))
 
 
-def _miss(L: Callable[[Any], Any], n: Any) -> Any:
+def _miss(L: Callable[..., sympy.Expr], n: sympy.Expr | int) -> sympy.Expr:
     left, right = _recurrence(L, n)
     return left - right
 
 
-def _sum_over_n(expression: Any) -> Any:
+def _sum_over_n(expression: sympy.Expr) -> sympy.Expr:
     """Return the sum of z**n * expression over n >= 1, in terms of G(z). The expression is linear in L[n + k]."""
     total = 0
     for term in expression.atoms(sympy.Indexed):
@@ -60,16 +59,16 @@ class FieldDerivation(Derivation):
         The paper's equation (5) as printed, which `check` rejects.
     """
 
-    r: Any
-    L0: Any
-    L1: Any
-    G: Any
-    L: Any
-    printed_G: Any
-    _root: Any
-    _a: Any
-    _discriminant: Any
-    _s_of_r: Any
+    r: sympy.Expr
+    L0: sympy.Expr
+    L1: sympy.Expr
+    G: sympy.Expr
+    L: sympy.Expr
+    printed_G: sympy.Expr
+    _root: sympy.Expr
+    _a: sympy.Expr
+    _discriminant: sympy.Expr
+    _s_of_r: sympy.Expr
 
     def __init__(self) -> None:
         general = _L.__getitem__
@@ -125,7 +124,7 @@ class FieldDerivation(Derivation):
             self.check(printed)
         )
 
-    def _rational(self, expression: Any) -> Any:
+    def _rational(self, expression: sympy.Expr) -> sympy.Expr:
         """Write s and the square root in terms of r. That leaves a rational function, for which zero is decidable."""
         root = lam / _r - mu * _r
         forms = [
@@ -135,10 +134,10 @@ class FieldDerivation(Derivation):
         expression = expression.subs([(self._root, root / self._a), *((form, root) for form in forms)])
         return sympy.cancel(sympy.together(expression.subs(s, self._s_of_r)))
 
-    def _vanishes(self, expression: Any) -> bool:
+    def _vanishes(self, expression: sympy.Expr) -> bool:
         return is_zero(self._rational(expression))
 
-    def check(self, G: Any) -> tuple[Check, ...]:
+    def check(self, G: sympy.Expr) -> tuple[Check, ...]:
         """Put a candidate for the generating function G(z) through the checks.
 
         Parameters
@@ -160,7 +159,7 @@ class FieldDerivation(Derivation):
         small = sympy.Dummy()  # as lambda tends to 0, r / lambda tends to 1 / (s + mu)
         top = sympy.factor(sympy.cancel(L.subs(_r, lam * small)).subs(lam, 0).subs(small, 1 / (s + mu)))
 
-        def in_example(expression: Any) -> Any:
+        def in_example(expression: sympy.Expr) -> sympy.Expr:
             return expression.subs(_CLASS_6)
 
         results = [

@@ -1,14 +1,14 @@
 """The mean wait and sojourn time of P classes with symbolic parameters, from the transform's power series."""
 
-from typing import Any
+from collections.abc import Callable
 
 import sympy
 
 from .._core.errors import one_of
 from .._core.numbers import whole
-from .._queues.queue import DISCIPLINES
-from .._queues.single_server import SingleServer, Stream
-from .._transforms.known_moments import KnownMoments
+from .._solvers.single_server import SingleServerTrees
+from .._solvers.trees import Stream
+from .._transforms.leaves.known_moments import KnownMoments
 from ._arithmetic import SYMBOLS
 from ._derivation import Check, Derivation, Step, is_zero
 
@@ -32,8 +32,8 @@ class MeanFormulas(Derivation):
         The mean of each class, in order of priority.
     """
 
-    waiting: tuple[Any, ...]
-    sojourn: tuple[Any, ...]
+    waiting: tuple[sympy.Expr, ...]
+    sojourn: tuple[sympy.Expr, ...]
 
     def __init__(self, classes: int, discipline: str, vacation: bool) -> None:
         rates, means, squares = (sympy.symbols(f"{name}_1:{classes + 1}") for name in ("lambda", "b", "m"))
@@ -42,9 +42,9 @@ class MeanFormulas(Derivation):
         preemptive = discipline == "preemptive"
         laws = (KnownMoments(SYMBOLS, b, m) for b, m in zip(means, squares, strict=True))
         streams = [Stream(rate, law, level, preemptive) for rate, law, level in zip(rates, laws, levels, strict=True)]
-        server = SingleServer(streams, KnownMoments(SYMBOLS, v, v_2) if vacation else None)
+        server = SingleServerTrees(streams, KnownMoments(SYMBOLS, v, v_2) if vacation else None)
 
-        def load(counted: Any) -> Any:
+        def load(counted: Callable[[int], bool]) -> sympy.Expr:
             return sum(rates[j] * means[j] for j in range(classes) if counted(levels[j]))
 
         steps, checks, waits, sojourns = [], [], [], []
@@ -85,4 +85,4 @@ def mean_formulas(classes: int, discipline: str = "preemptive", *, vacation: boo
         Whether the server takes vacations.
     """
     count = whole(classes, "classes", 1, _MOST_CLASSES)
-    return MeanFormulas(count, one_of("discipline", discipline, DISCIPLINES), bool(vacation))
+    return MeanFormulas(count, one_of("discipline", discipline, _SOURCES), bool(vacation))

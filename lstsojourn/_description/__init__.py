@@ -1,0 +1,1 @@
+"""What a queue is, as plain data. Solvers and the simulator see this, and never the public classes."""

@@ -1,0 +1,137 @@
+"""The one description of a queue. Here a class is known by its index `k`, which counts from 0."""
+
+import numbers
+from collections.abc import Collection
+from dataclasses import MISSING, dataclass, fields
+from fractions import Fraction
+from typing import TypeAlias
+
+import numpy as np
+
+from .._core.caching import cached_property
+from .._core.errors import ModelError, UnstableError, brief, unknown
+from .._core.numbers import Whole, listed
+from .._distributions.law import Law, tree_of
+from .disciplines.discipline import Discipline
+from .patterns.pattern import POISSON, Pattern
+
+#: How a user chooses a class: by its name, or by its position from 1.
+ClassKey: TypeAlias = Whole | str
+#: A load this close to 1 is 1, but for the rounding of a number such as 1/3.
+FULL = 1 - 1e-14
+
+
+@dataclass(frozen=True)
+class ClassDescription:
+    """One class, with every default filled in."""
+
+    #: Its name, or its position as text.
+    name: str
+    #: Its name, or words such as "class 2".
+    title: str
+    rate: Fraction
+    service: Law
+    #: The smaller level goes first.
+    level: float
+    preemptible: bool
+    arrivals: Pattern = POISSON
+
+
+@dataclass(frozen=True)
+class Description:
+    """Everything that decides a queue's times."""
+
+    classes: tuple[ClassDescription, ...]
+    discipline: Discipline
+    servers: int = 1
+    vacation: Law | None = None
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """The names of all that must be understood to answer for this queue.
+
+        They are those of the discipline, of the patterns, and of every optional field that is in use. So a field that
+        is added here is refused by each solver until that solver is taught about it.
+        """
+        found = {self.discipline.name}
+        for part in (self, *self.classes):
+            for name, default in _OPTIONAL_FIELDS[type(part)]:
+                value = getattr(part, name)
+                if isinstance(value, Pattern):
+                    found.add(value.name)
+                elif value != default:
+                    found.add(name)
+        return frozenset(found)
+
+    @cached_property
+    def loads(self) -> list[Fraction]:
+        """The share of each server's time that each class asks for."""
+        return [member.rate * tree_of(member.service).mean / self.servers for member in self.classes]
+
+    @property
+    def load(self) -> float:
+        return float(sum(self.loads))
+
+    @cached_property
+    def levels(self) -> list[float]:
+        return [member.level for member in self.classes]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [member.name for member in self.classes]
+
+    def load_up_to(self, k: int) -> float:
+        """Return the load of class k's level and of those above it."""
+        level = self.classes[k].level
+        return sum(float(c.rate) * tree_of(c.service).scale for c in self.classes if c.level <= level) / self.servers
+
+    def keeps_up(self, k: int) -> bool:
+        """Return whether the servers can do all the work of class k's level and of those above it."""
+        return self.load_up_to(k) < FULL
+
+    def unstable(self, k: int) -> UnstableError:
+        member = self.classes[k]
+        who = f"class {member.name!r}" if member.title == member.name else member.title
+        return UnstableError(
+            f"{who} is unstable: the load down to its priority is {self.load_up_to(k):.6g}, and must be "
+            "below 1. Lower the arrival rates or shorten the service; classes above it may still be stable"
+        )
+
+    def index(self, job_class: ClassKey) -> int:
+        if isinstance(job_class, str):
+            if job_class not in self.names:
+                raise unknown("class", job_class, self.names)
+            return self.names.index(job_class)
+        if isinstance(job_class, bool) or not isinstance(job_class, int | numbers.Integral):
+            raise ModelError(f"choose a class by its name or its position, not by {brief(job_class)}")
+        if not 1 <= job_class <= len(self.classes):
+            raise ModelError(f"there is no class {job_class}: classes are numbered from 1 to {len(self.classes)}")
+        return int(job_class) - 1
+
+    def indices(self, classes: ClassKey | Collection[ClassKey]) -> list[int]:
+        if isinstance(classes, str | int | np.integer):
+            return [self.index(classes)]
+        return [self.index(job_class) for job_class in listed(classes, "classes")]
+
+    def covered(self, k: int | None) -> list[int]:
+        """Return the classes whose jobs a question is about. None stands for an arbitrary job."""
+        if k is not None:
+            return [k]
+        if not (arriving := [j for j, member in enumerate(self.classes) if member.rate]):
+            raise ModelError("no jobs arrive, so there is no arbitrary job: choose a class")
+        return arriving
+
+    def title(self, k: int | None) -> str:
+        return "all classes" if k is None else self.classes[k].title
+
+    def headline(self) -> str:
+        """Return one line on the discipline, the servers and the load."""
+        servers = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
+        vacations = "" if self.vacation is None else f" with vacations of mean {self.vacation.mean():.6g}"
+        return f"{self.discipline.title}, {servers}{vacations}, load {self.load:.6g}."
+
+
+_OPTIONAL_FIELDS: dict[type, list[tuple[str, object]]] = {
+    kind: [(field.name, field.default) for field in fields(kind) if field.default is not MISSING]
+    for kind in (Description, ClassDescription)
+}

@@ -1,0 +1,1 @@
+"""The patterns in which jobs can arrive."""

@@ -1,0 +1,44 @@
+"""Saying what was read from the logs, and what was not."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from .._core.table import Table
+
+if TYPE_CHECKING:
+    from .._logs.reading import Log
+
+_LINES_SHOWN = 10
+
+
+def skipped_rows(log: "Log") -> list[str]:
+    """Return a sentence for each reason that made rows unusable."""
+    sentences = []
+    for reason, count in log.rejects.counts.items():
+        lines = [str(line) for line in log.rejects.lines[reason][:_LINES_SHOWN]]
+        if count > _LINES_SHOWN:
+            lines.append("...")
+        rows, places = ("row", log.place) if count == 1 else ("rows", f"{log.place}s")
+        sentences.append(f"SKIPPED {count:,} unusable {rows} with {reason}: {places} {', '.join(lines)}")
+    return sentences
+
+
+def unusable_table(logs: Sequence["Log"]) -> Table:
+    rows = [
+        [log.name, reason, count, log.rejects.lines[reason]]
+        for log in logs
+        for reason, count in log.rejects.counts.items()
+    ]
+    return Table(["file", "reason", "rows", "lines"], rows)
+
+
+def describe_reading(logs: Sequence["Log"]) -> list[str]:
+    notes = []
+    for log in logs:
+        notes += [f"Read {log.arrivals.size:,} rows of {log.name}. {' '.join(log.notes)}", *skipped_rows(log)]
+    rule = "The service column must exclude queueing: it is the time that a job would take alone."
+    if any(log.columns.includes_queueing for log in logs):
+        from_jmeter = any(log.columns.is_jmeter for log in logs)
+        culprit = "JMeter's 'elapsed' and 'Latency' do not" if from_jmeter else "A response time does not"
+        rule += f" WARNING: {culprit}, so the model will overstate the load and every delay."
+    return [*notes, rule]

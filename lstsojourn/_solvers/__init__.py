@@ -1,0 +1,1 @@
+"""Exact answers: from the description of a queue to the distribution of each time."""

@@ -1,0 +1,42 @@
+"""Choosing the solver for a queue."""
+
+from typing import NoReturn
+
+from .._core.errors import ModelError
+from .._description.description import Description
+from .several_servers import SeveralServers
+from .single_server import SingleServer
+from .solver import Question, Solver
+
+#: The first that supports a description answers for it.
+SOLVERS: list[type[Solver]] = [
+    SingleServer,
+    SeveralServers,
+]
+
+
+class Unsolved(Solver):
+    """Stands in where no solver claims a description, and refuses every time and count."""
+
+    is_exact = False
+
+    def refuse(self) -> NoReturn:
+        scopes = "; or ".join(solver.scope for solver in SOLVERS)
+        raise ModelError(
+            f"this model has no exact answer ({self.description.headline().removesuffix('.')}). "
+            f"Exact answers need {scopes}. Use simulate"
+        )
+
+    def evaluator(self, question: Question) -> NoReturn:
+        self.refuse()
+
+    def count(self, time: str, k: int | None) -> NoReturn:
+        self.require_stable(k)
+        self.refuse()
+
+
+def solver_for(description: Description) -> Solver:
+    for solver in SOLVERS:
+        if solver.supports(description):
+            return solver(description)
+    return Unsolved(description)

@@ -1,0 +1,121 @@
+"""The trees of c servers, for classes that share one exponential rate mu.
+
+While all servers are busy they act as one of rate c mu, so a wait is Erlang's C times a single server's delay.
+"""
+
+from collections.abc import Sequence
+
+from .._core.arithmetic import Arithmetic, Coefficient, Number
+from .._core.errors import ModelError
+from .._description.description import FULL, Description
+from .._description.disciplines.by_class import BY_CLASS
+from .._description.patterns.pattern import POISSON
+from .._distributions.counts import CountDistribution
+from .._transforms.leaves.elementary import Exponential, gamma, zero
+from .._transforms.node import Node
+from .._transforms.operations.combine import add, mix
+from .._transforms.operations.delay import Interruptions, delay
+from .._transforms.operations.passage import Passage
+from .trees import Stream, TreeSolver, has_one_rate, streams_of
+
+
+class SeveralServersTrees:
+    """The `Trees` of c servers. Either all classes are preemptible or none is."""
+
+    def __init__(self, streams: Sequence[Stream], servers: int) -> None:
+        self.streams, self.servers = streams, servers
+        self.service, self.ops = streams[0].service, streams[0].service.ops
+        self._pooled = Exponential(self.ops, self.service.mean / servers)
+
+    def _rate(self, k: int, strictly: bool) -> Coefficient:
+        level = self.streams[k].level
+        return sum(s.rate for s in self.streams if s.level < level or (s.level == level and not strictly))
+
+    def _interruptions(self, k: int) -> Interruptions | None:
+        rate = self._rate(k, strictly=True)
+        return None if rate == 0 else Interruptions(rate, self._pooled)
+
+    def _occupancy(self, k: int) -> list[Number]:
+        """Return the probabilities that 0, 1, ..., c - 1 and all c servers are held by jobs that k cannot displace."""
+        c, own = self.servers, self.streams[k]
+        rate = self._rate(k, strictly=False) if own.preemptible else sum(stream.rate for stream in self.streams)
+        load, one = rate * self._pooled.mean, self.ops.number(self.ops.one)
+        if load >= FULL:
+            return [0 * one] * c + [one]
+        # The Poisson terms are built outwards from the largest, so that none overflows.
+        offered = self.ops.number(load * c)
+        terms, mode = [one] * (c + 1), int(offered)
+        for n in range(mode + 1, c + 1):
+            terms[n] = terms[n - 1] * offered / n
+        for n in range(mode, 0, -1):
+            terms[n - 1] = terms[n] * n / offered
+        terms[c] /= self.ops.number(1 - load)
+        total = sum(terms)
+        return [term / total for term in terms]
+
+    def _start_at(self, k: int, weights: list[Number]) -> Node:
+        """Return the time from the start of service to departure, given the weights of the numbers of jobs ahead."""
+        interruptions = self._interruptions(k)
+        if interruptions is None or not self.streams[k].preemptible:
+            return self.service
+        total = sum(weights)
+        return Passage(self.service, interruptions, [weight / total for weight in weights])
+
+    def _start_behind(self, k: int, ahead: int) -> Node:
+        return self._start_at(k, [self.ops.number(self.ops.one * (n == ahead)) for n in range(self.servers)])
+
+    def _delay(self, k: int) -> Node:
+        """Return the wait of a job that finds no server for it."""
+        spare = 1 - self._rate(k, strictly=False) * self._pooled.mean
+        return delay(Exponential(self.ops, self._pooled.mean / spare), self._interruptions(k))
+
+    def waiting(self, k: int) -> Node:
+        *free, busy = self._occupancy(k)
+        return mix([(self.ops.lift(sum(free)), zero(self.ops)), (self.ops.lift(busy), self._delay(k))])
+
+    def completion(self, k: int) -> Node:
+        *free, last, busy = self._occupancy(k)
+        return self._start_at(k, [*free, last + busy])
+
+    def sojourn(self, k: int, ahead: int | None = None) -> Node:
+        c = self.servers
+        if ahead is not None:
+            if ahead < c:
+                return self._start_behind(k, ahead)
+            departures = (ahead - c + 1) * self.ops.one
+            wait = delay(gamma(self.ops, departures, departures * self._pooled.mean), self._interruptions(k))
+            return add(wait, self._start_behind(k, c - 1))
+        *free, busy = self._occupancy(k)
+        parts = [(self.ops.lift(busy), add(self._delay(k), self._start_behind(k, c - 1)))]
+        if sum(free) != 0:
+            parts.append((self.ops.lift(sum(free)), self._start_at(k, free)))
+        return mix(parts)
+
+    def busy_period(self, k: int) -> Node:
+        raise ModelError("busy_period is offered for one server only")
+
+
+class SeveralServers(TreeSolver):
+    """M/M/c with priorities."""
+
+    understands = BY_CLASS | {POISSON.name, "servers"}
+    scope = (
+        "several servers with one exponential service rate for all classes, no vacations, and all classes preemptible "
+        "or none"
+    )
+
+    @classmethod
+    def supports(cls, description: Description) -> bool:
+        alike = len({member.preemptible for member in description.classes}) == 1
+        return super().supports(description) and alike and has_one_rate(description)
+
+    def trees(self, ops: Arithmetic) -> SeveralServersTrees:
+        return SeveralServersTrees(streams_of(self.description, ops), self.description.servers)
+
+    def count(self, time: str, k: int | None) -> CountDistribution:
+        if time == "sojourn":
+            raise ModelError(
+                "number_in_system is not offered for several servers, where jobs of one class overtake each other. "
+                "summary() has its mean, and number_waiting has a whole distribution"
+            )
+        return super().count(time, k)

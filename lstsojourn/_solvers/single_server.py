@@ -1,0 +1,118 @@
+"""The trees of a single server. One formula covers every discipline.
+
+An arrival waits for the work of its own and higher levels, and for whatever it cannot interrupt: a vacation, or a
+lower job that is not preemptible. All that is then delayed by the busy periods of the higher levels.
+"""
+
+import operator
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+from .._core.arithmetic import Arithmetic, Coefficient
+from .._description.description import FULL
+from .._description.disciplines.by_class import BY_CLASS
+from .._description.patterns.pattern import POISSON
+from .._distributions.law import tree_of
+from .._transforms.leaves.elementary import gamma, zero
+from .._transforms.node import Node
+from .._transforms.operations.combine import add, backlog, mix, residual
+from .._transforms.operations.delay import Interruptions, delay
+from .trees import Stream, TreeSolver, streams_of
+
+
+class Traffic(NamedTuple):
+    """Several classes merged into one Poisson stream."""
+
+    rate: Coefficient
+    load: Coefficient
+    service: Node
+
+
+def merge(streams: Sequence[Stream]) -> Traffic | None:
+    """Return the merged stream, or None if no job arrives."""
+    if not streams or (rate := reduce(operator.add, [stream.rate for stream in streams])) == 0:
+        return None
+    service = streams[0].service
+    if any(stream.service is not service for stream in streams):
+        service = mix((stream.rate, stream.service) for stream in streams)
+    return Traffic(rate, rate * service.mean, service)
+
+
+def _interruptions(traffic: Traffic | None) -> Interruptions | None:
+    return None if traffic is None else Interruptions(traffic.rate, traffic.service)
+
+
+class SingleServerTrees:
+    """The `Trees` of one server."""
+
+    def __init__(self, streams: Sequence[Stream], vacation: Node | None = None) -> None:
+        self.streams, self.vacation = streams, vacation
+        self.ops = streams[0].service.ops
+
+    def _up_to(self, k: int) -> Traffic | None:
+        return merge([stream for stream in self.streams if stream.level <= self.streams[k].level])
+
+    def _above(self, k: int) -> Traffic | None:
+        return merge([stream for stream in self.streams if stream.level < self.streams[k].level])
+
+    def _obstacle(self, k: int, spare: Coefficient) -> Node:
+        """Return the rest of what the server is doing when no work of k's level or above is there."""
+        below = [stream for stream in self.streams if stream.level > self.streams[k].level]
+        nothing = zero(self.ops)
+        if self.vacation is None and all(stream.preemptible for stream in below):
+            return nothing
+        parts = []
+        for level in sorted({stream.level for stream in below}):
+            loads = [(stream.rate * stream.service.mean, stream) for stream in below if stream.level == level]
+            wanted = sum(load for load, _ in loads)
+            # The first level that cannot keep up takes all the time that is left. Symbols are taken to be stable.
+            overloaded = not getattr(wanted - spare, "free_symbols", None) and wanted - spare >= FULL - 1
+            for load, stream in loads:
+                share = load * spare / wanted if overloaded else load
+                parts.append((share, nothing if stream.preemptible else residual(stream.service)))
+            if overloaded:
+                return mix(parts)
+            spare -= wanted
+        return mix([*parts, (spare, nothing if self.vacation is None else residual(self.vacation))])
+
+    def _work_ahead(self, k: int) -> Node:
+        traffic = self._up_to(k)
+        if traffic is None:
+            return self._obstacle(k, self.ops.one)
+        return add(self._obstacle(k, 1 - traffic.load), backlog(traffic.load, traffic.service))
+
+    def waiting(self, k: int) -> Node:
+        return delay(self._work_ahead(k), _interruptions(self._above(k)))
+
+    def completion(self, k: int) -> Node:
+        own = self.streams[k]
+        return delay(own.service, _interruptions(self._above(k))) if own.preemptible else own.service
+
+    def sojourn(self, k: int, ahead: int | None = None) -> Node:
+        own, interruptions = self.streams[k], _interruptions(self._above(k))
+        work = self._work_ahead(k) if ahead is None else self._jobs(k, ahead)
+        if own.preemptible:
+            return delay(add(work, own.service), interruptions)
+        return add(delay(work, interruptions), own.service)
+
+    def _jobs(self, k: int, count: int) -> Node:
+        """Return the work of `count` jobs whose service is exponential, as class k's is."""
+        return gamma(self.ops, count * self.ops.one, count * self.streams[k].service.mean) if count else zero(self.ops)
+
+    def busy_period(self, k: int) -> Node:
+        traffic = self._up_to(k)
+        return self.streams[k].service if traffic is None else delay(traffic.service, _interruptions(traffic))
+
+
+class SingleServer(TreeSolver):
+    """M/G/1 with priorities and vacations."""
+
+    understands = BY_CLASS | {POISSON.name, "vacation"}
+    scope = "one server, Poisson arrivals, and priority by class or first come, first served"
+
+    def trees(self, ops: Arithmetic) -> SingleServerTrees:
+        vacation = self.description.vacation
+        return SingleServerTrees(
+            streams_of(self.description, ops), None if vacation is None else tree_of(vacation, ops)
+        )

@@ -1,0 +1,90 @@
+"""The contract of an exact solver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from functools import partial
+from typing import ClassVar, NamedTuple
+
+from .._core.caching import cached_property
+from .._core.errors import ModelError
+from .._core.frozen import Frozen
+from .._description.description import ClassKey, Description
+from .._distributions.counts import CountDistribution
+from .._distributions.distribution import Distribution, distribution_from, time_of
+from .._evaluation.evaluator import Evaluator
+
+#: The times that a solver may be asked for, and what plots and messages call them.
+QUANTITIES = {
+    "sojourn": "sojourn time",
+    "waiting": "waiting time",
+    "completion": "completion time",
+    "busy_period": "busy period",
+}
+#: The counts, each under the time during which a job is counted.
+COUNTS = {"sojourn": "number in system", "waiting": "number waiting"}
+
+
+class Question(NamedTuple):
+    """One of `QUANTITIES`, for class k or, if that is None, for an arbitrary job."""
+
+    time: str
+    k: int | None
+    #: The number of jobs that the job finds ahead of it, if that is given.
+    ahead: int | None = None
+
+
+class Solver(Frozen, ABC):
+    """Says whether it supports a description, which classes are stable, and what each time is."""
+
+    #: The features of a description that it takes into account. It is never given one with any other.
+    understands: ClassVar[frozenset[str]]
+    #: The models that it supports, in words that follow "Exact answers need".
+    scope: ClassVar[str]
+    is_exact: ClassVar[bool] = True
+
+    description: Description
+
+    def __init__(self, description: Description) -> None:
+        self._set(description=description)
+
+    @classmethod
+    def supports(cls, description: Description) -> bool:
+        return description.features <= cls.understands
+
+    def is_stable(self, k: int) -> bool:
+        return self.description.keeps_up(k)
+
+    @abstractmethod
+    def evaluator(self, question: Question) -> Evaluator:
+        """Return the evaluator of a time of stable classes, or raise a `ModelError` that says why there is none."""
+
+    def count(self, time: str, k: int | None) -> CountDistribution:
+        """Return the distribution of one of `COUNTS`."""
+        raise ModelError(f"the distribution of the {COUNTS[time]} is not known for this model; summary() has its mean")
+
+    def time(self, question: Question) -> Distribution:
+        """Return the distribution of a time. It is kept, with all that it has computed."""
+        if question not in self._times:
+            self.require_stable(question.k)
+            label = self.description.title(question.k)
+            if question.ahead is not None:
+                label += f", {question.ahead} ahead"
+            distribution = distribution_from(partial(self.evaluator, question), label, QUANTITIES[question.time])
+            time_of(distribution)  # a question that has no answer is refused here, and not at first use
+            self._times[question] = distribution
+        return self._times[question]
+
+    @cached_property
+    def _times(self) -> dict[Question, Distribution]:
+        return {}
+
+    def require_stable(self, k: int | None) -> None:
+        for j in self.description.covered(k):
+            if not self.is_stable(j):
+                raise self.description.unstable(j)
+
+    def chosen(self, classes: ClassKey | Collection[ClassKey] | None) -> list[int]:
+        """Return the classes that are asked for, or by default the stable ones."""
+        if classes is not None:
+            return self.description.indices(classes)
+        return [k for k in range(len(self.description.classes)) if self.is_stable(k)] or [0]

@@ -1,0 +1,96 @@
+"""What the solvers for Poisson arrivals and priority by class share: each time is a tree, in any arithmetic."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple, Protocol
+
+from .._core.arithmetic import DOUBLES, Arithmetic, Coefficient
+from .._core.caching import cached_property
+from .._core.errors import ModelError
+from .._description.description import Description
+from .._distributions.counts import CountDistribution
+from .._distributions.law import tree_of
+from .._evaluation.choose import route_for
+from .._evaluation.evaluator import Evaluator
+from .._transforms.leaves.elementary import Exponential
+from .._transforms.node import Node
+from .._transforms.operations.combine import mix
+from .little import PoissonCount
+from .solver import COUNTS, Question, Solver
+
+# Means that differ by less than this, in relative terms, are one mean that was written in two ways.
+_SAME_MEAN = 1e-14
+
+
+class Stream(NamedTuple):
+    """A class in one arithmetic. A smaller level goes first."""
+
+    rate: Coefficient
+    service: Node
+    level: float
+    preemptible: bool
+
+
+class Trees(Protocol):
+    """Builds the times of each class, which is named by its index and must be stable."""
+
+    streams: Sequence[Stream]
+
+    def sojourn(self, k: int, ahead: int | None = None) -> Node: ...
+    def waiting(self, k: int) -> Node: ...
+    def completion(self, k: int) -> Node: ...
+    def busy_period(self, k: int) -> Node: ...
+
+
+def has_one_rate(description: Description) -> bool:
+    """Return whether every class has the same exponential law."""
+    nodes = [tree_of(member.service) for member in description.classes]
+    return all(isinstance(node, Exponential) and abs(node.scale / nodes[0].scale - 1) < _SAME_MEAN for node in nodes)
+
+
+def streams_of(description: Description, ops: Arithmetic) -> list[Stream]:
+    """Return the classes in one arithmetic. Equal laws share one node, so that mixtures of them collapse."""
+    by_identity: dict[int, Node] = {}  # comparing laws is slow, and most queues repeat one object
+    by_value: dict[object, Node] = {}
+    for member in description.classes:
+        if id(law := member.service) not in by_identity:
+            key = tree_of(law).mean if isinstance(tree_of(law), Exponential) else law
+            by_identity[id(law)] = by_value.get(key) or by_value.setdefault(key, tree_of(law, ops))
+    return [Stream(ops.exact(c.rate), by_identity[id(c.service)], c.level, c.preemptible) for c in description.classes]
+
+
+class TreeSolver(Solver):
+    """A solver whose times are trees."""
+
+    @abstractmethod
+    def trees(self, ops: Arithmetic) -> Trees: ...
+
+    @cached_property
+    def _in_doubles(self) -> Trees:
+        return self.trees(DOUBLES)
+
+    def _tree(self, question: Question, ops: Arithmetic) -> Node:
+        trees = self._in_doubles if ops is DOUBLES else self.trees(ops)
+        build = getattr(trees, question.time)
+        if question.k is None:
+            return mix((stream.rate, build(j)) for j, stream in enumerate(trees.streams) if stream.rate != 0)
+        return build(question.k) if question.ahead is None else trees.sojourn(question.k, question.ahead)
+
+    def evaluator(self, question: Question) -> Evaluator:
+        description = self.description
+        if question.ahead is not None and (description.vacation is not None or not has_one_rate(description)):
+            raise ModelError("ahead needs one exponential service rate for all classes, and no vacations")
+        return route_for(partial(self._tree, question))
+
+    def count(self, time: str, k: int | None) -> CountDistribution:
+        """Count by Little's law, which holds for jobs that leave the count in their order of arrival."""
+        classes = self.description.classes
+        if k is None and len(set(self.description.levels)) > 1:
+            raise ModelError(
+                f"choose a class: the {COUNTS[time]} of all classes together is offered only when they share one "
+                "priority"
+            )
+        rate = sum(member.rate for member in classes) if k is None else classes[k].rate
+        return PoissonCount(self.time(Question(time, k)), Fraction(rate), COUNTS[time])

@@ -1,0 +1,136 @@
+"""Formulas in s: read from text without running it, and evaluated in any algebra."""
+
+import ast
+import math
+import operator
+import warnings
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from ..._core.arithmetic import Number
+from ..._core.errors import ModelError, brief
+from ..._core.numbers import exact
+
+MOST_CHARACTERS = 2000
+MOST_EXPONENT = 1000
+_MOST_DEPTH = 120
+_MOST_DIGITS = 20_000
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_ALLOWED = "numbers, s, pi, + - * / ^, exp, log and sqrt"
+
+
+class Term(NamedTuple):
+    """An operation and its operands. A "number" holds a fraction, and the second operand of "^" is one too."""
+
+    operation: str
+    operands: tuple[Any, ...] = ()
+    #: A bound on the degree in s, and on the digits of exact coefficients.
+    degree: float = 0
+    digits: float = 1
+
+
+def _number(value: Fraction) -> Term:
+    return Term("number", (value,), 0, (value.numerator.bit_length() + value.denominator.bit_length()) * 0.3)
+
+
+def _combine(operation: str, left: Term, right: Term) -> Term:
+    constant = left.operation == right.operation == "number"
+    if operation == "^":
+        if right.operation != "number":
+            raise ModelError("an exponent must be a plain number; write exp(...) for a power of e")
+        power = right.operands[0]
+        if abs(power) > MOST_EXPONENT:
+            raise ModelError(f"an exponent may be {MOST_EXPONENT} at most")
+        size = math.ceil(abs(power))
+        term = Term("^", (left, power), left.degree * size, left.digits * size)
+        constant &= power.denominator == 1
+    else:
+        term = Term(operation, (left, right), left.degree + right.degree, left.digits + right.digits)
+    if term.degree > 2 * MOST_EXPONENT or term.digits > _MOST_DIGITS:
+        raise ModelError("its powers, taken together, are too large")
+    return _number(_ARITHMETIC.get(operation, operator.pow)(left.operands[0], right.operands[0])) if constant else term
+
+
+def _read(node: ast.expr, depth: int) -> Term:
+    if depth > _MOST_DEPTH:
+        raise ModelError(f"it is nested more than {_MOST_DEPTH} deep")
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return _number(exact(value, "a number in it"))
+        case ast.Name(id="s" | "pi" as name):
+            return Term(name, degree=int(name == "s"))
+        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
+            return _combine("*", _number(Fraction(-1 if isinstance(sign, ast.USub) else 1)), _read(operand, depth + 1))
+        case (
+            ast.BinOp(left=ast.Name(id="e" | "E"), op=ast.Pow(), right=inner)
+            | ast.Call(func=ast.Name(id="exp"), args=[inner], keywords=[])
+        ):
+            argument = _read(inner, depth + 1)
+            return Term("exp", (argument,), argument.degree, argument.digits)
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+            return _combine(_OPERATORS[type(op)], _read(left, depth + 1), _read(right, depth + 1))
+        case ast.Call(func=ast.Name(id="sqrt"), args=[inner], keywords=[]):
+            return _combine("^", _read(inner, depth + 1), _number(Fraction(1, 2)))
+        case ast.Call(func=ast.Name(id="log" | "ln"), args=[inner], keywords=[]):
+            argument = _read(inner, depth + 1)
+            return Term("log", (argument,), argument.degree, argument.digits)
+    raise ModelError(f"{brief(ast.unparse(node))} is not allowed; use only {_ALLOWED}")
+
+
+def parse(text: str) -> Term:
+    """Read a formula. Python's parser only builds a syntax tree, of which a short list of nodes is accepted."""
+    if len(text) > MOST_CHARACTERS:
+        raise ModelError(f"it is longer than {MOST_CHARACTERS} characters")
+    source = " ".join(text.replace("^", "**").replace("−", "-").split())
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _read(ast.parse(source, mode="eval").body, 0)
+    except ZeroDivisionError:
+        raise ModelError("it divides by zero") from None
+    except ModelError:
+        raise
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise ModelError(f"it is not a formula; use only {_ALLOWED}, and write products with *") from None
+
+
+class Algebra(NamedTuple):
+    """What `evaluate` needs beyond + - * /."""
+
+    number: Callable[[Fraction], Number]
+    power: Callable[[Number, Fraction], Number]
+    exp: Callable[[Number], Number]
+    log: Callable[[Number], Number]
+    pi: Callable[[], Number]
+
+
+def evaluate(term: Term, s: Number, algebra: Algebra) -> Number:
+    operation, operands = term.operation, term.operands
+    if operation == "number":
+        return algebra.number(operands[0])
+    if operation in ("s", "pi"):
+        return s if operation == "s" else algebra.pi()
+    first = evaluate(operands[0], s, algebra)
+    if operation == "^":
+        return algebra.power(first, operands[1])
+    if operation in _ARITHMETIC:
+        return _ARITHMETIC[operation](first, evaluate(operands[1], s, algebra))
+    return getattr(algebra, operation)(first)
+
+
+def uses(term: Term, test: Callable[[Term], bool]) -> bool:
+    return test(term) or any(uses(part, test) for part in term.operands if isinstance(part, Term))
+
+
+def linear(term: Term) -> tuple[Fraction, Fraction] | None:
+    """Return (a, b) if the term is plainly a + b s with rational a and b."""
+    if term.operation in ("number", "s"):
+        return (Fraction(0), Fraction(1)) if term.operation == "s" else (term.operands[0], Fraction(0))
+    if term.operation not in _ARITHMETIC or not (x := linear(term.operands[0])) or not (y := linear(term.operands[1])):
+        return None
+    if term.operation in "+-":
+        return _ARITHMETIC[term.operation](x[0], y[0]), _ARITHMETIC[term.operation](x[1], y[1])
+    if term.operation == "*":
+        return None if x[1] and y[1] else (x[0] * y[0], x[0] * y[1] + x[1] * y[0])
+    return None if y[1] or not y[0] else (x[0] / y[0], x[1] / y[0])

@@ -1,0 +1,144 @@
+"""The leaf for a law with finitely many values."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..._core.arithmetic import Arithmetic, Number
+from ..._core.caching import cached_property
+from ..._core.numbers import EPS, Floats
+from ..hints import Grade, Hints
+from ..node import Kind, Node, Transforms
+from ..quadrature.blocks import Blocks, direct_sum
+from ..roughness.edges import Comb, Edges, Reach
+from ..roughness.ripples import Pulse
+from ..series import Series
+from .elementary import Point, cumulative_hazard
+
+FEW_VALUES = 20
+
+
+class Discrete(Node):
+    """Two or more distinct sorted values, with positive weights."""
+
+    has_closed_form = True
+
+    def __init__(self, ops: Arithmetic, values: Floats, weights: Floats) -> None:
+        super().__init__(ops)
+        self.values, self._weights = values, weights
+        self.masses = weights / weights.sum()
+        self.support = float(values[0]), float(values[-1])
+        self.few = values.size <= FEW_VALUES
+        self._positive = slice(int(values[0] == 0), None)
+        if values[0] == 0:
+            self.at_zero = self.masses[0] if ops.vectorised else self._points[0][0]
+
+    @cached_property
+    def _points(self) -> list[tuple[Number, Point]]:
+        """Each mass and value, as the exact decimals that they print as."""
+        weights, values = ([Fraction(repr(x)) for x in array.tolist()] for array in (self._weights, self.values))
+        total = sum(weights)
+        return [
+            (self.ops.exact(w / total), Point(self.ops, self.ops.exact(x)))
+            for w, x in zip(weights, values, strict=True)
+        ]
+
+    @cached_property
+    def _blocks(self) -> Blocks:
+        return Blocks(self.values[self._positive], self.masses[self._positive])
+
+    def transform(self, s: Number) -> Transforms:
+        if not self.ops.vectorised:
+            terms = [[mass * value for value in point.transform(s)] for mass, point in self._points]
+            return Transforms(*map(sum, zip(*terms, strict=True)))
+        flat, times, masses = s.ravel(), self.values[self._positive], self.masses[self._positive]
+        # Away from s = 0 the remainders follow from the transform, with little cancellation.
+        near = abs(flat) < (1 / self.scale if self.few else 8 / times[-1])
+        results, far = np.empty((3, s.size), complex), flat[~near]
+        lst = direct_sum(far, times, masses, False)[0] if self.few else self._blocks.transform(far)
+        survival = (masses.sum() - lst) / far
+        results[:, ~near] = lst, survival, (self.scale - survival) / far
+        if near.any():
+            points, shares = (times, masses) if self.few else self._blocks.as_one_block()
+            results[:, near] = direct_sum(flat[near], points, shares, True)
+        return Transforms(*results.reshape(3, *s.shape))
+
+    def series(self, order: int) -> Series:
+        if self.ops.vectorised and not self.few:
+            return self._rounded_series(order)
+        terms = [point.series(order) * mass for mass, point in self._points]
+        return sum(terms[1:], terms[0])
+
+    def _rounded_series(self, order: int) -> Series:
+        """Sum the moments about the mean, so that a small variance keeps its digits."""
+        centre, largest = float((self.masses * self.values).sum()), Fraction(self.values[-1])
+        spread = (self.values - centre) / self.values[-1]
+        central = (
+            Fraction((self.masses * spread**k).sum()) * largest**k / math.factorial(k) for k in range(1, order + 1)
+        )
+        return Series([Fraction(1), *central]) * Point(self.ops, Fraction(centre)).series(order)
+
+    @cached_property
+    def _levels(self) -> tuple[Floats, Floats]:
+        """The CDF and the survival function, before the first value and after each."""
+        rising, falling = np.cumsum(self._weights), np.cumsum(self._weights[::-1])[::-1]
+        return np.append(0, rising / rising[-1]), np.append(falling / falling[0], 0)
+
+    def closed_form(self, kind: Kind, t: Floats) -> Floats:
+        p, q = (level[np.searchsorted(self.values, t, side="right")] for level in self._levels)
+        return p if kind == "cdf" else q if kind == "sf" else 0 * p if kind == "pdf" else -cumulative_hazard(p, q)
+
+    def closed_quantile(self, p: Floats, q: Floats) -> Floats:
+        cdf, sf = (level[1:] for level in self._levels)
+        # A level such as 0.9 is reached by nine tenths, however 1 - 0.9 rounds.
+        rising, falling = np.searchsorted(cdf, p * (1 - 4 * EPS)), np.searchsorted(-sf, -q * (1 + 4 * EPS))
+        return self.values[np.minimum(np.where(q > 1e-9, rising, falling), self.values.size - 1)]
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return self.values[np.searchsorted(self._levels[0][1:], rng.random(size), side="right")]
+
+    @cached_property
+    def hints(self) -> Hints:
+        return _DiscreteHints(self)
+
+
+class _DiscreteHints(Hints):
+    node: Discrete
+    has_atoms = True
+
+    def __init__(self, node: Discrete) -> None:
+        super().__init__(node)
+        self.grade = Grade.KINKED if node.few else Grade.SAMPLED
+        self.decay = math.inf if node.few else 0.0  # the block sums do not reach into the left half-plane
+        self.formula_noise = EPS * math.sqrt(node.values.size)
+
+    def edges(self, reach: Reach) -> Edges:
+        return Edges({0.0: Comb(self.node.values, self.node.masses)})
+
+    @cached_property
+    def noise(self) -> float:
+        return EPS * (6 if self.node.few else 50 + self.node.support[1] / self.node.scale)
+
+    @cached_property
+    def pulses(self) -> frozenset[Pulse]:
+        """Each of a few values is a pulse. A large sample has one if it clusters at the multiples of some period."""
+        if self.node.few:
+            return frozenset(Pulse(value, 0.0) for value in self.node.values.tolist() if value)
+        step, cells = self.node.scale / 256, 2**16
+        histogram = np.bincount(
+            np.rint(self.node.values / step % cells).astype(np.intp) % cells, self.node.masses, cells
+        )
+        spectrum = np.fft.rfft(histogram).real[: cells // 10]
+        spectrum[: np.argmax(spectrum < 0.25)] = 0  # the fall from 1 at frequency 0 is no revival
+        first = int(np.argmax(spectrum >= 0.95 * spectrum.max()))
+        if not first or spectrum[first] < 0.4:
+            return frozenset()
+        period = step * cells / (first + int(np.argmax(spectrum[first : first + first // 4 + 1])))
+        return frozenset([Pulse(period, (period / 100) ** 2)])
+
+
+def discrete(ops: Arithmetic, values: Floats, weights: Floats) -> Node:
+    return (
+        Discrete(ops, values, weights) if values.size > 1 else Point(ops, ops.exact(Fraction(repr(float(values[0])))))
+    )

@@ -1,0 +1,203 @@
+"""The phase-type leaf: the time until a Markov chain is absorbed."""
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from ..._core.arithmetic import Arithmetic, Coefficient, Number
+from ..._core.caching import cached_property
+from ..._core.errors import ModelError
+from ..._core.numbers import EPS, Floats
+from ..hints import Hints
+from ..node import Node, Transforms
+from ..roughness.edges import Edges, Reach, edge
+from ..roughness.ripples import Pulse
+from ..series import Series
+from .elementary import Exponential
+
+#: For each phase, the rate of moving to each other phase.
+Moves = Sequence[dict[int, Coefficient]]
+_LARGEST_BY_ELIMINATION = 8
+
+
+def _closure(start: Iterable[int], neighbours: Sequence[Iterable[int]]) -> set[int]:
+    seen, pending = set(start), list(start)
+    while pending:
+        new = set(neighbours[pending.pop()]) - seen
+        seen |= new
+        pending += new
+    return seen
+
+
+def _solve(moves: Moves, exits: Sequence[Number], s: Number, sources: Sequence[Sequence[Number]]) -> list[list[Number]]:
+    """Solve (sI - S) x = source for each source, where S is the generator.
+
+    Phases are removed one at a time, and each pivot is formed as a sum of outflows, so that nothing cancels
+    (Grassmann, Taksar and Heyman, 1985). A chain that only moves forward costs one pass.
+    """
+    rows, leaks = [dict(row) for row in moves], [s + rate for rate in exits]
+    right = [list(entries) for entries in zip(*sources, strict=True)]
+    inverses = []
+    for k, row in enumerate(rows):
+        inverses.append(inverse := 1 / sum(row.values(), leaks[k]))
+        for i in range(k + 1, len(rows)):
+            if k in rows[i]:
+                share = rows[i].pop(k) * inverse
+                leaks[i] = leaks[i] + share * leaks[k]
+                right[i] = [a + share * b for a, b in zip(right[i], right[k], strict=True)]
+                for j, rate in row.items():
+                    if j != i:
+                        rows[i][j] = rows[i].get(j, 0) + share * rate
+    for k in reversed(range(len(rows))):
+        right[k] = [
+            sum((rate * right[j][m] for j, rate in rows[k].items()), b) * inverses[k] for m, b in enumerate(right[k])
+        ]
+    return [list(column) for column in zip(*right, strict=True)]
+
+
+class Phases(Node):
+    """A phase-type law in which every phase can be reached."""
+
+    def __init__(self, ops: Arithmetic, initial: dict[int, Coefficient], moves: Moves, exits: Sequence[Number]) -> None:
+        super().__init__(ops)
+        self._exact = initial, moves, exits
+        self._initial = {i: ops.number(p) for i, p in initial.items()}
+        self._moves = [{j: ops.number(rate) for j, rate in row.items()} for row in moves]
+        self._exits = [ops.number(rate) for rate in exits]
+        self.forward = all(j > i for i, row in enumerate(moves) for j in row)
+        # Elimination on a full matrix is slow, and makes fractions grow.
+        self.dense = ops.vectorised and sum(map(len, moves)) > 3 * len(moves) > 3 * _LARGEST_BY_ELIMINATION
+
+    @staticmethod
+    def build(ops: Arithmetic, initial: dict[int, Fraction], moves: Moves, exits: Sequence[Fraction]) -> Node:
+        """Check that the chain absorbs, and drop the phases that it never visits."""
+        visited = sorted(_closure(initial, moves))
+        sources = [[i for i, row in enumerate(moves) if j in row] for j in range(len(moves))]
+        leaving = _closure([i for i, rate in enumerate(exits) if rate], sources)
+        if trapped := [i + 1 for i in visited if i not in leaving]:
+            raise ModelError(
+                f"the generator never absorbs from phase {trapped[0]}: some row that it leads to must sum "
+                "to less than 0"
+            )
+        if len(visited) == 1:
+            return Exponential(ops, ops.exact(1 / exits[visited[0]]))
+        place, total = {old: new for new, old in enumerate(visited)}, sum(initial.values())
+        return Phases(
+            ops,
+            {place[i]: ops.exact(p / total) for i, p in initial.items()},
+            [{place[j]: ops.exact(rate) for j, rate in moves[i].items()} for i in visited],
+            [ops.exact(exits[i]) for i in visited],
+        )
+
+    @cached_property
+    def matrices(self) -> tuple[Floats, Floats]:
+        """The initial probabilities and the generator, as arrays."""
+        size = len(self._exits)
+        initial, generator = np.zeros(size), np.zeros((size, size))
+        initial[list(self._initial)] = list(self._initial.values())
+        for i, row in enumerate(self._moves):
+            generator[i, list(row)] = list(row.values())
+            generator[i, i] = -sum(row.values()) - self._exits[i]
+        return initial, generator
+
+    def _moment_vectors(self, order: int) -> list[list[Number]]:
+        """Return E[X**k] / k! from each phase, as coefficients, for k from 0 to `order`."""
+        _, moves, exits = self._exact
+        vectors = [[self.ops.one] * len(exits)]
+        for _ in range(order):
+            if self.dense:
+                vectors.append(
+                    list(map(self.ops.lift, np.linalg.solve(-self.matrices[1], np.array(vectors[-1], float))))
+                )
+            else:
+                vectors.append(_solve(moves, exits, 0, vectors[-1:])[0])
+        return vectors
+
+    def series(self, order: int) -> Series:
+        return Series([sum(p * vector[i] for i, p in self._exact[0].items()) for vector in self._moment_vectors(order)])
+
+    @cached_property
+    def _sources(self) -> list[list[Number]]:
+        return [self._exits, *([self.ops.number(x) for x in vector] for vector in self._moment_vectors(1))]
+
+    @cached_property
+    def _triangular(self) -> tuple[Number, Number, Number]:
+        from scipy.linalg import schur
+
+        initial, generator = self.matrices
+        upper, basis = schur(generator, output="complex")
+        return initial @ basis, upper, basis.conj().T @ np.array(self._sources).T
+
+    def transform(self, s: Number) -> Transforms:
+        if not self.dense:
+            solutions = _solve(self._moves, self._exits, s, self._sources)
+            return Transforms(*(sum(p * x[i] for i, p in self._initial.items()) for x in solutions))
+        start, upper, sources = self._triangular
+        row = np.empty((len(start), s.size), complex)  # initial (sI - S)^-1, in the Schur basis
+        for j in range(len(start)):
+            row[j] = (start[j] + upper[:j, j] @ row[:j]) / (s.ravel() - upper[j, j])
+        return Transforms(*(sources.T @ row).reshape(3, *s.shape))
+
+    @property
+    def density_at_zero(self) -> Number:
+        return sum(p * self._exits[i] for i, p in self._initial.items())
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        initial, generator = self.matrices
+        rates = -np.diag(generator)
+        onward = np.cumsum((generator + np.diag(rates)) / rates[:, None], axis=1)
+        times, active, phase = np.zeros(size), np.arange(size), rng.choice(len(initial), size, p=initial)
+        while active.size:
+            times[active] += rng.exponential(1 / rates[phase])
+            draws, following = rng.random(active.size), np.empty(active.size, np.intp)
+            for i in np.unique(phase):
+                following[phase == i] = np.searchsorted(onward[i], draws[phase == i], side="right")
+            active, phase = active[following < len(rates)], following[following < len(rates)]
+        return times
+
+    @cached_property
+    def hints(self) -> Hints:
+        return _PhasesHints(self)
+
+
+class _PhasesHints(Hints):
+    node: Phases
+
+    @cached_property
+    def real_singularities(self) -> bool:
+        return self.node.forward and len(self.node.matrices[0]) <= _LARGEST_BY_ELIMINATION
+
+    def edges(self, reach: Reach) -> Edges:
+        return edge(1.0, 0.0, self.node.density_at_zero)
+
+    @cached_property
+    def decay(self) -> float:
+        generator = self.node.matrices[1]
+        if self.node.forward:
+            return float(-np.diag(generator).max())
+        # -decay is where the mean times stop being positive; eigenvalues are less reliable when they are repeated.
+        low, high = 0.0, float(-np.diag(generator).max())
+        for _ in range(70):
+            middle = (low + high) / 2
+            try:
+                converges = (
+                    min(np.linalg.solve(-generator - middle * np.eye(len(generator)), np.ones(len(generator)))) > 0
+                )
+            except np.linalg.LinAlgError:
+                converges = False
+            low, high = (middle, high) if converges else (low, middle)
+        return low
+
+    @cached_property
+    def noise(self) -> float:
+        generator = self.node.matrices[1]
+        return EPS * (4 + math.sqrt(len(generator)) * (np.linalg.cond(generator) if self.node.dense else 1))
+
+    @cached_property
+    def pulses(self) -> frozenset[Pulse]:
+        # A narrow part is a run through many phases of similar rates, which is at best an Erlang law.
+        octaves = np.sort(-np.diag(self.node.matrices[1]))
+        runs = ((np.count_nonzero((octaves >= rate / 4) & (octaves <= rate)), rate) for rate in set(octaves.tolist()))
+        return frozenset(Pulse(n * k / rate, n * k / rate**2) for n, rate in runs if n > 6 for k in (1, 4))

@@ -1,0 +1,272 @@
+"""Nodes that combine times: sum, mixture, residual and geometric compound.
+
+The lower-case functions build them, and leave out what is trivial.
+"""
+
+import math
+import operator
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import reduce
+from itertools import product
+
+import numpy as np
+
+from ..._core.arithmetic import Coefficient, Number
+from ..._core.caching import cached_property
+from ..._core.numbers import Floats
+from ..hints import Hints
+from ..leaves.elementary import Exponential, Point, add_transforms, zero
+from ..node import Node, Transforms
+from ..roughness.edges import Comb, Edges, Reach, convolve, edge, union
+from ..roughness.ripples import Pulse, Ripple
+from ..series import Series
+from .search import FASTEST_DECAY, last_before
+
+
+def is_zero(node: Node) -> bool:
+    return isinstance(node, Point) and node.at_zero == 1
+
+
+def _decimal_sum(a: float, b: float) -> float:
+    return a + b if math.inf in (a, b) else float(Fraction(repr(float(a))) + Fraction(repr(float(b))))
+
+
+class Sum(Node):
+    """The sum of two independent times."""
+
+    def __init__(self, first: Node, second: Node) -> None:
+        super().__init__(first.ops, first, second)
+        self.at_zero = first.at_zero * second.at_zero
+
+    def transform(self, s: Number) -> Transforms:
+        first, second = self.children
+        return add_transforms(first.transform(s), second.transform(s), first.at_zero, second.at_zero)
+
+    def series(self, order: int) -> Series:
+        return self.children[0].series(order) * self.children[1].series(order)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats | None:
+        first, second = (child.sample(rng, size) for child in self.children)
+        return None if first is None or second is None else first + second
+
+    @cached_property
+    def mean(self) -> Coefficient:
+        return self.children[0].mean + self.children[1].mean
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        (a, b), (c, d) = (child.support for child in self.children)
+        return _decimal_sum(a, c) if a and c else a + c, _decimal_sum(b, d)
+
+    @cached_property
+    def hints(self) -> Hints:
+        return _SumHints(self)
+
+
+class _SumHints(Hints):
+    node: Sum
+
+    def edges(self, reach: Reach) -> Edges:
+        return convolve(self.children[0].edges(reach), self.children[1].edges(reach), reach)
+
+    @cached_property
+    def has_atoms(self) -> bool:
+        return super().has_atoms and all(child.hints.has_atoms or child.at_zero for child in self.node.children)
+
+    @cached_property
+    def pulses(self) -> frozenset[Pulse]:
+        # An exponential has no pulse of its own, but a short one only blurs the other term's.
+        first, second = (
+            (child.hints.pulses or {Pulse(child.scale, child.scale**2)}) | ({Pulse(0, 0)} if child.at_zero else set())
+            for child in self.node.children
+        )
+        sums = (Pulse(a.mean + b.mean, a.variance + b.variance) for a, b in product(first, second))
+        return frozenset(sorted((p for p in sums if p.mean), key=lambda p: (p.variance / p.mean, p.mean))[:20])
+
+
+def add(*parts: Node) -> Node:
+    """Return the sum of independent times, with the fixed ones gathered into a first term."""
+    parts = tuple(part for part in parts if not is_zero(part)) or parts[:1]
+    match parts:
+        case (Geometric(children=(Exponential() as step,)) as queue, last) if last is step:
+            # One more exponential after a geometric number of them makes an exponential: M/M/1.
+            return Exponential(step.ops, step.mean / (1 - queue.load))
+    flat = [piece for part in parts for piece in (part.children if isinstance(part, Sum) else (part,))]
+    fixed = [part for part in flat if isinstance(part, Point)]
+    random = [part for part in flat if not isinstance(part, Point)]
+    while len(random) > 1:  # pairwise, so that the tree stays shallow
+        random = [reduce(Sum, random[i : i + 2]) for i in range(0, len(random), 2)]
+    if not fixed:
+        return random[0]
+    shift = Point(parts[0].ops, sum(part.mean for part in fixed))
+    return Sum(shift, random[0]) if random else shift
+
+
+class Mixture(Node):
+    """One of several times, chosen at random."""
+
+    def __init__(self, parts: list[Node], weights: list[Number]) -> None:
+        super().__init__(parts[0].ops, *parts)
+        self.weights = weights
+        self.shares = [(self.ops.number(w), part) for w, part in zip(weights, parts, strict=True)]
+        self.at_zero = sum(share * part.at_zero for share, part in self.shares)
+
+    def transform(self, s: Number) -> Transforms:
+        total = None
+        for share, part in self.shares:
+            if not is_zero(part):
+                terms = [value * share for value in part.transform(s) if value is not None]
+                total = terms if total is None else [a + b for a, b in zip(total, terms, strict=False)]
+        return Transforms(*total) if total else self.children[0].transform(s)
+
+    def stop_loss(self, s: Number) -> Number:
+        return reduce(operator.add, (part.stop_loss(s) * share for share, part in self.shares))
+
+    def series(self, order: int) -> Series:
+        terms = [part.series(order) * weight for weight, part in zip(self.weights, self.children, strict=True)]
+        return sum(terms[1:], terms[0])
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats | None:
+        chosen = rng.choice(len(self.shares), size, p=[share for share, _ in self.shares])
+        result = np.empty(size)
+        for i, part in enumerate(self.children):
+            draws = part.sample(rng, int(np.count_nonzero(chosen == i)))
+            if draws is None:
+                return None
+            result[chosen == i] = draws
+        return result
+
+    @cached_property
+    def mean(self) -> Coefficient:
+        return reduce(operator.add, map(operator.mul, self.weights, (part.mean for part in self.children)))
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        lows, highs = zip(*(part.support for part in self.children), strict=True)
+        return min(lows), max(highs)
+
+    @cached_property
+    def hints(self) -> Hints:
+        return _MixtureHints(self)
+
+
+class _MixtureHints(Hints):
+    node: Mixture
+
+    def edges(self, reach: Reach) -> Edges:
+        return union(part.hints.edges(reach).scaled(share) for share, part in self.node.shares)
+
+
+def mix(parts: Iterable[tuple[Coefficient, Node]]) -> Node:
+    """Return the mixture of (weight, time) pairs. The weights need not sum to 1."""
+    weights: dict[Node, Coefficient] = {}
+    for weight, part in parts:
+        if weight != 0:
+            weights[part] = weights[part] + weight if part in weights else weight
+    if len(weights) == 1:
+        return next(iter(weights))
+    total = reduce(operator.add, weights.values())
+    return Mixture(list(weights), [weight / total for weight in weights.values()])
+
+
+class Residual(Node):
+    """What is left of a service or a vacation, seen at a random instant of it."""
+
+    def __init__(self, whole: Node) -> None:
+        super().__init__(whole.ops, whole)
+        self.rate = whole.ops.number(1 / whole.mean)
+
+    def transform(self, s: Number) -> Transforms:
+        values = self.children[0].transform(s)
+        return Transforms(values.survival * self.rate, values.stop_loss * self.rate)
+
+    def series(self, order: int) -> Series:
+        return Series(self.children[0].series(order + 1).terms[1:]) / self.children[0].mean
+
+    @cached_property
+    def moment_limit(self) -> float:
+        return self.children[0].moment_limit - 1
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        return 0.0, self.children[0].support[1]
+
+    @cached_property
+    def hints(self) -> Hints:
+        return _ResidualHints(self)
+
+
+class _ResidualHints(Hints):
+    node: Residual
+    has_atoms = False
+
+    def edges(self, reach: Reach) -> Edges:
+        times, masses = self.children[0].edges(reach).atoms
+        return union([edge(1.0, 0.0, self.node.rate), Edges({1.0: Comb(times, -masses * self.node.rate)})])
+
+
+def residual(whole: Node) -> Node:
+    return whole if isinstance(whole, Exponential) else Residual(whole)
+
+
+class Geometric(Node):
+    """The sum of n residual times, where P(n) = (1 - load) load**n: the Pollaczek-Khinchine formula."""
+
+    def __init__(self, load: Coefficient, step: Node) -> None:
+        super().__init__(step.ops, step)
+        self.load = load
+        self.odds = step.ops.number(load / (1 - load))
+        self.at_zero = step.ops.number(1 - load)
+
+    def transform(self, s: Number) -> Transforms:
+        step = self.children[0].transform(s)
+        factor = self.odds / (1 + s * step.survival * self.odds)
+        return Transforms(step.positive_lst * factor * self.at_zero, step.survival * factor)
+
+    def series(self, order: int) -> Series:
+        return Series([1 - self.load, *[0] * order]) / (1 - self.children[0].series(order) * self.load)
+
+    @cached_property
+    def mean(self) -> Coefficient:
+        return self.children[0].mean * self.load / (1 - self.load)
+
+    @cached_property
+    def hints(self) -> Hints:
+        return _GeometricHints(self)
+
+
+class _GeometricHints(Hints):
+    node: Geometric
+
+    def edges(self, reach: Reach) -> Edges:
+        # Two steps already make a sum that is smooth enough.
+        once = self.children[0].edges(reach).scaled(self.node.at_zero * float(self.node.load))
+        return union([edge(0.0, 0.0, self.node.at_zero), once])
+
+    @cached_property
+    def bias(self) -> float:
+        return self.children[0].bias * max(1, self.node.odds)
+
+    @cached_property
+    def real_singularities(self) -> bool:
+        return isinstance(self.node.children[0], Exponential)
+
+    @cached_property
+    def decay(self) -> float:
+        step = self.node.children[0]
+        if step.hints.decay == 0:
+            return 0.0
+        limit = min(step.hints.decay, FASTEST_DECAY / step.scale)
+        return last_before(lambda x: x * step.transform(0j - x).survival.real * self.node.odds - 1, limit)
+
+    @cached_property
+    def ripples(self) -> list[Ripple]:
+        # Residuals smooth each other, so ripples soon fade, though slowly beside a tail that falls fast.
+        periods = [pulse.mean for pulse in self.pulses if pulse.narrow]
+        return super().ripples + [Ripple(2.2 * math.pi / b, b * (1 + (self.decay * b) ** 2 / 16)) for b in periods]
+
+
+def backlog(load: Coefficient, service: Node) -> Node:
+    """Return the work that an arrival finds in an M/G/1 queue."""
+    return zero(service.ops) if load == 0 else Geometric(load, residual(service))

@@ -1,0 +1,1 @@
+"""Sums and integrals that give a transform where no formula does."""

@@ -1,0 +1,1 @@
+"""What slows a Fourier series down: atoms, kinks and ripples."""

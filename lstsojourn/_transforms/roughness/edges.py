@@ -1,0 +1,198 @@
+"""The rough part of a distribution: atoms, and jumps and cusps of the density.
+
+An edge of order a and size c at time x adds c (t - x)**a / Gamma(a + 1) to the CDF after x. Order 0 is an atom and
+order 1 a jump of the density. The inverter subtracts the edges, sums a
+Fourier series for the rest and adds them back, so an edge that is left out costs terms, and shows in the error.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.numbers import EPS, Array, Floats
+
+#: Edges of this order or more are smooth enough to leave.
+ROUGH = 1.8
+_MOST_PAIRS = 5_000_000
+_MOST_CELLS = 2**21
+#: Sums that differ by less than this, in relative terms, differ by rounding alone.
+SAME_TIME = 2e-14
+
+
+class Reach(NamedTuple):
+    """How far to list edges: up to a time, and down to a probability."""
+
+    horizon: float
+    floor: float
+
+    def weight(self, order: float) -> float:
+        """Return the probability that an edge of size 1 moves within the inverter's resolution."""
+        return max(float((1e-4 * self.horizon) ** order), 1e-300)
+
+
+class Comb(NamedTuple):
+    """Edges of one order, sorted by time."""
+
+    times: Floats
+    sizes: Floats
+
+    def select(self, which: Array | slice) -> "Comb":
+        return Comb(self.times[which], self.sizes[which])
+
+
+EMPTY = Comb(np.empty(0), np.empty(0))
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Combs by order, and a bound on the mass that any one atom lacks because small terms were dropped."""
+
+    combs: dict[float, Comb]
+    lost: float = 0.0
+
+    @property
+    def atoms(self) -> Comb:
+        return self.combs.get(0.0, EMPTY)
+
+    def times_by(self, factor: Callable[[Floats], Floats | float], bound: float = 1.0) -> "Edges":
+        """Multiply each edge by a function of its time, which `bound` bounds."""
+        combs = {order: Comb(times, sizes * factor(times)) for order, (times, sizes) in self.combs.items()}
+        return Edges({a: c.select(c.sizes != 0) for a, c in combs.items() if c.sizes.any()}, self.lost * bound)
+
+    def scaled(self, factor: float) -> "Edges":
+        return self.times_by(lambda _: factor, factor)
+
+
+def edge(order: float, time: float, size: float) -> Edges:
+    """Return a single edge, or none if it is too smooth to matter."""
+    return Edges({round(order, 12): Comb(np.array([time]), np.array([size]))} if order < ROUGH and size else {})
+
+
+def snap(times: Floats, operands: Floats | None = None) -> Floats:
+    """Undo the rounding of a sum of short decimals, so that 0.1 + 0.2 is 0.3. A difference needs its larger operand."""
+    size = times if operands is None else operands
+    places = np.clip(11 - np.floor(np.log10(np.maximum(size, 1e-300))), -22, 22)
+    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
+    decimal = np.rint(times * up / down) * down / up
+    return np.where(abs(decimal - times) <= 2 * EPS * size, decimal, times)
+
+
+def _merge(times: Floats, sizes: Floats) -> Comb:
+    if times.size < 2:
+        return Comb(times, sizes)
+    order = np.argsort(times, kind="stable")
+    times = times[order]
+    starts = np.flatnonzero(np.concatenate([[True], times[1:] - times[:-1] > SAME_TIME * times[1:]]))
+    return Comb(times[starts], np.add.reduceat(sizes[order], starts))
+
+
+def union(parts: Iterable[Edges]) -> Edges:
+    """Add edges together."""
+    by_order, lost = defaultdict(list), 0.0
+    for part in parts:
+        lost += part.lost
+        for order, comb in part.combs.items():
+            by_order[order].append(comb)
+    combs = {
+        order: combs[0] if len(combs) == 1 else _merge(*map(np.concatenate, zip(*combs, strict=True)))
+        for order, combs in by_order.items()
+    }
+    return Edges(combs, lost)
+
+
+def prune(edges: Edges, reach: Reach, promise: Callable[[Floats], Floats | float] = lambda _: 1.0) -> Edges:
+    """Drop the edges that cannot matter. `promise` bounds the factor by which each may yet count."""
+    combs, lost = {}, edges.lost
+    for order, comb in edges.combs.items():
+        worth = abs(comb.sizes) * promise(comb.times) * reach.weight(order)
+        cut = reach.floor if order in (0, 1) else max(reach.floor, 1e-9)  # cusps are dear to add back
+        if worth.size > 100:  # the more there are, the larger one must be to stay: this bounds the work
+            ranked = np.sort(worth)[::-1]
+            beyond = ranked < 1e-7 * (np.arange(worth.size) / 4e5) ** 3
+            cut = max(cut, ranked[np.argmax(beyond)] if beyond.any() else 0)
+        kept = worth > cut
+        if order == 0 and not kept.all():
+            lost += worth[~kept].max()
+        if kept.any():
+            combs[order] = comb.select(kept)
+    return Edges(combs, lost)
+
+
+def convolve(first: Edges, second: Edges, reach: Reach, worth: Callable[[Floats], Floats] = np.ones_like) -> Edges:
+    """Return the edges of the sum of two independent times. An edge of `first` will count `worth(time)` times."""
+    parts = [Edges({}, first.lost + second.lost)]
+    for a, left in first.combs.items():
+        for b, right in second.combs.items():
+            order = round(a + b, 12)
+            if order < ROUGH and left.times.size and right.times.size:
+                comb, lost = _convolve_combs(left, right, reach.horizon, 20 * reach.floor / reach.weight(order), worth)
+                parts.append(Edges({order: comb} if comb.times.size else {}, lost if order == 0 else 0.0))
+    return union(parts)
+
+
+def _convolve_combs(
+    a: Comb, b: Comb, horizon: float, floor: float, worth: Callable[[Floats], Floats]
+) -> tuple[Comb, float]:
+    limit = horizon * (1 + SAME_TIME)
+    a, b = a.select(a.times + b.times[0] <= limit), b.select(b.times + a.times[0] <= limit)
+    pairs, lost = a.times.size * b.times.size, 0.0
+    if pairs > 20_000 and min(a.times.size, b.times.size) > 1:
+        step = _lattice(a.times, b.times, min(_MOST_CELLS, pairs // 4))
+        if step:
+            comb, rounding = _convolve_on_lattice(a, b, step, limit)
+            return comb, rounding * worth(a.times).max()
+        a, b, lost = _largest_pairs(a, b, floor, abs(a.sizes) * worth(a.times))
+    a, b = sorted((a, b), key=lambda comb: -comb.times.size)  # long sorted runs merge fastest
+    times, sizes = np.add.outer(b.times, a.times).ravel(), np.multiply.outer(b.sizes, a.sizes).ravel()
+    within = times <= limit
+    merged = _merge(times[within], sizes[within])
+    unmoved = any(comb.times.size == 1 and comb.times[0] == 0 for comb in (a, b))
+    return merged if unmoved else Comb(snap(merged.times), merged.sizes), lost
+
+
+def _lattice(a: Floats, b: Floats, most_cells: int) -> float | None:
+    """Return a step of which all gaps within `a` and within `b` are multiples, if there is a coarse enough one."""
+    offsets = np.concatenate([a - a[0], b - b[0]])
+    span, slack = a[-1] - a[0] + b[-1] - b[0], 16 * EPS * max(a[-1], b[-1])
+    step = min(np.diff(a).min(), np.diff(b).min())
+    while step * most_cells > span:
+        step = offsets.max() / np.rint(offsets.max() / step)  # the longest offset fixes the step most precisely
+        misfit = abs(offsets - np.rint(offsets / step) * step)
+        if misfit.max() <= slack:
+            return float(step)
+        step = misfit[misfit > slack].min()
+    return None
+
+
+def _convolve_on_lattice(a: Comb, b: Comb, step: float, limit: float) -> tuple[Comb, float]:
+    rows = [np.bincount(np.rint((c.times - c.times[0]) / step).astype(np.intp), c.sizes) for c in (a, b)]
+    cells = rows[0].size + rows[1].size - 1
+    length = 1 << math.ceil(math.log2(cells))
+    sizes = np.fft.irfft(np.fft.rfft(rows[0], length) * np.fft.rfft(rows[1], length), length)[:cells]
+    rounding = 8 * EPS * float(np.linalg.norm(rows[0]) * np.linalg.norm(rows[1]))
+    times = a.times[0] + b.times[0] + step * np.arange(cells)
+    kept = (abs(sizes) > rounding) & (times <= limit)
+    return Comb(snap(times[kept]), sizes[kept]), rounding
+
+
+def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[Comb, Comb, float]:
+    """Keep the terms that make the largest products, and estimate the largest atom that is left out."""
+    size_b, cut = abs(b.sizes), floor
+    while True:
+        keep_a, keep_b = size_a * size_b.max() > cut, size_b * size_a.max() > cut
+        if int(keep_a.sum()) * int(keep_b.sum()) <= _MOST_PAIRS:
+            break
+        cut = max(2 * cut, size_a.min() * size_b.min())
+    if keep_a.all() and keep_b.all():
+        return a, b, 0.0
+    lost = min(cut, size_a.max() * size_b.max())
+    if min(a.times.size, b.times.size) > 300:  # where many pairs share one time, small products add up to a large atom
+        sums = np.add.outer(*(c.times[:: c.times.size // 300][:300] for c in (a, b))).ravel()
+        shared = _merge(sums, np.ones(sums.size)).sizes
+        dropped = size_a.sum() * size_b.sum() - size_a[keep_a].sum() * size_b[keep_b].sum()
+        lost += dropped * 2 * float((shared[shared > 2] ** 2).sum()) / sums.size**2
+    return a.select(keep_a), b.select(keep_b), lost
