@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pyarrow as pa
@@ -26,11 +26,11 @@ def _pattern(mark: str) -> str:
     return rf"^[-+]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?$"
 
 
-def to_numpy(array: Any, missing: Any = np.nan) -> Array:
+def to_numpy(array: pa.Array, missing: float = np.nan) -> Array:
     return np.asarray(array.fill_null(missing) if array.null_count else array)
 
 
-def look_up(array: Any, value_of: Any) -> Floats:
+def look_up(array: pa.Array, value_of: Callable[[str], float]) -> Floats:
     """Apply a function to each distinct text of a column."""
     encoded = array.fill_null("").dictionary_encode()
     return np.array([value_of(text) for text in encoded.dictionary.to_pylist()], float)[np.asarray(encoded.indices)]
@@ -49,7 +49,7 @@ def _spelled_out(text: str) -> float:
     return sum(float(number.replace(",", ".")) * _UNITS.get(unit, np.nan) for number, unit in _COMPOUND.findall(text))
 
 
-def _plain_numbers(array: Any) -> Floats | None:
+def _plain_numbers(array: pa.Array) -> Floats | None:
     """Take the quick way for the usual cells: numbers in which a point, if there is one, cannot group thousands."""
     try:
         values = to_numpy(array.cast(pa.float64()))
@@ -73,7 +73,7 @@ class Amounts:
         #: Says how a number that could be read in two ways was read.
         self.remark = ""
 
-    def add(self, array: Any) -> None:
+    def add(self, array: pa.Array) -> None:
         if pa.types.is_duration(array.type):
             seconds = to_numpy(array.cast(pa.int64()).cast(pa.float64(), safe=False)) * float(SECONDS[array.type.unit])
             return self._keep(seconds, seconds, np.ones(seconds.size))
@@ -93,7 +93,7 @@ class Amounts:
         self._readings[","].append(comma)
         self._units.append(units)
 
-    def _add_text(self, array: Any) -> None:
+    def _add_text(self, array: pa.Array) -> None:
         text = pc.replace_substring(pc.utf8_lower(pc.utf8_trim(array, " \t\xa0\u200b'\"")), "−", "-")
         parts = pc.extract_regex(text, _AMOUNT)
         digits = pc.replace_substring_regex(pc.struct_field(parts, "number"), r"[ \x{a0}\x{202f}’]", "'")

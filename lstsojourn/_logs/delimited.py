@@ -5,7 +5,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -101,7 +100,7 @@ class Delimited(Source):
         """Yield each record's first line and cells. A quote that is never closed spoils its own line alone."""
         start = 0
         while start < len(lines):
-            reader: Any = csv.reader(
+            reader = csv.reader(
                 (lines[i] for i in range(start, len(lines))), delimiter=self.delimiter, skipinitialspace=True
             )
             done = 0

@@ -10,31 +10,28 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any
+from typing import IO, cast
 
 from .._core.errors import ModelError, brief
 from .delimited import Delimited
+from .frames import is_frame
 from .settings import Settings
 from .source import Source
 from .structured import Frame, JsonLines, Workbook
 from .text import Text
 
 
-def _is_frame(log: Any) -> bool:
-    return hasattr(type(log), "columns")
-
-
-def name_of(log: Any) -> str:
+def name_of(log: object) -> str:
     if isinstance(log, str | os.PathLike):
         return "standard input" if log == "-" else str(os.fspath(log))
-    if _is_frame(log):
+    if is_frame(log):
         return "the data frame"
     if not hasattr(log, "read"):
         raise ModelError(f"a log must be a path, an open file, or a pandas or Polars frame, not {brief(log)}")
     return str(getattr(log, "name", "the log"))
 
 
-def _stream(log: Any, stack: ExitStack) -> IO[bytes]:
+def _stream(log: object, stack: ExitStack) -> IO[bytes]:
     """Return a file that can seek. A pipe is copied to a temporary one."""
     if isinstance(log, str | os.PathLike):
         if log == "-":
@@ -48,13 +45,13 @@ def _stream(log: Any, stack: ExitStack) -> IO[bytes]:
             else io.BytesIO(log.read().encode(errors="replace"))
         )
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    shutil.copyfileobj(log, copy)
+    shutil.copyfileobj(cast(IO[bytes], log), copy)  # name_of has seen that it can be read
     return copy
 
 
 @contextmanager
-def open_log(log: Any, settings: Settings) -> Iterator[Source]:
-    if _is_frame(log):
+def open_log(log: object, settings: Settings) -> Iterator[Source]:
+    if is_frame(log):
         yield Frame(log, settings)
         return
     try:
@@ -67,9 +64,9 @@ def open_log(log: Any, settings: Settings) -> Iterator[Source]:
             if magic == b"PK\3\4":
                 yield Workbook(raw, settings)
                 return
-            stream: Any = (
-                stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")) if magic[:2] == b"\x1f\x8b" else raw
-            )
+            stream = raw
+            if magic[:2] == b"\x1f\x8b":
+                stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")))
             text = Text(stream, settings.encoding, lambda: raw.tell() / size)
             stack.callback(text.release)
             start = text.first.lstrip()

@@ -4,7 +4,6 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -53,12 +52,12 @@ class _Labels:
         label = unicodedata.normalize("NFC", text).strip(" \t\r\n\xa0\u200b\ufeff") or "(blank)"
         return self.codes.setdefault(label, len(self.codes))
 
-    def add(self, array: Any) -> None:
+    def add(self, array: pa.Array) -> None:
         if len(self.codes) <= 10 * _MOST_LABELS:  # past that it is no class column, and is not worth the memory
             self.parts.append(look_up(array.cast(pa.string()), self._code).astype(np.int32))
 
 
-def _joined(date: Any, clock: Any) -> Any:
+def _joined(date: pa.Array, clock: pa.Array) -> pa.Array:
     """Put a date before a time of day, unless the time column is complete by itself."""
     clock = clock.cast(pa.string())
     day = pc.replace_substring_regex(date.cast(pa.string()), r"[ T]00:00:00.*$", "")
@@ -89,7 +88,7 @@ def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
 
 def _collect(
     source: Source, settings: Settings, report: Callable[[float], None]
-) -> tuple[Any, Amounts, _Labels, Array, list[str]]:
+) -> tuple[Stamps | Amounts, Amounts, _Labels, Array, list[str]]:
     columns, times, labels, lines = source.columns, None, _Labels(), []
     time_name, service_name = (columns.names[i].strip() for i in (columns.time[-1], columns.service))
     sizes = Amounts(service_name, source.delimiter, settings.decimal)
@@ -172,12 +171,12 @@ def _read(source: Source, name: str, settings: Settings, report: Callable[[float
     notes = [used]
     if source.guessed_encoding:
         notes.append("It is not UTF-8, and was read as Windows-1252; if a name looks wrong, see --encoding.")
-    keep: Any = slice(None) if usable.all() else usable
+    keep: slice | Array = slice(None) if usable.all() else usable
     jobs, offset = (arrivals[keep], sizes[keep], kinds[keep]), times.offset if isinstance(times, Stamps) else None
     return Log(name, origin, offset, *jobs, found, columns, source.rejects, source.place, notes)
 
 
-def read_log(log: Any, settings: Settings, report: Callable[[float], None]) -> Log:
+def read_log(log: object, settings: Settings, report: Callable[[float], None]) -> Log:
     with located(name := name_of(log)), open_log(log, settings) as source, np.errstate(all="ignore"):
         try:
             return _read(source, name, settings, report)

@@ -1,7 +1,6 @@
 """The units of numeric columns: stated, in the header, or plain from the size of the numbers."""
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ _SERIAL_DAYS = (36_526, 54_789)  # as spreadsheets number the days from 2000 to 
 _EPOCHS = (1e8, 4.2e9)  # seconds since 1970, from 1973 to 2103
 
 
-def _unit(given: Any, name: str) -> Fraction:
+def _unit(given: object, name: str) -> Fraction:
     """Read "ms", "0.5 ms" or a number of seconds."""
     with located(name):
         if isinstance(given, str):
@@ -64,7 +63,7 @@ def scale_sizes(values: Floats, units: Floats | None, columns: Columns, settings
     header = columns.names[columns.service].strip()
     stated = read_header(header).unit if settings.service_unit is None else _unit(settings.service_unit, "service_unit")
     stated = stated or (SECONDS["ms"] if columns.is_jmeter else None)
-    factor: Any = float(stated or 1)
+    factor: float | Floats = float(stated or 1)
     how = f"in {_unit_name(stated)}" if stated else "in s (assumed; see --service-unit)"
     if units is not None and (units[np.isfinite(values)] > 0).any():
         if not stated and ((units == 0) & (values > 0)).any():

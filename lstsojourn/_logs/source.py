@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,7 @@ _LINES_KEPT = 1000
 class Batch(NamedTuple):
     """Arrow arrays in the order of `Columns.positions`, each row's line, and the share of the log read so far."""
 
-    arrays: list[Any]
+    arrays: list[pa.Array]
     lines: Array
     share: float
 

@@ -2,7 +2,6 @@
 
 import re
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -31,7 +30,7 @@ _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _MOST_DATES = 100_000
 
 
-def holds_stamps(array: Any) -> bool:
+def holds_stamps(array: pa.Array) -> bool:
     """Return whether a column has dates or clock times in it, and not plain numbers."""
     if pa.types.is_temporal(array.type):
         return not pa.types.is_duration(array.type)
@@ -39,7 +38,7 @@ def holds_stamps(array: Any) -> bool:
     return 2 * sum(bool(re.search(_DATED, text)) for text in sample) > len(sample)
 
 
-def _parts(array: Any) -> Any:
+def _parts(array: pa.Array) -> pa.StructArray:
     text = pc.utf8_lower(pc.utf8_trim(array, " \t\xa0\u200b'\""))
     if not (parts := pc.extract_regex(text, _STAMP)).null_count:
         return parts
@@ -68,7 +67,7 @@ class Stamps:
             self.offset = float(known[0]) if self.offset is None else self.offset
             self._shifted |= bool(known.any())
 
-    def add(self, array: Any) -> None:
+    def add(self, array: pa.Array) -> None:
         if pa.types.is_timestamp(array.type):
             if array.type.tz and len(first := array.drop_null().slice(0, 1)):
                 east = pc.local_timestamp(first).cast(pa.int64())[0].as_py() - first.cast(pa.int64())[0].as_py()
@@ -83,7 +82,7 @@ class Stamps:
             return self._add_typed(typed)
         return self._add_text(array)
 
-    def _add_typed(self, array: Any) -> None:
+    def _add_typed(self, array: pa.Array) -> None:
         ticks, per_second = to_numpy(array.cast(pa.int64()), 0), _TICKS[array.type.unit]
         whole = ticks // per_second
         fraction = np.where(np.asarray(array.is_valid()), (ticks - whole * per_second) / per_second, np.nan)
@@ -94,7 +93,7 @@ class Stamps:
             raise ModelError(f"column {self._name!r} has more than dates and times in its cells")
         return self._dates.setdefault(text, len(self._dates))
 
-    def _add_text(self, array: Any) -> None:
+    def _add_text(self, array: pa.Array) -> None:
         parts = _parts(array)
 
         def number(name: str) -> Floats:

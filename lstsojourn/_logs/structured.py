@@ -5,13 +5,14 @@ import json
 import zipfile
 from collections.abc import Iterator
 from itertools import chain, islice
-from typing import IO, Any
+from typing import IO, cast
 
 import numpy as np
 import pyarrow as pa
 
 from .._core.errors import ModelError
 from .columns import find_columns, find_table
+from .frames import PandasFrame, PolarsFrame, is_pandas
 from .settings import Settings
 from .source import BATCH_ROWS, Batch, Source, batch_of
 from .text import Text
@@ -20,7 +21,7 @@ _SAMPLE_ROWS = 200
 _LARGEST_WORKBOOK = 2**31
 
 
-def _as_text(cell: Any) -> str:
+def _as_text(cell: object) -> str:
     if isinstance(cell, str):
         return cell if cell.isascii() else cell.encode(errors="replace").decode()
     if isinstance(cell, float):
@@ -30,8 +31,8 @@ def _as_text(cell: Any) -> str:
     return "" if cell is None else str(cell)
 
 
-def _flattened(record: dict[str, Any], prefix: str = "", depth: int = 3) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
+def _flattened(record: dict[str, object], prefix: str = "", depth: int = 3) -> dict[str, object]:
+    flat: dict[str, object] = {}
     for key, value in record.items():
         flat |= (
             _flattened(value, f"{prefix}{key}.", depth - 1)
@@ -41,7 +42,7 @@ def _flattened(record: dict[str, Any], prefix: str = "", depth: int = 3) -> dict
     return flat
 
 
-def _record(line: str) -> dict[str, Any] | None:
+def _record(line: str) -> dict[str, object] | None:
     """Read one object. An array with an object on each line passes too."""
     try:
         record = json.loads(line.strip(" \t\x1e\ufeff[],"))
@@ -118,19 +119,19 @@ class Frame(Source):
 
     place = "row"
 
-    def __init__(self, frame: Any, settings: Settings) -> None:
+    def __init__(self, frame: PandasFrame | PolarsFrame, settings: Settings) -> None:
         super().__init__()
-        if hasattr(frame, "collect") and not hasattr(frame, "iloc"):
+        if hasattr(frame, "collect") and not is_pandas(frame):
             frame = frame.collect()
-        if hasattr(frame, "iloc") and (any(frame.index.names) or frame.index.dtype.kind == "M"):
+        if is_pandas(frame) and (any(frame.index.names) or frame.index.dtype.kind == "M"):
             names = [name or "timestamp" for name in frame.index.names]
             frame = frame.reset_index(names=names, drop=any(name in frame.columns for name in names))
         self._frame = frame
         self.columns = find_columns([str(name) for name in frame.columns], settings)
 
-    def _array(self, position: int) -> Any:
-        if not hasattr(self._frame, "iloc"):
-            return self._frame.to_series(position).to_arrow()
+    def _array(self, position: int) -> pa.Array | pa.ChunkedArray:
+        if not is_pandas(self._frame):
+            return cast(PolarsFrame, self._frame).to_series(position).to_arrow()
         series = self._frame.iloc[:, position]
         try:
             return pa.array(series, from_pandas=True)
