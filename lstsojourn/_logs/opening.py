@@ -31,22 +31,25 @@ def name_of(log: object) -> str:
     return str(getattr(log, "name", "the log"))
 
 
-def _stream(log: object, stack: ExitStack) -> IO[bytes]:
-    """Return a file that can seek. A pipe is copied to a temporary one."""
-    if isinstance(log, str | os.PathLike):
-        if log == "-":
-            log = sys.stdin
-        elif (log := stack.enter_context(open(log, "rb"))).seekable():  # noqa: SIM115
-            return log
-    if isinstance(log, io.TextIOBase):
-        log = (
-            log.buffer
-            if log is sys.stdin and hasattr(log, "buffer")
-            else io.BytesIO(log.read().encode(errors="replace"))
-        )
-    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    shutil.copyfileobj(cast(IO[bytes], log), copy)  # name_of has seen that it can be read
-    return copy
+@contextmanager
+def _stream(log: object) -> Iterator[IO[bytes]]:
+    """Give a file that can seek. A pipe is copied to a temporary one."""
+    with ExitStack() as stack:
+        if isinstance(log, str | os.PathLike):
+            if log == "-":
+                log = sys.stdin
+            elif (log := stack.enter_context(open(log, "rb"))).seekable():
+                yield log
+                return
+        if isinstance(log, io.TextIOBase):
+            log = (
+                log.buffer
+                if log is sys.stdin and hasattr(log, "buffer")
+                else io.BytesIO(log.read().encode(errors="replace"))
+            )
+        copy = stack.enter_context(tempfile.TemporaryFile())
+        shutil.copyfileobj(cast(IO[bytes], log), copy)  # name_of has seen that it can be read
+        yield copy
 
 
 @contextmanager
@@ -55,8 +58,7 @@ def open_log(log: object, settings: Settings) -> Iterator[Source]:
         yield Frame(log, settings)
         return
     try:
-        with ExitStack() as stack:
-            raw = _stream(log, stack)
+        with _stream(log) as raw, ExitStack() as stack:
             size = max(raw.seek(0, os.SEEK_END), 1)
             raw.seek(0)
             magic = raw.read(4)
