@@ -4,6 +4,8 @@ import datetime
 import gzip
 import io
 import json
+import subprocess
+import sys
 
 import numpy as np
 import openpyxl
@@ -129,6 +131,20 @@ def test_frames(frame):
     assert_clean(ls.fit(frame(), replay=False))
 
 
+@pytest.mark.parametrize("rows", [[HEADER, *ROWS], []], ids=["beside a log", "alone"])
+def test_a_cell_in_the_last_corner_of_a_sheet_is_refused(tmp_path, rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.active["XFD1048576"] = "stray"
+    book.save(path := tmp_path / "a.xlsx")
+    # In a process of its own, because a failed allocation in calamine aborts it.
+    done = subprocess.run([sys.executable, "-m", "lstsojourn", "fit", path], capture_output=True, text=True, timeout=60)
+    assert done.returncode == 2
+    assert "a.xlsx: " in done.stderr
+    assert " cells" in done.stderr
+
+
 def test_standard_input(run, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(FORMS["gzip"])))
     status, output, _ = run("fit", "-", "--json")
@@ -213,6 +229,12 @@ def test_a_window_is_in_the_logs_own_zone(run, tmp_path):
     (tmp_path / "a.csv").write_text(CLEAN, encoding="utf-8")
     report = run("fit", tmp_path / "a.csv", "--utc-offset", "-05:00", "--start", "2026-03-14 12:00")[1]
     assert "12:00:00-05:00" in report
+
+
+def test_a_frame_whose_zone_is_a_fixed_offset():
+    frame = pd.DataFrame(ROWS, columns=HEADER).set_index("timestamp").tz_localize("+02:00")
+    assert_clean(ls.fit(frame, replay=False))
+    assert ls.fit(frame, start="2026-03-14 12:00").model == fitted(CLEAN, start="2026-03-14 12:00").model
 
 
 def test_another_code_page():

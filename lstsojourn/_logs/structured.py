@@ -3,9 +3,9 @@
 import datetime
 import json
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
-from typing import IO, cast
+from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 import pyarrow as pa
@@ -17,8 +17,12 @@ from .settings import Settings
 from .source import BATCH_ROWS, Batch, Source, batch_of
 from .text import Text
 
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
 _SAMPLE_ROWS = 200
 _LARGEST_WORKBOOK = 2**31
+_MOST_CELLS = 10**8  # calamine's own limit
 
 
 def _as_text(cell: object) -> str:
@@ -80,6 +84,17 @@ class JsonLines(Source):
         self.guessed_encoding = self._text.guessed
 
 
+def _rows_from_a1(sheet: "CalamineSheet") -> Sequence[Sequence[object]]:
+    # Calamine limits the filled area only, and aborts the process if the padding up to A1 does not fit in memory.
+    height, width = (last + 1 for last in sheet.end or (0, 0))
+    if height * width > _MOST_CELLS:
+        raise ModelError(
+            f"sheet {sheet.name!r} spans {height:,} rows and {width:,} columns, which is more than {_MOST_CELLS:,} "
+            "cells; delete any stray cells, or export the log as CSV"
+        )
+    return sheet.to_python(skip_empty_area=False)
+
+
 class Workbook(Source):
     """The first sheet that has the wanted columns."""
 
@@ -94,7 +109,7 @@ class Workbook(Source):
                 raise ModelError("the workbook unpacks to more than 2 GiB; export the log as CSV")
             stream.seek(0)
             book = CalamineWorkbook.from_filelike(stream)
-            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+            sheets = {name: _rows_from_a1(book.get_sheet_by_name(name)) for name in book.sheet_names}
         except (CalamineError, zipfile.BadZipFile) as problem:
             raise ModelError(f"it is a zip file, but not a readable xlsx workbook ({problem})") from None
         samples = {
