@@ -1,7 +1,10 @@
 import json
 import os
+from collections.abc import Mapping
+from numbers import Number
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -16,6 +19,18 @@ settings.register_profile(
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parent.parent
+
+
+def strict_approx(expected, rel=None, abs=None, *, approx=pytest.approx, **options):
+    """Refuse a comparison that the default absolute tolerance would let 0 pass."""
+    __tracebackhide__ = True
+    values = np.array(list(expected.values()) if isinstance(expected, Mapping) else expected, object)
+    if abs is None and any(isinstance(x, Number) and 0 < np.abs(x) <= 1e-12 for x in values.flat):
+        pytest.fail("an expected value is within approx's default absolute tolerance of 0: give abs=")
+    return approx(expected, rel=rel, abs=abs, **options)
+
+
+pytest.approx = strict_approx
 
 
 def reference(name):
