@@ -90,7 +90,7 @@ def test_any_phase_type_laws():
     queue = ls.PriorityQueue([ls.JobClass(0.3, ls.Lognormal(mean=1, scv=1)), ls.JobClass(0.5, service)])
     count = approx.snyder_stewart(queue, 2, repair)
     assert count.R.shape == (20, 20)
-    assert count.pmf(300) == pytest.approx((count.x0 @ np.linalg.matrix_power(count.R, 300)).sum(), rel=1e-9)
+    assert count.pmf(300) == pytest.approx((count.x0 @ np.linalg.matrix_power(count.R, 300)).sum(), rel=1e-9, abs=0)
     # The same system as a transform: an M/G/1 queue of completion times, whose idle machine may be under repair.
     z = np.array([0.2, 0.7, 0.99])
     s = 0.5 * (1 - z)

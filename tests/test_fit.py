@@ -28,6 +28,7 @@ def test_a_simulated_log_gives_back_its_model():
     ]
     result = ls.fit(pd.concat(parts), order=["z"])
     assert result.trusted
+    assert result.assumptions.rows
     assert all(row[-1] for row in result.assumptions.rows)
     assert (result.model.queue.names, result.model.queue.discipline) == (("z", "a"), "preemptive")
     for name in "za":

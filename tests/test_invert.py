@@ -66,7 +66,7 @@ def test_a_jump_is_right_or_warns(method, t):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         value = ls.invert(lambda s: np.exp(-s) / s, t, method=method)
-    assert caught or abs(value - (t > 1)) < 1e-7
+    assert any(w.category is ls.AccuracyWarning for w in caught) or abs(value - (t > 1)) < 1e-7
 
 
 def test_a_transform_that_rounds_to_the_global_precision_warns():

@@ -68,7 +68,7 @@ def test_a_deterministic_busy_period_is_borel(load):
     masses = stats.poisson.pmf(n - 1, load * n) / n
     times, found = busy.atoms(3)
     assert times.tolist() == (n[:30] / 10).tolist()
-    assert_allclose(found, masses[:30], atol=1e-14)
+    assert_allclose(found, masses[:30], atol=1e-14, rtol=0)
     assert_allclose(busy.cdf(n / 10), masses.cumsum(), atol=1e-9, rtol=0)
     assert_allclose(busy.cdf(n / 10 - 1e-12), masses.cumsum() - masses, atol=1e-9, rtol=0)
     assert (
@@ -87,8 +87,8 @@ def test_preemption_puts_atoms_on_a_lattice(rate, high, low):
     middle = np.searchsorted(masses.cumsum(), [0.3, 0.6, 0.99])
     assert_allclose(queue.completion(2).cdf(times[middle] + high / 2), masses.cumsum()[middle], atol=1e-8, rtol=0)
     jumps = queue.sojourn(2).cdf(times[middle] * (1 + 1e-13)) - queue.sojourn(2).cdf(times[middle] * (1 - 1e-13))
-    assert_allclose(jumps, (1 - queue.load) * masses[middle], atol=1e-10)
-    assert queue.completion(2).ppf(0.6) == pytest.approx(times[middle[1]], rel=1e-14)
+    assert_allclose(jumps, (1 - queue.load) * masses[middle], atol=1e-10, rtol=0)
+    assert queue.completion(2).ppf(0.6) == pytest.approx(times[middle[1]], rel=1e-14, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -182,7 +182,7 @@ def test_a_forced_method_is_right_or_says_so(law, method, dps):
             except ls.ModelError as problem:
                 assert "cannot invert" in str(problem)
                 continue
-        assert caught or abs(value - time.cdf(t)) < 1e-8
+        assert any(w.category is ls.AccuracyWarning for w in caught) or abs(value - time.cdf(t)) < 1e-8
 
 
 def test_many_digits_between_kinks():

@@ -47,8 +47,8 @@ EVERY = pytest.mark.parametrize(("law", "frozen"), LIKE_SCIPY, ids=[repr(law)[:4
 def test_functions_and_moments(law, frozen):
     q = np.array([0.001, 0.2, 0.45, 0.9, 0.9999])
     t = frozen.ppf(q)
-    assert_allclose(law.cdf(t), q, atol=1e-8)
-    assert_allclose(law.sf(t), 1 - q, atol=1e-8)
+    assert_allclose(law.cdf(t), q, atol=1e-8, rtol=0)
+    assert_allclose(law.sf(t), 1 - q, atol=1e-8, rtol=0)
     assert_allclose(law.logsf(t), np.log1p(-q), rtol=1e-5)
     assert_allclose(law.pdf(t), frozen.pdf(t), rtol=1e-5)
     assert_allclose(law.ppf(q), t, rtol=1e-7)
@@ -117,7 +117,7 @@ def test_empirical_quantiles_are_sample_values():
 def test_a_large_sample_has_its_own_transform():
     values = np.random.default_rng(1).lognormal(0, 1.5, 200_000)
     s = np.array([1e-9, 1e-3j, 0.5 + 3j, 0.01 + 40j, 30 + 3000j, 1e4j, 1e5 + 1e6j, -0.001])
-    assert_allclose(ls.Empirical(values).lst(s), [np.exp(-x * values).mean() for x in s], atol=2e-12)
+    assert_allclose(ls.Empirical(values).lst(s), [np.exp(-x * values).mean() for x in s], atol=2e-12, rtol=0)
 
 
 @pytest.mark.parametrize("scv", [0.01, 0.2, 0.3, 0.5, 1, 7])

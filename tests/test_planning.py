@@ -166,7 +166,7 @@ def test_ordering_takes_quadratically_many_evaluations(monkeypatch):
     queue = ls.PriorityQueue.from_rates([0.1] * 8, 1)
     slas = [ls.SLA(9 - c, 99, within=1.001 * queue.sojourn(c).ppf(0.99)) for c in range(1, 9)]
     assert ls.best_order(queue, slas).names == tuple("87654321")
-    assert len(calls) <= 8 * 9 / 2
+    assert 0 < len(calls) <= 8 * 9 / 2
 
 
 def test_sweep_on_mm1(ax):

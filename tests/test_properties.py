@@ -36,10 +36,12 @@ def test_means_are_the_textbooks(queue):
         above, up_to = (0, loads[-1]) if queue.discipline == "fcfs" else loads[k : k + 2]
         preemptive = queue.discipline == "preemptive"
         wait = ((rates * squares)[: k + 1 if preemptive else None].sum() / 2 + away) / (1 - above) / (1 - up_to)
-        assert queue.waiting(k + 1).mean() == pytest.approx(wait, rel=1e-11)
-        assert queue.sojourn(k + 1).mean() == pytest.approx(wait + means[k] / (1 - above * preemptive), rel=1e-11)
+        assert queue.waiting(k + 1).mean() == pytest.approx(wait, rel=1e-11, abs=0)
+        assert queue.sojourn(k + 1).mean() == pytest.approx(
+            wait + means[k] / (1 - above * preemptive), rel=1e-11, abs=0
+        )
     assert queue.busy_period().moment(2) == pytest.approx(
-        rates @ squares / rates.sum() / (1 - loads[-1]) ** 3, rel=1e-11
+        rates @ squares / rates.sum() / (1 - loads[-1]) ** 3, rel=1e-11, abs=0
     )
 
 
@@ -55,7 +57,7 @@ def test_work_is_conserved(queue):
     for order in itertools.permutations(queue.classes):
         other = ls.PriorityQueue(order, "non-preemptive", vacation=queue.vacation)
         work = sum(c.arrival_rate * c.service.mean() * other.waiting(k).mean() for k, c in enumerate(order, 1))
-        assert work == pytest.approx(queue.load * queue.waiting().mean(), rel=1e-11)
+        assert work == pytest.approx(queue.load * queue.waiting().mean(), rel=1e-11, abs=0)
 
 
 @settings(max_examples=15)

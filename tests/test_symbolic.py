@@ -57,7 +57,7 @@ def test_mean_formulas_give_the_numeric_means(discipline, vacation):
     for j, law in enumerate(laws, 1):
         values |= {f"lambda_{j}": 0.25, f"b_{j}": law.mean(), f"m_{j}": law.moment(2)}
     assert_allclose([float(x.subs(values)) for x in derived.sojourn], [queue.sojourn(c).mean() for c in (1, 2, 3)])
-    assert len(derived.checks) == 6
+    assert [check.holds for check in derived.checks] == [True] * 6
 
 
 @pytest.mark.parametrize("above", [ls.Exponential(mean=1), ls.Deterministic(1)])
@@ -73,7 +73,9 @@ def test_mean_formulas_give_the_numeric_means(discipline, vacation):
 )
 def test_a_queues_transform_is_its_lst(above, law):
     time = ls.PriorityQueue([ls.JobClass(0.3, above), ls.JobClass(0.2, law)], vacation=law).sojourn(2)
-    assert complex(symbolic.transform(time).subs(s, 0.4 + 1.5j)) == pytest.approx(time.lst(0.4 + 1.5j), rel=1e-11)
+    assert complex(symbolic.transform(time).subs(s, 0.4 + 1.5j)) == pytest.approx(
+        time.lst(0.4 + 1.5j), rel=1e-11, abs=0
+    )
     assert float(symbolic.moment(time, 2)) == pytest.approx(time.moment(2))
 
 
