@@ -10,56 +10,55 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any
+from typing import IO, cast
 
 from .._core.errors import ModelError, brief
 from .delimited import Delimited
+from .frames import is_frame
 from .settings import Settings
 from .source import Source
 from .structured import Frame, JsonLines, Workbook
 from .text import Text
 
 
-def _is_frame(log: Any) -> bool:
-    return hasattr(type(log), "columns")
-
-
-def name_of(log: Any) -> str:
+def name_of(log: object) -> str:
     if isinstance(log, str | os.PathLike):
         return "standard input" if log == "-" else str(os.fspath(log))
-    if _is_frame(log):
+    if is_frame(log):
         return "the data frame"
     if not hasattr(log, "read"):
         raise ModelError(f"a log must be a path, an open file, or a pandas or Polars frame, not {brief(log)}")
     return str(getattr(log, "name", "the log"))
 
 
-def _stream(log: Any, stack: ExitStack) -> IO[bytes]:
-    """Return a file that can seek. A pipe is copied to a temporary one."""
-    if isinstance(log, str | os.PathLike):
-        if log == "-":
-            log = sys.stdin
-        elif (log := stack.enter_context(open(log, "rb"))).seekable():  # noqa: SIM115
-            return log
-    if isinstance(log, io.TextIOBase):
-        log = (
-            log.buffer
-            if log is sys.stdin and hasattr(log, "buffer")
-            else io.BytesIO(log.read().encode(errors="replace"))
-        )
-    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    shutil.copyfileobj(log, copy)
-    return copy
+@contextmanager
+def _stream(log: object) -> Iterator[IO[bytes]]:
+    """Give a file that can seek. A pipe is copied to a temporary one."""
+    with ExitStack() as stack:
+        if isinstance(log, str | os.PathLike):
+            if log == "-":
+                log = sys.stdin
+            elif (log := stack.enter_context(open(log, "rb"))).seekable():
+                yield log
+                return
+        if isinstance(log, io.TextIOBase):
+            log = (
+                log.buffer
+                if log is sys.stdin and hasattr(log, "buffer")
+                else io.BytesIO(log.read().encode(errors="replace"))
+            )
+        copy = stack.enter_context(tempfile.TemporaryFile())
+        shutil.copyfileobj(cast(IO[bytes], log), copy)  # name_of has seen that it can be read
+        yield copy
 
 
 @contextmanager
-def open_log(log: Any, settings: Settings) -> Iterator[Source]:
-    if _is_frame(log):
+def open_log(log: object, settings: Settings) -> Iterator[Source]:
+    if is_frame(log):
         yield Frame(log, settings)
         return
     try:
-        with ExitStack() as stack:
-            raw = _stream(log, stack)
+        with _stream(log) as raw, ExitStack() as stack:
             size = max(raw.seek(0, os.SEEK_END), 1)
             raw.seek(0)
             magic = raw.read(4)
@@ -67,9 +66,9 @@ def open_log(log: Any, settings: Settings) -> Iterator[Source]:
             if magic == b"PK\3\4":
                 yield Workbook(raw, settings)
                 return
-            stream: Any = (
-                stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")) if magic[:2] == b"\x1f\x8b" else raw
-            )
+            stream = raw
+            if magic[:2] == b"\x1f\x8b":
+                stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")))
             text = Text(stream, settings.encoding, lambda: raw.tell() / size)
             stack.callback(text.release)
             start = text.first.lstrip()

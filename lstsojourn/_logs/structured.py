@@ -3,24 +3,29 @@
 import datetime
 import json
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 import pyarrow as pa
 
 from .._core.errors import ModelError
 from .columns import find_columns, find_table
+from .frames import PandasFrame, PolarsFrame, is_pandas
 from .settings import Settings
 from .source import BATCH_ROWS, Batch, Source, batch_of
 from .text import Text
 
+if TYPE_CHECKING:
+    from python_calamine import CalamineSheet
+
 _SAMPLE_ROWS = 200
 _LARGEST_WORKBOOK = 2**31
+_MOST_CELLS = 10**8  # calamine's own limit
 
 
-def _as_text(cell: Any) -> str:
+def _as_text(cell: object) -> str:
     if isinstance(cell, str):
         return cell if cell.isascii() else cell.encode(errors="replace").decode()
     if isinstance(cell, float):
@@ -30,8 +35,8 @@ def _as_text(cell: Any) -> str:
     return "" if cell is None else str(cell)
 
 
-def _flattened(record: dict[str, Any], prefix: str = "", depth: int = 3) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
+def _flattened(record: dict[str, object], prefix: str = "", depth: int = 3) -> dict[str, object]:
+    flat: dict[str, object] = {}
     for key, value in record.items():
         flat |= (
             _flattened(value, f"{prefix}{key}.", depth - 1)
@@ -41,7 +46,7 @@ def _flattened(record: dict[str, Any], prefix: str = "", depth: int = 3) -> dict
     return flat
 
 
-def _record(line: str) -> dict[str, Any] | None:
+def _record(line: str) -> dict[str, object] | None:
     """Read one object. An array with an object on each line passes too."""
     try:
         record = json.loads(line.strip(" \t\x1e\ufeff[],"))
@@ -79,6 +84,17 @@ class JsonLines(Source):
         self.guessed_encoding = self._text.guessed
 
 
+def _rows_from_a1(sheet: "CalamineSheet") -> Sequence[Sequence[object]]:
+    # Calamine limits the filled area only, and aborts the process if the padding up to A1 does not fit in memory.
+    height, width = (last + 1 for last in sheet.end or (0, 0))
+    if height * width > _MOST_CELLS:
+        raise ModelError(
+            f"sheet {sheet.name!r} spans {height:,} rows and {width:,} columns, which is more than {_MOST_CELLS:,} "
+            "cells; delete any stray cells, or export the log as CSV"
+        )
+    return sheet.to_python(skip_empty_area=False)
+
+
 class Workbook(Source):
     """The first sheet that has the wanted columns."""
 
@@ -93,7 +109,7 @@ class Workbook(Source):
                 raise ModelError("the workbook unpacks to more than 2 GiB; export the log as CSV")
             stream.seek(0)
             book = CalamineWorkbook.from_filelike(stream)
-            sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in book.sheet_names}
+            sheets = {name: _rows_from_a1(book.get_sheet_by_name(name)) for name in book.sheet_names}
         except (CalamineError, zipfile.BadZipFile) as problem:
             raise ModelError(f"it is a zip file, but not a readable xlsx workbook ({problem})") from None
         samples = {
@@ -118,19 +134,19 @@ class Frame(Source):
 
     place = "row"
 
-    def __init__(self, frame: Any, settings: Settings) -> None:
+    def __init__(self, frame: PandasFrame | PolarsFrame, settings: Settings) -> None:
         super().__init__()
-        if hasattr(frame, "collect") and not hasattr(frame, "iloc"):
+        if hasattr(frame, "collect") and not is_pandas(frame):
             frame = frame.collect()
-        if hasattr(frame, "iloc") and (any(frame.index.names) or frame.index.dtype.kind == "M"):
+        if is_pandas(frame) and (any(frame.index.names) or frame.index.dtype.kind == "M"):
             names = [name or "timestamp" for name in frame.index.names]
             frame = frame.reset_index(names=names, drop=any(name in frame.columns for name in names))
         self._frame = frame
         self.columns = find_columns([str(name) for name in frame.columns], settings)
 
-    def _array(self, position: int) -> Any:
-        if not hasattr(self._frame, "iloc"):
-            return self._frame.to_series(position).to_arrow()
+    def _array(self, position: int) -> pa.Array | pa.ChunkedArray:
+        if not is_pandas(self._frame):
+            return cast(PolarsFrame, self._frame).to_series(position).to_arrow()
         series = self._frame.iloc[:, position]
         try:
             return pa.array(series, from_pandas=True)
