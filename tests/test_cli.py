@@ -17,6 +17,10 @@ SWITCH = ROOT / "examples/switch.toml"
 NAMES = ["=1+1", "<b>", "$x^$", "[red]", "_a:b", "\x1b[31m"]
 
 
+def as_html(thing):
+    return thing._repr_html_()
+
+
 def strict_json(text):
     return json.loads(text, parse_constant=pytest.fail)
 
@@ -101,8 +105,8 @@ def test_names_stay_text(run, tmp_path):
     rows = list(csv.reader(run("report", path, "--csv")[1].splitlines()))
     assert [row[0] for row in rows[1:5]] == ["'=1+1", "<b>", "$x^$", "[red]"]
     for thing in (queue, queue.summary(), ls.load(path)):
-        assert "<b>" not in thing._repr_html_()
-        assert "&lt;b&gt;" in thing._repr_html_()
+        assert "<b>" not in as_html(thing)
+        assert "&lt;b&gt;" in as_html(thing)
     for kind in ("sf", "load"):
         assert run("plot", path, "--kind", kind, "-o", tmp_path / "a.svg")[0] == 0
         assert "_a:b" in (tmp_path / "a.svg").read_text()

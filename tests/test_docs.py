@@ -41,8 +41,8 @@ def test_page(page, run, tmp_path, monkeypatch):
         elif language == "toml":
             (tmp_path / "shown.toml").write_text(block, encoding="utf-8")
             assert ls.load("shown.toml").queue.load < 1
-        else:  # formulas, and the README's two commands, which .ci/run executes
-            assert language == "text" or (language, page.name) == ("sh", "README.md")
+        else:  # formulas; the README's two commands, which .ci/run executes; and files that test_contract.py executes
+            assert language == "text" or (language, page.name) in [("sh", "README.md"), ("python", "code-map.md")]
     matplotlib.pyplot.close("all")
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists()

@@ -229,6 +229,7 @@ def test_a_formula_that_cancels_for_large_s():
     assert abs(value - (2e-7 - 3e-14 + 5e-21)) <= error + 1e-21
 
 
+@pytest.mark.slow
 def test_a_very_narrow_gamma_law():
     value, error, _ = ls.Gamma(1e6, mean=1).estimate("cdf", 0.9952537734127986)
     with mpmath.workdps(30):

@@ -54,6 +54,7 @@ def test_mm1_in_closed_form():
     assert ls.max_load(changed(MM1, load=1000), [sla]) == pytest.approx(load / 1000, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discipline", ["preemptive", "non-preemptive"])
 def test_load_and_speed_are_just_enough(discipline):
     queue = ls.PriorityQueue(MIXED, discipline)

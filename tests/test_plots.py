@@ -55,6 +55,7 @@ def test_awkward_laws_have_finite_axes(ax, law, kind):
     assert np.isfinite([*ax.get_xlim(), *ax.get_ylim()]).all()
 
 
+@pytest.mark.slow
 def test_figures_repeat_and_leave_the_settings_alone(run, tmp_path):
     with matplotlib.rc_context({"lines.linewidth": 9, "font.size": 20}):
         before = dict(matplotlib.rcParams)

@@ -80,6 +80,7 @@ def test_a_rare_slow_class_shows_in_the_far_tail():
     assert wait.sf(t) == pytest.approx(0.5 * np.exp(-0.5 * t) + weight * np.exp(-pole * t), rel=1e-7, abs=0)
 
 
+@pytest.mark.slow
 def test_heavy_laws_agree_with_mpmath():
     classes = [ls.JobClass(0.3, ls.Exponential(mean=1)), ls.JobClass(0.2, ls.Lomax(2.5, 2))]
     for queue in (ls.PriorityQueue(classes), ls.PriorityQueue([ls.JobClass(0.3, ls.Weibull(0.7, 1))])):

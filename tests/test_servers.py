@@ -62,6 +62,7 @@ def test_the_mean_number_does_not_depend_on_the_order(discipline):
     assert queue.waiting(3).mean() + queue.completion(3).mean() == pytest.approx(queue.sojourn(3).mean())
 
 
+@pytest.mark.slow
 def test_every_arithmetic():
     time = ls.PriorityQueue.from_rates([1, 1], 1, servers=3).sojourn(2)
     assert float(time.using(dps=25).sf(4)) == pytest.approx(time.sf(4), rel=1e-10)

@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Collection
 from dataclasses import MISSING, dataclass, fields
 from fractions import Fraction
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,8 +21,7 @@ ClassKey: TypeAlias = Whole | str
 FULL = 1 - 1e-14
 
 
-@dataclass(frozen=True)
-class ClassDescription:
+class ClassDescription(NamedTuple):
     """One class, with every default filled in."""
 
     #: Its name, or its position as text.
@@ -53,14 +52,15 @@ class Description:
         They are those of the discipline, of the patterns, and of every optional field that is in use. So a field that
         is added here is refused by each solver until that solver is taught about it.
         """
+        settings = [(name, getattr(self, name), default) for name, default in _OPTIONAL_FIELDS]
+        for name, default in ClassDescription._field_defaults.items():
+            settings += [(name, value, default) for value in {getattr(member, name) for member in self.classes}]
         found = {self.discipline.name}
-        for part in (self, *self.classes):
-            for name, default in _OPTIONAL_FIELDS[type(part)]:
-                value = getattr(part, name)
-                if isinstance(value, Pattern):
-                    found.add(value.name)
-                elif value != default:
-                    found.add(name)
+        for name, value, default in settings:
+            if isinstance(value, Pattern):
+                found.add(value.name)
+            elif value != default:
+                found.add(name)
         return frozenset(found)
 
     @cached_property
@@ -131,7 +131,4 @@ class Description:
         return f"{self.discipline.title}, {servers}{vacations}, load {self.load:.6g}."
 
 
-_OPTIONAL_FIELDS: dict[type, list[tuple[str, object]]] = {
-    kind: [(field.name, field.default) for field in fields(kind) if field.default is not MISSING]
-    for kind in (Description, ClassDescription)
-}
+_OPTIONAL_FIELDS = [(field.name, field.default) for field in fields(Description) if field.default is not MISSING]

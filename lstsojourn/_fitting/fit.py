@@ -99,7 +99,7 @@ def _comparison(trace: Trace, rows: list[replaying.Row]) -> Table:
 
 
 def fit(
-    logs: LogInput | Sequence[LogInput],
+    logs: "LogInput | Sequence[LogInput]",
     *,
     time: str | None = None,
     service: str | None = None,

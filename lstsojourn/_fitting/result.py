@@ -51,11 +51,11 @@ class Fit(Frozen):
     comparison: Table
     unusable: Table
     notes: tuple[str, ...]
-    _verdict: Verdict
-    _replayed: Jobs | None
+    _verdict: "Verdict"
+    _replayed: "Jobs | None"
 
     def __init__(
-        self, model: Model, verdict: Verdict, replayed: Jobs | None, notes: Sequence[str], **tables: Table
+        self, model: Model, verdict: "Verdict", replayed: "Jobs | None", notes: Sequence[str], **tables: Table
     ) -> None:
         words = " ".join([verdict.headline, *verdict.reasons, *verdict.advice])
         self._set(model=model, trusted=verdict.trusted, verdict=words, notes=tuple(notes), **tables)

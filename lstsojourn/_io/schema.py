@@ -17,7 +17,7 @@ from .._distributions import discrete, heavy, moments, smooth
 from .._distributions.law import MOST_NESTING, Deterministic, Law, Mixture, Sum, file_terms, plain_arguments
 from .._distributions.lst import from_lst
 from .._planning.sla import SLA, terms_of
-from .._queues.job_class import JobClass
+from .._queues.job_class import JobClass, arguments_of
 from .._queues.queue import PriorityQueue, description_of
 from .sla_text import read_sla
 from .units import quantity, time_unit
@@ -196,5 +196,7 @@ def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[st
     data: dict[str, Cell] = {"format": FORMAT, "time_unit": unit, "discipline": queue.discipline}
     data |= {"servers": queue.servers} if queue.servers > 1 else {}
     data |= {} if queue.vacation is None else {"vacation": queue.vacation}
-    classes = [with_slas(({"name": c.name} if c.name else {}) | c._fields(), k) for k, c in enumerate(queue.classes)]
+    classes = [
+        with_slas(({"name": c.name} if c.name else {}) | arguments_of(c), k) for k, c in enumerate(queue.classes)
+    ]
     return _written(with_slas(data, None) | {"class": classes})

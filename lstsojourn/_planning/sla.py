@@ -52,7 +52,7 @@ class SLA(Frozen):
 
     job_class: ClassKey | None
     time: str
-    _terms: Terms
+    _terms: "Terms"
 
     def __init__(self, job_class: ClassKey | None, percentile: Real, within: Real, *, time: str = "sojourn") -> None:
         if isinstance(job_class, bool) or not isinstance(job_class, str | numbers.Integral | None):

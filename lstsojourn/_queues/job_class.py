@@ -69,23 +69,28 @@ class JobClass(Frozen):
     def arrival_rate(self) -> float:
         return float(self._rate)
 
-    def _fields(self) -> dict[str, Argument]:
-        options = {"name": self.name, "priority": self.priority, "preemptible": self.preemptible}
-        return {"arrival_rate": plain(self._rate), "service": self.service} | {
-            key: value for key, value in options.items() if value is not None
-        }
-
     def _replace(self, **changes: object) -> "JobClass":
-        return JobClass(**{**self._fields(), **changes})
+        return JobClass(**{**arguments_of(self), **changes})
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, JobClass) and self._fields() == other._fields()
+        return isinstance(other, JobClass) and arguments_of(self) == arguments_of(other)
 
     def __hash__(self) -> int:
-        return hash(tuple(self._fields().items()))
+        return hash(tuple(arguments_of(self).items()))
 
     def __repr__(self) -> str:
-        return f"JobClass({', '.join(f'{key}={value!r}' for key, value in self._fields().items())})"
+        return f"JobClass({', '.join(f'{key}={value!r}' for key, value in arguments_of(self).items())})"
+
+
+def _exact_rate(member: JobClass) -> Fraction:
+    return member._rate  # noqa: SLF001
+
+
+def arguments_of(member: JobClass) -> dict[str, Argument]:
+    """Return the arguments that build an equal class, less those that are at their defaults."""
+    options = {"name": member.name, "priority": member.priority, "preemptible": member.preemptible}
+    given = {key: value for key, value in options.items() if value is not None}
+    return {"arrival_rate": plain(_exact_rate(member)), "service": member.service, **given}
 
 
 def describe_class(member: JobClass, position: int, discipline: Discipline) -> ClassDescription:
@@ -94,7 +99,7 @@ def describe_class(member: JobClass, position: int, discipline: Discipline) -> C
     return ClassDescription(
         name=member.name or str(position),
         title=member.name or f"class {position}",
-        rate=member._rate,  # noqa: SLF001
+        rate=_exact_rate(member),
         service=member.service,
         level=priority if discipline.ranks_classes else 1,
         preemptible=discipline.preempts if member.preemptible is None else member.preemptible,

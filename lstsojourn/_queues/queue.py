@@ -217,17 +217,14 @@ class PriorityQueue(Frozen):
         one_of("time", time, QUANTITIES)
         return plot_times([time_of(self._time(time, k + 1)) for k in self._solver.chosen(classes)], kind, ax)
 
-    def _fields(self) -> dict[str, Argument]:
-        return {name: getattr(self, name) for name in ("classes", "discipline", "vacation", "servers")}
-
     def _replace(self, **changes: object) -> "PriorityQueue":
-        return PriorityQueue(**{**self._fields(), **changes})
+        return PriorityQueue(**{**_arguments_of(self), **changes})
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, PriorityQueue) and self._fields() == other._fields()
+        return isinstance(other, PriorityQueue) and _arguments_of(self) == _arguments_of(other)
 
     def __hash__(self) -> int:
-        return hash(tuple(self._fields().values()))
+        return hash(tuple(_arguments_of(self).values()))
 
     def __repr__(self) -> str:
         options = f", vacation={self.vacation!r}" if self.vacation else ""
@@ -236,6 +233,10 @@ class PriorityQueue(Frozen):
 
     def _repr_html_(self) -> str:
         return as_html(model_table(self._solver.description))
+
+
+def _arguments_of(queue: PriorityQueue) -> dict[str, Argument]:
+    return {name: getattr(queue, name) for name in ("classes", "discipline", "vacation", "servers")}
 
 
 def check_queue(queue: object) -> None:

@@ -93,9 +93,9 @@ class Simulation(Frozen):
     jobs: int
     seed: int
     replications: int
-    _jobs: Jobs
+    _jobs: "Jobs"
 
-    def __init__(self, queue: PriorityQueue, jobs: Jobs, seed: int, replications: int) -> None:
+    def __init__(self, queue: PriorityQueue, jobs: "Jobs", seed: int, replications: int) -> None:
         self._set(queue=queue, _jobs=jobs, jobs=jobs.kinds.size, seed=seed, replications=replications)
 
     def _times(self, time: str, c: ClassKey | None) -> Floats:

@@ -10,14 +10,16 @@ from .._core.errors import ModelError
 from .._core.numbers import Real, Whole, whole
 from .._core.parallel import run_all
 from .._core.progress import progress as show_progress
+from .._description.patterns.pattern import POISSON
 from .._distributions.law import Law
-from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
+from .._queues.queue import PriorityQueue, description_of, solver_of
 from .events import Vacations, serve
 from .result import Jobs, Simulation
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+_UNDERSTOOD = {POISSON.name, "servers", "vacation"}
 MOST_JOBS = 10**8
 _MOST_VACATIONS_PER_ARRIVAL = 1e5
 
@@ -83,7 +85,9 @@ def simulate(
     progress : bool
         Whether a run of more than a few seconds shows its progress on standard error.
     """
-    check_queue(queue)
+    description = description_of(queue)
+    if unknown := description.features - {description.discipline.name} - _UNDERSTOOD:
+        raise ModelError(f"the simulator does not know {', '.join(sorted(unknown))}")
     count, runs = whole(jobs, "jobs", 1, MOST_JOBS), whole(replications, "replications", 1, 10_000)
     seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole(seed, "seed", 0)
     rate = sum(member.arrival_rate for member in queue.classes)

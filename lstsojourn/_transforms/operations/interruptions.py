@@ -92,7 +92,7 @@ class Interruptions:
         limit = min(self.service.hints.decay, FASTEST_DECAY * self._mu)
         return BranchPoint(*highest(lambda x: -self.s_of(0j - x).real, limit))
 
-    def _fresh_guess(self, s: Number, u: Number) -> Number:
+    def _fresh_guess(self, s: Array, u: Array) -> Array:
         """Solve s = spare u + c u**2, with c taken at the last guess. Near load 1 and s = 0, c hardly varies."""
         curvature = self.service.stop_loss(u) * self._rate
         return 2 * s / (self._spare + self.ops.sqrt(self._spare**2 + 4 * curvature * s))
@@ -157,7 +157,10 @@ class Interruptions:
         return self._real_roots[x]
 
     def _solve_one(self, s: Number, u: Number) -> Number:
-        """Do as `_solve` does, for one mpmath number. Re u(s) is never below u(Re s)."""
+        """Do as `_solve` does for one mpmath number, but from the true slope, which keeps it from getting stuck.
+
+        Re u(s) is never below u(Re s).
+        """
         context = self.ops.real
         bound = s.real if s.real >= 0 else self._real_root(s.real)
         if s.real < 0 and context.isfinite(bound):  # near the branch point, the usual guess may lie on another sheet
@@ -165,12 +168,12 @@ class Interruptions:
         miss = self.s_of(u) - s
         nudge = _NUDGE * min(abs(u), self._mu)
         slope = (self.s_of(u + nudge) - s - miss) / nudge
-        for step_number in range(_MOST_STEPS):
+        for _ in range(_MOST_STEPS):
             if abs(miss) <= _ROUNDING_OF_S * self.ops.eps * (abs(s) + abs(u)) or not slope:
                 return u
             if not context.isfinite(miss):
                 break
-            new = self._fresh_guess(s, u) if step_number % _STUCK_AFTER == _STUCK_AFTER - 1 else u - miss / slope
+            new = u - miss / slope
             if new.real < bound - _BOUND_SLACK * abs(bound):
                 new = u - miss if s.real >= 0 else context.mpc((bound + u.real) / 2, new.imag)
             new_miss = self.s_of(new) - s

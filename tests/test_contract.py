@@ -1,0 +1,131 @@
+"""The seams for new kinds of queue: what no solver claims is refused, and a distribution takes any evaluator."""
+
+import dataclasses
+import pickle
+import re
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from scipy import stats
+
+import lstsojourn as ls
+from lstsojourn._description import disciplines
+from lstsojourn._description.disciplines.discipline import Discipline
+from lstsojourn._description.patterns.pattern import Pattern
+from lstsojourn._distributions.distribution import distribution_from
+from lstsojourn._evaluation.evaluator import Evaluator
+from lstsojourn._queues.queue import description_of
+from lstsojourn._solvers.choice import SOLVERS, solver_for
+from lstsojourn._solvers.solver import Question
+
+CLASSES = [ls.JobClass(0.6, ls.Exponential(mean=1))]
+
+
+def register(monkeypatch, discipline):
+    monkeypatch.setattr(disciplines, "DISCIPLINES", [*disciplines.DISCIPLINES, discipline])
+
+
+def from_the_code_map(name):
+    """Run the example file that docs/code-map.md gives for a name, and return what it defines under that name."""
+    blocks = re.findall(r"(?ms)^```python\n(.*?)^```", (ROOT / "docs/code-map.md").read_text(encoding="utf-8"))
+    (source,), names = [block for block in blocks if name in block], {"__name__": __name__}
+    exec(source, names)
+    return names[name]
+
+
+@pytest.mark.parametrize("servers", [1, 2])
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda queue: queue.sojourn(1),
+        lambda queue: queue.waiting(),
+        lambda queue: queue.sojourn(1, ahead=2),
+        lambda queue: queue.busy_period(),
+        lambda queue: queue.number_waiting(1),
+        lambda queue: queue.summary(),
+        lambda queue: ls.check(queue, ls.SLA(1, 99, 5)),
+        lambda queue: ls.simulate(queue, 100),
+        lambda queue: ls.approximations.snyder_stewart(queue, 1),
+        lambda queue: ls.symbolic.mean_formulas(1, queue.discipline),
+    ],
+)
+def test_a_discipline_that_is_only_a_name_gets_no_numbers(monkeypatch, ask, servers):
+    register(monkeypatch, Discipline("lottery", "Lottery", preempts=True))
+    queue = ls.PriorityQueue(CLASSES, "lottery", servers=servers)
+    with pytest.raises(ls.ModelError):
+        ask(queue)
+
+
+def test_a_discipline_is_one_file_and_one_line(monkeypatch, tmp_path):
+    register(monkeypatch, from_the_code_map("LONGEST_FIRST"))
+    ls.Model(ls.PriorityQueue(CLASSES, "longest-first")).save(tmp_path / "model.toml")
+    queue = ls.load(tmp_path / "model.toml").queue
+    with pytest.raises(ls.ModelError, match="no exact answer"):
+        queue.waiting()
+    # Cobham's formula with a class for each size: the load above a job of size x is that of the longer jobs.
+    x = np.linspace(0, 40, 40_001)
+    truth = np.trapezoid(np.exp(-x) * 0.6 / (1 - 0.6 * (1 + x) * np.exp(-x)) ** 2, x)
+    _, low, high = ls.simulate(queue, 200_000, seed=0).interval(time="waiting", confidence=0.9999)
+    assert 1.5 < low < truth < high  # first come, first served gives 1.5
+
+
+def test_a_pattern_that_no_solver_names_is_refused():
+    class Unheard(Pattern):
+        name = "unheard"
+
+    description = description_of(ls.PriorityQueue(CLASSES))
+    member = description.classes[0]._replace(arrivals=Unheard())
+    with pytest.raises(ls.ModelError, match="no exact answer"):
+        solver_for(dataclasses.replace(description, classes=(member,))).time(Question("sojourn", 0))
+
+
+@pytest.mark.parametrize(
+    ("options", "solvers"),
+    [
+        ({}, ["SingleServer", "SeveralServers"]),
+        ({"vacation": ls.Deterministic(1)}, ["SingleServer"]),
+        ({"servers": 2}, ["SeveralServers"]),
+        ({"servers": 2, "vacation": ls.Deterministic(1)}, []),
+    ],
+)
+def test_which_solvers_claim_a_queue(options, solvers):
+    description = description_of(ls.PriorityQueue(CLASSES, **options))
+    assert [solver.__name__ for solver in SOLVERS if solver.supports(description)] == solvers
+
+
+class Rayleigh(Evaluator):
+    """A time with no tree behind it."""
+
+    name = "by hand"
+
+    def __init__(self, error=1e-15):
+        self.error = error
+
+    def inside(self, kind, t, thorough):
+        value = getattr(stats.rayleigh, kind)(t)
+        return value, self.error * abs(value)
+
+    def moment(self, order):
+        return stats.rayleigh.moment(order)
+
+
+def test_a_distribution_wraps_any_evaluator(ax):
+    time = pickle.loads(pickle.dumps(distribution_from(Rayleigh, "a Rayleigh law", "time")))
+    assert time.cdf([-1, 0, 1, np.inf]) == pytest.approx([0, 0, 1 - np.exp(-0.5), 1])
+    for q in (np.array([0.01, 0.5, 1 - 1e-9]), np.linspace(0.001, 0.999, 5000)):
+        assert time.ppf(q) == pytest.approx(np.sqrt(-2 * np.log1p(-q)), rel=1e-9)
+    assert (time.mean(), time.var()) == pytest.approx((np.sqrt(np.pi / 2), 2 - np.pi / 2))
+    assert time.estimate("sf", 1).method == "by hand"
+    assert time.atoms(9)[0].size == 0
+    assert stats.kstest(time.rvs(500, 1), stats.rayleigh.cdf).pvalue > 0.01
+    t, density = time.plot("pdf", ax).lines[0].get_data()
+    assert density == pytest.approx(t * np.exp(-t * t / 2), abs=1e-14)
+    for needs_a_tree in (lambda: time.using(dps=20), lambda: time.lst(1), lambda: ls.symbolic.mean(time)):
+        with pytest.raises(ls.ModelError, match="by hand"):
+            needs_a_tree()
+
+
+def test_any_evaluator_is_held_to_the_promise():
+    with pytest.warns(ls.AccuracyWarning):
+        distribution_from(lambda: Rayleigh(error=1e-4), "a rough law", "time").cdf(1)
