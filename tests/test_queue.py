@@ -5,6 +5,7 @@ import pickle
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import lstsojourn as ls
@@ -33,7 +34,7 @@ EXPONENTIAL = ls.Exponential(mean=1)
         (lambda q: q.sojourn(ahead=1), "ahead needs a class"),
         (lambda q: q.sojourn(1).using(method="stehfest"), "unknown method"),
         (lambda q: q.sojourn(1).using(dps=0), "dps must be"),
-        (lambda q: q.sojourn(1).estimate("ppf", 1), "unknown kind"),
+        (lambda q: q.sojourn(1).estimate("cfd", 1), "unknown kind"),
         (lambda q: q.sojourn(1).cdf("soon"), "t must be a real number"),
         (lambda q: q.sojourn(1).cdf(1j), "t must be a real number"),
         (lambda q: q.sojourn(1).moment(1.5), "whole number"),
@@ -86,3 +87,28 @@ def test_the_main_job_loads_no_heavy_library():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "lstsojourn" in loaded
     assert not {"sympy", "matplotlib", "mpmath", "scipy"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("law", "second_moment"),
+    [
+        (lambda: ls.Lognormal(mu=0, sigma=1e-4), np.exp(2e-8)),
+        (lambda: ls.Lognormal(mu=0, sigma=8), np.exp(128)),
+        (lambda: ls.Lognormal(mean=1, scv=np.expm1(1e-8)), np.exp(1e-8)),
+        (lambda: ls.Lognormal(mean=1, scv=np.expm1(64)), np.exp(64)),
+        (lambda: ls.Weibull(0.1, 1), math.gamma(21)),
+        (lambda: ls.Weibull(1000, 1), math.gamma(1.002)),
+        (lambda: ls.Gamma(1e6, mean=1), 1 + 1e-6),
+        (lambda: ls.from_moments(1, 1e-6), 1 + 1e-6),
+    ],
+)
+def test_a_law_is_accepted_at_its_documented_limit(law, second_moment):
+    rate = 0.5 / law().mean()
+    assert ls.PriorityQueue([ls.JobClass(rate, law())]).waiting().mean() == pytest.approx(
+        rate * second_moment, rel=1e-9
+    )
+
+
+def test_the_narrowest_lognormal_law_waits_as_a_fixed_time_does():
+    wait = ls.PriorityQueue([ls.JobClass(0.5, ls.Lognormal(mu=0, sigma=1e-4))]).waiting()
+    assert wait.cdf(0.5) == pytest.approx(0.5 * np.exp(0.25), abs=1e-8)

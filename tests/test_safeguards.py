@@ -71,3 +71,11 @@ def test_a_search_for_the_busy_period_that_is_stuck_starts_afresh(dps):
     u = s + rate * (1 - busy)
     assert np.all(u.real > 0)  # Kendall's equation has only one such root
     assert 1 - busy == pytest.approx(-np.expm1(-np.outer(u, values)) @ weights, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (0, 2, 1)])
+def test_a_blurred_lattice_of_many_atoms_is_resolved(order):
+    fine, coarse, t = np.arange(1, 21) / 400, np.arange(20) / 20, np.linspace(0.3, 0.9, 400)
+    terms = [ls.Empirical(fine), ls.Empirical(coarse), ls.Erlang(2, mean=0.1)]
+    truth = stats.gamma(2, scale=0.05).sf(t[:, None] - np.add.outer(fine, coarse).ravel()).mean(axis=1)
+    assert_covered(sum(terms[i] for i in order), "sf", t, truth)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeAlias, TypeVar, overload
+from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeAlias, TypeVar, cast, get_args, overload
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .._core.numbers import Array, FloatArray, Floats, Points, Real, Whole, real
 from .._evaluation import promise
 from .._evaluation.choose import route_for
 from .._evaluation.evaluator import Evaluator, Time
+from .._evaluation.quantile_errors import estimate_quantiles
 from .._evaluation.route import Route, moment_of
 from .._evaluation.tabulate import any_quantiles, evaluate_many
 from .._inversion.invert import MOST_DIGITS
@@ -32,7 +33,9 @@ if TYPE_CHECKING:
 _SMALLEST_ATOM, _LATEST_ATOM = 1e-18, 1e30
 
 
-Estimated: TypeAlias = Literal["pdf", "cdf", "sf"]
+Estimated: TypeAlias = Literal["pdf", "cdf", "sf", "ppf", "isf"]
+#: The function that each kind of quantile inverts.
+_INVERSE_OF: dict[str, Kind] = {"ppf": "cdf", "isf": "sf"}
 Value = TypeVar("Value")
 
 
@@ -169,29 +172,31 @@ class Distribution(Frozen):
 
         Parameters
         ----------
-        kind : {"pdf", "cdf", "sf"}
+        kind : {"pdf", "cdf", "sf", "ppf", "isf"}
         t : array_like
+            Times, or probabilities for "ppf" and "isf". The error of a percentile is a time.
         """
-        one_of("kind", kind, ("pdf", "cdf", "sf"))
+        one_of("kind", kind, get_args(Estimated))
+        function = _INVERSE_OF.get(kind) or cast(Kind, kind)
         if self._dps is not None:
-            value, error = _each(partial(self._precise.estimate, kind), t, 2)
+            one_value = self._precise.estimate_quantile if kind in _INVERSE_OF else self._precise.estimate
+            value, error = _each(partial(one_value, function), t, 2)
             return Estimate(value, error, self._precise.name)
-        times = real_array(t, "t")
+        points = real_array(t, "q" if kind in _INVERSE_OF else "t")
+        all_values = estimate_quantiles if kind in _INVERSE_OF else evaluate_many
         with np.errstate(all="ignore"):
-            value, error = evaluate_many(self._evaluator, kind, times.ravel())
-        return Estimate(unwrap(value.reshape(times.shape)), unwrap(error.reshape(times.shape)), self._evaluator.name)
+            value, error = all_values(self._evaluator, function, points.ravel())
+        return Estimate(unwrap(value.reshape(points.shape)), unwrap(error.reshape(points.shape)), self._evaluator.name)
 
-    def _inverse(self, kind: Kind, q: Points) -> float | FloatArray:
+    def _inverse(self, kind: Literal["ppf", "isf"], q: Points) -> float | FloatArray:
         if self._dps is not None:
-            return _each(partial(self._precise.quantile, kind), q)
+            return _each(partial(self._precise.quantile, _INVERSE_OF[kind]), q)
         levels = real_array(q, "q")
-        times, error = any_quantiles(self._evaluator, kind, levels.ravel())
-        if not (error <= promise.relative_goal(self._evaluator.grade)).all():
-            worst = np.argmax(error)
-            what = f"{'ppf' if kind == 'cdf' else 'isf'}({levels.flat[worst]:.12g}) of {self._label}"
-            warn_inaccurate(
-                what, error[worst] * times[worst], "estimate('sf', t) gives the error of the probability there."
-            )
+        times, hazard_error = any_quantiles(self._evaluator, _INVERSE_OF[kind], levels.ravel())
+        if not (hazard_error <= promise.relative_goal(self._evaluator.grade)).all():
+            worst = float(levels.flat[np.argmax(hazard_error)])
+            remedy = f"estimate({kind!r}, q) gives the error of each value."
+            warn_inaccurate(f"{kind}({worst:.12g}) of {self._label}", self.estimate(kind, worst).error, remedy)
         return unwrap(times.reshape(levels.shape))
 
     @overload
@@ -200,7 +205,7 @@ class Distribution(Frozen):
     def ppf(self, q: Points) -> FloatArray: ...
     def ppf(self, q: Points) -> float | FloatArray:
         """Return the first time with ``cdf(t) >= q``. The 99th percentile is ``ppf(0.99)``; q beyond 1 gives NaN."""
-        return self._inverse("cdf", q)
+        return self._inverse("ppf", q)
 
     @overload
     def isf(self, q: Real) -> float: ...
@@ -208,7 +213,7 @@ class Distribution(Frozen):
     def isf(self, q: Points) -> FloatArray: ...
     def isf(self, q: Points) -> float | FloatArray:
         """Return the first time with ``sf(t) <= q``."""
-        return self._inverse("sf", q)
+        return self._inverse("isf", q)
 
     def median(self) -> float:
         """Return ``ppf(0.5)``."""

@@ -16,7 +16,8 @@ _NORMAL_99 = 2.326347874040841
 
 
 def _shape_within(value: float | Fraction, name: str, least: float, most: float) -> None:
-    if not least <= value <= most:
+    # A limit such as 1e-4 is not exactly a double, and a value that was derived from others has been rounded.
+    if not least <= float(f"{float(value):.12g}") <= most:
         raise ModelError(f"{name} must lie between {least:g} and {most:g}, not {float(value):g}")
 
 
@@ -90,7 +91,7 @@ class Weibull(Law):
 
     def __init__(self, shape: Real, scale: Real) -> None:
         self._keep(shape=positive(shape, "shape"), scale=positive(scale, "scale"))
-        _shape_within(self._arguments["shape"], "shape", 0.1 - 1e-12, 1000)
+        _shape_within(self._arguments["shape"], "shape", 0.1, 1000)
 
     def _build(self, ops: Arithmetic) -> Node:
         shape, scale = map(ops.exact, self._arguments.values())

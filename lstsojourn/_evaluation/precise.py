@@ -1,6 +1,7 @@
 """The mpmath route: one value at a time, to a chosen number of significant digits."""
 
 import math
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from .._core.arithmetic import Number
 from .._core.errors import warn_inaccurate
 from .._core.multiprecision import Multiprecision, precision, publish
+from .._core.numbers import EPS
 from .._transforms.hints import Grade
 from .._transforms.leaves.elementary import Point
 from .._transforms.node import Kind, Node
+from .direct import Shifted
 from .evaluator import AFTER_SUPPORT, BEFORE_SUPPORT
 from .pointwise import cannot_invert, invert_tree
 from .quantiles import list_atoms, quantiles
@@ -22,6 +25,12 @@ from .route import (
 )
 
 _GUARD = 15
+# A search for a level that underflows starts from the quantile of this one.
+_SMALLEST_LEVEL = 1e-300
+# A level is past the atom at the start of the support if it exceeds its mass by this many roundings.
+_CLEAR_OF_AN_ATOM = 1e10
+# The secant's first step in log(t), which is about the error of a quantile in doubles.
+_FIRST_STEP = 1e-9
 
 
 class Precise:
@@ -34,6 +43,7 @@ class Precise:
         if is_shifted(self._node):
             self._offset, self._recipe = child_recipe(recipe, 0), child_recipe(recipe, 1)
             self._node = self._node.children[1]
+        self._unshifted = default.rest if isinstance(default, Shifted) else default
         if method == "auto":
             node = self._node
             method = (
@@ -49,9 +59,11 @@ class Precise:
         """Return a value and its absolute error."""
         with precision(self._dps + _GUARD) as ops:
             t = ops.read(time, "t")
+            if self._offset is not None:
+                t -= self._offset(ops).mean
             value, error = self._estimate(ops, kind, t)
-            if error:
-                (check,), (slack,) = self._default.evaluate(kind, np.array([float(t)]), thorough=False)
+            if error and 0 < float(t) < math.inf:
+                (check,), (slack,) = self._unshifted.evaluate(kind, np.array([float(t)]), thorough=False)
                 if abs(value - check) > 2 * slack + 1e-9 * abs(check) + 1e-300:
                     error = max(error, abs(value - check) + slack)
             return publish(value, self._dps), publish(error, 3)
@@ -68,14 +80,12 @@ class Precise:
         context = ops.real
         if context.isnan(t):
             return t, 0
-        if self._offset is not None:
-            t -= self._offset(ops).mean
         low, high = self._node.support
         # The support is known in doubles. A time that only rounds to one of its ends may lie on either side.
         doubt = int(any(float(t) == end != 0 and t != ops.read(end, "t") for end in (low, high) if end < math.inf))
         if float(t) < low or t < 0:
             return context.mpf(BEFORE_SUPPORT[kind]), doubt
-        if float(t) >= high:
+        if float(t) >= high and (high < math.inf or context.isinf(t)):
             return context.mpf(AFTER_SUPPORT[kind]), doubt
         if kind == "logsf":
             sf, error = self._estimate_inside(ops, "sf", t)
@@ -125,44 +135,71 @@ class Precise:
             return publish(value.real if real and abs(value.imag) <= 1e-15 * abs(value) else value, self._dps)
 
     def quantile(self, kind: Kind, level: Number) -> Number:
-        """Refine the time at which "cdf" or "sf" has a level, from its value in doubles, by the secant method."""
-        with precision(self._dps + _GUARD) as ops:
-            context, goal = ops.real, ops.read(level, "q")
-            p, q = (goal, 1 - goal) if kind == "cdf" else (1 - goal, goal)
-            low, high = self._default.node.support
-            start = low if p == 0 else high if q == 0 else math.nan
-            if 0 < goal < 1:
-                start = float(quantiles(self._default, *np.maximum([[float(p)], [float(q)]], 1e-320))[0][0])
-            t = ops.read(start, "t")
-            if start == 0 < p and (beyond := p - self._whole(ops).at_zero) > ops.eps * 1e10:
-                t = beyond * self._node.scale  # just past the atom at 0, by less than doubles resolve
-            elif not math.isfinite(start) or start in (low, high) or self._is_atom(start):
-                if start == low and (isinstance(self._node, Point) or (self._offset and not self._node.support[0])):
-                    t = (self._offset or self._whole)(ops).mean
-                elif math.isfinite(start) and self._dps > 15 and float(f"{start:.14g}") != start:
-                    warn_inaccurate(f"the quantile at {level}, an atom that is known in doubles,", start * 2e-16)
-                return publish(t, self._dps)
-            if goal > 0.5:
-                kind, goal = "sf" if kind == "cdf" else "cdf", 1 - goal
-            finer = Precise(self._default, self.name, self._dps + 3)
-            last_t = t * (1 + context.mpf(10) ** -9)
-            last_miss = context.log(abs(context.mpf(finer.estimate(kind, last_t)[0])) / goal)
-            error = context.inf
-            for _ in range(8 + 2 * int(math.log2(self._dps))):
-                value, slack = map(context.mpf, finer.estimate(kind, t))
-                miss = context.log(abs(value) / goal)
-                if miss == last_miss:
-                    break
-                run = (t - last_t) / (miss - last_miss)
-                last_t, last_miss, t = t, miss, t - miss * run
-                error = abs(t - last_t) + abs(run) * slack / goal
-                if abs(t - last_t) <= max(
-                    t * context.mpf(10) ** -(self._dps + 1), error / 2 if slack > goal * 1e-9 else 0
-                ):
-                    break
-            if not error <= t * context.mpf(10) ** -self._dps:
+        value, error = self.estimate_quantile(kind, level)
+        with precision(20) as ops:
+            if error > 0 and not error <= ops.real.mpf(value) * ops.real.mpf(10) ** -self._dps:
                 warn_inaccurate(f"the quantile at {level} to {self._dps} digits by {self.name!r}", error)
-            return publish(t, self._dps)
+        return value
+
+    def estimate_quantile(self, kind: Kind, level: Number) -> tuple[Number, Number]:
+        """Return the time at which "cdf" or "sf" has a level, and its absolute error."""
+        with precision(self._dps + _GUARD) as ops:
+            value, error = self._estimate_quantile(ops, kind, ops.read(level, "q"))
+            return publish(value, self._dps), publish(error, 3)
+
+    def _estimate_quantile(self, ops: Multiprecision, kind: Kind, level: Number) -> tuple[Number, Number]:
+        """Start from the quantile in doubles, which is the answer at an end of the support or at an atom."""
+        p, q = (level, 1 - level) if kind == "cdf" else (1 - level, level)
+        low, high = self._default.support
+        start = low if p == 0 else high if q == 0 else math.nan
+        if 0 < level < 1:
+            start = float(quantiles(self._default, *np.maximum([[float(p)], [float(q)]], _SMALLEST_LEVEL))[0][0])
+        if math.isnan(start):
+            return start, start
+        origin = self._offset(ops).mean if self._offset else 0
+        t = ops.read(start, "t")
+        starts_at_origin = start == low and not self._node.support[0]
+        if starts_at_origin and (beyond := p - self._recipe(ops).at_zero) > _CLEAR_OF_AN_ATOM * ops.eps * p:
+            t = origin + beyond * self._node.scale  # past the start, by less than doubles resolve
+        elif starts_at_origin or isinstance(self._node, Point):
+            return origin if starts_at_origin else self._whole(ops).mean, 0
+        elif start == math.inf and q > 0:
+            t = ops.real.mpf(sys.float_info.max)
+        elif start in (low, high) or self._is_atom(start):
+            is_short_decimal = start == math.inf or float(f"{start:.14g}") == start
+            return t, 0 if is_short_decimal else start * EPS
+        return self._refine(ops, "cdf" if p < q else "sf", min(p, q), origin, t)
+
+    def _refine(
+        self, ops: Multiprecision, kind: Kind, level: Number, origin: Number, t: Number
+    ) -> tuple[Number, Number]:
+        """Use the secant method on log(t - origin) and the log of the hazard, where most laws are nearly straight."""
+        context, finer = ops.real, Precise(self._default, self.name, self._dps + 3)
+
+        def hazard(probability: Number) -> Number:
+            return abs(context.log(probability) if kind == "sf" else context.log1p(-probability))
+
+        def miss_at(x: Number) -> tuple[Number, Number]:
+            value, error = map(context.mpf, finer.estimate(kind, origin + context.exp(x)))
+            if not 0 < abs(value) < 1:
+                return context.nan, context.inf
+            remaining = abs(value) if kind == "sf" else 1 - value
+            return context.log(hazard(abs(value)) / hazard(level)), error / remaining / hazard(abs(value))
+
+        x = context.log(t - origin)
+        last_x = x + _FIRST_STEP
+        last_miss, error = miss_at(last_x)[0], context.inf
+        for _ in range(10 + 2 * int(math.log2(self._dps))):  # each step adds more than half as many digits again
+            miss, noise = miss_at(x)
+            if miss == last_miss or not context.isfinite(miss - last_miss):
+                break
+            run = (x - last_x) / (miss - last_miss)
+            step, blur = miss * run, abs(run) * noise
+            last_x, last_miss, x, error = x, miss, x - step, abs(step) + blur
+            if abs(step) <= max(context.mpf(10) ** -(self._dps + 1), blur):
+                break
+        since = context.exp(x)
+        return origin + since, since * context.expm1(error)
 
     def _is_atom(self, t: float) -> bool:
         return self._default.has_atoms and t in list_atoms(self._default, t).times

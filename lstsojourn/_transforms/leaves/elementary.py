@@ -118,6 +118,9 @@ class Exponential(Node):
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         return cumulative_hazard(p, q) * self._mean
 
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return np.log(1 - rng.random(size)) * -self._mean  # a random double is so coarse that 1 - p is exact
+
     @cached_property
     def hints(self) -> Hints:
         return _ExponentialHints(self)

@@ -147,7 +147,7 @@ class Lognormal(Heavy):
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         from scipy.special import ndtri
 
-        return np.asarray(self._unit * np.exp(self._shape * np.where(p < 0.5, ndtri(p), -ndtri(q))))
+        return np.asarray(self._unit * np.exp(self._shape * np.copysign(ndtri(np.minimum(p, q)), p - q)))
 
 
 class Weibull(Heavy):

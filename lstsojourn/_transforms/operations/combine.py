@@ -8,14 +8,15 @@ import operator
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import reduce
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 
 from ..._core.arithmetic import Coefficient, Number
 from ..._core.caching import cached_property
-from ..._core.numbers import Floats
-from ..hints import Hints
+from ..._core.numbers import EPS, Floats
+from ..hints import Grade, Hints
+from ..leaves.discrete import FEW_VALUES, Discrete
 from ..leaves.elementary import Exponential, Point, add_transforms, zero
 from ..node import Node, Transforms
 from ..roughness.edges import Comb, Edges, Reach, convolve, edge, union
@@ -75,6 +76,20 @@ class _SumHints(Hints):
         return super().has_atoms and all(child.hints.has_atoms or child.at_zero for child in self.node.children)
 
     @cached_property
+    def ripples(self) -> list[Ripple]:
+        """A smooth term turns many atoms into kinks that are not listed. If they are evenly spaced, they ripple."""
+        found = super().ripples
+        for term, other in permutations(self.node.children):
+            end = term.support[1]
+            if term.hints.has_atoms and term.hints.grade == Grade.KINKED and end < math.inf and term.children:
+                reach = Reach(end, EPS)
+                times = term.hints.edges(reach).atoms.times
+                if times.size > FEW_VALUES and not other.hints.edges(reach).combs:
+                    spacing = float(np.median(np.diff(times)))
+                    found = [*found, Ripple(2 * math.pi / spacing, math.inf, end + other.support[0])]
+        return found
+
+    @cached_property
     def pulses(self) -> frozenset[Pulse]:
         # An exponential has no pulse of its own, but a short one only blurs the other term's.
         first, second = (
@@ -95,6 +110,8 @@ def add(*parts: Node) -> Node:
     flat = [piece for part in parts for piece in (part.children if isinstance(part, Sum) else (part,))]
     fixed = [part for part in flat if isinstance(part, Point)]
     random = [part for part in flat if not isinstance(part, Point)]
+    if len(lattices := [part for part in random if isinstance(part, Discrete)]) > 1:
+        random = [reduce(Sum, lattices), *(part for part in random if not isinstance(part, Discrete))]  # see `ripples`
     while len(random) > 1:  # pairwise, so that the tree stays shallow
         random = [reduce(Sum, random[i : i + 2]) for i in range(0, len(random), 2)]
     if not fixed:
