@@ -20,15 +20,16 @@ from ._fitting.result import Fit
 from ._inversion.invert import invert
 from ._io.model import Model, load
 from ._planning.answers import Factor, ServerCount
-from ._planning.capacity import max_load, min_servers, min_speed
+from ._planning.capacity import max_load, min_speed
 from ._planning.check import SLACheck, check
 from ._planning.order import best_order
+from ._planning.servers import min_servers
 from ._planning.sla import SLA
 from ._planning.sweep import Sweep, sweep
 from ._queues.job_class import JobClass
 from ._queues.queue import PriorityQueue
-from ._simulation.result import Interval, Simulation
-from ._simulation.run import simulate
+from ._queues.simulate import simulate
+from ._queues.simulation import Interval, Simulation
 
 if TYPE_CHECKING:
     from . import approximations as approximations

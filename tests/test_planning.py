@@ -162,8 +162,8 @@ def test_under_overload_the_short_jobs_must_starve_the_long_ones():
 def test_ordering_takes_quadratically_many_evaluations(monkeypatch):
     from lstsojourn._planning import order
 
-    calls, is_met = [], order.is_met
-    monkeypatch.setattr(order, "is_met", lambda *arguments: calls.append(1) or is_met(*arguments))
+    calls, verdict_of = [], order.verdict_of
+    monkeypatch.setattr(order, "verdict_of", lambda *arguments: calls.append(1) or verdict_of(*arguments))
     queue = ls.PriorityQueue.from_rates([0.1] * 8, 1)
     slas = [ls.SLA(9 - c, 99, within=1.001 * queue.sojourn(c).ppf(0.99)) for c in range(1, 9)]
     assert ls.best_order(queue, slas).names == tuple("87654321")

@@ -1,38 +1,44 @@
 """The commands that describe a model as it is: report, check and simulate."""
 
+from .._answers.verdicts import Verdict
 from .._core.errors import ModelError, UnstableError
+from .._core.figure import Figure
 from .._core.table import Cell, Table
 from .._io.model import Model
 from .._io.schema import located
 from .._io.units import quantity
-from .._planning.check import check
+from .._planning.check import check, promises_of
 from .._planning.sla import terms_of
 from .._queues.queue import description_of
-from .._simulation.result import Simulation, judged_interval
-from .._simulation.run import simulate
+from .._queues.simulate import simulate
+from .._queues.simulation import Simulation, figure_of
 from .command import Command, Options, option
-from .models import add_model, add_percentiles, percentiles, read_model, require_slas
+from .models import add_method, add_model, add_percentiles, how, percentiles, read_model, require_slas
 from .output import add_formats, emit
 
 
 def _report(options: Options) -> None:
     model = read_model(options)
-    summary = model.queue.summary(percentiles(options))
+    summary = model.queue.summary(percentiles(options), **how(options))
     try:
-        slas = check(model.queue, model.slas) if model.slas else None
+        slas = check(model.queue, model.slas, **how(options)) if model.slas else None
     except ModelError:
         if not any(None in row for row in summary.rows):
             raise
-        slas = None  # the summary says that two moments do not fix a percentile
+        slas = None  # the summary says why some figures are unknown
     emit(options, summary, description_of(model.queue).headline(), model.time_unit, slas)
 
 
 def _check(options: Options) -> int:
     model = read_model(options)
     require_slas(model)
-    table = check(model.queue, model.slas)
-    missed = sum(not row[-1] for row in table.rows)
-    verdict = "Every SLA is met." if table.met else f"MISSED: {missed} of {len(table.rows)} SLAs."
+    table = check(model.queue, model.slas, **how(options))
+    rows = table.to_dict()["slas"]
+    verdict = "Every SLA is met."
+    if not table.met:
+        close = sum(row.get("verdict") == Verdict.CLOSE for row in rows)
+        verdict = f"MISSED: {sum(not row['met'] for row in rows)} of {len(rows)} SLAs"
+        verdict += f", counting {close} too close to call." if close else "."
     emit(options, table, verdict, model.time_unit)
     return 0 if table.met else 1
 
@@ -41,18 +47,25 @@ class _SimulatedSLAs(Table):
     def to_dict(self) -> dict[str, Cell]:
         return {"slas": super().to_dict()["rows"]}
 
+    def _shown(self) -> Table:
+        rows = [
+            row if row[2] is None else [*row[:2], *map(Figure(*row[2:5]).rounded, row[2:5]), row[5]]
+            for row in self.rows
+        ]
+        return Table(self.columns, rows)
+
 
 def _simulated_slas(model: Model, result: Simulation) -> Table:
     rows: list[list[Cell]] = []
-    for sla in model.slas:
-        name = "all" if sla.job_class is None else str(sla.job_class)
+    for sla, promise in zip(model.slas, promises_of(model.queue, model.slas), strict=True):
+        name, terms = "all" if sla.job_class is None else str(sla.job_class), terms_of(sla).text(6)
         try:
-            interval, reliable = judged_interval(result, sla.time, sla.job_class, sla.percentile / 100)
+            estimate, low, high, doubt = figure_of(result, *promise.statistic)
         except UnstableError:
-            rows.append([name, terms_of(sla).text(6), None, None, None, "missed"])
+            rows.append([name, terms, None, None, None, "missed"])
             continue
-        verdict = "met" if interval.high <= sla.within else "missed" if interval.low > sla.within else None
-        rows.append([name, terms_of(sla).text(6), *interval, verdict if verdict and reliable else "undecided"])
+        verdict = "met" if high <= sla.within else "missed" if low > sla.within else None
+        rows.append([name, terms, estimate, low, high, verdict if verdict and not doubt else "undecided"])
     return _SimulatedSLAs(["class", "sla", "estimate", "low", "high", "verdict"], rows)
 
 
@@ -67,7 +80,16 @@ def _simulate(options: Options) -> int:
     result = simulate(model.queue, float(jobs), seed=options.seed, replications=options.replications)
     heading = f"{description_of(model.queue).headline()} Simulated {result.jobs:,} jobs with seed {result.seed}."
     slas = _simulated_slas(model, result) if model.slas else None
-    emit(options, result.summary(levels), heading, model.time_unit, slas, seed=result.seed, jobs=result.jobs)
+    emit(
+        options,
+        result.summary(levels),
+        heading,
+        model.time_unit,
+        slas,
+        method="simulate",
+        seed=result.seed,
+        jobs=result.jobs,
+    )
     if options.plot:
         figure, (ax,) = new_figure()
         add_unit(result.plot("sf", ax).xaxis, model.time_unit)
@@ -79,14 +101,14 @@ REPORT = Command(
     "report",
     "print each class's load, mean and percentiles",
     ["--rates 2,3,4,5,6,7 --mu 30", "model.toml --percentiles 50,99,99.9 --json"],
-    [add_model, add_percentiles, add_formats],
+    [add_model, add_percentiles, add_method, add_formats],
     _report,
 )
 CHECK = Command(
     "check",
     "test the SLAs, and exit with status 1 if one is missed",
     ["model.toml", 'model.toml --sla "voice: p99 <= 50ms"'],
-    [add_model, add_formats],
+    [add_model, add_method, add_formats],
     _check,
 )
 SIMULATE = Command(

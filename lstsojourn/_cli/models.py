@@ -1,7 +1,9 @@
 """The model that a command works on: a file or --rates, with changes and SLAs from flags."""
 
 from fractions import Fraction
+from typing import TypedDict
 
+from .._answers.method import BUDGET, METHODS
 from .._core.errors import ModelError
 from .._description.disciplines import discipline_names
 from .._io.model import Model, load
@@ -28,6 +30,33 @@ def add_model(parser: Parser) -> None:
     group.add_argument(
         "--sla", action="append", default=[], help='one more SLA, such as "voice: p99 <= 50ms"; repeatable'
     )
+
+
+def add_method(parser: Parser) -> None:
+    group = parser.add_argument_group("how to answer")
+    group.add_argument(
+        "--method", default="auto", choices=METHODS, help="auto (the default) is exact if it can be, and else simulates"
+    )
+    group.add_argument("--seed", type=int, default=0, help="of a simulation (default: %(default)s)")
+    group.add_argument(
+        "--budget",
+        default=str(BUDGET),
+        metavar="JOBS",
+        help=f"the most to simulate for one model (default: {BUDGET:,})",
+    )
+
+
+class How(TypedDict):
+    """The arguments that every question takes."""
+
+    method: str
+    seed: int
+    budget: Fraction
+
+
+def how(options: Options) -> How:
+    with located("--budget"):
+        return How(method=options.method, seed=options.seed, budget=quantity(options.budget, 0, "s"))
 
 
 def numbers(text: str, flag: str, dimension: int = 0) -> list[Fraction]:

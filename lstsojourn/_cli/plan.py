@@ -2,24 +2,45 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from .._core.errors import InfeasibleError, ModelError
-from .._core.table import Cell, Table
+from .._core.figure import Figure
+from .._core.table import Table
+from .._distributions.law import tree_of
 from .._io.model import Model
 from .._io.schema import choice
 from .._io.units import SECONDS
 from .._planning.answers import Factor
-from .._planning.capacity import max_load, min_servers, min_speed
+from .._planning.capacity import max_load, min_speed
 from .._planning.order import best_order
+from .._planning.servers import min_servers
 from .._planning.sla import SLA
 from .._planning.sweep import sweep
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .command import Command, Options, option
-from .models import add_model, add_percentiles, job_classes, numbers, percentiles, read_model, require_slas
+from .models import (
+    add_method,
+    add_model,
+    add_percentiles,
+    how,
+    job_classes,
+    numbers,
+    percentiles,
+    read_model,
+    require_slas,
+)
 from .output import add_formats, emit, print_json, say
 
-#: The value, the SLA that binds, and the answer in words.
-Answer = tuple[float | list[str] | None, SLA | None, str]
+
+class Answer(NamedTuple):
+    """The answer to one question, as a value and in words."""
+
+    value: float | list[str] | None
+    note: str
+    method: str
+    binding: SLA | None = None
+    interval: tuple[float, float] | None = None
 
 
 def _unstable(queue: PriorityQueue | None) -> str:
@@ -28,41 +49,65 @@ def _unstable(queue: PriorityQueue | None) -> str:
 
 
 def _caveats(factor: Factor, beyond: str) -> str:
-    text = f" {beyond} {factor.holds_to:.6g} an SLA is missed again." if 0 < factor.holds_to < math.inf else ""
+    digits = 6 if factor.interval is None else 2
+    text = f" {beyond} {factor.holds_to:.{digits}g} an SLA is missed again." if 0 < factor.holds_to < math.inf else ""
     return text + _unstable(factor.queue)
+
+
+def _amount(factor: Factor, scale: float = 1.0, digits: int = 8) -> str:
+    """Return a multiple of a factor, with only the digits that mean something."""
+    if factor.interval is None:
+        return f"{scale * factor:.{digits}g}"
+    figure = Figure(factor, *factor.interval).times(scale)
+    return figure.rounded(figure.estimate)
+
+
+def _with_interval(factor: Factor, words: str, safe_end: int, beyond: str) -> Answer:
+    if factor.interval is not None and 0 < factor < math.inf:
+        low, high = ends = [Figure(factor, *factor.interval).rounded(end) for end in factor.interval]
+        words += f" The 95% interval of the factor is {low} to {high}, so {ends[safe_end]} is safe."
+    return Answer(factor, words + _caveats(factor, beyond), factor.method, factor.binding, factor.interval)
 
 
 def _load(model: Model, options: Options) -> Answer:
     classes = job_classes(model.queue, options.classes)
-    factor = max_load(model.queue, model.slas, classes=classes)
-    whose = "The arrival rates" + ("" if classes is None else f" of {', '.join(map(str, classes))}")
+    factor = max_load(model.queue, model.slas, classes=classes, **how(options))
+    words = "The arrival rates" + ("" if classes is None else f" of {', '.join(map(str, classes))}")
     if factor.queue is None:
-        return factor, None, f"{whose} can grow without breaking an SLA." + _caveats(factor, "Below a factor of")
-    rate = sum(member.arrival_rate for member in factor.queue.classes)
-    unit = model.time_unit if SECONDS[model.time_unit] > 1 else "s"
-    per_unit = rate * float(SECONDS[unit] / SECONDS[model.time_unit])
-    words = f"{whose} {'can grow' if factor >= 1 else 'must fall'} to {factor:.8g} times what they are"
-    words += f": {per_unit:.8g}/{unit} in all, a load of {factor.queue.load:.6g}."
-    return factor, factor.binding, words + _caveats(factor, "Below a factor of")
+        words += " can grow without breaking an SLA."
+    else:
+        unit = model.time_unit if SECONDS[model.time_unit] > 1 else "s"
+        rate = description_of(factor.queue).rate * float(SECONDS[unit] / SECONDS[model.time_unit])
+        words += f" {'can grow' if factor >= 1 else 'must fall'} to {_amount(factor)} times what they are: "
+        words += f"{_amount(factor, rate / factor)}/{unit} in all, "
+        words += f"a load of {_amount(factor, factor.queue.load / factor, 6)}."
+    return _with_interval(factor, words, 0, "Below a factor of")
 
 
-def _speed(model: Model, _: Options) -> Answer:
-    factor = min_speed(model.queue, model.slas)
-    words = f"Service {'must be' if factor > 1 else 'need only be'} {factor:.8g} times as fast."
-    return factor, factor.binding, words + _caveats(factor, "Above a factor of")
+def _speed(model: Model, options: Options) -> Answer:
+    factor = min_speed(model.queue, model.slas, **how(options))
+    words = f"Service {'must be' if factor > 1 else 'need only be'} {_amount(factor)} times as fast."
+    return _with_interval(factor, words, 1, "Above a factor of")
 
 
-def _servers(model: Model, _: Options) -> Answer:
-    count = min_servers(model.queue, model.slas)
+def _servers(model: Model, options: Options) -> Answer:
+    count = min_servers(model.queue, model.slas, **how(options))
     words = "One server is enough." if count == 1 else f"{count:,} servers are needed."
-    return count, count.binding, words + _unstable(count.queue)
+    if count.interval is not None and (perhaps := count.interval[0]) < count:
+        words += f" Whether {perhaps:,} would do is too close to call; a larger --budget may settle it."
+    return Answer(count, words + _unstable(count.queue), count.method, count.binding, count.interval)
 
 
 def _order(model: Model, options: Options) -> Answer:
     costs = None if options.costs is None else numbers(options.costs, "--costs")
-    names = list(best_order(model.queue, model.slas, costs=costs).names)
-    goal = "meets every SLA" if model.slas else "follows the c-mu rule"
-    return names, None, f"This order {goal}: {', '.join(names)}."
+    names = list(best_order(model.queue, model.slas, costs=costs, **how(options)).names)
+    if not model.slas:
+        return Answer(names, f"This order follows the c-mu rule: {', '.join(names)}.", "exact")
+    return Answer(names, f"This order meets every SLA: {', '.join(names)}.", _method_for(model.queue, options))
+
+
+def _method_for(queue: PriorityQueue, options: Options) -> str:
+    return "exact" if options.method != "simulate" and solver_of(queue).is_exact else "simulate"
 
 
 _QUESTIONS: dict[str, tuple[str, Callable[[Model, Options], Answer]]] = {
@@ -79,7 +124,8 @@ def _asked(model: Model, options: Options) -> list[str]:
     if options.costs is not None and not model.slas:
         return ["order"]
     queue = model.queue
-    several = solver_of(queue._replace(servers=2)).is_exact
+    simulable = options.method != "exact" and not any(tree_of(c.service).moments_only for c in queue.classes)
+    several = simulable or solver_of(queue._replace(servers=2)).is_exact
     ordered = (
         len(queue.classes) > 1
         and description_of(queue).discipline.ranks_classes
@@ -94,43 +140,59 @@ def _plan(options: Options) -> int:
     if options.loads is not None:
         if options.find or options.classes or options.costs:
             raise ModelError("--loads prints a table by itself; leave out --find, --classes and --costs")
-        table = sweep(model.queue, numbers(options.loads, "--loads"), percentiles=percentiles(options))
+        table = sweep(model.queue, numbers(options.loads, "--loads"), percentiles=percentiles(options), **how(options))
         emit(options, table, "Sojourn times against the total load.", model.time_unit)
         return 0
     asked = _asked(model, options)
     if asked != ["order"]:
         require_slas(model)
-    answers: dict[str, dict[str, Cell]] = {}
-    status = 0
+    answers, status = {}, 0
     for question in asked:
-        key, solve = _QUESTIONS[question]
+        queue = model.queue._replace(servers=2) if question == "servers" else model.queue
         try:
-            value, binding, words = solve(model, options)
+            answers[question] = _QUESTIONS[question][1](model, options)
         except InfeasibleError as problem:
-            value, binding, words = None, None, f"Infeasible: {problem}."
+            answers[question] = Answer(None, f"Infeasible: {problem}.", _method_for(queue, options))
             # That reordering alone is not enough is ordinary news, unless it was the question.
             status = 1 if question != "order" or options.find else status
         except ModelError as problem:
             if len(asked) == 1 or question in ("load", "speed"):
                 raise
-            value, binding, words, status = None, None, f"Not available: {problem}.", 2
-        answers[key] = {"value": value, "binding": binding and str(binding), "note": words}
+            answers[question] = Answer(None, f"Not available: {problem}.", _method_for(queue, options))
+            status = 2 if question == "order" or options.find else status
+    _print(model, options, answers)
+    return status
+
+
+def _binding(answer: Answer) -> str | None:
+    return None if answer.binding is None else str(answer.binding)
+
+
+def _print(model: Model, options: Options, answers: dict[str, Answer]) -> None:
+    simulated = any(answer.method != "exact" for answer in answers.values())
+    by_key = {_QUESTIONS[question][0]: answer for question, answer in answers.items()}
     if options.json:
-        print_json({"time_unit": model.time_unit, **answers})
+        records = {key: answer._asdict() | {"binding": _binding(answer)} for key, answer in by_key.items()}
+        print_json({"time_unit": model.time_unit, "method": "simulate" if simulated else "exact", **records})
     elif options.csv:
-        rows = [
-            [key, ", ".join(v) if isinstance(v := a["value"], list) else v, a["binding"], a["note"]]
-            for key, a in answers.items()
-        ]
-        print(Table(["question", "value", "binding", "note"], rows).to_csv(), end="")
+        columns, rows = ["question", "value", "binding", "note"], []
+        for key, answer in by_key.items():
+            value = ", ".join(answer.value) if isinstance(answer.value, list) else answer.value
+            certainty = [answer.method, *(answer.interval or (None, None))] if simulated else []
+            rows.append([key, value, _binding(answer), answer.note, *certainty])
+        print(Table([*columns, "method", "low", "high"] if simulated else columns, rows).to_csv(), end="")
     else:
         say(f"{description_of(model.queue).headline()} Times are in {model.time_unit}.")
-        for question, answer in zip(asked, answers.values(), strict=True):
+        for question, answer in answers.items():
             say()
-            say(answer["note"], f"{question.capitalize():9}")
-            if answer["binding"]:
-                say(f'Set by the SLA "{answer["binding"]}".', " " * 9)
-    return status
+            say(answer.note, f"{question.capitalize():9}")
+            if answer.binding:
+                say(f'Set by the SLA "{answer.binding}".', " " * 9)
+        if simulated:
+            some = [question for question, answer in answers.items() if answer.method != "exact"]
+            which = "These answers are" if len(some) == len(answers) else f"The answer for {' and '.join(some)} is"
+            say()
+            say(f"{which} simulated, with seed {options.seed}.")
 
 
 PLAN = Command(
@@ -148,6 +210,7 @@ PLAN = Command(
         option("--costs", metavar="C,C,...", help="each class's cost for a unit of time, to order by the c-mu rule"),
         option("--loads", metavar="L,L,...", help="print the percentiles at these total loads instead"),
         add_percentiles,
+        add_method,
         add_formats,
     ],
     _plan,

@@ -2,39 +2,47 @@
 
 import numpy as np
 
+from .._answers.method import answering
 from .._core.errors import ModelError
-from .._planning.sla import terms_of
+from .._planning.sla import MEAN, terms_of
 from .._planning.sweep import sweep
 from .._queues.queue import solver_of
-from .._solvers.solver import COUNTS
 from .command import Command, Options, option
-from .models import add_model, job_classes, numbers, read_model
+from .models import add_method, add_model, how, job_classes, numbers, read_model
 from .output import say
 
 _COUNTS = {"number-in-system": "sojourn", "number-waiting": "waiting"}
+_EXACT_LOADS = np.linspace(0.02, 0.98, 33).tolist()
+# Each of these costs a simulation, and one nearer to 1 would spend the budget and still be in doubt.
+_SIMULATED_LOADS = [0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95]
 
 
 def _plot(options: Options) -> None:
-    from .._plotting.counts import plot_counts
     from .._plotting.style import add_unit, new_figure, picture_format, save
+    from .._queues.pictures import draw_counts
 
     picture_format(options.output)
     model = read_model(options)
     queue, unit, classes = model.queue, model.time_unit, job_classes(model.queue, options.classes)
     figure, (ax,) = new_figure()
+    solver = solver_of(queue)
     if options.kind == "load":
         if options.of != "sojourn":
             raise ModelError("--kind load draws sojourn times only; leave out --of")
-        promised = next((terms_of(sla).percentile for sla in model.slas if sla.time == "sojourn"), 99)
-        level = numbers(options.percentile, "--percentile")[0] if options.percentile else promised
-        curves = sweep(queue, np.linspace(0.02, 0.98, 33).tolist(), percentiles=[level])
-        add_unit(curves.plot(None, ax, classes=classes, slas=model.slas).yaxis, unit)
+        promised = next((terms_of(sla).statistic for sla in model.slas if sla.time == "sojourn"), 99)
+        if options.percentile:
+            promised = MEAN if options.percentile == MEAN else numbers(options.percentile, "--percentile")[0]
+        with answering(**how(options), executor=None) as method:
+            loads = _SIMULATED_LOADS if method.simulates(solver) else _EXACT_LOADS
+        curves = sweep(queue, loads, percentiles=[] if isinstance(promised, str) else [promised], **how(options))
+        add_unit(curves.plot(promised, ax, classes=classes, slas=model.slas).yaxis, unit)
     elif options.of in _COUNTS:
-        solver, time = solver_of(queue), _COUNTS[options.of]
-        counts = [(solver.count(time, k), solver.description.title(k)) for k in solver.chosen(classes)]
-        plot_counts(counts, COUNTS[time], "pmf" if options.kind == "pdf" else options.kind, ax)
+        with answering(**how(options), executor=None) as method:
+            kind = "pmf" if options.kind == "pdf" else options.kind
+            draw_counts(solver, _COUNTS[options.of], solver.chosen(classes), kind, ax, method)
     else:
-        add_unit(queue.plot(options.kind, ax, classes=classes, time=options.of.replace("-", "_")).xaxis, unit)
+        time = options.of.replace("-", "_")
+        add_unit(queue.plot(options.kind, ax, classes=classes, time=time, **how(options)).xaxis, unit)
     save(figure, options.output)
     say(f"Wrote {options.output}")
 
@@ -61,7 +69,8 @@ PLOT = Command(
             help="sojourn (the default), waiting, completion, busy-period, number-in-system or number-waiting",
         ),
         option("--classes", metavar="C,C,...", help="names or positions (default: all that are stable)"),
-        option("--percentile", metavar="P", help="for --kind load (default: the first SLA's, or 99)"),
+        option("--percentile", metavar="P", help="for --kind load; it may be mean (default: the first SLA's, or 99)"),
+        add_method,
     ],
     _plot,
 )

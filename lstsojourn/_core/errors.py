@@ -3,7 +3,9 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import SupportsFloat
 
 
@@ -37,13 +39,34 @@ class FitWarning(UserWarning):
     """A fitted model is not to be trusted, or some rows of its log were unusable."""
 
 
-def warn_inaccurate(what: str, error: SupportsFloat, remedy: str = "") -> None:
-    """Issue an `AccuracyWarning` that points at the first caller outside the package."""
+_COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Warning]]:
+    """Gather the package's warnings in a list. Unlike `warnings.catch_warnings`, this is safe among threads."""
+    collected: list[Warning] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
+
+
+def warn_outside(warning: Warning) -> None:
+    """Issue a warning that points at the first caller outside the package, unless it is being collected."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(warning)
+        return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("lstsojourn."):
         level, frame = level + 1, frame.f_back
+    warnings.warn(warning, stacklevel=level)
+
+
+def warn_inaccurate(what: str, error: SupportsFloat, remedy: str = "") -> None:
     message = f"{what} misses the promised accuracy: its error may reach {float(error):.2g}. {remedy}"
-    warnings.warn(AccuracyWarning(message.strip(), float(error)), stacklevel=level)
+    warn_outside(AccuracyWarning(message.strip(), float(error)))
 
 
 def brief(value: object) -> str:

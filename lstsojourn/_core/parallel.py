@@ -1,14 +1,22 @@
 """Running independent scenarios here or on an executor, with the same results either way."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, TypeVar
 
 from .errors import ModelError, brief
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from concurrent.futures import Executor, Future
 
 Outcome = TypeVar("Outcome")
+_MOST_AT_ONCE = 256
+
+
+def check_executor(executor: "Executor | None") -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ModelError(f"executor must be a concurrent.futures.Executor, not {brief(executor)}")
 
 
 def run_all(
@@ -18,12 +26,15 @@ def run_all(
     if executor is None:
         yield from (work(*case) for case in cases)
         return
-    if not hasattr(executor, "submit"):
-        raise ModelError(f"executor must be a concurrent.futures.Executor, not {brief(executor)}")
-    futures = [executor.submit(work, *case) for case in cases]
+    check_executor(executor)
+    # Only a few cases are out at a time, so that the outcomes cannot pile up in memory.
+    waiting, futures = iter(cases), deque["Future[Outcome]"]()
     try:
-        yield from (future.result() for future in futures)
+        while True:
+            futures.extend(executor.submit(work, *case) for case in islice(waiting, _MOST_AT_ONCE - len(futures)))
+            if not futures:
+                return
+            yield futures.popleft().result()
     finally:
         for future in futures:
-            if not future.done():
-                future.cancel()
+            future.cancel()

@@ -10,17 +10,17 @@ _LINE_EVERY = 5.0  # seconds between lines, where a bar cannot be redrawn
 
 
 @contextmanager
-def progress(label: str, enabled: bool = True) -> Iterator[Callable[[float], None]]:
-    """Give a function to call with the share of the work that is done."""
+def progress(label: str, enabled: bool = True) -> Iterator[Callable[[float | str], None]]:
+    """Give a function to call with the share of the work that is done or, if its end is not known, with words."""
     due = time.monotonic() + _PATIENCE
     bar = task = None
 
-    def report(share: float) -> None:
+    def report(done: float | str) -> None:
         nonlocal due, bar, task
         if not enabled or time.monotonic() < due or sys.stderr is None:
             return
         if not sys.stderr.isatty():
-            print(f"{label}: {share:.0%}", file=sys.stderr, flush=True)
+            print(f"{label}: {done}" if isinstance(done, str) else f"{label}: {done:.0%}", file=sys.stderr, flush=True)
             due = time.monotonic() + _LINE_EVERY
             return
         if bar is None or task is None:
@@ -28,8 +28,11 @@ def progress(label: str, enabled: bool = True) -> Iterator[Callable[[float], Non
             from rich.progress import Progress
 
             bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True, redirect_stdout=False))
-            task = bar.add_task(label, total=1)
-        bar.update(task, completed=share)
+            task = bar.add_task(label, total=None if isinstance(done, str) else 1)
+        if isinstance(done, str):
+            bar.update(task, description=f"{label}: {done}")
+        else:
+            bar.update(task, completed=done)
 
     with ExitStack() as stack:
         yield report

@@ -59,11 +59,14 @@ class Table(Frozen):
         A cell is None where there is no value.
     notes : tuple of str
         Remarks shown under the table.
+    method : {"exact", "simulate"} or None
+        How the answers in the table were found. None if it holds no answers.
     """
 
     columns: tuple[str, ...]
     rows: tuple[tuple[Cell, ...], ...]
     notes: tuple[str, ...]
+    method: str | None = None
 
     def __init__(self, columns: Sequence[str], rows: Sequence[Sequence[Cell]], notes: Sequence[str] = ()) -> None:
         self._set(columns=tuple(columns), rows=tuple(map(tuple, rows)), notes=tuple(notes))

@@ -73,6 +73,11 @@ class Description:
         return float(sum(self.loads))
 
     @cached_property
+    def rate(self) -> float:
+        """The arrival rate of all classes together."""
+        return float(sum(member.rate for member in self.classes))
+
+    @cached_property
     def levels(self) -> list[float]:
         return [member.level for member in self.classes]
 
@@ -128,7 +133,10 @@ class Description:
         """Return one line on the discipline, the servers and the load."""
         servers = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
         vacations = "" if self.vacation is None else f" with vacations of mean {self.vacation.mean():.6g}"
-        return f"{self.discipline.title}, {servers}{vacations}, load {self.load:.6g}."
+        load = f"load {self.load:.6g}"
+        if self.servers > 1:
+            load += f" ({self.load * self.servers:.6g} servers busy on average)" if self.load < 1 else ""
+        return f"{self.discipline.title}, {servers}{vacations}, {load}."
 
 
 _OPTIONAL_FIELDS = [(field.name, field.default) for field in fields(Description) if field.default is not MISSING]

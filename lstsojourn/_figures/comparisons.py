@@ -14,7 +14,7 @@ from .._plotting.curves import plot_times
 from .._plotting.style import add_unit, new_figure
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue
-from .._simulation.run import simulate
+from .._queues.simulate import simulate
 
 
 def _two_classes(discipline: str) -> PriorityQueue:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import IO, TYPE_CHECKING, Protocol, TypeAlias
 
 from .._core.errors import FitWarning, one_of
-from .._core.numbers import Reals, Whole, listed
+from .._core.numbers import Reals, Whole, listed, whole
 from .._core.progress import progress as show_progress
 from .._core.table import Table
 from .._description.disciplines import discipline_names
@@ -14,8 +14,8 @@ from .._io.model import Model
 from .._io.schema import choice, located
 from .._logs.settings import Settings
 from .._queues.job_class import JobClass
-from .._queues.queue import PriorityQueue, description_of
-from .._queues.summary import Percentiles
+from .._queues.queue import MOST_SERVERS, PriorityQueue, description_of
+from .._queues.summary import BUSY_SERVERS, LOAD_NOTE, Percentiles
 from . import replay as replaying
 from .account import describe_reading, skipped_rows, unusable_table
 from .assumptions import as_table, examine, span
@@ -61,7 +61,7 @@ def _ranking(order: Sequence[str] | None) -> list[str]:
     return [str(name).strip() for name in names]
 
 
-def _fit_classes(trace: Trace, law: str) -> tuple[list[JobClass], Table]:
+def _fit_classes(trace: Trace, law: str, servers: int) -> tuple[list[JobClass], Table]:
     classes, rows = [], []
     notes = [f"KS distance: the largest gap between the CDFs of the {law} law and the log."]
     for k, name in enumerate(trace.names):
@@ -70,11 +70,16 @@ def _fit_classes(trace: Trace, law: str) -> tuple[list[JobClass], Table]:
             service, distance = fit_law(sample, law)
             classes.append(JobClass(rounded(sample.size / trace.duration), service)._replace(name=name))
         rate, mean = classes[-1].arrival_rate, service.mean()
-        rows.append([name, sample.size, rate, mean, rate * mean, rounded(distance, 3)])
+        rows.append([name, sample.size, rate, mean, rate * mean / servers, rounded(distance, 3)])
+        if servers > 1:
+            rows[-1].append(rate * mean)
         if law != "empirical":
             poor = distance > max(_DISTANCE_THAT_MATTERS, _KOLMOGOROV_99 / sample.size**0.5)
             notes.append(f"{name}: {service!r}. A POOR FIT." if poor else f"{name}: {service!r}")
-    return classes, Table(["class", "jobs", "rate per s", "mean service s", "load", "KS distance"], rows, notes)
+    columns = ["class", "jobs", "rate per s", "mean service s", "load", "KS distance"]
+    if servers > 1:
+        return classes, Table([*columns, BUSY_SERVERS], rows, [*notes, LOAD_NOTE])
+    return classes, Table(columns, rows, notes)
 
 
 def _describe_model(trace: Trace, queue: PriorityQueue) -> list[str]:
@@ -179,7 +184,7 @@ def fit(
     trace = in_order(window(merge(read, notes), start, end, busiest), ranking, notes)
     del read  # a sorted copy may have been made, and a large log should not be held twice
 
-    classes, class_table = _fit_classes(trace, family)
+    classes, class_table = _fit_classes(trace, family, whole(servers, "servers", 1, MOST_SERVERS))
     queue = PriorityQueue(classes, rule, servers=servers)
     notes += _describe_model(trace, queue)
 

@@ -7,10 +7,12 @@ import numpy as np
 from .._core.numbers import Floats
 from .._core.progress import progress as show_progress
 from .._queues.queue import PriorityQueue, description_of, solver_of
+from .._queues.simulate import simulate
+from .._queues.simulation import jobs_of
 from .._queues.summary import Percentiles
-from .._simulation.events import serve
-from .._simulation.result import Jobs, jobs_of
-from .._simulation.run import simulate
+from .._simulation.progress import simulation_progress
+from .._simulation.serving import Jobs, serve
+from .._simulation.workload import Workload
 from .assumptions import clock_tick
 from .trace import Trace
 
@@ -55,8 +57,8 @@ def replay(trace: Trace, queue: PriorityQueue, notes: list[str], progress: bool)
         arrivals = arrivals + tick * np.random.default_rng(0).random(arrivals.size)
         order = np.argsort(arrivals)
         arrivals, sizes, kinds = arrivals[order], sizes[order], kinds[order]
-    with show_progress("replaying", progress) as report:
-        return Jobs(kinds, *serve(arrivals, sizes, kinds, description_of(queue), None, report))
+    with simulation_progress(progress, arrivals.size, "replaying") as report:
+        return serve(description_of(queue), Workload(arrivals, sizes, kinds), None, report)
 
 
 def sojourns(jobs: Jobs, k: int | None) -> Floats:
@@ -81,12 +83,12 @@ def compare(queue: PriorityQueue, jobs: Jobs | None, levels: Percentiles, progre
     with show_progress("predicting", progress) as report:
         for k in [*range(count), None] if count > 1 else [0]:
             report(1 if k is None else k / count)
-            wanted = [None, *levels.levels.tolist()]
+            wanted = [None, *levels.levels]
             if simulated:
                 predicted = [_statistic(sojourns(simulated, k), level) for level in wanted]
             elif solver_of(queue).is_exact and (queue.load < 1 - 1e-13 if k is None else solver_of(queue).is_stable(k)):
                 time = queue.sojourn(None if k is None else k + 1)
-                predicted = [time.mean(), *levels.of(time)]
+                predicted = [time.mean(), *time.isf(levels.tails).tolist()]
             else:
                 predicted = [np.inf] * len(wanted)
             times = None if jobs is None else sojourns(jobs, k)

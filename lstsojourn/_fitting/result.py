@@ -12,7 +12,7 @@ from .._description.description import ClassKey
 from .._distributions.distribution import time_of
 from .._io.model import Model
 from .._queues.queue import description_of, solver_of
-from .._simulation.result import Jobs
+from .._simulation.serving import Jobs
 from .replay import sojourns
 from .verdict import Verdict
 

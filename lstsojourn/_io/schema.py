@@ -22,7 +22,8 @@ from .._queues.queue import PriorityQueue, description_of
 from .sla_text import read_sla
 from .units import quantity, time_unit
 
-FORMAT = 1
+#: The latest format. A model is saved in the earliest that can hold it, so that older releases open it.
+FORMAT = 2
 MOST_CLASSES = 1000
 MOST_PARTS = 1000
 
@@ -182,6 +183,10 @@ def _written(value: object) -> Cell:
     return str(value) if isinstance(value, Fraction) else value.item() if isinstance(value, np.generic) else value
 
 
+def _format_needed(slas: Sequence[SLA]) -> int:
+    return 2 if any(terms_of(sla).percentile is None for sla in slas) else 1
+
+
 def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[str, Cell]:
     """Return the dictionary of a model. A number with no exact decimal is the text of a fraction."""
 
@@ -193,7 +198,7 @@ def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[st
         ]
         return table | {"sla": texts} if texts else table
 
-    data: dict[str, Cell] = {"format": FORMAT, "time_unit": unit, "discipline": queue.discipline}
+    data: dict[str, Cell] = {"format": _format_needed(slas), "time_unit": unit, "discipline": queue.discipline}
     data |= {"servers": queue.servers} if queue.servers > 1 else {}
     data |= {} if queue.vacation is None else {"vacation": queue.vacation}
     classes = [

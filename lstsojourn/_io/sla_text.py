@@ -1,15 +1,15 @@
-"""SLAs as text: "p99 <= 50 ms", "wait p99.9 <= 80 ms"."""
+"""SLAs as text: "p99 <= 50 ms", "wait p99.9 <= 80 ms", "wait mean <= 20 s"."""
 
 import re
 
 from .._core.errors import ModelError, brief
 from .._description.description import ClassKey
-from .._planning.sla import SLA
+from .._planning.sla import MEAN, SLA
 from .units import quantity
 
 _SLA = re.compile(
-    r"(?:(?P<wait>wait(?:ing)?)|sojourn|response)?(?: time)? ?"
-    r"(?:p ?(?P<level>[\d.,/e-]+)|median) ?(?:<=?|≤|=<) ?(?P<limit>.+)",
+    r"(?P<mean_first>(?:mean|average) )?(?:(?P<wait>wait(?:ing)?)|sojourn|response)?(?: time)? ?"
+    r"(?(mean_first)|(?:p ?(?P<level>[\d.,/e-]+)|median|(?P<mean>mean|average))) ?(?:<=?|≤|=<) ?(?P<limit>.+)",
     re.IGNORECASE,
 )
 
@@ -17,6 +17,6 @@ _SLA = re.compile(
 def read_sla(text: object, job_class: ClassKey | None, unit: str) -> SLA:
     match = _SLA.fullmatch(" ".join(text.split())) if isinstance(text, str) else None
     if match is None:
-        raise ModelError(f'cannot read the SLA {brief(text)}: write it like "p99 <= 50 ms" or "wait p99.9 <= 80 ms"')
-    level, limit = quantity(match["level"] or "50", 0, unit), quantity(match["limit"], 1, unit)
-    return SLA(job_class, level, limit, time="waiting" if match["wait"] else "sojourn")
+        raise ModelError(f'cannot read the SLA {brief(text)}: write it like "p99 <= 50 ms" or "wait mean <= 20 s"')
+    statistic = MEAN if match["mean"] or match["mean_first"] else quantity(match["level"] or "50", 0, unit)
+    return SLA(job_class, statistic, quantity(match["limit"], 1, unit), time="waiting" if match["wait"] else "sojourn")

@@ -7,6 +7,10 @@ from .._queues.queue import PriorityQueue
 from .sla import SLA
 
 
+def _certainty(interval: tuple[float, float] | None) -> dict[str, object]:
+    return {"method": "exact" if interval is None else "simulate", "interval": interval}
+
+
 class Factor(Frozen, float):
     """The float that `max_load` and `min_speed` return.
 
@@ -19,16 +23,28 @@ class Factor(Frozen, float):
     holds_to : float
         The other end of the range of factors that meet the SLAs. It is 0 for a load and ``inf`` for a speed,
         unless, as with vacations, a lighter load can be worse.
+    method : {"exact", "simulate"}
+    interval : tuple of float, or None
+        The 95% interval of a simulated factor, which is itself the best estimate. The SLAs were surely met at one
+        end, and surely missed at the other. None for an exact factor.
     """
 
     binding: SLA | None
-    # It is None only for an endless factor. `Any` spares every caller a check for that, as the standard library does.
+    # `Any` stands for a None that most callers know they cannot get, and spares them a check for it.
     queue: PriorityQueue | Any
     holds_to: float
+    method: str
+    interval: tuple[float, float] | Any
 
 
-def factor_of(value: float, binding: SLA | None, queue: PriorityQueue | None, holds_to: float) -> Factor:
-    return with_fields(Factor(value), binding=binding, queue=queue, holds_to=holds_to)
+def factor_of(
+    value: float,
+    binding: SLA | None,
+    queue: PriorityQueue | None,
+    holds_to: float,
+    interval: tuple[float, float] | None,
+) -> Factor:
+    return with_fields(Factor(value), binding=binding, queue=queue, holds_to=holds_to, **_certainty(interval))
 
 
 class ServerCount(Frozen, int):
@@ -40,11 +56,17 @@ class ServerCount(Frozen, int):
         The SLA that one server fewer misses by most. None if one server is enough.
     queue : PriorityQueue
         The queue with this many servers.
+    method : {"exact", "simulate"}
+    interval : tuple of int, or None
+        For a simulated count, the fewest servers that may be enough and the fewest that surely are, at 95%. The
+        second is the count itself. None for an exact count.
     """
 
     binding: SLA | None
     queue: PriorityQueue
+    method: str
+    interval: tuple[int, int] | Any
 
 
-def server_count(queue: PriorityQueue, binding: SLA | None) -> ServerCount:
-    return with_fields(ServerCount(queue.servers), binding=binding, queue=queue)
+def server_count(queue: PriorityQueue, binding: SLA | None, interval: tuple[int, int] | None) -> ServerCount:
+    return with_fields(ServerCount(queue.servers), binding=binding, queue=queue, **_certainty(interval))

@@ -1,36 +1,69 @@
-"""How much load, how fast a server, and how many servers."""
+"""How much load, and how fast a server."""
 
 import itertools
 import math
-from bisect import bisect_left
 from collections.abc import Callable, Collection, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._core.errors import InfeasibleError, ModelError
-from .._description.description import ClassKey
-from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue, description_of
-from .answers import Factor, ServerCount, factor_of, server_count
-from .check import is_met, promised_time, violation
-from .scan import Range, feasible_range
-from .sla import SLA, check_slas, terms_of
+from .._answers.answers import Promise
+from .._answers.method import BUDGET, Method, answering
+from .._answers.simulated import FIRST_LOOK
+from .._answers.verdicts import worst_violation
+from .._core.errors import ModelError
+from .._core.figure import Figure
+from .._core.numbers import Real, Whole
+from .._description.description import ClassKey, Description
+from .._queues.queue import PriorityQueue, description_of, solver_of
+from .answers import Factor, factor_of
+from .bracketing import limit_near
+from .check import answers_for, promises_of
+from .obstacles import infeasible, tightest
+from .scan import feasible_range
+from .sla import SLA, check_slas
 
-_IDLE = 1e-15
-# Shares of the way to saturation: even steps, and finer ones at both ends.
-_SHARES = [
-    _IDLE,
-    1e-9,
-    1e-6,
-    1e-4,
-    1e-3,
-    1e-2,
-    *np.linspace(0.04, 0.96, 24).tolist(),
-    0.98,
-    0.99,
-    0.999,
-    1 - 1e-5,
-    1 - 1e-9,
-]
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+
+class _Resolution(NamedTuple):
+    """How closely a search can look."""
+
+    #: Shares of the way to saturation that are scanned: even steps, and finer ones at both ends.
+    shares: list[float]
+    #: The factors beyond the last saturation that are scanned, if the SLAs' own classes never saturate.
+    beyond: list[float]
+    #: The relative accuracy of a limit that the scan finds.
+    tolerance: float
+    #: The words for the lightest load that is tried.
+    lightest: str
+
+
+_EXACT = _Resolution(
+    [1e-15, 1e-9, 1e-6, 1e-4, 1e-3, 1e-2, *np.linspace(0.04, 0.96, 24).tolist(), 0.98, 0.99, 0.999, 1 - 1e-5, 1 - 1e-9],
+    (2.0 ** np.arange(0.5, 50, 1.5)).tolist(),
+    1e-12,
+    "idle",
+)
+# A simulation learns nothing from loads nearer to 0 or to 1, and its scan only has to start the rounds that follow.
+_SIMULATED = _Resolution([1e-3, 0.02, *np.linspace(0.1, 0.9, 9).tolist(), 0.95, 1], [2, 4, 8], 2e-2, "nearly idle")
+# The SLA that binds is the worst one this little beyond an exact limit.
+_JUST_BEYOND = 1 + 1e-8
+
+
+class _Found(NamedTuple):
+    """The range of a factor on the load in which the SLAs are met. `high` is infinite if none ever binds."""
+
+    low: float
+    high: float
+    interval: tuple[float, float] | None
+    binding: SLA | None
+
+
+#: Gives the queue at a factor on the load, and the factor on the SLAs' limits that goes with it.
+_Family = Callable[[float], tuple[PriorityQueue, float]]
 
 
 def with_load(queue: PriorityQueue, factor: float, scaled: Collection[int] | None = None) -> PriorityQueue:
@@ -42,63 +75,91 @@ def with_load(queue: PriorityQueue, factor: float, scaled: Collection[int] | Non
     return queue._replace(classes=classes)
 
 
-def _saturation(queue: PriorityQueue, scaled: Collection[int], level: float) -> float:
+def _saturation(description: Description, scaled: Collection[int], level: float) -> float:
     """Return the factor at which the classes down to a level fill the servers."""
-    loads = [
-        (k in scaled, float(load))
-        for k, load in enumerate(description_of(queue).loads)
-        if description_of(queue).levels[k] <= level
-    ]
+    loads = [(k in scaled, float(load)) for k, load in enumerate(description.loads) if description.levels[k] <= level]
     growing, fixed = (sum(load for grows, load in loads if grows == wanted) for wanted in (True, False))
     return (1 - fixed) / growing if growing else math.inf
 
 
+def _lowest_level(description: Description, promises: Sequence[Promise]) -> float:
+    return max(
+        max(description.levels) if p.statistic.k is None else description.levels[p.statistic.k] for p in promises
+    )
+
+
+def _grid(description: Description, scaled: Collection[int], lowest: float, resolution: _Resolution) -> list[float]:
+    """Return the factors to scan. Each level that stops keeping up changes who is in service, and starts a stretch."""
+    saturations = {_saturation(description, scaled, level) for level in description.levels if level >= lowest}
+    marks = [0.0, *(sorted(x for x in saturations if 0 < x < math.inf) or [1.0])]
+    grid = {a + (b - a) * share for a, b in itertools.pairwise(marks) for share in resolution.shares}
+    if _saturation(description, scaled, lowest) == math.inf:
+        grid |= {marks[-1] * factor for factor in resolution.beyond}
+    return sorted(grid)
+
+
+def _is_monotone(description: Description, promises: Sequence[Promise]) -> bool:
+    """More load can help only by displacing something worse: a vacation, a lower job, or a slower class in a mix."""
+    lowest = _lowest_level(description, promises)
+    blocking = any(not member.preemptible and member.level > lowest for member in description.classes)
+    return description.vacation is None and not blocking and all(p.statistic.k is not None for p in promises)
+
+
 def _search(
-    queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], worst: Callable[[float], float]
-) -> Range | None:
-    """Search the factor on some classes' loads. The result's upper end is infinite if no SLA ever binds."""
-    lowest = max(
-        description_of(queue).levels[description_of(queue).index(s.job_class)]
-        if s.job_class is not None
-        else max(description_of(queue).levels)
-        for s in slas
-    )
-    top = _saturation(queue, scaled, lowest)
-    # Each level that stops keeping up changes who is in service, so the search is fine between such points.
-    turns = sorted(
-        {
-            x
-            for level in set(description_of(queue).levels)
-            if level >= lowest and 0 < (x := _saturation(queue, scaled, level)) < math.inf
-        }
-    )
-    if top <= 0:
+    queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], family: _Family, method: Method
+) -> _Found | None:
+    """Return the last range of factors on some classes' loads in which the SLAs are met, if there is one."""
+    description, promises = description_of(queue), promises_of(queue, slas)
+    simulated, lowest = method.simulates(solver_of(queue)), _lowest_level(description, promises)
+    if (saturation := _saturation(description, scaled, lowest)) <= 0:
         return None
-    marks = [0.0, *(turns or [1.0])]
-    grid = [a + (b - a) * share for a, b in itertools.pairwise(marks) for share in _SHARES]
-    if top == math.inf:
-        grid += (marks[-1] * 2.0 ** np.arange(0.5, 50, 1.5)).tolist()
-    # More load can help only by displacing something worse: a vacation, a lower job, or a slower class in an average.
-    blocking = any(not member.preemptible and member.level > lowest for member in description_of(queue).classes)
-    monotone = queue.vacation is None and not blocking and all(sla.job_class is not None for sla in slas)
-    found = feasible_range(worst, sorted(set(grid)), monotone)
-    return found._replace(high=math.inf) if found and top == math.inf and found.high == max(grid) else found
+
+    @cache
+    def violation(factor: float, jobs: int = FIRST_LOOK) -> Figure:
+        changed, stretch = family(factor)
+        stretched = promises_of(changed, slas, stretch)
+        return worst_violation(answers_for(changed, stretched, method, jobs), stretched)
+
+    resolution = _SIMULATED if simulated else _EXACT
+    grid, monotone = _grid(description, scaled, lowest, resolution), _is_monotone(description, promises)
+    found = feasible_range(lambda x: violation(x).estimate, grid, monotone, resolution.tolerance)
+    if found is None and simulated:  # a first look may have been unlucky
+        found = feasible_range(lambda x: violation(x).low, grid, monotone, resolution.tolerance)
+    if found is None:
+        return None
+    endless = saturation == math.inf and found.high == grid[-1]
+    if not simulated:
+        if endless:
+            return _Found(found.low, math.inf, None, None)
+        return _Found(found.low, found.high, None, tightest(*family(found.high * _JUST_BEYOND), slas, method))
+
+    estimate, low, high = limit_near(violation, found.high, grid[0], grid[-1], method.settings.budget)
+    if low is None:
+        return None
+    if saturation == math.inf and math.isclose(high, grid[-1]):  # no factor was surely too large
+        if math.isclose(low, high):
+            return _Found(found.low, math.inf, (math.inf, math.inf), None)
+        high = math.inf
+    binding = tightest(*family(min(high, grid[-1])), slas, method)
+    return _Found(found.low, estimate, (low, high), binding)
 
 
-def _tightest(queue: PriorityQueue, slas: list[SLA], stretch: float = 1.0) -> SLA:
-    return max(slas, key=lambda sla: violation(queue, sla, stretch))
+def _lightest(queue: PriorityQueue, scaled: Collection[int], method: Method) -> tuple[float, str]:
+    """Return the lightest factor on the load that a search tries, and the words for it."""
+    resolution, description = _SIMULATED if method.simulates(solver_of(queue)) else _EXACT, description_of(queue)
+    return resolution.shares[0] / max(1, sum(float(description.loads[k]) for k in scaled)), resolution.lightest
 
 
-def _infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str) -> InfeasibleError:
-    sla = _tightest(queue, slas)
-    time = promised_time(queue, sla)
-    reached = (
-        "its class is unstable" if time is None else f"the percentile is {time.isf(terms_of(sla).allowed_share):.6g}"
-    )
-    return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: there {reached}')
-
-
-def max_load(queue: PriorityQueue, slas: SLA | Sequence[SLA], *, classes: Collection[ClassKey] | None = None) -> Factor:
+def max_load(
+    queue: PriorityQueue,
+    slas: SLA | Sequence[SLA],
+    *,
+    classes: Collection[ClassKey] | None = None,
+    method: str = "auto",
+    seed: Whole = 0,
+    budget: Real = BUDGET,
+    executor: "Executor | None" = None,
+) -> Factor:
     """Return the largest factor on the arrival rates at which every SLA is met.
 
     Parameters
@@ -107,6 +168,8 @@ def max_load(queue: PriorityQueue, slas: SLA | Sequence[SLA], *, classes: Collec
     slas : SLA or sequence of SLA
     classes : sequence of int or str, optional
         The classes whose arrivals grow. By default, all.
+    method, seed, budget, executor
+        As for `check`. A simulated search runs until the factor is within 1.5%, or the budget is spent.
 
     Returns
     -------
@@ -125,85 +188,53 @@ def max_load(queue: PriorityQueue, slas: SLA | Sequence[SLA], *, classes: Collec
     >>> round(ls.max_load(queue, [ls.SLA(1, 99, within=0.1)]), 6)
     53.948298
     """
-    check_queue(queue)
-    promises = check_slas(slas)
-    scaled = range(len(queue.classes)) if classes is None else set(description_of(queue).indices(classes))
-    if not any(queue.classes[k].arrival_rate for k in scaled):
+    description, promised = description_of(queue), check_slas(slas)
+    scaled = range(len(queue.classes)) if classes is None else set(description.indices(classes))
+    if not any(description.classes[k].rate for k in scaled):
         raise ModelError("the classes to scale have no arrivals, so no factor changes the load")
-
-    def worst(factor: float) -> float:
-        loaded = with_load(queue, factor, scaled)
-        return max(violation(loaded, sla) for sla in promises)
-
-    found = _search(queue, promises, scaled, worst)
-    if found is None:
-        idle = "by an idle system" if len(scaled) == len(queue.classes) else "with the scaled classes idle"
-        raise _infeasible(with_load(queue, _IDLE, scaled), promises, f"at any load, not even {idle}")
-    if found.high == math.inf:
-        return factor_of(math.inf, None, None, found.low)
-    binding = _tightest(with_load(queue, found.high * (1 + 1e-8), scaled), promises)
-    return factor_of(found.high, binding, with_load(queue, found.high, scaled), found.low)
+    with answering(method, seed, budget, executor) as chosen:
+        found = _search(queue, promised, scaled, lambda factor: (with_load(queue, factor, scaled), 1.0), chosen)
+        if found is None:
+            factor, idle = _lightest(queue, scaled, chosen)
+            system = f"by {'an' if idle == 'idle' else 'a'} {idle} system"
+            where = system if len(scaled) == len(queue.classes) else f"with the scaled classes {idle}"
+            raise infeasible(with_load(queue, factor, scaled), promised, f"at any load, not even {where}", chosen)
+    loaded = None if found.high == math.inf else with_load(queue, found.high, scaled)
+    return factor_of(found.high, found.binding, loaded, found.low, found.interval)
 
 
-def min_speed(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> Factor:
+def min_speed(
+    queue: PriorityQueue,
+    slas: SLA | Sequence[SLA],
+    *,
+    method: str = "auto",
+    seed: Whole = 0,
+    budget: Real = BUDGET,
+    executor: "Executor | None" = None,
+) -> Factor:
     """Return the smallest factor on the servers' speed at which every SLA is met. Vacations keep their length.
 
     The parameters, the result and the error are as for `max_load`. Below 1, a slower server would do.
     """
-    check_queue(queue)
-    promises = check_slas(slas)
+    scaled, promised = range(len(description_of(queue).classes)), check_slas(slas)
 
-    def rescaled(slowness: float) -> PriorityQueue:
+    def in_services(slowness: float) -> tuple[PriorityQueue, float]:
         """Measure time in services. The laws then stay as they are, with all that they have computed."""
-        return with_load(queue, slowness)._replace(vacation=queue.vacation and queue.vacation / slowness)
-
-    def worst(slowness: float) -> float:
-        other = rescaled(slowness)
-        return max(violation(other, sla, 1 / slowness) for sla in promises)
+        vacation = None if queue.vacation is None else queue.vacation / slowness
+        return with_load(queue, slowness)._replace(vacation=vacation), 1 / slowness
 
     def with_speed(speed: float) -> PriorityQueue:
         return queue._replace(classes=[member._replace(service=member.service / speed) for member in queue.classes])
 
-    found = _search(queue, promises, range(len(queue.classes)), worst)
-    if found is None:
-        raise _infeasible(with_speed(1e9), promises, "at any speed, not even by a server so fast that it is idle")
-    holds_to = 1 / found.low if found.low else math.inf
-    if found.high == math.inf:
-        return factor_of(0.0, None, None, holds_to)
-    beyond = found.high * (1 + 1e-8)
-    binding = _tightest(rescaled(beyond), promises, 1 / beyond)
-    return factor_of(1 / found.high, binding, with_speed(1 / found.high), holds_to)
+    def inverse(slowness: float) -> float:
+        return 1 / slowness if slowness else math.inf
 
-
-def min_servers(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> ServerCount:
-    """Return the fewest servers with which every SLA is met.
-
-    Beyond one server, the classes must share one exponential rate. The parameters are as for `max_load`.
-
-    Returns
-    -------
-    ServerCount
-        An int, whose ``binding`` is the SLA that sets it.
-
-    Raises
-    ------
-    InfeasibleError
-        If an SLA is shorter than the service itself allows, or 10,000 servers are too few.
-    """
-    check_queue(queue)
-    promises = check_slas(slas)
-
-    def enough(servers: int) -> bool:
-        staffed = queue._replace(servers=servers)
-        return all(is_met(staffed, sla) for sla in promises)
-
-    low, high = 0, 1
-    while not enough(high):
-        if high == MOST_SERVERS:
-            crowd = queue._replace(servers=high)
-            why = "by any number of servers, not even by an idle system" if crowd.load < 0.9 else f"by {high:,} servers"
-            raise _infeasible(crowd, promises, why)
-        low, high = high, min(2 * high, MOST_SERVERS)
-    fewest = bisect_left(range(high), True, low + 1, key=enough)
-    binding = _tightest(queue._replace(servers=fewest - 1), promises) if fewest > 1 else None
-    return server_count(queue._replace(servers=fewest), binding)
+    with answering(method, seed, budget, executor) as chosen:
+        found = _search(queue, promised, scaled, in_services, chosen)
+        if found is None:
+            slowness, idle = _lightest(queue, scaled, chosen)
+            circumstance = f"at any speed, not even by a server so fast that it is {idle}"
+            raise infeasible(with_speed(1 / max(slowness, 1e-9)), promised, circumstance, chosen)
+    interval = None if found.interval is None else (inverse(found.interval[1]), inverse(found.interval[0]))
+    speed = inverse(found.high)
+    return factor_of(speed, found.binding, with_speed(speed) if speed else None, inverse(found.low), interval)

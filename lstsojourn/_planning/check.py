@@ -1,62 +1,52 @@
 """Holding a queue against its SLAs."""
 
-import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from .._core.errors import UnstableError, warn_inaccurate
+from .._answers.answers import Answers, Promise, Statistic
+from .._answers.method import BUDGET, Method, answering
+from .._answers.reporting import simulation_notes
+from .._answers.simulated import FIRST_LOOK
+from .._answers.verdicts import Verdict, decide_all, decide_each
+from .._core.figure import Figure
+from .._core.frozen import with_fields
+from .._core.numbers import Real, Whole
 from .._core.table import Cell, Table
-from .._distributions.distribution import Distribution, time_of
-from .._evaluation.promise import relative_goal
-from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
+from .._queues.queue import PriorityQueue, description_of, solver_of
 from .sla import SLA, check_slas, terms_of
 
-#: A share that exceeds the allowed one by less than this, in relative terms, is rounding.
-_ROUNDING = 1e-9
-_FAR = 1000.0
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
 _COLUMNS = ("class", "sla", "reached", "share_within", "margin", "met")
+_SIMULATED_COLUMNS = ("reached_low", "reached_high", "share_within_low", "share_within_high", "verdict")
 
 
-def promised_time(queue: PriorityQueue, sla: SLA) -> Distribution | None:
-    """Return the time that an SLA is about, or None if its class is unstable."""
-    try:
-        return queue.waiting(sla.job_class) if sla.time == "waiting" else queue.sojourn(sla.job_class)
-    except UnstableError:
-        return None
+def promises_of(queue: PriorityQueue, slas: Sequence[SLA], stretch: float = 1.0) -> list[Promise]:
+    """Return the SLAs in the terms that answers use, with their limits multiplied by `stretch`."""
+    description, promises = description_of(queue), []
+    for sla in slas:
+        k = None if sla.job_class is None else description.index(sla.job_class)
+        promises.append(Promise(Statistic(sla.time, k, terms_of(sla).tail), sla.within * stretch, str(sla)))
+    return promises
 
 
-def violation(queue: PriorityQueue, sla: SLA, stretch: float = 1.0) -> float:
-    """Return log(share over the limit / share allowed), which is positive if the SLA is missed.
-
-    A search may pass through poor values in silence, so long as they cannot change that sign.
-    """
-    if (time := promised_time(queue, sla)) is None:
-        return _FAR
-    limit, allowed = np.array([sla.within * stretch]), math.log(terms_of(sla).allowed_share)
-    with np.errstate(all="ignore"):
-        for thorough in (False, True):
-            (log_sf,), (error,) = time_of(time).evaluator.evaluate("logsf", limit, thorough)
-            # With an infinite error, the value is the logarithm of a bound.
-            clear = abs(log_sf - allowed) > error or (error == math.inf and log_sf < allowed - 1)
-            if clear or error <= relative_goal(time_of(time).evaluator.grade) * max(1, -allowed):
-                break
-        else:
-            warn_inaccurate(
-                f'the share of jobs that decides the SLA "{sla}"', np.nan_to_num(np.exp(log_sf), nan=1) * min(error, 1)
-            )
-    return _FAR if math.isnan(log_sf) else max(float(log_sf) - allowed, -_FAR)
+def answers_for(queue: PriorityQueue, promises: Sequence[Promise], method: Method, jobs: int = FIRST_LOOK) -> Answers:
+    return method.answers(solver_of(queue), [promise.statistic[:2] for promise in promises], jobs)
 
 
-def is_met(queue: PriorityQueue, sla: SLA) -> bool:
-    return violation(queue, sla) <= _ROUNDING
+def verdict_of(queue: PriorityQueue, slas: Sequence[SLA], method: Method) -> Verdict:
+    """Return the worst verdict on any of the SLAs."""
+    promises = promises_of(queue, slas)
+    return decide_all(answers_for(queue, promises, method), promises)
 
 
 class SLACheck(Table):
     """The result of `check`: a `Table` with a row for each SLA.
 
-    `reached` is the percentile, `share_within` the probability of staying within the limit, and `margin` the limit
-    less the percentile. ``to_dict()`` is ``{"met": ..., "slas": [...]}``.
+    `reached` is the percentile or the mean, `share_within` the probability of staying within the limit of a
+    percentile, and `margin` the limit less what is reached. A simulated table also has the intervals of the first two,
+    and a `verdict`: "met", "missed" or "too close". ``to_dict()`` is ``{"met": ..., "method": ..., "slas": [...]}``.
 
     Attributes
     ----------
@@ -66,43 +56,86 @@ class SLACheck(Table):
 
     met: bool
     _slas: list[SLA]
+    _figures: "list[tuple[Figure, Figure | None]]"
 
     def __init__(self, slas: list[SLA], rows: list[list[Cell]], notes: list[str]) -> None:
-        super().__init__(_COLUMNS, rows, notes)
-        self._set(met=all(row[-1] for row in rows), _slas=slas)
+        super().__init__((*_COLUMNS, *_SIMULATED_COLUMNS)[: len(rows[0])], rows, notes)
+        self._set(met=all(row[_COLUMNS.index("met")] for row in rows), _slas=slas, method="exact")
 
     def __bool__(self) -> bool:
         return self.met
 
     def to_dict(self) -> dict[str, Cell]:
         terms = ({"time": sla.time, "percentile": sla.percentile, "within": sla.within} for sla in self._slas)
-        return {
-            "met": self.met,
-            "slas": [row | more for row, more in zip(super().to_dict()["rows"], terms, strict=True)],
-        }
+        rows = [row | more for row, more in zip(super().to_dict()["rows"], terms, strict=True)]
+        return {"met": self.met, "method": self.method, "slas": rows}
 
     def _shown(self) -> Table:
-        return Table(["class", "SLA", "reached", "share within", "margin", "met"], self.rows, self.notes)
+        rows: Sequence[Sequence[Cell]] = self.rows
+        if self.method != "exact":
+            rows = []
+            for (name, sla, _, _, margin, met, *_, verdict), (reached, share) in zip(
+                self.rows, self._figures, strict=True
+            ):
+                outcome = "TOO CLOSE" if verdict == Verdict.CLOSE else met
+                rows.append([name, sla, str(reached), share and str(share), reached.rounded(margin), outcome])
+        return Table(["class", "SLA", "reached", "share within", "margin", "met"], rows, self.notes)
 
 
-def check(queue: PriorityQueue, slas: SLA | Sequence[SLA]) -> SLACheck:
-    """Return, for each SLA, the percentile reached, the share of jobs within the limit, and the margin.
+def _figures(answers: Answers, promise: Promise) -> tuple[Figure, Figure | None]:
+    """Return what is reached and, for a percentile, the share of jobs within the limit."""
+    time, k, tail = promise.statistic
+    if tail is None:
+        return answers.figure(promise.statistic), None
+    over = answers.share_above(time, k, promise.limit)
+    return answers.figure(promise.statistic), Figure(1 - over.estimate, 1 - over.high, 1 - over.low, over.doubt)
 
-    An unstable class misses its SLAs.
+
+def check(
+    queue: PriorityQueue,
+    slas: SLA | Sequence[SLA],
+    *,
+    method: str = "auto",
+    seed: Whole = 0,
+    budget: Real = BUDGET,
+    executor: "Executor | None" = None,
+) -> SLACheck:
+    """Return, for each SLA, the percentile or mean reached, the share of jobs within the limit, and the margin.
+
+    An unstable class misses its SLAs. A simulated SLA is met only if its whole 95% interval is. The simulation runs
+    until each SLA is clearly met or missed; one that is still too close to call at the budget counts as missed.
 
     Parameters
     ----------
     queue : PriorityQueue
     slas : SLA or sequence of SLA
+    method : {"auto", "exact", "simulate"}
+        "auto" is exact where it can be, and simulates otherwise. The result's ``method`` tells which it was.
+    seed : int
+        The same seed gives the same simulated answer.
+    budget : int
+        The most jobs to simulate for one model.
+    executor : concurrent.futures.Executor, optional
+        Runs the parts of a long simulation side by side. The result does not depend on it.
     """
-    check_queue(queue)
-    rows = []
-    for sla in (promises := check_slas(slas)):
-        name = "all" if sla.job_class is None else queue.names[description_of(queue).index(sla.job_class)]
-        reached, over = math.inf, 1.0
-        if time := promised_time(queue, sla):
-            reached, over = float(time.isf(terms_of(sla).allowed_share)), float(time.sf(sla.within))
-        met = over <= terms_of(sla).allowed_share * (1 + _ROUNDING)
-        rows.append([name, terms_of(sla).text(6), reached, 1 - over, sla.within - reached, met])
-    unstable = [f"Class {name} is unstable." for k, name in enumerate(queue.names) if not solver_of(queue).is_stable(k)]
-    return SLACheck(promises, rows, unstable)
+    description, listed_slas = description_of(queue), check_slas(slas)
+    promises = promises_of(queue, listed_slas)
+    with answering(method, seed, budget, executor) as chosen:
+        answers = answers_for(queue, promises, chosen)
+        verdicts = decide_each(answers, promises)
+    figures, rows = [_figures(answers, promise) for promise in promises], []
+    for sla, promise, (reached, share), verdict in zip(listed_slas, promises, figures, verdicts, strict=True):
+        name = "all" if promise.statistic.k is None else description.names[promise.statistic.k]
+        row: list[Cell] = [name, terms_of(sla).text(6), reached.estimate, share and share.estimate]
+        row += [sla.within - reached.estimate, verdict is Verdict.MET]
+        if answers.method != "exact":
+            row += [reached.low, reached.high, share and share.low, share and share.high, verdict.value]
+        rows.append(row)
+
+    notes = []
+    if answers.jobs:
+        notes += simulation_notes(f"{answers.jobs:,} jobs", chosen.settings.seed, [reached for reached, _ in figures])
+    if Verdict.CLOSE in verdicts:
+        notes.append("An SLA that is too close to call counts as missed. A larger budget may settle it.")
+    notes += [f"Class {name} is unstable." for k, name in enumerate(queue.names) if not answers.is_stable(k)]
+    return with_fields(SLACheck(listed_slas, rows, notes), method=answers.method, _figures=figures)

@@ -1,17 +1,24 @@
 """Which class should go first."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, permutations
+from typing import TYPE_CHECKING
 
+from .._answers.method import BUDGET, Method, answering
+from .._answers.verdicts import Verdict
 from .._core.errors import InfeasibleError, ModelError
-from .._core.numbers import Real, Reals, each, non_negative
+from .._core.numbers import Real, Reals, Whole, each, non_negative
 from .._distributions.law import tree_of
-from .._queues.queue import PriorityQueue, check_queue, description_of
-from .check import is_met
+from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
+from .check import verdict_of
 from .sla import SLA, check_slas, moved_to
 
-_MOST_TO_BACKTRACK = 8
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+# Where the order of the other classes matters too, every order is tried up to these numbers of classes.
+_MOST_TO_BACKTRACK, _MOST_TO_PERMUTE = 8, 4
 Costs = Reals | Mapping[int, Real] | Mapping[str, Real] | Mapping[int | str, Real]
 
 
@@ -33,20 +40,15 @@ def _c_mu_order(queue: PriorityQueue, costs: Costs | None) -> list[int]:
     return sorted(range(count), key=lambda k: -weights[k] / tree_of(queue.classes[k].service).mean)
 
 
-def _fits(queue: PriorityQueue, slas: list[SLA], order: Sequence[int]) -> bool:
-    trial = _reordered(queue, order) if slas else queue
-    return all(is_met(trial, sla) for sla in slas)
+#: Says whether some SLAs are met with the classes in an order.
+_Fits = Callable[[list[SLA], Sequence[int]], bool]
 
 
-def _audsley(
-    queue: PriorityQueue, slas: list[list[SLA]], free: list[int], below: Sequence[int] = ()
-) -> list[int] | None:
+def _audsley(fits: _Fits, slas: list[list[SLA]], free: list[int], below: Sequence[int] = ()) -> list[int] | None:
     """Fill the lowest free priority first. A class's times depend on which classes are above it, not on their order."""
     free, order = list(free), list(below)
     while free:
-        lowest = next(
-            (k for k in reversed(free) if _fits(queue, slas[k], [*(j for j in free if j != k), k, *order])), None
-        )
+        lowest = next((k for k in reversed(free) if fits(slas[k], [*(j for j in free if j != k), k, *order])), None)
         if lowest is None:
             return None
         free.remove(lowest)
@@ -54,7 +56,7 @@ def _audsley(
     return order
 
 
-def _under_overload(queue: PriorityQueue, slas: list[list[SLA]], preferred: list[int]) -> list[int] | None:
+def _under_overload(fits: _Fits, queue: PriorityQueue, slas: list[list[SLA]], preferred: list[int]) -> list[int] | None:
     """Try each choice of the classes that starve, and of the one above them that takes the time that is left."""
     optional = [k for k in preferred if not slas[k]]
     for size in range(len(optional) if len(preferred) <= _MOST_TO_BACKTRACK else 0):
@@ -63,14 +65,57 @@ def _under_overload(queue: PriorityQueue, slas: list[list[SLA]], preferred: list
                 stable = [k for k in preferred if k != marginal and k not in starved]
                 load = sum(description_of(queue).loads[k] for k in stable)
                 if load < 1 <= load + description_of(queue).loads[marginal] and (
-                    order := _audsley(queue, slas, stable, [marginal, *starved])
+                    order := _audsley(fits, slas, stable, [marginal, *starved])
                 ):
                     return order
     return None
 
 
+def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method: Method) -> PriorityQueue:
+    """Return the queue in an order that meets the SLAs, as near to the preferred one as they allow."""
+    description, verdicts = description_of(queue), set()
+    by_class: list[list[SLA]] = [[] for _ in queue.classes]
+    for sla in slas:
+        if sla.job_class is None:
+            raise ModelError("best_order needs SLAs on single classes, not on all classes together")
+        k = description.index(sla.job_class)
+        by_class[k].append(moved_to(queue.names[k], sla))
+
+    def fits(some: list[SLA], order: Sequence[int]) -> bool:
+        verdict = verdict_of(_reordered(queue, order), some, method) if some else Verdict.MET
+        verdicts.add(verdict)
+        return verdict is Verdict.MET
+
+    order, exhaustive = _audsley(fits, by_class, preferred), True
+    if method.simulates(solver_of(queue)):
+        # On several servers, the order of the other classes bears on a class too, if only a little.
+        everything = [sla for group in by_class for sla in group]
+        exhaustive = len(preferred) <= _MOST_TO_PERMUTE
+        if order is None or not fits(everything, order):
+            orders = permutations(preferred) if exhaustive else ()
+            order = next((list(trial) for trial in orders if fits(everything, trial)), None)
+    elif (
+        order is None and queue.load >= 1 and queue.servers == 1 and not all(c.preemptible for c in description.classes)
+    ):
+        # Under overload the order of the classes below matters too, since it decides which of them is in service.
+        order, exhaustive = _under_overload(fits, queue, by_class, preferred), len(preferred) <= _MOST_TO_BACKTRACK
+    if order is not None:
+        return _reordered(queue, order)
+    if verdict_of(queue, slas, method) is Verdict.MET:  # sharing a priority can do what no strict order does
+        return queue
+    meets = "surely meets" if Verdict.CLOSE in verdicts else "meets" if exhaustive else "was found to meet"
+    raise InfeasibleError(f"no order of the classes {meets} every SLA; max_load and min_speed tell what would")
+
+
 def best_order(
-    queue: PriorityQueue, slas: SLA | Sequence[SLA] | None = None, *, costs: Costs | None = None
+    queue: PriorityQueue,
+    slas: SLA | Sequence[SLA] | None = None,
+    *,
+    costs: Costs | None = None,
+    method: str = "auto",
+    seed: Whole = 0,
+    budget: Real = BUDGET,
+    executor: "Executor | None" = None,
 ) -> PriorityQueue:
     """Return the queue with its classes in the best order of priority.
 
@@ -86,6 +131,8 @@ def best_order(
         What a job of each class costs for each unit of time in the system; equal by default. Classes go by
         cost / mean service, the c-mu rule. It minimises the mean cost without preemption, and with preemption for
         exponential service. With SLAs too, it is departed from only where they demand.
+    method, seed, budget, executor
+        As for `check`. An order that is too close to call does not count as meeting the SLAs.
 
     Raises
     ------
@@ -97,29 +144,9 @@ def best_order(
         raise ModelError(
             f"under {queue.discipline} the order of the classes has no effect: choose a priority discipline"
         )
-    if slas is None or (isinstance(slas, Sequence) and not slas):
-        return _reordered(queue, _c_mu_order(queue, costs))
-    promises = check_slas(slas)
-    by_class: list[list[SLA]] = [[] for _ in queue.classes]
-    for sla in promises:
-        if sla.job_class is None:
-            raise ModelError("best_order needs SLAs on single classes, not on all classes together")
-        k = description_of(queue).index(sla.job_class)
-        by_class[k].append(moved_to(queue.names[k], sla))
-    count = len(queue.classes)
-    preferred = (
-        sorted(range(count), key=description_of(queue).levels.__getitem__)
-        if costs is None
-        else _c_mu_order(queue, costs)
-    )
-    order = _audsley(queue, by_class, preferred)
-    # Under overload the order of the classes below matters too, since it decides which of them is in service.
-    entangled = queue.load >= 1 and not all(c.preemptible for c in description_of(queue).classes) and queue.servers == 1
-    if order is None and entangled:
-        order = _under_overload(queue, by_class, preferred)
-    if order is not None:
-        return _reordered(queue, order)
-    if all(is_met(queue, sla) for sla in promises):  # sharing a priority can do what no strict order does
-        return queue
-    searched = "was found to meet" if entangled and count > _MOST_TO_BACKTRACK else "meets"
-    raise InfeasibleError(f"no order of the classes {searched} every SLA; max_load and min_speed tell what would")
+    with answering(method, seed, budget, executor) as chosen:
+        if slas is None or (isinstance(slas, Sequence) and not slas):
+            return _reordered(queue, _c_mu_order(queue, costs))
+        levels = description_of(queue).levels
+        preferred = sorted(range(len(levels)), key=levels.__getitem__) if costs is None else _c_mu_order(queue, costs)
+        return _meeting(queue, check_slas(slas), preferred, chosen)

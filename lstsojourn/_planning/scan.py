@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import NamedTuple
 
-_TOLERANCE = 1e-12
-
 
 class Range(NamedTuple):
     """The last stretch on which the violation is at most 0. `low` is 0 if it reaches the start of the grid."""
@@ -16,7 +14,7 @@ class Range(NamedTuple):
     high: float
 
 
-def _edge(violation: Callable[[float], float], inside: float, outside: float) -> float:
+def _edge(violation: Callable[[float], float], inside: float, outside: float, tolerance: float) -> float:
     """Return the boundary between two points, on its feasible side, even if the violation jumps there."""
     from scipy.optimize import brentq
 
@@ -25,11 +23,11 @@ def _edge(violation: Callable[[float], float], inside: float, outside: float) ->
             lambda y: violation(math.exp(y)) or -1e-300,
             math.log(inside),
             math.log(outside),
-            xtol=_TOLERANCE / 4,
+            xtol=tolerance / 4,
             maxiter=300,
         )
     )
-    step = math.copysign(4 * _TOLERANCE * root, inside - outside)
+    step = math.copysign(4 * tolerance * root, inside - outside)
     while abs(step) < abs(inside - root):
         if violation(root + step) <= 0:
             return root + step
@@ -37,7 +35,9 @@ def _edge(violation: Callable[[float], float], inside: float, outside: float) ->
     return inside
 
 
-def feasible_range(violation: Callable[[float], float], grid: Sequence[float], monotone: bool) -> Range | None:
+def feasible_range(
+    violation: Callable[[float], float], grid: Sequence[float], monotone: bool, tolerance: float
+) -> Range | None:
     """Search a rising grid of positive numbers, and between its points. Return None if no x is feasible."""
     from scipy.optimize import minimize_scalar
 
@@ -52,12 +52,14 @@ def feasible_range(violation: Callable[[float], float], grid: Sequence[float], m
         first_miss = bisect_left(points, True, key=lambda x: at(x) > 0)
         if first_miss in (0, len(points)):
             return Range(0.0, points[-1]) if first_miss else None
-        return Range(0.0, _edge(cached, points[first_miss - 1], points[first_miss]))
+        return Range(0.0, _edge(cached, points[first_miss - 1], points[first_miss], tolerance))
     # A feasible stretch may be narrower than the grid, so each dip is followed to its bottom.
     for before, x, after in zip(grid, grid[1:], grid[2:], strict=False):
         near, far = sorted([at(before), at(after)])
         if 0 < at(x) < min(near, 4 * (far - at(x))):  # a dip, and steep enough to reach 0
-            points.append(minimize_scalar(at, bounds=(before, after), options={"xatol": 1e-9 * after}).x)
+            points.append(
+                minimize_scalar(at, bounds=(before, after), options={"xatol": max(1e-9, tolerance) * after}).x
+            )
     points.sort()
     feasible = [i for i, x in enumerate(points) if at(x) <= 0]
     if not feasible:
@@ -65,5 +67,7 @@ def feasible_range(violation: Callable[[float], float], grid: Sequence[float], m
     last = first = feasible[-1]
     while first - 1 in feasible:
         first -= 1
-    low = _edge(cached, points[first], points[first - 1]) if first else 0.0
-    return Range(low, points[last] if last == len(points) - 1 else _edge(cached, points[last], points[last + 1]))
+    low = _edge(cached, points[first], points[first - 1], tolerance) if first else 0.0
+    return Range(
+        low, points[last] if last == len(points) - 1 else _edge(cached, points[last], points[last + 1], tolerance)
+    )

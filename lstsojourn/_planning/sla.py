@@ -4,7 +4,7 @@ import numbers
 import warnings
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._core.errors import ModelError, brief, one_of
 from .._core.frozen import Frozen
@@ -12,33 +12,42 @@ from .._core.numbers import Real, listed, non_negative, plain
 from .._core.numbers import percentile as check_percentile
 from .._description.description import ClassKey
 
+MEAN = "mean"
+
 
 class Terms(NamedTuple):
     """What an SLA promises, in exact numbers."""
 
     time: str
-    percentile: Fraction
+    #: None for the mean.
+    percentile: Fraction | None
     within: Fraction
 
     @property
-    def allowed_share(self) -> float:
-        """The share of jobs that may exceed the limit."""
-        return float(1 - self.percentile / 100)
+    def tail(self) -> float | None:
+        """The share of jobs that may exceed the limit, if the limit is on a percentile."""
+        return None if self.percentile is None else float(1 - self.percentile / 100)
+
+    @property
+    def statistic(self) -> int | float | Fraction | str:
+        """The percentile, or "mean", as a user gives it."""
+        return MEAN if self.percentile is None else plain(self.percentile)
 
     def text(self, digits: int | None = None) -> str:
         """Return the terms as a model file has them: exactly, or rounded for a table."""
         limit = plain(self.within) if digits is None else f"{float(self.within):.{digits}g}"
-        return f"{'wait ' if self.time == 'waiting' else ''}p{plain(self.percentile)} <= {limit}"
+        statistic = MEAN if self.percentile is None else f"p{self.statistic}"
+        return f"{'wait ' if self.time == 'waiting' else ''}{statistic} <= {limit}"
 
 
 class SLA(Frozen):
-    """A promise that a percentile of a class's time stays within a limit.
+    """A promise that a percentile or the mean of a class's time stays within a limit.
 
     Parameters
     ----------
     job_class : int, str or None
         The class's name or its position from 1. None stands for an arbitrary job.
-    percentile : float
+    percentile : float or "mean"
         Out of 100.
     within : float
         The limit, in the queue's unit of time. For a wait it may be 0.
@@ -54,19 +63,27 @@ class SLA(Frozen):
     time: str
     _terms: "Terms"
 
-    def __init__(self, job_class: ClassKey | None, percentile: Real, within: Real, *, time: str = "sojourn") -> None:
+    def __init__(
+        self, job_class: ClassKey | None, percentile: Real | str, within: Real, *, time: str = "sojourn"
+    ) -> None:
         if isinstance(job_class, bool) or not isinstance(job_class, str | numbers.Integral | None):
             raise ModelError(f"an SLA's class must be a name or a position, not {brief(job_class)}")
-        if 0.5 <= check_percentile(percentile, "an SLA's percentile") < 1:
-            note = f"percentiles are out of 100: this SLA is about the fastest {float(percentile):g}% of jobs"
+        level = None
+        if isinstance(percentile, str):
+            if percentile != MEAN:
+                raise ModelError(f'an SLA\'s percentile must be a number out of 100 or "mean", not {brief(percentile)}')
+        elif 0.5 <= (level := check_percentile(percentile, "an SLA's percentile")) < 1:
+            note = f"percentiles are out of 100: this SLA is about the fastest {float(level):g}% of jobs"
             warnings.warn(note, UserWarning, stacklevel=2)
-        level, limit = check_percentile(percentile, "an SLA's percentile"), non_negative(within, "an SLA's limit")
+        limit = non_negative(within, "an SLA's limit")
         terms = Terms(one_of("time", time, ("sojourn", "waiting")), level, limit)
         self._set(job_class=job_class, time=time, _terms=terms)
 
     @property
-    def percentile(self) -> float:
-        return float(self._terms.percentile)
+    def percentile(
+        self,
+    ) -> float | Any:  # `Any` is for "mean", so that programs that know only numbers still type-check
+        return MEAN if self._terms.percentile is None else float(self._terms.percentile)
 
     @property
     def within(self) -> float:
@@ -84,7 +101,7 @@ class SLA(Frozen):
 
     def __repr__(self) -> str:
         time = "" if self.time == "sojourn" else f", time={self.time!r}"
-        return f"SLA({self.job_class!r}, {plain(self._terms.percentile)!r}, within={plain(self._terms.within)!r}{time})"
+        return f"SLA({self.job_class!r}, {self._terms.statistic!r}, within={plain(self._terms.within)!r}{time})"
 
 
 def terms_of(sla: SLA) -> Terms:
@@ -93,8 +110,8 @@ def terms_of(sla: SLA) -> Terms:
 
 def moved_to(job_class: ClassKey | None, sla: SLA) -> SLA:
     """Return the same promise for another class."""
-    time, percentile, within = terms_of(sla)
-    return SLA(job_class, percentile, within, time=time)
+    terms = terms_of(sla)
+    return SLA(job_class, terms.statistic, terms.within, time=terms.time)
 
 
 def check_slas(slas: SLA | Sequence[SLA]) -> list[SLA]:

@@ -1,24 +1,27 @@
 """Percentiles against load."""
 
-import math
+import re
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._core.errors import ModelError, one_of, warn_inaccurate
-from .._core.numbers import Real, Reals, each, positive
+from .._answers.method import BUDGET, Method, answering
+from .._answers.reporting import is_precise, shown, simulation_notes
+from .._answers.simulated import Settings
+from .._core.errors import ModelError, collected_warnings, one_of, warn_outside
+from .._core.figure import Figure
+from .._core.frozen import with_fields
+from .._core.numbers import Real, Reals, Whole, each, positive
 from .._core.parallel import run_all
 from .._core.progress import progress
 from .._core.table import Cell, Table
 from .._description.description import ClassKey
-from .._distributions.distribution import time_of
-from .._evaluation.promise import relative_goal
-from .._evaluation.tabulate import any_quantiles
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
-from .._queues.summary import Percentiles
+from .._queues.summary import Percentiles, ends_of, estimates_of, sojourn_figures, with_ends
+from .._simulation.progress import hint_if_long
 from .capacity import with_load
-from .sla import SLA, check_slas
+from .sla import MEAN, SLA, check_slas
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -26,34 +29,57 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _at_load(queue: PriorityQueue, load: float, levels: Percentiles) -> tuple[list[list[Cell]], float]:
-    """Return the rows for one load, and the largest error that misses the promise. A worker's warning would be lost."""
-    loaded, rows, missed = with_load(queue, load / queue.load), [], 0.0
-    for k, name in enumerate(queue.names):
-        values = [math.inf] * (1 + len(levels.keys))
-        if solver_of(loaded).is_stable(k):
-            time = loaded.sojourn(k + 1)
-            times, error = any_quantiles(time_of(time).evaluator, "sf", levels.tails)
-            values = [time.mean(), *times.tolist()]
-            missed = max(
-                missed, np.max(error * times, where=~(error <= relative_goal(time_of(time).evaluator.grade)), initial=0)
-            )
-        rows.append([load, name, *values])
-    return rows, missed
+class _Point(NamedTuple):
+    """The figures of each class at one load, the jobs that they rest on, and the warnings that they drew."""
+
+    figures: list[list[Figure | None]]
+    jobs: int
+    warnings: list[Warning]
+
+
+def _at_load(queue: PriorityQueue, load: float, levels: Percentiles, name: str, seed: int, budget: int) -> _Point:
+    """Answer for one load. A worker's warnings would be lost, so they are returned."""
+    solver, classes = solver_of(with_load(queue, load / queue.load)), range(len(queue.classes))
+    method = Method(name, Settings(seed, budget, None, lambda _: None))
+    with collected_warnings() as drawn:
+        answers = method.answers(solver, [("sojourn", k) for k in classes])
+
+        def figures() -> list[list[Figure | None]]:
+            return [sojourn_figures(answers, k, levels) for k in classes]
+
+        if answers.jobs:
+            answers.run_until(lambda: all(is_precise(figure) for row in figures() for figure in row if figure))
+        return _Point(figures(), answers.jobs, drawn)
 
 
 class Sweep(Table):
-    """The result of `sweep`: a `Table` with a row for each load and class. An unstable class has infinite times."""
+    """The result of `sweep`: a `Table` with a row for each load and class. An unstable class has infinite times.
+
+    A simulated sweep has further columns, such as ``p99_low`` and ``p99_high``, for the 95% intervals.
+    """
 
     _queue: PriorityQueue
+    _statistics: list[str]
+    _figures: "list[list[Figure | None]]"
 
     def __init__(self, queue: PriorityQueue, columns: list[str], rows: list[list[Cell]]) -> None:
         super().__init__(["load", "class", "mean", *columns], rows)
-        self._set(_queue=queue)
+        statistics = [name for name in self.columns[2:] if name == "mean" or re.fullmatch(r"p[^_]+", name)]
+        self._set(_queue=queue, _statistics=statistics, method="exact")
+
+    def to_dict(self) -> dict[str, Cell]:
+        return {"method": self.method, **super().to_dict()}
+
+    def _shown(self) -> Table:
+        if self.method == "exact":
+            return self
+        pairs = zip(self.rows, self._figures, strict=True)
+        rows = [[*row[:2], *(shown(figure, self.method) for figure in figures)] for row, figures in pairs]
+        return Table(["load", "class", *self._statistics], rows, self.notes)
 
     def plot(
         self,
-        percentile: Real | None = None,
+        percentile: Real | str | None = None,
         ax: "Axes | None" = None,
         *,
         classes: Collection[ClassKey] | None = None,
@@ -63,7 +89,7 @@ class Sweep(Table):
 
         Parameters
         ----------
-        percentile : float, optional
+        percentile : float or "mean", optional
             One of those in the table. By default, the last.
         ax : matplotlib.axes.Axes, optional
         classes : sequence of int or str, optional
@@ -72,19 +98,26 @@ class Sweep(Table):
         """
         from .._plotting.loads import plot_against_load
 
-        queue = self._queue
-        wanted = self.columns[-1] if percentile is None else Percentiles([percentile]).columns[0]
-        column = self.columns.index(one_of("percentile", wanted, self.columns[2:]))
-        promises = [
-            (description_of(queue).index(sla.job_class), sla.within)
+        description, wanted = description_of(self._queue), self._statistics[-1]
+        if percentile is not None:
+            wanted = percentile if isinstance(percentile, str) else Percentiles([percentile]).columns[0]
+        one_of("percentile", wanted, self._statistics)
+        limits = [
+            (description.index(sla.job_class), sla.within)
             for sla in (check_slas(slas) if slas else ())
-            if sla.time == "sojourn" and sla.job_class is not None and f"p{sla.percentile:.15g}" == wanted
+            if sla.time == "sojourn" and sla.job_class is not None and _column_of(sla) == wanted
         ]
+        names = ["load", wanted] if self.method == "exact" else ["load", wanted, *with_ends([wanted])]
         curves = []
-        for k in range(len(queue.classes)) if classes is None else description_of(queue).indices(classes):
-            points = np.array(sorted((row[0], row[column]) for row in self.rows if row[1] == queue.names[k]))
-            curves.append((description_of(queue).title(k), points, [limit for j, limit in promises if j == k]))
+        for k in range(len(description.classes)) if classes is None else description.indices(classes):
+            rows = [row for row in self.to_dict()["rows"] if row["class"] == description.names[k]]
+            points = np.array([[row[name] for name in names] for row in rows], float)
+            curves.append((description.title(k), points[np.argsort(points[:, 0])], [x for j, x in limits if j == k]))
         return plot_against_load(curves, wanted, ax)
+
+
+def _column_of(sla: SLA) -> str:
+    return MEAN if sla.percentile == MEAN else Percentiles([sla.percentile]).columns[0]
 
 
 def sweep(
@@ -93,6 +126,9 @@ def sweep(
     *,
     percentiles: Reals = (50, 95, 99),
     executor: "Executor | None" = None,
+    method: str = "auto",
+    seed: Whole = 0,
+    budget: Real = BUDGET,
 ) -> Sweep:
     """Return each class's mean and percentiles of the sojourn time over a range of loads.
 
@@ -105,16 +141,34 @@ def sweep(
         Out of 100.
     executor : concurrent.futures.Executor, optional
         Runs the loads side by side. The result does not depend on it.
+    method, seed, budget
+        As for `check`. Each load is simulated until its figures are within 2%, or the budget is spent.
     """
     check_queue(queue)
     if queue.load == 0:
         raise ModelError("no jobs arrive, so the arrival rates cannot be scaled to a load")
-    levels, rows = Percentiles(percentiles), []
-    cases = [(queue, float(load), levels) for load in each(loads, "loads", positive)]
-    with progress("sweeping") as report:
-        for done, (part, missed) in enumerate(run_all(_at_load, cases, executor), 1):
-            if missed:
-                warn_inaccurate(f"a percentile at load {part[0][0]:g}", missed)
-            rows += part
-            report(done / len(cases))
-    return Sweep(queue, levels.columns, rows)
+    levels, totals = Percentiles(percentiles), [float(load) for load in each(loads, "loads", positive)]
+    with answering(method, seed, budget, executor) as chosen:
+        simulated = chosen.simulates(solver_of(queue))
+    cases = [(queue, load, levels, chosen.name, chosen.settings.seed, chosen.settings.budget) for load in totals]
+    points = []
+    with progress("sweeping") as report, hint_if_long(simulated) as hint:
+        for point in run_all(_at_load, cases, executor):
+            points.append(point)
+            for warning in point.warnings:
+                warn_outside(warning)
+            hint()
+            report(len(points) / len(cases))
+
+    figures = [row for point in points for row in point.figures]
+    rows: list[list[Cell]] = [[load, name] for load in totals for name in queue.names]
+    for row, found in zip(rows, figures, strict=True):
+        row += estimates_of(found)
+        if simulated:
+            row += [*ends_of(found), not any(figure.doubt for figure in found if figure)]
+    if not simulated:
+        return Sweep(queue, levels.columns, rows)
+    most = f"up to {max(point.jobs for point in points):,} jobs for each load"
+    notes = simulation_notes(most, chosen.settings.seed, [figure for row in figures for figure in row if figure])
+    table = Sweep(queue, [*levels.columns, *with_ends(["mean", *levels.columns]), "reliable"], rows)
+    return with_fields(table, method="simulate", notes=tuple(notes), _figures=figures)

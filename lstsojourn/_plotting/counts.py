@@ -11,7 +11,7 @@ from .._core.errors import one_of
 from .._core.numbers import Floats
 from .style import Style, axes_or_new, finish, literal, next_style
 
-_Y_LABELS = {"pmf": "P(N = n)", "cdf": "P(N ≤ n)", "sf": "P(N > n)"}
+Y_LABELS = {"pmf": "P(N = n)", "cdf": "P(N ≤ n)", "sf": "P(N > n)"}
 
 
 class Count(Protocol):
@@ -23,9 +23,14 @@ class Count(Protocol):
     def isf(self, q: float, /) -> float: ...
 
 
+def with_whole_ticks(ax: Axes) -> Axes:
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
 def plot_counts(counts: Sequence[tuple[Count, str]], quantity: str, kind: str, ax: Axes | None) -> Axes:
     """Draw distributions, each under its label."""
-    one_of("kind", kind, _Y_LABELS)
+    one_of("kind", kind, Y_LABELS)
     last = max(5, *(count.isf(1e-6 if kind == "sf" else 0.005) for count, _ in counts))
     ax = axes_or_new(ax)
     wide = last > 1000 * (1 + min(count.isf(0.1) for count, _ in counts))
@@ -44,10 +49,10 @@ def plot_counts(counts: Sequence[tuple[Count, str]], quantity: str, kind: str, a
     if wide:
         ax.set_xscale("log")
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        with_whole_ticks(ax)
     if kind == "sf":
         ax.set_ylim(1e-6, 1.5)
         ax.set_yscale("log", nonpositive="mask")
     else:
         ax.set_ylim(0, 1.05 * ax.dataLim.y1)
-    return finish(ax, f"{quantity} n", _Y_LABELS[kind])
+    return finish(ax, f"{quantity} n", Y_LABELS[kind])

@@ -52,13 +52,20 @@ def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] | None
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str, legend: Corner = "best") -> Axes:
+def finish(ax: Axes, xlabel: str, ylabel: str, legend: Corner = "best", heading: str | None = None) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(True, color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
     if count := len(ax.get_legend_handles_labels()[0]):
         ax.legend(
-            loc=legend, fontsize="small", framealpha=0.9, edgecolor="0.85", ncols=1 + count // 13, handlelength=2.6
+            loc=legend,
+            fontsize="small",
+            framealpha=0.9,
+            edgecolor="0.85",
+            ncols=1 + count // 13,
+            handlelength=2.6,
+            title=heading,
+            title_fontsize="small",
         )
     return ax
 

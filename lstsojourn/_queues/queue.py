@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
+from .._answers.method import BUDGET, answering
 from .._core.caching import cached_property
 from .._core.errors import ModelError, brief, one_of
 from .._core.frozen import Frozen
@@ -11,7 +12,7 @@ from .._core.table import Table, as_html
 from .._description.description import ClassKey, Description
 from .._description.disciplines import discipline_named
 from .._distributions.counts import CountDistribution
-from .._distributions.distribution import Distribution, time_of
+from .._distributions.distribution import Distribution
 from .._distributions.law import Argument, Law, check_law
 from .._distributions.smooth import MOST_SHAPE, Exponential
 from .._solvers.choice import solver_for
@@ -20,6 +21,8 @@ from .job_class import JobClass, describe_class
 from .summary import model_table, summarise
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from matplotlib.axes import Axes
 
 MOST_SERVERS = 10_000
@@ -40,7 +43,8 @@ class PriorityQueue(Frozen):
     vacation : Law, optional
         The server takes such vacations one after another while the system is empty, and never cuts one short.
     servers : int
-        With more than one, exact answers need one exponential rate for all classes; `simulate` takes any law.
+        With more than one, exact answers need one exponential rate for all classes. For other laws, `summary`,
+        `plot` and the planning functions simulate.
 
     Attributes
     ----------
@@ -167,32 +171,46 @@ class PriorityQueue(Frozen):
     def number_in_system(self, c: ClassKey | None = None) -> CountDistribution:
         """Return the distribution of the number of class-c jobs present, waiting or not.
 
-        Without a class it counts all jobs, which is offered only if all classes share one priority.
+        Without a class it counts all jobs, which needs one priority or one exponential rate for all classes. With
+        several servers, a class is counted if it shares the highest level and nothing below can hold it up.
         """
         return self._solver.count("sojourn", self._index(c))
 
     def number_waiting(self, c: ClassKey | None = None) -> CountDistribution:
         """Return the distribution of the number of class-c jobs that have not yet started service.
 
-        A preempted job has started. Without a class, the rule is that of `number_in_system`.
+        A preempted job has started. Without a class it counts all jobs, which needs one priority for all classes, or
+        one exponential rate and no preemption.
         """
         return self._solver.count("waiting", self._index(c))
 
-    def summary(self, percentiles: Reals = (50, 95, 99)) -> Table:
+    def summary(
+        self,
+        percentiles: Reals = (50, 95, 99),
+        *,
+        method: str = "auto",
+        seed: Whole = 0,
+        budget: Real = BUDGET,
+        executor: "Executor | None" = None,
+    ) -> Table:
         """Return a table of each class's load, means and sojourn-time percentiles.
 
         Parameters
         ----------
         percentiles : sequence of float
             Out of 100.
+        method, seed, budget, executor
+            As for `check`. A simulation runs until every figure is within 2%, or the budget is spent.
 
         Returns
         -------
         Table
             Its ``to_dict()`` is ``{"classes": [{"name": ..., "mean": ..., "percentiles": {"50": ...}, ...}]}``.
-            An unstable class has ``"stable": False`` and infinite times.
+            An unstable class has ``"stable": False`` and infinite times. A simulated one has ``"intervals"``, of the
+            same shape as its figures.
         """
-        return summarise(self._solver, percentiles)
+        with answering(method, seed, budget, executor) as chosen:
+            return summarise(self._solver, percentiles, chosen)
 
     def plot(
         self,
@@ -201,6 +219,9 @@ class PriorityQueue(Frozen):
         *,
         classes: Collection[ClassKey] | None = None,
         time: str = "sojourn",
+        method: str = "auto",
+        seed: Whole = 0,
+        budget: Real = BUDGET,
     ) -> "Axes":
         """Draw a curve for each class, and return the axes.
 
@@ -211,11 +232,14 @@ class PriorityQueue(Frozen):
         classes : sequence of int or str, optional
             By default, all that are stable.
         time : {"sojourn", "waiting", "completion", "busy_period"}
+        method, seed, budget
+            As for `check`. A simulated curve lies in a band, which is its 95% interval.
         """
-        from .._plotting.curves import plot_times
+        from .pictures import draw_times
 
         one_of("time", time, QUANTITIES)
-        return plot_times([time_of(self._time(time, k + 1)) for k in self._solver.chosen(classes)], kind, ax)
+        with answering(method, seed, budget, None) as chosen:
+            return draw_times(self._solver, time, self._solver.chosen(classes), kind, ax, chosen)
 
     def _replace(self, **changes: object) -> "PriorityQueue":
         return PriorityQueue(**{**_arguments_of(self), **changes})

@@ -23,8 +23,8 @@ class Unsolved(Solver):
     def refuse(self) -> NoReturn:
         scopes = "; or ".join(solver.scope for solver in SOLVERS)
         raise ModelError(
-            f"this model has no exact answer ({self.description.headline().removesuffix('.')}). "
-            f"Exact answers need {scopes}. Use simulate"
+            f"this model has no exact answer. Exact answers need {scopes}. Use simulate for its distributions; "
+            "summary, check, the plots and the planning functions simulate by themselves unless the method is 'exact'"
         )
 
     def evaluator(self, question: Question) -> NoReturn:

@@ -113,9 +113,14 @@ class SeveralServers(TreeSolver):
         return SeveralServersTrees(streams_of(self.description, ops), self.description.servers)
 
     def count(self, time: str, k: int | None) -> CountDistribution:
-        if time == "sojourn":
+        if time == "waiting" or k is None or len(self.description.classes) == 1:
+            return super().count(time, k)
+        # The jobs of one class overtake each other, so Little's law does not give their number.
+        classes, level = self.description.classes, self.description.classes[k].level
+        if any(c.rate and (c.level < level or (c.level > level and not c.preemptible)) for c in classes):
             raise ModelError(
-                "number_in_system is not offered for several servers, where jobs of one class overtake each other. "
-                "summary() has its mean, and number_waiting has a whole distribution"
+                f"with several servers, the number in system of {self.description.title(k)} is not known exactly, "
+                "because other levels hold it up and its jobs overtake each other. number_in_system() counts all "
+                "classes together, number_waiting(c) counts a class, and summary() has each mean"
             )
-        return super().count(time, k)
+        return self._birth_death_count(time, k)

@@ -17,6 +17,7 @@ from .._evaluation.evaluator import Evaluator
 from .._transforms.leaves.elementary import Exponential
 from .._transforms.node import Node
 from .._transforms.operations.combine import mix
+from .birth_death import BirthDeathCount
 from .little import PoissonCount
 from .solver import COUNTS, Question, Solver
 
@@ -84,13 +85,30 @@ class TreeSolver(Solver):
             raise ModelError("ahead needs one exponential service rate for all classes, and no vacations")
         return route_for(partial(self._tree, question))
 
+    def _birth_death_count(self, time: str, k: int | None) -> CountDistribution:
+        """Count all jobs, or those of a class whose level has the servers to itself."""
+        description = self.description
+        self.require_stable(k)
+        level = [j for j, c in enumerate(description.classes) if k is None or c.level == description.classes[k].level]
+        load = Fraction(sum(description.loads[j] for j in level))
+        share = description.loads[k] / load if k is not None and load else Fraction(1)
+        return BirthDeathCount(description.servers, load, share, time == "waiting", description.title(k), COUNTS[time])
+
     def count(self, time: str, k: int | None) -> CountDistribution:
-        """Count by Little's law, which holds for jobs that leave the count in their order of arrival."""
-        classes = self.description.classes
-        if k is None and len(set(self.description.levels)) > 1:
+        description, classes = self.description, self.description.classes
+        overtaking = time == "sojourn" and description.servers > 1
+        if not overtaking and (k is not None or len(set(description.levels)) == 1):
+            # Little's law holds for jobs that leave the count in their order of arrival.
+            rate = sum(member.rate for member in classes) if k is None else classes[k].rate
+            return PoissonCount(self.time(Question(time, k)), Fraction(rate), COUNTS[time])
+        if description.vacation is not None or not has_one_rate(description):
             raise ModelError(
-                f"choose a class: the {COUNTS[time]} of all classes together is offered only when they share one "
-                "priority"
+                f"choose a class: the {COUNTS[time]} of all classes together is offered only if they share one "
+                "priority, or one exponential rate with no vacations"
             )
-        rate = sum(member.rate for member in classes) if k is None else classes[k].rate
-        return PoissonCount(self.time(Question(time, k)), Fraction(rate), COUNTS[time])
+        if time == "waiting" and any(c.preemptible and c.level > min(description.levels) for c in classes):
+            raise ModelError(
+                "choose a class: under preemption, the number that have not yet started is not known for all classes "
+                "together. The number that are not in service is what number_in_system() has above the servers"
+            )
+        return self._birth_death_count(time, k)

@@ -110,7 +110,8 @@ def add(*parts: Node) -> Node:
     flat = [piece for part in parts for piece in (part.children if isinstance(part, Sum) else (part,))]
     fixed = [part for part in flat if isinstance(part, Point)]
     random = [part for part in flat if not isinstance(part, Point)]
-    if len(lattices := [part for part in random if isinstance(part, Discrete)]) > 1:
+    lattices: list[Node] = [part for part in random if isinstance(part, Discrete)]
+    if len(lattices) > 1:
         random = [reduce(Sum, lattices), *(part for part in random if not isinstance(part, Discrete))]  # see `ripples`
     while len(random) > 1:  # pairwise, so that the tree stays shallow
         random = [reduce(Sum, random[i : i + 2]) for i in range(0, len(random), 2)]

@@ -1,0 +1,101 @@
+"""How often simulated 95% intervals cover the exact answer, and how often they miss it without a warning.
+
+Run: python benchmarks/intervals.py [WORD]
+Only the rows whose name has the word are run. Each row takes 100 seeds.
+"""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import lstsojourn as ls
+
+SEEDS = range(100)
+MOST_SILENT_MISSES = 10
+
+
+class Row(NamedTuple):
+    """An exact value, and a function from a seed to the ends of an interval for it."""
+
+    name: str
+    truth: Callable[[], float]
+    interval: Callable[[int], tuple[float, float]]
+
+
+def one_class(rate: float, law: ls.Law) -> ls.PriorityQueue:
+    return ls.PriorityQueue([ls.JobClass(rate, law)])
+
+
+FIELD = ls.PriorityQueue.from_rates([2, 3, 4, 5, 6, 7], service_rate=30)
+AGENTS = ls.PriorityQueue.from_rates([2, 8], 0.2, "non-preemptive", servers=56)
+LINK = ls.PriorityQueue(
+    [ls.JobClass(0.15, ls.Deterministic(2)), ls.JobClass(0.03, ls.Lognormal(mean=10, scv=1))], "non-preemptive"
+)
+RUNS = {
+    "M/M/1 at load 0.5": (one_class(0.5, ls.Exponential(mean=1)), 1, "sojourn", 10_000),
+    "M/M/1 at load 0.8": (one_class(0.8, ls.Exponential(mean=1)), 1, "sojourn", 50_000),
+    "M/M/1 at load 0.95": (one_class(0.95, ls.Exponential(mean=1)), 1, "sojourn", 50_000),
+    "Field's class 6": (FIELD, 6, "sojourn", 200_000),
+    "56 agents": (AGENTS, 2, "waiting", 200_000),
+    "10,000 servers at load 0.99": (ls.PriorityQueue.from_rates([9900], 1, servers=10_000), 1, "waiting", 20_000),
+    "rare long jobs": (one_class(0.3, ls.Hyperexponential([0.9999, 0.0001], means=[1, 300])), 1, "sojourn", 10_000),
+    "Lomax, shape 2.5": (one_class(0.6, ls.Lomax(2.5, 1.5)), 1, "sojourn", 200_000),
+    "lognormal, scv 10": (one_class(0.6, ls.Lognormal(mean=1, scv=10)), 1, "sojourn", 200_000),
+    "long vacations": (
+        ls.PriorityQueue([ls.JobClass(0.5, ls.Exponential(mean=1))], vacation=ls.Lognormal(mean=1, scv=20)),
+        1,
+        "waiting",
+        50_000,
+    ),
+}
+
+
+def fixed_runs() -> Iterator[Row]:
+    for name, (queue, c, time, jobs) in RUNS.items():
+        for percentile in (None, 99):
+
+            def truth(exact: ls.Distribution = getattr(queue, time)(c), p: float | None = percentile) -> float:
+                return exact.mean() if p is None else exact.ppf(p / 100)
+
+            def interval(seed: int, case: tuple = (queue, jobs, c, percentile, time)) -> tuple[float, float]:
+                queue, jobs, c, percentile, time = case
+                return ls.simulate(queue, jobs, seed=seed, progress=False).interval(c, percentile, time=time)[1:]
+
+            yield Row(f"simulate: {name}, {jobs:,} jobs, {'p99' if percentile else 'mean'}", truth, interval)
+
+
+def questions() -> Iterator[Row]:
+    def p99(seed: int) -> tuple[float, float]:
+        table = LINK.summary([99], method="simulate", seed=seed, budget=500_000)
+        return table.to_dict()["classes"][0]["intervals"]["percentiles"]["99"]
+
+    def reached(seed: int) -> tuple[float, float]:
+        (row,) = ls.check(AGENTS, answer_time, method="simulate", seed=seed, budget=500_000).to_dict()["slas"]
+        return row["reached_low"], row["reached_high"]
+
+    answer_time, sla = ls.SLA(2, "mean", 0.4, time="waiting"), ls.SLA(3, 95, 0.25)
+    yield Row("summary: a link's p99", lambda: LINK.sojourn(1).ppf(0.99), p99)
+    yield Row("check: the mean wait for 56 agents", lambda: AGENTS.waiting(2).mean(), reached)
+    for search in (ls.max_load, ls.min_speed):
+        yield Row(
+            f"{search.__name__}: Field's class 3",
+            lambda search=search: search(FIELD, sla),
+            lambda seed, search=search: search(FIELD, sla, method="simulate", seed=seed, budget=150_000).interval,
+        )
+
+
+if __name__ == "__main__":
+    print("| Interval | Covered | Warned | Missed with no warning |\n" + "| --- " * 4 + "|")
+    failed = False
+    for row in (*fixed_runs(), *questions()):
+        if len(sys.argv) < 2 or sys.argv[1] in row.name:
+            truth, covered, warned, silent = row.truth(), 0, 0, 0
+            for seed in SEEDS:
+                with warnings.catch_warnings(record=True, action="always", category=ls.AccuracyWarning) as caught:
+                    low, high = row.interval(seed)
+                hit = low <= truth <= high
+                covered, warned, silent = covered + hit, warned + bool(caught), silent + (not hit and not caught)
+            failed |= silent > MOST_SILENT_MISSES
+            print(f"| {row.name} | {covered} | {warned} | {silent} |", flush=True)
+    sys.exit(failed)

@@ -1,0 +1,1 @@
+"""One question, several ways to answer: figures and their intervals, whether exact or simulated."""

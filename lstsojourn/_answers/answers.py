@@ -1,0 +1,88 @@
+"""What reports and planning ask of a queue, however the answers are found."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple, TypeAlias
+
+from .._core.figure import Figure
+from .._solvers.solver import Solver
+
+#: A violation is the logarithm of a ratio. This stands for an infinite one, which a root finder could not use.
+FAR = 1000.0
+#: A time of a class, by its index; None is an arbitrary job.
+Watched: TypeAlias = tuple[str, int | None]
+
+
+class Statistic(NamedTuple):
+    """The mean of a time or, given the share of jobs that lies above it, a percentile."""
+
+    time: str
+    k: int | None
+    tail: float | None = None
+
+
+class Promise(NamedTuple):
+    """A limit on a statistic, and the words for it."""
+
+    statistic: Statistic
+    limit: float
+    words: str
+
+
+def log_ratio(value: float, limit: float) -> float:
+    """Return log(value / limit), within `FAR`. An unknown value counts as too large."""
+    if value == limit:
+        return 0.0
+    if not value < math.inf or limit == 0:
+        return FAR
+    return math.log(value) - math.log(limit) if value > 0 else -FAR
+
+
+class Answers(ABC):
+    """The figures of one queue. Those of an unstable class are infinite."""
+
+    method: ClassVar[str]
+    #: The jobs that the figures rest on, if they come from jobs.
+    jobs = 0
+
+    def __init__(self, solver: Solver) -> None:
+        self.solver, self.description = solver, solver.description
+
+    def is_stable(self, k: int | None) -> bool:
+        return all(map(self.solver.is_stable, self.description.covered(k)))
+
+    @abstractmethod
+    def mean(self, time: str, k: int | None) -> Figure: ...
+
+    @abstractmethod
+    def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]: ...
+
+    @abstractmethod
+    def share_above(self, time: str, k: int | None, t: float) -> Figure: ...
+
+    def can_time(self, k: int | None) -> bool:
+        """Return whether a class has figures at all. One without arrivals has them only if they are exact."""
+        return True
+
+    def has_percentiles(self, time: str, k: int | None) -> bool:
+        return True
+
+    def figure(self, statistic: Statistic) -> Figure:
+        time, k, tail = statistic
+        return self.mean(time, k) if tail is None else self.percentiles(time, k, [tail])[0]
+
+    def violation(self, promise: Promise) -> Figure:
+        """Return a measure that is above 0 if a promise is broken, and that varies smoothly with the model."""
+        *values, doubt = self.figure(promise.statistic)
+        estimate, low, high = (log_ratio(float(value), promise.limit) for value in values)
+        return Figure(estimate, low, high, str(doubt))
+
+    def run_to(self, jobs: int) -> bool:
+        """Rest the figures on about this many jobs, or on all that the budget allows. Return whether they changed."""
+        return False
+
+    def run_until(self, is_enough: Callable[[], bool]) -> None:
+        """Double the jobs until the figures are good enough, or cannot be improved."""
+        while not is_enough() and self.run_to(2 * self.jobs):
+            pass

@@ -1,0 +1,50 @@
+"""Choosing how to answer: exactly where a solver claims the queue, and else by simulation."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from .._core.errors import one_of
+from .._core.numbers import Real, Whole, whole
+from .._core.parallel import check_executor
+from .._simulation.progress import simulation_progress
+from .._solvers.choice import Unsolved
+from .._solvers.solver import Solver
+from .answers import Answers, Watched
+from .exact import ExactAnswers
+from .simulated import FIRST_LOOK, Settings, SimulatedAnswers
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+METHODS = ("auto", "exact", "simulate")
+#: The most jobs that are simulated for one model, unless the user allows more. They take a few seconds, compiled.
+BUDGET = 10_000_000
+_LEAST_BUDGET, _MOST_BUDGET = 1000, 10**12
+
+
+class Method:
+    """The user's choice of method, for all the models that one question looks at."""
+
+    def __init__(self, name: str, settings: Settings) -> None:
+        self.name, self.settings = name, settings
+
+    def simulates(self, solver: Solver) -> bool:
+        if self.name == "exact" and isinstance(solver, Unsolved):
+            solver.refuse()
+        return self.name == "simulate" or not solver.is_exact
+
+    def answers(self, solver: Solver, watched: Iterable[Watched], jobs: int = FIRST_LOOK) -> Answers:
+        if self.simulates(solver):
+            return SimulatedAnswers(solver, watched, self.settings, jobs)
+        return ExactAnswers(solver)
+
+
+@contextmanager
+def answering(method: str, seed: Whole, budget: Real, executor: "Executor | None") -> Iterator[Method]:
+    """Check the arguments that every question takes, and show the progress of any simulation within the block."""
+    name, checked_seed = one_of("method", method, METHODS), whole(seed, "seed", 0)
+    jobs = whole(budget, "budget", _LEAST_BUDGET, _MOST_BUDGET)
+    check_executor(executor)
+    with simulation_progress() as report:
+        yield Method(name, Settings(checked_seed, jobs, executor, report))

@@ -1,0 +1,37 @@
+"""What tables of answers share: how long to simulate for them, and how they show intervals and doubts."""
+
+from collections.abc import Iterable
+
+from .._core.errors import AccuracyWarning, warn_outside
+from .._core.figure import Figure
+from .._core.table import Cell
+from .._simulation.intervals import too_short
+
+#: A table is simulated until each figure is within this share of its size, or the budget is spent.
+_PRECISION = 0.02
+
+
+def is_precise(figure: Figure, size: float | None = None) -> bool:
+    return not figure.doubt and figure.error <= _PRECISION * (figure.estimate if size is None else size)
+
+
+def shown(figure: Figure | None, method: str | None) -> Cell:
+    """Return an exact figure as a number, and a simulated one as text with its error."""
+    if figure is None:
+        return None
+    return figure.estimate if method == "exact" or figure.low == figure.high else str(figure)
+
+
+def warn_if_doubtful(figures: Iterable[Figure]) -> str:
+    """Warn if some interval cannot be relied on, and return the warning's words."""
+    if not (doubtful := [figure for figure in figures if figure.doubt]):
+        return ""
+    words = too_short("; ".join(dict.fromkeys(figure.doubt for figure in doubtful))) + " Raise the budget."
+    warn_outside(AccuracyWarning(words, max(figure.error for figure in doubtful)))
+    return words
+
+
+def simulation_notes(jobs: str, seed: int, figures: Iterable[Figure]) -> list[str]:
+    """Say how a table was simulated. If some interval cannot be relied on, say that too, and warn."""
+    notes = [f"Simulated with {jobs} and seed {seed}. A figure after ± bounds a 95% interval."]
+    return [*notes, f"? {doubt}"] if (doubt := warn_if_doubtful(figures)) else notes

@@ -1,0 +1,112 @@
+"""Answers from a simulation that runs only as long as its questions need."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+from .._core.errors import ModelError
+from .._core.figure import Figure
+from .._core.parallel import run_all
+from .._simulation.digest import Digest
+from .._simulation.intervals import Intervals
+from .._simulation.runs import Exposure, warm_up_jobs
+from .._simulation.segments import play_segment
+from .._simulation.serving import check_simulable
+from .._simulation.workload import Seed
+from .._solvers.solver import Solver
+from .answers import Answers, Watched
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+#: The jobs of a first look, which is one short segment.
+FIRST_LOOK = 2**17
+# A segment is made this many times its warm-up, so that little is wasted, but no longer than memory allows.
+_SEGMENT_OVER_WARM_UP, _LONGEST_SEGMENT = 10, 2**22
+
+
+class Settings(NamedTuple):
+    """How to simulate. `report` is told of each batch of jobs that is done."""
+
+    seed: int
+    budget: int
+    executor: "Executor | None"
+    report: Callable[[int], None]
+
+
+class SimulatedAnswers(Answers):
+    """Figures with 95% intervals, for the times that are `watched`. Its memory does not grow with the jobs."""
+
+    method = "simulate"
+
+    def __init__(self, solver: Solver, watched: Iterable[Watched], settings: Settings, jobs: int = FIRST_LOOK) -> None:
+        super().__init__(solver)
+        check_simulable(self.description)
+        self._settings = settings
+        self._watched = [(what, k) for what, k in dict.fromkeys(watched) if self.is_stable(k) and self.can_time(k)]
+        classes = [j for _, k in self._watched for j in self.description.covered(k)]
+        self._warm_up = warm_up_jobs(self.description, classes)
+        self._digests: dict[Watched, Digest] = {}
+        self._exposure: Exposure | None = None
+        self._segment = 0
+        self.run_to(jobs)
+
+    def can_time(self, k: int | None) -> bool:
+        return k is None or self.description.classes[k].rate > 0 or not self.is_stable(k)
+
+    def _plan(self, jobs: int) -> tuple[int, int]:
+        """Return the length and the number of the segments."""
+        jobs = min(max(jobs, FIRST_LOOK), self._settings.budget)
+        wanted = min(max(FIRST_LOOK, _SEGMENT_OVER_WARM_UP * self._warm_up), _LONGEST_SEGMENT)
+        # Lengths are powers of two, so that similar models have the same segments, and so the same random numbers.
+        length = min(2 ** math.ceil(math.log2(wanted)), jobs)
+        return length, min(round(jobs / length), self._settings.budget // length)
+
+    def run_to(self, jobs: int) -> bool:
+        length, count = self._plan(jobs)
+        if length * count <= self.jobs or not self._watched:
+            return False
+        if length != self._segment:
+            self._segment, self.jobs, self._exposure = length, 0, None
+            self._digests = {key: Digest() for key in self._watched}
+        seed, _, executor, report = self._settings
+        local = () if executor else (report,)
+        cases = [
+            (self.description, self._watched, length, self._warm_up, Seed(seed, run), *local)
+            for run in range(self.jobs // length, count)
+        ]
+        for cells, exposure in run_all(play_segment, cases, executor):
+            for key, new in zip(self._watched, cells, strict=True):
+                self._digests[key] = self._digests[key].extended(new)
+            self._exposure = exposure if self._exposure is None else self._exposure.joined(exposure)
+            self.jobs += length
+            report(length if executor else 0)
+        assert self._exposure is not None
+        self.intervals = Intervals(self.description, self._exposure)
+        return True
+
+    def digest(self, what: str, k: int | None) -> Digest:
+        self.solver.require_stable(k)
+        if not self.can_time(k):
+            raise ModelError(
+                f"no jobs of {self.description.title(k)} arrive, so a simulation cannot time them: give it a small rate"
+            )
+        return self._digests[what, k]
+
+    def mean(self, time: str, k: int | None) -> Figure:
+        if not self.is_stable(k):
+            return Figure.exactly(math.inf)
+        digest = self.digest(time, k)
+        return self.intervals.mean(digest, k, time)
+
+    def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
+        if not self.is_stable(k):
+            return [Figure.exactly(math.inf)] * len(tails)
+        digest = self.digest(time, k)
+        return [self.intervals.percentile(digest, k, tail) for tail in tails]
+
+    def share_above(self, time: str, k: int | None, t: float) -> Figure:
+        if not self.is_stable(k):
+            return Figure.exactly(1.0)
+        digest = self.digest(time, k)
+        return self.intervals.share_above(digest, k, t)

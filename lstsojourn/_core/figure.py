@@ -1,0 +1,43 @@
+"""A number together with how sure it is."""
+
+import math
+from typing import NamedTuple
+
+
+class Figure(NamedTuple):
+    """An estimate and its confidence interval. An exact figure has an interval of no width."""
+
+    estimate: float
+    low: float
+    high: float
+    #: Why the interval cannot be relied on, or "" if it can.
+    doubt: str = ""
+
+    @classmethod
+    def exactly(cls, value: float) -> "Figure":
+        return cls(value, value, value)
+
+    @property
+    def error(self) -> float:
+        """The larger distance from the estimate to an end of the interval."""
+        return max(self.high - self.estimate, self.estimate - self.low) if self.low != self.high else 0.0
+
+    def times(self, factor: float) -> "Figure":
+        return Figure(factor * self.estimate, factor * self.low, factor * self.high, self.doubt)
+
+    def rounded(self, value: float) -> str:
+        """Return a value to the last digit that this figure's error leaves some meaning to."""
+        if not 0 < self.error < math.inf or not math.isfinite(value):
+            return f"{float(f'{value:.2g}') if self.error else value:.6g}"
+        # An error that starts with 1 or 2 keeps two digits, since rounding it to one would change it too much.
+        place = math.floor(math.log10(self.error / 3))
+        digits = max(1, math.floor(math.log10(abs(value))) - place + 1) if value else 1
+        if -6 <= place <= 3:
+            return f"{round(value, -place):.{max(-place, 0)}f}"
+        return f"{round(value, -place):.{digits}g}"
+
+    def __str__(self) -> str:
+        mark = " ?" if self.doubt else ""
+        if self.high == math.inf and self.low < math.inf:
+            return f"≥ {self.rounded(self.low)}{mark}"
+        return self.rounded(self.estimate) + (f" ± {self.rounded(self.error)}" if self.error else "") + mark

@@ -1,0 +1,76 @@
+"""How many servers."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from functools import cache
+from typing import TYPE_CHECKING
+
+from .._answers.method import BUDGET, answering
+from .._answers.verdicts import Verdict
+from .._core.numbers import Real, Whole
+from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue, solver_of
+from .answers import ServerCount, server_count
+from .check import verdict_of
+from .obstacles import infeasible, tightest
+from .sla import SLA, check_slas
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+# Below this load, the largest number of servers leaves no job waiting, so more could not help.
+_NO_WAITING = 0.9
+# With this many servers at this load, not one job in a billion waits.
+_MANY, _ALL_BUT_IDLE = 16, 0.1
+
+
+def min_servers(
+    queue: PriorityQueue,
+    slas: SLA | Sequence[SLA],
+    *,
+    method: str = "auto",
+    seed: Whole = 0,
+    budget: Real = BUDGET,
+    executor: "Executor | None" = None,
+) -> ServerCount:
+    """Return the fewest servers with which every SLA is met.
+
+    The parameters are as for `check`. Each number of servers is judged exactly if it can be, so the search may start
+    exactly and go on by simulation. A number that is too close to call counts as too few.
+
+    Returns
+    -------
+    ServerCount
+        An int, whose ``binding`` is the SLA that sets it.
+
+    Raises
+    ------
+    InfeasibleError
+        If an SLA is shorter than the service itself allows, or 10,000 servers are too few.
+    """
+    check_queue(queue)
+    promised = check_slas(slas)
+    with answering(method, seed, budget, executor) as chosen:
+
+        @cache
+        def verdict(servers: int) -> Verdict:
+            return verdict_of(queue._replace(servers=servers), promised, chosen)
+
+        too_few, enough = 0, 1
+        while verdict(enough) is not Verdict.MET:
+            if enough == MOST_SERVERS:
+                crowd = queue._replace(servers=enough)
+                idle = crowd.load < _NO_WAITING
+                why = "by any number of servers, not even by an idle system" if idle else f"by {enough:,} servers"
+                raise infeasible(crowd, promised, why, chosen)
+            # Once no job waits, the numbers on the way to the limit would all give the same verdict.
+            idle = queue._replace(servers=enough).load < _ALL_BUT_IDLE and enough >= _MANY
+            too_few, enough = enough, MOST_SERVERS if idle else min(2 * enough, MOST_SERVERS)
+        fewest = bisect_left(range(enough), True, too_few + 1, key=lambda servers: verdict(servers) is Verdict.MET)
+        staffed = queue._replace(servers=fewest)
+        binding = tightest(queue._replace(servers=fewest - 1), 1.0, promised, chosen) if fewest > 1 else None
+        if not chosen.simulates(solver_of(staffed)):
+            return server_count(staffed, binding, None)
+        perhaps = fewest
+        while perhaps > 1 and verdict(perhaps - 1) is not Verdict.MISSED:
+            perhaps -= 1
+        return server_count(staffed, binding, (perhaps, fewest))

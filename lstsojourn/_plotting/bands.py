@@ -1,0 +1,49 @@
+"""Simulated curves, each in the band of its confidence interval."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._core.numbers import Floats
+from .curves import legend_place
+from .style import axes_or_new, finish, literal, next_style
+
+#: What the legend of a simulated picture is headed by.
+SIMULATED = "simulated, with 95% intervals"
+
+
+class Band(NamedTuple):
+    """Estimates and the ends of their intervals, at the points x."""
+
+    label: str
+    x: Floats
+    y: Floats
+    low: Floats
+    high: Floats
+
+
+def shade(ax: Axes, x: Floats, low: Floats, high: Floats, colour: str) -> None:
+    ax.fill_between(x, low, high, where=np.isfinite(high), color=colour, alpha=0.22, linewidth=0)
+
+
+def plot_bands(bands: Sequence[Band], kind: str, ax: Axes | None, xlabel: str, ylabel: str, logarithmic: bool) -> Axes:
+    """Draw tails ("sf") on a logarithmic axis, down to where the simulation ran out of jobs, and the rest from 0."""
+    ax = axes_or_new(ax)
+    used = bool(ax.lines)
+    for band in bands:
+        style = next_style(ax)
+        ax.plot(band.x, band.y, label=literal(band.label), **style)
+        shade(ax, band.x, band.low, band.high, style["color"])
+    if logarithmic and not used:
+        ax.set_xscale("log")
+    ends = (min(band.x[0] for band in bands), max(band.x[-1] for band in bands))
+    ax.set_xlim(min(ends[0], ax.get_xlim()[0]) if used else ends[0], max(ends[1], ax.get_xlim()[1] if used else 0))
+    if kind == "sf":
+        ax.set_yscale("log", nonpositive="mask")
+        ax.set_ylim(min(np.min(band.y, where=band.y > 0, initial=0.1) for band in bands), 1.5)
+    else:
+        top = 1.02 if kind == "cdf" else 1.05 * max(band.high.max() for band in bands)
+        ax.set_ylim(0, max(top, ax.get_ylim()[1] if used else 0) or 1)
+    return finish(ax, xlabel, ylabel, legend_place(ax, kind), SIMULATED)

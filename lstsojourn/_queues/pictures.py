@@ -1,0 +1,106 @@
+"""Drawing a queue's times and counts: exact curves where they exist, and else simulated ones."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._answers.method import Method
+from .._answers.reporting import is_precise, warn_if_doubtful
+from .._answers.simulated import SimulatedAnswers
+from .._core.errors import ModelError, UnstableError, one_of
+from .._core.figure import Figure
+from .._core.numbers import Floats
+from .._distributions.distribution import time_of
+from .._plotting import counts, curves
+from .._plotting.bands import Band, plot_bands
+from .._simulation.segments import TIMES
+from .._solvers.solver import COUNTS, QUANTITIES, Question, Solver
+
+# A picture is simulated with at least this many jobs, and until this far out in the tail its curves are precise.
+_LEAST_JOBS, _PRECISE_TAIL = 2**20, 0.05
+# A tail is drawn as far as this many jobs lie beyond it. Other curves end at these shares of the jobs.
+_LAST_JOBS, _LAST_SHARE = 30, {"pdf": 0.02, "pmf": 0.005, "cdf": 0.005}
+_POINTS, _BINS = 150, 60
+# A ratio of times that a linear axis cannot show.
+_WIDE = 1000
+
+
+def _simulate(solver: Solver, what: str, classes: list[int], method: Method) -> SimulatedAnswers:
+    answers = SimulatedAnswers(solver, [(what, k) for k in classes], method.settings, _LEAST_JOBS)
+
+    def landmarks() -> list[Figure]:
+        return [answers.share_above(what, k, answers.digest(what, k).isf(_PRECISE_TAIL)) for k in classes]
+
+    answers.run_until(lambda: all(is_precise(share, size=10 * _PRECISE_TAIL) for share in landmarks()))
+    warn_if_doubtful(landmarks())
+    return answers
+
+
+def _end(answers: SimulatedAnswers, what: str, k: int, kind: str) -> float:
+    digest = answers.digest(what, k)
+    if kind == "sf":
+        return digest.isf(min(_LAST_JOBS / digest.counts.sum(), 0.5))
+    return digest.isf(_LAST_SHARE[kind] * answers.share_above(what, k, 0).estimate)
+
+
+def _band(label: str, x: Floats, figures: list[Figure]) -> Band:
+    return Band(label, x, *np.array([figure[:3] for figure in figures]).T)
+
+
+def _distribution_band(answers: SimulatedAnswers, what: str, k: int, kind: str, x: Floats) -> Band:
+    """Return the tail or the CDF."""
+    band = _band(answers.description.title(k), x, [answers.share_above(what, k, t) for t in x.tolist()])
+    return band if kind == "sf" else band._replace(y=1 - band.y, low=1 - band.high, high=1 - band.low)
+
+
+def _histogram_band(answers: SimulatedAnswers, what: str, k: int, edges: Floats) -> Band:
+    """Return the share of jobs in each bin, over the bin's width."""
+    digest, bins = answers.digest(what, k), zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
+    figures = [answers.intervals.share_between(digest, start, end).times(1 / (end - start)) for start, end in bins]
+    return _band(answers.description.title(k), (edges[:-1] + edges[1:]) / 2, figures)
+
+
+def draw_times(solver: Solver, time: str, classes: list[int], kind: str, ax: Axes | None, method: Method) -> Axes:
+    one_of("kind", kind, curves.Y_LABELS)
+    if not method.simulates(solver):
+        return curves.plot_times([time_of(solver.time(Question(time, k))) for k in classes], kind, ax)
+    if time not in TIMES:
+        raise ModelError(f"the {QUANTITIES[time]} is not simulated; it is known exactly for one server")
+    answers = _simulate(solver, time, classes, method)
+    ends = [_end(answers, time, k, kind) or 1.0 for k in classes]
+    first = min(answers.digest(time, k).isf(0.95) for k in classes)
+    logarithmic = (
+        kind != "pdf" and max(ends) > _WIDE * min(answers.digest(time, k).isf(0.5) for k in classes) > 0 < first
+    )
+    bands = []
+    for k, end in zip(classes, ends, strict=True):
+        if kind == "pdf":
+            bands.append(_histogram_band(answers, time, k, np.linspace(0, end, _BINS + 1)))
+        else:
+            t = np.geomspace(first / 2, end, _POINTS) if logarithmic else np.linspace(0, end, _POINTS)
+            bands.append(_distribution_band(answers, time, k, kind, t))
+    return plot_bands(bands, kind, ax, curves.time_label(QUANTITIES[time], ""), curves.Y_LABELS[kind], logarithmic)
+
+
+def draw_counts(solver: Solver, time: str, classes: list[int], kind: str, ax: Axes | None, method: Method) -> Axes:
+    """Draw the number of jobs that are within a time. Even a solver that knows the times may not know that."""
+    one_of("kind", kind, counts.Y_LABELS)
+    what = COUNTS[time]
+    if not method.simulates(solver):
+        try:
+            return counts.plot_counts(
+                [(solver.count(time, k), solver.description.title(k)) for k in classes], what, kind, ax
+            )
+        except ModelError as problem:
+            if method.name == "exact" or isinstance(problem, UnstableError):
+                raise
+    answers, bands = _simulate(solver, what, classes, method), []
+    for k in classes:
+        last = max(5, _end(answers, what, k, kind))
+        n = np.unique(np.linspace(0, last, _POINTS).round())
+        if kind == "pmf":
+            digest = answers.digest(what, k)
+            shares = [answers.intervals.share_between(digest, count - 1, count) for count in n.tolist()]
+            bands.append(_band(solver.description.title(k), n, shares))
+        else:
+            bands.append(_distribution_band(answers, what, k, kind, n))
+    return counts.with_whole_ticks(plot_bands(bands, kind, ax, f"{what} n", counts.Y_LABELS[kind], logarithmic=False))

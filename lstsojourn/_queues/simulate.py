@@ -1,0 +1,75 @@
+"""Simulating a queue for a given number of jobs, all of which are kept."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._core.numbers import Real, Whole, whole
+from .._core.parallel import run_all
+from .._description.description import Description
+from .._simulation.progress import simulation_progress
+from .._simulation.runs import Exposure, play, warm_up_jobs
+from .._simulation.serving import Jobs, check_simulable
+from .._simulation.workload import Seed
+from .queue import PriorityQueue, solver_of
+from .simulation import Simulation, simulation_of
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+MOST_JOBS = 10**8
+_MOST_REPLICATIONS = 10_000
+
+
+def _replicate(
+    description: Description, jobs: int, warm_up: float, seed: Seed, report: Callable[[int], None] = lambda _: None
+) -> tuple[Jobs, Exposure]:
+    run = play(description, jobs, warm_up, seed, report)
+    return run.jobs, run.exposure
+
+
+def simulate(
+    queue: PriorityQueue,
+    jobs: Real,
+    *,
+    seed: Whole | None = None,
+    replications: Whole = 1,
+    executor: "Executor | None" = None,
+    progress: bool = True,
+) -> Simulation:
+    """Simulate a queue job by job.
+
+    It takes every law, discipline and number of servers. Several servers take their vacations together.
+
+    Parameters
+    ----------
+    queue : PriorityQueue
+    jobs : int
+        The jobs to record in each replication. A warm-up comes first and is dropped; its length follows from the
+        model's moments.
+    seed : int, optional
+        The same seed gives the same result. Without one, the result's ``seed`` tells which was drawn.
+    replications : int
+        Independent runs, whose jobs are pooled.
+    executor : concurrent.futures.Executor, optional
+        Runs the replications. The result does not depend on it.
+    progress : bool
+        Whether a run of more than a few seconds shows its progress on standard error.
+    """
+    solver = solver_of(queue)
+    description = solver.description
+    count, runs = whole(jobs, "jobs", 1, MOST_JOBS), whole(replications, "replications", 1, _MOST_REPLICATIONS)
+    seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole(seed, "seed", 0)
+    check_simulable(description)
+    solver.require_stable(description.levels.index(min(description.levels)))
+    warm_up, parts = warm_up_jobs(description, range(len(description.classes))), []
+    with simulation_progress(progress, expected=count * runs) as report:
+        local = () if executor else (report,)
+        cases = [(description, count, warm_up, Seed(seed, run), *local) for run in range(runs)]
+        for part in run_all(_replicate, cases, executor):
+            parts.append(part)
+            report(count if executor else 0)
+    pooled = parts[0][0] if runs == 1 else Jobs(*map(np.concatenate, zip(*(jobs for jobs, _ in parts), strict=True)))
+    return simulation_of(queue, pooled, reduce(Exposure.joined, (exposure for _, exposure in parts)), seed, runs)

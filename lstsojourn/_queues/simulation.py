@@ -1,0 +1,195 @@
+"""What a simulation saw, with confidence intervals."""
+
+import warnings
+from collections.abc import Collection
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .._core.caching import cached_property
+from .._core.errors import AccuracyWarning, ModelError, one_of
+from .._core.figure import Figure
+from .._core.frozen import Frozen, with_fields
+from .._core.numbers import Floats, Real, Reals, exact
+from .._core.numbers import percentile as check_percentile
+from .._core.table import Cell, Table, as_html
+from .._description.description import ClassKey
+from .._distributions.discrete import Empirical
+from .._distributions.distribution import time_of
+from .._simulation.digest import PIECES, Digest, cells_of
+from .._simulation.intervals import CONFIDENCE, Intervals, too_short
+from .._simulation.runs import Exposure
+from .._simulation.serving import Jobs
+from .._solvers.solver import Question
+from .queue import PriorityQueue, description_of, solver_of
+from .summary import Percentiles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Interval(NamedTuple):
+    """An estimate and its confidence interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+class _IntervalTable(Table):
+    def _shown(self) -> Table:
+        """Keep only the digits that the interval gives a meaning to."""
+        rows = [[*row[:3], *map(Figure(*row[3:6]).rounded, row[3:6]), row[6]] for row in self.rows]
+        return Table(self.columns, rows, self.notes)
+
+
+class Simulation(Frozen):
+    """The result of `simulate`.
+
+    Attributes
+    ----------
+    queue : PriorityQueue
+    jobs : int
+        The jobs recorded, over all replications.
+    seed : int
+    replications : int
+    """
+
+    queue: PriorityQueue
+    jobs: int
+    seed: int
+    replications: int
+    _jobs: "Jobs"
+    _exposure: "Exposure"
+
+    def __init__(self, queue: PriorityQueue, jobs: "Jobs", seed: int, replications: int) -> None:
+        self._set(queue=queue, _jobs=jobs, jobs=jobs.kinds.size, seed=seed, replications=replications)
+
+    def _times(self, time: str, k: int | None) -> Floats:
+        times: Floats = getattr(self._jobs, one_of("time", time, ("sojourn", "waiting")))
+        solver_of(self.queue).require_stable(k)
+        chosen = times if k is None else times[self._jobs.kinds == k]
+        if not chosen.size:
+            title = description_of(self.queue).title(k)
+            raise ModelError(f"no job of {title} arrived in this run: simulate more jobs, or raise its rate")
+        return chosen
+
+    def _index(self, c: ClassKey | None) -> int | None:
+        return None if c is None else description_of(self.queue).index(c)
+
+    @cached_property
+    def _intervals(self) -> dict[float, "Intervals"]:
+        return {}
+
+    @cached_property
+    def _digests(self) -> dict[tuple[str, int | None], "Digest"]:
+        return {}
+
+    def _figure(self, time: str, k: int | None, tail: float | None, confidence: float = CONFIDENCE) -> Figure:
+        """Return the mean or, given the share of jobs above it, a percentile."""
+        times = self._times(time, k)
+        if (time, k) not in self._digests:
+            chosen = None if k is None else self._jobs.kinds == k
+            self._digests[time, k] = Digest(cells_of(getattr(self._jobs, time), chosen, PIECES))
+        fresh = Intervals(description_of(self.queue), self._exposure, confidence)
+        intervals, digest = self._intervals.setdefault(confidence, fresh), self._digests[time, k]
+        if tail is None:
+            return intervals.mean(digest, k, time)
+        _, low, high, doubt = intervals.percentile(digest, k, tail)
+        estimate = float(np.quantile(times, 1 - tail, method="inverted_cdf"))  # from all jobs, not from their digest
+        return Figure(estimate, min(low, estimate), max(high, estimate), doubt)
+
+    def sojourn(self, c: ClassKey | None = None) -> Empirical:
+        """Return the sojourn times seen in a class, or in all classes."""
+        return Empirical(self._times("sojourn", self._index(c)))
+
+    def waiting(self, c: ClassKey | None = None) -> Empirical:
+        """Return the waits until service first starts, in a class or in all classes."""
+        return Empirical(self._times("waiting", self._index(c)))
+
+    def interval(
+        self,
+        c: ClassKey | None = None,
+        percentile: Real | None = None,
+        *,
+        time: str = "sojourn",
+        confidence: Real = 0.95,
+    ) -> Interval:
+        """Return the mean or a percentile with its confidence interval, as ``(estimate, low, high)``.
+
+        The interval comes from 20 batches of consecutive jobs, so it allows for their correlation. It is widened for
+        long jobs that the laws promise and the run lacks. An `AccuracyWarning` says if the run is too short for it.
+
+        Parameters
+        ----------
+        c : int or str, optional
+        percentile : float, optional
+            Out of 100. By default the mean is estimated.
+        time : {"sojourn", "waiting"}
+        confidence : float
+        """
+        if not 0 < exact(confidence, "confidence") < 1:
+            raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence}")
+        tail = None if percentile is None else float(1 - check_percentile(percentile) / 100)
+        estimate, low, high, doubt = self._figure(time, self._index(c), tail, float(confidence))
+        if doubt:
+            warnings.warn(AccuracyWarning(f"{too_short(doubt)} Simulate more jobs.", high - low), stacklevel=2)
+        return Interval(estimate, low, high)
+
+    def summary(self, percentiles: Reals = (50, 95, 99)) -> Table:
+        """Return each class's mean and percentiles of the sojourn time, with 95% confidence intervals."""
+        levels, solver = Percentiles(percentiles), solver_of(self.queue)
+        rows: list[list[Cell]] = []
+        notes = ["low and high bound a 95% confidence interval."]
+        seen = np.bincount(self._jobs.kinds, minlength=len(self.queue.classes)).tolist()
+        for k, name in enumerate(self.queue.names):
+            if not solver.is_stable(k) or not seen[k]:
+                notes.append(f"Class {name} " + ("had no jobs." if solver.is_stable(k) else "is unstable."))
+                continue
+            for column, tail in zip(["mean", *levels.columns], [None, *levels.tails], strict=True):
+                estimate, low, high, doubt = self._figure("sojourn", k, tail)
+                rows.append([name, seen[k], column, estimate, low, high, not doubt])
+                if doubt:
+                    notes.append(too_short(doubt))
+        columns = ["class", "jobs", "statistic", "estimate", "low", "high", "reliable"]
+        return with_fields(_IntervalTable(columns, rows, list(dict.fromkeys(notes))), method="simulate")
+
+    def plot(
+        self,
+        kind: str = "cdf",
+        ax: "Axes | None" = None,
+        *,
+        classes: Collection[ClassKey] | None = None,
+        time: str = "sojourn",
+    ) -> "Axes":
+        """Draw the simulated times over the exact curves, where those exist, and return the axes.
+
+        The parameters are those of `PriorityQueue.plot`.
+        """
+        from .._plotting.samples import plot_samples
+
+        solver = solver_of(self.queue)
+        seen = [k for k in np.unique(self._jobs.kinds).tolist() if solver.is_stable(k)]
+        chosen = seen if classes is None else solver.description.indices(classes)
+        samples = [self._times(time, k) for k in chosen]
+        curves = [time_of(solver.time(Question(time, k))) for k in chosen] if solver.is_exact else []
+        titles = [solver.description.title(k) for k in chosen]
+        return plot_samples(samples, curves, titles, kind, ax, time, "", "simulated")
+
+    def __repr__(self) -> str:
+        return f"Simulation of {self.jobs:,} jobs, seed {self.seed}\n{self.summary()}"
+
+    def _repr_html_(self) -> str:
+        return as_html(self.summary())
+
+
+def simulation_of(queue: PriorityQueue, jobs: Jobs, exposure: Exposure, seed: int, replications: int) -> Simulation:
+    return with_fields(Simulation(queue, jobs, seed, replications), _exposure=exposure)
+
+
+def jobs_of(simulation: Simulation) -> Jobs:
+    return simulation._jobs  # noqa: SLF001
+
+
+def figure_of(simulation: Simulation, time: str, k: int | None, tail: float | None) -> Figure:
+    return simulation._figure(time, k, tail)  # noqa: SLF001

@@ -1,0 +1,48 @@
+"""Confidence intervals by batch means, which allow for the correlation between neighbouring jobs."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.numbers import Floats
+
+_BATCHES = 20
+# If the pieces of a batch are correlated less than this, whole batches are nearly independent.
+_MOST_CORRELATION = 0.6
+
+
+class Ratio(NamedTuple):
+    """An average over the jobs of a run, and how far the truth may lie below and above it."""
+
+    value: float
+    below: float
+    above: float
+    #: Whether the batches are long enough for that.
+    independent: bool
+    #: The pieces of the run that added anything.
+    events: int
+
+
+def critical_value(confidence: float) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(_BATCHES - 1, (1 + confidence) / 2))
+
+
+def ratio(totals: Floats, counts: Floats, confidence: float) -> Ratio:
+    """Return the sum of the totals over that of the counts. Both are given for consecutive pieces of a run."""
+    value = float(totals.sum() / counts.sum())
+    residuals = (totals - value * counts) / counts.sum()
+    spread = float(residuals @ residuals)
+    events = int(np.count_nonzero(totals))
+    if not spread:
+        return Ratio(value, 0.0, 0.0, True, events)
+    batches = np.bincount(np.arange(residuals.size) * _BATCHES // residuals.size, residuals)
+    error, t = math.sqrt(batches @ batches * _BATCHES / (_BATCHES - 1)), critical_value(confidence)
+    # Delays are skewed: a calm run gives both a low value and a small error. The upper end is corrected for that
+    # (Willink, 2005), from the skewness that the pieces show.
+    skew = float(((residuals / math.sqrt(spread)) ** 3).sum()) / 6
+    upper_t = (1 - math.cbrt(1 - 6 * skew * (t + skew))) / (2 * skew) if skew > 1e-6 else t
+    independent = bool(residuals[1:] @ residuals[:-1] <= _MOST_CORRELATION * spread)
+    return Ratio(value, t * error, max(t, upper_t) * error, independent, events)

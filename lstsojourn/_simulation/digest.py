@@ -1,0 +1,109 @@
+"""A long sample in little memory, from which means, percentiles and their batch variances can still be read.
+
+A run is cut into *cells* of consecutive jobs. A cell keeps its exact sum, and a few of its sorted values, each of
+which stands for its neighbours. A value that is r places from the nearer end stands for about sqrt(r) of them, which
+is less than chance would move it. So the tails keep their detail, and an atom keeps its exact value.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.caching import cached_property
+from .._core.numbers import Array, Floats
+
+#: A run of this many cells, or more, is read in as many pieces of about equal length.
+PIECES = 160
+# Beyond this many cells, neighbours are merged, so that the memory grows only as the square root of the jobs.
+_MOST_CELLS = 4 * PIECES
+
+
+class Cell(NamedTuple):
+    """Sorted values, how many each stands for, the sum of them all, and the jobs of all classes in the cell."""
+
+    values: Floats
+    weights: Array
+    total: float
+    length: int
+
+
+@lru_cache(maxsize=1024)
+def _groups(count: int) -> tuple[Array, Array]:
+    """Return the middle rank and the size of each group. Sizes are odd, so that the middle is no nearer either end."""
+    sizes = np.repeat(np.arange(1, math.isqrt(count) + 2, 2), 4)
+    sizes = sizes[2 * np.cumsum(sizes) < count]
+    sizes = np.concatenate([sizes, [count - 2 * sizes.sum()], sizes[::-1]])[: count and None]
+    return np.cumsum(sizes) - (sizes + 1) // 2, sizes
+
+
+def cells_of(values: Floats, chosen: Array | None, count: int) -> list[Cell]:
+    """Cut the values of all jobs into `count` cells, which keep those of the chosen jobs."""
+    cells = []
+    for first, stop in pairwise(np.linspace(0, values.size, count + 1).astype(int).tolist()):
+        kept = np.sort(values[first:stop] if chosen is None else values[first:stop][chosen[first:stop]])
+        ranks, weights = _groups(kept.size)
+        cells.append(Cell(kept[ranks], weights, float(kept.sum()), stop - first))
+    return cells
+
+
+def _merged(cells: Sequence[Cell]) -> Cell:
+    values, weights = np.concatenate([c.values for c in cells]), np.concatenate([c.weights for c in cells])
+    order = np.argsort(values, kind="stable")
+    ranks, sizes = _groups(int(weights.sum()))
+    kept = values[order[np.searchsorted(np.cumsum(weights[order]), ranks, side="right")]]
+    return Cell(kept, sizes, sum(c.total for c in cells), sum(c.length for c in cells))
+
+
+def _piece_of_each(cells: Sequence[Cell], pieces: int) -> Array:
+    lengths = np.array([cell.length for cell in cells])
+    return ((np.cumsum(lengths) - lengths / 2) * pieces / (lengths.sum() + 1e-6)).astype(int)
+
+
+class Digest:
+    """The cells of one time of one class. Each method that counts gives a figure for every piece of the run."""
+
+    def __init__(self, cells: Sequence[Cell] = ()) -> None:
+        if len(cells) > _MOST_CELLS:
+            piece = _piece_of_each(cells, _MOST_CELLS // 2)
+            cells = [_merged([cells[i] for i in np.flatnonzero(piece == j).tolist()]) for j in np.unique(piece)]
+        self.cells = list(cells)
+
+    def extended(self, cells: Sequence[Cell]) -> "Digest":
+        return Digest([*self.cells, *cells])
+
+    @cached_property
+    def _pieces(self) -> Array:
+        return _piece_of_each(self.cells, min(PIECES, len(self.cells)))
+
+    def _by_piece(self, by_cell: Sequence[float]) -> Floats:
+        return np.bincount(self._pieces, by_cell, min(PIECES, len(self.cells)))
+
+    @cached_property
+    def counts(self) -> Floats:
+        return self._by_piece([cell.weights.sum() for cell in self.cells])
+
+    @cached_property
+    def totals(self) -> Floats:
+        return self._by_piece([cell.total for cell in self.cells])
+
+    @cached_property
+    def _sorted(self) -> tuple[Floats, Array, Array]:
+        """The values of all cells in order, their weights, and the piece of each."""
+        values, weights = (np.concatenate(column) for column in zip(*(cell[:2] for cell in self.cells), strict=True))
+        order = np.argsort(values)
+        return values[order], weights[order], np.repeat(self._pieces, [c.values.size for c in self.cells])[order]
+
+    def above(self, t: float) -> Floats:
+        values, weights, pieces = self._sorted
+        first = np.searchsorted(values, t, side="right")
+        return np.bincount(pieces[first:], weights[first:], self.counts.size)
+
+    def isf(self, share: float) -> float:
+        """Return the least value that at most this share of the jobs exceeds."""
+        values, weights, _ = self._sorted
+        reached = np.cumsum(weights)
+        return float(values[min(np.searchsorted(reached, reached[-1] * (1 - share) * (1 - 1e-14)), values.size - 1)])

@@ -1,0 +1,175 @@
+"""Honest intervals: batch means, widened or doubted where the model shows that the run has not seen enough."""
+
+import math
+from typing import NamedTuple
+
+from .._core.caching import cached_property
+from .._core.figure import Figure
+from .._description.description import Description
+from .batches import Ratio, critical_value, ratio
+from .digest import Digest
+from .runs import Exposure
+from .tails import Shortfall, shortfall
+from .timescales import NEGLIGIBLE_CHANCE, Congestion, congestion, warm_up_time
+
+CONFIDENCE = 0.95
+# With a run of this many memories, batch means cover the truth about nine times in ten, and soon 95 times in 100.
+_LEAST_MEMORIES = 100
+# An interval rests on the jobs, or the pieces of the run, that lie beyond a percentile or have waited at all.
+_FEWEST_EVENTS = 10
+_FEWEST_JOBS = 160
+# The rough estimates of congestion may be this many times too low.
+_ROUGHNESS = 10
+# While one of several servers is held by a long job, the share of late jobs is taken to grow by this factor.
+_ONE_SERVER_SHORT = 5
+
+TOO_FEW_JOBS = "too few jobs of the class arrived"
+TOO_FEW_EVENTS = "too few jobs, or too few surges, lie that far out"
+TOO_SLOW = "the queue changes too slowly for it"
+UNSEEN_TAIL = "it has not seen enough of the rare long jobs that cause much of the delay"
+
+
+def too_short(doubt: str) -> str:
+    return f"The run is too short for a reliable interval: {doubt}."
+
+
+class _Unseen(NamedTuple):
+    """What the long jobs that a run lacks would have added to the figures of one class."""
+
+    wait: float
+    service: float
+    #: The shares of time for which they would have overloaded the servers, and only left them one short.
+    overloaded: float
+    one_short: float
+
+
+class Intervals:
+    """Gives the figures of a simulation's digests. A class is an index, or None for an arbitrary job."""
+
+    def __init__(self, description: Description, exposure: Exposure, confidence: float = CONFIDENCE) -> None:
+        self._description, self._exposure, self._confidence = description, exposure, confidence
+
+    @cached_property
+    def _by_class(self) -> dict[int | None, tuple[Congestion, _Unseen]]:
+        return {}
+
+    @cached_property
+    def _shortfalls(self) -> dict[int, Shortfall]:
+        return {}
+
+    def _shortfall(self, j: int) -> Shortfall:
+        """Return that of class j, or of the vacations for j = -1."""
+        if j not in self._shortfalls:
+            law = self._description.classes[j].service if j >= 0 else self._description.vacation
+            assert law is not None
+            self._shortfalls[j] = shortfall(law, self._exposure.tails[j])
+        return self._shortfalls[j]
+
+    def _unseen(self, k: int) -> _Unseen:
+        """Follow one long job as a fluid: the backlog grows while it holds a server, and then drains."""
+        description, own = self._description, self._description.classes[k]
+        servers = description.servers
+        spare = 1 - description.load_up_to(k)
+        spare_above = 1 - sum(
+            float(x) for x, c in zip(description.loads, description.classes, strict=True) if c.level < own.level
+        )
+        # The rate at which work piles up with one server fewer. With a single server, all of the job is in the way.
+        growth = 1.0 if servers == 1 else max(0.0, 1 - servers * spare)
+        obstacles = [
+            (float(member.rate), self._shortfall(j), growth)
+            for j, member in enumerate(description.classes)
+            if member.rate and (member.level <= own.level or not member.preemptible)
+        ]
+        if description.vacation is not None and description.load < 1:
+            obstacles.append(((1 - description.load) / description.vacation.mean(), self._shortfall(-1), servers**2))
+        wait = overloaded = one_short = 0.0
+        for rate, lack, pile_up in obstacles:
+            # Several servers can all be held by long jobs, so with an infinite variance the mean is never safe.
+            if pile_up or lack.second_moment == math.inf:
+                wait += rate * lack.second_moment / 2 * (pile_up or 1) / (servers**2 * spare * spare_above)
+            if pile_up:
+                overloaded += rate * lack.mean / spare
+            else:
+                one_short += rate * lack.mean / spare
+        return _Unseen(wait, self._shortfall(k).mean / spare_above, overloaded, one_short)
+
+    def _circumstances(self, k: int | None) -> tuple[Congestion, _Unseen]:
+        """Return what a class meets. An arbitrary job is given the worst congestion, and the average of the rest."""
+        if k not in self._by_class:
+            if k is None:
+                classes = self._description.covered(None)
+                congestions, unseen = zip(*map(self._circumstances, classes), strict=True)
+                shares = [float(self._description.classes[j].rate) / self._description.rate for j in classes]
+                averages = (math.fsum(map(float.__mul__, shares, column)) for column in zip(*unseen, strict=True))
+                self._by_class[k] = Congestion(*map(max, zip(*congestions, strict=True))), _Unseen(*averages)
+            else:
+                self._by_class[k] = congestion(self._description, k), self._unseen(k)
+        return self._by_class[k]
+
+    def _doubt(self, digest: Digest, k: int | None, found: Ratio, widening: float) -> str:
+        memory = self._circumstances(k)[0].memory
+        if digest.counts.sum() < _FEWEST_JOBS:
+            return TOO_FEW_JOBS
+        if widening > found.above:
+            return UNSEEN_TAIL
+        warm = self._exposure.warm_up >= warm_up_time(self._description, memory)
+        return "" if warm and found.independent and self._exposure.duration >= _LEAST_MEMORIES * memory else TOO_SLOW
+
+    def mean(self, digest: Digest, k: int | None, time: str) -> Figure:
+        if not digest.counts.any():
+            return Figure(math.nan, 0.0, math.inf, TOO_FEW_JOBS)
+        found, (met, unseen) = ratio(digest.totals, digest.counts, self._confidence), self._circumstances(k)
+        widening = unseen.wait if time == "waiting" else unseen.wait + unseen.service
+        if time == "waiting":
+            widening += _ONE_SERVER_SHORT * unseen.one_short * found.value
+        rare = time == "waiting" and found.events < _FEWEST_EVENTS
+        if rare:  # the run has seen next to no waiting, so the model must say how much there may be
+            found = found._replace(below=found.value, above=max(found.above, _ROUGHNESS * met.wait))
+        elif not found.above:  # a fixed service time, and nobody waited
+            found = found._replace(above=_ROUGHNESS * met.wait)
+        doubt = self._doubt(digest, k, found, widening)
+        if rare and met.chance > NEGLIGIBLE_CHANCE:
+            doubt = doubt or TOO_FEW_EVENTS
+        return Figure(found.value, max(found.value - found.below, 0.0), found.value + found.above + widening, doubt)
+
+    def _share(self, digest: Digest, k: int | None, t: float, expected: float | None) -> tuple[Ratio, float]:
+        """Return the share of jobs above t, and by how much the unseen jobs would raise it."""
+        found, jobs = ratio(digest.above(t), digest.counts, self._confidence), digest.counts.sum()
+        share = found.value if expected is None else expected
+        # Even independent jobs leave this error, and a share of none is known only to within a few jobs.
+        t_value = critical_value(self._confidence)
+        least = t_value * math.sqrt(share * (1 - share) / jobs) if 0 < share < 1 else t_value**2 / jobs
+        unseen = self._circumstances(k)[1]
+        widening = unseen.overloaded * (1 - share) + unseen.one_short * min(1 - share, _ONE_SERVER_SHORT * share)
+        return found._replace(below=max(found.below, least), above=max(found.above, least)), widening
+
+    def share_above(self, digest: Digest, k: int | None, t: float) -> Figure:
+        if not digest.counts.any():
+            return Figure(math.nan, 0.0, 1.0, TOO_FEW_JOBS)
+        found, widening = self._share(digest, k, t, None)
+        low, high = max(found.value - found.below, 0.0), min(found.value + found.above + widening, 1.0)
+        return Figure(found.value, low, high, self._doubt(digest, k, found, widening))
+
+    def share_between(self, digest: Digest, start: float, end: float) -> Figure:
+        """Return the share of jobs in (start, end], with an interval from the batches alone."""
+        found = ratio(digest.above(start) - digest.above(end), digest.counts, self._confidence)
+        return Figure(found.value, max(found.value - found.below, 0.0), found.value + found.above)
+
+    def percentile(self, digest: Digest, k: int | None, tail: float) -> Figure:
+        """Return the time that a share `tail` of the jobs exceeds.
+
+        We find an interval for the share of jobs above the estimate, then convert both ends to times (Woodruff, 1952).
+        """
+        if not digest.counts.any():
+            return Figure(math.nan, 0.0, math.inf, TOO_FEW_JOBS)
+        estimate = digest.isf(tail)
+        found, widening = self._share(digest, k, estimate, tail)
+        most, least = tail + found.below, tail - found.above - widening
+        low = digest.isf(most) if most < 1 else 0.0
+        high = digest.isf(least) if least > 0 else math.inf
+        doubt = self._doubt(digest, k, found, widening)
+        # Few pieces have jobs above the estimate if it is an atom at the top, but also if the surges were missed.
+        surges_missed = found.events < _FEWEST_EVENTS and _ROUGHNESS * self._circumstances(k)[0].chance > tail
+        if high == math.inf or surges_missed or digest.counts.sum() * min(tail, 1 - tail) < _FEWEST_EVENTS:
+            return Figure(estimate, low, math.inf, doubt or TOO_FEW_EVENTS)
+        return Figure(estimate, low, high, doubt)

@@ -1,0 +1,172 @@
+"""The event loop. Numba compiles this file as it stands, so it uses only numbers and flat arrays.
+
+All that is known of a job is in the arrays. The loop can therefore stop at any arrival and be called again, which
+lets its caller show progress and draw more vacations.
+
+A *heap* is two arrays, of keys and of jobs. Its first entry, the one with the smallest key, is at index 1, and
+`jobs[0]` is the number of entries. Compiled, this is twice as fast as `heapq` on a list. The heaps stay in this file
+because Numba renews its cache only when the file of the loop changes.
+"""
+
+import math
+
+from .._core.numbers import Array
+
+#: In `start` and `end`, a job that has not begun and one that is not being served. In `left`, one that has departed.
+NONE = -1.0
+#: The places in the state: when the servers last fell idle, when they are back, and the vacations used so far.
+IDLE_SINCE, BACK_AT, VACATIONS_USED = 0, 1, 2
+# Stands among the departures for the servers' return from a vacation.
+_RETURN = -1
+# The heap of victims is built afresh when it has this many entries more than twice the servers.
+_STALE_VICTIMS = 32
+
+
+def push(keys: Array, jobs: Array, key: float, job: int) -> None:
+    """Add an entry to a heap. Of equal keys, the smaller job comes first."""
+    place = jobs[0] = jobs[0] + 1
+    while place > 1:
+        parent = place >> 1
+        if keys[parent] < key or (keys[parent] == key and jobs[parent] < job):
+            break
+        keys[place], jobs[place], place = keys[parent], jobs[parent], parent
+    keys[place], jobs[place] = key, job
+
+
+def pop(keys: Array, jobs: Array) -> int:
+    """Remove a heap's first entry, and return its job."""
+    last, first = jobs[0], jobs[1]
+    jobs[0] = last - 1
+    key, job, place, child = keys[last], jobs[last], 1, 2
+    while child < last:
+        other = child + 1
+        if other < last and (keys[other] < keys[child] or (keys[other] == keys[child] and jobs[other] < jobs[child])):
+            child = other
+        if key < keys[child] or (key == keys[child] and job < jobs[child]):
+            break
+        keys[place], jobs[place], place, child = keys[child], jobs[child], child, 2 * child
+    keys[place], jobs[place] = key, job
+    return first
+
+
+def advance(
+    first: int,
+    stop: int,
+    servers: int,
+    skip: float,
+    present: Array,
+    arrivals: Array,
+    ranks: Array,
+    interruptible: Array,
+    left: Array,
+    start: Array,
+    end: Array,
+    vacation_ends: Array,
+    state: Array,
+    room_for_keys: Array,
+    room_for_jobs: Array,
+) -> int:
+    """Play the arrivals from `first` up to `stop`, and return the first that was not played.
+
+    That is `stop`, unless the vacations ran out. An arrival just past the last job lets all the others finish.
+
+    Parameters
+    ----------
+    skip
+        A long idle spell is shortened by multiples of this, since only its last vacation matters.
+    present
+        The jobs that arrived before `first` and have not departed.
+    arrivals, ranks, interruptible
+        For each job. The smallest rank is served first, and equal ranks in order of arrival.
+    left, start, end
+        For each job: the work left when it last began, its first start, and when it departs if not interrupted.
+    vacation_ends
+        The running total of the vacations, from 0. It is empty if the servers take none.
+    room_for_keys, room_for_jobs
+        For three heaps, each of which may get two entries for every job that is present or arrives.
+    """
+    room = len(room_for_keys) // 3
+    waiting_ranks, waiting = room_for_keys[:room], room_for_jobs[:room]
+    # An interrupted job leaves a stale entry here.
+    departure_times, departing = room_for_keys[room : 2 * room], room_for_jobs[room : 2 * room]
+    # The jobs in service that can be interrupted, with both signs reversed. A departed job leaves a stale entry.
+    victim_ranks, victims = room_for_keys[2 * room :], room_for_jobs[2 * room :]
+    waiting[0] = departing[0] = victims[0] = 0
+
+    def hold_a_server(job: int) -> None:
+        push(departure_times, departing, end[job], job)
+        if interruptible[job]:
+            push(victim_ranks, victims, -ranks[job], -job)
+
+    def begin(job: int, now: float) -> None:
+        if start[job] == NONE:
+            start[job] = now
+        end[job] = now + left[job]
+        hold_a_server(job)
+
+    free, idle_since, used = servers, state[IDLE_SINCE], int(state[VACATIONS_USED])
+    for job in present:
+        if end[job] == NONE:
+            push(waiting_ranks, waiting, ranks[job], job)
+        else:
+            free -= 1
+            hold_a_server(job)
+    if state[BACK_AT] != NONE:
+        free = 0
+        push(departure_times, departing, state[BACK_AT], _RETURN)
+
+    count, last_vacation = len(arrivals), len(vacation_ends) - 1
+    for new in range(first, stop):
+        now = arrivals[new] if new < count else math.inf
+        while departing[0] and departure_times[1] <= now:
+            time = departure_times[1]
+            job = pop(departure_times, departing)
+            if job == _RETURN:
+                free, state[BACK_AT] = servers, NONE
+            elif end[job] == time and left[job] != NONE:
+                left[job], idle_since = NONE, time
+                free += 1
+            while free and waiting[0]:
+                free -= 1
+                begin(pop(waiting_ranks, waiting), time)
+        if new == count:
+            break
+
+        if last_vacation > 0 and free == servers:
+            if now - idle_since > 2 * skip:
+                idle_since = now - skip - (now - idle_since) % skip
+            origin = idle_since - vacation_ends[used]
+            if origin + vacation_ends[last_vacation] < now:
+                idle_since, used, stop = origin + vacation_ends[last_vacation], last_vacation, new
+                break
+            beyond = last_vacation
+            while used < beyond:  # bisect for the vacation that the arrival finds
+                middle = (used + beyond) // 2
+                if origin + vacation_ends[middle] < now:
+                    used = middle + 1
+                else:
+                    beyond = middle
+            free, state[BACK_AT] = 0, origin + vacation_ends[used]
+            push(departure_times, departing, state[BACK_AT], _RETURN)
+
+        if victims[0] > 2 * servers + _STALE_VICTIMS:
+            entries, victims[0] = victims[0], 0
+            for place in range(1, entries + 1):  # a push writes no farther than the place that was just read
+                if left[-victims[place]] != NONE:
+                    push(victim_ranks, victims, victim_ranks[place], victims[place])
+        if free:
+            free -= 1
+            begin(new, now)
+            continue
+        while victims[0] and left[-victims[1]] == NONE:
+            pop(victim_ranks, victims)
+        if victims[0] and -victim_ranks[1] > ranks[new]:
+            job = -pop(victim_ranks, victims)
+            left[job], end[job] = end[job] - now, NONE
+            push(waiting_ranks, waiting, ranks[job], job)
+            begin(new, now)
+        else:
+            push(waiting_ranks, waiting, ranks[new], new)
+
+    state[IDLE_SINCE], state[VACATIONS_USED] = idle_since, used
+    return stop

@@ -1,0 +1,67 @@
+"""One independent run: warm up, serve, and keep the jobs in the middle."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.numbers import Floats
+from .._description.description import Description
+from .serving import Jobs, Vacations, serve
+from .tails import Tail, tail_of
+from .timescales import congestion, warm_up_time
+from .workload import Seed, draw_workload
+
+_LEAST_WARM_UP = 1000
+# A warm-up may always take this many jobs, and this many for each server. Beyond that it is no longer than the run,
+# since a run that is shorter than its warm-up is too short to be believed in any case.
+_CHEAP_WARM_UP, _WARM_UP_FOR_EACH_SERVER = 50_000, 50
+
+
+class Exposure(NamedTuple):
+    """What the recorded jobs were exposed to, which decides how far their figures can be trusted."""
+
+    #: The time that the runs cover together, and the shortest of their warm-ups.
+    duration: float
+    warm_up: float
+    #: Of each class's sizes, and last of the vacations.
+    tails: list[Tail]
+
+    def joined(self, other: "Exposure") -> "Exposure":
+        tails = [mine.joined(theirs) for mine, theirs in zip(self.tails, other.tails, strict=True)]
+        return Exposure(self.duration + other.duration, min(self.warm_up, other.warm_up), tails)
+
+
+class Run(NamedTuple):
+    """The recorded jobs. The times of all jobs, those of the warm-up too, serve to count who is present."""
+
+    jobs: Jobs
+    exposure: Exposure
+    everyone: Jobs
+    arrivals: Floats
+    recorded: slice
+
+
+def warm_up_jobs(description: Description, classes: Iterable[int]) -> float:
+    """Return the jobs that must arrive before the given classes, if stable, have forgotten an empty start."""
+    levels = {description.classes[k].level: k for k in classes if description.keeps_up(k)}
+    memory = congestion(description, levels[max(levels)]).memory if levels else 0.0
+    return max(_LEAST_WARM_UP, description.rate * warm_up_time(description, memory))
+
+
+def play(description: Description, jobs: int, warm_up: float, seed: Seed, report: Callable[[int], None]) -> Run:
+    """Record `jobs` jobs, after a warm-up of as many of the `warm_up` jobs as are worth their time."""
+    before = int(min(warm_up, max(jobs, _CHEAP_WARM_UP, _WARM_UP_FOR_EACH_SERVER * description.servers))) + 1
+    # Jobs follow the recorded ones too, because later arrivals delay earlier jobs of a lower rank.
+    workload = draw_workload(description, before + jobs + max(_LEAST_WARM_UP, before // 4), seed)
+    vacations = None if description.vacation is None else Vacations(description.vacation, seed.for_vacations())
+    everyone, recorded = serve(description, workload, vacations, report), slice(before, before + jobs)
+
+    duration, count, tails = jobs / description.rate, len(description.classes), []
+    firsts, seen = (np.bincount(workload.kinds[part], minlength=count) for part in (slice(before), recorded))
+    for k, member in enumerate(description.classes):
+        sizes = (workload.sizes_by_class or {}).get(k, np.empty(0))
+        tails.append(tail_of(sizes[firsts[k] : firsts[k] + seen[k]], float(member.rate) * duration))
+    tails.append(vacations.tail if vacations else Tail(np.empty(0), 0.0))
+    exposure = Exposure(duration, before / description.rate, tails)
+    return Run(Jobs(*(column[recorded] for column in everyone)), exposure, everyone, workload.arrivals, recorded)

@@ -1,0 +1,48 @@
+"""A long simulation is cut into *segments*: independent runs of one length, of which only digests are kept."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._core.numbers import Array, Floats
+from .._description.description import Description
+from .digest import Cell, cells_of
+from .runs import Exposure, Run, play
+from .workload import Seed
+
+#: What can be watched: times, and the counts of the jobs that are within a time.
+TIMES = ("sojourn", "waiting", "completion")
+COUNTS = {"number in system": "sojourn", "number waiting": "waiting"}
+# Two to a batch, so that even one segment gives an interval.
+_CELLS = 40
+
+
+def _counts(run: Run, time: str, k: int | None) -> Floats:
+    """Return the number of jobs at evenly spaced instants, one for each recorded job."""
+    chosen = slice(None) if k is None else run.everyone.kinds == k
+    entries = run.arrivals[chosen]
+    exits = np.sort(entries + getattr(run.everyone, time)[chosen])
+    period = run.arrivals[run.recorded]
+    instants = np.linspace(period[0], period[-1], period.size + 2)[1:-1]
+    return (np.searchsorted(entries, instants) - np.searchsorted(exits, instants)).astype(float)
+
+
+def _values(run: Run, what: str, k: int | None) -> tuple[Floats, Array | None]:
+    """Return a value for each recorded job, and which of them count."""
+    if what in COUNTS:
+        return _counts(run, COUNTS[what], k), None
+    jobs = run.jobs
+    values = jobs.sojourn - jobs.waiting if what == "completion" else getattr(jobs, what)
+    return values, None if k is None else jobs.kinds == k
+
+
+def play_segment(
+    description: Description,
+    watched: Sequence[tuple[str, int | None]],
+    jobs: int,
+    warm_up: float,
+    seed: Seed,
+    report: Callable[[int], None] = lambda _: None,
+) -> tuple[list[list[Cell]], Exposure]:
+    run = play(description, jobs, warm_up, seed, report)
+    return [cells_of(*_values(run, what, k), _CELLS) for what, k in watched], run.exposure

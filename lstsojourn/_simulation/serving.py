@@ -1,0 +1,112 @@
+"""Serving a workload, whether it was drawn or comes from a log."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.errors import ModelError
+from .._core.numbers import Array, Floats
+from .._description.description import Description
+from .._distributions.distribution import time_of
+from .._distributions.law import Law
+from .._transforms.roughness.edges import snap
+from .compiling import event_loop
+from .loop import BACK_AT, NONE, VACATIONS_USED
+from .tails import Tail, tail_of
+from .workload import Workload
+
+# The optional fields of a description that the loop plays out. Disciplines and patterns speak for themselves.
+_UNDERSTOOD = {"servers", "vacation"}
+# Between two calls of the loop, progress is shown and an interrupt from the keyboard is heard.
+_JOBS_AT_ONCE = 2**17
+_VACATIONS_AT_ONCE = 2**14
+# After this many times their second moment over their mean, vacations have forgotten when the first one began.
+_VACATIONS_TO_FORGET = 50
+_MOST_VACATIONS_PER_ARRIVAL = 1e5
+# A time on the clock is the sum of up to this many sizes, each of which is rounded.
+_ROUNDINGS_OF_THE_CLOCK = 64
+
+
+class Jobs(NamedTuple):
+    """The class index, wait and sojourn time of each job, in order of arrival."""
+
+    kinds: Array
+    waiting: Floats
+    sojourn: Floats
+
+
+def check_simulable(description: Description) -> None:
+    """Refuse what the simulator would ignore, or could not finish."""
+    own_say = {description.discipline.name, *(member.arrivals.name for member in description.classes)}
+    if unknown := description.features - own_say - _UNDERSTOOD:
+        raise ModelError(f"the simulator does not know {', '.join(sorted(unknown))}")
+    if not description.rate:
+        raise ModelError("no jobs arrive, so there is nothing to simulate")
+    if (law := description.vacation) is not None:
+        played = min(1 / description.rate, _time_to_forget(law))
+        if played > _MOST_VACATIONS_PER_ARRIVAL * law.mean():
+            raise ModelError("the vacations are too short to simulate: over 100,000 pass between two arrivals")
+
+
+def _time_to_forget(law: Law) -> float:
+    """Return a whole number of mean vacations, so that skipping it keeps fixed vacations in step."""
+    ratio = law.moment(2) / law.mean() ** 2
+    return ratio if ratio == math.inf else math.ceil(_VACATIONS_TO_FORGET * ratio) * law.mean()
+
+
+class Vacations:
+    """Draws the servers' vacations a block at a time, and remembers the longest that were taken."""
+
+    def __init__(self, law: Law, rng: np.random.Generator) -> None:
+        self._law, self._rng, self._block = law, rng, np.empty(0)
+        self.skip, self.tail = _time_to_forget(law), Tail(np.empty(0), 0.0)
+
+    def draw(self) -> Floats:
+        """Return the running total of the next block, from 0."""
+        self._block = self._law.rvs(_VACATIONS_AT_ONCE, self._rng)
+        return np.concatenate([[0.0], np.cumsum(self._block)])
+
+    def note_taken(self, count: int) -> None:
+        self.tail = self.tail.joined(tail_of(self._block[:count], count))
+
+
+def serve(
+    description: Description, workload: Workload, vacations: Vacations | None, report: Callable[[int], None]
+) -> Jobs:
+    """Return what becomes of each job, from an empty system. `report` is told of each batch of jobs that is played."""
+    arrivals, sizes = (np.ascontiguousarray(column, float) for column in (workload.arrivals, workload.sizes))
+    arrivals = arrivals if arrivals.flags.writeable else arrivals.copy()  # the compiled loop takes no other kind
+    count, kinds = arrivals.size, workload.kinds
+    ranks = description.discipline.ranks(np.array(description.levels, float)[kinds], arrivals, sizes)
+    # Nothing outranks the best rank, so those jobs are kept off the list of possible victims.
+    interruptible = np.array([member.preemptible for member in description.classes])[kinds] & (ranks > ranks.min())
+    left, start, end = sizes.copy(), np.full(count, NONE), np.full(count, NONE)
+    per_job = arrivals, np.ascontiguousarray(ranks, float), interruptible, left, start, end
+    state, present = np.zeros(3), np.empty(0, np.int64)
+    state[BACK_AT] = NONE
+    skip, vacation_ends = (vacations.skip, vacations.draw()) if vacations else (math.inf, np.empty(0))
+
+    advance, first = event_loop(), 0
+    while first <= count:
+        # Each call sorts the jobs that are present afresh, so under overload the calls must grow with them.
+        stop = min(first + max(_JOBS_AT_ONCE, 4 * present.size), count + 1)
+        room = 3 * (2 * (present.size + stop - first) + 2)
+        heaps = np.empty(room), np.empty(room, np.int64)
+        reached = advance(first, stop, description.servers, skip, present, *per_job, vacation_ends, state, *heaps)
+        if vacations and (reached < stop or reached > count):
+            vacations.note_taken(int(state[VACATIONS_USED]))
+            vacation_ends, state[VACATIONS_USED] = vacations.draw(), 0
+        newcomers = first + np.flatnonzero(left[first:reached] != NONE)
+        present = np.concatenate([present[left[present] != NONE], newcomers]).astype(np.int64)
+        report(min(reached, count) - first)
+        first = reached
+
+    # The clock's rounding must not smear an atom: a job that never waits takes exactly its size.
+    undelayed = (start == arrivals) & (end == arrivals + sizes)
+    sojourn = end - arrivals
+    if any(time_of(member.service).evaluator.has_atoms for member in description.classes):
+        sojourn = snap(sojourn, _ROUNDINGS_OF_THE_CLOCK * end)
+    np.copyto(sojourn, sizes, where=undelayed)
+    return Jobs(kinds, np.subtract(start, arrivals, out=start), sojourn)

@@ -1,0 +1,76 @@
+"""Drawing the jobs of a run.
+
+Each class draws its gaps and its sizes from streams of its own, which depend on the seed and the class's name alone.
+So two models that differ in load, speed, servers or order meet the same jobs: they have common random numbers.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.numbers import Array, Floats
+from .._description.description import Description
+
+_GAPS, _SIZES, _VACATIONS = range(3)
+# A run is first drawn this many standard deviations longer than it should need, and grows by this factor if short.
+_SPARE_DEVIATIONS, _GROWTH = 5, 1.25
+
+
+class Seed(NamedTuple):
+    """A user's seed, and the number of one of the independent runs that it stands for."""
+
+    seed: int
+    run: int
+
+    def stream(self, purpose: int, name: str = "") -> np.random.Generator:
+        key = (self.run, purpose, *name.encode(errors="surrogatepass"))
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+    def for_vacations(self) -> np.random.Generator:
+        return self.stream(_VACATIONS)
+
+
+class Workload(NamedTuple):
+    """The arrival time, the size and the class index of each job, in order of arrival."""
+
+    arrivals: Floats
+    sizes: Floats
+    kinds: Array
+    #: The sizes again, class by class, where they were drawn that way. They may go on past the last job.
+    sizes_by_class: dict[int, Floats] | None = None
+
+
+def _with_spare(count: float) -> float:
+    return count + _SPARE_DEVIATIONS * math.sqrt(count) + 1
+
+
+def _arrivals_before(horizon: float, gaps: Iterator[Floats]) -> Floats:
+    blocks = [np.cumsum(next(gaps))]
+    while blocks[-1][-1] < horizon:
+        blocks.append(blocks[-1][-1] + np.cumsum(next(gaps)))
+    times = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
+    return times[: np.searchsorted(times, horizon)]
+
+
+def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
+    """Return the first `count` jobs."""
+    arriving = [(k, member) for k, member in enumerate(description.classes) if member.rate]
+    horizon = _with_spare(count) / description.rate
+    while True:
+        times = []
+        for _, member in arriving:
+            rate, rng = float(member.rate), seed.stream(_GAPS, member.name)
+            times.append(_arrivals_before(horizon, member.arrivals.gaps(rate, rng, int(_with_spare(rate * horizon)))))
+        if sum(part.size for part in times) >= count:
+            break
+        horizon *= _GROWTH
+    sizes = [
+        c.service.rvs(part.size, seed.stream(_SIZES, c.name)) for (_, c), part in zip(arriving, times, strict=True)
+    ]
+    kinds = np.repeat(np.array([k for k, _ in arriving], np.int32), [part.size for part in times])
+    arrivals = np.concatenate(times)
+    order = np.argsort(arrivals, kind="stable")[:count]  # which merges sorted runs quickly
+    by_class = {k: part for (k, _), part in zip(arriving, sizes, strict=True)}
+    return Workload(arrivals[order], np.concatenate(sizes)[order], kinds[order], by_class)
