@@ -14,6 +14,7 @@ import lstsojourn as ls
 FIELD = ("--rates", "2,3,4,5,6,7", "--mu", "30")
 MM1 = ("--rates", "10", "--mu", "100")
 SWITCH = ROOT / "examples/switch.toml"
+EXACT_EXAMPLES = sorted(set((ROOT / "examples").glob("*.[tj]*")) - {ROOT / "examples/worker-pool.toml"})
 NAMES = ["=1+1", "<b>", "$x^$", "[red]", "_a:b", "\x1b[31m"]
 
 
@@ -48,8 +49,8 @@ def test_an_unstable_class_is_reported(run):
     assert [(c["mean"], c["stable"]) for c in strict_json(text)["classes"]] == [(2, True), (None, False)]
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.[tj]*")), ids=lambda path: path.name)
-def test_every_example_fits_eighty_columns(run, path):
+@pytest.mark.parametrize("path", EXACT_EXAMPLES, ids=lambda path: path.name)
+def test_every_exact_example_fits_eighty_columns(run, path):
     status, text, complaints = run("report", path, "--percentiles", "10,50,90,95,99,99.9,99.99")
     assert (status, complaints) == (0, "")
     assert max(map(len, text.splitlines())) <= 80
@@ -123,7 +124,7 @@ def test_names_stay_text(run, tmp_path):
         (["report", "--rates", "1,-2", "--mu", "3"], "must not be negative"),
         (["report", "--rates", "nan", "--mu", "3"], "not a number"),
         (["report", *MM1, "--percentiles", "100"], "between 0 and 100"),
-        (["report", SWITCH, "--servers", "2"], "simulate"),
+        (["report", SWITCH, "--servers", "2", "--method", "exact"], "simulate"),
         (["check", *MM1], "no SLA"),
         (["check", SWITCH, "--sla", "voise: p99 <= 1"], "did you mean 'voice'"),
         (["plot", *MM1, "-o", "a.gif"], ".png, .svg or .pdf"),

@@ -82,7 +82,8 @@ def test_littles_law(queue):
 
 def test_all_classes_together(field):
     with pytest.raises(ls.ModelError, match="choose a class"):
-        field.number_in_system()
+        ls.PriorityQueue([*field.classes[:2], ls.JobClass(1, ls.Deterministic(0.1))]).number_in_system()
+    assert_allclose(field.number_in_system().sf(range(50)), 0.9 ** np.arange(1, 51))
     total = ls.PriorityQueue(field.classes, "fcfs").number_in_system()
     assert_allclose(total.sf(range(50)), 0.9 ** np.arange(1, 51))
     assert total.rvs(4000, random_state=0).mean() == pytest.approx(9, abs=0.6)

@@ -198,3 +198,36 @@ def test_an_executor_changes_nothing(executor):
     runs = [ls.simulate(queue, 3000, seed=7, replications=3, executor=e) for e in (executor, None)]
     assert runs[0].jobs == 9000
     assert runs[0].summary().rows == runs[1].summary().rows
+
+
+def test_an_sla_on_the_mean():
+    sla = ls.SLA(1, "mean", 0.04)
+    (row,) = ls.check(MM1, sla).to_dict()["slas"]
+    assert (row["reached"], row["share_within"], row["percentile"], row["met"]) == (
+        pytest.approx(1 / 90),
+        None,
+        "mean",
+        True,
+    )
+    assert (ls.max_load(MM1, sla), ls.min_speed(MM1, sla)) == pytest.approx((7.5, 0.35), rel=1e-9)
+    assert eval(repr(sla), vars(ls)) == sla != ls.SLA(1, 50, 0.04)
+
+
+def test_two_moments_are_enough_to_plan_on_the_mean():
+    queue = ls.PriorityQueue([ls.JobClass(0.1, ls.Moments(1, 4))])
+    assert ls.max_load(queue, ls.SLA(1, "mean", 2, time="waiting")) == pytest.approx(5, rel=1e-9)
+
+
+def test_an_infinite_mean_is_never_met():
+    with pytest.raises(ls.InfeasibleError, match="mean is inf"):
+        ls.max_load(ls.PriorityQueue([ls.JobClass(0.1, ls.Lomax(1.5, 1))]), ls.SLA(1, "mean", 1e9))
+
+
+@pytest.mark.parametrize("text", ["wait mean <= 20 s", "mean wait <= 20s", "Average waiting time < 1/3 min"])
+def test_thirteen_agents_answer_in_twenty_seconds_on_average(text, tmp_path):
+    calls = {"arrival_rate": "100/30 min", "service": {"law": "exponential", "mean": "3 min"}, "sla": text}
+    model = ls.Model.from_dict({"class": [calls]})
+    assert ls.min_servers(model.queue, model.slas) == 13
+    model.save(tmp_path / "calls.toml")
+    assert ls.load(tmp_path / "calls.toml") == model
+    assert (model.to_dict()["format"], ls.Model(model.queue, [ls.SLA(1, 80, 20)]).to_dict()["format"]) == (2, 1)

@@ -88,4 +88,58 @@ def test_other_models_are_left_to_the_simulator():
         queue.sojourn(1)
     assert ls.simulate(queue, 5000, seed=0).sojourn(1).support() == (2, 2)
     with pytest.raises(ls.ModelError, match="overtake"):
-        ls.PriorityQueue.from_rates([1], 1, servers=2).number_in_system(1)
+        ls.PriorityQueue.from_rates([0.5, 1], 1, servers=2).number_in_system(2)
+
+
+def two_class_chain(rates, servers, size=40):
+    """Solve the preemptive two-class queue as a Markov chain on (high jobs, low jobs), with service rate 1."""
+    generator = np.zeros((size, size, size, size))
+    for i, j in np.ndindex(size, size):
+        generator[i, j, min(i + 1, size - 1), j] += rates[0]
+        generator[i, j, i, min(j + 1, size - 1)] += rates[1]
+        generator[i, j, i - 1, j] += min(i, servers)
+        generator[i, j, i, j - 1] += min(j, max(servers - i, 0))
+    generator = generator.reshape(size**2, -1)
+    generator -= np.diag(generator.sum(axis=1))
+    generator[:, 0] = 1
+    return np.linalg.solve(generator.T, np.eye(size**2)[0]).reshape(size, size)
+
+
+def test_counts_against_a_markov_chain():
+    joint, n = two_class_chain([0.9, 0.6], 3), np.arange(15)
+    total = np.bincount(np.add.outer(*[np.arange(40)] * 2).ravel(), joint.ravel())
+    queues = {
+        name: ls.PriorityQueue.from_rates([0.9, 0.6], 1, name, servers=3)
+        for name in ("preemptive", "non-preemptive", "fcfs")
+    }
+    assert queues["preemptive"].number_in_system(1).pmf(n) == pytest.approx(joint.sum(axis=1)[n], abs=1e-10)
+    for queue in queues.values():
+        assert queue.number_in_system().pmf(n) == pytest.approx(total[n], abs=1e-10)
+    for name in ("non-preemptive", "fcfs"):
+        assert queues[name].number_waiting().sf(n) == pytest.approx(1 - np.cumsum(total)[n + 3], abs=1e-10)
+    # Under first come, first served, each job that is present is of class 2 with probability 0.4.
+    thinned = stats.binom.pmf(n[:, None], np.arange(total.size), 0.4) @ total
+    assert queues["fcfs"].number_in_system(2).pmf(n) == pytest.approx(thinned, abs=1e-10)
+    with pytest.raises(ls.ModelError, match="not yet started"):
+        queues["preemptive"].number_waiting()
+    with pytest.raises(ls.ModelError, match="overtake"):
+        queues["non-preemptive"].number_in_system(1)
+
+
+@pytest.mark.parametrize(("servers", "load"), [(2, 0.01), (7, 0.999), (10_000, 0.99), (10_000, 0.3)])
+def test_counts_obey_littles_law(servers, load):
+    queue = ls.PriorityQueue.from_rates([0.25 * load * servers, 0.75 * load * servers], 1, "fcfs", servers=servers)
+    for c, share in ((None, 1), (1, 0.25)):
+        count = queue.number_in_system(c)
+        assert count.mean() == pytest.approx(share * load * servers * queue.sojourn(c).mean(), rel=1e-10)
+        n = np.arange(count.isf(1e-16) + 30)
+        assert count.var() == pytest.approx(count.pmf(n) @ (n - count.mean()) ** 2, rel=1e-8)
+        assert count.sf(n[::97]) == pytest.approx(1 - np.cumsum(count.pmf(n))[::97], abs=1e-10)
+
+
+def test_counts_of_idle_and_overloaded_servers():
+    assert ls.PriorityQueue.from_rates([0], 1, servers=2).number_in_system().pmf([0, 1]).tolist() == [1, 0]
+    overloaded = ls.PriorityQueue.from_rates([1, 5], 1, servers=2)
+    assert overloaded.number_in_system(1).pmf(0) == pytest.approx(1 / 3)
+    with pytest.raises(ls.UnstableError):
+        overloaded.number_in_system()

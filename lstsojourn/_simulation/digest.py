@@ -36,7 +36,9 @@ def _groups(count: int) -> tuple[Array, Array]:
     """Return the middle rank and the size of each group. Sizes are odd, so that the middle is no nearer either end."""
     sizes = np.repeat(np.arange(1, math.isqrt(count) + 2, 2), 4)
     sizes = sizes[2 * np.cumsum(sizes) < count]
-    sizes = np.concatenate([sizes, [count - 2 * sizes.sum()], sizes[::-1]])[: count and None]
+    rest = count - 2 * int(sizes.sum())
+    middle = [rest] if rest % 2 else [rest - 1, 1] if rest else []
+    sizes = np.concatenate([sizes, np.array(middle, int), sizes[::-1]])
     return np.cumsum(sizes) - (sizes + 1) // 2, sizes
 
 

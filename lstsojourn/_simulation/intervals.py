@@ -18,10 +18,15 @@ _LEAST_MEMORIES = 100
 # An interval rests on the jobs, or the pieces of the run, that lie beyond a percentile or have waited at all.
 _FEWEST_EVENTS = 10
 _FEWEST_JOBS = 160
+# With this many surges beyond a percentile, its interval covers the truth 94 times in 100. With half as many, 75.
+_FEWEST_SURGES = 3
+# A run with one huge surge looks very skewed, but its percentile is then too high, not too low. So the upper end of
+# the share is corrected for skewness by this factor at most.
+_MOST_SKEW = 1.3
 # The rough estimates of congestion may be this many times too low.
 _ROUGHNESS = 10
-# While one of several servers is held by a long job, the share of late jobs is taken to grow by this factor.
-_ONE_SERVER_SHORT = 5
+# If the spare capacity shrinks by 1%, waits and the share of late jobs are taken to grow by this many percent.
+_SENSITIVITY = 5
 
 TOO_FEW_JOBS = "too few jobs of the class arrived"
 TOO_FEW_EVENTS = "too few jobs, or too few surges, lie that far out"
@@ -38,9 +43,10 @@ class _Unseen(NamedTuple):
 
     wait: float
     service: float
-    #: The shares of time for which they would have overloaded the servers, and only left them one short.
+    #: The share of time for which they would have overloaded the servers.
     overloaded: float
-    one_short: float
+    #: Where the other servers can keep up, the share of the spare capacity that they would have taken.
+    extra_load: float
 
 
 class Intervals:
@@ -82,7 +88,7 @@ class Intervals:
         ]
         if description.vacation is not None and description.load < 1:
             obstacles.append(((1 - description.load) / description.vacation.mean(), self._shortfall(-1), servers**2))
-        wait = overloaded = one_short = 0.0
+        wait = overloaded = extra_load = 0.0
         for rate, lack, pile_up in obstacles:
             # Several servers can all be held by long jobs, so with an infinite variance the mean is never safe.
             if pile_up or lack.second_moment == math.inf:
@@ -90,8 +96,8 @@ class Intervals:
             if pile_up:
                 overloaded += rate * lack.mean / spare
             else:
-                one_short += rate * lack.mean / spare
-        return _Unseen(wait, self._shortfall(k).mean / spare_above, overloaded, one_short)
+                extra_load += rate * lack.mean / (servers * spare)
+        return _Unseen(wait, self._shortfall(k).mean / spare_above, overloaded, extra_load)
 
     def _circumstances(self, k: int | None) -> tuple[Congestion, _Unseen]:
         """Return what a class meets. An arbitrary job is given the worst congestion, and the average of the rest."""
@@ -121,7 +127,7 @@ class Intervals:
         found, (met, unseen) = ratio(digest.totals, digest.counts, self._confidence), self._circumstances(k)
         widening = unseen.wait if time == "waiting" else unseen.wait + unseen.service
         if time == "waiting":
-            widening += _ONE_SERVER_SHORT * unseen.one_short * found.value
+            widening += _SENSITIVITY * unseen.extra_load * found.value
         rare = time == "waiting" and found.events < _FEWEST_EVENTS
         if rare:  # the run has seen next to no waiting, so the model must say how much there may be
             found = found._replace(below=found.value, above=max(found.above, _ROUGHNESS * met.wait))
@@ -139,8 +145,8 @@ class Intervals:
         # Even independent jobs leave this error, and a share of none is known only to within a few jobs.
         t_value = critical_value(self._confidence)
         least = t_value * math.sqrt(share * (1 - share) / jobs) if 0 < share < 1 else t_value**2 / jobs
-        unseen = self._circumstances(k)[1]
-        widening = unseen.overloaded * (1 - share) + unseen.one_short * min(1 - share, _ONE_SERVER_SHORT * share)
+        met, unseen = self._circumstances(k)
+        widening = unseen.overloaded * (1 - share) + _SENSITIVITY * unseen.extra_load * min(share, met.chance)
         return found._replace(below=max(found.below, least), above=max(found.above, least)), widening
 
     def share_above(self, digest: Digest, k: int | None, t: float) -> Figure:
@@ -164,12 +170,18 @@ class Intervals:
             return Figure(math.nan, 0.0, math.inf, TOO_FEW_JOBS)
         estimate = digest.isf(tail)
         found, widening = self._share(digest, k, estimate, tail)
-        most, least = tail + found.below, tail - found.above - widening
+        # Late jobs come in clusters, whose number is like a Poisson count. Its square root has a steady error.
+        above = min(found.above, _MOST_SKEW * found.below)
+        most = tail * (1 + found.below / (2 * tail)) ** 2
+        least = tail * max(1 - above / (2 * tail), 0) ** 2 - widening
+        if tail > 0.5:  # it is the early jobs that are few, and those do not cluster
+            most, least = tail + found.below, tail - above - widening
         low = digest.isf(most) if most < 1 else 0.0
         high = digest.isf(least) if least > 0 else math.inf
         doubt = self._doubt(digest, k, found, widening)
-        # Few pieces have jobs above the estimate if it is an atom at the top, but also if the surges were missed.
-        surges_missed = found.events < _FEWEST_EVENTS and _ROUGHNESS * self._circumstances(k)[0].chance > tail
-        if high == math.inf or surges_missed or digest.counts.sum() * min(tail, 1 - tail) < _FEWEST_EVENTS:
+        if high == math.inf or digest.counts.sum() * min(tail, 1 - tail) < _FEWEST_EVENTS:
             return Figure(estimate, low, math.inf, doubt or TOO_FEW_EVENTS)
-        return Figure(estimate, low, high, doubt)
+        # A run holds about one surge of late jobs for each memory that they fill together.
+        met = self._circumstances(k)[0]
+        few_surges = tail * self._exposure.duration < _FEWEST_SURGES * met.memory or found.events < _FEWEST_SURGES
+        return Figure(estimate, low, high, doubt or (TOO_FEW_EVENTS if few_surges and met.chance > tail else ""))

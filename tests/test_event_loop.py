@@ -1,0 +1,154 @@
+"""The event loop: compiled or not, in one piece or in many, it serves the jobs alike."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from hypothesis import given
+from hypothesis import strategies as st
+
+import lstsojourn as ls
+from lstsojourn._queues.queue import description_of
+from lstsojourn._simulation import compiling, progress, serving
+from lstsojourn._simulation.workload import Seed, Workload, draw_workload
+
+CLASSES = [
+    ls.JobClass(0.6, ls.Deterministic(0.7), name="a"),
+    ls.JobClass(0.5, ls.Empirical([0, 1, 2]), name="b", preemptible=False),
+    ls.JobClass(0.7, ls.Lognormal(mean=1.5, scv=2), name="c"),
+]
+QUEUES = [
+    ls.PriorityQueue(CLASSES, servers=3, vacation=ls.Exponential(mean=0.01)),
+    ls.PriorityQueue(CLASSES, "non-preemptive", servers=2),
+    ls.PriorityQueue(CLASSES),
+]
+SIMULATE = (
+    "import lstsojourn as ls; print(ls.simulate(ls.PriorityQueue.from_rates([1, 2], 4), 5000, seed=1).sojourn().mean())"
+)
+
+
+def seen(queue):
+    result = ls.simulate(queue, 5000, seed=3)
+    return result.sojourn("a"), result.waiting("a"), result.summary().rows
+
+
+def python(code, cwd, **environment):
+    return subprocess.run(
+        [sys.executable, "-c", code], cwd=cwd, env=os.environ | environment, capture_output=True, text=True, check=True
+    ).stdout
+
+
+def tick_by_tick(arrivals, sizes, kinds, preemptible, servers):
+    """Serve jobs with whole times by looking at every tick, and return their sojourn times."""
+    left, running, ends, now = list(sizes), [], {}, 0
+    while len(ends) < len(left):
+        for limit in (now - 1, *(now + job / 1000 for job in range(len(left)) if arrivals[job] == now)):
+            # Departures free their servers first. Then the arrivals of this tick come, one at a time.
+            here = [
+                j for j in range(len(left)) if arrivals[j] + j / 1000 * (arrivals[j] == now) <= limit and j not in ends
+            ]
+            for job in sorted(set(here) - set(running), key=lambda j: (kinds[j], j)):
+                victims = [j for j in running if preemptible[kinds[j]] and kinds[j] > kinds[job]]
+                if len(running) == servers and victims:
+                    running.remove(max(victims, key=lambda j: (kinds[j], j)))
+                if len(running) < servers:
+                    running.append(job)
+        now += 1
+        for job in list(running):
+            left[job] -= 1
+            if not left[job]:
+                running.remove(job)
+                ends[job] = now
+    return [ends[job] - arrivals[job] for job in range(len(left))]
+
+
+@given(
+    st.lists(st.tuples(st.integers(0, 2), st.integers(1, 6), st.integers(0, 2)), min_size=1, max_size=30),
+    st.lists(st.booleans(), min_size=3, max_size=3),
+    st.integers(1, 3),
+)
+def test_the_loop_against_a_plain_one(jobs, preemptible, servers):
+    gaps, sizes, kinds = map(np.array, zip(*jobs, strict=True))
+    classes = [ls.JobClass(1, ls.Deterministic(1), preemptible=flag) for flag in preemptible]
+    description = description_of(ls.PriorityQueue(classes, servers=servers))
+    served = serving.serve(description, Workload(np.cumsum(gaps), sizes, kinds), None, lambda _: None)
+    assert served.sojourn.tolist() == tick_by_tick(np.cumsum(gaps), sizes, kinds, preemptible, servers)
+
+
+@pytest.mark.parametrize("queue", QUEUES)
+def test_plain_python_and_small_batches_give_the_same_jobs(queue, monkeypatch):
+    pytest.importorskip("numba")
+    assert compiling.is_compiled()
+    compiled = seen(queue)
+    monkeypatch.setattr(serving, "_JOBS_AT_ONCE", 7)
+    assert seen(queue) == compiled
+    monkeypatch.setattr(serving, "event_loop", lambda: compiling.interpreted)
+    assert seen(queue) == compiled
+
+
+@pytest.mark.parametrize("vacation", [ls.Deterministic(1), ls.Hyperexponential([0.9, 0.1], means=[0.5, 5])])
+def test_long_idle_spells_keep_the_rest_of_a_vacation(vacation):
+    queue = ls.PriorityQueue([ls.JobClass(1e-7, ls.Exponential(mean=1))], vacation=vacation)
+    _, low, high = ls.simulate(queue, 20_000, seed=0).interval(time="waiting", confidence=0.999)
+    assert low < vacation.moment(2) / (2 * vacation.mean()) < high < 1.2 * low
+
+
+def test_similar_models_meet_the_same_jobs():
+    def jobs(queue):
+        drawn = draw_workload(description_of(queue), 2000, Seed(0, 0))
+        return {
+            name: (drawn.arrivals[drawn.kinds == k], drawn.sizes[drawn.kinds == k])
+            for k, name in enumerate(queue.names)
+        }
+
+    doubled = [ls.JobClass(2 * c.arrival_rate, c.service, name=c.name) for c in reversed(CLASSES)]
+    first, second = jobs(ls.PriorityQueue(CLASSES)), jobs(ls.PriorityQueue(doubled, servers=5))
+    for name in "abc":
+        assert first[name][0] == pytest.approx(2 * second[name][0])
+        assert first[name][1].tolist() == second[name][1].tolist()
+
+
+def test_an_exact_answer_never_imports_numba(tmp_path):
+    code = """
+import sys
+import lstsojourn as ls
+from lstsojourn._cli import main
+for command in ("report", "check", "plan", "plot"):
+    main([command, "--rates", "2,3", "--mu", "4", "--servers", "2", "--sla", "1: p99 <= 9"])
+print("numba" in sys.modules)
+"""
+    assert python(code, tmp_path).endswith("False\n")
+
+
+@pytest.mark.slow
+def test_without_numba_and_without_a_cache_the_result_is_the_same(tmp_path):
+    pytest.importorskip("numba")
+    expected = python(SIMULATE, tmp_path)
+    assert python("import sys; sys.modules['numba'] = None; " + SIMULATE, tmp_path) == expected
+    # A file in the place of each cache folder stops even the superuser from writing there.
+    shutil.copytree(ROOT / "lstsojourn", tmp_path / "lstsojourn", ignore=shutil.ignore_patterns("__pycache__"))
+    (blocked := tmp_path / "lstsojourn/_simulation/__pycache__").touch()
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked / "cache"))
+    check = "; from lstsojourn._simulation.compiling import is_compiled; assert is_compiled()"
+    assert python(SIMULATE + check, tmp_path, **nowhere) == expected
+
+
+def test_the_compiled_loop_is_cached(tmp_path):
+    pytest.importorskip("numba")
+    compiling.event_loop()
+    code = "from lstsojourn._simulation.compiling import event_loop; print(sum(event_loop().stats.cache_hits.values()))"
+    assert python(code, tmp_path) == "1\n"
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_long_run_without_numba_mentions_the_extra_once(compiled, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_LONG_RUN", -1)
+    monkeypatch.setattr(progress, "is_compiled", lambda: compiled)
+    vars(progress)["_mention_the_extra"].cache_clear()
+    for _ in range(2):
+        ls.simulate(QUEUES[0], 100, seed=0)
+    assert capsys.readouterr().err.count("[fast]") == (0 if compiled else 1)
