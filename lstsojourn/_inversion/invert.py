@@ -1,4 +1,4 @@
-"""Inversion of any callable."""
+"""Inversion of any callable: the arguments and the warnings."""
 
 import math
 from collections.abc import Callable
@@ -8,35 +8,47 @@ import numpy as np
 
 from .._core.arithmetic import Number
 from .._core.errors import ModelError, brief, one_of, warn_inaccurate
-from .._core.numbers import Array, FloatArray, Floats, Points, Real, Whole, real_array, unwrap, whole
-from .pointwise import invert_in_doubles, invert_precisely
+from .._core.numbers import Array, FloatArray, Floats, Points, Real, Whole, exact, real_array, unwrap, whole
+from .doubles import invert_unknown
 
 Transform: TypeAlias = Callable[[Number], Number]
 
 MOST_DIGITS = 100_000
-_MOST_TERMS = 4096
-_NEAR_TERMS = np.arange(0, _MOST_TERMS, 4)
-_FAR_TERMS = 2 ** np.arange(11, 24, 0.0625)
 _CAUSES = (
-    "The function may jump or oscillate near this time, or a singularity may lie on the wrong side of the contour."
+    "The function may jump or oscillate near this time, or a singularity may lie on the wrong side of the contour. "
+    "If the function grows exponentially, give abscissa=, the real part of the rightmost singularity and no more."
+)
+_FAINT = " A growing part that starts faint needs dps= too."
+_ROUNDS = " Or the transform rounds to fewer digits: use the functions of s.context in it."
+_SINGULAR = (
+    "The transform has a pole or a branch cut near or right of the contour, so other times may be wrong too. "
+    "Give abscissa=, at least the real part of its rightmost singularity."
 )
 
 
 @overload
-def invert(transform: Transform, t: Real, *, method: str = "euler", dps: None = None) -> float: ...
+def invert(
+    transform: Transform, t: Real, *, method: str = "euler", dps: None = None, abscissa: Real | None = None
+) -> float: ...
 @overload
-def invert(transform: Transform, t: Points, *, method: str = "euler", dps: None = None) -> FloatArray: ...
+def invert(
+    transform: Transform, t: Points, *, method: str = "euler", dps: None = None, abscissa: Real | None = None
+) -> FloatArray: ...
 @overload
-def invert(transform: Transform, t: Points, *, method: str = "euler", dps: Whole) -> Number: ...
-def invert(transform: Transform, t: Points, *, method: str = "euler", dps: Whole | None = None) -> Number:
+def invert(
+    transform: Transform, t: Points, *, method: str = "euler", dps: Whole, abscissa: Real | None = None
+) -> Number: ...
+def invert(
+    transform: Transform, t: Points, *, method: str = "euler", dps: Whole | None = None, abscissa: Real | None = None
+) -> Number:
     """Invert a Laplace transform numerically.
 
     Parameters
     ----------
     transform : callable
-        F(s), analytic for Re s > 0. Without `dps` it is given complex arrays, or single numbers if it cannot take
-        arrays. With `dps` it is given numbers of a private mpmath context: use operators and the functions of that
-        context, such as ``s.context.sqrt(s)``, because ``mpmath.sqrt`` rounds to the global precision.
+        F(s), analytic right of `abscissa`. Without `dps` it is given complex arrays, or single numbers if it cannot
+        take arrays. With `dps` it is given numbers of a private mpmath context: use operators and the functions of
+        that context, such as ``s.context.sqrt(s)``, because ``mpmath.sqrt`` rounds to the global precision.
     t : array_like
         Positive times. With `dps` they may be text, and a float is the decimal that it prints as.
     method : {"euler", "talbot"}
@@ -44,6 +56,9 @@ def invert(transform: Transform, t: Points, *, method: str = "euler", dps: Whole
         checked against Euler's.
     dps : int, optional
         Compute in mpmath, to this many significant digits.
+    abscissa : float, optional
+        The real part of the rightmost singularity of F, which is taken to be 0 if it is not given. A function that
+        grows exponentially needs it. A negative one gives a decaying function relative accuracy.
 
     Returns
     -------
@@ -54,22 +69,24 @@ def invert(transform: Transform, t: Points, *, method: str = "euler", dps: Whole
     -----
     AccuracyWarning
         If `dps` digits were not reached; in doubles, if the error may exceed 1e-7 of the value plus 1e-8 of the
-        function's typical size up to t.
+        function's size up to t. Also if F shows a singularity right of the contour, so that `abscissa` is needed.
 
     Examples
     --------
     >>> import lstsojourn as ls
     >>> print(round(ls.invert(lambda s: 1 / (s + 1), 1.0), 9))
     0.367879441
+    >>> print(f"{ls.invert(lambda s: 1 / (s - 1), 64.5, abscissa=1):.6e}")
+    1.028002e+28
     """
     one_of("method", method, ("euler", "talbot"))
     if not callable(transform):
         raise ModelError(f"transform must be a function of s, not {brief(transform)}")
+    shift = 0.0 if abscissa is None else float(exact(abscissa, "abscissa"))
     with np.errstate(all="ignore"):
         if dps is None:
-            return _in_doubles(_vectorised(transform), real_array(t, "t"), method)
-        digits = whole(dps, "dps", 1, MOST_DIGITS)
-        return np.frompyfunc(lambda time: _precisely(transform, time, method, digits), 1, 1)(np.array(t, dtype=object))
+            return _in_doubles(_vectorised(transform), real_array(t, "t"), method, shift)
+        return _precisely(transform, np.array(t, dtype=object), method, whole(dps, "dps", 1, MOST_DIGITS), shift)
 
 
 def _vectorised(transform: Transform) -> Callable[[Array], Array]:
@@ -88,70 +105,40 @@ def _vectorised(transform: Transform) -> Callable[[Array], Array]:
     return call
 
 
-def _check_time(t: Floats | float) -> None:
+def _check_time(t: Floats) -> None:
     if np.any((t <= 0) | (t == math.inf)):
         raise ModelError("t must be positive and finite: a transform gives its function only there")
 
 
-def _last_resonance(transform: Callable[[Array], Array], t: float) -> float:
-    """Return the number of the last term near which the transform has a feature of its own, for times up to t.
-
-    A singularity near the line, far up, is an oscillation that a short sum misses while it seems to converge. Within
-    reach, any roughness that rises again counts. Beyond it, a coarse search finds only clear peaks.
-    """
-    near, far = np.split(transform((12 + 1j * np.pi * np.append(_NEAR_TERMS, _FAR_TERMS)) / t), [_NEAR_TERMS.size])
-    rough = abs(np.diff(near, 6))
-    rising = (rough > 3 * np.minimum.accumulate(rough)) & (rough > 1e-10 * abs(near[0]))
-    octave = np.lib.stride_tricks.sliding_window_view(size := abs(far) * _FAR_TERMS, 33)
-    flanks = np.maximum(octave[:, :10].max(axis=1), octave[:, -10:].max(axis=1))
-    peaks = (octave[:, 16] > 2 * flanks) & (octave[:, 16] > 1e-10 * max(size.max(), abs(near[0])))
-    return float(max((rising * _NEAR_TERMS[6:]).max(), 1.1 * (peaks * _FAR_TERMS[16:-16]).max()))
-
-
-def _in_doubles(transform: Callable[[Array], Array], t: Floats, method: str) -> float | Array:
+def _in_doubles(transform: Callable[[Array], Array], t: Floats, method: str, abscissa: float) -> float | Array:
     _check_time(t)
     result, known = np.full(t.shape, np.nan), ~np.isnan(t)
     times = t[known]
     if times.size:
-        value, error, octaves = np.empty(times.size), np.empty(times.size), np.frexp(times)[1]
-        for octave in np.unique(octaves):
-            same = octaves == octave
-            reach = _last_resonance(transform, times[same].max())
-            value[same], error[same] = invert_in_doubles(
-                transform, times[same], "euler", extra=int(min(reach, _MOST_TERMS))
-            )
-            error[same] += np.inf if reach > _MOST_TERMS else 0
-        s = np.array([[1 + 0j], [12]]) / times  # s F(s) is an average of f over times up to about 1 / s
-        allowed = 1e-7 * abs(value) + 1e-8 * np.fmax(*abs(s * transform(s)))
-        if method == "talbot":
-            euler = value
-            value = invert_in_doubles(transform, times, "talbot")[0]
-            error += abs(value - euler)
-        missed = ~(error <= allowed)
+        result[known], error, missed, singular = invert_unknown(transform, times, method, abscissa)
         if missed.any():
-            worst = np.nan_to_num(error[missed], nan=np.inf, posinf=np.inf).max()
-            warn_inaccurate(f"{method.title()} inversion at t = {times[missed][0]:g}", worst, _CAUSES)
-        result[known] = value
+            time, remedy = (times.max(), _SINGULAR) if singular else (times[missed][0], _CAUSES + _FAINT)
+            warn_inaccurate(f"{method.title()} inversion at t = {time:g}", error[missed].max(), remedy)
     return unwrap(result)
 
 
-def _precisely(transform: Transform, t: Number, method: str, dps: int) -> Number:
+def _precisely(transform: Transform, t: Array, method: str, dps: int, abscissa: float) -> Number:
     from .._core.multiprecision import precision, publish
+    from .digits import SEARCH_DIGITS, PreciseInverse
 
-    with precision(20) as ops:
-        time = float(ops.read(t, "t"))
-        if math.isnan(time):
-            return publish(time, dps)
-        _check_time(time)
-        reach = _last_resonance(lambda s: np.array([complex(transform(ops.real.mpc(z))) for z in s.tolist()]), time)
-    value, error = invert_precisely(lambda _: transform, t, "euler", dps, extra=int(min(reach, _MOST_TERMS)), rounds=4)
-    with precision(dps + 10) as ops:
-        error = ops.real.mpf(error) if reach <= _MOST_TERMS else ops.real.inf
-        if method == "talbot":
-            euler = ops.real.mpf(value)
-            value = invert_precisely(lambda _: transform, t, "talbot", dps, rounds=4)[0]
-            error += abs(euler - value)
-        if not error <= abs(ops.real.mpf(value)) * 2 * ops.real.mpf(10) ** -dps:
-            remedy = _CAUSES + " Or the transform rounds to fewer digits: use the functions of s.context in it."
-            warn_inaccurate(f"{method.title()} inversion to {dps} digits at t = {time:g}", error, remedy)
-    return value
+    with precision(SEARCH_DIGITS) as ops:
+        rounded = np.array([float(ops.read(time, "t")) for time in t.flat])
+    _check_time(rounded)
+    result = np.full(t.shape, publish(math.nan, dps), dtype=object)
+    known = np.flatnonzero(~np.isnan(rounded))
+    if known.size:
+        what = f"{method.title()} inversion to {dps} digits"
+        latest = float(rounded[known].max())
+        inverse = PreciseInverse(transform, method, dps, abscissa, latest)
+        if inverse.singular:
+            warn_inaccurate(f"{what} at t = {latest:g}", math.inf, _SINGULAR)
+        for i in known.tolist():
+            result.flat[i], error = inverse.at(t.flat[i], float(rounded[i]))
+            if error is not None and not inverse.singular:
+                warn_inaccurate(f"{what} at t = {rounded[i]:g}", error, _CAUSES + _ROUNDS)
+    return result[()]

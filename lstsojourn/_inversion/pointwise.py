@@ -12,7 +12,18 @@ from .rules import RULES, euler_for_doubles
 
 #: The most terms that are added to a rule to follow an oscillation.
 MOST_EXTRA = 4096
-_DOUBLE_DIGITS = (13, 15)
+# The two rules that are compared in doubles, and the digits in which their nodes are worked out.
+_DOUBLE_DIGITS, _NODE_DIGITS = (13, 15), 25
+# The most values of a transform that are held at once.
+_BATCH = 200_000
+# Each try in doubles has twice the extra terms of the last and this many more, until two sums agree to _SETTLED.
+_MORE_TERMS, _SETTLED = 16, 1e-9
+# Near a kink only more terms help: each round has four times the extra terms of the last, and this many more.
+_MORE_FILTERED_TERMS = 200
+# In mpmath the first rule aims this many digits above those asked for, and the second as many above the first.
+_SPARE_DIGITS = 3
+# Digits of work beyond those that a rule loses, and the digits that an error is printed to.
+_GUARD_DIGITS, _ERROR_DIGITS = 8, 3
 
 
 @lru_cache(maxsize=64)
@@ -20,17 +31,18 @@ def _double_rule(method: str, digits: int, extra: int) -> tuple[Array, Array]:
     from .._core.multiprecision import precision
 
     rule = euler_for_doubles if method == "euler" else RULES[method].nodes
-    with precision(25) as ops:
+    with precision(_NODE_DIGITS) as ops:
         nodes, weights = np.array([(complex(z), complex(w)) for z, w in rule(ops.real, digits, extra)]).T
     return nodes, weights
 
 
-def _apply(transform: Callable[[Array], Array], t: Floats, rule: tuple[Array, Array], shift: float) -> Floats:
+def _apply(transform: Callable[[Array], Array], t: Floats, rule: tuple[Array, Array], shift: Floats) -> Floats:
     """Return the sums and the sums of moduli, in batches that bound the memory."""
     nodes, weights = rule
     results = []
-    for times in np.array_split(t, min(t.size, 1 + t.size * nodes.size // 200_000)):
-        values = transform(nodes / times[:, None] + shift)
+    batches = min(t.size, 1 + t.size * nodes.size // _BATCH)
+    for times, shifts in np.array_split(np.array([t, shift]), batches, axis=1):
+        values = transform(nodes / times[:, None] + shifts[:, None])
         results.append(np.array([(values @ weights).real, abs(values) @ abs(weights)]) / times)
     return np.concatenate(results, axis=1)
 
@@ -40,7 +52,7 @@ def invert_in_doubles(
     t: Floats,
     method: str,
     *,
-    shift: float = 0.0,
+    shift: float | Floats = 0.0,
     extra: int = 0,
     most_extra: int = MOST_EXTRA,
 ) -> tuple[Floats, Floats]:
@@ -48,17 +60,19 @@ def invert_in_doubles(
     fewer, more = _DOUBLE_DIGITS
     value, error = np.full(t.size, np.nan), np.full(t.size, np.inf)
     active = np.arange(t.size)
-    previous = _apply(transform, t, _double_rule(method, fewer, extra), shift)[0]
+    shifts = np.full(t.size, shift)
+    previous = _apply(transform, t, _double_rule(method, fewer, extra), shifts)[0]
     while True:
-        extra = 0 if method == "talbot" else 2 * extra + 16
-        current, size = _apply(transform, t[active], _double_rule(method, more, extra), shift)
+        if method != "talbot":
+            extra = 2 * extra + _MORE_TERMS
+        current, size = _apply(transform, t[active], _double_rule(method, more, extra), shifts[active])
         gap = abs(current - previous)
         value[active], error[active] = current, np.where(np.isfinite(gap), 2 * gap + 4 * EPS * size, np.inf)
-        again = gap > 1e-9 * abs(current) + 8 * EPS * size
+        again = gap > _SETTLED * abs(current) + 8 * EPS * size
         if method == "talbot" or extra > most_extra or not again.any():  # a longer contour only adds rounding
             return value, error
         active = active[again]
-        previous = _apply(transform, t[active], _double_rule(method, fewer, extra), shift)[0]
+        previous = _apply(transform, t[active], _double_rule(method, fewer, extra), shifts[active])[0]
 
 
 def invert_precisely(
@@ -87,27 +101,30 @@ def invert_precisely(
     from .._core.multiprecision import precision, publish
 
     rule = RULES[method]
-    digits = dps + 3
+    digits = dps + _SPARE_DIGITS
     best = None
     for _ in range(rounds):
-        with precision(math.ceil((digits + 4) * (1 + rule.loss)) + 8) as ops:
+        with precision(math.ceil((digits + _SPARE_DIGITS + 1) * (1 + rule.loss)) + _GUARD_DIGITS) as ops:
             context, transform, time = ops.real, build(ops), ops.read(t, "t")
             rate, origin = 1 / time, context.mpf(shift)
             sums = []
-            for nodes in (rule.nodes(context, digits, extra), rule.nodes(context, digits + 3, extra + extra // 2)):
+            for nodes in (
+                rule.nodes(context, digits, extra),
+                rule.nodes(context, digits + _SPARE_DIGITS, extra + extra // 2),
+            ):
                 terms = [(weight, transform(node * rate + origin)) for node, weight in nodes]
                 sums.append(context.re(context.fdot(terms)) * rate * context.exp(origin * time))
             value, error = sums[1], 2 * abs(sums[1] - sums[0]) + abs(sums[1]) * context.mpf(10) ** -digits
             if not context.isfinite(error):
-                return best or (publish(math.nan, dps), publish(math.inf, 3))
+                return best or (publish(math.nan, dps), publish(math.inf, _ERROR_DIGITS))
             if best is None or error < best[1]:
-                best = publish(value, dps), publish(error, 3)
+                best = publish(value, dps), publish(error, _ERROR_DIGITS)
             if error <= abs(value) * context.mpf(10) ** -dps:
-                return publish(value, dps), publish(error, 3)
+                return publish(value, dps), publish(error, _ERROR_DIGITS)
             missing = dps + float(context.log10(error / abs(value))) if value else math.inf
         if method == "fourier":
-            extra = min(4 * extra + 200, MOST_EXTRA)
+            extra = min(4 * extra + _MORE_FILTERED_TERMS, MOST_EXTRA)
         else:  # with no correct digit yet, the result may be any number of decades smaller
-            digits += math.ceil(missing) + 4 if missing < dps - 1 else digits
+            digits += math.ceil(missing) + _SPARE_DIGITS + 1 if missing < dps - 1 else digits
     assert best is not None
     return best
