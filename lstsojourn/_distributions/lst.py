@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._core.arithmetic import Arithmetic
+from .._core.arithmetic import DOUBLES, Arithmetic
 from .._core.caching import cached_property
 from .._core.errors import ModelError, brief
 from .._core.numbers import to_float
@@ -21,6 +21,19 @@ if TYPE_CHECKING:
     import sympy
 
     from .._transforms.leaves.formula import Formula
+
+# Beyond this many products, a formula is quicker to evaluate as it stands.
+_MOST_PRODUCTS = 100
+# Rounded coefficients may leave the value at 0 this far from 1, and poles that should coincide this far apart.
+_ROUNDED = 1e-9
+# The range of means whose squares and reciprocals are safely doubles.
+_LEAST_MEAN, _MOST_MEAN = 1e-100, 1e100
+# What rounding can take from the second moment of a constant time, and add to a modulus of 1.
+_VARIANCE_SLACK, _MODULUS_SLACK = 1e-12, 1e-7
+# The times, in means, at which the survival function must fall, and the most terms spent on that rough look.
+_CHECKED_TIMES, _MOST_CHECK_TERMS = np.geomspace(1e-3, 1e2, 60), 64
+# A rise counts if it is this many times the error estimate.
+_CLEAR_RISE = 10
 
 
 class _Product(NamedTuple):
@@ -55,28 +68,45 @@ def _products(term: Term) -> list[_Product] | None:
         return None
     if term.operation == "^":
         return [left[0].power(term.operands[1])] if len(left) == 1 else None
-    if not (right := _products(term.operands[1])) or len(left) * len(right) > 100:
+    if not (right := _products(term.operands[1])) or len(left) * len(right) > _MOST_PRODUCTS:
         return None
     if term.operation == "/":
         return [a.times(right[0].power(Fraction(-1))) for a in left] if len(right) == 1 else None
     return left + right if term.operation == "+" else [a.times(b) for a in left for b in right]
 
 
+def _gamma_products(term: Term) -> list[_Product] | None:
+    """Return the products of a term that is plainly a mixture of delayed sums of gamma laws, with exact weights."""
+    products = _products(term)
+    if not products or any(p.delay < 0 or any(k <= 0 for k in p.shapes.values()) for p in products):
+        return None
+    _check_total(sum(product.weight for product in products))
+    return products if len(products) == 1 or all(isinstance(p.weight, Fraction) for p in products) else None
+
+
 def _check_total(total: Fraction | float) -> None:
-    if abs(to_float(total) - 1) > 1e-9:
+    if abs(to_float(total) - 1) > _ROUNDED:
         size = f"{float(total):.10g}" if abs(to_float(total)) < 1e300 else "enormous"
         raise ModelError(f"its value at s = 0 is {size}, but the transform of a distribution is 1 there")
 
 
+def _check_moments(node: "Formula") -> None:
+    _check_total(node.total)
+    if not _LEAST_MEAN < node.mean < _MOST_MEAN:
+        raise ModelError("its mean, minus the slope at s = 0, is not a positive time")
+    if 2 * node.series(2)[2] < node.mean**2 * (1 - _VARIANCE_SLACK):
+        raise ModelError("its variance is negative")
+
+
 def _check_distribution(node: "Formula") -> None:
     """Refuse a formula that is plainly no distribution."""
-    if not 1e-100 < node.mean < 1e100:
-        raise ModelError("its mean, minus the slope at s = 0, is not a positive time")
-    if 2 * node.series(2)[2] < node.mean**2 * (1 - 1e-12):
-        raise ModelError("its variance is negative")
+    if node.rational and node.poles is None:
+        from .._transforms.formulas.branches import continued
+
+        continued(node.term, node.scale)  # it finds the poles with Re s >= 0 without listing the others
     if node.poles is not None and (node.poles.real >= 0).any():
         raise ModelError("it has a pole with Re s >= 0")
-    if node.poles is not None and (abs(node.poles + node.hints.decay) > 1e-9 * node.hints.decay).all():
+    if node.poles is not None and (abs(node.poles + node.hints.decay) > _ROUNDED * node.hints.decay).all():
         raise ModelError("its rightmost poles are not real, so its density oscillates below 0")
     start = node.support[0]
     first = [
@@ -86,11 +116,11 @@ def _check_distribution(node: "Formula") -> None:
     ]
     if first and min(first)[1] < 0:
         raise ModelError("its inverse is not a distribution function: the density is negative at the start")
-    t = node.scale * np.geomspace(1e-3, 1e2, 60)
-    if not (abs(node.transform((1e-9 + 1j) / t).positive_lst + node.at_zero) <= 1 + 1e-7).all():
+    t = node.scale * _CHECKED_TIMES
+    if not (abs(node.transform((_ROUNDED + 1j) / t).positive_lst + node.at_zero) <= 1 + _MODULUS_SLACK).all():
         raise ModelError("its modulus exceeds 1 on the imaginary axis")
-    sf, error = invert_in_doubles(lambda s: node.transform(s).survival, t, "euler", most_extra=64)
-    slack = 10 * error + 1e-9
+    sf, error = invert_in_doubles(lambda s: node.transform(s).survival, t, "euler", most_extra=_MOST_CHECK_TERMS)
+    slack = _CLEAR_RISE * error + _ROUNDED
     if (np.diff(sf, prepend=1, append=0) > np.append(0, slack) + np.append(slack, 0)).any():
         raise ModelError("its inverse is not a distribution function: the density is negative somewhere")
 
@@ -105,17 +135,23 @@ class _Transform(Law):
     def _term(self) -> Term:
         return parse(self._arguments["expression"])
 
-    def _build(self, ops: Arithmetic) -> Node:
-        products = _products(self._term)
-        if products and all(p.delay >= 0 and all(k > 0 for k in p.shapes.values()) for p in products):
-            _check_total(sum(product.weight for product in products))
-            if len(products) == 1 or all(isinstance(product.weight, Fraction) for product in products):
-                return mix((ops.exact(Fraction(product.weight)), self._sum(ops, product)) for product in products)
+    @cached_property
+    def _continued(self) -> Term:
+        """The formula in a form whose roots and logarithms do not jump where Re s >= 0."""
+        from .._transforms.formulas.branches import continued
         from .._transforms.leaves.formula import Formula
 
-        node = Formula(ops, self._term)
+        near_zero = Formula(DOUBLES, self._term, self._term)
+        _check_moments(near_zero)
+        return self._term if near_zero.rational else continued(self._term, near_zero.scale)
+
+    def _build(self, ops: Arithmetic) -> Node:
+        if products := _gamma_products(self._term) or _gamma_products(self._continued):
+            return mix((ops.exact(Fraction(product.weight)), self._sum(ops, product)) for product in products)
+        from .._transforms.leaves.formula import Formula
+
+        node = Formula(ops, self._term, self._continued)
         if ops.vectorised:
-            _check_total(node.total)
             with np.errstate(all="ignore"):
                 _check_distribution(node)
         return node
@@ -140,12 +176,13 @@ def from_lst(expression: "str | sympy.Expr") -> Law:
     expression : str or sympy.Expr
         Such as ``"4/(s+2)^2"``. Text is never run as code. It may hold numbers, ``s``, ``pi``, ``+ - * / ^``,
         ``exp``, ``log`` and ``sqrt``, in up to 2,000 characters and with exponents up to 1,000. All moments must
-        be finite.
+        be finite. Roots and logarithms are principal at s = 0, and are followed by continuity from there.
 
     Raises
     ------
     ModelError
-        If the formula cannot be read, or is plainly not the transform of a distribution.
+        If the formula cannot be read, is plainly not the transform of a distribution, or has a pole, a branch point
+        or a jump that cannot be removed where Re s >= 0.
     """
     if not isinstance(expression, str):
         symbols = getattr(expression, "free_symbols", None)

@@ -9,8 +9,24 @@ from ..._core.errors import ModelError
 from ..._core.multiprecision import Multiprecision, precision
 from ..roughness.edges import Edges, edge, union
 from ..series import Series
-from .expression import Algebra, Term, evaluate, linear
+from .expression import ARITHMETIC, Algebra, Term, evaluate, linear
 
+MISPLACED_DELAY = "a delay exp(-d*s) may only multiply other terms; use Empirical for a lattice of values"
+STEEP_EXPONENT = "the argument of exp must be -d*s with a rational d, or fall more slowly than that"
+_TOO_MANY_DELAYS = "it has too many different delays; use Empirical for a lattice of values"
+# The most pairs of delays in one product, and in all the products of a power: some seconds of work.
+_MOST_PAIRS, _MOST_PAIRS_IN_A_POWER = 10_000, 100_000
+# The exponential of more than this at s = 0 is no part of a sensible formula.
+_LARGEST_EXPONENT = 10_000
+# Each zero that cancels in a quotient costs a term of the series. The first try has few spare terms, the second many.
+_SPARE_TERMS = (4, 40)
+# Edges are read at these powers of ten over the mean: two give the leading power and the last the atom. The digits
+# outlast what the last can cancel.
+_NEAR, _FAR, _LIMIT, _EDGE_DIGITS = 100, 150, 600, 700
+# Out there an exponent beyond the first size has vanished, unless it is also this share of s, as a delay's is.
+_VANISHED, _LIKE_A_DELAY = 1e6, 1e-20
+# An atom below this is rounding. A leading power is rounded to so many decimals.
+_LEAST_ATOM, _ORDER_DECIMALS = 1e-18, 9
 _NOT_ANALYTIC = (
     "it is not analytic at s = 0, so it is no distribution or some moment is infinite. "
     "For heavy tails use Lomax, Pareto, Weibull or Lognormal"
@@ -40,7 +56,7 @@ def taylor_series(term: Term, ops: Multiprecision, order: int) -> Series:
         return Jet([value, *[context.zero] * (length - 1)])
 
     def exp(x: Jet) -> Jet:
-        if abs(x[0]) > 10_000:
+        if abs(x[0]) > _LARGEST_EXPONENT:
             raise ModelError("its value at s = 0 is out of range")
         terms = [context.exp(x[0])]
         for n in range(1, len(x)):
@@ -56,19 +72,15 @@ def taylor_series(term: Term, ops: Multiprecision, order: int) -> Series:
     def power(x: Jet, exponent: Fraction) -> Jet:
         if exponent.denominator > 1:
             return exp(log(x) * ops.exact(exponent))
+        if exponent < 0:
+            return constant(context.one) / power(x, -exponent)
         if exponent <= 1:
-            return (
-                x
-                if exponent == 1
-                else constant(context.one) / power(x, -exponent)
-                if exponent
-                else constant(context.one)
-            )
+            return x if exponent else constant(context.one)
         half = power(x, Fraction(exponent // 2))
         return half * half * x if exponent % 2 else half * half
 
     algebra = Algebra(lambda x: constant(ops.exact(x)), power, exp, log, lambda: constant(+context.pi))
-    for length in (order + 4, order + 40):
+    for length in (order + spare for spare in _SPARE_TERMS):
         series = evaluate(term, Jet([context.zero, -context.one, *[context.zero] * (length - 2)]), algebra)
         if len(series) > order:
             return Series(series.terms[: order + 1])
@@ -85,8 +97,8 @@ class _Delays(dict[Fraction, Number]):
         return self + _Delays({d: -value for d, value in other.items()})
 
     def __mul__(self, other: "_Delays") -> "_Delays":
-        if len(self) * len(other) > 10_000:
-            raise ModelError("it has too many different delays")
+        if len(self) * len(other) > _MOST_PAIRS:
+            raise ModelError(_TOO_MANY_DELAYS)
         product: dict[Fraction, Number] = defaultdict(int)
         for d, a in self.items():
             for e, b in other.items():
@@ -97,9 +109,21 @@ class _Delays(dict[Fraction, Number]):
         delay, value = other.single()
         return self * _Delays({-delay: 1 / value})
 
+    def power(self, n: int) -> "_Delays":
+        if len(self) == 2:
+            (d, a), (e, b) = self.items()
+            return _Delays({k * d + (n - k) * e: math.comb(n, k) * a**k * b ** (n - k) for k in range(n + 1)})
+        result, pairs = self, 0
+        for _ in range(n - 1):
+            pairs += len(result) * len(self)
+            if pairs > _MOST_PAIRS_IN_A_POWER:
+                raise ModelError(_TOO_MANY_DELAYS)
+            result *= self
+        return result
+
     def single(self, undelayed: bool = False) -> tuple[Fraction, Number]:
         if len(self) > 1 or (undelayed and 0 not in self):
-            raise ModelError("a delay exp(-d*s) may only multiply other terms; use Empirical for a lattice of values")
+            raise ModelError(MISPLACED_DELAY)
         return next(iter(self.items()))
 
 
@@ -114,19 +138,17 @@ def _by_delay(term: Term, s: Number, ops: Multiprecision) -> _Delays:
     first = _by_delay(term.operands[0], s, ops)
     if term.operation in ("exp", "log"):
         value = first.single(undelayed=True)[1]
-        if term.operation == "exp" and abs(value) > 1e6:
-            if ops.real.re(value) > 0 or abs(value) > 1e-20 * s:
-                raise ModelError("the argument of exp must be -d*s with a rational d, or fall more slowly than that")
+        if term.operation == "exp" and abs(value) > _VANISHED:
+            if ops.real.re(value) > 0 or abs(value) > _LIKE_A_DELAY * s:
+                raise ModelError(STEEP_EXPONENT)
             return plain(ops.real.zero)
         return plain(getattr(ops, term.operation)(value))
     if term.operation != "^":
         second = _by_delay(term.operands[1], s, ops)
-        return getattr(first, {"+": "__add__", "-": "__sub__", "*": "__mul__", "/": "__truediv__"}[term.operation])(
-            second
-        )
+        return ARITHMETIC[term.operation](first, second)
     exponent = term.operands[1]
     if len(first) > 1 and exponent.denominator == 1 and exponent > 0:
-        return math.prod([first] * int(exponent), start=plain(1))
+        return first.power(int(exponent))
     delay, value = first.single()
     return _Delays({delay * exponent: value ** ops.exact(exponent)})
 
@@ -136,18 +158,18 @@ def formula_edges(term: Term, scale: float) -> tuple[Edges, float]:
 
     The first delay, where the support starts, is returned too.
     """
-    with precision(700) as ops:
+    with precision(_EDGE_DIGITS) as ops:
         context = ops.real
-        points = [context.mpf(10) ** k / scale for k in (100, 150, 600)]
+        points = [context.mpf(10) ** k / scale for k in (_NEAR, _FAR, _LIMIT)]
         near, far, limit = (_by_delay(term, s, ops) for s in points)
         found = []
         for delay, atom in limit.items():
-            if delay < 0 or abs(atom) > 2 or not context.re(atom) > -1e-18:
+            if delay < 0 or abs(atom) > 2 or not context.re(atom) > -_LEAST_ATOM:
                 raise ModelError("it does not stay between 0 and 1 for large s, as the transform of a time does")
-            if abs(atom) > 1e-18:
+            if abs(atom) > _LEAST_ATOM:
                 found.append(edge(0.0, float(delay), float(context.re(atom))))
             if (first := context.re(near[delay] - atom)) and (second := context.re(far[delay] - atom)):
-                order = round(float(context.log10(abs(first / second))) / 50, 9)
+                order = round(float(context.log10(abs(first / second))) / (_FAR - _NEAR), _ORDER_DECIMALS)
                 if 0 < order <= 1:
                     found.append(edge(order, float(delay), float(second * points[1] ** order)))
         return union(found), float(min((delay for delay, value in near.items() if value), default=0))

@@ -4,20 +4,22 @@ import ast
 import math
 import operator
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..._core.arithmetic import Number
 from ..._core.errors import ModelError, brief
 from ..._core.numbers import exact
 
+# These limits bound the time and the depth of recursion that any formula can cost.
 MOST_CHARACTERS = 2000
 MOST_EXPONENT = 1000
 _MOST_DEPTH = 120
 _MOST_DIGITS = 20_000
+_DIGITS_IN_A_BIT = 0.3
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
-_ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _ALLOWED = "numbers, s, pi, + - * / ^, exp, log and sqrt"
 
 
@@ -25,14 +27,30 @@ class Term(NamedTuple):
     """An operation and its operands. A "number" holds a fraction, and the second operand of "^" is one too."""
 
     operation: str
-    operands: tuple[Any, ...] = ()
+    operands: tuple[Number, ...] = ()
     #: A bound on the degree in s, and on the digits of exact coefficients.
     degree: float = 0
     digits: float = 1
 
 
-def _number(value: Fraction) -> Term:
-    return Term("number", (value,), 0, (value.numerator.bit_length() + value.denominator.bit_length()) * 0.3)
+def number(value: Fraction | int) -> Term:
+    bits = value.numerator.bit_length() + value.denominator.bit_length()
+    return Term("number", (Fraction(value),), 0, bits * _DIGITS_IN_A_BIT)
+
+
+S, ZERO, ONE = Term("s", degree=1), number(0), number(1)
+
+
+def parts(term: Term) -> list[Term]:
+    """Return the operands that are terms."""
+    return [operand for operand in term.operands if isinstance(operand, Term)]
+
+
+def build(operation: str, *operands: Term | Fraction) -> Term:
+    """Return the term for an operation on other terms, with its bounds."""
+    size = math.ceil(abs(operands[-1])) if isinstance(operands[-1], Fraction) else 1
+    terms = [operand for operand in operands if isinstance(operand, Term)]
+    return Term(operation, operands, size * sum(t.degree for t in terms), size * sum(t.digits for t in terms))
 
 
 def _combine(operation: str, left: Term, right: Term) -> Term:
@@ -43,14 +61,13 @@ def _combine(operation: str, left: Term, right: Term) -> Term:
         power = right.operands[0]
         if abs(power) > MOST_EXPONENT:
             raise ModelError(f"an exponent may be {MOST_EXPONENT} at most")
-        size = math.ceil(abs(power))
-        term = Term("^", (left, power), left.degree * size, left.digits * size)
+        term = build("^", left, power)
         constant &= power.denominator == 1
     else:
-        term = Term(operation, (left, right), left.degree + right.degree, left.digits + right.digits)
+        term = build(operation, left, right)
     if term.degree > 2 * MOST_EXPONENT or term.digits > _MOST_DIGITS:
         raise ModelError("its powers, taken together, are too large")
-    return _number(_ARITHMETIC.get(operation, operator.pow)(left.operands[0], right.operands[0])) if constant else term
+    return number(ARITHMETIC.get(operation, operator.pow)(left.operands[0], right.operands[0])) if constant else term
 
 
 def _read(node: ast.expr, depth: int) -> Term:
@@ -58,24 +75,22 @@ def _read(node: ast.expr, depth: int) -> Term:
         raise ModelError(f"it is nested more than {_MOST_DEPTH} deep")
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
-            return _number(exact(value, "a number in it"))
+            return number(exact(value, "a number in it"))
         case ast.Name(id="s" | "pi" as name):
             return Term(name, degree=int(name == "s"))
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-            return _combine("*", _number(Fraction(-1 if isinstance(sign, ast.USub) else 1)), _read(operand, depth + 1))
+            return _combine("*", number(Fraction(-1 if isinstance(sign, ast.USub) else 1)), _read(operand, depth + 1))
         case (
             ast.BinOp(left=ast.Name(id="e" | "E"), op=ast.Pow(), right=inner)
             | ast.Call(func=ast.Name(id="exp"), args=[inner], keywords=[])
         ):
-            argument = _read(inner, depth + 1)
-            return Term("exp", (argument,), argument.degree, argument.digits)
+            return build("exp", _read(inner, depth + 1))
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
             return _combine(_OPERATORS[type(op)], _read(left, depth + 1), _read(right, depth + 1))
         case ast.Call(func=ast.Name(id="sqrt"), args=[inner], keywords=[]):
-            return _combine("^", _read(inner, depth + 1), _number(Fraction(1, 2)))
+            return _combine("^", _read(inner, depth + 1), number(Fraction(1, 2)))
         case ast.Call(func=ast.Name(id="log" | "ln"), args=[inner], keywords=[]):
-            argument = _read(inner, depth + 1)
-            return Term("log", (argument,), argument.degree, argument.digits)
+            return build("log", _read(inner, depth + 1))
     raise ModelError(f"{brief(ast.unparse(node))} is not allowed; use only {_ALLOWED}")
 
 
@@ -114,23 +129,70 @@ def evaluate(term: Term, s: Number, algebra: Algebra) -> Number:
     first = evaluate(operands[0], s, algebra)
     if operation == "^":
         return algebra.power(first, operands[1])
-    if operation in _ARITHMETIC:
-        return _ARITHMETIC[operation](first, evaluate(operands[1], s, algebra))
+    if operation in ARITHMETIC:
+        return ARITHMETIC[operation](first, evaluate(operands[1], s, algebra))
     return getattr(algebra, operation)(first)
 
 
 def uses(term: Term, test: Callable[[Term], bool]) -> bool:
-    return test(term) or any(uses(part, test) for part in term.operands if isinstance(part, Term))
+    return test(term) or any(uses(part, test) for part in parts(term))
+
+
+def is_multivalued(term: Term) -> bool:
+    """Return whether the term's last operation is a logarithm or a power that is not whole."""
+    return term.operation == "log" or (term.operation == "^" and term.operands[1].denominator > 1)
+
+
+def is_transcendental(term: Term) -> bool:
+    """Return whether the term's last operation leads out of the rational functions with rational coefficients."""
+    return term.operation in ("exp", "pi") or is_multivalued(term)
+
+
+def is_delay(term: Term) -> bool:
+    return term.operation == "exp" and term.degree > 0 and linear(term.operands[0]) is not None
+
+
+def summands(term: Term, weight: Fraction = Fraction(1)) -> list[tuple[Fraction, Term]]:
+    """Write the term as a sum of rational multiples of terms that are not sums."""
+    if term.operation in ("+", "-", "*", "/"):
+        left, right = term.operands
+        if term.operation in ("+", "-"):
+            return summands(left, weight) + summands(right, weight if term.operation == "+" else -weight)
+        if right.operation == "number" and right.operands[0]:
+            return summands(left, ARITHMETIC[term.operation](weight, right.operands[0]))
+        if left.operation == "number" and term.operation == "*":
+            return summands(right, weight * left.operands[0])
+    return [(weight, term)]
+
+
+def _joined(operation: str, terms: list[Term]) -> Term:
+    """Join terms by halves, which keeps the tree shallow."""
+    if len(terms) == 1:
+        return terms[0]
+    half = len(terms) // 2
+    return build(operation, _joined(operation, terms[:half]), _joined(operation, terms[half:]))
+
+
+def sum_of(pairs: Iterable[tuple[Fraction, Term]]) -> Term:
+    """Return the sum of weight * term."""
+    terms = [term if weight == 1 else build("*", number(weight), term) for weight, term in pairs if weight]
+    return _joined("+", terms or [ZERO])
+
+
+def product_of(pairs: Iterable[tuple[Term, Fraction]]) -> Term:
+    """Return the product of term ** power."""
+    terms = [term if power == 1 else build("^", term, power) for term, power in pairs if power and term != ONE]
+    return _joined("*", terms or [ONE])
 
 
 def linear(term: Term) -> tuple[Fraction, Fraction] | None:
     """Return (a, b) if the term is plainly a + b s with rational a and b."""
     if term.operation in ("number", "s"):
         return (Fraction(0), Fraction(1)) if term.operation == "s" else (term.operands[0], Fraction(0))
-    if term.operation not in _ARITHMETIC or not (x := linear(term.operands[0])) or not (y := linear(term.operands[1])):
+    if term.operation not in ARITHMETIC or not (x := linear(term.operands[0])) or not (y := linear(term.operands[1])):
         return None
     if term.operation in "+-":
-        return _ARITHMETIC[term.operation](x[0], y[0]), _ARITHMETIC[term.operation](x[1], y[1])
+        return ARITHMETIC[term.operation](x[0], y[0]), ARITHMETIC[term.operation](x[1], y[1])
     if term.operation == "*":
         return None if x[1] and y[1] else (x[0] * y[0], x[0] * y[1] + x[1] * y[0])
     return None if y[1] or not y[0] else (x[0] / y[0], x[1] / y[0])

@@ -5,21 +5,38 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._core.arithmetic import Arithmetic, Number, horner
+from ..._core.arithmetic import Arithmetic, Context, Number, horner
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError
 from ..._core.multiprecision import precision
 from ..._core.numbers import EPS, Array
 from ..formulas.expansions import formula_edges, taylor_series
-from ..formulas.expression import Algebra, Term, evaluate, linear, uses
+from ..formulas.expression import Algebra, Term, evaluate, is_delay, is_transcendental, uses
+from ..formulas.factors import as_rational_function
 from ..hints import Grade, Hints
 from ..node import Node, Transforms
 from ..roughness.edges import Edges, Reach
 from ..roughness.ripples import Ripple
 from ..series import Series
 
-_TAYLOR = 36
-_MOST_POLES = 60
+# The Taylor series is used within 1 / _TAYLOR_MARGIN of its radius, where this many terms reach rounding.
+_TAYLOR, _TAYLOR_MARGIN = 36, 3
+# The digits of the Taylor coefficients, which cancel at removable singularities, and the most bits that one may span.
+_SERIES_DIGITS, _MOST_MAGNITUDE = 80, 20_000
+# Poles are listed only while that is quick: for so many distinct ones, in a formula of at most this degree.
+_MOST_POLES, _MOST_DEGREE = 60, 480
+# The most steps of the root finder, its extra bits for clustered roots, and how far its starts are turned.
+_ROOT_STEPS, _ROOT_BITS, _START_TWIST = 500, 400, 1e-5j
+# The digits in which poles are found, and in which a formula is evaluated where doubles fail it.
+_DIGITS = 40
+# Each decade of s beyond 1 / mean may cancel this many more digits.
+_DIGITS_PER_DECADE = 8
+# Doubles are trusted while they are right to this, relative to the value or to _NEGLIGIBLE if that is larger.
+_TRUSTED, _NEGLIGIBLE = 1e-13, 1e-30
+# They are tested at these multiples of the Taylor radius: each octave at first, and then sparsely.
+_TRUST_POINTS = 2.0 ** np.append(np.arange(2, 40), np.arange(40, 300, 20))
+# Rounding is worst just outside that radius. It is measured there, along the real axis and near the imaginary one.
+_ROUNDING_POINTS, _ROUNDING_DIRECTIONS = 1.01 * 2.0 ** np.arange(8), (1, 0.1 + 1j)
 
 
 def _algebra(ops: Arithmetic) -> Algebra:
@@ -37,28 +54,41 @@ def _fraction(number: Number) -> Fraction:
     return (-1) ** sign * int(mantissa) * Fraction(2) ** exponent
 
 
-class Formula(Node):
-    """A transform that is analytic at s = 0."""
+def _roots(coefficients: list[Number], context: Context) -> list[Number]:
+    """Return the roots of a polynomial whose highest coefficient comes first. Those in doubles are the start."""
+    monic = np.array([float(coefficient / coefficients[0]) for coefficient in coefficients])
+    starts = None
+    if np.isfinite(monic).all():
+        # The starts must differ, and not be conjugate: mirror images could never part into two real roots.
+        rough = np.roots(monic).tolist()
+        starts = [context.mpc(root * (1 + k * _START_TWIST)) for k, root in enumerate(rough, 1) if root]
+    return context.polyroots(coefficients, maxsteps=_ROOT_STEPS, extraprec=_ROOT_BITS, roots_init=starts)
 
-    def __init__(self, ops: Arithmetic, term: Term) -> None:
+
+class Formula(Node):
+    """A transform that is analytic at s = 0.
+
+    `written` gives its series there. `term` is the same function, in a form that holds for all of Re s >= 0.
+    """
+
+    def __init__(self, ops: Arithmetic, written: Term, term: Term) -> None:
         super().__init__(ops)
-        self.term = term
+        self._written, self.term = written, term
         self._algebra = _algebra(ops)
-        self.rational = not uses(
-            term,
-            lambda t: t.operation in ("exp", "log", "pi") or (t.operation == "^" and t.operands[1].denominator > 1),
-        )
+        self.rational = not uses(written, is_transcendental)
         # Rounded coefficients leave B(0) a little off 1, and a queue near load 1 would magnify that.
         self.total = self._raw_series(1)[0]
 
     def _raw_series(self, order: int) -> list[Number]:
         if self.ops.symbolic:
             s = self.ops.real.Dummy(positive=True)
-            series = self.ops.real.series(evaluate(self.term, -s, self._algebra), s, 0, order + 1).removeO().expand()
+            series = (
+                self.ops.real.series(evaluate(self._written, -s, self._algebra), s, 0, order + 1).removeO().expand()
+            )
             return [series.coeff(s, k) for k in range(order + 1)]
-        with precision(80 + (0 if self.ops.vectorised else 2 * self.ops.real.dps)) as ops:
-            terms = taylor_series(self.term, ops, order).terms
-            if any(term and not -20_000 < ops.real.mag(term) < 20_000 for term in terms):
+        with precision(_SERIES_DIGITS + (0 if self.ops.vectorised else 2 * self.ops.real.dps)) as ops:
+            terms = taylor_series(self._written, ops, order).terms
+            if any(term and abs(ops.real.mag(term)) >= _MOST_MAGNITUDE for term in terms):
                 raise ModelError("its value or its moments at s = 0 are out of range")
             return [self.ops.exact(_fraction(term)) for term in terms]
 
@@ -92,23 +122,19 @@ class Formula(Node):
     @cached_property
     def poles(self) -> Array | None:
         """The poles of a rational transform of modest degree."""
-        if not self.rational or self.term.degree > 8 * _MOST_POLES:
+        if not self.rational or self.term.degree > _MOST_DEGREE:
             return None
-        import sympy
-
-        field, s = sympy.field("s", sympy.QQ)
-        algebra = self._algebra._replace(number=lambda x: field(sympy.QQ(x.numerator, x.denominator)))
-        _, factors = evaluate(self.term, s, algebra).denom.sqf_list()
+        _, factors = as_rational_function(self.term).denom.sqf_list()
         if sum(factor.degree() for factor, _ in factors) > _MOST_POLES:
             return None
-        with precision(40) as ops:
+        with precision(_DIGITS) as ops:
             unit = Fraction(self.scale)  # keeps the roots near 1, where the root finder starts
             rows = [
                 [Fraction(int(c.numerator), int(c.denominator)) for c in factor.to_dense()] for factor, _ in factors
             ]
             rows = [[ops.exact(c * unit**k) for k, c in enumerate(row)] for row in rows]
             try:
-                roots = [root for row in rows for root in ops.real.polyroots(row, maxsteps=500, extraprec=400)]
+                roots = [root for row in rows for root in _roots(row, ops.real)]
             except ops.real.NoConvergence:
                 return None
             return np.array([complex(root) for root in roots]) / self.scale
@@ -120,7 +146,7 @@ class Formula(Node):
         if any(term <= 0 for term in terms):
             raise ModelError("one of its moments is not positive")
         logs = [math.log(term.numerator) - math.log(term.denominator) for term in terms]
-        radius = math.exp(min(-log / k for k, log in enumerate(logs) if k)) / 3
+        radius = math.exp(min(-log / k for k, log in enumerate(logs) if k)) / _TAYLOR_MARGIN
         return radius, [float(term * Fraction(-radius) ** k) for k, term in enumerate(terms)]
 
     def _value(self, s: Number) -> Number:
@@ -148,7 +174,7 @@ class Formula(Node):
         return Transforms(lst, survival, stop_loss)
 
     def _precisely(self, s: complex) -> tuple[complex, complex, complex]:
-        with precision(40 + 8 * max(0, int(math.log10(abs(s) * self.scale)))) as ops:
+        with precision(_DIGITS + _DIGITS_PER_DECADE * max(0, int(math.log10(abs(s) * self.scale)))) as ops:
             whole = evaluate(self.term, z := ops.real.mpc(s), _algebra(ops)) / ops.exact(self.total)
             survival = (1 - whole) / z
             return complex(whole - self.at_zero), complex(survival), complex((ops.exact(self.mean) - survival) / z)
@@ -156,16 +182,16 @@ class Formula(Node):
     @cached_property
     def _trusted_up_to(self) -> float:
         """The |s| beyond which the formula, as it is written, cancels or overflows in doubles."""
-        for s in (self._near_zero[0] * 2.0 ** np.append(np.arange(2, 40), np.arange(40, 300, 20))).tolist():
+        for s in (self._near_zero[0] * _TRUST_POINTS).tolist():
             value = complex(self._value(np.array([s + 0j]))[0])
             truth = self._precisely(s)[0] + self.at_zero
-            if not abs(value - truth) <= 1e-13 * max(abs(truth), 1e-30):
+            if not abs(value - truth) <= _TRUSTED * max(abs(truth), _NEGLIGIBLE):
                 return float(s / 2)
         return math.inf
 
     def measure_rounding(self) -> float:
         """Return the relative error in doubles, which depends on how the formula is written."""
-        points = np.outer(self._near_zero[0] * 1.01 * 2.0 ** np.arange(8), [1, 0.1 + 1j]).ravel()
+        points = np.outer(self._near_zero[0] * _ROUNDING_POINTS, _ROUNDING_DIRECTIONS).ravel()
         truth = [self._precisely(s)[1] for s in points.tolist()]
         return float(abs(self.transform(points).survival / truth - 1).max())
 
@@ -190,7 +216,7 @@ class _FormulaHints(Hints):
 
     @cached_property
     def grade(self) -> Grade:
-        if uses(self.node.term, lambda t: t.operation == "exp" and linear(t.operands[0]) is not None and t.degree > 0):
+        if uses(self.node.term, is_delay):
             return Grade.KINKED
         return Grade.SMOOTH if self.node.poles is not None else Grade.HEAVY
 
