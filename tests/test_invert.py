@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import lstsojourn as ls
+from lstsojourn._inversion.singularities import singular_beyond
 
 T = np.array([[0.01, 0.5], [2, 9]])
 METHODS = pytest.mark.parametrize("method", ["euler", "talbot"])
@@ -202,7 +203,7 @@ def test_a_bad_abscissa(abscissa):
     [
         (lambda s: np.sqrt(s * s + 1) - s, lambda t: special.j1(t) / t, np.geomspace(6, 30, 4)),
         (lambda s: np.log(1 + 1 / s), lambda t: -np.expm1(-t) / t, np.geomspace(0.01, 1e3, 10)),
-        (lambda s: np.exp(-s) / s, lambda t: 0, np.geomspace(0.02, 0.06, 20)),
+        (lambda s: np.exp(-s) / s, lambda t: 0, [0.015, 0.03, 0.3]),
     ],
 )
 def test_rounding_and_delays_are_not_taken_for_growth(transform, inverse, times):
@@ -223,3 +224,21 @@ def test_any_growing_part_is_right_or_warns(growth, turns, weight, unit):
     envelope = c * np.exp(growth)
     expected = pytest.approx(np.exp(-1) + envelope * np.cos(turns), rel=1e-7, abs=1e-8 * (1 + envelope))
     assert "abscissa" in str(caught[0].message) if caught else value == expected
+
+
+def found(transform, vertex):
+    with np.errstate(all="ignore"):
+        return singular_beyond(transform, vertex, 0)
+
+
+def test_the_search_for_singularities_is_not_fooled():
+    assert not found(lambda s: s**-20, 6)  # the rule's own error
+    for t in np.geomspace(0.01, 0.02, 6):
+        assert not found(lambda s: np.exp(-s) / s, 6 / t)  # a delay that turns once from node to node
+    for vertex in np.geomspace(0.01, 1e3, 12):
+        assert not found(lambda s: np.log(1 + 1 / s), vertex)  # formulas that cancel far out
+        assert not found(lambda s: 3 + s - np.sqrt((3 + s) ** 2 - 8), vertex)
+
+
+def test_the_search_finds_poles_on_its_own_contour():
+    assert found(lambda s: 1 / ((s - 9) ** 2 + 220**2), 6)

@@ -22,7 +22,7 @@ class _Hyperbola(NamedTuple):
 
 
 # The nodes needed grow with the slope, so the steeper contour stops where the growth that it would find overflows.
-_HYPERBOLAS = (_Hyperbola(32, 4**7), _Hyperbola(3, 4**23))
+_HYPERBOLAS = (_Hyperbola(32, 4**7), _Hyperbola(4, 4**23))
 # The trapezoid rule errs by exp(-this), which is rounding.
 _LOG_ACCURACY = 37
 # The window of width L is (s / (s + L))**m (L / (s + L))**_FALL. With m = 0 it is the most sensitive, and with m > 0
@@ -43,8 +43,6 @@ _NOISIEST = 1e-10
 _FASTEST_TURN = 5
 # A singularity on the contour looks like noise. A second contour, with its vertex moved by this factor, passes it by.
 _SECOND_VERTEX = 0.7
-# On a cut along the real axis, the imaginary part is the same at this many close points, to within 1 / _CUT_STEADY.
-_CUT_POINTS, _CUT_STEADY = 8, 1000
 
 
 class _Grid(NamedTuple):
@@ -124,20 +122,12 @@ def _encloses(transform: Callable[[Array], Array], hyperbola: _Hyperbola, vertex
     return True if (suspect & (abs(first.integrals) > _STEADY * spread)).any() else None
 
 
-def _on_a_cut(transform: Callable[[Array], Array], s: float) -> bool:
-    """Return whether the transform has an imaginary part at a real s, and one that is too steady to be rounding."""
-    values = transform(s * (1 + _NUDGE * np.arange(_CUT_POINTS, dtype=complex)))
-    return bool(abs(values[0].imag) > _FAINTEST * abs(values[0]) + _CUT_STEADY * np.ptp(values.imag))
-
-
 def singular_beyond(transform: Callable[[Array], Array], vertex: float, frequency: float) -> bool:
     """Return whether the transform shows a singularity with Re s > `vertex`, which is positive.
 
     `frequency` is the largest Im s at which the transform is known to have a feature. The search stays close to the
     vertical up to there.
     """
-    if _on_a_cut(transform, vertex):
-        return True
     hyperbolas = list(_HYPERBOLAS)
     if frequency > vertex * _HYPERBOLAS[0].slope:
         slope = 2.0 ** math.ceil(math.log2(frequency / vertex))  # rounded, so that grids are used again
