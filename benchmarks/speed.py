@@ -1,6 +1,6 @@
 """Each speed target beside its peer, in one run, with the error of both.
 
-Run: pip install -e ".[benchmark]" && python benchmarks/speed.py [WORD]
+Run: pip install -e ".[fast,benchmark]" && python benchmarks/speed.py [WORD]
 Only the rows whose name has the word are run. Every one of our timings starts from the model's description.
 """
 
@@ -10,7 +10,7 @@ import subprocess
 import sys
 import sysconfig
 import tracemalloc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +24,7 @@ from timing import race
 
 import lstsojourn as ls
 
+COMMAND = Path(sysconfig.get_path("scripts")) / "lstsojourn"
 RATES_B = (0.25, 0.4, 0.1875)
 SAMPLES = np.random.default_rng(0).lognormal(-0.5, 1, (3, 10_000))
 
@@ -63,6 +64,7 @@ class Row(NamedTuple):
     target: float
     error: Callable[[Any], float] | None = None
     peer_error: Callable[[Any], float] | None = None
+    rounds: int = 3
 
 
 def cdf_error(model: Callable[[], ls.Distribution], t: np.ndarray) -> Callable[[Any], float]:
@@ -71,16 +73,42 @@ def cdf_error(model: Callable[[], ls.Distribution], t: np.ndarray) -> Callable[[
     return lambda values: float(max(abs(values[tried] - model().using(method="euler", dps=18).cdf(t[tried]))))
 
 
-def run_ciw(jobs: int) -> None:
-    names = [f"Class {i}" for i in range(6)]
+def run_ciw(jobs: int, rates: Sequence[float], laws: Sequence[Any], servers: int, preemption: str | bool) -> None:
+    names = [f"Class {i}" for i in range(len(rates))]
     network = ciw.create_network(
-        arrival_distributions={name: [ciw.dists.Exponential(rate)] for rate, name in enumerate(names, 2)},
-        service_distributions={name: [ciw.dists.Exponential(30)] for name in names},
-        priority_classes=({name: i for i, name in enumerate(names)}, ["resume"]),
-        number_of_servers=[1],
+        arrival_distributions={name: [ciw.dists.Exponential(rate)] for name, rate in zip(names, rates, strict=True)},
+        service_distributions={name: [law] for name, law in zip(names, laws, strict=True)},
+        priority_classes=({name: i for i, name in enumerate(names)}, [preemption]),
+        number_of_servers=[servers],
     )
     ciw.seed(0)
     ciw.Simulation(network).simulate_until_max_customers(jobs)
+
+
+def against_ciw() -> Iterator[Row]:
+    rates, jobs = [2, 3, 4, 5, 6, 7], 200_000
+    yield Row(
+        f"simulating {jobs:,} jobs / Ciw",
+        lambda: ls.simulate(ls.PriorityQueue.from_rates(rates, service_rate=30), jobs, seed=0),
+        lambda: run_ciw(jobs, rates, [ciw.dists.Exponential(30)] * 6, 1, "resume"),
+        1 / 100,
+    )
+    pool = [(0.03, 1), (0.02, 2), (0.25, 1)]
+    laws = [ciw.dists.Lognormal(np.log(mean / np.sqrt(1 + scv)), np.sqrt(np.log1p(scv))) for mean, scv in pool]
+    plan = [
+        COMMAND,
+        "plan",
+        Path(__file__).parent.parent / "examples/worker-pool.toml",
+        "--sla",
+        "search: p99 <= 160ms",
+    ]
+    yield Row(
+        "plan process, worker pool / Ciw, a million jobs",
+        lambda: subprocess.check_output(plan, stderr=subprocess.DEVNULL),
+        lambda: run_ciw(10**6, [80, 150, 5], laws, 8, False),
+        1,
+        rounds=1,
+    )
 
 
 def against_nilt() -> Iterator[Row]:
@@ -173,7 +201,7 @@ def rows() -> Iterator[Row]:
         1 / 500,
         *[cdf_error(model_a, t)] * 2,
     )
-    command = [Path(sysconfig.get_path("scripts")) / "lstsojourn", "report", "--rates", "2,3,4,5,6,7", "--mu", "30"]
+    command = [COMMAND, "report", "--rates", "2,3,4,5,6,7", "--mu", "30"]
     imports = [sys.executable, "-c", "import scipy.special, scipy.optimize"]
     yield Row(
         "report process / importing SciPy",
@@ -181,10 +209,7 @@ def rows() -> Iterator[Row]:
         lambda: subprocess.check_output(imports),
         1.5,
     )
-    field = ls.PriorityQueue.from_rates([2, 3, 4, 5, 6, 7], service_rate=30)
-    yield Row(
-        "simulating 50,000 jobs / Ciw", lambda: ls.simulate(field, 50_000, seed=0), lambda: run_ciw(50_000), 1 / 15
-    )
+    yield from against_ciw()
 
 
 def peak_memory(job: Callable[[], Any]) -> float:
@@ -201,7 +226,7 @@ if __name__ == "__main__":
     missed = False
     for row in rows():
         if len(sys.argv) < 2 or sys.argv[1] in row.name:
-            ours, peer = race(row.ours, row.peer)
+            ours, peer = race(row.ours, row.peer, least=row.rounds)
             errors = [
                 f"{judge(job()):.0e}" if judge else ""
                 for judge, job in ((row.error, row.ours), (row.peer_error, row.peer))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.typing import ColorType
 
 from .._core.numbers import Floats
 from .curves import legend_place
@@ -24,18 +25,18 @@ class Band(NamedTuple):
     high: Floats
 
 
-def shade(ax: Axes, x: Floats, low: Floats, high: Floats, colour: str) -> None:
-    ax.fill_between(x, low, high, where=np.isfinite(high), color=colour, alpha=0.22, linewidth=0)
+def shade(ax: Axes, x: Floats, low: Floats, high: Floats, colour: ColorType) -> None:
+    """Shade between the ends of the intervals, which run off the axes where they are open. Set the limits first."""
+    bottom, top = limits = ax.get_ylim()
+    ax.fill_between(x, np.clip(low, bottom, top), np.clip(high, bottom, top), color=colour, alpha=0.22, linewidth=0)
+    ax.set_ylim(limits)
 
 
 def plot_bands(bands: Sequence[Band], kind: str, ax: Axes | None, xlabel: str, ylabel: str, logarithmic: bool) -> Axes:
     """Draw tails ("sf") on a logarithmic axis, down to where the simulation ran out of jobs, and the rest from 0."""
     ax = axes_or_new(ax)
     used = bool(ax.lines)
-    for band in bands:
-        style = next_style(ax)
-        ax.plot(band.x, band.y, label=literal(band.label), **style)
-        shade(ax, band.x, band.low, band.high, style["color"])
+    lines = [ax.plot(band.x, band.y, label=literal(band.label), **next_style(ax))[0] for band in bands]
     if logarithmic and not used:
         ax.set_xscale("log")
     ends = (min(band.x[0] for band in bands), max(band.x[-1] for band in bands))
@@ -46,4 +47,6 @@ def plot_bands(bands: Sequence[Band], kind: str, ax: Axes | None, xlabel: str, y
     else:
         top = 1.02 if kind == "cdf" else 1.05 * max(band.high.max() for band in bands)
         ax.set_ylim(0, max(top, ax.get_ylim()[1] if used else 0) or 1)
+    for band, line in zip(bands, lines, strict=True):
+        shade(ax, band.x, band.low, band.high, line.get_color())
     return finish(ax, xlabel, ylabel, legend_place(ax, kind), SIMULATED)

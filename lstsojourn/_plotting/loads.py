@@ -12,13 +12,13 @@ from .style import axes_or_new, finish, literal, next_style
 
 def plot_against_load(curves: Sequence[tuple[str, Floats, list[float]]], statistic: str, ax: Axes | None) -> Axes:
     """Draw each class's (load, value) points, with a line at each of its limits. Further columns hold an interval."""
-    ax = axes_or_new(ax)
+    ax, bands = axes_or_new(ax), []
     for title, points, limits in curves:
         style = next_style(ax)
         loads, values, *interval = points[np.isfinite(points[:, 1])].T
         ax.plot(loads, values, label=literal(title), marker="o" if len(points) < 12 else None, markersize=4, **style)
         if interval:
-            shade(ax, loads, interval[0], interval[1], style["color"])
+            bands.append((loads, interval[0], interval[1], style["color"]))
         for limit in limits:
             ax.axhline(limit, color=style["color"], linewidth=0.9, alpha=0.8)
             place = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "xytext": (0, 3)}
@@ -28,6 +28,8 @@ def plot_against_load(curves: Sequence[tuple[str, Floats, list[float]]], statist
         ax.set_yscale("log")
     else:
         ax.set_ylim(bottom=0)
+    for band in bands:
+        shade(ax, *band)
     return finish(
-        ax, "load (total utilisation)", f"{statistic} sojourn time", "upper left", SIMULATED if interval else None
+        ax, "load (total utilisation)", f"{statistic} sojourn time", "upper left", SIMULATED if bands else None
     )

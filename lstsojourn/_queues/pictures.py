@@ -49,7 +49,10 @@ def _band(label: str, x: Floats, figures: list[Figure]) -> Band:
 def _distribution_band(answers: SimulatedAnswers, what: str, k: int, kind: str, x: Floats) -> Band:
     """Return the tail or the CDF."""
     band = _band(answers.description.title(k), x, [answers.share_above(what, k, t) for t in x.tolist()])
-    return band if kind == "sf" else band._replace(y=1 - band.y, low=1 - band.high, high=1 - band.low)
+    if kind == "cdf":
+        return band._replace(y=1 - band.y, low=1 - band.high, high=1 - band.low)
+    known = max(2, int(np.argmax(np.append(band.low, 0) == 0)))  # farther out, the tail may be of any size
+    return Band(band.label, *(column[:known] for column in band[1:]))
 
 
 def _histogram_band(answers: SimulatedAnswers, what: str, k: int, edges: Floats) -> Band:

@@ -9,7 +9,7 @@ from .._core.numbers import Array
 from . import loop
 
 #: What a long run says if it is not compiled.
-SPEED_HINT = 'Simulating is over ten times as fast with the extra "fast" installed: pip install "lstsojourn[fast]"'
+SPEED_HINT = 'Simulating is over ten times as fast with the extra "fast" installed: pip install -e ".[fast]"'
 # With its types given, the loop is compiled or loaded at once, so that a cache that fails does so here.
 _FLOATS, _INTEGERS = "f8[::1]", "i8[::1]"
 _SIGNATURE = f"i8(i8, i8, i8, f8, {_INTEGERS}, {_FLOATS}, {_FLOATS}, b1[::1], {', '.join([_FLOATS] * 6)}, {_INTEGERS})"
