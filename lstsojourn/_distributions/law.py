@@ -140,7 +140,8 @@ def plain_arguments(law: Law) -> dict[str, Cell]:
 def check_law(value: object, name: str) -> Law:
     if isinstance(value, Law):
         return value
-    hint = "wrap it in from_scipy(...)" if hasattr(value, "dist") else "use one such as Exponential(mean=...)"
+    from_scipy = hasattr(value, "cdf") and not isinstance(value, Distribution)
+    hint = "wrap it in from_scipy(...)" if from_scipy else "use one such as Exponential(mean=...)"
     raise ModelError(f"{name} must be a service law, not {brief(value)}: {hint}")
 
 
