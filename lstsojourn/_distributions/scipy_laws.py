@@ -1,24 +1,34 @@
-"""Laws from SciPy's frozen distributions."""
+"""Laws from SciPy's distributions."""
 
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._core.arithmetic import Arithmetic
-from .._core.errors import ModelError, brief
+from .._core.errors import ModelError
+from .._core.numbers import positive
+from .._transforms.leaves.elementary import Point
 from .._transforms.node import Node
+from .._transforms.operations.combine import add
+from .._transforms.quadrature.source import Source, quietly
 from .discrete import Empirical, Uniform
 from .heavy import Lognormal, Lomax, Pareto, Weibull
-from .law import Law
+from .law import Law, Mixture
+from .scipy_forms import Form, SciPyDistribution, form_of
 from .smooth import Exponential, Gamma
 
-if TYPE_CHECKING:
-    from scipy.stats.distributions import rv_frozen
-
+# A discrete law is listed value by value, up to this many.
 _MOST_VALUES = 10**6
+# If the logarithm of its masses falls by less than this over the second half of those, the tail is a power.
+_LEAST_FALL = 50
+# A probability after the list that would show in a result, and a mass that is too small to be worth listing.
+_MOST_UNLISTED, _LEAST_MASS = 1e-16, 1e-20
+# A smaller mass is listed all the same if it holds this share of the moment of this order.
+_LEAST_SHARE, _GUARDED_ORDER = 1e-14, 8
+# Masses that miss a total of 1 by more than this are wrong, and not merely rounded.
+_WRONG_TOTAL = 1e-8
 # The families that have laws of their own, from SciPy's scale and shapes.
 _FAMILIES: dict[str, Callable[..., Law]] = {
     "expon": lambda scale: Exponential(mean=scale),
@@ -33,72 +43,79 @@ _FAMILIES: dict[str, Callable[..., Law]] = {
 }
 
 
+def _source(form: Form) -> Source:
+    return Source(form.functions, form.start, form.end, f"X = {form.label}", form.sampler)
+
+
 class _SciPyLaw(Law):
     _name = "scipy"
 
-    def __init__(self, frozen: "rv_frozen", factor: Fraction = Fraction(1)) -> None:
+    def __init__(self, frozen: SciPyDistribution, factor: Fraction = Fraction(1)) -> None:
         self._keep(frozen=frozen, factor=factor)
 
     def _build(self, ops: Arithmetic) -> Node:
         from .._transforms.leaves.integrated import Panels
+        from .._transforms.quadrature.survival import survival_of
 
         if not ops.vectorised:
             raise ModelError(f"{self!r} is known only in double precision, so it has no mpmath or SymPy form")
-        return Panels(self._arguments["frozen"], float(self._arguments["factor"]))
+        form, factor = form_of(self._arguments["frozen"]), self._arguments["factor"]
+        rest = Panels(survival_of(_source(form)), factor * positive(form.scale, "scale"))
+        return add(Point(ops, factor * Fraction(repr(form.low))), rest)
 
     def _scaled(self, factor: Fraction) -> Law:
         return _SciPyLaw(self._arguments["frozen"], self._arguments["factor"] * factor)
 
     def __repr__(self) -> str:
         frozen, factor = self._arguments.values()
-        arguments = ", ".join([*map(str, frozen.args), *(f"{key}={value}" for key, value in frozen.kwds.items())])
-        return ("" if factor == 1 else f"{float(factor):g} * ") + f"from_scipy({frozen.dist.name}({arguments}))"
+        return ("" if factor == 1 else f"{float(factor):g} * ") + f"from_scipy({form_of(frozen).label})"
 
 
-def _from_discrete(frozen: "rv_frozen", low: float, high: float) -> Law:
-    if hasattr(frozen.dist, "xk"):
-        return Empirical(frozen.dist.xk + (low - frozen.dist.xk[0]), frozen.dist.pk)
-    if low + _MOST_VALUES < high:
-        with np.errstate(all="ignore"):
-            halfway, last = frozen.logpmf([low + _MOST_VALUES // 2, low + _MOST_VALUES])
-            endless = last - halfway > -50  # a power tail, whose moments a cut would change
-        if endless or frozen.sf(low + _MOST_VALUES) > 1e-16:
-            raise ModelError(
-                "this discrete distribution's tail is too long to list; use a continuous one, such as Pareto"
-            )
-    values = low + np.arange(min(high - low, _MOST_VALUES) + 1)
-    masses = frozen.pmf(values)
-    return Empirical(values[masses > 1e-20], masses[masses > 1e-20])
+def _from_discrete(form: Form) -> Law:
+    if form.listed is not None:
+        return Empirical(*form.listed)
+    source = _source(form)
+    log_mass, sf = form.functions["logpdf"], form.functions["sf"]
+    with quietly():
+        if source.width > _MOST_VALUES:
+            halfway, last = log_mass(form.start + np.array([_MOST_VALUES // 2, _MOST_VALUES]))
+            if halfway - last < _LEAST_FALL or sf(np.array(form.start + _MOST_VALUES)) > _MOST_UNLISTED:
+                raise ModelError(
+                    "this discrete distribution's tail is too long to list; use a continuous one, such as Pareto"
+                )
+        steps = np.arange(min(source.width, _MOST_VALUES) + 1)
+        masses = np.nan_to_num(form.functions["pdf"](form.start + steps))
+    if abs(masses.sum() - 1) > _WRONG_TOTAL:
+        source.refuse(f"its masses sum to {masses.sum():.10g} and not to 1")
+    values = form.low + steps
+    moments = masses * (values / max(values[-1], 1)) ** _GUARDED_ORDER
+    kept = (masses > _LEAST_MASS) | (moments > _LEAST_SHARE * moments.sum())
+    return Empirical(values[kept], masses[kept])
 
 
-def from_scipy(frozen: "rv_frozen") -> Law:
-    """Return the law of a frozen SciPy distribution, such as ``scipy.stats.invgauss(0.5)``.
+def from_scipy(frozen: SciPyDistribution) -> Law:
+    """Return the law of a SciPy distribution, such as ``scipy.stats.invgauss(0.5)``.
 
-    A family that has a law here becomes that law. Any other is integrated from its survival function, in doubles.
+    A family that has a law here becomes that law. Any other is integrated from its density, in doubles. A moment
+    that cannot be found to 1e-9 raises `ModelError`.
 
     Parameters
     ----------
-    frozen : scipy.stats frozen distribution
-        Continuous or discrete, with no probability below 0.
+    frozen : scipy.stats distribution
+        Frozen or new-style, as in ``scipy.stats.truncate(scipy.stats.Normal(mu=2), lb=0)``. It may be continuous or
+        discrete, and must have no probability below 0.
     """
     from scipy import stats
 
-    families = (stats.rv_continuous, stats.rv_discrete)
-    if isinstance(frozen, families) and not frozen.numargs:
-        frozen = frozen.freeze()
-    if not isinstance(getattr(frozen, "dist", None), families):
-        raise ModelError(f"from_scipy needs a frozen distribution, such as scipy.stats.gamma(2), not {brief(frozen)}")
-    low, high = frozen.support()
-    if np.ndim(low) or math.isnan(low):
-        raise ModelError("the SciPy distribution's parameters must be valid single numbers")
-    if low < 0:
-        raise ModelError(f"a time cannot be negative, but this distribution starts at {low:g}; truncate or shift it")
-    if isinstance(frozen.dist, stats.rv_discrete):
-        return _from_discrete(frozen, float(low), float(high))
-    name = frozen.dist.name
-    if name in _FAMILIES and type(frozen.dist) is type(getattr(stats, name)):
-        shapes = (frozen.dist.shapes or "").replace(",", " ").split()
-        given = dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
-        if given.get("loc", 0) >= 0:
-            return _FAMILIES[name](given.get("scale", 1), *(given[shape] for shape in shapes)) + given.get("loc", 0)
+    if isinstance(frozen, stats.Mixture) and frozen.support()[0] >= 0:
+        return Mixture([from_scipy(part) for part in frozen.components], frozen.weights.tolist())
+    form = form_of(frozen)
+    if form.low < 0:
+        raise ModelError(f"a time cannot be negative, but X = {form.label} starts at {form.low:g}; {form.remedy}")
+    if form.discrete:
+        return _from_discrete(form)
+    if type(frozen) is stats.Uniform:
+        return Uniform(form.start, form.end)
+    if form.family in _FAMILIES and form.loc >= 0:
+        return _FAMILIES[form.family](form.scale, *form.shapes) + form.loc
     return _SciPyLaw(frozen)

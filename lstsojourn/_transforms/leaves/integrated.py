@@ -1,4 +1,4 @@
-"""The leaf for a SciPy distribution that is known only on the real axis.
+"""The leaf for a law that is known only on the real axis, as SciPy's are.
 
 Its survival function is fitted to rounding error by Legendre series on panels, whose transforms are exact.
 """
@@ -7,125 +7,153 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from numpy.polynomial import laguerre
 
-from ..._core.arithmetic import DOUBLES, Number
+from ..._core.arithmetic import DOUBLES
 from ..._core.caching import cached_property
-from ..._core.errors import ModelError
 from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade, Hints
 from ..node import Kind, Node, Transforms
-from ..quadrature.panels import DEGREE, FIT, NODES, VANDERMONDE, WEIGHTS, panel_transform
+from ..quadrature.fitting import Fit, fit_panels, places
+from ..quadrature.moments import MOST_ERROR, Integrals
+from ..quadrature.panels import DAMPED, DEGREE, panels_transform
+from ..quadrature.survival import Survival, octaves
 from ..roughness.edges import Edges, Reach, edge, union
+from ..roughness.ripples import Pulse
 from ..series import Series
 
-_MOST_PANELS = 1500
-_LAGUERRE, _LAGUERRE_WEIGHTS = laguerre.laggauss(30)
+# Enough for a cusp at 0 that is followed down to underflow. More would make every value of the transform too dear.
+_MOST_PANELS = 4000
+# The misfit that a panel may have, relative to its largest value: a few roundings.
+_TOLERANCE = 2e-15
+# A share of the mean that no result can show. The panels end where the tail holds less, and ignore misfits that do.
+_NEGLIGIBLE = 1e-19
+# A tail near 1/t holds more than that at any time. It is followed for this many octaves, to 1e60 times the bulk.
+_MOST_OCTAVES = 200
+# A cell of the table that is narrower than this share of its place has closed in on a kink of the density.
+_KINK_WIDTH = 1e-9
+# A panel narrower than this share of its place shows a feature too sharp for the promise of the heavy laws.
+_SHARP_WIDTH = 1e-3
+# The density's limit at an end is read this far from it, relative to the bulk, plus a share of the end's place.
+_GAP, _SHARE_OF_PLACE = 1e-9, 1e-12
+# An end at 0 can be approached more closely. The first of these gaps at which the density's formula works is used.
+_GAPS_AT_ZERO = (1e-100, 1e-30, _GAP)
+# The order of an end is rounded to this many decimals, so that a jump has an order of exactly 1.
+_ORDER_DECIMALS = 4
+# A change of the density across a kink is a jump if it is this share of the density, which no slope would explain.
+_LEAST_JUMP = 1e-5
+# A sample is located between two nodes of the table, and then by this many secant steps, which gain 12 digits.
+_SECANT_STEPS = 4
 
 
 class Panels(Node):
-    """`factor` times a frozen continuous SciPy distribution on the positive axis."""
+    """`unit` times a tabulated law, which starts at 0."""
 
     has_closed_form = doubles_only = True
 
-    def __init__(self, frozen: Number, factor: float) -> None:
+    def __init__(self, table: Survival, unit: Fraction) -> None:
         super().__init__(DOUBLES)
-        self._frozen, self._factor = frozen, factor
-        low, high = (factor * float(end) for end in frozen.support())
-        self.support = low, high
-        self.typical = factor * float(frozen.median()) - low
-        self.moment_limit = self._tail_index()
-        marks = low + self.typical * 2.0 ** np.arange(-2, 200)
-        self._marks = marks[marks < high]
-        for count, mark in enumerate(self._marks if high == math.inf else (), 1):
-            if not self._sf(mark) * mark > 1e-18 * self.typical:
-                self._marks = self._marks[:count]
-                break
+        self.table, self.unit, self._exact_unit, self.integrals = table, float(unit), unit, Integrals(table)
+        self.support = 0.0, self.unit * table.source.width
+        self.moment_limit = math.inf if table.tail is None else table.tail.moment_limit
         if self.moment_limit <= 1:
-            self.mean, self.scale = math.inf, self.typical
+            self.mean = math.inf
+        if not self.has_moment(1):
+            self.scale = self.unit * table.typical
 
-    def _sf(self, t: Number) -> Number:
-        """SciPy's sf is often 1 - cdf. A power tail matters below that rounding, so its density is integrated."""
-        x = np.atleast_1d(t / self._factor)
-        with np.errstate(all="ignore"):
-            sf = np.nan_to_num(self._frozen.sf(x))
-            if self.moment_limit < math.inf and (far := sf < 1e-5).any():
-                y = _LAGUERRE / self.moment_limit
-                terms = np.exp(self._frozen.logpdf(np.multiply.outer(x[far], np.exp(y))) + y + _LAGUERRE)
-                sf[far] = x[far] / self.moment_limit * (np.nan_to_num(terms) @ _LAGUERRE_WEIGHTS)
-        return sf.reshape(np.shape(t))
-
-    def _tail_index(self) -> float:
-        """Return a for a tail like t**-a, seen as a steady slope of the density on logarithmic axes."""
-        if self.support[1] < math.inf:
-            return math.inf
-        with np.errstate(all="ignore"):
-            logs = self._frozen.logpdf(self.typical / self._factor * np.array([1e12, 1e18, 1e24]))
-            first, second = -np.diff(logs) / math.log(1e6) - 1
-        return round(float(second), 4) if abs(first - second) < 0.01 * second < math.inf else math.inf
+    def has_moment(self, order: int) -> bool:
+        """Return whether a moment is finite, and would not be refused."""
+        return order < self.moment_limit and self.integrals.error(order) <= MOST_ERROR
 
     @cached_property
-    def panels(self) -> list[tuple[float, float, Floats]]:
-        low, high = self.support
-        ends = np.array([low, *self._marks, *([high] if high < math.inf else [])])
-        left, right = ends[:-1], ends[1:]
-        done = [(0.0, low, np.eye(DEGREE + 1)[0])] if low else []
-        while left.size:
-            if len(done) + left.size > _MOST_PANELS:
-                raise ModelError("this SciPy distribution's sf is too rough to integrate; use Empirical(frozen.rvs(n))")
-            series = self._sf(((right + left) / 2)[:, None] + np.multiply.outer((right - left) / 2, NODES)) @ FIT.T
-            # Very many panels at once are chasing the noise in SciPy's own values.
-            rounding = min(1e-12, 4e-15 * max(1, left.size / 50) ** 4) + 16 * EPS * abs(series[:, 1]) * right / (
-                right - left
-            )  # of the values, and of the places
-            fits = (abs(series[:, -3:]).max(axis=1) < rounding) | (right - left < 1e-11 * right + 1e-18 * self.typical)
-            done += zip(left[fits].tolist(), right[fits].tolist(), series[fits], strict=True)
-            middle = (left + right)[~fits] / 2
-            left, right = np.concatenate([left[~fits], middle]), np.concatenate([middle, right[~fits]])
-        return done
-
-    def _integral(self, k: int) -> float:
-        """Return the part of E[X**k] that the panels hold."""
-        places = ((b - a, a + (b - a) * (NODES + 1) / 2, c) for a, b, c in self.panels)
-        return k * math.fsum(w / 2 * (WEIGHTS * x ** (k - 1)) @ (VANDERMONDE @ c) for w, x, c in places)
+    def kinks(self) -> Floats:
+        """The offsets inside the support at which the density is not smooth."""
+        table = self.table
+        widths, reach = table.right - table.left, _KINK_WIDTH * (abs(table.source.start) + table.right)
+        changes = np.flatnonzero(np.diff(widths < reach, prepend=False, append=False))
+        runs = [(first, last) for first, last in changes.reshape(-1, 2).tolist() if first > 0 and last < widths.size]
+        found = table.right[[first + int(np.argmin(widths[first:last])) for first, last in runs]]
+        return np.asarray(found[table.sf(found) > _NEGLIGIBLE] if runs else found)
 
     @cached_property
-    def _mean_beyond(self) -> float:
-        """The part of the mean past the last panel. Only a power tail near t**-1 has any."""
-        last = self._marks[-1] if 1 < self.moment_limit < math.inf else 0.0
-        if not last or last * self._sf(last) < 1e-17 * self.typical:
-            return 0.0
-        return self._factor * float(self._frozen.mean()) - self._integral(1)
+    def _cut(self) -> tuple[float, float]:
+        """The offset at which the panels end, and the part of the mean after it, unless that is negligible."""
+        table, latest = self.table, math.ldexp(self.table.typical, _MOST_OCTAVES)
+        ends, after = np.append(table.left, table.right[-1]), self.integrals.mean_after()
+        tail = table.tail
+        if tail is not None and tail.is_power and (tail.exponent <= 1 or after[-1] > _NEGLIGIBLE * after[0]):
+            if tail.exponent <= 1:
+                return latest, 0.0
+            needed = math.log(after[-1] / (_NEGLIGIBLE * after[0])) / (tail.exponent - 1)
+            if needed < math.log(latest / tail.start):
+                return tail.start * math.exp(needed), 0.0
+            if latest > tail.start:
+                return latest, float(after[-1] * (latest / tail.start) ** (1 - tail.exponent))
+        spent = after <= _NEGLIGIBLE * after[0]
+        last = np.argmax(np.append((spent | (ends >= latest))[:-1], True))
+        # Where the table itself ends sooner, what it leaves out is part of the mean's error.
+        return float(ends[last]), float(after[last]) if ends[last] >= latest and not spent[last] else 0.0
+
+    @cached_property
+    def panels(self) -> Fit:
+        table, end = self.table, self._cut[0]
+
+        def tolerance(left: Floats, right: Floats, values: Floats) -> Floats:
+            noise = table.errors[np.searchsorted(table.left, left, side="right") - 1] * (right <= table.right[-1])
+            # Near 0 no panel is too narrow to matter, because a large s sees nothing else.
+            negligible = _NEGLIGIBLE * table.typical / (right - left) * (left >= table.typical)
+            relative = _TOLERANCE * values.max(axis=1) + negligible
+            return np.asarray(np.maximum(relative, np.minimum(noise, table.error)))
+
+        marks = np.union1d(octaves(table.typical, end), self.kinks[self.kinks < end])
+        fit = fit_panels(
+            table.sf, marks, degree=DEGREE, tolerance=tolerance, origin=table.source.start, most=_MOST_PANELS
+        )
+        return fit or table.source.refuse("it has too many kinks or peaks")
 
     def transform(self, s: Array) -> Transforms:
-        flat = s.ravel()
-        totals: Number = sum(np.array(panel_transform(flat, *panel)) for panel in self.panels)
-        if self._mean_beyond:
-            totals[1] += np.where(
-                abs(flat) * self._marks[-1] > 100, self._mean_beyond / flat, np.where(flat == 0, 0, np.nan)
-            )
-        survival, stop_loss = np.where(flat.real >= 0, totals, np.nan).reshape(2, *s.shape)
-        return Transforms(1 - s * survival, survival, stop_loss)
+        z, (end, mean_beyond), panels = s.ravel() * self.unit, self._cut, self.panels
+        totals = panels_transform(z, panels.left, panels.right, panels.series)
+        if mean_beyond:
+            totals[1] += np.where(abs(z) * end > DAMPED, mean_beyond / z, np.where(z == 0, 0, np.nan))
+        survival, stop_loss = np.where(z.real >= 0, totals, np.nan).reshape(2, *s.shape) * self.unit
+        return Transforms(1 - s * survival, survival, stop_loss * self.unit)
 
     def series(self, order: int) -> Series:
-        """Integrate the panels. The higher moments of a power tail lie partly beyond them, so SciPy gives those."""
-        moments = [1.0, self._integral(1) + self._mean_beyond]
-        for k in range(2, order + 1):
-            moments.append(
-                self._frozen.moment(k) * self._factor**k if self.moment_limit < math.inf else self._integral(k)
-            )
-        return Series([Fraction(float(moment)) / math.factorial(k) for k, moment in enumerate(moments)])
+        terms = (self.integrals.moment(k) * self._exact_unit**k / math.factorial(k) for k in range(1, order + 1))
+        return Series([Fraction(1), *terms])
 
     def closed_form(self, kind: Kind, t: Floats) -> Floats:
-        if kind == "sf":
-            return np.asarray(self._sf(t))
-        return np.asarray(getattr(self._frozen, kind)(t / self._factor) / (self._factor if kind == "pdf" else 1))
+        offsets = t / self.unit
+        if kind == "pdf":
+            return self.table.source.density(offsets) / self.unit
+        cdf, sf = self.table.probabilities(offsets)
+        if kind != "logsf":
+            return np.where(cdf < sf, cdf, 1 - sf) if kind == "cdf" else np.where(cdf < sf, 1 - cdf, sf)
+        logs, tail = np.where(cdf < sf, np.log1p(-cdf), np.log(sf)), self.table.tail
+        if tail is not None and not tail.is_power and (unseen := offsets > tail.start).any():
+            logs[unseen] = self.table.source("logsf", offsets[unseen])
+        return logs
 
-    def closed_quantile(self, p: Floats, q: Floats) -> Floats:
-        return self._factor * np.where(p < 0.5, self._frozen.ppf(p), self._frozen.isf(q))
+    @cached_property
+    def _grid(self) -> tuple[Floats, Floats]:
+        """Offsets all through the table, and minus the survival function there, which rises."""
+        offsets = np.concatenate([[0], places(self.table.left, self.table.right).ravel(), self.table.right[-1:]])
+        return offsets, np.maximum.accumulate(np.append(-1, -self.table.sf(offsets[1:])))
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        return np.asarray(self._factor * self._frozen.rvs(size=size, random_state=rng), float)
+        """Invert the table. For a family without a formula, SciPy would search for each value by itself."""
+        (offsets, levels), wanted, tail = self._grid, rng.random(size) - 1, self.table.tail
+        after = np.searchsorted(levels, wanted).clip(1, levels.size - 1)
+        low, high = offsets[after - 1], offsets[after]
+        last, last_gap, found, gap = low, levels[after - 1] - wanted, high, levels[after] - wanted
+        for remaining in range(_SECANT_STEPS, 0, -1):
+            step = np.divide(gap * (found - last), gap - last_gap, out=np.zeros(size), where=gap != last_gap)
+            last, last_gap, found = found, gap, np.clip(found - step, low, high)
+            if remaining > 1:
+                gap = -self.table.sf(found) - wanted
+        if tail is not None and tail.exponent > 0 and (far := wanted > levels[-1]).any():
+            found[far] = tail.start * (levels[-1] / wanted[far]) ** (1 / tail.exponent)
+        return np.asarray(self.unit * found)
 
     @cached_property
     def hints(self) -> Hints:
@@ -135,30 +163,69 @@ class Panels(Node):
 class _PanelsHints(Hints):
     node: Panels
     decay = 0.0
+    # The sum over panels, and the recurrence within each, round more than one formula does.
     noise = 32 * EPS
-    bias = 1e-12
+    # A density that is the exponential of a sum of large terms has this relative error.
     formula_noise = 1e-13
-    formula_floor = EPS
     continues = False
+
+    def __init__(self, node: Panels) -> None:
+        super().__init__(node)
+        self.formula_floor = node.table.error + EPS
+
+    @cached_property
+    def bias(self) -> float:
+        """The errors of the table and of the panels, in a probability and as a share of the mean.
+
+        A queue multiplies this by load / (1 - load), so a constant that suits every law would warn near load 1.
+        """
+        node, panels = self.node, self.node.panels
+        widths = panels.right - panels.left
+        misfit = widths @ panels.misfit / (widths @ panels.series[:, 0])
+        if node.has_moment(1):
+            return float(max(node.table.error, node.integrals.error(1)) + misfit + EPS)
+        return float(node.table.error + misfit + node.table.sf(panels.right[-1:])[0] + EPS)
 
     @cached_property
     def grade(self) -> Grade:
-        smooth = self.node.support == (0, math.inf) and all(
-            right - left > 1e-3 * right for left, right, _ in self.node.panels
-        )
-        return Grade.HEAVY if smooth else Grade.KINKED
+        node, panels = self.node, self.node.panels
+        sharp = node.kinks.size or (panels.right - panels.left < _SHARP_WIDTH * panels.right).any()
+        return Grade.KINKED if sharp or node.support[1] < math.inf else Grade.HEAVY
+
+    @cached_property
+    def pulses(self) -> frozenset[Pulse]:
+        return super().pulses if self.node.has_moment(2) else frozenset()
 
     def edges(self, reach: Reach) -> Edges:
-        low, high = self.node.support
-        found = []
-        ends: list[tuple[float, int, Kind]] = [(low, 1, "cdf"), (high, -1, "sf")]
-        for end, sign, kind in ends:
-            if end < math.inf:
-                gaps = self.node.typical * np.array([1e-9, 2e-9])
-                near, farther = self.node.closed_form(kind, end + sign * gaps)
-                order = round(math.log2(farther / near), 4) if near > 0 else math.inf
-                if order == 1:
-                    found.append(edge(1.0, end, sign * self.node.closed_form("pdf", end + sign * 1e-5 * gaps)[0]))
-                elif order < 1 and sign > 0:
-                    found.append(edge(order, end, near * math.gamma(order + 1) / gaps[0] ** order))
-        return union(found)
+        return self._edges
+
+    @cached_property
+    def _edges(self) -> Edges:
+        width = self.node.table.source.width
+        ends = [self._end(0.0, 1), *([self._end(width, -1)] if width < math.inf else [])]
+        return union([*ends, *map(self._jump, self.node.kinks.tolist())])
+
+    def _end(self, offset: float, inward: int) -> Edges:
+        """Return the jump or the cusp at one end of the support, from the power of the gap that the density is."""
+        table, unit = self.node.table, self.node.unit
+        place = abs(table.source.start) + offset
+        for share in (_GAP,) if place else _GAPS_AT_ZERO:
+            gap = share * table.typical + _SHARE_OF_PLACE * place
+            near, farther = table.source.density(offset + inward * gap * np.array([1, 2])).tolist()
+            if near > 0 and farther > 0:
+                break
+        else:
+            return Edges({})
+        order = round(1 + math.log2(farther) - math.log2(near), _ORDER_DECIMALS)
+        if order == 1:
+            return edge(1.0, offset * unit, inward * (2 * near - farther) / unit)
+        if 0 < order < 1 and inward > 0:
+            return edge(order, 0.0, near * gap * math.gamma(order) / (gap * unit) ** order)
+        return Edges({})
+
+    def _jump(self, offset: float) -> Edges:
+        source, unit = self.node.table.source, self.node.unit
+        gap = _KINK_WIDTH * (abs(source.start) + offset)
+        before, after = source.density(offset + np.array([-gap, gap])).tolist()
+        jumps = abs(after - before) > _LEAST_JUMP * max(before, after)
+        return edge(1.0, offset * unit, (after - before) / unit if jumps else 0.0)
