@@ -78,7 +78,7 @@ class Reference:
         # Doubles cannot integrate an infinite density up to an end other than 0. The CDF is integrated there.
         self.by_parts = name in INEXACT_DENSITY or (
             self.width < math.inf
-            and frozen.pdf([self.start + 1e-12, end - 1e-12])[(self.start == 0) :].max() > 1e3 / self.median
+            and frozen.pdf([self.start + 1e-12, end - 1e-12])[(self.start == 0) :].max() > 30 / self.median
         )
 
     def quantiles(self):
