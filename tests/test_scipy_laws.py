@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import lstsojourn as ls
-from lstsojourn._transforms.quadrature import source
+from lstsojourn._transforms.quadrature import fitting, source
 
 pytestmark = pytest.mark.filterwarnings("error")
 INF = math.inf
@@ -278,3 +278,10 @@ def test_the_hint_to_wrap_a_distribution():
     for value, cause in (stats.Normal, "with its parameters"), (stats.Uniform(a=[0, 1], b=2), "single numbers"):
         with pytest.raises(ls.ModelError, match=cause):
             ls.from_scipy(value)
+
+
+def test_a_jump_beyond_the_last_node_is_found():
+    fit = fitting.fit_panels(
+        lambda x: 1.0 * (x < 0.9999), np.array([0.0, 1]), degree=15, tolerance=lambda *_: 1e-14, origin=0, most=100
+    )
+    assert (fit.right - fit.left) @ fit.series[:, 0] == pytest.approx(0.9999, rel=1e-13)
