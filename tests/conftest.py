@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from numbers import Number
 from pathlib import Path
 
+# The matrices here are small, and the tests run on every core already.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings

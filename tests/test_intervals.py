@@ -55,9 +55,9 @@ def test_a_hard_case_seldom_misses_in_silence(queue, jobs, percentile):
     ],
 )
 def test_an_ordinary_run_covers_without_a_warning(queue, jobs, percentile, time):
-    warned, silent = tally(queue, jobs, percentile, time, seeds=100)
+    warned, silent = tally(queue, jobs, percentile, time, seeds=200)
     assert warned == 0
-    assert silent <= 10
+    assert silent <= 20
 
 
 def test_many_servers_are_filled_before_jobs_are_recorded():

@@ -36,7 +36,7 @@ def test_an_atom_is_a_sharp_step(ax):
 
 @pytest.mark.parametrize("kind", CURVES)
 def test_a_simulation_lies_on_the_curve(ax, kind):
-    ls.simulate(MM1, 100_000, seed=0).plot(kind, ax)
+    ls.simulate(MM1, 400_000, seed=0).plot(kind, ax)
     t, y = ax.lines[1].get_data()
     assert np.nanmax(abs(y - CURVES[kind](t))) < 0.06
 

@@ -93,7 +93,7 @@ def _from_discrete(form: Form) -> Law:
     return Empirical(values[kept], masses[kept])
 
 
-def from_scipy(frozen: SciPyDistribution) -> Law:
+def from_scipy(frozen: "SciPyDistribution") -> Law:
     """Return the law of a SciPy distribution, such as ``scipy.stats.invgauss(0.5)``.
 
     A family that has a law here becomes that law. Any other is integrated from its density, in doubles. A moment

@@ -79,10 +79,9 @@ class SLA(Frozen):
         terms = Terms(one_of("time", time, ("sojourn", "waiting")), level, limit)
         self._set(job_class=job_class, time=time, _terms=terms)
 
+    # `Any` stands for "mean", so that programs that know only numbers still pass a type checker.
     @property
-    def percentile(
-        self,
-    ) -> float | Any:  # `Any` is for "mean", so that programs that know only numbers still type-check
+    def percentile(self) -> float | Any:  # noqa: ANN401
         return MEAN if self._terms.percentile is None else float(self._terms.percentile)
 
     @property
