@@ -23,10 +23,11 @@ class Row(NamedTuple):
     interval: Callable[[int], tuple[float, float]]
 
 
-def one_class(rate: float, law: ls.Law) -> ls.PriorityQueue:
-    return ls.PriorityQueue([ls.JobClass(rate, law)])
+def one_class(rate: float, law: ls.Law, arrivals: ls.Bursts | ls.Batches | None = None) -> ls.PriorityQueue:
+    return ls.PriorityQueue([ls.JobClass(rate, law, arrivals=arrivals)])
 
 
+BURSTS, LONG_BURSTS = (ls.Bursts(peak=3, share=0.1, length=length) for length in (30, 3000))
 FIELD = ls.PriorityQueue.from_rates([2, 3, 4, 5, 6, 7], service_rate=30)
 AGENTS = ls.PriorityQueue.from_rates([2, 8], 0.2, "non-preemptive", servers=56)
 LINK = ls.PriorityQueue(
@@ -42,6 +43,9 @@ RUNS = {
     "rare long jobs": (one_class(0.3, ls.Hyperexponential([0.9999, 0.0001], means=[1, 300])), 1, "sojourn", 10_000),
     "Lomax, shape 2.5": (one_class(0.6, ls.Lomax(2.5, 1.5)), 1, "sojourn", 200_000),
     "lognormal, scv 10": (one_class(0.6, ls.Lognormal(mean=1, scv=10)), 1, "sojourn", 200_000),
+    "bursts of 30 services": (one_class(0.5, ls.Exponential(mean=1), arrivals=BURSTS), 1, "sojourn", 500_000),
+    "bursts of 3,000 services": (one_class(0.5, ls.Exponential(mean=1), arrivals=LONG_BURSTS), 1, "sojourn", 200_000),
+    "batches of 4": (one_class(0.6, ls.Deterministic(1), arrivals=ls.Batches(mean=4)), 1, "sojourn", 100_000),
     "long vacations": (
         ls.PriorityQueue([ls.JobClass(0.5, ls.Exponential(mean=1))], vacation=ls.Lognormal(mean=1, scv=20)),
         1,
@@ -51,18 +55,19 @@ RUNS = {
 }
 
 
+def fixed_run(name: str, queue: ls.PriorityQueue, c: int, time: str, jobs: int, percentile: int | None) -> Row:
+    exact = getattr(queue, time)(c)
+    return Row(
+        f"simulate: {name}, {jobs:,} jobs, {'p99' if percentile else 'mean'}",
+        lambda: exact.mean() if percentile is None else exact.ppf(percentile / 100),
+        lambda seed: ls.simulate(queue, jobs, seed=seed, progress=False).interval(c, percentile, time=time)[1:],
+    )
+
+
 def fixed_runs() -> Iterator[Row]:
-    for name, (queue, c, time, jobs) in RUNS.items():
+    for name, run in RUNS.items():
         for percentile in (None, 99):
-
-            def truth(exact: ls.Distribution = getattr(queue, time)(c), p: float | None = percentile) -> float:
-                return exact.mean() if p is None else exact.ppf(p / 100)
-
-            def interval(seed: int, case: tuple = (queue, jobs, c, percentile, time)) -> tuple[float, float]:
-                queue, jobs, c, percentile, time = case
-                return ls.simulate(queue, jobs, seed=seed, progress=False).interval(c, percentile, time=time)[1:]
-
-            yield Row(f"simulate: {name}, {jobs:,} jobs, {'p99' if percentile else 'mean'}", truth, interval)
+            yield fixed_run(name, *run, percentile)
 
 
 def questions() -> Iterator[Row]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from ._core.errors import AccuracyWarning, FitWarning, InfeasibleError, ModelError, UnstableError
 from ._core.publishing import publish_under as _publish_under
 from ._core.table import Table
+from ._description.patterns import MAP, Batches, Bursts, Modulated, Renewal
 from ._distributions.counts import CountDistribution
 from ._distributions.discrete import Empirical, Uniform
 from ._distributions.distribution import Distribution, Estimate
@@ -37,8 +38,11 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "MAP",
     "SLA",
     "AccuracyWarning",
+    "Batches",
+    "Bursts",
     "CountDistribution",
     "Coxian",
     "Deterministic",
@@ -61,10 +65,12 @@ __all__ = [
     "Mixture",
     "Model",
     "ModelError",
+    "Modulated",
     "Moments",
     "Pareto",
     "PhaseType",
     "PriorityQueue",
+    "Renewal",
     "SLACheck",
     "ServerCount",
     "Simulation",

@@ -12,7 +12,7 @@ from scipy import stats
 import lstsojourn as ls
 from lstsojourn._description import disciplines
 from lstsojourn._description.disciplines.discipline import Discipline
-from lstsojourn._description.patterns.pattern import Pattern
+from lstsojourn._description.patterns.process import Process
 from lstsojourn._distributions.distribution import distribution_from
 from lstsojourn._evaluation.evaluator import Evaluator
 from lstsojourn._queues.queue import description_of
@@ -71,7 +71,7 @@ def test_a_discipline_is_one_file_and_one_line(monkeypatch, tmp_path):
 
 
 def test_a_pattern_that_no_solver_names_is_refused():
-    class Unheard(Pattern):
+    class Unheard(Process):
         name = "unheard"
 
     description = description_of(ls.PriorityQueue(CLASSES))
@@ -83,8 +83,8 @@ def test_a_pattern_that_no_solver_names_is_refused():
 @pytest.mark.parametrize(
     ("options", "solvers"),
     [
-        ({}, ["SingleServer", "SeveralServers"]),
-        ({"vacation": ls.Deterministic(1)}, ["SingleServer"]),
+        ({}, ["SingleServer", "SeveralServers", "MarkovianArrivals"]),
+        ({"vacation": ls.Deterministic(1)}, ["SingleServer", "MarkovianArrivals"]),
         ({"servers": 2}, ["SeveralServers"]),
         ({"servers": 2, "vacation": ls.Deterministic(1)}, []),
     ],

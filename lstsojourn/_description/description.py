@@ -13,7 +13,7 @@ from .._core.errors import ModelError, UnstableError, brief, unknown
 from .._core.numbers import Whole, listed
 from .._distributions.law import Law, tree_of
 from .disciplines.discipline import Discipline
-from .patterns.pattern import POISSON, Pattern
+from .patterns.process import POISSON, Process
 
 #: How a user chooses a class: by its name, or by its position from 1.
 ClassKey: TypeAlias = Whole | str
@@ -33,7 +33,7 @@ class ClassDescription(NamedTuple):
     #: The smaller level goes first.
     level: float
     preemptible: bool
-    arrivals: Pattern = POISSON
+    arrivals: Process = POISSON
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class Description:
     discipline: Discipline
     servers: int = 1
     vacation: Law | None = None
+    #: The surges that all classes share.
+    arrivals: Process = POISSON
 
     @cached_property
     def features(self) -> frozenset[str]:
@@ -57,7 +59,7 @@ class Description:
             settings += [(name, value, default) for value in {getattr(member, name) for member in self.classes}]
         found = {self.discipline.name}
         for name, value, default in settings:
-            if isinstance(value, Pattern):
+            if isinstance(value, Process):
                 found.add(value.name)
             elif value != default:
                 found.add(name)
@@ -84,6 +86,12 @@ class Description:
     @cached_property
     def names(self) -> list[str]:
         return [member.name for member in self.classes]
+
+    @cached_property
+    def patterns(self) -> list[str]:
+        """The names of the arrival patterns other than Poisson's."""
+        names = [self.arrivals.name, *(member.arrivals.name for member in self.classes)]
+        return [name for name in dict.fromkeys(names) if name != POISSON.name]
 
     def load_up_to(self, k: int) -> float:
         """Return the load of class k's level and of those above it."""
@@ -136,7 +144,8 @@ class Description:
         load = f"load {self.load:.6g}"
         if self.servers > 1:
             load += f" ({self.load * self.servers:.6g} servers busy on average)" if self.load < 1 else ""
-        return f"{self.discipline.title}, {servers}{vacations}, {load}."
+        arrivals = f" Arrivals: {', '.join(self.patterns)}." if self.patterns else ""
+        return f"{self.discipline.title}, {servers}{vacations}, {load}.{arrivals}"
 
 
 _OPTIONAL_FIELDS = [(field.name, field.default) for field in fields(Description) if field.default is not MISSING]

@@ -38,11 +38,17 @@ class _Effort(NamedTuple):
     faint_ripples: float
     #: The most by which a tilt may relax the goal. Beyond that, the tail would have too few digits.
     most_relaxation: float
+    #: The longest series. With matrices, each term costs a hundred times as much.
+    most_terms: int = 2**19
+    #: The most that unlisted atoms are taken to add. Larger ones then stand alone, and show in the truncation error.
+    most_lost: float = math.inf
 
 
 _EFFORTS = {
     Grade.KINKED: _Effort(768, 0.9, 1e-4, NEGLIGIBLE_LOG_AMPLITUDE, 0.0, 1e3),
     Grade.SAMPLED: _Effort(384, 0.5, 1e-2, NEGLIGIBLE_LOG_AMPLITUDE / 2, 1e-6, 1.0),
+    Grade.ROUGH: _Effort(384, 0.5, 1e-3, NEGLIGIBLE_LOG_AMPLITUDE / 2, 0.0, 1.0, 2**14, 5e-8),
+    Grade.ROUGH_SAMPLED: _Effort(192, 0.5, 1e-2, NEGLIGIBLE_LOG_AMPLITUDE / 3, 1e-5, 1.0, 2**12),
 }
 _MOST_TERMS: dict[Plan, int] = {"first": 2**13, "long": 2**19, "tilted": 2**15}
 # A density converges so slowly near a kink that the longest series is wasted on it.
@@ -140,7 +146,8 @@ class Kinked(Inverted):
 
     def _remedies(self, kind: Kind, thorough: bool) -> Iterator[Remedy]:
         """Only times near a kink need a long series, and only small tails need a tilt."""
-        yield partial(self._from_windows, plan="long")
+        if self._effort.most_terms > _MOST_TERMS["first"]:
+            yield partial(self._from_windows, plan="long")
         if kind == "sf" and tail_rate(self.node):
             yield partial(self._from_windows, plan="tilted")
 
@@ -166,17 +173,17 @@ class Kinked(Inverted):
         effort, tilt = self._effort, self._tilt(kind, end) if plan == "tilted" else 0.0
         edges = self._edges_up_to(_NEAR_TO * end)
         powers = _powers(edges, kind, end, tilt)
-        most_terms = _MOST_TERMS[plan]
+        most_terms, lost = min(_MOST_TERMS[plan], effort.most_terms), min(edges.lost, effort.most_lost)
         if kind == "pdf":
             goal, most_terms = effort.density_goal / end, min(most_terms, _LONGEST_FOR_A_DENSITY)
         else:
-            goal = max(effort.share_of_promise * ABSOLUTE[self.grade], _UNRESOLVABLE * edges.lost)
+            goal = max(effort.share_of_promise * ABSOLUTE[self.grade], _UNRESOLVABLE * lost)
         terms = fourier.terms_for(self.hints.bandwidth(end / 2, effort.negligible_log_amplitude), end)
         (window,) = fourier.solve_windows(
             transform_of(self.node, kind),
             np.array([end]),
             np.array([tilt]),
-            terms=min(max(terms, effort.fewest_terms), _MOST_TERMS["long"]),
+            terms=min(max(terms, effort.fewest_terms), effort.most_terms),
             most_terms=most_terms,
             noise=self.hints.noise,
             # Undoing the tilt shrinks the error by this factor at the window's start, and by more after it.
@@ -186,7 +193,7 @@ class Kinked(Inverted):
         errors = window.errors + _error_of_subtracting(powers, end)
         errors += _FAINT_KINKS * abs(window.values).max()
         if kind == "sf":
-            unlisted = 2 * edges.lost + effort.faint_ripples
+            unlisted = 2 * lost + effort.faint_ripples
             errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size))  # as the window is tilted
         return _EdgedWindow(end, tilt, window.values, errors, powers)
 

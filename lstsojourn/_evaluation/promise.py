@@ -26,13 +26,28 @@ class DensityPromise(NamedTuple):
 
 
 #: The absolute error of the CDF and the survival function.
-ABSOLUTE = {Grade.SMOOTH: 1e-10, Grade.HEAVY: 1e-10, Grade.KINKED: 1e-8, Grade.SAMPLED: 1e-5}
-TAIL = {Grade.SMOOTH: TailPromise(1e-7, 1e-250), Grade.HEAVY: TailPromise(1e-3, 1e-8)}
+ABSOLUTE = {
+    Grade.SMOOTH: 1e-10,
+    Grade.HEAVY: 1e-10,
+    Grade.MATRIX: 1e-9,
+    Grade.KINKED: 1e-8,
+    Grade.ROUGH: 1e-6,
+    Grade.SAMPLED: 1e-5,
+    Grade.ROUGH_SAMPLED: 1e-4,
+}
+TAIL = {
+    Grade.SMOOTH: TailPromise(1e-7, 1e-250),
+    Grade.HEAVY: TailPromise(1e-3, 1e-8),
+    Grade.MATRIX: TailPromise(1e-3, 1e-8),
+}
 DENSITY = {
     Grade.SMOOTH: DensityPromise(1e-6, 1e-9),
     Grade.HEAVY: DensityPromise(1e-6, 1e-8),
+    Grade.MATRIX: DensityPromise(1e-6, 1e-7),
     Grade.KINKED: DensityPromise(1e-3, 1e-4),
+    Grade.ROUGH: DensityPromise(1e-2, 1e-3),
     Grade.SAMPLED: DensityPromise(1e-2, 1e-2),
+    Grade.ROUGH_SAMPLED: DensityPromise(1e-2, 1e-2),
 }
 _NEAR_KINK = 1e-6
 ATOMS = 1e-10
@@ -40,12 +55,12 @@ ATOMS = 1e-10
 
 def relative_goal(grade: Grade) -> float:
     """Return the relative error of a small probability that is good enough for its logarithm and for quantiles."""
-    return 1e-7 if grade == Grade.SMOOTH else 1e-3 if grade == Grade.HEAVY else 3e-3
+    return 1e-7 if grade == Grade.SMOOTH else 1e-3 if grade < Grade.KINKED else 3e-3
 
 
 def reach_of(grade: Grade, horizon: float) -> Reach:
     """Return how finely edges must be listed."""
-    return Reach(horizon, 1e-8 if grade == Grade.SAMPLED else 1e-18)
+    return Reach(horizon, 1e-8 if grade >= Grade.SAMPLED else 1e-18)
 
 
 def allowed_error(time: Evaluator, kind: Kind, t: Floats, value: Floats) -> Floats | float:

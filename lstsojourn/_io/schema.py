@@ -13,6 +13,8 @@ from .._core.numbers import listed, whole
 from .._core.table import Cell
 from .._description.description import ClassKey
 from .._description.disciplines import discipline_names
+from .._description.patterns import PATTERNS
+from .._description.patterns.pattern import Pattern, pattern_arguments, pattern_terms
 from .._distributions import discrete, heavy, moments, smooth
 from .._distributions.law import MOST_NESTING, Deterministic, Law, Mixture, Sum, file_terms, plain_arguments
 from .._distributions.lst import from_lst
@@ -39,8 +41,10 @@ LAWS: dict[str, tuple[Callable[..., Law], dict[str, int]]] = {
 }
 LAWS |= {"lst": (from_lst, {}), "fit": (moments.from_moments, {"mean": 1})}
 
-_MODEL_KEYS = ("format", "time_unit", "discipline", "servers", "vacation", "sla", "class")
-_CLASS_KEYS = ("name", "arrival_rate", "service", "priority", "preemptible", "sla")
+_PATTERNS = {pattern_terms(pattern)[0]: pattern for pattern in PATTERNS}
+
+_MODEL_KEYS = ("format", "time_unit", "discipline", "servers", "vacation", "arrivals", "sla", "class")
+_CLASS_KEYS = ("name", "arrival_rate", "service", "priority", "preemptible", "arrivals", "sla")
 _SYNONYMS = {"fifo": "fcfs", "preemptiveresume": "preemptive", "firstcomefirstserved": "fcfs"}
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 
@@ -99,6 +103,14 @@ def _numbers(value: object, dimension: int, unit: str, depth: int = 0) -> Cell:
     return value
 
 
+def _arguments_for(build: Callable[..., object], data: object, kind_key: str) -> dict[str, Cell]:
+    """Return the entries of a table that are a constructor's arguments. The key that names it is left out."""
+    parameters = inspect.signature(build).parameters
+    table = _table(data, [kind_key, *parameters], [key for key, p in parameters.items() if p.default is p.empty])
+    del table[kind_key]
+    return table
+
+
 def _read_law(data: Cell, unit: str, depth: int = 0) -> Law:
     if depth > MOST_NESTING:
         raise ModelError(f"laws may be nested {MOST_NESTING} deep at most")
@@ -106,10 +118,8 @@ def _read_law(data: Cell, unit: str, depth: int = 0) -> Law:
     if not named:
         raise ModelError("""expected a table with the key 'law', such as { law = "exponential", mean = "2 ms" }""")
     build, dimensions = LAWS[choice("law", named[0], list(LAWS))]
-    parameters = inspect.signature(build).parameters
-    table = _table(data, ["law", *parameters], [key for key, p in parameters.items() if p.default is p.empty])
     arguments: dict[str, Cell] = {}
-    for key, value in table.items():
+    for key, value in _arguments_for(build, data, "law").items():
         with located(key):
             if key == "parts":
                 if len(parts := listed(value, "parts")) > MOST_PARTS:
@@ -118,8 +128,26 @@ def _read_law(data: Cell, unit: str, depth: int = 0) -> Law:
                 for i, part in enumerate(parts, 1):
                     with located(f"entry {i}"):
                         arguments[key].append(_read_law(part, unit, depth + 1))
-            elif key != "law":
+            else:
                 arguments[key] = value if key == "expression" else _numbers(value, dimensions.get(key, 0), unit)
+    return build(**arguments)
+
+
+def _read_pattern(data: Cell, unit: str) -> Pattern:
+    named = [value for key, value in data.items() if _squeezed(key) == "pattern"] if isinstance(data, Mapping) else []
+    if not named:
+        raise ModelError("""expected a table with the key 'pattern', such as { pattern = "batches", mean = 4 }""")
+    build = _PATTERNS[choice("pattern", named[0], list(_PATTERNS))]
+    _, dimensions = pattern_terms(build)
+    arguments: dict[str, Cell] = {}
+    for key, value in _arguments_for(build, data, "pattern").items():
+        with located(key):
+            if key == "gaps":
+                arguments[key] = _read_law(value, unit)
+            elif key == "factors" and isinstance(value, Mapping):
+                arguments[key] = {name: _numbers(row, 0, unit) for name, row in value.items()}
+            else:
+                arguments[key] = _numbers(value, dimensions.get(key, 0), unit)
     return build(**arguments)
 
 
@@ -139,6 +167,8 @@ def _read_class(data: object, position: int, unit: str) -> tuple[JobClass, list[
             with located(key):
                 if key == "service":
                     table[key] = _read_law(value, unit)
+                elif key == "arrivals":
+                    table[key] = _read_pattern(value, unit)
                 elif key == "preemptible":
                     table[key] = _FLAGS.get(_squeezed(value), value) if isinstance(value, str) else value
                 else:
@@ -163,10 +193,12 @@ def read_model(data: object) -> tuple[PriorityQueue, list[SLA], str]:
     classes, slas = zip(*(_read_class(entry, i, unit) for i, entry in enumerate(entries, 1)), strict=True)
     with located("vacation"):
         vacation = _read_law(table["vacation"], unit) if "vacation" in table else None
+    with located("arrivals"):
+        arrivals: Cell = _read_pattern(table["arrivals"], unit) if "arrivals" in table else None
     with located("servers"):
         servers = _numbers(table.get("servers", 1), 0, unit)
     discipline = choice("discipline", table.get("discipline", "preemptive"), discipline_names())
-    queue = PriorityQueue(classes, discipline, vacation=vacation, servers=servers)
+    queue = PriorityQueue(classes, discipline, vacation=vacation, servers=servers, arrivals=arrivals)
     return queue, [*_read_slas(table.get("sla", []), None, unit), *(sla for group in slas for sla in group)], unit
 
 
@@ -176,6 +208,8 @@ def _written(value: object) -> Cell:
         if name not in LAWS:
             raise ModelError(f"{value!r} exists in Python only and cannot be saved; Empirical(law.rvs(n)) can")
         return {"law": name} | _written(plain_arguments(value))
+    if isinstance(value, Pattern):
+        return {"pattern": pattern_terms(type(value))[0]} | _written(pattern_arguments(value))
     if isinstance(value, dict):
         return {key: _written(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -183,8 +217,8 @@ def _written(value: object) -> Cell:
     return str(value) if isinstance(value, Fraction) else value.item() if isinstance(value, np.generic) else value
 
 
-def _format_needed(slas: Sequence[SLA]) -> int:
-    return 2 if any(terms_of(sla).percentile is None for sla in slas) else 1
+def _format_needed(queue: PriorityQueue, slas: Sequence[SLA]) -> int:
+    return 2 if description_of(queue).patterns or any(terms_of(sla).percentile is None for sla in slas) else 1
 
 
 def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[str, Cell]:
@@ -198,9 +232,10 @@ def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[st
         ]
         return table | {"sla": texts} if texts else table
 
-    data: dict[str, Cell] = {"format": _format_needed(slas), "time_unit": unit, "discipline": queue.discipline}
+    data: dict[str, Cell] = {"format": _format_needed(queue, slas), "time_unit": unit, "discipline": queue.discipline}
     data |= {"servers": queue.servers} if queue.servers > 1 else {}
     data |= {} if queue.vacation is None else {"vacation": queue.vacation}
+    data |= {} if queue.arrivals is None else {"arrivals": queue.arrivals}
     classes = [
         with_slas(({"name": c.name} if c.name else {}) | arguments_of(c), k) for k, c in enumerate(queue.classes)
     ]

@@ -16,7 +16,10 @@ from .._core.errors import ModelError
 from .._core.figure import Figure
 from .._core.numbers import Real, Whole
 from .._description.description import ClassKey, Description
+from .._description.patterns.pattern import stretched
 from .._queues.queue import PriorityQueue, description_of, solver_of
+from .._simulation.arrivals import switches_per_job
+from .._solvers.markovian import MarkovianArrivals
 from .answers import Factor, factor_of
 from .bracketing import limit_near
 from .check import answers_for, promises_of
@@ -47,8 +50,14 @@ _EXACT = _Resolution(
     1e-12,
     "idle",
 )
+# Matrices lose digits at loads nearer to 0 or to 1, and each point costs more.
+_WITH_MATRICES = _Resolution(
+    [1e-4, 1e-2, *np.linspace(0.1, 0.9, 9).tolist(), 0.96, 0.99, 0.999, 1], [2, 4, 16, 256], 1e-9, "nearly idle"
+)
 # A simulation learns nothing from loads nearer to 0 or to 1, and its scan only has to start the rounds that follow.
 _SIMULATED = _Resolution([1e-3, 0.02, *np.linspace(0.1, 0.9, 9).tolist(), 0.95, 1], [2, 4, 8], 2e-2, "nearly idle")
+# At a load so light that the bursts come and go this often between two jobs, a simulation would be too slow.
+_MOST_SWITCHES = 20
 # The SLA that binds is the worst one this little beyond an exact limit.
 _JUST_BEYOND = 1 + 1e-8
 
@@ -105,12 +114,18 @@ def _is_monotone(description: Description, promises: Sequence[Promise]) -> bool:
     return description.vacation is None and not blocking and all(p.statistic.k is not None for p in promises)
 
 
+def _resolution(queue: PriorityQueue, method: Method) -> _Resolution:
+    if method.simulates(solver_of(queue)):
+        return _SIMULATED
+    return _WITH_MATRICES if isinstance(solver_of(queue), MarkovianArrivals) else _EXACT
+
+
 def _search(
     queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], family: _Family, method: Method
 ) -> _Found | None:
     """Return the last range of factors on some classes' loads in which the SLAs are met, if there is one."""
     description, promises = description_of(queue), promises_of(queue, slas)
-    simulated, lowest = method.simulates(solver_of(queue)), _lowest_level(description, promises)
+    lowest = _lowest_level(description, promises)
     if (saturation := _saturation(description, scaled, lowest)) <= 0:
         return None
 
@@ -120,8 +135,13 @@ def _search(
         stretched = promises_of(changed, slas, stretch)
         return worst_violation(answers_for(changed, stretched, method, jobs), stretched)
 
-    resolution = _SIMULATED if simulated else _EXACT
+    resolution = _resolution(queue, method)
     grid, monotone = _grid(description, scaled, lowest, resolution), _is_monotone(description, promises)
+    if resolution is _WITH_MATRICES and any(method.simulates(solver_of(family(x)[0])) for x in grid):
+        # One search cannot mix exact points with simulated ones, as it would if only overload had no exact answer.
+        return _search(queue, slas, scaled, family, Method("simulate", method.settings))
+    if simulated := resolution is _SIMULATED:
+        grid = [x for x in grid[:-2] if switches_per_job(description_of(family(x)[0])) < _MOST_SWITCHES] + grid[-2:]
     found = feasible_range(lambda x: violation(x).estimate, grid, monotone, resolution.tolerance)
     if found is None and simulated:  # a first look may have been unlucky
         found = feasible_range(lambda x: violation(x).low, grid, monotone, resolution.tolerance)
@@ -146,8 +166,11 @@ def _search(
 
 def _lightest(queue: PriorityQueue, scaled: Collection[int], method: Method) -> tuple[float, str]:
     """Return the lightest factor on the load that a search tries, and the words for it."""
-    resolution, description = _SIMULATED if method.simulates(solver_of(queue)) else _EXACT, description_of(queue)
-    return resolution.shares[0] / max(1, sum(float(description.loads[k]) for k in scaled)), resolution.lightest
+    resolution, description = _resolution(queue, method), description_of(queue)
+    factor = resolution.shares[0] / max(1, sum(float(description.loads[k]) for k in scaled))
+    if resolution is _SIMULATED:
+        factor = max(factor, switches_per_job(description) / _MOST_SWITCHES)
+    return factor, resolution.lightest
 
 
 def max_load(
@@ -212,7 +235,9 @@ def min_speed(
     budget: Real = BUDGET,
     executor: "Executor | None" = None,
 ) -> Factor:
-    """Return the smallest factor on the servers' speed at which every SLA is met. Vacations keep their length.
+    """Return the smallest factor on the servers' speed at which every SLA is met.
+
+    Vacations and bursts keep their length.
 
     The parameters, the result and the error are as for `max_load`. Below 1, a slower server would do.
     """
@@ -221,7 +246,10 @@ def min_speed(
     def in_services(slowness: float) -> tuple[PriorityQueue, float]:
         """Measure time in services. The laws then stay as they are, with all that they have computed."""
         vacation = None if queue.vacation is None else queue.vacation / slowness
-        return with_load(queue, slowness)._replace(vacation=vacation), 1 / slowness
+        classes = [c._replace(arrivals=stretched(c.arrivals, 1 / slowness)) for c in with_load(queue, slowness).classes]
+        return queue._replace(
+            classes=classes, vacation=vacation, arrivals=stretched(queue.arrivals, 1 / slowness)
+        ), 1 / slowness
 
     def with_speed(speed: float) -> PriorityQueue:
         return queue._replace(classes=[member._replace(service=member.service / speed) for member in queue.classes])

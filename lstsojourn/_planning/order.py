@@ -87,8 +87,8 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
         return verdict is Verdict.MET
 
     order, exhaustive = _audsley(fits, by_class, preferred), True
-    if method.simulates(solver_of(queue)):
-        # On several servers, the order of the other classes bears on a class too, if only a little.
+    if description.patterns or method.simulates(solver_of(queue)):
+        # On several servers, or under a pattern, the order of the other classes bears on a class too, if only a little.
         everything = [sla for group in by_class for sla in group]
         exhaustive = len(preferred) <= _MOST_TO_PERMUTE
         if order is None or not fits(everything, order):

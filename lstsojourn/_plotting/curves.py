@@ -31,7 +31,7 @@ def time_label(quantity: str, unit: str) -> str:
 
 def _landmarks(time: Evaluator, kind: str) -> Floats:
     """Return an early, a middle and a late time, of the part that is not an atom at 0."""
-    last = {"pdf": 0.02, "cdf": 0.005, "sf": 1e-4 if time.grade == Grade.SAMPLED else 1e-6}[kind]
+    last = {"pdf": 0.02, "cdf": 0.005, "sf": 1e-4 if time.grade >= Grade.ROUGH else 1e-6}[kind]
     positive = 1 - time.at_zero
     if positive <= 0:
         return np.array([0.1, 0.5, 1.0])
@@ -115,7 +115,7 @@ def plot_times(
         ax.set_xscale("log")
     ax.set_xlim(start, end)
     if kind == "sf":
-        ax.set_ylim(1e-4 if any(time.evaluator.grade == Grade.SAMPLED for time in times) else 1e-6, 1.5)
+        ax.set_ylim(1e-4 if any(time.evaluator.grade >= Grade.ROUGH for time in times) else 1e-6, 1.5)
         ax.set_yscale("log", nonpositive="mask")
     else:
         ax.set_ylim(0, 1.02 if kind == "cdf" else top or 1)

@@ -9,11 +9,12 @@ from .._core.frozen import Frozen
 from .._core.numbers import Real, exact, non_negative, plain
 from .._description.description import ClassDescription
 from .._description.disciplines.discipline import Discipline
+from .._description.patterns.pattern import Pattern, check_pattern, process_of
 from .._distributions.law import Argument, Law, check_law, label_of, tree_of
 
 
 class JobClass(Frozen):
-    """A Poisson stream of jobs with one service law.
+    """A stream of jobs with one service law.
 
     Parameters
     ----------
@@ -26,10 +27,12 @@ class JobClass(Frozen):
         The default is the class's position in the queue's list, from 1.
     preemptible : bool, optional
         Whether a job of this class can be interrupted. The default is what the discipline says.
+    arrivals : Batches, Bursts, Modulated, Renewal or MAP, optional
+        How its jobs bunch, independently of the other classes. By default they arrive as a Poisson process.
 
     Attributes
     ----------
-    arrival_rate, service, name, priority, preemptible
+    arrival_rate, service, name, priority, preemptible, arrivals
         As given.
     """
 
@@ -37,6 +40,7 @@ class JobClass(Frozen):
     name: str | None
     priority: float | None
     preemptible: bool | None
+    arrivals: Pattern | None
     _rate: Fraction
 
     def __init__(
@@ -47,6 +51,7 @@ class JobClass(Frozen):
         name: str | None = None,
         priority: Real | None = None,
         preemptible: bool | None = None,
+        arrivals: Pattern | None = None,
     ) -> None:
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise ModelError(f"a class's name must be text that is not blank, not {brief(name)}")
@@ -59,11 +64,14 @@ class JobClass(Frozen):
                 raise ModelError("service is always 0; it needs a positive mean")
             if preemptible is not None and not isinstance(preemptible, bool | np.bool_):
                 raise ModelError(f"preemptible must be true or false, not {brief(preemptible)}")
+            modulation = process_of(check_pattern(arrivals)).modulation
+            if modulation is not None and None not in modulation.factors:
+                raise ModelError("factors by class name belong to the arrivals of the queue; give a class one list")
             level = None if priority is None else plain(exact(priority, "priority"))
         except ModelError as problem:
             raise ModelError(str(problem) if name is None else f"class {name!r}: {problem}") from None
         flag = None if preemptible is None else bool(preemptible)
-        self._set(_rate=rate, service=service, name=name, priority=level, preemptible=flag)
+        self._set(_rate=rate, service=service, name=name, priority=level, preemptible=flag, arrivals=arrivals)
 
     @property
     def arrival_rate(self) -> float:
@@ -88,7 +96,12 @@ def _exact_rate(member: JobClass) -> Fraction:
 
 def arguments_of(member: JobClass) -> dict[str, Argument]:
     """Return the arguments that build an equal class, less those that are at their defaults."""
-    options = {"name": member.name, "priority": member.priority, "preemptible": member.preemptible}
+    options = {
+        "name": member.name,
+        "priority": member.priority,
+        "preemptible": member.preemptible,
+        "arrivals": member.arrivals,
+    }
     given = {key: value for key, value in options.items() if value is not None}
     return {"arrival_rate": plain(_exact_rate(member)), "service": member.service, **given}
 
@@ -103,4 +116,5 @@ def describe_class(member: JobClass, position: int, discipline: Discipline) -> C
         service=member.service,
         level=priority if discipline.ranks_classes else 1,
         preemptible=discipline.preempts if member.preemptible is None else member.preemptible,
+        arrivals=process_of(member.arrivals),
     )

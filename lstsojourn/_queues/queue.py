@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 
 from .._answers.method import BUDGET, answering
 from .._core.caching import cached_property
-from .._core.errors import ModelError, brief, one_of
+from .._core.errors import ModelError, brief, one_of, unknown
 from .._core.frozen import Frozen
 from .._core.numbers import Real, Reals, Whole, listed, non_negative, positive, whole
 from .._core.table import Table, as_html
 from .._description.description import ClassKey, Description
 from .._description.disciplines import discipline_named
+from .._description.patterns.modulated import Bursts, Modulated
+from .._description.patterns.pattern import Pattern, check_pattern, process_of
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution
 from .._distributions.law import Argument, Law, check_law
@@ -45,11 +47,13 @@ class PriorityQueue(Frozen):
     servers : int
         With more than one, exact answers need one exponential rate for all classes. For other laws, `summary`,
         `plot` and the planning functions simulate.
+    arrivals : Bursts or Modulated, optional
+        Surges that the classes share. Its factor multiplies each class's rate, whatever pattern the class has.
 
     Attributes
     ----------
     classes : tuple of JobClass
-    discipline, vacation, servers
+    discipline, vacation, servers, arrivals
         As given.
     names : tuple of str
         The name of each class, or its position as text if it has none.
@@ -66,6 +70,7 @@ class PriorityQueue(Frozen):
     discipline: str
     vacation: Law | None
     servers: int
+    arrivals: Bursts | Modulated | None
     names: tuple[str, ...]
 
     def __init__(
@@ -75,6 +80,7 @@ class PriorityQueue(Frozen):
         *,
         vacation: Law | None = None,
         servers: Whole = 1,
+        arrivals: Bursts | Modulated | None = None,
     ) -> None:
         members = tuple(listed(classes, "classes"))
         for position, member in enumerate(members, 1):
@@ -89,6 +95,7 @@ class PriorityQueue(Frozen):
         discipline_named(discipline)
         count = whole(servers, "servers", 1, MOST_SERVERS)
         self._set(classes=members, discipline=discipline, vacation=vacation, servers=count, names=names)
+        self._set(arrivals=_shared_arrivals(arrivals, names))
 
     @classmethod
     def from_rates(
@@ -119,7 +126,7 @@ class PriorityQueue(Frozen):
     def _solver(self) -> Solver:
         discipline = discipline_named(self.discipline)
         classes = tuple(describe_class(member, i, discipline) for i, member in enumerate(self.classes, 1))
-        return solver_for(Description(classes, discipline, self.servers, self.vacation))
+        return solver_for(Description(classes, discipline, self.servers, self.vacation, process_of(self.arrivals)))
 
     def _index(self, c: ClassKey | None) -> int | None:
         if c is None:
@@ -138,7 +145,7 @@ class PriorityQueue(Frozen):
             The class.
         ahead : int, optional
             Condition on finding this many jobs that will be served first, the one in service among them. This is
-            Field's L_n. It needs one exponential rate for all classes, and no vacations.
+            Field's L_n. It needs Poisson arrivals, one exponential rate for all classes, and no vacations.
 
         Raises
         ------
@@ -163,7 +170,7 @@ class PriorityQueue(Frozen):
     def busy_period(self, c: ClassKey | None = None) -> Distribution:
         """Return the distribution of a busy period of the classes down to c, or of all classes.
 
-        It starts with the service of one such job, and ends when none is left.
+        It starts with the service of one such job, or of one batch, and ends when none is left.
         """
         levels = self._solver.description.levels
         return self._time("busy_period", 1 + levels.index(max(levels)) if c is None else c)
@@ -253,14 +260,28 @@ class PriorityQueue(Frozen):
     def __repr__(self) -> str:
         options = f", vacation={self.vacation!r}" if self.vacation else ""
         options += f", servers={self.servers}" if self.servers > 1 else ""
+        options += f", arrivals={self.arrivals!r}" if self.arrivals else ""
         return f"PriorityQueue({list(self.classes)!r}, {self.discipline!r}{options})"
 
     def _repr_html_(self) -> str:
         return as_html(model_table(self._solver.description))
 
 
+def _shared_arrivals(arrivals: Pattern | None, names: Sequence[str]) -> Pattern | None:
+    if check_pattern(arrivals) is None:
+        return None
+    if (modulation := process_of(arrivals).modulation) is None:
+        raise ModelError(
+            f"the arrivals of a whole queue must be Bursts or Modulated; give {type(arrivals).__name__} to a class"
+        )
+    for name in modulation.factors:
+        if name is not None and name not in names:
+            raise unknown("class in the factors", name, names)
+    return arrivals
+
+
 def _arguments_of(queue: PriorityQueue) -> dict[str, Argument]:
-    return {name: getattr(queue, name) for name in ("classes", "discipline", "vacation", "servers")}
+    return {name: getattr(queue, name) for name in ("classes", "discipline", "vacation", "servers", "arrivals")}
 
 
 def check_queue(queue: object) -> None:

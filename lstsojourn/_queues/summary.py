@@ -164,4 +164,8 @@ def model_table(description: Description, notes: Sequence[str] = ()) -> Table:
         rows.append([c.name, float(c.rate), label_of(c.service), *loads, c.level, "yes" if c.preemptible else "no"])
     headings = ["load", BUSY_SERVERS] if several else ["load"]
     columns = ["class", "arrival rate", "service", *headings, "priority", "preemptible"]
+    if description.patterns:
+        columns.append("arrivals")
+        for row, c in zip(rows, description.classes, strict=True):
+            row.append(c.arrivals.name)
     return Table(columns, rows, [description.headline(), *notes])

@@ -15,15 +15,18 @@ TIMES = ("sojourn", "waiting", "completion")
 COUNTS = {"number in system": "sojourn", "number waiting": "waiting"}
 # Two to a batch, so that even one segment gives an interval.
 _CELLS = 40
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def _counts(run: Run, time: str, k: int | None) -> Floats:
-    """Return the number of jobs at evenly spaced instants, one for each recorded job."""
+    """Return the number of jobs at evenly spread instants, one for each recorded job."""
     chosen = slice(None) if k is None else run.everyone.kinds == k
     entries = run.arrivals[chosen]
     exits = np.sort(entries + getattr(run.everyone, time)[chosen])
     period = run.arrivals[run.recorded]
-    instants = np.linspace(period[0], period[-1], period.size + 2)[1:-1]
+    # Each instant lies somewhere else in its slot, so that they cannot fall in step with paced arrivals.
+    slots = np.arange(period.size)
+    instants = period[0] + (period[-1] - period[0]) / period.size * (slots + (slots + 1) * _GOLDEN % 1)
     return (np.searchsorted(entries, instants) - np.searchsorted(exits, instants)).astype(float)
 
 

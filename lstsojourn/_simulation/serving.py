@@ -9,6 +9,7 @@ import numpy as np
 from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
 from .._description.description import Description
+from .._description.patterns.process import POISSON
 from .._distributions.distribution import time_of
 from .._distributions.law import Law
 from .._transforms.roughness.edges import snap
@@ -39,11 +40,16 @@ class Jobs(NamedTuple):
 
 def check_simulable(description: Description) -> None:
     """Refuse what the simulator would ignore, or could not finish."""
-    own_say = {description.discipline.name, *(member.arrivals.name for member in description.classes)}
+    own_say = {description.discipline.name, POISSON.name, *description.patterns}
     if unknown := description.features - own_say - _UNDERSTOOD:
         raise ModelError(f"the simulator does not know {', '.join(sorted(unknown))}")
     if not description.rate:
         raise ModelError("no jobs arrive, so there is nothing to simulate")
+    if sum(member.arrivals.rhythm().drift == math.inf for member in description.classes if member.rate) > 1:
+        raise ModelError(
+            "classes with fixed gaps stay in step for ever, so their delays depend on how they start. Give the gaps "
+            "some spread, as Renewal(Uniform(0.9, 1.1)) does"
+        )
     if (law := description.vacation) is not None:
         played = min(1 / description.rate, _time_to_forget(law))
         if played > _MOST_VACATIONS_PER_ARRIVAL * law.mean():

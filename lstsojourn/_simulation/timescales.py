@@ -4,12 +4,20 @@ These estimates never become an answer. They set the warm-up, and say whether a 
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from .._core.numbers import Floats
 from .._description.description import ClassDescription, Description
+from .._description.patterns.process import Modulation
+from .._description.patterns.surges import cycle_time, excess_variance
 
 # A law's second moment counts for at most this many squared means. What is rarer is the business of `tails`.
 _MOST_SPREAD = 100
+# Gaps with an infinite variance count for this much here. Their memory is endless in any case.
+_MOST_DISPERSION = 1e9
 #: If fewer jobs than this share wait, the state of the queue hardly matters to them.
 NEGLIGIBLE_CHANCE = 1e-4
 # If the servers are nearly always busy, the slow swings of the lower classes hardly change that.
@@ -29,7 +37,26 @@ class Congestion(NamedTuple):
     memory: float
 
 
-def _erlang_c(servers: int, load: float) -> float:
+class _Work(NamedTuple):
+    """The work that some classes bring in a unit of time."""
+
+    mean: float
+    #: The variance that the sizes alone would give it under Poisson arrivals, and its variance over a long time.
+    size_variance: float
+    variance: float
+    #: Its rate during a surge, and the factor by which bunching raises the variance of the busy servers.
+    peak: float
+    bunching: float
+    #: The time that the arrivals take to show all their behaviour.
+    memory: float
+
+    @property
+    def residual(self) -> float:
+        """The mean rest of a service, seen at a random instant of it."""
+        return self.size_variance / (2 * self.mean)
+
+
+def _erlang_c(servers: float, load: float) -> float:
     from scipy.special import gammaincc
 
     if not 0 < load < 1:
@@ -41,46 +68,78 @@ def _erlang_c(servers: int, load: float) -> float:
     return float(blocked / (1 - load * (1 - blocked)))
 
 
-def _work(classes: list[ClassDescription]) -> tuple[float, float]:
-    """Return the mean and the variance of the work that arrives in a unit of time."""
-    mean = variance = 0.0
-    for member in classes:
-        size = member.service.mean()
-        mean += float(member.rate) * size
-        variance += float(member.rate) * min(member.service.moment(2), _MOST_SPREAD * size**2)
-    return mean, variance
+def _surges(modulation: Modulation, work: Floats, service: float) -> tuple[float, float, float]:
+    """Return what a chain adds to the variance and to the peak of the work, given by state, and its memory."""
+    generator, shares, _ = modulation
+    if len(shares) == 1 or not work.any():
+        return 0.0, 0.0, 0.0
+    felt = np.minimum(1, 1 / (-np.diag(generator) * service))  # a state that is shorter than a service is blurred
+    peak = float(((work - shares @ work) * felt).max())
+    return excess_variance(generator, shares, shares * work, work), peak, cycle_time(generator, shares, work)
 
 
-def _relaxation(servers: int, mean: float, variance: float) -> float:
+def _work(description: Description, classes: Sequence[ClassDescription]) -> _Work:
+    arriving = [member for member in classes if member.rate]
+    mean = size_variance = variance = bunched = memory = 0.0
+    surges, drifts = [], []
+    shared = description.arrivals.modulation
+    by_state = np.zeros(1 if shared is None else len(shared.shares))
+    for member in arriving:
+        rate, size, rhythm = float(member.rate), member.service.mean(), member.arrivals.rhythm()
+        second, dispersion = (
+            min(member.service.moment(2), _MOST_SPREAD * size**2),
+            min(rhythm.dispersion, _MOST_DISPERSION),
+        )
+        mean, size_variance = mean + rate * size, size_variance + rate * second
+        variance += rate * (second + (dispersion - 1) * size**2)
+        bunched += rate * size * max(dispersion, 1)
+        memory = max(memory, rhythm.memory / rate)
+        drifts.append(rhythm.drift / rate if rhythm.dispersion < 1 else 0.0)
+        if (own := member.arrivals.modulation) is not None:
+            surges.append(_surges(own, rate * size * own.factors[None], size))
+        if shared is not None and (factors := shared.factors_of(member.name)) is not None:
+            by_state += rate * size * factors
+    if not arriving:
+        return _Work(0.0, 0.0, 0.0, 0.0, 1.0, 0.0)
+    if shared is not None:
+        surges.append(_surges(shared, by_state, size_variance / mean))
+    extra_variance, extra_peak, cycles = zip((0.0, 0.0, 0.0), *surges, strict=True)
+    # Two paced streams keep their timing until the less regular of them has drifted.
+    memory = max(memory, *cycles, sorted([0.0, *drifts])[-2])
+    return _Work(mean, size_variance, variance + sum(extra_variance), mean + sum(extra_peak), bunched / mean, memory)
+
+
+def _relaxation(servers: int, work: _Work) -> float:
     """Return the time in which a backlog forgets its size, as for a Brownian motion that is reflected at 0."""
-    return 2 * variance / (servers - mean) ** 2
+    return 2 * work.variance / (servers - work.mean) ** 2
 
 
 def congestion(description: Description, k: int) -> Congestion:
     """Estimate the congestion that a stable class meets."""
     servers, level, vacation = description.servers, description.classes[k].level, description.vacation
-    ahead = [c for c in description.classes if c.level <= level]
-    felt = [c for c in description.classes if c.level <= level or not c.preemptible or vacation is not None]
-    (mean, variance), (felt_mean, felt_variance) = _work(ahead), _work(felt)
-    if not felt_mean:
+    ahead = _work(description, [c for c in description.classes if c.level <= level])
+    felt = _work(
+        description, [c for c in description.classes if c.level <= level or not c.preemptible or vacation is not None]
+    )
+    if not felt.mean:
         return Congestion(0.0, 0.0, 0.0)
-    busy, residual = _erlang_c(servers, felt_mean / servers), felt_variance / (2 * felt_mean)
-    chance, wait = busy, busy * residual / servers
+    # Bunched arrivals fill many servers as readily as Poisson ones fill fewer (Hayward's approximation).
+    busy, residual = _erlang_c(servers / felt.bunching, felt.peak / servers), felt.residual
+    chance, wait = busy, busy * max(residual, felt.variance / (2 * felt.mean)) / servers
     if vacation is not None:
         rest_of_vacation = min(vacation.moment(2) / (2 * vacation.mean()), _MOST_SPREAD * vacation.mean())
         chance, wait, residual = 1.0, wait + rest_of_vacation, residual + rest_of_vacation
-    memory = _relaxation(servers, mean, variance)
-    if servers > 1 and busy < _NEARLY_ALWAYS:  # whether any server is free then depends on the lower classes too
-        memory = _relaxation(servers, felt_mean, felt_variance)
-    wait /= (1 - mean / servers) ** 2
-    return Congestion(chance, wait, memory + residual if chance > NEGLIGIBLE_CHANCE else 0.0)
+    memory = _relaxation(servers, ahead)
+    if servers > 1 and _erlang_c(servers, felt.mean / servers) < _NEARLY_ALWAYS:
+        memory = _relaxation(servers, felt)  # whether any server is free then depends on the lower classes too
+    wait /= (1 - ahead.mean / servers) ** 2
+    return Congestion(chance, wait, memory + residual + felt.memory if chance > NEGLIGIBLE_CHANCE else 0.0)
 
 
 def warm_up_time(description: Description, memory: float) -> float:
     """Return the time in which a class with this memory forgets an empty start."""
     if not memory:
         return 0.0
-    mean, variance = _work(list(description.classes))
     # The busy servers approach their usual number exponentially, and must come within its square root.
-    filling = variance / (2 * mean) * math.log(description.servers)
+    filling = _work(description, description.classes).residual * math.log(description.servers)
     return _MEMORIES_TO_WARM_UP * memory + filling

@@ -5,15 +5,15 @@ So two models that differ in load, speed, servers or order meet the same jobs: t
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.numbers import Array, Floats
-from .._description.description import Description
+from .._description.description import ClassDescription, Description
+from .arrivals import Path, arrival_times, draw_path
 
-_GAPS, _SIZES, _VACATIONS = range(3)
+_GAPS, _SIZES, _VACATIONS, _SURGES = range(4)
 # A run is first drawn this many standard deviations longer than it should need, and grows by this factor if short.
 _SPARE_DEVIATIONS, _GROWTH = 5, 1.25
 
@@ -46,12 +46,17 @@ def _with_spare(count: float) -> float:
     return count + _SPARE_DEVIATIONS * math.sqrt(count) + 1
 
 
-def _arrivals_before(horizon: float, gaps: Iterator[Floats]) -> Floats:
-    blocks = [np.cumsum(next(gaps))]
-    while blocks[-1][-1] < horizon:
-        blocks.append(blocks[-1][-1] + np.cumsum(next(gaps)))
-    times = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
-    return times[: np.searchsorted(times, horizon)]
+def _arrival_times(
+    description: Description, member: ClassDescription, horizon: float, seed: Seed, shared: Path | None
+) -> Floats:
+    drivers, own, surges = [], member.arrivals.modulation, description.arrivals.modulation
+    if shared is not None and surges is not None and (factors := surges.factors_of(member.name)) is not None:
+        drivers.append((shared, factors))
+    if own is not None:
+        drivers.append((draw_path(own, horizon, seed.stream(_SURGES, member.name)), own.factors[None]))
+    rate = float(member.rate)
+    gaps = member.arrivals.gaps(seed.stream(_GAPS, member.name), int(_with_spare(rate * horizon)))
+    return arrival_times(gaps, rate, horizon, drivers)
 
 
 def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
@@ -59,10 +64,9 @@ def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
     arriving = [(k, member) for k, member in enumerate(description.classes) if member.rate]
     horizon = _with_spare(count) / description.rate
     while True:
-        times = []
-        for _, member in arriving:
-            rate, rng = float(member.rate), seed.stream(_GAPS, member.name)
-            times.append(_arrivals_before(horizon, member.arrivals.gaps(rate, rng, int(_with_spare(rate * horizon)))))
+        surges = description.arrivals.modulation
+        shared = None if surges is None else draw_path(surges, horizon, seed.stream(_SURGES))
+        times = [_arrival_times(description, member, horizon, seed, shared) for _, member in arriving]
         if sum(part.size for part in times) >= count:
             break
         horizon *= _GROWTH

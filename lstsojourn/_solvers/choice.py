@@ -4,6 +4,7 @@ from typing import NoReturn
 
 from .._core.errors import ModelError
 from .._description.description import Description
+from .markovian import MarkovianArrivals
 from .several_servers import SeveralServers
 from .single_server import SingleServer
 from .solver import Question, Solver
@@ -12,6 +13,7 @@ from .solver import Question, Solver
 SOLVERS: list[type[Solver]] = [
     SingleServer,
     SeveralServers,
+    MarkovianArrivals,
 ]
 
 
@@ -21,9 +23,13 @@ class Unsolved(Solver):
     is_exact = False
 
     def refuse(self) -> NoReturn:
-        scopes = "; or ".join(solver.scope for solver in SOLVERS)
+        willing = [solver for solver in SOLVERS if self.description.features <= solver.understands]
+        if willing:
+            reason = willing[0].objection(self.description)
+        else:
+            reason = "exact answers need " + "; or ".join(solver.scope for solver in SOLVERS)
         raise ModelError(
-            f"this model has no exact answer. Exact answers need {scopes}. Use simulate for its distributions; "
+            f"this model has no exact answer: {reason}. Use simulate for its distributions; "
             "summary, check, the plots and the planning functions simulate by themselves unless the method is 'exact'"
         )
 

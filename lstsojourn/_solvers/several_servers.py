@@ -9,7 +9,7 @@ from .._core.arithmetic import Arithmetic, Coefficient, Number
 from .._core.errors import ModelError
 from .._description.description import FULL, Description
 from .._description.disciplines.by_class import BY_CLASS
-from .._description.patterns.pattern import POISSON
+from .._description.patterns.process import POISSON
 from .._distributions.counts import CountDistribution
 from .._transforms.leaves.elementary import Exponential, gamma, zero
 from .._transforms.node import Node
@@ -99,15 +99,15 @@ class SeveralServers(TreeSolver):
     """M/M/c with priorities."""
 
     understands = BY_CLASS | {POISSON.name, "servers"}
-    scope = (
-        "several servers with one exponential service rate for all classes, no vacations, and all classes preemptible "
-        "or none"
-    )
+    scope = "several servers with Poisson arrivals, one exponential service rate for all classes, and no vacations"
 
     @classmethod
-    def supports(cls, description: Description) -> bool:
-        alike = len({member.preemptible for member in description.classes}) == 1
-        return super().supports(description) and alike and has_one_rate(description)
+    def objection(cls, description: Description) -> str:
+        if not has_one_rate(description):
+            return "several servers need one exponential service rate for all classes"
+        if len({member.preemptible for member in description.classes}) > 1:
+            return "several servers need all classes to be preemptible, or none"
+        return ""
 
     def trees(self, ops: Arithmetic) -> SeveralServersTrees:
         return SeveralServersTrees(streams_of(self.description, ops), self.description.servers)

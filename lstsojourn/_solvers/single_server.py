@@ -12,7 +12,7 @@ from typing import NamedTuple
 from .._core.arithmetic import Arithmetic, Coefficient
 from .._description.description import FULL
 from .._description.disciplines.by_class import BY_CLASS
-from .._description.patterns.pattern import POISSON
+from .._description.patterns.process import POISSON
 from .._distributions.law import tree_of
 from .._transforms.leaves.elementary import gamma, zero
 from .._transforms.node import Node
@@ -22,7 +22,7 @@ from .trees import Stream, TreeSolver, streams_of
 
 
 class Traffic(NamedTuple):
-    """Several classes merged into one Poisson stream."""
+    """Several classes merged into one Poisson stream of batches, each of which is served like one long job."""
 
     rate: Coefficient
     load: Coefficient
@@ -31,12 +31,12 @@ class Traffic(NamedTuple):
 
 def merge(streams: Sequence[Stream]) -> Traffic | None:
     """Return the merged stream, or None if no job arrives."""
-    if not streams or (rate := reduce(operator.add, [stream.rate for stream in streams])) == 0:
+    if not streams or (rate := reduce(operator.add, [stream.batch_rate for stream in streams])) == 0:
         return None
-    service = streams[0].service
-    if any(stream.service is not service for stream in streams):
-        service = mix((stream.rate, stream.service) for stream in streams)
-    return Traffic(rate, rate * service.mean, service)
+    work = streams[0].batch
+    if any(stream.batch is not work for stream in streams):
+        work = mix((stream.batch_rate, stream.batch) for stream in streams)
+    return Traffic(rate, rate * work.mean, work)
 
 
 def _interruptions(traffic: Traffic | None) -> Interruptions | None:
@@ -79,8 +79,10 @@ class SingleServerTrees:
     def _work_ahead(self, k: int) -> Node:
         traffic = self._up_to(k)
         if traffic is None:
-            return self._obstacle(k, self.ops.one)
-        return add(self._obstacle(k, 1 - traffic.load), backlog(traffic.load, traffic.service))
+            found = self._obstacle(k, self.ops.one)
+        else:
+            found = add(self._obstacle(k, 1 - traffic.load), backlog(traffic.load, traffic.service))
+        return found if self.streams[k].batches is None else add(found, self.streams[k].ahead_in_batch)
 
     def waiting(self, k: int) -> Node:
         return delay(self._work_ahead(k), _interruptions(self._above(k)))
@@ -102,14 +104,14 @@ class SingleServerTrees:
 
     def busy_period(self, k: int) -> Node:
         traffic = self._up_to(k)
-        return self.streams[k].service if traffic is None else delay(traffic.service, _interruptions(traffic))
+        return self.streams[k].batch if traffic is None else delay(traffic.service, _interruptions(traffic))
 
 
 class SingleServer(TreeSolver):
-    """M/G/1 with priorities and vacations."""
+    """M/G/1 with priorities, batches and vacations."""
 
-    understands = BY_CLASS | {POISSON.name, "vacation"}
-    scope = "one server, Poisson arrivals, and priority by class or first come, first served"
+    understands = BY_CLASS | {POISSON.name, "batches", "vacation"}
+    scope = "one server and Poisson arrivals, of jobs or of batches"
 
     def trees(self, ops: Arithmetic) -> SingleServerTrees:
         vacation = self.description.vacation

@@ -49,7 +49,12 @@ class Solver(Frozen, ABC):
 
     @classmethod
     def supports(cls, description: Description) -> bool:
-        return description.features <= cls.understands
+        return description.features <= cls.understands and not cls.objection(description)
+
+    @classmethod
+    def objection(cls, description: Description) -> str:
+        """Return why it cannot answer for a description although it understands its features, or "" if it can."""
+        return ""
 
     def is_stable(self, k: int) -> bool:
         return self.description.keeps_up(k)
@@ -60,7 +65,10 @@ class Solver(Frozen, ABC):
 
     def count(self, time: str, k: int | None) -> CountDistribution:
         """Return the distribution of one of `COUNTS`."""
-        raise ModelError(f"the distribution of the {COUNTS[time]} is not known for this model; summary() has its mean")
+        raise ModelError(
+            f"the distribution of the {COUNTS[time]} needs Poisson arrivals, and is not known under a pattern. "
+            "summary() has the mean number in system, and the plot command simulates the distribution"
+        )
 
     def time(self, question: Question) -> Distribution:
         """Return the distribution of a time. It is kept, with all that it has computed."""

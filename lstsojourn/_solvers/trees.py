@@ -1,4 +1,4 @@
-"""What the solvers for Poisson arrivals and priority by class share: each time is a tree, in any arithmetic."""
+"""What the solvers for priority by class share: each time is a tree."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -14,8 +14,9 @@ from .._distributions.counts import CountDistribution
 from .._distributions.law import tree_of
 from .._evaluation.choose import route_for
 from .._evaluation.evaluator import Evaluator
-from .._transforms.leaves.elementary import Exponential
+from .._transforms.leaves.elementary import Exponential, zero
 from .._transforms.node import Node
+from .._transforms.operations.batch import batch_work
 from .._transforms.operations.combine import mix
 from .birth_death import BirthDeathCount
 from .little import PoissonCount
@@ -32,6 +33,20 @@ class Stream(NamedTuple):
     service: Node
     level: float
     preemptible: bool
+    #: The work of a whole batch, and of the jobs ahead of a job in its own. None if jobs come one at a time.
+    batches: tuple[Node, Node] | None = None
+
+    @property
+    def batch(self) -> Node:
+        return self.service if self.batches is None else self.batches[0]
+
+    @property
+    def ahead_in_batch(self) -> Node:
+        return zero(self.service.ops) if self.batches is None else self.batches[1]
+
+    @property
+    def batch_rate(self) -> Coefficient:
+        return self.rate if self.batches is None else self.rate * self.service.mean / self.batch.mean
 
 
 class Trees(Protocol):
@@ -59,7 +74,12 @@ def streams_of(description: Description, ops: Arithmetic) -> list[Stream]:
         if id(law := member.service) not in by_identity:
             key = tree_of(law).mean if isinstance(tree_of(law), Exponential) else law
             by_identity[id(law)] = by_value.get(key) or by_value.setdefault(key, tree_of(law, ops))
-    return [Stream(ops.exact(c.rate), by_identity[id(c.service)], c.level, c.preemptible) for c in description.classes]
+    streams = []
+    for member in description.classes:
+        service, sizes = by_identity[id(member.service)], member.arrivals.batch
+        batches = None if sizes is None else batch_work(*sizes, service)
+        streams.append(Stream(ops.exact(member.rate), service, member.level, member.preemptible, batches))
+    return streams
 
 
 class TreeSolver(Solver):
@@ -81,8 +101,11 @@ class TreeSolver(Solver):
 
     def evaluator(self, question: Question) -> Evaluator:
         description = self.description
-        if question.ahead is not None and (description.vacation is not None or not has_one_rate(description)):
-            raise ModelError("ahead needs one exponential service rate for all classes, and no vacations")
+        plain = description.vacation is None and not description.patterns
+        if question.ahead is not None and not (plain and has_one_rate(description)):
+            raise ModelError(
+                "ahead needs Poisson arrivals, one exponential service rate for all classes, and no vacations"
+            )
         return route_for(partial(self._tree, question))
 
     def _birth_death_count(self, time: str, k: int | None) -> CountDistribution:
@@ -96,6 +119,8 @@ class TreeSolver(Solver):
 
     def count(self, time: str, k: int | None) -> CountDistribution:
         description, classes = self.description, self.description.classes
+        if description.patterns:  # a job then leaves behind more, or fewer, than a Poisson number
+            return super().count(time, k)
         overtaking = time == "sojourn" and description.servers > 1
         if not overtaking and (k is not None or len(set(description.levels)) == 1):
             # Little's law holds for jobs that leave the count in their order of arrival.

@@ -19,8 +19,13 @@ class Grade(IntEnum):
 
     SMOOTH = 0
     HEAVY = 1
-    KINKED = 2
-    SAMPLED = 3
+    #: Smooth or heavy laws under an arrival pattern that needs matrices.
+    MATRIX = 2
+    KINKED = 3
+    #: Kinked laws under such a pattern.
+    ROUGH = 4
+    SAMPLED = 5
+    ROUGH_SAMPLED = 6
 
 
 class Subject(Protocol):

@@ -8,7 +8,7 @@ from .._core.errors import ModelError
 from .._core.numbers import to_float, whole
 from .._description.description import ClassDescription, ClassKey
 from .._description.disciplines.by_class import BY_CLASS
-from .._description.patterns.pattern import POISSON
+from .._description.patterns.process import POISSON
 from .._distributions.law import tree_of
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._transforms.series import Series

@@ -6,12 +6,12 @@ from .._core.errors import UnstableError, one_of
 from .._description.description import FULL, ClassKey
 from .._distributions.counts import CountDistribution
 from .._distributions.law import Law, check_law, tree_of
+from .._distributions.phase_form import phase_form
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue
 from ._busy_models import MODELS, fit_busy_period
 from ._chain import MatrixGeometric
 from ._jaiswal import busy_moments_of, classes_above
-from ._phase_form import phase_form
 
 
 def snyder_stewart(queue: PriorityQueue, c: ClassKey, busy_period: str | Law = "marie") -> MatrixGeometric:

@@ -141,7 +141,7 @@ def _convolve_combs(
     a, b = a.select(a.times + b.times[0] <= limit), b.select(b.times + a.times[0] <= limit)
     pairs, lost = a.times.size * b.times.size, 0.0
     if pairs > 20_000 and min(a.times.size, b.times.size) > 1:
-        step = _lattice(a.times, b.times, min(_MOST_CELLS, pairs // 4))
+        step = lattice_step(a.times, b.times, (np.ptp(a.times) + np.ptp(b.times)) / min(_MOST_CELLS, pairs // 4))
         if step:
             comb, rounding = _convolve_on_lattice(a, b, step, limit)
             return comb, rounding * worth(a.times).max()
@@ -154,12 +154,12 @@ def _convolve_combs(
     return merged if unmoved else Comb(snap(merged.times), merged.sizes), lost
 
 
-def _lattice(a: Floats, b: Floats, most_cells: int) -> float | None:
-    """Return a step of which all gaps within `a` and within `b` are multiples, if there is a coarse enough one."""
+def lattice_step(a: Floats, b: Floats, finest: float) -> float | None:
+    """Return a step of which all gaps within `a` and within `b` are multiples, if one is above `finest`."""
     offsets = np.concatenate([a - a[0], b - b[0]])
-    span, slack = a[-1] - a[0] + b[-1] - b[0], 16 * EPS * max(a[-1], b[-1])
+    slack = 16 * EPS * max(a[-1], b[-1])
     step = min(np.diff(a).min(), np.diff(b).min())
-    while step * most_cells > span:
+    while step > finest:
         step = offsets.max() / np.rint(offsets.max() / step)  # the longest offset fixes the step most precisely
         misfit = abs(offsets - np.rint(offsets / step) * step)
         if misfit.max() <= slack:

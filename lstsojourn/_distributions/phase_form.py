@@ -4,12 +4,12 @@ import numpy as np
 
 from .._core.errors import ModelError
 from .._core.numbers import Floats
-from .._distributions.law import Law, label_of, tree_of
-from .._distributions.smooth import MOST_PHASES
 from .._transforms.leaves.elementary import Exponential, Gamma
 from .._transforms.leaves.phases import Phases
 from .._transforms.node import Node
 from .._transforms.operations.combine import Mixture, Sum
+from .law import Law, label_of, tree_of
+from .smooth import MOST_PHASES
 
 
 def _form(node: Node) -> tuple[Floats, Floats]:
@@ -35,12 +35,18 @@ def _form(node: Node) -> tuple[Floats, Floats]:
     raise LookupError
 
 
-def phase_form(law: Law, role: str) -> tuple[Floats, Floats]:
-    """Return the initial probabilities and the generator."""
+def phase_form_if_any(law: Law) -> tuple[Floats, Floats] | None:
     try:
         return _form(tree_of(law))
     except LookupError:
+        return None
+
+
+def phase_form(law: Law, role: str) -> tuple[Floats, Floats]:
+    """Return the initial probabilities and the generator."""
+    if (form := phase_form_if_any(law)) is None:
         raise ModelError(
             f"{role}, {label_of(law)}, has no known phase-type form of up to {MOST_PHASES} phases. "
             "Fit one with from_moments(mean, scv)"
-        ) from None
+        )
+    return form

@@ -1,0 +1,78 @@
+"""Arrivals with independent gaps of any law."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._core.errors import ModelError
+from ..._core.numbers import Floats
+from ..._distributions.distribution import time_of
+from ..._distributions.law import Law, check_law
+from ..._distributions.phase_form import phase_form_if_any
+from .pattern import Pattern
+from .process import Process, Rhythm
+
+# Some laws draw differently for different counts, so the count must not depend on the jobs wanted.
+_GAPS_AT_ONCE = 2**14
+# The gaps that a run must show are those up to the one that leaves this share of their second moment unseen.
+_UNSEEN = 0.1
+_TAILS = 10.0 ** np.arange(-0.25, -12, -0.25)
+
+
+class Renewal(Pattern):
+    """Arrivals whose gaps are independent. Gaps that vary less than exponential ones pace the jobs.
+
+    Parameters
+    ----------
+    gaps : Law
+        Only its shape matters, since it is rescaled to the class's arrival rate. Answers are exact for a phase-type
+        law, such as `Erlang` or `Hyperexponential`, and simulated for any other.
+    """
+
+    _name = "renewal"
+
+    def __init__(self, gaps: Law) -> None:
+        if not 0 < (mean := check_law(gaps, "gaps").mean()) < math.inf:
+            raise ModelError(f"gaps needs a mean that is positive and finite, not {mean:g}")
+        if time_of(gaps).evaluator.moments_only:
+            raise ModelError("gaps needs a whole law: use from_moments(mean, scv) to fit one to two moments")
+        self._set(_arguments={"gaps": gaps})
+
+    def _build(self) -> Process:
+        return _RenewalProcess(self._arguments["gaps"])
+
+
+class _RenewalProcess(Process):
+    name = "renewal"
+
+    def __init__(self, law: Law) -> None:
+        self._law = law
+        self._rhythm: Rhythm | None = None
+
+    def phases(self) -> tuple[Floats, Floats] | None:
+        if (form := phase_form_if_any(self._law)) is None:
+            return None
+        start, moves = form[0], form[1] * self._law.mean()
+        return moves, np.outer((-moves.sum(axis=1)).clip(0), start)
+
+    def gaps(self, rng: np.random.Generator, count: int) -> Iterator[Floats]:
+        first = rng.random()  # streams must not all start together
+        while True:
+            gaps = self._law.rvs(_GAPS_AT_ONCE, rng) / self._law.mean()
+            gaps[0], first = first * gaps[0], 1.0
+            yield gaps
+
+    def rhythm(self) -> Rhythm:
+        if self._rhythm is None:
+            scv = self._law.var() / self._law.mean() ** 2
+            self._rhythm = Rhythm(scv, self._jobs_between_long_gaps(scv), 1 / scv if scv else math.inf)
+        return self._rhythm
+
+    def _jobs_between_long_gaps(self, scv: float) -> float:
+        """Between its rare long gaps, a stream runs faster than its mean. A run must hold many such spells."""
+        if scv <= 1 or scv == math.inf:
+            return scv if scv == math.inf else 0.0
+        gaps = self._law.estimate("isf", _TAILS).value / self._law.mean()
+        unseen = np.cumsum((gaps * _TAILS)[::-1])[::-1]  # about the share of the time that lies in longer gaps
+        return float(1 / _TAILS[np.argmax(unseen < _UNSEEN / 2)] / 10)

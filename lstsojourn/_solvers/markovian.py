@@ -1,0 +1,147 @@
+"""One server with arrivals that follow a Markov chain of phases."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import partial
+
+import numpy as np
+
+from .._core.arithmetic import DOUBLES, Arithmetic
+from .._core.errors import ModelError
+from .._core.numbers import EPS
+from .._description.description import Description
+from .._description.disciplines.by_class import BY_CLASS
+from .._distributions.law import tree_of
+from .._transforms.matrices.backlog import Backlog, Obstacle, Source
+from .._transforms.matrices.delay import PhaseDelay, Setting
+from .._transforms.node import Node
+from .._transforms.operations.combine import add
+from .joint_chain import JointChain, count_phases, joint_chain
+from .single_server import SingleServerTrees
+from .trees import Stream, TreeSolver, streams_of
+
+#: The work grows as the fourth power of the phases. At this many, a percentile takes minutes.
+MOST_PHASES = 64
+
+
+class MarkovianTrees:
+    """The `Trees` of one server. Levels are solved from the lowest upward, since each is in the way of those above."""
+
+    def __init__(self, description: Description, chain: JointChain) -> None:
+        self._description, self._chain = description, chain
+        self.streams: Sequence[Stream] = streams_of(description, DOUBLES)
+        vacation = None if description.vacation is None else tree_of(description.vacation)
+        self._poisson = SingleServerTrees(self.streams, vacation)
+        self._arriving = [k for k, stream in enumerate(self.streams) if stream.rate]
+        self._stable = [k for k in self._arriving if description.keeps_up(k)]
+        # What the server does when no stable class is there: it serves the first overloaded level, or takes a vacation.
+        self._filler = vacation
+        if overloaded := _first_overloaded(description):
+            first = self.streams[overloaded[0]]
+            self._filler = None if first.preemptible else first.service
+        self._backlogs: dict[float, Backlog] = {}
+        self._twin: MarkovianTrees | None = None
+
+    def _sources(self, classes: Sequence[int]) -> list[Source]:
+        return [
+            Source(float(self.streams[k].batch_rate) * self._chain.arrivals[k], self.streams[k].batch) for k in classes
+        ]
+
+    def _backlog(self, level: float) -> Backlog:
+        if level not in self._backlogs:
+            self._backlogs[level] = self._solve(level)
+        return self._backlogs[level]
+
+    def _solve(self, level: float) -> Backlog:
+        streams, loads = self.streams, self._description.loads
+        sources = self._sources([k for k in self._stable if streams[k].level <= level])
+        below = [k for k in self._stable if streams[k].level > level]
+        rest = Fraction(1 - sum(loads[k] for k in self._stable))
+        make = partial(Backlog, self._chain.generator, self._chain.shares, sources)
+        if not below:
+            return make([], float(rest), self._filler)
+        obstacles = [
+            Obstacle(float(streams[k].rate) * self._wait(k).end_phases(), streams[k].service)
+            for k in below
+            if not streams[k].preemptible
+        ]
+        free = sum(loads[k] for k in below if streams[k].preemptible)
+        if self._filler is None:
+            return make(obstacles, float(free + rest))
+        lowest = self._backlog(max(streams[k].level for k in below))
+        return make([*obstacles, lowest.obstacles[-1]], float(free))
+
+    def setting(self, k: int, from_first_start: bool) -> Setting:
+        level, chain = self.streams[k].level, self._chain
+        above = self._sources([j for j in self._stable if self.streams[j].level < level])
+        if from_first_start:
+            start = self._wait(k).end_phases()
+            return Setting(chain.generator, above, None, chain.arrivals[k], start, start)
+        backlog, arrival = self._backlog(level), chain.arrivals[k]
+        return Setting(chain.generator, above, backlog, arrival, chain.shares @ arrival, backlog.clear @ arrival)
+
+    def _twin_setting(self, k: int, from_first_start: bool) -> Setting:
+        if self._twin is None:
+            self._twin = MarkovianTrees(self._description, self._chain.disturbed(4 * EPS))
+        with np.errstate(all="ignore"):
+            return self._twin.setting(k, from_first_start)
+
+    def _delay(self, k: int, own: Node, likeness: Node, from_first_start: bool = False) -> PhaseDelay:
+        with np.errstate(all="ignore"):
+            setting = self.setting(k, from_first_start)
+        return PhaseDelay(setting, own, likeness, partial(self._twin_setting, k, from_first_start))
+
+    def _wait(self, k: int) -> PhaseDelay:
+        return self._delay(k, self.streams[k].ahead_in_batch, self._poisson.waiting(k))
+
+    def waiting(self, k: int) -> Node:
+        likeness = self._poisson.waiting(k)
+        return likeness if likeness.at_zero == 1 else self._wait(k)
+
+    def completion(self, k: int) -> Node:
+        likeness, service = self._poisson.completion(k), self.streams[k].service
+        return service if likeness is service else self._delay(k, service, likeness, from_first_start=True)
+
+    def sojourn(self, k: int, ahead: int | None = None) -> Node:
+        own, likeness = self.streams[k], self._poisson.completion(k)
+        if likeness is own.service:  # nothing interrupts it
+            return add(self.waiting(k), own.service)
+        return self._delay(k, add(own.ahead_in_batch, own.service), self._poisson.sojourn(k))
+
+    def busy_period(self, k: int) -> Node:
+        raise ModelError(
+            "busy_period is offered for Poisson arrivals and for batches, and not for this arrival pattern"
+        )
+
+
+def _first_overloaded(description: Description) -> list[int]:
+    """Return the classes of the first level that cannot keep up. It takes all the time that is left."""
+    unstable = [k for k, member in enumerate(description.classes) if member.rate and not description.keeps_up(k)]
+    return [k for k in unstable if description.levels[k] == min(description.levels[j] for j in unstable)]
+
+
+class MarkovianArrivals(TreeSolver):
+    """MAP/G/1 with priorities, batches and vacations."""
+
+    understands = BY_CLASS | {"poisson", "batches", "bursts", "modulated", "renewal", "map", "vacation"}
+    scope = f"one server and arrival patterns with up to {MOST_PHASES} phases together"
+
+    @classmethod
+    def objection(cls, description: Description) -> str:
+        if (phases := count_phases(description)) is None:
+            return "its renewal gaps are not of a phase-type law, such as Erlang or Hyperexponential"
+        if phases > MOST_PHASES:
+            return f"its arrival patterns have {phases:,} phases together, and the limit is {MOST_PHASES}"
+        overloaded = [description.classes[k] for k in _first_overloaded(description)]
+        blocking = len(overloaded) > 1 and not all(member.preemptible for member in overloaded)
+        if blocking and any(description.keeps_up(k) for k in range(len(description.classes))):
+            return "several classes share an overloaded level, and their jobs block the others in an unknown order"
+        return ""
+
+    def trees(self, ops: Arithmetic) -> MarkovianTrees:
+        if ops is not DOUBLES:
+            raise ModelError(
+                "under this arrival pattern a time is known in doubles only, since it rests on eigenvalues: it has no "
+                "dps and no formula"
+            )
+        return MarkovianTrees(self.description, joint_chain(self.description))

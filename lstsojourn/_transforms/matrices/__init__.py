@@ -1,0 +1,1 @@
+"""Delays under Markovian arrivals. The matrices stay inside a node, which returns scalar transforms."""

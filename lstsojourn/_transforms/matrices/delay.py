@@ -1,0 +1,198 @@
+"""A delay under Markovian arrivals, as a node.
+
+With U(s) = R diag(u) L, a job whose work ahead has the row transform a(u), and whose own work has the transform h(u),
+is done after a time with the transform: the sum over i of h(u_i) (a(u_i) r_i) (l_i 1).
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arithmetic import DOUBLES
+from ..._core.caching import cached_property
+from ..._core.errors import ModelError
+from ..._core.numbers import EPS, Array, Floats
+from ..hints import Grade, Hints
+from ..node import Node, Transforms
+from ..roughness.edges import Edges, Reach
+from ..roughness.ripples import Ripple
+from ..series import Series
+from .backlog import Ahead, Backlog, Source
+from .moments import Surrogate, series_from_circles
+from .passage import Passage
+from .phase_edges import delay_edges
+from .spectra import solve, spectra_of
+
+# The arrays of one batch of s hold about this many numbers each.
+_NUMBERS_AT_ONCE = 2**19
+_GRADES = {Grade.KINKED: Grade.ROUGH, Grade.SAMPLED: Grade.ROUGH_SAMPLED}
+# The rounding is measured at these s, in units of 1 / scale: along the real axis and up a line beside the other one.
+_PROBES = np.concatenate([2.0 ** np.arange(-7, 8, 2), 0.3 + 1j * 2.0 ** np.arange(-1, 9)])
+_LEAST_NOISE = 16 * EPS
+# Between bursts a ripple meets fewer interruptions than Poisson arrivals would bring, and so may last longer.
+_RIPPLE_MARGIN = 4
+
+
+class Setting(NamedTuple):
+    """What a job meets: the phases, the classes above it, and the work that it finds."""
+
+    generator: Floats
+    above: Sequence[Source]
+    #: None if it finds no work.
+    backlog: Backlog | None
+    #: Maps the phase that the backlog is in to the phase just after the job's arrival, weighted by how often it comes.
+    arrival: Floats
+    #: The phase from which the job starts, and the part of that in which it finds no work.
+    start: Floats
+    clear: Floats
+
+
+class PhaseDelay(Node):
+    """The time to clear the work that a job finds, its `own` work, and every interruption until then.
+
+    `likeness` is the same time under Poisson arrivals, which has the same laws and so the same kind of roughness.
+    `twin` gives the setting again with its rates rounded differently, which shows how much the rounding matters.
+    """
+
+    doubles_only = True
+
+    def __init__(self, setting: Setting, own: Node, likeness: Node, twin: Callable[[], Setting] | None) -> None:
+        super().__init__(DOUBLES, likeness)
+        self.setting, self.own, self.likeness, self.twin = setting, own, likeness, twin
+        self.support = likeness.support
+        self.moment_limit = likeness.moment_limit
+        self._passage = Passage(setting.generator, [source.feed() for source in setting.above])
+        self.at_zero = float(setting.clear.sum() * own.at_zero)
+
+    def transform(self, s: Array) -> Transforms:
+        flat = s.ravel()
+        results = np.full((2, flat.size), np.nan + 0j)
+        known = np.flatnonzero((flat.real >= 0) & np.isfinite(flat))
+        at_once = max(1, _NUMBERS_AT_ONCE // len(self.setting.generator) ** 3)
+        for first in range(0, known.size, at_once):
+            part = known[first : first + at_once]
+            results[:, part] = self.terms(flat[part], self._passage, self._passage.solve(flat[part]), {})[:2]
+        return Transforms(*results.reshape(2, *s.shape))
+
+    def terms(self, s: Array, passage: Passage, matrices: Array, surrogates: dict[Node, Node]) -> Transforms:
+        """Return the transforms, given K(s).
+
+        The survival transform is not formed as (1 - T) / s, which would cancel. It follows from that of the work and
+        from z = U 1 / s, the stretch of a unit of work by phase, which solves (I - sum of D_j S_j(U)) z = 1.
+        """
+        setting, spectra = self.setting, spectra_of(matrices)
+        u, size = passage.eigenvalues(s, spectra), len(setting.generator)
+        own = surrogates.get(self.own, self.own).transform(u)
+        whole = (own.positive_lst + self.own.at_zero)[..., None]
+        positive, survival = own.positive_lst[..., None] * setting.clear, own.survival[..., None] * setting.start
+        if setting.backlog is not None:
+            ahead = Ahead(*(part.reshape(*u.shape, size) for part in setting.backlog.at(u.ravel(), surrogates)))
+            positive += whole * (ahead.positive @ setting.arrival)
+            survival += whole * (ahead.survival @ setting.arrival)
+        squeeze = np.tile(np.eye(size, dtype=complex), (s.size, 1, 1))
+        for rates, work in setting.above:
+            squeeze -= rates @ spectra.mean(spectra.function(surrogates.get(work, work).transform(u).survival))
+        stretch = solve(squeeze, np.ones((s.size, size, 1)))[..., 0]
+        rows = (spectra.mean(_by_end_phase(vectors, spectra.right, spectra.left)) for vectors in (positive, survival))
+        return Transforms(next(rows).sum(axis=1), (next(rows) * stretch).sum(axis=1))
+
+    def end_phases(self) -> Floats:
+        """Return the probability of each phase at the end of the delay."""
+        setting, origin = self.setting, np.zeros(1, complex)
+        spectra = spectra_of(self._passage.solve(origin))
+        u = self._passage.eigenvalues(origin, spectra)
+        vectors = np.broadcast_to(setting.clear + 0j, (*u.shape, u.shape[1]))
+        if setting.backlog is not None:
+            vectors = vectors + setting.backlog.at(u.ravel()).positive.reshape(vectors.shape) @ setting.arrival
+        whole = self.own.transform(u).positive_lst + self.own.at_zero
+        return np.asarray(spectra.mean(_by_end_phase(whole[..., None] * vectors, spectra.right, spectra.left))[0].real)
+
+    def sample(self, rng: np.random.Generator, size: int) -> None:
+        return None
+
+    @cached_property
+    def mean(self) -> Fraction:
+        with np.errstate(all="ignore"):
+            mean = float(self.transform(np.zeros(1, complex)).survival[0].real)
+        if not 0 < mean < math.inf:
+            raise ModelError("the equations of this arrival pattern cannot be solved in doubles; use method='simulate'")
+        return Fraction(mean)
+
+    def series(self, order: int) -> Series:
+        setting, backlog = self.setting, self.setting.backlog
+        laws = [self.own, *(source.work for source in setting.above)]
+        if backlog is not None:
+            laws += [*(source.work for source in backlog.sources), *(obstacle.length for obstacle in backlog.obstacles)]
+        with np.errstate(all="ignore"):
+            start = self._passage.solve(np.zeros(1, complex))
+            # Only the eigenvalue that starts at 0 may come within this radius, and the others must stay right of 0.
+            others = np.sort(np.linalg.eigvals(np.nan_to_num(start[0])).real)[1:]
+            radius = min([1 / self.likeness.scale, *(others / 2), *(() if backlog is None else backlog.clearance())])
+            heavy = [law for law in laws if law.at_zero != 1 and not law.hints.continues]
+            surrogates: dict[Node, Node] = {law: Surrogate(law, order + 1, radius) for law in heavy}
+            feeds = [Source(rates, surrogates.get(work, work)).feed() for rates, work in setting.above]
+            passage = Passage(setting.generator, feeds, anywhere=True)
+
+            def survival(s: Array) -> Array:
+                return self.terms(s, passage, passage.solve(s, start), surrogates).survival
+
+            return series_from_circles(survival, self.scale, order, radius / 2 if heavy else np.inf)
+
+    @cached_property
+    def scale(self) -> float:
+        return float(self.mean) if self.moment_limit > 1 else self.likeness.scale
+
+    @cached_property
+    def hints(self) -> Hints:
+        return _PhaseDelayHints(self)
+
+
+def _by_end_phase(vectors: Array, right: Array, left: Array) -> Array:
+    """Return the sum over i of (vectors_i r_i) l_i."""
+    return np.asarray((np.einsum("nij,nji->ni", vectors, right)[:, None, :] @ left)[:, 0])
+
+
+class _PhaseDelayHints(Hints):
+    node: PhaseDelay
+    decay = 0.0  # the equations are solved in the right half-plane only
+    continues = real_singularities = False
+
+    @cached_property
+    def grade(self) -> Grade:
+        return _GRADES.get(self.children[0].grade, Grade.MATRIX)
+
+    @cached_property
+    def noise(self) -> float:
+        node = self.node
+        assert node.twin is not None
+        s = _PROBES / node.scale
+        with np.errstate(all="ignore"):
+            mine, twins = (
+                part.transform(s).survival for part in (node, PhaseDelay(node.twin(), node.own, node.likeness, None))
+            )
+            return float(max(_LEAST_NOISE, np.nan_to_num(abs(twins / mine - 1), nan=1).max()) + self.children[0].noise)
+
+    def edges(self, reach: Reach) -> Edges:
+        setting = self.node.setting
+        return delay_edges(setting.generator, setting.above, setting.clear, self._first_density(), self.node.own, reach)
+
+    def _first_density(self) -> Floats:
+        """Return the density at 0 of the work that a job finds, by phase: the limit of u (v(u) - y)."""
+        backlog = self.node.setting.backlog
+        if backlog is None:
+            return np.zeros(len(self.node.setting.generator))
+        density = -backlog.clear @ backlog.generator
+        density += sum(backlog.clear @ rates * (1 - work.at_zero) for rates, work in backlog.sources)
+        density += sum(starts * (1 - length.at_zero) for starts, length in backlog.obstacles)
+        return np.asarray(density @ self.node.setting.arrival)
+
+    @cached_property
+    def ripples(self) -> list[Ripple]:
+        found = [ripple._replace(lifetime=_RIPPLE_MARGIN * ripple.lifetime) for ripple in self.children[0].ripples]
+        if self.node.setting.above:  # paced interruptions leave a ripple of their own
+            rates = np.linalg.eigvals(self.node.setting.generator)
+            found += [Ripple(rate.imag, -1 / rate.real) for rate in rates.tolist() if rate.imag > -rate.real > 0]
+        return found
