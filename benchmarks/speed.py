@@ -18,6 +18,7 @@ import ciw
 import mpmath
 import nilt
 import numpy as np
+from bursts import in_bursts, in_eight_states, like_a_log
 from peers import cdf_a, cdf_a_in_mpmath, cdf_b
 from scipy import optimize, stats
 from timing import race
@@ -109,6 +110,26 @@ def against_ciw() -> Iterator[Row]:
         1,
         rounds=1,
     )
+
+
+def under_patterns() -> Iterator[Row]:
+    gamma, x = stats.gamma(2.5), grid(12, 10**6)
+    for name, model, end, target in (("bursts", in_bursts, 400, 0.5), ("eight states", in_eight_states, 1000, 5)):
+        yield Row(
+            f"200 CDF points, pattern of {name} / SciPy gamma",
+            lambda m=model, end=end: m().cdf(grid(end, 200)),
+            lambda: gamma.cdf(x),
+            target,
+            lambda _, m=model, end=end: m().estimate("cdf", grid(end, 200)).error.max(),
+        )
+    for discipline in ("preemptive", "non-preemptive"):
+        yield Row(
+            f"summary, pattern like a log's, {discipline} / SciPy gamma",
+            lambda discipline=discipline: like_a_log(discipline).summary(),
+            lambda: gamma.cdf(x),
+            50,
+            rounds=2,
+        )
 
 
 def against_nilt() -> Iterator[Row]:
@@ -209,6 +230,7 @@ def rows() -> Iterator[Row]:
         lambda: subprocess.check_output(imports),
         1.5,
     )
+    yield from under_patterns()
     yield from against_ciw()
 
 

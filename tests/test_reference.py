@@ -7,10 +7,18 @@ from conftest import reference
 import lstsojourn as ls
 
 # The absolute and relative error of sf, and the relative error of a quantile.
-PROMISE = {"smooth": (1e-10, 1e-7, 1e-7), "heavy": (1e-10, 1e-3, 3e-3), "kinked": (1e-8, np.inf, 1e-3)}
+PROMISE = {
+    "smooth": (1e-10, 1e-7, 1e-7),
+    "heavy": (1e-10, 1e-3, 3e-3),
+    "kinked": (1e-8, np.inf, 1e-3),
+    "matrix": (1e-9, 1e-3, 3e-3),
+    "rough": (1e-6, np.inf, 1e-2),
+}
 
 
-@pytest.mark.parametrize("case", reference("distributions") + reference("servers"), ids=lambda case: case["name"])
+@pytest.mark.parametrize(
+    "case", reference("distributions") + reference("servers") + reference("bursty"), ids=lambda case: case["name"]
+)
 def test_reference_values(case):
     queue = ls.Model.from_dict(case["model"]).queue
     absolute, relative, quantile = PROMISE[case["family"]]
@@ -22,6 +30,7 @@ def test_reference_values(case):
         assert np.all(abs(time.cdf(t) - 1 + sf) <= absolute + slack)
         assert np.all(abs(value - sf) <= error + 2 * slack + 1e-10 * sf)
         assert time.isf(sf[sf < 1 - 1e-9]) == pytest.approx(t[sf < 1 - 1e-9], rel=quantile)
-        assert time.mean() == pytest.approx(float(result["mean"]), rel=1e-9)
+        if "mean" in result:
+            assert time.mean() == pytest.approx(float(result["mean"]), rel=1e-9)
         if "pdf" in result["points"][0]:
             assert time.pdf(t) == pytest.approx([point["pdf"] for point in result["points"]], rel=1e-6, abs=0)

@@ -214,11 +214,11 @@ class Inverted(Route):
         error += EPS * abs(value * exponent)
         return Scaled(value, error, exponent)
 
-    def _solve(self, kind: Kind, ends: Floats, tilts: Floats) -> list[Window]:
+    def _solve(self, kind: Kind, ends: Floats, tilts: Floats, length: int = 1) -> list[Window]:
         """Solve together the windows that invert the same transform and start with the same number of terms."""
         groups = defaultdict(list)
         for i, end in enumerate(ends.tolist()):
-            terms = fourier.terms_for(self.hints.bandwidth(end / 2, NEGLIGIBLE_LOG_AMPLITUDE), end)
+            terms = length * fourier.terms_for(self.hints.bandwidth(end / 2, NEGLIGIBLE_LOG_AMPLITUDE), end)
             groups[terms, kind == "pdf" and end > _LATE_DENSITY * self.scale].append(i)
         windows: dict[int, Window] = {}
         for (terms, late_density), members in groups.items():
@@ -254,10 +254,11 @@ class Inverted(Route):
 
     def _at_saddles(self, kind: Kind, t: Floats) -> Scaled:
         abscissa = 0.0 if kind == "cdf" else -tail_rate(self.node)
-        parts = []
+        # A noisy transform stops the doubling early, while the window's start, which is read here, could still gain.
+        parts, length = [], 2 if self.grade == Grade.MATRIX else 1
         for times in np.array_split(t, 1 + t.size // _SADDLES_AT_ONCE):
             tilts = fourier.saddle_tilts(transform_of(self.node, kind), times, abscissa)
-            parts.append(self._read(self._solve(kind, 2 * times, tilts), np.arange(times.size), times))
+            parts.append(self._read(self._solve(kind, 2 * times, tilts, length), np.arange(times.size), times))
         return Scaled(*np.concatenate(parts, axis=1))
 
     def _in_mpmath(self, kind: Kind, t: Floats) -> Scaled:

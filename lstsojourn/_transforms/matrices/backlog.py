@@ -16,7 +16,7 @@ import numpy as np
 from ..._core.numbers import Array, Floats
 from ..node import Node
 from .passage import Feed, Passage
-from .spectra import solve, spectra_of
+from .spectra import solve
 
 # The equation is singular at the eigenvalues of U(0), although v is not. Within this share of one's real part, v is
 # taken as its mean over a circle. The radii are shares too, and the one that keeps farthest from them all is used.
@@ -76,8 +76,8 @@ class Backlog:
     ) -> None:
         self.generator, self.shares, self.sources, self.obstacles = generator, shares, sources, list(obstacles)
         passage, origin = Passage(generator, [source.feed() for source in sources]), np.zeros(1, complex)
-        matrix = passage.solve(origin)
-        spectra = spectra_of(matrix)
+        solution = passage.solve(origin)
+        matrix, spectra = solution.matrices, solution.spectra()
         u = passage.eigenvalues(origin, spectra)
         roots = np.linalg.eigvals(np.nan_to_num(matrix[0]))
         self._singular = roots[np.argsort(abs(roots))[1:]]

@@ -22,9 +22,9 @@ from ..roughness.ripples import Ripple
 from ..series import Series
 from .backlog import Ahead, Backlog, Source
 from .moments import Surrogate, series_from_circles
-from .passage import Passage
+from .passage import Passage, Solution
 from .phase_edges import delay_edges
-from .spectra import solve, spectra_of
+from .spectra import solve
 
 # The arrays of one batch of s hold about this many numbers each.
 _NUMBERS_AT_ONCE = 2**19
@@ -64,7 +64,7 @@ class PhaseDelay(Node):
         self.setting, self.own, self.likeness, self.twin = setting, own, likeness, twin
         self.support = likeness.support
         self.moment_limit = likeness.moment_limit
-        self._passage = Passage(setting.generator, [source.feed() for source in setting.above])
+        self.passage = Passage(setting.generator, [source.feed() for source in setting.above])
         self.at_zero = float(setting.clear.sum() * own.at_zero)
 
     def transform(self, s: Array) -> Transforms:
@@ -74,16 +74,16 @@ class PhaseDelay(Node):
         at_once = max(1, _NUMBERS_AT_ONCE // len(self.setting.generator) ** 3)
         for first in range(0, known.size, at_once):
             part = known[first : first + at_once]
-            results[:, part] = self.terms(flat[part], self._passage, self._passage.solve(flat[part]), {})[:2]
+            results[:, part] = self.terms(flat[part], self.passage, self.passage.solve(flat[part]), {})[:2]
         return Transforms(*results.reshape(2, *s.shape))
 
-    def terms(self, s: Array, passage: Passage, matrices: Array, surrogates: dict[Node, Node]) -> Transforms:
+    def terms(self, s: Array, passage: Passage, solution: Solution, surrogates: dict[Node, Node]) -> Transforms:
         """Return the transforms, given K(s).
 
         The survival transform is not formed as (1 - T) / s, which would cancel. It follows from that of the work and
         from z = U 1 / s, the stretch of a unit of work by phase, which solves (I - sum of D_j S_j(U)) z = 1.
         """
-        setting, spectra = self.setting, spectra_of(matrices)
+        setting, spectra = self.setting, solution.spectra()
         u, size = passage.eigenvalues(s, spectra), len(setting.generator)
         own = surrogates.get(self.own, self.own).transform(u)
         whole = (own.positive_lst + self.own.at_zero)[..., None]
@@ -102,8 +102,8 @@ class PhaseDelay(Node):
     def end_phases(self) -> Floats:
         """Return the probability of each phase at the end of the delay."""
         setting, origin = self.setting, np.zeros(1, complex)
-        spectra = spectra_of(self._passage.solve(origin))
-        u = self._passage.eigenvalues(origin, spectra)
+        spectra = self.passage.solve(origin).spectra()
+        u = self.passage.eigenvalues(origin, spectra)
         vectors = np.broadcast_to(setting.clear + 0j, (*u.shape, u.shape[1]))
         if setting.backlog is not None:
             vectors = vectors + setting.backlog.at(u.ravel()).positive.reshape(vectors.shape) @ setting.arrival
@@ -127,7 +127,7 @@ class PhaseDelay(Node):
         if backlog is not None:
             laws += [*(source.work for source in backlog.sources), *(obstacle.length for obstacle in backlog.obstacles)]
         with np.errstate(all="ignore"):
-            start = self._passage.solve(np.zeros(1, complex))
+            start = self.passage.solve(np.zeros(1, complex)).matrices
             # Only the eigenvalue that starts at 0 may come within this radius, and the others must stay right of 0.
             others = np.sort(np.linalg.eigvals(np.nan_to_num(start[0])).real)[1:]
             radius = min([1 / self.likeness.scale, *(others / 2), *(() if backlog is None else backlog.clearance())])
@@ -170,9 +170,9 @@ class _PhaseDelayHints(Hints):
         assert node.twin is not None
         s = _PROBES / node.scale
         with np.errstate(all="ignore"):
-            mine, twins = (
-                part.transform(s).survival for part in (node, PhaseDelay(node.twin(), node.own, node.likeness, None))
-            )
+            twin, solution = PhaseDelay(node.twin(), node.own, node.likeness, None), node.passage.solve(s)
+            mine = node.terms(s, node.passage, solution, {}).survival
+            twins = twin.terms(s, twin.passage, twin.passage.solve(s, solution.matrices), {}).survival
             return float(max(_LEAST_NOISE, np.nan_to_num(abs(twins / mine - 1), nan=1).max()) + self.children[0].noise)
 
     def edges(self, reach: Reach) -> Edges:

@@ -24,7 +24,9 @@ _OVERSHOOT = 1e-9
 # A step that is this small, and no smaller than the last, is rounding.
 _STAGNANT = 1e-9
 # Every so many points are solved from a cold start, and those between them start from their neighbours.
-_STRIDE, _FEWEST_FOR_A_WARM_START, _ON_THE_LINE = 8, 48, 1e-9
+_STRIDE, _FEWEST_FOR_A_WARM_START = 8, 48
+# The neighbours that are tried, and by how much their spacing may differ from an even one.
+_STENCILS, _EVEN = (np.arange(-3, 3), np.arange(-1, 1)), 1e-6
 
 
 class Feed(NamedTuple):
@@ -33,6 +35,16 @@ class Feed(NamedTuple):
     rates: Floats
     complement: Callable[[Array], Array]
     size: float
+
+
+class Solution(NamedTuple):
+    """K at each s, or NaN where the search fails, and nearly its right eigenvectors."""
+
+    matrices: Array
+    vectors: Array
+
+    def spectra(self) -> Spectra:
+        return spectra_of(*self)
 
 
 class Passage:
@@ -55,22 +67,27 @@ class Passage:
         u[at_origin, np.argmin(abs(u[at_origin]), axis=1)] = 0
         return u
 
-    def solve(self, s: Array, start: Array | None = None) -> Array:
-        """Return K at each of a flat array of s, or NaN where the search fails."""
+    def solve(self, s: Array, start: Array | None = None) -> Solution:
+        """Solve at each of a flat array of s."""
+        shape = (s.size, *self._generator.shape)
         if not self._feeds:
-            return np.broadcast_to(-self._generator + 0j, (s.size, *self._generator.shape))
+            right = spectra_of(-self._generator[None] + 0j).right[:1]
+            return Solution(np.broadcast_to(-self._generator + 0j, shape), np.broadcast_to(right, shape))
         if start is not None:
-            return self._newton(s, np.broadcast_to(start, (s.size, *self._generator.shape)).copy())
+            return self._newton(s, np.broadcast_to(start, shape).copy())
         if s.size < _FEWEST_FOR_A_WARM_START:
             return self._newton(s, self._cold_start(s))
         place = np.arange(s.size)
         anchors = np.union1d(place[::_STRIDE], place[-1:])
-        solved, others = np.empty((s.size, *self._generator.shape), complex), np.setdiff1d(place, anchors)
-        solved[anchors] = self._newton(s[anchors], self._cold_start(s[anchors]))
-        solved[others] = self._newton(s[others], self._warm_start(s, anchors, solved, others))
+        (solved, right), others = np.empty((2, *shape), complex), np.setdiff1d(place, anchors)
+        solved[anchors], right[anchors] = self._newton(s[anchors], self._cold_start(s[anchors]))
+        nearest = np.minimum((others + _STRIDE // 2) // _STRIDE * _STRIDE, anchors[-1])
+        solved[others], right[others] = self._newton(
+            s[others], self._warm_start(s, anchors, solved, others), right[nearest]
+        )
         if (failed := others[np.isnan(solved[others, 0, 0])]).size:
-            solved[failed] = self._newton(s[failed], self._cold_start(s[failed]))
-        return solved
+            solved[failed], right[failed] = self._newton(s[failed], self._cold_start(s[failed]))
+        return Solution(solved, right)
 
     def _cold_start(self, s: Array) -> Array:
         """Start from the right of every eigenvalue, where few interruptions end. From there the steps close in."""
@@ -78,42 +95,47 @@ class Passage:
         return sum((feed.complement(u)[:, None, None] * feed.rates for feed in self._feeds), -self._generator + 0j)
 
     def _warm_start(self, s: Array, anchors: Array, solved: Array, others: Array) -> Array:
-        """Interpolate between two solved points, if they lie on one line with the point. Inverters ask for such."""
-        after = anchors[np.searchsorted(anchors, others)]
-        before = anchors[np.searchsorted(anchors, others) - 1]
-        share = ((s[others] - s[before]) / (s[after] - s[before]))[:, None, None]
-        start = solved[before] + share * (solved[after] - solved[before])
-        between = ((abs(share.imag) < _ON_THE_LINE) & (abs(share.real - 0.5) < 0.5)).ravel()
-        if (astray := ~between | np.isnan(start[:, 0, 0])).any():
-            start[astray] = self._cold_start(s[others[astray]])
-        return np.asarray(start)
+        """Interpolate between solved points, where they lie on one line with the point, as those of inverters do."""
+        after = np.searchsorted(anchors, others)
+        start, pending = np.empty((others.size, *self._generator.shape), complex), np.ones(others.size, bool)
+        for stencil in _STENCILS:
+            known = anchors[np.clip(after[pending, None] + stencil, 0, anchors.size - 1)]
+            offsets = s[known] - s[others[pending], None]
+            weights = 1 / (offsets * (offsets[:, :, None] - offsets[:, None, :] + np.eye(stencil.size)).prod(axis=2))
+            guess = np.einsum("nk,nkij->nij", weights / weights.sum(axis=1, keepdims=True), solved[known])
+            # In units of the step from one point to the next, the offsets must be those of the places.
+            steps = offsets / (known - others[pending, None])
+            even = (abs(steps / steps[:, :1] - 1) < _EVEN).all(axis=1) & np.isfinite(guess[:, 0, 0])
+            start[pending] = guess
+            pending[pending] = ~even
+        if pending.any():
+            start[pending] = self._cold_start(s[others[pending]])
+        return start
 
     def _step(self, s: Array, matrices: Array, spectra: Spectra) -> Array:
         """Return Newton's step. In the basis of the eigenvectors, it needs one small system for each column."""
         u, count = self._shifted(s, spectra), spectra.originals
         first, right, left = u[:count], spectra.right[:count], spectra.left[:count]
-        size = first.shape[1]
-        miss = matrices + self._generator
-        jacobian = np.tile(np.eye(size, dtype=complex), (count, size, 1, 1))
+        miss, jacobian = matrices + self._generator, np.eye(first.shape[1])
         for rates, complement, typical in self._feeds:
             nudge = _NUDGE * np.minimum(abs(first) + 1e-3 / typical, 1 / typical + first.real)
-            values, nudged = np.split(complement(np.concatenate([u, first + nudge])), [len(u)])
-            miss -= rates @ spectra.mean(spectra.function(values))
-            values, gaps = values[:count], first[:, :, None] - first[:, None, :]
+            found = complement(np.concatenate([u, first + nudge]))
+            miss -= rates @ spectra.mean(spectra.function(found[: len(u)]))
+            values, nudged, gaps = found[:count], found[len(u) :], first[:, :, None] - first[:, None, :]
             slopes = np.where(
                 abs(gaps) < nudge[:, :, None],
                 ((nudged - values) / nudge)[:, :, None],
                 (values[:, :, None] - values[:, None, :]) / gaps,
             )
-            jacobian -= (left @ rates @ right)[:, None] * slopes[:, :, None, :]
+            jacobian = jacobian - (left @ rates @ right)[:, None] * slopes[:, :, None, :]
         columns = solve(jacobian, (left @ miss @ right).swapaxes(1, 2)[..., None])[..., 0]
         return np.asarray(right @ columns.swapaxes(1, 2) @ left)
 
-    def _newton(self, s: Array, matrices: Array) -> Array:
-        solved, active = np.full(matrices.shape, np.nan + 0j), np.arange(s.size)
+    def _newton(self, s: Array, matrices: Array, nearby: Array | None = None) -> Solution:
+        (solved, vectors), active = np.full((2, *matrices.shape), np.nan + 0j), np.arange(s.size)
         last_length, last_good = np.full(s.size, np.nan), None
         for _ in range(_MOST_STEPS):
-            spectra, norm = spectra_of(matrices), abs(matrices).max(axis=(1, 2))
+            spectra, norm = spectra_of(matrices, nearby), abs(matrices).max(axis=(1, 2))
             step = self._step(s, matrices, spectra)
             # Only the solution has no eigenvalue left of s. A step that strays there is halved.
             astray = np.zeros(s.size, bool)
@@ -128,15 +150,15 @@ class Passage:
                     step[astray] = (matrices - last_good)[astray] / 2
             length = abs(step).max(axis=(1, 2))
             least = np.where(np.bincount(spectra.owner) > 1, _CONTRACTION_WITH_COPIES, _BEST_CONTRACTION)
-            contraction = np.clip(np.nan_to_num(length / last_length, nan=1.0) ** 2, least, 1)
+            contraction = np.maximum(np.fmin(length / last_length, 1) ** 2, least)
             done = length * contraction <= EPS * norm * spectra.condition
             done = (done | ((length < _STAGNANT * norm) & (length >= last_length))) & ~astray
             last_good = matrices if last_good is None else np.where(astray[:, None, None], last_good, matrices)
             matrices = matrices - step
-            solved[active[done]] = matrices[done]
+            solved[active[done]], vectors[active[done]] = matrices[done], spectra.right[: s.size][done]
             keep = ~done & np.isfinite(length)
             if not keep.any():
                 break
-            length[astray] = np.nan
+            length[astray], nearby = np.nan, spectra.right[: s.size][keep]
             active, s, matrices, last_length, last_good = (a[keep] for a in (active, s, matrices, length, last_good))
-        return solved
+        return Solution(solved, vectors)

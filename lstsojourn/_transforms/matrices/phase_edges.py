@@ -16,7 +16,6 @@ from ..quadrature.blocks import direct_sum
 from ..roughness.edges import Comb, Edges, Reach, convolve, edge, lattice_step, snap, union
 from .backlog import Source
 from .passage import Feed, Passage
-from .spectra import spectra_of
 
 # Each cell of a lattice costs two solutions of the matrix equation, whose cost grows as the square of the phases.
 _MOST_WORK = 2**17
@@ -63,7 +62,7 @@ def _lattice_atoms(
 
     points, origin = 4 * cells, own.times[0]
     s = (_DAMPING + 2j * np.pi * np.arange(points // 2 + 1)) / (points * step)
-    spectra = spectra_of(Passage(generator, [feed(*stream) for stream in above]).solve(s))
+    spectra = Passage(generator, [feed(*stream) for stream in above]).solve(s).spectra()
     u: Array = spectra.values + s[spectra.owner, None]
     # The first atom's time is taken out, since exp(-s origin) could underflow.
     weights = direct_sum(u.ravel(), own.times - origin, own.sizes, False)[0].reshape(u.shape) * np.exp(

@@ -11,12 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.numbers import Array, Floats
+from ..._core.numbers import EPS, Array, Floats
 
 # Eigenvectors whose condition number is above this lose more digits than the copies do.
 _ILL_CONDITIONED = 3e3
 _COPIES, _RADIUS = 6, 2e-3
 _CIRCLE = _RADIUS * np.exp(2j * np.pi * (np.arange(_COPIES) + 0.25) / _COPIES)
+# A correction of eigenvectors squares their error, if it turns them by less than this. It pays for many numbers only.
+_WIDEST_TURN, _MOST_CORRECTIONS, _FEWEST_TO_CORRECT = 0.3, 5, 200
+# A divisor outside this factor of 1 may have overflowed or lost digits.
+_SAFE_RANGE = 1e100
 
 
 @cache
@@ -53,16 +57,60 @@ class Spectra(NamedTuple):
         return (self.right * values[:, None, :]) @ self.left
 
 
-def _eigen(matrices: Array) -> tuple[Array, Array, Array]:
-    """Decompose matrices. Any that is not finite, or has no basis of eigenvectors, gets NaN in its left vectors."""
+def _is_safe(divisors: Array) -> bool:
+    sizes = abs(divisors)
+    return bool(sizes.min(initial=1) > 1 / _SAFE_RANGE and sizes.max(initial=1) < _SAFE_RANGE)
+
+
+def _eigen(matrices: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues and right vectors. A matrix that is not finite gets NaN."""
+    if matrices.shape[1] == 2:  # the quadratic formula, with the sign that does not cancel
+        (a, b), (c, d) = matrices.transpose(1, 2, 0)
+        half = (a - d) / 2
+        root = np.sqrt(half * half + b * c)
+        gap = half + np.where((half.conj() * root).real < 0, -root, root)
+        if _is_safe(gap):
+            lengths = np.hypot(abs(gap), abs(np.array([c, b])))
+            shift = b * c / gap
+            return np.array([a + shift, d - shift]).T, (np.array([[gap, -b], [c, gap]]) / lengths).transpose(2, 0, 1)
     finite = np.isfinite(matrices).all(axis=(1, 2))
     values, right = np.linalg.eig(np.where(finite[:, None, None], matrices, 0))
     values[~finite] = np.nan
-    return values, right, solve(right, np.broadcast_to(np.eye(right.shape[1]), right.shape))
+    return values, right
+
+
+def _from_nearby(matrices: Array, right: Array) -> tuple[Array, Array]:
+    """Decompose matrices by correcting the eigenvectors of nearby ones, which is several times quicker."""
+    size, pending = matrices.shape[1], np.arange(len(matrices))
+    values, vectors = np.full(matrices.shape[:2], np.nan + 0j), right.copy()
+    rest, negligible = matrices, EPS * abs(matrices).max(axis=(1, 2))
+    for _ in range(_MOST_CORRECTIONS):
+        coupling = solve(right, rest @ right)
+        diagonal = np.einsum("nii->ni", coupling).copy()
+        coupling *= 1 - np.eye(size)
+        turn = coupling / (diagonal[:, None, :] - diagonal[:, :, None] + np.eye(size))
+        right, widest = right + right @ turn, abs(turn).max(axis=(1, 2))
+        done = (widest * abs(coupling).max(axis=(1, 2)) <= negligible[pending]) & (widest < _WIDEST_TURN)
+        values[pending[done]], vectors[pending[done]] = diagonal[done], right[done]
+        if not (going := ~done & (widest < _WIDEST_TURN)).any():
+            break
+        pending, rest, right = pending[going], rest[going], right[going]
+    if (failed := np.isnan(values[:, 0])).any():
+        values[failed], vectors[failed] = _eigen(matrices[failed])
+    return values, vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def _inverse(matrices: Array) -> Array:
+    return solve(matrices, np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape))
 
 
 def solve(matrices: Array, sides: Array) -> Array:
     """Do as `numpy.linalg.solve` does, but give NaN for a singular matrix and still solve the others."""
+    if matrices.shape[-1] == 2:  # for two phases, Cramer's rule is as accurate and much quicker
+        a, b, c, d = (matrices[..., i, j, None] for i in (0, 1) for j in (0, 1))
+        determinant, first, second = a * d - b * c, sides[..., 0, :], sides[..., 1, :]
+        if _is_safe(determinant):
+            return np.stack([d * first - b * second, a * second - c * first], axis=-2) / determinant[..., None]
     try:
         return np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:
@@ -72,15 +120,21 @@ def solve(matrices: Array, sides: Array) -> Array:
         )
 
 
-def spectra_of(matrices: Array) -> Spectra:
+def spectra_of(matrices: Array, nearby: Array | None = None) -> Spectra:
+    """Decompose a stack of matrices. `nearby` holds the right eigenvectors of matrices that are close to them."""
     count, size = matrices.shape[:2]
-    values, right, left = _eigen(matrices)
-    owner = np.arange(count)
+    values, right = (
+        _eigen(matrices)
+        if nearby is None or size == 2 or matrices.size < _FEWEST_TO_CORRECT
+        else _from_nearby(matrices, nearby)
+    )
+    left, owner = _inverse(right), np.arange(count)
     ill = np.flatnonzero(~(abs(left).max(axis=(1, 2)) <= _ILL_CONDITIONED) & np.isfinite(values[:, 0]))
     if ill.size:
         chosen = matrices[ill, None]
         copies = chosen + _CIRCLE[:, None, None] * (_disturbance(size) @ chosen)
-        parts = [part.reshape(ill.size, _COPIES, *part.shape[1:]) for part in _eigen(copies.reshape(-1, size, size))]
+        found = _eigen(copies.reshape(-1, size, size))
+        parts = [part.reshape(ill.size, _COPIES, *part.shape[1:]) for part in (*found, _inverse(found[1]))]
         for whole, part in zip((values, right, left), parts, strict=True):
             whole[ill] = part[:, 0]
         values, right, left = (
