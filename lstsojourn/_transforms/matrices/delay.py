@@ -118,7 +118,10 @@ class PhaseDelay(Node):
         with np.errstate(all="ignore"):
             mean = float(self.transform(np.zeros(1, complex)).survival[0].real)
         if not 0 < mean < math.inf:
-            raise ModelError("the equations of this arrival pattern cannot be solved in doubles; use method='simulate'")
+            raise ModelError(
+                "the equations of this arrival pattern cannot be solved in doubles: its states last too long beside a "
+                "service, or the load is too near 1. Treat a state that lasts so long as a queue of its own"
+            )
         return Fraction(mean)
 
     def series(self, order: int) -> Series:

@@ -23,6 +23,8 @@ _BEST_CONTRACTION, _CONTRACTION_WITH_COPIES = 1e-5, 1e-1
 _OVERSHOOT = 1e-9
 # A step that is this small, and no smaller than the last, is rounding.
 _STAGNANT = 1e-9
+# Rows that sum to this share of K are close enough to the solution to be corrected.
+_NEARLY_CONSERVED = 1e-4
 # Every so many points are solved from a cold start, and those between them start from their neighbours.
 _STRIDE, _FEWEST_FOR_A_WARM_START = 8, 48
 # The neighbours that are tried, and by how much their spacing may differ from an even one.
@@ -131,23 +133,32 @@ class Passage:
         columns = solve(jacobian, (left @ miss @ right).swapaxes(1, 2)[..., None])[..., 0]
         return np.asarray(right @ columns.swapaxes(1, 2) @ left)
 
+    def _astray(self, s: Array, matrices: Array, spectra: Spectra, norm: Floats) -> Array:
+        """Only the solution has no eigenvalue left of s. Return where a step has strayed there, and must be halved."""
+        if self._anywhere:
+            return np.zeros(s.size, bool)
+        values = np.linalg.eigvals(np.nan_to_num(matrices)) if len(spectra.owner) > s.size else spectra.values
+        return np.asarray(values.real.min(axis=1) < -_OVERSHOOT * norm - s.real / 2)
+
+    def _conserve(self, rows: Array, matrices: Array, step: Array, spectra: Spectra) -> None:
+        """Make the rows of K(0) sum to 0, once they nearly do. Near load 1, Newton's method is shaky in just that."""
+        for row in rows.tolist():
+            sums = (matrices[row] - step[row]).sum(axis=1)
+            if abs(sums).max() < _NEARLY_CONSERVED * abs(matrices[row]).max():
+                left = spectra.left[row, np.argmin(abs(spectra.values[row]))]
+                step[row] += np.outer(sums, left / left.sum())
+
     def _newton(self, s: Array, matrices: Array, nearby: Array | None = None) -> Solution:
         (solved, vectors), active = np.full((2, *matrices.shape), np.nan + 0j), np.arange(s.size)
         last_length, last_good = np.full(s.size, np.nan), None
         for _ in range(_MOST_STEPS):
             spectra, norm = spectra_of(matrices, nearby), abs(matrices).max(axis=(1, 2))
             step = self._step(s, matrices, spectra)
-            # Only the solution has no eigenvalue left of s. A step that strays there is halved.
-            astray = np.zeros(s.size, bool)
-            if not self._anywhere:
-                lowest = (
-                    np.linalg.eigvals(matrices).real.min(axis=1)
-                    if len(spectra.owner) > s.size
-                    else spectra.values.real.min(axis=1)
-                )
-                astray = lowest < -_OVERSHOOT * norm - s.real / 2
-                if last_good is not None:
-                    step[astray] = (matrices - last_good)[astray] / 2
+            if not s.all():
+                self._conserve(np.flatnonzero(s == 0), matrices, step, spectra)
+            astray = self._astray(s, matrices, spectra, norm)
+            if last_good is not None:
+                step[astray] = (matrices - last_good)[astray] / 2
             length = abs(step).max(axis=(1, 2))
             least = np.where(np.bincount(spectra.owner) > 1, _CONTRACTION_WITH_COPIES, _BEST_CONTRACTION)
             contraction = np.maximum(np.fmin(length / last_length, 1) ** 2, least)
