@@ -32,6 +32,11 @@ class MarkovianTrees:
         self.streams: Sequence[Stream] = streams_of(description, DOUBLES)
         vacation = None if description.vacation is None else tree_of(description.vacation)
         self._poisson = SingleServerTrees(self.streams, vacation)
+        if any(law.moments_only for law in [*(stream.service for stream in self.streams), vacation] if law is not None):
+            raise ModelError(
+                "under this arrival pattern, two moments of a law do not fix even a mean. In place of Moments, use "
+                'from_moments(mean, scv) to fit a whole law (law = "fit" in a model file)'
+            )
         self._arriving = [k for k, stream in enumerate(self.streams) if stream.rate]
         self._stable = [k for k in self._arriving if description.keeps_up(k)]
         # What the server does when no stable class is there: it serves the first overloaded level, or takes a vacation.
