@@ -1,5 +1,7 @@
 """The seams for new kinds of queue: what no solver claims is refused, and a distribution takes any evaluator."""
 
+from lstsojourn._description import patterns
+from scipy import optimize
 import dataclasses
 import pickle
 import re
@@ -68,6 +70,20 @@ def test_a_discipline_is_one_file_and_one_line(monkeypatch, tmp_path):
     truth = np.trapezoid(np.exp(-x) * 0.6 / (1 - 0.6 * (1 + x) * np.exp(-x)) ** 2, x)
     _, low, high = ls.simulate(queue, 200_000, seed=0).interval(time="waiting", confidence=0.9999)
     assert 1.5 < low < truth < high  # first come, first served gives 1.5
+
+
+def test_a_pattern_is_one_file_and_one_line(monkeypatch, tmp_path):
+    throttled = from_the_code_map("Throttled")
+    monkeypatch.setattr("lstsojourn._io.schema.PATTERNS", [throttled])
+    ls.Model(ls.PriorityQueue([ls.JobClass(0.5, ls.Exponential(mean=1), arrivals=throttled(1))])).save(
+        tmp_path / "m.toml"
+    )
+    queue = ls.load(tmp_path / "m.toml").queue
+    with pytest.raises(ls.ModelError, match="no exact answer"):
+        queue.sojourn()
+    # In G/M/1 the mean is 1 / x, where 1 - x is the transform of a gap at x.
+    x = optimize.brentq(lambda x: np.exp(-x) / (1 + x) - 1 + x, 0.1, 1)
+    assert queue.summary(budget=300_000).to_dict()["classes"][0]["mean"] == pytest.approx(1 / x, rel=0.02)
 
 
 def test_a_pattern_that_no_solver_names_is_refused():

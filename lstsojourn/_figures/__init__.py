@@ -15,6 +15,7 @@ FIGURES: dict[str, Callable[[], Figure]] = {
     "field-distributions": field.distributions,
     "disciplines": comparisons.disciplines,
     "equal-means": comparisons.equal_means,
+    "arrival-patterns": comparisons.arrival_patterns,
     "atoms": comparisons.atoms,
     "load-and-sla": comparisons.load_and_sla,
     "queue-length-errors": queue_lengths.errors,

@@ -1,8 +1,9 @@
-"""What the discipline, the service law and the load do to the tail."""
+"""What the discipline, the service law, the arrivals and the load do to the tail."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._description.patterns import Batches, Bursts, Renewal
 from .._distributions.distribution import time_of
 from .._distributions.heavy import Lognormal, Lomax
 from .._distributions.law import Deterministic
@@ -46,6 +47,22 @@ def equal_means() -> Figure:
     times = [time_of(PriorityQueue([JobClass(0.7, law)]).sojourn(1)) for law in laws.values()]
     plot_times(times, "sf", ax, unit="mean services", labels=list(laws))
     ax.set(title="Four service laws of equal mean, at load 0.7", xlim=(0.3, 3000), ylim=(1e-5, 1.5))
+    return figure
+
+
+def arrival_patterns() -> Figure:
+    patterns = {
+        "paced: Erlang-4 gaps": Renewal(Erlang(4, mean=1)),
+        "Poisson": None,
+        "batches of 4 on average": Batches(mean=4),
+        "bursts: 3 times the rate, 50 services long": Bursts(peak=3, share=0.1, length=50),
+    }
+    figure, (ax,) = new_figure()
+    ax.set_xscale("log")
+    queues = [PriorityQueue([JobClass(0.6, Exponential(mean=1), arrivals=pattern)]) for pattern in patterns.values()]
+    plot_times([time_of(queue.sojourn(1)) for queue in queues], "sf", ax, unit="mean services", labels=list(patterns))
+    ax.set(title="Four arrival patterns of equal rate, at load 0.6", xlim=(0.1, 1000), ylim=(1e-5, 1.5))
+    ax.legend(loc="lower left", fontsize="small")
     return figure
 
 

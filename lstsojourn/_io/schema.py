@@ -41,7 +41,6 @@ LAWS: dict[str, tuple[Callable[..., Law], dict[str, int]]] = {
 }
 LAWS |= {"lst": (from_lst, {}), "fit": (moments.from_moments, {"mean": 1})}
 
-_PATTERNS = {pattern_terms(pattern)[0]: pattern for pattern in PATTERNS}
 
 _MODEL_KEYS = ("format", "time_unit", "discipline", "servers", "vacation", "arrivals", "sla", "class")
 _CLASS_KEYS = ("name", "arrival_rate", "service", "priority", "preemptible", "arrivals", "sla")
@@ -137,7 +136,8 @@ def _read_pattern(data: Cell, unit: str) -> Pattern:
     named = [value for key, value in data.items() if _squeezed(key) == "pattern"] if isinstance(data, Mapping) else []
     if not named:
         raise ModelError("""expected a table with the key 'pattern', such as { pattern = "batches", mean = 4 }""")
-    build = _PATTERNS[choice("pattern", named[0], list(_PATTERNS))]
+    kinds = {pattern_terms(kind)[0]: kind for kind in PATTERNS}
+    build = kinds[choice("pattern", named[0], list(kinds))]
     _, dimensions = pattern_terms(build)
     arguments: dict[str, Cell] = {}
     for key, value in _arguments_for(build, data, "pattern").items():
