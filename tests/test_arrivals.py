@@ -11,7 +11,7 @@ from riccati import lower_sojourn
 from scipy import linalg, optimize, stats
 
 import lstsojourn as ls
-from lstsojourn._transforms.matrices import delay, passage
+from lstsojourn._transforms.matrices import backlog, delay, passage
 
 EXPONENTIAL, GAMMA = ls.Exponential(mean=1), ls.Gamma(2.5, mean=1)
 FLAT = ls.Modulated([[-1, 1, 0], [0.2, -0.5, 0.3], [1, 0, -1]], [2, 2, 2])
@@ -155,15 +155,34 @@ def test_the_transform_is_smooth_where_its_equation_is_singular():
     assert time.lst(root) == pytest.approx(time.lst(around).mean().real, rel=1e-11)
 
 
-@pytest.mark.slow
-def test_a_paced_stream_above_makes_a_nearly_defective_matrix():
-    """The lowest class comes so seldom that it finds the work of G/M/1 at a random time, whose mean is known."""
+def test_a_rare_class_finds_the_work_of_a_random_time():
     root = optimize.brentq(lambda x: (5 / (6 - x)) ** 10 - x, 0, 0.9, xtol=1e-16)
     paced = ls.JobClass(0.5, EXPONENTIAL, arrivals=ls.Renewal(ls.Erlang(10, mean=1)))
     assert ls.PriorityQueue([paced, ls.JobClass(0, GAMMA)], "fcfs").waiting(2).mean() == pytest.approx(0.5 / (1 - root))
-    time = ls.PriorityQueue([paced, ls.JobClass(0.2, GAMMA)]).sojourn(2)
-    t = np.array([1e-3, 4])
-    assert time.cdf(t) == pytest.approx(time.using(method="euler").cdf(t), abs=1e-9)
+
+
+def test_a_paced_stream_above_makes_a_nearly_defective_matrix():
+    """At a large s, only jobs that are never interrupted count."""
+    paced = ls.JobClass(0.5, ls.Deterministic(1), arrivals=ls.Renewal(ls.Erlang(10, mean=1)))
+    time, s = ls.PriorityQueue([paced, ls.JobClass(0.2, EXPONENTIAL)]).completion(2), np.array([40, 300, 1e5])
+    assert np.all((1 / (s + 1 + 5) < time.lst(s)) & (time.lst(s) < 1 / (s + 1)))  # the stages pass at the rate 5
+
+
+def test_rounding_that_no_series_can_see_draws_a_warning(monkeypatch):
+    rng, exact = np.random.default_rng(0), backlog.solve
+
+    def off_by_a_constant(matrices, sides):  # a single system is that of the idle probabilities
+        return exact(matrices, sides) * (1 + 1e-9 * rng.standard_normal() * (matrices.ndim == 2))
+
+    monkeypatch.setattr(backlog, "solve", off_by_a_constant)
+    with pytest.warns(ls.AccuracyWarning):
+        two_exponential_classes(0.6, BURSTS).sojourn(2).sf(3)
+
+
+def test_the_far_tail_of_a_noisy_transform_keeps_its_promise():
+    time = one_class(0.99, EXPONENTIAL, ls.Renewal(ls.Erlang(2, mean=1))).sojourn()
+    x = np.array([20, 25, 30, 60])
+    assert time.sf(x * time.mean()) == pytest.approx(np.exp(-x), abs=1e-11)
 
 
 def mixed(discipline, **options):

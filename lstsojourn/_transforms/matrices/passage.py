@@ -19,8 +19,6 @@ _MOST_STEPS = 80
 _NUDGE = 1e-6
 # So a step of Newton's method leaves at least this share of the error, and one with copies leaves more.
 _BEST_CONTRACTION, _CONTRACTION_WITH_COPIES = 1e-5, 1e-1
-# An eigenvalue that lies this far left of its bound, relative to K, is a step too far and not rounding.
-_OVERSHOOT = 1e-9
 # A step that is this small, and no smaller than the last, is rounding.
 _STAGNANT = 1e-9
 # Rows that sum to this share of K are close enough to the solution to be corrected.
@@ -57,7 +55,7 @@ class Passage:
         self._peak_rate = float(np.max(sum(feed.rates.sum(axis=1) for feed in feeds)))
 
     def _shifted(self, s: Array, spectra: Spectra) -> Array:
-        """Return the eigenvalues of U, with rounding kept from carrying one into the left half-plane."""
+        """Return the eigenvalues of U, kept out of the left half-plane. That leaves the equation no false solution."""
         u = spectra.values + s[spectra.owner, None]
         if not self._anywhere:
             np.maximum(u.real, 0, out=u.real)
@@ -133,13 +131,6 @@ class Passage:
         columns = solve(jacobian, (left @ miss @ right).swapaxes(1, 2)[..., None])[..., 0]
         return np.asarray(right @ columns.swapaxes(1, 2) @ left)
 
-    def _astray(self, s: Array, matrices: Array, spectra: Spectra, norm: Floats) -> Array:
-        """Only the solution has no eigenvalue left of s. Return where a step has strayed there, and must be halved."""
-        if self._anywhere:
-            return np.zeros(s.size, bool)
-        values = np.linalg.eigvals(np.nan_to_num(matrices)) if len(spectra.owner) > s.size else spectra.values
-        return np.asarray(values.real.min(axis=1) < -_OVERSHOOT * norm - s.real / 2)
-
     def _conserve(self, rows: Array, matrices: Array, step: Array, spectra: Spectra) -> None:
         """Make the rows of K(0) sum to 0, once they nearly do. Near load 1, Newton's method is shaky in just that."""
         for row in rows.tolist():
@@ -150,26 +141,22 @@ class Passage:
 
     def _newton(self, s: Array, matrices: Array, nearby: Array | None = None) -> Solution:
         (solved, vectors), active = np.full((2, *matrices.shape), np.nan + 0j), np.arange(s.size)
-        last_length, last_good = np.full(s.size, np.nan), None
+        last_length = np.full(s.size, np.nan)
         for _ in range(_MOST_STEPS):
             spectra, norm = spectra_of(matrices, nearby), abs(matrices).max(axis=(1, 2))
             step = self._step(s, matrices, spectra)
             if not s.all():
                 self._conserve(np.flatnonzero(s == 0), matrices, step, spectra)
-            astray = self._astray(s, matrices, spectra, norm)
-            if last_good is not None:
-                step[astray] = (matrices - last_good)[astray] / 2
             length = abs(step).max(axis=(1, 2))
             least = np.where(np.bincount(spectra.owner) > 1, _CONTRACTION_WITH_COPIES, _BEST_CONTRACTION)
             contraction = np.maximum(np.fmin(length / last_length, 1) ** 2, least)
             done = length * contraction <= EPS * norm * spectra.condition
-            done = (done | ((length < _STAGNANT * norm) & (length >= last_length))) & ~astray
-            last_good = matrices if last_good is None else np.where(astray[:, None, None], last_good, matrices)
+            done |= (length < _STAGNANT * norm) & (length >= last_length)
             matrices = matrices - step
             solved[active[done]], vectors[active[done]] = matrices[done], spectra.right[: s.size][done]
             keep = ~done & np.isfinite(length)
             if not keep.any():
                 break
-            length[astray], nearby = np.nan, spectra.right[: s.size][keep]
-            active, s, matrices, last_length, last_good = (a[keep] for a in (active, s, matrices, length, last_good))
+            nearby = spectra.right[: s.size][keep]
+            active, s, matrices, last_length = (column[keep] for column in (active, s, matrices, length))
         return Solution(solved, vectors)
