@@ -73,7 +73,7 @@ def _eigen(matrices: Array) -> tuple[Array, Array]:
             lengths = np.hypot(abs(gap), abs(np.array([c, b])))
             shift = b * c / gap
             return np.array([a + shift, d - shift]).T, (np.array([[gap, -b], [c, gap]]) / lengths).transpose(2, 0, 1)
-    finite = np.isfinite(matrices).all(axis=(1, 2))
+    finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     values, right = np.linalg.eig(np.where(finite[:, None, None], matrices, 0))
     values[~finite] = np.nan
     return values, right
