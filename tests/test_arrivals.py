@@ -243,7 +243,7 @@ def test_patterns_in_combination_agree_with_simulation(queue):
 @settings(max_examples=10)
 @given(st.floats(1, 5), st.floats(0.1, 100), st.floats(0.1, 0.9), st.booleans())
 def test_work_is_conserved_under_any_order(peak, length, load, paced):
-    """Both classes see the same phases, so Kleinrock's sum of load times wait is the same in either order and in FCFS."""
+    """By Kleinrock's law, the sum of load times wait is the same in either order and in FCFS."""
     pattern = ls.Bursts(peak=peak, share=0.2, length=length)
     classes = [
         ls.JobClass(load / 3, GAMMA, arrivals=PACED if paced else None),

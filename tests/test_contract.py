@@ -1,7 +1,5 @@
 """The seams for new kinds of queue: what no solver claims is refused, and a distribution takes any evaluator."""
 
-from lstsojourn._description import patterns
-from scipy import optimize
 import dataclasses
 import pickle
 import re
@@ -9,7 +7,7 @@ import re
 import numpy as np
 import pytest
 from conftest import ROOT
-from scipy import stats
+from scipy import optimize, stats
 
 import lstsojourn as ls
 from lstsojourn._description import disciplines
