@@ -48,6 +48,8 @@ _AMPLE_ACCURACY = 1e-13
 _SMALL_CDF, _SMALL_CDF_ACCURACY = 1e-3, 1e-9
 # The quadratures of heavy laws leave out this much probability near time 0.
 _EARLY_BIAS = 1e-17
+# A small CDF is not refined within this factor of the bias. A saddle point would be one of the leaves' errors.
+_NEAR_THE_BIAS = 1e3
 # Past this many times the scale, the density is inverted from T(s) - 1, which rounds less near s = 0 than T(s) does.
 _LATE_DENSITY = 100
 # Once decay * t passes this, it is the whole of -logsf to the promised accuracy, and rounding swamps the series.
@@ -168,7 +170,8 @@ class Inverted(Route):
         if purpose == "cdf":
             return np.asarray(np.log(found.error) + found.exponent <= math.log(ABSOLUTE[self.grade]))
         if purpose == "small cdf":
-            floor = _EARLY_BIAS * np.exp(-found.exponent) if self.hints.bias else 0.0
+            least = max(_EARLY_BIAS, _NEAR_THE_BIAS * self.hints.bias)
+            floor = least * np.exp(-found.exponent) if self.hints.bias else 0.0
             return found.error <= _SMALL_CDF_ACCURACY * found.value + floor
         if purpose == "logsf":
             # The larger the logarithm, the less of the value it needs, but the value must keep its sign.
