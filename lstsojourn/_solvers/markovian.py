@@ -20,7 +20,7 @@ from .joint_chain import JointChain, count_phases, joint_chain
 from .single_server import SingleServerTrees
 from .trees import Stream, TreeSolver, streams_of
 
-#: The work grows as the fourth power of the phases. At this many, a percentile takes minutes.
+#: The work grows as the fourth power of the phases. At this many, a percentile can take a minute.
 MOST_PHASES = 64
 
 
