@@ -1,4 +1,4 @@
-"""Reading and fitting large logs, without the replay, beside pandas.read_csv with date parsing.
+"""Reading and fitting large logs, without the replay, beside pandas.read_csv with date parsing on the same jobs.
 
 Run: python benchmarks/logs.py [ROWS ...]
 """
@@ -22,33 +22,48 @@ OURS = MEASURE.format(
     work="lstsojourn.fit(sys.argv[1], replay=False, progress=False)",
 )
 PANDAS = MEASURE.format(module="pandas", work="pandas.read_csv(sys.argv[1], parse_dates=['timestamp'])")
+#: For each format: the header, and the line of a job.
+FORMATS = {
+    "CSV": ("timestamp,class,service_ms\n", lambda t, name, ms: f"{t}Z,{name},{ms:.6f}\n"),
+    "JSON Lines": ("", lambda t, name, ms: f'{{"timestamp": "{t}Z", "class": "{name}", "service_ms": {ms:.6f}}}\n'),
+    "nginx": (
+        "",
+        lambda t, name, ms: (
+            f'192.0.2.1 - - [{t[8:10]}/Mar/2026:{t[11:19]} +0000] "GET /{name} HTTP/1.1" 200 512 "-" "curl/8.0" '
+            f"rt={ms / 1000:.3f}\n"
+        ),
+    ),
+}
 
 
-def write_log(path: Path, rows: int) -> None:
+def write_log(path: Path, rows: int, kind: str) -> None:
     """Write three classes with lognormal service times, at 100 arrivals a second."""
-    rng = np.random.default_rng(0)
+    rng, (header, line) = np.random.default_rng(0), FORMATS[kind]
     now = np.datetime64("2026-03-04T09:00:00.000000")
     with path.open("w") as file:
-        file.write("timestamp,class,service_ms\n")
+        file.write(header)
         for done in range(0, rows, 100_000):
             count = min(100_000, rows - done)
             times = now + rng.exponential(10_000, count).astype(int).cumsum()
             columns = times.astype(str), rng.choice(["web", "api", "batch"], count), rng.lognormal(1.2, 1, count)
-            file.writelines(
-                f"{t}Z,{name},{size:.6f}\n" for t, name, size in zip(*(c.tolist() for c in columns), strict=True)
-            )
+            file.writelines(map(line, *(column.tolist() for column in columns)))
             now = times[-1]
 
 
 def measure(code: str, path: Path) -> tuple[float, float]:
-    seconds, memory = subprocess.check_output([sys.executable, "-c", code, str(path)]).split()
+    seconds, memory = subprocess.check_output([sys.executable, "-W", "ignore", "-c", code, str(path)]).split()
     return float(seconds), float(memory)
 
 
 if __name__ == "__main__":
-    print(f"{'rows':>10} {'fit':>8} {'pandas':>8} {'ratio':>6} {'peak memory':>12}")
+    print(f"{'format':10} {'rows':>10} {'fit':>8} {'pandas':>8} {'ratio':>6} {'peak memory':>12}")
     for rows in [int(float(word)) for word in sys.argv[1:]] or [10**6, 10**7]:
-        with tempfile.TemporaryDirectory() as folder:
-            write_log(path := Path(folder) / "log.csv", rows)
-            (ours, memory), (theirs, _) = (min(measure(code, path) for _ in range(3)) for code in (OURS, PANDAS))
-        print(f"{rows:10,} {ours:6.2f} s {theirs:6.2f} s {ours / theirs:6.2f} {memory:8.2f} GiB")
+        for kind in FORMATS:
+            with tempfile.TemporaryDirectory() as folder:
+                write_log(path := Path(folder) / "log", rows, kind)
+                ours, memory = measure(OURS, path)
+                if kind == "CSV":
+                    theirs, _ = measure(PANDAS, path)
+            print(
+                f"{kind:10} {rows:10,} {ours:6.2f} s {theirs:6.2f} s {ours / theirs:6.2f} {memory:8.2f} GiB", flush=True
+            )

@@ -29,6 +29,7 @@ from ._planning.sla import SLA
 from ._planning.sweep import Sweep, sweep
 from ._queues.job_class import JobClass
 from ._queues.queue import PriorityQueue
+from ._queues.replay import Replay
 from ._queues.simulate import simulate
 from ._queues.simulation import Interval, Simulation
 
@@ -71,6 +72,7 @@ __all__ = [
     "PhaseType",
     "PriorityQueue",
     "Renewal",
+    "Replay",
     "SLACheck",
     "ServerCount",
     "Simulation",

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import ClassVar, NamedTuple, TypeAlias
 
 from .._core.figure import Figure
@@ -45,6 +45,8 @@ class Answers(ABC):
     method: ClassVar[str]
     #: The jobs that the figures rest on, if they come from jobs.
     jobs = 0
+    #: Whether chance went into the figures.
+    has_intervals = False
 
     def __init__(self, solver: Solver) -> None:
         self.solver, self.description = solver, solver.description
@@ -77,6 +79,10 @@ class Answers(ABC):
         *values, doubt = self.figure(promise.statistic)
         estimate, low, high = (log_ratio(float(value), promise.limit) for value in values)
         return Figure(estimate, low, high, str(doubt))
+
+    def notes(self, figures: Iterable[Figure]) -> list[str]:
+        """Say how the figures of a table were found. If some cannot be relied on, say that too, and warn."""
+        return []
 
     def run_to(self, jobs: int) -> bool:
         """Rest the figures on about this many jobs, or on all that the budget allows. Return whether they changed."""

@@ -1,23 +1,24 @@
-"""Choosing how to answer: exactly where a solver claims the queue, and else by simulation."""
+"""Choosing how to answer: exactly where a solver claims the queue, by replay for a log, and else by simulation."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from .._core.errors import one_of
+from .._core.errors import ModelError, one_of
 from .._core.numbers import Real, Whole, whole
 from .._core.parallel import check_executor
 from .._simulation.progress import simulation_progress
-from .._solvers.choice import Unsolved
+from .._solvers.choice import Recorded, Unsolved
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
 from .exact import ExactAnswers
+from .replayed import ReplayedAnswers
 from .simulated import FIRST_LOOK, Settings, SimulatedAnswers
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-METHODS = ("auto", "exact", "simulate")
+METHODS = ("auto", "exact", "simulate", "replay")
 #: The most jobs that are simulated for one model, unless the user allows more. They take a few seconds, compiled.
 BUDGET = 10_000_000
 _LEAST_BUDGET, _MOST_BUDGET = 1000, 10**12
@@ -29,15 +30,24 @@ class Method:
     def __init__(self, name: str, settings: Settings) -> None:
         self.name, self.settings = name, settings
 
-    def simulates(self, solver: Solver) -> bool:
+    def used_for(self, solver: Solver) -> str:
+        """Return how a queue is answered: "exact", "simulate" or "replay"."""
+        if isinstance(solver, Recorded):
+            return "replay" if self.name in ("auto", "replay") else solver.refuse()
+        if self.name == "replay":
+            raise ModelError("only a log can be replayed: pass fit(log).replay, or --log on the command line")
         if self.name == "exact" and isinstance(solver, Unsolved):
             solver.refuse()
-        return self.name == "simulate" or not solver.is_exact
+        return "exact" if solver.is_exact and self.name != "simulate" else "simulate"
+
+    def simulates(self, solver: Solver) -> bool:
+        """Return whether a queue is answered by serving jobs, whether drawn or logged."""
+        return self.used_for(solver) != "exact"
 
     def answers(self, solver: Solver, watched: Iterable[Watched], jobs: int = FIRST_LOOK) -> Answers:
-        if self.simulates(solver):
-            return SimulatedAnswers(solver, watched, self.settings, jobs)
-        return ExactAnswers(solver)
+        if (used := self.used_for(solver)) == "exact":
+            return ExactAnswers(solver)
+        return (ReplayedAnswers if used == "replay" else SimulatedAnswers)(solver, watched, self.settings, jobs)
 
 
 @contextmanager

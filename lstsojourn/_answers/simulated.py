@@ -15,6 +15,7 @@ from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
+from .reporting import simulation_notes
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -38,6 +39,7 @@ class SimulatedAnswers(Answers):
     """Figures with 95% intervals, for the times that are `watched`. Its memory does not grow with the jobs."""
 
     method = "simulate"
+    has_intervals = True
 
     def __init__(self, solver: Solver, watched: Iterable[Watched], settings: Settings, jobs: int = FIRST_LOOK) -> None:
         super().__init__(solver)
@@ -110,3 +112,6 @@ class SimulatedAnswers(Answers):
             return Figure.exactly(1.0)
         digest = self.digest(time, k)
         return self.intervals.share_above(digest, k, t)
+
+    def notes(self, figures: Iterable[Figure]) -> list[str]:
+        return simulation_notes(f"{self.jobs:,} jobs", self._settings.seed, figures)

@@ -13,6 +13,7 @@ from .._queues.queue import description_of
 from .._queues.simulate import simulate
 from .._queues.simulation import Simulation, figure_of
 from .command import Command, Options, option
+from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model, require_slas
 from .output import add_formats, emit
 
@@ -101,14 +102,14 @@ REPORT = Command(
     "report",
     "print each class's load, mean and percentiles",
     ["--rates 2,3,4,5,6,7 --mu 30", "model.toml --percentiles 50,99,99.9 --json"],
-    [add_model, add_percentiles, add_method, add_formats],
+    [add_model, add_percentiles, add_method, add_formats, add_log],
     _report,
 )
 CHECK = Command(
     "check",
     "test the SLAs, and exit with status 1 if one is missed",
-    ["model.toml", 'model.toml --sla "voice: p99 <= 50ms"'],
-    [add_model, add_method, add_formats],
+    ["model.toml", 'model.toml --sla "voice: p99 <= 50ms"', '--log access.log --servers 8 --sla "p99 <= 300ms"'],
+    [add_model, add_method, add_formats, add_log],
     _check,
 )
 SIMULATE = Command(

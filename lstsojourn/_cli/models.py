@@ -1,18 +1,23 @@
 """The model that a command works on: a file or --rates, with changes and SLAs from flags."""
 
+import warnings
 from fractions import Fraction
 from typing import TypedDict
 
 from .._answers.method import BUDGET, METHODS
-from .._core.errors import ModelError
+from .._core.errors import FitWarning, ModelError
 from .._description.disciplines import discipline_names
-from .._io.model import Model, load
+from .._io.model import Model, load, provenance_of
 from .._io.schema import choice, located
 from .._io.sla_text import read_sla
 from .._io.units import quantity
 from .._queues.queue import PriorityQueue, description_of
 from .command import Options, Parser, option
+from .logs import read_replay
+from .output import complain
 
+# The loads in a file have three digits.
+_ROUNDED_LOAD = 1.005
 add_percentiles = option(
     "--percentiles", default="50,95,99", metavar="P,P,...", help="out of 100 (default: %(default)s)"
 )
@@ -85,22 +90,50 @@ def job_classes(queue: PriorityQueue, text: str | None) -> list[int | str] | Non
         )
 
 
-def read_model(options: Options) -> Model:
+def _given_model(options: Options) -> Model:
+    if (replay := read_replay(options)) is not None:
+        return Model(replay)
     if options.model is not None and (options.rates is not None or options.mu is not None):
         raise ModelError("give a model file or --rates and --mu, not both")
     if options.model is not None:
-        model = load(options.model)
-    elif options.rates is None or options.mu is None:
+        with warnings.catch_warnings(action="ignore", category=FitWarning):  # no filter may silence the caution
+            model = load(options.model)
+        if model.caution is not None:
+            complain("warning", f"{options.model}: {model.caution}")
+        return model
+    if options.rates is None or options.mu is None:
         raise ModelError("give a model file, or both --rates and --mu, as in --rates 2,3,4 --mu 30")
-    else:
-        with located("--mu"):
-            mu = quantity(options.mu, -1, "s")
-        model = Model(PriorityQueue.from_rates(numbers(options.rates, "--rates", -1), mu))
+    with located("--mu"):
+        mu = quantity(options.mu, -1, "s")
+    return Model(PriorityQueue.from_rates(numbers(options.rates, "--rates", -1), mu))
+
+
+def unchecked_load(model: Model, *loads: float) -> str:
+    """Return a sentence if some load is outside those at which the model was found to hold."""
+    if model.checked_loads is None:
+        return ""
+    low, high = model.checked_loads
+    if not (outside := [load for load in loads if not low / _ROUNDED_LOAD <= load <= high * _ROUNDED_LOAD]):
+        return ""
+    return (
+        f"A load of {outside[0]:.3g} is outside the range from {low:g} to {high:g} in which this model was found to "
+        "fit its log. Confirm the answer on the log itself, with --log."
+    )
+
+
+def warn_if_unchecked(model: Model, *loads: float) -> None:
+    if words := unchecked_load(model, *loads):
+        complain("warning", words)
+
+
+def read_model(options: Options) -> Model:
+    model = _given_model(options)
     queue, slas = model.queue, list(model.slas)
     if options.discipline is not None:
         queue = queue._replace(discipline=choice("discipline", options.discipline, discipline_names()))
     if options.servers is not None:
         queue = queue._replace(servers=options.servers)
+    warn_if_unchecked(model, queue.load)
     for text in options.sla:
         with located("--sla"):
             name, colon, condition = text.rpartition(":")
@@ -111,11 +144,13 @@ def read_model(options: Options) -> Model:
                     model.time_unit,
                 )
             )
-    return Model(queue, slas, model.time_unit)
+    return Model(queue, slas, model.time_unit, **provenance_of(model))
 
 
 def require_slas(model: Model) -> None:
     if not model.slas:
+        if description_of(model.queue).log is not None:
+            raise ModelError('there is no SLA to hold the log to: pass one, as in --sla "p99 <= 50ms"')
         raise ModelError(
             f'the model has no SLA: add one to a class, or pass --sla "{model.queue.names[0]}: p99 <= 50ms"'
         )

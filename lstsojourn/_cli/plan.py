@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from .._answers.replayed import replay_notes
 from .._core.errors import InfeasibleError, ModelError
 from .._core.figure import Figure
-from .._core.table import Table
+from .._core.table import Cell, Table
 from .._distributions.law import tree_of
 from .._io.model import Model
 from .._io.schema import choice
@@ -19,6 +20,7 @@ from .._planning.sla import SLA
 from .._planning.sweep import sweep
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .command import Command, Options, option
+from .logs import add_log
 from .models import (
     add_method,
     add_model,
@@ -29,8 +31,13 @@ from .models import (
     percentiles,
     read_model,
     require_slas,
+    unchecked_load,
+    warn_if_unchecked,
 )
 from .output import add_formats, emit, print_json, say
+
+# A replay has more digits, but they would not carry over to the next log.
+_REPLAY_DIGITS = 4
 
 
 class Answer(NamedTuple):
@@ -41,6 +48,8 @@ class Answer(NamedTuple):
     method: str
     binding: SLA | None = None
     interval: tuple[float, float] | None = None
+    #: The queue that the answer leads to.
+    queue: PriorityQueue | None = None
 
 
 def _unstable(queue: PriorityQueue | None) -> str:
@@ -57,16 +66,20 @@ def _caveats(factor: Factor, beyond: str) -> str:
 def _amount(factor: Factor, scale: float = 1.0, digits: int = 8) -> str:
     """Return a multiple of a factor, with only the digits that mean something."""
     if factor.interval is None:
-        return f"{scale * factor:.{digits}g}"
+        return f"{scale * factor:.{digits if factor.method == 'exact' else _REPLAY_DIGITS}g}"
     figure = Figure(factor, *factor.interval).times(scale)
     return figure.rounded(figure.estimate)
 
 
 def _with_interval(factor: Factor, words: str, safe_end: int, beyond: str) -> Answer:
-    if factor.interval is not None and 0 < factor < math.inf:
+    if factor.interval is not None and factor.interval[1] == math.inf > factor:
+        words += f" A factor of {factor.interval[0]:.3g} is safe, and no limit was found."
+    elif factor.interval is not None and 0 < factor < math.inf:
         low, high = ends = [Figure(factor, *factor.interval).rounded(end) for end in factor.interval]
         words += f" The 95% interval of the factor is {low} to {high}, so {ends[safe_end]} is safe."
-    return Answer(factor, words + _caveats(factor, beyond), factor.method, factor.binding, factor.interval)
+    return Answer(
+        factor, words + _caveats(factor, beyond), factor.method, factor.binding, factor.interval, factor.queue
+    )
 
 
 def _load(model: Model, options: Options) -> Answer:
@@ -95,7 +108,7 @@ def _servers(model: Model, options: Options) -> Answer:
     words = "One server is enough." if count == 1 else f"{count:,} servers are needed."
     if count.interval is not None and (perhaps := count.interval[0]) < count:
         words += f" Whether {perhaps:,} would do is too close to call; a larger --budget may settle it."
-    return Answer(count, words + _unstable(count.queue), count.method, count.binding, count.interval)
+    return Answer(count, words + _unstable(count.queue), count.method, count.binding, count.interval, count.queue)
 
 
 def _order(model: Model, options: Options) -> Answer:
@@ -107,6 +120,8 @@ def _order(model: Model, options: Options) -> Answer:
 
 
 def _method_for(queue: PriorityQueue, options: Options) -> str:
+    if description_of(queue).log is not None:
+        return "replay"
     return "exact" if options.method != "simulate" and solver_of(queue).is_exact else "simulate"
 
 
@@ -141,6 +156,7 @@ def _plan(options: Options) -> int:
         if options.find or options.classes or options.costs:
             raise ModelError("--loads prints a table by itself; leave out --find, --classes and --costs")
         table = sweep(model.queue, numbers(options.loads, "--loads"), percentiles=percentiles(options), **how(options))
+        warn_if_unchecked(model, *(row[0] for row in table.rows))
         emit(options, table, "Sojourn times against the total load.", model.time_unit)
         return 0
     asked = _asked(model, options)
@@ -160,8 +176,13 @@ def _plan(options: Options) -> int:
                 raise
             answers[question] = Answer(None, f"Not available: {problem}.", _method_for(queue, options))
             status = 2 if question == "order" or options.find else status
-    _print(model, options, answers)
+    _print(model, options, {question: _qualified(model, answer) for question, answer in answers.items()})
     return status
+
+
+def _qualified(model: Model, answer: Answer) -> Answer:
+    beyond = "" if answer.queue is None else unchecked_load(model, answer.queue.load)
+    return answer._replace(note=f"{answer.note} {beyond}".strip())
 
 
 def _binding(answer: Answer) -> str | None:
@@ -169,11 +190,18 @@ def _binding(answer: Answer) -> str | None:
 
 
 def _print(model: Model, options: Options, answers: dict[str, Answer]) -> None:
-    simulated = any(answer.method != "exact" for answer in answers.values())
+    methods = {answer.method for answer in answers.values()}
+    method, simulated = next(name for name in ("replay", "simulate", "exact") if name in methods), methods != {"exact"}
+    about_the_log = []
+    if method == "replay":
+        about_the_log = replay_notes(description_of(model.queue), any(a.interval for a in answers.values()))
     by_key = {_QUESTIONS[question][0]: answer for question, answer in answers.items()}
     if options.json:
-        records = {key: answer._asdict() | {"binding": _binding(answer)} for key, answer in by_key.items()}
-        print_json({"time_unit": model.time_unit, "method": "simulate" if simulated else "exact", **records})
+        data: dict[str, Cell] = {"time_unit": model.time_unit, "method": method}
+        for key, answer in by_key.items():
+            data[key] = answer._asdict() | {"binding": _binding(answer)}
+            del data[key]["queue"]
+        print_json(data | ({"notes": about_the_log} if about_the_log else {}))
     elif options.csv:
         columns, rows = ["question", "value", "binding", "note"], []
         for key, answer in by_key.items():
@@ -188,7 +216,10 @@ def _print(model: Model, options: Options, answers: dict[str, Answer]) -> None:
             say(answer.note, f"{question.capitalize():9}")
             if answer.binding:
                 say(f'Set by the SLA "{answer.binding}".', " " * 9)
-        if simulated:
+        if about_the_log:
+            say()
+            say(" ".join(about_the_log))
+        elif simulated:
             some = [question for question, answer in answers.items() if answer.method != "exact"]
             which = "These answers are" if len(some) == len(answers) else f"The answer for {' and '.join(some)} is"
             say()
@@ -202,6 +233,7 @@ PLAN = Command(
         '--rates 10 --mu 100 --sla "p99 <= 100ms"',
         "model.toml --find load --classes batch",
         "model.toml --loads 0.5,0.7,0.9",
+        '--log access.log --servers 8 --sla "p99 <= 300ms"',
     ],
     [
         add_model,
@@ -212,6 +244,7 @@ PLAN = Command(
         add_percentiles,
         add_method,
         add_formats,
+        add_log,
     ],
     _plan,
     "Each answer changes one thing and keeps the rest.",

@@ -8,7 +8,7 @@ from .._planning.sla import MEAN, terms_of
 from .._planning.sweep import sweep
 from .._queues.queue import solver_of
 from .command import Command, Options, option
-from .models import add_method, add_model, how, job_classes, numbers, read_model
+from .models import add_method, add_model, how, job_classes, numbers, read_model, warn_if_unchecked
 from .output import say
 
 _COUNTS = {"number-in-system": "sojourn", "number-waiting": "waiting"}
@@ -35,6 +35,7 @@ def _plot(options: Options) -> None:
         with answering(**how(options), executor=None) as method:
             loads = _SIMULATED_LOADS if method.simulates(solver) else _EXACT_LOADS
         curves = sweep(queue, loads, percentiles=[] if isinstance(promised, str) else [promised], **how(options))
+        warn_if_unchecked(model, *loads)
         add_unit(curves.plot(promised, ax, classes=classes, slas=model.slas).yaxis, unit)
     elif options.of in _COUNTS:
         with answering(**how(options), executor=None) as method:

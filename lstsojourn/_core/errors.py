@@ -36,7 +36,7 @@ class AccuracyWarning(UserWarning):
 
 
 class FitWarning(UserWarning):
-    """A fitted model is not to be trusted, or some rows of its log were unusable."""
+    """A fitted model or a replay is not to be trusted, or its log may have been misread."""
 
 
 _COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)

@@ -59,7 +59,7 @@ class Table(Frozen):
         A cell is None where there is no value.
     notes : tuple of str
         Remarks shown under the table.
-    method : {"exact", "simulate"} or None
+    method : {"exact", "simulate", "replay"} or None
         How the answers in the table were found. None if it holds no answers.
     """
 

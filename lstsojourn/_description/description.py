@@ -14,6 +14,7 @@ from .._core.numbers import Whole, listed
 from .._distributions.law import Law, tree_of
 from .disciplines.discipline import Discipline
 from .patterns.process import POISSON, Process
+from .recording import Recording
 
 #: How a user chooses a class: by its name, or by its position from 1.
 ClassKey: TypeAlias = Whole | str
@@ -46,6 +47,8 @@ class Description:
     vacation: Law | None = None
     #: The surges that all classes share.
     arrivals: Process = POISSON
+    #: The jobs to serve, if they are a log's own. The classes' laws then only say how large they are on average.
+    log: Recording | None = None
 
     @cached_property
     def features(self) -> frozenset[str]:

@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from .._logs.reading import Log
 
 _LINES_SHOWN = 10
+RESPONSE_TIME = "The service column looks like a response time, which counts queueing as work."
 
 
-def skipped_rows(log: "Log") -> list[str]:
+def _skipped_rows(log: "Log") -> list[str]:
     """Return a sentence for each reason that made rows unusable."""
     sentences = []
     for reason, count in log.rejects.counts.items():
@@ -32,13 +33,16 @@ def unusable_table(logs: Sequence["Log"]) -> Table:
     return Table(["file", "reason", "rows", "lines"], rows)
 
 
+def complaints_about(logs: Sequence["Log"]) -> list[str]:
+    return [message for log in logs for message in (*_skipped_rows(log), *log.warnings)]
+
+
 def describe_reading(logs: Sequence["Log"]) -> list[str]:
     notes = []
     for log in logs:
-        notes += [f"Read {log.arrivals.size:,} rows of {log.name}. {' '.join(log.notes)}", *skipped_rows(log)]
+        notes += [f"Read {log.arrivals.size:,} rows of {log.name}. {' '.join(log.notes)}", *_skipped_rows(log)]
+        notes += [f"WARNING: {warning}" for warning in log.warnings]
     rule = "The service column must exclude queueing: it is the time that a job would take alone."
-    if any(log.columns.includes_queueing for log in logs):
-        from_jmeter = any(log.columns.is_jmeter for log in logs)
-        culprit = "JMeter's 'elapsed' and 'Latency' do not" if from_jmeter else "A response time does not"
-        rule += f" WARNING: {culprit}, so the model will overstate the load and every delay."
+    if culprit := next((log.response_time for log in logs if log.response_time), None):
+        rule += f" WARNING: {culprit} does not, so the model will overstate the load and every delay."
     return [*notes, rule]

@@ -13,6 +13,8 @@ _SIGMAS = 4.0
 _PARTS = 10
 _SAMPLE = 250_000
 _NOTABLE = {"dispersion": 1.5, "drift": 1.25, "correlation": 0.1}
+# A measure this many times its ideal, or its margin, is never said to hold.
+_FAR_OFF = 3
 
 
 class Finding(NamedTuple):
@@ -23,19 +25,21 @@ class Finding(NamedTuple):
     ideal: float
     fault: str
 
+    @property
+    def about_arrivals(self) -> bool:
+        return "service" not in self.measure
 
-def span(seconds: float) -> str:
-    size, unit = next(
-        ((s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "min"), (1, "s")) if seconds >= s), (1e-3, "ms")
-    )
-    return f"{seconds / size:.3g} {unit}"
+    @property
+    def holds(self) -> bool | None:
+        """None if the value is far from the ideal, but too few jobs stand behind it to be sure."""
+        far = self.value > _FAR_OFF if self.ideal else abs(self.value) > _FAR_OFF * _NOTABLE["correlation"]
+        return False if self.fault else None if far else True
 
 
-def clock_tick(trace: Trace) -> float:
-    """Return the step of the log's clock, if it is a round one from a millisecond to a minute, or else 0."""
-    since = trace.arrivals[:: 1 + trace.arrivals.size // 20_000] - trace.arrivals[0]
-    ticks = (tick for tick in (60, 1, 0.1, 0.01, 0.001) if tick <= since[-1])
-    return next((tick for tick in ticks if (abs(since - tick * np.rint(since / tick)) < 2e-6).all()), 0.0)
+def span(seconds: float, digits: int = 3) -> str:
+    units = ((86400, "d"), (3600, "h"), (60, "min"), (1, "s"))
+    size, unit = next(((s, u) for s, u in units if seconds >= s), (1e-3, "ms") if seconds else (1, "s"))
+    return f"{float(f'{seconds / size:.{digits}g}'):g} {unit}"
 
 
 def _counts(trace: Trace, width: float, tick: float) -> Floats:
@@ -90,12 +94,14 @@ def _daily_cycle(trace: Trace) -> list[Finding]:
     hours, mean = counts.mean(axis=0), max(counts.mean(), 1e-300)
     chance = math.sqrt(counts.var(axis=0, ddof=1).mean() / days)
     low, high = float(hours.min() / mean), float(hours.max() / mean)
-    notable = high > _NOTABLE["drift"] and hours.std(ddof=1) > 2 * chance
-    fault = (
-        f"Arrivals come in daily surges: over the hours of the day the rate runs from {low:.2f} to {high:.2f} "
-        "times its mean."
-    )
-    return [Finding("rate at the day's peak hour / mean rate", high, 1, fault if notable else "")]
+    extent = f"over the hours of the day the rate runs from {low:.2f} to {high:.2f} times its mean."
+    fault = ""
+    if high > _NOTABLE["drift"] and hours.std(ddof=1) > 2 * chance:
+        fault = f"Arrivals come in daily surges: {extent}"
+    # The square root of a Poisson count has a deviation of a half.
+    elif high > _NOTABLE["drift"] and 2 * (math.sqrt(high) - 1) * math.sqrt(mean * days) > _SIGMAS:
+        fault = f"Arrivals surge on some days: {extent}"
+    return [Finding("rate at the day's peak hour / mean rate", high, 1, fault)]
 
 
 def _correlation(measure: str, first: Floats, second: Floats, meaning: str) -> list[Finding]:
@@ -112,8 +118,9 @@ def _correlation(measure: str, first: Floats, second: Floats, meaning: str) -> l
 
 
 def examine(trace: Trace) -> list[Finding]:
-    tick, sizes = clock_tick(trace), trace.sizes
-    gaps = np.diff(trace.arrivals).round(9)
+    # On a coarse clock most gaps are 0, and if the stamps are of the ends, the order follows from the sizes.
+    order = np.argsort(trace.spread_arrivals) if trace.is_coarse else slice(None)
+    tick, sizes, gaps = trace.clock.tick, trace.sizes[order], np.diff(trace.spread_arrivals[order]).round(9)
     return [
         *_daily_cycle(trace),
         *_dispersions(trace, tick),
@@ -131,5 +138,5 @@ def examine(trace: Trace) -> list[Finding]:
 def as_table(findings: list[Finding]) -> Table:
     return Table(
         ["measure", "value", "ideal", "holds"],
-        [[f.measure, float(f"{f.value:.3g}"), f.ideal, not f.fault] for f in findings],
+        [[f.measure, float(f"{f.value:.3g}"), f.ideal, f.holds] for f in findings],
     )

@@ -2,34 +2,44 @@
 
 import os
 import warnings
-from collections.abc import Sequence
-from typing import IO, TYPE_CHECKING, Protocol, TypeAlias
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import IO, Protocol, TypeAlias
 
-from .._core.errors import FitWarning, one_of
-from .._core.numbers import Reals, Whole, listed, whole
+import numpy as np
+
+from .._core.errors import FitWarning, ModelError
+from .._core.frozen import with_fields
+from .._core.numbers import Reals, Whole
 from .._core.progress import progress as show_progress
 from .._core.table import Table
-from .._description.disciplines import discipline_names
+from .._description.description import FULL
+from .._description.patterns.pattern import process_of
 from .._io.model import Model
-from .._io.schema import choice, located
-from .._logs.settings import Settings
-from .._queues.job_class import JobClass
-from .._queues.queue import MOST_SERVERS, PriorityQueue, description_of
+from .._io.schema import choice
+from .._queues.queue import PriorityQueue, description_of
+from .._queues.replay import Replay
 from .._queues.summary import BUSY_SERVERS, LOAD_NOTE, Percentiles
-from . import replay as replaying
-from .account import describe_reading, skipped_rows, unusable_table
+from .._simulation.progress import simulation_progress
+from .._simulation.recorded import recorded_workload
+from .._simulation.serving import Jobs, serve
+from .._simulation.workload import Seed
 from .assumptions import as_table, examine, span
-from .laws import LAW_NAMES, fit_law, rounded
+from .bursts import fit_bursts
+from .comparison import compare, comparison_table, is_chance, wait_cushion
+from .laws import LAW_NAMES, rounded
+from .loads import try_other_loads
+from .preparing import against_observed, as_one_class, fit_classes, prepare
+from .request import Request
 from .result import Fit
-from .trace import Duration, Instant, Trace, in_order, merge, window
-from .verdict import judge
+from .trace import Duration, Instant, Trace
+from .verdict import Evidence, judge
 
-if TYPE_CHECKING:
-    from .._logs.reading import Log
+ARRIVALS = ("poisson", "bursty")
 
 
 class _Frame(Protocol):
-    """A pandas or Polars frame."""
+    """A pandas or Polars frame, or an Arrow table."""
 
     @property
     def columns(self) -> object: ...
@@ -37,76 +47,68 @@ class _Frame(Protocol):
 
 LogInput: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | _Frame
 
-_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 # A named law fits poorly if its Kolmogorov-Smirnov distance is both large enough to matter and more than chance.
 _DISTANCE_THAT_MATTERS = 0.05
 _KOLMOGOROV_99 = 1.63  # the 99th percentile of sqrt(jobs) times the distance, for a law that is right
 
 
-def _read(logs: LogInput | Sequence[LogInput], settings: Settings, progress: bool) -> list["Log"]:
-    from .._logs.reading import read_log
-
-    inputs: Sequence[object] = listed(logs, "logs") if isinstance(logs, list | tuple) else [logs]
-    done: list[Log] = []
-    with show_progress("reading", progress) as report:
-        for log in inputs:
-            done.append(read_log(log, settings, lambda share: report((len(done) + share) / len(inputs))))
-    return done
-
-
-def _ranking(order: Sequence[str] | None) -> list[str]:
-    if order is None:
-        return []
-    names = order.split(",") if isinstance(order, str) else listed(order, "order")
-    return [str(name).strip() for name in names]
-
-
-def _fit_classes(trace: Trace, law: str, servers: int) -> tuple[list[JobClass], Table]:
-    classes, rows = [], []
-    notes = [f"KS distance: the largest gap between the CDFs of the {law} law and the log."]
-    for k, name in enumerate(trace.names):
-        sample = trace.sizes if len(trace.names) == 1 else trace.sizes[trace.kinds == k]
-        with located(f"class {name!r}"):
-            service, distance = fit_law(sample, law)
-            classes.append(JobClass(rounded(sample.size / trace.duration), service)._replace(name=name))
-        rate, mean = classes[-1].arrival_rate, service.mean()
-        rows.append([name, sample.size, rate, mean, rate * mean / servers, rounded(distance, 3)])
-        if servers > 1:
+def _class_table(trace: Trace, queue: PriorityQueue, law: str, distances: list[float]) -> Table:
+    notes, rows = [f"KS distance: the largest gap between the CDFs of the {law} law and the log."], []
+    for name, member, jobs, distance in zip(
+        trace.names, queue.classes, np.bincount(trace.kinds).tolist(), distances, strict=True
+    ):
+        rate, mean = member.arrival_rate, member.service.mean()
+        rows.append([name, jobs, rate, mean, rate * mean / queue.servers, rounded(distance, 3)])
+        if queue.servers > 1:
             rows[-1].append(rate * mean)
         if law != "empirical":
-            poor = distance > max(_DISTANCE_THAT_MATTERS, _KOLMOGOROV_99 / sample.size**0.5)
-            notes.append(f"{name}: {service!r}. A POOR FIT." if poor else f"{name}: {service!r}")
+            poor = distance > max(_DISTANCE_THAT_MATTERS, _KOLMOGOROV_99 / jobs**0.5)
+            notes.append(f"{name}: {member.service!r}. A POOR FIT." if poor else f"{name}: {member.service!r}")
     columns = ["class", "jobs", "rate per s", "mean service s", "load", "KS distance"]
-    if servers > 1:
-        return classes, Table([*columns, BUSY_SERVERS], rows, [*notes, LOAD_NOTE])
-    return classes, Table(columns, rows, notes)
+    if queue.servers > 1:
+        return Table([*columns, BUSY_SERVERS], rows, [*notes, LOAD_NOTE])
+    return Table(columns, rows, notes)
 
 
-def _describe_model(trace: Trace, queue: PriorityQueue) -> list[str]:
-    """Say which jobs were used, and what queue they make."""
+def _describe_queue(queue: PriorityQueue) -> str:
     description = description_of(queue)
-    model = description.headline()
-    if len(queue.classes) > 1 and description.discipline.ranks_classes:
-        model += f" By falling priority: {', '.join(trace.names)}."
-    elif len(queue.classes) > 1:
-        model += " No class has priority; see --order."
-    period = f"{span(trace.duration)}, from {trace.moment(trace.start)} to {trace.moment(trace.end)}"
-    return [f"Used {trace.arrivals.size:,} jobs over {period}.", model]
+    if len(queue.classes) == 1:
+        return description.headline()
+    if description.discipline.ranks_classes:
+        return f"{description.headline()} By falling priority: {', '.join(queue.names)}."
+    return f"{description.headline()} No class has priority; see --order."
 
 
-def _comparison(trace: Trace, rows: list[replaying.Row]) -> Table:
-    cells = []
-    for row in rows:
-        name = "(all)" if row.k is None else trace.names[row.k]
-        ratio = None if row.ratio is None else rounded(row.ratio, 3)
-        cells.append([name, row.statistic, row.predicted, row.replayed, ratio])
-    return Table(["class", "statistic", "predicted", "replayed", "ratio"], cells, ["Sojourn times are in s."])
+def _describe_bursts(queue: PriorityQueue) -> str:
+    if (chain := process_of(queue.arrivals).modulation) is None:
+        return "No pattern of bursts did clearly better than Poisson arrivals, so the model has none."
+    classes = description_of(queue).classes
+    rates = sum(float(c.rate) * chain.factors.get(c.name, chain.factors.get(None, 1.0)) for c in classes)
+    factors, stays = np.asarray(rates) / description_of(queue).rate, -1 / np.diag(chain.generator)
+    peak = int(np.argmax(factors))
+    return (
+        f"The arrival rate moves among {factors.size} states. In the busiest it is {factors[peak]:.3g} times its mean, "
+        f"for {span(stays[peak])} at a time and {100 * chain.shares[peak]:.2g}% of the time."
+    )
+
+
+def _replayed_jobs(replay: Replay, progress: bool) -> Jobs:
+    description = description_of(replay)
+    assert description.log is not None
+    with simulation_progress(progress, description.log.arrivals.size, "replaying") as report:
+        return serve(description, recorded_workload(description, description.log, Seed(0, 0)), None, report)
+
+
+def _observed_jobs(trace: Trace) -> Jobs | None:
+    if trace.observed is None or not (known := np.isfinite(trace.observed[:, 0])).any():
+        return None
+    return Jobs(trace.kinds[known], *trace.observed[known].T)
 
 
 def fit(
     logs: "LogInput | Sequence[LogInput]",
     *,
-    time: str | None = None,
+    time: str | Sequence[str] | None = None,
     service: str | None = None,
     job_class: str | None = None,
     service_unit: str | float | None = None,
@@ -125,16 +127,26 @@ def fit(
     percentiles: Reals = (50, 95, 99),
     replay: bool = True,
     progress: bool = True,
+    started: str | Sequence[str] | None = None,
+    finished: str | Sequence[str] | None = None,
+    wait: str | None = None,
+    wait_unit: str | float | None = None,
+    where: Mapping[str, object] | str | Sequence[str] | None = None,
+    pattern: str | None = None,
+    tick: Duration | None = None,
+    arrivals: str = "poisson",
 ) -> Fit:
     """Fit a model to request logs, and judge whether it describes them.
 
     Parameters
     ----------
-    logs : path, file, pandas or Polars frame, or a list of them
-        CSV, TSV, JSON Lines or xlsx; text may be gzipped. Several logs without a class column are one class each.
+    logs : path, file, pandas or Polars frame, Arrow table, or a list of them
+        CSV, JSON, JSON Lines, xlsx, Parquet or Feather, or a log of nginx, Apache, HAProxy, k6, Gatling, JMeter or
+        Slurm, or one in the Standard Workload Format. Text may be gzipped. Several logs without a class column are one
+        class each.
     time, service, job_class : str, optional
         The columns, by name or by number from 1. Obvious ones are found. The service time must exclude queueing.
-        ``job_class="none"`` ignores a class column.
+        ``job_class="none"`` ignores a class column. A date and a time of day are two columns: ``"Date,Arrive"``.
     service_unit : str or float, optional
         What 1 in the service column stands for, such as ``"0.5 ms"``. By default the header's unit, or seconds.
     order : sequence of str, optional
@@ -156,7 +168,7 @@ def fit(
     decimal : {"point", "comma"}, optional
         Settles numbers such as 1,234.
     utc_offset : str, optional
-        The offset of times that have none, such as ``"+02:00"``.
+        The offset of times that have none, such as ``"+02:00"``, or their place, such as ``"Europe/Paris"``.
     encoding : str, optional
         A code page other than Windows-1252. UTF-8, UTF-16 and UTF-32 are recognised.
     percentiles : sequence of float
@@ -165,48 +177,78 @@ def fit(
         Whether to run the log through the simulator, which the verdict rests on.
     progress : bool
         Whether long work shows its progress on standard error.
+    started, finished : str, optional
+        The columns of the times at which service began and ended. Any two of these and `service` give the third.
+        With no arrival time, a job arrives when it starts.
+    wait, wait_unit : str, optional
+        The column of the waits that were observed, if `started` does not give them, and its unit.
+    where : dict, str or sequence of str, optional
+        Keeps the rows that match, as in ``{"status": [200, 201]}`` or ``"status!=500"``.
+    pattern : str, optional
+        A regular expression that reads any text log. Its named groups are the columns.
+    tick : str or float, optional
+        The step of the log's clock, which is otherwise detected. With 0, jobs that share a stamp arrive together.
+    arrivals : {"poisson", "bursty"}
+        "bursty" fits a `Modulated` pattern, and judges it at other loads than the log's.
 
     Warns
     -----
     FitWarning
-        If the model is not to be trusted, or rows were unusable.
+        If the model is not to be trusted, or rows were unusable, or the log may have been misread.
     """
-    family, levels, ranking = choice("law", law, LAW_NAMES), Percentiles(percentiles), _ranking(order)
-    rule = choice("discipline", discipline or ("preemptive" if ranking else "fcfs"), discipline_names())
-    mark = None if decimal is None else _DECIMAL_MARKS[one_of("decimal mark", decimal, _DECIMAL_MARKS)]
-    dates = None if date_order is None else choice("date order", date_order, ("dmy", "mdy", "ymd"))
-    settings = Settings(time, service, job_class, service_unit, time_unit, dates, mark, utc_offset, encoding)
-
-    read = _read(logs, settings, progress)
-    notes, unusable = describe_reading(read), unusable_table(read)
-    complaints = [message for log in read for message in skipped_rows(log)]
-    includes_queueing = any(log.columns.includes_queueing for log in read)
-    trace = in_order(window(merge(read, notes), start, end, busiest), ranking, notes)
-    del read  # a sorted copy may have been made, and a large log should not be held twice
-
-    classes, class_table = _fit_classes(trace, family, whole(servers, "servers", 1, MOST_SERVERS))
-    queue = PriorityQueue(classes, rule, servers=servers)
-    notes += _describe_model(trace, queue)
-
-    findings = examine(trace)
-    replayed = replaying.replay(trace, queue, notes, progress) if replay else None
-    rows = replaying.compare(queue, replayed, levels, progress)
-
-    def is_chance(missed: list[replaying.Row]) -> bool:
-        return replaying.is_chance(queue, trace.arrivals.size, missed, progress)
-
-    result = Fit(
-        Model(queue),
-        judge(trace, queue, findings, rows, family, includes_queueing, is_chance),
-        replayed,
-        notes,
-        classes=class_table,
-        assumptions=as_table(findings),
-        comparison=_comparison(trace, rows),
-        unusable=unusable,
+    family, levels = choice("law", law, LAW_NAMES), Percentiles(percentiles)
+    if (bursty := choice("kind of arrivals", arrivals, ARRIVALS) == "bursty") and not replay:
+        raise ModelError("bursts are chosen and judged by the replay, so they cannot be fitted without it")
+    request = Request.of(
+        logs,
+        **{"time": time, "started": started, "finished": finished, "service": service, "wait": wait},
+        **{"job_class": job_class, "where": where, "pattern": pattern, "tick": tick, "encoding": encoding},
+        **{"service_unit": service_unit, "wait_unit": wait_unit, "time_unit": time_unit, "decimal": decimal},
+        **{"date_order": date_order, "utc_offset": utc_offset, "start": start, "end": end, "busiest": busiest},
+        **{
+            "order": order,
+            "discipline": discipline,
+            "servers": None if type(servers) is int and servers == 1 else servers,
+        },
+        **{"law": None if family == "empirical" else family, "arrivals": "bursty" if bursty else None},
     )
-    if result.trusted is False:
-        complaints.append(result.verdict)
-    for message in complaints:
+    result, complaints = _fit(request, family, levels, replay, progress)
+    for message in [*complaints, result.verdict] if result.trusted is False else complaints:
         warnings.warn(message, FitWarning, stacklevel=2)
     return result
+
+
+def _fit(request: Request, family: str, levels: Percentiles, replays: bool, progress: bool) -> tuple[Fit, list[str]]:
+    prepared, bursty = prepare(request, progress), "arrivals" in request.arguments
+    trace, notes = prepared.trace, prepared.notes
+    replay, gap = against_observed(prepared, progress) if replays else (prepared.replay, None)
+    classes, distances = (replay.classes, prepared.distances) if family == "empirical" else fit_classes(trace, family)
+    queue, other_loads = PriorityQueue(classes, replay.discipline, servers=replay.servers), None
+    if bursty:
+        with show_progress("fitting bursts", progress) as report:
+            queue = queue._replace(arrivals=fit_bursts(trace, as_one_class(trace), replay.load, report))
+        with show_progress("trying other loads", progress) as report:
+            other_loads = try_other_loads(queue, replay, report) if queue.load < FULL else None
+    notes += [_describe_queue(queue), _describe_bursts(queue)] if bursty else [_describe_queue(queue)]
+
+    findings, replayed = examine(trace), _replayed_jobs(replay, progress) if replays else None
+    rows = compare(queue, replayed, _observed_jobs(trace), levels, wait_cushion(trace.sizes), progress)
+    by_chance = partial(is_chance, queue, trace.arrivals.size, progress=progress)
+    verdict = judge(
+        Evidence(request, trace, queue, findings, rows, gap, other_loads, prepared.includes_queueing, by_chance)
+    )
+    checked = None
+    if verdict.trusted and other_loads is not None:
+        checked = [rounded(factor * queue.load, 3) for factor in other_loads.factors]
+    result = Fit(
+        Model(queue, caution=verdict.caution, checked_loads=checked),
+        verdict,
+        replayed,
+        notes,
+        classes=_class_table(trace, queue, family, distances),
+        assumptions=as_table(findings),
+        comparison=comparison_table(queue, rows),
+        unusable=prepared.unusable,
+    )
+    loads = None if other_loads is None else other_loads.table()
+    return with_fields(result, replay=replay, other_loads=loads), prepared.complaints

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
+from .._answers.replayed import times_of
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
 from .._core.table import Cell, Table, as_html, as_text, printable
@@ -12,8 +13,8 @@ from .._description.description import ClassKey
 from .._distributions.distribution import time_of
 from .._io.model import Model
 from .._queues.queue import description_of, solver_of
+from .._queues.replay import Replay
 from .._simulation.serving import Jobs
-from .replay import sojourns
 from .verdict import Verdict
 
 if TYPE_CHECKING:
@@ -26,9 +27,12 @@ class Fit(Frozen):
     Attributes
     ----------
     model : Model
-        Its times are in seconds.
+        Its times are in seconds. If it is not trusted, it has a ``caution``.
+    replay : Replay
+        The log's own jobs. It goes where a queue goes, and answers without any assumption about them.
     trusted : bool or None
-        Whether the predictions are within 25% of a replay of the log. None if there is too little to tell.
+        Whether the predictions are close to the times that the log shows or, if it has no waits, to its replay. None
+        if there is too little to tell.
     verdict : str
         That judgement in words, with its reasons and what to do next.
     classes : Table
@@ -36,7 +40,9 @@ class Fit(Frozen):
     assumptions : Table
         The dispersion of the arrivals, the drift of their rate, and correlations.
     comparison : Table
-        The predicted sojourn times beside the replayed ones.
+        The predicted sojourn times beside the replayed ones, and the ``observed`` ones if the log has the waits.
+    other_loads : Table or None
+        For bursty arrivals, the same comparison at lighter and heavier loads.
     unusable : Table
         For each file and reason, the number of rows that were left out, and the first 1,000 of their line numbers.
     notes : tuple of str
@@ -44,11 +50,13 @@ class Fit(Frozen):
     """
 
     model: Model
+    replay: Replay
     trusted: bool | None
     verdict: str
     classes: Table
     assumptions: Table
     comparison: Table
+    other_loads: Table | None = None
     unusable: Table
     notes: tuple[str, ...]
     _verdict: "Verdict"
@@ -57,7 +65,7 @@ class Fit(Frozen):
     def __init__(
         self, model: Model, verdict: "Verdict", replayed: "Jobs | None", notes: Sequence[str], **tables: Table
     ) -> None:
-        words = " ".join([verdict.headline, *verdict.reasons, *verdict.advice])
+        words = " ".join([verdict.headline, *verdict.reasons, *(step.words for step in verdict.advice)])
         self._set(model=model, trusted=verdict.trusted, verdict=words, notes=tuple(notes), **tables)
         self._set(_verdict=verdict, _replayed=replayed)
 
@@ -66,7 +74,11 @@ class Fit(Frozen):
         tables = {
             name: getattr(self, name).to_dict()["rows"] for name in ("classes", "assumptions", "comparison", "unusable")
         }
-        return {"time_unit": "s", "trusted": self.trusted, "verdict": self.verdict, "notes": list(self.notes), **tables}
+        data = {"time_unit": "s", "trusted": self.trusted, "verdict": self.verdict, "notes": list(self.notes), **tables}
+        data |= {"caution": self.model.caution, "next": [step.command for step in self._verdict.advice if step.command]}
+        if self.other_loads is not None:
+            data |= {"other_loads": self.other_loads.to_dict()["rows"], "checked_loads": self.model.checked_loads}
+        return data
 
     def plot(
         self, kind: str = "sf", ax: "Axes | None" = None, *, classes: Collection[ClassKey] | None = None
@@ -84,7 +96,7 @@ class Fit(Frozen):
         chosen = busiest if classes is None else description_of(queue).indices(classes)
         exact = solver_of(queue).is_exact and all(map(solver_of(queue).is_stable, chosen))
         curves = [time_of(queue.sojourn(k + 1)) for k in chosen] if exact else []
-        samples = [sojourns(self._replayed, k) for k in chosen]
+        samples = [times_of(self._replayed, "sojourn", k) for k in chosen]
         return plot_samples(samples, curves, [queue.names[k] for k in chosen], kind, ax, "sojourn", "s", "replayed")
 
     def __repr__(self) -> str:
@@ -93,14 +105,21 @@ class Fit(Frozen):
     def _repr_html_(self) -> str:
         _, headline, reasons, advice = self._verdict
         colour = "#009E73" if self.trusted else "#D55E00"
-        points = "".join(f"<li>{html.escape(text)}</li>" for text in (*reasons, *advice))
+        points = "".join(f"<li>{html.escape(text)}</li>" for text in reasons)
+        for words, command in advice:
+            code = f"<br><code>{html.escape(command)}</code>" if command else ""
+            points += f"<li>{html.escape(words)}{code}</li>"
         banner = (
             f'<div style="border-left: 6px solid {colour}; padding-left: '
             f'1em"><strong>{html.escape(headline)}</strong><ul>{points}</ul></div>'
         )
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        tables = "".join(as_html(table) for table in (self.classes, self.assumptions, self.comparison))
+        tables = "".join(as_html(table) for table in _tables(self))
         return f'<div class="tex2jax_ignore mathjax_ignore">{banner}{notes}{tables}</div>'
+
+
+def _tables(fit: Fit) -> list[Table]:
+    return [table for table in (fit.classes, fit.assumptions, fit.comparison, fit.other_loads) if table is not None]
 
 
 def verdict_of(fit: Fit) -> Verdict:
@@ -116,13 +135,12 @@ def report_text(fit: Fit, width: int = 100) -> str:
 
     _, headline, reasons, advice = verdict_of(fit)
     rule = ("-" if fit.trusted else "!") * width
-    why, then = ("Note: ", "Note: ") if fit.trusted else ("Why:  ", "Next: ")
-    banner = [
-        rule,
-        fill(headline),
-        *(fill(text, why) for text in reasons),
-        *(fill(text, then) for text in advice),
-        rule,
-    ]
-    tables = (as_text(table, width) for table in (fit.classes, fit.assumptions, fit.comparison))
+    why, then = ("Note: ", "Note: ") if fit.trusted else ("Why:  ", "Try:  ")
+    banner = [rule, fill(headline), *(fill(text, why) for text in reasons)]
+    for words, command in advice:
+        banner.append(fill(words, then))
+        if command:
+            banner.append(f"Next: {command}")  # on one line, so that it can be pasted
+    banner.append(rule)
+    tables = (as_text(table, width) for table in _tables(fit))
     return "\n\n".join(["\n".join(map(fill, fit.notes)), *tables, "\n".join(banner)])

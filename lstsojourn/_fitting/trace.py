@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
@@ -9,10 +10,12 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from .._core.caching import cached_property
 from .._core.errors import ModelError, brief, unknown
 from .._core.numbers import Array, Floats, Real, exact
 from .._io.schema import located
 from .._io.units import quantity
+from .._logs.clock import CROWDED, Clock, share_tied
 
 if TYPE_CHECKING:
     from .._logs.reading import Log
@@ -21,6 +24,8 @@ Duration: TypeAlias = str | Real | datetime.timedelta | np.timedelta64
 #: A date and time, or a time since the log began.
 Instant: TypeAlias = Duration | datetime.date | np.datetime64
 _DATED = 1e8  # an origin past this is a date
+# A tick that is shorter than this share of the mean service adds little to any wait.
+_COARSE_TICK = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,18 +40,38 @@ class Trace:
     start: float
     end: float
     #: The zone in which dates are shown, and in which the window's ends are read. None if the log has none.
-    zone: datetime.timezone | None
+    zone: datetime.tzinfo | None
+    clock: Clock
+    #: Each job's wait and sojourn time as the log shows them, in two columns, with NaN where it does not.
+    observed: Floats | None
 
     @property
     def duration(self) -> float:
         return self.end - self.start
 
+    @cached_property
+    def is_coarse(self) -> bool:
+        """Whether the clock would make jobs seem to come in batches, and so to wait for each other."""
+        return self.clock.crowded and self.clock.tick > _COARSE_TICK * self.sizes.mean()
+
+    @cached_property
+    def spread_arrivals(self) -> Floats:
+        """The arrivals, each at a random moment of its tick if the clock is coarse. They are then not in order."""
+        if not self.is_coarse:
+            return self.arrivals
+        return self.arrivals + self.clock.tick * np.random.default_rng(0).random(self.arrivals.size)
+
+    def only(self, jobs: slice | Array) -> "Trace":
+        observed = None if self.observed is None else self.observed[jobs]
+        return replace(
+            self, arrivals=self.arrivals[jobs], sizes=self.sizes[jobs], kinds=self.kinds[jobs], observed=observed
+        )
+
     def between(self, start: float, end: float) -> "Trace":
         part = slice(
             np.searchsorted(self.arrivals, start), np.searchsorted(self.arrivals, end) if end < self.end else None
         )
-        jobs = {name: getattr(self, name)[part] for name in ("arrivals", "sizes", "kinds")}
-        return replace(self, **jobs, start=max(start, self.start), end=min(end, self.end))
+        return replace(self.only(part), start=max(start, self.start), end=min(end, self.end))
 
     def moment(self, seconds: float) -> str:
         """Return a time as the log has it."""
@@ -60,7 +85,12 @@ def _file_labels(logs: Sequence["Log"]) -> list[str]:
     if len(logs) == 1:
         return ["all"]
     stems = [
-        re.sub(r"(\.(csv|tsv|txt|log|jtl|jsonl?|ndjson|xlsx|gz))+$", "", PurePath(log.name).name, flags=re.I)
+        re.sub(
+            r"(\.(csv|tsv|txt|log|jtl|jsonl?|ndjson|xlsx|parquet|feather|arrow|swf|gz))+$",
+            "",
+            PurePath(log.name).name,
+            flags=re.I,
+        )
         for log in logs
     ]
     for names in (stems, [log.name for log in logs]):
@@ -100,16 +130,24 @@ def merge(logs: Sequence["Log"], notes: list[str]) -> Trace:
         names, kinds = _file_labels(logs), [log.kinds + i for i, log in enumerate(logs)]
         start, end, note = _common_period(logs, times)
         notes += [note] if note else []
-    columns = [
-        parts[0] if len(logs) == 1 else np.concatenate(parts) for parts in (times, [log.sizes for log in logs], kinds)
-    ]
-    if (np.diff(columns[0]) < 0).any():
-        order = np.argsort(columns[0], kind="stable")
-        columns = [column[order] for column in columns]
-    arrivals, sizes, codes = columns
-    zone = None if logs[0].offset is None else datetime.timezone(datetime.timedelta(seconds=logs[0].offset))
-    trace = Trace(logs[0].origin, arrivals, sizes, codes, names, float(arrivals[0]), float(arrivals[-1]), zone)
+    arrivals, sizes, codes = (_joined(parts) for parts in (times, [log.sizes for log in logs], kinds))
+    observed = None
+    if any(log.observed is not None for log in logs):
+        observed = _joined(
+            [np.full((log.sizes.size, 2), np.nan) if log.observed is None else log.observed for log in logs]
+        )
+    span = float(arrivals.min()), float(arrivals.max())
+    trace = Trace(logs[0].origin, arrivals, sizes, codes, names, *span, logs[0].zone, logs[0].clock, observed)
+    if (np.diff(arrivals) < 0).any():
+        trace = trace.only(np.argsort(arrivals, kind="stable"))
+    if len(logs) > 1:
+        crowded = any(log.clock.crowded for log in logs) or share_tied(trace.arrivals) > CROWDED
+        trace = replace(trace, clock=Clock(min(log.clock.tick for log in logs), crowded))
     return trace.between(float(start), float(end))
+
+
+def _joined(parts: Sequence[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def _natural(label: str) -> list[str]:
@@ -161,20 +199,51 @@ def window(trace: Trace, start: Instant | None, end: Instant | None, busiest: Du
     return trace
 
 
+def with_tick(trace: Trace, tick: Duration | None) -> Trace:
+    """Take the user's word for the step of the clock."""
+    if tick is None:
+        return trace
+    if not 0 <= (seconds := _seconds(tick, "tick")) <= trace.duration:
+        raise ModelError(f"tick must lie between 0 and the {trace.duration:.6g} s that the log lasts")
+    return replace(trace, clock=Clock(seconds, crowded=True))
+
+
+def _folded(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold().strip(".")
+
+
+def _with_spellings_joined(trace: Trace, order: Sequence[str], notes: list[str]) -> Trace:
+    """Let each name in the order stand for the labels that look like it, unless the order tells them apart."""
+    meant = {_folded(name): name for name in order if sum(_folded(name) == _folded(other) for other in order) == 1}
+    renamed = [meant.get(_folded(label), label) for label in trace.names]
+    names = list(dict.fromkeys(renamed))
+    for name in order:
+        if name not in names:
+            raise unknown("class in the order", name, trace.names)
+        if others := [repr(old) for old, new in zip(trace.names, renamed, strict=True) if new == name != old]:
+            notes.append(f"The class {name!r} includes the jobs labelled {' and '.join(others)}.")
+    keys = [_folded(name) for name in names]
+    if alike := [repr(name) for name in names if keys.count(_folded(name)) > 1 and name not in order]:
+        notes.append(
+            f"WARNING: {', '.join(alike)} look alike, and are kept as separate classes. "
+            "Name one in --order to join them."
+        )
+    if renamed == trace.names:
+        return trace
+    return replace(trace, kinds=np.array(list(map(names.index, renamed)), np.int32)[trace.kinds], names=names)
+
+
 def in_order(trace: Trace, order: Sequence[str], notes: list[str]) -> Trace:
     """Put the named classes first, and leave out those that have no job or no work."""
-    for name in order:
-        if name not in trace.names:
-            raise unknown("class in the order", name, trace.names)
     if len(set(order)) < len(order):
         raise ModelError("the order names a class twice")
+    trace = _with_spellings_joined(trace, order, notes)
     counts, work = (np.bincount(trace.kinds, weights, len(trace.names)) for weights in (None, trace.sizes))
     if not work.any():
         raise ModelError("every service time is 0; is it the right column, with enough decimals?")
     if idle := [name for name, count, total in zip(trace.names, counts, work, strict=True) if count and not total]:
         notes.append(f"Left out, because all their service times are 0: {', '.join(idle)}.")
-        kept = work[trace.kinds] > 0
-        trace = replace(trace, arrivals=trace.arrivals[kept], sizes=trace.sizes[kept], kinds=trace.kinds[kept])
+        trace = trace.only(work[trace.kinds] > 0)
     names = [name for name in dict.fromkeys([*order, *trace.names]) if work[trace.names.index(name)]]
     if names == trace.names:
         return trace

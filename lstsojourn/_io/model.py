@@ -8,16 +8,17 @@ import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from .._core.errors import ModelError
+from .._core.errors import FitWarning, ModelError, brief
 from .._core.files import write_atomically
 from .._core.frozen import Frozen
-from .._core.table import Cell, as_html
+from .._core.numbers import Reals, each, positive
+from .._core.table import Cell, as_html, printable
 from .._planning.sla import SLA, check_slas, moved_to
 from .._queues.queue import PriorityQueue, check_queue, description_of
 from .._queues.summary import model_table
 from . import units
 from .encoding import detect_encoding, repair
-from .schema import located, read_model, write_model
+from .schema import PROVENANCE, located, read_model, write_model
 
 MOST_BYTES = 32 * 2**20
 _TOO_LARGE = f"a model file may hold {MOST_BYTES // 2**20} MiB at most"
@@ -34,10 +35,14 @@ class Model(Frozen):
     slas : sequence of SLA
     time_unit : {"ns", "us", "ms", "s", "min", "h", "d"}
         The unit of every time in the queue and the SLAs, and of every result.
+    caution : str, optional
+        Why the model's answers are not to be trusted. `fit` sets it, the file keeps it, and `load` warns of it.
+    checked_loads : pair of float, optional
+        The lightest and the heaviest load at which the model was found to hold. The commands warn outside them.
 
     Attributes
     ----------
-    queue, time_unit
+    queue, time_unit, caution, checked_loads
         As given.
     slas : tuple of SLA
         In the order of their classes, each naming its class if that has a name.
@@ -46,9 +51,28 @@ class Model(Frozen):
     queue: PriorityQueue
     slas: tuple[SLA, ...]
     time_unit: str
+    caution: str | None = None
+    checked_loads: tuple[float, float] | None = None
 
-    def __init__(self, queue: PriorityQueue, slas: Sequence[SLA] = (), time_unit: str = "s") -> None:
+    def __init__(
+        self,
+        queue: PriorityQueue,
+        slas: Sequence[SLA] = (),
+        time_unit: str = "s",
+        *,
+        caution: str | None = None,
+        checked_loads: Reals | None = None,
+    ) -> None:
         check_queue(queue)
+        if caution is not None:
+            if not isinstance(caution, str) or not caution.strip():
+                raise ModelError(f"caution must be text that is not blank, not {brief(caution)}")
+            self._set(caution=caution)
+        if checked_loads is not None:
+            loads = tuple(map(float, each(checked_loads, "checked_loads", positive)))
+            if len(loads) != 2 or loads[0] > loads[1]:
+                raise ModelError("checked_loads must be two loads, the lighter one first")
+            self._set(checked_loads=loads)
         places = [
             (-1 if s.job_class is None else description_of(queue).index(s.job_class), s)
             for s in (check_slas(slas) if slas else ())
@@ -61,11 +85,12 @@ class Model(Frozen):
     @classmethod
     def from_dict(cls, d: Mapping[str, object]) -> "Model":
         """Build a model from a dictionary with the keys of a model file."""
-        return cls(*read_model(d))
+        queue, slas, unit, provenance = read_model(d)
+        return cls(queue, slas, unit, **provenance)
 
     def to_dict(self) -> dict[str, Cell]:
         """Return the dictionary from which `from_dict` builds an equal model."""
-        return write_model(self.queue, self.slas, self.time_unit)
+        return write_model(self.queue, self.slas, self.time_unit, provenance_of(self))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model atomically, as TOML or JSON by the name's suffix, replacing any file there."""
@@ -78,11 +103,17 @@ class Model(Frozen):
         return hash((self.queue, self.slas, self.time_unit))
 
     def __repr__(self) -> str:
-        return f"Model({self.queue!r}, {list(self.slas)!r}, time_unit={self.time_unit!r})"
+        more = "".join(f", {key}={value!r}" for key, value in provenance_of(self).items())
+        return f"Model({self.queue!r}, {list(self.slas)!r}, time_unit={self.time_unit!r}{more})"
 
     def _repr_html_(self) -> str:
         notes = [f"Times are in {self.time_unit}.", *(f"SLA for {s}" for s in self.slas)]
-        return as_html(model_table(description_of(self.queue), notes))
+        return as_html(model_table(description_of(self.queue), [*notes, *filter(None, [self.caution])]))
+
+
+def provenance_of(model: Model) -> dict[str, Cell]:
+    """Return what a model knows of its fit, as arguments of `Model`."""
+    return {key: value for key in PROVENANCE if (value := getattr(model, key)) is not None}
 
 
 def encode(model: Model, path: str | os.PathLike[str], comment: Sequence[str] = ()) -> bytes:
@@ -116,22 +147,36 @@ def _without_repeats(pairs: list[tuple[str, Cell]]) -> dict[str, Cell]:
     return table
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes) -> tuple[str, bool]:
+    """Return the text, and whether its encoding had to be guessed."""
     try:
         text, guessed = repair(content.decode(detect_encoding(content), "surrogateescape"))
     except UnicodeDecodeError:
         raise ModelError("it is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8") from None
     if "\0" in text:
         raise ModelError("it is a binary file, not a model in TOML or JSON")
-    if guessed:
-        note = "a model file is not UTF-8, and was read as Windows-1252; if a name looks wrong, save it as UTF-8"
-        warnings.warn(note, UnicodeWarning, stacklevel=4)
     text = re.sub(r"(?m)^[ \t\xa0]*[\w-]++[ \t\xa0]*=[ \t\xa0]*", lambda key: key[0].replace("\xa0", " "), text)
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a"), guessed
 
 
 def _parse(content: bytes, suffix: str) -> Cell:
-    text = _decode(content)
+    text, guessed = _decode(content)
+    if not guessed:
+        return _parse_text(text, suffix)
+    try:
+        data = _parse_text(text, suffix)
+    except ModelError as problem:
+        # The second byte of a Japanese or Chinese character may be a backslash, which then breaks the text.
+        raise ModelError(
+            "its encoding is not UTF-8; it may be cp932 (Shift JIS), GBK or Big5. Save it as UTF-8. "
+            f"Read as Windows-1252, {problem}"
+        ) from None
+    note = "a model file is not UTF-8, and was read as Windows-1252; if a name looks wrong, save it as UTF-8"
+    warnings.warn(note, UnicodeWarning, stacklevel=3)
+    return data
+
+
+def _parse_text(text: str, suffix: str) -> Cell:
     is_json = text.lstrip().startswith("{") or (suffix == ".json" and not re.match(r"\s*(#|\w+\s*=|\[\[)", text))
     try:
         if is_json:
@@ -162,6 +207,11 @@ def load(path: str | os.PathLike[str]) -> Model:
     ------
     ModelError
         If the file cannot be read or is wrong. The message names the file, the class and the key.
+
+    Warns
+    -----
+    FitWarning
+        If the model has a caution.
     """
     if not isinstance(path, str | os.PathLike):
         raise ModelError("load needs the path of a file; for a dictionary use Model.from_dict")
@@ -173,4 +223,7 @@ def load(path: str | os.PathLike[str]) -> Model:
             raise ModelError(problem.strerror or str(problem)) from problem
         if len(content) > MOST_BYTES:
             raise ModelError(_TOO_LARGE)
-        return Model.from_dict(_parse(content, Path(path).suffix.lower()))
+        model = Model.from_dict(_parse(content, Path(path).suffix.lower()))
+    if model.caution is not None:
+        warnings.warn(printable(f"{os.fspath(path)}: {model.caution}"), FitWarning, stacklevel=2)
+    return model

@@ -42,7 +42,9 @@ LAWS: dict[str, tuple[Callable[..., Law], dict[str, int]]] = {
 LAWS |= {"lst": (from_lst, {}), "fit": (moments.from_moments, {"mean": 1})}
 
 
-_MODEL_KEYS = ("format", "time_unit", "discipline", "servers", "vacation", "arrivals", "sla", "class")
+#: The keys that tell how far a fitted model can be trusted.
+PROVENANCE = ("caution", "checked_loads")
+_MODEL_KEYS = ("format", "time_unit", "discipline", "servers", "vacation", "arrivals", "sla", "class", *PROVENANCE)
 _CLASS_KEYS = ("name", "arrival_rate", "service", "priority", "preemptible", "arrivals", "sla")
 _SYNONYMS = {"fifo": "fcfs", "preemptiveresume": "preemptive", "firstcomefirstserved": "fcfs"}
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
@@ -176,8 +178,8 @@ def _read_class(data: object, position: int, unit: str) -> tuple[JobClass, list[
         return JobClass(**table)._replace(name=name), slas
 
 
-def read_model(data: object) -> tuple[PriorityQueue, list[SLA], str]:
-    """Return the queue, the SLAs and the time unit."""
+def read_model(data: object) -> tuple[PriorityQueue, list[SLA], str, dict[str, Cell]]:
+    """Return the queue, the SLAs, the time unit, and the entries of `PROVENANCE`."""
     # The version comes first: a later format may have keys that this one does not know.
     for version in [v for k, v in data.items() if _squeezed(k) == "format"] if isinstance(data, Mapping) else []:
         with located("format"):
@@ -199,7 +201,8 @@ def read_model(data: object) -> tuple[PriorityQueue, list[SLA], str]:
         servers = _numbers(table.get("servers", 1), 0, unit)
     discipline = choice("discipline", table.get("discipline", "preemptive"), discipline_names())
     queue = PriorityQueue(classes, discipline, vacation=vacation, servers=servers, arrivals=arrivals)
-    return queue, [*_read_slas(table.get("sla", []), None, unit), *(sla for group in slas for sla in group)], unit
+    promised = [*_read_slas(table.get("sla", []), None, unit), *(sla for group in slas for sla in group)]
+    return queue, promised, unit, {key: table[key] for key in PROVENANCE if key in table}
 
 
 def _written(value: object) -> Cell:
@@ -212,7 +215,7 @@ def _written(value: object) -> Cell:
         return {"pattern": pattern_terms(type(value))[0]} | _written(pattern_arguments(value))
     if isinstance(value, dict):
         return {key: _written(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_written(item) for item in value]
     return str(value) if isinstance(value, Fraction) else value.item() if isinstance(value, np.generic) else value
 
@@ -221,8 +224,12 @@ def _format_needed(queue: PriorityQueue, slas: Sequence[SLA]) -> int:
     return 2 if description_of(queue).patterns or any(terms_of(sla).percentile is None for sla in slas) else 1
 
 
-def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[str, Cell]:
+def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str, provenance: dict[str, Cell]) -> dict[str, Cell]:
     """Return the dictionary of a model. A number with no exact decimal is the text of a fraction."""
+    if description_of(queue).log is not None:
+        raise ModelError(
+            "a replay cannot be saved, since a model file holds no jobs; save the fit's model, or keep the log"
+        )
 
     def with_slas(table: dict[str, Cell], k: int | None) -> dict[str, Cell]:
         texts = [
@@ -232,7 +239,8 @@ def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str) -> dict[st
         ]
         return table | {"sla": texts} if texts else table
 
-    data: dict[str, Cell] = {"format": _format_needed(queue, slas), "time_unit": unit, "discipline": queue.discipline}
+    data: dict[str, Cell] = {"format": 2 if provenance else _format_needed(queue, slas), **provenance}
+    data |= {"time_unit": unit, "discipline": queue.discipline}
     data |= {"servers": queue.servers} if queue.servers > 1 else {}
     data |= {} if queue.vacation is None else {"vacation": queue.vacation}
     data |= {} if queue.arrivals is None else {"arrivals": queue.arrivals}

@@ -15,7 +15,7 @@ from .settings import flag
 
 _UNITS = {name: float(SECONDS[unit]) for name, unit in UNIT_NAMES.items()} | {"µs": 1e-6, "m": 60.0}
 _AMOUNT = r"^(?P<number>[-+]?[\d.,][\d.,' \x{a0}\x{202f}’]*?(?:e[-+]?\d+)?)[\s\x{a0}\x{202f}]*(?P<unit>[a-zµμ]*)\.?$"
-_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |\.))?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
+_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |[-.]))?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 _COMPOUND = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-zµμ]+) ?")
 _MANY = 20
 
@@ -37,7 +37,7 @@ def look_up(array: pa.Array, value_of: Callable[[str], float]) -> Floats:
 
 
 def _spelled_out(text: str) -> float:
-    """Return the seconds in "0:01:30.5", "1m30.5s" or "PT1M30.5S", or NaN."""
+    """Return the seconds in "0:01:30.5", "2-00:01:30", "1m30.5s" or "PT1M30.5S", or NaN."""
     if clock := _CLOCK.fullmatch(text):
         return sum(
             float((part or "0").replace(",", ".")) * size
@@ -139,7 +139,7 @@ class Amounts:
         parts = self._readings[mark := self._decimal or self._mark()]
         if self._example and not self._decimal:
             number = self._example.replace("," if mark == "." else ".", "").replace(",", ".")
-            self.remark = f" {self._example!r} was read as {number}; see --decimal."
+            self.remark = f"{self._example!r} was read as {number}; see --decimal."
         units = None
         if any(part is not None for part in self._units):
             units = np.concatenate(

@@ -1,162 +1,212 @@
-"""Finding the columns of a log by their headers."""
+"""Giving each role its column: as the user says, as a preset declares, or as names and contents suggest."""
 
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Callable, Container, Sequence
+from functools import cache
 from typing import NamedTuple
 
-from .._core.errors import ModelError, unknown
-from .._io.units import SECONDS, UNIT_NAMES
+from .._core.errors import ModelError
+from .contents import Content, content_of
+from .filters import Filter, filters_for
+from .headers import OBVIOUS, ROLES, column_named, read_header
+from .presets import Preset, position_of, preset_of_table
 from .settings import Settings, flag
 
-# Each role's obvious names, in groups from the most to the least telling. Two columns in one group are a tie.
-_OBVIOUS = {
-    "time": [
-        "arrival arrivaltime arrived arrivedat arrivaltimestamp received receivedat submitted submittime submittedat",
-        "timestamp ts datetime created createdat gmtcreate eventtime timelocal timeiso8601",
-        "start starttime started startedat",
-        "time t",
-        "date",
-    ],
-    "service": [
-        "service servicetime exectime executiontime processingtime runtime cputime",
-        "duration",
-        "elapsed elapsedtime",
-        "latency responsetime timetaken requesttime",
-    ],
-    "job_class": ["class jobclass", "priority", "type kind category tier requesttype jobtype", "label endpoint"],
-}
-_ROLES = {"time": "arrival time", "service": "service time", "job_class": "class"}
-#: Names that usually hold the whole response time.
-_WITH_QUEUEING = " ".join(_OBVIOUS["service"][2:]).split()
+#: The roles that are points in time, in the order in which a job passes them.
+MOMENTS = ("time", "started", "finished")
 _NO_CLASS = "none"
-
-
-class Header(NamedTuple):
-    """A column's name without case, punctuation and unit, and that unit in seconds."""
-
-    word: str
-    unit: Fraction | None
-
-
-def _folded(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().strip(" \t\ufeff\u200b\"'#").split())
-
-
-def read_header(text: str) -> Header:
-    words = re.findall(r"[^\W_]+", _folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
-    unit = SECONDS[UNIT_NAMES[words.pop()]] if len(words) > 1 and words[-1] in UNIT_NAMES else None
-    return Header("".join(word for word in words if word not in ("in", "utc")), unit)
+_MOST_LISTED = 30
+_TIMES = (Content.STAMP, Content.CLOCK, Content.AMOUNT)
+_DURATIONS = (Content.CLOCK, Content.AMOUNT)
 
 
 class Columns(NamedTuple):
-    """The positions of the columns in use. A date and a time of day may be two columns."""
+    """The positions of the columns in use. A moment may be two, which are a date and a time of day."""
 
     names: Sequence[str]
-    time: list[int]
-    service: int
-    job_class: int | None
+    roles: dict[str, list[int]]
+    #: The roles that nobody asked for, and that are dropped if they turn out to make no sense.
+    guessed: frozenset[str]
+    #: The moments that have no date of their own, so that one that follows midnight seems to come too early.
+    undated: frozenset[str]
+    filters: list[Filter]
+    preset: Preset | None
 
     @property
     def positions(self) -> list[int]:
-        return [*self.time, self.service, *([] if self.job_class is None else [self.job_class])]
+        return sorted({i for group in self.roles.values() for i in group} | {f.position for f in self.filters})
 
-    @property
-    def is_jmeter(self) -> bool:
-        return {"timestamp", "elapsed", "label"} <= {read_header(name).word for name in self.names}
+    def header(self, role: str) -> str:
+        return self.names[self.roles[role][-1]].strip()
 
-    @property
-    def includes_queueing(self) -> bool:
-        return read_header(self.names[self.service]).word in _WITH_QUEUEING
+    def quoted(self, role: str) -> str:
+        return " and ".join(repr(self.names[i].strip()) for i in self.roles[role])
 
 
-def _named(names: Sequence[str], wanted: str, role: str) -> int:
-    for same in (
-        str.strip,
-        _folded,
-        lambda text: re.sub(r"[\W_]", "", _folded(text)),
-        lambda text: read_header(text).word,
-    ):
-        found = [i for i, name in enumerate(names) if same(name) == same(wanted) != ""]
-        if len(found) > 1:
-            places = " and ".join(str(i + 1) for i in found)
-            raise ModelError(f"columns {places} are all called {wanted!r}: choose one by its number, {flag(role, 'N')}")
-        if found:
-            return found[0]
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
-        return int(wanted) - 1
-    raise unknown(f"{_ROLES[role]} column", wanted, [name.strip() for name in names])
+def is_timeline(roles: Container[str]) -> bool:
+    """Return whether some roles fix both when a job came and how long it took."""
+    moments = sum(role in roles for role in MOMENTS)
+    return moments >= 1 if "service" in roles or "response" in roles else moments >= 2 and "finished" in roles
 
 
-def _obvious(names: Sequence[str], role: str, taken: Sequence[int]) -> int | None:
-    words = [read_header(name).word for name in names]
-    for group in _OBVIOUS[role]:
-        found = [i for i, word in enumerate(words) if word in group.split() and i not in taken]
-        if len(found) > 1:
-            listed = " or ".join(f"{names[i].strip()!r} (column {i + 1})" for i in found)
-            raise ModelError(f"the {_ROLES[role]} could be {listed}: choose with {flag(role, 'COLUMN')}")
-        if found:
-            return found[0]
-    if role != "job_class":
-        listed = ", ".join(repr(name.strip()) for name in names[:30])
-        raise ModelError(
-            f"no column is obviously the {_ROLES[role]}: name one with {flag(role, 'COLUMN')}. There are {listed}"
-        )
-    return None
+class _Finder:
+    def __init__(self, names: Sequence[str], cells: Callable[[int], Sequence[str]]) -> None:
+        self.names, self.words = names, [read_header(name).word for name in names]
+        self.content = cache(lambda i: content_of(cells(i)))
+        self.roles: dict[str, list[int]] = {}
+        self.guessed: set[str] = set()
+
+    def free(self, *contents: Content) -> list[int]:
+        taken = {i for group in self.roles.values() for i in group}
+        return [i for i in range(len(self.names)) if i not in taken and (not contents or self.content(i) in contents)]
+
+    def take_named(self, role: str, wanted: str) -> None:
+        try:
+            self.roles[role] = [column_named(self.names, wanted, role)]
+        except ModelError:
+            if role not in MOMENTS or wanted.count(",") != 1:
+                raise
+            pair = [column_named(self.names, part.strip(), role) for part in wanted.split(",")]
+            self.roles[role] = sorted(pair, key=lambda i: self.content(i) is Content.CLOCK)
+
+    def take_declared(self, preset: Preset) -> None:
+        moments = [group[-1] for role, group in self.roles.items() if role in MOMENTS]
+        for role, expression in preset.roles.items():
+            position = position_of(expression, self.names)
+            if role not in self.roles and position is not None and position not in moments:
+                self.roles[role] = [position]
+
+    def tie(self, role: str, found: Sequence[int], what: str = "") -> ModelError:
+        listed = " or ".join(f"{self.names[i].strip()!r} (column {i + 1})" for i in found)
+        choice = flag(role, "DATE,CLOCK" if what else "COLUMN")
+        return ModelError(f"the {what}{ROLES[role]} could be {listed}: choose with {choice}")
+
+    def guess(self, role: str, *contents: Content, needed: bool = True) -> None:
+        """Take the column with the most telling name. A tie is an error only if the role is needed."""
+        if role in self.roles:
+            return
+        free = self.free()
+        for group in OBVIOUS[role]:
+            named = (i for i in free if re.fullmatch(group, self.words[i]))
+            found = [i for i in named if not contents or self.content(i) in contents]
+            if len(found) > 1 and needed:
+                raise self.tie(role, found)
+            if len(found) == 1:
+                self.roles[role] = found
+                self.guessed.add(role)
+            if found:
+                return
+
+    def guess_timeline(self) -> None:
+        if "response" not in self.roles and not {"started", "finished"} <= self.roles.keys():
+            self.guess("service", *_DURATIONS)
+        if not {"finished", "response"} <= self.roles.keys():
+            self.guess("time", *_TIMES)
+        for role in ("started", "finished"):
+            self.guess(role, *_TIMES, needed=not is_timeline(self.roles))
+        self.guess("wait", *_DURATIONS, needed=False)
+        if not any(role in self.roles for role in MOMENTS):
+            self.guess("time", Content.DATE)
+            self.guess("started", Content.DATE, needed="time" not in self.roles)
+        # Columns that are empty at first, or spoilt, are still the best guess. The reader will say what is wrong.
+        if not any(role in self.roles for role in MOMENTS):
+            self.guess("time")
+        if not is_timeline(self.roles):
+            self.guess("service")
+        starts_first = "time" not in self.roles and "started" in self.guessed and self._is(Content.CLOCK, "started")
+        if starts_first and (others := self.free(Content.CLOCK)):  # one of which may be the arrival
+            raise self.tie("time", sorted([*others, *self.roles["started"]]))
+
+    def _is(self, content: Content, role: str) -> bool:
+        return len(self.roles.get(role, ())) == 1 and self.content(self.roles[role][0]) is content
+
+    def _partner(self, role: str, candidates: list[int], what: str) -> int | None:
+        """Choose the other half of a moment: the column that is named after this one, or the only one."""
+
+        def stem(i: int) -> str:
+            return re.sub("date|day|time|clock|hour|of", "", self.words[i])
+
+        (own,) = self.roles[role]
+        for found in ([i for i in candidates if stem(i) == stem(own)], [i for i in candidates if not stem(i)]):
+            if len(found) == 1:
+                return found[0]
+        if len(candidates) > 1 and role == next(moment for moment in MOMENTS if moment in self.roles):
+            raise self.tie(role, candidates, what)
+        return candidates[0] if len(candidates) == 1 else None
+
+    def pair_dates_with_clocks(self) -> frozenset[str]:
+        """Complete each moment that is only a date or only a time of day. Return those with no date of their own."""
+        undated, shared = set(), None
+        for role in (moment for moment in MOMENTS if moment in self.roles):
+            if self._is(Content.DATE, role):
+                if (clock := self._partner(role, self.free(Content.CLOCK), "time of day of the ")) is not None:
+                    self.roles[role].append(clock)
+            elif self._is(Content.CLOCK, role):
+                dates = [i for i in self.free(Content.DATE) if not re.search("birth|born|dob", self.words[i])]
+                date = self._partner(role, dates, "date of the ")
+                if (
+                    shared is not None
+                    and date is not None
+                    and self.words[date][:3] != self.words[self.roles[role][0]][:3]
+                ):
+                    date = None  # a later moment takes a date of its own only if that is named after it
+                if date is None:
+                    undated.add(role)
+                    date = shared
+                self.roles[role] = self.roles[role] if date is None else [date, *self.roles[role]]
+            if len(self.roles[role]) == 2:
+                undated |= {role} if self.roles[role][0] == shared else set()
+                shared = self.roles[role][0]
+        return frozenset(undated)
+
+    def check(self) -> None:
+        listed = ", ".join(repr(name.strip()) for name in self.names[:_MOST_LISTED])
+        if not any(role in self.roles for role in MOMENTS):
+            raise ModelError(
+                f"no column is obviously the arrival time: name one with {flag('time', 'COLUMN')}. There are {listed}"
+            )
+        if not is_timeline(self.roles):
+            raise ModelError(
+                f"no column is obviously the service time: name one with {flag('service', 'COLUMN')}, or give the "
+                f"times at which service began and ended with --started and --finished. There are {listed}"
+            )
+        if "service" not in self.roles:
+            return
+        (service,) = self.roles["service"]
+        for role in MOMENTS:
+            if service in self.roles.get(role, ()):
+                name = self.names[service]
+                raise ModelError(f"the column {name!r} cannot be both the {ROLES[role]} and the service time")
+        if self.content(service) is Content.STAMP:
+            raise end_time_error(self.names[service].strip())
 
 
-def find_columns(names: Sequence[str], settings: Settings) -> Columns:
-    given = {role: str(name) for role in _ROLES if (name := getattr(settings, role)) is not None}
+def end_time_error(name: str) -> ModelError:
+    return ModelError(
+        f"column {name!r} holds points in time, and a service time is a duration. If it is when a job ended, give it "
+        f"with {flag('finished', 'COLUMN')}, and when service began with --started"
+    )
+
+
+def find_columns(
+    names: Sequence[str], cells: Callable[[int], Sequence[str]], settings: Settings, preset: Preset | None = None
+) -> Columns:
+    """`cells` gives the first cells of a column, as text."""
+    finder, preset = _Finder(names, cells), preset or preset_of_table(names)
+    given = {role: str(name) for role in ROLES if (name := getattr(settings, role)) is not None}
     unclassed = given.get("job_class") == _NO_CLASS and _NO_CLASS not in names
-    chosen: dict[str, int | None] = {"job_class": None} if unclassed else {}
-    chosen |= {role: _named(names, name, role) for role, name in given.items() if role not in chosen}
-    for role in _ROLES:
-        if role not in chosen:
-            chosen[role] = _obvious(names, role, [i for i in chosen.values() if i is not None])
-    time, service = chosen["time"], chosen["service"]
-    assert time is not None
-    assert service is not None
-    if time == service:
-        raise ModelError(f"the column {names[time]!r} cannot be both the arrival time and the service time")
-    words = [read_header(name).word for name in names]
-    date = [words.index("date")] if words[time] == "time" and "date" in words else []
-    return Columns(names, [*date, time], service, chosen["job_class"])
-
-
-def looks_like_data(row: Sequence[str]) -> bool:
-    return sum(bool(re.match(r"\s*[-+.]?\d", cell)) for cell in row) >= 2
-
-
-def _find_header(rows: Sequence[Sequence[str]], settings: Settings) -> tuple[int, Columns]:
-    filled = [i for i, row in enumerate(rows) if sum(bool(cell.strip()) for cell in row) >= 2]
-    if not filled:
-        raise ModelError("it has no rows with two or more columns; is it a CSV, TSV, JSON Lines or xlsx log?")
-    data = [looks_like_data(rows[i]) for i in filled]
-    # A title may hold numbers too, so the data begins where three such rows follow one another.
-    begins = next((k for k in range(len(data)) if all(data[k : k + 3])), min(len(data), 20))
-    problems = []
-    for i in reversed([i for i, numeric in zip(filled[:begins], data, strict=False) if not numeric][:20]):
-        try:
-            return i + 1, find_columns(rows[i], settings)
-        except ModelError as problem:
-            problems.append((sum(bool(cell.strip()) for cell in rows[i]), -i, problem))
-    if problems:
-        raise max(problems)[2]  # the fullest row is the likeliest header
-    if settings.time is None or settings.service is None:
-        raise ModelError(f"it has no header: give the columns by number, with {flag('time', '1')} and --service 2")
-    return filled[0], find_columns([str(i + 1) for i in range(len(rows[filled[0]]))], settings)
-
-
-def find_table(tables: Mapping[str, Sequence[Sequence[str]]], settings: Settings) -> tuple[str, int, Columns]:
-    """Find the first table whose first rows have the wanted columns, under any title and blank rows.
-
-    Return its key, the number of rows before its data, and the columns.
-    """
-    problems = []
-    for key, rows in tables.items():
-        try:
-            return key, *_find_header(rows, settings)
-        except ModelError as problem:
-            problems.append(problem)
-    raise problems[0] if problems else ModelError("it is empty")
+    for role, wanted in given.items():
+        if role != "job_class" or not unclassed:
+            finder.take_named(role, wanted)
+    if preset is not None:
+        finder.take_declared(preset)
+    if preset is None or preset.is_open:
+        finder.guess_timeline()
+        if not unclassed:
+            finder.guess("job_class")
+    if unclassed:
+        finder.roles.pop("job_class", None)
+    finder.check()
+    undated = finder.pair_dates_with_clocks()
+    filters = filters_for(names, preset, settings.where)
+    return Columns(names, finder.roles, frozenset(finder.guessed), undated, filters, preset)

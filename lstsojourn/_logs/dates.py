@@ -1,4 +1,4 @@
-"""Dates and time zones as text. A log has few different ones, so each is read once, in Python."""
+"""Dates as text. A log has few different ones, so each is read once, in Python."""
 
 import re
 from collections.abc import Sequence
@@ -8,32 +8,30 @@ import numpy as np
 from .._core.errors import ModelError
 from .._core.numbers import Floats
 from .settings import flag
+from .years import LEAP_YEAR
 
 _MONTHS = re.findall(r"\w+", "january february march april may june july august september october november december")
-_ZONES = {
-    name: 3600 * hours
-    for hours, names in {
-        **{-8: "pst", -7: "pdt mst", -6: "mdt", -5: "est cdt", -4: "edt", 0: "z utc gmt wet", 1: "cet west"},
-        **{2: "cest eet", 3: "eest msk", 9: "jst kst", 10: "aest", 11: "aedt"},
-    }.items()
-    for name in names.split()
-}
-NAIVE = np.inf
 
 
-def zone_offset(text: str) -> float:
-    """Return the seconds east of UTC, `NAIVE` for no zone, or NaN for an unknown one."""
-    if offset := re.fullmatch(r"(?:utc|gmt)? ?([-+])([01]?\d)(?::?([0-5]\d))?", text := text.strip().lower()):
-        return float(offset[1] + "1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
-    return _ZONES.get(text, np.nan) if text else NAIVE
+def _words(text: str) -> list[str]:
+    words = [word for word in re.findall(r"\d+|[a-z]{3,}", text) if not re.match("mon|tue|wed|thu|fri|sat|sun", word)]
+    return list(packed.groups()) if (packed := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text)) else words
+
+
+def has_no_year(text: str) -> bool:
+    words = _words(text)
+    return len(words) == 2 and ("/" in text or any(word.isalpha() for word in words))
+
+
+def is_date(text: str) -> bool:
+    plain = not re.search(r":|^\d+(?:[,. ]\d{3})+(?:[.,]\d+)?$", text)  # or it is a time, or a number
+    return bool(text) and plain and any(np.isfinite(_midnight(text, order, True)) for order in ("dmy", "mdy"))
 
 
 def _midnight(text: str, order: str, stated: bool) -> float:
     """Return the start of a date in seconds since 1970, or NaN. `order` decides what the text leaves open."""
-    words = [word for word in re.findall(r"\d+|[a-z]{3,}", text) if not re.match("mon|tue|wed|thu|fri|sat|sun", word)]
+    words = [*_words(text), str(LEAP_YEAR)] if has_no_year(text) else _words(text)
     named = [i for i, word in enumerate(words) if word.isalpha()]
-    if len(words) == 2 and named:  # as in syslog; a leap year has every date
-        words.append("2000")
     if len(words) != 3:
         return np.nan if text else 0.0
     if named == [0]:
@@ -46,7 +44,7 @@ def _midnight(text: str, order: str, stated: bool) -> float:
     try:
         number = int(month) if month.isdigit() else 1 + [name.startswith(month) for name in _MONTHS].index(True)
         date = np.datetime64(f"{int(year) + 2000 * (len(year) <= 2):04}-{number:02}-{int(day):02}", "s")
-    except ValueError:
+    except (ValueError, OverflowError):
         return np.nan
     return float(date.astype(int))
 

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 import pyarrow as pa
@@ -12,12 +12,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from .._core.errors import ModelError
-from .columns import find_table, looks_like_data
 from .settings import Settings
-from .source import Batch, Source, batch_of
+from .source import SAMPLE_ROWS, Batch, Source, batch_of
+from .tables import find_table, looks_like_data
 from .text import Text
 
-_SAMPLE_LINES = 200
 _WRONG_WIDTH = "the wrong number of cells"
 
 
@@ -28,6 +27,8 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _delimiters(lines: list[str]) -> list[str]:
     """Return the declared delimiter, or those that split most lines alike. Commas, which mark decimals, go last."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
+        if declared[1] == '"':
+            raise ModelError("its first line declares the quotation mark as the separator, which cannot be")
         return [declared[1]]
     agreement = {}
     for delimiter in "\t;|,":
@@ -39,10 +40,12 @@ def _delimiters(lines: list[str]) -> list[str]:
 class Delimited(Source):
     """A text file with a row on each line."""
 
+    _text: Text
+
     def __init__(self, text: Text, settings: Settings) -> None:
         super().__init__()
         self._text = text
-        lines = text.first.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]
+        lines = text.first.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
         tables = {delimiter: [_cells(line, delimiter) for line in lines] for delimiter in _delimiters(lines)}
         self.delimiter, self._skipped, self.columns = find_table(tables, settings)
         rows = tables[self.delimiter]
@@ -58,18 +61,18 @@ class Delimited(Source):
                 f"its rows have more cells than its header has names ({len(data[0])} and {len(self.columns.names)}); "
                 "if a number holds a comma, it must be in quotes"
             )
-        self._padded = f'{self.delimiter} "' in text.first  # Arrow does not see a quote that follows a space
+        # Arrow does not see a quote that follows a space, and takes only a separator of one byte.
+        self._suits_arrow = f'{self.delimiter} "' not in text.first and "\0" < self.delimiter < "\x7f"
 
     def batches(self) -> Iterator[Batch]:
         line = self._skipped + 1
         first = "".join(self._text.first.split("\n", self._skipped)[self._skipped :])
-        for chunk in chain([first], self._text.rest()):
+        for chunk in chain([first], islice(self._text.chunks(), 1, None)):
             if chunk:
                 content = chunk.encode()
                 count = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
-                yield (not self._padded and self._by_arrow(content, line, count)) or self._line_by_line(chunk, line)
+                yield (self._suits_arrow and self._by_arrow(content, line, count)) or self._line_by_line(chunk, line)
                 line += count
-        self.guessed_encoding = self._text.guessed
 
     def _by_arrow(self, content: bytes, line: int, count: int) -> Batch | None:
         """Return None if the chunk needs a closer look: a row is ragged, or spans lines."""

@@ -3,22 +3,24 @@
 import gzip
 import io
 import os
-import re
 import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO, cast
 
 from .._core.errors import ModelError, brief
 from .delimited import Delimited
 from .frames import is_frame
+from .jsons import json_source
+from .lines import by_pattern, known_text_log, ruled_table
 from .settings import Settings
 from .source import Source
-from .structured import Frame, JsonLines, Workbook
 from .text import Text
+from .typed import Parquet, feather_source, frame_source
+from .workbook import Workbook
 
 
 def name_of(log: object) -> str:
@@ -27,7 +29,9 @@ def name_of(log: object) -> str:
     if is_frame(log):
         return "the data frame"
     if not hasattr(log, "read"):
-        raise ModelError(f"a log must be a path, an open file, or a pandas or Polars frame, not {brief(log)}")
+        raise ModelError(
+            f"a log must be a path, an open file, an Arrow table, or a pandas or Polars frame, not {brief(log)}"
+        )
     return str(getattr(log, "name", "the log"))
 
 
@@ -52,30 +56,68 @@ def _stream(log: object) -> Iterator[IO[bytes]]:
         yield copy
 
 
+def _refuse_a_pattern(settings: Settings) -> None:
+    if settings.pattern is not None:
+        raise ModelError("a pattern reads lines of text, but this log has columns already")
+
+
+def _text_source(text: Text, settings: Settings) -> Source:
+    if settings.pattern is not None:
+        return by_pattern(text, settings)
+    if text.head.lstrip().startswith("<?xml"):
+        raise ModelError("it is XML; save the results as CSV")
+    if source := json_source(text, settings) or ruled_table(text, settings):
+        return source
+    try:
+        return Delimited(text, settings)
+    except ModelError:
+        if source := known_text_log(text, settings):
+            return source
+        raise
+
+
+@contextmanager
+def _read_as_text(stream: IO[bytes], settings: Settings, share: Callable[[], float]) -> Iterator[Source]:
+    text = Text(stream, settings.encoding, share)
+    try:
+        yield _text_source(text, settings)
+    except ModelError as problem:
+        if not text.guessed:
+            raise
+        raise ModelError(f"{problem}. The file is not UTF-8, which may be the cause; see --encoding") from None
+    finally:
+        text.release()
+
+
+#: The files that are not text, by their first bytes.
+_BINARY: dict[bytes, Callable[[IO[bytes], Settings], Source]] = {
+    b"PK\3\4": Workbook,
+    b"PAR1": Parquet,
+    b"ARROW1": feather_source,
+}
+
+
 @contextmanager
 def open_log(log: object, settings: Settings) -> Iterator[Source]:
     if is_frame(log):
-        yield Frame(log, settings)
+        _refuse_a_pattern(settings)
+        yield frame_source(log, settings)
         return
     try:
         with _stream(log) as raw, ExitStack() as stack:
             size = max(raw.seek(0, os.SEEK_END), 1)
             raw.seek(0)
-            magic = raw.read(4)
+            magic = raw.read(8)
             raw.seek(0)
-            if magic == b"PK\3\4":
-                yield Workbook(raw, settings)
-                return
+            for start, source in _BINARY.items():
+                if magic.startswith(start):
+                    _refuse_a_pattern(settings)
+                    yield source(raw, settings)
+                    return
             stream = raw
             if magic[:2] == b"\x1f\x8b":
                 stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")))
-            text = Text(stream, settings.encoding, lambda: raw.tell() / size)
-            stack.callback(text.release)
-            start = text.first.lstrip()
-            if start.startswith("<?xml"):
-                raise ModelError("it is XML; save the results as CSV")
-            is_json = re.search(r'(?m)^[\s\[\x1e]*\{\s*"', "\n".join(start[:10_000].split("\n", 4)[:4]))
-            yield (JsonLines if is_json else Delimited)(text, settings)
+            yield stack.enter_context(_read_as_text(stream, settings, lambda: raw.tell() / size))
     except (EOFError, zlib.error, gzip.BadGzipFile) as problem:
         raise ModelError(f"the gzip data is damaged or cut short ({problem})") from None
     except UnicodeError as problem:

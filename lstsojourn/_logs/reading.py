@@ -1,27 +1,32 @@
-"""From one log to arrays of arrival times, service times and classes."""
+"""From one log to arrays of arrival times, service times, waits and classes."""
 
-import unicodedata
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+import datetime
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from .._core.errors import ModelError, brief
+from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
 from .._io.schema import located
-from .amounts import Amounts, look_up
-from .columns import Columns
+from .clock import Clock
+from .collecting import MOST_LABELS, Collected
+from .lines import UNMATCHED
 from .opening import name_of, open_log
-from .scales import scale_sizes, scale_times
-from .settings import Settings
-from .source import Batch, Rejects, Source
-from .stamps import Stamps, holds_stamps
+from .presets import JMETER
+from .settings import Settings, flag
+from .source import Rejects, Source
+from .timeline import Timeline
 
-_MOST_LABELS = 1000
 _MOST_UNASKED_LABELS = 20
+_DAY = 86_400
+# Real jobs may come months before the others. A time that is years from them all is a placeholder, such as 1970.
+_STRAY = 5 * 365 * _DAY
+_FEWEST_FOR_STRAYS, _SAMPLE = 20, 100_000
+_LONGEST_SERVICE = 1e99
+# No web server answers in less, so a usual time below this was logged in another unit than microseconds.
+_FASTEST_RESPONSE = 2e-5
 
 
 @dataclass
@@ -30,150 +35,131 @@ class Log:
 
     name: str
     origin: float
-    #: The seconds east of UTC of the log's clock, if it tells.
-    offset: float | None
+    #: The zone of the log's clock, if it tells.
+    zone: datetime.tzinfo | None
+    clock: Clock
     arrivals: Floats
     sizes: Floats
     kinds: Array
+    #: Each job's wait and sojourn time, in two columns. None if the log has none, and NaN where a row has none.
+    observed: Floats | None
     #: None if there is no class column.
     labels: list[str] | None
-    columns: Columns
+    #: Words for what gave the sizes, if that is a response time, and else "".
+    response_time: str
     rejects: Rejects
     place: str
     notes: list[str]
+    warnings: list[str]
 
 
-class _Labels:
-    def __init__(self) -> None:
-        self.codes: dict[str, int] = {}
-        self.parts: list[Array] = []
-
-    def _code(self, text: str) -> int:
-        label = unicodedata.normalize("NFC", text).strip(" \t\r\n\xa0\u200b\ufeff") or "(blank)"
-        return self.codes.setdefault(label, len(self.codes))
-
-    def add(self, array: pa.Array) -> None:
-        if len(self.codes) <= 10 * _MOST_LABELS:  # past that it is no class column, and is not worth the memory
-            self.parts.append(look_up(array.cast(pa.string()), self._code).astype(np.int32))
-
-
-def _joined(date: pa.Array, clock: pa.Array) -> pa.Array:
-    """Put a date before a time of day, unless the time column is complete by itself."""
-    clock = clock.cast(pa.string())
-    day = pc.replace_substring_regex(date.cast(pa.string()), r"[ T]00:00:00.*$", "")
-    return pc.if_else(
-        pc.match_substring_regex(clock, r"^\s*\d\d?:"), pc.binary_join_element_wise(day, clock, " "), clock
-    )
-
-
-def _strays(times: Floats) -> Array:
-    """Find the few times, such as a 0 or a year 9999, that lie further from the rest than those span."""
-    sample = np.sort(times[:: 1 + times.size // 100_000])
+def _apart(times: Floats) -> Floats:
+    """Return how far from the others each time is, if it is one of a few that lie further off than those span."""
+    sample = np.sort(times[:: 1 + times.size // _SAMPLE])
     sample = sample[np.isfinite(sample)]
-    if sample.size < 20:
-        return np.zeros(times.size, bool)
+    if sample.size < _FEWEST_FOR_STRAYS:
+        return np.zeros(times.size)
     few = 1 + sample.size // 100
     first, last = sample[few], sample[-1 - few]
-    return np.asarray(abs(times - (first + last) / 2) > (1.5 * (last - first) or np.inf))
+    distances = abs(times - (first + last) / 2)
+    distances[~(distances > (1.5 * (last - first) or np.inf))] = 0
+    return distances
 
 
-def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
-    """Parse the next batch while this one is converted. Arrow releases the interpreter's lock for both."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = pool.submit(next, batches, None)
-            yield batch
-
-
-def _collect(
-    source: Source, settings: Settings, report: Callable[[float], None]
-) -> tuple[Stamps | Amounts, Amounts, _Labels, Array, list[str]]:
-    columns, times, labels, lines = source.columns, None, _Labels(), []
-    time_name, service_name = (columns.names[i].strip() for i in (columns.time[-1], columns.service))
-    sizes = Amounts(service_name, source.delimiter, settings.decimal)
-    for arrays, numbers, share in _read_ahead(source.batches()):
-        report(share)
-        if not numbers.size:
-            continue
-        time, service, *label = [_joined(*arrays[:2]), *arrays[2:]] if len(columns.time) > 1 else arrays
-        if times is None:
-            dated, examples = holds_stamps(time), [brief(str(array[0])) for array in (time, service)]
-            times = (
-                Stamps(time_name, settings.date_order, settings.utc_offset)
-                if dated
-                else Amounts(time_name, source.delimiter, settings.decimal)
-            )
-        times.add(time)
-        sizes.add(service)
-        if label:
-            labels.add(label[0])
-        lines.append(numbers)
-    if times is None:
+def _usable_rows(source: Source, rows: Collected, timeline: Timeline) -> Array:
+    usable, apart = np.ones(rows.lines.size, bool), _apart(timeline.arrivals)
+    no_size = ~(abs(timeline.sizes) < _LONGEST_SERVICE)
+    faults = {
+        "no readable time": np.isnan(timeline.arrivals) & ("time" in rows.readings or ~no_size),
+        "no readable service time": no_size,
+        "a negative service time": timeline.sizes < 0,
+        "a time far from all the others": apart > _STRAY,
+    }
+    for reason, faulty in faults.items():
+        source.rejects.add(reason, rows.lines[faulty & usable])
+        usable &= ~faulty
+    counts = source.rejects.counts.copy()
+    del counts[UNMATCHED]
+    if np.count_nonzero(usable) < counts.total():
+        reason, count = counts.most_common(1)[0]
         raise ModelError(
-            "it has a header, but no usable rows"
-            + "".join(f"; {n:,} have {why}" for why, n in source.rejects.counts.items())
+            f"most rows are unusable: {count:,} have {reason}, first at {source.place} "
+            f"{source.rejects.lines[reason][0]}. The columns read were "
+            f"{' and '.join(map(source.columns.quoted, rows.examples))}, which begin with "
+            f"{' and '.join(rows.examples.values())}. "
+            "Times can be ISO, as in 2026-03-04 09:30:00, or numbers. For other columns, see --time and --service"
         )
-    return times, sizes, labels, np.concatenate(lines), examples
+    if (far := rows.lines[usable & (apart > 0)]).size:
+        timeline.warnings.append(
+            f"Jobs that arrive long before or after all the others were kept ({far.size:,}, first at {source.place} "
+            f"{far[0]}). They stretch the log, and so lower its rate; --start and --end leave them out."
+        )
+    return usable
+
+
+def _classes(source: Source, rows: Collected, settings: Settings, notes: list[str]) -> tuple[Array, list[str] | None]:
+    if "job_class" in source.columns.roles:
+        column, found = source.columns.header("job_class"), list(rows.labels.codes)
+        if len(found) <= (_MOST_UNASKED_LABELS if settings.job_class is None else MOST_LABELS):
+            notes.append(f"Classes are {column!r}.")
+            return np.concatenate(rows.labels.parts), found
+        if settings.job_class is not None:
+            raise ModelError(f"column {column!r} has more than {MOST_LABELS:,} different values, too many for classes")
+        notes.append(f"{column!r} has too many values to be taken for the class unasked; see --class.")
+    return np.zeros(rows.lines.size, np.int32), None
+
+
+def _refuse_what_cannot_be(source: Source, rows: Collected, timeline: Timeline, settings: Settings) -> None:
+    role, first = next(iter(rows.readings.items()))
+    if first.unit is None and first.origin < _DAY and (np.diff(first.seconds) < _DAY // 12 - _DAY).any():
+        raise ModelError(
+            f"column {source.columns.header(role)!r} has times of day that pass midnight, and no dates; add the dates"
+        )
+    preset = source.columns.preset
+    if (
+        preset
+        and preset.unit == "us"
+        and not settings.service_unit
+        and np.nanmedian(timeline.sizes) < _FASTEST_RESPONSE
+    ):
+        raise ModelError(
+            "its request times are too small to be the microseconds of %D. Give their unit with "
+            f"{flag('service_unit', 'ms or --service-unit s')}"
+        )
 
 
 def _read(source: Source, name: str, settings: Settings, report: Callable[[float], None]) -> Log:
-    columns = source.columns
-    names = [name.strip() for name in columns.names]
-    times, amounts, labels, lines, examples = _collect(source, settings, report)
-    if isinstance(times, Stamps):
-        (origin, arrivals), time_how = times.finish(), "as dates and times"
-        if origin < 86_400 and (np.diff(arrivals) < -80_000).any():
-            raise ModelError(
-                f"column {names[columns.time[-1]]!r} has times of day that pass midnight, and no dates; add the dates"
-            )
-    else:
-        numbers, units = times.finish()
-        origin, arrivals, time_how = scale_times(numbers, units, names[columns.time[-1]], settings)
-    sizes, size_how = scale_sizes(*amounts.finish(), columns, settings)
+    rows = Collected(source, settings, report)
+    timeline, preset = Timeline(rows.readings, source.columns), source.columns.preset
+    _refuse_what_cannot_be(source, rows, timeline, settings)
+    usable = _usable_rows(source, rows, timeline)
 
-    usable = np.ones(lines.size, bool)
-    faults = {
-        "no readable time": np.isnan(arrivals),
-        "a time far from all the others": _strays(arrivals),
-        "no readable service time": ~(abs(sizes) < 1e99),
-        "a negative service time": sizes < 0,
-    }
-    for reason, faulty in faults.items():
-        source.rejects.add(reason, lines[faulty & usable])
-        usable &= ~faulty
-    if np.count_nonzero(usable) < source.rejects.counts.total():
-        reason, count = source.rejects.counts.most_common(1)[0]
-        raise ModelError(
-            f"most rows are unusable: {count:,} have {reason}, first at {source.place} "
-            f"{source.rejects.lines[reason][0]}. The columns read were {names[columns.time[-1]]!r} and "
-            f"{names[columns.service]!r}, which begin with {' and '.join(examples)}. "
-            "Times can be ISO, as in 2026-03-04 09:30:00, or numbers. For other columns, see --time and --service"
-        )
-
-    used = (
-        f"Arrivals are {' and '.join(repr(names[i]) for i in columns.time)}, {time_how}. Service is "
-        f"{names[columns.service]!r}, {size_how}.{amounts.remark}{source.remark}"
-    )
-    kinds, found = np.zeros(lines.size, np.int32), None
-    if columns.job_class is not None:
-        column = names[columns.job_class]
-        if len(labels.codes) <= (_MOST_UNASKED_LABELS if settings.job_class is None else _MOST_LABELS):
-            kinds, found = np.concatenate(labels.parts), list(labels.codes)
-            used += f" Classes are {column!r}."
-            plain = [unicodedata.normalize("NFKC", label).casefold().strip(".") for label in found]
-            if alike := [repr(label) for label, key in zip(found, plain, strict=True) if plain.count(key) > 1]:
-                used += f" WARNING: {', '.join(alike)} look alike, and are kept as separate classes."
-        elif settings.job_class is None:
-            used += f" {column!r} has too many values to be taken for the class unasked; see --class."
-        else:
-            raise ModelError(f"column {column!r} has more than {_MOST_LABELS:,} different values, too many for classes")
-    notes = [used]
-    if source.guessed_encoding:
+    notes = [f"It is {preset.title}.", preset.remark] if preset else []
+    notes += [*timeline.notes, *rows.remarks]
+    kinds, labels = _classes(source, rows, settings, notes)
+    if rows.filtered:
+        notes.append(f"Left out: {'; '.join(f'{count:,} {others}' for others, count in rows.filtered.items())}.")
+    if source.guessed_encoding():
         notes.append("It is not UTF-8, and was read as Windows-1252; if a name looks wrong, see --encoding.")
+    work = next((source.columns.quoted(role) for role in ("service", "response") if role in rows.readings), "")
+    work = f"JMeter's {work}" if preset is JMETER else work or "the time from arrival to the end"
     keep: slice | Array = slice(None) if usable.all() else usable
-    jobs, offset = (arrivals[keep], sizes[keep], kinds[keep]), times.offset if isinstance(times, Stamps) else None
-    return Log(name, origin, offset, *jobs, found, columns, source.rejects, source.place, notes)
+    return Log(
+        name=name,
+        origin=timeline.origin,
+        zone=timeline.zone,
+        clock=timeline.clock,
+        arrivals=timeline.arrivals[keep],
+        sizes=timeline.sizes[keep],
+        kinds=kinds[keep],
+        observed=None if timeline.observed is None else timeline.observed[keep],
+        labels=labels,
+        response_time=work if timeline.includes_queueing else "",
+        rejects=source.rejects,
+        place=source.place,
+        notes=list(filter(None, notes)),
+        warnings=[*source.warnings, *timeline.warnings],
+    )
 
 
 def read_log(log: object, settings: Settings, report: Callable[[float], None]) -> Log:

@@ -1,5 +1,6 @@
 """The units of numeric columns: stated, in the header, or plain from the size of the numbers."""
 
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -9,8 +10,10 @@ from .._core.numbers import Floats, positive
 from .._io.schema import located
 from .._io.units import SECONDS, UNIT_NAMES, quantity
 from .._transforms.roughness.edges import snap
-from .columns import Columns, read_header
-from .settings import Settings, flag
+from .columns import Columns
+from .headers import read_header
+from .presets import Preset
+from .settings import Settings, dashed, flag
 
 _SERIAL_DAYS = (36_526, 54_789)  # as spreadsheets number the days from 2000 to 2050
 _EPOCHS = (1e8, 4.2e9)  # seconds since 1970, from 1973 to 2103
@@ -30,16 +33,29 @@ def _unit_name(unit: Fraction) -> str:
     return next((name for name, size in SECONDS.items() if size == unit), f"units of {float(unit):g} s")
 
 
-def scale_times(values: Floats, units: Floats | None, header: str, settings: Settings) -> tuple[float, Floats, str]:
-    """Return the origin, the seconds from it, and how they were read."""
+def scale_times(
+    values: Floats,
+    units: Floats | None,
+    header: str,
+    settings: Settings,
+    preset: Preset | None,
+    earlier: Fraction | None,
+) -> tuple[float, Floats, Fraction, str]:
+    """Return the origin, the seconds from it, their unit, and how they were read.
+
+    `earlier` is the unit of the log's first column of times, if this is not that column.
+    """
     if not np.isfinite(values).any():
-        return 0.0, values, ""
-    middle = float(np.floor(np.nanmedian(values[:: 1 + values.size // 100_000])))
+        return 0.0, values, Fraction(1), ""
+    sample = values[np.isfinite(values)][:: 1 + values.size // 100_000]
+    middle = float(np.floor(np.median(sample)))
     epoch = next((SECONDS[u] for u in ("s", "ms", "us", "ns") if _EPOCHS[0] < middle * SECONDS[u] < _EPOCHS[1]), None)
     # A counter that starts near 0 is no date, however large it grows.
-    if epoch and np.nanquantile(values[:: 1 + values.size // 100_000], 0.1) < middle / 2:
+    if epoch and np.quantile(sample, 0.1) < middle / 2:
         epoch = None
     stated = read_header(header).unit if settings.time_unit is None else _unit(settings.time_unit, "time_unit")
+    if not (stated or epoch):
+        stated = earlier or (SECONDS[preset.unit] if preset and not preset.is_open else None)
     if not (stated or epoch) and middle > _EPOCHS[0] and units is None:
         raise ModelError(
             f"the unit of times such as {middle:.0f} in column {header!r} is unclear: give it with "
@@ -52,24 +68,38 @@ def scale_times(values: Floats, units: Floats | None, header: str, settings: Set
         )
     unit = stated or epoch or Fraction(1)
     if units is not None:
-        return 0.0, values * np.where(units > 0, units, float(unit)), "with the units in the cells"
+        return 0.0, values * np.where(units > 0, units, float(unit)), unit, "with the units in the cells"
     how = f"in {_unit_name(unit)}" + (
         " since 1970" if unit == epoch else "" if stated else " (assumed; see --time-unit)"
     )
-    return middle * float(unit), (values - middle) * float(unit), how
+    origin = math.floor(middle * unit)  # in whole seconds, so that the origins of two columns differ exactly
+    return float(origin), (values - float(origin / unit)) * float(unit), unit, how
 
 
-def scale_sizes(values: Floats, units: Floats | None, columns: Columns, settings: Settings) -> tuple[Floats, str]:
-    header = columns.names[columns.service].strip()
-    stated = read_header(header).unit if settings.service_unit is None else _unit(settings.service_unit, "service_unit")
-    stated = stated or (SECONDS["ms"] if columns.is_jmeter else None)
+def duration_unit(
+    role: str, columns: Columns, settings: Settings, work: Fraction | None
+) -> tuple[Fraction | None, str]:
+    """Return the unit of a column of durations, if it is known, and the setting that would state it.
+
+    A wait with no unit of its own has that of the service column, `work`, unless that counts tokens or the like.
+    """
+    setting = "wait_unit" if role == "wait" else "service_unit"
+    if (given := getattr(settings, setting)) is not None and (role != "response" or "service" not in columns.roles):
+        return _unit(given, setting), setting
+    declared = SECONDS[columns.preset.unit] if columns.preset else None
+    return read_header(columns.header(role)).unit or declared or (work if work in SECONDS.values() else None), setting
+
+
+def scale_sizes(
+    values: Floats, units: Floats | None, header: str, stated: Fraction | None, setting: str
+) -> tuple[Floats, str]:
     factor: float | Floats = float(stated or 1)
-    how = f"in {_unit_name(stated)}" if stated else "in s (assumed; see --service-unit)"
+    how = f"in {_unit_name(stated)}" if stated else f"in s (assumed; see {dashed(setting)})"
     if units is not None and (units[np.isfinite(values)] > 0).any():
         if not stated and ((units == 0) & (values > 0)).any():
             raise ModelError(
                 f"column {header!r} is ambiguous: some values have a unit and some have none. Give theirs with "
-                f"{flag('service_unit', 'ms')}"
+                f"{flag(setting, 'ms')}"
             )
         factor, how = np.where(units > 0, units, factor), "with the units in the cells"
     values *= factor

@@ -1,5 +1,6 @@
 """What every kind of log gives: the wanted columns in batches, and an account of the rows that it could not use."""
 
+import datetime
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -9,8 +10,11 @@ import pyarrow as pa
 
 from .._core.numbers import Array
 from .columns import Columns
+from .text import Text
 
 BATCH_ROWS = 100_000
+#: The rows that are looked at to find the header and to tell what the columns hold.
+SAMPLE_ROWS = 200
 _LINES_KEPT = 1000
 
 
@@ -43,11 +47,14 @@ class Source:
     delimiter = ","
     #: What the numbers of the rows count.
     place = "line"
-    guessed_encoding = False
-    remark = ""
+    _text: Text | None = None
 
     def __init__(self) -> None:
         self.rejects = Rejects()
+        self.warnings: list[str] = []
+
+    def guessed_encoding(self) -> bool:
+        return self._text is not None and self._text.guessed
 
     def batches(self) -> Iterator[Batch]:
         raise NotImplementedError
@@ -58,3 +65,13 @@ def batch_of(rows: Iterable[tuple[int, Sequence[str]]], width: int, share: float
     numbered = list(rows)
     arrays = [pa.array([cells[i] for _, cells in numbered], pa.string()) for i in range(width)]
     return Batch(arrays, np.array([line for line, _ in numbered], np.int64), share)
+
+
+def as_text(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell if cell.isascii() else cell.encode(errors="replace").decode()
+    if isinstance(cell, float):
+        return "" if cell != cell else repr(cell).removesuffix(".0")
+    if isinstance(cell, datetime.timedelta):
+        return f"{cell.total_seconds()!r} s"
+    return "" if cell is None else str(cell)

@@ -10,24 +10,31 @@ import pyarrow.compute as pc
 from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
 from .amounts import look_up, to_numpy
-from .dates import NAIVE, read_dates, zone_offset
+from .dates import has_no_year, read_dates
 from .settings import flag
+from .years import with_years
+from .zones import NAIVE, abbreviated, fixed_zone, offset_beside, offsets_in, place_named, stated_zone, zone_offset
 
 _STAMP = (
     r"^\[?(?P<date>.*?)(?:^|[\st_:,\x{a0}]+)(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r"[\s\x{a0}\x{202f}]*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>[a-z]{0,4} ?(?:[-+]\d\d?(?::?\d\d)?)?)\]?$"
+    r"[\s\x{a0}\x{202f}]*(?P<half>[ap]\.?m\b\.?)?\s*"
+    r"(?P<zone>(?:[a-z](?:[a-z_/ ]|-[a-z])*)?(?:[-+]\d\d?(?::?\d\d)?)?)\]?$"
 )
 # Rarer forms, and how to bring each to that one.
 _REWRITES = [
     (r"^(\d{4})(\d\d)(\d\d)t?(\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:\6"),
     (r"^(\d{4})(\d\d)(\d\d)t?(\d\d)(\d\d)$", r"\1-\2-\3 \4:\5"),
     (r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})$", r"\1 00:00"),  # spreadsheets drop midnight
-    (r"^(.*) (\d\d?:\d\d:\S+(?: [a-z]+)?) (\d{4})$", r"\1 \3 \2"),  # ctime has the year last
+    (r"^(.*) (\d\d?:\d\d:\S+(?: [a-z_/]+)?) (\d{4})$", r"\1 \3 \2"),  # ctime has the year last
     (r"([-+]\d\d:?\d\d|z)(?: [a-z]+(?: m=.*)?|\[.*\])$", r"\1"),  # Go and Java name the zone after its offset
 ]
 _DATED = r"\d:\d\d|\d[-/.]\w+[-/.]\d\d(?:\d\d)?\s*$|^\s*20\d\d[01]\d[0-3]\dT?[0-2]\d[0-5]\d(?:[0-5]\d)?\D*$"
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_MOST_DATES = 100_000
+_MOST_DATES, _MOST_ZONES = 100_000, 1000
+# What each row's zone is: an offset that has been applied, none, or from here on a name that is settled at the end.
+_APPLIED, _NO_ZONE, _FIRST_NAME = range(3)
+# A name that fewer than this share of the rows have, and that is not known, is junk after the time.
+_JUNK = 0.05
 
 
 def holds_stamps(array: pa.Array) -> bool:
@@ -52,19 +59,21 @@ class Stamps:
 
     def __init__(self, name: str, date_order: str | None, utc_offset: str | None) -> None:
         self._name, self._order = name, date_order
-        #: The seconds east of UTC of the log's own clock: as given, or as in its first time that has a zone.
-        self.offset = None if utc_offset is None else zone_offset(utc_offset)
-        if self.offset is not None and not np.isfinite(self.offset):
-            raise ModelError(f"cannot read the UTC offset {utc_offset!r}; write it like +02:00")
-        self._assumed = self.offset
-        #: For each batch: whole seconds (or the codes of its dates), the seconds to add, and which rows have no zone.
+        self._assumed = None if utc_offset is None else stated_zone(utc_offset)
+        #: The zone of the log's own clock: as given, or as in its first time that has one.
+        self.zone = self._assumed
+        #: Says what had to be assumed, in words that follow "as dates and times".
+        self.remark = ""
+        #: For each batch: whole seconds (or the codes of its dates), the seconds to add, and the codes of its zones.
         self._batches: list[tuple[Array, Floats, Array]] = []
         self._dates: dict[str, int] = {}
+        self._names: dict[str, int] = {}
+        self._known_zones: set[str] = set()
         self._shifted = False
 
     def _note_zones(self, offsets: Floats) -> None:
         if (known := offsets[np.isfinite(offsets)]).size:
-            self.offset = float(known[0]) if self.offset is None else self.offset
+            self.zone = self.zone or fixed_zone(float(known[0]))
             self._shifted |= bool(known.any())
 
     def add(self, array: pa.Array) -> None:
@@ -86,15 +95,28 @@ class Stamps:
         ticks, per_second = to_numpy(array.cast(pa.int64()), 0), _TICKS[array.type.unit]
         whole = ticks // per_second
         fraction = np.where(np.asarray(array.is_valid()), (ticks - whole * per_second) / per_second, np.nan)
-        self._batches.append((whole, fraction, np.broadcast_to(array.type.tz is None, whole.shape)))
+        self._known_zones |= {"+"} if array.type.tz else set()
+        zones = np.broadcast_to(np.int16(_APPLIED if array.type.tz else _NO_ZONE), whole.shape)
+        self._batches.append((whole, fraction, zones))
 
     def _date_code(self, text: str) -> int:
         if len(self._dates) > _MOST_DATES:
             raise ModelError(f"column {self._name!r} has more than dates and times in its cells")
         return self._dates.setdefault(text, len(self._dates))
 
+    def _zone_code(self, text: str) -> int:
+        if (offset := zone_offset(text)) == NAIVE:
+            return _NO_ZONE
+        if np.isfinite(offset):
+            self._known_zones.add(abbreviated(text))
+            return _APPLIED
+        if len(self._names) > _MOST_ZONES:
+            raise ModelError(f"column {self._name!r} has more than dates and times in its cells")
+        return self._names.setdefault(abbreviated(text), _FIRST_NAME + len(self._names))
+
     def _add_text(self, array: pa.Array) -> None:
-        parts = _parts(array)
+        distinct = array.fill_null("").dictionary_encode()  # on a clock of whole seconds, most stamps are repeats
+        parts = _parts(distinct.dictionary)
 
         def number(name: str) -> Floats:
             digits = pc.replace_substring(pc.struct_field(parts, name), ",", ".")
@@ -106,7 +128,9 @@ class Stamps:
         clock = 3600 * np.where(np.isnan(half), hour, hour % 12 + half) + 60 * minute + second
         clock[(hour > 24) | (minute > 59) | (second >= 61)] = np.nan
         codes = look_up(pc.struct_field(parts, "date"), self._date_code).astype(np.int32)
-        self._batches.append((codes, clock - np.where(zone == NAIVE, 0, zone), zone == NAIVE))
+        zones, rows = look_up(pc.struct_field(parts, "zone"), self._zone_code), np.asarray(distinct.indices)
+        clock -= np.where(np.isfinite(zone), zone, 0)
+        self._batches.append((codes[rows], clock[rows], zones.astype(np.int16)[rows]))
 
     def finish(self) -> tuple[float, Floats]:
         """Return an origin, and the seconds from it, which doubles resolve finely. NaN is what is unreadable."""
@@ -115,17 +139,46 @@ class Stamps:
         if coded:
             rows = np.bincount(np.concatenate(coded), minlength=len(self._dates))
             midnights = read_dates(list(self._dates), rows, self._order, self._name)
-        origin, parts = None, []
+        origin, parts, zones = None, [], np.concatenate([zones for _, _, zones in self._batches])
         while self._batches:
-            whole, rest, naive = self._batches.pop(0)
+            whole, rest, _ = self._batches.pop(0)
             whole = midnights[whole] if whole.dtype == np.int32 else whole
-            readable = np.isfinite(whole + rest)
-            if origin is None and readable.any():
+            if origin is None and (readable := np.isfinite(whole + rest)).any():
                 origin = float(np.floor(np.median(whole[readable])))
-            if self._assumed is None and self._shifted and (naive & readable).any():
-                raise ModelError(
-                    f"column {self._name!r} is ambiguous: some times have a UTC offset and some have none. "
-                    f"Give the offset of those without, with {flag('utc_offset', '+02:00')}"
-                )
-            parts.append((whole - (origin or 0)) + rest - naive * (self._assumed or 0))
-        return origin or 0.0, np.concatenate(parts)
+            parts.append((whole - (origin or 0)) + rest)
+        origin, seconds = origin or 0.0, np.concatenate(parts)
+        readable = np.isfinite(seconds)
+        if coded and rows @ [has_no_year(text) for text in self._dates] > seconds.size / 2 and readable.sum() > 1:
+            seconds[readable] += with_years(origin + seconds[readable], self._name)
+            self.remark = " (they have no year, so one is made up)"
+        self._leave_local_time(origin, seconds, np.where(readable, zones, _APPLIED))
+        return origin, seconds
+
+    def _ambiguous(self, doubt: str) -> ModelError:
+        return ModelError(
+            f"column {self._name!r} is ambiguous: {doubt}. Give the offset of those, or their place, with "
+            f"{flag('utc_offset', '+02:00 or --utc-offset Europe/Paris')}"
+        )
+
+    def _leave_local_time(self, origin: float, seconds: Floats, zones: Array) -> None:
+        """Turn the times that have no zone, or a named one, into UTC."""
+        counts = np.bincount(zones, minlength=_FIRST_NAME + len(self._names))
+        common = {name for name, code in self._names.items() if counts[code] >= _JUNK * seconds.size}
+        places = {name: place_named(name) for name in self._names}
+        if counts[_NO_ZONE] and self._assumed is None and (self._shifted or any(places.values())):
+            raise self._ambiguous("some times have a UTC offset and some have none")
+        for name, code in [("", _NO_ZONE), *self._names.items()]:
+            zone = places.get(name) or (self._assumed if not name or name in common else None)
+            if not counts[code] or not (name or zone):
+                continue
+            rows = zones == code
+            if zone is not None:
+                seconds[rows] -= offsets_in(zone, origin + seconds[rows])
+                self.zone = self.zone or zone
+                continue
+            rare_pair = {other for other in self._names if len(other) > 2 and other[:-2] == name[:-2]}
+            others = (self._known_zones | common | rare_pair) - {name}
+            offset = offset_beside(name, others) if others or name in common else np.nan
+            if np.isnan(offset) and name in common:
+                raise self._ambiguous(f"some times are in {name.upper()}, which is not known, and some in other zones")
+            seconds[rows] -= offset

@@ -3,8 +3,10 @@
 import codecs
 import io
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import IO
 
+from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._io.encoding import detect_encoding, repair
 
@@ -14,7 +16,7 @@ _LONGEST_QUOTE = 200  # lines
 
 
 class Text:
-    """`first` is the first chunk. Each chunk ends with a line end, and if possible outside quotes."""
+    """`head` is how the file begins. It is read either in `chunks` or in `pieces`, and only once."""
 
     def __init__(self, stream: IO[bytes], encoding: str | None, share: Callable[[], float]) -> None:
         head = stream.read(400)
@@ -29,28 +31,49 @@ class Text:
         except LookupError:
             raise ModelError(f"unknown encoding {encoding!r}; examples are cp1251, cp932 and gbk") from None
         self.share, self.guessed = share, False
-        self.first = self._chunk().lstrip("\ufeff")
-        if "\0" in self.first[:8] or self.first[:1000].count("\0") > 2:
-            raise ModelError("it is a binary file; a log must be CSV, TSV, JSON Lines or xlsx, and may be gzipped")
-        if not self.first.strip():
+        self.head = self._piece().lstrip("\ufeff")
+        if "\0" in self.head[:8] or self.head[:1000].count("\0") > 2:
+            raise ModelError(
+                "it is a binary file, but not Parquet, Feather, xlsx or gzipped text. Gatling's log is text only "
+                "before version 3.12"
+            )
+        if not self.head.strip():
             raise ModelError("it is empty")
 
-    def _chunk(self) -> str:
-        chunk = self._reader.read(_CHUNK) + (line := self._reader.readline(_LONGEST_LINE))
-        if len(line) == _LONGEST_LINE:
+    def _repaired(self, text: str) -> str:
+        text, guessed = repair(text)
+        self.guessed |= guessed
+        return text
+
+    def _piece(self) -> str:
+        return self._repaired(self._reader.read(_CHUNK))
+
+    def _completed(self, piece: str) -> str:
+        """Read on to the end of a line, and if possible to one that is outside quotes."""
+        rest = self._reader.readline(_LONGEST_LINE)
+        if len(rest) == _LONGEST_LINE:
             raise ModelError(f"it has a line of more than {_LONGEST_LINE:,} characters")
-        quotes = chunk.count('"') if '"' in chunk else 0  # searching is much faster than counting
+        quotes = rest.count('"') + (piece.count('"') if '"' in piece else 0)  # searching is much faster than counting
         for _ in range(_LONGEST_QUOTE):
             if quotes % 2 == 0:
                 break
-            chunk += (line := self._reader.readline(_LONGEST_LINE))
+            rest += (line := self._reader.readline(_LONGEST_LINE))
             quotes += line.count('"')
-        chunk, guessed = repair(chunk)
-        self.guessed |= guessed
-        return chunk if chunk.endswith("\n") or not chunk else chunk + "\n"
+        chunk = piece + self._repaired(rest)
+        return chunk if chunk.endswith("\n") else chunk + "\n"
 
-    def rest(self) -> Iterator[str]:
-        return iter(self._chunk, "")
+    @cached_property
+    def first(self) -> str:
+        """The first of the chunks."""
+        return self._completed(self.head)
+
+    def chunks(self) -> Iterator[str]:
+        """Yield the whole text, cut at the ends of lines."""
+        return chain([self.first], map(self._completed, iter(self._piece, "")))
+
+    def pieces(self) -> Iterator[str]:
+        """Yield the whole text, cut anywhere."""
+        return chain([self.head], iter(self._piece, ""))
 
     def release(self) -> None:
         """Leave the closing of the stream to its owner."""

@@ -7,10 +7,6 @@ from .._queues.queue import PriorityQueue
 from .sla import SLA
 
 
-def _certainty(interval: tuple[float, float] | None) -> dict[str, object]:
-    return {"method": "exact" if interval is None else "simulate", "interval": interval}
-
-
 class Factor(Frozen, float):
     """The float that `max_load` and `min_speed` return.
 
@@ -23,10 +19,11 @@ class Factor(Frozen, float):
     holds_to : float
         The other end of the range of factors that meet the SLAs. It is 0 for a load and ``inf`` for a speed,
         unless, as with vacations, a lighter load can be worse.
-    method : {"exact", "simulate"}
+    method : {"exact", "simulate", "replay"}
     interval : tuple of float, or None
         The 95% interval of a simulated factor, which is itself the best estimate. The SLAs were surely met at one
-        end, and surely missed at the other. None for an exact factor.
+        end, and surely missed at the other. None for an exact factor, and for the speed of a replay. For the load of a
+        replay, it covers the random choice of the jobs that were thinned or added.
     """
 
     binding: SLA | None
@@ -43,8 +40,9 @@ def factor_of(
     queue: PriorityQueue | None,
     holds_to: float,
     interval: tuple[float, float] | None,
+    method: str,
 ) -> Factor:
-    return with_fields(Factor(value), binding=binding, queue=queue, holds_to=holds_to, **_certainty(interval))
+    return with_fields(Factor(value), binding=binding, queue=queue, holds_to=holds_to, interval=interval, method=method)
 
 
 class ServerCount(Frozen, int):
@@ -56,10 +54,10 @@ class ServerCount(Frozen, int):
         The SLA that one server fewer misses by most. None if one server is enough.
     queue : PriorityQueue
         The queue with this many servers.
-    method : {"exact", "simulate"}
+    method : {"exact", "simulate", "replay"}
     interval : tuple of int, or None
         For a simulated count, the fewest servers that may be enough and the fewest that surely are, at 95%. The
-        second is the count itself. None for an exact count.
+        second is the count itself. None for an exact or a replayed count.
     """
 
     binding: SLA | None
@@ -68,5 +66,7 @@ class ServerCount(Frozen, int):
     interval: tuple[int, int] | Any
 
 
-def server_count(queue: PriorityQueue, binding: SLA | None, interval: tuple[int, int] | None) -> ServerCount:
-    return with_fields(ServerCount(queue.servers), binding=binding, queue=queue, **_certainty(interval))
+def server_count(
+    queue: PriorityQueue, binding: SLA | None, interval: tuple[int, int] | None, method: str
+) -> ServerCount:
+    return with_fields(ServerCount(queue.servers), binding=binding, queue=queue, interval=interval, method=method)

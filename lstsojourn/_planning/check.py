@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from .._answers.answers import Answers, Promise, Statistic
 from .._answers.method import BUDGET, Method, answering
-from .._answers.reporting import simulation_notes
 from .._answers.simulated import FIRST_LOOK
 from .._answers.verdicts import Verdict, decide_all, decide_each
 from .._core.figure import Figure
@@ -72,7 +71,7 @@ class SLACheck(Table):
 
     def _shown(self) -> Table:
         rows: Sequence[Sequence[Cell]] = self.rows
-        if self.method != "exact":
+        if "verdict" in self.columns:
             rows = []
             for (name, sla, _, _, margin, met, *_, verdict), (reached, share) in zip(
                 self.rows, self._figures, strict=True
@@ -107,10 +106,11 @@ def check(
 
     Parameters
     ----------
-    queue : PriorityQueue
+    queue : PriorityQueue or Replay
     slas : SLA or sequence of SLA
-    method : {"auto", "exact", "simulate"}
-        "auto" is exact where it can be, and simulates otherwise. The result's ``method`` tells which it was.
+    method : {"auto", "exact", "simulate", "replay"}
+        "auto" replays a `Replay`. For a model it is exact where it can be, and simulates otherwise. The result's
+        ``method`` tells which it was.
     seed : int
         The same seed gives the same simulated answer.
     budget : int
@@ -128,13 +128,11 @@ def check(
         name = "all" if promise.statistic.k is None else description.names[promise.statistic.k]
         row: list[Cell] = [name, terms_of(sla).text(6), reached.estimate, share and share.estimate]
         row += [sla.within - reached.estimate, verdict is Verdict.MET]
-        if answers.method != "exact":
+        if answers.has_intervals:
             row += [reached.low, reached.high, share and share.low, share and share.high, verdict.value]
         rows.append(row)
 
-    notes = []
-    if answers.jobs:
-        notes += simulation_notes(f"{answers.jobs:,} jobs", chosen.settings.seed, [reached for reached, _ in figures])
+    notes = answers.notes(reached for reached, _ in figures)
     if Verdict.CLOSE in verdicts:
         notes.append("An SLA that is too close to call counts as missed. A larger budget may settle it.")
     notes += [f"Class {name} is unstable." for k, name in enumerate(queue.names) if not answers.is_stable(k)]

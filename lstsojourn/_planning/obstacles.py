@@ -7,6 +7,8 @@ from .._queues.queue import PriorityQueue
 from .check import answers_for, promises_of
 from .sla import SLA
 
+_ADJECTIVES = {"exact": "", "simulate": "simulated ", "replay": "replayed "}
+
 
 def tightest(queue: PriorityQueue, stretch: float, slas: list[SLA], method: Method) -> SLA:
     """Return the SLA that is missed by most, or comes closest to that, with its limit multiplied by `stretch`."""
@@ -28,7 +30,7 @@ def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method:
         return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: there its class is unstable')
     unsure = answers.jobs and decide_all(answers, [promise]) is not Verdict.MISSED
     statistic = "mean" if promise.statistic.tail is None else "percentile"
-    reached = f"there the {'simulated ' if answers.jobs else ''}{statistic} is {answers.figure(promise.statistic)}"
+    reached = f"there the {_ADJECTIVES[answers.method]}{statistic} is {answers.figure(promise.statistic)}"
     if unsure:
         return InfeasibleError(
             f'the SLA "{sla}" was not surely met {circumstance}: {reached}. A larger budget may settle it'

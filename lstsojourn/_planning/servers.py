@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 from .._answers.method import BUDGET, answering
 from .._answers.verdicts import Verdict
 from .._core.numbers import Real, Whole
-from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue, solver_of
+from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue, description_of, solver_of
+from .._simulation.recorded import at_another_load
 from .answers import ServerCount, server_count
 from .check import verdict_of
 from .obstacles import infeasible, tightest
+from .replayed import warn_if_overloaded
 from .sla import SLA, check_slas
 
 if TYPE_CHECKING:
@@ -68,9 +70,11 @@ def min_servers(
         fewest = bisect_left(range(enough), True, too_few + 1, key=lambda servers: verdict(servers) is Verdict.MET)
         staffed = queue._replace(servers=fewest)
         binding = tightest(queue._replace(servers=fewest - 1), 1.0, promised, chosen) if fewest > 1 else None
-        if not chosen.simulates(solver_of(staffed)):
-            return server_count(staffed, binding, None)
+        warn_if_overloaded(staffed)
+        used = chosen.used_for(solver_of(staffed))
+        if used == "exact" or (used == "replay" and not at_another_load(description_of(staffed))):
+            return server_count(staffed, binding, None, used)
         perhaps = fewest
         while perhaps > 1 and verdict(perhaps - 1) is not Verdict.MISSED:
             perhaps -= 1
-        return server_count(staffed, binding, (perhaps, fewest))
+        return server_count(staffed, binding, (perhaps, fewest), used)

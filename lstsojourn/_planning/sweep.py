@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._answers.method import BUDGET, Method, answering
+from .._answers.replayed import overload_note, replay_notes
 from .._answers.reporting import is_precise, shown, simulation_notes
 from .._answers.simulated import Settings
 from .._core.errors import ModelError, collected_warnings, one_of, warn_outside
@@ -16,11 +17,11 @@ from .._core.numbers import Real, Reals, Whole, each, positive
 from .._core.parallel import run_all
 from .._core.progress import progress
 from .._core.table import Cell, Table
-from .._description.description import ClassKey
+from .._description.description import FULL, ClassKey
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .._queues.summary import Percentiles, ends_of, estimates_of, sojourn_figures, with_ends
 from .._simulation.progress import hint_if_long
-from .capacity import with_load
+from .search import with_load
 from .sla import MEAN, SLA, check_slas
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ def _at_load(queue: PriorityQueue, load: float, levels: Percentiles, name: str, 
 class Sweep(Table):
     """The result of `sweep`: a `Table` with a row for each load and class. An unstable class has infinite times.
 
-    A simulated sweep has further columns, such as ``p99_low`` and ``p99_high``, for the 95% intervals.
+    A simulated or replayed sweep has further columns, such as ``p99_low`` and ``p99_high``, for the 95% intervals.
     """
 
     _queue: PriorityQueue
@@ -149,7 +150,8 @@ def sweep(
         raise ModelError("no jobs arrive, so the arrival rates cannot be scaled to a load")
     levels, totals = Percentiles(percentiles), [float(load) for load in each(loads, "loads", positive)]
     with answering(method, seed, budget, executor) as chosen:
-        simulated = chosen.simulates(solver_of(queue))
+        used = chosen.used_for(solver_of(queue))
+    simulated = used != "exact"
     cases = [(queue, load, levels, chosen.name, chosen.settings.seed, chosen.settings.budget) for load in totals]
     points = []
     with progress("sweeping") as report, hint_if_long(simulated) as hint:
@@ -168,7 +170,11 @@ def sweep(
             row += [*ends_of(found), not any(figure.doubt for figure in found if figure)]
     if not simulated:
         return Sweep(queue, levels.columns, rows)
-    most = f"up to {max(point.jobs for point in points):,} jobs for each load"
-    notes = simulation_notes(most, chosen.settings.seed, [figure for row in figures for figure in row if figure])
+    if used == "replay":
+        notes = replay_notes(description_of(queue), drawn=True)
+        notes += [overload_note(load) for load in totals if load >= FULL][:1]
+    else:
+        most = f"up to {max(point.jobs for point in points):,} jobs for each load"
+        notes = simulation_notes(most, chosen.settings.seed, [figure for row in figures for figure in row if figure])
     table = Sweep(queue, [*levels.columns, *with_ends(["mean", *levels.columns]), "reliable"], rows)
-    return with_fields(table, method="simulate", notes=tuple(notes), _figures=figures)
+    return with_fields(table, method=used, notes=tuple(notes), _figures=figures)

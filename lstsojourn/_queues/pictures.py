@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._answers.method import Method
+from .._answers.replayed import ReplayedAnswers
 from .._answers.reporting import is_precise, warn_if_doubtful
 from .._answers.simulated import SimulatedAnswers
 from .._core.errors import ModelError, UnstableError, one_of
@@ -12,6 +13,7 @@ from .._core.numbers import Floats
 from .._distributions.distribution import time_of
 from .._plotting import counts, curves
 from .._plotting.bands import Band, plot_bands
+from .._plotting.samples import plot_samples
 from .._simulation.segments import TIMES
 from .._solvers.solver import COUNTS, QUANTITIES, Question, Solver
 
@@ -68,6 +70,10 @@ def draw_times(solver: Solver, time: str, classes: list[int], kind: str, ax: Axe
         return curves.plot_times([time_of(solver.time(Question(time, k))) for k in classes], kind, ax)
     if time not in TIMES:
         raise ModelError(f"the {QUANTITIES[time]} is not simulated; it is known exactly for one server")
+    if method.used_for(solver) == "replay":
+        replayed = ReplayedAnswers(solver, [(time, k) for k in classes], method.settings)
+        samples, titles = [replayed.sample(time, k) for k in classes], list(map(solver.description.title, classes))
+        return plot_samples(samples, [], titles, kind, ax, time, "", "replayed")
     answers = _simulate(solver, time, classes, method)
     ends = [_end(answers, time, k, kind) or 1.0 for k in classes]
     first = min(answers.digest(time, k).isf(0.95) for k in classes)

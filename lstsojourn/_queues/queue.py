@@ -122,11 +122,14 @@ class PriorityQueue(Frozen):
         """The utilisation that all classes ask of each server. From 1 on, some class is unstable."""
         return self._solver.description.load
 
-    @cached_property
-    def _solver(self) -> Solver:
+    def _describe(self) -> Description:
         discipline = discipline_named(self.discipline)
         classes = tuple(describe_class(member, i, discipline) for i, member in enumerate(self.classes, 1))
-        return solver_for(Description(classes, discipline, self.servers, self.vacation, process_of(self.arrivals)))
+        return Description(classes, discipline, self.servers, self.vacation, process_of(self.arrivals))
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return solver_for(self._describe())
 
     def _index(self, c: ClassKey | None) -> int | None:
         if c is None:

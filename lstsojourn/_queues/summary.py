@@ -7,7 +7,7 @@ import numpy as np
 
 from .._answers.answers import Answers
 from .._answers.method import Method
-from .._answers.reporting import is_precise, shown, simulation_notes
+from .._answers.reporting import is_precise, shown
 from .._core.figure import Figure
 from .._core.numbers import Reals, each, percentile
 from .._core.table import Cell, Table
@@ -66,7 +66,7 @@ class Summary(Table):
     def __init__(self, answers: Answers, lines: list[_Line], percentiles: Percentiles, notes: Sequence[str]) -> None:
         columns = [*_MEANS, *percentiles.columns]
         rows: list[list[Cell]] = [[line.name, line.load, *estimates_of(line.figures)] for line in lines]
-        if answers.method != "exact":
+        if answers.has_intervals:
             columns += [*with_ends(columns), "reliable"]
             for row, line in zip(rows, lines, strict=True):
                 row += [*ends_of(line.figures), _is_reliable(line)]
@@ -85,7 +85,7 @@ class Summary(Table):
         if self._servers > 1:
             record["busy_servers"] = line.load * self._servers
         record |= {"stable": line.stable, **self._by_name(estimates_of(line.figures))}
-        if self.method != "exact":
+        if "reliable" in self.columns:
             intervals = self._by_name([None if figure is None else ends_of([figure]) for figure in line.figures])
             record |= {"intervals": intervals, "reliable": _is_reliable(line)}
         return record
@@ -141,10 +141,8 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
     answers = method.answers(solver, [(time, k) for k in classes for time in ("sojourn", "waiting")])
     if answers.jobs:
         answers.run_until(lambda: all(_is_precise(_line(answers, k, levels)) for k in classes))
-    lines, notes = [_line(answers, k, levels) for k in classes], []
-    if answers.jobs:
-        figures = (figure for line in lines for figure in line.figures if figure)
-        notes += simulation_notes(f"{answers.jobs:,} jobs", method.settings.seed, figures)
+    lines = [_line(answers, k, levels) for k in classes]
+    notes = answers.notes(figure for line in lines for figure in line.figures if figure)
     if not all(line.stable for line in lines):
         notes.append(
             f"The total load is {description.load:.6g}. An unstable class cannot keep up: its queue grows without end."

@@ -40,6 +40,8 @@ class Jobs(NamedTuple):
 
 def check_simulable(description: Description) -> None:
     """Refuse what the simulator would ignore, or could not finish."""
+    if description.log is not None:
+        raise ModelError("a replay has only the jobs of its log: use its summary, or simulate the fit's model.queue")
     own_say = {description.discipline.name, POISSON.name, *description.patterns}
     if unknown := description.features - own_say - _UNDERSTOOD:
         raise ModelError(f"the simulator does not know {', '.join(sorted(unknown))}")

@@ -41,7 +41,22 @@ class Unsolved(Solver):
         self.refuse()
 
 
+class Recorded(Unsolved):
+    """Stands in for a replayed log. That ends, so every class has finite times at any load."""
+
+    def is_stable(self, k: int) -> bool:
+        return True
+
+    def refuse(self) -> NoReturn:
+        raise ModelError(
+            "a replay has only the jobs of its log, and no laws to solve or to draw from. Use its summary, its plot or "
+            "the planning functions, with the default method. For anything else, use the fit's model.queue"
+        )
+
+
 def solver_for(description: Description) -> Solver:
+    if description.log is not None:
+        return Recorded(description)
     for solver in SOLVERS:
         if solver.supports(description):
             return solver(description)

@@ -19,6 +19,8 @@ _UNDERSTOOD = BY_CLASS | {POISSON.name}
 def classes_above(queue: PriorityQueue, c: ClassKey) -> tuple[ClassDescription, list[ClassDescription]]:
     """Return a class and the busy classes above it in order, if the paper's model describes that class."""
     description = description_of(queue)
+    if description.log is not None:
+        raise ModelError("this method needs a model, and not a replay: use the fit's model.queue")
     own = description.classes[k := description.index(c)]
     pure = all(member.preemptible for member in description.classes if member.level >= own.level)
     if not pure or description.levels.count(own.level) > 1 or not description.features <= _UNDERSTOOD:

@@ -1,0 +1,112 @@
+"""Answers from serving a log's own jobs."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import partial
+
+import numpy as np
+
+from .._core.figure import Figure
+from .._core.numbers import Floats
+from .._description.description import FULL, Description
+from .._simulation.intervals import CONFIDENCE
+from .._simulation.recorded import at_another_load, jobs_in_replay, recorded_workload
+from .._simulation.serving import Jobs, serve
+from .._simulation.workload import Seed
+from .._solvers.solver import Solver
+from .answers import Answers, Watched
+from .simulated import FIRST_LOOK, Settings
+
+# At another load, the log is thinned or added to afresh between this many and that many times.
+_FEWEST_DRAWS, _MOST_DRAWS = 4, 64
+ONE_LOG = "This is an answer about one log: the traffic of another day may differ."
+DRAWN = (
+    "At another load, jobs are thinned or added at random while surges keep their length. The 95% intervals cover "
+    "only that choice."
+)
+
+
+def overload_note(load: float) -> str:
+    return (
+        f"The load is {load:.3g}, so more work arrives than can be done. The delays stop growing only because the "
+        "log ends."
+    )
+
+
+def replay_notes(description: Description, drawn: bool) -> list[str]:
+    """Say what a replayed answer is, and what it is not."""
+    assert description.log is not None
+    notes = [f"Replayed from {description.log.title}. {ONE_LOG}"]
+    if drawn:
+        notes.append(DRAWN)
+    return [*notes, *description.log.doubts]
+
+
+def times_of(jobs: Jobs, time: str, k: int | None) -> Floats:
+    times: Floats = jobs.sojourn - jobs.waiting if time == "completion" else getattr(jobs, time)
+    return times if k is None else times[jobs.kinds == k]
+
+
+def sample_percentile(times: Floats, tail: float) -> float:
+    """Return the least of the times that at most this share of them exceeds."""
+    rank = max(math.ceil(times.size * (1 - tail) * (1 - 1e-14)), 1) - 1  # the factor undoes the rounding of 1 - tail
+    return float(np.partition(times, rank)[rank])
+
+
+class ReplayedAnswers(Answers):
+    """At the log's own load the figures are facts about that log. At another they are means over random draws."""
+
+    method = "replay"
+
+    def __init__(self, solver: Solver, watched: Iterable[Watched], settings: Settings, jobs: int = FIRST_LOOK) -> None:
+        super().__init__(solver)
+        assert self.description.log is not None
+        self._log, self._settings = self.description.log, settings
+        self._draws: dict[Watched, list[Floats]] = {key: [] for key in watched}
+        self._count = 0
+        self.has_intervals = at_another_load(self.description)
+        self.run_to(jobs)
+
+    def run_to(self, jobs: int) -> bool:
+        wanted = 1
+        if self.has_intervals:
+            affordable = min(jobs, self._settings.budget) / jobs_in_replay(self.description, self._log)
+            wanted = min(max(round(affordable), _FEWEST_DRAWS), _MOST_DRAWS)
+        if wanted <= self._count:
+            return False
+        for run in range(self._count, wanted):
+            workload = recorded_workload(self.description, self._log, Seed(self._settings.seed, run))
+            served = serve(self.description, workload, None, self._settings.report)
+            for (time, k), draws in self._draws.items():
+                draws.append(times_of(served, time, k))
+            self.jobs += served.kinds.size
+        self._count = wanted
+        return True
+
+    def sample(self, time: str, k: int | None) -> Floats:
+        return np.concatenate(self._draws[time, k])
+
+    def _over_draws(self, time: str, k: int | None, statistic: Callable[[Floats], float], most: float) -> Figure:
+        from scipy.special import stdtrit
+
+        values = np.array([statistic(times) for times in self._draws[time, k]])
+        if not np.ptp(values):
+            return Figure.exactly(float(values[0]))
+        middle, deviation = float(values.mean()), float(values.std(ddof=1))
+        error = float(stdtrit(values.size - 1, (1 + CONFIDENCE) / 2)) * deviation / math.sqrt(values.size)
+        return Figure(middle, max(middle - error, 0.0), min(middle + error, most))
+
+    def mean(self, time: str, k: int | None) -> Figure:
+        return self._over_draws(time, k, lambda times: float(times.mean()), math.inf)
+
+    def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
+        return [self._over_draws(time, k, partial(sample_percentile, tail=tail), math.inf) for tail in tails]
+
+    def share_above(self, time: str, k: int | None, t: float) -> Figure:
+        return self._over_draws(time, k, lambda times: np.count_nonzero(times > t) / times.size, 1.0)
+
+    def notes(self, figures: Iterable[Figure]) -> list[str]:
+        notes = replay_notes(self.description, self.has_intervals)
+        if self.description.load >= FULL:
+            notes.append(overload_note(self.description.load))
+        return notes

@@ -1,0 +1,81 @@
+"""The flags that say how to read a log, which `fit` shares with the commands that take --log."""
+
+from .._core.errors import ModelError
+from .._core.table import Cell
+from .._fitting.preparing import against_observed, prepare
+from .._fitting.request import Request
+from .._logs.settings import dashed
+from .._queues.queue import description_of
+from .._queues.replay import Replay
+from .command import Options, Parser
+from .output import complain
+
+_GROUPS = {
+    "the log's columns, by name or number (default: obvious ones)": {
+        "time": ("COLUMN", "the arrival time; a date and a time of day are two columns, as in Date,Arrive"),
+        "service": ("COLUMN", "the service time, which must exclude queueing"),
+        "started": ("COLUMN", "when service began; any two of this, --finished and --service give the third"),
+        "finished": ("COLUMN", "when service ended"),
+        "wait": ("COLUMN", "the wait that was observed, if --started does not give it"),
+        "job_class": ("COLUMN", "the class; 'none' ignores an obvious one"),
+        "pattern": ("REGEX", "reads any text log: the named groups of this regular expression are the columns"),
+    },
+    "the jobs to use": {
+        "where": ("COL=VALUE", "keep the rows that match, or with != those that do not; repeatable"),
+        "start": ("TIME", 'use the log from here: "2026-03-04 09:30", or 15min after it begins'),
+        "end": ("TIME", "use the log up to here"),
+        "busiest": ("LENGTH", "use the window of this length with the most arrivals, such as 1h"),
+        "order": ("A,B,...", "classes by falling priority"),
+    },
+    "settling an ambiguous log": {
+        "service_unit": ("UNIT", "what 1 in the service column stands for, such as ms or 0.5ms"),
+        "wait_unit": ("UNIT", "the same for the wait column"),
+        "time_unit": ("UNIT", "the unit of a numeric time column"),
+        "date_order": ("ORDER", "dmy, mdy or ymd, for dates such as 03/04/2026"),
+        "decimal": ("MARK", "point or comma, for numbers such as 1,234"),
+        "utc_offset": ("OFFSET", "the offset or the place of times that have none, such as +02:00 or Europe/Paris"),
+        "tick": ("LENGTH", "the step of the log's clock; with 0, jobs that share a stamp arrive together"),
+        "encoding": ("NAME", "a code page other than Windows-1252, such as cp1251"),
+    },
+}
+
+
+def add_reading(parser: Parser) -> None:
+    for title, settings in _GROUPS.items():
+        group = parser.add_argument_group(title)
+        for name, (metavar, text) in settings.items():
+            action = "append" if name == "where" else "store"
+            group.add_argument(dashed(name), dest=name, metavar=metavar, help=text, action=action)
+
+
+def add_log(parser: Parser) -> None:
+    parser.add_argument(
+        "--log", action="append", metavar="LOG", help="answer on this log's own jobs, in place of a model; repeatable"
+    )
+    add_reading(parser)
+
+
+def reading_arguments(options: Options) -> dict[str, Cell]:
+    names = (name for settings in _GROUPS.values() for name in settings)
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+
+def read_replay(options: Options) -> Replay | None:
+    """Return the replay that --log asks for. How the log was read goes to standard error, so that it is never lost."""
+    if not hasattr(options, "log"):
+        return None
+    if options.log is None:
+        if given := reading_arguments(options):
+            raise ModelError(f"{dashed(next(iter(given)))} is about a log, so it needs --log")
+        return None
+    if any(value is not None for value in (options.model, options.rates, options.mu)):
+        raise ModelError("give a model or --log, not both")
+    arguments = reading_arguments(options) | {"discipline": options.discipline, "servers": options.servers}
+    prepared = prepare(Request.of(options.log, **arguments), progress=True)
+    replay, _ = against_observed(prepared, progress=True)
+    for note in prepared.notes:
+        complain("note", note)
+    log = description_of(replay).log
+    for doubt in log.doubts if log else ():
+        complain("warning", doubt)
+    return replay

@@ -1,0 +1,90 @@
+"""The jobs of one log, which a replay serves in place of jobs drawn from laws."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.caching import cached_property
+from .._core.numbers import Array, Floats
+
+# Jobs that arrive together span no time. They count as spanning this share of the log, so that their rate is finite.
+_NARROWEST = 1e-12
+
+
+class RecordedClass(NamedTuple):
+    """A class as the log has it. A queue that states another rate or mean asks for more jobs or a faster server."""
+
+    #: Its number among the log's `kinds`.
+    kind: int
+    rate: Fraction
+    mean: Fraction
+
+
+class Stream(NamedTuple):
+    """One class's jobs, and for how many jobs in a row its arrival rate and its sizes can be taken as steady."""
+
+    arrivals: Floats
+    sizes: Floats
+    steady_arrivals: int
+    steady_sizes: int
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Jobs in order of arrival, in seconds from the start of the log."""
+
+    arrivals: Floats
+    sizes: Floats
+    kinds: Array
+    classes: Mapping[str, RecordedClass]
+    #: Which log this is, in words that follow "Replayed from".
+    title: str
+    #: Reasons to doubt what a replay of it says.
+    doubts: tuple[str, ...] = ()
+
+    @cached_property
+    def streams(self) -> dict[int, Stream]:
+        streams = {}
+        for kind, _, _ in self.classes.values():
+            arrivals, sizes = (column[self.kinds == kind] for column in (self.arrivals, self.sizes))
+            streams[kind] = Stream(arrivals, sizes, _steady_arrivals(arrivals), _steady_sizes(sizes))
+        return streams
+
+
+def _lengths(count: int) -> list[int]:
+    """Return the lengths to try, the longest first, so that a tie goes to the steadiest."""
+    return [count, *(2**power for power in range(count.bit_length() - 2, 0, -1))]
+
+
+def _steady_arrivals(arrivals: Floats) -> int:
+    """Split the jobs at random in two, and find the stretches over which one half's rate best predicts the other."""
+    chosen = np.random.default_rng(0).random(arrivals.size) < 0.5
+    chosen[[0, -1]] = True
+    half, others = arrivals[chosen], arrivals[~chosen]
+    if not (span := arrivals[-1] - arrivals[0]):
+        return arrivals.size
+
+    def log_likelihood(length: int) -> float:
+        ends = np.append(np.arange(0, half.size - 1, length), half.size - 1)
+        rates = np.diff(ends) / np.maximum(np.diff(half[ends]), _NARROWEST * span)
+        return float(np.diff(np.searchsorted(others, half[ends[:-1]]), append=others.size) @ np.log(rates))
+
+    length = max(_lengths(half.size), key=log_likelihood)
+    return arrivals.size if length == half.size else 2 * length
+
+
+def _steady_sizes(sizes: Floats) -> int:
+    """Find the stretches in which the other jobs best predict a job's size. Ranks keep a few huge ones from ruling."""
+    if sizes.size < 2:
+        return sizes.size
+    _, places, counts = np.unique(sizes, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - counts / 2)[places]
+
+    def squared_error(length: int) -> float:
+        rows = ranks[: ranks.size - ranks.size % length].reshape(-1, length)
+        return float(rows.var(axis=1).mean()) * (length / (length - 1)) ** 2
+
+    return min(_lengths(sizes.size), key=squared_error)

@@ -1,0 +1,173 @@
+"""Reading the batches of a log into one array for each role, in seconds."""
+
+import datetime
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._core.errors import ModelError, brief
+from .._core.numbers import Array, Floats
+from .amounts import Amounts, look_up
+from .columns import MOMENTS, is_timeline
+from .contents import MIDNIGHT, NO_DATE
+from .scales import duration_unit, scale_sizes, scale_times
+from .settings import Settings
+from .source import Batch, Source
+from .stamps import Stamps, holds_stamps
+
+MOST_LABELS = 1000
+_DURATIONS = ("service", "response", "wait")
+_VALUES_SHOWN = 8
+
+
+class Reading(NamedTuple):
+    """A column in seconds, with NaN where it is unreadable, and the words for how it was read."""
+
+    seconds: Floats
+    how: str
+    #: The seconds that 1 stands for, if the column holds numbers.
+    unit: Fraction | None = None
+    #: For a moment: when its seconds count from, itself in seconds since 1970 or 0, and the zone of its clock.
+    origin: float = 0.0
+    zone: datetime.tzinfo | None = None
+
+
+class Labels:
+    """Numbers the different texts of a column."""
+
+    def __init__(self) -> None:
+        self.codes: dict[str, int] = {}
+        self.parts: list[Array] = []
+
+    def _code(self, text: str) -> int:
+        label = unicodedata.normalize("NFC", text).strip(" \t\r\n\xa0\u200b\ufeff") or "(blank)"
+        return self.codes.setdefault(label, len(self.codes))
+
+    def add(self, array: pa.Array) -> None:
+        if len(self.codes) <= 10 * MOST_LABELS:  # past that it is no class column, and is not worth the memory
+            self.parts.append(look_up(array.cast(pa.string()), self._code).astype(np.int32))
+
+
+def _joined(date: pa.Array, clock: pa.Array) -> pa.Array:
+    """Put a date before a time of day, unless the time column is complete by itself."""
+    clock = pc.replace_substring_regex(clock.cast(pa.string()), f"^{NO_DATE}", "")
+    day = pc.replace_substring_regex(pc.utf8_trim_whitespace(date.cast(pa.string())), MIDNIGHT, "")
+    day = pc.if_else(pc.equal(day, ""), None, day)
+    return pc.if_else(
+        pc.match_substring_regex(clock, r"^\s*\d\d?:"), pc.binary_join_element_wise(day, clock, " "), clock
+    )
+
+
+def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
+    """Parse the next batch while this one is converted. Arrow releases the interpreter's lock for both."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(next, batches, None)
+            yield batch
+
+
+class Collected:
+    """The rows of a log that pass its filters."""
+
+    def __init__(self, source: Source, settings: Settings, report: Callable[[float], None]) -> None:
+        self._source, self._settings, self._columns = source, settings, source.columns
+        self._roles = dict(self._columns.roles)
+        self._parts: dict[str, Stamps | Amounts] = {}
+        self._seen: dict[str, dict[str, None]] = {}
+        self.labels = Labels()
+        #: How many rows each filter left out, the first cell of each role, and remarks on how cells were read.
+        self.filtered: Counter[str] = Counter()
+        self.examples: dict[str, str] = {}
+        self.remarks: list[str] = []
+        self.readings: dict[str, Reading] = {}
+        numbers = []
+        for arrays, lines, share in _read_ahead(source.batches()):
+            report(share)
+            cells, lines = self._filter(dict(zip(self._columns.positions, arrays, strict=True)), lines)
+            if lines.size:
+                self._add(cells)
+                numbers.append(lines)
+        if not numbers:
+            raise self._no_rows()
+        self.lines = np.concatenate(numbers)
+        for role in (*MOMENTS, *_DURATIONS):
+            if role in self._roles:
+                with self._unless_only_guessed(role):
+                    self.readings[role] = self._moment(role) if role in MOMENTS else self._duration(role)
+
+    def _filter(self, cells: dict[int, pa.Array], lines: Array) -> tuple[dict[int, pa.Array], Array]:
+        for position, keeps, others in self._columns.filters:
+            texts = cells[position].cast(pa.string())
+            if not (kept := look_up(texts, keeps) > 0).all():
+                self.filtered[others] += int(np.count_nonzero(~kept))
+                values = pc.unique(texts.filter(~kept)).slice(0, _VALUES_SHOWN).to_pylist()
+                self._seen.setdefault(others, {}).update(dict.fromkeys(values))
+                cells, lines = {i: array.filter(kept) for i, array in cells.items()}, lines[kept]
+        return cells, lines
+
+    def _no_rows(self) -> ModelError:
+        reasons = [f"{count:,} have {why}" for why, count in self._source.rejects.counts.items()]
+        for others, count in self.filtered.items():
+            values = ", ".join(map(brief, list(self._seen[others])[:_VALUES_SHOWN]))
+            reasons.append(f"{count:,} are {others}, with values such as {values}")
+        return ModelError("; ".join(["it has no usable rows", *reasons]))
+
+    @contextmanager
+    def _unless_only_guessed(self, role: str) -> Iterator[None]:
+        """Drop a column that cannot be read, if nobody asked for it and the others are enough."""
+        try:
+            yield
+        except (ModelError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as problem:
+            if (
+                role in ("time", "service")
+                or role not in self._columns.guessed
+                or not is_timeline({*self._roles} - {role})
+            ):
+                raise
+            self.remarks.append(f"{self._columns.quoted(role)} was not used, since {problem}.")
+            del self._roles[role]
+
+    def _add(self, cells: dict[int, pa.Array]) -> None:
+        for role, positions in list(self._roles.items()):
+            array = _joined(*(cells[i] for i in positions)) if len(positions) == 2 else cells[positions[0]]
+            if role == "job_class":
+                self.labels.add(array)
+                continue
+            with self._unless_only_guessed(role):
+                if role not in self._parts:
+                    self._parts[role], self.examples[role] = self._collector(role, array), brief(str(array[0]))
+                self._parts[role].add(array)
+
+    def _collector(self, role: str, first: pa.Array) -> Stamps | Amounts:
+        name, settings = self._columns.header(role), self._settings
+        if role in MOMENTS and holds_stamps(first):
+            return Stamps(name, settings.date_order, settings.utc_offset)
+        by_a_program = self._columns.preset is not None and not self._columns.preset.is_open
+        return Amounts(name, self._source.delimiter, settings.decimal or ("." if by_a_program else None))
+
+    def _moment(self, role: str) -> Reading:
+        column, name = self._parts.pop(role), self._columns.header(role)
+        if isinstance(column, Stamps):
+            origin, seconds = column.finish()
+            return Reading(seconds, f"as dates and times{column.remark}", None, origin, column.zone)
+        earlier = next((reading.unit for reading in self.readings.values()), None)
+        origin, seconds, unit, how = scale_times(*column.finish(), name, self._settings, self._columns.preset, earlier)
+        return Reading(seconds, how, unit, origin)
+
+    def _duration(self, role: str) -> Reading:
+        column, name = self._parts.pop(role), self._columns.header(role)
+        assert isinstance(column, Amounts)
+        work = next((self.readings[other].unit for other in _DURATIONS if other in self.readings), None)
+        unit, setting = duration_unit(role, self._columns, self._settings, work)
+        seconds, how = scale_sizes(*column.finish(), name, unit, setting)
+        self.remarks += [column.remark] if column.remark else []
+        return Reading(seconds, how, unit)

@@ -1,0 +1,104 @@
+"""What the names of columns say."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from .._core.errors import ModelError, unknown
+from .._io.units import SECONDS, UNIT_NAMES
+from .settings import flag
+
+#: What messages call each role.
+ROLES = {
+    "time": "arrival time",
+    "started": "start of service",
+    "finished": "end of service",
+    "service": "service time",
+    "wait": "wait",
+    "job_class": "class",
+}
+_WHOSE = "(?:job|request|req|call|task|patient|customer)?"
+
+
+def _moment(stems: str) -> str:
+    return rf"{_WHOSE}(?:(?:time|timestamp|ts|date)(?:of)?)?(?:{stems})(?:time|timestamp|ts|at|on|date|datetime|dt)?"
+
+
+def _length(stems: str) -> str:
+    return rf"{_WHOSE}(?:{stems})(?:time|duration|dur)?"
+
+
+_RESPONSE_TIMES = ["elapsed|elapsedtime", "latency|responsetime|timetaken|requesttime"]
+#: Each role's obvious names, in groups from the most to the least telling. Two columns in one group are a tie.
+OBVIOUS = {
+    "time": [
+        "arrival|arrivaltime|arrived|arrivedat|arrivaltimestamp|received|receivedat|submitted|submittime|submittedat",
+        _moment("arriv(?:al|ed?)|submi(?:t|tted|ssion)|enqueued?|queued(?=at)|received?|checkin"),
+        "timestamp|ts|datetime|created|createdat|gmtcreate|eventtime|timelocal|timeiso8601",
+        _moment("creat(?:ed?|ion)"),
+        "time|t",
+        "date|day",
+    ],
+    "started": [
+        "start|starttime|started|startedat",
+        _moment("(?:service|serv|exec|execution|processing)?(?:start|started|begin)"),
+    ],
+    "finished": [
+        _moment("(?:service|serv|exec|execution|processing)?(?:end|ended|finish|finished)"),
+        _moment("complet(?:ed?|ion)|stop|stopped|done|depart(?:ed|ure)?"),
+    ],
+    "service": [
+        "service|servicetime|exectime|executiontime|processingtime|runtime|cputime",
+        "duration",
+        _length("service|serv|svc|exec|execution|processing|handle|handling|(?:run|proc|process|talk)(?=time|dur)|dur"),
+        *_RESPONSE_TIMES,
+    ],
+    "wait": [_length("wait|waiting|waited|queuewait|queue(?:ing)?delay|timequeued?|queu(?:e|ed|ing|eing)(?=time|dur)")],
+    "job_class": ["class|jobclass", "priority", "type|kind|category|tier|requesttype|jobtype", "label|endpoint"],
+}
+
+
+class Header(NamedTuple):
+    """A column's name without case, punctuation and unit, and that unit in seconds."""
+
+    word: str
+    unit: Fraction | None
+
+
+def _folded(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().strip(" \t\ufeff\u200b\"'#").split())
+
+
+def read_header(text: str) -> Header:
+    words = re.findall(r"[^\W_]+", _folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+    unit = SECONDS[UNIT_NAMES[words.pop()]] if len(words) > 1 and words[-1] in UNIT_NAMES else None
+    return Header("".join(word for word in words if word not in ("in", "utc")), unit)
+
+
+def suggests(name: str, role: str) -> bool:
+    return any(re.fullmatch(group, read_header(name).word) for group in OBVIOUS[role])
+
+
+def suggests_response_time(name: str) -> bool:
+    return any(re.fullmatch(group, read_header(name).word) for group in _RESPONSE_TIMES)
+
+
+def column_named(names: Sequence[str], wanted: str, role: str) -> int:
+    """Find a column by its name, as exactly as the names allow, or by its number from 1."""
+    for same in (
+        str.strip,
+        _folded,
+        lambda text: re.sub(r"[\W_]", "", _folded(text)),
+        lambda text: read_header(text).word,
+    ):
+        found = [i for i, name in enumerate(names) if same(name) == same(wanted) != ""]
+        if len(found) > 1:
+            places = " and ".join(str(i + 1) for i in found)
+            raise ModelError(f"columns {places} are all called {wanted!r}: choose one by its number, {flag(role, 'N')}")
+        if found:
+            return found[0]
+    if wanted.strip().isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    raise unknown(f"{ROLES[role]} column" if role in ROLES else "column", wanted, [name.strip() for name in names])

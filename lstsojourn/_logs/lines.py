@@ -1,0 +1,106 @@
+"""Text logs that a regular expression cuts into columns, a line at a time."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from .._core.errors import ModelError, brief
+from .columns import find_columns
+from .presets import ACCESS_LINE, TEXT_PRESETS, Preset
+from .settings import Settings, flag
+from .source import Batch, Source
+from .text import Text
+
+#: The reason for a line that is not read. It may well be another kind of message, so any number of them are allowed.
+UNMATCHED = "another form than the rest"
+_SAMPLE_LINES = 200
+# A preset is chosen if it reads this share of the first lines.
+_MOST_LINES = 0.3
+# A longer line is cut here, which bounds the time that an expression can take over it.
+_LONGEST_LINE = 20_000
+
+
+def _lines_of(chunk: str) -> list[str]:
+    return [line[:_LONGEST_LINE] for line in chunk.split("\n")[:-1]]
+
+
+class Lines(Source):
+    """The groups of an expression are the columns. They go by their own names, unless others are given."""
+
+    _text: Text
+
+    def __init__(
+        self,
+        text: Text,
+        settings: Settings,
+        expression: re.Pattern[str],
+        preset: Preset | None = None,
+        names: Sequence[str] = (),
+        skipped: int = 0,
+    ) -> None:
+        super().__init__()
+        self._text, self._expression, self._skipped = text, expression, skipped
+        self._groups = list(range(1, len(names) + 1)) or list(expression.groupindex.values())
+        self._is_other = re.compile(rf"\s*$|{preset.other_lines}" if preset and preset.other_lines else r"\s*$").match
+        sample = list(filter(None, map(expression.search, _lines_of(text.first)[skipped:])))[:_SAMPLE_LINES]
+        self.columns = find_columns(
+            names or list(expression.groupindex), lambda i: [m[self._groups[i]] or "" for m in sample], settings, preset
+        )
+
+    def batches(self) -> Iterator[Batch]:
+        groups, number, search = [self._groups[i] for i in self.columns.positions], 1, self._expression.search
+        for chunk in self._text.chunks():
+            lines = _lines_of(chunk)
+            first = self._skipped if number == 1 else 0
+            matches = [None] * first + list(map(search, lines[first:]))
+            found = np.fromiter(map(bool, matches), bool, len(matches))
+            missed = np.flatnonzero(~found)[first:].tolist()
+            self.rejects.add(UNMATCHED, [number + i for i in missed if not self._is_other(lines[i])])
+            arrays = [pa.array([match[group] for match in matches if match], pa.string()) for group in groups]
+            yield Batch(arrays, number + np.flatnonzero(found), self._text.share())
+            number += len(lines)
+
+
+def by_pattern(text: Text, settings: Settings) -> Lines:
+    try:
+        # Other tools name a group (?<name>...), without the P.
+        expression = re.compile(re.sub(r"(?<!\\)\(\?<(?=[^\W\d])", "(?P<", str(settings.pattern)))
+    except (re.error, RecursionError, OverflowError) as problem:
+        raise ModelError(f"the pattern is not a regular expression: {problem}") from None
+    if len(expression.groupindex) < 2:
+        raise ModelError(
+            r"the pattern needs named groups for the columns, as in (?P<time>\S+) took (?P<service_ms>\d+)"
+        )
+    return Lines(text, settings, expression)
+
+
+def ruled_table(text: Text, settings: Settings) -> Lines | None:
+    """Read a table of fixed widths, whose header is underlined with a run of dashes for each column."""
+    header, rule, *_ = [*_lines_of(text.first[:_LONGEST_LINE]), "", ""]
+    if not re.fullmatch(r"-+(?: -+)+ ?", rule):
+        return None
+    spans = [dashes.span() for dashes in re.finditer("-+", rule)]
+    expression = re.compile(r"^(?=.*\S)" + "".join(f"(.{{0,{end - start}}}+) ?+" for start, end in spans))
+    return Lines(text, settings, expression, names=[header[start:end].strip() for start, end in spans], skipped=2)
+
+
+def known_text_log(text: Text, settings: Settings) -> Lines | None:
+    """Read a text log by the first preset that fits it."""
+    lines = [line for line in _lines_of(text.first) if line.strip()]
+
+    def fits(line: str, other_lines: str = "") -> bool:
+        sample = [text for text in lines if not other_lines or not re.match(other_lines, text)][:_SAMPLE_LINES]
+        return sum(bool(re.search(line, text)) for text in sample) > _MOST_LINES * len(sample)
+
+    for preset in TEXT_PRESETS:
+        if fits(preset.line, preset.other_lines):
+            return Lines(text, settings, re.compile(preset.line), preset)
+    if fits(ACCESS_LINE):
+        raise ModelError(
+            f"it is a web server's access log, but no time taken was found in lines such as {brief(lines[0][-58:])}. "
+            "Add $request_time to nginx's log_format, or %D to Apache's LogFormat. If the time is there already, say "
+            f"where with {flag('pattern', 'REGEX')}"
+        )
+    return None

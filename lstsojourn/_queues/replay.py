@@ -1,0 +1,87 @@
+"""A queue whose jobs are those of one log."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .._answers.replayed import replay_notes
+from .._core.errors import ModelError
+from .._core.frozen import with_fields
+from .._core.numbers import Real, Whole, positive
+from .._core.table import as_html
+from .._description.description import ClassKey, Description
+from .._description.recording import Recording
+from .queue import PriorityQueue, description_of
+from .summary import model_table
+
+
+class Replay(PriorityQueue):
+    """A log's own arrivals and sizes, served by the queue that was fitted to it. `Fit.replay` is one.
+
+    It goes where a queue goes: `summary`, `plot`, `check`, `max_load`, `min_speed`, `min_servers`, `best_order` and
+    `sweep` answer by replaying the log from an empty system, and say so with the method ``"replay"``. Times are in
+    seconds. What only a model has, such as `sojourn`, is refused.
+    """
+
+    _log: Recording
+
+    def __init__(self, *_: object, **__: object) -> None:
+        raise ModelError("a Replay comes from a log: use fit(log).replay")
+
+    def varied(
+        self,
+        *,
+        servers: Whole | None = None,
+        discipline: str | None = None,
+        order: Sequence[ClassKey] | None = None,
+        speed: Real = 1,
+        load: Real = 1,
+    ) -> "Replay":
+        """Return the same log, served in another way or with more or less traffic.
+
+        Parameters
+        ----------
+        servers, discipline
+            As for `PriorityQueue`. By default they stay as they are.
+        order : sequence of int or str, optional
+            Classes by falling priority. The others follow as they stand. It needs a discipline with priorities.
+        speed : float
+            How many times as fast each server is.
+        load : float
+            The factor on the number of jobs. The log keeps its clock, so surges last as long as they did.
+        """
+        first = [] if order is None else description_of(self).indices(order)
+        faster, busier = positive(speed, "speed"), positive(load, "load")
+        classes = [self.classes[k] for k in dict.fromkeys([*first, *range(len(self.classes))])]
+        varied = self._replace(
+            classes=[c._replace(arrival_rate=c.arrival_rate * busier, service=c.service / faster) for c in classes],
+            servers=self.servers if servers is None else servers,
+            discipline=self.discipline if discipline is None else discipline,
+        )
+        if first and not description_of(varied).discipline.ranks_classes:
+            raise ModelError(
+                f"under {varied.discipline} the order of the classes has no effect: give a priority discipline too"
+            )
+        return varied
+
+    def _describe(self) -> Description:
+        return replace(super()._describe(), log=self._log)
+
+    def _replace(self, **changes: object) -> "Replay":
+        return replay_of(super()._replace(**changes), self._log)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Replay) and other._log is self._log and super().__eq__(other)
+
+    def __hash__(self) -> int:
+        return hash((super().__hash__(), self._log))
+
+    def __repr__(self) -> str:
+        return f"<Replay of {self._log.title}. {description_of(self).headline()}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(model_table(description_of(self), replay_notes(description_of(self), drawn=False)))
+
+
+def replay_of(queue: PriorityQueue, log: Recording) -> Replay:
+    """Return a replay that is served as a queue is. The queue's classes must be those of the log, by name."""
+    return with_fields(object.__new__(Replay), **queue.__getstate__() | {"_log": log})

@@ -1,0 +1,103 @@
+"""The workload of a replay: a log's own jobs, thinned or added to on the log's own clock.
+
+The random numbers depend on the seed and the class's name alone. So a higher load adds to the jobs of a lower one.
+"""
+
+import math
+
+import numpy as np
+
+from .._core.errors import ModelError
+from .._core.numbers import Floats
+from .._description.description import Description
+from .._description.recording import Recording, Stream
+from .._distributions.law import tree_of
+from .workload import Seed, Workload
+
+#: A replay holds all its jobs in memory, at about 100 bytes each.
+MOST_REPLAYED = 5 * 10**7
+_THINNING, _ADDING = 4, 5  # they follow the streams of a drawn workload
+# A rate or a mean this near to the log's own is the log's own, but for rounding.
+_SAME = 1e-12
+# A thinned log is replayed in at most this many shares, since the clock loses digits as they are laid end to end.
+_MOST_SHARES = 1000
+
+
+def _ratio(stated: float, logged: float) -> float:
+    return 1.0 if math.isclose(stated, logged, rel_tol=_SAME) else stated / logged
+
+
+def _load_factors(description: Description, log: Recording) -> list[float]:
+    return [_ratio(float(c.rate), float(log.classes[c.name].rate)) for c in description.classes]
+
+
+def at_another_load(description: Description) -> bool:
+    """Return whether a log's jobs must be thinned or added to."""
+    return description.log is not None and set(_load_factors(description, description.log)) != {1}
+
+
+def _added(stream: Stream, factor: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Return `factor` new jobs for each logged one, each at a random time in that one's stretch of steady arrivals.
+
+    A copy at the very same time would turn every job into a batch. Its size is that of a job near its new time.
+    """
+    arrivals, sizes, stretch, size_stretch = stream
+    count, shift = arrivals.size, 0 if stretch == arrivals.size else int(rng.integers(stretch))
+    chance, place, choice = rng.random((math.ceil(factor), 3, count)).transpose(1, 0, 2)
+    layers, sources = np.nonzero(chance + np.arange(len(chance))[:, None] < factor)
+    first = (sources + shift) // stretch * stretch - shift
+    start, end = arrivals[first.clip(0)], arrivals[(first + stretch).clip(max=count - 1)]
+    times = start + place[layers, sources] * (end - start)
+    nearby = (np.searchsorted(arrivals, times) - size_stretch // 2).clip(0, count - size_stretch)
+    return times, sizes[nearby + (choice[layers, sources] * size_stretch).astype(int)]
+
+
+def _shares(stream: Stream, factor: float, count: int, rng: np.random.Generator) -> list[tuple[Floats, Floats]]:
+    """Deal a class's jobs at random into `count` thinned logs, none of which is left empty."""
+    size = max(1, round(factor * stream.arrivals.size))
+    hands = np.sort(np.resize(rng.permutation(stream.arrivals.size), (count, size)))
+    return [(stream.arrivals[hand], stream.sizes[hand]) for hand in hands]
+
+
+def jobs_in_replay(description: Description, log: Recording) -> float:
+    """Return about how many jobs one replay serves."""
+    factors = _load_factors(description, log)
+    logged = sum(float(member.rate) for member in log.classes.values())
+    return log.arrivals.size * description.rate / logged * _share_count(factors)
+
+
+def _share_count(factors: list[float]) -> int:
+    return min(max(1, int(1 / max(factors))), _MOST_SHARES)
+
+
+def recorded_workload(description: Description, log: Recording, seed: Seed) -> Workload:
+    """Return the log's jobs at the description's rates and mean sizes.
+
+    At a light load, what one thinned log leaves out makes further ones. They follow each other, far enough apart for
+    the queue to empty, so that a percentile still rests on all the sizes in the log.
+    """
+    factors, members = _load_factors(description, log), [log.classes[name] for name in description.names]
+    pairs = zip(description.classes, members, strict=True)
+    slowness = np.array([_ratio(float(tree_of(c.service).mean), float(member.mean)) for c, member in pairs])
+    if not at_another_load(description):
+        kinds = np.argsort([member.kind for member in members]).astype(np.int32)[log.kinds]
+        return Workload(log.arrivals, log.sizes if (slowness == 1).all() else log.sizes * slowness[kinds], kinds)
+    if (wanted := jobs_in_replay(description, log)) > MOST_REPLAYED:
+        raise ModelError(
+            f"at this load the replay would have {wanted:,.0f} jobs, and {MOST_REPLAYED:,} is the most that it can "
+            "hold. Replay a shorter stretch of the log, such as its busiest hour"
+        )
+
+    count, parts = _share_count(factors), []
+    apart = log.arrivals[-1] + log.sizes.sum() * slowness.max()
+    for k, (name, member, factor) in enumerate(zip(description.names, members, factors, strict=True)):
+        stream = log.streams[member.kind]
+        if factor < 1:
+            shares = _shares(stream, factor, count, seed.stream(_THINNING, name))
+            jobs = [(arrivals + i * apart, sizes) for i, (arrivals, sizes) in enumerate(shares)]
+        else:
+            jobs = [(stream.arrivals, stream.sizes), _added(stream, factor - 1, seed.stream(_ADDING, name))]
+        parts += [(arrivals, sizes * slowness[k], np.full(sizes.size, k, np.int32)) for arrivals, sizes in jobs]
+    arrivals, sizes, kinds = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(arrivals, kind="stable")
+    return Workload(arrivals[order], sizes[order], kinds[order])
