@@ -211,6 +211,7 @@ SPRING, AUTUMN = datetime.datetime(2026, 3, 8, 7, 55), datetime.datetime(2026, 1
 PLAIN = {
     "a clock of any name": log(lambda t, *r: f"{r[3]},{t:%T},x,{t:%d.%m.%Y}", "service,Uhrzeit,note,Date"),
     "a date of any name": log(lambda t, *r: f'"{t:%B %d, %Y}",{t:%T},{r[3]}', "Tag,Arrive,service"),
+    "a spreadsheet's date": log(lambda t, *r: f"{46_022 + (t.year - 2025)},{t:%T},{r[3]}", "Date,Arrive,service"),
     "a packed date": log(lambda t, *r: f"{t:%Y%m%d},{t:%T},{r[3]}", "date,time,service"),
     "a duration like a clock": log(lambda t, *r: f"{t:%F},{t:%T},0:{r[3] // 60:02}:{r[3] % 60:02}", "Date,In,Duration"),
     "Arrival Date": log(lambda t, *r: f"{t},{r[3]}", "Arrival Date,Serv_time_sec"),
@@ -242,6 +243,7 @@ PLAIN = {
     "parquet from pandas": written(pd.DataFrame.to_parquet, pd.DataFrame({"service": SIZES}, TIMES)),
     "feather": written(pyarrow.feather.write_feather, FLAT),
     "an array on one line": json.dumps(RECORDS),
+    "an array under a comment": "// export\n" + json.dumps(RECORDS, indent=1),
     "an indented array": gzip.compress(json.dumps(RECORDS, indent=2).encode("utf-16")),
     "an array, an object to a line": "[\n" + ",\n".join(map(json.dumps, RECORDS)) + "\n]",
     "an array in an object": json.dumps({"count": 8, "requests": RECORDS, "next": None}, indent=1),
@@ -342,6 +344,7 @@ def test_what_could_be_misread_names_the_flag_that_reads_it(content, options, me
         (log(lambda t, *r: access(t, f"{AGENT} {r[3] // 30}")), {}, "too small.*--service-unit"),
         ("ts,service\n" + "".join(f"{m}/25 09:00,1\n" for m in (1, 6, 3, 11, 8, 2, 10)), {}, "no year"),
         ('sep="\nts"service\n1"1\n', {}, "quotation mark"),
+        ("JobID|Submit|Elapsed\n1|46097.4|00:10:00\n2|46098.1|00:10:00\n", {}, "spreadsheet's days"),
         (PLAIN["parquet"][:-30], {}, "Parquet"),
         (PLAIN["feather"][:-30], {}, "Feather"),
         (json.dumps(RECORDS, indent=1).replace("35", "35,"), {}, "object 4 is not valid JSON"),
@@ -358,7 +361,7 @@ def test_what_could_be_misread_names_the_flag_that_reads_it(content, options, me
         (PLAIN["a place"], {"arrivals": "bursty"}, "cannot be fitted without"),
         ("時刻,処理\n1,1\n2,1\n".encode("cp932"), {}, "not UTF-8.*--encoding"),
     ],
-    ids=range(20),
+    ids=range(21),
 )
 def test_refusals(content, options, message):
     with pytest.raises(ls.ModelError, match=message):
@@ -373,6 +376,11 @@ def test_an_end_that_is_named_as_the_arrival_is_called_out():
     for content, time in [(PLAIN["stamped at the end"], "completed_at"), (RESPONSE_TIMES["nginx, bare"], "stamp")]:
         with pytest.warns(ls.FitWarning, match="mark the end.*--finished"):
             fitted(content, time=time)
+
+
+def test_days_with_no_dates_are_not_stacked_in_silence():
+    with pytest.warns(ls.FitWarning, match="jump back by hours"):
+        fitted("arrival,service\n09:00,1\n16:00,1\n09:05,1\n")
 
 
 def test_where():

@@ -111,16 +111,18 @@ def _missed(evidence: Evidence, worst: Row, reasons: list[str]) -> Verdict:
 
 
 def _at_other_loads(evidence: Evidence, other_loads: OtherLoads, reasons: list[str]) -> Verdict:
+    low, high = other_loads.factors
     if (trial := other_loads.failed_nearby) is not None:
         headline = (
             f"{_DISTRUST} The model was chosen to match this log, but at {trial.factor:g} times the load it is off by "
             f"a factor of {trial.miss:.3g}."
         )
+        if low < high:
+            headline += f" It holds only from {low:g} to {high:g} times the load."
         return Verdict(False, headline, reasons, _ways_on(evidence))
     if not other_loads.trials:
         headline = "THE LOAD IS TOO HIGH TO TELL whether the model fits: it could not be tried at any other."
         return Verdict(None, headline, reasons, _ways_on(evidence)[:1])
-    low, high = other_loads.factors
     headline = (
         f"The model fits this log from {low:g} to {high:g} times its load, that is for loads from "
         f"{low * other_loads.load:.3g} to {high * other_loads.load:.3g}. It was chosen at the log's own load, and at "

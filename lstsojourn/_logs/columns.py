@@ -134,6 +134,11 @@ class _Finder:
             raise self.tie(role, candidates, what)
         return candidates[0] if len(candidates) == 1 else None
 
+    def _free_dates(self) -> list[int]:
+        """A number may be a spreadsheet's date, but only its name can say so."""
+        serial = [i for i in self.free(Content.AMOUNT) if self.words[i].endswith("date")]
+        return [i for i in (*self.free(Content.DATE), *serial) if not re.search("birth|born|dob", self.words[i])]
+
     def pair_dates_with_clocks(self) -> frozenset[str]:
         """Complete each moment that is only a date or only a time of day. Return those with no date of their own."""
         undated, shared = set(), None
@@ -142,8 +147,7 @@ class _Finder:
                 if (clock := self._partner(role, self.free(Content.CLOCK), "time of day of the ")) is not None:
                     self.roles[role].append(clock)
             elif self._is(Content.CLOCK, role):
-                dates = [i for i in self.free(Content.DATE) if not re.search("birth|born|dob", self.words[i])]
-                date = self._partner(role, dates, "date of the ")
+                date = self._partner(role, self._free_dates(), "date of the ")
                 if (
                     shared is not None
                     and date is not None

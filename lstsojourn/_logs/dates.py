@@ -10,6 +10,8 @@ from .._core.numbers import Floats
 from .settings import flag
 from .years import LEAP_YEAR
 
+#: As spreadsheets number the days from 2000 to 2050, and the first of 1970.
+SERIAL_DAYS, _SERIAL_1970 = (36_526, 54_789), 25_569
 _MONTHS = re.findall(r"\w+", "january february march april may june july august september october november december")
 
 
@@ -24,12 +26,14 @@ def has_no_year(text: str) -> bool:
 
 
 def is_date(text: str) -> bool:
-    plain = not re.search(r":|^\d+(?:[,. ]\d{3})+(?:[.,]\d+)?$", text)  # or it is a time, or a number
+    plain = not re.search(r":|^\d{5}$|^\d+(?:[,. ]\d{3})+(?:[.,]\d+)?$", text)  # or it is a time, or a number
     return bool(text) and plain and any(np.isfinite(_midnight(text, order, True)) for order in ("dmy", "mdy"))
 
 
 def _midnight(text: str, order: str, stated: bool) -> float:
     """Return the start of a date in seconds since 1970, or NaN. `order` decides what the text leaves open."""
+    if re.fullmatch(r"\d{5}", text) and SERIAL_DAYS[0] <= int(text) <= SERIAL_DAYS[1]:
+        return 86_400.0 * (int(text) - _SERIAL_1970)
     words = [*_words(text), str(LEAP_YEAR)] if has_no_year(text) else _words(text)
     named = [i for i, word in enumerate(words) if word.isalpha()]
     if len(words) != 3:

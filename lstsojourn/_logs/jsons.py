@@ -23,6 +23,7 @@ _NO_OBJECT = "no JSON object with these keys"
 # Keys are looked for in this many objects, since not every object has them all.
 _SEARCHED_FOR_KEYS = 20_000
 _LARGEST_OBJECT = 2**24
+_ARRAY = r"\s*(?:(?://|#|```)[^\n]*\n\s*)*\[(?=\s*[{\]])"  # comments may come first
 _BETWEEN_OBJECTS = re.compile(r"[\s,]*+")
 _ARROW_TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), bool: pa.bool_()}
 
@@ -197,7 +198,7 @@ def json_source(text: Text, settings: Settings) -> Source | None:
     objects = [line for line in lines if re.match(r'[\s\[\x1e]*\{\s*(?:"|$)', line)]
     # One object may wrap the array, as in {"requests": [...]}.
     wraps = re.match(r'\s*\{\s*"', text.head) and not _record(lines[0] if lines[1:] else "")
-    array = re.search(r'"\s*:\s*\[(?=\s*\{)', text.head) if wraps else re.match(r"\s*\[(?=\s*[{\]])", text.head)
+    array = re.search(r'"\s*:\s*\[(?=\s*\{)', text.head) if wraps else re.match(_ARRAY, text.head)
     if array and (wraps or len(lines) < 2 or not _record(lines[0])):
         return JsonArray(text, settings, array.end())
     return JsonLines(text, settings) if objects else None

@@ -24,7 +24,7 @@ class Preset(NamedTuple):
     title: str
     #: For each role, an expression for the name of its column. A role whose column is absent is left out.
     roles: Mapping[str, str]
-    #: The unit of its durations, and of its stamps if they are small numbers.
+    #: The unit of its durations.
     unit: str
     needs: Sequence[str] = ()
     #: An expression whose named groups are the columns.
@@ -34,6 +34,8 @@ class Preset(NamedTuple):
     skips: Sequence[Skip] = ()
     #: Whether the roles that it does not declare are looked for by their names.
     is_open: bool = False
+    #: Whether its stamps are seconds from the start of the log, and not dates.
+    counts_seconds: bool = False
     remark: str = ""
 
 
@@ -112,6 +114,7 @@ TEXT_PRESETS = [
         "s",
         line=r"^\s*+" + r"\s++".join(rf"(?P<{name}>-?[\d.]++)" for name in _SWF_FIELDS.split()) + r"\s*$",
         other_lines=r"\s*;",
+        counts_seconds=True,
         skips=[
             Skip("status", "[234]", "parts of jobs that have a line of their own"),
             Skip("run_time", r"-1(?:\.0*)?", "jobs whose run time is not known"),

@@ -24,6 +24,8 @@ _DAY = 86_400
 # Real jobs may come months before the others. A time that is years from them all is a placeholder, such as 1970.
 _STRAY = 5 * 365 * _DAY
 _FEWEST_FOR_STRAYS, _SAMPLE = 20, 100_000
+# A time of day that falls by this much has surely passed midnight, and by that much may have.
+_PAST_MIDNIGHT, _ANOTHER_DAY = 22 * 3600, 3600
 _LONGEST_SERVICE = 1e99
 # No web server answers in less, so a usual time below this was logged in another unit than microseconds.
 _FASTEST_RESPONSE = 2e-5
@@ -109,12 +111,17 @@ def _classes(source: Source, rows: Collected, settings: Settings, notes: list[st
     return np.zeros(rows.lines.size, np.int32), None
 
 
-def _refuse_what_cannot_be(source: Source, rows: Collected, timeline: Timeline, settings: Settings) -> None:
+def _check_plausible(source: Source, rows: Collected, timeline: Timeline, settings: Settings) -> None:
     role, first = next(iter(rows.readings.items()))
-    if first.unit is None and first.origin < _DAY and (np.diff(first.seconds) < _DAY // 12 - _DAY).any():
-        raise ModelError(
-            f"column {source.columns.header(role)!r} has times of day that pass midnight, and no dates; add the dates"
-        )
+    if first.unit is None and first.origin < _DAY:  # times of day
+        name, back = source.columns.header(role), -np.nanmin(np.diff(first.seconds), initial=0)
+        if back > _PAST_MIDNIGHT:
+            raise ModelError(f"column {name!r} has times of day that pass midnight, and no dates; add the dates")
+        if back > _ANOTHER_DAY:
+            timeline.warnings.append(
+                f"Column {name!r} has times of day that jump back by hours, and no dates. They were all taken for one "
+                f"day; if they are of several, give the dates too, with {flag(role, 'DATE,CLOCK')}."
+            )
     preset = source.columns.preset
     if (
         preset
@@ -131,7 +138,7 @@ def _refuse_what_cannot_be(source: Source, rows: Collected, timeline: Timeline, 
 def _read(source: Source, name: str, settings: Settings, report: Callable[[float], None]) -> Log:
     rows = Collected(source, settings, report)
     timeline, preset = Timeline(rows.readings, source.columns), source.columns.preset
-    _refuse_what_cannot_be(source, rows, timeline, settings)
+    _check_plausible(source, rows, timeline, settings)
     usable = _usable_rows(source, rows, timeline)
 
     notes = [f"It is {preset.title}.", preset.remark] if preset else []

@@ -11,11 +11,11 @@ from .._io.schema import located
 from .._io.units import SECONDS, UNIT_NAMES, quantity
 from .._transforms.roughness.edges import snap
 from .columns import Columns
+from .dates import SERIAL_DAYS
 from .headers import read_header
 from .presets import Preset
 from .settings import Settings, dashed, flag
 
-_SERIAL_DAYS = (36_526, 54_789)  # as spreadsheets number the days from 2000 to 2050
 _EPOCHS = (1e8, 4.2e9)  # seconds since 1970, from 1973 to 2103
 
 
@@ -55,13 +55,13 @@ def scale_times(
         epoch = None
     stated = read_header(header).unit if settings.time_unit is None else _unit(settings.time_unit, "time_unit")
     if not (stated or epoch):
-        stated = earlier or (SECONDS[preset.unit] if preset and not preset.is_open else None)
+        stated = earlier or (SECONDS["s"] if preset and preset.counts_seconds else None)
     if not (stated or epoch) and middle > _EPOCHS[0] and units is None:
         raise ModelError(
             f"the unit of times such as {middle:.0f} in column {header!r} is unclear: give it with "
             f"{flag('time_unit', 'ms')}"
         )
-    if not stated and units is None and _SERIAL_DAYS[0] < np.nanmin(values) <= np.nanmax(values) < _SERIAL_DAYS[1]:
+    if not stated and units is None and SERIAL_DAYS[0] < np.nanmin(values) <= np.nanmax(values) < SERIAL_DAYS[1]:
         raise ModelError(
             f"times such as {middle:.0f} in column {header!r} are ambiguous: they may be a spreadsheet's days, or "
             f"seconds. Say which with {flag('time_unit', 'd or --time-unit s')}"

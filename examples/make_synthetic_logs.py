@@ -1,0 +1,64 @@
+"""Write the made-up logs in this folder. No real system produced them."""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+
+import lstsojourn as ls
+
+HERE = Path(__file__).parent
+START = np.datetime64("2026-03-04T09:00:00.000")
+TITLE = "# Synthetic data from make_synthetic_logs.py. No real system produced it."
+
+
+def steady_requests() -> None:
+    """Two minutes of Poisson traffic, drawn from the model in web-service.toml."""
+    rng, rows = np.random.default_rng(2026), []
+    for job_class in ls.load(HERE / "web-service.toml").queue.classes:
+        arrivals = rng.uniform(0, 120_000, rng.poisson(120_000 * job_class.arrival_rate))
+        rows += zip(arrivals, [job_class.name] * arrivals.size, job_class.service.rvs(arrivals.size, rng), strict=True)
+    lines = [f"{START + round(arrival)},{name},{size:.1f}" for arrival, name, size in sorted(rows)]
+    (HERE / "synthetic-requests.csv").write_text("\n".join([TITLE, "timestamp,class,service_ms", *lines, ""]))
+
+
+def bursty_arrivals(
+    rng: np.random.Generator, spells: int, calm: tuple[float, float], burst: tuple[float, float]
+) -> np.ndarray:
+    """Return the seconds of arrivals in spells that are calm and busy in turn. Each is a rate and a mean length."""
+    rates, lengths = np.tile([calm, burst], (spells, 1)).T
+    lengths = rng.exponential(lengths)
+    starts, counts = np.cumsum(lengths) - lengths, rng.poisson(rates * lengths)
+    return np.sort(np.repeat(starts, counts) + np.repeat(lengths, counts) * rng.random(counts.sum()))
+
+
+def write_gzipped(name: str, lines: list[str]) -> None:
+    (HERE / name).write_bytes(gzip.compress("\n".join([*lines, ""]).encode(), mtime=0))
+
+
+def bursty_renders() -> None:
+    """Half a day of documents to render, which come in bursts."""
+    rng = np.random.default_rng(7)
+    arrivals = bursty_arrivals(rng, 100, calm=(0.2, 400), burst=(1.6, 40))
+    sizes = ls.Gamma(3, mean=1.2).rvs(arrivals.size, rng)
+    lines = [f"{START + round(1000 * t)},{size:.1f}" for t, size in zip(arrivals, sizes, strict=True)]
+    write_gzipped("synthetic-renders.csv.gz", [TITLE, "submitted,service_s", *lines])
+
+
+def access_log() -> None:
+    """A few minutes of nginx in front of a pool so large that no request waits."""
+    rng = np.random.default_rng(11)
+    arrivals = bursty_arrivals(rng, 12, calm=(15, 25), burst=(60, 4))
+    sizes = ls.Lognormal(mean=0.08, scv=0.5).rvs(arrivals.size, rng)
+    lines = [
+        f'192.0.2.1 - - [{(START + round(1000 * end)).item():%d/%b/%Y:%H:%M:%S} +0000] "GET /search HTTP/1.1" 200 512 '
+        f'"-" "synthetic" rt={size:.3f}'
+        for end, size in sorted(zip(arrivals + sizes, sizes, strict=True))
+    ]
+    write_gzipped("synthetic-access.log.gz", lines)
+
+
+if __name__ == "__main__":
+    steady_requests()
+    bursty_renders()
+    access_log()
