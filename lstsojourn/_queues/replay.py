@@ -22,7 +22,7 @@ class Replay(PriorityQueue):
     seconds. What only a model has, such as `sojourn`, is refused.
     """
 
-    _log: Recording
+    _log: "Recording"
 
     def __init__(self, *_: object, **__: object) -> None:
         raise ModelError("a Replay comes from a log: use fit(log).replay")
