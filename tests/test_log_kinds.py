@@ -93,6 +93,13 @@ RESPONSE_TIMES = {
     "nginx, labelled": log(lambda t, *r: access(later(t, r[3]), f'{AGENT} "-" rt={r[3]}.000 uct="0.001" urt="-"')),
     "nginx, long labels": log(lambda t, *r: access(later(t, r[3]), f" upstream_time=0.500 request_time={r[3]}.000")),
     "nginx, bare": log(lambda t, *r: access(later(t, r[3]), f"{AGENT} {r[3]}.000 0.001 .")),
+    "nginx, parts first": log(
+        lambda t, *r: access(later(t, r[3]), f'{AGENT} {"0.500" if r[3] % 2 else "-"} {r[3]}.000 "a 99.000"')
+    ),
+    "nginx, words": log(lambda t, *r: access(later(t, r[3]), f" connect 0.001 response-time {r[3]}000.000 ms")),
+    "nginx, for Logstash": log(
+        lambda t, *r: json.dumps({"@timestamp": f"{later(t, r[3])}", "remote_addr": "a", "request_time": r[3]})
+    ),
     "nginx, quoted": log(lambda t, *r: access(later(t, r[3]), f'{AGENT} "{r[3]}.000"')),
     "nginx, ingress": log(
         lambda t, *r: access(later(t, r[3]), f"{AGENT} 81 {r[3]}.000 [web-80] [] 10.0.0.1:80 5 0.001")
@@ -144,6 +151,7 @@ SACCT = log(sacct, "JobID|Submit|Start|End|Elapsed|State") + (
 RULED = [" ".join(f"{cell:>19}" for cell in line.split("|")) for line in SACCT.splitlines()]
 WITH_WAITS = {
     "sacct": SACCT,
+    "sacct, no JobID": SACCT.replace("JobID", "JobName").replace("7.batch", "extern"),
     "sacct -p": SACCT.replace("\n", "|\n"),
     "sacct, fixed widths": "\n".join([RULED[0], " ".join(["-" * 19] * 6) + " ", *RULED[1:], ""]),
     "haproxy": log(
@@ -212,6 +220,13 @@ PLAIN = {
     "a clock of any name": log(lambda t, *r: f"{r[3]},{t:%T},x,{t:%d.%m.%Y}", "service,Uhrzeit,note,Date"),
     "a date of any name": log(lambda t, *r: f'"{t:%B %d, %Y}",{t:%T},{r[3]}', "Tag,Arrive,service"),
     "a spreadsheet's date": log(lambda t, *r: f"{46_022 + (t.year - 2025)},{t:%T},{r[3]}", "Date,Arrive,service"),
+    "hour, minute and second": log(
+        lambda t, *r: f"{t:%F},{t.hour},{t.minute},{t.second},{r[3]}", "Date,Hour,Minute,Second,service"
+    ),
+    "a unit that the stamps show": log(lambda t, *r: f"{t},{later(t, r[3])},{r[3] * 1000}", "start,end,duration"),
+    "a count of waiting jobs": log(lambda t, *r: f"{t},{r[3]},3", "timestamp,service_s,waiting"),
+    "minutes and seconds": log(lambda t, *r: f"{t},{r[3] // 60}:{r[3] % 60:02}", "timestamp,Duration (mm:ss)"),
+    "ISO durations": log(lambda t, *r: f"{t},P0DT0H0M{r[3]}S", "timestamp,duration"),
     "a packed date": log(lambda t, *r: f"{t:%Y%m%d},{t:%T},{r[3]}", "date,time,service"),
     "a duration like a clock": log(lambda t, *r: f"{t:%F},{t:%T},0:{r[3] // 60:02}:{r[3] % 60:02}", "Date,In,Duration"),
     "Arrival Date": log(lambda t, *r: f"{t},{r[3]}", "Arrival Date,Serv_time_sec"),
@@ -345,6 +360,14 @@ def test_what_could_be_misread_names_the_flag_that_reads_it(content, options, me
         ("ts,service\n" + "".join(f"{m}/25 09:00,1\n" for m in (1, 6, 3, 11, 8, 2, 10)), {}, "no year"),
         ('sep="\nts"service\n1"1\n', {}, "quotation mark"),
         ("JobID|Submit|Elapsed\n1|46097.4|00:10:00\n2|46098.1|00:10:00\n", {}, "spreadsheet's days"),
+        (log(lambda t, *r: access(t, f"{AGENT} 443")), {}, "is a port"),
+        ("ts,service\n1,00:05\n2,00:07\n", {}, "minutes or seconds.*--service-unit"),
+        (
+            "Date,Time,service\n" + "".join(f"2026-03-1{d},{t},1\n" for d in "12" for t in (30070, 40080, 70090)),
+            {},
+            "afresh",
+        ),
+        ("ts,service\n" + "".join(f"{100 * i},{100 * i + 7}\n" for i in range(40)), {}, "--finished"),
         (PLAIN["parquet"][:-30], {}, "Parquet"),
         (PLAIN["feather"][:-30], {}, "Feather"),
         (json.dumps(RECORDS, indent=1).replace("35", "35,"), {}, "object 4 is not valid JSON"),
@@ -361,7 +384,7 @@ def test_what_could_be_misread_names_the_flag_that_reads_it(content, options, me
         (PLAIN["a place"], {"arrivals": "bursty"}, "cannot be fitted without"),
         ("時刻,処理\n1,1\n2,1\n".encode("cp932"), {}, "not UTF-8.*--encoding"),
     ],
-    ids=range(21),
+    ids=range(25),
 )
 def test_refusals(content, options, message):
     with pytest.raises(ls.ModelError, match=message):
@@ -381,6 +404,31 @@ def test_an_end_that_is_named_as_the_arrival_is_called_out():
 def test_days_with_no_dates_are_not_stacked_in_silence():
     with pytest.warns(ls.FitWarning, match="jump back by hours"):
         fitted("arrival,service\n09:00,1\n16:00,1\n09:05,1\n")
+
+
+@pytest.mark.parametrize("clocks", [("0905", "2359", "0005"), ("905", "2359", "5"), ("09.05", "23.59", "00.05")])
+def test_packed_times_of_day(clocks):
+    rows = "".join(f"2026-03-{day},{clock},1\n" for day, clock in zip((17, 17, 18), clocks, strict=True))
+    assert (jobs_of(fitted("Arrival Date,Arrival Time,service\n" + rows)).arrivals / 60).tolist() == [0, 894, 900]
+
+
+def test_rotated_files_are_one_log(tmp_path):
+    lines = RESPONSE_TIMES["nginx, bare"].splitlines(keepends=True)
+    (tmp_path / "access.log").write_text("".join(lines[4:]))
+    (tmp_path / "access.log.1.gz").write_bytes(gzip.compress("".join(lines[:4]).encode()))
+    assert_read(fitted(sorted(tmp_path.iterdir())), response=True)
+
+
+def test_the_attempts_of_an_upstream_add_up():
+    content = log(lambda t, *r: access(later(t, r[3]), f' rt={r[3]}.000 urt="1.000, {r[3] - 1}.000"'))
+    assert_read(fitted(content, service="upstream_response_time"), response=True)
+
+
+def test_a_column_can_be_ignored_and_a_unit_doubted():
+    assert_read(fitted(WITH_WAITS["a wait column"], wait="none"))
+    assert "'queue_time', in ms (assumed" in fitted(WITH_WAITS["a wait column"]).notes[0]
+    with pytest.warns(ls.FitWarning, match="0.001 times the service"):
+        fitted(PLAIN["a unit that the stamps show"], service_unit="s")
 
 
 def test_where():

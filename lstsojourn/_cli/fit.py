@@ -7,6 +7,7 @@ import warnings
 
 from .._core.errors import FitWarning, ModelError
 from .._core.files import write_atomically
+from .._description.disciplines import discipline_names
 from .._fitting.fit import ARRIVALS, fit
 from .._fitting.laws import LAW_NAMES
 from .._fitting.result import report_text, verdict_of
@@ -95,7 +96,7 @@ FIT = Command(
         option(
             "--discipline",
             metavar="NAME",
-            help="preemptive (the default with --order), non-preemptive or fcfs (the default without)",
+            help=f"{', '.join(discipline_names())} (default: preemptive with --order, and else fcfs)",
         ),
         option("--law", metavar="NAME", help=", ".join(LAW_NAMES) + " (default: empirical)"),
         option("--arrivals", default="poisson", metavar="KIND", help=" or ".join(ARRIVALS) + " (default: poisson)"),

@@ -16,7 +16,7 @@ _GROUPS = {
         "service": ("COLUMN", "the service time, which must exclude queueing"),
         "started": ("COLUMN", "when service began; any two of this, --finished and --service give the third"),
         "finished": ("COLUMN", "when service ended"),
-        "wait": ("COLUMN", "the wait that was observed, if --started does not give it"),
+        "wait": ("COLUMN", "the wait that was observed, if --started does not give it; 'none' ignores an obvious one"),
         "job_class": ("COLUMN", "the class; 'none' ignores an obvious one"),
         "pattern": ("REGEX", "reads any text log: the named groups of this regular expression are the columns"),
     },
@@ -50,7 +50,7 @@ def add_reading(parser: Parser) -> None:
 
 def add_log(parser: Parser) -> None:
     parser.add_argument(
-        "--log", action="append", metavar="LOG", help="answer on this log's own jobs, in place of a model; repeatable"
+        "--log", action="extend", nargs="+", metavar="LOG", help="answer on the jobs of these logs, in place of a model"
     )
     add_reading(parser)
 

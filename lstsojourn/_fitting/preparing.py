@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._core.errors import ModelError
 from .._core.numbers import whole
 from .._core.progress import progress as show_progress
 from .._core.table import Table
 from .._description.disciplines import discipline_names
+from .._description.disciplines.by_class import BY_CLASS
 from .._description.recording import RecordedClass, Recording
 from .._distributions.law import tree_of
 from .._io.schema import choice, located
@@ -87,6 +89,10 @@ def prepare(request: Request, progress: bool) -> Prepared:
     given = request.arguments
     ranking, servers = given.get("order", []), whole(given.get("servers", 1), "servers", 1, MOST_SERVERS)
     rule = choice("discipline", given.get("discipline") or ("preemptive" if ranking else "fcfs"), discipline_names())
+    if ranking and rule not in BY_CLASS:
+        raise ModelError(
+            f"under {rule} the order of the classes has no effect: leave it out, or choose a priority discipline"
+        )
 
     logs = _read(request, progress)
     notes, unusable, complaints = describe_reading(logs), unusable_table(logs), complaints_about(logs)

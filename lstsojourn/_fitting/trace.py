@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import PurePath
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -99,6 +100,13 @@ def _file_labels(logs: Sequence["Log"]) -> list[str]:
     return [str(i) for i in range(1, len(logs) + 1)]
 
 
+def _are_rotated(logs: Sequence["Log"], times: list[Floats]) -> bool:
+    """Return whether some files are the parts of one log, as access.log.1 and access.log are."""
+    stems = {re.sub(r"\.gz$|\.\d+(?=(?:\.gz)?$)|[-_.]?\d{4}-?\d\d-?\d\d[-_\d]*", "", log.name) for log in logs}
+    middles = sorted(np.quantile(part, [0.1, 0.9]).tolist() for part in times) if len(stems) == 1 < len(logs) else []
+    return bool(middles) and all(earlier[1] < later[0] for earlier, later in pairwise(middles))
+
+
 def _common_period(logs: Sequence["Log"], times: list[Floats]) -> tuple[float, float, str]:
     """Return the period that every file covers. Files from different periods are moved to start together."""
     starts, ends = np.array([(part.min(), part.max()) for part in times]).T
@@ -110,7 +118,10 @@ def _common_period(logs: Sequence["Log"], times: list[Floats]) -> tuple[float, f
         return starts.max(), ends.min(), "The files cover different periods, so only the part that they share is used."
     for part, start in zip(times, starts, strict=True):
         part += starts[0] - start
-    note = f"The files cover different periods, so each was moved to start with {logs[0].name} and cut to the shortest."
+    note = (
+        f"WARNING: The files cover different periods, so each was moved to start with {logs[0].name} and cut to the "
+        "shortest, and their loads add up. If they are parts of one log, join them into one file."
+    )
     return starts[0], starts[0] + spans.min(), note
 
 
@@ -126,6 +137,10 @@ def merge(logs: Sequence["Log"], notes: list[str]) -> Trace:
         names = sorted({label for log in logs for label in log.labels or ()}, key=_natural)
         kinds = [np.array([names.index(label) for label in log.labels or ()], np.int32)[log.kinds] for log in logs]
         start, end = min(part.min() for part in times), max(part.max() for part in times)
+    elif _are_rotated(logs, times):
+        names, kinds = ["all"], [log.kinds for log in logs]
+        start, end = min(part.min() for part in times), max(part.max() for part in times)
+        notes.append("The files follow each other and differ only by a number or a date, so they are read as one log.")
     else:
         names, kinds = _file_labels(logs), [log.kinds + i for i, log in enumerate(logs)]
         start, end, note = _common_period(logs, times)

@@ -43,7 +43,7 @@ def _spelled_out(text: str) -> float:
             float((part or "0").replace(",", ".")) * size
             for part, size in zip(clock.groups(), (86400, 3600, 60, 1), strict=True)
         )
-    text = text.removeprefix("pt")
+    text = re.sub(r"^p(\d+d)?t?", r"\1", text)
     if not text or len(text) > 60 or _COMPOUND.sub("", text):
         return np.nan
     return sum(float(number.replace(",", ".")) * _UNITS.get(unit, np.nan) for number, unit in _COMPOUND.findall(text))
@@ -72,6 +72,8 @@ class Amounts:
         self._example = ""
         #: Says how a number that could be read in two ways was read.
         self.remark = ""
+        #: Whether some value is like 12:30. That counts as 750 of whatever unit its last field has.
+        self.has_two_fields = False
 
     def add(self, array: pa.Array) -> None:
         if pa.types.is_duration(array.type):
@@ -109,6 +111,11 @@ class Amounts:
         if (unread := np.isnan(point) & np.isnan(comma)).any():
             point[unread] = comma[unread] = look_up(text.filter(unread), _spelled_out)
             units[unread] = 1
+            if (pairs := unread & to_numpy(pc.match_substring_regex(text, r"^\d+:[0-5]\d$"), False)).any():
+                point[pairs] = comma[pairs] = look_up(
+                    text.filter(pairs), lambda pair: 60 * int(pair[:-3]) + int(pair[-2:])
+                )
+                units[pairs], self.has_two_fields = 0, True
         if (twofold := np.flatnonzero(abs(point - comma) > 0)).size:
             self._example = self._example or digits[int(twofold[0])].as_py()
             self._seen["twofold"] += twofold.size

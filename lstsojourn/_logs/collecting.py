@@ -1,6 +1,7 @@
 """Reading the batches of a log into one array for each role, in seconds."""
 
 import datetime
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -18,8 +19,9 @@ from .._core.numbers import Array, Floats
 from .amounts import Amounts, look_up
 from .columns import MOMENTS, is_timeline
 from .contents import MIDNIGHT, NO_DATE
-from .scales import duration_unit, scale_sizes, scale_times
-from .settings import Settings
+from .headers import HOUR, read_header
+from .scales import ASSUMED, duration_unit, scale_sizes, scale_times
+from .settings import Settings, dashed, flag
 from .source import Batch, Source
 from .stamps import Stamps, holds_stamps
 
@@ -39,6 +41,11 @@ class Reading(NamedTuple):
     origin: float = 0.0
     zone: datetime.tzinfo | None = None
 
+    @property
+    def assumed(self) -> bool:
+        """Whether nothing told the unit."""
+        return ASSUMED in self.how
+
 
 class Labels:
     """Numbers the different texts of a column."""
@@ -56,9 +63,25 @@ class Labels:
             self.parts.append(look_up(array.cast(pa.string()), self._code).astype(np.int32))
 
 
+def _clock_of(fields: list[pa.Array], is_hour: bool) -> pa.Array:
+    """Write a time of day as 09:05, whether it is packed as 0905 or spread over several columns."""
+    texts = [pc.utf8_trim_whitespace(field.cast(pa.string())) for field in fields]
+    if is_hour or len(texts) > 1:
+        padded = [pc.utf8_lpad(text, 2, "0") for text in texts]
+        texts = [
+            pc.if_else(
+                pc.match_substring(texts[0], ":"),
+                texts[0],
+                pc.binary_join_element_wise(*padded, *["00"][len(texts) - 1 :], ":"),
+            )
+        ]
+    clock = pc.replace_substring_regex(texts[0], f"^{NO_DATE}", "")
+    clock = pc.if_else(pc.match_substring_regex(clock, r"^\d{1,3}$"), pc.utf8_lpad(clock, 4, "0"), clock)
+    return pc.replace_substring_regex(clock, r"^(\d\d?)\.?(\d\d)$", r"\1:\2")
+
+
 def _joined(date: pa.Array, clock: pa.Array) -> pa.Array:
     """Put a date before a time of day, unless the time column is complete by itself."""
-    clock = pc.replace_substring_regex(clock.cast(pa.string()), f"^{NO_DATE}", "")
     day = pc.replace_substring_regex(pc.utf8_trim_whitespace(date.cast(pa.string())), MIDNIGHT, "")
     day = pc.if_else(pc.equal(day, ""), None, day)
     return pc.if_else(
@@ -138,7 +161,10 @@ class Collected:
 
     def _add(self, cells: dict[int, pa.Array]) -> None:
         for role, positions in list(self._roles.items()):
-            array = _joined(*(cells[i] for i in positions)) if len(positions) == 2 else cells[positions[0]]
+            array, *clock = (cells[i] for i in positions)
+            if clock:
+                is_hour = bool(re.fullmatch(HOUR, read_header(self._columns.names[positions[1]]).word))
+                array = _joined(array, _clock_of(clock, is_hour))
             if role == "job_class":
                 self.labels.add(array)
                 continue
@@ -168,6 +194,20 @@ class Collected:
         assert isinstance(column, Amounts)
         work = next((self.readings[other].unit for other in _DURATIONS if other in self.readings), None)
         unit, setting = duration_unit(role, self._columns, self._settings, work)
+        if column.has_two_fields and unit is None:
+            raise ModelError(
+                f"column {name!r} is ambiguous: a value such as 00:05 may be minutes or seconds. Give the unit of its "
+                f"last field with {flag(setting, 'min or s')}"
+            )
         seconds, how = scale_sizes(*column.finish(), name, unit, setting)
+        if (
+            unit is not None
+            and unit is work
+            and role == "wait"
+            and self._settings.wait_unit is None
+            and not read_header(name).unit
+            and not self._columns.preset
+        ):
+            how += f" ({ASSUMED}; see {dashed(setting)})"
         self.remarks += [column.remark] if column.remark else []
         return Reading(seconds, how, unit)

@@ -3,18 +3,23 @@
 import re
 from collections.abc import Callable, Container, Sequence
 from functools import cache
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from .._core.errors import ModelError
 from .contents import Content, content_of
 from .filters import Filter, filters_for
-from .headers import OBVIOUS, ROLES, column_named, read_header
+from .headers import HOUR, OBVIOUS, ROLES, column_named, read_header
 from .presets import Preset, position_of, preset_of_table
 from .settings import Settings, flag
 
 #: The roles that are points in time, in the order in which a job passes them.
 MOMENTS = ("time", "started", "finished")
-_NO_CLASS = "none"
+#: Says that no column has a role, although one seems to.
+_NONE, _OPTIONAL = "none", ("started", "finished", "wait", "job_class")
+_PACKED_CLOCK = r"(?:[01]?\d|2[0-4])\.?[0-5]\d"
+_CLOCK_FIELDS = (HOUR, "minute|min", "second|sec")
+_DAY = 86_400
 _MOST_LISTED = 30
 _TIMES = (Content.STAMP, Content.CLOCK, Content.AMOUNT)
 _DURATIONS = (Content.CLOCK, Content.AMOUNT)
@@ -52,9 +57,11 @@ def is_timeline(roles: Container[str]) -> bool:
 class _Finder:
     def __init__(self, names: Sequence[str], cells: Callable[[int], Sequence[str]]) -> None:
         self.names, self.words = names, [read_header(name).word for name in names]
+        self._cells = cells
         self.content = cache(lambda i: content_of(cells(i)))
         self.roles: dict[str, list[int]] = {}
         self.guessed: set[str] = set()
+        self.unwanted: set[str] = set()
 
     def free(self, *contents: Content) -> list[int]:
         taken = {i for group in self.roles.values() for i in group}
@@ -73,7 +80,7 @@ class _Finder:
         moments = [group[-1] for role, group in self.roles.items() if role in MOMENTS]
         for role, expression in preset.roles.items():
             position = position_of(expression, self.names)
-            if role not in self.roles and position is not None and position not in moments:
+            if role not in {*self.roles, *self.unwanted} and position is not None and position not in moments:
                 self.roles[role] = [position]
 
     def tie(self, role: str, found: Sequence[int], what: str = "") -> ModelError:
@@ -83,7 +90,7 @@ class _Finder:
 
     def guess(self, role: str, *contents: Content, needed: bool = True) -> None:
         """Take the column with the most telling name. A tie is an error only if the role is needed."""
-        if role in self.roles:
+        if role in self.roles or role in self.unwanted:
             return
         free = self.free()
         for group in OBVIOUS[role]:
@@ -139,14 +146,40 @@ class _Finder:
         serial = [i for i in self.free(Content.AMOUNT) if self.words[i].endswith("date")]
         return [i for i in (*self.free(Content.DATE), *serial) if not re.search("birth|born|dob", self.words[i])]
 
+    def _clock_for(self, role: str) -> list[int]:
+        """Return the column of the time of day, or those of the hour, the minute and the second."""
+        if (clock := self._partner(role, self.free(Content.CLOCK), "time of day of the ")) is not None:
+            return [clock]
+        numbers = self.free(Content.AMOUNT)
+        fields = [next((i for i in numbers if re.fullmatch(name, self.words[i])), None) for name in _CLOCK_FIELDS]
+        return list(takewhile(lambda i: i is not None, fields))  # type: ignore[arg-type]
+
+    def _is_packed_clock(self, role: str, shared: int | None) -> bool:
+        """Return whether a column of numbers beside a date holds times of day such as 0905."""
+        dates = self._free_dates() if shared is None else [shared]
+        if not self._is(Content.AMOUNT, role) or not dates:
+            return False
+        cells = [cell.strip() for cell in self._cells(self.roles[role][0]) if cell.strip()]
+        packed = [bool(re.fullmatch(_PACKED_CLOCK, cell)) for cell in cells if not re.fullmatch(r"[0-5]?\d", cell)]
+        if packed and all(packed):
+            return True
+        numbers = [float(cell) for cell in cells if re.fullmatch(r"\d+(?:\.\d*)?", cell)]
+        rising = sum(a <= b for a, b in pairwise(numbers))
+        starts_afresh = len(numbers) / 2 <= rising < len(numbers) - 1 and max(numbers) <= _DAY
+        if starts_afresh and len(set(self._cells(dates[0]))) > 1 and any(a > 2 * b for a, b in pairwise(numbers)):
+            raise ModelError(
+                f"column {self.names[self.roles[role][0]].strip()!r} seems to start afresh with each date of "
+                f"{self.names[dates[0]].strip()!r}, but its numbers are not times of day such as 09:05 or 0905"
+            )
+        return False
+
     def pair_dates_with_clocks(self) -> frozenset[str]:
         """Complete each moment that is only a date or only a time of day. Return those with no date of their own."""
         undated, shared = set(), None
         for role in (moment for moment in MOMENTS if moment in self.roles):
             if self._is(Content.DATE, role):
-                if (clock := self._partner(role, self.free(Content.CLOCK), "time of day of the ")) is not None:
-                    self.roles[role].append(clock)
-            elif self._is(Content.CLOCK, role):
+                self.roles[role] += self._clock_for(role)
+            elif self._is(Content.CLOCK, role) or self._is_packed_clock(role, shared):
                 date = self._partner(role, self._free_dates(), "date of the ")
                 if (
                     shared is not None
@@ -158,7 +191,7 @@ class _Finder:
                     undated.add(role)
                     date = shared
                 self.roles[role] = self.roles[role] if date is None else [date, *self.roles[role]]
-            if len(self.roles[role]) == 2:
+            if len(self.roles[role]) >= 2:
                 undated |= {role} if self.roles[role][0] == shared else set()
                 shared = self.roles[role][0]
         return frozenset(undated)
@@ -167,7 +200,8 @@ class _Finder:
         listed = ", ".join(repr(name.strip()) for name in self.names[:_MOST_LISTED])
         if not any(role in self.roles for role in MOMENTS):
             raise ModelError(
-                f"no column is obviously the arrival time: name one with {flag('time', 'COLUMN')}. There are {listed}"
+                f"no column is obviously the arrival time: name one with {flag('time', 'COLUMN')}, or with "
+                f"--finished if it marks the end of a job. There are {listed}"
             )
         if not is_timeline(self.roles):
             raise ModelError(
@@ -198,18 +232,15 @@ def find_columns(
     """`cells` gives the first cells of a column, as text."""
     finder, preset = _Finder(names, cells), preset or preset_of_table(names)
     given = {role: str(name) for role in ROLES if (name := getattr(settings, role)) is not None}
-    unclassed = given.get("job_class") == _NO_CLASS and _NO_CLASS not in names
+    finder.unwanted = {role for role in _OPTIONAL if given.get(role) == _NONE and _NONE not in names}
     for role, wanted in given.items():
-        if role != "job_class" or not unclassed:
+        if role not in finder.unwanted:
             finder.take_named(role, wanted)
     if preset is not None:
         finder.take_declared(preset)
     if preset is None or preset.is_open:
         finder.guess_timeline()
-        if not unclassed:
-            finder.guess("job_class")
-    if unclassed:
-        finder.roles.pop("job_class", None)
+        finder.guess("job_class")
     finder.check()
     undated = finder.pair_dates_with_clocks()
     filters = filters_for(names, preset, settings.where)

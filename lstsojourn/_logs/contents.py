@@ -12,7 +12,7 @@ _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?\s*(?:[a-z]{1,5}|[
 NO_DATE = r"(?:1899-12-3[01]|1900-01-01)[ Tt]"
 #: What follows a date that was stored with a time of day.
 MIDNIGHT = r"[ Tt]0?0:00(?::00(?:\.0+)?)?(?:[Zz]| ?[-+]\d\d:?\d\d)?$| 12:00(?::00)? ?[Aa][Mm]$"
-_AMOUNT = r"[-+−]?[.,]?\d[\d.,'’ \xa0\u202f]*(?:e[-+]?\d+)?\s*[a-zµμ]*\.?|(?:pt)?(?:[\d.,]+ ?[a-zµμ]+ ?){1,6}"
+_AMOUNT = r"[-+−]?[.,]?\d[\d.,'’ \xa0\u202f]*(?:e[-+]?\d+)?\s*[a-zµμ]*\.?|(?:p(?:\d+d)?t?)?(?:[\d.,]+ ?[a-zµμ]+ ?){1,6}"
 _DAYS_AND_CLOCK = r"\d+(?: days?,? |[-.])\d+:\d\d:\d\d(?:[.,]\d+)?"
 _BLANKS = ("", "-", "na", "n/a", "nan", "nat", "null", "none", "unknown")
 

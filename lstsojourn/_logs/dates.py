@@ -22,7 +22,9 @@ def _words(text: str) -> list[str]:
 
 def has_no_year(text: str) -> bool:
     words = _words(text)
-    return len(words) == 2 and ("/" in text or any(word.isalpha() for word in words))
+    return len(words) == 2 and (
+        bool(re.fullmatch(r"\d\d?/\d\d?|\d\d-\d\d", text)) or any(word.isalpha() for word in words)
+    )
 
 
 def is_date(text: str) -> bool:

@@ -19,6 +19,8 @@ ROLES = {
     "wait": "wait",
     "job_class": "class",
 }
+#: The name of a column that holds only the hour of a time of day.
+HOUR = "hour|hr|hourofday|arrivalhour"
 _WHOSE = "(?:job|request|req|call|task|patient|customer)?"
 
 
@@ -47,7 +49,7 @@ OBVIOUS = {
     ],
     "finished": [
         _moment("(?:service|serv|exec|execution|processing)?(?:end|ended|finish|finished)"),
-        _moment("complet(?:ed?|ion)|stop|stopped|done|depart(?:ed|ure)?"),
+        _moment("complet(?:ed?|ion)|stop|stopped|done|closed|resolved|depart(?:ed|ure)?"),
     ],
     "service": [
         "service|servicetime|exectime|executiontime|processingtime|runtime|cputime",
@@ -55,7 +57,11 @@ OBVIOUS = {
         _length("service|serv|svc|exec|execution|processing|handle|handling|(?:run|proc|process|talk)(?=time|dur)|dur"),
         *_RESPONSE_TIMES,
     ],
-    "wait": [_length("wait|waiting|waited|queuewait|queue(?:ing)?delay|timequeued?|queu(?:e|ed|ing|eing)(?=time|dur)")],
+    "wait": [
+        _length(
+            "wait|waiting(?=time|dur)|waited|queuewait|queue(?:ing)?delay|timequeued?|queu(?:e|ed|ing|eing)(?=time|dur)"
+        )
+    ],
     "job_class": ["class|jobclass", "priority", "type|kind|category|tier|requesttype|jobtype", "label|endpoint"],
 }
 
@@ -72,9 +78,13 @@ def _folded(text: str) -> str:
 
 
 def read_header(text: str) -> Header:
-    words = re.findall(r"[^\W_]+", _folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+    spaced = _folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+    # A form such as hh:mm stands for the unit of its last field.
+    spaced = re.sub(r"\b(?:hh?:)?mm?:ss\b", "s", spaced)
+    words = re.findall(r"[^\W_]+", re.sub(r"\bhh?:mm\b", "min", spaced))
     unit = SECONDS[UNIT_NAMES[words.pop()]] if len(words) > 1 and words[-1] in UNIT_NAMES else None
-    return Header("".join(word for word in words if word not in ("in", "utc")), unit)
+    word = "".join(word for word in words if word not in ("in", "utc"))
+    return Header("waitingtime" if word == "waiting" and unit else word, unit)  # with no unit, it may count jobs
 
 
 def suggests(name: str, role: str) -> bool:

@@ -45,12 +45,16 @@ class Lines(Source):
         self._groups = list(range(1, len(names) + 1)) or list(expression.groupindex.values())
         self._is_other = re.compile(rf"\s*$|{preset.other_lines}" if preset and preset.other_lines else r"\s*$").match
         sample = list(filter(None, map(expression.search, _lines_of(text.first)[skipped:])))[:_SAMPLE_LINES]
-        self.columns = find_columns(
-            names or list(expression.groupindex), lambda i: [m[self._groups[i]] or "" for m in sample], settings, preset
-        )
+        self._names, self._tidy = names or list(expression.groupindex), preset.tidy if preset else {}
+        self.columns = find_columns(self._names, lambda i: self._cells(i, sample), settings, preset)
+
+    def _cells(self, column: int, matches: Sequence[re.Match[str] | None]) -> list[str]:
+        group, tidy = self._groups[column], self._tidy.get(self._names[column])
+        cells = [match[group] or "" for match in matches if match]
+        return cells if tidy is None else list(map(tidy, cells))
 
     def batches(self) -> Iterator[Batch]:
-        groups, number, search = [self._groups[i] for i in self.columns.positions], 1, self._expression.search
+        number, search = 1, self._expression.search
         for chunk in self._text.chunks():
             lines = _lines_of(chunk)
             first = self._skipped if number == 1 else 0
@@ -58,7 +62,7 @@ class Lines(Source):
             found = np.fromiter(map(bool, matches), bool, len(matches))
             missed = np.flatnonzero(~found)[first:].tolist()
             self.rejects.add(UNMATCHED, [number + i for i in missed if not self._is_other(lines[i])])
-            arrays = [pa.array([match[group] for match in matches if match], pa.string()) for group in groups]
+            arrays = [pa.array(self._cells(i, matches), pa.string()) for i in self.columns.positions]
             yield Batch(arrays, number + np.flatnonzero(found), self._text.share())
             number += len(lines)
 

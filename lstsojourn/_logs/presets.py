@@ -4,7 +4,7 @@ A role is one of "time" (the arrival), "started", "finished", "service", "wait",
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 
@@ -37,6 +37,8 @@ class Preset(NamedTuple):
     #: Whether its stamps are seconds from the start of the log, and not dates.
     counts_seconds: bool = False
     remark: str = ""
+    #: Turns the text that a group of `line` has caught into one number.
+    tidy: Mapping[str, Callable[[str], str]] = {}
 
 
 _ONE_SERVER_EACH = "Each job is taken to hold one server, however many processors it had."
@@ -48,14 +50,30 @@ ACCESS_LINE = (
     r'"(?P<method>[^" ]*+) ?(?P<path>(?:[^"?\\ ]++|\\.)*+)(?:[^"\\]++|\\.)*+" (?P<status>\d{3}) (?P<bytes>\S++)'
 )
 _ANY_FIELDS = rf"(?: ++(?>{_QUOTED}|\S++))*? ++"
+
+
+def _total(attempts: str) -> str:
+    return f"{sum(map(float, re.findall(r'[0-9]+[.]?[0-9]*', attempts))):.6f}" if " " in attempts else attempts
+
+
+def _largest(fields: str) -> str:
+    """The whole request takes at least as long as any of its parts."""
+    unquoted = re.sub(_QUOTED, lambda text: "" if re.search("[a-zA-Z]", text[0]) else text[0], fields)
+    times = re.findall(r'(?<![^\s"\[])(\d{1,6}\.\d{3})( ms\b)?(?![^\s"\],])', unquoted)
+    return "".join(max(times, key=lambda time: float(time[0]), default=("",)))
+
+
 _NGINX = Preset(
     "an nginx access log, which stamps a request when it ends",
     {"finished": "stamp", "response": "request_time"},
     "s",
     line=(
-        rf'{ACCESS_LINE}{_ANY_FIELDS}"?(?:rt|req(?:uest)?_?time)[=:] ?"?(?P<request_time>\d+\.\d+)'
-        r'(?:.*?\b(?:urt|upstream_(?:response_)?time)[=:] ?"?(?P<upstream_response_time>[\d.]+))?'
+        rf'{ACCESS_LINE}{_ANY_FIELDS}"?(?:rt|(?:req(?:uest)?|response)[-_]?time)[=: ] ?"?'
+        r"(?P<request_time>\d+\.\d+(?: ?ms\b)?)"
+        r'(?:.*?\b(?:urt|upstream_(?:response_)?time)[=: ] ?"?'
+        r"(?P<upstream_response_time>[\d.]+(?:(?:,| :) [\d.]+)*))?"
     ),
+    tidy={"upstream_response_time": _total},
 )
 _HAPROXY_LINE = (
     r"^.*?(?P<client>\S+):\d+ \[(?P<stamp>[^\]]++)\] (?P<frontend>\S++) (?P<backend>[^/ ]++)/(?P<server>\S++) "
@@ -69,8 +87,9 @@ TEXT_PRESETS = [
     _NGINX,
     # $request_time always has three decimals, which tells it from the other fields when it has no label.
     _NGINX._replace(
-        line=rf'{ACCESS_LINE}{_ANY_FIELDS}["\[]?(?P<request_time>\d{{1,6}}\.\d{{3}})["\]]?(?: |$)',
-        remark="The first number with three decimals is taken for $request_time.",
+        line=rf'{ACCESS_LINE}{_ANY_FIELDS}(?P<request_time>["\[]?\d{{1,6}}\.\d{{3}}["\],]?(?: .*|$))',
+        remark="The largest number with three decimals is taken for $request_time.",
+        tidy={"request_time": _largest},
     ),
     Preset(
         "an Apache access log, which stamps a request when it arrives",
@@ -123,6 +142,21 @@ TEXT_PRESETS = [
     ),
 ]
 
+_SACCT = Preset(
+    "the output of Slurm's sacct",
+    {"time": "Submit", "started": "Start", "finished": "End", "service": "Elapsed(?:Raw)?"},
+    "s",
+    needs=["JobID(?:Raw)?", "Submit|Start|End", "Elapsed(?:Raw)?|End"],
+    skips=[
+        Skip("JobID(?:Raw)?", r".*\..*", "steps of jobs"),
+        Skip("JobID(?:Raw)?", r".*\+", "rows whose JobID is cut short, which sacct --parsable2 avoids"),
+        Skip("Start", "None|Unknown", "jobs that never started"),
+        Skip("State", "PENDING.*|PD", "jobs that never started"),
+        Skip("State", "RUNNING.*|SUSPENDED.*|R|S", "jobs that have not ended"),
+        Skip("End", "Unknown", "jobs that have not ended"),
+    ],
+    remark=_ONE_SERVER_EACH,
+)
 JMETER = Preset("JMeter's results", {}, "ms", needs=["(?i)time[ _]?stamp", "(?i)elapsed", "(?i)label"], is_open=True)
 _K6 = "k6's output, which stamps a request when it ends"
 _K6_OTHERS = r"(?!http_req_duration$).*"
@@ -141,20 +175,18 @@ TABLE_PRESETS = [
         needs=["metric_name", "timestamp", "metric_value"],
         skips=[Skip("metric_name", _K6_OTHERS, "other metrics")],
     ),
+    _SACCT,
+    _SACCT._replace(
+        needs=["JobName", *_SACCT.needs[1:]],
+        skips=[Skip("JobName", "batch|extern", "steps of jobs"), *_SACCT.skips],
+        remark=f"{_ONE_SERVER_EACH} With no JobID, srun's steps look like jobs; sacct -X leaves them out.",
+    ),
     Preset(
-        "the output of Slurm's sacct",
-        {"time": "Submit", "started": "Start", "finished": "End", "service": "Elapsed(?:Raw)?"},
+        _NGINX.title,
+        {"finished": "@?timestamp|time", "response": "request_time"},
         "s",
-        needs=["JobID(?:Raw)?", "Submit|Start|End", "Elapsed(?:Raw)?|End"],
-        skips=[
-            Skip("JobID(?:Raw)?", r".*\..*", "steps of jobs"),
-            Skip("JobID(?:Raw)?", r".*\+", "rows whose JobID is cut short, which sacct --parsable2 avoids"),
-            Skip("Start", "None|Unknown", "jobs that never started"),
-            Skip("State", "PENDING.*|PD", "jobs that never started"),
-            Skip("State", "RUNNING.*|SUSPENDED.*|R|S", "jobs that have not ended"),
-            Skip("End", "Unknown", "jobs that have not ended"),
-        ],
-        remark=_ONE_SERVER_EACH,
+        needs=["@?timestamp|time", "request_time", "remote_addr|body_bytes_sent|upstream_addr|http_user_agent"],
+        is_open=True,
     ),
     Preset(
         _NGINX.title,

@@ -26,6 +26,7 @@ _STRAY = 5 * 365 * _DAY
 _FEWEST_FOR_STRAYS, _SAMPLE = 20, 100_000
 # A time of day that falls by this much has surely passed midnight, and by that much may have.
 _PAST_MIDNIGHT, _ANOTHER_DAY = 22 * 3600, 3600
+_PORTS = (80, 443, 8080, 8443)
 _LONGEST_SERVICE = 1e99
 # No web server answers in less, so a usual time below this was logged in another unit than microseconds.
 _FASTEST_RESPONSE = 2e-5
@@ -122,7 +123,15 @@ def _check_plausible(source: Source, rows: Collected, timeline: Timeline, settin
                 f"Column {name!r} has times of day that jump back by hours, and no dates. They were all taken for one "
                 f"day; if they are of several, give the dates too, with {flag(role, 'DATE,CLOCK')}."
             )
+    if timeline.clock.tick >= _DAY:
+        timeline.warnings.append(
+            "The arrivals have dates but no times of day, so nothing can be said of the delays within a day."
+        )
     preset = source.columns.preset
+    if preset and preset.unit == "us" and np.isin(np.round(timeline.sizes * 1e6), _PORTS).all():
+        raise ModelError(
+            "it is an access log whose last number is a port, and not the time taken. Add %D or $request_time"
+        )
     if (
         preset
         and preset.unit == "us"

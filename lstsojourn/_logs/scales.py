@@ -16,6 +16,8 @@ from .headers import read_header
 from .presets import Preset
 from .settings import Settings, dashed, flag
 
+#: Marks a unit that nothing in the log tells.
+ASSUMED = "assumed"
 _EPOCHS = (1e8, 4.2e9)  # seconds since 1970, from 1973 to 2103
 
 
@@ -70,7 +72,7 @@ def scale_times(
     if units is not None:
         return 0.0, values * np.where(units > 0, units, float(unit)), unit, "with the units in the cells"
     how = f"in {_unit_name(unit)}" + (
-        " since 1970" if unit == epoch else "" if stated else " (assumed; see --time-unit)"
+        " since 1970" if unit == epoch else "" if stated else f" ({ASSUMED}; see --time-unit)"
     )
     origin = math.floor(middle * unit)  # in whole seconds, so that the origins of two columns differ exactly
     return float(origin), (values - float(origin / unit)) * float(unit), unit, how
@@ -94,7 +96,7 @@ def scale_sizes(
     values: Floats, units: Floats | None, header: str, stated: Fraction | None, setting: str
 ) -> tuple[Floats, str]:
     factor: float | Floats = float(stated or 1)
-    how = f"in {_unit_name(stated)}" if stated else f"in s (assumed; see {dashed(setting)})"
+    how = f"in {_unit_name(stated)}" if stated else f"in s ({ASSUMED}; see {dashed(setting)})"
     if units is not None and (units[np.isfinite(values)] > 0).any():
         if not stated and ((units == 0) & (values > 0)).any():
             raise ModelError(

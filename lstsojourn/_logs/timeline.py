@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from .._core.numbers import Floats
+from .._io.units import SECONDS
 from .._transforms.roughness.edges import snap
 from .clock import clock_of
 from .collecting import Reading
@@ -19,6 +20,9 @@ _SAMPLE = 10_000
 # A duration is really an end time if at most this share of the jobs would end before they came, while by chance at
 # least that share would. It takes this many jobs to tell.
 _EARLY_ENDS, _EARLY_BY_CHANCE, _FEWEST_TO_TELL = 0.02, 0.2, 5
+_ENOUGH_TO_DOUBT_A_NAME = 30
+# A duration with no unit takes the one in which it is the time between two stamps, to within this factor.
+_SAME_UNIT = 1.3
 # Waits are believed if at most this share is negative, and if the usual one is shorter than a year.
 _NEGATIVE_WAITS, _LONGEST_USUAL_WAIT = 0.1, 365 * _DAY
 # Waits that come from stamps say nothing if a tick is more than this share of the mean time in the system.
@@ -88,7 +92,12 @@ class Timeline:
         return times
 
     def _refuse_an_end_time(self) -> None:
-        if "service" not in self._times or suggests(self._columns.header("service"), "service"):
+        if "service" not in self._times:
+            return
+        if (
+            suggests(self._columns.header("service"), "service")
+            and self._times["service"].size < _ENOUGH_TO_DOUBT_A_NAME
+        ):
             return
         values, unit = self._times["service"], self._readings[self._first].unit
         clock = self.origin + self._times[self._first]
@@ -100,6 +109,7 @@ class Timeline:
         times, quoted, preset = self._times, self._columns.quoted, self._columns.preset
         if "service" in times:
             self.sizes, words = times["service"], self._words("service")
+            words = self._in_the_unit_of_the_stamps(words)
             declared = preset is not None and "service" in preset.roles
             named_so = suggests_response_time(self._columns.header("service"))
             self.includes_queueing = "response" in times or (named_so and not declared)
@@ -118,6 +128,24 @@ class Timeline:
             if "wait" in times:
                 self.sizes, words = snap(self.sizes - times["wait"]), f"{words}, less {quoted('wait')}"
         self.notes.append(f"Service is {words}.")
+
+    def _in_the_unit_of_the_stamps(self, words: str) -> str:
+        start = "started" if "started" in self._times else "time"
+        if not {start, "finished"} <= self._times.keys() or self._readings[start].assumed:
+            return words
+        ratios = (self._times["finished"] - self._times[start]) / self.sizes
+        ratio, span = (
+            _usual(np.where(ratios > 0, ratios, np.nan)),
+            f"from {self._columns.quoted(start)} to {self._columns.quoted('finished')}",
+        )
+        unit = next((name for name, size in SECONDS.items() if 1 / _SAME_UNIT < ratio / size < _SAME_UNIT), "s")
+        if unit == "s" or _usual(self.sizes) * ratio <= self._slack > _usual(self.sizes):
+            return words
+        if not self._readings["service"].assumed:
+            self.warnings.append(f"The times {span} are {ratio:.3g} times the service. Is its unit right?")
+            return words
+        self.sizes = snap(self.sizes * float(SECONDS[unit]))
+        return f"{self._columns.quoted('service')}, in {unit}, as the times {span} show"
 
     def _checked_against_stamps(self, words: str) -> str:
         """With all three stamps, the log itself shows whether its duration holds the wait."""
