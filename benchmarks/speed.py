@@ -132,6 +132,22 @@ def under_patterns() -> Iterator[Row]:
         )
 
 
+def by_size() -> Iterator[Row]:
+    gamma, x = stats.gamma(2.5), grid(12, 10**6)
+    for name, classes, target in (
+        ("exponential", lambda: [(0.4, ls.Exponential(mean=1)), (0.1, ls.Exponential(mean=3))], 10),
+        ("lognormal", lambda: [(0.7, ls.Lognormal(mean=1, scv=3))], 30),
+        ("1,000 values", lambda: [(0.7, ls.Empirical(SAMPLES[0, :1000]))], 30),
+    ):
+        yield Row(
+            f"summary, SRPT, {name} / SciPy gamma",
+            lambda classes=classes: ls.PriorityQueue([ls.JobClass(*c) for c in classes()], "srpt").summary(),
+            lambda: gamma.cdf(x),
+            target,
+            rounds=2,
+        )
+
+
 def against_nilt() -> Iterator[Row]:
     for name, model, transform, end in (("A", model_a, cdf_a, 5), ("B", model_b, cdf_b, 200)):
         for count, target in ((200, 1), (10_000, 0.1)):
@@ -231,6 +247,7 @@ def rows() -> Iterator[Row]:
         1.5,
     )
     yield from under_patterns()
+    yield from by_size()
     yield from against_ciw()
 
 

@@ -23,6 +23,7 @@ from ._io.model import Model, load
 from ._planning.answers import Factor, ServerCount
 from ._planning.capacity import max_load, min_speed
 from ._planning.check import SLACheck, check
+from ._planning.compare import Comparison, compare
 from ._planning.order import best_order
 from ._planning.servers import min_servers
 from ._planning.sla import SLA
@@ -44,6 +45,7 @@ __all__ = [
     "AccuracyWarning",
     "Batches",
     "Bursts",
+    "Comparison",
     "CountDistribution",
     "Coxian",
     "Deterministic",
@@ -83,6 +85,7 @@ __all__ = [
     "Weibull",
     "best_order",
     "check",
+    "compare",
     "fit",
     "from_lst",
     "from_moments",

@@ -141,7 +141,7 @@ def test_bad_input_exits_with_2(run, arguments, cause):
 
 
 @pytest.mark.parametrize(
-    "command", ["", "demo", "report", "plot", "check", "plan", "simulate", "fit", "derive", "figures"]
+    "command", ["", "demo", "report", "plot", "check", "plan", "compare", "simulate", "fit", "derive", "figures"]
 )
 def test_help_has_an_example(run, command):
     status, text, _ = run(*command.split(), "--help")

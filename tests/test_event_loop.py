@@ -4,6 +4,9 @@ import os
 import shutil
 import subprocess
 import sys
+from fractions import Fraction
+from functools import partial
+from itertools import accumulate, groupby
 
 import numpy as np
 import pytest
@@ -13,7 +16,7 @@ from hypothesis import strategies as st
 
 import lstsojourn as ls
 from lstsojourn._queues.queue import description_of
-from lstsojourn._simulation import compiling, progress, serving
+from lstsojourn._simulation import compiling, loop, progress, serving
 from lstsojourn._simulation.workload import Seed, Workload, draw_workload
 
 CLASSES = [
@@ -25,6 +28,10 @@ QUEUES = [
     ls.PriorityQueue(CLASSES, servers=3, vacation=ls.Exponential(mean=0.01)),
     ls.PriorityQueue(CLASSES, "non-preemptive", servers=2),
     ls.PriorityQueue(CLASSES),
+    *(
+        ls.PriorityQueue(CLASSES[::2], name, servers=2, vacation=ls.Exponential(mean=1))
+        for name in ("srpt", "las", "ps")
+    ),
 ]
 SIMULATE = (
     "import lstsojourn as ls; print(ls.simulate(ls.PriorityQueue.from_rates([1, 2], 4), 5000, seed=1).sojourn().mean())"
@@ -79,6 +86,48 @@ def test_the_loop_against_a_plain_one(jobs, preemptible, servers):
     assert served.sojourn.tolist() == tick_by_tick(np.cumsum(gaps), sizes, kinds, preemptible, servers)
 
 
+def in_fractions(discipline, arrivals, sizes, servers):
+    """Serve jobs exactly, by choosing every job's speed afresh at each event, and return their sojourn times."""
+    left, ends, now, started = list(map(Fraction, sizes)), {}, Fraction(0), set()
+    rank = {
+        "sjf": lambda j: (j not in started, sizes[j], j),
+        "lcfs": lambda j: (j not in started, -j),
+        "psjf": lambda j: (sizes[j], j),
+        "srpt": lambda j: (left[j], j not in started, j),
+        "las": lambda j: sizes[j] - left[j],
+        "ps": lambda j: 0,
+    }[discipline]
+    while len(ends) < len(left):
+        here = [j for j in range(len(left)) if arrivals[j] <= now and j not in ends]
+        speeds, free = {}, Fraction(servers)
+        for _, group in groupby(sorted(here, key=rank), rank):
+            group = list(group)
+            speeds |= dict.fromkeys(group, speed := min(1, free / len(group)))
+            free -= speed * len(group)
+        started = {j for j in here if speeds[j]}
+        steps = [a - now for a in arrivals if a > now] + [left[j] / speeds[j] for j in started]
+        if discipline == "las":
+            steps += [
+                (rank(k) - rank(j)) / (speeds[j] - speeds[k]) for j in here for k in here if speeds[j] > speeds[k]
+            ]
+        now += (step := min(steps))
+        for j in started:
+            left[j] -= step * speeds[j]
+            ends |= {} if left[j] else {j: now}
+    return [float(ends[j] - arrivals[j]) for j in range(len(left))]
+
+
+@pytest.mark.parametrize("discipline", ["sjf", "psjf", "srpt", "las", "ps", "lcfs"])
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(1, 6)), min_size=1, max_size=14), st.integers(1, 3))
+def test_the_other_disciplines_against_exact_fractions(discipline, jobs, servers):
+    gaps, sizes = zip(*jobs, strict=True)
+    arrivals = list(accumulate(gap + Fraction(1, 64) for gap in gaps))  # so that no two events fall together
+    description = description_of(ls.PriorityQueue.from_rates([1], 1, discipline, servers=servers))
+    workload = Workload(np.array(arrivals, float), np.array(sizes), np.zeros(len(jobs), int))
+    served = serving.serve(description, workload, None, lambda _: None)
+    assert served.sojourn == pytest.approx(in_fractions(discipline, arrivals, sizes, servers), rel=1e-11)
+
+
 @pytest.mark.parametrize("queue", QUEUES)
 def test_plain_python_and_small_batches_give_the_same_jobs(queue, monkeypatch):
     pytest.importorskip("numba")
@@ -86,7 +135,7 @@ def test_plain_python_and_small_batches_give_the_same_jobs(queue, monkeypatch):
     compiled = seen(queue)
     monkeypatch.setattr(serving, "_JOBS_AT_ONCE", 7)
     assert seen(queue) == compiled
-    monkeypatch.setattr(serving, "event_loop", lambda: compiling.interpreted)
+    monkeypatch.setattr(serving, "event_loop", lambda advance: partial(compiling.interpreted, advance))
     assert seen(queue) == compiled
 
 
@@ -139,8 +188,8 @@ def test_without_numba_and_without_a_cache_the_result_is_the_same(tmp_path):
 
 def test_the_compiled_loop_is_cached(tmp_path):
     pytest.importorskip("numba")
-    compiling.event_loop()
-    code = "from lstsojourn._simulation.compiling import event_loop; print(sum(event_loop().stats.cache_hits.values()))"
+    compiling.event_loop(loop.advance)
+    code = "from lstsojourn._simulation.compiling import *; print(len(event_loop(loop.advance).stats.cache_hits))"
     assert python(code, tmp_path) == "1\n"
 
 

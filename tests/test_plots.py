@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import lstsojourn as ls
+from lstsojourn._figures import FIGURES
 
 MM1 = ls.PriorityQueue.from_rates([1], 3)
 CURVES = {"pdf": lambda t: 2 * np.exp(-2 * t), "cdf": lambda t: -np.expm1(-2 * t), "sf": lambda t: np.exp(-2 * t)}
@@ -56,13 +57,14 @@ def test_awkward_laws_have_finite_axes(ax, law, kind):
 
 
 @pytest.mark.slow
-def test_figures_repeat_and_leave_the_settings_alone(run, tmp_path):
+def test_figures_repeat_and_leave_the_settings_alone(run, tmp_path, monkeypatch):
     with matplotlib.rc_context({"lines.linewidth": 9, "font.size": 20}):
         before = dict(matplotlib.rcParams)
         assert run("figures", "-o", tmp_path / "a", "--format", "svg")[0] == 0
         matplotlib.pyplot.close(MM1.plot().figure)
         assert dict(matplotlib.rcParams) == before
+    monkeypatch.delitem(FIGURES, "by-size")  # which is slow, and draws nothing at random
     run("figures", "-o", tmp_path / "b", "--format", "svg")
-    files = sorted((tmp_path / "a").iterdir())
+    files = sorted((tmp_path / "b").iterdir())
     assert "field-figure-1.svg" in [path.name for path in files]
-    assert all(path.read_bytes() == (tmp_path / "b" / path.name).read_bytes() for path in files)
+    assert all(path.read_bytes() == (tmp_path / "a" / path.name).read_bytes() for path in files)

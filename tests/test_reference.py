@@ -12,19 +12,25 @@ PROMISE = {
     "heavy": (1e-10, 1e-3, 3e-3),
     "kinked": (1e-8, np.inf, 1e-3),
     "matrix": (1e-9, 1e-3, 3e-3),
+    "sized": (1e-7, np.inf, 3e-3),
     "rough": (1e-6, np.inf, 1e-2),
 }
 
 
 @pytest.mark.parametrize(
-    "case", reference("distributions") + reference("servers") + reference("bursty"), ids=lambda case: case["name"]
+    "case",
+    [case for name in ("distributions", "servers", "bursty", "sizes") for case in reference(name)],
+    ids=lambda case: case["name"],
 )
 def test_reference_values(case):
     queue = ls.Model.from_dict(case["model"]).queue
     absolute, relative, quantile = PROMISE[case["family"]]
     for result in case["results"]:
-        time = getattr(queue, result["time"])(result["class"])
+        time = getattr(queue, result["time"])(result["class"], size=result.get("size"))
         t, sf, slack = np.array([[point["t"], point["sf"], point["sf_error"]] for point in result["points"]]).T
+        # The sums behind the stored values give the middle of a jump, and two of their times fall on atoms.
+        places, masses = time.atoms(t.max()) if case["name"].endswith("-discrete") else (t[:0], t[:0])
+        sf -= (t[:, None] == places) @ masses / 2
         value, error, _ = time.estimate("sf", t)
         assert np.all(abs(time.sf(t) - sf) <= np.minimum(absolute, relative * sf) + slack)
         assert np.all(abs(time.cdf(t) - 1 + sf) <= absolute + slack)

@@ -35,3 +35,8 @@ def simulation_notes(jobs: str, seed: int, figures: Iterable[Figure]) -> list[st
     """Say how a table was simulated. If some interval cannot be relied on, say that too, and warn."""
     notes = [f"Simulated with {jobs} and seed {seed}. A figure after ± bounds a 95% interval."]
     return [*notes, f"? {doubt}"] if (doubt := warn_if_doubtful(figures)) else notes
+
+
+def label_for(name: str, method: str) -> str:
+    """Name a curve that may stand beside curves of other methods."""
+    return name + {"exact": "", "simulate": ", simulated", "replay": ", replayed"}[method]

@@ -105,13 +105,15 @@ class SimulatedAnswers(Answers):
         if not self.is_stable(k):
             return [Figure.exactly(math.inf)] * len(tails)
         digest = self.digest(time, k)
+        if self.intervals.is_zero(time):
+            return [Figure.exactly(0.0)] * len(tails)
         return [self.intervals.percentile(digest, k, tail) for tail in tails]
 
     def share_above(self, time: str, k: int | None, t: float) -> Figure:
         if not self.is_stable(k):
             return Figure.exactly(1.0)
         digest = self.digest(time, k)
-        return self.intervals.share_above(digest, k, t)
+        return Figure.exactly(0.0) if self.intervals.is_zero(time) else self.intervals.share_above(digest, k, t)
 
     def notes(self, figures: Iterable[Figure]) -> list[str]:
         return simulation_notes(f"{self.jobs:,} jobs", self._settings.seed, figures)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 from .. import __version__
 from .._core.errors import InfeasibleError, ModelError
-from . import answers, fit, plan, plot, showcase
+from . import answers, compare, fit, plan, plot, showcase
 from .output import complain
 
 _MOST_WARNINGS = 10
@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
         plot.PLOT,
         answers.CHECK,
         plan.PLAN,
+        compare.COMPARE,
         answers.SIMULATE,
         fit.FIT,
         showcase.DERIVE,

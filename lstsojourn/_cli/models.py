@@ -28,9 +28,7 @@ def add_model(parser: Parser) -> None:
     group.add_argument("model", nargs="?", metavar="MODEL", help="a TOML or JSON file")
     group.add_argument("--rates", metavar="R,R,...", help="arrival rates per second, the highest priority first")
     group.add_argument("--mu", metavar="RATE", help="the rate of their exponential service")
-    group.add_argument(
-        "--discipline", metavar="NAME", help="preemptive, non-preemptive or fcfs, in place of the model's"
-    )
+    group.add_argument("--discipline", metavar="NAME", help=f"in place of the model's: {', '.join(discipline_names())}")
     group.add_argument("--servers", type=int, metavar="N", help="in place of the model's number")
     group.add_argument(
         "--sla", action="append", default=[], help='one more SLA, such as "voice: p99 <= 50ms"; repeatable'

@@ -20,6 +20,7 @@ from .recording import Recording
 ClassKey: TypeAlias = Whole | str
 #: A load this close to 1 is 1, but for the rounding of a number such as 1/3.
 FULL = 1 - 1e-14
+SHORT_JOBS = "The shortest jobs may still get through, but their times under overload are not computed."
 
 
 class ClassDescription(NamedTuple):
@@ -108,6 +109,10 @@ class Description:
     def unstable(self, k: int) -> UnstableError:
         member = self.classes[k]
         who = f"class {member.name!r}" if member.title == member.name else member.title
+        if self.discipline.favours_short_jobs:
+            return UnstableError(
+                f"the queue is unstable: its load is {self.load:.6g}, and must be below 1. {SHORT_JOBS}"
+            )
         return UnstableError(
             f"{who} is unstable: the load down to its priority is {self.load_up_to(k):.6g}, and must be "
             "below 1. Lower the arrival rates or shorten the service; classes above it may still be stable"

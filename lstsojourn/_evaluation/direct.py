@@ -3,10 +3,13 @@
 import numpy as np
 
 from .._core.numbers import EPS, Floats
+from .._transforms.hints import Grade
 from .._transforms.node import Kind, Node
 from .._transforms.operations.combine import Mixture
 from .._transforms.roughness.edges import snap
 from .evaluator import Recipe, Result
+from .kinked import TAIL_ACCURACY
+from .promise import ABSOLUTE, allowed_error
 from .quantiles import quantiles
 from .route import (
     Route,
@@ -66,13 +69,37 @@ class Mixed(Route):
         self.worth_tabulating = any(part.worth_tabulating for part in parts)
 
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
+        if not thorough or self.grade < Grade.KINKED:
+            return self._combined(kind, np.array([part.evaluate(kind, t, thorough) for _, part in self.parts]))
+        # A kinked part is dear to refine, and a part of little weight seldom needs it.
+        found = np.array([part.evaluate(kind, t, thorough=False) for _, part in self.parts])
+        for i in np.argsort([-share for share, _ in self.parts]).tolist():
+            value, error = self._combined(kind, found)
+            allowed = self._allowed(kind, t, value)
+            alone = found.copy()
+            alone[np.arange(len(found)) != i, 1] = 0
+            if (needed := ~(error <= allowed) & ~(self._combined(kind, alone)[1] <= allowed / len(found))).any():
+                found[i][:, needed] = self.parts[i][1].evaluate(kind, t[needed])
+        return self._combined(kind, found)
+
+    def _allowed(self, kind: Kind, t: Floats, value: Floats) -> Floats | float:
+        """Return the error at which `Kinked` would stop."""
         if kind == "logsf":
-            return self._logsf(t, thorough)
-        value, error = sum(share * np.array(part.evaluate(kind, t, thorough)) for share, part in self.parts)  # type: ignore[misc]
+            return np.minimum(ABSOLUTE[self.grade] * np.exp(-value), TAIL_ACCURACY)
+        return (
+            np.minimum(ABSOLUTE[self.grade], TAIL_ACCURACY * value)
+            if kind == "sf"
+            else allowed_error(self, kind, t, value)
+        )
+
+    def _combined(self, kind: Kind, found: Floats) -> Result:
+        """Mix the values and the errors of the parts."""
+        if kind == "logsf":
+            return self._logsf(*found.transpose(1, 0, 2))
+        value, error = sum(share * part for (share, _), part in zip(self.parts, found, strict=True))  # type: ignore[misc]
         return value if kind == "pdf" else np.minimum(value, 1), error + 2 * EPS * np.nan_to_num(value, posinf=0.0)
 
-    def _logsf(self, t: Floats, thorough: bool) -> Result:
-        logs, errors = np.array([part.evaluate("logsf", t, thorough) for _, part in self.parts]).transpose(1, 0, 2)
+    def _logsf(self, logs: Floats, errors: Floats) -> Result:
         shares = np.array([[share] for share, _ in self.parts])
         total = np.logaddexp.reduce(logs + np.log(shares), axis=0)
         cdf = (shares * -np.expm1(logs)).sum(axis=0)

@@ -48,7 +48,7 @@ class Evaluator(ABC):
 
     @abstractmethod
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
-        """Evaluate at times strictly inside the support. Without `thorough`, the slowest remedy is not tried."""
+        """Evaluate at times strictly inside the support. Without `thorough`, slow remedies are not tried."""
 
     @abstractmethod
     def moment(self, order: int) -> float:

@@ -5,16 +5,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.numbers import EPS, Array, Floats
+from .._core.numbers import Array, Floats
 from .._inversion import fourier
 from .._inversion.fourier import Window
-from .._inversion.nufft import comb_coefficients
 from .._transforms.hints import Grade
 from .._transforms.node import Kind, Node
 from .._transforms.roughness.edges import Comb, Edges, union
@@ -22,6 +20,7 @@ from .evaluator import Recipe
 from .inverted import Inverted, Plan, Purpose, Remedy, Scaled
 from .promise import ABSOLUTE, reach_of
 from .route import NEGLIGIBLE_LOG_AMPLITUDE, tail_rate, transform_of
+from .subtraction import EdgedWindow, add_back, error_of_subtracting, subtract
 
 
 class _Effort(NamedTuple):
@@ -60,19 +59,11 @@ _HARMLESS_LOSS, _MUCH_LONGER = 0.05, 3
 # An unlisted atom is a jump that no series resolves, so truncation need not go below this many times its mass.
 _UNRESOLVABLE = 8
 # A small tail is tried again with a tilt until it has this relative accuracy.
-_TAIL_ACCURACY = 1e-4
+TAIL_ACCURACY = 1e-4
 # exp(-tilt * end) must not overflow.
 _STEEPEST_TILT = -600
 # Kinks of higher order that lie closer together than a series can see leave this error, relative to the function.
 _FAINT_KINKS = 1e-10
-_MOST_CUSPS_AT_ONCE = 200_000
-
-
-@dataclass(frozen=True)
-class _EdgedWindow(Window):
-    """A window that holds only the smooth part. The rest is sum(size (t - time)**(power - 1) / Gamma(power))."""
-
-    powers: dict[float, Comb]
 
 
 def _powers(edges: Edges, kind: Kind, end: float, tilt: float) -> dict[float, Comb]:
@@ -87,40 +78,6 @@ def _powers(edges: Edges, kind: Kind, end: float, tilt: float) -> dict[float, Co
     if tilt and 0 in near:  # a tilted step is a step and a ramp
         near = union([Edges(near), Edges({1.0: Comb(near[0].times, -tilt * near[0].sizes)})]).combs
     return {order + 1: Comb(times, -sizes) for order, (times, sizes) in near.items()}
-
-
-def _subtract(powers: dict[float, Comb], end: float, tilt: float, s: Array, spectrum: Array) -> Array:
-    """Take the edges' transforms out of a window's spectrum."""
-    period, damping = 4 * end, fourier.DAMPING / (2 * end)
-    for power, (times, sizes) in powers.items():
-        waves = comb_coefficients(times / period, sizes * np.exp(-damping * times), s.size)
-        spectrum = spectrum - waves * (1 / (s - tilt)) ** power
-    return spectrum
-
-
-def _error_of_subtracting(powers: dict[float, Comb], end: float) -> float:
-    """Return the aliases and the rounding of the subtracted terms, which do not decay."""
-    first_alias = 5 * end
-    size = sum(abs(sizes).sum() * first_alias ** (power - 1) for power, (_, sizes) in powers.items() if power)
-    return size * (math.exp(-2 * fourier.DAMPING) + 16 * EPS)
-
-
-def _add_back(power: float, comb: Comb, t: Floats) -> Floats:
-    """Return the sum of the edges at each time. Steps and ramps need running sums only."""
-    passed = np.searchsorted(comb.times, t, side="right")
-
-    def running(terms: Floats) -> Floats:
-        return np.concatenate([[0], np.cumsum(terms)])[passed]
-
-    if power == 1:
-        return running(comb.sizes)
-    if power == 2:
-        return t * running(comb.sizes) - running(comb.sizes * comb.times)
-    sums = []
-    for times in np.array_split(t, 1 + t.size * comb.times.size // _MOST_CUSPS_AT_ONCE):
-        since = np.subtract.outer(times, comb.times)
-        sums.append(np.where(since >= 0, abs(since) ** (power - 1), 0) @ comb.sizes)
-    return np.concatenate(sums) / math.gamma(power)
 
 
 class Kinked(Inverted):
@@ -146,6 +103,8 @@ class Kinked(Inverted):
 
     def _remedies(self, kind: Kind, thorough: bool) -> Iterator[Remedy]:
         """Only times near a kink need a long series, and only small tails need a tilt."""
+        if not thorough:
+            return
         if self._effort.most_terms > _MOST_TERMS["first"]:
             yield partial(self._from_windows, plan="long")
         if kind == "sf" and tail_rate(self.node):
@@ -157,7 +116,7 @@ class Kinked(Inverted):
         keeps_promise = super()._good("cdf", t, found)
         if purpose == "cdf" or not tail_rate(self.node):
             return keeps_promise
-        return keeps_promise & (found.error <= _TAIL_ACCURACY * found.value)
+        return keeps_promise & (found.error <= TAIL_ACCURACY * found.value)
 
     def _build(self, kind: Kind, ends: Floats, plans: list[Plan]) -> list[Window]:
         # The last window goes first, so that the others can share its edges.
@@ -188,21 +147,21 @@ class Kinked(Inverted):
             noise=self.hints.noise,
             # Undoing the tilt shrinks the error by this factor at the window's start, and by more after it.
             good_enough=goal * min(math.exp(-tilt * end / 2), effort.most_relaxation),
-            subtract=partial(_subtract, powers, end, tilt) if powers else None,
+            subtract=partial(subtract, powers, end, tilt) if powers else None,
         )
-        errors = window.errors + _error_of_subtracting(powers, end)
+        errors = window.errors + error_of_subtracting(powers, end)
         errors += _FAINT_KINKS * abs(window.values).max()
         if kind == "sf":
             unlisted = 2 * lost + effort.faint_ripples
             errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size))  # as the window is tilted
-        return _EdgedWindow(end, tilt, window.values, errors, powers)
+        return EdgedWindow(end, tilt, window.values, errors, powers)
 
     def _read(self, windows: list[Window], which: Array, t: Floats) -> Scaled:
         found = super()._read(windows, which, t)
         for i, window in enumerate(windows):
-            assert isinstance(window, _EdgedWindow)
+            assert isinstance(window, EdgedWindow)
             here = which == i
             for power, comb in window.powers.items():
                 if power:  # power 0 is an atom in the density, which is not part of it
-                    found.value[here] += _add_back(power, comb, t[here])
+                    found.value[here] += add_back(power, comb, t[here])
         return found

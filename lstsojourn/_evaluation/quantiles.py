@@ -17,6 +17,8 @@ from .promise import reach_of
 _MOST_STEPS = 400
 _WIDTH = 2e-13
 _FEW = 64
+# A quick value is used if it lies this many of its errors from the level that is sought.
+_CLEAR = 2
 _DIAGONAL = np.arange(14)
 _OCTAVE = -0.5 - 0.4999999 * np.cos(np.pi * _DIAGONAL / 13)  # Chebyshev points, just inside one window
 
@@ -64,6 +66,16 @@ def _read_off(time: Evaluator, hazard: Floats) -> Result:
     return times, errors
 
 
+def _log_sf_beside(time: Evaluator, t: Floats, hazard: Floats) -> Result:
+    """Return log(sf), working hard for it only where a quick value cannot tell on which side of the level it is."""
+    log_sf, error = time.evaluate("logsf", t, thorough=False)
+    # With an infinite error, the value is the logarithm of about half of a bound.
+    clear = (abs(log_sf + hazard) > _CLEAR * error) | ((error == np.inf) & (log_sf < -hazard - 1))
+    if not clear.all():
+        log_sf[~clear], error[~clear] = time.evaluate("logsf", t[~clear])
+    return log_sf, error
+
+
 def _search(time: Evaluator, hazard: Floats) -> Result:
     origin, scale = time.support[0], time.scale - time.support[0]
     # Past a kink the function may be flat or jump, so only a narrow bracket proves a root.
@@ -74,7 +86,7 @@ def _search(time: Evaluator, hazard: Floats) -> Result:
     low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
     last_x, last_y, stride, width = x, np.full(x.size, np.nan), 1.0, high
     for count in range(_MOST_STEPS):
-        log_sf, log_error = time.evaluate("logsf", origin + scale * np.exp(x))
+        log_sf, log_error = _log_sf_beside(time, origin + scale * np.exp(x), hazard)
         y, noise = np.log(abs(log_sf) / hazard), log_error / hazard
         reached = y >= -1e-15
         low, high = np.where(reached, low, x), np.where(reached, x, high)
@@ -131,7 +143,7 @@ def _settle_on_atoms(time: Evaluator, times: Floats, hazard: Floats) -> Floats:
     last = np.searchsorted(atoms, times * (1 + 1e-11), side="right") - 1
     for index in (last, last - 1):  # where the CDF is flat at the level, rounding can carry the search one atom on
         candidates = atoms[np.maximum(index, 0)]
-        log_sf, error = time.evaluate("logsf", candidates)
+        log_sf, error = _log_sf_beside(time, candidates, hazard)
         reached = -log_sf + np.minimum(error, 1e-9 * hazard) >= hazard
         times = np.where((index >= 0) & finite & (reached | (candidates >= times * (1 - 1e-11))), candidates, times)
     return times

@@ -14,6 +14,7 @@ FIGURES: dict[str, Callable[[], Figure]] = {
     "field-figure-1": field.figure_1,
     "field-distributions": field.distributions,
     "disciplines": comparisons.disciplines,
+    "by-size": comparisons.sizes,
     "equal-means": comparisons.equal_means,
     "arrival-patterns": comparisons.arrival_patterns,
     "atoms": comparisons.atoms,

@@ -9,6 +9,7 @@ from .._distributions.heavy import Lognormal, Lomax
 from .._distributions.law import Deterministic
 from .._distributions.smooth import Erlang, Exponential
 from .._planning.capacity import max_load
+from .._planning.compare import compare
 from .._planning.sla import SLA
 from .._planning.sweep import sweep
 from .._plotting.curves import plot_times
@@ -84,4 +85,18 @@ def load_and_sla() -> Figure:
         f"largest load: {limit:.3f}", (limit, sla.within), (4, -14), textcoords="offset points", fontsize="small"
     )
     ax.set(title="Preemptive priority: the bulk class sets the capacity", xlim=(0, 1))
+    return figure
+
+
+def sizes() -> Figure:
+    queue = PriorityQueue([JobClass(0.8, Lognormal(mean=1, scv=4))])
+    comparison = compare(queue, ["fcfs", "ps", "srpt"], percentiles=[])
+    figure, (tails, means, late) = new_figure(columns=3, size=(12.5, 3.9))
+    add_unit(comparison.plot("sf", tails).xaxis, "mean services")
+    tails.set_title("Lognormal sizes with scv 4, at load 0.8")
+    for ax, statistic, title in (
+        (means, "mean", "Do big jobs starve? On average"),
+        (late, 99, "And one time in a hundred"),
+    ):
+        comparison.plot_slowdown(statistic, ax).set(title=title, xlabel="size of the job (mean services)")  # type: ignore[arg-type]
     return figure

@@ -54,7 +54,7 @@ _OFF_THE_GRID = 1e-100  # keeps a barycentric weight finite for a time that is o
 _TRIAL_TILTS = np.concatenate([[0], 2 ** np.arange(-2, 11, 0.34)])
 
 
-def _filter(terms: int, taper_from: int, taper_to: int) -> Floats:
+def taper(terms: int, taper_from: int, taper_to: int) -> Floats:
     """Return weights that fall from 1 to 0 as the integral of an exponential of a semicircle."""
     x = np.linspace(-1, 1, taper_to - taper_from)
     falling = np.cumsum(np.exp(_TAPER_DEPTH * (np.sqrt(1 - x * x) - 1)))[::-1]
@@ -62,11 +62,11 @@ def _filter(terms: int, taper_from: int, taper_to: int) -> Floats:
 
 
 @cache
-def _filters(terms: int) -> Floats:
+def filters(terms: int) -> Floats:
     """Return the filter that is used, and its excess over a shorter one."""
-    used = _filter(terms, 2 * terms // 5, terms)
+    used = taper(terms, 2 * terms // 5, terms)
     stop = max(_SHORTEST_TAPER + 10, terms // 2)
-    shorter = _filter(terms, stop - max(_SHORTEST_TAPER, 3 * terms // 8), stop)
+    shorter = taper(terms, stop - max(_SHORTEST_TAPER, 3 * terms // 8), stop)
     return np.stack([used, used - shorter])[:, None, :]
 
 
@@ -81,6 +81,11 @@ def _growth(terms: int) -> Floats:
 def _nodes(terms: int) -> Array:
     """Return the probe and then the nodes on the line, in units of 1 / half-period from the tilt."""
     return np.append(PROBE, DAMPING + 1j * np.pi * np.arange(terms))
+
+
+def nodes_of(end: float, terms: int) -> Array:
+    """Return the s at which `solve_windows` asks for the transform of an untilted window."""
+    return _nodes(terms) / (2 * end)
 
 
 def terms_for(frequency: float, end: float) -> int:
@@ -135,11 +140,18 @@ def _envelope(gaps: Floats, blocks: int) -> Floats:
     return gaps
 
 
+def by_block(errors: Floats, window: Window) -> Floats:
+    """Return errors that are spread evenly over a window, as the largest in and near each of its blocks."""
+    cells = window.values.size - 2 * _MARGIN
+    places = (np.arange(window.values.size) - _MARGIN) / cells
+    return _envelope(np.interp(places, np.linspace(0, 1, errors.size), errors)[None], window.errors.size)[0]
+
+
 def _sum_series(coefficients: Array) -> tuple[Floats, Floats]:
     """Return each row's filtered sum on the window's grid, and its truncation error in each block."""
     terms = coefficients.shape[1]
     growth = _growth(terms)
-    filtered, gap = _filters(terms) * coefficients
+    filtered, gap = filters(terms) * coefficients
     values = np.fft.irfft(filtered, 8 * terms)[:, terms - _MARGIN : 2 * terms + _MARGIN] * growth
     # Only the gap's envelope is wanted, and a grid half as fine shows that.
     gaps = np.fft.irfft(gap, 4 * terms)[:, (terms - _MARGIN) // 2 : terms + _MARGIN // 2] * (growth[1::2] / 2)
@@ -154,7 +166,7 @@ def _rounding(s: Array, spectrum: Array, half_period: Floats, noise: float, subt
     if subtracted is not None:
         errors += _ROUNDING_OF_SUBTRACTION * abs(subtracted)
     growth_by_block = _growth(terms)[_BLOCK - 1 :: _BLOCK] / (4 * terms)
-    return (errors @ _filters(terms)[0, 0])[:, None] / half_period * growth_by_block
+    return (errors @ filters(terms)[0, 0])[:, None] / half_period * growth_by_block
 
 
 #: Maps the nodes (a row for each window) and the transform there to the transform of what is left to sum.

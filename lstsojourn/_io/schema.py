@@ -26,6 +26,7 @@ from .units import quantity, time_unit
 
 #: The latest format. A model is saved in the earliest that can hold it, so that older releases open it.
 FORMAT = 2
+_IN_FORMAT_1 = {"preemptive", "non-preemptive", "fcfs", "poisson", "servers", "vacation"}
 MOST_CLASSES = 1000
 MOST_PARTS = 1000
 
@@ -47,6 +48,7 @@ PROVENANCE = ("caution", "checked_loads")
 _MODEL_KEYS = ("format", "time_unit", "discipline", "servers", "vacation", "arrivals", "sla", "class", *PROVENANCE)
 _CLASS_KEYS = ("name", "arrival_rate", "service", "priority", "preemptible", "arrivals", "sla")
 _SYNONYMS = {"fifo": "fcfs", "preemptiveresume": "preemptive", "firstcomefirstserved": "fcfs"}
+_SYNONYMS |= {"lifo": "lcfs", "processorsharing": "ps", "shortestjobfirst": "sjf", "fb": "las"}
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -221,7 +223,10 @@ def _written(value: object) -> Cell:
 
 
 def _format_needed(queue: PriorityQueue, slas: Sequence[SLA]) -> int:
-    return 2 if description_of(queue).patterns or any(terms_of(sla).percentile is None for sla in slas) else 1
+    is_first = description_of(queue).features <= _IN_FORMAT_1 and all(
+        terms_of(sla).percentile is not None for sla in slas
+    )
+    return 1 if is_first else 2
 
 
 def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str, provenance: dict[str, Cell]) -> dict[str, Cell]:

@@ -32,7 +32,15 @@ def shade(ax: Axes, x: Floats, low: Floats, high: Floats, colour: ColorType) -> 
     ax.set_ylim(limits)
 
 
-def plot_bands(bands: Sequence[Band], kind: str, ax: Axes | None, xlabel: str, ylabel: str, logarithmic: bool) -> Axes:
+def plot_bands(
+    bands: Sequence[Band],
+    kind: str,
+    ax: Axes | None,
+    xlabel: str,
+    ylabel: str,
+    logarithmic: bool,
+    heading: str | None = SIMULATED,
+) -> Axes:
     """Draw tails ("sf") on a logarithmic axis, down to where the simulation ran out of jobs, and the rest from 0."""
     ax = axes_or_new(ax)
     used = bool(ax.lines)
@@ -49,4 +57,4 @@ def plot_bands(bands: Sequence[Band], kind: str, ax: Axes | None, xlabel: str, y
         ax.set_ylim(0, max(top, ax.get_ylim()[1] if used else 0) or 1)
     for band, line in zip(bands, lines, strict=True):
         shade(ax, band.x, band.low, band.high, line.get_color())
-    return finish(ax, xlabel, ylabel, legend_place(ax, kind), SIMULATED)
+    return finish(ax, xlabel, ylabel, legend_place(ax, kind), heading)

@@ -17,6 +17,7 @@ from .._transforms.roughness.edges import edge
 from .style import Corner, Style, axes_or_new, finish, literal, next_style
 
 Y_LABELS = {"pdf": "density", "cdf": "P(time ≤ t)", "sf": "P(time > t)"}
+_FIRST_CLOSE_POINT = 10  # earlier ones lie within a pixel of 0, and each octave of them costs an inversion
 _WIDE = 200  # a ratio of times that a linear axis cannot show
 
 
@@ -31,7 +32,7 @@ def time_label(quantity: str, unit: str) -> str:
 
 def _landmarks(time: Evaluator, kind: str) -> Floats:
     """Return an early, a middle and a late time, of the part that is not an atom at 0."""
-    last = {"pdf": 0.02, "cdf": 0.005, "sf": 1e-4 if time.grade >= Grade.ROUGH else 1e-6}[kind]
+    last = {"pdf": 0.02, "cdf": 0.005, "sf": 1e-4 if time.grade >= Grade.SIZED else 1e-6}[kind]
     positive = 1 - time.at_zero
     if positive <= 0:
         return np.array([0.1, 0.5, 1.0])
@@ -87,7 +88,13 @@ def draw_curve(ax: Axes, time: Evaluator, kind: str, t: Floats, style: Style) ->
 
 
 def plot_times(
-    times: Sequence[Time], kind: str, ax: Axes | None, *, unit: str = "", labels: Sequence[str] = ()
+    times: Sequence[Time],
+    kind: str,
+    ax: Axes | None,
+    *,
+    unit: str = "",
+    labels: Sequence[str] = (),
+    prefers_log: bool = False,
 ) -> Axes:
     """Draw distributions on common axes, whose range suits them all."""
     one_of("kind", kind, Y_LABELS)
@@ -95,7 +102,9 @@ def plot_times(
     ax = axes_or_new(ax)
     used = bool(ax.lines)
     end = 1.04 * max(marks[:, 2].max(), 1e-300)
-    logarithmic = ax.get_xscale() == "log" or (not used and kind != "pdf" and end > _WIDE * 5 * marks[:, 1].min() > 0)
+    logarithmic = ax.get_xscale() == "log" or (
+        not used and kind != "pdf" and end > (_WIDE if prefers_log else 5 * _WIDE) * marks[:, 1].min() > 0
+    )
     start = marks[:, 0].min() / 2 if logarithmic else 0.0
     if used:
         start, end = min(start, max(ax.get_xlim()[0], 0)), max(end, ax.get_xlim()[1])
@@ -104,7 +113,7 @@ def plot_times(
         t = (
             np.geomspace(start, end, 600)
             if logarithmic
-            else np.union1d(np.linspace(0, end, 500), late * np.linspace(0, 1, 400) ** 2)
+            else np.union1d(np.linspace(0, end, 500), late * np.linspace(0, 1, 400)[_FIRST_CLOSE_POINT:] ** 2)
         )
         style = {"label": literal(labels[i] if labels else time.label), **next_style(ax)}
         values = draw_curve(ax, time.evaluator, kind, t, style)
@@ -115,7 +124,7 @@ def plot_times(
         ax.set_xscale("log")
     ax.set_xlim(start, end)
     if kind == "sf":
-        ax.set_ylim(1e-4 if any(time.evaluator.grade >= Grade.ROUGH for time in times) else 1e-6, 1.5)
+        ax.set_ylim(1e-4 if any(time.evaluator.grade >= Grade.SIZED for time in times) else 1e-6, 1.5)
         ax.set_yscale("log", nonpositive="mask")
     else:
         ax.set_ylim(0, 1.02 if kind == "cdf" else top or 1)

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from .._core.errors import ModelError
 from .._core.files import write_atomically
@@ -18,6 +19,7 @@ Style: TypeAlias = dict[str, Any]
 Corner: TypeAlias = Literal["best", "upper left", "upper right", "lower left", "lower right"]
 #: Okabe and Ito's palette for colour-blind readers, less its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_FEW_DECADES = 300
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
 # Without these, each file would carry the time at which it was drawn.
 _METADATA: dict[str, Style] = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -68,6 +70,14 @@ def finish(ax: Axes, xlabel: str, ylabel: str, legend: Corner = "best", heading:
             title_fontsize="small",
         )
     return ax
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a logarithmic axis with plain numbers, and between the powers of ten if it spans only a few."""
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < _FEW_DECADES * low else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def add_unit(axis: Axis, unit: str) -> None:

@@ -1,18 +1,20 @@
 """Drawing a queue's times and counts: exact curves where they exist, and else simulated ones."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._answers.method import Method
 from .._answers.replayed import ReplayedAnswers
-from .._answers.reporting import is_precise, warn_if_doubtful
+from .._answers.reporting import is_precise, label_for, warn_if_doubtful
 from .._answers.simulated import SimulatedAnswers
 from .._core.errors import ModelError, UnstableError, one_of
 from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._distributions.distribution import time_of
 from .._plotting import counts, curves
-from .._plotting.bands import Band, plot_bands
+from .._plotting.bands import SIMULATED, Band, plot_bands
 from .._plotting.samples import plot_samples
 from .._simulation.segments import TIMES
 from .._solvers.solver import COUNTS, QUANTITIES, Question, Solver
@@ -26,7 +28,7 @@ _POINTS, _BINS = 150, 60
 _WIDE = 1000
 
 
-def _simulate(solver: Solver, what: str, classes: list[int], method: Method) -> SimulatedAnswers:
+def _simulate(solver: Solver, what: str, classes: Sequence[int | None], method: Method) -> SimulatedAnswers:
     answers = SimulatedAnswers(solver, [(what, k) for k in classes], method.settings, _LEAST_JOBS)
 
     def landmarks() -> list[Figure]:
@@ -37,7 +39,7 @@ def _simulate(solver: Solver, what: str, classes: list[int], method: Method) -> 
     return answers
 
 
-def _end(answers: SimulatedAnswers, what: str, k: int, kind: str) -> float:
+def _end(answers: SimulatedAnswers, what: str, k: int | None, kind: str) -> float:
     digest = answers.digest(what, k)
     if kind == "sf":
         return digest.isf(min(_LAST_JOBS / digest.counts.sum(), 0.5))
@@ -48,7 +50,7 @@ def _band(label: str, x: Floats, figures: list[Figure]) -> Band:
     return Band(label, x, *np.array([figure[:3] for figure in figures]).T)
 
 
-def _distribution_band(answers: SimulatedAnswers, what: str, k: int, kind: str, x: Floats) -> Band:
+def _distribution_band(answers: SimulatedAnswers, what: str, k: int | None, kind: str, x: Floats) -> Band:
     """Return the tail or the CDF."""
     band = _band(answers.description.title(k), x, [answers.share_above(what, k, t) for t in x.tolist()])
     if kind == "cdf":
@@ -57,7 +59,7 @@ def _distribution_band(answers: SimulatedAnswers, what: str, k: int, kind: str, 
     return Band(band.label, *(column[:known] for column in band[1:]))
 
 
-def _histogram_band(answers: SimulatedAnswers, what: str, k: int, edges: Floats) -> Band:
+def _histogram_band(answers: SimulatedAnswers, what: str, k: int | None, edges: Floats) -> Band:
     """Return the share of jobs in each bin, over the bin's width."""
     digest, bins = answers.digest(what, k), zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
     figures = [answers.intervals.share_between(digest, start, end).times(1 / (end - start)) for start, end in bins]
@@ -75,19 +77,54 @@ def draw_times(solver: Solver, time: str, classes: list[int], kind: str, ax: Axe
         samples, titles = [replayed.sample(time, k) for k in classes], list(map(solver.description.title, classes))
         return plot_samples(samples, [], titles, kind, ax, time, "", "replayed")
     answers = _simulate(solver, time, classes, method)
-    ends = [_end(answers, time, k, kind) or 1.0 for k in classes]
-    first = min(answers.digest(time, k).isf(0.95) for k in classes)
+    return _draw_bands([(answers, k, solver.description.title(k)) for k in classes], time, kind, ax, SIMULATED)
+
+
+def _draw_bands(
+    simulated: Sequence[tuple[SimulatedAnswers, int | None, str]],
+    time: str,
+    kind: str,
+    ax: Axes | None,
+    heading: str | None,
+) -> Axes:
+    ends = [_end(answers, time, k, kind) or 1.0 for answers, k, _ in simulated]
+    first, middle = (min(answers.digest(time, k).isf(share) for answers, k, _ in simulated) for share in (0.95, 0.5))
     logarithmic = (
-        kind != "pdf" and max(ends) > _WIDE * min(answers.digest(time, k).isf(0.5) for k in classes) > 0 < first
+        kind != "pdf" and first > 0 and (max(ends) > _WIDE * middle or (ax is not None and ax.get_xscale() == "log"))
     )
     bands = []
-    for k, end in zip(classes, ends, strict=True):
+    for (answers, k, label), end in zip(simulated, ends, strict=True):
         if kind == "pdf":
-            bands.append(_histogram_band(answers, time, k, np.linspace(0, end, _BINS + 1)))
+            band = _histogram_band(answers, time, k, np.linspace(0, end, _BINS + 1))
         else:
             t = np.geomspace(first / 2, end, _POINTS) if logarithmic else np.linspace(0, end, _POINTS)
-            bands.append(_distribution_band(answers, time, k, kind, t))
-    return plot_bands(bands, kind, ax, curves.time_label(QUANTITIES[time], ""), curves.Y_LABELS[kind], logarithmic)
+            band = _distribution_band(answers, time, k, kind, t)
+        bands.append(band._replace(label=label))
+    xlabel = curves.time_label(QUANTITIES[time], "")
+    return plot_bands(bands, kind, ax, xlabel, curves.Y_LABELS[kind], logarithmic, heading)
+
+
+def draw_side_by_side(solvers: Mapping[str, Solver], k: int | None, kind: str, ax: Axes | None, method: Method) -> Axes:
+    """Draw one class's sojourn time in several queues, each under its own name."""
+    one_of("kind", kind, curves.Y_LABELS)
+    by_method: dict[str, dict[str, Solver]] = {}
+    for name, solver in solvers.items():
+        solver.require_stable(k)
+        by_method.setdefault(method.used_for(solver), {})[name] = solver
+    if logs := by_method.get("replay"):
+        samples = [ReplayedAnswers(s, [("sojourn", k)], method.settings).sample("sojourn", k) for s in logs.values()]
+        return plot_samples(samples, [], list(logs), kind, ax, "sojourn", "", "replayed")
+    if exact := by_method.get("exact"):
+        times = [time_of(solver.time(Question("sojourn", k))) for solver in exact.values()]
+        ax = curves.plot_times(times, kind, ax, labels=list(exact), prefers_log=kind == "sf")
+    if drawn := by_method.get("simulate"):
+        labels = [label_for(name, "simulate") if exact else name for name in drawn]
+        simulated = [
+            (_simulate(s, "sojourn", [k], method), k, label) for s, label in zip(drawn.values(), labels, strict=True)
+        ]
+        ax = _draw_bands(simulated, "sojourn", kind, ax, None if exact else SIMULATED)
+    assert ax is not None
+    return ax
 
 
 def draw_counts(solver: Solver, time: str, classes: list[int], kind: str, ax: Axes | None, method: Method) -> Axes:

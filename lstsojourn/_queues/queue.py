@@ -11,6 +11,8 @@ from .._core.numbers import Real, Reals, Whole, listed, non_negative, positive, 
 from .._core.table import Table, as_html
 from .._description.description import ClassKey, Description
 from .._description.disciplines import discipline_named
+from .._description.disciplines.by_class import BY_CLASS
+from .._description.disciplines.discipline import Discipline
 from .._description.patterns.modulated import Bursts, Modulated
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
 from .._distributions.counts import CountDistribution
@@ -40,8 +42,11 @@ class PriorityQueue(Frozen):
     ----------
     classes : sequence of JobClass
         By default, the first has the highest priority.
-    discipline : {"preemptive", "non-preemptive", "fcfs"}
-        A preempted job resumes where it stopped. Under "fcfs" priorities are ignored.
+    discipline : {"preemptive", "non-preemptive", "fcfs", "sjf", "psjf", "srpt", "las", "ps", "lcfs"}
+        The first two go by the classes' priorities, and a preempted job resumes where it stopped. Under the others a
+        class only labels its jobs. They are first come, first served; shortest job first, without and with
+        preemption; shortest remaining processing time; least attained service; processor sharing; and last come,
+        first served.
     vacation : Law, optional
         The server takes such vacations one after another while the system is empty, and never cuts one short.
     servers : int
@@ -92,7 +97,7 @@ class PriorityQueue(Frozen):
             raise ModelError(f"two classes go by the name {twice!r}: give each a name of its own")
         if vacation is not None and not 0 < check_law(vacation, "vacation").mean() < float("inf"):
             raise ModelError(f"vacation needs a mean that is positive and finite, not {vacation.mean():g}")
-        discipline_named(discipline)
+        _check_fits_discipline(members, names, discipline_named(discipline))
         count = whole(servers, "servers", 1, MOST_SERVERS)
         self._set(classes=members, discipline=discipline, vacation=vacation, servers=count, names=names)
         self._set(arrivals=_shared_arrivals(arrivals, names))
@@ -136,10 +141,14 @@ class PriorityQueue(Frozen):
             return 0 if len(self.classes) == 1 else None
         return self._solver.description.index(c)
 
-    def _time(self, time: str, c: ClassKey | None) -> Distribution:
-        return self._solver.time(Question(time, self._index(c)))
+    def _time(self, time: str, c: ClassKey | None, size: Real | None = None) -> Distribution:
+        return self._solver.time(
+            Question(time, self._index(c), size=None if size is None else non_negative(size, "size"))
+        )
 
-    def sojourn(self, c: ClassKey | None = None, *, ahead: Whole | None = None) -> Distribution:
+    def sojourn(
+        self, c: ClassKey | None = None, *, ahead: Whole | None = None, size: Real | None = None
+    ) -> Distribution:
         """Return the distribution of the response time, from arrival to departure.
 
         Parameters
@@ -149,6 +158,8 @@ class PriorityQueue(Frozen):
         ahead : int, optional
             Condition on finding this many jobs that will be served first, the one in service among them. This is
             Field's L_n. It needs Poisson arrivals, one exponential rate for all classes, and no vacations.
+        size : float, optional
+            Condition on the job's own service time.
 
         Raises
         ------
@@ -156,15 +167,20 @@ class PriorityQueue(Frozen):
             If the class cannot keep up with its arrivals.
         """
         if ahead is None:
-            return self._time("sojourn", c)
+            return self._time("sojourn", c, size)
+        if size is not None:
+            raise ModelError("give ahead or size, not both")
         count = whole(ahead, "ahead", 0, MOST_SHAPE)
         if (k := self._index(c)) is None:
             raise ModelError("ahead needs a class: call sojourn(c, ahead=n)")
         return self._solver.time(Question("sojourn", k, count))
 
-    def waiting(self, c: ClassKey | None = None) -> Distribution:
-        """Return the distribution of the time from arrival until service first starts."""
-        return self._time("waiting", c)
+    def waiting(self, c: ClassKey | None = None, *, size: Real | None = None) -> Distribution:
+        """Return the distribution of the time from arrival until service first starts.
+
+        Under "ps" and "las" that is at once. The parameters are as for `sojourn`.
+        """
+        return self._time("waiting", c, size)
 
     def completion(self, c: ClassKey | None = None) -> Distribution:
         """Return the distribution of the time from the first start of service to departure."""
@@ -268,6 +284,15 @@ class PriorityQueue(Frozen):
 
     def _repr_html_(self) -> str:
         return as_html(model_table(self._solver.description))
+
+
+def _check_fits_discipline(classes: Sequence[JobClass], names: Sequence[str], discipline: Discipline) -> None:
+    for member, name in zip(classes, names, strict=True) if discipline.name not in BY_CLASS else ():
+        if key := next((key for key in ("priority", "preemptible") if getattr(member, key) is not None), None):
+            raise ModelError(
+                f"class {name!r} has a {key!r}, which {discipline.name} would ignore: there a class is only a label. "
+                "Leave it out, or choose a priority discipline"
+            )
 
 
 def _shared_arrivals(arrivals: Pattern | None, names: Sequence[str]) -> Pattern | None:

@@ -11,7 +11,7 @@ from .._answers.reporting import is_precise, shown
 from .._core.figure import Figure
 from .._core.numbers import Reals, each, percentile
 from .._core.table import Cell, Table
-from .._description.description import Description
+from .._description.description import SHORT_JOBS, Description
 from .._distributions.law import label_of
 from .._solvers.solver import Solver
 
@@ -110,7 +110,7 @@ def _is_reliable(line: _Line) -> bool:
     return not any(figure.doubt for figure in line.figures if figure)
 
 
-def sojourn_figures(answers: Answers, k: int, percentiles: Percentiles) -> list[Figure | None]:
+def sojourn_figures(answers: Answers, k: int | None, percentiles: Percentiles) -> list[Figure | None]:
     """Return a class's mean and percentiles, with None for what this way of answering cannot know."""
     unknown: list[Figure | None] = [None] * len(percentiles.tails)
     if not answers.can_time(k):
@@ -135,6 +135,21 @@ def _is_precise(line: _Line) -> bool:
     return is_precise(wait, mean.estimate) and all(is_precise(figure) for figure in (mean, *quantiles) if figure)
 
 
+def _meaning_of_wait(description: Description) -> list[str]:
+    """Say why the wait and the service do not add up to the whole, where they do not."""
+    if description.discipline.shares_among:
+        return [
+            "The wait ends when service first starts. Jobs share the server here, so they start at once and run slowly."
+        ]
+    busy_levels = [member.level for member in description.classes if member.rate]
+    interrupted = (
+        member.preemptible and member.level > min(busy_levels, default=member.level) for member in description.classes
+    )
+    if description.discipline.shields_short_jobs or any(interrupted):
+        return ["The wait ends when service first starts. The mean also holds the time that a job spends interrupted."]
+    return []
+
+
 def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
     levels, description = Percentiles(percentiles), solver.description
     classes = range(len(description.classes))
@@ -147,6 +162,8 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
         notes.append(
             f"The total load is {description.load:.6g}. An unstable class cannot keep up: its queue grows without end."
         )
+        notes += [SHORT_JOBS] if description.discipline.favours_short_jobs else []
+    notes += _meaning_of_wait(description)
     if not all(answers.can_time(k) for k in classes):
         notes.append("A simulation cannot time a class that has no arrivals. Give it a small rate.")
     elif any(None in line.figures for line in lines):

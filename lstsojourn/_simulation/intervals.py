@@ -76,11 +76,12 @@ class Intervals:
         description, own = self._description, self._description.classes[k]
         servers = description.servers
         spare = 1 - description.load_up_to(k)
+        shielded = description.discipline.shields_short_jobs
         spare_above = 1 - sum(
             float(x) for x, c in zip(description.loads, description.classes, strict=True) if c.level < own.level
         )
         # The rate at which work piles up with one server fewer. With a single server, all of the job is in the way.
-        growth = 1.0 if servers == 1 else max(0.0, 1 - servers * spare)
+        growth = 0.0 if shielded else 1.0 if servers == 1 else max(0.0, 1 - servers * spare)
         obstacles = [
             (float(member.rate), self._shortfall(j), growth)
             for j, member in enumerate(description.classes)
@@ -91,13 +92,13 @@ class Intervals:
         wait = overloaded = extra_load = 0.0
         for rate, lack, pile_up in obstacles:
             # Several servers can all be held by long jobs, so with an infinite variance the mean is never safe.
-            if pile_up or lack.second_moment == math.inf:
+            if pile_up or (lack.second_moment == math.inf and not shielded):
                 wait += rate * lack.second_moment / 2 * (pile_up or 1) / (servers**2 * spare * spare_above)
             if pile_up:
                 overloaded += rate * lack.mean / spare
             else:
                 extra_load += rate * lack.mean / (servers * spare)
-        return _Unseen(wait, self._shortfall(k).mean / spare_above, overloaded, extra_load)
+        return _Unseen(wait, self._shortfall(k).mean / (spare if shielded else spare_above), overloaded, extra_load)
 
     def _circumstances(self, k: int | None) -> tuple[Congestion, _Unseen]:
         """Return what a class meets. An arbitrary job is given the worst congestion, and the average of the rest."""
@@ -121,7 +122,13 @@ class Intervals:
         warm = self._exposure.warm_up >= warm_up_time(self._description, memory)
         return "" if warm and found.independent and self._exposure.duration >= _LEAST_MEMORIES * memory else TOO_SLOW
 
+    def is_zero(self, time: str) -> bool:
+        """Return whether a time is 0 for every job, as a wait is where the servers are shared."""
+        return time == "waiting" and bool(self._description.discipline.shares_among) and not self._description.vacation
+
     def mean(self, digest: Digest, k: int | None, time: str) -> Figure:
+        if self.is_zero(time):
+            return Figure.exactly(0.0)
         if not digest.counts.any():
             return Figure(math.nan, 0.0, math.inf, TOO_FEW_JOBS)
         found, (met, unseen) = ratio(digest.totals, digest.counts, self._confidence), self._circumstances(k)

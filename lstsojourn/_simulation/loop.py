@@ -20,6 +20,8 @@ IDLE_SINCE, BACK_AT, VACATIONS_USED = 0, 1, 2
 _RETURN = -1
 # The heap of victims is built afresh when it has this many entries more than twice the servers.
 _STALE_VICTIMS = 32
+# Of two jobs that would end together, rounding must not let the later one interrupt the earlier.
+_SURELY_LATER = 1 + 1e-15
 
 
 def push(keys: Array, jobs: Array, key: float, job: int) -> None:
@@ -49,10 +51,30 @@ def pop(keys: Array, jobs: Array) -> int:
     return first
 
 
+def next_return(now: float, skip: float, vacation_ends: Array, state: Array) -> bool:
+    """Set the time at which idle servers are back for an arrival. Return False if the vacations ran out first."""
+    if now - state[IDLE_SINCE] > 2 * skip:
+        state[IDLE_SINCE] = now - skip - (now - state[IDLE_SINCE]) % skip
+    used, beyond = int(state[VACATIONS_USED]), len(vacation_ends) - 1
+    origin = state[IDLE_SINCE] - vacation_ends[used]
+    if origin + vacation_ends[beyond] < now:
+        state[IDLE_SINCE], state[VACATIONS_USED] = origin + vacation_ends[beyond], beyond
+        return False
+    while used < beyond:  # bisect for the vacation that the arrival finds
+        middle = (used + beyond) // 2
+        if origin + vacation_ends[middle] < now:
+            used = middle + 1
+        else:
+            beyond = middle
+    state[BACK_AT], state[VACATIONS_USED] = origin + vacation_ends[used], used
+    return True
+
+
 def advance(
     first: int,
     stop: int,
     servers: int,
+    by_work_left: bool,
     skip: float,
     present: Array,
     arrivals: Array,
@@ -72,6 +94,8 @@ def advance(
 
     Parameters
     ----------
+    by_work_left
+        Whether a job's rank is the work that it has left. Jobs in service then keep the order of their ends.
     skip
         A long idle spell is shortened by multiples of this, since only its last vacation matters.
     present
@@ -96,7 +120,7 @@ def advance(
     def hold_a_server(job: int) -> None:
         push(departure_times, departing, end[job], job)
         if interruptible[job]:
-            push(victim_ranks, victims, -ranks[job], -job)
+            push(victim_ranks, victims, -end[job] if by_work_left else -ranks[job], -job)
 
     def begin(job: int, now: float) -> None:
         if start[job] == NONE:
@@ -104,7 +128,7 @@ def advance(
         end[job] = now + left[job]
         hold_a_server(job)
 
-    free, idle_since, used = servers, state[IDLE_SINCE], int(state[VACATIONS_USED])
+    free = servers
     for job in present:
         if end[job] == NONE:
             push(waiting_ranks, waiting, ranks[job], job)
@@ -115,7 +139,7 @@ def advance(
         free = 0
         push(departure_times, departing, state[BACK_AT], _RETURN)
 
-    count, last_vacation = len(arrivals), len(vacation_ends) - 1
+    count = len(arrivals)
     for new in range(first, stop):
         now = arrivals[new] if new < count else math.inf
         while departing[0] and departure_times[1] <= now:
@@ -124,7 +148,7 @@ def advance(
             if job == _RETURN:
                 free, state[BACK_AT] = servers, NONE
             elif end[job] == time and left[job] != NONE:
-                left[job], idle_since = NONE, time
+                left[job], state[IDLE_SINCE] = NONE, time
                 free += 1
             while free and waiting[0]:
                 free -= 1
@@ -132,21 +156,10 @@ def advance(
         if new == count:
             break
 
-        if last_vacation > 0 and free == servers:
-            if now - idle_since > 2 * skip:
-                idle_since = now - skip - (now - idle_since) % skip
-            origin = idle_since - vacation_ends[used]
-            if origin + vacation_ends[last_vacation] < now:
-                idle_since, used, stop = origin + vacation_ends[last_vacation], last_vacation, new
-                break
-            beyond = last_vacation
-            while used < beyond:  # bisect for the vacation that the arrival finds
-                middle = (used + beyond) // 2
-                if origin + vacation_ends[middle] < now:
-                    used = middle + 1
-                else:
-                    beyond = middle
-            free, state[BACK_AT] = 0, origin + vacation_ends[used]
+        if free == servers and len(vacation_ends):
+            if not next_return(now, skip, vacation_ends, state):
+                return new
+            free = 0
             push(departure_times, departing, state[BACK_AT], _RETURN)
 
         if victims[0] > 2 * servers + _STALE_VICTIMS:
@@ -160,13 +173,14 @@ def advance(
             continue
         while victims[0] and left[-victims[1]] == NONE:
             pop(victim_ranks, victims)
-        if victims[0] and -victim_ranks[1] > ranks[new]:
+        if victims[0] and -victim_ranks[1] > ((now + ranks[new]) * _SURELY_LATER if by_work_left else ranks[new]):
             job = -pop(victim_ranks, victims)
             left[job], end[job] = end[job] - now, NONE
+            if by_work_left:
+                ranks[job] = left[job]
             push(waiting_ranks, waiting, ranks[job], job)
             begin(new, now)
         else:
             push(waiting_ranks, waiting, ranks[new], new)
 
-    state[IDLE_SINCE], state[VACATIONS_USED] = idle_since, used
     return stop

@@ -39,6 +39,7 @@ class Run(NamedTuple):
     exposure: Exposure
     everyone: Jobs
     arrivals: Floats
+    sizes: Floats
     recorded: slice
 
 
@@ -64,4 +65,11 @@ def play(description: Description, jobs: int, warm_up: float, seed: Seed, report
         tails.append(tail_of(sizes[firsts[k] : firsts[k] + seen[k]], float(member.rate) * duration))
     tails.append(vacations.tail if vacations else Tail(np.empty(0), 0.0))
     exposure = Exposure(duration, before / description.rate, tails)
-    return Run(Jobs(*(column[recorded] for column in everyone)), exposure, everyone, workload.arrivals, recorded)
+    return Run(
+        Jobs(*(column[recorded] for column in everyone)),
+        exposure,
+        everyone,
+        workload.arrivals,
+        workload.sizes,
+        recorded,
+    )

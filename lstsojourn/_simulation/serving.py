@@ -13,6 +13,7 @@ from .._description.patterns.process import POISSON
 from .._distributions.distribution import time_of
 from .._distributions.law import Law
 from .._transforms.roughness.edges import snap
+from . import loop, sharing
 from .compiling import event_loop
 from .loop import BACK_AT, NONE, VACATIONS_USED
 from .tails import Tail, tail_of
@@ -80,6 +81,50 @@ class Vacations:
         self.tail = self.tail.joined(tail_of(self._block[:count], count))
 
 
+class _InTurn:
+    """Calls the loop in which each server has one job at a time."""
+
+    def __init__(self, description: Description, arrivals: Floats, sizes: Floats, kinds: Array) -> None:
+        ranks = np.array(
+            description.discipline.ranks(np.array(description.levels, float)[kinds], arrivals, sizes), float
+        )
+        # Nothing outranks the best rank, so those jobs are kept off the list of possible victims.
+        interruptible = np.array([c.preemptible for c in description.classes])[kinds] & (ranks > ranks.min())
+        self._left, self.start, self.end = sizes.copy(), np.full(sizes.size, NONE), np.full(sizes.size, NONE)
+        self._per_job = arrivals, ranks, interruptible, self._left, self.start, self.end
+        self._rules = description.servers, description.discipline.ranks_work_left
+        self._present = np.empty(0, np.int64)
+
+    def play(self, first: int, skip: float, vacation_ends: Floats, state: Floats) -> tuple[int, int]:
+        """Return the first job that was not played, and the first that was not meant to be."""
+        present, left = self._present, self._left
+        # Each call sorts the jobs that are present afresh, so under overload the calls must grow with them.
+        stop = min(first + max(_JOBS_AT_ONCE, 4 * present.size), left.size + 1)
+        room = 3 * (2 * (present.size + stop - first) + 2)
+        heaps = np.empty(room), np.empty(room, np.int64)
+        reached = event_loop(loop.advance)(
+            first, stop, *self._rules, skip, present, *self._per_job, vacation_ends, state, *heaps
+        )
+        newcomers = first + np.flatnonzero(left[first:reached] != NONE)
+        self._present = np.concatenate([present[left[present] != NONE], newcomers]).astype(np.int64)
+        return reached, stop
+
+
+class _Shared:
+    """Calls the loop in which jobs share the servers."""
+
+    def __init__(self, description: Description, arrivals: Floats, sizes: Floats, kinds: Array) -> None:
+        self.start, self.end = np.empty(sizes.size), np.empty(sizes.size)
+        self._per_job = arrivals, sizes.copy(), self.start, self.end
+        self._rules = description.servers, description.discipline.shares_among == "all"
+        self._room = np.empty(sizes.size), np.empty(4 * sizes.size, np.int64)
+
+    def play(self, first: int, skip: float, vacation_ends: Floats, state: Floats) -> tuple[int, int]:
+        stop = min(first + _JOBS_AT_ONCE, self.start.size + 1)
+        advance = event_loop(sharing.advance)
+        return advance(first, stop, *self._rules, skip, *self._per_job, vacation_ends, state, *self._room), stop
+
+
 def serve(
     description: Description, workload: Workload, vacations: Vacations | None, report: Callable[[int], None]
 ) -> Jobs:
@@ -87,30 +132,19 @@ def serve(
     arrivals, sizes = (np.ascontiguousarray(column, float) for column in (workload.arrivals, workload.sizes))
     arrivals = arrivals if arrivals.flags.writeable else arrivals.copy()  # the compiled loop takes no other kind
     count, kinds = arrivals.size, workload.kinds
-    ranks = description.discipline.ranks(np.array(description.levels, float)[kinds], arrivals, sizes)
-    # Nothing outranks the best rank, so those jobs are kept off the list of possible victims.
-    interruptible = np.array([member.preemptible for member in description.classes])[kinds] & (ranks > ranks.min())
-    left, start, end = sizes.copy(), np.full(count, NONE), np.full(count, NONE)
-    per_job = arrivals, np.ascontiguousarray(ranks, float), interruptible, left, start, end
-    state, present = np.zeros(3), np.empty(0, np.int64)
+    servers = (_Shared if description.discipline.shares_among else _InTurn)(description, arrivals, sizes, kinds)
+    state, first = np.zeros(sharing.GROUPS + 1), 0
     state[BACK_AT] = NONE
     skip, vacation_ends = (vacations.skip, vacations.draw()) if vacations else (math.inf, np.empty(0))
-
-    advance, first = event_loop(), 0
     while first <= count:
-        # Each call sorts the jobs that are present afresh, so under overload the calls must grow with them.
-        stop = min(first + max(_JOBS_AT_ONCE, 4 * present.size), count + 1)
-        room = 3 * (2 * (present.size + stop - first) + 2)
-        heaps = np.empty(room), np.empty(room, np.int64)
-        reached = advance(first, stop, description.servers, skip, present, *per_job, vacation_ends, state, *heaps)
+        reached, stop = servers.play(first, skip, vacation_ends, state)
         if vacations and (reached < stop or reached > count):
             vacations.note_taken(int(state[VACATIONS_USED]))
             vacation_ends, state[VACATIONS_USED] = vacations.draw(), 0
-        newcomers = first + np.flatnonzero(left[first:reached] != NONE)
-        present = np.concatenate([present[left[present] != NONE], newcomers]).astype(np.int64)
         report(min(reached, count) - first)
         first = reached
 
+    start, end = servers.start, servers.end
     # The clock's rounding must not smear an atom: a job that never waits takes exactly its size.
     undelayed = (start == arrivals) & (end == arrivals + sizes)
     sojourn = end - arrivals

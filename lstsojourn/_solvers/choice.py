@@ -4,9 +4,11 @@ from typing import NoReturn
 
 from .._core.errors import ModelError
 from .._description.description import Description
+from .last_come import LastCome
 from .markovian import MarkovianArrivals
 from .several_servers import SeveralServers
 from .single_server import SingleServer
+from .sizes.solver import BySize
 from .solver import Question, Solver
 
 #: The first that supports a description answers for it.
@@ -14,6 +16,8 @@ SOLVERS: list[type[Solver]] = [
     SingleServer,
     SeveralServers,
     MarkovianArrivals,
+    BySize,
+    LastCome,
 ]
 
 

@@ -107,11 +107,11 @@ class MarkovianTrees:
         likeness, service = self._poisson.completion(k), self.streams[k].service
         return service if likeness is service else self._delay(k, service, likeness, from_first_start=True)
 
-    def sojourn(self, k: int, ahead: int | None = None) -> Node:
-        own, likeness = self.streams[k], self._poisson.completion(k)
-        if likeness is own.service:  # nothing interrupts it
-            return add(self.waiting(k), own.service)
-        return self._delay(k, add(own.ahead_in_batch, own.service), self._poisson.sojourn(k))
+    def sojourn(self, k: int, ahead: int | None = None, own: Node | None = None) -> Node:
+        stream, own = self.streams[k], own or self.streams[k].service
+        if self._poisson.completion(k) is stream.service:  # nothing interrupts it
+            return add(self.waiting(k), own)
+        return self._delay(k, add(stream.ahead_in_batch, own), self._poisson.sojourn(k, own=own))
 
     def busy_period(self, k: int) -> Node:
         raise ModelError(

@@ -77,8 +77,15 @@ class SeveralServersTrees:
         *free, last, busy = self._occupancy(k)
         return self._start_at(k, [*free, last + busy])
 
-    def sojourn(self, k: int, ahead: int | None = None) -> Node:
+    def sojourn(self, k: int, ahead: int | None = None, own: Node | None = None) -> Node:
         c = self.servers
+        if own is not None:
+            if self.streams[k].preemptible and self._interruptions(k) is not None:
+                raise ModelError(
+                    "with several servers, the time of a job of a given size is not known exactly if it can be "
+                    "interrupted. The slowdown table of compare simulates it"
+                )
+            return add(self.waiting(k), own)
         if ahead is not None:
             if ahead < c:
                 return self._start_behind(k, ahead)

@@ -39,7 +39,7 @@ def merge(streams: Sequence[Stream]) -> Traffic | None:
     return Traffic(rate, rate * work.mean, work)
 
 
-def _interruptions(traffic: Traffic | None) -> Interruptions | None:
+def interruptions_of(traffic: Traffic | None) -> Interruptions | None:
     return None if traffic is None else Interruptions(traffic.rate, traffic.service)
 
 
@@ -85,18 +85,18 @@ class SingleServerTrees:
         return found if self.streams[k].batches is None else add(found, self.streams[k].ahead_in_batch)
 
     def waiting(self, k: int) -> Node:
-        return delay(self._work_ahead(k), _interruptions(self._above(k)))
+        return delay(self._work_ahead(k), interruptions_of(self._above(k)))
 
     def completion(self, k: int) -> Node:
         own = self.streams[k]
-        return delay(own.service, _interruptions(self._above(k))) if own.preemptible else own.service
+        return delay(own.service, interruptions_of(self._above(k))) if own.preemptible else own.service
 
-    def sojourn(self, k: int, ahead: int | None = None) -> Node:
-        own, interruptions = self.streams[k], _interruptions(self._above(k))
+    def sojourn(self, k: int, ahead: int | None = None, own: Node | None = None) -> Node:
+        own, interruptions = own or self.streams[k].service, interruptions_of(self._above(k))
         work = self._work_ahead(k) if ahead is None else self._jobs(k, ahead)
-        if own.preemptible:
-            return delay(add(work, own.service), interruptions)
-        return add(delay(work, interruptions), own.service)
+        if self.streams[k].preemptible:
+            return delay(add(work, own), interruptions)
+        return add(delay(work, interruptions), own)
 
     def _jobs(self, k: int, count: int) -> Node:
         """Return the work of `count` jobs whose service is exponential, as class k's is."""
@@ -104,7 +104,7 @@ class SingleServerTrees:
 
     def busy_period(self, k: int) -> Node:
         traffic = self._up_to(k)
-        return self.streams[k].batch if traffic is None else delay(traffic.service, _interruptions(traffic))
+        return self.streams[k].batch if traffic is None else delay(traffic.service, interruptions_of(traffic))
 
 
 class SingleServer(TreeSolver):

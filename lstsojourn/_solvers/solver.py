@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection
+from fractions import Fraction
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, NoReturn
 
 from .._core.caching import cached_property
 from .._core.errors import ModelError
@@ -31,6 +32,16 @@ class Question(NamedTuple):
     k: int | None
     #: The number of jobs that the job finds ahead of it, if that is given.
     ahead: int | None = None
+    #: The job's own service time, if that is given.
+    size: Fraction | None = None
+
+
+def refuse_overtaking(description: Description, time: str) -> NoReturn:
+    raise ModelError(
+        f"the distribution of the {COUNTS[time]} is not known exactly under {description.discipline.name}, because "
+        "jobs overtake each other. summary() has the mean number in system, and the plot command simulates the "
+        "distribution"
+    )
 
 
 class Solver(Frozen, ABC):
@@ -77,6 +88,8 @@ class Solver(Frozen, ABC):
             label = self.description.title(question.k)
             if question.ahead is not None:
                 label += f", {question.ahead} ahead"
+            if question.size is not None:
+                label += f", size {float(question.size):g}"
             distribution = distribution_from(partial(self.evaluator, question), label, QUANTITIES[question.time])
             time_of(distribution)  # a question that has no answer is refused here, and not at first use
             self._times[question] = distribution

@@ -1,10 +1,13 @@
 """What the solvers for priority by class share: each time is a tree."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from .._core.arithmetic import DOUBLES, Arithmetic, Coefficient
 from .._core.caching import cached_property
@@ -14,7 +17,7 @@ from .._distributions.counts import CountDistribution
 from .._distributions.law import tree_of
 from .._evaluation.choose import route_for
 from .._evaluation.evaluator import Evaluator
-from .._transforms.leaves.elementary import Exponential, zero
+from .._transforms.leaves.elementary import Exponential, Point, zero
 from .._transforms.node import Node
 from .._transforms.operations.batch import batch_work
 from .._transforms.operations.combine import mix
@@ -54,7 +57,9 @@ class Trees(Protocol):
 
     streams: Sequence[Stream]
 
-    def sojourn(self, k: int, ahead: int | None = None) -> Node: ...
+    def sojourn(self, k: int, ahead: int | None = None, own: Node | None = None) -> Node:
+        """`own` takes the place of the job's own service."""
+
     def waiting(self, k: int) -> Node: ...
     def completion(self, k: int) -> Node: ...
     def busy_period(self, k: int) -> Node: ...
@@ -82,6 +87,19 @@ def streams_of(description: Description, ops: Arithmetic) -> list[Stream]:
     return streams
 
 
+def _chances_of_size(description: Description, size: float) -> list[float]:
+    """Return how likely a job of each class is to have a size: by the atoms there, or else by the densities."""
+    laws = [member.service if member.rate else None for member in description.classes]
+    atoms = [(law.atoms(size) if law else (np.empty(0), np.empty(0))) for law in laws]
+    chances = [float(masses[times == size].sum()) for times, masses in atoms]
+    chances = chances if any(chances) else [float(law.estimate("pdf", size).value) if law else 0.0 for law in laws]
+    if not 0 < sum(chances) < math.inf:
+        raise ModelError(
+            f"the laws do not tell the class of a job of size {size:g}, and its time depends on that: choose a class"
+        )
+    return chances
+
+
 class TreeSolver(Solver):
     """A solver whose times are trees."""
 
@@ -95,9 +113,19 @@ class TreeSolver(Solver):
     def _tree(self, question: Question, ops: Arithmetic) -> Node:
         trees = self._in_doubles if ops is DOUBLES else self.trees(ops)
         build = getattr(trees, question.time)
-        if question.k is None:
-            return mix((stream.rate, build(j)) for j, stream in enumerate(trees.streams) if stream.rate != 0)
-        return build(question.k) if question.ahead is None else trees.sojourn(question.k, question.ahead)
+        if question.time == "sojourn":
+            own = None if question.size is None else Point(ops, ops.exact(question.size))
+            build = partial(trees.sojourn, ahead=question.ahead, own=own)
+        if question.k is not None:
+            return build(question.k)
+        rates = [stream.rate for stream in trees.streams]
+        if (
+            question.size is not None
+            and len({(c.level, c.preemptible, c.arrivals) for c in self.description.classes}) > 1
+        ):
+            chances = _chances_of_size(self.description, float(question.size))
+            rates = [rate * ops.exact(Fraction(chance)) for rate, chance in zip(rates, chances, strict=True)]
+        return mix((rate, build(j)) for j, rate in enumerate(rates) if rate != 0)
 
     def evaluator(self, question: Question) -> Evaluator:
         description = self.description

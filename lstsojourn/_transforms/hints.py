@@ -22,10 +22,13 @@ class Grade(IntEnum):
     #: Smooth or heavy laws under an arrival pattern that needs matrices.
     MATRIX = 2
     KINKED = 3
-    #: Kinked laws under such a pattern.
-    ROUGH = 4
-    SAMPLED = 5
-    ROUGH_SAMPLED = 6
+    #: A mixture over the sizes of jobs.
+    SIZED = 4
+    #: Kinked laws under a pattern that needs matrices.
+    ROUGH = 5
+    SAMPLED = 6
+    #: Large samples, under such a pattern or mixed over the sizes.
+    ROUGH_SAMPLED = 7
 
 
 class Subject(Protocol):

@@ -2,12 +2,19 @@
 
 from ..._core.errors import one_of
 from .by_class import FCFS, NON_PREEMPTIVE, PREEMPTIVE
+from .by_job import LAS, LCFS, PS, PSJF, SJF, SRPT
 from .discipline import Discipline
 
 DISCIPLINES: list[Discipline] = [
     PREEMPTIVE,
     NON_PREEMPTIVE,
     FCFS,
+    SJF,
+    PSJF,
+    SRPT,
+    LAS,
+    PS,
+    LCFS,
 ]
 
 

@@ -1,6 +1,7 @@
 """What every discipline says about the order of service."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from ..._core.errors import ModelError
 from ..._core.numbers import Floats
@@ -18,6 +19,17 @@ class Discipline:
     preempts: bool = False
     #: Whether the classes' priorities count. If not, classes only label jobs, and all share one level.
     ranks_classes: bool = False
+    #: Whether short jobs go before long ones.
+    favours_short_jobs: bool = False
+    #: Whether a job's rank, which starts as its size, falls to the work that it has left.
+    ranks_work_left: bool = False
+    #: The jobs that share the servers equally, if jobs do not take turns. Each then starts as it arrives.
+    shares_among: Literal["", "all", "least served"] = ""
+
+    @property
+    def shields_short_jobs(self) -> bool:
+        """Whether a long job can hold up a short one only a little."""
+        return self.preempts and not self.ranks_classes
 
     def ranks(self, levels: Floats, arrivals: Floats, sizes: Floats) -> Floats:
         """Rank each job for the simulator. The smallest rank goes first, and equal ones in order of arrival."""

@@ -81,7 +81,7 @@ def snap(times: Floats, operands: Floats | None = None) -> Floats:
     return np.where(abs(decimal - times) <= 2 * EPS * size, decimal, times)
 
 
-def _merge(times: Floats, sizes: Floats) -> Comb:
+def merged(times: Floats, sizes: Floats) -> Comb:
     if times.size < 2:
         return Comb(times, sizes)
     order = np.argsort(times, kind="stable")
@@ -98,7 +98,7 @@ def union(parts: Iterable[Edges]) -> Edges:
         for order, comb in part.combs.items():
             by_order[order].append(comb)
     combs = {
-        order: combs[0] if len(combs) == 1 else _merge(*map(np.concatenate, zip(*combs, strict=True)))
+        order: combs[0] if len(combs) == 1 else merged(*map(np.concatenate, zip(*combs, strict=True)))
         for order, combs in by_order.items()
     }
     return Edges(combs, lost)
@@ -149,9 +149,9 @@ def _convolve_combs(
     a, b = sorted((a, b), key=lambda comb: -comb.times.size)  # long sorted runs merge fastest
     times, sizes = np.add.outer(b.times, a.times).ravel(), np.multiply.outer(b.sizes, a.sizes).ravel()
     within = times <= limit
-    merged = _merge(times[within], sizes[within])
+    comb = merged(times[within], sizes[within])
     unmoved = any(comb.times.size == 1 and comb.times[0] == 0 for comb in (a, b))
-    return merged if unmoved else Comb(snap(merged.times), merged.sizes), lost
+    return comb if unmoved else Comb(snap(comb.times), comb.sizes), lost
 
 
 def lattice_step(a: Floats, b: Floats, finest: float) -> float | None:
@@ -192,7 +192,7 @@ def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[Comb
     lost = min(cut, size_a.max() * size_b.max())
     if min(a.times.size, b.times.size) > 300:  # where many pairs share one time, small products add up to a large atom
         sums = np.add.outer(*(c.times[:: c.times.size // 300][:300] for c in (a, b))).ravel()
-        shared = _merge(sums, np.ones(sums.size)).sizes
+        shared = merged(sums, np.ones(sums.size)).sizes
         dropped = size_a.sum() * size_b.sum() - size_a[keep_a].sum() * size_b[keep_b].sum()
         lost += dropped * 2 * float((shared[shared > 2] ** 2).sum()) / sums.size**2
     return a.select(keep_a), b.select(keep_b), lost

@@ -1,0 +1,26 @@
+"""The disciplines that go by the job itself, and for which a class is only a label."""
+
+import numpy as np
+
+from ..._core.numbers import Floats
+from .discipline import Discipline
+
+
+class _BySize(Discipline):
+    def ranks(self, levels: Floats, arrivals: Floats, sizes: Floats) -> Floats:
+        return sizes
+
+
+class _LatestFirst(Discipline):
+    def ranks(self, levels: Floats, arrivals: Floats, sizes: Floats) -> Floats:
+        return -np.arange(arrivals.size, dtype=float)
+
+
+SJF = _BySize("sjf", "Shortest job first", favours_short_jobs=True)
+PSJF = _BySize("psjf", "Preemptive shortest job first", preempts=True, favours_short_jobs=True)
+SRPT = _BySize(
+    "srpt", "Shortest remaining processing time", preempts=True, favours_short_jobs=True, ranks_work_left=True
+)
+LAS = Discipline("las", "Least attained service", preempts=True, favours_short_jobs=True, shares_among="least served")
+PS = Discipline("ps", "Processor sharing", preempts=True, shares_among="all")
+LCFS = _LatestFirst("lcfs", "Last come, first served")

@@ -1,0 +1,250 @@
+"""The sizes of all classes on one axis, ready to be integrated over.
+
+Each law is split into its atoms and a continuous part, whose survival function is fitted by Legendre series on panels
+that all classes share. A *cell* is a stretch of the axis with Gauss's nodes inside it, and one more node at its right
+end for any atom there.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from ..._core.caching import cached_property
+from ..._core.errors import ModelError
+from ..._core.numbers import EPS, Array, Floats
+from ..._description.description import Description
+from ..._distributions.distribution import time_of
+from ..._distributions.law import Law, label_of, tree_of
+from ..._evaluation.evaluator import Evaluator
+from ..._transforms.hints import Grade
+from ..._transforms.leaves.discrete import FEW_VALUES
+from ..._transforms.quadrature.fitting import fit_panels, places
+from ..._transforms.roughness.edges import Comb, Reach
+
+#: The nodes in a cell, which integrate a product of two of the fitted series exactly.
+NODES = 16
+_MOST_PANELS = 5000
+# The misfit of a panel, relative to its largest value.
+_TOLERANCE = 2e-14
+# A continuous part with less probability is rounding.
+_NO_MASS = 1e-11
+# A tail is followed until it holds less than this share of a moment, or for as many octaves as doubles allow.
+_NEGLIGIBLE, _OCTAVES_OF_DOUBLES, _MOST_OCTAVES = 1e-18, 900, 200
+# The first panel ends this many octaves below the mean.
+_FIRST_OCTAVE = -2
+# The share of time that smaller jobs leave may fall by this factor within a panel.
+_STEEPEST = 1.6
+
+
+@cache
+def gauss(count: int) -> tuple[Floats, Floats, Floats]:
+    """Return the nodes and weights of a cell on (-1, 1), and the share of each weight that lies before each node."""
+    shares = np.zeros((count + 1, count + 1))
+    if not count:
+        return np.ones(1), np.zeros(1), shares
+    nodes, weights = legendre.leggauss(count)
+    integrals = legendre.legval(nodes, legendre.legint(np.eye(count), lbnd=-1)).T
+    shares[:-1, :-1], shares[-1, :-1] = integrals @ np.linalg.inv(legendre.legvander(nodes, count - 1)) / weights, 1
+    return np.append(nodes, 1), np.append(weights, 0), shares
+
+
+class Cells(NamedTuple):
+    """The nodes of some adjacent cells, in one flat row. Rates are in jobs per unit of time."""
+
+    #: The nodes in each cell, besides its end.
+    order: int
+    x: Floats
+    #: The weights for an integral over the axis itself.
+    lengths: Floats
+    #: The probability at each node, with a row for each class.
+    masses: Floats
+    #: The rate at each node, the part of it that is an atom, and the rate of all larger sizes.
+    rates: Floats
+    ties: Floats
+    above: Floats
+
+    def before(self, values: Array) -> Array:
+        """Sum weighted values over all that lies strictly before each node. The nodes are the first axis."""
+        by_cell = values.reshape(-1, self.order + 1, *values.shape[1:])
+        totals = by_cell.sum(axis=1, keepdims=True)
+        earlier = np.concatenate([0 * totals[:1], np.cumsum(totals[:-1], axis=0)])
+        within = np.moveaxis(np.tensordot(gauss(self.order)[2], by_cell, (1, 1)), 0, 1)
+        return np.asarray(earlier + within).reshape(values.shape)
+
+    def along(self, values: Array) -> Array:
+        """Integrate over the axis up to each node. Where there are only atoms, a function is constant between them."""
+        weighted = (values.T * self.lengths).T
+        return self.before(weighted) if self.order else np.cumsum(weighted, axis=0)
+
+    def total(self, terms: Floats, has_power_tail: bool) -> float:
+        """Sum some terms, and what a power tail adds beyond the last node: octaves that shrink by a steady ratio."""
+        total = float(terms.sum())
+        if not has_power_tail or not (last := self.x[terms != 0].max(initial=0)):
+            return total
+        end = 2.0 ** math.ceil(math.log2(last))
+        final, before = (terms[(self.x > top / 2) & (self.x <= top)].sum() for top in (end, end / 2))
+        return total + float(final * final / (before - final)) if 0 < final < before else total
+
+
+class _Split:
+    """One law as its atoms and the rest."""
+
+    def __init__(self, law: Law) -> None:
+        self.law, self.time = law, time_of(law).evaluator
+        low, high = self.time.support
+        with np.errstate(all="ignore"):
+            edges = self.time.edges(Reach(min(high, 2.0**_MOST_OCTAVES * self.time.scale), _NEGLIGIBLE))
+        self.atoms: Comb = edges.atoms.select(edges.atoms.sizes > 0)
+        self._after = np.append(np.cumsum(self.atoms.sizes[::-1])[::-1], 0)
+        self.is_continuous = 1 - self._after[0] > _NO_MASS
+        jumps = [comb.times for order, comb in edges.combs.items() if order and comb.times.size <= _MOST_PANELS / 10]
+        places_of = np.concatenate([*jumps, [low, high]] if self.is_continuous else [np.empty(0)])
+        #: Where the density is not smooth.
+        self.breaks = np.unique(places_of[(places_of > 0) & (places_of < math.inf)])
+        self.error = edges.lost
+
+    def continuous_sf(self, x: Floats) -> tuple[Floats, Floats]:
+        with np.errstate(all="ignore"):
+            sf, error = self.time.evaluate("sf", x.ravel(), thorough=self.time.grade >= Grade.KINKED)
+        atoms = self._after[np.searchsorted(self.atoms.times, x.ravel(), side="right")]
+        return (sf - atoms).reshape(x.shape), (error + 4 * EPS * atoms).reshape(x.shape)
+
+    def panel_ends(self, order: int) -> Floats:
+        first = math.floor(math.log2(self.time.scale)) + _FIRST_OCTAVE
+        marks = 2.0 ** np.arange(first, first + min(_MOST_OCTAVES, _OCTAVES_OF_DOUBLES // (order + 1)))
+        last = next(i for i, mark in enumerate(marks.tolist()) if mark == marks[-1] or self._is_spent(mark, order))
+        end = min(marks[last], self.time.support[1])
+
+        def tolerance(left: Floats, right: Floats, values: Floats) -> Floats:
+            noise = self.continuous_sf(places(left, right, np.array([-0.9, 0, 0.9])))[1].max(axis=1)
+            negligible = _NEGLIGIBLE * np.minimum(self.time.scale / right, 1) ** order
+            return np.asarray(_TOLERANCE * abs(values).max(axis=1) + noise + negligible)
+
+        ends = np.union1d([0, end], np.concatenate([marks[marks < end], self.breaks[self.breaks < end]]))
+        fit = fit_panels(
+            lambda x: self.continuous_sf(x)[0], ends, degree=NODES - 1, tolerance=tolerance, origin=0, most=_MOST_PANELS
+        )
+        if fit is None:
+            raise ModelError(f"{label_of(self.law)} has too many kinks to order jobs by; use Empirical(law.rvs(n))")
+        self.error = max(self.error, float(fit.misfit.max()))
+        return np.append(fit.left, end)
+
+    def _is_spent(self, x: float, order: int) -> bool:
+        (sf,), (error,) = self.continuous_sf(np.array([x]))
+        return bool(sf <= error or (x > self.time.scale and sf < _NEGLIGIBLE * (self.time.scale / x) ** order))
+
+
+class Sizes:
+    """The sizes of a queue's classes, with tails that are followed far enough for moments up to `order`."""
+
+    def __init__(self, description: Description, order: int = 2) -> None:
+        laws = {member.service: None for member in description.classes}
+        splits = {law: _Split(law) for law in laws}
+        self._splits = [splits[member.service] for member in description.classes]
+        self.rates = np.array([float(member.rate) for member in description.classes])
+        self.idle = float(1 - sum(description.loads))
+        #: The mean size.
+        self.unit = description.load / description.rate
+        self.atoms = np.unique(np.concatenate([split.atoms.times for split in splits.values()]))
+        self.breaks = np.unique(np.concatenate([split.breaks for split in splits.values()]))
+        self.atom_masses = np.zeros((self.rates.size, self.atoms.size))
+        for row, split in zip(self.atom_masses, self._splits, strict=True):
+            row[np.searchsorted(self.atoms, split.atoms.times)] = split.atoms.sizes
+        self.atom_rates = self.rates @ self.atom_masses
+        self._atoms_after = np.append(np.cumsum(self.atom_rates[::-1])[::-1], 0)
+        times: Sequence[Evaluator] = [split.time for split in splits.values()]
+        #: Whether the atoms or the kinks are too many to follow one by one.
+        self.is_sampled = self.atoms.size > FEW_VALUES or any(time.grade >= Grade.SAMPLED for time in times)
+        continuous = [split for split in splits.values() if split.is_continuous]
+        #: The ends of the panels. There are none if every law is discrete.
+        self.panels = np.unique(np.concatenate([np.empty(0), *(split.panel_ends(order) for split in continuous)]))
+        if continuous:
+            self._follow_the_load()
+        self._means = np.array([tree_of(member.service).scale for member in description.classes])
+
+    def _fit(self) -> None:
+        nodes = gauss(NODES)[0][:-1]
+        x, to_series = (
+            places(self.panels[:-1], self.panels[1:], nodes),
+            np.linalg.inv(legendre.legvander(nodes, NODES - 1)),
+        )
+        values = {
+            id(s): s.continuous_sf(x)[0] if s.is_continuous else 0 * x
+            for s in {id(s): s for s in self._splits}.values()
+        }
+        series = np.array([values[id(split)] for split in self._splits]) @ to_series.T
+        self._sf = np.tensordot(self.rates, series, 1)
+        self._densities = legendre.legder(series, axis=2) * (-2 / np.diff(self.panels))[:, None]
+
+    def _follow_the_load(self) -> None:
+        """Near load 1, delays change quickly among the largest sizes, so the panels there are split."""
+        for _ in range(_MOST_OCTAVES):
+            self._fit()
+            cells = self.cells(self.panels, NODES)
+            loads = ((cells.rates - cells.ties) * cells.x).reshape(-1, NODES + 1).sum(axis=1)
+            atoms_after = np.append(np.cumsum((self.atom_rates * self.atoms)[::-1])[::-1], 0)
+            spare = (
+                self.idle
+                + np.cumsum(loads[::-1])[::-1]
+                - loads
+                + atoms_after[np.searchsorted(self.atoms, self.panels[1:])]
+            )
+            if not (steep := loads > (_STEEPEST - 1) * spare).any():
+                return
+            self.panels = np.union1d(self.panels, (self.panels[:-1] + self.panels[1:])[steep] / 2)
+
+    @property
+    def order(self) -> int:
+        """The nodes that a whole cell needs."""
+        return NODES if self.panels.size else 0
+
+    @cached_property
+    def ends(self) -> Floats:
+        """The ends of the coarsest cells. The first cell has no width, and holds any atom at 0."""
+        return np.append(0, np.union1d(np.append(self.panels, 0), self.atoms))
+
+    def ends_up_to(self, size: float) -> Floats:
+        return np.append(self.ends[: max(np.searchsorted(self.ends, size), 1)], size)
+
+    @cached_property
+    def error(self) -> float:
+        """What the fits can add to a probability. A queue magnifies an error in its load."""
+        cells = self.cells(self.ends, self.order)
+        missing = abs(self._means - cells.masses @ cells.x)
+        followed = [split.law.moment(2) < math.inf for split in self._splits]  # of a heavier tail, none goes far enough
+        return (
+            max(split.error for split in self._splits) * (1 + 1 / self.idle)
+            + (self.rates * followed) @ missing / self.idle
+        )
+
+    def moment(self, shares: Floats, order: int, has_power_tail: bool) -> float:
+        """Return a moment of the sizes themselves, as the cells give it."""
+        cells = self.cells(self.ends, self.order)
+        return cells.total(shares @ cells.masses * (cells.x / self.unit) ** order, has_power_tail) * self.unit**order
+
+    def cells(self, ends: Floats, order: int) -> Cells:
+        """Return the cells between some ends, none of which may reach across a panel's end or an atom."""
+        nodes, weights, _ = gauss(order)
+        left, right = ends[:-1], ends[1:]
+        x, lengths = places(left, right, nodes), np.multiply.outer((right - left) / 2, weights if order else [2])
+        x[:, -1] = right
+        masses, above = np.zeros((self.rates.size, *x.shape)), np.zeros(x.shape)
+        if self.panels.size:
+            panel = (np.searchsorted(self.panels, left, side="right") - 1).clip(max=self.panels.size - 2)
+            start, width = self.panels[panel, None], np.diff(self.panels)[panel, None]
+            within = (left < self.panels[-1])[:, None]
+            basis = legendre.legvander((2 * (x - start) / width - 1).clip(-1, 1), NODES - 1) * within[..., None]
+            masses = np.einsum("kcd,cnd->kcn", self._densities[:, panel], basis[..., :-1]) * lengths
+            above = np.einsum("cd,cnd->cn", self._sf[panel], basis).clip(0)
+        ties, last = np.zeros(x.shape), np.searchsorted(self.atoms, right, side="right")
+        above[:, :-1] += self._atoms_after[np.searchsorted(self.atoms, right)][:, None]
+        above[:, -1] += self._atoms_after[last]
+        if self.atoms.size:
+            hit = (self.atoms[last - 1] == right) & ((left < right) | (np.arange(left.size) == 0))
+            masses[:, hit, -1], ties[hit, -1] = self.atom_masses[:, last[hit] - 1], self.atom_rates[last[hit] - 1]
+        masses = masses.reshape(self.rates.size, -1)
+        return Cells(order, x.ravel(), lengths.ravel(), masses, self.rates @ masses, ties.ravel(), above.ravel())
