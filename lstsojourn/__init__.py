@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from ._core.errors import AccuracyWarning, FitWarning, InfeasibleError, ModelError, UnstableError
 from ._core.publishing import publish_under as _publish_under
 from ._core.table import Table
+from ._description.outcomes import Outcomes
 from ._description.patterns import MAP, Batches, Bursts, Modulated, Renewal
 from ._distributions.counts import CountDistribution
 from ._distributions.discrete import Empirical, Uniform
@@ -70,6 +71,7 @@ __all__ = [
     "ModelError",
     "Modulated",
     "Moments",
+    "Outcomes",
     "Pareto",
     "PhaseType",
     "PriorityQueue",

@@ -19,7 +19,7 @@ PROMISE = {
 
 @pytest.mark.parametrize(
     "case",
-    [case for name in ("distributions", "servers", "bursty", "sizes") for case in reference(name)],
+    [case for name in ("distributions", "servers", "bursty", "sizes", "losses") for case in reference(name)],
     ids=lambda case: case["name"],
 )
 def test_reference_values(case):
@@ -36,6 +36,10 @@ def test_reference_values(case):
         assert np.all(abs(time.cdf(t) - 1 + sf) <= absolute + slack)
         assert np.all(abs(value - sf) <= error + 2 * slack + 1e-10 * sf)
         assert time.isf(sf[sf < 1 - 1e-9]) == pytest.approx(t[sf < 1 - 1e-9], rel=quantile)
+        for outcome, share in result.get("outcomes", {}).items():
+            assert getattr(queue.outcomes(result["class"]), outcome) == pytest.approx(share, abs=1e-10)
+        if pmf := result.get("number_in_system_pmf"):
+            assert queue.number_in_system(result["class"]).pmf(range(len(pmf))) == pytest.approx(pmf, abs=1e-9)
         if "mean" in result:
             assert time.mean() == pytest.approx(float(result["mean"]), rel=1e-9)
         if "pdf" in result["points"][0]:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import ClassVar, NamedTuple, TypeAlias
 
 from .._core.figure import Figure
+from .._description.outcomes import OF_SERVED
 from .._solvers.solver import Solver
 
 #: A violation is the logarithm of a ratio. This stands for an infinite one, which a root finder could not use.
@@ -15,7 +16,10 @@ Watched: TypeAlias = tuple[str, int | None]
 
 
 class Statistic(NamedTuple):
-    """The mean of a time or, given the share of jobs that lies above it, a percentile."""
+    """The mean of a time or, given the share of jobs that lies above it, a percentile.
+
+    The time may also be one of those in `_description/outcomes.py`.
+    """
 
     time: str
     k: int | None
@@ -76,8 +80,13 @@ class Answers(ABC):
 
     def violation(self, promise: Promise) -> Figure:
         """Return a measure that is above 0 if a promise is broken, and that varies smoothly with the model."""
-        *values, doubt = self.figure(promise.statistic)
-        estimate, low, high = (log_ratio(float(value), promise.limit) for value in values)
+        time, k, tail = promise.statistic
+        # A percentile leaps to infinity as it reaches the lost jobs, while the share of late ones changes smoothly.
+        by_share = time in OF_SERVED and tail is not None
+        *values, doubt = self.share_above(time, k, promise.limit) if by_share else self.figure(promise.statistic)
+        estimate, low, high = (
+            log_ratio(float(value), tail if by_share and tail else promise.limit) for value in values
+        )
         return Figure(estimate, low, high, str(doubt))
 
     def notes(self, figures: Iterable[Figure]) -> list[str]:

@@ -6,10 +6,11 @@ import numpy as np
 
 from .._core.errors import warn_inaccurate
 from .._core.figure import Figure
+from .._description.outcomes import ALL_SERVED, OF_SERVED, SHARES, STAY, Outcomes
 from .._distributions.distribution import Distribution, time_of
 from .._evaluation.promise import relative_goal
 from .._solvers.solver import Question
-from .answers import FAR, Answers, Promise
+from .answers import FAR, Answers, Promise, log_ratio
 
 
 class ExactAnswers(Answers):
@@ -18,23 +19,43 @@ class ExactAnswers(Answers):
     method = "exact"
 
     def _time(self, time: str, k: int | None) -> Distribution:
-        return self.solver.time(Question(time, 0 if len(self.description.classes) == 1 else k))
+        return self.solver.time(Question(OF_SERVED.get(time, time), self._class(k)))
+
+    def _class(self, k: int | None) -> int | None:
+        return 0 if len(self.description.classes) == 1 else k
+
+    def _outcomes(self, time: str, k: int | None) -> Outcomes:
+        """Return the fates of the jobs that a time is of."""
+        return self.solver.outcomes(self._class(k)) if time in OF_SERVED else ALL_SERVED
 
     def is_stable(self, k: int | None) -> bool:
-        return super().is_stable(0 if len(self.description.classes) == 1 else k)
+        return super().is_stable(self._class(k))
 
     def has_percentiles(self, time: str, k: int | None) -> bool:
         return not self.is_stable(k) or not time_of(self._time(time, k)).evaluator.moments_only
 
     def mean(self, time: str, k: int | None) -> Figure:
-        return Figure.exactly(self._time(time, k).mean() if self.is_stable(k) else math.inf)
+        if not self.is_stable(k):
+            return Figure.exactly(math.inf)
+        if time in SHARES:
+            return Figure.exactly(getattr(self.solver.outcomes(self._class(k)), time))
+        return Figure.exactly(
+            self.solver.mean_stay(k) if time == STAY and k is not None else self._time(time, k).mean()
+        )
 
     def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
-        values = self._time(time, k).isf(tails).tolist() if self.is_stable(k) else [math.inf] * len(tails)
-        return [Figure.exactly(value) for value in values]
+        values = np.full(len(tails), math.inf)
+        if self.is_stable(k):
+            outcomes = self._outcomes(time, k)
+            left = np.array(tails) - outcomes.lost  # the share that served jobs may still be late for
+            values[left > 0] = self._time(time, k).isf(left[left > 0] / outcomes.served)
+        return [Figure.exactly(value) for value in values.tolist()]
 
     def share_above(self, time: str, k: int | None, t: float) -> Figure:
-        return Figure.exactly(float(self._time(time, k).sf(t)) if self.is_stable(k) else 1.0)
+        if not self.is_stable(k):
+            return Figure.exactly(1.0)
+        outcomes = self._outcomes(time, k)
+        return Figure.exactly(outcomes.lost + outcomes.served * float(self._time(time, k).sf(t)))
 
     def violation(self, promise: Promise) -> Figure:
         """For a percentile, return log(share over the limit / share allowed), which needs no search for a quantile.
@@ -44,7 +65,9 @@ class ExactAnswers(Answers):
         time, k, tail = promise.statistic
         if tail is None or not self.is_stable(k):
             return super().violation(promise)
-        evaluator, allowed = time_of(self._time(time, k)).evaluator, math.log(tail)
+        if (lost := self._outcomes(time, k).lost) >= tail:  # the times of the served jobs cannot mend that
+            return Figure.exactly(log_ratio(lost, tail))
+        evaluator, allowed = time_of(self._time(time, k)).evaluator, math.log((tail - lost) / (1 - lost))
         with np.errstate(all="ignore"):
             for thorough in (False, True):
                 (log_sf,), (error,) = evaluator.evaluate("logsf", np.array([promise.limit]), thorough)
@@ -55,4 +78,6 @@ class ExactAnswers(Answers):
             else:
                 share = np.nan_to_num(np.exp(log_sf), nan=1)
                 warn_inaccurate(f'the share of jobs that decides the SLA "{promise.words}"', share * min(error, 1))
+        if lost and not math.isnan(log_sf):
+            return Figure.exactly(log_ratio(lost + (1 - lost) * math.exp(log_sf), tail))
         return Figure.exactly(FAR if math.isnan(log_sf) else max(float(log_sf) - allowed, -FAR))

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._core.figure import Figure
 from .._core.numbers import Floats
-from .._description.description import FULL, Description
-from .._simulation.intervals import CONFIDENCE
-from .._simulation.recorded import at_another_load, jobs_in_replay, recorded_workload
-from .._simulation.serving import Jobs, serve
+from .._description.description import Description
+from .._simulation.intervals import CONFIDENCE, TOO_FEW_JOBS
+from .._simulation.recorded import at_another_load, is_drawn, jobs_in_replay, recorded_workload
+from .._simulation.serving import serve
 from .._simulation.workload import Seed
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
@@ -23,6 +23,10 @@ ONE_LOG = "This is an answer about one log: the traffic of another day may diffe
 DRAWN = (
     "At another load, jobs are thinned or added at random while surges keep their length. The 95% intervals cover "
     "only that choice."
+)
+DRAWN_PATIENCE = (
+    "Each job's patience is drawn at random, as are the jobs that are thinned or added at another load. The 95% "
+    "intervals cover only those choices."
 )
 
 
@@ -38,13 +42,8 @@ def replay_notes(description: Description, drawn: bool) -> list[str]:
     assert description.log is not None
     notes = [f"Replayed from {description.log.title}. {ONE_LOG}"]
     if drawn:
-        notes.append(DRAWN)
+        notes.append(DRAWN_PATIENCE if is_drawn(description) and not at_another_load(description) else DRAWN)
     return [*notes, *description.log.doubts]
-
-
-def times_of(jobs: Jobs, time: str, k: int | None) -> Floats:
-    times: Floats = jobs.sojourn - jobs.waiting if time == "completion" else getattr(jobs, time)
-    return times if k is None else times[jobs.kinds == k]
 
 
 def sample_percentile(times: Floats, tail: float) -> float:
@@ -64,7 +63,7 @@ class ReplayedAnswers(Answers):
         self._log, self._settings = self.description.log, settings
         self._draws: dict[Watched, list[Floats]] = {key: [] for key in watched}
         self._count = 0
-        self.has_intervals = at_another_load(self.description)
+        self.has_intervals = is_drawn(self.description)
         self.run_to(jobs)
 
     def run_to(self, jobs: int) -> bool:
@@ -78,7 +77,7 @@ class ReplayedAnswers(Answers):
             workload = recorded_workload(self.description, self._log, Seed(self._settings.seed, run))
             served = serve(self.description, workload, None, self._settings.report)
             for (time, k), draws in self._draws.items():
-                draws.append(times_of(served, time, k))
+                draws.append(served.values(time, k))
             self.jobs += served.kinds.size
         self._count = wanted
         return True
@@ -89,9 +88,13 @@ class ReplayedAnswers(Answers):
     def _over_draws(self, time: str, k: int | None, statistic: Callable[[Floats], float], most: float) -> Figure:
         from scipy.special import stdtrit
 
-        values = np.array([statistic(times) for times in self._draws[time, k]])
-        if not np.ptp(values):
+        values = np.array([statistic(times) for times in self._draws[time, k] if times.size])
+        if values.size < min(2, self._count):  # next to every job of the class was lost
+            return Figure(math.nan, 0.0, most, TOO_FEW_JOBS)
+        if (values == values[0]).all():
             return Figure.exactly(float(values[0]))
+        if values.max() == math.inf:  # some draws lose more jobs than the percentile allows for
+            return Figure(sample_percentile(values, 0.5), float(values.min()), math.inf)
         middle, deviation = float(values.mean()), float(values.std(ddof=1))
         error = float(stdtrit(values.size - 1, (1 + CONFIDENCE) / 2)) * deviation / math.sqrt(values.size)
         return Figure(middle, max(middle - error, 0.0), min(middle + error, most))
@@ -107,6 +110,6 @@ class ReplayedAnswers(Answers):
 
     def notes(self, figures: Iterable[Figure]) -> list[str]:
         notes = replay_notes(self.description, self.has_intervals)
-        if self.description.load >= FULL:
+        if self.description.is_overloaded:
             notes.append(overload_note(self.description.load))
         return notes

@@ -9,10 +9,17 @@ from .._simulation.intervals import too_short
 
 #: A table is simulated until each figure is within this share of its size, or the budget is spent.
 _PRECISION = 0.02
+# A lost share need not be known more closely than one of this size, which is to a tenth of a percentage point.
+_SMALL_SHARE = 0.05
+OF_SERVED_JOBS = "The times are those of the jobs that are served."
 
 
 def is_precise(figure: Figure, size: float | None = None) -> bool:
     return not figure.doubt and figure.error <= _PRECISION * (figure.estimate if size is None else size)
+
+
+def is_precise_share(figure: Figure | None) -> bool:
+    return figure is None or is_precise(figure, max(figure.estimate, _SMALL_SHARE))
 
 
 def shown(figure: Figure | None, method: str | None) -> Cell:

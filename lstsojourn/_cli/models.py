@@ -7,6 +7,7 @@ from typing import TypedDict
 from .._answers.method import BUDGET, METHODS
 from .._core.errors import FitWarning, ModelError
 from .._description.disciplines import discipline_names
+from .._distributions.law import Deterministic
 from .._io.model import Model, load, provenance_of
 from .._io.schema import choice, located
 from .._io.sla_text import read_sla
@@ -30,6 +31,8 @@ def add_model(parser: Parser) -> None:
     group.add_argument("--mu", metavar="RATE", help="the rate of their exponential service")
     group.add_argument("--discipline", metavar="NAME", help=f"in place of the model's: {', '.join(discipline_names())}")
     group.add_argument("--servers", type=int, metavar="N", help="in place of the model's number")
+    group.add_argument("--capacity", type=int, metavar="N", help="the most jobs that can be waiting or in service")
+    group.add_argument("--timeout", metavar="TIME", help="every job gives up if it has not started by then")
     group.add_argument(
         "--sla", action="append", default=[], help='one more SLA, such as "voice: p99 <= 50ms"; repeatable'
     )
@@ -129,8 +132,12 @@ def read_model(options: Options) -> Model:
     queue, slas = model.queue, list(model.slas)
     if options.discipline is not None:
         queue = queue._replace(discipline=choice("discipline", options.discipline, discipline_names()))
-    if options.servers is not None:
-        queue = queue._replace(servers=options.servers)
+    room = {key: value for key in ("servers", "capacity") if (value := getattr(options, key)) is not None}
+    queue = queue._replace(**room) if room else queue
+    if options.timeout is not None:
+        with located("--timeout"):
+            patience = Deterministic(quantity(options.timeout, 1, model.time_unit))
+            queue = queue._replace(classes=[member._replace(patience=patience) for member in queue.classes])
     warn_if_unchecked(model, queue.load)
     for text in options.sla:
         with located("--sla"):

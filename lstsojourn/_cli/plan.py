@@ -15,7 +15,7 @@ from .._io.units import SECONDS
 from .._planning.answers import Factor
 from .._planning.capacity import max_load, min_speed
 from .._planning.order import best_order
-from .._planning.servers import min_servers
+from .._planning.servers import min_servers, with_servers
 from .._planning.sla import SLA
 from .._planning.sweep import sweep
 from .._queues.queue import PriorityQueue, description_of, solver_of
@@ -106,6 +106,8 @@ def _speed(model: Model, options: Options) -> Answer:
 def _servers(model: Model, options: Options) -> Answer:
     count = min_servers(model.queue, model.slas, **how(options))
     words = "One server is enough." if count == 1 else f"{count:,} servers are needed."
+    if count.queue.capacity != model.queue.capacity:
+        words += f" The capacity is then {count.queue.capacity:,} too, so that no job waits."
     if count.interval is not None and (perhaps := count.interval[0]) < count:
         words += f" Whether {perhaps:,} would do is too close to call; a larger --budget may settle it."
     return Answer(count, words + _unstable(count.queue), count.method, count.binding, count.interval, count.queue)
@@ -140,7 +142,7 @@ def _asked(model: Model, options: Options) -> list[str]:
         return ["order"]
     queue = model.queue
     simulable = options.method != "exact" and not any(tree_of(c.service).moments_only for c in queue.classes)
-    several = simulable or solver_of(queue._replace(servers=2)).is_exact
+    several = simulable or solver_of(with_servers(queue, 2)).is_exact
     ordered = (
         len(queue.classes) > 1
         and description_of(queue).discipline.ranks_classes
@@ -164,7 +166,7 @@ def _plan(options: Options) -> int:
         require_slas(model)
     answers, status = {}, 0
     for question in asked:
-        queue = model.queue._replace(servers=2) if question == "servers" else model.queue
+        queue = with_servers(model.queue, 2) if question == "servers" else model.queue
         try:
             answers[question] = _QUESTIONS[question][1](model, options)
         except InfeasibleError as problem:

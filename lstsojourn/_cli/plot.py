@@ -4,6 +4,7 @@ import numpy as np
 
 from .._answers.method import answering
 from .._core.errors import ModelError
+from .._description.outcomes import LOST
 from .._planning.sla import MEAN, terms_of
 from .._planning.sweep import sweep
 from .._queues.queue import solver_of
@@ -15,6 +16,8 @@ _COUNTS = {"number-in-system": "sojourn", "number-waiting": "waiting"}
 _EXACT_LOADS = np.linspace(0.02, 0.98, 33).tolist()
 # Each of these costs a simulation, and one nearer to 1 would spend the budget and still be in doubt.
 _SIMULATED_LOADS = [0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95]
+# A queue that loses jobs has a steady state at these loads too.
+_OVERLOADS = [1.0, 1.05, 1.1, 1.2, 1.3, 1.4, 1.5]
 
 
 def _plot(options: Options) -> None:
@@ -29,11 +32,17 @@ def _plot(options: Options) -> None:
     if options.kind == "load":
         if options.of != "sojourn":
             raise ModelError("--kind load draws sojourn times only; leave out --of")
-        promised = next((terms_of(sla).statistic for sla in model.slas if sla.time == "sojourn"), 99)
+        drawable = [sla for sla in model.slas if sla.percentile != LOST or solver.description.has_losses]
+        promised = next((terms_of(sla).statistic for sla in drawable if sla.time == "sojourn"), 99)
         if options.percentile:
-            promised = MEAN if options.percentile == MEAN else numbers(options.percentile, "--percentile")[0]
+            promised = (
+                options.percentile
+                if options.percentile in (MEAN, LOST)
+                else numbers(options.percentile, "--percentile")[0]
+            )
         with answering(**how(options), executor=None) as method:
             loads = _SIMULATED_LOADS if method.simulates(solver) else _EXACT_LOADS
+        loads = [*loads, *_OVERLOADS] if solver.description.has_losses else loads
         curves = sweep(queue, loads, percentiles=[] if isinstance(promised, str) else [promised], **how(options))
         warn_if_unchecked(model, *loads)
         add_unit(curves.plot(promised, ax, classes=classes, slas=model.slas).yaxis, unit)
@@ -70,7 +79,11 @@ PLOT = Command(
             help="sojourn (the default), waiting, completion, busy-period, number-in-system or number-waiting",
         ),
         option("--classes", metavar="C,C,...", help="names or positions (default: all that are stable)"),
-        option("--percentile", metavar="P", help="for --kind load; it may be mean (default: the first SLA's, or 99)"),
+        option(
+            "--percentile",
+            metavar="P",
+            help="for --kind load; it may be mean or lost (default: the first SLA's, or 99)",
+        ),
         add_method,
     ],
     _plot,

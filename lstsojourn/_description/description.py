@@ -36,6 +36,8 @@ class ClassDescription(NamedTuple):
     level: float
     preemptible: bool
     arrivals: Process = POISSON
+    #: How long a job waits for its service to begin before it gives up.
+    patience: Law | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Description:
     arrivals: Process = POISSON
     #: The jobs to serve, if they are a log's own. The classes' laws then only say how large they are on average.
     log: Recording | None = None
+    #: The most jobs that can be waiting or in service.
+    capacity: int | None = None
 
     @cached_property
     def features(self) -> frozenset[str]:
@@ -97,18 +101,44 @@ class Description:
         names = [self.arrivals.name, *(member.arrivals.name for member in self.classes)]
         return [name for name in dict.fromkeys(names) if name != POISSON.name]
 
+    @cached_property
+    def has_losses(self) -> bool:
+        """Whether jobs can be blocked or give up."""
+        return self.capacity is not None or any(member.patience is not None for member in self.classes)
+
+    def gives_up(self, k: int) -> bool:
+        """Return whether a backlog makes class k abandon. Where the servers are shared, it never has to wait."""
+        return self.classes[k].patience is not None and not self.discipline.shares_among
+
     def load_up_to(self, k: int) -> float:
         """Return the load of class k's level and of those above it."""
         level = self.classes[k].level
         return sum(float(c.rate) * tree_of(c.service).scale for c in self.classes if c.level <= level) / self.servers
 
     def keeps_up(self, k: int) -> bool:
-        """Return whether the servers can do all the work of class k's level and of those above it."""
-        return self.load_up_to(k) < FULL
+        """Return whether the servers can do all the work of class k's level and above that is not lost."""
+        return self._lasting_load(k) < FULL
+
+    def _lasting_load(self, k: int) -> float:
+        """Return the load down to class k's level that no backlog drives away."""
+        if not self.has_losses:
+            return self.load_up_to(k)
+        staying = [j for j, level in enumerate(self.levels) if level <= self.levels[k] and not self.gives_up(j)]
+        return 0.0 if self.capacity is not None else float(sum(self.loads[j] for j in staying))
+
+    @property
+    def is_overloaded(self) -> bool:
+        """Whether some backlog grows without end."""
+        return not self.keeps_up(self.levels.index(max(self.levels)))
 
     def unstable(self, k: int) -> UnstableError:
         member = self.classes[k]
         who = f"class {member.name!r}" if member.title == member.name else member.title
+        if any(map(self.gives_up, range(len(self.classes)))):
+            return UnstableError(
+                f"{who} is unstable: down to its priority, the classes that never give up have a load of "
+                f"{self._lasting_load(k):.6g}, which must be below 1. Give them a patience, or the queue a capacity"
+            )
         if self.discipline.favours_short_jobs:
             return UnstableError(
                 f"the queue is unstable: its load is {self.load:.6g}, and must be below 1. {SHORT_JOBS}"
@@ -150,10 +180,14 @@ class Description:
         servers = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
         vacations = "" if self.vacation is None else f" with vacations of mean {self.vacation.mean():.6g}"
         load = f"load {self.load:.6g}"
-        if self.servers > 1:
+        if self.has_losses:
+            load = f"offered {load}"
+            servers += "" if self.capacity is None else f", capacity {self.capacity:,}"
+        elif self.servers > 1:
             load += f" ({self.load * self.servers:.6g} servers busy on average)" if self.load < 1 else ""
         arrivals = f" Arrivals: {', '.join(self.patterns)}." if self.patterns else ""
-        return f"{self.discipline.title}, {servers}{vacations}, {load}.{arrivals}"
+        patience = " Jobs may give up." if any(member.patience is not None for member in self.classes) else ""
+        return f"{self.discipline.title}, {servers}{vacations}, {load}.{arrivals}{patience}"
 
 
 _OPTIONAL_FIELDS = [(field.name, field.default) for field in fields(Description) if field.default is not MISSING]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._answers.answers import Answers, Statistic
 from .._answers.method import Method
-from .._answers.replayed import sample_percentile, times_of
+from .._answers.replayed import sample_percentile
 from .._answers.simulated import Settings
 from .._core.numbers import Floats
 from .._core.progress import progress as show_progress
@@ -18,7 +18,7 @@ from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._queues.simulate import simulate
 from .._queues.simulation import jobs_of
 from .._queues.summary import Percentiles
-from .._simulation.serving import Jobs
+from .._simulation.jobs import Jobs
 from .laws import rounded
 
 #: A prediction within this factor is trusted. Fitted bursts get more room, as one log holds only a few large ones.
@@ -80,7 +80,7 @@ def answers_of(queue: PriorityQueue, statistics: Sequence[Statistic], report: Ca
 
 def _in_sample(jobs: Jobs | None, statistic: Statistic) -> tuple[float | None, int]:
     """Return a statistic, and the jobs that it rests on."""
-    if jobs is None or not (times := times_of(jobs, *statistic[:2])).size:
+    if jobs is None or not (times := jobs.values(*statistic[:2])).size:
         return None, 0
     return float(times.mean()) if statistic.tail is None else sample_percentile(times, statistic.tail), times.size
 

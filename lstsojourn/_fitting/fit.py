@@ -20,9 +20,10 @@ from .._io.schema import choice
 from .._queues.queue import PriorityQueue, description_of
 from .._queues.replay import Replay
 from .._queues.summary import BUSY_SERVERS, LOAD_NOTE, Percentiles
+from .._simulation.jobs import Jobs
 from .._simulation.progress import simulation_progress
 from .._simulation.recorded import recorded_workload
-from .._simulation.serving import Jobs, serve
+from .._simulation.serving import serve
 from .._simulation.workload import Seed
 from .assumptions import as_table, examine, span
 from .bursts import fit_bursts
@@ -102,7 +103,12 @@ def _replayed_jobs(replay: Replay, progress: bool) -> Jobs:
 def _observed_jobs(trace: Trace) -> Jobs | None:
     if trace.observed is None or not (known := np.isfinite(trace.observed[:, 0])).any():
         return None
-    return Jobs(trace.kinds[known], *trace.observed[known].T)
+    return Jobs(
+        trace.kinds[known],
+        trace.observed[known, 0],
+        trace.observed[known, 1],
+        np.zeros_like(trace.kinds[known], np.int8),
+    )
 
 
 def fit(

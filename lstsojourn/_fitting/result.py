@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
-from .._answers.replayed import times_of
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
 from .._core.table import Cell, Table, as_html, as_text, printable
@@ -14,7 +13,7 @@ from .._distributions.distribution import time_of
 from .._io.model import Model
 from .._queues.queue import description_of, solver_of
 from .._queues.replay import Replay
-from .._simulation.serving import Jobs
+from .._simulation.jobs import Jobs
 from .verdict import Verdict
 
 if TYPE_CHECKING:
@@ -96,8 +95,10 @@ class Fit(Frozen):
         chosen = busiest if classes is None else description_of(queue).indices(classes)
         exact = solver_of(queue).is_exact and all(map(solver_of(queue).is_stable, chosen))
         curves = [time_of(queue.sojourn(k + 1)) for k in chosen] if exact else []
-        samples = [times_of(self._replayed, "sojourn", k) for k in chosen]
-        return plot_samples(samples, curves, [queue.names[k] for k in chosen], kind, ax, "sojourn", "s", "replayed")
+        samples = [self._replayed.values("sojourn", k) for k in chosen]
+        return plot_samples(
+            samples, curves, [queue.names[k] for k in chosen], kind, ax, "sojourn time", "s", "replayed"
+        )
 
     def __repr__(self) -> str:
         return report_text(self)

@@ -45,8 +45,19 @@ LAWS |= {"lst": (from_lst, {}), "fit": (moments.from_moments, {"mean": 1})}
 
 #: The keys that tell how far a fitted model can be trusted.
 PROVENANCE = ("caution", "checked_loads")
-_MODEL_KEYS = ("format", "time_unit", "discipline", "servers", "vacation", "arrivals", "sla", "class", *PROVENANCE)
-_CLASS_KEYS = ("name", "arrival_rate", "service", "priority", "preemptible", "arrivals", "sla")
+_MODEL_KEYS = (
+    "format",
+    "time_unit",
+    "discipline",
+    "servers",
+    "capacity",
+    "vacation",
+    "arrivals",
+    "sla",
+    "class",
+    *PROVENANCE,
+)
+_CLASS_KEYS = ("name", "arrival_rate", "service", "priority", "preemptible", "arrivals", "patience", "sla")
 _SYNONYMS = {"fifo": "fcfs", "preemptiveresume": "preemptive", "firstcomefirstserved": "fcfs"}
 _SYNONYMS |= {"lifo": "lcfs", "processorsharing": "ps", "shortestjobfirst": "sjf", "fb": "las"}
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
@@ -169,7 +180,7 @@ def _read_class(data: object, position: int, unit: str) -> tuple[JobClass, list[
         table.pop("name", None)
         for key, value in table.items():
             with located(key):
-                if key == "service":
+                if key in ("service", "patience"):
                     table[key] = _read_law(value, unit)
                 elif key == "arrivals":
                     table[key] = _read_pattern(value, unit)
@@ -201,8 +212,10 @@ def read_model(data: object) -> tuple[PriorityQueue, list[SLA], str, dict[str, C
         arrivals: Cell = _read_pattern(table["arrivals"], unit) if "arrivals" in table else None
     with located("servers"):
         servers = _numbers(table.get("servers", 1), 0, unit)
+    with located("capacity"):
+        capacity = _numbers(table.get("capacity"), 0, unit)
     discipline = choice("discipline", table.get("discipline", "preemptive"), discipline_names())
-    queue = PriorityQueue(classes, discipline, vacation=vacation, servers=servers, arrivals=arrivals)
+    queue = PriorityQueue(classes, discipline, vacation=vacation, servers=servers, arrivals=arrivals, capacity=capacity)
     promised = [*_read_slas(table.get("sla", []), None, unit), *(sla for group in slas for sla in group)]
     return queue, promised, unit, {key: table[key] for key in PROVENANCE if key in table}
 
@@ -247,6 +260,7 @@ def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str, provenance
     data: dict[str, Cell] = {"format": 2 if provenance else _format_needed(queue, slas), **provenance}
     data |= {"time_unit": unit, "discipline": queue.discipline}
     data |= {"servers": queue.servers} if queue.servers > 1 else {}
+    data |= {} if queue.capacity is None else {"capacity": queue.capacity}
     data |= {} if queue.vacation is None else {"vacation": queue.vacation}
     data |= {} if queue.arrivals is None else {"arrivals": queue.arrivals}
     classes = [

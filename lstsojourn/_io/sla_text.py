@@ -1,9 +1,10 @@
-"""SLAs as text: "p99 <= 50 ms", "wait p99.9 <= 80 ms", "wait mean <= 20 s"."""
+"""SLAs as text: "p99 <= 50 ms", "wait p99.9 <= 80 ms", "wait mean <= 20 s", "lost <= 1%"."""
 
 import re
 
 from .._core.errors import ModelError, brief
 from .._description.description import ClassKey
+from .._description.outcomes import LOST
 from .._planning.sla import MEAN, SLA
 from .units import quantity
 
@@ -12,11 +13,16 @@ _SLA = re.compile(
     r"(?(mean_first)|(?:p ?(?P<level>[\d.,/e-]+)|median|(?P<mean>mean|average))) ?(?:<=?|≤|=<) ?(?P<limit>.+)",
     re.IGNORECASE,
 )
+_LOST = re.compile(r"(?:lost|loss) ?(?:<=?|≤|=<) ?(?P<limit>.+)", re.IGNORECASE)
 
 
 def read_sla(text: object, job_class: ClassKey | None, unit: str) -> SLA:
-    match = _SLA.fullmatch(" ".join(text.split())) if isinstance(text, str) else None
-    if match is None:
-        raise ModelError(f'cannot read the SLA {brief(text)}: write it like "p99 <= 50 ms" or "wait mean <= 20 s"')
+    words = " ".join(text.split()) if isinstance(text, str) else ""
+    if match := _LOST.fullmatch(words):
+        return SLA(job_class, LOST, quantity(match["limit"], 0, unit))
+    if (match := _SLA.fullmatch(words)) is None:
+        raise ModelError(
+            f'cannot read the SLA {brief(text)}: write it like "p99 <= 50 ms", "wait mean <= 20 s" or "lost <= 1%"'
+        )
     statistic = MEAN if match["mean"] or match["mean_first"] else quantity(match["level"] or "50", 0, unit)
     return SLA(job_class, statistic, quantity(match["limit"], 1, unit), time="waiting" if match["wait"] else "sojourn")

@@ -94,7 +94,7 @@ def min_speed(
 ) -> Factor:
     """Return the smallest factor on the servers' speed at which every SLA is met.
 
-    Vacations and bursts keep their length.
+    Vacations, bursts and patience keep their length.
 
     The parameters, the result and the error are as for `max_load`. Below 1, a slower server would do.
     """
@@ -103,7 +103,10 @@ def min_speed(
     def in_services(slowness: float) -> tuple[PriorityQueue, float]:
         """Measure time in services. The laws then stay as they are, with all that they have computed."""
         vacation = None if queue.vacation is None else queue.vacation / slowness
-        classes = [c._replace(arrivals=stretched(c.arrivals, 1 / slowness)) for c in with_load(queue, slowness).classes]
+        classes = [
+            c._replace(arrivals=stretched(c.arrivals, 1 / slowness), patience=c.patience and c.patience / slowness)
+            for c in with_load(queue, slowness).classes
+        ]
         return queue._replace(
             classes=classes, vacation=vacation, arrivals=stretched(queue.arrivals, 1 / slowness)
         ), 1 / slowness

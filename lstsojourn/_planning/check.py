@@ -11,6 +11,7 @@ from .._core.figure import Figure
 from .._core.frozen import with_fields
 from .._core.numbers import Real, Whole
 from .._core.table import Cell, Table
+from .._description.outcomes import LOST, OR_LOST
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .sla import SLA, check_slas, terms_of
 
@@ -19,14 +20,20 @@ if TYPE_CHECKING:
 
 _COLUMNS = ("class", "sla", "reached", "share_within", "margin", "met")
 _SIMULATED_COLUMNS = ("reached_low", "reached_high", "share_within_low", "share_within_high", "verdict")
+_LOST_IS_LATE = (
+    "In a percentile a lost job counts as late, so the percentile is infinite if too many are lost. A mean is of the "
+    "jobs that are served."
+)
 
 
 def promises_of(queue: PriorityQueue, slas: Sequence[SLA], stretch: float = 1.0) -> list[Promise]:
-    """Return the SLAs in the terms that answers use, with their limits multiplied by `stretch`."""
+    """Return the SLAs in the terms that answers use, with their limits on times multiplied by `stretch`."""
     description, promises = description_of(queue), []
     for sla in slas:
         k = None if sla.job_class is None else description.index(sla.job_class)
-        promises.append(Promise(Statistic(sla.time, k, terms_of(sla).tail), sla.within * stretch, str(sla)))
+        time, tail = terms_of(sla).time, terms_of(sla).tail
+        statistic = Statistic(OR_LOST[time] if tail is not None and description.has_losses else time, k, tail)
+        promises.append(Promise(statistic, sla.within * (1 if time == LOST else stretch), str(sla)))
     return promises
 
 
@@ -43,9 +50,10 @@ def verdict_of(queue: PriorityQueue, slas: Sequence[SLA], method: Method) -> Ver
 class SLACheck(Table):
     """The result of `check`: a `Table` with a row for each SLA.
 
-    `reached` is the percentile or the mean, `share_within` the probability of staying within the limit of a
-    percentile, and `margin` the limit less what is reached. A simulated table also has the intervals of the first two,
-    and a `verdict`: "met", "missed" or "too close". ``to_dict()`` is ``{"met": ..., "method": ..., "slas": [...]}``.
+    `reached` is the percentile, the mean or the lost share, `share_within` the probability of staying within the limit
+    of a percentile, and `margin` the limit less what is reached. A simulated table also has the intervals of the first
+    two, and a `verdict`: "met", "missed" or "too close".
+    ``to_dict()`` is ``{"met": ..., "method": ..., "slas": [...]}``.
 
     Attributes
     ----------
@@ -135,5 +143,7 @@ def check(
     notes = answers.notes(reached for reached, _ in figures)
     if Verdict.CLOSE in verdicts:
         notes.append("An SLA that is too close to call counts as missed. A larger budget may settle it.")
+    if description.has_losses and any(sla.percentile != LOST for sla in listed_slas):
+        notes.append(_LOST_IS_LATE)
     notes += [f"Class {name} is unstable." for k, name in enumerate(queue.names) if not answers.is_stable(k)]
     return with_fields(SLACheck(listed_slas, rows, notes), method=answers.method, _figures=figures)

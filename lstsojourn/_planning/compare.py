@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._answers.answers import Answers
 from .._answers.method import BUDGET, answering
-from .._answers.reporting import is_precise, label_for, shown, simulation_notes
+from .._answers.reporting import label_for, shown, simulation_notes
 from .._core.caching import cached_property
 from .._core.errors import ModelError, one_of
 from .._core.figure import Figure
@@ -15,11 +14,11 @@ from .._core.frozen import with_fields
 from .._core.numbers import Real, Reals, Whole, each, listed, positive
 from .._core.progress import progress
 from .._core.table import Cell, Table
-from .._description.description import FULL, SHORT_JOBS, ClassKey
+from .._description.description import SHORT_JOBS, ClassKey
 from .._description.disciplines import discipline_named, discipline_names
 from .._description.disciplines.by_class import BY_CLASS
 from .._queues.queue import PriorityQueue, description_of, solver_of
-from .._queues.summary import Percentiles, ends_of, estimates_of, sojourn_figures, with_ends
+from .._queues.summary import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
 from .sla import MEAN
 from .slowdown import knows_each_size, slowdowns, typical_sizes
 
@@ -60,7 +59,6 @@ class Comparison(Table):
     """
 
     queues: dict[str, PriorityQueue]
-    _levels: "Percentiles"
     _figures: "list[list[Figure | None]]"
     _how: "_How"
 
@@ -68,7 +66,8 @@ class Comparison(Table):
         return {"method": self.method, **super().to_dict()}
 
     def _shown(self) -> Table:
-        count, mixed = 3 + len(self._levels.columns), len({row[3 + len(self._levels.columns)] for row in self.rows}) > 1
+        count = self.columns.index("method")
+        mixed = len({row[count] for row in self.rows}) > 1
         rows = [
             [*row[:2], *(shown(figure, row[count]) for figure in figures), *row[count : count + mixed]]
             for row, figures in zip(self.rows, self._figures, strict=True)
@@ -195,17 +194,12 @@ def compare(
     }
     classes: list[int | None] = [0] if len(queue.classes) == 1 else [None, *range(len(queue.classes))]
     rows: list[list[Cell]] = []
+    layout = TimesAndLosses(description, levels)
     figures, notes, has_intervals, simulated = [], [], False, 0
     with answering(method, seed, budget, executor) as chosen, progress("comparing") as report:
         for done, (name, changed) in enumerate(queues.items(), 1):
-            answers = chosen.answers(solver_of(changed), [("sojourn", k) for k in classes])
-
-            def current(answers: Answers = answers) -> list[list[Figure | None]]:
-                return [sojourn_figures(answers, k, levels) for k in classes]
-
-            if answers.jobs:
-                answers.run_until(lambda: all(is_precise(figure) for row in current() for figure in row if figure))
-            figures += (found := current())
+            answers = chosen.answers(solver_of(changed), layout.watched(classes))
+            figures += (found := layout.figures(answers, classes))
             rows += [
                 [name, ALL if k is None else queue.names[k], *estimates_of(row), answers.method]
                 for k, row in zip(classes, found, strict=True)
@@ -217,15 +211,13 @@ def compare(
             report(done / len(queues))
     if simulated:
         notes = [*simulation_notes(f"up to {simulated:,} jobs for each discipline", chosen.settings.seed, []), *notes]
-    statistics = [MEAN, *levels.columns]
+    statistics, notes = layout.columns, [*notes, *layout.notes]
     columns, overall = ["discipline", "class", *statistics, "method"], _overall([row[-1] for row in rows])
     if has_intervals:
         columns += [*with_ends(statistics), "reliable"]
         for row, found_row in zip(rows, figures, strict=True):
             row += [*ends_of(found_row), not any(figure.doubt for figure in found_row if figure)]
-    if queue.load >= FULL and description.log is None:
+    if any(description_of(q).is_overloaded for q in queues.values()) and description.log is None:
         notes.append(f"The load is {queue.load:.6g}, and a class that cannot keep up has infinite times. {SHORT_JOBS}")
     table = Comparison(columns, rows, list(dict.fromkeys(notes)))
-    return with_fields(
-        table, method=overall, queues=queues, _levels=levels, _figures=figures, _how=_How(method, seed, budget)
-    )
+    return with_fields(table, method=overall, queues=queues, _figures=figures, _how=_How(method, seed, budget))

@@ -3,6 +3,7 @@
 from .._answers.method import Method
 from .._answers.verdicts import Verdict, decide_all
 from .._core.errors import InfeasibleError
+from .._description.outcomes import LOST
 from .._queues.queue import PriorityQueue
 from .check import answers_for, promises_of
 from .sla import SLA
@@ -29,7 +30,7 @@ def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method:
     if not answers.is_stable(promise.statistic.k):
         return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: there its class is unstable')
     unsure = answers.jobs and decide_all(answers, [promise]) is not Verdict.MISSED
-    statistic = "mean" if promise.statistic.tail is None else "percentile"
+    statistic = "lost share" if sla.percentile == LOST else "mean" if promise.statistic.tail is None else "percentile"
     reached = f"there the {_ADJECTIVES[answers.method]}{statistic} is {answers.figure(promise.statistic)}"
     if unsure:
         return InfeasibleError(

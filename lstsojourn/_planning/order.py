@@ -87,8 +87,8 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
         return verdict is Verdict.MET
 
     order, exhaustive = _audsley(fits, by_class, preferred), True
-    if description.patterns or method.simulates(solver_of(queue)):
-        # On several servers, or under a pattern, the order of the other classes bears on a class too, if only a little.
+    if description.patterns or description.has_losses or method.simulates(solver_of(queue)):
+        # With several servers, a pattern or losses, the order of the other classes bears on a class too.
         everything = [sla for group in by_class for sla in group]
         exhaustive = len(preferred) <= _MOST_TO_PERMUTE
         if order is None or not fits(everything, order):

@@ -6,9 +6,8 @@ from collections.abc import Callable, Collection
 from .._answers.method import Method
 from .._answers.replayed import overload_note
 from .._core.errors import AccuracyWarning, FitWarning, warn_outside
-from .._description.description import FULL
 from .._queues.queue import PriorityQueue, description_of
-from .._simulation.recorded import at_another_load
+from .._simulation.recorded import is_drawn
 from .bracketing import limit_near
 from .check import promises_of
 from .obstacles import tightest
@@ -40,9 +39,9 @@ def _largest_met(violation: Callable[[float], float], least: float, most: float,
 def search_log(
     queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], family: Family, most: float, method: Method
 ) -> Found | None:
-    """Search a replay, up to the factor `most`. The answer has an interval only if jobs were thinned or added."""
+    """Search a replay, up to the factor `most`. The answer has an interval only if chance went into it."""
     violation, least = violations(slas, family, method), lightest(queue, scaled, method)[0]
-    drawn = any(at_another_load(description_of(family(x)[0])) for x in (0.5, 1.0))
+    drawn = any(is_drawn(description_of(family(x)[0])) for x in (0.5, 1.0))
     tolerance = SIMULATED.tolerance if drawn else _REPLAY_TOLERANCE
     if (found := _largest_met(lambda x: violation(x).estimate, least, most, tolerance)) is None:
         return None
@@ -75,7 +74,7 @@ def most_load_on_log(queue: PriorityQueue, slas: list[SLA], scaled: Collection[i
 
 def warn_if_overloaded(answer: PriorityQueue | None) -> None:
     """Warn if a replay meets its SLAs only because the log ends before the backlog is long enough."""
-    if answer is not None and description_of(answer).log is not None and answer.load >= FULL:
+    if answer is not None and description_of(answer).log is not None and description_of(answer).is_overloaded:
         warn_outside(
             FitWarning(f"this answer holds only for a stretch as short as the log. {overload_note(answer.load)}")
         )

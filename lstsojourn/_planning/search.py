@@ -12,8 +12,10 @@ from .._answers.answers import Promise
 from .._answers.method import Method
 from .._answers.simulated import FIRST_LOOK
 from .._answers.verdicts import worst_violation
+from .._core.errors import AccuracyWarning, warn_outside
 from .._core.figure import Figure
 from .._description.description import Description
+from .._description.outcomes import LOST
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._simulation.arrivals import switches_per_job
 from .._solvers.markovian import MarkovianArrivals
@@ -35,6 +37,8 @@ class _Resolution(NamedTuple):
     tolerance: float
     #: The words for the lightest load that is tried.
     lightest: str
+    #: Where jobs are lost, the offered loads above 1 that are scanned.
+    overloads: Sequence[float] = ()
 
 
 _EXACT = _Resolution(
@@ -42,13 +46,20 @@ _EXACT = _Resolution(
     (2.0 ** np.arange(0.5, 50, 1.5)).tolist(),
     1e-12,
     "idle",
+    [1, 1.05, 1.1, 1.25, 1.5, 2, 3, 5, 10, 100, 1e3, 1e4],
 )
 # Matrices lose digits at loads nearer to 0 or to 1, and each point costs more.
 _WITH_MATRICES = _Resolution(
     [1e-4, 1e-2, *np.linspace(0.1, 0.9, 9).tolist(), 0.96, 0.99, 0.999, 1], [2, 4, 16, 256], 1e-9, "nearly idle"
 )
 # A simulation learns nothing from loads nearer to 0 or to 1, and its scan only has to start the rounds that follow.
-SIMULATED = _Resolution([1e-3, 0.02, *np.linspace(0.1, 0.9, 9).tolist(), 0.95, 1], [2, 4, 8], 2e-2, "nearly idle")
+SIMULATED = _Resolution(
+    [1e-3, 0.02, *np.linspace(0.1, 0.9, 9).tolist(), 0.95, 1],
+    [2, 4, 8],
+    2e-2,
+    "nearly idle",
+    [1.1, 1.25, 1.5, 2, 4, 16],
+)
 # At a load so light that the bursts come and go this often between two jobs, a simulation would be too slow.
 _MOST_SWITCHES = 20
 # The SLA that binds is the worst one this little beyond an exact limit.
@@ -92,6 +103,9 @@ def lowest_level(description: Description, promises: Sequence[Promise]) -> float
 
 def _grid(description: Description, scaled: Collection[int], lowest: float, resolution: _Resolution) -> list[float]:
     """Return the factors to scan. Each level that stops keeping up changes who is in service, and starts a stretch."""
+    if description.has_losses:  # the scaled classes may then offer any load
+        growing = float(sum(description.loads[k] for k in scaled))
+        return sorted({load / growing for load in (*resolution.shares, *resolution.overloads)})
     saturations = {saturation_of(description, scaled, level) for level in description.levels if level >= lowest}
     marks = [0.0, *(sorted(x for x in saturations if 0 < x < math.inf) or [1.0])]
     grid = {a + (b - a) * share for a, b in itertools.pairwise(marks) for share in resolution.shares}
@@ -101,7 +115,14 @@ def _grid(description: Description, scaled: Collection[int], lowest: float, reso
 
 
 def _is_monotone(description: Description, promises: Sequence[Promise]) -> bool:
-    """More load can help only by displacing something worse: a vacation, a lower job, or a slower class in a mix."""
+    """More load can help only by displacing something worse: a vacation, a lower job, or a slower class in a mix.
+
+    Where jobs are lost, it can also drive out the slow ones, and so lower the mean of those that are served.
+    """
+    if description.has_losses and (
+        len(description.classes) > 1 or any(p.statistic.tail is None and p.statistic.time != LOST for p in promises)
+    ):
+        return False
     lowest = lowest_level(description, promises)
     blocking = any(not member.preemptible and member.level > lowest for member in description.classes)
     return description.vacation is None and not blocking and all(p.statistic.k is not None for p in promises)
@@ -125,13 +146,22 @@ def violations(slas: list[SLA], family: Family, method: Method) -> Callable[...,
     return violation
 
 
+def _warn_of_no_limit(heaviest: PriorityQueue) -> None:
+    if description_of(heaviest).has_losses:
+        words = (
+            f"the SLAs are still met at an offered load of {heaviest.load:.3g}, the most that is tried, so no "
+            'limit is reported. A mean counts only the jobs that are served; "lost <= 1%" counts the rest'
+        )
+        warn_outside(AccuracyWarning(words, math.inf))
+
+
 def search(
     queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], family: Family, method: Method
 ) -> Found | None:
     """Return the last range of factors on some classes' loads in which the SLAs are met, if there is one."""
     description, promises = description_of(queue), promises_of(queue, slas)
     lowest = lowest_level(description, promises)
-    if (saturation := saturation_of(description, scaled, lowest)) <= 0:
+    if (saturation := math.inf if description.has_losses else saturation_of(description, scaled, lowest)) <= 0:
         return None
 
     violation, resolution = violations(slas, family, method), _resolution(queue, method)
@@ -149,6 +179,7 @@ def search(
     endless = saturation == math.inf and found.high == grid[-1]
     if not simulated:
         if endless:
+            _warn_of_no_limit(family(grid[-1])[0])
             return Found(found.low, math.inf, None, None)
         return Found(found.low, found.high, None, tightest(*family(found.high * _JUST_BEYOND), slas, method))
 
@@ -157,6 +188,7 @@ def search(
         return None
     if saturation == math.inf and math.isclose(high, grid[-1]):  # no factor was surely too large
         if math.isclose(low, high):
+            _warn_of_no_limit(family(grid[-1])[0])
             return Found(found.low, math.inf, (math.inf, math.inf), None)
         high = math.inf
     binding = tightest(*family(min(high, grid[-1])), slas, method)

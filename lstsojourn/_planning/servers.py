@@ -9,7 +9,7 @@ from .._answers.method import BUDGET, answering
 from .._answers.verdicts import Verdict
 from .._core.numbers import Real, Whole
 from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue, description_of, solver_of
-from .._simulation.recorded import at_another_load
+from .._simulation.recorded import is_drawn
 from .answers import ServerCount, server_count
 from .check import verdict_of
 from .obstacles import infeasible, tightest
@@ -25,6 +25,13 @@ _NO_WAITING = 0.9
 _MANY, _ALL_BUT_IDLE = 16, 0.1
 
 
+def with_servers(queue: PriorityQueue, servers: int) -> PriorityQueue:
+    """Change the servers. The capacity stays, unless it would be too small or the queue has no waiting room."""
+    if queue.capacity is not None and (queue.capacity == queue.servers or queue.capacity < servers):
+        return queue._replace(servers=servers, capacity=servers)
+    return queue._replace(servers=servers)
+
+
 def min_servers(
     queue: PriorityQueue,
     slas: SLA | Sequence[SLA],
@@ -38,6 +45,9 @@ def min_servers(
 
     The parameters are as for `check`. Each number of servers is judged exactly if it can be, so the search may start
     exactly and go on by simulation. A number that is too close to call counts as too few.
+
+    A capacity stays as it is, and rises only if the servers outnumber it. A queue with no waiting room keeps none, so
+    there the capacity follows the servers.
 
     Returns
     -------
@@ -55,24 +65,24 @@ def min_servers(
 
         @cache
         def verdict(servers: int) -> Verdict:
-            return verdict_of(queue._replace(servers=servers), promised, chosen)
+            return verdict_of(with_servers(queue, servers), promised, chosen)
 
         too_few, enough = 0, 1
         while verdict(enough) is not Verdict.MET:
             if enough == MOST_SERVERS:
-                crowd = queue._replace(servers=enough)
+                crowd = with_servers(queue, enough)
                 idle = crowd.load < _NO_WAITING
                 why = "by any number of servers, not even by an idle system" if idle else f"by {enough:,} servers"
                 raise infeasible(crowd, promised, why, chosen)
             # Once no job waits, the numbers on the way to the limit would all give the same verdict.
-            idle = queue._replace(servers=enough).load < _ALL_BUT_IDLE and enough >= _MANY
+            idle = with_servers(queue, enough).load < _ALL_BUT_IDLE and enough >= _MANY
             too_few, enough = enough, MOST_SERVERS if idle else min(2 * enough, MOST_SERVERS)
         fewest = bisect_left(range(enough), True, too_few + 1, key=lambda servers: verdict(servers) is Verdict.MET)
-        staffed = queue._replace(servers=fewest)
-        binding = tightest(queue._replace(servers=fewest - 1), 1.0, promised, chosen) if fewest > 1 else None
+        staffed = with_servers(queue, fewest)
+        binding = tightest(with_servers(queue, fewest - 1), 1.0, promised, chosen) if fewest > 1 else None
         warn_if_overloaded(staffed)
         used = chosen.used_for(solver_of(staffed))
-        if used == "exact" or (used == "replay" and not at_another_load(description_of(staffed))):
+        if used == "exact" or (used == "replay" and not is_drawn(description_of(staffed))):
             return server_count(staffed, binding, None, used)
         perhaps = fewest
         while perhaps > 1 and verdict(perhaps - 1) is not Verdict.MISSED:

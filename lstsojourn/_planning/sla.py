@@ -11,6 +11,7 @@ from .._core.frozen import Frozen
 from .._core.numbers import Real, listed, non_negative, plain
 from .._core.numbers import percentile as check_percentile
 from .._description.description import ClassKey
+from .._description.outcomes import LOST
 
 MEAN = "mean"
 
@@ -18,8 +19,9 @@ MEAN = "mean"
 class Terms(NamedTuple):
     """What an SLA promises, in exact numbers."""
 
+    #: "sojourn", "waiting" or `LOST`.
     time: str
-    #: None for the mean.
+    #: None for the mean, and for the lost share.
     percentile: Fraction | None
     within: Fraction
 
@@ -30,27 +32,32 @@ class Terms(NamedTuple):
 
     @property
     def statistic(self) -> int | float | Fraction | str:
-        """The percentile, or "mean", as a user gives it."""
-        return MEAN if self.percentile is None else plain(self.percentile)
+        """The percentile, "mean" or "lost", as a user gives it."""
+        return LOST if self.time == LOST else MEAN if self.percentile is None else plain(self.percentile)
 
     def text(self, digits: int | None = None) -> str:
         """Return the terms as a model file has them: exactly, or rounded for a table."""
-        limit = plain(self.within) if digits is None else f"{float(self.within):.{digits}g}"
+        within = 100 * self.within if self.time == LOST else self.within
+        limit = plain(within) if digits is None else f"{float(within):.{digits}g}"
+        if self.time == LOST:
+            return f"{LOST} <= {limit}%"
         statistic = MEAN if self.percentile is None else f"p{self.statistic}"
         return f"{'wait ' if self.time == 'waiting' else ''}{statistic} <= {limit}"
 
 
 class SLA(Frozen):
-    """A promise that a percentile or the mean of a class's time stays within a limit.
+    """A promise that a percentile or the mean of a class's time, or its lost share, stays within a limit.
+
+    In a percentile a lost job counts as late, so that shedding load cannot meet one. A mean is of the served jobs.
 
     Parameters
     ----------
     job_class : int, str or None
         The class's name or its position from 1. None stands for an arbitrary job.
-    percentile : float or "mean"
+    percentile : float, "mean" or "lost"
         Out of 100.
     within : float
-        The limit, in the queue's unit of time. For a wait it may be 0.
+        The limit, in the queue's unit of time. For a wait it may be 0. For "lost" it is a share, such as 0.01.
     time : {"sojourn", "waiting"}
 
     Attributes
@@ -70,19 +77,29 @@ class SLA(Frozen):
             raise ModelError(f"an SLA's class must be a name or a position, not {brief(job_class)}")
         level = None
         if isinstance(percentile, str):
-            if percentile != MEAN:
-                raise ModelError(f'an SLA\'s percentile must be a number out of 100 or "mean", not {brief(percentile)}')
+            if percentile not in (MEAN, LOST):
+                raise ModelError(
+                    f'an SLA\'s percentile must be a number out of 100, "mean" or "lost", not {brief(percentile)}'
+                )
         elif 0.5 <= (level := check_percentile(percentile, "an SLA's percentile")) < 1:
             note = f"percentiles are out of 100: this SLA is about the fastest {float(level):g}% of jobs"
             warnings.warn(note, UserWarning, stacklevel=2)
         limit = non_negative(within, "an SLA's limit")
         terms = Terms(one_of("time", time, ("sojourn", "waiting")), level, limit)
+        if level is None and percentile == LOST:
+            if limit >= 1:
+                raise ModelError(
+                    f"the limit on the lost jobs is a share below 1: write 0.01 for 1%, not {plain(limit)}"
+                )
+            if time != "sojourn":
+                raise ModelError("an SLA on the lost jobs is not about a time: leave out time")
+            terms = terms._replace(time=LOST)
         self._set(job_class=job_class, time=time, _terms=terms)
 
-    # `Any` stands for "mean", so that programs that know only numbers still pass a type checker.
+    # `Any` stands for "mean" and "lost", so that programs that know only numbers still pass a type checker.
     @property
     def percentile(self) -> float | Any:  # noqa: ANN401
-        return MEAN if self._terms.percentile is None else float(self._terms.percentile)
+        return self._terms.statistic if self._terms.percentile is None else float(self._terms.percentile)
 
     @property
     def within(self) -> float:
@@ -110,7 +127,7 @@ def terms_of(sla: SLA) -> Terms:
 def moved_to(job_class: ClassKey | None, sla: SLA) -> SLA:
     """Return the same promise for another class."""
     terms = terms_of(sla)
-    return SLA(job_class, terms.statistic, terms.within, time=terms.time)
+    return SLA(job_class, terms.statistic, terms.within, time=sla.time)
 
 
 def check_slas(slas: SLA | Sequence[SLA]) -> list[SLA]:

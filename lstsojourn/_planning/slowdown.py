@@ -10,6 +10,7 @@ from .._answers.method import Method
 from .._answers.replayed import sample_percentile
 from .._core.numbers import Floats, exact
 from .._description.description import Description
+from .._description.outcomes import SERVED
 from .._distributions.law import Mixture, tree_of
 from .._simulation.recorded import recorded_workload
 from .._simulation.runs import play, warm_up_jobs
@@ -59,15 +60,17 @@ def _exactly(solver: Solver, size: float, tails: list[float]) -> Slowdown:
 
 
 def _served(description: Description, method: Method) -> tuple[Floats, Floats]:
-    """Return the sizes and the sojourn times of many jobs."""
+    """Return the sizes and the sojourn times of many jobs that were served."""
     seed, budget, _, report = method.settings
     if description.log is not None:
         workload = recorded_workload(description, description.log, Seed(seed, 0))
-        return workload.sizes, serve(description, workload, None, report).sojourn
-    check_simulable(description)
-    warm_up = warm_up_jobs(description, range(len(description.classes)))
-    run = play(description, min(_SIMULATED_JOBS, budget), warm_up, Seed(seed, 0), report)
-    return run.sizes[run.recorded], run.jobs.sojourn
+        sizes, jobs = workload.sizes, serve(description, workload, None, report)
+    else:
+        check_simulable(description)
+        warm_up = warm_up_jobs(description, range(len(description.classes)))
+        run = play(description, min(_SIMULATED_JOBS, budget), warm_up, Seed(seed, 0), report)
+        sizes, jobs = run.sizes[run.recorded], run.jobs
+    return sizes[jobs.fates == SERVED], jobs.values("sojourn", None)
 
 
 def _from_jobs(description: Description, sizes: Sequence[float], tails: list[float], method: Method) -> list[Slowdown]:

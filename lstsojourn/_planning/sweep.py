@@ -8,7 +8,7 @@ import numpy as np
 
 from .._answers.method import BUDGET, Method, answering
 from .._answers.replayed import overload_note, replay_notes
-from .._answers.reporting import is_precise, shown, simulation_notes
+from .._answers.reporting import shown, simulation_notes
 from .._answers.simulated import Settings
 from .._core.errors import ModelError, collected_warnings, one_of, warn_outside
 from .._core.figure import Figure
@@ -17,12 +17,14 @@ from .._core.numbers import Real, Reals, Whole, each, positive
 from .._core.parallel import run_all
 from .._core.progress import progress
 from .._core.table import Cell, Table
-from .._description.description import FULL, ClassKey
+from .._description.description import ClassKey
+from .._description.outcomes import LOST
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
-from .._queues.summary import Percentiles, ends_of, estimates_of, sojourn_figures, with_ends
+from .._queues.summary import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
 from .._simulation.progress import hint_if_long
+from .._solvers.solver import QUANTITIES
 from .search import with_load
-from .sla import MEAN, SLA, check_slas
+from .sla import MEAN, SLA, check_slas, terms_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -43,20 +45,16 @@ def _at_load(queue: PriorityQueue, load: float, levels: Percentiles, name: str, 
     solver, classes = solver_of(with_load(queue, load / queue.load)), range(len(queue.classes))
     method = Method(name, Settings(seed, budget, None, lambda _: None))
     with collected_warnings() as drawn:
-        answers = method.answers(solver, [("sojourn", k) for k in classes])
-
-        def figures() -> list[list[Figure | None]]:
-            return [sojourn_figures(answers, k, levels) for k in classes]
-
-        if answers.jobs:
-            answers.run_until(lambda: all(is_precise(figure) for row in figures() for figure in row if figure))
-        return _Point(figures(), answers.jobs, drawn)
+        row = TimesAndLosses(solver.description, levels)
+        answers = method.answers(solver, row.watched(classes))
+        return _Point(row.figures(answers, classes), answers.jobs, drawn)
 
 
 class Sweep(Table):
     """The result of `sweep`: a `Table` with a row for each load and class. An unstable class has infinite times.
 
     A simulated or replayed sweep has further columns, such as ``p99_low`` and ``p99_high``, for the 95% intervals.
+    Where jobs can be lost, the column ``lost`` has their share.
     """
 
     _queue: PriorityQueue
@@ -65,7 +63,7 @@ class Sweep(Table):
 
     def __init__(self, queue: PriorityQueue, columns: list[str], rows: list[list[Cell]]) -> None:
         super().__init__(["load", "class", "mean", *columns], rows)
-        statistics = [name for name in self.columns[2:] if name == "mean" or re.fullmatch(r"p[^_]+", name)]
+        statistics = [name for name in self.columns[2:] if name in (MEAN, LOST) or re.fullmatch(r"p[^_]+", name)]
         self._set(_queue=queue, _statistics=statistics, method="exact")
 
     def to_dict(self) -> dict[str, Cell]:
@@ -90,8 +88,8 @@ class Sweep(Table):
 
         Parameters
         ----------
-        percentile : float or "mean", optional
-            One of those in the table. By default, the last.
+        percentile : float, "mean" or "lost", optional
+            One of those in the table. By default, the last percentile.
         ax : matplotlib.axes.Axes, optional
         classes : sequence of int or str, optional
         slas : sequence of SLA, optional
@@ -99,14 +97,17 @@ class Sweep(Table):
         """
         from .._plotting.loads import plot_against_load
 
-        description, wanted = description_of(self._queue), self._statistics[-1]
+        description, wanted = description_of(self._queue), [name for name in self._statistics if name != LOST][-1]
         if percentile is not None:
             wanted = percentile if isinstance(percentile, str) else Percentiles([percentile]).columns[0]
         one_of("percentile", wanted, self._statistics)
         limits = [
             (description.index(sla.job_class), sla.within)
             for sla in (check_slas(slas) if slas else ())
-            if sla.time == "sojourn" and sla.job_class is not None and _column_of(sla) == wanted
+            if sla.time == "sojourn"
+            and sla.job_class is not None
+            and _column_of(sla) == wanted
+            and not (description.has_losses and terms_of(sla).tail)  # which counts lost jobs, as the curve does not
         ]
         names = ["load", wanted] if self.method == "exact" else ["load", wanted, *with_ends([wanted])]
         curves = []
@@ -114,11 +115,13 @@ class Sweep(Table):
             rows = [row for row in self.to_dict()["rows"] if row["class"] == description.names[k]]
             points = np.array([[row[name] for name in names] for row in rows], float)
             curves.append((description.title(k), points[np.argsort(points[:, 0])], [x for j, x in limits if j == k]))
-        return plot_against_load(curves, wanted, ax)
+        label = "lost share of the jobs" if wanted == LOST else f"{wanted} {QUANTITIES['sojourn']}"
+        label += " of served jobs" if description.has_losses and wanted != LOST else ""
+        return plot_against_load(curves, label, ax)
 
 
 def _column_of(sla: SLA) -> str:
-    return MEAN if sla.percentile == MEAN else Percentiles([sla.percentile]).columns[0]
+    return sla.percentile if isinstance(sla.percentile, str) else Percentiles([sla.percentile]).columns[0]
 
 
 def sweep(
@@ -168,13 +171,16 @@ def sweep(
         row += estimates_of(found)
         if simulated:
             row += [*ends_of(found), not any(figure.doubt for figure in found if figure)]
+    layout = TimesAndLosses(description_of(queue), levels)
     if not simulated:
-        return Sweep(queue, levels.columns, rows)
+        return with_fields(Sweep(queue, layout.columns[1:], rows), notes=tuple(layout.notes))
     if used == "replay":
         notes = replay_notes(description_of(queue), drawn=True)
-        notes += [overload_note(load) for load in totals if load >= FULL][:1]
+        notes += [
+            overload_note(load) for load in totals if description_of(with_load(queue, load / queue.load)).is_overloaded
+        ][:1]
     else:
         most = f"up to {max(point.jobs for point in points):,} jobs for each load"
         notes = simulation_notes(most, chosen.settings.seed, [figure for row in figures for figure in row if figure])
-    table = Sweep(queue, [*levels.columns, *with_ends(["mean", *levels.columns]), "reliable"], rows)
-    return with_fields(table, method=used, notes=tuple(notes), _figures=figures)
+    table = Sweep(queue, [*layout.columns[1:], *with_ends(layout.columns), "reliable"], rows)
+    return with_fields(table, method=used, notes=(*notes, *layout.notes), _figures=figures)

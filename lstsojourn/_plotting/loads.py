@@ -10,7 +10,7 @@ from .bands import SIMULATED, shade
 from .style import axes_or_new, finish, literal, next_style
 
 
-def plot_against_load(curves: Sequence[tuple[str, Floats, list[float]]], statistic: str, ax: Axes | None) -> Axes:
+def plot_against_load(curves: Sequence[tuple[str, Floats, list[float]]], label: str, ax: Axes | None) -> Axes:
     """Draw each class's (load, value) points, with a line at each of its limits. Further columns hold an interval."""
     ax, bands = axes_or_new(ax), []
     for title, points, limits in curves:
@@ -30,6 +30,4 @@ def plot_against_load(curves: Sequence[tuple[str, Floats, list[float]]], statist
         ax.set_ylim(bottom=0)
     for band in bands:
         shade(ax, *band)
-    return finish(
-        ax, "load (total utilisation)", f"{statistic} sojourn time", "upper left", SIMULATED if bands else None
-    )
+    return finish(ax, "load (total utilisation)", label, "upper left", SIMULATED if bands else None)

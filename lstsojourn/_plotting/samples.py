@@ -29,7 +29,7 @@ def plot_samples(
     titles: Sequence[str],
     kind: str,
     ax: Axes | None,
-    time: str,
+    quantity: str,
     unit: str,
     source: str,
 ) -> Axes:
@@ -65,4 +65,4 @@ def plot_samples(
         ax.set_ylim(max(ax.get_ylim()[0] if curves else 1e-6, 0.5 / max(sample.size for sample in samples)), 1.5)
     elif not curves:
         ax.set_ylim(0, 1.02 if kind == "cdf" else None)
-    return finish(ax, time_label(f"{time} time", unit), Y_LABELS[kind], legend_place(ax, kind))
+    return finish(ax, time_label(quantity, unit), Y_LABELS[kind], legend_place(ax, kind))

@@ -1,5 +1,6 @@
 """A class of jobs."""
 
+import numbers
 from fractions import Fraction
 
 import numpy as np
@@ -29,10 +30,12 @@ class JobClass(Frozen):
         Whether a job of this class can be interrupted. The default is what the discipline says.
     arrivals : Batches, Bursts, Modulated, Renewal or MAP, optional
         How its jobs bunch, independently of the other classes. By default they arrive as a Poisson process.
+    patience : Law, optional
+        A job abandons if its service has not begun this long after it arrived. ``Deterministic(t)`` is a timeout.
 
     Attributes
     ----------
-    arrival_rate, service, name, priority, preemptible, arrivals
+    arrival_rate, service, name, priority, preemptible, arrivals, patience
         As given.
     """
 
@@ -41,6 +44,7 @@ class JobClass(Frozen):
     priority: float | None
     preemptible: bool | None
     arrivals: Pattern | None
+    patience: Law | None = None
     _rate: Fraction
 
     def __init__(
@@ -52,6 +56,7 @@ class JobClass(Frozen):
         priority: Real | None = None,
         preemptible: bool | None = None,
         arrivals: Pattern | None = None,
+        patience: Law | None = None,
     ) -> None:
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise ModelError(f"a class's name must be text that is not blank, not {brief(name)}")
@@ -67,11 +72,13 @@ class JobClass(Frozen):
             modulation = process_of(check_pattern(arrivals)).modulation
             if modulation is not None and None not in modulation.factors:
                 raise ModelError("factors by class name belong to the arrivals of the queue; give a class one list")
+            _check_patience(patience)
             level = None if priority is None else plain(exact(priority, "priority"))
         except ModelError as problem:
             raise ModelError(str(problem) if name is None else f"class {name!r}: {problem}") from None
         flag = None if preemptible is None else bool(preemptible)
         self._set(_rate=rate, service=service, name=name, priority=level, preemptible=flag, arrivals=arrivals)
+        self._set(patience=patience)
 
     @property
     def arrival_rate(self) -> float:
@@ -90,6 +97,24 @@ class JobClass(Frozen):
         return f"JobClass({', '.join(f'{key}={value!r}' for key, value in arguments_of(self).items())})"
 
 
+def _check_patience(patience: object) -> None:
+    if patience is None:
+        return
+    if isinstance(patience, numbers.Real):
+        raise ModelError(
+            f"patience must be a law: write Deterministic({patience}) for a fixed timeout, or "
+            f"Exponential(mean={patience})"
+        )
+    tree = tree_of(check_law(patience, "patience"))
+    if tree.moments_only:
+        raise ModelError("patience needs a whole law, not two moments; from_moments(mean, scv) fits one")
+    if tree.support[1] == 0:
+        raise ModelError(
+            "patience is always 0, so no job would ever wait. For a queue with no waiting room, leave it out and set "
+            "the capacity to the number of servers"
+        )
+
+
 def _exact_rate(member: JobClass) -> Fraction:
     return member._rate  # noqa: SLF001
 
@@ -101,6 +126,7 @@ def arguments_of(member: JobClass) -> dict[str, Argument]:
         "priority": member.priority,
         "preemptible": member.preemptible,
         "arrivals": member.arrivals,
+        "patience": member.patience,
     }
     given = {key: value for key, value in options.items() if value is not None}
     return {"arrival_rate": plain(_exact_rate(member)), "service": member.service, **given}
@@ -117,4 +143,5 @@ def describe_class(member: JobClass, position: int, discipline: Discipline) -> C
         level=priority if discipline.ranks_classes else 1,
         preemptible=discipline.preempts if member.preemptible is None else member.preemptible,
         arrivals=process_of(member.arrivals),
+        patience=member.patience,
     )

@@ -17,7 +17,7 @@ from .._plotting import counts, curves
 from .._plotting.bands import SIMULATED, Band, plot_bands
 from .._plotting.samples import plot_samples
 from .._simulation.segments import TIMES
-from .._solvers.solver import COUNTS, QUANTITIES, Question, Solver
+from .._solvers.solver import COUNTS, QUANTITIES, Question, Solver, quantity_of
 
 # A picture is simulated with at least this many jobs, and until this far out in the tail its curves are precise.
 _LEAST_JOBS, _PRECISE_TAIL = 2**20, 0.05
@@ -28,8 +28,24 @@ _POINTS, _BINS = 150, 60
 _WIDE = 1000
 
 
+def _require_jobs(solver: Solver, k: int | None, count: float) -> None:
+    if not count and solver.description.has_losses:
+        raise ModelError(f"no job of {solver.description.title(k)} was served, so there is no time to draw")
+
+
+def _replayed(solver: Solver, time: str, classes: Sequence[int | None], method: Method) -> list[Floats]:
+    replayed = ReplayedAnswers(solver, [(time, k) for k in classes], method.settings)
+    samples = [replayed.sample(time, k) for k in classes]
+    for k, sample in zip(classes, samples, strict=True):
+        _require_jobs(solver, k, sample.size)
+    return samples
+
+
 def _simulate(solver: Solver, what: str, classes: Sequence[int | None], method: Method) -> SimulatedAnswers:
     answers = SimulatedAnswers(solver, [(what, k) for k in classes], method.settings, _LEAST_JOBS)
+
+    for k in classes:
+        _require_jobs(solver, k, answers.digest(what, k).counts.sum())
 
     def landmarks() -> list[Figure]:
         return [answers.share_above(what, k, answers.digest(what, k).isf(_PRECISE_TAIL)) for k in classes]
@@ -73,9 +89,8 @@ def draw_times(solver: Solver, time: str, classes: list[int], kind: str, ax: Axe
     if time not in TIMES:
         raise ModelError(f"the {QUANTITIES[time]} is not simulated; it is known exactly for one server")
     if method.used_for(solver) == "replay":
-        replayed = ReplayedAnswers(solver, [(time, k) for k in classes], method.settings)
-        samples, titles = [replayed.sample(time, k) for k in classes], list(map(solver.description.title, classes))
-        return plot_samples(samples, [], titles, kind, ax, time, "", "replayed")
+        samples, titles = _replayed(solver, time, classes, method), list(map(solver.description.title, classes))
+        return plot_samples(samples, [], titles, kind, ax, quantity_of(solver.description, time), "", "replayed")
     answers = _simulate(solver, time, classes, method)
     return _draw_bands([(answers, k, solver.description.title(k)) for k in classes], time, kind, ax, SIMULATED)
 
@@ -100,7 +115,7 @@ def _draw_bands(
             t = np.geomspace(first / 2, end, _POINTS) if logarithmic else np.linspace(0, end, _POINTS)
             band = _distribution_band(answers, time, k, kind, t)
         bands.append(band._replace(label=label))
-    xlabel = curves.time_label(QUANTITIES[time], "")
+    xlabel = curves.time_label(quantity_of(simulated[0][0].description, time), "")
     return plot_bands(bands, kind, ax, xlabel, curves.Y_LABELS[kind], logarithmic, heading)
 
 
@@ -112,8 +127,10 @@ def draw_side_by_side(solvers: Mapping[str, Solver], k: int | None, kind: str, a
         solver.require_stable(k)
         by_method.setdefault(method.used_for(solver), {})[name] = solver
     if logs := by_method.get("replay"):
-        samples = [ReplayedAnswers(s, [("sojourn", k)], method.settings).sample("sojourn", k) for s in logs.values()]
-        return plot_samples(samples, [], list(logs), kind, ax, "sojourn", "", "replayed")
+        samples = [_replayed(s, "sojourn", [k], method)[0] for s in logs.values()]
+        return plot_samples(
+            samples, [], list(logs), kind, ax, quantity_of(solver.description, "sojourn"), "", "replayed"
+        )
     if exact := by_method.get("exact"):
         times = [time_of(solver.time(Question("sojourn", k))) for solver in exact.values()]
         ax = curves.plot_times(times, kind, ax, labels=list(exact), prefers_log=kind == "sf")

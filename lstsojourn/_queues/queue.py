@@ -13,6 +13,7 @@ from .._description.description import ClassKey, Description
 from .._description.disciplines import discipline_named
 from .._description.disciplines.by_class import BY_CLASS
 from .._description.disciplines.discipline import Discipline
+from .._description.outcomes import Outcomes
 from .._description.patterns.modulated import Bursts, Modulated
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
 from .._distributions.counts import CountDistribution
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_SERVERS = 10_000
+MOST_CAPACITY = 1_000_000
 
 
 class PriorityQueue(Frozen):
@@ -54,11 +56,14 @@ class PriorityQueue(Frozen):
         `plot` and the planning functions simulate.
     arrivals : Bursts or Modulated, optional
         Surges that the classes share. Its factor multiplies each class's rate, whatever pattern the class has.
+    capacity : int, optional
+        The most jobs that can be present, waiting or in service. An arrival that finds so many is blocked, whatever
+        its class. Where jobs can be lost, every time is that of the jobs that are served.
 
     Attributes
     ----------
     classes : tuple of JobClass
-    discipline, vacation, servers, arrivals
+    discipline, vacation, servers, arrivals, capacity
         As given.
     names : tuple of str
         The name of each class, or its position as text if it has none.
@@ -76,6 +81,7 @@ class PriorityQueue(Frozen):
     vacation: Law | None
     servers: int
     arrivals: Bursts | Modulated | None
+    capacity: int | None = None
     names: tuple[str, ...]
 
     def __init__(
@@ -86,6 +92,7 @@ class PriorityQueue(Frozen):
         vacation: Law | None = None,
         servers: Whole = 1,
         arrivals: Bursts | Modulated | None = None,
+        capacity: Whole | None = None,
     ) -> None:
         members = tuple(listed(classes, "classes"))
         for position, member in enumerate(members, 1):
@@ -100,11 +107,17 @@ class PriorityQueue(Frozen):
         _check_fits_discipline(members, names, discipline_named(discipline))
         count = whole(servers, "servers", 1, MOST_SERVERS)
         self._set(classes=members, discipline=discipline, vacation=vacation, servers=count, names=names)
-        self._set(arrivals=_shared_arrivals(arrivals, names))
+        self._set(arrivals=_shared_arrivals(arrivals, names), capacity=_checked_capacity(capacity, count))
 
     @classmethod
     def from_rates(
-        cls, arrival_rates: Reals, service_rate: Real, discipline: str = "preemptive", *, servers: Whole = 1
+        cls,
+        arrival_rates: Reals,
+        service_rate: Real,
+        discipline: str = "preemptive",
+        *,
+        servers: Whole = 1,
+        capacity: Whole | None = None,
     ) -> "PriorityQueue":
         """Build a queue whose classes share one exponential service law.
 
@@ -114,23 +127,25 @@ class PriorityQueue(Frozen):
             One for each class, the highest priority first.
         service_rate : float
             The rate of one server.
-        discipline, servers
+        discipline, servers, capacity
             As for `PriorityQueue`.
         """
         service = Exponential(rate=positive(service_rate, "service_rate"))
         rates = enumerate(listed(arrival_rates, "arrival_rates (one for each of the classes)"), 1)
         classes = [JobClass(non_negative(rate, f"class {i}: arrival_rate"), service) for i, rate in rates]
-        return cls(classes, discipline, servers=servers)
+        return cls(classes, discipline, servers=servers, capacity=capacity)
 
     @property
     def load(self) -> float:
-        """The utilisation that all classes ask of each server. From 1 on, some class is unstable."""
+        """The utilisation that all classes ask of each server. From 1 on, jobs are lost or a class is unstable."""
         return self._solver.description.load
 
     def _describe(self) -> Description:
         discipline = discipline_named(self.discipline)
         classes = tuple(describe_class(member, i, discipline) for i, member in enumerate(self.classes, 1))
-        return Description(classes, discipline, self.servers, self.vacation, process_of(self.arrivals))
+        return Description(
+            classes, discipline, self.servers, self.vacation, process_of(self.arrivals), capacity=self.capacity
+        )
 
     @cached_property
     def _solver(self) -> Solver:
@@ -194,6 +209,13 @@ class PriorityQueue(Frozen):
         levels = self._solver.description.levels
         return self._time("busy_period", 1 + levels.index(max(levels)) if c is None else c)
 
+    def outcomes(self, c: ClassKey | None = None) -> Outcomes:
+        """Return the shares of a class's jobs that are ``served``, ``blocked`` and ``abandoned``.
+
+        Like the distributions, they are exact or refused. `summary` simulates them where it must.
+        """
+        return self._solver.outcomes(self._index(c))
+
     def number_in_system(self, c: ClassKey | None = None) -> CountDistribution:
         """Return the distribution of the number of class-c jobs present, waiting or not.
 
@@ -233,7 +255,8 @@ class PriorityQueue(Frozen):
         Table
             Its ``to_dict()`` is ``{"classes": [{"name": ..., "mean": ..., "percentiles": {"50": ...}, ...}]}``.
             An unstable class has ``"stable": False`` and infinite times. A simulated one has ``"intervals"``, of the
-            same shape as its figures.
+            same shape as its figures. Where jobs can be lost, the shares ``"blocked"`` and ``"abandoned"`` follow the
+            percentiles.
         """
         with answering(method, seed, budget, executor) as chosen:
             return summarise(self._solver, percentiles, chosen)
@@ -280,6 +303,7 @@ class PriorityQueue(Frozen):
         options = f", vacation={self.vacation!r}" if self.vacation else ""
         options += f", servers={self.servers}" if self.servers > 1 else ""
         options += f", arrivals={self.arrivals!r}" if self.arrivals else ""
+        options += f", capacity={self.capacity}" if self.capacity else ""
         return f"PriorityQueue({list(self.classes)!r}, {self.discipline!r}{options})"
 
     def _repr_html_(self) -> str:
@@ -293,6 +317,17 @@ def _check_fits_discipline(classes: Sequence[JobClass], names: Sequence[str], di
                 f"class {name!r} has a {key!r}, which {discipline.name} would ignore: there a class is only a label. "
                 "Leave it out, or choose a priority discipline"
             )
+
+
+def _checked_capacity(capacity: Whole | None, servers: int) -> int | None:
+    if capacity is None:
+        return None
+    if (room := whole(capacity, "capacity", 0, MOST_CAPACITY)) < servers:
+        raise ModelError(
+            f"capacity is {room:,}, which is below the number of servers, {servers:,}. It counts the jobs in service "
+            "as well as those that wait, so add the servers to the number of waiting places"
+        )
+    return room
 
 
 def _shared_arrivals(arrivals: Pattern | None, names: Sequence[str]) -> Pattern | None:
@@ -309,7 +344,9 @@ def _shared_arrivals(arrivals: Pattern | None, names: Sequence[str]) -> Pattern 
 
 
 def _arguments_of(queue: PriorityQueue) -> dict[str, Argument]:
-    return {name: getattr(queue, name) for name in ("classes", "discipline", "vacation", "servers", "arrivals")}
+    return {
+        name: getattr(queue, name) for name in ("classes", "discipline", "vacation", "servers", "arrivals", "capacity")
+    }
 
 
 def check_queue(queue: object) -> None:

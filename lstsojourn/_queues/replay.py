@@ -10,6 +10,7 @@ from .._core.numbers import Real, Whole, positive
 from .._core.table import as_html
 from .._description.description import ClassKey, Description
 from .._description.recording import Recording
+from .._distributions.law import Law
 from .queue import PriorityQueue, description_of
 from .summary import model_table
 
@@ -35,12 +36,14 @@ class Replay(PriorityQueue):
         order: Sequence[ClassKey] | None = None,
         speed: Real = 1,
         load: Real = 1,
+        capacity: Whole | None = None,
+        patience: Law | None = None,
     ) -> "Replay":
         """Return the same log, served in another way or with more or less traffic.
 
         Parameters
         ----------
-        servers, discipline
+        servers, discipline, capacity
             As for `PriorityQueue`. By default they stay as they are.
         order : sequence of int or str, optional
             Classes by falling priority. The others follow as they stand. It needs a discipline with priorities.
@@ -48,13 +51,17 @@ class Replay(PriorityQueue):
             How many times as fast each server is.
         load : float
             The factor on the number of jobs. The log keeps its clock, so surges last as long as they did.
+        patience : Law, optional
+            That of every class. Each job's own is drawn at random, unless the law is `Deterministic`.
         """
         first = [] if order is None else description_of(self).indices(order)
         faster, busier = positive(speed, "speed"), positive(load, "load")
         classes = [self.classes[k] for k in dict.fromkeys([*first, *range(len(self.classes))])]
+        classes = classes if patience is None else [member._replace(patience=patience) for member in classes]
         varied = self._replace(
             classes=[c._replace(arrival_rate=c.arrival_rate * busier, service=c.service / faster) for c in classes],
             servers=self.servers if servers is None else servers,
+            capacity=self.capacity if capacity is None else capacity,
             discipline=self.discipline if discipline is None else discipline,
         )
         if first and not description_of(varied).discipline.ranks_classes:

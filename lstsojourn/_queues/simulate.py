@@ -9,9 +9,10 @@ import numpy as np
 from .._core.numbers import Real, Whole, whole
 from .._core.parallel import run_all
 from .._description.description import Description
+from .._simulation.jobs import Jobs
 from .._simulation.progress import simulation_progress
 from .._simulation.runs import Exposure, play, warm_up_jobs
-from .._simulation.serving import Jobs, check_simulable
+from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
 from .queue import PriorityQueue, solver_of
 from .simulation import Simulation, simulation_of

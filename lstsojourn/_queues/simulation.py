@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._answers.reporting import OF_SERVED_JOBS
 from .._core.caching import cached_property
 from .._core.errors import AccuracyWarning, ModelError, one_of
 from .._core.figure import Figure
@@ -14,18 +15,21 @@ from .._core.numbers import Floats, Real, Reals, exact
 from .._core.numbers import percentile as check_percentile
 from .._core.table import Cell, Table, as_html
 from .._description.description import ClassKey
+from .._description.outcomes import LOST, SERVED, SHARES, Outcomes
 from .._distributions.discrete import Empirical
 from .._distributions.distribution import time_of
 from .._simulation.digest import PIECES, Digest, cells_of
 from .._simulation.intervals import CONFIDENCE, Intervals, too_short
+from .._simulation.jobs import Jobs
 from .._simulation.runs import Exposure
-from .._simulation.serving import Jobs
-from .._solvers.solver import Question
+from .._solvers.solver import Question, quantity_of
 from .queue import PriorityQueue, description_of, solver_of
 from .summary import Percentiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_TIMES = ("sojourn", "waiting")
 
 
 class Interval(NamedTuple):
@@ -66,12 +70,11 @@ class Simulation(Frozen):
         self._set(queue=queue, _jobs=jobs, jobs=jobs.kinds.size, seed=seed, replications=replications)
 
     def _times(self, time: str, k: int | None) -> Floats:
-        times: Floats = getattr(self._jobs, one_of("time", time, ("sojourn", "waiting")))
         solver_of(self.queue).require_stable(k)
-        chosen = times if k is None else times[self._jobs.kinds == k]
-        if not chosen.size:
+        if not (chosen := self._jobs.values(time, k)).size:
             title = description_of(self.queue).title(k)
-            raise ModelError(f"no job of {title} arrived in this run: simulate more jobs, or raise its rate")
+            verb = "was served" if self._jobs.values(LOST, k).size else "arrived"
+            raise ModelError(f"no job of {title} {verb} in this run: simulate more jobs, or raise its rate")
         return chosen
 
     def _index(self, c: ClassKey | None) -> int | None:
@@ -89,8 +92,7 @@ class Simulation(Frozen):
         """Return the mean or, given the share of jobs above it, a percentile."""
         times = self._times(time, k)
         if (time, k) not in self._digests:
-            chosen = None if k is None else self._jobs.kinds == k
-            self._digests[time, k] = Digest(cells_of(getattr(self._jobs, time), chosen, PIECES))
+            self._digests[time, k] = Digest(cells_of(*self._jobs.measure(time, k), PIECES))
         fresh = Intervals(description_of(self.queue), self._exposure, confidence)
         intervals, digest = self._intervals.setdefault(confidence, fresh), self._digests[time, k]
         if tail is None or intervals.is_zero(time):
@@ -107,15 +109,20 @@ class Simulation(Frozen):
         """Return the waits until service first starts, in a class or in all classes."""
         return Empirical(self._times("waiting", self._index(c)))
 
+    def outcomes(self, c: ClassKey | None = None) -> Outcomes:
+        """Return the shares of the jobs that were served, blocked and abandoned. `interval` says how sure they are."""
+        blocked, abandoned = (float(self._times(share, self._index(c)).mean()) for share in ("blocked", "abandoned"))
+        return Outcomes(1 - blocked - abandoned, blocked, abandoned)
+
     def interval(
         self,
         c: ClassKey | None = None,
-        percentile: Real | None = None,
+        percentile: Real | str | None = None,
         *,
         time: str = "sojourn",
         confidence: Real = 0.95,
     ) -> Interval:
-        """Return the mean or a percentile with its confidence interval, as ``(estimate, low, high)``.
+        """Return the mean, a percentile or a lost share with its confidence interval, as ``(estimate, low, high)``.
 
         The interval comes from 20 batches of consecutive jobs, so it allows for their correlation. It is widened for
         long jobs that the laws promise and the run lacks. An `AccuracyWarning` says if the run is too short for it.
@@ -123,13 +130,16 @@ class Simulation(Frozen):
         Parameters
         ----------
         c : int or str, optional
-        percentile : float, optional
-            Out of 100. By default the mean is estimated.
+        percentile : float or {"lost", "blocked", "abandoned"}, optional
+            Out of 100, or the name of a share. By default the mean is estimated.
         time : {"sojourn", "waiting"}
         confidence : float
         """
         if not 0 < exact(confidence, "confidence") < 1:
             raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence}")
+        one_of("time", time, _TIMES)
+        if isinstance(percentile, str):
+            time, percentile = one_of("percentile", percentile, SHARES), None
         tail = None if percentile is None else float(1 - check_percentile(percentile) / 100)
         estimate, low, high, doubt = self._figure(time, self._index(c), tail, float(confidence))
         if doubt:
@@ -146,8 +156,16 @@ class Simulation(Frozen):
             if not solver.is_stable(k) or not seen[k]:
                 notes.append(f"Class {name} " + ("had no jobs." if solver.is_stable(k) else "is unstable."))
                 continue
-            for column, tail in zip(["mean", *levels.columns], [None, *levels.tails], strict=True):
-                estimate, low, high, doubt = self._figure("sojourn", k, tail)
+            wanted = [
+                ("mean", "sojourn", None),
+                *((c, "sojourn", t) for c, t in zip(levels.columns, levels.tails, strict=True)),
+            ]
+            if solver.description.has_losses:
+                wanted = wanted if self._jobs.values("sojourn", k).size else []
+                wanted += [(share, share, None) for share in ("blocked", "abandoned")]
+                notes.append(OF_SERVED_JOBS)
+            for column, what, tail in wanted:
+                estimate, low, high, doubt = self._figure(what, k, tail)
                 rows.append([name, seen[k], column, estimate, low, high, not doubt])
                 if doubt:
                     notes.append(too_short(doubt))
@@ -169,12 +187,12 @@ class Simulation(Frozen):
         from .._plotting.samples import plot_samples
 
         solver = solver_of(self.queue)
-        seen = [k for k in np.unique(self._jobs.kinds).tolist() if solver.is_stable(k)]
+        seen = [k for k in np.unique(self._jobs.kinds[self._jobs.fates == SERVED]).tolist() if solver.is_stable(k)]
         chosen = seen if classes is None else solver.description.indices(classes)
-        samples = [self._times(time, k) for k in chosen]
+        samples = [self._times(one_of("time", time, _TIMES), k) for k in chosen]
         curves = [time_of(solver.time(Question(time, k))) for k in chosen] if solver.is_exact else []
         titles = [solver.description.title(k) for k in chosen]
-        return plot_samples(samples, curves, titles, kind, ax, time, "", "simulated")
+        return plot_samples(samples, curves, titles, kind, ax, quantity_of(solver.description, time), "", "simulated")
 
     def __repr__(self) -> str:
         return f"Simulation of {self.jobs:,} jobs, seed {self.seed}\n{self.summary()}"

@@ -1,21 +1,23 @@
 """Tables about a queue: what it is, and how each class fares."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._answers.answers import Answers
+from .._answers.answers import Answers, Watched
 from .._answers.method import Method
-from .._answers.reporting import is_precise, shown
+from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share, shown
 from .._core.figure import Figure
 from .._core.numbers import Reals, each, percentile
 from .._core.table import Cell, Table
 from .._description.description import SHORT_JOBS, Description
+from .._description.outcomes import LOST, STAY
 from .._distributions.law import label_of
 from .._solvers.solver import Solver
 
 _MEANS = ("mean_number", "mean_wait", "mean")
+_SHARES = ("blocked", "abandoned")
 #: The name of the load times the servers, wherever a table for people has both.
 BUSY_SERVERS = "busy servers"
 LOAD_NOTE = "The load is the share of each server's time. Busy servers is the load times the servers, in erlangs."
@@ -47,7 +49,7 @@ def estimates_of(figures: Sequence[Figure | None]) -> list[float | None]:
 
 
 class _Line(NamedTuple):
-    """One class of a summary. Its figures are those of `_MEANS` and then the percentiles, or None where unknown."""
+    """One class. Its figures are those of `_MEANS`, the percentiles and any `_SHARES`, or None if unknown."""
 
     name: str
     rate: float
@@ -62,9 +64,11 @@ class Summary(Table):
     _lines: list[_Line]
     _keys: list[str]
     _servers: int
+    _shares: tuple[str, ...]
 
     def __init__(self, answers: Answers, lines: list[_Line], percentiles: Percentiles, notes: Sequence[str]) -> None:
-        columns = [*_MEANS, *percentiles.columns]
+        shares = _shares_in(answers.description)
+        columns = [*_MEANS, *percentiles.columns, *shares]
         rows: list[list[Cell]] = [[line.name, line.load, *estimates_of(line.figures)] for line in lines]
         if answers.has_intervals:
             columns += [*with_ends(columns), "reliable"]
@@ -72,17 +76,19 @@ class Summary(Table):
                 row += [*ends_of(line.figures), _is_reliable(line)]
         super().__init__(["class", "load", *columns], rows, notes)
         self._set(method=answers.method, _lines=lines, _keys=percentiles.keys, _servers=answers.description.servers)
+        self._set(_shares=shares)
 
     def to_dict(self) -> dict[str, Cell]:
         return {"method": self.method, "classes": [self._record(line) for line in self._lines]}
 
     def _by_name(self, values: Sequence[Cell]) -> dict[str, Cell]:
-        percentiles = dict(zip(self._keys, values[len(_MEANS) :], strict=True))
-        return {**dict(zip(_MEANS, values, strict=False)), "percentiles": percentiles}
+        percentiles = dict(zip(self._keys, values[len(_MEANS) :], strict=False))
+        shares = dict(zip(self._shares, values[len(_MEANS) + len(self._keys) :], strict=True))
+        return {**dict(zip(_MEANS, values, strict=False)), "percentiles": percentiles, **shares}
 
     def _record(self, line: _Line) -> dict[str, Cell]:
         record = {"name": line.name, "arrival_rate": line.rate, "load": line.load}
-        if self._servers > 1:
+        if self._servers > 1 and not self._shares:
             record["busy_servers"] = line.load * self._servers
         record |= {"stable": line.stable, **self._by_name(estimates_of(line.figures))}
         if "reliable" in self.columns:
@@ -91,19 +97,26 @@ class Summary(Table):
         return record
 
     def _shown(self) -> Table:
-        several, rows = self._servers > 1, []
+        # Where jobs are lost, the load is what is offered, and does not tell how many servers are busy.
+        several, rows = self._servers > 1 and not self._shares, []
         for line in self._lines:
             cells = [shown(figure, self.method) for figure in line.figures]
             if not line.stable:
-                cells = [None, None, "unstable", *[None] * len(self._keys)]
+                cells = [None, None, "unstable", *[None] * len(self._keys + list(self._shares))]
             loads = [line.load, line.load * self._servers] if several else [line.load]
             # Four digits are enough for these, and let the usual table fit 80 columns.
-            short = [float(f"{x:.4g}") if isinstance(x, float) else x for x in (*loads, *cells[:2])]
-            rows.append([line.name, *short, *cells[2:]])
+            short = [float(f"{x:.4g}") if isinstance(x, float) else x for x in cells]
+            times = slice(2, len(_MEANS) + len(self._keys))
+            short[times] = cells[times]
+            rows.append([line.name, *(float(f"{load:.4g}") for load in loads), *short])
         headings = ["load", BUSY_SERVERS] if several else ["load"]
         percentiles = [f"p{key}" for key in self._keys]
         notes = [*self.notes, LOAD_NOTE] if several else self.notes
-        return Table(["class", *headings, "in system", "mean wait", "mean", *percentiles], rows, notes)
+        return Table(["class", *headings, "in system", "mean wait", "mean", *percentiles, *self._shares], rows, notes)
+
+
+def _shares_in(description: Description) -> tuple[str, ...]:
+    return _SHARES if description.has_losses else ()
 
 
 def _is_reliable(line: _Line) -> bool:
@@ -119,16 +132,54 @@ def sojourn_figures(answers: Answers, k: int | None, percentiles: Percentiles) -
     return [answers.mean("sojourn", k), *(answers.percentiles("sojourn", k, percentiles.tails) if known else unknown)]
 
 
+class TimesAndLosses:
+    """A row in a sweep or a comparison: the mean, the percentiles, and the lost share if there is one."""
+
+    def __init__(self, description: Description, percentiles: Percentiles) -> None:
+        self._percentiles, self._shares = percentiles, [LOST] if description.has_losses else []
+        self.columns = ["mean", *percentiles.columns, *self._shares]
+        self.notes = [f"{OF_SERVED_JOBS} Lost is the share that is blocked or gives up."] if self._shares else []
+
+    def watched(self, classes: Iterable[int | None]) -> list[Watched]:
+        return [(what, k) for k in classes for what in ("sojourn", *self._shares)]
+
+    def _row(self, answers: Answers, k: int | None) -> list[Figure | None]:
+        return [*sojourn_figures(answers, k, self._percentiles), *_share_figures(answers, k, self._shares)]
+
+    def figures(self, answers: Answers, classes: Sequence[int | None]) -> list[list[Figure | None]]:
+        """Return a row for each class, after as many jobs as it takes to make them precise."""
+
+        def is_enough() -> bool:
+            rows, times = [self._row(answers, k) for k in classes], len(self.columns) - len(self._shares)
+            return all(
+                all(is_precise(figure) for figure in row[:times] if figure) and all(map(is_precise_share, row[times:]))
+                for row in rows
+            )
+
+        if answers.jobs:
+            answers.run_until(is_enough)
+        return [self._row(answers, k) for k in classes]
+
+
+def _share_figures(answers: Answers, k: int | None, shares: Sequence[str]) -> list[Figure | None]:
+    return [answers.mean(share, k) if answers.can_time(k) and answers.is_stable(k) else None for share in shares]
+
+
 def _line(answers: Answers, k: int, percentiles: Percentiles) -> _Line:
     description = answers.description
     rate, (mean, *quantiles) = float(description.classes[k].rate), sojourn_figures(answers, k, percentiles)
-    number = mean.times(rate) if mean and rate else Figure.exactly(0.0)
+    stay = mean and (answers.mean(STAY, k) if description.has_losses else mean)
+    number = stay.times(rate) if stay and rate else Figure.exactly(0.0)
     figures = [number, mean and answers.mean("waiting", k), mean, *quantiles]
+    figures += _share_figures(answers, k, _shares_in(description))
     return _Line(description.names[k], rate, float(description.loads[k]), answers.is_stable(k), figures)
 
 
-def _is_precise(line: _Line) -> bool:
-    _, wait, mean, *quantiles = line.figures
+def _is_precise(line: _Line, percentiles: Percentiles) -> bool:
+    _, wait, mean, *rest = line.figures
+    quantiles, shares = rest[: len(percentiles.tails)], rest[len(percentiles.tails) :]
+    if not all(map(is_precise_share, shares)):
+        return False
     if mean is None or wait is None:
         return True
     # A wait that is next to nothing needs no more digits than the sojourn time has.
@@ -150,12 +201,22 @@ def _meaning_of_wait(description: Description) -> list[str]:
     return []
 
 
+def _meaning_of_losses(description: Description) -> list[str]:
+    if not description.has_losses:
+        return []
+    notes = [f"{OF_SERVED_JOBS} Blocked and abandoned are shares of all arrivals, and the load counts them too."]
+    if description.discipline.shares_among and any(member.patience for member in description.classes):
+        notes.append(f"Service starts at once under {description.discipline.name}, so no backlog makes a job give up.")
+    return notes
+
+
 def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
     levels, description = Percentiles(percentiles), solver.description
     classes = range(len(description.classes))
-    answers = method.answers(solver, [(time, k) for k in classes for time in ("sojourn", "waiting")])
+    measures = ["sojourn", "waiting", *([STAY, *_SHARES] if description.has_losses else [])]
+    answers = method.answers(solver, [(what, k) for k in classes for what in measures])
     if answers.jobs:
-        answers.run_until(lambda: all(_is_precise(_line(answers, k, levels)) for k in classes))
+        answers.run_until(lambda: all(_is_precise(_line(answers, k, levels), levels) for k in classes))
     lines = [_line(answers, k, levels) for k in classes]
     notes = answers.notes(figure for line in lines for figure in line.figures if figure)
     if not all(line.stable for line in lines):
@@ -163,17 +224,17 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
             f"The total load is {description.load:.6g}. An unstable class cannot keep up: its queue grows without end."
         )
         notes += [SHORT_JOBS] if description.discipline.favours_short_jobs else []
-    notes += _meaning_of_wait(description)
+    notes += _meaning_of_wait(description) + _meaning_of_losses(description)
     if not all(answers.can_time(k) for k in classes):
         notes.append("A simulation cannot time a class that has no arrivals. Give it a small rate.")
-    elif any(None in line.figures for line in lines):
+    elif any(None in line.figures for line in lines if line.stable):
         notes.append("Two moments do not fix a percentile. Use from_moments(mean, scv) to fit a law that has them.")
     return Summary(answers, lines, levels, notes)
 
 
 def model_table(description: Description, notes: Sequence[str] = ()) -> Table:
     """Return the model itself as a table."""
-    several, rows = description.servers > 1, []
+    several, rows = description.servers > 1 and not description.has_losses, []
     for c, load in zip(description.classes, description.loads, strict=True):
         loads = [float(load), float(load * description.servers)] if several else [float(load)]
         rows.append([c.name, float(c.rate), label_of(c.service), *loads, c.level, "yes" if c.preemptible else "no"])
@@ -183,4 +244,8 @@ def model_table(description: Description, notes: Sequence[str] = ()) -> Table:
         columns.append("arrivals")
         for row, c in zip(rows, description.classes, strict=True):
             row.append(c.arrivals.name)
+    if any(c.patience for c in description.classes):
+        columns.append("patience")
+        for row, c in zip(rows, description.classes, strict=True):
+            row.append("endless" if c.patience is None else label_of(c.patience))
     return Table(columns, rows, [description.headline(), *notes])

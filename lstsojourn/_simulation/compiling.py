@@ -15,9 +15,10 @@ SPEED_HINT = 'Simulating is over ten times as fast with the extra "fast" install
 _FLOATS, _INTEGERS = "f8[::1]", "i8[::1]"
 _SIGNATURES: dict[Callable[..., int], str] = {
     loop.advance: (
-        f"i8(i8, i8, i8, b1, f8, {_INTEGERS}, {_FLOATS}, {_FLOATS}, b1[::1], {', '.join([_FLOATS] * 6)}, {_INTEGERS})"
+        f"i8(i8, i8, i8, i8, b1, f8, {_INTEGERS}, {', '.join([_FLOATS] * 3)}, b1[::1], {', '.join([_FLOATS] * 6)}, "
+        f"{_INTEGERS})"
     ),
-    sharing.advance: f"i8(i8, i8, i8, b1, f8, {', '.join([_FLOATS] * 7)}, {_INTEGERS})",
+    sharing.advance: f"i8(i8, i8, i8, i8, b1, f8, {', '.join([_FLOATS] * 8)}, {_INTEGERS})",
 }
 Loop: TypeAlias = Callable[..., int]
 

@@ -107,5 +107,7 @@ class Digest:
     def isf(self, share: float) -> float:
         """Return the least value that at most this share of the jobs exceeds."""
         values, weights, _ = self._sorted
+        if not values.size:
+            return math.nan
         reached = np.cumsum(weights)
         return float(values[min(np.searchsorted(reached, reached[-1] * (1 - share) * (1 - 1e-14)), values.size - 1)])

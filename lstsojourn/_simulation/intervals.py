@@ -1,11 +1,13 @@
 """Honest intervals: batch means, widened or doubted where the model shows that the run has not seen enough."""
 
 import math
+import sys
 from typing import NamedTuple
 
 from .._core.caching import cached_property
 from .._core.figure import Figure
 from .._description.description import Description
+from .._description.outcomes import ABANDONED, BLOCKED, SHARES
 from .batches import Ratio, critical_value, ratio
 from .digest import Digest
 from .runs import Exposure
@@ -28,9 +30,13 @@ _ROUGHNESS = 10
 # If the spare capacity shrinks by 1%, waits and the share of late jobs are taken to grow by this many percent.
 _SENSITIVITY = 5
 
+# Where jobs are lost, a backlog drains at least as if this share of the servers were spare.
+_LEAST_SPARE_WITH_LOSSES = 0.1
+
 TOO_FEW_JOBS = "too few jobs of the class arrived"
 TOO_FEW_EVENTS = "too few jobs, or too few surges, lie that far out"
 TOO_SLOW = "the queue changes too slowly for it"
+MAY_NOT_KEEP_UP = "a class that never gives up may not keep up with what the others leave of the servers"
 UNSEEN_TAIL = "it has not seen enough of the rare long jobs that cause much of the delay"
 
 
@@ -80,6 +86,8 @@ class Intervals:
         spare_above = 1 - sum(
             float(x) for x, c in zip(description.loads, description.classes, strict=True) if c.level < own.level
         )
+        if description.has_losses:
+            spare, spare_above = (max(x, _LEAST_SPARE_WITH_LOSSES) for x in (spare, spare_above))
         # The rate at which work piles up with one server fewer. With a single server, all of the job is in the way.
         growth = 0.0 if shielded else 1.0 if servers == 1 else max(0.0, 1 - servers * spare)
         obstacles = [
@@ -98,7 +106,16 @@ class Intervals:
                 overloaded += rate * lack.mean / spare
             else:
                 extra_load += rate * lack.mean / (servers * spare)
+        if description.has_losses:
+            wait = min(wait, (overloaded + extra_load) * self._most_delay(k) if overloaded + extra_load else 0.0)
         return _Unseen(wait, self._shortfall(k).mean / (spare if shielded else spare_above), overloaded, extra_load)
+
+    def _most_delay(self, k: int) -> float:
+        """Return by how much the mean wait can grow, for each share of the time that long jobs take."""
+        description, patience = self._description, self._description.classes[k].patience
+        if description.capacity is not None:  # a long job holds up no more than a roomful
+            return description.capacity * max(1.0, description.load) / description.rate
+        return patience.mean() if patience is not None and description.gives_up(k) else math.inf
 
     def _circumstances(self, k: int | None) -> tuple[Congestion, _Unseen]:
         """Return what a class meets. An arbitrary job is given the worst congestion, and the average of the rest."""
@@ -117,6 +134,8 @@ class Intervals:
         memory = self._circumstances(k)[0].memory
         if digest.counts.sum() < _FEWEST_JOBS:
             return TOO_FEW_JOBS
+        if memory == math.inf and self._description.has_losses:
+            return MAY_NOT_KEEP_UP
         if widening > found.above:
             return UNSEEN_TAIL
         warm = self._exposure.warm_up >= warm_up_time(self._description, memory)
@@ -124,11 +143,24 @@ class Intervals:
 
     def is_zero(self, time: str) -> bool:
         """Return whether a time is 0 for every job, as a wait is where the servers are shared."""
+        if time in SHARES:
+            return not set(SHARES[time]) & self._possible_fates
         return time == "waiting" and bool(self._description.discipline.shares_among) and not self._description.vacation
+
+    @cached_property
+    def _possible_fates(self) -> set[int]:
+        description = self._description
+        waits = description.vacation is not None or not (
+            description.discipline.shares_among or description.capacity == description.servers
+        )
+        impatient = waits and any(member.patience is not None for member in description.classes)
+        return {fate for fate, can in ((BLOCKED, description.capacity is not None), (ABANDONED, impatient)) if can}
 
     def mean(self, digest: Digest, k: int | None, time: str) -> Figure:
         if self.is_zero(time):
             return Figure.exactly(0.0)
+        if time in SHARES:
+            return self.share_above(digest, k, 0.0)
         if not digest.counts.any():
             return Figure(math.nan, 0.0, math.inf, TOO_FEW_JOBS)
         found, (met, unseen) = ratio(digest.totals, digest.counts, self._confidence), self._circumstances(k)
@@ -153,6 +185,13 @@ class Intervals:
         t_value = critical_value(self._confidence)
         least = t_value * math.sqrt(share * (1 - share) / jobs) if 0 < share < 1 else t_value**2 / jobs
         met, unseen = self._circumstances(k)
+        if self._description.has_losses and expected is None and found.events < _FEWEST_EVENTS:
+            # Losses come in clusters, so a run that saw next to none could easily have seen a few clusters more.
+            in_a_memory = max(1.0, self._description.rate * met.memory)
+            cluster = in_a_memory if self._description.patterns else math.sqrt(in_a_memory)
+            found = found._replace(
+                above=found.above + t_value**2 * cluster / (self._description.rate * self._exposure.duration)
+            )
         widening = unseen.overloaded * (1 - share) + _SENSITIVITY * unseen.extra_load * min(share, met.chance)
         return found._replace(below=max(found.below, least), above=max(found.above, least)), widening
 
@@ -176,7 +215,8 @@ class Intervals:
         if not digest.counts.any():
             return Figure(math.nan, 0.0, math.inf, TOO_FEW_JOBS)
         estimate = digest.isf(tail)
-        found, widening = self._share(digest, k, estimate, tail)
+        # Where the estimate is a lost job's, it is the share of those that decides whether the truth may be finite.
+        found, widening = self._share(digest, k, min(estimate, sys.float_info.max), tail)
         # Late jobs come in clusters, whose number is like a Poisson count. Its square root has a steady error.
         above = min(found.above, _MOST_SKEW * found.below)
         most = tail * (1 + found.below / (2 * tail)) ** 2
@@ -186,6 +226,8 @@ class Intervals:
         low = digest.isf(most) if most < 1 else 0.0
         high = digest.isf(least) if least > 0 else math.inf
         doubt = self._doubt(digest, k, found, widening)
+        if high == math.inf and least > 0:  # the interval reaches the lost jobs
+            return Figure(estimate, low, high, doubt)
         if high == math.inf or digest.counts.sum() * min(tail, 1 - tail) < _FEWEST_EVENTS:
             return Figure(estimate, low, math.inf, doubt or TOO_FEW_EVENTS)
         # A run holds about one surge of late jobs for each memory that they fill together.

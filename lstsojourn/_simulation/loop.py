@@ -13,6 +13,7 @@ import math
 from .._core.numbers import Array
 
 #: In `start` and `end`, a job that has not begun and one that is not being served. In `left`, one that has departed.
+#: So a lost job departs without a start. One that was blocked has no end either.
 NONE = -1.0
 #: The places in the state: when the servers last fell idle, when they are back, and the vacations used so far.
 IDLE_SINCE, BACK_AT, VACATIONS_USED = 0, 1, 2
@@ -22,6 +23,8 @@ _RETURN = -1
 _STALE_VICTIMS = 32
 # Of two jobs that would end together, rounding must not let the later one interrupt the earlier.
 _SURELY_LATER = 1 + 1e-15
+#: A job whose turn comes just as its patience ends is served. So it stays this much longer, for the clock's rounding.
+GRACE = 1 + 1e-14
 
 
 def push(keys: Array, jobs: Array, key: float, job: int) -> None:
@@ -74,10 +77,12 @@ def advance(
     first: int,
     stop: int,
     servers: int,
+    capacity: int,
     by_work_left: bool,
     skip: float,
     present: Array,
     arrivals: Array,
+    deadlines: Array,
     ranks: Array,
     interruptible: Array,
     left: Array,
@@ -102,20 +107,23 @@ def advance(
         The jobs that arrived before `first` and have not departed.
     arrivals, ranks, interruptible
         For each job. The smallest rank is served first, and equal ranks in order of arrival.
+    deadlines
+        For each job, the time at which it gives up unless it has started. It is empty if no job ever does.
     left, start, end
         For each job: the work left when it last began, its first start, and when it departs if not interrupted.
     vacation_ends
         The running total of the vacations, from 0. It is empty if the servers take none.
     room_for_keys, room_for_jobs
-        For three heaps, each of which may get two entries for every job that is present or arrives.
+        For three heaps, each of which may get three entries for every job that is present or arrives.
     """
     room = len(room_for_keys) // 3
     waiting_ranks, waiting = room_for_keys[:room], room_for_jobs[:room]
-    # An interrupted job leaves a stale entry here.
+    # An interrupted job leaves a stale entry here. The deadline of a job is entered as that job plus `count`.
     departure_times, departing = room_for_keys[room : 2 * room], room_for_jobs[room : 2 * room]
     # The jobs in service that can be interrupted, with both signs reversed. A departed job leaves a stale entry.
     victim_ranks, victims = room_for_keys[2 * room :], room_for_jobs[2 * room :]
     waiting[0] = departing[0] = victims[0] = 0
+    count, inside = len(arrivals), len(present)
 
     def hold_a_server(job: int) -> None:
         push(departure_times, departing, end[job], job)
@@ -128,10 +136,15 @@ def advance(
         end[job] = now + left[job]
         hold_a_server(job)
 
+    def join_the_line(job: int) -> None:
+        push(waiting_ranks, waiting, ranks[job], job)
+        if len(deadlines) and start[job] == NONE and deadlines[job] < math.inf:
+            push(departure_times, departing, deadlines[job] * GRACE, job + count)
+
     free = servers
     for job in present:
         if end[job] == NONE:
-            push(waiting_ranks, waiting, ranks[job], job)
+            join_the_line(job)
         else:
             free -= 1
             hold_a_server(job)
@@ -139,22 +152,30 @@ def advance(
         free = 0
         push(departure_times, departing, state[BACK_AT], _RETURN)
 
-    count = len(arrivals)
     for new in range(first, stop):
         now = arrivals[new] if new < count else math.inf
-        while departing[0] and departure_times[1] <= now:
+        while departing[0] and departure_times[1] <= (now * GRACE if departing[1] >= count else now):
             time = departure_times[1]
             job = pop(departure_times, departing)
             if job == _RETURN:
-                free, state[BACK_AT] = servers, NONE
+                free, state[BACK_AT], state[IDLE_SINCE] = servers, NONE, time  # all who came may have given up
+            elif job >= count:
+                if start[job - count] == NONE:  # it leaves a stale entry among the waiting
+                    left[job - count], end[job - count] = NONE, deadlines[job - count]
+                    inside -= 1
             elif end[job] == time and left[job] != NONE:
                 left[job], state[IDLE_SINCE] = NONE, time
-                free += 1
+                free, inside = free + 1, inside - 1
             while free and waiting[0]:
-                free -= 1
-                begin(pop(waiting_ranks, waiting), time)
+                job = pop(waiting_ranks, waiting)
+                if left[job] != NONE:
+                    free -= 1
+                    begin(job, time)
         if new == count:
             break
+        if inside == capacity:
+            left[new] = NONE
+            continue
 
         if free == servers and len(vacation_ends):
             if not next_return(now, skip, vacation_ends, state):
@@ -162,6 +183,7 @@ def advance(
             free = 0
             push(departure_times, departing, state[BACK_AT], _RETURN)
 
+        inside += 1
         if victims[0] > 2 * servers + _STALE_VICTIMS:
             entries, victims[0] = victims[0], 0
             for place in range(1, entries + 1):  # a push writes no farther than the place that was just read
@@ -181,6 +203,6 @@ def advance(
             push(waiting_ranks, waiting, ranks[job], job)
             begin(new, now)
         else:
-            push(waiting_ranks, waiting, ranks[new], new)
+            join_the_line(new)
 
     return stop

@@ -12,7 +12,7 @@ from .._core.numbers import Floats
 from .._description.description import Description
 from .._description.recording import Recording, Stream
 from .._distributions.law import tree_of
-from .workload import Seed, Workload
+from .workload import Seed, Workload, with_patience
 
 #: A replay holds all its jobs in memory, at about 100 bytes each.
 MOST_REPLAYED = 5 * 10**7
@@ -34,6 +34,12 @@ def _load_factors(description: Description, log: Recording) -> list[float]:
 def at_another_load(description: Description) -> bool:
     """Return whether a log's jobs must be thinned or added to."""
     return description.log is not None and set(_load_factors(description, description.log)) != {1}
+
+
+def is_drawn(description: Description) -> bool:
+    """Return whether chance goes into a replay: through its load, or through a patience that varies."""
+    laws = [member.patience for member in description.classes if member.patience is not None]
+    return at_another_load(description) or any(low < high for low, high in (law.support() for law in laws))
 
 
 def _added(stream: Stream, factor: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -71,6 +77,10 @@ def _share_count(factors: list[float]) -> int:
 
 
 def recorded_workload(description: Description, log: Recording, seed: Seed) -> Workload:
+    return with_patience(description, _jobs_of(description, log, seed), seed)
+
+
+def _jobs_of(description: Description, log: Recording, seed: Seed) -> Workload:
     """Return the log's jobs at the description's rates and mean sizes.
 
     At a light load, what one thinned log leaves out makes further ones. They follow each other, far enough apart for

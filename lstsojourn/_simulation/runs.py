@@ -7,7 +7,8 @@ import numpy as np
 
 from .._core.numbers import Floats
 from .._description.description import Description
-from .serving import Jobs, Vacations, serve
+from .jobs import Jobs
+from .serving import Vacations, serve
 from .tails import Tail, tail_of
 from .timescales import congestion, warm_up_time
 from .workload import Seed, draw_workload

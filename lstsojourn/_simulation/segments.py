@@ -34,9 +34,7 @@ def _values(run: Run, what: str, k: int | None) -> tuple[Floats, Array | None]:
     """Return a value for each recorded job, and which of them count."""
     if what in COUNTS:
         return _counts(run, COUNTS[what], k), None
-    jobs = run.jobs
-    values = jobs.sojourn - jobs.waiting if what == "completion" else getattr(jobs, what)
-    return values, None if k is None else jobs.kinds == k
+    return run.jobs.measure(what, k)
 
 
 def play_segment(

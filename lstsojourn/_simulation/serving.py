@@ -2,41 +2,35 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
 from .._description.description import Description
+from .._description.outcomes import ABANDONED, BLOCKED
 from .._description.patterns.process import POISSON
 from .._distributions.distribution import time_of
 from .._distributions.law import Law
 from .._transforms.roughness.edges import snap
 from . import loop, sharing
 from .compiling import event_loop
+from .jobs import Jobs
 from .loop import BACK_AT, NONE, VACATIONS_USED
 from .tails import Tail, tail_of
 from .workload import Workload
 
 # The optional fields of a description that the loop plays out. Disciplines and patterns speak for themselves.
-_UNDERSTOOD = {"servers", "vacation"}
+_UNDERSTOOD = {"servers", "vacation", "capacity", "patience"}
 # Between two calls of the loop, progress is shown and an interrupt from the keyboard is heard.
 _JOBS_AT_ONCE = 2**17
+_NO_LIMIT = -1
 _VACATIONS_AT_ONCE = 2**14
 # After this many times their second moment over their mean, vacations have forgotten when the first one began.
 _VACATIONS_TO_FORGET = 50
 _MOST_VACATIONS_PER_ARRIVAL = 1e5
 # A time on the clock is the sum of up to this many sizes, each of which is rounded.
 _ROUNDINGS_OF_THE_CLOCK = 64
-
-
-class Jobs(NamedTuple):
-    """The class index, wait and sojourn time of each job, in order of arrival."""
-
-    kinds: Array
-    waiting: Floats
-    sojourn: Floats
 
 
 def check_simulable(description: Description) -> None:
@@ -84,15 +78,17 @@ class Vacations:
 class _InTurn:
     """Calls the loop in which each server has one job at a time."""
 
-    def __init__(self, description: Description, arrivals: Floats, sizes: Floats, kinds: Array) -> None:
+    def __init__(
+        self, description: Description, arrivals: Floats, deadlines: Floats, sizes: Floats, kinds: Array
+    ) -> None:
         ranks = np.array(
             description.discipline.ranks(np.array(description.levels, float)[kinds], arrivals, sizes), float
         )
         # Nothing outranks the best rank, so those jobs are kept off the list of possible victims.
         interruptible = np.array([c.preemptible for c in description.classes])[kinds] & (ranks > ranks.min())
         self._left, self.start, self.end = sizes.copy(), np.full(sizes.size, NONE), np.full(sizes.size, NONE)
-        self._per_job = arrivals, ranks, interruptible, self._left, self.start, self.end
-        self._rules = description.servers, description.discipline.ranks_work_left
+        self._per_job = arrivals, deadlines, ranks, interruptible, self._left, self.start, self.end
+        self._rules = description.servers, description.capacity or _NO_LIMIT, description.discipline.ranks_work_left
         self._present = np.empty(0, np.int64)
 
     def play(self, first: int, skip: float, vacation_ends: Floats, state: Floats) -> tuple[int, int]:
@@ -100,7 +96,7 @@ class _InTurn:
         present, left = self._present, self._left
         # Each call sorts the jobs that are present afresh, so under overload the calls must grow with them.
         stop = min(first + max(_JOBS_AT_ONCE, 4 * present.size), left.size + 1)
-        room = 3 * (2 * (present.size + stop - first) + 2)
+        room = 3 * (3 * (present.size + stop - first) + 2)
         heaps = np.empty(room), np.empty(room, np.int64)
         reached = event_loop(loop.advance)(
             first, stop, *self._rules, skip, present, *self._per_job, vacation_ends, state, *heaps
@@ -113,10 +109,16 @@ class _InTurn:
 class _Shared:
     """Calls the loop in which jobs share the servers."""
 
-    def __init__(self, description: Description, arrivals: Floats, sizes: Floats, kinds: Array) -> None:
+    def __init__(
+        self, description: Description, arrivals: Floats, deadlines: Floats, sizes: Floats, kinds: Array
+    ) -> None:
         self.start, self.end = np.empty(sizes.size), np.empty(sizes.size)
-        self._per_job = arrivals, sizes.copy(), self.start, self.end
-        self._rules = description.servers, description.discipline.shares_among == "all"
+        self._per_job = arrivals, deadlines, sizes.copy(), self.start, self.end
+        self._rules = (
+            description.servers,
+            description.capacity or _NO_LIMIT,
+            description.discipline.shares_among == "all",
+        )
         self._room = np.empty(sizes.size), np.empty(4 * sizes.size, np.int64)
 
     def play(self, first: int, skip: float, vacation_ends: Floats, state: Floats) -> tuple[int, int]:
@@ -132,8 +134,11 @@ def serve(
     arrivals, sizes = (np.ascontiguousarray(column, float) for column in (workload.arrivals, workload.sizes))
     arrivals = arrivals if arrivals.flags.writeable else arrivals.copy()  # the compiled loop takes no other kind
     count, kinds = arrivals.size, workload.kinds
-    servers = (_Shared if description.discipline.shares_among else _InTurn)(description, arrivals, sizes, kinds)
-    state, first = np.zeros(sharing.GROUPS + 1), 0
+    deadlines = np.empty(0) if workload.patience is None else arrivals + workload.patience
+    servers = (_Shared if description.discipline.shares_among else _InTurn)(
+        description, arrivals, deadlines, sizes, kinds
+    )
+    state, first = np.zeros(sharing.LEAVING + 1), 0
     state[BACK_AT] = NONE
     skip, vacation_ends = (vacations.skip, vacations.draw()) if vacations else (math.inf, np.empty(0))
     while first <= count:
@@ -144,11 +149,18 @@ def serve(
         report(min(reached, count) - first)
         first = reached
 
-    start, end = servers.start, servers.end
+    start, end, fates = servers.start, servers.end, np.zeros(count, np.int8)
+    if description.has_losses:
+        lost = np.flatnonzero(start == NONE)
+        fates[lost] = np.where(end[lost] == NONE, BLOCKED, ABANDONED)
+        start[lost] = end[lost] = np.maximum(end[lost], arrivals[lost])
     # The clock's rounding must not smear an atom: a job that never waits takes exactly its size.
     undelayed = (start == arrivals) & (end == arrivals + sizes)
     sojourn = end - arrivals
     if any(time_of(member.service).evaluator.has_atoms for member in description.classes):
         sojourn = snap(sojourn, _ROUNDINGS_OF_THE_CLOCK * end)
     np.copyto(sojourn, sizes, where=undelayed)
-    return Jobs(kinds, np.subtract(start, arrivals, out=start), sojourn)
+    waiting = np.subtract(start, arrivals, out=start)
+    if workload.patience is not None:  # nor may it carry a wait past a timeout
+        np.minimum(waiting, workload.patience, out=waiting)
+    return Jobs(kinds, waiting, sojourn, fates)

@@ -10,10 +10,11 @@ A group's jobs are a skew heap, linked through the arrays `lower` and `upper`, s
 import math
 
 from .._core.numbers import Array
-from .loop import BACK_AT, IDLE_SINCE, NONE, next_return
+from .loop import BACK_AT, GRACE, IDLE_SINCE, NONE, next_return
 
-#: Further places in the state: the time up to which the groups have been served, and their number.
-CLOCK, GROUPS = 3, 4
+#: Further places in the state: the time up to which the groups have been served, their number, the jobs present, and
+#: one more than the root of a heap of the jobs that will give up before the servers are back.
+CLOCK, GROUPS, INSIDE, LEAVING = 3, 4, 5, 6
 _EMPTY = -1
 
 
@@ -37,9 +38,11 @@ def advance(
     first: int,
     stop: int,
     servers: int,
+    capacity: int,
     as_one_group: bool,
     skip: float,
     arrivals: Array,
+    deadlines: Array,
     keys: Array,
     start: Array,
     end: Array,
@@ -60,11 +63,13 @@ def advance(
         links[2 * count : 3 * count],
         links[3 * count :],
     )
-    clock, groups = state[CLOCK], int(state[GROUPS])
+    clock, groups, inside, leaving = state[CLOCK], int(state[GROUPS]), int(state[INSIDE]), int(state[LEAVING]) - 1
     for new in range(first, stop):
         now = arrivals[new] if new < count else math.inf
         if state[BACK_AT] != NONE and state[BACK_AT] <= now:
-            clock, state[BACK_AT] = state[BACK_AT], NONE
+            clock, state[IDLE_SINCE], state[BACK_AT] = state[BACK_AT], state[BACK_AT], NONE
+        while leaving != _EMPTY and keys[leaving] <= now:
+            leaving, inside = meld(keys, lower, upper, lower[leaving], upper[leaving]), inside - 1
         while groups and state[BACK_AT] == NONE:
             # Find the next event: a job ends, or a group catches up with the one below it.
             free, delay, which, ends, group = servers, math.inf, 0, False, groups - 1
@@ -87,7 +92,7 @@ def advance(
             if not happens:
                 break
             if ends:
-                job = roots[which]
+                job, inside = roots[which], inside - 1
                 attained[which], end[job] = max(attained[which], keys[job]), clock
                 roots[which], members[which] = meld(keys, lower, upper, lower[job], upper[job]), members[which] - 1
             else:
@@ -103,17 +108,26 @@ def advance(
                     )
         if new == count:
             break
+        if inside == capacity:
+            start[new] = end[new] = NONE
+            continue
 
-        if not groups and len(vacation_ends) and not next_return(now, skip, vacation_ends, state):
+        idle = not groups and state[BACK_AT] == NONE
+        if idle and len(vacation_ends) and not next_return(now, skip, vacation_ends, state):
             stop = new
             break
+        inside, lower[new], upper[new] = inside + 1, _EMPTY, _EMPTY
+        if len(deadlines) and deadlines[new] * GRACE < state[BACK_AT]:
+            start[new], end[new], keys[new] = NONE, deadlines[new], deadlines[new]
+            leaving = meld(keys, lower, upper, leaving, new)
+            continue
         if not groups or (attained[groups - 1] > 0 and not as_one_group):
             attained[groups], roots[groups], members[groups] = 0.0, _EMPTY, 0
             groups += 1
-        clock, start[new], lower[new], upper[new] = now, max(now, state[BACK_AT]), _EMPTY, _EMPTY
+        clock, start[new] = now, max(now, state[BACK_AT])
         keys[new] += attained[groups - 1]
         roots[groups - 1] = meld(keys, lower, upper, roots[groups - 1], new)
         members[groups - 1] += 1
 
-    state[CLOCK], state[GROUPS] = clock, groups
+    state[CLOCK], state[GROUPS], state[INSIDE], state[LEAVING] = clock, groups, inside, leaving + 1
     return stop

@@ -13,6 +13,7 @@ from .._core.numbers import Floats
 from .._description.description import ClassDescription, Description
 from .._description.patterns.process import Modulation
 from .._description.patterns.surges import cycle_time, excess_variance
+from .confinement import backlog, lines_down_to
 
 # A law's second moment counts for at most this many squared means. What is rarer is the business of `tails`.
 _MOST_SPREAD = 100
@@ -114,6 +115,19 @@ def _relaxation(servers: int, work: _Work) -> float:
     return 2 * work.variance / (servers - work.mean) ** 2
 
 
+def _confined(description: Description, k: int) -> tuple[float, float]:
+    """Return the wait and the memory of a class where jobs are lost. They are infinite if it may not keep up."""
+    servers, wait, memory = float(description.servers), 0.0, 0.0
+    for line in lines_down_to(description, k):
+        work = _work(description, [description.classes[j] for j in line])
+        # Paced arrivals of fixed sizes have no variance, but a diffusion needs some.
+        found = backlog(description, line, servers, max(work.variance, work.size_variance / _MOST_SPREAD))
+        servers, wait, memory = servers - found.carried, max(wait, found.wait), max(memory, found.memory)
+        if memory == math.inf:
+            break
+    return wait, memory
+
+
 def congestion(description: Description, k: int) -> Congestion:
     """Estimate the congestion that a stable class meets."""
     servers, level, vacation = description.servers, description.classes[k].level, description.vacation
@@ -129,6 +143,9 @@ def congestion(description: Description, k: int) -> Congestion:
     if vacation is not None:
         rest_of_vacation = min(vacation.moment(2) / (2 * vacation.mean()), _MOST_SPREAD * vacation.mean())
         chance, wait, residual = 1.0, wait + rest_of_vacation, residual + rest_of_vacation
+    if description.has_losses:
+        confined_wait, memory = _confined(description, k)
+        return Congestion(chance, wait + chance * confined_wait, memory + residual + felt.memory)
     memory = _relaxation(servers, ahead)
     if servers > 1 and _erlang_c(servers, felt.mean / servers) < _NEARLY_ALWAYS:
         memory = _relaxation(servers, felt)  # whether any server is free then depends on the lower classes too

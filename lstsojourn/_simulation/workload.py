@@ -14,6 +14,7 @@ from .._description.description import ClassDescription, Description
 from .arrivals import Path, arrival_times, draw_path
 
 _GAPS, _SIZES, _VACATIONS, _SURGES = range(4)
+_PATIENCE = 6  # a replay has the two before it
 # A run is first drawn this many standard deviations longer than it should need, and grows by this factor if short.
 _SPARE_DEVIATIONS, _GROWTH = 5, 1.25
 
@@ -40,6 +41,20 @@ class Workload(NamedTuple):
     kinds: Array
     #: The sizes again, class by class, where they were drawn that way. They may go on past the last job.
     sizes_by_class: dict[int, Floats] | None = None
+    #: How long each job will wait, if any can give up.
+    patience: Floats | None = None
+
+
+def with_patience(description: Description, workload: Workload, seed: Seed) -> Workload:
+    """Draw the patience of each job."""
+    if all(member.patience is None for member in description.classes):
+        return workload
+    patience = np.full(workload.kinds.size, np.inf)
+    for k, member in enumerate(description.classes):
+        if member.patience is not None:
+            own = np.flatnonzero(workload.kinds == k)
+            patience[own] = member.patience.rvs(own.size, seed.stream(_PATIENCE, member.name))
+    return workload._replace(patience=patience)
 
 
 def _with_spare(count: float) -> float:
@@ -77,4 +92,5 @@ def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
     arrivals = np.concatenate(times)
     order = np.argsort(arrivals, kind="stable")[:count]  # which merges sorted runs quickly
     by_class = {k: part for (k, _), part in zip(arriving, sizes, strict=True)}
-    return Workload(arrivals[order], np.concatenate(sizes)[order], kinds[order], by_class)
+    workload = Workload(arrivals[order], np.concatenate(sizes)[order], kinds[order], by_class)
+    return with_patience(description, workload, seed)

@@ -5,12 +5,14 @@ from typing import NoReturn
 from .._core.errors import ModelError
 from .._description.description import Description
 from .last_come import LastCome
+from .losses.solvers import ExponentialWithLosses, NobodyWaits, OneServerWithRoom
 from .markovian import MarkovianArrivals
 from .several_servers import SeveralServers
 from .single_server import SingleServer
 from .sizes.solver import BySize
 from .solver import Question, Solver
 
+_WITH_LOSSES: list[type[Solver]] = [NobodyWaits, ExponentialWithLosses, OneServerWithRoom]
 #: The first that supports a description answers for it.
 SOLVERS: list[type[Solver]] = [
     SingleServer,
@@ -18,6 +20,7 @@ SOLVERS: list[type[Solver]] = [
     MarkovianArrivals,
     BySize,
     LastCome,
+    *_WITH_LOSSES,
 ]
 
 
@@ -27,17 +30,22 @@ class Unsolved(Solver):
     is_exact = False
 
     def refuse(self) -> NoReturn:
-        willing = [solver for solver in SOLVERS if self.description.features <= solver.understands]
+        # A model with losses is told of the solvers for those, the most particular first. No other model is.
+        solvers = _WITH_LOSSES[::-1] if self.description.has_losses else [s for s in SOLVERS if s not in _WITH_LOSSES]
+        willing = [solver for solver in solvers if self.description.features <= solver.understands]
         if willing:
             reason = willing[0].objection(self.description)
         else:
-            reason = "exact answers need " + "; or ".join(solver.scope for solver in SOLVERS)
+            reason = "exact answers need " + "; or ".join(solver.scope for solver in solvers)
         raise ModelError(
-            f"this model has no exact answer: {reason}. Use simulate for its distributions; "
+            f"this model has no exact answer: {reason}. Use simulate for its distributions and outcomes; "
             "summary, check, the plots and the planning functions simulate by themselves unless the method is 'exact'"
         )
 
     def evaluator(self, question: Question) -> NoReturn:
+        self.refuse()
+
+    def _outcomes(self, k: int) -> NoReturn:
         self.refuse()
 
     def count(self, time: str, k: int | None) -> NoReturn:

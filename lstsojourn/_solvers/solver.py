@@ -6,10 +6,13 @@ from fractions import Fraction
 from functools import partial
 from typing import ClassVar, NamedTuple, NoReturn
 
+import numpy as np
+
 from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
 from .._description.description import ClassKey, Description
+from .._description.outcomes import ALL_SERVED, Outcomes
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution, distribution_from, time_of
 from .._evaluation.evaluator import Evaluator
@@ -34,6 +37,11 @@ class Question(NamedTuple):
     ahead: int | None = None
     #: The job's own service time, if that is given.
     size: Fraction | None = None
+
+
+def quantity_of(description: Description, time: str) -> str:
+    """Return what a time is called. Where jobs can be lost, only the others have one."""
+    return f"served jobs' {QUANTITIES[time]}" if description.has_losses else QUANTITIES[time]
 
 
 def refuse_overtaking(description: Description, time: str) -> NoReturn:
@@ -81,6 +89,25 @@ class Solver(Frozen, ABC):
             "summary() has the mean number in system, and the plot command simulates the distribution"
         )
 
+    def _outcomes(self, k: int) -> Outcomes:
+        """Return the shares of a stable class. A solver that understands a capacity or a patience must give them."""
+        raise NotImplementedError
+
+    def outcomes(self, k: int | None) -> Outcomes:
+        self.require_stable(k)
+        description = self.description
+        if not description.has_losses:
+            return ALL_SERVED
+        if k is not None:
+            return self._outcomes(k)
+        classes = description.covered(None)
+        rates = [float(description.classes[j].rate) for j in classes]
+        return Outcomes(*np.average([self._outcomes(j) for j in classes], axis=0, weights=rates).tolist())
+
+    def mean_stay(self, k: int) -> float:
+        """Return the mean time for which a job is present, over all arrivals. This holds if none gives up."""
+        return self.outcomes(k).served * self.time(Question("sojourn", k)).mean()
+
     def time(self, question: Question) -> Distribution:
         """Return the distribution of a time. It is kept, with all that it has computed."""
         if question not in self._times:
@@ -90,7 +117,8 @@ class Solver(Frozen, ABC):
                 label += f", {question.ahead} ahead"
             if question.size is not None:
                 label += f", size {float(question.size):g}"
-            distribution = distribution_from(partial(self.evaluator, question), label, QUANTITIES[question.time])
+            quantity = quantity_of(self.description, question.time)
+            distribution = distribution_from(partial(self.evaluator, question), label, quantity)
             time_of(distribution)  # a question that has no answer is refused here, and not at first use
             self._times[question] = distribution
         return self._times[question]

@@ -14,28 +14,17 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..._core.caching import cached_property
-from ..._core.errors import ModelError
-from ..._core.numbers import EPS, Array, Floats
+from ..._core.numbers import Array, Floats
 from ..._description.description import Description
-from ..._distributions.distribution import time_of
-from ..._distributions.law import Law, label_of, tree_of
+from ..._distributions.law import tree_of
 from ..._evaluation.evaluator import Evaluator
 from ..._transforms.hints import Grade
 from ..._transforms.leaves.discrete import FEW_VALUES
-from ..._transforms.quadrature.fitting import fit_panels, places
-from ..._transforms.roughness.edges import Comb, Reach
+from ..._transforms.quadrature.fitting import places
+from ..split_law import MOST_OCTAVES, TERMS, SplitLaw
 
 #: The nodes in a cell, which integrate a product of two of the fitted series exactly.
-NODES = 16
-_MOST_PANELS = 5000
-# The misfit of a panel, relative to its largest value.
-_TOLERANCE = 2e-14
-# A continuous part with less probability is rounding.
-_NO_MASS = 1e-11
-# A tail is followed until it holds less than this share of a moment, or for as many octaves as doubles allow.
-_NEGLIGIBLE, _OCTAVES_OF_DOUBLES, _MOST_OCTAVES = 1e-18, 900, 200
-# The first panel ends this many octaves below the mean.
-_FIRST_OCTAVE = -2
+NODES = TERMS
 # The share of time that smaller jobs leave may fall by this factor within a panel.
 _STEEPEST = 1.6
 
@@ -90,60 +79,12 @@ class Cells(NamedTuple):
         return total + float(final * final / (before - final)) if 0 < final < before else total
 
 
-class _Split:
-    """One law as its atoms and the rest."""
-
-    def __init__(self, law: Law) -> None:
-        self.law, self.time = law, time_of(law).evaluator
-        low, high = self.time.support
-        with np.errstate(all="ignore"):
-            edges = self.time.edges(Reach(min(high, 2.0**_MOST_OCTAVES * self.time.scale), _NEGLIGIBLE))
-        self.atoms: Comb = edges.atoms.select(edges.atoms.sizes > 0)
-        self._after = np.append(np.cumsum(self.atoms.sizes[::-1])[::-1], 0)
-        self.is_continuous = 1 - self._after[0] > _NO_MASS
-        jumps = [comb.times for order, comb in edges.combs.items() if order and comb.times.size <= _MOST_PANELS / 10]
-        places_of = np.concatenate([*jumps, [low, high]] if self.is_continuous else [np.empty(0)])
-        #: Where the density is not smooth.
-        self.breaks = np.unique(places_of[(places_of > 0) & (places_of < math.inf)])
-        self.error = edges.lost
-
-    def continuous_sf(self, x: Floats) -> tuple[Floats, Floats]:
-        with np.errstate(all="ignore"):
-            sf, error = self.time.evaluate("sf", x.ravel(), thorough=self.time.grade >= Grade.KINKED)
-        atoms = self._after[np.searchsorted(self.atoms.times, x.ravel(), side="right")]
-        return (sf - atoms).reshape(x.shape), (error + 4 * EPS * atoms).reshape(x.shape)
-
-    def panel_ends(self, order: int) -> Floats:
-        first = math.floor(math.log2(self.time.scale)) + _FIRST_OCTAVE
-        marks = 2.0 ** np.arange(first, first + min(_MOST_OCTAVES, _OCTAVES_OF_DOUBLES // (order + 1)))
-        last = next(i for i, mark in enumerate(marks.tolist()) if mark == marks[-1] or self._is_spent(mark, order))
-        end = min(marks[last], self.time.support[1])
-
-        def tolerance(left: Floats, right: Floats, values: Floats) -> Floats:
-            noise = self.continuous_sf(places(left, right, np.array([-0.9, 0, 0.9])))[1].max(axis=1)
-            negligible = _NEGLIGIBLE * np.minimum(self.time.scale / right, 1) ** order
-            return np.asarray(_TOLERANCE * abs(values).max(axis=1) + noise + negligible)
-
-        ends = np.union1d([0, end], np.concatenate([marks[marks < end], self.breaks[self.breaks < end]]))
-        fit = fit_panels(
-            lambda x: self.continuous_sf(x)[0], ends, degree=NODES - 1, tolerance=tolerance, origin=0, most=_MOST_PANELS
-        )
-        if fit is None:
-            raise ModelError(f"{label_of(self.law)} has too many kinks to order jobs by; use Empirical(law.rvs(n))")
-        self.error = max(self.error, float(fit.misfit.max()))
-        return np.append(fit.left, end)
-
-    def _is_spent(self, x: float, order: int) -> bool:
-        (sf,), (error,) = self.continuous_sf(np.array([x]))
-        return bool(sf <= error or (x > self.time.scale and sf < _NEGLIGIBLE * (self.time.scale / x) ** order))
-
-
 class Sizes:
     """The sizes of a queue's classes, with tails that are followed far enough for moments up to `order`."""
 
     def __init__(self, description: Description, order: int = 2) -> None:
         laws = {member.service: None for member in description.classes}
-        splits = {law: _Split(law) for law in laws}
+        splits = {law: SplitLaw(law) for law in laws}
         self._splits = [splits[member.service] for member in description.classes]
         self.rates = np.array([float(member.rate) for member in description.classes])
         self.idle = float(1 - sum(description.loads))
@@ -182,7 +123,7 @@ class Sizes:
 
     def _follow_the_load(self) -> None:
         """Near load 1, delays change quickly among the largest sizes, so the panels there are split."""
-        for _ in range(_MOST_OCTAVES):
+        for _ in range(MOST_OCTAVES):
             self._fit()
             cells = self.cells(self.panels, NODES)
             loads = ((cells.rates - cells.ties) * cells.x).reshape(-1, NODES + 1).sum(axis=1)
