@@ -1,11 +1,13 @@
 """Each speed target beside its peer, in one run, with the error of both.
 
-Run: pip install -e ".[fast,benchmark]" && python benchmarks/speed.py [WORD]
-Only the rows whose name has the word are run. Every one of our timings starts from the model's description.
+Run: pip install -e ".[fast,benchmark]" && python benchmarks/speed.py [PATTERN]
+Only the rows whose name matches the regular expression are run.
+Every one of our timings starts from the model's description.
 """
 
 import os
 import platform
+import re
 import subprocess
 import sys
 import sysconfig
@@ -116,7 +118,7 @@ def under_patterns() -> Iterator[Row]:
     gamma, x = stats.gamma(2.5), grid(12, 10**6)
     for name, model, end, target in (("bursts", in_bursts, 400, 0.5), ("eight states", in_eight_states, 1000, 5)):
         yield Row(
-            f"200 CDF points, pattern of {name} / SciPy gamma",
+            f"200 CDF points, pattern of {name} / G",
             lambda m=model, end=end: m().cdf(grid(end, 200)),
             lambda: gamma.cdf(x),
             target,
@@ -124,7 +126,7 @@ def under_patterns() -> Iterator[Row]:
         )
     for discipline in ("preemptive", "non-preemptive"):
         yield Row(
-            f"summary, pattern like a log's, {discipline} / SciPy gamma",
+            f"summary, pattern like a log's, {discipline} / G",
             lambda discipline=discipline: like_a_log(discipline).summary(),
             lambda: gamma.cdf(x),
             50,
@@ -140,7 +142,7 @@ def by_size() -> Iterator[Row]:
         ("1,000 values", lambda: [(0.7, ls.Empirical(SAMPLES[0, :1000]))], 30),
     ):
         yield Row(
-            f"summary, SRPT, {name} / SciPy gamma",
+            f"summary, SRPT, {name} / G",
             lambda classes=classes: ls.PriorityQueue([ls.JobClass(*c) for c in classes()], "srpt").summary(),
             lambda: gamma.cdf(x),
             target,
@@ -150,7 +152,7 @@ def by_size() -> Iterator[Row]:
 
 def against_nilt() -> Iterator[Row]:
     for name, model, transform, end in (("A", model_a, cdf_a, 5), ("B", model_b, cdf_b, 200)):
-        for count, target in ((200, 1), (10_000, 0.1)):
+        for count, target in ((200, 0.8), (10_000, 0.1)):
             t = grid(end, count)
             error = cdf_error(model, t)
             yield Row(
@@ -173,35 +175,76 @@ def against_nilt() -> Iterator[Row]:
             p99_error,
             p99_error,
         )
-    t = grid(200, 200)
-    for name, laws in {
-        "lognormal": lambda: [ls.Lognormal(mean=1, scv=scv) for scv in (0.5, 1, 5)],
-        "deterministic": lambda: [ls.Deterministic(value) for value in (0.5, 1, 1.5)],
-        "empirical": lambda: [ls.Empirical(sample) for sample in SAMPLES],
+
+
+def phases(count: int) -> ls.Law:
+    """Return a Coxian law with as many different rates."""
+    return ls.Coxian(np.linspace(1, 2, count) * count / 1.4, [0.999] * (count - 1))
+
+
+def measured_laws() -> Iterator[Row]:
+    gamma, x = stats.gamma(2.5), grid(12, 10**6)
+
+    def fixed() -> list[ls.Law]:
+        return [ls.Deterministic(value) for value in (0.5, 1, 1.5)]
+
+    for name, laws, count, target in (
+        ("lognormal", lambda: [ls.Lognormal(mean=1, scv=scv) for scv in (0.5, 1, 5)], 200, 0.05),
+        ("deterministic", fixed, 200, 0.25),
+        ("10,000 samples", lambda: [ls.Empirical(sample) for sample in SAMPLES], 200, 0.25),
+        ("deterministic", fixed, 10**6, 1),
+    ):
+        yield Row(
+            f"{count:,} CDF points, {name} / G",
+            lambda laws=laws, t=grid(200, count): model_b(laws()).cdf(t),  # noqa: B008
+            lambda: gamma.cdf(x),
+            target,
+            lambda _, laws=laws: model_b(laws()).estimate("cdf", grid(200, 200)).error.max(),
+        )
+    histogram = stats.rv_histogram(np.histogram(SAMPLES[0], 30), density=False)
+    for name, classes in {
+        "a histogram of 30 bins": lambda: [(0.4 / histogram.mean(), ls.from_scipy(histogram))],
+        "short jobs beside four long sizes": lambda: [
+            (0.01, ls.from_scipy(stats.truncexpon(3))),
+            (1e-5, ls.Empirical([260, 920, 1040, 2670])),
+        ],
+        "500 phases": lambda: [(0.4, phases(500)), (0.3, ls.Exponential(mean=1))],
     }.items():
         yield Row(
-            f"200 CDF points, {name} / nilt on B",
-            lambda laws=laws: model_b(laws()).cdf(t),
-            lambda: talbot(cdf_b, t),
-            100,
-            lambda _, laws=laws: model_b(laws()).estimate("cdf", t).error.max(),
+            f"summary, {name} / G",
+            lambda classes=classes: ls.PriorityQueue([ls.JobClass(*c) for c in classes()], "non-preemptive").summary(),
+            lambda: gamma.cdf(x),
+            20,
+            rounds=1,
         )
+
+    def fitted() -> ls.PriorityQueue:
+        return ls.PriorityQueue([ls.JobClass(0.2, ls.Empirical(sample)) for sample in SAMPLES], "non-preemptive")
+
+    slas = [ls.SLA(1, 99, 15), ls.SLA(2, 99, 25), ls.SLA(3, 95, 25)]
+    yield Row(
+        "max_load, three empirical classes / check",
+        lambda: ls.max_load(fitted(), slas),
+        lambda: ls.check(fitted(), slas),
+        6,
+    )
 
 
 def rows() -> Iterator[Row]:
     yield from against_nilt()
+    yield from measured_laws()
     q, gamma, x = np.linspace(0, 1, 10**6 + 2)[1:-1], stats.gamma(2.5), grid(12, 10**6)
     for name, model, end in (("A", model_a, 5), ("B", model_b, 200)):
         t = grid(end, 10**6)
         yield Row(
-            f"1,000,000 cdf, {name} / SciPy gamma",
+            f"1,000,000 cdf, {name} / G",
             lambda m=model, t=t: m().cdf(t),
             lambda: gamma.cdf(x),
             1,
             cdf_error(model, t),
         )
         yield Row(
-            f"1,000,000 ppf, {name} / SciPy gamma",
+            f"1,000,000 ppf, {name} / G",
             lambda m=model: m().ppf(q),
             lambda: gamma.cdf(x),
             1,
@@ -264,7 +307,7 @@ if __name__ == "__main__":
     print("| Work / peer | Ours, ms | Peer, ms | Ratio | Target | Our error | Peer's error |\n" + "| --- " * 7 + "|")
     missed = False
     for row in rows():
-        if len(sys.argv) < 2 or sys.argv[1] in row.name:
+        if len(sys.argv) < 2 or re.search(sys.argv[1], row.name):
             ours, peer = race(row.ours, row.peer, least=row.rounds)
             errors = [
                 f"{judge(job()):.0e}" if judge else ""

@@ -14,7 +14,7 @@ import lstsojourn as ls
 FIELD = ("--rates", "2,3,4,5,6,7", "--mu", "30")
 MM1 = ("--rates", "10", "--mu", "100")
 SWITCH = ROOT / "examples/switch.toml"
-EXACT_EXAMPLES = sorted(set((ROOT / "examples").glob("*.[tj]*")) - {ROOT / "examples/worker-pool.toml"})
+EXACT_EXAMPLES = sorted(set((ROOT / "examples").glob("*.[tj]*")) - {ROOT / "examples" / name for name in ("worker-pool.toml", "bounded-service.toml")})
 NAMES = ["=1+1", "<b>", "$x^$", "[red]", "_a:b", "\x1b[31m"]
 
 
@@ -37,7 +37,8 @@ def test_demo_runs_outside_the_checkout(tmp_path):
 def test_report(run):
     status, text, _ = run("report", *FIELD)
     assert status == 0
-    assert text.splitlines()[-1].split() == ["6", "0.2333", "7", "0.9", "1", "0.583628", "3.39153", "5.44233"]
+    assert "also holds the time that a job" in text.splitlines()[-2]
+    assert text.splitlines()[-4].split() == ["6", "0.2333", "7", "0.9", "1", "0.583628", "3.39153", "5.44233"]
     data = strict_json(run("report", *FIELD, "--json", "--percentiles", "99.9")[1])
     assert data["time_unit"] == "s"
     assert data["classes"][5]["percentiles"] == {"99.9": pytest.approx(8.3943556427)}

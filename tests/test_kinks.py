@@ -189,3 +189,37 @@ def test_many_digits_between_kinks():
     value = single(0.25, ls.Deterministic(2)).sojourn(1).using(dps=20).cdf(3)
     with mpmath.workdps(30):
         assert abs(value - mpmath.exp(0.25) / 2) < 1e-20
+
+
+def test_a_short_time_beside_a_few_long_sizes():
+    """The wait is nearly always tiny, and only blurs each size into a step."""
+    sizes = np.array([5_000, 20_000, 31_000])
+    queue = ls.PriorityQueue([ls.JobClass(0.5, ls.Exponential(mean=1)), ls.JobClass(0, ls.Empirical(sizes))], "fcfs")
+    t = np.array([5_000.5, 20_003, 30_999, 31_040])
+    truth = np.where(t[:, None] < sizes, 1, 0.5 * np.exp(-0.5 * abs(t[:, None] - sizes))).mean(axis=1)
+    assert queue.sojourn(2).sf(t) == pytest.approx(truth, rel=1e-9, abs=0)
+    assert queue.sojourn(2).isf(truth[[0, 1, 3]]) == pytest.approx(t[[0, 1, 3]], rel=1e-11)
+
+
+def test_many_points_are_as_good_as_few():
+    time, t = ls.PriorityQueue([ls.JobClass(0.3, ls.Deterministic(1))] * 2).sojourn(2), np.linspace(0.5, 6, 220_001)
+    near_kinks = np.flatnonzero(abs(t - t.round()) < 2e-3)
+    chosen = np.union1d(near_kinks, np.arange(0, t.size, 997))
+    assert time.cdf(t)[chosen] == pytest.approx(time.cdf(t[chosen]), abs=2e-8)
+
+
+def test_a_histogram_is_a_mixture_of_uniform_laws():
+    from scipy import stats
+
+    histogram = stats.rv_histogram(([3, 0, 1, 2], [0.5, 1, 2, 2.5, 5]), density=False)
+    for given in (histogram, histogram(loc=1, scale=2)):
+        law, t = ls.from_scipy(given), np.linspace(0, 12, 50)
+        assert isinstance(law, ls.Mixture)
+        assert (law.cdf(t), law.var()) == (pytest.approx(given.cdf(t), abs=1e-14), pytest.approx(given.var()))
+
+
+def test_a_long_chain_of_phases_is_an_erlang_law():
+    long, erlang = ls.Coxian([60] * 60, [1] * 59), ls.Erlang(60, mean=1)
+    times = [ls.PriorityQueue([ls.JobClass(0.3, law)] * 2).sojourn(2) for law in (long, erlang)]
+    assert times[0].sf([1.1, 4, 30]) == pytest.approx(times[1].sf([1.1, 4, 30]), rel=1e-9, abs=0)
+    assert times[0].moment(3) == pytest.approx(times[1].moment(3), rel=1e-13)

@@ -24,7 +24,7 @@ BURSTS = ls.Bursts(peak=4, share=0.1, length=60)
 
 
 def drawn(queue, jobs, seed=0):
-    arrivals, sizes, kinds, _ = draw_workload(description_of(queue), jobs, Seed(seed, 0))
+    arrivals, sizes, kinds, *_ = draw_workload(description_of(queue), jobs, Seed(seed, 0))
     return pd.DataFrame({"time": arrivals, "service": sizes.round(2), "class": np.array(queue.names)[kinds]})
 
 

@@ -10,6 +10,7 @@ from .._description.outcomes import ALL_SERVED, OF_SERVED, SHARES, STAY, Outcome
 from .._distributions.distribution import Distribution, time_of
 from .._evaluation.promise import relative_goal
 from .._solvers.solver import Question
+from .._transforms.hints import Grade
 from .answers import FAR, Answers, Promise, log_ratio
 
 
@@ -73,7 +74,8 @@ class ExactAnswers(Answers):
                 (log_sf,), (error,) = evaluator.evaluate("logsf", np.array([promise.limit]), thorough)
                 # With an infinite error, the value is the logarithm of a bound.
                 clear = abs(log_sf - allowed) > error or (error == math.inf and log_sf < allowed - 1)
-                if clear or error <= relative_goal(evaluator.grade) * max(1, -allowed):
+                final = thorough or evaluator.grade < Grade.KINKED  # a first look at a kink is only a rough one
+                if clear or (final and error <= relative_goal(evaluator.grade) * max(1, -allowed)):
                     break
             else:
                 share = np.nan_to_num(np.exp(log_sf), nan=1)

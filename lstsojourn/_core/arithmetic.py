@@ -68,7 +68,8 @@ def horner(coefficients: Sequence[float] | Array, z: Number) -> Number:
     """Evaluate a polynomial whose constant term comes first."""
     total = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
-        total = total * z + coefficient
+        total = total * z
+        total += coefficient
     return total
 
 

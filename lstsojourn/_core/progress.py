@@ -3,36 +3,85 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 _PATIENCE = 2.0  # seconds before the first sign of progress
 _LINE_EVERY = 5.0  # seconds between lines, where a bar cannot be redrawn
 
 
-@contextmanager
-def progress(label: str, enabled: bool = True) -> Iterator[Callable[[float | str], None]]:
-    """Give a function to call with the share of the work that is done or, if its end is not known, with words."""
-    due = time.monotonic() + _PATIENCE
-    bar = task = None
+class _Display:
+    """One display serves some work and all the steps within it, since two bars would garble each other."""
 
-    def report(done: float | str) -> None:
-        nonlocal due, bar, task
-        if not enabled or time.monotonic() < due or sys.stderr is None:
+    def __init__(self, enabled: bool) -> None:
+        self._enabled, self._start = enabled, time.monotonic()
+        self._due = self._start + _PATIENCE
+        self._bar: Progress | None = None
+        #: The label and the last report of each step that is under way, the outermost first.
+        self.steps: list[tuple[str, float | str] | None] = []
+
+    def show(self) -> None:
+        if not self._enabled or (now := time.monotonic()) < self._due or sys.stderr is None:
             return
-        if not sys.stderr.isatty():
+        reported = next(filter(None, self.steps), None)
+        label, done = reported or ("computing", f"{now - self._start:.0f} s so far")
+        if sys.stderr.isatty():
+            self._draw(label, done)
+        elif reported or "ipykernel" in sys.modules:  # a mere sign of life is of no use in a file
             print(f"{label}: {done}" if isinstance(done, str) else f"{label}: {done:.0%}", file=sys.stderr, flush=True)
-            due = time.monotonic() + _LINE_EVERY
-            return
-        if bar is None or task is None:
+            self._due = now + _LINE_EVERY
+
+    def _draw(self, label: str, done: float | str) -> None:
+        if self._bar is None:
             from rich.console import Console
             from rich.progress import Progress
 
-            bar = stack.enter_context(Progress(console=Console(stderr=True), transient=True, redirect_stdout=False))
-            task = bar.add_task(label, total=None if isinstance(done, str) else 1)
+            self._bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._bar.add_task(label, total=None)
+            self._bar.start()
+        (task,) = self._bar.task_ids
         if isinstance(done, str):
-            bar.update(task, description=f"{label}: {done}")
+            self._bar.update(task, description=f"{label}: {done}")
         else:
-            bar.update(task, completed=done)
+            self._bar.update(task, description=label, completed=done, total=1)
 
-    with ExitStack() as stack:
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+
+_DISPLAY: ContextVar[_Display | None] = ContextVar("progress", default=None)
+
+
+def still_working() -> None:
+    """Let the progress be shown, from deep within a long step."""
+    if (display := _DISPLAY.get()) is not None:
+        display.show()
+
+
+@contextmanager
+def progress(label: str = "", enabled: bool = True) -> Iterator[Callable[[float | str], None]]:
+    """Give a function to call with the share of the work that is done or, if its end is not known, with words.
+
+    Work that never calls it is still shown by `still_working`.
+    """
+    outer = _DISPLAY.get()
+    display = outer if outer is not None and enabled else _Display(enabled)
+    token, depth = _DISPLAY.set(display), len(display.steps)
+    display.steps.append(None)
+
+    def report(done: float | str) -> None:
+        display.steps[depth] = label, done
+        display.show()
+
+    try:
         yield report
+    finally:
+        display.steps.pop()
+        _DISPLAY.reset(token)
+        if display is not outer:
+            display.close()

@@ -12,6 +12,7 @@ from .._core.caching import cached_property
 from .._core.errors import ModelError, brief, one_of, warn_inaccurate
 from .._core.frozen import Frozen, with_fields
 from .._core.numbers import Array, FloatArray, Floats, Points, Real, Whole, real_array, unwrap, whole
+from .._core.progress import progress
 from .._evaluation import promise
 from .._evaluation.choose import route_for
 from .._evaluation.evaluator import Evaluator, Time
@@ -122,7 +123,7 @@ class Distribution(Frozen):
             return _each(partial(self._precise.value, kind), t)
         times = real_array(t, "t")
         flat = times.ravel()
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), progress():
             value, error = evaluate_many(self._evaluator, kind, flat)
             missed = promise.misses(self._evaluator, kind, flat, value, error)
         if missed.any() and (missed := missed & ~np.isnan(flat)).any():
@@ -192,7 +193,8 @@ class Distribution(Frozen):
         if self._dps is not None:
             return _each(partial(self._precise.quantile, _INVERSE_OF[kind]), q)
         levels = real_array(q, "q")
-        times, hazard_error = any_quantiles(self._evaluator, _INVERSE_OF[kind], levels.ravel())
+        with progress():
+            times, hazard_error = any_quantiles(self._evaluator, _INVERSE_OF[kind], levels.ravel())
         if not (hazard_error <= promise.relative_goal(self._evaluator.grade)).all():
             worst = float(levels.flat[np.argmax(hazard_error)])
             remedy = f"estimate({kind!r}, q) gives the error of each value."

@@ -93,6 +93,14 @@ def _from_discrete(form: Form) -> Law:
     return Empirical(values[kept], masses[kept])
 
 
+def _from_histogram(histogram: object, form: Form) -> Law:
+    """A histogram is a mixture of uniform laws, one for each bin that is not empty."""
+    ends = np.asarray(vars(histogram)["_hbins"], float)  # SciPy has no public name for them
+    masses, ends = np.diff(form.functions["cdf"](ends)), form.low + form.scale * (ends - ends[0])
+    filled = np.flatnonzero(masses > 0).tolist()
+    return Mixture([Uniform(ends[i], ends[i + 1]) for i in filled], (masses[filled] / masses[filled].sum()).tolist())
+
+
 def from_scipy(frozen: "SciPyDistribution") -> Law:
     """Return the law of a SciPy distribution, such as ``scipy.stats.invgauss(0.5)``.
 
@@ -116,6 +124,8 @@ def from_scipy(frozen: "SciPyDistribution") -> Law:
         return _from_discrete(form)
     if type(frozen) is stats.Uniform:
         return Uniform(form.start, form.end)
+    if isinstance(histogram := getattr(frozen, "dist", frozen), stats.rv_histogram):
+        return _from_histogram(histogram, form)
     if form.family in _FAMILIES and form.loc >= 0:
         return _FAMILIES[form.family](form.scale, *form.shapes) + form.loc
     return _SciPyLaw(frozen)

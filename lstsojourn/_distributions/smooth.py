@@ -189,3 +189,7 @@ class PhaseType(Law):
         # A row such as (-1, 1/3, 2/3) misses 0 by rounding alone, and has no exit.
         exits = [Fraction(-sum(row)) if -sum(row) > 1e-15 * -row[i] else Fraction(0) for i, row in enumerate(matrix)]
         return Phases.build(ops, {i: p for i, p in enumerate(self._arguments["initial"]) if p}, moves, exits)
+
+    def __hash__(self) -> int:
+        """Hash the diagonal alone, since a large generator would take seconds."""
+        return hash(tuple(row[i] for i, row in enumerate(self._arguments["generator"])))

@@ -2,9 +2,10 @@
 
 from .._core.arithmetic import DOUBLES
 from .._transforms.hints import Grade
+from .._transforms.leaves.discrete import Discrete
 from .._transforms.node import Node
-from .._transforms.operations.combine import Mixture
-from .direct import ClosedForm, Mixed, Shifted
+from .._transforms.operations.combine import Mixture, Sum
+from .direct import ClosedForm, FewShifts, Mixed, Shifted
 from .evaluator import Recipe
 from .forced import Forced
 from .inverted import Inverted
@@ -25,6 +26,9 @@ def _choose(node: Node, recipe: Recipe, method: str = "auto") -> Route:
     if node.has_closed_form:
         return ClosedForm(node, recipe)
     grade = node.hints.grade
+    for i, shifts in enumerate(node.children if isinstance(node, Sum) else ()):
+        if isinstance(shifts, Discrete) and shifts.few and not (rest := node.children[1 - i]).hints.has_atoms:
+            return FewShifts(node, recipe, shifts, _choose(rest, child_recipe(recipe, 1 - i)))
     # Smooth computed times share one inversion. Other parts keep their own formulas, shifts and kinks.
     if isinstance(node, Mixture) and (grade > Grade.SMOOTH or any(part.has_closed_form for part in node.children)):
         return Mixed(node, recipe, [_choose(part, child_recipe(recipe, i)) for i, part in enumerate(node.children)])

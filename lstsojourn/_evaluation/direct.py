@@ -4,10 +4,11 @@ import numpy as np
 
 from .._core.numbers import EPS, Floats
 from .._transforms.hints import Grade
+from .._transforms.leaves.discrete import Discrete
 from .._transforms.node import Kind, Node
 from .._transforms.operations.combine import Mixture
 from .._transforms.roughness.edges import snap
-from .evaluator import Recipe, Result
+from .evaluator import Recipe, Result, logarithm
 from .kinked import TAIL_ACCURACY
 from .promise import ABSOLUTE, allowed_error
 from .quantiles import quantiles
@@ -59,6 +60,40 @@ class Shifted(Route):
         return value, errors[: t.size] + (0 if kind == "pdf" else moved)
 
 
+class FewShifts(Route):
+    """One of a few fixed times plus another time.
+
+    If that one is short, it only blurs each fixed time into a steep step, which no series over the sum could follow.
+    Inverted alone it has windows of its own scale, and they serve every shift.
+    """
+
+    def __init__(self, node: Node, recipe: Recipe, shifts: Discrete, rest: Route) -> None:
+        super().__init__(node, recipe)
+        self.rest, self.name, self._shifts, self._masses = rest, rest.name, shifts.values[:, None], shifts.masses
+
+    def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
+        function, since = "sf" if kind == "logsf" else kind, snap(t - self._shifts, t)
+        values, errors = (part.reshape(since.shape) for part in self.rest.evaluate(function, since.ravel(), False))
+        value = self._masses @ values
+        if thorough:  # only the terms that carry the error are refined
+            needed = ~(self._masses[:, None] * errors <= _allowed(self, function, t, value) / self._masses.size)
+            values[needed], errors[needed] = self.rest.evaluate(function, since[needed])
+            value = self._masses @ values
+        error = self._masses @ errors + 4 * EPS * value
+        if kind != "logsf":
+            return (value if kind == "pdf" else np.minimum(value, 1)), error
+        return logarithm(np.minimum(value, 1), error)
+
+
+def _allowed(time: Route, kind: Kind, t: Floats, value: Floats) -> Floats | float:
+    """Return the error at which `Kinked` would stop."""
+    if kind == "logsf":
+        return np.minimum(ABSOLUTE[time.grade] * np.exp(-value), TAIL_ACCURACY)
+    if kind == "sf":
+        return np.minimum(ABSOLUTE[time.grade], TAIL_ACCURACY * value)
+    return allowed_error(time, kind, t, value)
+
+
 class Mixed(Route):
     """A mixture, one part at a time, so that each keeps its own formula or tail rate."""
 
@@ -75,22 +110,12 @@ class Mixed(Route):
         found = np.array([part.evaluate(kind, t, thorough=False) for _, part in self.parts])
         for i in np.argsort([-share for share, _ in self.parts]).tolist():
             value, error = self._combined(kind, found)
-            allowed = self._allowed(kind, t, value)
+            allowed = _allowed(self, kind, t, value)
             alone = found.copy()
             alone[np.arange(len(found)) != i, 1] = 0
             if (needed := ~(error <= allowed) & ~(self._combined(kind, alone)[1] <= allowed / len(found))).any():
                 found[i][:, needed] = self.parts[i][1].evaluate(kind, t[needed])
         return self._combined(kind, found)
-
-    def _allowed(self, kind: Kind, t: Floats, value: Floats) -> Floats | float:
-        """Return the error at which `Kinked` would stop."""
-        if kind == "logsf":
-            return np.minimum(ABSOLUTE[self.grade] * np.exp(-value), TAIL_ACCURACY)
-        return (
-            np.minimum(ABSOLUTE[self.grade], TAIL_ACCURACY * value)
-            if kind == "sf"
-            else allowed_error(self, kind, t, value)
-        )
 
     def _combined(self, kind: Kind, found: Floats) -> Result:
         """Mix the values and the errors of the parts."""

@@ -23,6 +23,17 @@ BEFORE_SUPPORT = {"pdf": 0.0, "cdf": 0.0, "sf": 1.0, "logsf": 0.0}
 AFTER_SUPPORT = {"pdf": 0.0, "cdf": 1.0, "sf": 0.0, "logsf": -math.inf}
 
 
+def logarithm(value: Floats, error: Floats) -> Result:
+    """Return log(sf). A value that is lost in its error gives the logarithm of that error, with an infinite error."""
+    lost = error >= value
+    return np.log(np.where(lost, error, value)), np.where(lost, np.inf, -np.log1p(-error / value))
+
+
+def reach_of(grade: Grade, horizon: float) -> Reach:
+    """Return how finely edges must be listed."""
+    return Reach(horizon, 1e-8 if grade >= Grade.SAMPLED else 1e-18)
+
+
 class Evaluator(ABC):
     """Computes the functions and the moments of one time, in doubles.
 
@@ -73,6 +84,14 @@ class Evaluator(ABC):
     def edges(self, reach: Reach) -> Edges:
         """Return the atoms and the kinks."""
         return edge(0.0, 0.0, self.at_zero)
+
+    def edges_that_matter(self, horizon: float) -> Edges:
+        """Return at least the edges up to a time that are large enough to bear on the promised accuracy."""
+        return self.edges(reach_of(self.grade, horizon))
+
+    def rough_quantiles(self, hazard: Floats) -> Floats | None:
+        """Guess the times at which -log(sf) reaches some levels, if that is much cheaper than finding them."""
+        return None
 
     def direct_quantiles(self, p: Floats, q: Floats) -> Result | None:
         """Return what `quantiles` does, if there is a better way than a search."""

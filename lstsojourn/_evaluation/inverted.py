@@ -27,8 +27,8 @@ from .pointwise import invert_tree
 from .promise import ABSOLUTE, DENSITY, TAIL, allowed_error, relative_goal
 from .route import NEGLIGIBLE_LOG_AMPLITUDE, Route, tail_rate, transform_of
 
-#: How a window is made: as it is, tilted by the decay rate, with a long series, or in the way that is tried first.
-Plan: TypeAlias = Literal["first", "plain", "tilted", "long"]
+#: How a window is made: as it is, tilted by the decay rate, with a longer series, or in the way that is tried first.
+Plan: TypeAlias = Literal["first", "plain", "tilted", "moderate", "long"]
 #: What a value is wanted for, which decides when it is good enough. "small cdf" needs relative accuracy.
 Purpose: TypeAlias = Kind | Literal["small cdf"]
 
@@ -106,7 +106,8 @@ class Inverted(Route):
         sf = np.minimum(sf, self.at_start("sf") if self.at_zero > 0.5 else 1 - self.at_zero)
         if kind == "sf":
             return sf, error
-        cdf, error = self._cdf(t, sf, error, thorough)
+        # A first look at a logarithm only has to tell on which side of some level it lies.
+        cdf, error = self._cdf(t, sf, error, thorough) if thorough or kind == "cdf" else (1 - sf, error + EPS)
         if kind == "cdf":
             return cdf, error
         log, log_error = _logarithm(tail)
@@ -155,9 +156,12 @@ class Inverted(Route):
                 pending = pending[~self._good(purpose, t[pending], best.select(pending))]
                 if not pending.size:
                     break
+        return self._with_bias(kind, t, best)
+
+    def _with_bias(self, kind: Kind, t: Floats, found: Scaled) -> Scaled:
         if not self.hints.bias:
-            return best
-        value, error = best.plain()
+            return found
+        value, error = found.plain()
         return Scaled(value, error + self._left_out(kind, t), np.zeros(t.size))
 
     def _left_out(self, kind: Kind, t: Floats) -> Floats:

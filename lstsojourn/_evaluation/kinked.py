@@ -15,10 +15,10 @@ from .._inversion import fourier
 from .._inversion.fourier import Window
 from .._transforms.hints import Grade
 from .._transforms.node import Kind, Node
-from .._transforms.roughness.edges import Comb, Edges, union
-from .evaluator import Recipe
+from .._transforms.roughness.edges import Comb, Edges, Reach, union
+from .evaluator import Recipe, reach_of
 from .inverted import Inverted, Plan, Purpose, Remedy, Scaled
-from .promise import ABSOLUTE, reach_of
+from .promise import ABSOLUTE
 from .route import NEGLIGIBLE_LOG_AMPLITUDE, tail_rate, transform_of
 from .subtraction import EdgedWindow, add_back, error_of_subtracting, subtract
 
@@ -44,14 +44,19 @@ class _Effort(NamedTuple):
 
 
 _EFFORTS = {
-    Grade.KINKED: _Effort(768, 0.9, 1e-4, NEGLIGIBLE_LOG_AMPLITUDE, 0.0, 1e3),
-    Grade.SAMPLED: _Effort(384, 0.5, 1e-2, NEGLIGIBLE_LOG_AMPLITUDE / 2, 1e-6, 1.0),
+    Grade.KINKED: _Effort(384, 0.9, 1e-4, NEGLIGIBLE_LOG_AMPLITUDE, 0.0, 1e3),
+    Grade.SAMPLED: _Effort(192, 0.5, 1e-2, NEGLIGIBLE_LOG_AMPLITUDE / 2, 1e-6, 1.0),
     Grade.ROUGH: _Effort(384, 0.5, 1e-3, NEGLIGIBLE_LOG_AMPLITUDE / 2, 0.0, 1.0, 2**14, 5e-8),
     Grade.ROUGH_SAMPLED: _Effort(192, 0.5, 1e-2, NEGLIGIBLE_LOG_AMPLITUDE / 3, 1e-5, 1.0, 2**12),
 }
-_MOST_TERMS: dict[Plan, int] = {"first": 2**13, "long": 2**19, "tilted": 2**15}
+# A series is doubled for the times that need it, until it has this many terms.
+_MOST_TERMS: dict[Plan, int] = {"first": 0, "moderate": 2**12, "long": 2**19, "tilted": 2**15}
+# An untilted window needs no edge below this. A tilted one lists all that doubles can tell.
+_SMALLEST_EDGE = 1e-13
 # A density converges so slowly near a kink that the longest series is wasted on it.
 _LONGEST_FOR_A_DENSITY = 2**16
+# Arrays of this many values stay in the processor's cache.
+_NODES_AT_ONCE = 8192
 # Edges outside this part of a window's end are too far from it to slow the series down.
 _NEAR_FROM, _NEAR_TO = 0.35, 1.15
 # A longer list of edges serves a shorter horizon if it lost under this share of the promise, or is not much longer.
@@ -86,27 +91,38 @@ class Kinked(Inverted):
     def __init__(self, node: Node, recipe: Recipe) -> None:
         super().__init__(node, recipe)
         self._effort = _EFFORTS[self.grade]
-        self._edges: dict[float, Edges] = {}
+        self._edges: dict[tuple[float, float], Edges] = {}
+        self._series: dict[tuple[Kind, int, float, int], Window] = {}
+        self._spectra: dict[tuple[Kind, float, float], Array] = {}
+        self._starts: dict[float, int] = {}
+        self._tilts: dict[tuple[Kind, float], float] = {}
 
-    def _edges_up_to(self, horizon: float) -> Edges:
+    def _edges_up_to(self, horizon: float, in_tail: bool = False) -> Edges:
         """Reuse a longer list, unless it had to drop so much that a shorter one would be better."""
-        for listed_to in sorted(self._edges.copy()):  # another thread may be adding to it
-            edges = self._edges[listed_to]
+        floor = max(reach_of(self.grade, horizon).floor, 0.0 if in_tail else _SMALLEST_EDGE)
+        for (listed_to, down_to), edges in sorted(self._edges.copy().items()):  # another thread may be adding to it
             nearly_whole = edges.lost < _HARMLESS_LOSS * ABSOLUTE[self.grade]
-            if horizon <= listed_to and (nearly_whole or listed_to < _MUCH_LONGER * horizon):
+            if horizon <= listed_to and down_to == floor and (nearly_whole or listed_to < _MUCH_LONGER * horizon):
                 return edges
-        self._edges[horizon] = self.edges(reach_of(self.grade, horizon))
-        return self._edges[horizon]
+        return self._edges.setdefault((horizon, floor), self.edges(Reach(horizon, floor)))
 
-    def _settled(self, plan: Plan, kind: Kind, octave: int) -> Plan:
-        return plan
+    def edges_that_matter(self, horizon: float) -> Edges:
+        return self._edges_up_to(horizon)
+
+    def _invert(self, kind: Kind, t: Floats, purpose: Purpose, thorough: bool) -> Scaled:
+        """A logarithm, and so a quantile, is promised few digits. It gets the longest series only if it lacks those."""
+        if purpose != "logsf" or not thorough:
+            return super()._invert(kind, t, purpose, thorough)
+        found = self._with_bias(kind, t, self._from_windows(kind, t, "moderate"))
+        if (poor := np.flatnonzero(~(found.error <= TAIL_ACCURACY * found.value))).size:
+            found.improve(poor, super()._invert(kind, t[poor], purpose, thorough))
+        return found
 
     def _remedies(self, kind: Kind, thorough: bool) -> Iterator[Remedy]:
         """Only times near a kink need a long series, and only small tails need a tilt."""
         if not thorough:
             return
-        if self._effort.most_terms > _MOST_TERMS["first"]:
-            yield partial(self._from_windows, plan="long")
+        yield partial(self._from_windows, plan="long")
         if kind == "sf" and tail_rate(self.node):
             yield partial(self._from_windows, plan="tilted")
 
@@ -118,32 +134,67 @@ class Kinked(Inverted):
             return keeps_promise
         return keeps_promise & (found.error <= TAIL_ACCURACY * found.value)
 
-    def _build(self, kind: Kind, ends: Floats, plans: list[Plan]) -> list[Window]:
+    def _from_windows(self, kind: Kind, t: Floats, plan: Plan = "first") -> Scaled:
+        """Read each time from the shortest series of its octave that has settled there."""
+        found, octaves = Scaled(*np.empty((3, t.size))), np.frexp(t / self.scale)[1]
+        most = min(_MOST_TERMS[plan], self._effort.most_terms, _LONGEST_FOR_A_DENSITY if kind == "pdf" else math.inf)
         # The last window goes first, so that the others can share its edges.
-        pairs = list(zip(ends.tolist(), plans, strict=True))
-        return [self._solve_one(kind, end, plan) for end, plan in reversed(pairs)][::-1]
+        ends = {i: math.ldexp(self.scale, i) for i in sorted(set(octaves.tolist()), reverse=True)}
+        if plan in ("first", "moderate"):
+            self._extend_spectra(kind, [(end, 0.0, self._first_terms(end)) for end in ends.values()])
+        for octave, end in ends.items():
+            pending, terms = np.flatnonzero(octaves == octave), self._first_terms(end)
+            tilt = self._tilt(kind, end) if plan == "tilted" else 0.0
+            while pending.size:
+                if (key := (kind, octave, tilt, terms)) not in self._series:
+                    self._series[key] = self._solve_one(kind, end, tilt, terms)
+                window, times = self._series[key], t[pending]
+                done = window.is_settled_at(times) if terms < most else np.full(times.size, True)
+                if done.any():
+                    read = self._read([window], np.zeros(np.count_nonzero(done), np.intp), times[done])
+                    for column, values in zip(found, read, strict=True):
+                        column[pending[done]] = values
+                pending, terms = pending[~done], 2 * terms
+        return found
+
+    def _first_terms(self, end: float) -> int:
+        if end not in self._starts:
+            effort = self._effort
+            terms = fourier.terms_for(self.hints.bandwidth(end / 2, effort.negligible_log_amplitude), end)
+            self._starts[end] = min(max(terms, effort.fewest_terms), effort.most_terms)
+        return self._starts[end]
+
+    def _extend_spectra(self, kind: Kind, wanted: list[tuple[float, float, int]]) -> list[Array]:
+        """Return the transform at the nodes of some windows, given by end, tilt and terms. All is computed at once."""
+        spectra = [self._spectra.get((kind, end, tilt), np.empty(0, complex)) for end, tilt, _ in wanted]
+        if short := [i for i, (_, _, terms) in enumerate(wanted) if spectra[i].size <= terms]:
+            nodes = [fourier.nodes_of(wanted[i][0], wanted[i][2], wanted[i][1])[spectra[i].size :] for i in short]
+            flat, transform = np.concatenate(nodes), transform_of(self.node, kind)
+            values = np.concatenate(list(map(transform, np.array_split(flat, 1 + flat.size // _NODES_AT_ONCE))))
+            for i, part in zip(short, np.split(values, np.cumsum([row.size for row in nodes])), strict=False):
+                self._spectra[kind, *wanted[i][:2]] = spectra[i] = np.concatenate([spectra[i], part])
+        return [spectrum[: terms + 1] for spectrum, (_, _, terms) in zip(spectra, wanted, strict=True)]
 
     def _tilt(self, kind: Kind, end: float) -> float:
         """A tail may be flat for long before it falls, so the decay rate itself can be far too steep a tilt."""
-        (best,) = fourier.saddle_tilts(transform_of(self.node, kind), np.array([end / 2]), -tail_rate(self.node))
-        return float(np.clip(best, _STEEPEST_TILT / end, 0))
+        if (kind, end) not in self._tilts:
+            (best,) = fourier.saddle_tilts(transform_of(self.node, kind), np.array([end / 2]), -tail_rate(self.node))
+            self._tilts[kind, end] = float(np.clip(best, _STEEPEST_TILT / end, 0))
+        return self._tilts[kind, end]
 
-    def _solve_one(self, kind: Kind, end: float, plan: Plan) -> Window:
-        effort, tilt = self._effort, self._tilt(kind, end) if plan == "tilted" else 0.0
-        edges = self._edges_up_to(_NEAR_TO * end)
-        powers = _powers(edges, kind, end, tilt)
-        most_terms, lost = min(_MOST_TERMS[plan], effort.most_terms), min(edges.lost, effort.most_lost)
+    def _solve_one(self, kind: Kind, end: float, tilt: float, terms: int) -> Window:
+        effort, edges = self._effort, self._edges_up_to(_NEAR_TO * end, in_tail=tilt < 0)
+        powers, lost = _powers(edges, kind, end, tilt), min(edges.lost, effort.most_lost)
         if kind == "pdf":
-            goal, most_terms = effort.density_goal / end, min(most_terms, _LONGEST_FOR_A_DENSITY)
+            goal = effort.density_goal / end
         else:
             goal = max(effort.share_of_promise * ABSOLUTE[self.grade], _UNRESOLVABLE * lost)
-        terms = fourier.terms_for(self.hints.bandwidth(end / 2, effort.negligible_log_amplitude), end)
         (window,) = fourier.solve_windows(
-            transform_of(self.node, kind),
+            lambda _: self._extend_spectra(kind, [(end, tilt, terms)])[0][None],
             np.array([end]),
             np.array([tilt]),
-            terms=min(max(terms, effort.fewest_terms), effort.most_terms),
-            most_terms=most_terms,
+            terms=terms,
+            most_terms=terms,
             noise=self.hints.noise,
             # Undoing the tilt shrinks the error by this factor at the window's start, and by more after it.
             good_enough=goal * min(math.exp(-tilt * end / 2), effort.most_relaxation),
@@ -154,7 +205,7 @@ class Kinked(Inverted):
         if kind == "sf":
             unlisted = 2 * lost + effort.faint_ripples
             errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size))  # as the window is tilted
-        return EdgedWindow(end, tilt, window.values, errors, powers)
+        return EdgedWindow(end, tilt, window.values, errors, powers, settled=window.settled)
 
     def _read(self, windows: list[Window], which: Array, t: Floats) -> Scaled:
         found = super()._read(windows, which, t)

@@ -7,7 +7,6 @@ import numpy as np
 from .._core.numbers import Floats
 from .._transforms.hints import Grade
 from .._transforms.node import Kind
-from .._transforms.roughness.edges import Reach
 from .evaluator import Evaluator
 
 
@@ -60,11 +59,6 @@ def relative_goal(grade: Grade) -> float:
     return 1e-7 if grade == Grade.SMOOTH else 1e-3 if grade < Grade.KINKED else 3e-3
 
 
-def reach_of(grade: Grade, horizon: float) -> Reach:
-    """Return how finely edges must be listed."""
-    return Reach(horizon, 1e-8 if grade >= Grade.SAMPLED else 1e-18)
-
-
 def allowed_error(time: Evaluator, kind: Kind, t: Floats, value: Floats) -> Floats | float:
     grade = time.grade
     if kind == "logsf":
@@ -89,7 +83,7 @@ def misses(time: Evaluator, kind: Kind, t: Floats, value: Floats, error: Floats)
         doubtful = np.flatnonzero(missed & (error <= _NEAR_KINK))
         if doubtful.size:
             times = t[doubtful]
-            edges = time.edges(reach_of(time.grade, 1.001 * times.max()))
+            edges = time.edges_that_matter(1.001 * times.max())
             if edges.lost > ATOMS:  # there are too many to list, so every time has one nearby
                 missed[doubtful[error[doubtful] < 100 * edges.lost]] = False
             for kinks, _ in edges.combs.values():

@@ -3,6 +3,7 @@
 On those scales most distributions are nearly straight lines, at both ends.
 """
 
+from .promise import relative_goal
 import math
 
 import numpy as np
@@ -12,13 +13,14 @@ from .._transforms.hints import Grade
 from .._transforms.leaves.elementary import cumulative_hazard
 from .._transforms.roughness.edges import Comb
 from .evaluator import Evaluator, Result
-from .promise import reach_of
 
 _MOST_STEPS = 400
 _WIDTH = 2e-13
 _FEW = 64
 # A quick value is used if it lies this many of its errors from the level that is sought.
 _CLEAR = 2
+# A guess is seldom farther off than this, in the logarithm of time, and is of no use before this share of the mean.
+_AFTER_A_GUESS, _EARLIEST_GUESS = 0.1, 1e-3
 _DIAGONAL = np.arange(14)
 _OCTAVE = -0.5 - 0.4999999 * np.cos(np.pi * _DIAGONAL / 13)  # Chebyshev points, just inside one window
 
@@ -81,10 +83,11 @@ def _search(time: Evaluator, hazard: Floats) -> Result:
     # Past a kink the function may be flat or jump, so only a narrow bracket proves a root.
     rough = time.grade >= Grade.KINKED
     times, errors = np.full(hazard.size, np.nan), np.full(hazard.size, np.inf)
-    active, steep = np.arange(hazard.size), np.zeros(hazard.size, bool)
-    x = np.log(np.clip(hazard, 0.05, None))
+    active, steep, levels = np.arange(hazard.size), np.zeros(hazard.size, bool), hazard
+    guess = time.rough_quantiles(hazard)
+    x = np.log(np.clip(hazard, 0.05, None) if guess is None else ((guess - origin) / scale).clip(_EARLIEST_GUESS))
     low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
-    last_x, last_y, stride, width = x, np.full(x.size, np.nan), 1.0, high
+    last_x, last_y, stride, width = x, np.full(x.size, np.nan), 1.0 if guess is None else _AFTER_A_GUESS, high
     for count in range(_MOST_STEPS):
         log_sf, log_error = _log_sf_beside(time, origin + scale * np.exp(x), hazard)
         y, noise = np.log(abs(log_sf) / hazard), log_error / hazard
@@ -116,11 +119,14 @@ def _search(time: Evaluator, hazard: Floats) -> Result:
             bisect |= (high - low > width / 2) & (count > 3) & (rough | (abs(y) > 0.1 * abs(last_y)))
             width = high - low
         new = np.where(bisect & np.isfinite(high - low), (low + high) / 2, new)
-        last_x, last_y, x, stride = x, y, new, 1.5 * stride
+        last_x, last_y, x, stride = x, y, new, (1.5 if stride >= 1 else 3) * stride
         if done.any():
             active, hazard, x, low, high, last_x, last_y, width = (
                 a[~done] for a in (active, hazard, x, low, high, last_x, last_y, width)
             )
+    if rough and (poor := np.flatnonzero((errors > relative_goal(time.grade)) & np.isfinite(errors * times))).size:
+        # Beside a jump, the search may have ended on a quick value.
+        errors[poor] = time.evaluate("logsf", times[poor])[1] / levels[poor]
     # Where a smooth CDF is flat to within its error, no one time can be told from the others.
     if (doubtful := np.flatnonzero(~steep & (times > origin))).size:
         around = origin + np.outer([0.999, 1.001], times[doubtful] - origin)
@@ -130,7 +136,7 @@ def _search(time: Evaluator, hazard: Floats) -> Result:
 
 
 def list_atoms(time: Evaluator, up_to: float) -> Comb:
-    atoms = time.edges(reach_of(time.grade, up_to)).atoms
+    atoms = time.edges_that_matter(up_to).atoms
     return atoms.select(atoms.times <= up_to)
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._core.arithmetic import Coefficient, Number
 from .._core.caching import cached_property
-from .._core.numbers import TINY, Array, Floats, to_float
+from .._core.numbers import EPS, TINY, Array, Floats, to_float
+from .._inversion.sketch import RESOLUTION, sketch
 from .._transforms.leaves.elementary import Point
 from .._transforms.node import Kind, Node
 from .._transforms.operations.combine import Sum
@@ -18,6 +19,8 @@ from .evaluator import Evaluator, Recipe
 NEGLIGIBLE_LOG_AMPLITUDE = -25.0
 _EXACT_MOMENTS = 4  # beyond this order, fractions grow slower to work with than mpmath's numbers
 _DOUBLE_DIGITS = 15
+# The usual percentiles lie within these octaves of the mean.
+_SKETCHED_OCTAVES = np.array([-10, -8, -6, -4, -3, -2, -1, -0.5, 0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 7])
 
 
 def transform_of(node: Node, kind: Kind) -> Callable[[Number], Number]:
@@ -86,6 +89,19 @@ class Route(Evaluator):
 
     def edges(self, reach: Reach) -> Edges:
         return self.hints.edges(reach)
+
+    def rough_quantiles(self, hazard: Floats) -> Floats | None:
+        """A window costs far more than the sketch, so it pays to know beforehand which windows are needed."""
+        levels = np.exp(-hazard)
+        if not self.worth_tabulating or levels.min() < RESOLUTION or levels.max() > 1 - RESOLUTION:
+            return None
+        times, values = self._sketch
+        return np.exp(np.interp(np.log(hazard), np.log(-np.log(values.clip(EPS, 1 - EPS))), np.log(times)))
+
+    @cached_property
+    def _sketch(self) -> tuple[Floats, Floats]:
+        times = self.support[0] + (self.scale - self.support[0]) * 2**_SKETCHED_OCTAVES
+        return times, sketch(transform_of(self.node, "sf"), times)
 
     def direct_sample(self, rng: np.random.Generator, size: int) -> Floats | None:
         return self.node.sample(rng, size)

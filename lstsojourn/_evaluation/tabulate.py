@@ -14,6 +14,10 @@ from .quantiles import quantiles
 
 _WORTH_A_TABLE = 4096
 _CELLS_PER_UNIT = 8
+# Kinks need cells so narrow that few hold one. Those few are found by their misfit, and are evaluated directly.
+_WORTH_A_TABLE_WITH_KINKS, _CELLS_PER_UNIT_WITH_KINKS = 200_000, 512
+# A kink can be off by this many times the last terms of a series.
+_KINK_OVER_LAST_TERMS = 10
 _NODES = chebyshev.chebpts2(9)  # they include both ends, so a monotone function cannot hide a step between cells
 _TO_POWERS = np.linalg.inv(polynomial.polyvander(_NODES / 2, 8)).T
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, 8)).T
@@ -21,13 +25,14 @@ _LEBESGUE = 2.3
 _CHUNK = 16_384
 
 
-def _tabulated(function: Callable[[Floats], Result], x: Floats) -> Result:
+def _tabulated(function: Callable[[Floats], Result], x: Floats, kinked: bool = False) -> Result:
     """Interpolate a positive monotone function, which gives values and their relative errors.
 
     `x` is on a logarithmic scale. The result is NaN wherever it is not as good as the function itself.
     """
-    x = x * _CELLS_PER_UNIT
-    usable = abs(x) < 700 * _CELLS_PER_UNIT
+    per_unit = _CELLS_PER_UNIT_WITH_KINKS if kinked else _CELLS_PER_UNIT
+    x = x * per_unit
+    usable = abs(x) < 700 * per_unit
     if not (everywhere := usable.all()):
         x[~usable] = x[np.argmax(usable)] if usable.any() else 0
     centres = np.rint(x)
@@ -37,13 +42,15 @@ def _tabulated(function: Callable[[Floats], Result], x: Floats) -> Result:
     counts = np.bincount(cells)
     powers, errors = np.full((_NODES.size, counts.size), np.nan), np.full(counts.size, np.nan)
     if (crowded := np.flatnonzero(counts > _NODES.size)).size:
-        points = np.add.outer(crowded + first, _NODES / 2) / _CELLS_PER_UNIT
+        points = np.add.outer(crowded + first, _NODES / 2) / per_unit
         values, relative = (column.reshape(points.shape) for column in function(points.ravel()))
         logs, noise = np.log(values), _LEBESGUE * relative.max(axis=1)
         middle = logs[:, _NODES.size // 2]
         logs = logs - middle[:, None]
-        misfit = 2 * abs(logs @ _TO_CHEBYSHEV[:, -2:]).sum(axis=1) + 1e-15 * (1 + abs(middle))
-        good = misfit <= 1e-12 + noise
+        misfit = (_KINK_OVER_LAST_TERMS if kinked else 2) * abs(logs @ _TO_CHEBYSHEV[:, -2:]).sum(axis=1) + 1e-15 * (
+            1 + abs(middle)
+        )
+        good = np.isfinite(misfit) if kinked else misfit <= 1e-12 + noise
         powers[:, crowded[good]] = (logs @ _TO_POWERS)[good].T
         powers[0, crowded] += middle
         errors[crowded] = misfit + noise
@@ -62,14 +69,16 @@ def _tabulated(function: Callable[[Floats], Result], x: Floats) -> Result:
 
 def evaluate_many(time: Evaluator, kind: Kind, t: Floats) -> Result:
     """Evaluate as the evaluator does, through a table if that pays."""
-    if t.size < _WORTH_A_TABLE or kind not in ("cdf", "sf") or not time.worth_tabulating or time.grade >= Grade.KINKED:
+    kinked = time.grade >= Grade.KINKED
+    fewest = _WORTH_A_TABLE_WITH_KINKS if kinked else _WORTH_A_TABLE
+    if t.size < fewest or kind not in ("cdf", "sf") or not time.worth_tabulating:
         return time.evaluate(kind, t)
 
     def function(x: Floats) -> Result:
-        value, error = time.evaluate(kind, np.exp(x), thorough=False)
+        value, error = time.evaluate(kind, np.exp(x), thorough=kinked)
         return value, error / value
 
-    value, error = _tabulated(function, np.log(t))
+    value, error = _tabulated(function, np.log(t), kinked)
     error *= np.minimum(value, 1, out=value)
     if (rest := ~(error <= allowed_error(time, kind, t, value))).any():
         value[rest], error[rest] = time.evaluate(kind, t[rest])

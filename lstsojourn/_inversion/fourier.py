@@ -10,7 +10,7 @@ the later periods add, bounded from one real value of the transform).
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import accumulate
 from typing import TypeAlias
@@ -18,6 +18,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._core.numbers import EPS, Array, Floats
+from .._core.progress import still_working
 
 #: The line lies DAMPING / half-period right of the tilt: aliasing is exp(-2 DAMPING), rounding grows exp(DAMPING / 2).
 DAMPING = 16.0
@@ -83,9 +84,10 @@ def _nodes(terms: int) -> Array:
     return np.append(PROBE, DAMPING + 1j * np.pi * np.arange(terms))
 
 
-def nodes_of(end: float, terms: int) -> Array:
-    """Return the s at which `solve_windows` asks for the transform of an untilted window."""
-    return _nodes(terms) / (2 * end)
+def nodes_of(end: float, terms: int, tilt: float = 0.0) -> Array:
+    """Return the s at which `solve_windows` asks for the transform of a window."""
+    nodes = tilt + _nodes(terms) / (2 * end)
+    return np.where(nodes == 0, _NEARLY_ZERO, nodes)
 
 
 def terms_for(frequency: float, end: float) -> int:
@@ -102,6 +104,13 @@ class Window:
     tilt: float
     values: Floats
     errors: Floats
+    #: The blocks in which more terms would not help, or are not needed.
+    settled: Array | None = field(default=None, kw_only=True)
+
+    def is_settled_at(self, t: Floats) -> Array:
+        assert self.settled is not None
+        cells = ((2 * t / self.end - 1) * (self.values.size - 2 * _MARGIN)).astype(np.intp)
+        return np.asarray(self.settled[(cells + _MARGIN) // _BLOCK])
 
 
 def interpolate(windows: list[Window], which: Array, t: Floats) -> tuple[Floats, Floats]:
@@ -212,14 +221,16 @@ def solve_windows(
     windows: dict[int, Window] = {}
     rows = np.arange(len(ends))
     while True:
+        still_working()
         rest = spectrum if subtract is None else subtract(s, spectrum)
         values, truncation = _sum_series(rest / half_period)
         floor = _rounding(s, spectrum, half_period, noise, None if subtract is None else rest - spectrum) + aliasing
         # More terms help only while truncation is the larger part of the error.
-        unfinished = (truncation.max(axis=1) > np.maximum(floor[:, -1] / 2, good_enough)) & (terms < most_terms)
-        for row, more, grid, errors in zip(rows.tolist(), unfinished.tolist(), values, truncation + floor, strict=True):
+        settled, errors = ~(truncation > np.maximum(floor[:, -1:] / 2, good_enough)), truncation + floor
+        unfinished = ~settled.all(axis=1) & (terms < most_terms)
+        for i, (row, more) in enumerate(zip(rows.tolist(), unfinished.tolist(), strict=True)):
             if not more:
-                windows[row] = Window(ends.item(row), tilts.item(row), grid, errors)
+                windows[row] = Window(ends.item(row), tilts.item(row), values[i], errors[i], settled=settled[i])
         if not unfinished.any():
             return [windows[row] for row in range(len(ends))]
         rows, half_period, line, aliasing = (column[unfinished] for column in (rows, half_period, line, aliasing))

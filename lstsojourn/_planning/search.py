@@ -16,13 +16,15 @@ from .._core.errors import AccuracyWarning, warn_outside
 from .._core.figure import Figure
 from .._description.description import Description
 from .._description.outcomes import LOST
+from .._distributions.law import tree_of
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._simulation.arrivals import switches_per_job
 from .._solvers.markovian import MarkovianArrivals
+from .._transforms.hints import Grade
 from .bracketing import limit_near
 from .check import answers_for, promises_of
 from .obstacles import tightest
-from .scan import feasible_range
+from .scan import Range, feasible_range
 from .sla import SLA
 
 
@@ -62,6 +64,8 @@ SIMULATED = _Resolution(
 )
 # At a load so light that the bursts come and go this often between two jobs, a simulation would be too slow.
 _MOST_SWITCHES = 20
+# Probabilities from large samples have five or six digits, and so has a limit that rests on them.
+_WITH_SAMPLES = 1e-7
 # The SLA that binds is the worst one this little beyond an exact limit.
 _JUST_BEYOND = 1 + 1e-8
 
@@ -146,6 +150,30 @@ def violations(slas: list[SLA], family: Family, method: Method) -> Callable[...,
     return violation
 
 
+def _noise(description: Description) -> float:
+    """Return the relative accuracy beyond which a limit would only follow the errors of the probabilities."""
+    return _WITH_SAMPLES if any(tree_of(c.service).hints.grade >= Grade.SAMPLED for c in description.classes) else 0.0
+
+
+def _one_sla_at_a_time(
+    slas: list[SLA], family: Family, method: Method, grid: list[float], tolerance: float
+) -> tuple[Range | None, SLA]:
+    """Where more load never helps, most SLAs need only be checked at the limit that another has set."""
+    built = cache(family)
+    each = {sla: violations([sla], built, method) for sla in slas}
+    found, binding, at = Range(0.0, grid[-1]), slas[0], grid[len(grid) // 2]
+    while each:
+        sla = max(each, key=lambda sla: each[sla](at).estimate) if len(each) > 1 else next(iter(each))
+        violation, is_first = each.pop(sla), len(each) == len(set(slas)) - 1
+        if not is_first and violation(at).estimate <= 0:
+            break
+        below = [x for x in grid if x < found.high] + [found.high]
+        if (limit := feasible_range(lambda x, f=violation: f(x).estimate, below, True, tolerance)) is None:  # type: ignore[misc]
+            return None, sla
+        found, binding, at = limit, sla, limit.high
+    return found, binding
+
+
 def _warn_of_no_limit(heaviest: PriorityQueue) -> None:
     if description_of(heaviest).has_losses:
         words = (
@@ -171,7 +199,12 @@ def search(
         return search(queue, slas, scaled, family, Method("simulate", method.settings))
     if simulated := resolution is SIMULATED:
         grid = [x for x in grid[:-2] if switches_per_job(description_of(family(x)[0])) < _MOST_SWITCHES] + grid[-2:]
-    found = feasible_range(lambda x: violation(x).estimate, grid, monotone, resolution.tolerance)
+    if monotone and not simulated:
+        found, binding = _one_sla_at_a_time(slas, family, method, grid, max(resolution.tolerance, _noise(description)))
+        if found is not None and found.high < grid[-1]:
+            return Found(found.low, found.high, None, binding)
+    else:
+        found = feasible_range(lambda x: violation(x).estimate, grid, monotone, resolution.tolerance)
     if found is None and simulated:  # a first look may have been unlucky
         found = feasible_range(lambda x: violation(x).low, grid, monotone, resolution.tolerance)
     if found is None:

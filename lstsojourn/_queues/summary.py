@@ -10,6 +10,7 @@ from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share, shown
 from .._core.figure import Figure
 from .._core.numbers import Reals, each, percentile
+from .._core.progress import progress
 from .._core.table import Cell, Table
 from .._description.description import SHORT_JOBS, Description
 from .._description.outcomes import LOST, STAY
@@ -18,6 +19,8 @@ from .._solvers.solver import Solver
 
 _MEANS = ("mean_number", "mean_wait", "mean")
 _SHARES = ("blocked", "abandoned")
+# With more classes than this, their number tells how far a summary has come.
+_MANY_CLASSES = 10
 #: The name of the load times the servers, wherever a table for people has both.
 BUSY_SERVERS = "busy servers"
 LOAD_NOTE = "The load is the share of each server's time. Busy servers is the load times the servers, in erlangs."
@@ -217,7 +220,12 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
     answers = method.answers(solver, [(what, k) for k in classes for what in measures])
     if answers.jobs:
         answers.run_until(lambda: all(_is_precise(_line(answers, k, levels), levels) for k in classes))
-    lines = [_line(answers, k, levels) for k in classes]
+    lines = []
+    with progress("summarising") as report:
+        for k in classes:
+            lines.append(_line(answers, k, levels))
+            if len(classes) > _MANY_CLASSES:
+                report((k + 1) / len(classes))
     notes = answers.notes(figure for line in lines for figure in line.figures if figure)
     if not all(line.stable for line in lines):
         notes.append(

@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 
 from ..._core.caching import cached_property
 from ..._core.numbers import EPS, Array, Floats
-from ..._evaluation.evaluator import Evaluator, Result
+from ..._evaluation.evaluator import Evaluator, Result, logarithm
 from ..._transforms.hints import Grade
 from ..._transforms.node import Kind
 from ..._transforms.roughness.edges import Edges, Reach, edge
@@ -54,8 +54,7 @@ class ServedWait(Evaluator):
         cut_off = math.exp(-DEPTH) * DEPTH / (self.scale if kind == "pdf" else 1)
         error = self._relative_error * value + _ROUNDING * sizes + cut_off
         if kind == "logsf":
-            lost = error >= value  # the logarithm of the error is then all that can be said
-            return np.log(np.where(lost, error, value)), np.where(lost, np.inf, -np.log1p(-error / value))
+            return logarithm(value, error)
         return (1 - value, error + EPS) if kind == "cdf" else (value, error)
 
     def moment(self, order: int) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from ..._core.caching import cached_property
 from ..._core.numbers import EPS, Array, Floats
 from ..._core.progress import progress
-from ..._evaluation.evaluator import Evaluator, Result
+from ..._evaluation.evaluator import Evaluator, Result, logarithm
 from ..._evaluation.promise import ABSOLUTE, allowed_error
 from ..._evaluation.subtraction import EdgedWindow, add_back, error_of_subtracting, subtract
 from ..._inversion import fourier, jumps
@@ -265,5 +265,4 @@ class SizeMixture(Evaluator):
             error[early] += math.inf if kind == "pdf" else abs(self.at_start("sf") - value[early])
         if kind != "logsf":
             return (1 - value if kind == "cdf" else value), error
-        lost = error >= value  # the logarithm of the error is then all that can be said
-        return np.log(np.where(lost, error, value)), np.where(lost, np.inf, -np.log1p(-error / value))
+        return logarithm(value, error)

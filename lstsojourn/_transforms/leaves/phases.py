@@ -9,7 +9,7 @@ import numpy as np
 from ..._core.arithmetic import Arithmetic, Coefficient, Number
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError
-from ..._core.numbers import EPS, Floats
+from ..._core.numbers import EPS, Array, Floats
 from ..hints import Hints
 from ..node import Node, Transforms
 from ..roughness.edges import Edges, Reach, edge
@@ -20,6 +20,10 @@ from .elementary import Exponential
 #: For each phase, the rate of moving to each other phase.
 Moves = Sequence[dict[int, Coefficient]]
 _LARGEST_BY_ELIMINATION = 8
+# Exact fractions gain digits with every phase, so a longer chain has its moments rounded to doubles.
+_LARGEST_IN_FRACTIONS = 32
+_PHASES_AT_ONCE = 16  # what earlier phases add to so many is one product of matrices
+_PULSES_IN_AN_OCTAVE = 3
 
 
 def _closure(start: Iterable[int], neighbours: Sequence[Iterable[int]]) -> set[int]:
@@ -31,6 +35,14 @@ def _closure(start: Iterable[int], neighbours: Sequence[Iterable[int]]) -> set[i
     return seen
 
 
+def _predecessors(moves: Moves) -> list[set[int]]:
+    leading_to: list[set[int]] = [set() for _ in moves]
+    for i, row in enumerate(moves):
+        for j in row:
+            leading_to[j].add(i)
+    return leading_to
+
+
 def _solve(moves: Moves, exits: Sequence[Number], s: Number, sources: Sequence[Sequence[Number]]) -> list[list[Number]]:
     """Solve (sI - S) x = source for each source, where S is the generator.
 
@@ -39,17 +51,18 @@ def _solve(moves: Moves, exits: Sequence[Number], s: Number, sources: Sequence[S
     """
     rows, leaks = [dict(row) for row in moves], [s + rate for rate in exits]
     right = [list(entries) for entries in zip(*sources, strict=True)]
-    inverses = []
+    inverses, leading_to = [], _predecessors(rows)
     for k, row in enumerate(rows):
         inverses.append(inverse := 1 / sum(row.values(), leaks[k]))
-        for i in range(k + 1, len(rows)):
-            if k in rows[i]:
+        for i in sorted(leading_to[k]):
+            if i > k:
                 share = rows[i].pop(k) * inverse
                 leaks[i] = leaks[i] + share * leaks[k]
                 right[i] = [a + share * b for a, b in zip(right[i], right[k], strict=True)]
                 for j, rate in row.items():
                     if j != i:
                         rows[i][j] = rows[i].get(j, 0) + share * rate
+                        leading_to[j].add(i)
     for k in reversed(range(len(rows))):
         right[k] = [
             sum((rate * right[j][m] for j, rate in rows[k].items()), b) * inverses[k] for m, b in enumerate(right[k])
@@ -74,8 +87,7 @@ class Phases(Node):
     def build(ops: Arithmetic, initial: dict[int, Fraction], moves: Moves, exits: Sequence[Fraction]) -> Node:
         """Check that the chain absorbs, and drop the phases that it never visits."""
         visited = sorted(_closure(initial, moves))
-        sources = [[i for i, row in enumerate(moves) if j in row] for j in range(len(moves))]
-        leaving = _closure([i for i, rate in enumerate(exits) if rate], sources)
+        leaving = _closure([i for i, rate in enumerate(exits) if rate], _predecessors(moves))
         if trapped := [i + 1 for i in visited if i not in leaving]:
             raise ModelError(
                 f"the generator never absorbs from phase {trapped[0]}: some row that it leads to must sum "
@@ -111,6 +123,9 @@ class Phases(Node):
                 vectors.append(
                     list(map(self.ops.lift, np.linalg.solve(-self.matrices[1], np.array(vectors[-1], float))))
                 )
+            elif self.ops.vectorised and len(exits) > _LARGEST_IN_FRACTIONS:
+                (rounded,) = _solve(self._moves, self._exits, 0.0, [list(map(float, vectors[-1]))])
+                vectors.append(list(map(self.ops.lift, rounded)))
             else:
                 vectors.append(_solve(moves, exits, 0, vectors[-1:])[0])
         return vectors
@@ -130,15 +145,44 @@ class Phases(Node):
         upper, basis = schur(generator, output="complex")
         return initial @ basis, upper, basis.conj().T @ np.array(self._sources).T
 
+    @cached_property
+    def _inflows(self) -> list[tuple[float, float, list[tuple[int, float]]]]:
+        """For each phase: the chance of starting there, the rate of leaving, and the moves that lead there."""
+        initial, generator = self.matrices
+        leading_to = enumerate(_predecessors(self._moves))
+        return [(initial[j], -generator[j, j], [(i, self._moves[i][j]) for i in before]) for j, before in leading_to]
+
+    def _along_a_long_chain(self, s: Array) -> Transforms:
+        """One pass forwards gives initial (sI - S)^-1, which serves all three transforms."""
+        flat, rows = s.ravel(), np.empty((len(self._exits), s.size), complex)
+        for row, (start, leaving, inflows) in zip(rows, self._inflows, strict=True):
+            np.divide(sum((rate * rows[i] for i, rate in inflows), start), flat + leaving, out=row)
+        return Transforms(*(np.array(self._sources) @ rows.view(float)).view(complex).reshape(3, *s.shape))
+
+    @property
+    def _is_long_chain(self) -> bool:
+        return self.ops.vectorised and self.forward and not self.dense and len(self._exits) > _LARGEST_IN_FRACTIONS
+
     def transform(self, s: Number) -> Transforms:
+        if self._is_long_chain:
+            return self._along_a_long_chain(s)
         if not self.dense:
             solutions = _solve(self._moves, self._exits, s, self._sources)
             return Transforms(*(sum(p * x[i] for i, p in self._initial.items()) for x in solutions))
         start, upper, sources = self._triangular
         row = np.empty((len(start), s.size), complex)  # initial (sI - S)^-1, in the Schur basis
-        for j in range(len(start)):
-            row[j] = (start[j] + upper[:j, j] @ row[:j]) / (s.ravel() - upper[j, j])
+        for first in range(0, len(start), _PHASES_AT_ONCE):
+            block = slice(first, first + _PHASES_AT_ONCE)
+            row[block] = start[block, None] + upper[:first, block].T @ row[:first]
+            for j in range(len(start))[block]:
+                row[j] = (row[j] + upper[first:j, j] @ row[first:j]) / (s.ravel() - upper[j, j])
         return Transforms(*(sources.T @ row).reshape(3, *s.shape))
+
+    def stop_loss(self, s: Number) -> Number:
+        if self.dense or self._is_long_chain:
+            return self.transform(s).stop_loss
+        (solution,) = _solve(self._moves, self._exits, s, self._sources[-1:])
+        return sum(p * solution[i] for i, p in self._initial.items())
 
     @property
     def density_at_zero(self) -> Number:
@@ -200,4 +244,7 @@ class _PhasesHints(Hints):
         # A narrow part is a run through many phases of similar rates, which is at best an Erlang law.
         octaves = np.sort(-np.diag(self.node.matrices[1]))
         runs = ((np.count_nonzero((octaves >= rate / 4) & (octaves <= rate)), rate) for rate in set(octaves.tolist()))
-        return frozenset(Pulse(n * k / rate, n * k / rate**2) for n, rate in runs if n > 6 for k in (1, 4))
+        pulses = [Pulse(n * k / rate, n * k / rate**2) for n, rate in runs if n > 6 for k in (1, 4)]
+        # Each pulse costs a search for its ripple, and that search covers its neighbours too. The narrowest is kept.
+        widest_first = sorted(pulses, key=lambda pulse: -pulse.variance / pulse.mean**2)
+        return frozenset({round(_PULSES_IN_AN_OCTAVE * math.log2(p.mean)): p for p in widest_first}.values())

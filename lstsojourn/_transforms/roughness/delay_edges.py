@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._core.numbers import Floats
+from ..._core.progress import still_working
 from .edges import Edges, Reach, convolve, prune, union
 
 _MOST_ROUNDS = 100_000
@@ -62,6 +63,7 @@ def delayed_edges(work: Edges, rate: float, service: Edges, reach: Reach) -> Edg
     for _ in range(_MOST_ROUNDS):
         if not current.combs or terms > _MOST_TERMS:
             break
+        still_working()
         # Far fewer interruptions than expected do not happen, so those counts are skipped.
         expected = rate * min(comb.times[0] for comb in current.combs.values())
         jump = max(1, int(expected - 10 * math.sqrt(expected) - 10) - n)
