@@ -14,7 +14,10 @@ import lstsojourn as ls
 FIELD = ("--rates", "2,3,4,5,6,7", "--mu", "30")
 MM1 = ("--rates", "10", "--mu", "100")
 SWITCH = ROOT / "examples/switch.toml"
-EXACT_EXAMPLES = sorted(set((ROOT / "examples").glob("*.[tj]*")) - {ROOT / "examples" / name for name in ("worker-pool.toml", "bounded-service.toml")})
+EXACT_EXAMPLES = sorted(
+    set((ROOT / "examples").glob("*.[tj]*"))
+    - {ROOT / "examples" / name for name in ("worker-pool.toml", "bounded-service.toml")}
+)
 NAMES = ["=1+1", "<b>", "$x^$", "[red]", "_a:b", "\x1b[31m"]
 
 

@@ -4,6 +4,7 @@ import doctest
 import re
 import shlex
 import shutil
+import warnings
 
 import matplotlib.pyplot
 import nbclient
@@ -65,3 +66,19 @@ def test_notebook(path, monkeypatch):
     nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert not [output for output in outputs if output.get("name") == "stderr" and "Warning" in output.text]
+
+
+def test_the_table_of_exact_models_is_true():
+    text = (ROOT / "docs/textbook-models.md").read_text(encoding="utf-8")
+    names = run_examples(re.search(r"(?ms)^```pycon\n(.*?)^```", text)[1], {}, "the helper")
+    rows = re.findall(r"(?m)\| `(queue\(.*\))` \| (exact|simulated) \|$", text)
+    assert len(rows) > 20
+    for call, answer in rows:
+        queue = run_examples(f">>> built = {call}", names, call)["built"]
+        with warnings.catch_warnings(action="ignore", category=ls.AccuracyWarning):  # of so short a run
+            assert queue.summary([], budget=1000).method == {"exact": "exact", "simulated": "simulate"}[answer], call
+
+
+def test_every_figure_is_on_a_page():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert [path.name for path in (ROOT / "figures").iterdir() if f"figures/{path.name}" not in manual] == []

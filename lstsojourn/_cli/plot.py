@@ -1,10 +1,15 @@
 """The plot command."""
 
+import argparse
+from typing import TYPE_CHECKING, TypeAlias
+
 import numpy as np
 
 from .._answers.method import answering
-from .._core.errors import ModelError
+from .._core.errors import ModelError, one_of
+from .._core.numbers import Real
 from .._description.outcomes import LOST
+from .._io.model import Model
 from .._planning.sla import MEAN, terms_of
 from .._planning.sweep import sweep
 from .._queues.queue import solver_of
@@ -12,12 +17,64 @@ from .command import Command, Options, option
 from .models import add_method, add_model, how, job_classes, numbers, read_model, warn_if_unchecked
 from .output import say
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _COUNTS = {"number-in-system": "sojourn", "number-waiting": "waiting"}
 _EXACT_LOADS = np.linspace(0.02, 0.98, 33).tolist()
 # Each of these costs a simulation, and one nearer to 1 would spend the budget and still be in doubt.
 _SIMULATED_LOADS = [0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95]
 # A queue that loses jobs has a steady state at these loads too.
 _OVERLOADS = [1.0, 1.05, 1.1, 1.2, 1.3, 1.4, 1.5]
+_KINDS = ["pdf", "cdf", "sf", "load"]
+_MOST_PANELS = 4
+#: A time, and a percentile or a word such as "mean".
+_Panel: TypeAlias = tuple[str, Real | str]
+
+
+class _NoteGiven(argparse.Action):
+    """Stores a value, and that it was given rather than left to its default."""
+
+    def __call__(self, parser: object, namespace: object, values: object, option_string: str | None = None) -> None:
+        vars(namespace).update({self.dest: values, f"{self.dest}_given": True})
+
+
+def _kind(word: str) -> str:
+    try:
+        return one_of("kind", word, _KINDS)
+    except ModelError as problem:
+        raise argparse.ArgumentTypeError(str(problem)) from None
+
+
+def _panels(model: Model, options: Options) -> list[_Panel]:
+    """Return what to draw against the load: what is asked for, or else what the SLAs limit."""
+    if options.of not in ("sojourn", "waiting"):
+        raise ModelError("--kind load draws sojourn times or waits only")
+    if options.percentile:
+        word = options.percentile
+        return [(options.of, word if word in (MEAN, LOST) else numbers(word, "--percentile")[0])]
+    slas = [sla for sla in model.slas if sla.percentile != LOST or solver_of(model.queue).description.has_losses]
+    slas = [sla for sla in slas if sla.time == options.of or not hasattr(options, "of_given")]
+    limited: list[_Panel] = [(sla.time, terms_of(sla).statistic) for sla in slas]
+    return list(dict.fromkeys(limited))[:_MOST_PANELS] or [(options.of, 99)]
+
+
+def _against_load(model: Model, options: Options, panels: list[_Panel], axes: "list[Axes]") -> None:
+    from .._plotting.style import add_unit
+
+    solver, classes = solver_of(model.queue), job_classes(model.queue, options.classes)
+    with answering(**how(options), executor=None) as method:
+        loads = _SIMULATED_LOADS if method.simulates(solver) else _EXACT_LOADS
+    loads = [*loads, *_OVERLOADS] if solver.description.has_losses else loads
+    sweeps = {}
+    for time in dict.fromkeys(time for time, _ in panels):
+        levels = [level for own, level in panels if own == time and not isinstance(level, str)]
+        sweeps[time] = sweep(model.queue, loads, percentiles=levels, time=time, **how(options))
+    warn_if_unchecked(model, *loads)
+    for (time, statistic), ax in zip(panels, axes, strict=True):
+        sweeps[time].plot(statistic, ax, classes=classes, slas=model.slas)
+        if statistic != LOST:
+            add_unit(ax.yaxis, model.time_unit)
 
 
 def _plot(options: Options) -> None:
@@ -27,31 +84,18 @@ def _plot(options: Options) -> None:
     picture_format(options.output)
     model = read_model(options)
     queue, unit, classes = model.queue, model.time_unit, job_classes(model.queue, options.classes)
-    figure, (ax,) = new_figure()
-    solver = solver_of(queue)
-    if options.kind == "load":
-        if options.of != "sojourn":
-            raise ModelError("--kind load draws sojourn times only; leave out --of")
-        drawable = [sla for sla in model.slas if sla.percentile != LOST or solver.description.has_losses]
-        promised = next((terms_of(sla).statistic for sla in drawable if sla.time == "sojourn"), 99)
-        if options.percentile:
-            promised = (
-                options.percentile
-                if options.percentile in (MEAN, LOST)
-                else numbers(options.percentile, "--percentile")[0]
-            )
-        with answering(**how(options), executor=None) as method:
-            loads = _SIMULATED_LOADS if method.simulates(solver) else _EXACT_LOADS
-        loads = [*loads, *_OVERLOADS] if solver.description.has_losses else loads
-        curves = sweep(queue, loads, percentiles=[] if isinstance(promised, str) else [promised], **how(options))
-        warn_if_unchecked(model, *loads)
-        add_unit(curves.plot(promised, ax, classes=classes, slas=model.slas).yaxis, unit)
-    elif options.of in _COUNTS:
+    solver, of = solver_of(queue), options.of
+    panels = _panels(model, options) if options.kind == "load" else []
+    figure, axes = new_figure(columns=len(panels), size=(5 * len(panels), 4)) if len(panels) > 1 else new_figure()
+    ax = axes[0]
+    if panels:
+        _against_load(model, options, panels, axes)
+    elif of in _COUNTS:
         with answering(**how(options), executor=None) as method:
             kind = "pmf" if options.kind == "pdf" else options.kind
-            draw_counts(solver, _COUNTS[options.of], solver.chosen(classes), kind, ax, method)
+            draw_counts(solver, _COUNTS[of], solver.chosen(classes), kind, ax, method)
     else:
-        time = options.of.replace("-", "_")
+        time = of.replace("-", "_")
         add_unit(queue.plot(options.kind, ax, classes=classes, time=time, **how(options)).xaxis, unit)
     save(figure, options.output)
     say(f"Wrote {options.output}")
@@ -70,10 +114,11 @@ PLOT = Command(
             metavar="FILE",
             help="PNG, SVG or PDF (default: %(default)s)",
         ),
-        option("--kind", default="sf", choices=["pdf", "cdf", "sf", "load"], help="(default: sf, the tail)"),
+        option("--kind", default="sf", choices=_KINDS, type=_kind, help="(default: sf, the tail)"),
         option(
             "--of",
             default="sojourn",
+            action=_NoteGiven,
             choices=["sojourn", "waiting", "completion", "busy-period", *_COUNTS],
             metavar="WHAT",
             help="sojourn (the default), waiting, completion, busy-period, number-in-system or number-waiting",
@@ -82,7 +127,7 @@ PLOT = Command(
         option(
             "--percentile",
             metavar="P",
-            help="for --kind load; it may be mean or lost (default: the first SLA's, or 99)",
+            help="for --kind load; it may be mean or lost (default: a panel for each that the SLAs have, or 99)",
         ),
         add_method,
     ],

@@ -13,10 +13,14 @@ def _demo(options: Options) -> None:
 
     picture_format(options.output)
     queue = field.example()
-    print_table(
-        queue.summary(),
-        f"Field's example: arrival rates 2 to 7 per s, service rate 30 per s. {description_of(queue).headline()}",
+    say(
+        "This example is from T. Field's paper of 2005 on priority queues. Six classes of jobs share one server. They "
+        "arrive at random, at rates from 2 a second for class 1 to 7 a second for class 6, and each job needs 1/30 s "
+        "on average. A job interrupts any job of a later class. The last four columns describe the sojourn time, which "
+        "is the time from a job's arrival to its departure."
     )
+    say()
+    print_table(queue.summary(), description_of(queue).headline())
     save(field.distributions(), options.output)
     say()
     say(f"Times are in s. The plot of classes 2, 4 and 6 is in {options.output}")

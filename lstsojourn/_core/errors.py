@@ -75,10 +75,15 @@ def brief(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+#: What other libraries and books call the functions of a distribution.
+SYNONYMS = {"ccdf": "sf", "survival": "sf", "tail": "sf", "density": "pdf", "quantile": "ppf", "icdf": "ppf"}
+
+
 def unknown(what: str, given: object, valid: Iterable[str]) -> ModelError:
     """Return the error for a name that is not among the valid ones, with the nearest of them."""
     names = list(valid)
-    nearest = difflib.get_close_matches(str(given).lower()[:100], names, n=1, cutoff=0.5)
+    word = str(given).lower()[:100]
+    nearest = [SYNONYMS[word]] if SYNONYMS.get(word) in names else difflib.get_close_matches(word, names, 1, 0.5)
     hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
     listed = ", ".join(map(repr, names[:24])) + (", ..." if len(names) > 24 else "")
     return ModelError(f"unknown {what} {brief(given)}: {hint} from {listed}")

@@ -40,7 +40,8 @@ def exact(value: object, name: str) -> Fraction:
     if (type(value) is int or type(value) is float) and _SMALLEST < abs(value) < _LARGEST:
         return Fraction(value if type(value) is int else Decimal(repr(value)))
     if isinstance(value, bool | np.bool_) or not isinstance(value, float | int | Decimal | numbers.Real):
-        raise ModelError(f"{name} must be a number, not {brief(value)}")
+        hint = ". This parameter takes no symbols" if getattr(value, "free_symbols", None) else ""
+        raise ModelError(f"{name} must be a number, not {brief(value)}{hint}")
     try:
         size = abs(float(value))
     except (OverflowError, ValueError):
@@ -111,7 +112,9 @@ def each(values: object, name: str, check: Callable[[object, str], Fraction]) ->
 
 
 def plain(number: Fraction) -> int | float | Fraction:
-    """Return the simplest type that `exact` turns back into the same number."""
+    """Return the simplest type that `exact` turns back into the same number. A symbol stays as it is."""
+    if hasattr(number, "free_symbols"):
+        return number
     if number.denominator == 1 and abs(number) < 2**53:
         return int(number)
     return float(number) if Fraction(repr(float(number))) == number else number

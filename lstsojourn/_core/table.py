@@ -5,9 +5,13 @@ import html
 import io
 import math
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+from .errors import ModelError, one_of
 from .frozen import Frozen
+
+if TYPE_CHECKING:
+    from pandas import DataFrame  # type: ignore[import-untyped, unused-ignore]
 
 #: A cell of a table, or a value in plain data: text, a number, a truth value, None, or a list or dict of them.
 Cell: TypeAlias = Any
@@ -47,10 +51,31 @@ def _spreadsheet_safe(value: object) -> object:
     return value
 
 
+_LATEX = str.maketrans(
+    {
+        **{sign: "\\" + sign for sign in "&%$#_{}"},
+        **{sign: f"{{{sign}}}" for sign in "[]*"},  # which the end of the row before would take for its own
+        **{sign: f"${sign}$" for sign in "<>|"},
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "±": r"$\pm$",
+        "≥": r"$\geq$",
+    }
+)
+
+
+def _latex_cell(value: object) -> str:
+    if isinstance(value, float) and value == math.inf:
+        return r"$\infty$"
+    return format_cell(value).translate(_LATEX).replace("$<$=", r"$\leq$")
+
+
 class Table(Frozen):
     """Rows of results under named columns.
 
-    It prints as text, renders as HTML in a notebook, and converts with `to_dict` and `to_csv`.
+    It prints as text, and renders as HTML in a notebook. ``table["p99"]`` is a column, as a list. It converts with
+    `to_dict`, `to_csv`, `to_pandas` and `to_latex`.
 
     Attributes
     ----------
@@ -74,6 +99,31 @@ class Table(Frozen):
     def to_dict(self) -> dict[str, Cell]:
         """Return ``{"rows": [...]}``, with one dictionary for each row."""
         return {"rows": [dict(zip(self.columns, row, strict=True)) for row in self.rows]}
+
+    def __getitem__(self, column: str) -> list[Cell]:
+        place = self.columns.index(one_of("column", column, self.columns))
+        return [row[place] for row in self.rows]
+
+    __iter__ = None  # or Python would iterate by asking for the columns 0, 1, ...
+
+    def to_pandas(self) -> "DataFrame":
+        """Return a pandas frame of the same columns. Its ``attrs`` have the table's method and notes."""
+        try:
+            from pandas import DataFrame
+        except ImportError:
+            raise ModelError("to_pandas needs pandas: install it with pip install pandas") from None
+        frame = DataFrame(list(self.rows), columns=list(self.columns))
+        frame.attrs.update(method=self.method, notes=list(self.notes))
+        return frame
+
+    def to_latex(self) -> str:
+        """Return the table as it is shown, as a LaTeX ``tabular`` that needs no package. The notes follow it."""
+        shown = self._shown()
+        header, *rows = (" & ".join(map(_latex_cell, row)) + r" \\" for row in (shown.columns, *shown.rows))
+        is_text = [all(isinstance(row[i], str) for row in shown.rows) for i in range(len(shown.columns))]
+        opening = rf"\begin{{tabular}}{{{''.join('l' if text else 'r' for text in is_text)}}}"
+        grid = "\n".join([opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"])
+        return "\n\n".join([grid, *map(_latex_cell, shown.notes)]) + "\n"
 
     def to_csv(self) -> str:
         """Return CSV text with every digit. Text that starts like a spreadsheet formula gets a leading apostrophe."""

@@ -11,7 +11,8 @@ import numpy as np
 from .._core.caching import cached_property
 from .._core.errors import ModelError, UnstableError, brief, unknown
 from .._core.numbers import Whole, listed
-from .._distributions.law import Law, tree_of
+from .._core.symbols import names_in
+from .._distributions.law import Law, symbols_of, tree_of
 from .disciplines.discipline import Discipline
 from .patterns.process import POISSON, Process
 from .recording import Recording
@@ -65,13 +66,19 @@ class Description:
         settings = [(name, getattr(self, name), default) for name, default in _OPTIONAL_FIELDS]
         for name, default in ClassDescription._field_defaults.items():
             settings += [(name, value, default) for value in {getattr(member, name) for member in self.classes}]
-        found = {self.discipline.name}
+        found = {self.discipline.name, *(["symbols"] if self.symbols else [])}
         for name, value, default in settings:
             if isinstance(value, Process):
                 found.add(value.name)
             elif value != default:
                 found.add(name)
         return frozenset(found)
+
+    @cached_property
+    def symbols(self) -> frozenset[str]:
+        """The names of the symbols that stand in for rates or for parameters of laws."""
+        laws = [member.service for member in self.classes] + ([] if self.vacation is None else [self.vacation])
+        return names_in(member.rate for member in self.classes).union(*map(symbols_of, laws))
 
     @cached_property
     def loads(self) -> list[Fraction]:

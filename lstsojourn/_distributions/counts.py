@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._core.arithmetic import Coefficient
 from .._core.errors import warn_inaccurate
 from .._core.frozen import Frozen
-from .._core.numbers import Array, FloatArray, Floats, Points, Real, Whole, real_array, to_float, unwrap, whole
+from .._core.numbers import Array, FloatArray, Floats, Points, Real, Reals, Whole, real_array, to_float, unwrap, whole
 from .display import statistics_as_html
 from .sampling import Seed, Size, draw
 
@@ -153,18 +153,31 @@ class CountDistribution(Frozen):
         """Draw independent samples, as `Distribution.rvs` does."""
         return draw(lambda rng, count: self._search(rng.random(count), False)[0].astype(np.int64), size, random_state)
 
-    def plot(self, kind: str = "pmf", ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        kind: str = "pmf",
+        ax: "Axes | None" = None,
+        *,
+        label: str | None = None,
+        xlim: Reals | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+        **line: object,
+    ) -> "Axes":
         """Draw the distribution, and return the axes.
 
         Parameters
         ----------
         kind : {"pmf", "cdf", "sf"}
             The tail is drawn on a logarithmic scale.
-        ax : matplotlib.axes.Axes, optional
+        ax, label, xlim, xscale, yscale, **line
+            As for `Distribution.plot`.
         """
         from .._plotting.counts import plot_counts
+        from .._plotting.look import drawn_as, look_of
 
-        return plot_counts([(self, self._label)], self._quantity, kind, ax)
+        with drawn_as(look_of(label, xlim, xscale, yscale, line), ax) as axes:
+            return plot_counts([(self, self._label)], self._quantity, kind, axes)
 
     def __repr__(self) -> str:
         return f"<{self._quantity} of {self._label}: mean {self.mean():.6g}>"

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._core.arithmetic import Arithmetic
 from .._core.errors import ModelError
-from .._core.numbers import Floats, Points, Real, non_negative, real_array
+from .._core.numbers import Floats, Points, non_negative, positive, real_array
+from .._core.symbols import Parameter, is_symbolic, parameter
 from .._core.table import Cell
 from .._transforms.leaves.discrete import FEW_VALUES, discrete
 from .._transforms.leaves.elementary import Box, Point
@@ -28,9 +29,11 @@ class Uniform(Law):
     _name = "uniform"
     _dimensions: ClassVar[dict[str, int]] = {"low": 1, "high": 1}
 
-    def __init__(self, low: Real, high: Real) -> None:
-        start, end = non_negative(low, "low"), non_negative(high, "high")
-        if start >= end:
+    def __init__(self, low: Parameter, high: Parameter) -> None:
+        start, end = parameter(low, "low", non_negative), parameter(high, "high", non_negative)
+        if is_symbolic(start) or is_symbolic(end):
+            parameter(end - start, "high - low", positive)
+        elif start >= end:
             raise ModelError(
                 f"low ({float(start):g}) must be below high ({float(end):g}); for one value use Deterministic"
             )

@@ -3,22 +3,36 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, TypeAlias, TypeVar, cast, get_args, overload
+from typing import TYPE_CHECKING, Generic, Literal, NamedTuple, NoReturn, TypeAlias, TypeVar, cast, get_args, overload
 
 import numpy as np
 
 from .._core.arithmetic import Number
 from .._core.caching import cached_property
-from .._core.errors import ModelError, brief, one_of, warn_inaccurate
+from .._core.errors import SYNONYMS, ModelError, brief, one_of, warn_inaccurate
 from .._core.frozen import Frozen, with_fields
-from .._core.numbers import Array, FloatArray, Floats, Points, Real, Whole, real_array, unwrap, whole
+from .._core.numbers import (
+    Array,
+    FloatArray,
+    Floats,
+    Points,
+    Real,
+    Reals,
+    Whole,
+    non_negative,
+    real_array,
+    unwrap,
+    whole,
+)
 from .._core.progress import progress
 from .._evaluation import promise
 from .._evaluation.choose import route_for
 from .._evaluation.evaluator import Evaluator, Time
 from .._evaluation.quantile_errors import estimate_quantiles
 from .._evaluation.route import Route, moment_of
+from .._evaluation.sums import fixed_time, sum_of
 from .._evaluation.tabulate import any_quantiles, evaluate_many
+from .._evaluation.unvalued import Unvalued
 from .._inversion.invert import MOST_DIGITS
 from .._transforms.node import Kind
 from .._transforms.roughness.edges import Reach
@@ -76,6 +90,7 @@ class Distribution(Frozen):
     _quantity: str = "time"
     _method: str = "auto"
     _dps: int | None = None
+    __array_ufunc__ = None  # so that a NumPy number leaves arithmetic to this class
 
     def __init__(self) -> None:
         raise TypeError("get a Distribution from a queue, or build a law such as Exponential(mean=1)")
@@ -314,7 +329,17 @@ class Distribution(Frozen):
         times, masses = edges.atoms.select((edges.atoms.times <= limit) & (edges.atoms.sizes > 0))
         return times, masses
 
-    def plot(self, kind: str = "pdf", ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        kind: str = "pdf",
+        ax: "Axes | None" = None,
+        *,
+        label: str | None = None,
+        xlim: Reals | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+        **line: object,
+    ) -> "Axes":
         """Draw the distribution, and return the axes.
 
         Parameters
@@ -323,12 +348,44 @@ class Distribution(Frozen):
             The density with its atoms marked, the CDF, or the tail on a logarithmic scale.
         ax : matplotlib.axes.Axes, optional
             Axes to add the curve to. By default a new figure is made.
+        label : str, optional
+            The curve's name in the legend.
+        xlim : pair of float, optional
+            The range of times.
+        xscale, yscale : {"linear", "log"}, optional
+            By default, they are chosen to suit the curve.
+        **line
+            Matplotlib's keywords for a line, such as ``color`` and ``linestyle``.
         """
         from .._plotting.curves import plot_times
+        from .._plotting.look import drawn_as, look_of
 
-        return plot_times([self._time], kind, ax)
+        look = look_of(label, xlim, xscale, yscale, line)
+        with drawn_as(look, ax) as axes:
+            return plot_times([self._time], kind, axes, look=look)
+
+    def __add__(self, other: "Distribution | Real") -> "Distribution":
+        """Return the sum of two independent times, such as those of two stages, or this time plus a fixed one."""
+        if isinstance(other, Distribution):
+            second, name = other._source, other._title()
+        else:
+            shift = non_negative(other, "a time added to a distribution")
+            second, name = partial(fixed_time, shift), f"{float(shift):g}"
+        total = distribution_from(partial(sum_of, self._source, second), f"{self._title()} + {name}", "total time")
+        time_of(total)  # a time that cannot be added is refused here, and not at first use
+        return total
+
+    __radd__ = __add__
+
+    if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+
+        def __getattr__(self, name: str) -> NoReturn:
+            hint = f". Here it is called {SYNONYMS[name]!r}" if name in SYNONYMS else ""
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{hint}")
 
     def __repr__(self) -> str:
+        if isinstance(evaluator := self._evaluator, Unvalued):
+            return f"<{self._title()}, in the symbols {', '.join(sorted(evaluator.symbols))}>"
         route = "" if self._method == "auto" and self._dps is None else f", method={self._method!r}, dps={self._dps}"
         return f"<{self._title()}: mean {float(self.mean()):.6g}{route}>"
 

@@ -10,9 +10,9 @@ from .._core.numbers import Real, exact, positive
 from .._transforms.leaves import elementary, heavy
 from .._transforms.node import Node
 from .._transforms.operations.combine import add
-from .law import Law
+from .law import Law, asks_for_names
 
-_NORMAL_99 = 2.326347874040841
+_NORMAL_95, _NORMAL_99 = 1.6448536269514722, 2.326347874040841
 
 
 def _shape_within(value: float | Fraction, name: str, least: float, most: float) -> None:
@@ -22,7 +22,7 @@ def _shape_within(value: float | Fraction, name: str, least: float, most: float)
 
 
 class Lognormal(Law):
-    """The lognormal law, given by one of three pairs.
+    """The lognormal law, given by one of five pairs.
 
     Parameters
     ----------
@@ -32,11 +32,15 @@ class Lognormal(Law):
         The mean and the standard deviation of the natural logarithm.
     median, p99 : float
         The 50th and the 99th percentile.
+    std, p95 : float
+        The standard deviation goes with the mean, and the 95th percentile with the median. The law keeps them as the
+        scv and the p99 that they imply.
     """
 
     _name = "lognormal"
-    _dimensions: ClassVar[dict[str, int]] = {"mean": 1, "median": 1, "p99": 1}
+    _dimensions: ClassVar[dict[str, int]] = {"mean": 1, "median": 1, "p99": 1, "std": 1, "p95": 1}
 
+    @asks_for_names("mean={0}, std={1} or mu={0}, sigma={1}")
     def __init__(
         self,
         *,
@@ -46,11 +50,31 @@ class Lognormal(Law):
         sigma: Real | None = None,
         median: Real | None = None,
         p99: Real | None = None,
+        std: Real | None = None,
+        p95: Real | None = None,
     ) -> None:
-        offered = {"mean": mean, "scv": scv, "mu": mu, "sigma": sigma, "median": median, "p99": p99}
+        offered = {
+            "mean": mean,
+            "scv": scv,
+            "mu": mu,
+            "sigma": sigma,
+            "median": median,
+            "p99": p99,
+            "std": std,
+            "p95": p95,
+        }
         given = {key: (exact if key == "mu" else positive)(v, key) for key, v in offered.items() if v is not None}
+        if list(given) == ["mean", "std"]:
+            given["scv"] = (given.pop("std") / given["mean"]) ** 2
+        if list(given) == ["median", "p95"]:
+            if (ratio := given.pop("p95") / given["median"]) <= 1:
+                raise ModelError("p95 must be above the median")
+            given["p99"] = exact(float(given["median"]) * float(ratio) ** (_NORMAL_99 / _NORMAL_95), "the p99")
         if list(given) not in (["mean", "scv"], ["mu", "sigma"], ["median", "p99"]):
-            raise ModelError("Lognormal needs exactly one pair: mean and scv, mu and sigma, or median and p99")
+            raise ModelError(
+                "Lognormal needs exactly one pair: mean and scv, mean and std, mu and sigma, "
+                "median and p95, or median and p99"
+            )
         if "p99" in given and given["p99"] <= given["median"]:
             raise ModelError("p99 must be above the median")
         _shape_within(given.get("mu", 0), "mu", -200, 200)

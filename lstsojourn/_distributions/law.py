@@ -1,18 +1,22 @@
 """Service laws: distributions that a user states, and the sums, multiples and mixtures of them."""
 
-from collections.abc import Sequence
+import functools
+import inspect
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, ParamSpec, TypeAlias, overload
 
 import numpy as np
 
 from .._core.arithmetic import DOUBLES, Arithmetic
 from .._core.caching import cached_property
 from .._core.errors import ModelError, brief
-from .._core.numbers import Real, Reals, each, listed, non_negative, plain, positive
-from .._core.table import Cell
+from .._core.numbers import Real, Reals, listed, non_negative, plain, positive
+from .._core.symbols import Parameter, is_symbolic, names_in, needs_values, parameter, parameters
+from .._core.table import Cell, Table, as_html
 from .._evaluation.choose import route_for
 from .._evaluation.evaluator import Evaluator
+from .._evaluation.unvalued import Unvalued
 from .._transforms.leaves.elementary import Point
 from .._transforms.node import Node
 from .._transforms.operations.combine import add, mix
@@ -44,15 +48,21 @@ class Law(Distribution):
     _dimensions: ClassVar[dict[str, int]] = {}
     _quantity = "service time"
     _depth = 0
-    __array_ufunc__ = None  # so that numpy.float64(2) * law reaches __rmul__
 
     def _build(self, ops: Arithmetic) -> Node:
         raise NotImplementedError
 
     def _source(self) -> Evaluator:
-        return route_for(self._recipe)
+        return Unvalued(self._recipe, self._symbols) if self._symbols else route_for(self._recipe)
+
+    @cached_property
+    def _symbols(self) -> frozenset[str]:
+        values = [x for v in self._arguments.values() for x in (v if isinstance(v, tuple) else [v])]
+        return names_in(values).union(*(symbols_of(value) for value in values if isinstance(value, Law)))
 
     def _recipe(self, ops: Arithmetic) -> Node:
+        if self._symbols and not ops.symbolic:
+            raise needs_values(self._symbols)
         return self._node if ops is DOUBLES else self._build(ops)
 
     @cached_property
@@ -85,24 +95,30 @@ class Law(Distribution):
 
         return type(self)(**{key: scale(v, self._dimensions.get(key, 0)) for key, v in self._arguments.items()})
 
-    def __mul__(self, factor: Real) -> "Law":
+    def __mul__(self, factor: Parameter) -> "Law":
         if isinstance(factor, Distribution):
             return NotImplemented
-        return self._scaled(positive(factor, "the factor on a law"))
+        return self._scaled(parameter(factor, "the factor on a law", positive))
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: Real) -> "Law":
-        return self._scaled(1 / positive(divisor, "the divisor of a law"))
+    def __truediv__(self, divisor: Parameter) -> "Law":
+        return self._scaled(1 / parameter(divisor, "the divisor of a law", positive))
 
-    def __add__(self, other: "Law | Real") -> "Law":
-        if not isinstance(other, Distribution):
-            if non_negative(other, "a time added to a law") == 0:
+    @overload  # type: ignore[override]
+    def __add__(self, other: "Law | Real") -> "Law": ...
+    @overload
+    def __add__(self, other: Distribution) -> Distribution: ...
+    def __add__(self, other: "Distribution | Real") -> Distribution:
+        if isinstance(other, Distribution) and not isinstance(other, Law):
+            return super().__add__(other)
+        if not isinstance(other, Law):
+            if parameter(other, "a time added to a law", non_negative) == 0:
                 return self
             other = Deterministic(other)
         return Sum([*_terms(self), *_terms(other)])
 
-    __radd__ = __add__
+    __radd__ = __add__  # type: ignore[assignment]
 
     @cached_property
     def _key(self) -> tuple[object, ...]:
@@ -121,6 +137,10 @@ class Law(Distribution):
 
 def tree_of(law: Law, ops: Arithmetic = DOUBLES) -> Node:
     return law._recipe(ops)  # noqa: SLF001
+
+
+def symbols_of(law: Law) -> frozenset[str]:
+    return law._symbols  # noqa: SLF001
 
 
 def label_of(law: Law) -> str:
@@ -151,9 +171,37 @@ def one_given(law: str, **arguments: object) -> None:
         raise ModelError(f"{law} needs exactly one of {' and '.join(arguments)}")
 
 
+_Arguments = ParamSpec("_Arguments")
+
+
+class _UnnamedError(ModelError, TypeError):
+    """An argument was given without its name, which Python itself calls a TypeError."""
+
+
+def asks_for_names(example: str) -> Callable[[Callable[_Arguments, None]], Callable[_Arguments, None]]:
+    """Make a constructor say how to name the arguments that could be taken for each other. `example` takes them."""
+
+    def decorate(init: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
+        allowed = sum(p.kind != p.KEYWORD_ONLY for p in inspect.signature(init).parameters.values())
+
+        @functools.wraps(init)
+        def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
+            if unnamed := [*map(brief, args[allowed:])]:
+                words = example.format(*unnamed, "...")
+                raise _UnnamedError(f"{type(args[0]).__name__} needs to know what {unnamed[0]} is: write {words}")
+            init(*args, **kwargs)
+
+        return checked
+
+    return decorate
+
+
 def check_total(probabilities: Sequence[Fraction], name: str) -> None:
     """Require a sum of 1, up to the rounding of numbers such as 1/3."""
-    total = float(sum(probabilities))
+    whole_sum = sum(probabilities)
+    if is_symbolic(whole_sum := whole_sum.simplify() if is_symbolic(whole_sum) else whole_sum):  # type: ignore[union-attr]
+        raise ModelError(f"{name} must sum to 1, as p and 1 - p do, but sum to {whole_sum}")
+    total = float(whole_sum)
     if abs(total - 1) > 1e-9:
         raise ModelError(f"{name} must sum to 1, but sum to {total:.10g}")
 
@@ -174,8 +222,8 @@ class Deterministic(Law):
     _name = "deterministic"
     _dimensions: ClassVar[dict[str, int]] = {"value": 1}
 
-    def __init__(self, value: Real) -> None:
-        self._keep(value=non_negative(value, "value"))
+    def __init__(self, value: Parameter) -> None:
+        self._keep(value=parameter(value, "value", non_negative))
 
     def _build(self, ops: Arithmetic) -> Node:
         return Point(ops, ops.exact(self._arguments["value"]))
@@ -222,7 +270,7 @@ class Mixture(_Compound):
     _name = "mixture"
 
     def __init__(self, parts: Sequence[Law], weights: Reals) -> None:
-        laws, shares = self._take_parts(parts), each(weights, "weights", non_negative)
+        laws, shares = self._take_parts(parts), parameters(weights, "weights", non_negative)
         check_lengths(parts=laws, weights=shares)
         check_total(shares, "the weights of a Mixture")
         self._keep(parts=laws, weights=shares)
@@ -230,3 +278,8 @@ class Mixture(_Compound):
     def _build(self, ops: Arithmetic) -> Node:
         pairs = zip(self._arguments["weights"], self._arguments["parts"], strict=True)
         return mix((ops.exact(weight), tree_of(part, ops)) for weight, part in pairs)
+
+    def _repr_html_(self) -> str:
+        pairs = zip(self._arguments["parts"], self._plain_arguments()["weights"], strict=True)
+        rows = [[label_of(part), weight, None if symbols_of(part) else part.mean()] for part, weight in pairs]
+        return super()._repr_html_() + as_html(Table(["part", "weight", "mean"], rows))

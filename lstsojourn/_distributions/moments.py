@@ -6,6 +6,7 @@ from typing import ClassVar
 from .._core.arithmetic import Arithmetic
 from .._core.errors import ModelError
 from .._core.numbers import Real, non_negative, positive
+from .._core.symbols import Parameter, is_symbolic, parameter
 from .._transforms.leaves.known_moments import KnownMoments
 from .._transforms.node import Node
 from .law import Law, Mixture
@@ -25,9 +26,9 @@ class Moments(Law):
     _name = "moments"
     _dimensions: ClassVar[dict[str, int]] = {"mean": 1, "second_moment": 2}
 
-    def __init__(self, mean: Real, second_moment: Real) -> None:
-        first, second = positive(mean, "mean"), positive(second_moment, "second_moment")
-        if second < first**2 * (1 - 1e-14):
+    def __init__(self, mean: Parameter, second_moment: Parameter) -> None:
+        first, second = parameter(mean, "mean", positive), parameter(second_moment, "second_moment", positive)
+        if not (is_symbolic(first) or is_symbolic(second)) and second < first**2 * (1 - 1e-14):
             raise ModelError(
                 f"the second moment ({float(second):g}) is below the squared mean ({float(first**2):g}), which would "
                 "make the variance negative. It is E[S^2]: the variance plus the squared mean"

@@ -6,12 +6,13 @@ from typing import ClassVar
 
 from .._core.arithmetic import Arithmetic
 from .._core.errors import ModelError
-from .._core.numbers import Real, Reals, Whole, each, exact, listed, positive, probability, whole
+from .._core.numbers import Reals, Whole, each, exact, listed, positive, probability, whole
+from .._core.symbols import Parameter, is_symbolic, parameter, parameters
 from .._transforms.leaves import elementary
 from .._transforms.leaves.phases import Phases
 from .._transforms.node import Node
 from .._transforms.operations.combine import mix
-from .law import Law, check_lengths, check_total, one_given
+from .law import Law, asks_for_names, check_lengths, check_total, one_given
 
 MOST_PHASES = 500
 MOST_SHAPE = 10**6
@@ -20,16 +21,16 @@ MOST_SHAPE = 10**6
 class _GammaFamily(Law):
     _dimensions: ClassVar[dict[str, int]] = {"mean": 1, "rate": -1}
 
-    def _take(self, mean: Real | None, rate: Real | None, **shape: int | Fraction) -> None:
+    def _take(self, mean: Parameter | None, rate: Parameter | None, **shape: int | Fraction) -> None:
         one_given(type(self).__name__, mean=mean, rate=rate)
         if rate is None:
-            self._keep(**shape, mean=positive(mean, "mean"))
+            self._keep(**shape, mean=parameter(mean, "mean", positive))
         else:
-            self._keep(**shape, rate=positive(rate, "rate"))
+            self._keep(**shape, rate=parameter(rate, "rate", positive))
 
     def _build(self, ops: Arithmetic) -> Node:
         arguments = self._arguments
-        shape = Fraction(arguments.get("k") or arguments.get("shape") or 1)
+        shape = arguments.get("shape") or Fraction(arguments.get("k") or 1)
         mean = arguments.get("mean") or shape / arguments["rate"]
         return elementary.gamma(ops, ops.exact(shape), ops.exact(mean))
 
@@ -45,7 +46,8 @@ class Exponential(_GammaFamily):
 
     _name = "exponential"
 
-    def __init__(self, *, mean: Real | None = None, rate: Real | None = None) -> None:
+    @asks_for_names("mean={0} or rate={0}")
+    def __init__(self, *, mean: Parameter | None = None, rate: Parameter | None = None) -> None:
         self._take(mean, rate)
 
 
@@ -61,7 +63,8 @@ class Erlang(_GammaFamily):
 
     _name = "erlang"
 
-    def __init__(self, k: Whole, *, mean: Real | None = None, rate: Real | None = None) -> None:
+    @asks_for_names("mean={0} or rate={0}")
+    def __init__(self, k: Whole, *, mean: Parameter | None = None, rate: Parameter | None = None) -> None:
         self._take(mean, rate, k=whole(k, "k", 1, MOST_SHAPE))
 
 
@@ -77,9 +80,10 @@ class Gamma(_GammaFamily):
 
     _name = "gamma"
 
-    def __init__(self, shape: Real, *, mean: Real | None = None, rate: Real | None = None) -> None:
-        checked = positive(shape, "shape")
-        if checked > MOST_SHAPE:
+    @asks_for_names("mean={0} or rate={0}")
+    def __init__(self, shape: Parameter, *, mean: Parameter | None = None, rate: Parameter | None = None) -> None:
+        checked = parameter(shape, "shape", positive)
+        if not is_symbolic(checked) and checked > MOST_SHAPE:
             raise ModelError(f"shape may be {MOST_SHAPE:,} at most; use Deterministic for a time that does not vary")
         self._take(mean, rate, shape=checked)
 
@@ -88,7 +92,7 @@ def _phase_list(values: object, name: str, check: Callable[[object, str], Fracti
     items = listed(values, name)
     if len(items) > MOST_PHASES:
         raise ModelError(f"{name} has {len(items):,} entries, but a law may have {MOST_PHASES} phases at most")
-    return each(items, name, check)
+    return parameters(items, name, check)
 
 
 class Hyperexponential(Law):
@@ -105,7 +109,14 @@ class Hyperexponential(Law):
     _name = "hyperexponential"
     _dimensions: ClassVar[dict[str, int]] = {"means": 1, "rates": -1}
 
-    def __init__(self, probs: Reals, *, means: Reals | None = None, rates: Reals | None = None) -> None:
+    @asks_for_names("means={0} or rates={0}")
+    def __init__(
+        self,
+        probs: Collection[Parameter],
+        *,
+        means: Collection[Parameter] | None = None,
+        rates: Collection[Parameter] | None = None,
+    ) -> None:
         one_given("Hyperexponential", means=means, rates=rates)
         key, values = ("means", means) if rates is None else ("rates", rates)
         arguments = {"probs": _phase_list(probs, "probs", probability), key: _phase_list(values, key, positive)}
@@ -133,7 +144,7 @@ class Coxian(Law):
     _name = "coxian"
     _dimensions: ClassVar[dict[str, int]] = {"rates": -1}
 
-    def __init__(self, rates: Reals, continue_probs: Reals) -> None:
+    def __init__(self, rates: Collection[Parameter], continue_probs: Collection[Parameter]) -> None:
         speeds = _phase_list(rates, "rates", positive)
         none = hasattr(continue_probs, "__iter__") and not list(continue_probs)
         onward = () if none else _phase_list(continue_probs, "continue_probs", probability)
@@ -166,11 +177,11 @@ class PhaseType(Law):
     _dimensions: ClassVar[dict[str, int]] = {"generator": -1}
 
     def __init__(self, initial: Reals, generator: Collection[Reals]) -> None:
-        start = _phase_list(initial, "initial", probability)
+        start = each(_phase_list(initial, "initial", probability), "initial", exact)  # which refuses symbols
         check_total(start, "the initial probabilities")
         rows = listed(generator, "generator")
         check_lengths(initial=start, generator=rows)
-        matrix = tuple(_phase_list(row, f"row {i} of generator", exact) for i, row in enumerate(rows, 1))
+        matrix = tuple(each(row, f"row {i} of generator", exact) for i, row in enumerate(rows, 1))
         for i, row in enumerate(matrix):
             if len(row) != len(matrix):
                 raise ModelError(f"generator must be square, but row {i + 1} has {len(row)} entries, not {len(matrix)}")

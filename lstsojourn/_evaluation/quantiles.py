@@ -3,7 +3,6 @@
 On those scales most distributions are nearly straight lines, at both ends.
 """
 
-from .promise import relative_goal
 import math
 
 import numpy as np
@@ -13,6 +12,7 @@ from .._transforms.hints import Grade
 from .._transforms.leaves.elementary import cumulative_hazard
 from .._transforms.roughness.edges import Comb
 from .evaluator import Evaluator, Result
+from .promise import relative_goal
 
 _MOST_STEPS = 400
 _WIDTH = 2e-13

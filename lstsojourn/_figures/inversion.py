@@ -21,7 +21,7 @@ def _erlangs_sum(t: float, rate: float) -> float:
 
 
 def errors() -> Figure:
-    figure, (smooth, kinked) = new_figure(columns=2, size=(10, 4))
+    figure, (smooth, kinked) = new_figure(columns=2, size=(12, 4))
     dots: Style = {"linestyle": "none", "markersize": 3.5}
 
     time, t = example().sojourn(2), np.geomspace(0.002, 35, 70)
@@ -44,6 +44,7 @@ def errors() -> Figure:
         kinked.semilogy(
             t[t > 0.5], forced, "^x"[i], color=COLOURS[2 + i], label=f"true error of {method.title()}, forced", **dots
         )
-    kinked.set(title="M/D/1 at load 0.5, with kinks at whole t", ylim=(1e-17, 1e6))
-    finish(kinked, "waiting time t", "absolute error of P(time ≤ t)", "upper right")
+    kinked.set(title="M/D/1 at load 0.5, with kinks at whole t", ylim=(1e-17, 1))
+    finish(kinked, "waiting time t", "absolute error of P(time ≤ t)")
+    kinked.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", frameon=False)  # no corner is free
     return figure

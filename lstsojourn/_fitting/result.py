@@ -19,6 +19,9 @@ from .verdict import Verdict
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# A model with no exact answer is simulated for its picture, which needs no more jobs than this.
+_PLOTTED_JOBS = 2**21
+
 
 class Fit(Frozen):
     """A model fitted to a log, and a verdict on it. Print it to see everything.
@@ -93,12 +96,13 @@ class Fit(Frozen):
         queue = self.model.queue
         busiest = sorted(sorted(range(len(queue.classes)), key=lambda k: -queue.classes[k].arrival_rate)[:7])
         chosen = busiest if classes is None else description_of(queue).indices(classes)
-        exact = solver_of(queue).is_exact and all(map(solver_of(queue).is_stable, chosen))
-        curves = [time_of(queue.sojourn(k + 1)) for k in chosen] if exact else []
-        samples = [self._replayed.values("sojourn", k) for k in chosen]
-        return plot_samples(
-            samples, curves, [queue.names[k] for k in chosen], kind, ax, "sojourn time", "s", "replayed"
-        )
+        solver, predicted = solver_of(queue), 0
+        stable = all(map(solver.is_stable, chosen))
+        curves = [time_of(queue.sojourn(k + 1)) for k in chosen] if stable and solver.is_exact else []
+        if stable and not curves:
+            ax, predicted = queue.plot(kind, ax, classes=[k + 1 for k in chosen], budget=_PLOTTED_JOBS), len(chosen)
+        samples, names = [self._replayed.values("sojourn", k) for k in chosen], [queue.names[k] for k in chosen]
+        return plot_samples(samples, curves, names, kind, ax, "sojourn time", "s", "replayed", predicted)
 
     def __repr__(self) -> str:
         return report_text(self)

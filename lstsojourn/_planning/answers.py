@@ -3,8 +3,18 @@
 from typing import Any
 
 from .._core.frozen import Frozen, with_fields
+from .._core.table import Cell, Table, as_html
 from .._queues.queue import PriorityQueue
 from .sla import SLA
+
+
+def _as_html(name: str, value: Cell, answer: "Factor | ServerCount") -> str:
+    cells = {name: value, "method": answer.method, "set by": answer.binding}
+    if answer.interval is not None:
+        cells["95% interval"] = "{:.4g} to {:.4g}".format(*answer.interval)
+    if answer.queue is not None:
+        cells["load there"] = answer.queue.load
+    return as_html(Table(list(cells), [list(cells.values())]))
 
 
 class Factor(Frozen, float):
@@ -32,6 +42,9 @@ class Factor(Frozen, float):
     holds_to: float
     method: str
     interval: tuple[float, float] | Any
+
+    def _repr_html_(self) -> str:
+        return _as_html("factor", float(self), self)
 
 
 def factor_of(
@@ -64,6 +77,9 @@ class ServerCount(Frozen, int):
     queue: PriorityQueue
     method: str
     interval: tuple[int, int] | Any
+
+    def _repr_html_(self) -> str:
+        return _as_html("servers", int(self), self)
 
 
 def server_count(

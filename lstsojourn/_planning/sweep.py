@@ -40,12 +40,14 @@ class _Point(NamedTuple):
     warnings: list[Warning]
 
 
-def _at_load(queue: PriorityQueue, load: float, levels: Percentiles, name: str, seed: int, budget: int) -> _Point:
+def _at_load(
+    queue: PriorityQueue, load: float, levels: Percentiles, time: str, name: str, seed: int, budget: int
+) -> _Point:
     """Answer for one load. A worker's warnings would be lost, so they are returned."""
     solver, classes = solver_of(with_load(queue, load / queue.load)), range(len(queue.classes))
     method = Method(name, Settings(seed, budget, None, lambda _: None))
     with collected_warnings() as drawn:
-        row = TimesAndLosses(solver.description, levels)
+        row = TimesAndLosses(solver.description, levels, time)
         answers = method.answers(solver, row.watched(classes))
         return _Point(row.figures(answers, classes), answers.jobs, drawn)
 
@@ -59,6 +61,7 @@ class Sweep(Table):
 
     _queue: PriorityQueue
     _statistics: list[str]
+    _time = "sojourn"
     _figures: "list[list[Figure | None]]"
 
     def __init__(self, queue: PriorityQueue, columns: list[str], rows: list[list[Cell]]) -> None:
@@ -84,7 +87,7 @@ class Sweep(Table):
         classes: Collection[ClassKey] | None = None,
         slas: SLA | Sequence[SLA] = (),
     ) -> "Axes":
-        """Draw a percentile of each class against the load, and return the axes.
+        """Draw a percentile of each class against the load, mark the queue's own load, and return the axes.
 
         Parameters
         ----------
@@ -93,7 +96,7 @@ class Sweep(Table):
         ax : matplotlib.axes.Axes, optional
         classes : sequence of int or str, optional
         slas : sequence of SLA, optional
-            Those on this percentile of a drawn class's sojourn time become horizontal lines.
+            Those on this percentile of a drawn class's time become horizontal lines.
         """
         from .._plotting.loads import plot_against_load
 
@@ -104,7 +107,7 @@ class Sweep(Table):
         limits = [
             (description.index(sla.job_class), sla.within)
             for sla in (check_slas(slas) if slas else ())
-            if sla.time == "sojourn"
+            if terms_of(sla).time in (self._time, LOST)
             and sla.job_class is not None
             and _column_of(sla) == wanted
             and not (description.has_losses and terms_of(sla).tail)  # which counts lost jobs, as the curve does not
@@ -115,9 +118,9 @@ class Sweep(Table):
             rows = [row for row in self.to_dict()["rows"] if row["class"] == description.names[k]]
             points = np.array([[row[name] for name in names] for row in rows], float)
             curves.append((description.title(k), points[np.argsort(points[:, 0])], [x for j, x in limits if j == k]))
-        label = "lost share of the jobs" if wanted == LOST else f"{wanted} {QUANTITIES['sojourn']}"
+        label = "lost share of the jobs" if wanted == LOST else f"{wanted} {QUANTITIES[self._time]}"
         label += " of served jobs" if description.has_losses and wanted != LOST else ""
-        return plot_against_load(curves, label, ax)
+        return plot_against_load(curves, label, description.load, ax)
 
 
 def _column_of(sla: SLA) -> str:
@@ -133,8 +136,9 @@ def sweep(
     method: str = "auto",
     seed: Whole = 0,
     budget: Real = BUDGET,
+    time: str = "sojourn",
 ) -> Sweep:
-    """Return each class's mean and percentiles of the sojourn time over a range of loads.
+    """Return each class's mean and percentiles of the sojourn time, or of the wait, over a range of loads.
 
     Parameters
     ----------
@@ -147,15 +151,17 @@ def sweep(
         Runs the loads side by side. The result does not depend on it.
     method, seed, budget
         As for `check`. Each load is simulated until its figures are within 2%, or the budget is spent.
+    time : {"sojourn", "waiting"}
     """
     check_queue(queue)
+    one_of("time", time, ("sojourn", "waiting"))
     if queue.load == 0:
         raise ModelError("no jobs arrive, so the arrival rates cannot be scaled to a load")
     levels, totals = Percentiles(percentiles), [float(load) for load in each(loads, "loads", positive)]
     with answering(method, seed, budget, executor) as chosen:
         used = chosen.used_for(solver_of(queue))
     simulated = used != "exact"
-    cases = [(queue, load, levels, chosen.name, chosen.settings.seed, chosen.settings.budget) for load in totals]
+    cases = [(queue, load, levels, time, chosen.name, chosen.settings.seed, chosen.settings.budget) for load in totals]
     points = []
     with progress("sweeping") as report, hint_if_long(simulated) as hint:
         for point in run_all(_at_load, cases, executor):
@@ -173,7 +179,7 @@ def sweep(
             row += [*ends_of(found), not any(figure.doubt for figure in found if figure)]
     layout = TimesAndLosses(description_of(queue), levels)
     if not simulated:
-        return with_fields(Sweep(queue, layout.columns[1:], rows), notes=tuple(layout.notes))
+        return with_fields(Sweep(queue, layout.columns[1:], rows), notes=tuple(layout.notes), _time=time)
     if used == "replay":
         notes = replay_notes(description_of(queue), drawn=True)
         notes += [
@@ -183,4 +189,4 @@ def sweep(
         most = f"up to {max(point.jobs for point in points):,} jobs for each load"
         notes = simulation_notes(most, chosen.settings.seed, [figure for row in figures for figure in row if figure])
     table = Sweep(queue, [*layout.columns[1:], *with_ends(layout.columns), "reliable"], rows)
-    return with_fields(table, method=used, notes=(*notes, *layout.notes), _figures=figures)
+    return with_fields(table, method=used, notes=(*notes, *layout.notes), _figures=figures, _time=time)

@@ -14,15 +14,21 @@ from .._evaluation.tabulate import any_quantiles
 from .._transforms.hints import Grade
 from .._transforms.node import Kind
 from .._transforms.roughness.edges import edge
+from .look import Look
 from .style import Corner, Style, axes_or_new, finish, literal, next_style
 
 Y_LABELS = {"pdf": "density", "cdf": "P(time ≤ t)", "sf": "P(time > t)"}
 _FIRST_CLOSE_POINT = 10  # earlier ones lie within a pixel of 0, and each octave of them costs an inversion
+_ATOM_SCALE = "probability of an atom (stems)"
+# Densities whose medians lie this far apart are drawn on logarithmic axes, down to this share of the lowest peak.
+_UNEQUAL_DENSITIES, _BELOW_THE_LOWEST_PEAK = 5, 0.01
 _WIDE = 200  # a ratio of times that a linear axis cannot show
 
 
 def legend_place(ax: Axes, kind: str) -> Corner:
     """Return the corner that such curves leave empty."""
+    if kind == "pdf" and ax.get_xscale() == "log":
+        return "upper right"
     return "lower right" if kind == "cdf" else "lower left" if ax.get_xscale() == "log" else "upper right"
 
 
@@ -52,7 +58,12 @@ def _atoms(time: Evaluator, end: float) -> tuple[Floats, Floats]:
 
 def _mark_atoms(ax: Axes, times: Floats, masses: Floats, colour: str) -> None:
     """Draw stems whose height is the probability, on a scale where the full height of the axes is 1."""
-    shown = masses > 0.002
+    if not (shown := masses > 0.002).any():
+        return
+    if not any(child.get_ylabel() == _ATOM_SCALE for child in ax.child_axes):  # type: ignore[attr-defined]
+        scale = ax.inset_axes((1, 0, 1e-6, 1), xticks=[], ylabel=_ATOM_SCALE)
+        scale.yaxis.tick_right()
+        scale.yaxis.set_label_position("right")
     place: Style = {"transform": ax.get_xaxis_transform(), "color": colour, "clip_on": False}
     ax.vlines(times[shown], 0, masses[shown], linewidth=1.2, **place)
     ax.plot(times[shown], masses[shown], "o", markersize=4, scaley=False, **place)
@@ -63,8 +74,9 @@ def _mark_atoms(ax: Axes, times: Floats, masses: Floats, colour: str) -> None:
                 "textcoords": "offset points",
                 "fontsize": "small",
                 "color": colour,
+                "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1},
             }
-            ax.annotate(f"P = {masses[i]:.2g}", (times[i], masses[i]), (5, 2 if masses[i] < 0.9 else -12), **label)
+            ax.annotate(f"P = {masses[i]:.2g}", (times[i], masses[i]), (7, 3 if masses[i] < 0.9 else -12), **label)
 
 
 def _sketch(time: Evaluator, kind: Kind, t: Floats) -> Floats:
@@ -95,6 +107,7 @@ def plot_times(
     unit: str = "",
     labels: Sequence[str] = (),
     prefers_log: bool = False,
+    look: Look = Look(),  # noqa: B008
 ) -> Axes:
     """Draw distributions on common axes, whose range suits them all."""
     one_of("kind", kind, Y_LABELS)
@@ -105,28 +118,40 @@ def plot_times(
     logarithmic = ax.get_xscale() == "log" or (
         not used and kind != "pdf" and end > (_WIDE if prefers_log else 5 * _WIDE) * marks[:, 1].min() > 0
     )
+    unequal = kind == "pdf" and not used and marks[:, 1].max() > _UNEQUAL_DENSITIES * marks[:, 1].min() > 0
+    if look.xscale is not None or look.xlim is not None:
+        logarithmic, unequal = ax.get_xscale() == "log" and not (look.xlim and not look.xlim[0]), False
+    logarithmic |= unequal
     start = marks[:, 0].min() / 2 if logarithmic else 0.0
     if used:
         start, end = min(start, max(ax.get_xlim()[0], 0)), max(end, ax.get_xlim()[1])
+    start, end = look.xlim or (start, end)
+    peaks = []
     top = ax.get_ylim()[1] if used else 0.0
     for i, (time, (_, _, late)) in enumerate(zip(times, marks, strict=True)):
         t = (
             np.geomspace(start, end, 600)
             if logarithmic
-            else np.union1d(np.linspace(0, end, 500), late * np.linspace(0, 1, 400)[_FIRST_CLOSE_POINT:] ** 2)
+            else np.union1d(
+                np.linspace(start, end, 500), (late * np.linspace(0, 1, 400)[_FIRST_CLOSE_POINT:] ** 2).clip(start, end)
+            )
         )
         style = {"label": literal(labels[i] if labels else time.label), **next_style(ax)}
         values = draw_curve(ax, time.evaluator, kind, t, style)
         if kind == "pdf":  # an infinite peak at 0 must not flatten the rest
             visible = values[t > late / 50] if np.isinf(values[0]) else values
-            top = max(top, 1.05 * np.max(visible, where=np.isfinite(visible), initial=0))
+            peaks.append(np.max(visible, where=np.isfinite(visible), initial=0))
+            top = max(top, 1.05 * peaks[-1])
     if logarithmic:
         ax.set_xscale("log")
     ax.set_xlim(start, end)
     if kind == "sf":
         ax.set_ylim(1e-4 if any(time.evaluator.grade >= Grade.SIZED for time in times) else 1e-6, 1.5)
         ax.set_yscale("log", nonpositive="mask")
-    else:
+    elif unequal and top:
+        ax.set_ylim(_BELOW_THE_LOWEST_PEAK * min(filter(None, peaks)), 2 * top)
+        ax.set_yscale("log", nonpositive="mask")
+    elif ax.get_yscale() != "log":
         ax.set_ylim(0, 1.02 if kind == "cdf" else top or 1)
     quantity = times[0].quantity if len({time.quantity for time in times}) == 1 else "time"
     return finish(ax, time_label(quantity, unit), Y_LABELS[kind], legend_place(ax, kind))

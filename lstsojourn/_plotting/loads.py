@@ -9,10 +9,33 @@ from .._core.numbers import Floats
 from .bands import SIMULATED, shade
 from .style import axes_or_new, finish, literal, next_style
 
+# An axis reaches this many times below the lowest SLA, or else below its own top. Waits go to 0 at light loads.
+_BELOW_THE_LIMITS, _MOST_RANGE = 30, 1e4
+# The height of a limit's name, as a share of the axes.
+_LINE_OF_TEXT = 0.045
 
-def plot_against_load(curves: Sequence[tuple[str, Floats, list[float]]], label: str, ax: Axes | None) -> Axes:
+
+def _name_limits(ax: Axes, limits: list[tuple[float, str, str]]) -> None:
+    """Write the names in the right margin, where no curve can cross them, and keep them apart."""
+    to_share, height = (ax.transScale + ax.transLimits).transform, -1.0
+    for limit, title, colour in sorted(limits):
+        height = max(float(to_share((0, limit))[1]), height + _LINE_OF_TEXT)
+        ax.text(
+            1.01,
+            height,
+            literal(f"SLA of {title}"),
+            color=colour,
+            fontsize="small",
+            va="center",
+            transform=ax.transAxes,
+        )
+
+
+def plot_against_load(
+    curves: Sequence[tuple[str, Floats, list[float]]], label: str, today: float, ax: Axes | None
+) -> Axes:
     """Draw each class's (load, value) points, with a line at each of its limits. Further columns hold an interval."""
-    ax, bands = axes_or_new(ax), []
+    ax, bands, limits_drawn = axes_or_new(ax), [], []
     for title, points, limits in curves:
         style = next_style(ax)
         loads, values, *interval = points[np.isfinite(points[:, 1])].T
@@ -21,13 +44,22 @@ def plot_against_load(curves: Sequence[tuple[str, Floats, list[float]]], label: 
             bands.append((loads, interval[0], interval[1], style["color"]))
         for limit in limits:
             ax.axhline(limit, color=style["color"], linewidth=0.9, alpha=0.8)
-            place = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points", "xytext": (0, 3)}
-            ax.annotate(literal(f"SLA of {title}"), (0.36, limit), color=style["color"], fontsize="small", **place)  # type: ignore[arg-type]
+            limits_drawn.append((limit, title, style["color"]))
     lowest, highest = ax.dataLim.intervaly
-    if highest > 20 * lowest > 0:
+    least_limit = min((limit for limit, _, _ in limits_drawn), default=highest)
+    floor = max(
+        lowest, min(least_limit / _BELOW_THE_LIMITS, highest / _MOST_RANGE) if limits_drawn else highest / _MOST_RANGE
+    )
+    if highest > 20 * floor > 0 and (lowest > 0 or limits_drawn):
         ax.set_yscale("log")
+        ax.set_ylim(floor / 1.3, 1.5 * highest)
     else:
         ax.set_ylim(bottom=0)
+    _name_limits(ax, limits_drawn)
+    if ax.get_xlim()[0] <= today <= ax.get_xlim()[1]:
+        ax.axvline(today, color="0.4", linewidth=0.9, linestyle=":")
+        above = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "xytext": (0, 3), "ha": "center"}
+        ax.annotate(f"today, {today:.2g}", (today, 1), color="0.3", fontsize="small", **above)  # type: ignore[arg-type]
     for band in bands:
         shade(ax, *band)
     return finish(ax, "load (total utilisation)", label, "upper left", SIMULATED if bands else None)

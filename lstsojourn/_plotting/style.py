@@ -58,6 +58,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str, legend: Corner = "best", heading:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(True, color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
+    draw_legend(ax, legend, heading)
+    return ax
+
+
+def draw_legend(ax: Axes, legend: Corner, heading: str | None) -> None:
     if count := len(ax.get_legend_handles_labels()[0]):
         ax.legend(
             loc=legend,
@@ -69,7 +74,6 @@ def finish(ax: Axes, xlabel: str, ylabel: str, legend: Corner = "best", heading:
             title=heading,
             title_fontsize="small",
         )
-    return ax
 
 
 def plain_log_ticks(axis: Axis) -> None:

@@ -8,10 +8,11 @@ import numpy as np
 from .._core.errors import ModelError, brief
 from .._core.frozen import Frozen
 from .._core.numbers import Real, exact, non_negative, plain
+from .._core.symbols import Parameter, is_symbolic, names_in, needs_values, parameter
 from .._description.description import ClassDescription
 from .._description.disciplines.discipline import Discipline
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
-from .._distributions.law import Argument, Law, check_law, label_of, tree_of
+from .._distributions.law import Argument, Law, check_law, label_of, symbols_of, tree_of
 
 
 class JobClass(Frozen):
@@ -19,7 +20,7 @@ class JobClass(Frozen):
 
     Parameters
     ----------
-    arrival_rate : float
+    arrival_rate : float or sympy.Expr
         Jobs per unit of time. With 0, the class tells what a rare job of its kind would see.
     service : Law
     name : str, optional
@@ -49,7 +50,7 @@ class JobClass(Frozen):
 
     def __init__(
         self,
-        arrival_rate: Real,
+        arrival_rate: Parameter,
         service: Law,
         *,
         name: str | None = None,
@@ -61,11 +62,11 @@ class JobClass(Frozen):
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise ModelError(f"a class's name must be text that is not blank, not {brief(name)}")
         try:
-            rate = non_negative(arrival_rate, "arrival_rate")
-            check_law(service, "service")
-            if tree_of(service).moment_limit <= 1:
+            rate = parameter(arrival_rate, "arrival_rate", non_negative)
+            numeric = not symbols_of(check_law(service, "service"))
+            if numeric and tree_of(service).moment_limit <= 1:
                 raise ModelError(f"service {label_of(service)} has an infinite mean, so no server can keep up with it")
-            if tree_of(service).mean == 0:
+            if numeric and tree_of(service).mean == 0:
                 raise ModelError("service is always 0; it needs a positive mean")
             if preemptible is not None and not isinstance(preemptible, bool | np.bool_):
                 raise ModelError(f"preemptible must be true or false, not {brief(preemptible)}")
@@ -82,6 +83,8 @@ class JobClass(Frozen):
 
     @property
     def arrival_rate(self) -> float:
+        if is_symbolic(self._rate):
+            raise needs_values(names_in([self._rate]))
         return float(self._rate)
 
     def _replace(self, **changes: object) -> "JobClass":

@@ -15,6 +15,7 @@ from .._core.numbers import Floats
 from .._distributions.distribution import time_of
 from .._plotting import counts, curves
 from .._plotting.bands import SIMULATED, Band, plot_bands
+from .._plotting.look import Look
 from .._plotting.samples import plot_samples
 from .._simulation.segments import TIMES
 from .._solvers.solver import COUNTS, QUANTITIES, Question, Solver, quantity_of
@@ -82,10 +83,12 @@ def _histogram_band(answers: SimulatedAnswers, what: str, k: int | None, edges: 
     return _band(answers.description.title(k), (edges[:-1] + edges[1:]) / 2, figures)
 
 
-def draw_times(solver: Solver, time: str, classes: list[int], kind: str, ax: Axes | None, method: Method) -> Axes:
+def draw_times(
+    solver: Solver, time: str, classes: list[int], kind: str, ax: Axes | None, method: Method, look: Look
+) -> Axes:
     one_of("kind", kind, curves.Y_LABELS)
     if not method.simulates(solver):
-        return curves.plot_times([time_of(solver.time(Question(time, k))) for k in classes], kind, ax)
+        return curves.plot_times([time_of(solver.time(Question(time, k))) for k in classes], kind, ax, look=look)
     if time not in TIMES:
         raise ModelError(f"the {QUANTITIES[time]} is not simulated; it is known exactly for one server")
     if method.used_for(solver) == "replay":

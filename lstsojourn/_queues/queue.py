@@ -8,6 +8,7 @@ from .._core.caching import cached_property
 from .._core.errors import ModelError, brief, one_of, unknown
 from .._core.frozen import Frozen
 from .._core.numbers import Real, Reals, Whole, listed, non_negative, positive, whole
+from .._core.symbols import Parameter, needs_values, parameter
 from .._core.table import Table, as_html
 from .._description.description import ClassKey, Description
 from .._description.disciplines import discipline_named
@@ -18,7 +19,7 @@ from .._description.patterns.modulated import Bursts, Modulated
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution
-from .._distributions.law import Argument, Law, check_law
+from .._distributions.law import Argument, Law, check_law, symbols_of
 from .._distributions.smooth import MOST_SHAPE, Exponential
 from .._solvers.choice import solver_for
 from .._solvers.solver import QUANTITIES, Question, Solver
@@ -102,7 +103,11 @@ class PriorityQueue(Frozen):
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise ModelError(f"two classes go by the name {twice!r}: give each a name of its own")
-        if vacation is not None and not 0 < check_law(vacation, "vacation").mean() < float("inf"):
+        if (
+            vacation is not None
+            and not symbols_of(check_law(vacation, "vacation"))
+            and not 0 < vacation.mean() < float("inf")
+        ):
             raise ModelError(f"vacation needs a mean that is positive and finite, not {vacation.mean():g}")
         _check_fits_discipline(members, names, discipline_named(discipline))
         count = whole(servers, "servers", 1, MOST_SERVERS)
@@ -112,8 +117,8 @@ class PriorityQueue(Frozen):
     @classmethod
     def from_rates(
         cls,
-        arrival_rates: Reals,
-        service_rate: Real,
+        arrival_rates: Collection[Parameter],
+        service_rate: Parameter,
         discipline: str = "preemptive",
         *,
         servers: Whole = 1,
@@ -130,15 +135,15 @@ class PriorityQueue(Frozen):
         discipline, servers, capacity
             As for `PriorityQueue`.
         """
-        service = Exponential(rate=positive(service_rate, "service_rate"))
+        service = Exponential(rate=parameter(service_rate, "service_rate", positive))
         rates = enumerate(listed(arrival_rates, "arrival_rates (one for each of the classes)"), 1)
-        classes = [JobClass(non_negative(rate, f"class {i}: arrival_rate"), service) for i, rate in rates]
+        classes = [JobClass(parameter(rate, f"class {i}: arrival_rate", non_negative), service) for i, rate in rates]
         return cls(classes, discipline, servers=servers, capacity=capacity)
 
     @property
     def load(self) -> float:
         """The utilisation that all classes ask of each server. From 1 on, jobs are lost or a class is unstable."""
-        return self._solver.description.load
+        return description_of(self).load
 
     def _describe(self) -> Description:
         discipline = discipline_named(self.discipline)
@@ -259,7 +264,7 @@ class PriorityQueue(Frozen):
             percentiles.
         """
         with answering(method, seed, budget, executor) as chosen:
-            return summarise(self._solver, percentiles, chosen)
+            return summarise(solver_of(self), percentiles, chosen)
 
     def plot(
         self,
@@ -271,6 +276,11 @@ class PriorityQueue(Frozen):
         method: str = "auto",
         seed: Whole = 0,
         budget: Real = BUDGET,
+        label: str | None = None,
+        xlim: Reals | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+        **line: object,
     ) -> "Axes":
         """Draw a curve for each class, and return the axes.
 
@@ -283,12 +293,16 @@ class PriorityQueue(Frozen):
         time : {"sojourn", "waiting", "completion", "busy_period"}
         method, seed, budget
             As for `check`. A simulated curve lies in a band, which is its 95% interval.
+        label, xlim, xscale, yscale, **line
+            As for `Distribution.plot`. With several classes, each one's name follows the label.
         """
+        from .._plotting.look import drawn_as, look_of
         from .pictures import draw_times
 
         one_of("time", time, QUANTITIES)
-        with answering(method, seed, budget, None) as chosen:
-            return draw_times(self._solver, time, self._solver.chosen(classes), kind, ax, chosen)
+        solver, look = solver_of(self), look_of(label, xlim, xscale, yscale, line)
+        with answering(method, seed, budget, None) as chosen, drawn_as(look, ax) as axes:
+            return draw_times(solver, time, solver.chosen(classes), kind, axes, chosen, look)
 
     def _replace(self, **changes: object) -> "PriorityQueue":
         return PriorityQueue(**{**_arguments_of(self), **changes})
@@ -307,7 +321,8 @@ class PriorityQueue(Frozen):
         return f"PriorityQueue({list(self.classes)!r}, {self.discipline!r}{options})"
 
     def _repr_html_(self) -> str:
-        return as_html(model_table(self._solver.description))
+        description = self._solver.description
+        return as_html(Table(["queue"], [[repr(self)]]) if description.symbols else model_table(description))
 
 
 def _check_fits_discipline(classes: Sequence[JobClass], names: Sequence[str], discipline: Discipline) -> None:
@@ -358,7 +373,10 @@ def check_queue(queue: object) -> None:
 def solver_of(queue: PriorityQueue) -> Solver:
     """Return what the rest of the package may know of a queue's insides."""
     check_queue(queue)
-    return queue._solver  # noqa: SLF001
+    solver = queue._solver  # noqa: SLF001
+    if solver.description.symbols:
+        raise needs_values(solver.description.symbols)
+    return solver
 
 
 def description_of(queue: PriorityQueue) -> Description:

@@ -126,28 +126,37 @@ def _is_reliable(line: _Line) -> bool:
     return not any(figure.doubt for figure in line.figures if figure)
 
 
-def sojourn_figures(answers: Answers, k: int | None, percentiles: Percentiles) -> list[Figure | None]:
+def time_figures(
+    answers: Answers, k: int | None, percentiles: Percentiles, time: str = "sojourn"
+) -> list[Figure | None]:
     """Return a class's mean and percentiles, with None for what this way of answering cannot know."""
     unknown: list[Figure | None] = [None] * len(percentiles.tails)
     if not answers.can_time(k):
         return [None, *unknown]
-    known = answers.has_percentiles("sojourn", k)
-    return [answers.mean("sojourn", k), *(answers.percentiles("sojourn", k, percentiles.tails) if known else unknown)]
+    known = answers.has_percentiles(time, k)
+    return [answers.mean(time, k), *(answers.percentiles(time, k, percentiles.tails) if known else unknown)]
 
 
 class TimesAndLosses:
     """A row in a sweep or a comparison: the mean, the percentiles, and the lost share if there is one."""
 
-    def __init__(self, description: Description, percentiles: Percentiles) -> None:
+    def __init__(self, description: Description, percentiles: Percentiles, time: str = "sojourn") -> None:
+        self._time = time
         self._percentiles, self._shares = percentiles, [LOST] if description.has_losses else []
         self.columns = ["mean", *percentiles.columns, *self._shares]
         self.notes = [f"{OF_SERVED_JOBS} Lost is the share that is blocked or gives up."] if self._shares else []
 
     def watched(self, classes: Iterable[int | None]) -> list[Watched]:
-        return [(what, k) for k in classes for what in ("sojourn", *self._shares)]
+        return [(what, k) for k in classes for what in (self._time, *self._shares)]
+
+    def _size(self, figure: Figure, answers: Answers) -> float:
+        """A wait that is next to nothing needs no more digits than a service time has."""
+        description = answers.description
+        service = description.load * description.servers / description.rate
+        return max(figure.estimate, service) if self._time == "waiting" else figure.estimate
 
     def _row(self, answers: Answers, k: int | None) -> list[Figure | None]:
-        return [*sojourn_figures(answers, k, self._percentiles), *_share_figures(answers, k, self._shares)]
+        return [*time_figures(answers, k, self._percentiles, self._time), *_share_figures(answers, k, self._shares)]
 
     def figures(self, answers: Answers, classes: Sequence[int | None]) -> list[list[Figure | None]]:
         """Return a row for each class, after as many jobs as it takes to make them precise."""
@@ -155,7 +164,8 @@ class TimesAndLosses:
         def is_enough() -> bool:
             rows, times = [self._row(answers, k) for k in classes], len(self.columns) - len(self._shares)
             return all(
-                all(is_precise(figure) for figure in row[:times] if figure) and all(map(is_precise_share, row[times:]))
+                all(is_precise(figure, self._size(figure, answers)) for figure in row[:times] if figure)
+                and all(map(is_precise_share, row[times:]))
                 for row in rows
             )
 
@@ -170,7 +180,7 @@ def _share_figures(answers: Answers, k: int | None, shares: Sequence[str]) -> li
 
 def _line(answers: Answers, k: int, percentiles: Percentiles) -> _Line:
     description = answers.description
-    rate, (mean, *quantiles) = float(description.classes[k].rate), sojourn_figures(answers, k, percentiles)
+    rate, (mean, *quantiles) = float(description.classes[k].rate), time_figures(answers, k, percentiles)
     stay = mean and (answers.mean(STAY, k) if description.has_losses else mean)
     number = stay.times(rate) if stay and rate else Figure.exactly(0.0)
     figures = [number, mean and answers.mean("waiting", k), mean, *quantiles]

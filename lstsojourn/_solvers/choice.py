@@ -4,6 +4,7 @@ from typing import NoReturn
 
 from .._core.errors import ModelError
 from .._description.description import Description
+from .in_symbols import InSymbols
 from .last_come import LastCome
 from .losses.solvers import ExponentialWithLosses, NobodyWaits, OneServerWithRoom
 from .markovian import MarkovianArrivals
@@ -67,6 +68,8 @@ class Recorded(Unsolved):
 
 
 def solver_for(description: Description) -> Solver:
+    if description.symbols:
+        return InSymbols(description)
     if description.log is not None:
         return Recorded(description)
     for solver in SOLVERS:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from .._core.arithmetic import Arithmetic, Coefficient, Number
 from .._core.errors import ModelError
+from .._core.symbols import is_symbolic
 from .._description.description import FULL, Description
 from .._description.disciplines.by_class import BY_CLASS
 from .._description.patterns.process import POISSON
@@ -40,11 +41,11 @@ class SeveralServersTrees:
         c, own = self.servers, self.streams[k]
         rate = self._rate(k, strictly=False) if own.preemptible else sum(stream.rate for stream in self.streams)
         load, one = rate * self._pooled.mean, self.ops.number(self.ops.one)
-        if load >= FULL:
+        if not is_symbolic(load) and load >= FULL:  # symbols are taken to be stable
             return [0 * one] * c + [one]
         # The Poisson terms are built outwards from the largest, so that none overflows.
         offered = self.ops.number(load * c)
-        terms, mode = [one] * (c + 1), int(offered)
+        terms, mode = [one] * (c + 1), 0 if is_symbolic(offered) else int(offered)
         for n in range(mode + 1, c + 1):
             terms[n] = terms[n - 1] * offered / n
         for n in range(mode, 0, -1):

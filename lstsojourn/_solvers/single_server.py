@@ -10,6 +10,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from .._core.arithmetic import Arithmetic, Coefficient
+from .._core.symbols import is_symbolic
 from .._description.description import FULL
 from .._description.disciplines.by_class import BY_CLASS
 from .._description.patterns.process import POISSON
@@ -67,7 +68,7 @@ class SingleServerTrees:
             loads = [(stream.rate * stream.service.mean, stream) for stream in below if stream.level == level]
             wanted = sum(load for load, _ in loads)
             # The first level that cannot keep up takes all the time that is left. Symbols are taken to be stable.
-            overloaded = not getattr(wanted - spare, "free_symbols", None) and wanted - spare >= FULL - 1
+            overloaded = not is_symbolic(wanted - spare) and wanted - spare >= FULL - 1
             for load, stream in loads:
                 share = load * spare / wanted if overloaded else load
                 parts.append((share, nothing if stream.preemptible else residual(stream.service)))

@@ -15,7 +15,7 @@ class Symbols(Arithmetic):
     one = sympy.S.One
 
     def exact(self, value: Fraction) -> sympy.Expr:
-        return sympy.Rational(value.numerator, value.denominator)
+        return value if isinstance(value, sympy.Expr) else sympy.Rational(value.numerator, value.denominator)
 
 
 SYMBOLS = Symbols()

@@ -1,12 +1,14 @@
 """A derivation: steps and checks that print as text or LaTeX."""
 
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import sympy
 
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
+from ._printing import as_latex, as_text
 
 
 class Check(NamedTuple):
@@ -36,6 +38,12 @@ def _latex_text(text: str) -> str:
     return text
 
 
+def _with_formulas(text: str, escape: Callable[[str], str] = str) -> str:
+    """Set each symbol that stands between backticks as a formula."""
+    pieces = enumerate(text.split("`"))
+    return "".join(f"${as_latex(sympy.Symbol(piece))}$" if i % 2 else escape(piece) for i, piece in pieces)
+
+
 class Derivation(Frozen):
     """Results, the steps that led to them, and the checks that they passed.
 
@@ -48,6 +56,8 @@ class Derivation(Frozen):
 
     checks: tuple[Check, ...]
     _title: str
+    #: Says what each symbol stands for. Symbols stand between backticks.
+    _notation: str
     _steps: tuple[Step, ...]
     _sections: dict[str, Sequence[Check]]
 
@@ -61,18 +71,22 @@ class Derivation(Frozen):
         return f"holds: {check.claim}" if check.holds else f"FAILS: {check.claim}; {check.reason}"
 
     def __repr__(self) -> str:
-        lines = [self._title, ""]
+        lines = [self._title, "", textwrap.fill(self._notation.replace("`", ""), 100), ""]
         for i, (text, left, right) in enumerate(self._steps, 1):
-            lines += [f"{i}. {text}", f"     {left} = {right}"]
+            lines += [f"{i}. {text}", f"     {as_text(left)} = {as_text(right)}"]
         for heading, checks in self._sections.items():
             lines += ["", heading, *(f"  {self._verdict(check)}" for check in checks)]
         return "\n".join(lines)
 
     def latex(self) -> str:
         """Return the steps and checks as a LaTeX fragment."""
-        lines = [rf"\section*{{{_latex_text(self._title)}}}", r"\begin{enumerate}"]
+        lines = [
+            rf"\section*{{{_latex_text(self._title)}}}",
+            _with_formulas(self._notation, _latex_text),
+            r"\begin{enumerate}",
+        ]
         for text, left, right in self._steps:
-            lines += [rf"\item {_latex_text(text)}", rf"\[ {sympy.latex(left)} = {sympy.latex(right)} \]"]
+            lines += [rf"\item {_latex_text(text)}", rf"\[ {as_latex(left)} = {as_latex(right)} \]"]
         lines.append(r"\end{enumerate}")
         for heading, checks in self._sections.items():
             items = [rf"\item {_latex_text(self._verdict(check))}" for check in checks]
@@ -80,9 +94,9 @@ class Derivation(Frozen):
         return "\n".join(lines)
 
     def _repr_markdown_(self) -> str:
-        blocks = [f"**{self._title}**"]
+        blocks = [f"**{self._title}**", _with_formulas(self._notation)]
         for i, (text, left, right) in enumerate(self._steps, 1):
-            blocks += [f"**{i}.** {text}", f"$${sympy.latex(left)} = {sympy.latex(right)}$$"]
+            blocks += [f"**{i}.** {text}", f"$${as_latex(left)} = {as_latex(right)}$$"]
         for heading, checks in self._sections.items():
             blocks += [f"**{heading}**", "\n".join("- " + self._verdict(c).replace("*", r"\*") for c in checks)]
         return "\n\n".join(blocks)

@@ -6,8 +6,10 @@ from .._core.arithmetic import DOUBLES, Arithmetic
 from .._core.errors import ModelError, brief
 from .._core.numbers import whole
 from .._distributions.distribution import Distribution, time_of
+from .._evaluation.unvalued import Unvalued
 from .._transforms.node import Node
 from ._arithmetic import SYMBOLS
+from ._printing import factored, with_positive_factors
 
 
 def _tree(time: Distribution, ops: Arithmetic = SYMBOLS) -> Node:
@@ -19,13 +21,19 @@ def _tree(time: Distribution, ops: Arithmetic = SYMBOLS) -> Node:
     return evaluator.recipe(ops)
 
 
+def _light(time: Distribution) -> frozenset[str]:
+    evaluator = time_of(time).evaluator
+    return evaluator.light if isinstance(evaluator, Unvalued) else frozenset()
+
+
 def transform(time: Distribution) -> sympy.Expr:
     """Return a time's Laplace-Stieltjes transform, as an expression in ``sympy.Symbol("s")``.
 
     Parameters
     ----------
     time : Distribution
-        A law, or a time such as ``queue.sojourn(1)``. Floats count as the decimals that they print as.
+        A law, or a time such as ``queue.sojourn(1)``. Floats count as the decimals that they print as. Rates and
+        the parameters of laws may be symbols, and every class is then taken to be stable.
 
     Raises
     ------
@@ -35,7 +43,7 @@ def transform(time: Distribution) -> sympy.Expr:
     """
     s, tree = sympy.Symbol("s"), _tree(time)
     expression = sympy.sympify(tree.transform(s).positive_lst + tree.at_zero, strict=True)
-    return sympy.factor(expression) if expression.is_rational_function(s) else expression
+    return factored(expression, _light(time))
 
 
 def moment(time: Distribution, n: int) -> sympy.Expr:
@@ -47,9 +55,11 @@ def moment(time: Distribution, n: int) -> sympy.Expr:
     n : int
     """
     order, tree = whole(n, "the order of a moment", 0), _tree(time)
-    if order >= _tree(time, DOUBLES).moment_limit:
+    has_symbols = isinstance(time_of(time).evaluator, Unvalued)
+    if order >= (tree if has_symbols else _tree(time, DOUBLES)).moment_limit:
         return sympy.oo
-    return sympy.simplify(tree.series(order)[order] * sympy.factorial(order)) if order else sympy.S.One
+    value = tree.series(order)[order] * sympy.factorial(order) if order else sympy.S.One
+    return with_positive_factors(sympy.factor(value), _light(time)) if has_symbols else sympy.simplify(value)
 
 
 def mean(time: Distribution) -> sympy.Expr:

@@ -65,6 +65,12 @@ class FieldDerivation(Derivation):
     G: sympy.Expr
     L: sympy.Expr
     printed_G: sympy.Expr
+    _notation = (
+        "One server serves every class at the exponential rate `mu`. The classes above a job's own arrive at the total "
+        "rate `lambda`, and `rho` is the load of its own class and of those above. `L_n` is the Laplace transform, "
+        "in `s`, of the sojourn time of a job that has `n` jobs ahead of it. The generating function `G` is the sum of "
+        "the `L_n`, each times the nth power of `z`."
+    )
     _root: sympy.Expr
     _a: sympy.Expr
     _discriminant: sympy.Expr
@@ -101,14 +107,17 @@ class FieldDerivation(Derivation):
         self._set(_root=root, _a=a, _discriminant=radical.base, _s_of_r=s_of_r, r=r, L0=L0, L1=L1, printed_G=printed)
         steps = [
             Step(
-                "With n > 0 jobs ahead, the next event is an arrival above or a departure (3):",
+                "With n > 0 jobs ahead, the next event is an arrival above or a departure (the paper's equation 3):",
                 *_recurrence(general, _n),
             ),
-            Step("With none ahead, the next departure is the job's own (4):", *_recurrence(general, 0)),
-            Step("Multiply (3) by z^n, sum over n > 0 and solve for the generating function:", _G, numerator / Q),
+            Step(
+                "With none ahead, the next departure is the job's own (the paper's equation 4):",
+                *_recurrence(general, 0),
+            ),
+            Step("Multiply step 1 by z^n, sum over n > 0 and solve for the generating function:", _G, numerator / Q),
             Step("One root of the denominator lies in the unit disc:", _r, small),
             Step("Rationalise it, and take a factor out of the root so that its cut joins the branch points:", _r, r),
-            Step("G is analytic there, so its numerator vanishes at r. With (4) this gives", _L[0], in_r[_L[0]]),
+            Step("G is analytic there, so its numerator vanishes at r. With step 2 this gives", _L[0], in_r[_L[0]]),
             Step("and", _L[1], in_r[_L[1]]),
             Step("The factor z - r now cancels:", _G, G_in_L0),
             Step("An arrival finds n jobs ahead with probability (1 - rho) rho^n, so", sympy.Function("L")(s), L_in_L0),
@@ -120,9 +129,9 @@ class FieldDerivation(Derivation):
         checks += (Check("the cancelled form of G is the same function", same),)
         title = "Sojourn time under preemptive priority (Field, 2005)"
         self._record(title, steps, checks, G=solved, L=L_in_L0.subs(_L[0], L0))
-        self._sections["The same checks on equation (5) as printed, with its last term outside the fraction"] = (
-            self.check(printed)
-        )
+        self._sections[
+            "The same checks on the paper's equation 5 as printed, with its last term outside the fraction"
+        ] = self.check(printed)
 
     def _rational(self, expression: sympy.Expr) -> sympy.Expr:
         """Write s and the square root in terms of r. That leaves a rational function, for which zero is decidable."""
@@ -163,7 +172,7 @@ class FieldDerivation(Derivation):
             return expression.subs(_CLASS_6)
 
         results = [
-            ("the recurrences (3) and (4) hold", recurrences, "the coefficients of z^n do not satisfy them"),
+            ("the recurrences of steps 1 and 2 hold", recurrences, "the coefficients of z^n do not satisfy them"),
             (
                 "the numerator vanishes at z = r",
                 not is_zero(sympy.denom(g).subs(z, _r)),

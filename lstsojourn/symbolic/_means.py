@@ -11,6 +11,7 @@ from .._solvers.trees import Stream
 from .._transforms.leaves.known_moments import KnownMoments
 from ._arithmetic import SYMBOLS
 from ._derivation import Check, Derivation, Step, is_zero
+from ._printing import with_positive_factors
 
 _MOST_CLASSES = 8
 _SOURCES = {
@@ -25,6 +26,7 @@ class MeanFormulas(Derivation):
 
     Class j has the symbols ``lambda_j``, ``b_j`` (mean service) and ``m_j`` (its second moment), with j from 1.
     A vacation has ``v`` and ``v_2``. They carry no assumptions.
+    When it is shown, ``rho_j`` stands for ``lambda_j b_j``.
 
     Attributes
     ----------
@@ -38,6 +40,8 @@ class MeanFormulas(Derivation):
     def __init__(self, classes: int, discipline: str, vacation: bool) -> None:
         rates, means, squares = (sympy.symbols(f"{name}_1:{classes + 1}") for name in ("lambda", "b", "m"))
         v, v_2 = sympy.symbols("v v_2")
+        loads = sympy.symbols(f"rho_1:{classes + 1}")
+        in_full = {load: rate * mean for load, rate, mean in zip(loads, rates, means, strict=True)}
         levels = [0 if discipline == "fcfs" else j for j in range(classes)]
         preemptive = discipline == "preemptive"
         laws = (KnownMoments(SYMBOLS, b, m) for b, m in zip(means, squares, strict=True))
@@ -45,31 +49,38 @@ class MeanFormulas(Derivation):
         server = SingleServerTrees(streams, KnownMoments(SYMBOLS, v, v_2) if vacation else None)
 
         def load(counted: Callable[[int], bool]) -> sympy.Expr:
-            return sum(rates[j] * means[j] for j in range(classes) if counted(levels[j]))
+            return sympy.Add(*(loads[j] for j in range(classes) if counted(levels[j])))
 
         steps, checks, waits, sojourns = [], [], [], []
         for k, level in enumerate(levels):
-            wait = sympy.factor(server.waiting(k).series(1)[1])
-            sojourn = wait + sympy.factor(server.completion(k).series(1)[1])
-            waits.append(wait)
-            sojourns.append(sojourn)
-            steps.append(
-                Step(
-                    f"Minus the slope at 0 of class {k + 1}'s waiting-time transform:", sympy.Symbol(f"W_{k + 1}"), wait
-                )
+            wait, completion = (
+                with_positive_factors(sympy.factor(time.series(1)[1]), [rate.name for rate in rates])
+                for time in (server.waiting(k), server.completion(k))
             )
-            steps.append(Step("With its completion time:", sympy.Symbol(f"T_{k + 1}"), sojourn))
+            waits.append(wait)
+            sojourns.append(sojourn := wait + completion)
 
             above, up_to = load(level.__gt__), load(level.__ge__)
-            residual = sum(rates[j] * squares[j] / 2 for j in range(k + 1 if preemptive else classes))
-            residual += (1 - load(lambda _: True)) * v_2 / (2 * v) if vacation else 0
-            textbook = residual / ((1 - above) * (1 - up_to))
+            residual = sum(rates[j] * squares[j] for j in range(k + 1 if preemptive else classes))
+            residual += (1 - load(lambda _: True)) * v_2 / v if vacation else 0
+            textbook = sympy.Mul(sympy.S.Half, residual, 1 / (1 - above), 1 / (1 - up_to))
             expected = (textbook, textbook + means[k] / (1 - above if preemptive else 1))
+            # The steps show the textbook's form, which the checks below prove equal to what was derived.
+            own_wait, served = sympy.Symbol(f"W_{k + 1}"), expected[1] - textbook
+            steps.append(Step(f"The mean wait of class {k + 1}, from its transform:", own_wait, textbook))
+            steps.append(Step("Its mean sojourn time:", sympy.Symbol(f"T_{k + 1}"), own_wait + served))
             suffix = ", with the residual vacation added" if vacation else ""
             for name, found, wanted, source in zip("WT", (wait, sojourn), expected, _SOURCES[discipline], strict=True):
-                holds = is_zero(found - wanted)
+                holds = is_zero(found - wanted.subs(in_full))
                 checks.append(Check(f"{name}_{k + 1} is {source}{suffix}", holds, "" if holds else f"that is {wanted}"))
         title = f"Mean times of {classes} classes, {discipline}" + (", with vacations" if vacation else "")
+        notation = (
+            "Class `j` arrives at the rate `lambda_j`. Its service time has the mean `b_j` and the second moment `m_j`. "
+            "Its load `rho_j` is `lambda_j` times `b_j`."
+        )
+        self._set(
+            _notation=notation + (" A vacation has the mean `v` and the second moment `v_2`." if vacation else "")
+        )
         self._record(title, steps, checks, waiting=tuple(waits), sojourn=tuple(sojourns))
 
 

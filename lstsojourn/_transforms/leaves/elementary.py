@@ -147,7 +147,9 @@ class Gamma(Node):
         self.mean, self.shape = mean, shape
         self._shape, self._stage = ops.number(shape), Exponential(ops, mean / shape)
         self.rate = self._stage.rate
-        self.has_closed_form = bool(shape <= 10_000)  # beyond that, SciPy's functions lose digits in the tails
+        self.has_closed_form = not ops.symbolic and bool(
+            shape <= 10_000
+        )  # beyond that, SciPy loses digits in the tails
 
     def transform(self, s: Number) -> Transforms:
         if self.ops.symbolic:

@@ -69,6 +69,8 @@ class Interruptions:
         # a sqrt(1 - 4 rate mu / a**2) is cut between the two branch points only; sqrt(a**2 - 4 rate mu) is not.
         total, gap = self._rate + self._mu, self._mu * self._spare
         a = s + total
+        if self.ops.symbolic:  # where nothing cancels, the textbook's form reads better
+            return (a - 2 * self._mu + a * self.ops.sqrt(1 - 4 * self._rate * self._mu / a**2)) / (2 * s)
         inverse = 1 / a
         root = a * self.ops.sqrt((s * inverse * (a + total) + inverse * gap**2) * inverse)
         return 1 + (2 * self._rate) / (s + root + gap)

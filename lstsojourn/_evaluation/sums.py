@@ -1,0 +1,34 @@
+"""The sum of two computed times."""
+
+from collections.abc import Callable
+from fractions import Fraction
+
+from .._core.arithmetic import Arithmetic
+from .._core.errors import ModelError
+from .._transforms.leaves.elementary import Point
+from .._transforms.node import Node
+from .._transforms.operations.combine import add
+from .choose import route_for
+from .evaluator import Evaluator
+from .unvalued import Unvalued
+
+
+def fixed_time(value: Fraction) -> Evaluator:
+    return route_for(lambda ops: Point(ops, ops.exact(value)))
+
+
+def sum_of(*sources: Callable[[], Evaluator]) -> Evaluator:
+    """Return the evaluator of a sum of independent times, whose transform is the product of theirs."""
+    terms = [source() for source in sources]
+    recipes = [term.recipe for term in terms if term.recipe is not None]
+    if len(recipes) < len(terms):
+        name = next(term.name for term in terms if term.recipe is None)
+        raise ModelError(f"a time that is computed by the method {name!r} cannot be added to another; add its rvs")
+
+    def recipe(ops: Arithmetic) -> Node:
+        return add(*(part(ops) for part in recipes))
+
+    if unvalued := [term for term in terms if isinstance(term, Unvalued)]:
+        symbols, light = (frozenset().union(*(getattr(t, key) for t in unvalued)) for key in ("symbols", "light"))
+        return Unvalued(recipe, symbols, light)
+    return route_for(recipe)

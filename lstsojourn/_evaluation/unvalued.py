@@ -1,0 +1,37 @@
+"""The evaluator of a time whose parameters are symbols."""
+
+from typing import NoReturn
+
+from .._core.numbers import Array, Floats
+from .._core.symbols import needs_values
+from .._transforms.node import Kind
+from .evaluator import Evaluator, Recipe
+
+
+class Unvalued(Evaluator):
+    """Keeps the recipe for SymPy, and refuses every number. `light` names the symbols of the arrival rates."""
+
+    name = "symbols"
+
+    def __init__(self, recipe: Recipe, symbols: frozenset[str], light: frozenset[str] = frozenset()) -> None:
+        self.recipe, self.symbols, self.light = recipe, symbols, light
+
+    def _refuse(self) -> NoReturn:
+        raise needs_values(self.symbols)
+
+    def inside(self, kind: Kind, t: Floats, thorough: bool) -> NoReturn:
+        self._refuse()
+
+    def moment(self, order: int) -> NoReturn:
+        self._refuse()
+
+    def lst(self, s: Array) -> NoReturn:
+        self._refuse()
+
+    @property
+    def support(self) -> NoReturn:  # type: ignore[override]
+        self._refuse()
+
+    @property
+    def at_zero(self) -> NoReturn:  # type: ignore[override]
+        self._refuse()

@@ -1,0 +1,81 @@
+"""The solver for a queue whose rates or laws have symbols in them. Every class is taken to be stable."""
+
+from functools import partial
+from typing import NoReturn
+
+from .._core.arithmetic import Arithmetic
+from .._core.errors import ModelError
+from .._core.symbols import names_in, needs_values
+from .._description.description import Description
+from .._description.disciplines.by_class import BY_CLASS
+from .._description.patterns.process import POISSON
+from .._distributions.law import tree_of
+from .._evaluation.evaluator import Evaluator
+from .._evaluation.unvalued import Unvalued
+from .._transforms.leaves.elementary import Exponential, Point
+from .._transforms.node import Node
+from .._transforms.operations.combine import mix
+from .last_come import LastComeTrees
+from .several_servers import SeveralServersTrees
+from .single_server import SingleServerTrees
+from .solver import Question, Solver
+from .trees import Stream, Trees
+
+_ON_ONE_SERVER = BY_CLASS | {POISSON.name, "symbols", "vacation"}
+_ON_SEVERAL = BY_CLASS | {POISSON.name, "symbols", "servers"}
+_LAST_COME = {"lcfs", POISSON.name, "symbols"}
+
+
+class InSymbols(Solver):
+    """Builds the trees of the other solvers, in SymPy only."""
+
+    scope = "Poisson arrivals with no losses, under priorities, fcfs or lcfs"
+
+    def is_stable(self, k: int) -> bool:
+        return True
+
+    def _trees(self, ops: Arithmetic) -> Trees:
+        description = self.description
+        laws = {member.service: tree_of(member.service, ops) for member in description.classes}
+        streams = [Stream(ops.exact(c.rate), laws[c.service], c.level, c.preemptible) for c in description.classes]
+        if description.features <= _ON_ONE_SERVER:
+            return SingleServerTrees(
+                streams, None if description.vacation is None else tree_of(description.vacation, ops)
+            )
+        if description.features <= _LAST_COME:
+            return LastComeTrees(streams)
+        if (
+            len(laws) > 1
+            or not isinstance(streams[0].service, Exponential)
+            or len({s.preemptible for s in streams}) > 1
+        ):
+            raise ModelError("several servers need one exponential law, and one rule of preemption, for all classes")
+        return SeveralServersTrees(streams, description.servers)
+
+    def _tree(self, question: Question, ops: Arithmetic) -> Node:
+        if not ops.symbolic:
+            raise needs_values(self.description.symbols)
+        trees = self._trees(ops)
+        build = getattr(trees, question.time)
+        if question.time == "sojourn" and question.size is not None:
+            build = partial(trees.sojourn, own=Point(ops, ops.exact(question.size)))
+        if question.k is not None:
+            return build(question.k)  # type: ignore[no-any-return]
+        return mix((stream.rate, build(k)) for k, stream in enumerate(trees.streams) if stream.rate != 0)
+
+    def evaluator(self, question: Question) -> Evaluator:
+        description: Description = self.description
+        if not any(description.features <= known for known in (_ON_ONE_SERVER, _ON_SEVERAL, _LAST_COME)):
+            raise ModelError(
+                f"formulas need {self.scope}; give the symbols {', '.join(sorted(description.symbols))} values"
+            )
+        if question.ahead is not None or (question.size is not None and question.k is None):
+            raise ModelError("with symbols, ahead is not offered, and size needs a class")
+        rates = names_in(member.rate for member in description.classes)
+        return Unvalued(partial(self._tree, question), description.symbols, rates)
+
+    def _outcomes(self, k: int) -> NoReturn:
+        raise needs_values(self.description.symbols)
+
+    def count(self, time: str, k: int | None) -> NoReturn:
+        raise needs_values(self.description.symbols)
