@@ -78,8 +78,9 @@ def _against_load(model: Model, options: Options, panels: list[_Panel], axes: "l
 
 
 def _plot(options: Options) -> None:
+    from .._plotting.look import Look
     from .._plotting.style import add_unit, new_figure, picture_format, save
-    from .._queues.pictures import draw_counts
+    from .._queues.pictures import draw_counts, draw_times
 
     picture_format(options.output)
     model = read_model(options)
@@ -95,8 +96,9 @@ def _plot(options: Options) -> None:
             kind = "pmf" if options.kind == "pdf" else options.kind
             draw_counts(solver, _COUNTS[of], solver.chosen(classes), kind, ax, method)
     else:
-        time = of.replace("-", "_")
-        add_unit(queue.plot(options.kind, ax, classes=classes, time=time, **how(options)).xaxis, unit)
+        time, look = of.replace("-", "_"), Look(spreads_densities=True)
+        with answering(**how(options), executor=None) as method:
+            add_unit(draw_times(solver, time, solver.chosen(classes), options.kind, ax, method, look).xaxis, unit)
     save(figure, options.output)
     say(f"Wrote {options.output}")
 

@@ -118,7 +118,8 @@ def plot_times(
     logarithmic = ax.get_xscale() == "log" or (
         not used and kind != "pdf" and end > (_WIDE if prefers_log else 5 * _WIDE) * marks[:, 1].min() > 0
     )
-    unequal = kind == "pdf" and not used and marks[:, 1].max() > _UNEQUAL_DENSITIES * marks[:, 1].min() > 0
+    unequal = kind == "pdf" and look.spreads_densities
+    unequal &= bool(marks[:, 1].max() > _UNEQUAL_DENSITIES * marks[:, 1].min() > 0)
     if look.xscale is not None or look.xlim is not None:
         logarithmic, unequal = ax.get_xscale() == "log" and not (look.xlim and not look.xlim[0]), False
     logarithmic |= unequal

@@ -58,8 +58,8 @@ def plot_against_load(
     _name_limits(ax, limits_drawn)
     if ax.get_xlim()[0] <= today <= ax.get_xlim()[1]:
         ax.axvline(today, color="0.4", linewidth=0.9, linestyle=":")
-        above = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "xytext": (0, 3), "ha": "center"}
-        ax.annotate(f"today, {today:.2g}", (today, 1), color="0.3", fontsize="small", **above)  # type: ignore[arg-type]
+        beside = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "xytext": (-3, -4), "va": "top"}
+        ax.annotate(f"today, {today:.2g}", (today, 1), color="0.3", fontsize="small", ha="right", **beside)  # type: ignore[arg-type]
     for band in bands:
         shade(ax, *band)
     return finish(ax, "load (total utilisation)", label, "upper left", SIMULATED if bands else None)

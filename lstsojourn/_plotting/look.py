@@ -30,6 +30,8 @@ class Look(NamedTuple):
     xscale: str | None = None
     yscale: str | None = None
     line: Style | None = None
+    #: Whether densities of very unequal classes may go on logarithmic axes. A caller that sets limits must know.
+    spreads_densities: bool = False
 
 
 def look_of(label: str | None, xlim: Reals | None, xscale: str | None, yscale: str | None, line: Style) -> Look:

@@ -75,8 +75,8 @@ class MeanFormulas(Derivation):
                 checks.append(Check(f"{name}_{k + 1} is {source}{suffix}", holds, "" if holds else f"that is {wanted}"))
         title = f"Mean times of {classes} classes, {discipline}" + (", with vacations" if vacation else "")
         notation = (
-            "Class `j` arrives at the rate `lambda_j`. Its service time has the mean `b_j` and the second moment `m_j`. "
-            "Its load `rho_j` is `lambda_j` times `b_j`."
+            "Class `j` arrives at the rate `lambda_j`. Its service time has the mean `b_j` and the second moment "
+            "`m_j`. Its load `rho_j` is `lambda_j` times `b_j`."
         )
         self._set(
             _notation=notation + (" A vacation has the mean `v` and the second moment `v_2`." if vacation else "")
