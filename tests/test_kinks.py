@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 import lstsojourn as ls
+from lstsojourn._distributions.distribution import time_of
 
 
 def single(rate, law, **options):
@@ -223,3 +224,23 @@ def test_a_long_chain_of_phases_is_an_erlang_law():
     times = [ls.PriorityQueue([ls.JobClass(0.3, law)] * 2).sojourn(2) for law in (long, erlang)]
     assert times[0].sf([1.1, 4, 30]) == pytest.approx(times[1].sf([1.1, 4, 30]), rel=1e-9, abs=0)
     assert times[0].moment(3) == pytest.approx(times[1].moment(3), rel=1e-13)
+
+
+def test_a_logarithm_allows_for_a_ripple_that_its_series_does_not_reach():
+    """A long job is interrupted some 2,500 times by nearly equal ones, so its time has a narrow peak for each count."""
+    classes = [ls.JobClass(0.5, ls.Gamma(10**6, mean=1)), ls.JobClass(0, ls.Deterministic(2500))]
+    time, t = ls.PriorityQueue(classes).sojourn(2), 5000 + np.array([0.15, 0.4, 0.85])
+    with np.errstate(all="ignore"):
+        logs, errors = time_of(time).evaluator.evaluate("logsf", t, thorough=False)
+    gaps = abs(logs - np.log(time.sf(t)))
+    assert gaps.max() > 1e-4
+    assert np.all(gaps <= errors)
+    assert time.logsf(t) == pytest.approx(np.log(time.sf(t)), abs=3e-3)
+
+
+def test_a_short_time_beside_a_shifted_sample():
+    sizes = np.random.default_rng(1).uniform(1000, 9000, 50)
+    classes = [ls.JobClass(0.5, ls.Exponential(mean=1)), ls.JobClass(0, ls.Empirical(sizes) + 7)]
+    t = sizes[:3] + 7.5
+    truth = np.where(t[:, None] < sizes + 7, 1, 0.5 * np.exp(-0.5 * abs(t[:, None] - sizes - 7))).mean(axis=1)
+    assert ls.PriorityQueue(classes, "fcfs").sojourn(2).sf(t) == pytest.approx(truth, abs=1e-10)

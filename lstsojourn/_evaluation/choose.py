@@ -1,10 +1,14 @@
 """Choosing the route for a tree."""
 
+import math
+
 from .._core.arithmetic import DOUBLES
 from .._transforms.hints import Grade
 from .._transforms.leaves.discrete import Discrete
+from .._transforms.leaves.elementary import Point
 from .._transforms.node import Node
 from .._transforms.operations.combine import Mixture, Sum
+from .._transforms.roughness.edges import snap
 from .direct import ClosedForm, FewShifts, Mixed, Shifted
 from .evaluator import Recipe
 from .forced import Forced
@@ -12,10 +16,31 @@ from .inverted import Inverted
 from .kinked import Kinked
 from .route import Route, child_recipe, is_shifted
 
+# Each shift costs an evaluation of the other time. For a sample, that pays only if a part of that time is this short.
+_SHORT, _MOST_SHIFTS = 0.01, 300
+
 
 def route_for(recipe: Recipe, method: str = "auto") -> Route:
     """Return the evaluator of the tree that a recipe builds."""
     return _choose(recipe(DOUBLES), recipe, method)
+
+
+def _shortest_scale(node: Node) -> float:
+    return min(map(_shortest_scale, node.children), default=node.scale or math.inf)
+
+
+def _by_shifts(node: Node, recipe: Recipe) -> Route | None:
+    """Return the route for one of some fixed times plus another time, if the node is that and the route pays."""
+    inner, inner_recipe, offset = node, recipe, 0.0
+    if isinstance(node, Sum) and isinstance(node.children[0], Point):
+        inner, inner_recipe, offset = node.children[1], child_recipe(recipe, 1), node.children[0].scale
+    for i, shifts in enumerate(inner.children if isinstance(inner, Sum) else ()):
+        if isinstance(shifts, Discrete) and not (rest := inner.children[1 - i]).hints.has_atoms:
+            is_sharp = _shortest_scale(rest) < _SHORT * shifts.scale
+            if shifts.few or (is_sharp and shifts.values.size <= _MOST_SHIFTS):
+                values = snap(shifts.values + offset) if offset else shifts.values
+                return FewShifts(node, recipe, values, shifts.masses, _choose(rest, child_recipe(inner_recipe, 1 - i)))
+    return None
 
 
 def _choose(node: Node, recipe: Recipe, method: str = "auto") -> Route:
@@ -26,9 +51,8 @@ def _choose(node: Node, recipe: Recipe, method: str = "auto") -> Route:
     if node.has_closed_form:
         return ClosedForm(node, recipe)
     grade = node.hints.grade
-    for i, shifts in enumerate(node.children if isinstance(node, Sum) else ()):
-        if isinstance(shifts, Discrete) and shifts.few and not (rest := node.children[1 - i]).hints.has_atoms:
-            return FewShifts(node, recipe, shifts, _choose(rest, child_recipe(recipe, 1 - i)))
+    if (route := _by_shifts(node, recipe)) is not None:
+        return route
     # Smooth computed times share one inversion. Other parts keep their own formulas, shifts and kinks.
     if isinstance(node, Mixture) and (grade > Grade.SMOOTH or any(part.has_closed_form for part in node.children)):
         return Mixed(node, recipe, [_choose(part, child_recipe(recipe, i)) for i, part in enumerate(node.children)])

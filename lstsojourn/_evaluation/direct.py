@@ -4,7 +4,6 @@ import numpy as np
 
 from .._core.numbers import EPS, Floats
 from .._transforms.hints import Grade
-from .._transforms.leaves.discrete import Discrete
 from .._transforms.node import Kind, Node
 from .._transforms.operations.combine import Mixture
 from .._transforms.roughness.edges import snap
@@ -67,9 +66,9 @@ class FewShifts(Route):
     Inverted alone it has windows of its own scale, and they serve every shift.
     """
 
-    def __init__(self, node: Node, recipe: Recipe, shifts: Discrete, rest: Route) -> None:
+    def __init__(self, node: Node, recipe: Recipe, shifts: Floats, masses: Floats, rest: Route) -> None:
         super().__init__(node, recipe)
-        self.rest, self.name, self._shifts, self._masses = rest, rest.name, shifts.values[:, None], shifts.masses
+        self.rest, self.name, self._shifts, self._masses = rest, rest.name, shifts[:, None], masses
 
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         function, since = "sf" if kind == "logsf" else kind, snap(t - self._shifts, t)

@@ -18,7 +18,7 @@ from .._transforms.node import Kind, Node
 from .._transforms.roughness.edges import Comb, Edges, Reach, union
 from .evaluator import Recipe, reach_of
 from .inverted import Inverted, Plan, Purpose, Remedy, Scaled
-from .promise import ABSOLUTE
+from .promise import ABSOLUTE, relative_goal
 from .route import NEGLIGIBLE_LOG_AMPLITUDE, tail_rate, transform_of
 from .subtraction import EdgedWindow, add_back, error_of_subtracting, subtract
 
@@ -50,11 +50,13 @@ _EFFORTS = {
     Grade.ROUGH_SAMPLED: _Effort(192, 0.5, 1e-2, NEGLIGIBLE_LOG_AMPLITUDE / 3, 1e-5, 1.0, 2**12),
 }
 # A series is doubled for the times that need it, until it has this many terms.
-_MOST_TERMS: dict[Plan, int] = {"first": 0, "moderate": 2**12, "long": 2**19, "tilted": 2**15}
+_MOST_TERMS: dict[Plan, int] = {"first": 0, "glance": 0, "moderate": 2**12, "long": 2**19, "tilted": 2**15}
 # An untilted window needs no edge below this. A tilted one lists all that doubles can tell.
 _SMALLEST_EDGE = 1e-13
 # A density converges so slowly near a kink that the longest series is wasted on it.
 _LONGEST_FOR_A_DENSITY = 2**16
+# A logarithm follows ripples with no more terms than this, so long as the rest can take only this share of its goal.
+_MOST_FOR_A_RIPPLE, _SHARE_OF_THE_GOAL = 10_240, 0.8
 # Arrays of this many values stay in the processor's cache.
 _NODES_AT_ONCE = 8192
 # Edges outside this part of a window's end are too far from it to slow the series down.
@@ -111,12 +113,28 @@ class Kinked(Inverted):
 
     def _invert(self, kind: Kind, t: Floats, purpose: Purpose, thorough: bool) -> Scaled:
         """A logarithm, and so a quantile, is promised few digits. It gets the longest series only if it lacks those."""
-        if purpose != "logsf" or not thorough:
+        if purpose != "logsf":
             return super()._invert(kind, t, purpose, thorough)
-        found = self._with_bias(kind, t, self._from_windows(kind, t, "moderate"))
-        if (poor := np.flatnonzero(~(found.error <= TAIL_ACCURACY * found.value))).size:
+        plan: Plan = "moderate" if thorough else "glance"
+        found = self._with_bias(kind, t, self._from_windows(kind, t, plan))
+        good = found.error <= TAIL_ACCURACY * found.value
+        if (unseen := self._unseen_ripple(t, plan)) is not None:
+            found.error[:] += unseen
+            good &= found.error <= _SHARE_OF_THE_GOAL * relative_goal(self.grade) * -np.log(found.value) * found.value
+        if thorough and (poor := np.flatnonzero(~good)).size:
             found.improve(poor, super()._invert(kind, t[poor], purpose, thorough))
         return found
+
+    def _unseen_ripple(self, t: Floats, plan: Plan) -> Floats | None:
+        """Bound a ripple that is too fast for a moderate series, by half the probability within one of its periods."""
+        ends = np.ldexp(self.scale, np.frexp(t / self.scale)[1])
+        if not (cut := np.array([self._ripple_terms(end) > _MOST_FOR_A_RIPPLE for end in ends.tolist()])).any():
+            return None
+        half_period = fourier.shortest_period(_MOST_FOR_A_RIPPLE, ends[cut]) / 2
+        around = np.concatenate([t[cut] - half_period, t[cut] + half_period])
+        (before, after), bound = np.split(self._from_windows("sf", around, plan).value, 2), np.zeros(t.size)
+        bound[cut] = abs(before - after) / 2
+        return bound
 
     def _remedies(self, kind: Kind, thorough: bool) -> Iterator[Remedy]:
         """Only times near a kink need a long series, and only small tails need a tilt."""
@@ -140,10 +158,10 @@ class Kinked(Inverted):
         most = min(_MOST_TERMS[plan], self._effort.most_terms, _LONGEST_FOR_A_DENSITY if kind == "pdf" else math.inf)
         # The last window goes first, so that the others can share its edges.
         ends = {i: math.ldexp(self.scale, i) for i in sorted(set(octaves.tolist()), reverse=True)}
-        if plan in ("first", "moderate"):
-            self._extend_spectra(kind, [(end, 0.0, self._first_terms(end)) for end in ends.values()])
+        if plan in ("first", "glance", "moderate"):
+            self._extend_spectra(kind, [(end, 0.0, self._first_terms(end, plan)) for end in ends.values()])
         for octave, end in ends.items():
-            pending, terms = np.flatnonzero(octaves == octave), self._first_terms(end)
+            pending, terms = np.flatnonzero(octaves == octave), self._first_terms(end, plan)
             tilt = self._tilt(kind, end) if plan == "tilted" else 0.0
             while pending.size:
                 if (key := (kind, octave, tilt, terms)) not in self._series:
@@ -157,12 +175,16 @@ class Kinked(Inverted):
                 pending, terms = pending[~done], 2 * terms
         return found
 
-    def _first_terms(self, end: float) -> int:
+    def _ripple_terms(self, end: float) -> int:
+        """Return the terms with which a window sees every ripple that may matter."""
         if end not in self._starts:
-            effort = self._effort
-            terms = fourier.terms_for(self.hints.bandwidth(end / 2, effort.negligible_log_amplitude), end)
-            self._starts[end] = min(max(terms, effort.fewest_terms), effort.most_terms)
+            frequency = self.hints.bandwidth(end / 2, self._effort.negligible_log_amplitude)
+            self._starts[end] = min(fourier.terms_for(frequency, end), self._effort.most_terms)
         return self._starts[end]
+
+    def _first_terms(self, end: float, plan: Plan) -> int:
+        terms = max(self._ripple_terms(end), self._effort.fewest_terms)
+        return min(terms, _MOST_FOR_A_RIPPLE) if plan in ("glance", "moderate") else terms
 
     def _extend_spectra(self, kind: Kind, wanted: list[tuple[float, float, int]]) -> list[Array]:
         """Return the transform at the nodes of some windows, given by end, tilt and terms. All is computed at once."""

@@ -90,6 +90,11 @@ def nodes_of(end: float, terms: int, tilt: float = 0.0) -> Array:
     return np.where(nodes == 0, _NEARLY_ZERO, nodes)
 
 
+def shortest_period(terms: int, end: Floats) -> Floats:
+    """Return the period of the fastest oscillation that a window sees."""
+    return 4 * end / (_PASSBAND * terms)
+
+
 def terms_for(frequency: float, end: float) -> int:
     """Return the number of terms with which a window sees an angular frequency."""
     needed = min(frequency * 2 * end / math.pi / _PASSBAND, 2.0**40)  # far beyond any memory, but finite
