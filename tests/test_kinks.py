@@ -232,10 +232,11 @@ def test_a_logarithm_allows_for_a_ripple_that_its_series_does_not_reach():
     time, t = ls.PriorityQueue(classes).sojourn(2), 5000 + np.array([0.15, 0.4, 0.85])
     with np.errstate(all="ignore"):
         logs, errors = time_of(time).evaluator.evaluate("logsf", t, thorough=False)
-    gaps = abs(logs - np.log(time.sf(t)))
+    truth = np.log(time.estimate("sf", t).value)  # from the longest series, which has five digits here
+    gaps = abs(logs - truth)
     assert gaps.max() > 1e-4
     assert np.all(gaps <= errors)
-    assert time.logsf(t) == pytest.approx(np.log(time.sf(t)), abs=3e-3)
+    assert time.logsf(t) == pytest.approx(truth, abs=3e-3)
 
 
 def test_a_short_time_beside_a_shifted_sample():

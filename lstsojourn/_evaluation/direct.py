@@ -70,13 +70,21 @@ class FewShifts(Route):
         super().__init__(node, recipe)
         self.rest, self.name, self._shifts, self._masses = rest, rest.name, shifts[:, None], masses
 
+    def _terms(self, kind: Kind, t: Floats, thorough: bool) -> Result:
+        """Evaluate the other time. For a logarithm return its tail, but ask for no more digits than a logarithm has."""
+        value, error = self.rest.evaluate(kind, t, thorough)
+        if kind != "logsf":
+            return value, error
+        # With an infinite error, the value is the logarithm of about half of a bound.
+        return np.exp(value), np.exp(value) * np.where(error < np.inf, np.expm1(error), 2)
+
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         function, since = "sf" if kind == "logsf" else kind, snap(t - self._shifts, t)
-        values, errors = (part.reshape(since.shape) for part in self.rest.evaluate(function, since.ravel(), False))
+        values, errors = (part.reshape(since.shape) for part in self._terms(kind, since.ravel(), False))
         value = self._masses @ values
         if thorough:  # only the terms that carry the error are refined
             needed = ~(self._masses[:, None] * errors <= _allowed(self, function, t, value) / self._masses.size)
-            values[needed], errors[needed] = self.rest.evaluate(function, since[needed])
+            values[needed], errors[needed] = self._terms(kind, since[needed], True)
             value = self._masses @ values
         error = self._masses @ errors + 4 * EPS * value
         if kind != "logsf":

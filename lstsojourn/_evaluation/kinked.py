@@ -50,11 +50,13 @@ _EFFORTS = {
     Grade.ROUGH_SAMPLED: _Effort(192, 0.5, 1e-2, NEGLIGIBLE_LOG_AMPLITUDE / 3, 1e-5, 1.0, 2**12),
 }
 # A series is doubled for the times that need it, until it has this many terms.
-_MOST_TERMS: dict[Plan, int] = {"first": 0, "glance": 0, "moderate": 2**12, "long": 2**19, "tilted": 2**15}
+_MOST_TERMS: dict[Plan, int] = {"first": 0, "glance": 0, "moderate": 2**19, "long": 2**19, "tilted": 2**15}
 # An untilted window needs no edge below this. A tilted one lists all that doubles can tell.
 _SMALLEST_EDGE = 1e-13
 # A density converges so slowly near a kink that the longest series is wasted on it.
 _LONGEST_FOR_A_DENSITY = 2**16
+# From this many terms on, a moderate series stops as soon as it has the accuracy of a tail.
+_MODERATE_TERMS = 2**12
 # A logarithm follows ripples with no more terms than this, so long as the rest can take only this share of its goal.
 _MOST_FOR_A_RIPPLE, _SHARE_OF_THE_GOAL = 10_240, 0.8
 # Arrays of this many values stay in the processor's cache.
@@ -117,7 +119,7 @@ class Kinked(Inverted):
             return super()._invert(kind, t, purpose, thorough)
         plan: Plan = "moderate" if thorough else "glance"
         found = self._with_bias(kind, t, self._from_windows(kind, t, plan))
-        good = found.error <= TAIL_ACCURACY * found.value
+        good = (found.error <= TAIL_ACCURACY * found.value) | self._good(purpose, t, found)
         if (unseen := self._unseen_ripple(t, plan)) is not None:
             found.error[:] += unseen
             good &= found.error <= _SHARE_OF_THE_GOAL * relative_goal(self.grade) * -np.log(found.value) * found.value
@@ -133,7 +135,9 @@ class Kinked(Inverted):
         half_period = fourier.shortest_period(_MOST_FOR_A_RIPPLE, ends[cut]) / 2
         around = np.concatenate([t[cut] - half_period, t[cut] + half_period])
         (before, after), bound = np.split(self._from_windows("sf", around, plan).value, 2), np.zeros(t.size)
-        bound[cut] = abs(before - after) / 2
+        times, masses = self._edges_up_to(float(around.max())).atoms  # which are not left to the series
+        early, late = np.split(np.append(0, np.cumsum(masses))[np.searchsorted(times, around, side="right")], 2)
+        bound[cut] = abs(before - after - (late - early)) / 2
         return bound
 
     def _remedies(self, kind: Kind, thorough: bool) -> Iterator[Remedy]:
@@ -168,10 +172,12 @@ class Kinked(Inverted):
                     self._series[key] = self._solve_one(kind, end, tilt, terms)
                 window, times = self._series[key], t[pending]
                 done = window.is_settled_at(times) if terms < most else np.full(times.size, True)
-                if done.any():
-                    read = self._read([window], np.zeros(np.count_nonzero(done), np.intp), times[done])
+                may_stop = plan == "moderate" and terms >= _MODERATE_TERMS
+                if may_stop or done.any():
+                    read = self._read([window], np.zeros(times.size, np.intp), times)
+                    done |= may_stop & (read.error <= TAIL_ACCURACY / 2 * read.value)
                     for column, values in zip(found, read, strict=True):
-                        column[pending[done]] = values
+                        column[pending] = values
                 pending, terms = pending[~done], 2 * terms
         return found
 
