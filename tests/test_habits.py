@@ -200,3 +200,14 @@ def test_limits_on_waits_are_drawn_against_the_load(run, tmp_path):
     assert run("plot", ROOT / "examples/call-centre.json", "--kind", "load", "-o", tmp_path / "a.svg")[0] == 0
     picture = (tmp_path / "a.svg").read_text()
     assert all(words in picture for words in ("p95 waiting time", "p80 waiting time", "SLA of standard", "today, 0.93"))
+
+
+@pytest.mark.parametrize("rates", [[2 * mu], [mu], [mu, lam]])
+def test_a_queue_that_no_values_make_stable_is_refused(rates):
+    with pytest.raises(ls.UnstableError, match="no positive values"):
+        symbolic.mean(ls.PriorityQueue.from_rates(rates, mu, "non-preemptive").sojourn(1))
+
+
+def test_comparisons_and_simulations_take_a_range_too():
+    for result in (ls.compare(MM1, ["fcfs", "lcfs"], percentiles=[]), ls.simulate(MM1, 2000, seed=1)):
+        assert result.plot("sf", Figure().add_subplot(), xlim=(0, 3), linewidth=3).get_xlim() == (0, 3)

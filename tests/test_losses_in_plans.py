@@ -243,3 +243,13 @@ def test_commands_on_a_call_centre(command, run, tmp_path, monkeypatch):
     status, output, _ = run(command[0], ROOT / "examples/impatient-callers.toml", "--servers", "30", *command[1:])
     assert status == 0
     assert "lost <= " in output or "Wrote" in output
+
+
+def test_a_plan_for_a_mean_says_when_it_sheds_jobs():
+    with pytest.warns(ls.AccuracyWarning, match="loses 95% of the jobs"):
+        ls.min_servers(queue(20, servers=30, capacity=30), ls.SLA(1, "mean", 1.01))
+
+
+def test_a_limit_below_what_is_known_of_the_losses_is_refused():
+    with pytest.raises(ls.ModelError, match="known only down to 1e-12"):
+        ls.check(queue(0.5, ls.Deterministic(1), capacity=1000), ls.SLA(1, "lost", 0))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._core.errors import warn_inaccurate
+from .._core.errors import ModelError, warn_inaccurate
 from .._core.figure import Figure
 from .._description.outcomes import ALL_SERVED, OF_SERVED, SHARES, STAY, Outcomes
 from .._distributions.distribution import Distribution, time_of
@@ -64,6 +64,11 @@ class ExactAnswers(Answers):
         A search may pass through poor values in silence, so long as they cannot change the sign.
         """
         time, k, tail = promise.statistic
+        if time in SHARES and promise.limit < self.solver.smallest_loss:
+            raise ModelError(
+                f'the SLA "{promise.words}" cannot be judged: this queue always loses some jobs, and their share is '
+                f"known only down to {self.solver.smallest_loss:g}"
+            )
         if tail is None or not self.is_stable(k):
             return super().violation(promise)
         if (lost := self._outcomes(time, k).lost) >= tail:  # the times of the served jobs cannot mend that

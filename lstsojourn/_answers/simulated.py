@@ -116,4 +116,4 @@ class SimulatedAnswers(Answers):
         return Figure.exactly(0.0) if self.intervals.is_zero(time) else self.intervals.share_above(digest, k, t)
 
     def notes(self, figures: Iterable[Figure]) -> list[str]:
-        return simulation_notes(f"{self.jobs:,} jobs", self._settings.seed, figures)
+        return simulation_notes(f"{self.jobs:,} jobs", self._settings.seed, figures) if self.jobs else []

@@ -40,4 +40,6 @@ class Figure(NamedTuple):
         mark = " ?" if self.doubt else ""
         if self.high == math.inf and self.low < math.inf:
             return f"≥ {self.rounded(self.low)}{mark}"
+        if self.error > self.estimate >= self.low > 0:  # ± would reach below 0
+            return f"{self.low:.2g} to {self.high:.2g}{mark}"
         return self.rounded(self.estimate) + (f" ± {self.rounded(self.error)}" if self.error else "") + mark

@@ -66,8 +66,8 @@ _LATEX = str.maketrans(
 
 
 def _latex_cell(value: object) -> str:
-    if isinstance(value, float) and value == math.inf:
-        return r"$\infty$"
+    if isinstance(value, float) and math.isinf(value):
+        return r"$\infty$" if value > 0 else r"$-\infty$"
     return format_cell(value).translate(_LATEX).replace("$<$=", r"$\leq$")
 
 

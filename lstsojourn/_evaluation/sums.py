@@ -22,8 +22,10 @@ def sum_of(*sources: Callable[[], Evaluator]) -> Evaluator:
     terms = [source() for source in sources]
     recipes = [term.recipe for term in terms if term.recipe is not None]
     if len(recipes) < len(terms):
-        name = next(term.name for term in terms if term.recipe is None)
-        raise ModelError(f"a time that is computed by the method {name!r} cannot be added to another; add its rvs")
+        raise ModelError(
+            "a time under a discipline that goes by size, or in M/M/c with losses, cannot be added to another exactly. "
+            "Add samples instead, as in Empirical(first.rvs(100_000) + second.rvs(100_000))"
+        )
 
     def recipe(ops: Arithmetic) -> Node:
         return add(*(part(ops) for part in recipes))

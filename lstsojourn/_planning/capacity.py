@@ -11,7 +11,7 @@ from .._description.description import ClassKey
 from .._description.patterns.pattern import stretched
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .answers import Factor, factor_of
-from .obstacles import infeasible
+from .obstacles import infeasible, warn_if_shedding
 from .replayed import SLOWEST_REPLAY, most_load_on_log, search_log, warn_if_overloaded
 from .search import Found, lightest, search, with_load
 from .sla import SLA, check_slas
@@ -78,7 +78,8 @@ def max_load(
             system = f"by {'an' if idle == 'idle' else 'a'} {idle} system"
             where = system if len(scaled) == len(queue.classes) else f"with the scaled classes {idle}"
             raise infeasible(with_load(queue, factor, scaled), promised, f"at any load, not even {where}", chosen)
-    loaded = None if found.high == math.inf else with_load(queue, found.high, scaled)
+        loaded = None if found.high == math.inf else with_load(queue, found.high, scaled)
+        warn_if_shedding(loaded, promised, chosen)
     warn_if_overloaded(loaded)
     return factor_of(found.high, found.binding, loaded, found.low, found.interval, _method_of(queue, found))
 
@@ -126,8 +127,9 @@ def min_speed(
             slowness, idle = lightest(queue, scaled, chosen)
             circumstance = f"at any speed, not even by a server so fast that it is {idle}"
             raise infeasible(with_speed(1 / max(slowness, 1e-9)), promised, circumstance, chosen)
+        speed = inverse(found.high)
+        faster = with_speed(speed) if speed else None
+        warn_if_shedding(faster, promised, chosen)
     interval = None if found.interval is None else (inverse(found.interval[1]), inverse(found.interval[0]))
-    speed = inverse(found.high)
-    faster = with_speed(speed) if speed else None
     warn_if_overloaded(faster)
     return factor_of(speed, found.binding, faster, inverse(found.low), interval, _method_of(queue, found))

@@ -74,23 +74,36 @@ class Comparison(Table):
         ]
         return Table(self.columns[: count + mixed], rows, self.notes)
 
-    def plot(self, kind: str = "sf", ax: "Axes | None" = None, *, c: ClassKey | None = None) -> "Axes":
+    def plot(
+        self,
+        kind: str = "sf",
+        ax: "Axes | None" = None,
+        *,
+        c: ClassKey | None = None,
+        label: str | None = None,
+        xlim: Reals | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+        **line: object,
+    ) -> "Axes":
         """Draw the sojourn time under each discipline, and return the axes.
 
         Parameters
         ----------
-        kind, ax
+        kind, ax, label, xlim, xscale, yscale, **line
             As for `Distribution.plot`.
         c : int or str, optional
             The class. By default, an arbitrary job.
         """
+        from .._plotting.look import drawn_as, look_of
         from .._queues.pictures import draw_side_by_side
 
         first = next(iter(self.queues.values()))
         k = description_of(first).index(c) if c is not None else 0 if len(first.classes) == 1 else None
-        with answering(*self._how, None) as method:
+        look = look_of(label, xlim, xscale, yscale, line)
+        with answering(*self._how, None) as method, drawn_as(look, ax) as axes:
             return draw_side_by_side(
-                {name: solver_of(queue) for name, queue in self.queues.items()}, k, kind, ax, method
+                {name: solver_of(queue) for name, queue in self.queues.items()}, k, kind, axes, method, look
             )
 
     def slowdown(self, sizes: Reals | None = None, percentiles: Reals = (99,)) -> Table:
@@ -205,6 +218,8 @@ def compare(
                 for k, row in zip(classes, found, strict=True)
             ]
             about = answers.notes(figure for row in found for figure in row if figure)
+            if answers.method == "replay" and description_of(changed).is_overloaded and description.has_losses:
+                about[-1] = f"{name}: {about[-1]}"  # under another discipline, jobs may give up instead
             notes += [f"{name}: {note}" for note in about[1:]] if answers.method == "simulate" else about
             simulated = max(simulated, answers.jobs if answers.method == "simulate" else 0)
             has_intervals |= answers.has_intervals

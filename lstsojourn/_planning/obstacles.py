@@ -2,12 +2,14 @@
 
 from .._answers.method import Method
 from .._answers.verdicts import Verdict, decide_all
-from .._core.errors import InfeasibleError
+from .._core.errors import AccuracyWarning, InfeasibleError, warn_outside
 from .._description.outcomes import LOST
-from .._queues.queue import PriorityQueue
+from .._queues.queue import PriorityQueue, description_of, solver_of
 from .check import answers_for, promises_of
-from .sla import SLA
+from .sla import MEAN, SLA
 
+# A smaller lost share than this hardly changes a mean.
+_NOTABLE_LOSS = 0.01
 _ADJECTIVES = {"exact": "", "simulate": "simulated ", "replay": "replayed "}
 
 
@@ -37,3 +39,13 @@ def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method:
             f'the SLA "{sla}" was not surely met {circumstance}: {reached}. A larger budget may settle it'
         )
     return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: {reached}')
+
+
+def warn_if_shedding(answer: PriorityQueue | None, slas: list[SLA], method: Method) -> None:
+    """Warn if an answer loses many jobs, and no SLA counts them."""
+    if answer is None or not description_of(answer).has_losses or any(sla.percentile != MEAN for sla in slas):
+        return
+    answers = method.answers(solver_of(answer), [(LOST, None)])
+    if answers.is_stable(None) and (lost := answers.mean(LOST, None).estimate) > _NOTABLE_LOSS:
+        words = f"this answer loses {lost:.0%} of the jobs, and a mean counts only those that are served"
+        warn_outside(AccuracyWarning(f'{words}. Add an SLA such as "lost <= 1%"', lost))

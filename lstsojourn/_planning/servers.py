@@ -12,7 +12,7 @@ from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue, descriptio
 from .._simulation.recorded import is_drawn
 from .answers import ServerCount, server_count
 from .check import verdict_of
-from .obstacles import infeasible, tightest
+from .obstacles import infeasible, tightest, warn_if_shedding
 from .replayed import warn_if_overloaded
 from .sla import SLA, check_slas
 
@@ -81,6 +81,7 @@ def min_servers(
         staffed = with_servers(queue, fewest)
         binding = tightest(with_servers(queue, fewest - 1), 1.0, promised, chosen) if fewest > 1 else None
         warn_if_overloaded(staffed)
+        warn_if_shedding(staffed, promised, chosen)
         used = chosen.used_for(solver_of(staffed))
         if used == "exact" or (used == "replay" and not is_drawn(description_of(staffed))):
             return server_count(staffed, binding, None, used)

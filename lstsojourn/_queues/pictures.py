@@ -122,7 +122,9 @@ def _draw_bands(
     return plot_bands(bands, kind, ax, xlabel, curves.Y_LABELS[kind], logarithmic, heading)
 
 
-def draw_side_by_side(solvers: Mapping[str, Solver], k: int | None, kind: str, ax: Axes | None, method: Method) -> Axes:
+def draw_side_by_side(
+    solvers: Mapping[str, Solver], k: int | None, kind: str, ax: Axes | None, method: Method, look: Look
+) -> Axes:
     """Draw one class's sojourn time in several queues, each under its own name."""
     one_of("kind", kind, curves.Y_LABELS)
     by_method: dict[str, dict[str, Solver]] = {}
@@ -136,7 +138,7 @@ def draw_side_by_side(solvers: Mapping[str, Solver], k: int | None, kind: str, a
         )
     if exact := by_method.get("exact"):
         times = [time_of(solver.time(Question("sojourn", k))) for solver in exact.values()]
-        ax = curves.plot_times(times, kind, ax, labels=list(exact), prefers_log=kind == "sf")
+        ax = curves.plot_times(times, kind, ax, labels=list(exact), prefers_log=kind == "sf", look=look)
     if drawn := by_method.get("simulate"):
         labels = [label_for(name, "simulate") if exact else name for name in drawn]
         simulated = [

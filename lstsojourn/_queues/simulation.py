@@ -179,11 +179,17 @@ class Simulation(Frozen):
         *,
         classes: Collection[ClassKey] | None = None,
         time: str = "sojourn",
+        label: str | None = None,
+        xlim: Reals | None = None,
+        xscale: str | None = None,
+        yscale: str | None = None,
+        **line: object,
     ) -> "Axes":
         """Draw the simulated times over the exact curves, where those exist, and return the axes.
 
         The parameters are those of `PriorityQueue.plot`.
         """
+        from .._plotting.look import drawn_as, look_of
         from .._plotting.samples import plot_samples
 
         solver = solver_of(self.queue)
@@ -192,7 +198,10 @@ class Simulation(Frozen):
         samples = [self._times(one_of("time", time, _TIMES), k) for k in chosen]
         curves = [time_of(solver.time(Question(time, k))) for k in chosen] if solver.is_exact else []
         titles = [solver.description.title(k) for k in chosen]
-        return plot_samples(samples, curves, titles, kind, ax, quantity_of(solver.description, time), "", "simulated")
+        with drawn_as(look_of(label, xlim, xscale, yscale, line), ax) as axes:
+            return plot_samples(
+                samples, curves, titles, kind, axes, quantity_of(solver.description, time), "", "simulated"
+            )
 
     def __repr__(self) -> str:
         return f"Simulation of {self.jobs:,} jobs, seed {self.seed}\n{self.summary()}"

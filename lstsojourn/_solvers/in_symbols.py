@@ -1,10 +1,12 @@
-"""The solver for a queue whose rates or laws have symbols in them. Every class is taken to be stable."""
+"""The solver for a queue whose rates or laws have symbols in them. A class that can be stable is taken to be."""
 
+import math
+from collections.abc import Sequence
 from functools import partial
 from typing import NoReturn
 
 from .._core.arithmetic import Arithmetic
-from .._core.errors import ModelError
+from .._core.errors import ModelError, UnstableError
 from .._core.symbols import names_in, needs_values
 from .._description.description import Description
 from .._description.disciplines.by_class import BY_CLASS
@@ -52,10 +54,21 @@ class InSymbols(Solver):
             raise ModelError("several servers need one exponential law, and one rule of preemption, for all classes")
         return SeveralServersTrees(streams, description.servers)
 
+    def _refuse_sure_overload(self, streams: Sequence[Stream], k: int | None) -> None:
+        """Refuse if no positive values of the symbols let the classes that bear on class k keep up."""
+        import sympy
+
+        level = math.inf if k is None or self.description.vacation is not None else streams[k].level
+        felt = [stream for stream in streams if stream.level <= level or not stream.preemptible]
+        load = sympy.sympify(sum(stream.rate * stream.service.mean for stream in felt)) / self.description.servers
+        if sympy.factor(sympy.posify(1 - load)[0]).is_nonpositive:
+            raise UnstableError(f"the queue is unstable: its load is {load}, which no positive values bring below 1")
+
     def _tree(self, question: Question, ops: Arithmetic) -> Node:
         if not ops.symbolic:
             raise needs_values(self.description.symbols)
         trees = self._trees(ops)
+        self._refuse_sure_overload(trees.streams, question.k)
         build = getattr(trees, question.time)
         if question.time == "sojourn" and question.size is not None:
             build = partial(trees.sojourn, own=Point(ops, ops.exact(question.size)))

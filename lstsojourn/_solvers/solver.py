@@ -60,6 +60,8 @@ class Solver(Frozen, ABC):
     #: The models that it supports, in words that follow "Exact answers need".
     scope: ClassVar[str]
     is_exact: ClassVar[bool] = True
+    #: A lost share below this may be given as 0.
+    smallest_loss: ClassVar[float] = 0.0
 
     description: Description
 

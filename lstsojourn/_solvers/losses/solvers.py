@@ -25,7 +25,7 @@ from ..._transforms.hints import Grade
 from ..._transforms.leaves.elementary import Exponential, Point, zero
 from ..._transforms.node import Node
 from ..._transforms.operations.combine import add, mix
-from ..._transforms.operations.limited_room import AdmittedWait, Departures, departures
+from ..._transforms.operations.limited_room import NEGLIGIBLE_OVERFLOW, AdmittedWait, Departures, departures
 from ..single_server import merge
 from ..solver import COUNTS, Question, Solver
 from ..trees import has_one_rate, streams_of
@@ -169,6 +169,7 @@ class OneServerWithRoom(_WithLosses):
 
     understands = BY_CLASS | {POISSON.name, "capacity"}
     scope = "one server, Poisson arrivals and one priority, with limited room"
+    smallest_loss = NEGLIGIBLE_OVERFLOW
 
     @classmethod
     def objection(cls, description: Description) -> str:
