@@ -63,7 +63,11 @@ def test_notebook(path, monkeypatch):
     notebook = nbformat.read(path, 4)
     assert path.stat().st_size < 500_000
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
-    nbclient.NotebookClient(notebook, timeout=300, resources={"metadata": {"path": path.parent}}).execute()
+    client = nbclient.NotebookClient(notebook, timeout=100, resources={"metadata": {"path": path.parent}})
+    # Its stand-in for an output widget writes to the kernel mid-cell, which can stall a busy machine. Without it, what
+    # a widget shows is an ordinary output, and is checked like any other.
+    client.widget_registry.clear()
+    client.execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert not [output for output in outputs if output.get("name") == "stderr" and "Warning" in output.text]
 

@@ -29,7 +29,7 @@ class Uniform(Law):
     _name = "uniform"
     _dimensions: ClassVar[dict[str, int]] = {"low": 1, "high": 1}
 
-    def __init__(self, low: Parameter, high: Parameter) -> None:
+    def __init__(self, low: "Parameter", high: "Parameter") -> None:
         start, end = parameter(low, "low", non_negative), parameter(high, "high", non_negative)
         if is_symbolic(start) or is_symbolic(end):
             parameter(end - start, "high - low", positive)

@@ -95,14 +95,14 @@ class Law(Distribution):
 
         return type(self)(**{key: scale(v, self._dimensions.get(key, 0)) for key, v in self._arguments.items()})
 
-    def __mul__(self, factor: Parameter) -> "Law":
+    def __mul__(self, factor: "Parameter") -> "Law":
         if isinstance(factor, Distribution):
             return NotImplemented
         return self._scaled(parameter(factor, "the factor on a law", positive))
 
     __rmul__ = __mul__
 
-    def __truediv__(self, divisor: Parameter) -> "Law":
+    def __truediv__(self, divisor: "Parameter") -> "Law":
         return self._scaled(1 / parameter(divisor, "the divisor of a law", positive))
 
     @overload  # type: ignore[override]
@@ -222,7 +222,7 @@ class Deterministic(Law):
     _name = "deterministic"
     _dimensions: ClassVar[dict[str, int]] = {"value": 1}
 
-    def __init__(self, value: Parameter) -> None:
+    def __init__(self, value: "Parameter") -> None:
         self._keep(value=parameter(value, "value", non_negative))
 
     def _build(self, ops: Arithmetic) -> Node:

@@ -26,7 +26,7 @@ class Moments(Law):
     _name = "moments"
     _dimensions: ClassVar[dict[str, int]] = {"mean": 1, "second_moment": 2}
 
-    def __init__(self, mean: Parameter, second_moment: Parameter) -> None:
+    def __init__(self, mean: "Parameter", second_moment: "Parameter") -> None:
         first, second = parameter(mean, "mean", positive), parameter(second_moment, "second_moment", positive)
         if not (is_symbolic(first) or is_symbolic(second)) and second < first**2 * (1 - 1e-14):
             raise ModelError(

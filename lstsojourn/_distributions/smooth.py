@@ -21,7 +21,7 @@ MOST_SHAPE = 10**6
 class _GammaFamily(Law):
     _dimensions: ClassVar[dict[str, int]] = {"mean": 1, "rate": -1}
 
-    def _take(self, mean: Parameter | None, rate: Parameter | None, **shape: int | Fraction) -> None:
+    def _take(self, mean: "Parameter | None", rate: "Parameter | None", **shape: int | Fraction) -> None:
         one_given(type(self).__name__, mean=mean, rate=rate)
         if rate is None:
             self._keep(**shape, mean=parameter(mean, "mean", positive))
@@ -47,7 +47,7 @@ class Exponential(_GammaFamily):
     _name = "exponential"
 
     @asks_for_names("mean={0} or rate={0}")
-    def __init__(self, *, mean: Parameter | None = None, rate: Parameter | None = None) -> None:
+    def __init__(self, *, mean: "Parameter | None" = None, rate: "Parameter | None" = None) -> None:
         self._take(mean, rate)
 
 
@@ -64,7 +64,7 @@ class Erlang(_GammaFamily):
     _name = "erlang"
 
     @asks_for_names("mean={0} or rate={0}")
-    def __init__(self, k: Whole, *, mean: Parameter | None = None, rate: Parameter | None = None) -> None:
+    def __init__(self, k: Whole, *, mean: "Parameter | None" = None, rate: "Parameter | None" = None) -> None:
         self._take(mean, rate, k=whole(k, "k", 1, MOST_SHAPE))
 
 
@@ -81,7 +81,7 @@ class Gamma(_GammaFamily):
     _name = "gamma"
 
     @asks_for_names("mean={0} or rate={0}")
-    def __init__(self, shape: Parameter, *, mean: Parameter | None = None, rate: Parameter | None = None) -> None:
+    def __init__(self, shape: "Parameter", *, mean: "Parameter | None" = None, rate: "Parameter | None" = None) -> None:
         checked = parameter(shape, "shape", positive)
         if not is_symbolic(checked) and checked > MOST_SHAPE:
             raise ModelError(f"shape may be {MOST_SHAPE:,} at most; use Deterministic for a time that does not vary")
@@ -112,10 +112,10 @@ class Hyperexponential(Law):
     @asks_for_names("means={0} or rates={0}")
     def __init__(
         self,
-        probs: Collection[Parameter],
+        probs: "Collection[Parameter]",
         *,
-        means: Collection[Parameter] | None = None,
-        rates: Collection[Parameter] | None = None,
+        means: "Collection[Parameter] | None" = None,
+        rates: "Collection[Parameter] | None" = None,
     ) -> None:
         one_given("Hyperexponential", means=means, rates=rates)
         key, values = ("means", means) if rates is None else ("rates", rates)
@@ -144,7 +144,7 @@ class Coxian(Law):
     _name = "coxian"
     _dimensions: ClassVar[dict[str, int]] = {"rates": -1}
 
-    def __init__(self, rates: Collection[Parameter], continue_probs: Collection[Parameter]) -> None:
+    def __init__(self, rates: "Collection[Parameter]", continue_probs: "Collection[Parameter]") -> None:
         speeds = _phase_list(rates, "rates", positive)
         none = hasattr(continue_probs, "__iter__") and not list(continue_probs)
         onward = () if none else _phase_list(continue_probs, "continue_probs", probability)

@@ -50,7 +50,7 @@ class JobClass(Frozen):
 
     def __init__(
         self,
-        arrival_rate: Parameter,
+        arrival_rate: "Parameter",
         service: Law,
         *,
         name: str | None = None,

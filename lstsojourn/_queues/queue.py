@@ -117,8 +117,8 @@ class PriorityQueue(Frozen):
     @classmethod
     def from_rates(
         cls,
-        arrival_rates: Collection[Parameter],
-        service_rate: Parameter,
+        arrival_rates: "Collection[Parameter]",
+        service_rate: "Parameter",
         discipline: str = "preemptive",
         *,
         servers: Whole = 1,
