@@ -28,7 +28,7 @@ from .promise import ABSOLUTE, DENSITY, TAIL, allowed_error, relative_goal
 from .route import NEGLIGIBLE_LOG_AMPLITUDE, Route, tail_rate, transform_of
 
 #: How a window is made: as it is, tilted by the decay rate, with a longer series, or in the way that is tried first.
-#: "glance" and "moderate" are "first" and "long" with less effort.
+#: A logarithm needs fewer digits, so it has "glance" in place of "first", and "moderate" in place of "long".
 Plan: TypeAlias = Literal["first", "plain", "tilted", "glance", "moderate", "long"]
 #: What a value is wanted for, which decides when it is good enough. "small cdf" needs relative accuracy.
 Purpose: TypeAlias = Kind | Literal["small cdf"]

@@ -57,7 +57,8 @@ _SMALLEST_EDGE = 1e-13
 _LONGEST_FOR_A_DENSITY = 2**16
 # From this many terms on, a moderate series stops as soon as it has the accuracy of a tail.
 _MODERATE_TERMS = 2**12
-# A logarithm follows ripples with no more terms than this, so long as the rest can take only this share of its goal.
+# For a logarithm, a series is not made longer than this just to see a ripple. A bound on the unseen ripple is added to
+# the error instead, and the full series is used only if the total is above this share of the promised error.
 _MOST_FOR_A_RIPPLE, _SHARE_OF_THE_GOAL = 10_240, 0.8
 # Arrays of this many values stay in the processor's cache.
 _NODES_AT_ONCE = 8192

@@ -19,7 +19,7 @@ from ..._core.errors import warn_inaccurate
 from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade, Hints
 from ..node import Node, Transforms
-from ..roughness.edges import Edges, Reach, convolve, edge, prune, union
+from ..roughness.edges import Edges, Reach, convolution_power, convolve, edge, prune, union
 from ..roughness.ripples import Ripple, arrival_ripples
 from ..series import Series
 from .combine import backlog
@@ -192,14 +192,10 @@ class _AdmittedHints(Hints):
     decay = 0.0
 
     def edges(self, reach: Reach) -> Edges:
-        """The density jumps where one service ends, and where a full room's services do. All else cancels."""
+        """The density jumps at 0, after one service, and after a service for each waiting place. Other jumps cancel."""
         chain, service, reach = self.node.chain, self.children[0].edges(reach), reach._replace(floor=reach.floor / 10)
         parts = [edge(0.0, 0.0, self.node.at_zero), service.scaled(-self.node.at_zero)]
-        full, doubled, count = edge(0.0, 0.0, -float(chain.left[-1])), service, chain.places
-        while count and full.combs:
-            full = prune(convolve(full, doubled, reach), reach) if count % 2 else full
-            if count := count // 2:
-                doubled = prune(convolve(doubled, doubled, reach), reach)
+        full = prune(convolution_power(service, chain.places, reach).scaled(-float(chain.left[-1])), reach)
         jumps = convolve(edge(1.0, 0.0, chain.rate), union([*parts, full]), reach)
         return union([parts[0], Edges(jumps.combs)])
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._core.numbers import Floats
 from ..._core.progress import still_working
-from .edges import Edges, Reach, convolve, prune, union
+from .edges import Edges, Reach, convolution_power, convolve, prune, union
 
 _MOST_ROUNDS = 100_000
 _MOST_TERMS = 30_000_000
@@ -37,14 +37,6 @@ def _chernoff_limit(rate: float, service: Edges) -> float:
     return z
 
 
-def _power(base: Edges, exponent: int, reach: Reach) -> Edges:
-    if exponent == 1:
-        return base
-    half = _power(base, exponent // 2, reach)
-    square = prune(convolve(half, half, reach), reach)
-    return convolve(square, base, reach) if exponent % 2 else square
-
-
 def delayed_edges(work: Edges, rate: float, service: Edges, reach: Reach) -> Edges:
     """Return the edges of the time to clear `work`, with interruptions of the given rate and service edges."""
     found = [work.times_by(lambda t: np.exp(-rate * t))]
@@ -68,7 +60,7 @@ def delayed_edges(work: Edges, rate: float, service: Edges, reach: Reach) -> Edg
         expected = rate * min(comb.times[0] for comb in current.combs.values())
         jump = max(1, int(expected - 10 * math.sqrt(expected) - 10) - n)
         n += jump
-        following = convolve(current, _power(service, jump, reach), reach, promise_at(n - jump))
+        following = convolve(current, convolution_power(service, jump, reach), reach, promise_at(n - jump))
         current = prune(following, reach, promise_at(n))
         found.append(current.times_by(lambda t, n=n: _poisson(n, rate * t) * reach.horizon / t))  # type: ignore[misc]
         current = Edges(current.combs)

@@ -134,6 +134,15 @@ def convolve(first: Edges, second: Edges, reach: Reach, worth: Callable[[Floats]
     return union(parts)
 
 
+def convolution_power(base: Edges, count: int, reach: Reach) -> Edges:
+    """Return the edges of the sum of one or more independent copies of a time."""
+    if count == 1:
+        return base
+    half = convolution_power(base, count // 2, reach)
+    square = prune(convolve(half, half, reach), reach)
+    return convolve(square, base, reach) if count % 2 else square
+
+
 def _convolve_combs(
     a: Comb, b: Comb, horizon: float, floor: float, worth: Callable[[Floats], Floats]
 ) -> tuple[Comb, float]:
