@@ -5,7 +5,7 @@ so that 1 - load is exact. A *working number* is what transforms are evaluated w
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -52,19 +52,19 @@ class Arithmetic:
     def log(self, z: Number) -> Number:
         return self.real.log(z)
 
-    def exp_remainders(self, z: Number) -> tuple[Number, Number, Number]:
+    def exp_remainders(self, z: Number) -> tuple[Number, ...]:
         """Return exp(-z), (1 - exp(-z)) / z and (exp(-z) - 1 + z) / z**2."""
         value = self.exp(-z)
         first = (1 - value) / z
         return value, first, (1 - first) / z
 
-    def log_remainders(self, z: Number) -> tuple[Number, Number]:
+    def log_remainders(self, z: Number) -> tuple[Number, ...]:
         """Return log(1 + z) / z and (z - log(1 + z)) / z**2."""
         first = self.log(1 + z) / z
         return first, (1 - first) / z
 
 
-def horner(coefficients: Sequence[float] | Array, z: Number) -> Number:
+def horner(coefficients: Sequence[Number] | Array, z: Number) -> Number:
     """Evaluate a polynomial whose constant term comes first."""
     total = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
@@ -73,8 +73,53 @@ def horner(coefficients: Sequence[float] | Array, z: Number) -> Number:
     return total
 
 
-_EXP_SERIES = [(-1) ** k / math.factorial(k + 2) for k in range(14)]
-_ATANH_SERIES = [1 / (2 * k + 3) for k in range(16)]
+def horner_by_cell(table: Array, cells: Array, z: Array) -> Array:
+    """Evaluate at each z the polynomial that `cells` names for it, which is a column of the table."""
+    total = table[-1].take(cells)
+    for row in table[-2::-1]:
+        total *= z
+        total += row.take(cells)
+    return np.asarray(total)
+
+
+#: Maps an array to some arrays of its shape.
+Formula: TypeAlias = Callable[[Array], tuple[Array, ...]]
+
+
+def piecewise(z: Array, is_near: Array, near: Formula, far: Formula) -> tuple[Array, ...]:
+    """Apply one formula where `is_near` holds, and another elsewhere."""
+    count = np.count_nonzero(is_near)
+    if count in (0, z.size):
+        return near(z) if count else far(z)
+    is_far, results = ~is_near, []
+    for near_values, far_values in zip(near(z[is_near]), far(z[is_far]), strict=True):
+        results.append(values := np.empty(z.shape, far_values.dtype))
+        values[is_near], values[is_far] = near_values, far_values
+    return tuple(results)
+
+
+def constants(values: Iterable[float]) -> list[Array]:
+    """Return numbers as arrays of no dimension, which NumPy adds to another array in half the time."""
+    return list(map(np.array, values))
+
+
+# Below this size of z, a remainder is summed as a series. With so many terms, the series are exact to rounding.
+_SMALL = 0.5
+_EXP_SERIES = constants((-1) ** k / math.factorial(k + 2) for k in range(14))
+_ATANH_SERIES = constants(1 / (2 * k + 3) for k in range(16))
+
+
+def _exp_series(z: Array) -> tuple[Array, Array, Array]:
+    second = horner(_EXP_SERIES, z)
+    first = 1 - z * second
+    return 1 - z * first, first, second
+
+
+def _log_series(z: Array) -> tuple[Array, Array]:
+    inverse = 1 / (2 + z)
+    w = z * inverse  # log(1 + z) = 2 atanh(w)
+    second = inverse * (1 - 2 * w * inverse * horner(_ATANH_SERIES, w * w))
+    return 1 - z * second, second
 
 
 class Doubles(Arithmetic):
@@ -95,32 +140,26 @@ class Doubles(Arithmetic):
         return np.sqrt(z)
 
     def exp(self, z: Number) -> Number:
-        return np.exp(z)
+        if not np.iscomplexobj(z):
+            return np.exp(z)
+        # NumPy's real exponential and tangent use vector instructions, which its complex exponential does not.
+        size, tangent, result = np.exp(z.real), np.tan(z.imag * 0.5), np.empty_like(z)
+        square = tangent * tangent
+        scale = 1 / (1 + square)
+        np.multiply((1 - square) * scale, size, out=result.real)
+        np.multiply((tangent + tangent) * scale, size, out=result.imag)
+        return result
 
     def log(self, z: Number) -> Number:
         if not np.iscomplexobj(z):
             return np.log(z)
         return np.log(abs(z)) + 1j * np.angle(z)  # several times faster than NumPy's complex log
 
-    def exp_remainders(self, z: Array) -> tuple[Array, Array, Array]:
-        value, first, second = super().exp_remainders(z)
-        small = abs(z) < 0.5
-        if small.any():
-            near = z[small]
-            second[small] = series = horner(_EXP_SERIES, near)
-            first[small] = 1 - near * series
-        return value, first, second
+    def exp_remainders(self, z: Array) -> tuple[Array, ...]:
+        return piecewise(z, abs(z) < _SMALL, _exp_series, super().exp_remainders)
 
-    def log_remainders(self, z: Array) -> tuple[Array, Array]:
-        first, second = super().log_remainders(z)
-        small = abs(z) < 0.5
-        if small.any():
-            near = z[small]
-            inverse = 1 / (2 + near)
-            w = near * inverse  # log(1 + z) = 2 atanh(w)
-            second[small] = series = inverse * (1 - 2 * w * inverse * horner(_ATANH_SERIES, w * w))
-            first[small] = 1 - near * series
-        return first, second
+    def log_remainders(self, z: Array) -> tuple[Array, ...]:
+        return piecewise(z, abs(z) < _SMALL, _log_series, super().log_remainders)
 
 
 DOUBLES = Doubles()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
+from .._core.arithmetic import horner_by_cell
 from .._core.numbers import Floats
 from .._transforms.hints import Grade
 from .._transforms.node import Kind
@@ -57,11 +58,7 @@ def _tabulated(function: Callable[[Floats], Result], x: Floats, kinked: bool = F
     result = np.empty(x.size)
     for start in range(0, x.size, _CHUNK):
         part = slice(start, start + _CHUNK)
-        total = powers[-1].take(cells[part])
-        for row in powers[-2::-1]:
-            total *= x[part]
-            total += row.take(cells[part])
-        np.exp(total, out=result[part])
+        np.exp(horner_by_cell(powers, cells[part], x[part]), out=result[part])
     if not everywhere:
         result[~usable] = np.nan
     return result, errors.take(cells)

@@ -5,12 +5,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._core.arithmetic import Arithmetic, Number
+from ..._core.arithmetic import Arithmetic, Number, piecewise
 from ..._core.caching import cached_property
-from ..._core.numbers import EPS, Floats
+from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade, Hints
 from ..node import Kind, Node, Transforms
-from ..quadrature.blocks import Blocks, direct_sum
+from ..quadrature.samples import Sample, direct_sum, with_remainders
 from ..roughness.edges import Comb, Edges, Reach
 from ..roughness.ripples import Pulse
 from ..series import Series
@@ -45,24 +45,28 @@ class Discrete(Node):
         ]
 
     @cached_property
-    def _blocks(self) -> Blocks:
-        return Blocks(self.values[self._positive], self.masses[self._positive])
+    def _sample(self) -> Sample:
+        return Sample(self.values[self._positive], self.masses[self._positive])
 
     def transform(self, s: Number) -> Transforms:
         if not self.ops.vectorised:
             terms = [[mass * value for value in point.transform(s)] for mass, point in self._points]
             return Transforms(*map(sum, zip(*terms, strict=True)))
-        flat, times, masses = s.ravel(), self.values[self._positive], self.masses[self._positive]
-        # Away from s = 0 the remainders follow from the transform, with little cancellation.
-        near = abs(flat) < (1 / self.scale if self.few else 8 / times[-1])
-        results, far = np.empty((3, s.size), complex), flat[~near]
-        lst = direct_sum(far, times, masses, False)[0] if self.few else self._blocks.transform(far)
-        survival = (masses.sum() - lst) / far
-        results[:, ~near] = lst, survival, (self.scale - survival) / far
-        if near.any():
-            points, shares = (times, masses) if self.few else self._blocks.as_one_block()
-            results[:, near] = direct_sum(flat[near], points, shares, True)
-        return Transforms(*results.reshape(3, *s.shape))
+        flat = s.ravel()
+        if self.few:
+            results = piecewise(flat, abs(flat) < 1 / self.scale, self._term_by_term, self._from_waves)
+        else:
+            results = self._sample.transform(flat)
+        return Transforms(*(values.reshape(s.shape) for values in results))
+
+    def _term_by_term(self, s: Array) -> tuple[Array, ...]:
+        return tuple(direct_sum(s, self.values[self._positive], self.masses[self._positive], True))
+
+    def _from_waves(self, s: Array) -> tuple[Array, ...]:
+        masses = self.masses[self._positive]
+        return with_remainders(
+            s, direct_sum(s, self.values[self._positive], masses, False)[0], masses.sum(), self.scale
+        )
 
     def series(self, order: int) -> Series:
         if self.ops.vectorised and not self.few:
@@ -110,7 +114,7 @@ class _DiscreteHints(Hints):
     def __init__(self, node: Discrete) -> None:
         super().__init__(node)
         self.grade = Grade.KINKED if node.few else Grade.SAMPLED
-        self.decay = math.inf if node.few else 0.0  # the block sums do not reach into the left half-plane
+        self.decay = math.inf if node.few else 0.0  # the grids do not reach into the left half-plane
         self.formula_noise = EPS * math.sqrt(node.values.size)
 
     def edges(self, reach: Reach) -> Edges:

@@ -5,14 +5,16 @@ from itertools import accumulate
 
 import numpy as np
 
-from ..._core.arithmetic import Arithmetic, Coefficient, Number
+from ..._core.arithmetic import Arithmetic, Coefficient, Number, constants, horner, piecewise
 from ..._core.caching import cached_property
-from ..._core.numbers import EPS, Floats
+from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade, Hints
 from ..node import Kind, Node, Transforms
 from ..roughness.edges import Edges, Reach, edge, union
 from ..roughness.ripples import Pulse
 from ..series import Series
+
+_BOX_SERIES = constants((-1) ** k / math.factorial(k + 3) for k in range(18))
 
 
 def add_transforms(a: Transforms, b: Transforms, a_zero: Number = 0, b_zero: Number = 0) -> Transforms:
@@ -108,6 +110,9 @@ class Exponential(Node):
     def transform(self, s: Number) -> Transforms:
         survival = 1 / (s + self.rate)
         return Transforms(survival * self.rate, survival, survival * self._mean)
+
+    def stop_loss(self, s: Number) -> Number:
+        return self._mean / (s + self.rate)
 
     def series(self, order: int) -> Series:
         return from_ratios(self.ops.one, [self.mean] * order)
@@ -236,14 +241,21 @@ class Box(Node):
 
     def transform(self, s: Number) -> Transforms:
         z = s * self._width
-        _, lst, survival = self.ops.exp_remainders(z)
         if self.ops.vectorised:
-            third = (0.5 - survival) / z
-            small = abs(z) < 1
-            third[small] = np.polyval([(-1) ** k / math.factorial(k + 3) for k in range(17, -1, -1)], z[small])
+            lst, survival, third = piecewise(z, abs(z) < 1, self._near_zero, self._by_formula)
         else:
-            third = (1 - 2 * survival) / (2 * z) if z != 0 else self.ops.one / 6
+            lst, survival, third = self._by_formula(z) if z != 0 else (self.ops.one / n for n in (1, 2, 6))
         return Transforms(lst, survival * self._width, third * self._width**2)
+
+    def _by_formula(self, z: Number) -> tuple[Number, ...]:
+        _, lst, survival = self.ops.exp_remainders(z)
+        return lst, survival, (1 - 2 * survival) / (2 * z)
+
+    @staticmethod
+    def _near_zero(z: Array) -> tuple[Array, ...]:
+        third = horner(_BOX_SERIES, z)
+        survival = 0.5 - z * third
+        return 1 - z * survival, survival, third
 
     def series(self, order: int) -> Series:
         return from_ratios(self.ops.one, [self.width / (k + 1) for k in range(1, order + 1)])

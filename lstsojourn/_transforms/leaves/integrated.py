@@ -15,7 +15,7 @@ from ..hints import Grade, Hints
 from ..node import Kind, Node, Transforms
 from ..quadrature.fitting import Fit, fit_panels, places
 from ..quadrature.moments import MOST_ERROR, Integrals
-from ..quadrature.panels import DAMPED, DEGREE, panels_transform
+from ..quadrature.panels import DAMPED, DEGREE, Piecewise
 from ..quadrature.survival import Survival, octaves
 from ..roughness.edges import Edges, Reach, edge, union
 from ..roughness.ripples import Pulse
@@ -110,9 +110,13 @@ class Panels(Node):
         )
         return fit or table.source.refuse("it has too many kinks or peaks")
 
+    @cached_property
+    def _survival(self) -> Piecewise:
+        return Piecewise(self.panels.left, self.panels.right, self.panels.series)
+
     def transform(self, s: Array) -> Transforms:
-        z, (end, mean_beyond), panels = s.ravel() * self.unit, self._cut, self.panels
-        totals = panels_transform(z, panels.left, panels.right, panels.series)
+        z, (end, mean_beyond) = s.ravel() * self.unit + 0j, self._cut
+        totals = self._survival.transform(z)
         if mean_beyond:
             totals[1] += np.where(abs(z) * end > DAMPED, mean_beyond / z, np.where(z == 0, 0, np.nan))
         survival, stop_loss = np.where(z.real >= 0, totals, np.nan).reshape(2, *s.shape) * self.unit

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._core.numbers import Array, Floats
 from ..node import Node
-from ..quadrature.blocks import direct_sum
+from ..quadrature.samples import direct_sum
 from ..roughness.edges import Comb, Edges, Reach, convolve, edge, lattice_step, snap, union
 from .backlog import Source
 from .passage import Feed, Passage

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._core.arithmetic import DOUBLES, horner
+from ..._core.arithmetic import DOUBLES, horner_by_cell
 from ..._core.numbers import TINY, Array, Floats
 
 DEGREE = 15
@@ -13,54 +13,88 @@ NODES, WEIGHTS = legendre.leggauss(32)
 VANDERMONDE = legendre.legvander(NODES, DEGREE)
 # With z = s times half the width: up to this |z| a Taylor series of this many terms is exact, and does not cancel.
 _NEAR, _TAYLOR_TERMS = 2, 25
-# Past this |z|, which is about the degree, the recurrence is stable. Before it, Gauss's rule is exact.
-_FAR = 14
+# Past the last of these |z|, integration by parts is stable for any series. Before it, Gauss's rule is exact.
+_FAR_FROM = np.array([_NEAR, 3, 5, 8, 14])
+# For most series it is stable sooner: as soon as its terms add up to less than this many times the function.
+_MOST_CANCELLATION = 8
 #: Once the real part of st passes this, exp(-st) has no part in any result.
 DAMPED = 100
-# While |st| is below this, two terms of the Taylor series of exp(-st) are exact.
-_LINEAR = 1e-8
-_TAYLOR = np.array([WEIGHTS * (-NODES) ** k / math.factorial(k) for k in range(_TAYLOR_TERMS)])
+_PAIRS_AT_ONCE = 2**14
+_TAYLOR = np.array([WEIGHTS * (-NODES) ** k / math.factorial(k) for k in range(1, _TAYLOR_TERMS)])
+_ORDERS = np.arange(DEGREE + 1)
+# Row k holds the k-th derivative of each Legendre polynomial at 1.
+_DERIVATIVES = np.array([[math.perm(n + k, 2 * k) / (2**k * math.factorial(k)) for n in _ORDERS] for k in _ORDERS])
 
 
-def _panel_transform(s: Array, left: float, right: float, series: Floats) -> tuple[Array, Array]:
-    """Return the integrals of g exp(-sx) and of g (1 - exp(-sx)) / s, where g is a Legendre series on the panel."""
-    half, centre = (right - left) / 2, (right + left) / 2
-    values, area = VANDERMONDE @ series, 2 * half * series[0]
-    z = s * half
-    near, far = abs(z) <= _NEAR, abs(z) > _FAR
-    survival = np.empty(s.size, complex)
-    if (middle := ~near & ~far).any():
-        survival[middle] = half * np.exp(np.multiply.outer(s[middle], -centre - half * NODES)) @ (WEIGHTS * values)
-    if far.any():  # the integrals of P_n exp(-z (x + 1)) obey the recurrence of the spherical Bessel functions
-        inverse, wave = 1 / z[far], np.exp(-2 * z[far])
-        previous = (1 - wave) * inverse
-        current, total = (previous - 1 - wave) * inverse, series[0] * previous
-        for n in range(1, DEGREE + 1):
-            total += series[n] * current
-            previous, current = current, previous + (2 * n + 1) * inverse * current
-        survival[far] = half * total * np.exp(-s[far] * left)
-    stop_loss = (area - survival) / s
-    if near.any():
-        wave, first, _ = DOUBLES.exp_remainders(s[near] * centre)
-        slope = half * horner((_TAYLOR @ values)[1:], z[near])
-        survival[near], stop_loss[near] = wave * (area + z[near] * slope), area * centre * first - wave * half * slope
-    return survival, stop_loss
+class Piecewise:
+    """A function g that is a Legendre series on each of some panels, which may span hundreds of octaves."""
 
+    def __init__(self, left: Floats, right: Floats, series: Floats) -> None:
+        self._left, self._right = left, right
+        self._half, self._centre, self._area = (right - left) / 2, (right + left) / 2, (right - left) * series[:, 0]
+        values = series @ VANDERMONDE.T
+        self._times = self._centre[:, None] + self._half[:, None] * NODES
+        self._masses = self._half[:, None] * WEIGHTS * values
+        self._taylor = _TAYLOR @ values.T * self._half + 0j
+        self._at_right = _DERIVATIVES @ series.T + 0j
+        self._at_left = (_DERIVATIVES * (-1.0) ** np.add.outer(_ORDERS, _ORDERS)) @ series.T + 0j
+        terms = _FAR_FROM[:-1, None] ** -_ORDERS.astype(float) @ _DERIVATIVES @ abs(series.T)
+        self._far_from = _FAR_FROM[(terms > _MOST_CANCELLATION * abs(values).max(axis=1)).sum(axis=0)]
+        self._ends, self._taylor_before = np.append(0, right), self._running_series()
+        self._area_from = np.append(np.cumsum(self._area[::-1])[::-1], 0)
 
-def panels_transform(s: Array, left: Floats, right: Floats, series: Floats) -> Array:
-    """Return those two integrals over all the panels, in two rows.
+    def _running_series(self) -> Array:
+        """Return in column i the Taylor series of all the panels before i, in units of their end."""
+        columns, terms = np.zeros((_TAYLOR_TERMS, self._right.size + 1), complex), self._masses
+        for k in range(_TAYLOR_TERMS):
+            columns[k, 1:], terms = terms.sum(axis=1), terms * self._times / self._right[:, None] / -(k + 1)
+        shrunk = (self._left / self._right)[:, None] ** np.arange(_TAYLOR_TERMS)
+        for i, factors in enumerate(shrunk):
+            columns[:, i + 1] += columns[:, i] * factors
+        return columns
 
-    The panels may span hundreds of octaves. Those far before or after every 1/s count only through their moments.
-    """
-    early = right * abs(s).max(initial=0) < _LINEAR
-    late = ~early & (left * s.real.min(initial=math.inf).clip(0, 1 / TINY) > DAMPED)
-    half = (right - left)[early, None] / 2
-    times = left[early, None] + half * (1 + NODES)
-    masses = half * WEIGHTS * (series[early] @ VANDERMONDE.T)
-    area, first, second = ((masses * times**k).sum() for k in range(3))
-    totals = np.array([area - s * first, first - s * second / 2], complex)
-    for i in np.flatnonzero(~early & ~late).tolist():
-        totals += _panel_transform(s, left.item(i), right.item(i), series[i])
-    if late.any():
-        totals[1] += (right - left)[late] @ series[late, 0] / s
-    return totals
+    def transform(self, s: Array) -> Array:
+        """Return the integrals of g exp(-sx) and of g (1 - exp(-sx)) / s, in two rows.
+
+        The panels that lie before 1/s, or far after it, count only through their moments.
+        """
+        first = np.searchsorted(self._right, _NEAR / abs(s))
+        stop = np.maximum(first, np.searchsorted(self._left, DAMPED / np.fmax(s.real, TINY), side="right"))
+        end = self._ends[first]
+        early = -end * horner_by_cell(self._taylor_before[1:], first, s * end)
+        later = np.where(stop < self._left.size, self._area_from[stop] / s, 0)
+        totals = np.array([self._taylor_before[0, first] - s * early, early + later])
+        active = np.flatnonzero(stop > first)
+        for part in np.array_split(active, 1 + (stop - first).sum() // _PAIRS_AT_ONCE):
+            counts = stop[part] - first[part]
+            starts = np.cumsum(counts) - counts
+            panels = np.arange(counts.sum()) + np.repeat(first[part] - starts, counts)
+            totals[:, part] += np.add.reduceat(self._on_panels(np.repeat(s[part], counts), panels), starts, axis=1)
+        return totals
+
+    def _on_panels(self, s: Array, panels: Array) -> Array:
+        """Return the two integrals for each pair of an s and a panel."""
+        size, results = abs(s) * self._half[panels], np.empty((2, s.size), complex)
+        near, far = size <= _NEAR, size > self._far_from[panels]
+        if near.any():
+            results[:, near] = self._by_taylor(s[near], panels[near])
+        for here, method in ((far, self._by_parts), (~(near | far), self._by_gauss)):
+            if here.any():
+                survival = method(at := s[here], chosen := panels[here])
+                results[:, here] = survival, (self._area[chosen] - survival) / at
+        return results
+
+    def _by_taylor(self, s: Array, panels: Array) -> tuple[Array, Array]:
+        half, centre, area = self._half[panels], self._centre[panels], self._area[panels]
+        wave, first, _ = DOUBLES.exp_remainders(s * centre)
+        slope = half * horner_by_cell(self._taylor, panels, s * half)
+        return wave * (area + s * slope), area * centre * first - wave * slope
+
+    def _by_parts(self, s: Array, panels: Array) -> Array:
+        inverse = 1 / (s * self._half[panels])
+        at_left = horner_by_cell(self._at_left, panels, inverse) * DOUBLES.exp(-s * self._left[panels])
+        at_right = horner_by_cell(self._at_right, panels, inverse) * DOUBLES.exp(-s * self._right[panels])
+        return np.asarray((at_left - at_right) / s)
+
+    def _by_gauss(self, s: Array, panels: Array) -> Array:
+        return np.asarray(np.einsum("ij,ij->i", DOUBLES.exp(-s[:, None] * self._times[panels]), self._masses[panels]))

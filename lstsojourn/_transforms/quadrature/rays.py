@@ -5,103 +5,130 @@ whole right half-plane to rounding error.
 """
 
 import math
+import threading
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._core.arithmetic import horner
-from ..._core.caching import cached_property
-from ..._core.numbers import Array, Floats
+from ..._core.arithmetic import DOUBLES, horner_by_cell
+from ..._core.numbers import EPS, Array, Floats
 from ..node import Transforms
 
-_TAYLOR = 20
-# The band starts at the first node with |sx| of this or more.
-_FIRST_WAVE = 0.5
-# Within a cell, s is so near the centre that each further term of the waves' series is an eighth of the last.
-_WAVE_TERMS = 18
+# The band starts at the first node with |sx| of this or more. Before it, so many terms of exp(-sx) are exact.
+_FIRST_WAVE, _TAYLOR = 0.5, 17
+# Within a cell, s is so near the centre that each further term of the waves' series is a ninth of the last.
+_WAVE_TERMS = 16
 # A narrower law would need more cells around the quadrant than its table is worth.
-_MOST_SECTORS = 64
-_AT_ONCE = 4096
+_MOST_SECTORS = 512
+_AT_ONCE, _TERMS_AT_ONCE = 4096, 2**15
+_SIGNED_FACTORIALS = np.array([[(-1.0) ** k * math.factorial(k)] for k in range(_TAYLOR)])
+
+
+def _sectors(step: float) -> int:
+    return math.ceil(math.pi / 2 / step)
+
+
+class _Waves:
+    """The sum of weight * exp(-sx) over a band of nodes, read from Taylor series that are made as they are needed.
+
+    Each series serves a cell of the quadrant: a sector of a ring, both one step wide in log(s). The ring is named by the
+    first node of its band. At the centre of a sector, s times the nodes of the band is the same in every ring.
+    """
+
+    def __init__(self, weights: Array, band: int, step: float, angle: float) -> None:
+        self._band, self._angle, self._sectors = band, angle, _sectors(step)
+        turns = (np.arange(self._sectors) + 0.5) * (math.pi / 2 / self._sectors) - angle
+        centres, growth = _FIRST_WAVE * np.exp(step / 2 + 1j * turns), np.exp(step * np.arange(band))
+        self._to_one, self._at_centres = 1 / centres, DOUBLES.exp(np.multiply.outer(-centres, growth))
+        orders = np.arange(_WAVE_TERMS)[:, None]
+        self._powers, self._turned = growth**orders / _SIGNED_FACTORIALS[:_WAVE_TERMS] + 0j, centres**orders
+        self._bands = sliding_window_view(weights, band)
+        # Each cell has the number of its column in the series. Column 0 stands for those that have none yet.
+        self._columns = np.zeros(len(self._bands) * self._sectors, np.int32)
+        self._series, self._lock = np.zeros((_WAVE_TERMS, 1), complex), threading.Lock()
+
+    def at(self, first: Array, z: Array) -> Array:
+        """Return the sums over the bands that start at `first`, where z is s times that node."""
+        turn = np.fmin(abs(np.arctan2(z.imag, z.real) + self._angle) * (2 / math.pi), 1 - EPS)
+        sector = (turn * self._sectors).astype(int)
+        cells = first * self._sectors + sector
+        if not (columns := self._columns.take(cells)).all():
+            self._add(np.unique(cells[columns == 0]))
+            columns = self._columns.take(cells)
+        return horner_by_cell(self._series, columns.astype(np.intp), z * self._to_one.take(sector) - 1)
+
+    def _add(self, cells: Array) -> None:
+        series = []
+        for part in np.array_split(cells, 1 + cells.size * self._band // _TERMS_AT_ONCE):
+            rings, sectors = np.divmod(part, self._sectors)
+            series.append(self._powers @ (self._bands[rings] * self._at_centres[sectors]).T * self._turned[:, sectors])
+        with self._lock:  # threads may share a law
+            known = self._series.shape[1]
+            self._series = np.concatenate([self._series, *series], axis=1)
+            self._columns[cells] = np.arange(known, known + cells.size)
 
 
 class RayRule:
     """Sums weight * exp(-sx) over x = exp(y - i angle), for evenly spaced y.
 
     Only the nodes with |sx| between 1/2 and the point where exp(-sx) vanishes need an exponential. Earlier ones are
-    summed through their moments, and later ones are constants. The sum over that band, the *waves*, is read from a
-    table of Taylor series. Its cells are rings and sectors of the quadrant, each one step wide in log(s).
+    summed through their moments, and later ones are constants.
     """
 
     def __init__(self, y: Floats, step: float, angle: float, weights: Array, mean_beyond: complex = 0) -> None:
-        self._first, self._step, self._count = y[0], step, y.size
-        self._band = min(y.size, math.ceil(math.log(80 / math.sin(angle)) / step))
-        self._nodes = np.exp(y[0] + step * np.arange(y.size + self._band + 1) - 1j * angle)
-        self._weights = np.concatenate([weights, np.zeros(self._band + 1)])
-        self._mass_from = np.cumsum(self._weights[::-1])[::-1]
-        self._mean_from = np.cumsum((self._weights * self._nodes)[::-1])[::-1] + mean_beyond
-        self._smallest = 100 / abs(self._nodes[y.size]) if abs(mean_beyond) > 1e-25 else 0.0
-        # Row i holds the moments of the nodes before i, in units of node i.
-        moments = np.multiply.outer(np.append(0, weights), np.exp(-step * np.arange(_TAYLOR)))
+        # Nodes of no weight at both ends make the first band of a table, and the last one, empty.
+        has_table = _sectors(step) <= _MOST_SECTORS
+        band = math.ceil(math.log(80 / math.sin(angle)) / step) if has_table else 1
+        self._first, self._step, self._last = y[0] - band * step, step, band + y.size
+        self._nodes = np.exp(self._first + step * np.arange(self._last + band) - 1j * angle)
+        self._weights = padded = np.concatenate([np.zeros(band), weights, np.zeros(band)])
+        self._table = _Waves(padded, band, step, angle) if has_table else None
+        self._mass_from = np.cumsum(padded[::-1])[::-1].copy()
+        self._mean_from = np.cumsum((padded * self._nodes)[::-1])[::-1] + mean_beyond
+        self._smallest = 100 / abs(self._nodes[self._last]) if abs(mean_beyond) > 1e-25 else 0.0
+        # Column i holds the moments of the nodes before i, in units of node i.
+        orders, self._taylor = np.arange(_TAYLOR)[:, None], np.zeros((_TAYLOR, self._last + 1), complex)
+        moments = np.exp(-step * orders) / _SIGNED_FACTORIALS * weights
         for span in (2**k for k in range(y.size.bit_length())):  # a running sum, whose reach doubles at each step
-            moments[span:] += moments[:-span] * np.exp(-step * span * np.arange(_TAYLOR))
-        self._windows = [sliding_window_view(column, self._band) for column in (self._nodes, self._weights)]
-        self._sectors = math.ceil(math.pi / 2 / step)
-        self._taylor = (moments / [(-1.0) ** k * math.factorial(k) for k in range(_TAYLOR)]).T.copy()
+            moments[:, span:] += moments[:, :-span] * np.exp(-step * span * orders)
+        self._taylor[:, band + 1 :] = moments
 
     def transform(self, s: Array) -> Transforms:
         flat, results = s.ravel(), np.empty((3, s.size), complex)
-        chunk = _AT_ONCE if self._sectors <= _MOST_SECTORS else 1 + 8 * _AT_ONCE // self._band
-        for i in range(0, s.size, chunk):
-            results[:, i : i + chunk] = self._upper_quadrant(
-                flat[i : i + chunk].real + 1j * abs(flat[i : i + chunk].imag)
-            )
-        results.imag *= np.sign(flat.imag)
-        results[:, ~(flat.real >= 0) | (abs(flat) < self._smallest) & (flat != 0)] = np.nan
+        upper = flat + 0j  # the rule is made for the upper quadrant, and the transform is symmetric
+        np.abs(upper.imag, out=upper.imag)
+        for i in range(0, s.size, _AT_ONCE):
+            results[:, i : i + _AT_ONCE] = self._upper_quadrant(upper[i : i + _AT_ONCE])
+        if not (flat.imag > 0).all():
+            np.multiply(results.imag, np.sign(flat.imag), out=results.imag)
+        unknown = ~(flat.real >= 0)
+        if self._smallest:
+            unknown |= (abs(flat) < self._smallest) & (flat != 0)
+        if unknown.any():
+            results[:, unknown] = np.nan
         return Transforms(*results.reshape(3, *s.shape))
 
-    @cached_property
-    def _table(self) -> tuple[Array, Array, Array, Array]:
-        """The centres of the sectors of ring 0, what maps a band's weights to series, those, and the finished rings.
-
-        At the centre of any ring, s times the nodes of its band is the same. So one matrix serves all rings.
-        """
-        turns = (np.arange(self._sectors) + 0.5) * (math.pi / 2 / self._sectors)
-        centres = _FIRST_WAVE * np.exp(self._step / 2 - self._first + 1j * turns)
-        powers = np.multiply.outer(self._nodes[: self._band], -centres)[..., None] / np.arange(1, _WAVE_TERMS)
-        terms = np.cumprod(np.concatenate([np.exp(powers[..., :1]), powers], axis=-1), axis=-1)
-        series = np.empty((self._count + 1, self._sectors * _WAVE_TERMS), complex)
-        return centres, terms.reshape(self._band, -1), series, np.zeros(self._count + 1, bool)
-
     def _summed_waves(self, s: Array, first: Array) -> Array:
-        nodes, weights = self._windows
-        return np.asarray(np.einsum("ij,ij->i", np.exp(-s[:, None] * nodes[first]), weights[first]))
-
-    def _waves(self, s: Array, first: Array) -> Array:
-        if self._sectors > _MOST_SECTORS:
-            return self._summed_waves(s, first)
-        centres, to_series, series, finished = self._table
-        if not finished[first].all():
-            rings = np.unique(first[~finished[first]])
-            series[rings] = self._windows[1][rings] @ to_series
-            finished[rings] = True
-        sector = np.fmin(np.arctan2(s.imag, s.real) * (self._sectors * 2 / math.pi), self._sectors - 1).astype(int)
-        offset = s * (self._nodes[first] / self._nodes[0]) / centres[sector] - 1
-        waves = horner(series.reshape(-1, _WAVE_TERMS)[first * self._sectors + sector].T, offset)
-        if (beyond := first == 0).any():  # the first ring has no outer edge
-            waves[beyond] = self._summed_waves(s[beyond], first[beyond])
-        return np.asarray(waves)
+        """A law that is too narrow for a table has fewer nodes than a band, so all from the first on are summed."""
+        sums = []
+        for part in np.array_split(np.arange(s.size), 1 + s.size * self._nodes.size // _TERMS_AT_ONCE):
+            in_band = np.arange(self._nodes.size) >= first[part, None]
+            sums.append(np.where(in_band, np.exp(np.multiply.outer(-s[part], self._nodes)), 0) @ self._weights)
+        return np.concatenate(sums)
 
     def _upper_quadrant(self, s: Array) -> tuple[Array, Array, Array]:
-        place = (np.log(_FIRST_WAVE / abs(s)) - self._first) / self._step
-        first = np.ceil(np.fmin(np.fmax(place, 0), self._count)).astype(int)
-        unit, taylor = np.where(first > 0, self._nodes[first], 0), self._taylor[:, first]
-        stop_loss = unit * unit * horner(taylor[2:], s * unit)
-        survival = -unit * taylor[1] - s * stop_loss
-        waves = self._waves(s, first)
-        inverse = np.where(s == 0, 0, 1 / s)
-        later_tail = (self._mass_from[first] - waves) * inverse
+        size = abs(s)
+        place = (math.log(_FIRST_WAVE) - self._first - np.log(size)) / self._step
+        first = np.ceil(np.fmin(np.fmax(place, 0), self._last)).astype(int)
+        unit = self._nodes.take(first)
+        at_first = s * unit
+        stop_loss = unit * unit * horner_by_cell(self._taylor[2:], first, at_first)
+        survival = -unit * self._taylor[1].take(first) - s * stop_loss
+        waves = self._summed_waves(s, first) if self._table is None else self._table.at(first, at_first)
+        inverse = 1 / s if size.all() else np.where(s == 0, 0, 1 / s)
+        later_tail = (self._mass_from.take(first) - waves) * inverse
         return (
-            taylor[0] - s * survival + waves,
+            self._taylor[0].take(first) - s * survival + waves,
             survival + later_tail,
-            stop_loss + (self._mean_from[first] - later_tail) * inverse,
+            stop_loss + (self._mean_from.take(first) - later_tail) * inverse,
         )
