@@ -11,6 +11,7 @@ from .._core.numbers import EPS, Floats
 from .._transforms.hints import Grade
 from .._transforms.leaves.elementary import cumulative_hazard
 from .._transforms.roughness.edges import Comb
+from .closing import close_in
 from .evaluator import Evaluator, Result
 from .promise import relative_goal
 
@@ -39,15 +40,14 @@ def quantiles(time: Evaluator, p: Floats, q: Floats) -> Result:
         later = np.flatnonzero(lenient > -time.evaluate("logsf", times[:1])[0])  # type: ignore[assignment]
     if hazard[later].size:
         few = hazard.size <= _FEW and time.grade < Grade.KINKED and not time.support[0]
-        times[later], error[later] = (_read_off if few else _search)(time, hazard[later])
-        if time.has_atoms:
-            times[later] = _settle_on_atoms(time, times[later], hazard[later])
+        times[later], error[later] = (_read_off if few else _from_a_guess)(time, hazard[later])
     return times, error
 
 
 def _read_off(time: Evaluator, hazard: Floats) -> Result:
     """Interpolate time as a function of hazard over one octave, which spares the search when it works."""
-    guess = np.ceil(np.log2(np.maximum(hazard, 0.05)))[:, None]
+    near = time.rough_quantiles(hazard) if time.grade > Grade.SMOOTH else None  # a smooth window costs little more
+    guess = np.ceil(np.log2(np.maximum(hazard, 0.05) if near is None else near / time.scale))[:, None]
     for _ in range(3):
         x = (guess + _OCTAVE) * math.log(2)
         log_sf, error = time.evaluate("logsf", time.scale * np.exp(x).ravel(), thorough=False)
@@ -64,7 +64,22 @@ def _read_off(time: Evaluator, hazard: Floats) -> Result:
     doubt = abs(np.vecdot(weights[:, 1:] / factors[:, 1:, 0], x[:, 1:]) - root)
     times, errors = time.scale * np.exp(root), np.vecdot(abs(weights), error.reshape(x.shape)) / hazard
     if (rest := ~((doubt < 2e-12) & (errors < 1e-8)) | (moves[:, 0] != 0)).any():
-        times[rest], errors[rest] = _search(time, hazard[rest])
+        times[rest], errors[rest] = _from_a_guess(time, hazard[rest])
+    return times, errors
+
+
+def _from_a_guess(time: Evaluator, hazard: Floats) -> Result:
+    """Try the quick ways that suit a kinked time, and search for the quantiles that they leave."""
+    origin, scale = time.support[0], time.scale - time.support[0]
+    if (guess := time.rough_quantiles(hazard)) is not None:
+        guess = np.maximum(guess, origin + _EARLIEST_GUESS * scale)
+    times, errors = np.full((2, hazard.size), np.nan)
+    if guess is not None and time.grade >= Grade.KINKED and hazard.size <= _FEW:
+        times, errors = close_in(time, hazard, guess)
+    if (rest := np.isnan(times)).any():
+        times[rest], errors[rest] = _search(time, hazard[rest], None if guess is None else guess[rest])
+        if time.has_atoms:
+            times[rest] = _settle_on_atoms(time, times[rest], hazard[rest])
     return times, errors
 
 
@@ -78,14 +93,13 @@ def _log_sf_beside(time: Evaluator, t: Floats, hazard: Floats) -> Result:
     return log_sf, error
 
 
-def _search(time: Evaluator, hazard: Floats) -> Result:
+def _search(time: Evaluator, hazard: Floats, guess: Floats | None) -> Result:
     origin, scale = time.support[0], time.scale - time.support[0]
     # Past a kink the function may be flat or jump, so only a narrow bracket proves a root.
     rough = time.grade >= Grade.KINKED
     times, errors = np.full(hazard.size, np.nan), np.full(hazard.size, np.inf)
     active, steep, levels = np.arange(hazard.size), np.zeros(hazard.size, bool), hazard
-    guess = time.rough_quantiles(hazard)
-    x = np.log(np.clip(hazard, 0.05, None) if guess is None else ((guess - origin) / scale).clip(_EARLIEST_GUESS))
+    x = np.log(np.clip(hazard, 0.05, None) if guess is None else (guess - origin) / scale)
     low, high = np.full(x.size, -np.inf), np.full(x.size, np.inf)
     last_x, last_y, stride, width = x, np.full(x.size, np.nan), 1.0 if guess is None else _AFTER_A_GUESS, high
     for count in range(_MOST_STEPS):

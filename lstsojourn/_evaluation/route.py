@@ -92,11 +92,12 @@ class Route(Evaluator):
 
     def rough_quantiles(self, hazard: Floats) -> Floats | None:
         """A window costs far more than the sketch, so it pays to know beforehand which windows are needed."""
-        levels = np.exp(-hazard)
-        if not self.worth_tabulating or levels.min() < RESOLUTION or levels.max() > 1 - RESOLUTION:
+        if not self.worth_tabulating or hazard.min() < RESOLUTION:
             return None
         times, values = self._sketch
-        return np.exp(np.interp(np.log(hazard), np.log(-np.log(values.clip(EPS, 1 - EPS))), np.log(times)))
+        seen = np.minimum(hazard, -math.log(RESOLUTION))  # a later tail is taken to be exponential
+        guess = np.exp(np.interp(np.log(seen), np.log(-np.log(values.clip(EPS, 1 - EPS))), np.log(times)))
+        return np.asarray(np.minimum(guess * (hazard / seen), self.support[1]))
 
     @cached_property
     def _sketch(self) -> tuple[Floats, Floats]:

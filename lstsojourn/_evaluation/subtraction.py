@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.caching import cached_property
 from .._core.numbers import Array, Floats
-from .._inversion import fourier
-from .._inversion.fourier import Window
+from .._inversion.fourier import WIDE, Frame, Window
 from .._inversion.jumps import error_of_a_term
 from .._inversion.nufft import comb_coefficients
-from .._transforms.roughness.edges import Comb
+from .._transforms.roughness.edges import EMPTY, Comb
 
 _MOST_CUSPS_AT_ONCE = 200_000
 
@@ -21,33 +21,47 @@ class EdgedWindow(Window):
 
     powers: dict[float, Comb]
 
+    @cached_property
+    def _polygon(self) -> tuple[Floats, Floats, Floats]:
+        """The times of the steps and the ramps, and the intercept and the slope of their sum before and after each."""
+        steps, ramps = self.powers.get(1, EMPTY), self.powers.get(2, EMPTY)
+        times = np.concatenate([steps.times, ramps.times])
+        order = np.argsort(times, kind="stable")
+        changes = np.zeros((2, 1 + times.size))
+        changes[0, 1:] = np.concatenate([steps.sizes, -ramps.sizes * ramps.times])[order]
+        changes[1, 1:] = np.concatenate([0 * steps.sizes, ramps.sizes])[order]
+        intercepts, slopes = np.cumsum(changes, axis=1)
+        return times[order], intercepts, slopes
 
-def subtract(powers: dict[float, Comb], end: float, tilt: float, s: Array, spectrum: Array) -> Array:
-    """Take the edges' transforms out of a window's spectrum."""
-    period, damping = 4 * end, fourier.DAMPING / (2 * end)
-    for power, (times, sizes) in powers.items():
-        waves = comb_coefficients(times / period, sizes * np.exp(-damping * times), s.size)
-        spectrum = spectrum - waves * (1 / (s - tilt)) ** power
-    return spectrum
+    def edges_at(self, t: Floats) -> Floats:
+        """Return the sum of the edges. Those of power 0 are atoms in a density, which are not part of it."""
+        times, intercepts, slopes = self._polygon
+        passed = times.searchsorted(t, side="right")
+        total = intercepts[passed] + slopes[passed] * t
+        for power, comb in self.powers.items():
+            if power not in (0, 1, 2):
+                total += _cusps_at(power, comb, t)
+        return np.asarray(total)
 
 
-def error_of_subtracting(powers: dict[float, Comb], end: float) -> float:
-    return sum(abs(sizes).sum() * error_of_a_term(power, end) for power, (_, sizes) in powers.items() if power)
-
-
-def add_back(power: float, comb: Comb, t: Floats) -> Floats:
-    """Return the sum of the edges at each time. Steps and ramps need running sums only."""
-    passed = np.searchsorted(comb.times, t, side="right")
-
-    def running(terms: Floats) -> Floats:
-        return np.concatenate([[0], np.cumsum(terms)])[passed]
-
-    if power == 1:
-        return running(comb.sizes)
-    if power == 2:
-        return t * running(comb.sizes) - running(comb.sizes * comb.times)
+def _cusps_at(power: float, comb: Comb, t: Floats) -> Floats:
     sums = []
     for times in np.array_split(t, 1 + t.size * comb.times.size // _MOST_CUSPS_AT_ONCE):
         since = np.subtract.outer(times, comb.times)
         sums.append(np.where(since >= 0, abs(since) ** (power - 1), 0) @ comb.sizes)
     return np.concatenate(sums) / math.gamma(power)
+
+
+def subtract(powers: dict[float, Comb], end: float, s: Array, spectrum: Array, frame: Frame = WIDE) -> Array:
+    """Take the edges' transforms out of a window's spectrum. The nodes s are measured from the tilt."""
+    half_period = frame.reach * end
+    for power, (times, sizes) in powers.items():
+        waves = comb_coefficients(
+            times / (2 * half_period), sizes * np.exp(-frame.damping / half_period * times), s.size
+        )
+        spectrum = spectrum - waves * (1 / s) ** power
+    return spectrum
+
+
+def error_of_subtracting(powers: dict[float, Comb], end: float, frame: Frame = WIDE) -> float:
+    return sum(abs(sizes).sum() * error_of_a_term(power, end, frame) for power, (_, sizes) in powers.items() if power)

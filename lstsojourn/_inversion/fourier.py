@@ -1,8 +1,8 @@
 """The default inverter: one filtered Fourier series serves every time in a *window*, the octave (end/2, end].
 
-The trapezoid rule on the Bromwich line gives a Fourier series of period 4 * end. A smooth filter makes it converge
-exponentially wherever the function is smooth, and one FFT gives it on a fine grid. A window with a *tilt* holds
-exp(-tilt t) f(t). With a negative tilt a falling tail becomes level, and so keeps its relative accuracy.
+The trapezoid rule on the Bromwich line gives a Fourier series, whose period is a few ends. A smooth filter makes it
+converge exponentially wherever the function is smooth, and one FFT gives it on a fine grid. A window with a *tilt*
+holds exp(-tilt t) f(t). With a negative tilt a falling tail becomes level, and so keeps its relative accuracy.
 
 The error has three parts: truncation (from the gap to a filter about half as long), rounding, and aliasing (what
 the later periods add, bounded from one real value of the transform).
@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import accumulate
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -26,10 +26,6 @@ DAMPING = 16.0
 PROBE = 0.5
 # That bound holds for a monotone function. A density need not be one, so it is given a factor to spare.
 _ALIASING_MARGIN = 20
-# With this many terms, a smooth function has converged to rounding.
-_FEWEST_TERMS = 160
-# A filter is 1 for the first terms, then tapers to 0. With a shorter taper, the jump at t = 0 leaks into the window.
-_SHORTEST_TAPER = 96
 # The taper's side lobes are exp(-34), which is just above rounding.
 _TAPER_DEPTH = 34
 # The filter is still above 1/2 at this share of its terms.
@@ -43,7 +39,7 @@ _UNDERFLOW = 1e-322
 # Stands in for s = 0, the removable singularity of a tail's transform.
 _NEARLY_ZERO = 1e-200
 
-# A window keeps `terms` grid points, and a margin on each side. A value is interpolated from a stencil of them.
+# A window keeps a grid over its octave, and a margin on each side. A value is interpolated from a stencil of them.
 _MARGIN, _STENCIL = 16, 12
 # One error is kept for each block of this many grid points.
 _BLOCK = _MARGIN // 2
@@ -55,6 +51,29 @@ _OFF_THE_GRID = 1e-100  # keeps a barycentric weight finite for a time that is o
 _TRIAL_TILTS = np.concatenate([[0], 2 ** np.arange(-2, 11, 0.34)])
 
 
+class Frame(NamedTuple):
+    """The period and the line of a series. A shorter period needs fewer terms, and magnifies rounding more."""
+
+    #: The half-period, in units of the window's end.
+    reach: float
+    #: The distance of the line from the tilt, times the half-period.
+    damping: float
+    #: With this many terms, a smooth function has converged to rounding.
+    fewest_terms: int
+    #: A filter is 1 at first, then tapers to 0. With a shorter taper, the jump at t = 0 would leak into the window.
+    shortest_taper: int
+
+    def cells(self, terms: int) -> int:
+        """Return the grid points of a window. There are eight for each term in a period."""
+        return round(2 * terms / self.reach)
+
+
+#: Keeps about twelve digits.
+WIDE = Frame(2, DAMPING, 160, 96)
+#: Keeps about ten, with two thirds of the terms.
+NARROW = Frame(4 / 3, 14.0, 128, 64)
+
+
 def taper(terms: int, taper_from: int, taper_to: int) -> Floats:
     """Return weights that fall from 1 to 0 as the integral of an exponential of a semicircle."""
     x = np.linspace(-1, 1, taper_to - taper_from)
@@ -63,42 +82,42 @@ def taper(terms: int, taper_from: int, taper_to: int) -> Floats:
 
 
 @cache
-def filters(terms: int) -> Floats:
+def filters(terms: int, frame: Frame = WIDE) -> Floats:
     """Return the filter that is used, and its excess over a shorter one."""
     used = taper(terms, 2 * terms // 5, terms)
-    stop = max(_SHORTEST_TAPER + 10, terms // 2)
-    shorter = taper(terms, stop - max(_SHORTEST_TAPER, 3 * terms // 8), stop)
+    stop = max(frame.shortest_taper + 10, terms // 2)
+    shorter = taper(terms, stop - max(frame.shortest_taper, 3 * terms // 8), stop)
     return np.stack([used, used - shorter])[:, None, :]
 
 
 @cache
-def _growth(terms: int) -> Floats:
+def _growth(terms: int, frame: Frame) -> Floats:
     """Return the factor that undoes the damping, and the FFT's scaling, at each grid point of a window."""
-    grid = np.arange(terms - _MARGIN, 2 * terms + _MARGIN)
-    return 4 * terms * np.exp(DAMPING * grid / (4 * terms))
+    grid = np.arange(frame.cells(terms) - _MARGIN, 2 * frame.cells(terms) + _MARGIN)
+    return 4 * terms * np.exp(frame.damping * grid / (4 * terms))
 
 
 @cache
-def _nodes(terms: int) -> Array:
+def _nodes(terms: int, frame: Frame) -> Array:
     """Return the probe and then the nodes on the line, in units of 1 / half-period from the tilt."""
-    return np.append(PROBE, DAMPING + 1j * np.pi * np.arange(terms))
+    return np.append(PROBE, frame.damping + 1j * np.pi * np.arange(terms))
 
 
-def nodes_of(end: float, terms: int, tilt: float = 0.0) -> Array:
+def nodes_of(end: float, terms: int, tilt: float = 0.0, frame: Frame = WIDE) -> Array:
     """Return the s at which `solve_windows` asks for the transform of a window."""
-    nodes = tilt + _nodes(terms) / (2 * end)
-    return np.where(nodes == 0, _NEARLY_ZERO, nodes)
+    nodes = _nodes(terms, frame) * (1 / (frame.reach * end)) + tilt
+    return np.where(nodes == 0, _NEARLY_ZERO, nodes) if tilt else nodes
 
 
-def shortest_period(terms: int, end: Floats) -> Floats:
+def shortest_period(terms: int, end: Floats, frame: Frame) -> Floats:
     """Return the period of the fastest oscillation that a window sees."""
-    return 4 * end / (_PASSBAND * terms)
+    return 2 * frame.reach * end / (_PASSBAND * terms)
 
 
-def terms_for(frequency: float, end: float) -> int:
+def terms_for(frequency: float, end: float, frame: Frame = WIDE) -> int:
     """Return the number of terms with which a window sees an angular frequency."""
-    needed = min(frequency * 2 * end / math.pi / _PASSBAND, 2.0**40)  # far beyond any memory, but finite
-    return _FEWEST_TERMS << math.ceil(math.log2(max(needed / _FEWEST_TERMS, 1)))
+    needed = min(frequency * frame.reach * end / math.pi / _PASSBAND, 2.0**40)  # far beyond any memory, but finite
+    return frame.fewest_terms << math.ceil(math.log2(max(needed / frame.fewest_terms, 1)))
 
 
 @dataclass(frozen=True)
@@ -136,12 +155,12 @@ def interpolate(windows: list[Window], which: Array, t: Floats) -> tuple[Floats,
     return np.vecdot(weights, values) / (weights @ _ONES), errors
 
 
-def aliasing_bound(value: Array, probe: Array, half_period: Floats | int) -> Floats:
+def aliasing_bound(value: Array, probe: Array, half_period: Floats | int, damping: float = DAMPING) -> Floats:
     """Bound what later periods add to the tilted function, from the transform's value at the probe.
 
     For a monotone f, f(x) <= F(probe) exp(probe x) (|probe| + 1/x), and the first alias lies at x > 2 half_period.
     """
-    return np.asarray(_ALIASING_MARGIN * math.exp(-2 * DAMPING) * abs(value) * (abs(probe) + 0.5 / half_period))
+    return np.asarray(_ALIASING_MARGIN * math.exp(-2 * damping) * abs(value) * (abs(probe) + 0.5 / half_period))
 
 
 def _envelope(gaps: Floats, blocks: int) -> Floats:
@@ -161,26 +180,26 @@ def by_block(errors: Floats, window: Window) -> Floats:
     return _envelope(np.interp(places, np.linspace(0, 1, errors.size), errors)[None], window.errors.size)[0]
 
 
-def _sum_series(coefficients: Array) -> tuple[Floats, Floats]:
+def _sum_series(coefficients: Array, frame: Frame) -> tuple[Floats, Floats]:
     """Return each row's filtered sum on the window's grid, and its truncation error in each block."""
     terms = coefficients.shape[1]
-    growth = _growth(terms)
-    filtered, gap = filters(terms) * coefficients
-    values = np.fft.irfft(filtered, 8 * terms)[:, terms - _MARGIN : 2 * terms + _MARGIN] * growth
+    growth, start = _growth(terms, frame), frame.cells(terms) - _MARGIN
+    filtered, gap = filters(terms, frame) * coefficients
+    values = np.fft.irfft(filtered, 8 * terms)[:, start : start + growth.size] * growth
     # Only the gap's envelope is wanted, and a grid half as fine shows that.
-    gaps = np.fft.irfft(gap, 4 * terms)[:, (terms - _MARGIN) // 2 : terms + _MARGIN // 2] * (growth[1::2] / 2)
-    return values, _SAFETY * _envelope(abs(gaps), growth.size // _BLOCK)
+    gaps = np.fft.irfft(gap, 4 * terms)[:, start // 2 : (start + growth.size) // 2] * growth[1::2]
+    return values, _SAFETY / 2 * _envelope(abs(gaps), growth.size // _BLOCK)
 
 
-def _rounding(s: Array, spectrum: Array, half_period: Floats, noise: float, subtracted: Array | None) -> Floats:
+def _rounding(s: Array, spectrum: Array, rest: Array, half_period: Floats, noise: float, frame: Frame) -> Floats:
     """Return the worst case of rounding in each block. It enters through the values and through the nodes."""
     terms = spectrum.shape[1]
     errors = noise * abs(spectrum) + _UNDERFLOW
-    errors[:, :-1] += (EPS / np.pi) * abs(s[:, :-1] * half_period * (spectrum[:, 1:] - spectrum[:, :-1]))
-    if subtracted is not None:
-        errors += _ROUNDING_OF_SUBTRACTION * abs(subtracted)
-    growth_by_block = _growth(terms)[_BLOCK - 1 :: _BLOCK] / (4 * terms)
-    return (errors @ filters(terms)[0, 0])[:, None] / half_period * growth_by_block
+    errors[:, :-1] += (EPS / np.pi * half_period) * abs(s[:, :-1] * (spectrum[:, 1:] - spectrum[:, :-1]))
+    if rest is not spectrum:
+        errors += _ROUNDING_OF_SUBTRACTION * abs(rest - spectrum)
+    in_all = np.vecdot(errors, filters(terms, frame)[0])[:, None]
+    return np.asarray(in_all / (4 * terms * half_period) * _growth(terms, frame)[_BLOCK - 1 :: _BLOCK])
 
 
 #: Maps the nodes (a row for each window) and the transform there to the transform of what is left to sum.
@@ -195,8 +214,9 @@ def solve_windows(
     terms: int,
     most_terms: int,
     noise: float,
-    good_enough: float = 0.0,
+    good_enough: float | Floats = 0.0,
     subtract: Subtract | None = None,
+    frame: Frame = WIDE,
 ) -> list[Window]:
     """Invert the transform of a non-negative function on several windows, doubling the terms until each converges.
 
@@ -211,25 +231,26 @@ def solve_windows(
     noise
         The relative error of the transform's values.
     good_enough
-        A truncation error at which to stop, even though rounding would allow less.
+        A truncation error at which to stop, even though rounding would allow less. A column gives one for each
+        window, and cannot be combined with doubling.
     subtract
         Removes known jumps and kinks, which the caller adds back.
     """
-    half_period = 2 * ends[:, None]
-    nodes = tilts[:, None] + _nodes(terms) / half_period
+    half_period = frame.reach * ends[:, None]
+    nodes = _nodes(terms, frame) * (1 / half_period) + tilts[:, None]
     on_real_axis = nodes[:, :2]
     on_real_axis[on_real_axis == 0] = _NEARLY_ZERO
     probe, s, line = nodes[:, :1].real, nodes[:, 1:], nodes[:, 1:2].real
     at_nodes = transform(nodes)
-    spectrum, aliasing = at_nodes[:, 1:], aliasing_bound(at_nodes[:, :1], probe, half_period)
+    spectrum, aliasing = at_nodes[:, 1:], aliasing_bound(at_nodes[:, :1], probe, half_period, frame.damping)
 
     windows: dict[int, Window] = {}
     rows = np.arange(len(ends))
     while True:
         still_working()
         rest = spectrum if subtract is None else subtract(s, spectrum)
-        values, truncation = _sum_series(rest / half_period)
-        floor = _rounding(s, spectrum, half_period, noise, None if subtract is None else rest - spectrum) + aliasing
+        values, truncation = _sum_series(rest * (1 / half_period), frame)
+        floor = _rounding(s, spectrum, rest, half_period, noise, frame) + aliasing
         # More terms help only while truncation is the larger part of the error.
         settled, errors = ~(truncation > np.maximum(floor[:, -1:] / 2, good_enough)), truncation + floor
         unfinished = ~settled.all(axis=1) & (terms < most_terms)

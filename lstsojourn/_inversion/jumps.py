@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.numbers import EPS, Array, Floats
-from .fourier import DAMPING, filters
+from .fourier import WIDE, Frame, filters
 
 # A jump is felt for this many ends of a window, over the number of terms.
 _SPREAD_OF_A_JUMP = 72
@@ -25,10 +25,10 @@ def margin_of(terms: int) -> float:
     return _SPREAD_OF_A_JUMP / terms
 
 
-def error_of_a_term(power: float, end: float) -> float:
+def error_of_a_term(power: float, end: float, frame: Frame = WIDE) -> float:
     """Return the aliases and the rounding of subtracting a term of size 1 from a window, since it does not decay."""
-    first_alias = 5 * end
-    return float(first_alias ** (power - 1) * (math.exp(-2 * DAMPING) + 16 * EPS))
+    first_alias = (1 + 2 * frame.reach) * end
+    return float(first_alias ** (power - 1) * (math.exp(-2 * frame.damping) + 16 * EPS))
 
 
 def most_places(terms: int) -> int:

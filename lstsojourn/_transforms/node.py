@@ -70,8 +70,13 @@ class Node:
         return self.series(1)[1]
 
     @cached_property
+    def half_square(self) -> Coefficient:
+        """E[X**2] / 2, which every class that waits for this time asks for."""
+        return self.series(2)[2]
+
+    @cached_property
     def variance(self) -> Coefficient:
-        spread = 2 * self.series(2)[2] - self.mean**2
+        spread = 2 * self.half_square - self.mean**2
         return spread if self.ops.symbolic else max(spread, 0 * spread)
 
     @cached_property

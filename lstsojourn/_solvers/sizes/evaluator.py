@@ -15,7 +15,7 @@ from ..._core.numbers import EPS, Array, Floats
 from ..._core.progress import progress
 from ..._evaluation.evaluator import Evaluator, Result, logarithm
 from ..._evaluation.promise import ABSOLUTE, allowed_error
-from ..._evaluation.subtraction import EdgedWindow, add_back, error_of_subtracting, subtract
+from ..._evaluation.subtraction import EdgedWindow, error_of_subtracting, subtract
 from ..._inversion import fourier, jumps
 from ..._transforms.hints import Grade, Hints
 from ..._transforms.node import Kind
@@ -197,7 +197,7 @@ class SizeMixture(Evaluator):
         if kinks.size and (
             orders := range(1 + all_listed, _HIGHEST_POWER + 1)[: jumps.powers_to_fit(s.size, end, kinks)]
         ):
-            fitted = jumps.fit_jumps(s, subtract(powers, end, 0.0, s, survival), end, kinks, orders)
+            fitted = jumps.fit_jumps(s, subtract(powers, end, s, survival), end, kinks, orders)
             yield union(
                 [Edges(powers), Edges({float(p): Comb(kinks, row) for p, row in zip(orders, fitted, strict=True)})]
             ).combs
@@ -212,7 +212,7 @@ class SizeMixture(Evaluator):
             terms=nodes.size - 1,
             most_terms=0,
             noise=_NOISE,
-            subtract=partial(subtract, powers, end, 0.0) if powers else None,
+            subtract=partial(subtract, powers, end) if powers else None,
         )
         return EdgedWindow(end, 0.0, window.values, window.errors + error_of_subtracting(powers, end), powers)
 
@@ -242,7 +242,7 @@ class SizeMixture(Evaluator):
         while pending.size and terms <= most:
             window = self._window(kind, octave, terms)
             new, new_error = fourier.interpolate([window], np.zeros(pending.size, int), t[pending])
-            new += sum(add_back(power, comb, t[pending]) for power, comb in window.powers.items() if power)
+            new += window.edges_at(t[pending])
             better = new_error < error[pending]
             value[pending[better]], error[pending[better]] = new[better], new_error[better]
             enough = (

@@ -69,7 +69,10 @@ class _SumHints(Hints):
     node: Sum
 
     def edges(self, reach: Reach) -> Edges:
-        return convolve(self.children[0].edges(reach), self.children[1].edges(reach), reach)
+        first, second = (
+            term.hints.edges(reach.before(other.support[0])) for term, other in permutations(self.node.children)
+        )
+        return convolve(first, second, reach)
 
     @cached_property
     def has_atoms(self) -> bool:
@@ -160,6 +163,10 @@ class Mixture(Node):
         return reduce(operator.add, map(operator.mul, self.weights, (part.mean for part in self.children)))
 
     @cached_property
+    def half_square(self) -> Coefficient:
+        return reduce(operator.add, map(operator.mul, self.weights, (part.half_square for part in self.children)))
+
+    @cached_property
     def support(self) -> tuple[float, float]:
         lows, highs = zip(*(part.support for part in self.children), strict=True)
         return min(lows), max(highs)
@@ -201,6 +208,10 @@ class Residual(Node):
 
     def series(self, order: int) -> Series:
         return Series(self.children[0].series(order + 1).terms[1:]) / self.children[0].mean
+
+    @cached_property
+    def mean(self) -> Coefficient:
+        return self.children[0].half_square / self.children[0].mean
 
     @cached_property
     def moment_limit(self) -> float:

@@ -31,8 +31,8 @@ def _sectors(step: float) -> int:
 class _Waves:
     """The sum of weight * exp(-sx) over a band of nodes, read from Taylor series that are made as they are needed.
 
-    Each series serves a cell of the quadrant: a sector of a ring, both one step wide in log(s). The ring is named by the
-    first node of its band. At the centre of a sector, s times the nodes of the band is the same in every ring.
+    Each series serves a cell of the quadrant: a sector of a ring, both one step wide in log(s). The ring is named by
+    the first node of its band. At the centre of a sector, s times the nodes of the band is the same in every ring.
     """
 
     def __init__(self, weights: Array, band: int, step: float, angle: float) -> None:

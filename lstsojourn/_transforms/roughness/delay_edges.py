@@ -5,16 +5,25 @@ The factor in front is smooth in t, so it only rescales each edge of the convolu
 """
 
 import math
-from collections.abc import Callable
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from ..._core.numbers import Floats
 from ..._core.progress import still_working
-from .edges import Edges, Reach, convolution_power, convolve, prune, union
+from .edges import ROUGH, SAME_TIME, Comb, Edges, Reach, convolution_power, convolve, lattice_step, prune, snap, union
 
 _MOST_ROUNDS = 100_000
 _MOST_TERMS = 30_000_000
+# On a lattice of up to this many cells, a round costs less than it does with lists of edges.
+_MOST_CELLS = 4096
+# There, the Poisson weights come from their recurrence. After this many rounds they are renewed, and the end is tested.
+_ROUNDS_OF_A_CHECK = 16
+_STEPS = [2.0**k for k in range(-20, 20)]
 
 
 def _poisson(n: int, mean: Floats) -> Floats:
@@ -29,42 +38,105 @@ def _poisson(n: int, mean: Floats) -> Floats:
 def _chernoff_limit(rate: float, service: Edges) -> float:
     """Return a z >= 1 for which exp(rate t (z - 1)) / z**n does not grow on average as services are added."""
     times, masses = service.atoms
-    z = 1.0
-    for step in 2.0 ** np.arange(-20, 20):
-        if not masses @ np.exp(rate * step * times) <= 1 + step:
-            break
-        z = 1 + step
-    return z
+    # Both sides agree at z = 1 or the left is lower, and the left is convex, so the steps that pass come first.
+    passed = bisect_left(_STEPS, True, key=lambda step: not masses @ np.exp(rate * step * times) <= 1 + step)
+    return 1 + _STEPS[passed - 1] if passed else 1.0
 
 
 def delayed_edges(work: Edges, rate: float, service: Edges, reach: Reach) -> Edges:
     """Return the edges of the time to clear `work`, with interruptions of the given rate and service edges."""
-    found = [work.times_by(lambda t: np.exp(-rate * t))]
-    z_limit = _chernoff_limit(rate, service)
+    undisturbed = work.times_by(lambda t: np.exp(-rate * t))
     # Sizes carry the factor x / horizon, which keeps them on the scale of probabilities.
-    current = Edges(work.times_by(lambda x: x / reach.horizon).combs)
-    n = terms = 0
+    within = {a: comb.select(comb.times <= reach.horizon * (1 + SAME_TIME)) for a, comb in work.combs.items()}
+    start = Edges(within).times_by(lambda x: x / reach.horizon)
+    if not (start.combs and service.combs):
+        return undisturbed
+    rounds = _Rounds(rate, service, reach)
+    step = _common_step(start, service, reach.horizon)
+    return union([undisturbed, *(rounds.on_a_lattice(start, step) if step else rounds.one_by_one(start))])
 
-    def promise_at(n: int) -> Callable[[Floats], Floats]:
-        def promise(t: Floats) -> Floats:
-            z = np.clip(n / (rate * t), 1, z_limit)
-            return np.exp(rate * t * (z - 1) - n * np.log(z)) * reach.horizon / t / math.sqrt(2 * math.pi * max(n, 1))
 
-        return promise
+def _common_step(work: Edges, service: Edges, horizon: float) -> float | None:
+    """Return a step of which every time is a multiple, if few such steps reach the horizon."""
+    times = [comb.times for edges in (work, service) for comb in edges.combs.values()]
+    if not service.atoms.times.size or max(map(len, times)) > _MOST_CELLS:
+        return None  # without atoms there are hardly any rounds
+    places = np.union1d(0, np.concatenate(times))
+    return lattice_step(places, places, horizon / _MOST_CELLS)
 
-    for _ in range(_MOST_ROUNDS):
-        if not current.combs or terms > _MOST_TERMS:
-            break
-        still_working()
-        # Far fewer interruptions than expected do not happen, so those counts are skipped.
-        expected = rate * min(comb.times[0] for comb in current.combs.values())
-        jump = max(1, int(expected - 10 * math.sqrt(expected) - 10) - n)
-        n += jump
-        following = convolve(current, convolution_power(service, jump, reach), reach, promise_at(n - jump))
-        current = prune(following, reach, promise_at(n))
-        found.append(current.times_by(lambda t, n=n: _poisson(n, rate * t) * reach.horizon / t))  # type: ignore[misc]
-        current = Edges(current.combs)
-        terms += sum(comb.times.size for comb in current.combs.values())
-    times, sizes = current.atoms
-    found.append(Edges({}, float(np.max(sizes * promise_at(n)(times), initial=0))))
-    return union(found)
+
+class _Rounds:
+    """The terms for n = 1, 2, ... interruptions."""
+
+    def __init__(self, rate: float, service: Edges, reach: Reach) -> None:
+        self._rate, self._service, self._reach = rate, service, reach
+        self._z_limit = _chernoff_limit(rate, service)
+
+    def _weight(self, n: int, t: Floats) -> Floats:
+        return _poisson(n, self._rate * t) * (self._reach.horizon / t)
+
+    def _promise(self, n: int, t: Floats) -> Floats:
+        """Bound the factor by which an edge after n interruptions may yet count."""
+        expected = self._rate * t
+        z = np.minimum(np.maximum(n / expected, 1), self._z_limit)
+        scale = self._reach.horizon / math.sqrt(2 * math.pi * max(n, 1))
+        return np.asarray(np.exp(expected * (z - 1) - n * np.log(z)) * (scale / t))
+
+    def _left_over(self, n: int, current: Edges) -> Edges:
+        times, sizes = current.atoms
+        return Edges({}, float(np.max(sizes * self._promise(n, times), initial=0)))
+
+    def one_by_one(self, current: Edges) -> Iterator[Edges]:
+        reach, n, terms = self._reach, 0, 0
+        for _ in range(_MOST_ROUNDS):
+            if not current.combs or terms > _MOST_TERMS:
+                break
+            still_working()
+            # Far fewer interruptions than expected do not happen, so those counts are skipped.
+            expected = self._rate * min(comb.times[0] for comb in current.combs.values())
+            jump = max(1, int(expected - 10 * math.sqrt(expected) - 10) - n)
+            more = convolution_power(self._service, jump, reach)
+            following = convolve(Edges(current.combs), more, reach, partial(self._promise, n))
+            n += jump
+            current = prune(following, reach, partial(self._promise, n))
+            yield current.times_by(partial(self._weight, n))
+            terms += sum(comb.times.size for comb in current.combs.values())
+        yield self._left_over(n, current)
+
+    def on_a_lattice(self, start: Edges, step: float) -> Iterator[Edges]:
+        """Do the same with a size for every multiple of the step, so that nothing needs sorting."""
+        t = snap(step * np.arange(1, math.floor(self._reach.horizon * (1 + SAME_TIME) / step) + 1))
+
+        def as_rows(edges: Edges) -> dict[float, Floats]:
+            cells = {a: np.minimum(np.rint(comb.times / step), t.size + 1) for a, comb in edges.combs.items()}
+            return {a: np.bincount(cells[a].astype(np.intp), comb.sizes) for a, comb in edges.combs.items()}
+
+        def as_edges(rows: dict[float, Floats]) -> Edges:
+            return Edges({order: Comb(t, row) for order, row in rows.items()})
+
+        current = {order: np.pad(row, (0, t.size))[1 : t.size + 1] for order, row in as_rows(start).items()}
+        services, expected = as_rows(self._service), self._rate * t
+        total: dict[float, Floats] = defaultdict(lambda: np.zeros(t.size))
+        for n in range(1, _MOST_ROUNDS):
+            following: dict[float, Floats] = {}
+            for (a, row), (b, service) in product(current.items(), services.items()):
+                if (order := round(a + b, 12)) < ROUGH:
+                    sizes = np.convolve(row, service)[: t.size]
+                    following[order] = following[order] + sizes if order in following else sizes
+            current = following
+            if n % _ROUNDS_OF_A_CHECK == 1:
+                weight = self._weight(n, t)
+            else:
+                weight *= expected / n
+            for order, row in current.items():
+                total[order] += row * weight
+            if (
+                n % _ROUNDS_OF_A_CHECK == 0
+                and not prune(as_edges(current), self._reach, partial(self._promise, n)).combs
+            ):
+                break
+        for order, row in total.items():
+            if (kept := abs(row) * self._reach.weight(order) > self._reach.cut(order)).any():
+                yield Edges({order: Comb(t[kept], row[kept])})
+        yield self._left_over(n, as_edges(current))
+        yield Edges({}, self._reach.floor + n * self._service.lost)

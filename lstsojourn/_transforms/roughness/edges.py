@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.numbers import EPS, Array, Floats
+from ..._core.numbers import EPS, TINY, Array, Floats
 
 #: Edges of this order or more are smooth enough to leave.
 ROUGH = 1.8
@@ -28,10 +28,21 @@ class Reach(NamedTuple):
 
     horizon: float
     floor: float
+    #: The time by which the edges will be moved later, as those of one term of a sum are.
+    later: float = 0.0
+
+    def before(self, shift: float) -> "Reach":
+        """Return the reach of a time to which at least `shift` will be added."""
+        left = self.horizon - shift * (1 - SAME_TIME)
+        return Reach(max(left, TINY), self.floor, self.later + shift) if shift else self
+
+    def cut(self, order: float) -> float:
+        """Return the least probability for which an edge is kept. Cusps are dear to add back."""
+        return self.floor if order in (0, 1) else max(self.floor, 1e-9)
 
     def weight(self, order: float) -> float:
         """Return the probability that an edge of size 1 moves within the inverter's resolution."""
-        return max(float((1e-4 * self.horizon) ** order), 1e-300)
+        return max(float((1e-4 * (self.horizon + self.later)) ** order), 1e-300)
 
 
 class Comb(NamedTuple):
@@ -81,12 +92,17 @@ def snap(times: Floats, operands: Floats | None = None) -> Floats:
     return np.where(abs(decimal - times) <= 2 * EPS * size, decimal, times)
 
 
+def _firsts(times: Floats) -> Array:
+    """Return where each run of equal times starts, among sorted ones."""
+    return np.concatenate([[True], times[1:] - times[:-1] > SAME_TIME * times[1:]]).nonzero()[0]
+
+
 def merged(times: Floats, sizes: Floats) -> Comb:
     if times.size < 2:
         return Comb(times, sizes)
     order = np.argsort(times, kind="stable")
     times = times[order]
-    starts = np.flatnonzero(np.concatenate([[True], times[1:] - times[:-1] > SAME_TIME * times[1:]]))
+    starts = _firsts(times)
     return Comb(times[starts], np.add.reduceat(sizes[order], starts))
 
 
@@ -109,7 +125,7 @@ def prune(edges: Edges, reach: Reach, promise: Callable[[Floats], Floats | float
     combs, lost = {}, edges.lost
     for order, comb in edges.combs.items():
         worth = abs(comb.sizes) * promise(comb.times) * reach.weight(order)
-        cut = reach.floor if order in (0, 1) else max(reach.floor, 1e-9)  # cusps are dear to add back
+        cut = reach.cut(order)
         if worth.size > 100:  # the more there are, the larger one must be to stay: this bounds the work
             ranked = np.sort(worth)[::-1]
             beyond = ranked < 1e-7 * (np.arange(worth.size) / 4e5) ** 3
@@ -201,7 +217,8 @@ def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[Comb
     lost = min(cut, size_a.max() * size_b.max())
     if min(a.times.size, b.times.size) > 300:  # where many pairs share one time, small products add up to a large atom
         sums = np.add.outer(*(c.times[:: c.times.size // 300][:300] for c in (a, b))).ravel()
-        shared = merged(sums, np.ones(sums.size)).sizes
+        sums.sort()
+        shared = np.diff(_firsts(sums), append=sums.size)
         dropped = size_a.sum() * size_b.sum() - size_a[keep_a].sum() * size_b[keep_b].sum()
         lost += dropped * 2 * float((shared[shared > 2] ** 2).sum()) / sums.size**2
     return a.select(keep_a), b.select(keep_b), lost

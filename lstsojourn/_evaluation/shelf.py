@@ -1,0 +1,172 @@
+"""The windows of a tree with atoms or kinks: list the edges, subtract them, and sum a series of a given length.
+
+`_transforms/roughness/edges.py` says what an edge is.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.numbers import Array
+from .._inversion import fourier
+from .._inversion.fourier import Frame, Window
+from .._transforms.hints import Grade
+from .._transforms.node import Kind, Node
+from .._transforms.roughness.edges import Comb, Edges, Reach, union
+from .evaluator import reach_of
+from .promise import ABSOLUTE
+from .route import NEGLIGIBLE_LOG_AMPLITUDE, transform_of
+from .subtraction import EdgedWindow, error_of_subtracting, subtract
+
+
+class Effort(NamedTuple):
+    """How hard the series works for one row of the accuracy table."""
+
+    #: The shortest series, for each end of the window that fits into its half-period.
+    fewest_terms: int
+    #: The share of the promised error that truncation may use. The rest is for rounding and unlisted atoms.
+    share_of_promise: float
+    #: The truncation error that is aimed for in a density, times the end of the window.
+    density_goal: float
+    #: Ripples smaller than exp of this are not followed.
+    negligible_log_amplitude: float
+    #: The error that is allowed for them.
+    faint_ripples: float
+    #: The most by which a tilt may relax the goal. Beyond that, the tail would have too few digits.
+    most_relaxation: float
+    #: The longest series. With matrices, each term costs a hundred times as much.
+    most_terms: int = 2**19
+    #: The most that unlisted atoms are taken to add. Larger ones then stand alone, and show in the truncation error.
+    most_lost: float = math.inf
+
+
+EFFORTS = {
+    Grade.KINKED: Effort(192, 0.85, 1e-4, NEGLIGIBLE_LOG_AMPLITUDE, 0.0, 1e3),
+    Grade.SAMPLED: Effort(96, 0.5, 1e-2, NEGLIGIBLE_LOG_AMPLITUDE / 2, 1e-6, 1.0),
+    Grade.ROUGH: Effort(192, 0.5, 1e-3, NEGLIGIBLE_LOG_AMPLITUDE / 2, 0.0, 1.0, 2**14, 5e-8),
+    Grade.ROUGH_SAMPLED: Effort(96, 0.5, 1e-2, NEGLIGIBLE_LOG_AMPLITUDE / 3, 1e-5, 1.0, 2**12),
+}
+# An untilted window needs no edge below this. A tilted one lists all that doubles can tell.
+_SMALLEST_EDGE = 1e-13
+# Arrays of this many values stay in the processor's cache.
+_NODES_AT_ONCE = 8192
+# Edges outside this part of a window's end are too far from it to slow the series down.
+_NEAR_FROM, _NEAR_TO = 0.35, 1.15
+# A longer list of edges serves a shorter horizon if it lost under this share of the promise, or is not much longer.
+_HARMLESS_LOSS, _MUCH_LONGER = 0.05, 3
+# An unlisted atom is a jump that no series resolves, so truncation need not go below this many times its mass.
+_UNRESOLVABLE = 8
+# Kinks of higher order that lie closer together than a series can see leave this error, relative to the function.
+_FAINT_KINKS = 1e-10
+
+
+class Series(NamedTuple):
+    """Which function a window holds, where, and how it is summed."""
+
+    kind: Kind
+    end: float
+    tilt: float
+    frame: Frame
+    terms: int
+
+
+def _powers(edges: Edges, series: Series) -> dict[float, Comb]:
+    """Return the edges near a window as they appear in exp(-tilt t) f(t), by the power of 1/s in their transforms."""
+    near, tilt = {}, series.tilt
+    for order, comb in edges.combs.items():
+        times, sizes = comb.select(slice(*comb.times.searchsorted([_NEAR_FROM * series.end, _NEAR_TO * series.end])))
+        if times.size:
+            near[order] = Comb(times, np.sign(sizes) * np.exp(np.log(abs(sizes)) - tilt * times) if tilt else sizes)
+    if series.kind == "pdf":
+        return near
+    if tilt and 0 in near:  # a tilted step is a step and a ramp
+        near = union([Edges(near), Edges({1.0: Comb(near[0].times, -tilt * near[0].sizes)})]).combs
+    return {order + 1: Comb(times, -sizes) for order, (times, sizes) in near.items()}
+
+
+class Shelf:
+    """Makes windows, and keeps them with the edges and the spectra that longer series can use again."""
+
+    def __init__(self, node: Node) -> None:
+        self._node, self._grade, self._effort = node, node.hints.grade, EFFORTS[node.hints.grade]
+        self._edges: dict[tuple[float, float], Edges] = {}
+        self._spectra: dict[tuple[Kind, float, float, Frame], Array] = {}
+        self._windows: dict[Series, Window] = {}
+
+    def edges_up_to(self, horizon: float, in_tail: bool = False) -> Edges:
+        """Reuse a longer list, unless it had to drop so much that a shorter one would be better."""
+        floor = max(reach_of(self._grade, horizon).floor, 0.0 if in_tail else _SMALLEST_EDGE)
+        for (listed_to, down_to), edges in sorted(self._edges.copy().items()):  # another thread may be adding to it
+            nearly_whole = edges.lost < _HARMLESS_LOSS * ABSOLUTE[self._grade]
+            if horizon <= listed_to and down_to == floor and (nearly_whole or listed_to < _MUCH_LONGER * horizon):
+                return edges
+        return self._edges.setdefault((horizon, floor), self._node.hints.edges(Reach(horizon, floor)))
+
+    def windows(self, wanted: Collection[Series]) -> list[Window]:
+        """Return windows of one kind and one frame, and make those that are missing together."""
+        # The last window goes first, so that the others can share its edges.
+        if missing := sorted((series for series in wanted if series not in self._windows), reverse=True):
+            by_length = defaultdict(list)
+            for series, spectrum in zip(missing, self._spectra_of(missing), strict=True):
+                by_length[series.terms].append((series, spectrum))
+            for group in by_length.values():
+                members, spectra = zip(*group, strict=True)
+                self._windows.update(zip(members, self._solve(members, np.array(spectra)), strict=True))
+        return [self._windows[series] for series in wanted]
+
+    def _spectra_of(self, wanted: list[Series]) -> list[Array]:
+        """Return the transform at the nodes of each series. What is not yet known is computed at once."""
+        spectra = [self._spectra.get(series[:4], np.empty(0, complex)) for series in wanted]
+        if short := [(i, series) for i, series in enumerate(wanted) if spectra[i].size <= series.terms]:
+            nodes = [fourier.nodes_of(s.end, s.terms, s.tilt, s.frame)[spectra[i].size :] for i, s in short]
+            flat, transform = np.concatenate(nodes), transform_of(self._node, wanted[0].kind)
+            values = np.concatenate(
+                [transform(flat[i : i + _NODES_AT_ONCE]) for i in range(0, flat.size, _NODES_AT_ONCE)]
+            )
+            for (i, series), row in zip(short, nodes, strict=True):
+                self._spectra[series[:4]] = spectra[i] = np.concatenate([spectra[i], values[: row.size]])
+                values = values[row.size :]
+        return [spectrum[: series.terms + 1] for spectrum, series in zip(spectra, wanted, strict=True)]
+
+    def _goal(self, series: Series, lost: float) -> float:
+        """Return the truncation error that is good enough."""
+        if series.kind == "pdf":
+            goal = self._effort.density_goal / series.end
+        else:
+            goal = max(self._effort.share_of_promise * ABSOLUTE[self._grade], _UNRESOLVABLE * lost)
+        # Undoing the tilt shrinks the error by this factor at the window's start, and by more after it.
+        return goal * min(math.exp(-series.tilt * series.end / 2), self._effort.most_relaxation)
+
+    def _solve(self, group: tuple[Series, ...], spectra: Array) -> list[Window]:
+        edges = [self.edges_up_to(_NEAR_TO * series.end, in_tail=series.tilt < 0) for series in group]
+        powers, lost = list(map(_powers, edges, group)), [min(near.lost, self._effort.most_lost) for near in edges]
+
+        def without_edges(s: Array, whole: Array) -> Array:
+            rows = zip(group, powers, s, whole, strict=True)
+            return np.array([subtract(p, one.end, at - one.tilt, row, one.frame) for one, p, at, row in rows])
+
+        smooth_parts = fourier.solve_windows(
+            lambda _: spectra,
+            np.array([series.end for series in group]),
+            np.array([series.tilt for series in group]),
+            terms=group[0].terms,
+            most_terms=0,
+            noise=self._node.hints.noise,
+            good_enough=np.array(list(map(self._goal, group, lost)))[:, None],
+            subtract=without_edges if any(powers) else None,
+            frame=group[0].frame,
+        )
+        return list(map(self._with_edges, group, smooth_parts, powers, lost))
+
+    def _with_edges(self, series: Series, window: Window, powers: dict[float, Comb], lost: float) -> Window:
+        end, tilt = series.end, series.tilt
+        errors = window.errors + (
+            error_of_subtracting(powers, end, series.frame) + _FAINT_KINKS * abs(window.values).max()
+        )
+        if series.kind == "sf":
+            unlisted = 2 * lost + self._effort.faint_ripples
+            errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size)) if tilt else unlisted
+        return EdgedWindow(end, tilt, window.values, errors, powers, settled=window.settled)
