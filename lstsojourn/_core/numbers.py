@@ -30,15 +30,21 @@ EPS = 2.0**-52
 TINY = 1e-300
 # The product of three parameters must fit in a double.
 _SMALLEST, _LARGEST = 1e-100, 1e100
+_ZERO = Fraction(0)
 
 
 def exact(value: object, name: str) -> Fraction:
     """Return a finite real number as a fraction; 0.1 becomes 1/10."""
     # The usual cases come first, and are kept quick.
-    if type(value) is Fraction and _SMALLEST < abs(to_float(value)) < _LARGEST:
+    if type(value) is Fraction and (not value or _SMALLEST < abs(to_float(value)) < _LARGEST):
         return value
-    if (type(value) is int or type(value) is float) and _SMALLEST < abs(value) < _LARGEST:
-        return Fraction(value if type(value) is int else Decimal(repr(value)))
+    if type(value) is np.float64:
+        value = float(value)
+    if type(value) is int or type(value) is float:
+        if _SMALLEST < abs(value) < _LARGEST:
+            return Fraction(value) if type(value) is int else Fraction(*Decimal(repr(value)).as_integer_ratio())
+        if not value:
+            return _ZERO
     if isinstance(value, bool | np.bool_) or not isinstance(value, float | int | Decimal | numbers.Real):
         hint = ". This parameter takes no symbols" if getattr(value, "free_symbols", None) else ""
         raise ModelError(f"{name} must be a number, not {brief(value)}{hint}")
@@ -109,6 +115,13 @@ def listed(values: object, name: str) -> list[Item] | list[object]:
 
 def each(values: object, name: str, check: Callable[[object, str], Fraction]) -> tuple[Fraction, ...]:
     return tuple(check(value, f"entry {i} of {name}") for i, value in enumerate(listed(values, name), 1))
+
+
+def exact_sum(terms: Collection[Fraction]) -> Fraction:
+    """Add fractions over one denominator, which for many is far quicker than `sum`."""
+    ratios = [term.as_integer_ratio() for term in terms if term is not _ZERO]
+    common = math.lcm(*{denominator for _, denominator in ratios})
+    return Fraction(sum(numerator * (common // denominator) for numerator, denominator in ratios), common)
 
 
 def plain(number: Fraction) -> int | float | Fraction:

@@ -1,9 +1,10 @@
 """Progress on standard error, shown only once the work has proved long."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 _PATIENCE = 2.0  # seconds before the first sign of progress
 _LINE_EVERY = 5.0  # seconds between lines, where a bar cannot be redrawn
+_WATCH_EVERY = 0.5  # seconds between the looks of a watching thread
 
 
 class _Display:
@@ -21,11 +23,18 @@ class _Display:
         self._enabled, self._start = enabled, time.monotonic()
         self._due = self._start + _PATIENCE
         self._bar: Progress | None = None
+        self._lock = threading.Lock()
+        self.is_watched = False
         #: The label and the last report of each step that is under way, the outermost first.
         self.steps: list[tuple[str, float | str] | None] = []
 
     def show(self) -> None:
-        if not self._enabled or (now := time.monotonic()) < self._due or sys.stderr is None:
+        if self._enabled and time.monotonic() >= self._due and sys.stderr is not None:
+            with self._lock:  # a watching thread shows it too
+                self._show()
+
+    def _show(self) -> None:
+        if (now := time.monotonic()) < self._due:
             return
         reported = next(filter(None, self.steps), None)
         label, done = reported or ("computing", f"{now - self._start:.0f} s so far")
@@ -85,3 +94,32 @@ def progress(label: str = "", enabled: bool = True) -> Iterator[Callable[[float 
         _DISPLAY.reset(token)
         if display is not outer:
             display.close()
+
+
+@contextmanager
+def watched() -> Iterator[None]:
+    """Show progress from a thread, for work that cannot call `still_working`, as that of mpmath and SymPy.
+
+    It serves as a decorator too. The thread costs a tenth of a millisecond, so the quickest calls use `progress`.
+    """
+    with progress():
+        display = _DISPLAY.get()
+        if display is None or display.is_watched:
+            yield
+            return
+        finished = threading.Event()
+
+        def watch() -> None:
+            while not finished.wait(_WATCH_EVERY):
+                display.show()
+
+        watcher, display.is_watched = threading.Thread(target=watch, daemon=True), True
+        with suppress(RuntimeError):  # Python in a browser has no threads
+            watcher.start()
+        try:
+            yield
+        finally:
+            finished.set()
+            display.is_watched = False
+            if watcher.is_alive():
+                watcher.join()

@@ -10,6 +10,7 @@ from .._core.arithmetic import Coefficient
 from .._core.errors import warn_inaccurate
 from .._core.frozen import Frozen
 from .._core.numbers import Array, FloatArray, Floats, Points, Real, Reals, Whole, real_array, to_float, unwrap, whole
+from .._core.progress import progress
 from .display import statistics_as_html
 from .sampling import Seed, Size, draw
 
@@ -43,7 +44,7 @@ class CountDistribution(Frozen):
         value = np.where(np.isnan(points), np.nan, (points < 0) * float(kind == "sf"))
         inside = (points >= 0) & (points < math.inf) & ((floor == points) | (kind == "sf"))
         if inside.any():
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), progress():
                 found, error = self._evaluate(kind, np.minimum(floor[inside], _LARGEST))
             value[inside] = found
             if (missed := ~(error <= self._allowed_error("cdf" if complement else kind, found))).any():
@@ -98,7 +99,8 @@ class CountDistribution(Frozen):
         levels = real_array(q, "q")
         result = np.where(levels == upper, -1.0, np.where(levels == 1 - upper, self.support()[1], np.nan))
         if (inside := (levels > 0) & (levels < 1)).any():
-            result[inside], error = self._search(levels[inside], upper)
+            with progress():
+                result[inside], error = self._search(levels[inside], upper)
             if not (error <= 1e-3 * np.minimum(levels[inside], 1 - levels[inside])).all():
                 warn_inaccurate(f"the probability at a quantile of the {self._quantity} of {self._label}", error.max())
         return unwrap(result)

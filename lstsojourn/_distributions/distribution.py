@@ -24,7 +24,7 @@ from .._core.numbers import (
     unwrap,
     whole,
 )
-from .._core.progress import progress
+from .._core.progress import progress, watched
 from .._evaluation import promise
 from .._evaluation.choose import route_for
 from .._evaluation.evaluator import Evaluator, Time
@@ -64,7 +64,7 @@ class Estimate(NamedTuple, Generic[Value]):
 
 def _each(function: Callable[[Number], Number], values: object, outputs: int = 1) -> Number:
     """Apply a function of one mpmath number to an array of any shape."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), watched():
         return np.frompyfunc(function, 1, outputs)(np.array(values, dtype=object))
 
 
@@ -200,7 +200,7 @@ class Distribution(Frozen):
             return Estimate(value, error, self._precise.name)
         points = real_array(t, "q" if kind in _INVERSE_OF else "t")
         all_values = estimate_quantiles if kind in _INVERSE_OF else evaluate_many
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), progress():
             value, error = all_values(self._evaluator, function, points.ravel())
         return Estimate(unwrap(value.reshape(points.shape)), unwrap(error.reshape(points.shape)), self._evaluator.name)
 
@@ -276,7 +276,8 @@ class Distribution(Frozen):
         size : int or tuple of int, optional
         random_state : int or numpy.random.Generator, optional
         """
-        return draw(self._sample, size, random_state)
+        with progress():
+            return draw(self._sample, size, random_state)
 
     def _sample(self, rng: np.random.Generator, count: int) -> Floats:
         with np.errstate(all="ignore"):
@@ -322,7 +323,7 @@ class Distribution(Frozen):
             count = int(time.at_zero > 0 and limit >= 0)
             return np.zeros(count), np.full(count, float(time.at_zero))
         horizon = min(float(limit), time.support[1], _LATEST_ATOM * time.scale)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), progress():
             edges = time.edges(Reach(horizon, _SMALLEST_ATOM))
         if edges.lost > promise.ATOMS:
             warn_inaccurate(f"the list of atoms of {self._label}", edges.lost, "There are too many to list them all.")

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from .._core.arithmetic import Arithmetic
 from .._core.errors import ModelError
-from .._core.numbers import Reals, Whole, each, exact, listed, positive, probability, whole
+from .._core.numbers import Reals, Whole, each, exact, exact_sum, listed, positive, probability, whole
 from .._core.symbols import Parameter, is_symbolic, parameter, parameters
 from .._transforms.leaves import elementary
 from .._transforms.leaves.phases import Phases
@@ -185,12 +185,10 @@ class PhaseType(Law):
         for i, row in enumerate(matrix):
             if len(row) != len(matrix):
                 raise ModelError(f"generator must be square, but row {i + 1} has {len(row)} entries, not {len(matrix)}")
-            if any(rate < 0 for j, rate in enumerate(row) if j != i):
+            if any(rate.numerator < 0 for j, rate in enumerate(row) if j != i):
                 raise ModelError(f"row {i + 1} of generator has a negative rate off the diagonal")
-            if sum(row) > 1e-12 * abs(row[i]):
-                raise ModelError(
-                    f"row {i + 1} of generator sums to {float(sum(row)):g}, but must not sum to more than 0"
-                )
+            if (total := exact_sum(row)) > 1e-12 * abs(row[i]):
+                raise ModelError(f"row {i + 1} of generator sums to {float(total):g}, but must not sum to more than 0")
         self._keep(initial=start, generator=matrix)
         self._node  # noqa: B018  (building the chain checks that it absorbs)
 
@@ -198,7 +196,8 @@ class PhaseType(Law):
         matrix = self._arguments["generator"]
         moves = [{j: rate for j, rate in enumerate(row) if rate and j != i} for i, row in enumerate(matrix)]
         # A row such as (-1, 1/3, 2/3) misses 0 by rounding alone, and has no exit.
-        exits = [Fraction(-sum(row)) if -sum(row) > 1e-15 * -row[i] else Fraction(0) for i, row in enumerate(matrix)]
+        exits = [-exact_sum(row) for row in matrix]
+        exits = [rate if rate > 1e-15 * -matrix[i][i] else Fraction(0) for i, rate in enumerate(exits)]
         return Phases.build(ops, {i: p for i, p in enumerate(self._arguments["initial"]) if p}, moves, exits)
 
     def __hash__(self) -> int:

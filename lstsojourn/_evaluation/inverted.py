@@ -95,9 +95,11 @@ class Inverted(Route):
 
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         if t.size > _TIMES_AT_ONCE:
-            starts = range(0, t.size, _TIMES_AT_ONCE)
-            values, errors = zip(*(self.inside(kind, t[i : i + _TIMES_AT_ONCE], thorough) for i in starts), strict=True)
-            return np.concatenate(values), np.concatenate(errors)
+            values, errors = np.empty((2, t.size))
+            for start in reversed(range(0, t.size, _TIMES_AT_ONCE)):  # the edges of late times serve early ones too
+                part = slice(start, start + _TIMES_AT_ONCE)
+                values[part], errors[part] = self.inside(kind, t[part], thorough)
+            return values, errors
         if t.min() < EARLIEST * self.scale or t.max() > LATEST * self.scale:
             return self._beyond_doubles(kind, t, thorough)
         if kind == "pdf":
@@ -198,10 +200,9 @@ class Inverted(Route):
     def _from_windows(self, kind: Kind, t: Floats, plan: Plan = "first") -> Scaled:
         """Read each time from the window of its octave, building those that are missing."""
         octave = np.frexp(t / self.scale)[1]
-        first = octave.min()
-        used = np.bincount(octave - first) > 0  # much quicker than np.unique
-        which = (np.cumsum(used) - 1)[octave - first]
-        keys = [(kind, i, self._settled(plan, kind, i)) for i in (np.flatnonzero(used) + first).tolist()]
+        used = sorted(set(octave.tolist()))  # much quicker than np.unique
+        which = np.array(used, octave.dtype).searchsorted(octave)
+        keys = [(kind, i, self._settled(plan, kind, i)) for i in used]
         if new := [key for key in keys if key not in self._windows]:
             ends = np.array([math.ldexp(self.scale, i) for _, i, _ in new])
             self._windows.update(zip(new, self._build(kind, ends, [chosen for _, _, chosen in new]), strict=True))
@@ -218,9 +219,10 @@ class Inverted(Route):
 
     def _read(self, windows: list[Window], which: Array, t: Floats) -> Scaled:
         value, error = fourier.interpolate(windows, which, t)
-        exponent = np.array([window.tilt for window in windows])[which] * t
-        error += EPS * abs(value * exponent)
-        return Scaled(value, error, exponent)
+        if not any(tilts := [window.tilt for window in windows]):
+            return Scaled(value, error, np.zeros(t.size))
+        exponent = np.array(tilts).take(which) * t
+        return Scaled(value, error + EPS * abs(value * exponent), exponent)
 
     def _solve(self, kind: Kind, ends: Floats, tilts: Floats, length: int = 1) -> list[Window]:
         """Solve together the windows that invert the same transform and start with the same number of terms."""
@@ -245,7 +247,7 @@ class Inverted(Route):
     def _solve_group(
         self, kind: Kind, transform: Callable[[Array], Array], ends: Floats, tilts: Floats, terms: int
     ) -> list[Window]:
-        tilted = tilts.any()
+        tilted = np.count_nonzero(tilts)
         good_enough = 0.0  # a tail needs all the digits that it can get
         if kind != "sf" and not tilted:
             good_enough = _AMPLE_ACCURACY / ends.max() if kind == "pdf" else _AMPLE_ACCURACY

@@ -23,7 +23,7 @@ _MOST_TERMS: dict[Plan, int] = {"first": 0, "glance": 0, "moderate": 2**19, "lon
 # A density converges so slowly near a kink that the longest series is wasted on it.
 _LONGEST_FOR_A_DENSITY = 2**16
 # From this many terms on, a moderate series stops as soon as it has the accuracy of a tail.
-_MODERATE_TERMS = 2**14
+_MODERATE_TERMS = 2**16
 # For a logarithm, a series is not made longer than this just to see a ripple. A bound on the unseen ripple is added to
 # the error instead, and the full series is used only if the total is above this share of the promised error.
 _MOST_FOR_A_RIPPLE, _SHARE_OF_THE_GOAL = 2**13, 0.8
@@ -103,7 +103,7 @@ class Kinked(Inverted):
         most = min(_MOST_TERMS[plan], self._effort.most_terms, _LONGEST_FOR_A_DENSITY if kind == "pdf" else math.inf)
         pending = {
             self._first_series(kind, math.ldexp(self.scale, i), plan): (octaves == i).nonzero()[0]
-            for i in set(octaves.tolist())
+            for i in np.unique(octaves).tolist()
         }
         while pending:
             longer = {}

@@ -10,6 +10,7 @@ from .._core.arithmetic import Number
 from .._core.errors import warn_inaccurate
 from .._core.multiprecision import Multiprecision, precision, publish
 from .._core.numbers import EPS
+from .._core.progress import watched
 from .._transforms.hints import Grade
 from .._transforms.leaves.elementary import Point
 from .._transforms.node import Kind, Node
@@ -120,7 +121,7 @@ class Precise:
 
     def statistic(self, order: int, formula: Callable[[Node], Number]) -> Number:
         """Evaluate a formula in the moments up to `order`."""
-        with precision(digits_for_moments(self._dps)) as ops:
+        with precision(digits_for_moments(self._dps)) as ops, watched():
             finite = order < self._default.node.moment_limit
             return publish(ops.real.mpf(formula(self._whole(ops))) if finite else ops.real.inf, self._dps)
 

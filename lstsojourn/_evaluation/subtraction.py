@@ -15,7 +15,7 @@ from .._transforms.roughness.edges import EMPTY, Comb
 _MOST_CUSPS_AT_ONCE = 200_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class EdgedWindow(Window):
     """A window that holds only the smooth part. The rest is sum(size (t - time)**(power - 1) / Gamma(power))."""
 

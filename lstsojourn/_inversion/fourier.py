@@ -43,9 +43,9 @@ _NEARLY_ZERO = 1e-200
 _MARGIN, _STENCIL = 16, 12
 # One error is kept for each block of this many grid points.
 _BLOCK = _MARGIN // 2
-_OFFSETS = np.arange(_STENCIL) - (_STENCIL // 2 - 1)
-_ONES = np.ones(_STENCIL)
-_BARYCENTRIC = np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
+_PLACES = np.arange(_STENCIL)[:, None] - (_STENCIL // 2 - 1)
+_OFFSETS = _PLACES.astype(float)
+_BARYCENTRIC = np.array([[(-1.0) ** k * math.comb(_STENCIL - 1, k)] for k in range(_STENCIL)])
 _OFF_THE_GRID = 1e-100  # keeps a barycentric weight finite for a time that is on a grid point
 # The tilts that are tried for a saddle point, right of the abscissa and in units of 1 / t.
 _TRIAL_TILTS = np.concatenate([[0], 2 ** np.arange(-2, 11, 0.34)])
@@ -116,11 +116,13 @@ def shortest_period(terms: int, end: Floats, frame: Frame) -> Floats:
 
 def terms_for(frequency: float, end: float, frame: Frame = WIDE) -> int:
     """Return the number of terms with which a window sees an angular frequency."""
+    if not frequency:
+        return frame.fewest_terms
     needed = min(frequency * frame.reach * end / math.pi / _PASSBAND, 2.0**40)  # far beyond any memory, but finite
     return frame.fewest_terms << math.ceil(math.log2(max(needed / frame.fewest_terms, 1)))
 
 
-@dataclass(frozen=True)
+@dataclass
 class Window:
     """exp(-tilt * t) f(t) on an even grid over (end/2, end], and its error in each block of the grid."""
 
@@ -141,18 +143,22 @@ def interpolate(windows: list[Window], which: Array, t: Floats) -> tuple[Floats,
     """Return the tilted value and error at each time, from the window that `which` names for it."""
     # The windows' grids are laid end to end, so that one lookup serves all times.
     sizes = [window.values.size for window in windows]
-    layout = [
-        (window.end / 2, size - 2 * _MARGIN, offset)
-        for window, size, offset in zip(windows, sizes, accumulate(sizes, initial=_MARGIN), strict=False)
-    ]
-    first_time, cells, offset = np.array(layout).T[:, which]
-    position = (t / first_time - 1) * cells
+    starts = np.array([0, *accumulate(sizes)]).take(which) + _MARGIN
+    position = t / np.array([window.end / 2 for window in windows]).take(which) - 1
+    position *= np.array(sizes).take(which) - 2 * _MARGIN
     cell = position.astype(np.intp)
-    index = cell + offset.astype(np.intp)
-    weights = _BARYCENTRIC / ((position - cell)[:, None] - _OFFSETS + _OFF_THE_GRID)
-    values = np.concatenate([window.values for window in windows])[index[:, None] + _OFFSETS]
-    errors = np.concatenate([window.errors for window in windows])[index // _BLOCK]
-    return np.vecdot(weights, values) / (weights @ _ONES), errors
+    index = cell + starts
+    weights = _BARYCENTRIC / ((position - cell) - _OFFSETS + _OFF_THE_GRID)
+    values = np.concatenate([window.values for window in windows]).take(index + _PLACES)
+    errors = np.concatenate([window.errors for window in windows]).take(index // _BLOCK)
+    values *= weights
+    return _in_pairs(values) / _in_pairs(weights), errors
+
+
+def _in_pairs(stencils: Floats) -> Floats:
+    """Sum each column, in an order that does not depend on how many columns there are."""
+    first, second, third = stencils.reshape(2, 2, 3, -1).sum(axis=0).sum(axis=0)
+    return np.asarray(first + second + third)
 
 
 def aliasing_bound(value: Array, probe: Array, half_period: Floats | int, damping: float = DAMPING) -> Floats:
@@ -237,9 +243,12 @@ def solve_windows(
         Removes known jumps and kinks, which the caller adds back.
     """
     half_period = frame.reach * ends[:, None]
-    nodes = _nodes(terms, frame) * (1 / half_period) + tilts[:, None]
-    on_real_axis = nodes[:, :2]
-    on_real_axis[on_real_axis == 0] = _NEARLY_ZERO
+    inverse = 1 / half_period + 0j  # NumPy is slow to mix real and complex arrays
+    nodes = _nodes(terms, frame) * inverse
+    if np.count_nonzero(tilts):
+        nodes.real += tilts[:, None]
+        on_real_axis = nodes[:, :2]
+        on_real_axis[on_real_axis == 0] = _NEARLY_ZERO
     probe, s, line = nodes[:, :1].real, nodes[:, 1:], nodes[:, 1:2].real
     at_nodes = transform(nodes)
     spectrum, aliasing = at_nodes[:, 1:], aliasing_bound(at_nodes[:, :1], probe, half_period, frame.damping)
@@ -249,17 +258,19 @@ def solve_windows(
     while True:
         still_working()
         rest = spectrum if subtract is None else subtract(s, spectrum)
-        values, truncation = _sum_series(rest * (1 / half_period), frame)
+        values, truncation = _sum_series(rest * inverse, frame)
         floor = _rounding(s, spectrum, rest, half_period, noise, frame) + aliasing
         # More terms help only while truncation is the larger part of the error.
         settled, errors = ~(truncation > np.maximum(floor[:, -1:] / 2, good_enough)), truncation + floor
-        unfinished = ~settled.all(axis=1) & (terms < most_terms)
+        unfinished = ~settled.all(axis=1) if terms < most_terms else np.zeros(rows.size, bool)
         for i, (row, more) in enumerate(zip(rows.tolist(), unfinished.tolist(), strict=True)):
             if not more:
                 windows[row] = Window(ends.item(row), tilts.item(row), values[i], errors[i], settled=settled[i])
-        if not unfinished.any():
+        if len(windows) == len(ends):
             return [windows[row] for row in range(len(ends))]
-        rows, half_period, line, aliasing = (column[unfinished] for column in (rows, half_period, line, aliasing))
+        rows, half_period, inverse, line, aliasing = (
+            a[unfinished] for a in (rows, half_period, inverse, line, aliasing)
+        )
         terms *= 2
         s = line + (1j * np.pi / half_period) * np.arange(terms)
         spectrum = np.concatenate([spectrum[unfinished], transform(s[:, terms // 2 :])], axis=1)

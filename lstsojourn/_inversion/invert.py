@@ -9,6 +9,7 @@ import numpy as np
 from .._core.arithmetic import Number
 from .._core.errors import ModelError, brief, one_of, warn_inaccurate
 from .._core.numbers import Array, FloatArray, Floats, Points, Real, Whole, exact, real_array, unwrap, whole
+from .._core.progress import watched
 from .doubles import invert_unknown
 
 Transform: TypeAlias = Callable[[Number], Number]
@@ -83,7 +84,7 @@ def invert(
     if not callable(transform):
         raise ModelError(f"transform must be a function of s, not {brief(transform)}")
     shift = 0.0 if abscissa is None else float(exact(abscissa, "abscissa"))
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), watched():
         if dps is None:
             return _in_doubles(_vectorised(transform), real_array(t, "t"), method, shift)
         return _precisely(transform, np.array(t, dtype=object), method, whole(dps, "dps", 1, MOST_DIGITS), shift)

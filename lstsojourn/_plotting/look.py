@@ -15,6 +15,7 @@ from matplotlib.typing import ColorType
 
 from .._core.errors import ModelError, brief, one_of
 from .._core.numbers import Reals, each, non_negative
+from .._core.progress import watched
 from .style import Style, axes_or_new, draw_legend, literal
 
 _SCALES = ("linear", "log")
@@ -68,7 +69,8 @@ def drawn_as(look: Look, ax: Axes | None) -> Iterator[Axes]:
     if look.xscale is not None:
         ax.set_xscale(look.xscale)
     try:
-        yield ax
+        with watched():
+            yield ax
     except BaseException:
         if is_new:  # or a notebook would show an empty figure under the error
             from matplotlib import pyplot

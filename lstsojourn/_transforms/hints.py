@@ -107,4 +107,6 @@ class Hints:
 
     def bandwidth(self, t: float, log_amplitude: float) -> float:
         """Return the highest angular frequency of a ripple whose amplitude may exceed exp(log_amplitude) at time t."""
+        if not self.ripples:
+            return 0.0
         return max([0.0, *(r.frequency for r in self.ripples if t < min(-log_amplitude * r.lifetime, r.horizon))])

@@ -5,6 +5,7 @@ import sympy
 from .._core.arithmetic import DOUBLES, Arithmetic
 from .._core.errors import ModelError, brief
 from .._core.numbers import whole
+from .._core.progress import watched
 from .._distributions.distribution import Distribution, time_of
 from .._evaluation.unvalued import Unvalued
 from .._transforms.node import Node
@@ -26,6 +27,7 @@ def _light(time: Distribution) -> frozenset[str]:
     return evaluator.light if isinstance(evaluator, Unvalued) else frozenset()
 
 
+@watched()
 def transform(time: Distribution) -> sympy.Expr:
     """Return a time's Laplace-Stieltjes transform, as an expression in ``sympy.Symbol("s")``.
 
@@ -46,6 +48,7 @@ def transform(time: Distribution) -> sympy.Expr:
     return factored(expression, _light(time))
 
 
+@watched()
 def moment(time: Distribution, n: int) -> sympy.Expr:
     """Return E[T**n] exactly, from the power series of the transform: a fraction for rational input, or ``oo``.
 

@@ -8,6 +8,7 @@ from functools import cache
 
 import sympy
 
+from .._core.progress import watched
 from ._derivation import Check, Derivation, Step, is_zero
 
 s, z, lam, mu, rho = sympy.symbols("s z lambda mu rho")
@@ -200,6 +201,7 @@ class FieldDerivation(Derivation):
 
 
 @cache
+@watched()
 def field() -> FieldDerivation:
     """Derive and check the sojourn-time transform of Field's preemptive queue.
 

@@ -6,6 +6,7 @@ import sympy
 
 from .._core.errors import one_of
 from .._core.numbers import whole
+from .._core.progress import watched
 from .._solvers.single_server import SingleServerTrees
 from .._solvers.trees import Stream
 from .._transforms.leaves.known_moments import KnownMoments
@@ -84,6 +85,7 @@ class MeanFormulas(Derivation):
         self._record(title, steps, checks, waiting=tuple(waits), sojourn=tuple(sojourns))
 
 
+@watched()
 def mean_formulas(classes: int, discipline: str = "preemptive", *, vacation: bool = False) -> MeanFormulas:
     """Derive the mean wait and sojourn time of each class, and check them against the textbook formulas.
 

@@ -60,6 +60,9 @@ class Point(Node):
         lst, first, second = self.ops.exp_remainders(s * self.value)
         return Transforms(lst, first * self.value, second * self.value**2)
 
+    def stop_loss(self, s: Number) -> Number:
+        return 0 * s if self.at_zero else self.ops.exp_remainders(s * self.value)[2] * self.value**2
+
     def series(self, order: int) -> Series:
         return from_ratios(self.ops.one, [self.mean / k for k in range(1, order + 1)])
 

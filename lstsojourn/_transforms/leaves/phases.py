@@ -138,6 +138,10 @@ class Phases(Node):
         return [self._exits, *([self.ops.number(x) for x in vector] for vector in self._moment_vectors(1))]
 
     @cached_property
+    def _stacked_sources(self) -> list[Array]:
+        return list(np.array(self._sources, complex).T[..., None])
+
+    @cached_property
     def _triangular(self) -> tuple[Number, Number, Number]:
         from scipy.linalg import schur
 
@@ -166,6 +170,9 @@ class Phases(Node):
     def transform(self, s: Number) -> Transforms:
         if self._is_long_chain:
             return self._along_a_long_chain(s)
+        if self.ops.vectorised and not self.dense:  # as one source of three rows, in half the array operations
+            (solution,) = _solve(self._moves, self._exits, s.ravel(), [self._stacked_sources])
+            return Transforms(*np.reshape(sum(p * solution[i] for i, p in self._initial.items()), (3, *s.shape)))
         if not self.dense:
             solutions = _solve(self._moves, self._exits, s, self._sources)
             return Transforms(*(sum(p * x[i] for i, p in self._initial.items()) for x in solutions))

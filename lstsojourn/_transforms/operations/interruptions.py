@@ -12,6 +12,7 @@ from ..._core.arithmetic import Coefficient, Number
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError
 from ..._core.numbers import Array
+from ..._core.progress import still_working
 from ..leaves.elementary import Exponential, Point
 from ..node import Node
 from ..series import Series
@@ -107,35 +108,34 @@ class Interruptions:
         that map.
         """
         bound = s.real.copy()
-        if (left := bound < 0).any():
+        if np.count_nonzero(left := bound < 0):
             depth, decay = self.branch_point
             bound[left] = np.where(bound[left] >= -decay, -depth, -np.inf)
             u = np.where(u.real >= bound, u, s + self._rate)
         roots, active = np.full(s.shape, np.nan + 0j), np.arange(s.size)
-        miss = self.s_of(u) - s
-        slope = 1 - (self._rate * self._mu) * (1 / (u + self._mu)) ** 2  # that of s(u) for exponential service
-        rounding, last_length = 2 * self.service.hints.noise, np.zeros(s.size)
+        miss, shifted, rounding = self.s_of(u) - s, u + self._mu, 2 * self.service.hints.noise
+        step = miss / (1 - self._rate * self._mu / (shifted * shifted))  # by the slope for exponential service
+        last_length, rounding_of_s = np.zeros(s.size), rounding * abs(s)
         for step_number in range(_MOST_STEPS):
-            step = miss / slope
-            length, residual, size = abs(step), abs(miss), abs(u)
-            at_rounding = residual <= rounding * (abs(s) + self._spare * size)
+            still_working()
+            new, length, residual, size = u - step, abs(step), abs(miss), abs(u)
             # Convergence is faster than linear, so the error after this step is below length**2 / last_length.
             last_step = length * length <= rounding / 4 * np.minimum(last_length, size) * size
-            new = u - step
-            done = at_rounding | last_step
-            if done.any():
-                roots[active[done]] = np.where(last_step, new, u)[done]
-            keep = ~done & np.isfinite(residual)
-            if not keep.all():
-                if not keep.any():
-                    break
-                active, s, u, new, miss, bound, length = (a[keep] for a in (active, s, u, new, miss, bound, length))
+            going = (residual > rounding_of_s + rounding * self._spare * size) & ~last_step
+            if np.count_nonzero(going) < s.size:
+                roots[active] = np.where(last_step, new, np.where(residual < np.inf, u, np.nan))
+                if not (keep := going.nonzero()[0]).size:
+                    return roots
+                active, s, u, new, miss, bound, length, rounding_of_s = (
+                    a.take(keep) for a in (active, s, u, new, miss, bound, length, rounding_of_s)
+                )
             if step_number % _STUCK_AFTER == _STUCK_AFTER - 1:
                 new, length = self._fresh_guess(s, u), np.zeros(s.size)
-            if (contract := ~(new.real >= bound)).any():
-                new, length = np.where(contract, u - miss, new), np.where(contract, 0.0, length)
+            if np.count_nonzero(inside := new.real >= bound) < s.size:
+                new, length = np.where(inside, new, u - miss), np.where(inside, length, 0.0)
             new_miss = self.s_of(new) - s
-            u, miss, slope, last_length = new, new_miss, (new_miss - miss) / (new - u), length
+            u, miss, step, last_length = new, new_miss, new_miss * ((new - u) / (new_miss - miss)), length
+        roots[active] = np.nan
         return roots
 
     def _real_root(self, x: Number) -> Number:

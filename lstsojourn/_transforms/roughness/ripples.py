@@ -61,15 +61,25 @@ def arrival_ripples(rate: float, pulses: Iterable[Pulse], survival: Callable[[Ar
         s = 1j * frequencies
         return np.asarray((s * survival(s)).real * rate)
 
+    if not (pulses := list(pulses)):
+        return []
+    # The transform is asked for twice in all, since each call has a fixed cost.
+    grids = [
+        2
+        * np.pi
+        / mean
+        * ((_HARMONICS_OF_A_PEAK if variance else _HARMONICS_OF_AN_ATOM)[:, None] + _COARSE_OFFSETS).ravel()
+        for mean, variance in pulses
+    ]
+    fadings = np.split(fading_at(np.concatenate(grids)), np.cumsum([grid.size for grid in grids[:-1]], dtype=int))
     found = []
-    for pulse in pulses:
-        own_frequency = 2 * np.pi / pulse.mean
-        harmonics = _HARMONICS_OF_A_PEAK if pulse.variance else _HARMONICS_OF_AN_ATOM
-        frequencies = own_frequency * (harmonics[:, None] + _COARSE_OFFSETS).ravel()
-        fading = fading_at(frequencies)
+    for pulse, frequencies, fading in zip(pulses, grids, fadings, strict=True):
         best = np.argmax(fading <= fading.min() + _SAME_FADING * rate)
         if pulse.variance or fading[best] < _CLEAR_GAP * fading.max():
-            slowest = fading_at(frequencies[best] + own_frequency * _FINE_OFFSETS).min()
-            lifetime = _LIFETIME_MARGIN / max(slowest, TINY)
-            found.append(Ripple(_FREQUENCY_MARGIN * frequencies[best], lifetime, _MOST_PERIODS * pulse.mean))
-    return found
+            found.append((frequencies[best], pulse.mean))
+    if not found:
+        return []
+    frequencies, means = np.array(found).T
+    slowest = fading_at(frequencies[:, None] + 2 * np.pi / means[:, None] * _FINE_OFFSETS).min(axis=1)
+    lifetimes = _LIFETIME_MARGIN / np.maximum(slowest, TINY)
+    return list(map(Ripple, _FREQUENCY_MARGIN * frequencies, lifetimes, _MOST_PERIODS * means))
