@@ -9,6 +9,7 @@ import numpy as np
 from .._core.numbers import Array, Floats
 from .._inversion import fourier
 from .._inversion.fourier import NARROW, WIDE, Frame, Window
+from .._transforms.hints import Grade
 from .._transforms.node import Kind, Node
 from .._transforms.roughness.edges import Edges
 from .evaluator import Recipe
@@ -103,7 +104,7 @@ class Kinked(Inverted):
         most = min(_MOST_TERMS[plan], self._effort.most_terms, _LONGEST_FOR_A_DENSITY if kind == "pdf" else math.inf)
         pending = {
             self._first_series(kind, math.ldexp(self.scale, i), plan): (octaves == i).nonzero()[0]
-            for i in np.unique(octaves).tolist()
+            for i in np.unique(octaves)[::-1].tolist()  # the edges of the last window serve the others too
         }
         while pending:
             longer = {}
@@ -133,6 +134,9 @@ class Kinked(Inverted):
     def _first_series(self, kind: Kind, end: float, plan: Plan) -> Series:
         frame, tilt = (WIDE, self._tilt(kind, end)) if plan == "tilted" else (NARROW, 0.0)
         terms = max(self._ripple_terms(end, frame), round(self._effort.fewest_terms * frame.reach))
+        if self.grade == Grade.KINKED:
+            # Crowded edges leave kinks that cancel at low frequencies, so that a short series would seem to converge.
+            terms = max(terms, fourier.terms_for(self._shelf.crowding(end), end, frame))
         return Series(
             kind, end, tilt, frame, min(terms, _MOST_FOR_A_RIPPLE) if plan in ("glance", "moderate") else terms
         )

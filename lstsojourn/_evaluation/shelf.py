@@ -61,6 +61,10 @@ _HARMLESS_LOSS, _MUCH_LONGER = 0.05, 3
 _UNRESOLVABLE = 8
 # Kinks of higher order that lie closer together than a series can see leave this error, relative to the function.
 _FAINT_KINKS = 1e-10
+# An edge matters if it moves this share of the promised error within this part of a window's end.
+_MATTERS, _FIRST_RESOLUTION = 0.1, 1 / 256
+# Of more edges than this in one window, the kinks that they leave are too faint to tell apart.
+_MOST_TOLD_APART = 100
 
 
 class Series(NamedTuple):
@@ -95,6 +99,7 @@ class Shelf:
         self._edges: dict[tuple[float, float], Edges] = {}
         self._spectra: dict[tuple[Kind, float, float, Frame], Array] = {}
         self._windows: dict[Series, Window] = {}
+        self._crowding: dict[float, float] = {}
 
     def edges_up_to(self, horizon: float, in_tail: bool = False) -> Edges:
         """Reuse a longer list, unless it had to drop so much that a shorter one would be better."""
@@ -104,6 +109,16 @@ class Shelf:
             if horizon <= listed_to and down_to == floor and (nearly_whole or listed_to < _MUCH_LONGER * horizon):
                 return edges
         return self._edges.setdefault((horizon, floor), self._node.hints.edges(Reach(horizon, floor)))
+
+    def crowding(self, end: float) -> float:
+        """Return the angular frequency at which the edges that matter follow each other in a window."""
+        if end not in self._crowding:
+            least, count = _MATTERS * ABSOLUTE[self._grade], 0
+            for order, (times, sizes) in self.edges_up_to(_NEAR_TO * end).combs.items():
+                inside = sizes[slice(*times.searchsorted([end / 2, end]))]
+                count = max(count, int(np.count_nonzero(abs(inside) * (_FIRST_RESOLUTION * end) ** order > least)))
+            self._crowding[end] = 2 * math.pi * min(count, _MOST_TOLD_APART) / (end / 2)
+        return self._crowding[end]
 
     def windows(self, wanted: Collection[Series]) -> list[Window]:
         """Return windows of one kind and one frame, and make those that are missing together."""
