@@ -6,14 +6,12 @@ from .._core.numbers import EPS, Floats
 from .._transforms.hints import Grade
 from .._transforms.node import Kind, Node
 from .._transforms.operations.combine import Mixture
-from .._transforms.roughness.edges import snap
+from .._transforms.roughness.edges import Edges, snap, union
 from .evaluator import Recipe, Result, logarithm
 from .kinked import TAIL_ACCURACY
 from .promise import ABSOLUTE, allowed_error
 from .quantiles import quantiles
-from .route import (
-    Route,
-)
+from .route import Route
 
 
 class ClosedForm(Route):
@@ -109,6 +107,10 @@ class Mixed(Route):
         self.parts = [(share, part) for (share, _), part in zip(node.shares, parts, strict=True)]
         self.name = next((part.name for part in parts if part.name != ClosedForm.name), ClosedForm.name)
         self.worth_tabulating = any(part.worth_tabulating for part in parts)
+
+    def edges_that_matter(self, horizon: float) -> Edges:
+        """The parts have listed theirs already, if they have been evaluated that late."""
+        return union(part.edges_that_matter(horizon).scaled(share) for share, part in self.parts)
 
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         if not thorough or self.grade < Grade.KINKED:

@@ -17,7 +17,10 @@ from ..._core.numbers import EPS, TINY, Array, Floats
 
 #: Edges of this order or more are smooth enough to leave.
 ROUGH = 1.8
-_MOST_PAIRS = 5_000_000
+# Two combs make at most so many pairs. If one has few terms, the pairs come in sorted runs, and more are affordable.
+_MOST_PAIRS, _FEW_RUNS, _MOST_IN_RUNS = 500_000, 32, 5_000_000
+# About so many pairs can fall on one time, as when the same sizes are added in another order.
+_PAIRS_OF_AN_ATOM = 4
 _MOST_CELLS = 2**21
 #: Sums that differ by less than this, in relative terms, differ by rounding alone.
 SAME_TIME = 2e-14
@@ -164,15 +167,22 @@ def _convolve_combs(
 ) -> tuple[Comb, float]:
     limit = horizon * (1 + SAME_TIME)
     a, b = a.select(a.times + b.times[0] <= limit), b.select(b.times + a.times[0] <= limit)
-    pairs, lost = a.times.size * b.times.size, 0.0
+    pairs, lost, largest = a.times.size * b.times.size, 0.0, None
     if pairs > 20_000 and min(a.times.size, b.times.size) > 1:
         step = lattice_step(a.times, b.times, (np.ptp(a.times) + np.ptp(b.times)) / min(_MOST_CELLS, pairs // 4))
         if step:
             comb, rounding = _convolve_on_lattice(a, b, step, limit)
             return comb, rounding * worth(a.times).max()
-        a, b, lost = _largest_pairs(a, b, floor, abs(a.sizes) * worth(a.times))
-    a, b = sorted((a, b), key=lambda comb: -comb.times.size)  # long sorted runs merge fastest
-    times, sizes = np.add.outer(b.times, a.times).ravel(), np.multiply.outer(b.sizes, a.sizes).ravel()
+        size_a = abs(a.sizes) * worth(a.times)
+        if min(a.times.size, b.times.size) > _FEW_RUNS or pairs > _MOST_IN_RUNS:
+            largest, lost = _largest_pairs(a, b, floor, size_a)
+        else:
+            a, b, lost = _without_the_smallest(a, b, floor, size_a)
+    if largest is None:
+        a, b = sorted((a, b), key=lambda comb: -comb.times.size)  # long sorted runs merge fastest
+        times, sizes = np.add.outer(b.times, a.times).ravel(), np.multiply.outer(b.sizes, a.sizes).ravel()
+    else:
+        times, sizes = largest
     within = times <= limit
     comb = merged(times[within], sizes[within])
     unmoved = any(comb.times.size == 1 and comb.times[0] == 0 for comb in (a, b))
@@ -204,21 +214,29 @@ def _convolve_on_lattice(a: Comb, b: Comb, step: float, limit: float) -> tuple[C
     return Comb(snap(times[kept]), sizes[kept]), rounding
 
 
-def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[Comb, Comb, float]:
-    """Keep the terms that make the largest products, and estimate the largest atom that is left out."""
-    size_b, cut = abs(b.sizes), floor
-    while True:
-        keep_a, keep_b = size_a * size_b.max() > cut, size_b * size_a.max() > cut
-        if int(keep_a.sum()) * int(keep_b.sum()) <= _MOST_PAIRS:
-            break
-        cut = max(2 * cut, size_a.min() * size_b.min())
+def _without_the_smallest(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[Comb, Comb, float]:
+    """Drop the terms that make no product above the floor, and bound the largest product that is left out."""
+    size_b = abs(b.sizes)
+    keep_a, keep_b = size_a * size_b.max() > floor, size_b * size_a.max() > floor
     if keep_a.all() and keep_b.all():
         return a, b, 0.0
-    lost = min(cut, size_a.max() * size_b.max())
+    return a.select(keep_a), b.select(keep_b), min(floor, size_a.max() * size_b.max())
+
+
+def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[tuple[Floats, Floats], float]:
+    """Return the times and the sizes of the largest products, and estimate the largest atom that is left out."""
+    by_size = np.argsort(-abs(b.sizes))
+    falling, cut = -abs(b.sizes[by_size]), floor / _PAIRS_OF_AN_ATOM
+    while (counts := falling.searchsorted(-cut / size_a)).sum() > _MOST_PAIRS:
+        cut = max(2 * cut, -falling[-1] * size_a.min())
+    partners = by_size[np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)]
+    largest = np.repeat(a.times, counts) + b.times[partners], np.repeat(a.sizes, counts) * b.sizes[partners]
+    if partners.size == a.times.size * b.times.size:
+        return largest, 0.0
+    lost = min(_PAIRS_OF_AN_ATOM * cut, -falling[0] * size_a.max())
     if min(a.times.size, b.times.size) > 300:  # where many pairs share one time, small products add up to a large atom
-        sums = np.add.outer(*(c.times[:: c.times.size // 300][:300] for c in (a, b))).ravel()
-        sums.sort()
+        sums = np.sort(np.add.outer(*(c.times[:: c.times.size // 300][:300] for c in (a, b))), axis=None)
         shared = np.diff(_firsts(sums), append=sums.size)
-        dropped = size_a.sum() * size_b.sum() - size_a[keep_a].sum() * size_b[keep_b].sum()
+        dropped = size_a @ np.append(np.cumsum(-falling[::-1])[::-1], 0)[counts]
         lost += dropped * 2 * float((shared[shared > 2] ** 2).sum()) / sums.size**2
-    return a.select(keep_a), b.select(keep_b), lost
+    return largest, lost
