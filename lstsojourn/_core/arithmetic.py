@@ -155,8 +155,13 @@ class Doubles(Arithmetic):
             return np.log(z)
         return np.log(abs(z)) + 1j * np.angle(z)  # several times faster than NumPy's complex log
 
+    def _exp_formulas(self, z: Array) -> tuple[Array, ...]:
+        value, inverse = self.exp(-z), 1 / z  # a division takes as long as three products
+        first = (1 - value) * inverse
+        return value, first, (1 - first) * inverse
+
     def exp_remainders(self, z: Array) -> tuple[Array, ...]:
-        return piecewise(z, abs(z) < _SMALL, _exp_series, super().exp_remainders)
+        return piecewise(z, abs(z) < _SMALL, _exp_series, self._exp_formulas)
 
     def log_remainders(self, z: Array) -> tuple[Array, ...]:
         return piecewise(z, abs(z) < _SMALL, _log_series, super().log_remainders)

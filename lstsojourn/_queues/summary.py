@@ -10,7 +10,7 @@ from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share, shown
 from .._core.figure import Figure
 from .._core.numbers import Reals, each, percentile
-from .._core.progress import progress, watched
+from .._core.progress import progress
 from .._core.table import Cell, Table
 from .._description.description import SHORT_JOBS, Description
 from .._description.outcomes import LOST, STAY
@@ -231,7 +231,7 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
     if answers.jobs:
         answers.run_until(lambda: all(_is_precise(_line(answers, k, levels), levels) for k in classes))
     lines = []
-    with progress("summarising") as report, watched():
+    with progress("summarising") as report:
         for k in classes:
             lines.append(_line(answers, k, levels))
             if len(classes) > _MANY_CLASSES:

@@ -10,6 +10,7 @@ from ..._core.arithmetic import Arithmetic, Coefficient, Number
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError
 from ..._core.numbers import EPS, Array, Floats
+from ..._core.progress import still_working
 from ..hints import Hints
 from ..node import Node, Transforms
 from ..roughness.edges import Edges, Reach, edge
@@ -168,6 +169,7 @@ class Phases(Node):
         return self.ops.vectorised and self.forward and not self.dense and len(self._exits) > _LARGEST_IN_FRACTIONS
 
     def transform(self, s: Number) -> Transforms:
+        still_working()
         if self._is_long_chain:
             return self._along_a_long_chain(s)
         if self.ops.vectorised and not self.dense:  # as one source of three rows, in half the array operations

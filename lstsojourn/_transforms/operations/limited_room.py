@@ -17,6 +17,7 @@ from ..._core.arithmetic import horner
 from ..._core.caching import cached_property
 from ..._core.errors import warn_inaccurate
 from ..._core.numbers import EPS, Array, Floats
+from ..._core.progress import still_working
 from ..hints import Grade, Hints
 from ..node import Node, Transforms
 from ..roughness.edges import Edges, Reach, convolution_power, convolve, edge, prune, union
@@ -107,6 +108,7 @@ class AdmittedWait(Node):
 
     def _forwards(self, s: Array, survival: Array) -> tuple[Array, Array]:
         """Return the wait's survival transform, and D times a power of the service's transform at the last place."""
+        still_working()
         chain, lost = self.chain, s * survival
         inverse, driven = 1 / (s - chain.rate), chain.rate * survival
         rest, total, power = np.zeros_like(s), np.zeros_like(s), np.ones_like(s)

@@ -14,7 +14,6 @@ from itertools import product
 import numpy as np
 
 from ..._core.numbers import Floats
-from ..._core.progress import still_working
 from .edges import ROUGH, SAME_TIME, Comb, Edges, Reach, convolution_power, convolve, lattice_step, prune, snap, union
 
 _MOST_ROUNDS = 100_000
@@ -91,7 +90,6 @@ class _Rounds:
         for _ in range(_MOST_ROUNDS):
             if not current.combs or terms > _MOST_TERMS:
                 break
-            still_working()
             # Far fewer interruptions than expected do not happen, so those counts are skipped.
             expected = self._rate * min(comb.times[0] for comb in current.combs.values())
             jump = max(1, int(expected - 10 * math.sqrt(expected) - 10) - n)

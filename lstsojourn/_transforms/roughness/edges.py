@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.numbers import EPS, TINY, Array, Floats
+from ..._core.progress import still_working
 
 #: Edges of this order or more are smooth enough to leave.
 ROUGH = 1.8
@@ -165,6 +166,7 @@ def convolution_power(base: Edges, count: int, reach: Reach) -> Edges:
 def _convolve_combs(
     a: Comb, b: Comb, horizon: float, floor: float, worth: Callable[[Floats], Floats]
 ) -> tuple[Comb, float]:
+    still_working()
     limit = horizon * (1 + SAME_TIME)
     a, b = a.select(a.times + b.times[0] <= limit), b.select(b.times + a.times[0] <= limit)
     pairs, lost, largest = a.times.size * b.times.size, 0.0, None
