@@ -41,7 +41,7 @@ class _Waves:
         centres, growth = _FIRST_WAVE * np.exp(step / 2 + 1j * turns), np.exp(step * np.arange(band))
         self._to_one, self._at_centres = 1 / centres, DOUBLES.exp(np.multiply.outer(-centres, growth))
         orders = np.arange(_WAVE_TERMS)[:, None]
-        self._powers, self._turned = growth**orders / _SIGNED_FACTORIALS[:_WAVE_TERMS] + 0j, centres**orders
+        self._powers, self._turned = growth**orders / _SIGNED_FACTORIALS[:_WAVE_TERMS], centres**orders
         self._bands = sliding_window_view(weights, band)
         # Each cell has the number of its column in the series. Column 0 stands for those that have none yet.
         self._columns = np.zeros(len(self._bands) * self._sectors, np.int32)
@@ -61,7 +61,9 @@ class _Waves:
         series = []
         for part in np.array_split(cells, 1 + cells.size * self._band // _TERMS_AT_ONCE):
             rings, sectors = np.divmod(part, self._sectors)
-            series.append(self._powers @ (self._bands[rings] * self._at_centres[sectors]).T * self._turned[:, sectors])
+            # Each cell has a product of its own, so that its last digits do not depend on what was asked for before.
+            terms = (self._bands[rings] * self._at_centres[sectors]).view(float).reshape(part.size, -1, 2)
+            series.append((self._powers @ terms).view(complex)[..., 0].T * self._turned[:, sectors])
         with self._lock:  # threads may share a law
             known = self._series.shape[1]
             self._series = np.concatenate([self._series, *series], axis=1)
