@@ -233,8 +233,9 @@ def test_a_formula_that_cancels_for_large_s():
 def test_a_very_narrow_gamma_law():
     value, error, _ = ls.Gamma(1e6, mean=1).estimate("cdf", 0.9952537734127986)
     with mpmath.workdps(30):
+        log_gamma = mpmath.loggamma(1e6)
         density = mpmath.quad(
-            lambda x: mpmath.exp((1e6 - 1) * mpmath.log(x) - x - mpmath.loggamma(1e6)),
+            lambda x: mpmath.exp((1e6 - 1) * mpmath.log(x) - x - log_gamma),
             np.linspace(985_000, 995253.7734127986, 20).tolist(),
         )
     assert abs(value - density) <= error < 1e-10

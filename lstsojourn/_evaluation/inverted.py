@@ -17,6 +17,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from .._core.numbers import EPS, Array, Floats
+from .._core.progress import watched
 from .._inversion import fourier
 from .._inversion.fourier import Window
 from .._transforms.hints import Grade
@@ -279,7 +280,8 @@ class Inverted(Route):
         for i in np.flatnonzero(t >= earliest)[:_MOST_IN_MPMATH]:
             if self.hints.bandwidth(t[i], NEGLIGIBLE_LOG_AMPLITUDE) * t[i] > _MOST_RADIANS:
                 continue
-            value, error = invert_tree(self.recipe, self.node, kind, t[i], "euler", _DIGITS_IN_MPMATH)
+            with watched():
+                value, error = invert_tree(self.recipe, self.node, kind, t[i], "euler", _DIGITS_IN_MPMATH)
             with precision(25) as ops:
                 if value > 0:
                     found.exponent[i] = exponent = float(ops.real.log(value))

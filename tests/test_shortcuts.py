@@ -1,0 +1,177 @@
+"""The quick ways to a transform, a list of atoms or a percentile, against slow ways that share nothing with them."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import special, stats
+
+import lstsojourn as ls
+from lstsojourn._core.arithmetic import DOUBLES
+from lstsojourn._distributions.law import tree_of
+from lstsojourn._evaluation import shelf
+from lstsojourn._evaluation.closing import close_in
+from lstsojourn._evaluation.evaluator import Evaluator
+from lstsojourn._transforms.hints import Grade
+from lstsojourn._transforms.roughness.edges import Comb, Edges
+
+RNG = np.random.default_rng(0)
+# The right half-plane, over twelve decades.
+PLANE = 10 ** RNG.uniform(-7, 5, 3000) * np.exp(0.5j * np.pi * RNG.uniform(-1, 1, 3000))
+
+
+@given(st.floats(-690, 690), st.floats(-1e12, 1e12))
+def test_the_complex_exponential(x, y):
+    z = np.array([x + 1j * y, x + 1j * math.pi, x])
+    assert_allclose(DOUBLES.exp(z), np.exp(z), rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [RNG.lognormal(0, 1, 400), np.append(RNG.random(300), [0, 0]), 1 + RNG.random(300) / 1e3, RNG.pareto(1.1, 500)],
+    ids=["lognormal", "zeros", "narrow", "heavy"],
+)
+def test_a_sample_on_grids_is_the_sum_over_it(values):
+    lines = [damping + 0.2j * damping * np.arange(1500) for damping in (0.3, 60)]  # these fill bands and levels
+    s = np.concatenate([PLANE[:400], *lines, [0, -0.1 + 3j]]) / values.mean()
+    z = np.multiply.outer(s, values)
+    series = sum((-z) ** k / math.factorial(k + 2) for k in range(12))
+    with np.errstate(all="ignore"):
+        stop_loss = (np.where(abs(z) < 0.2, series, (np.expm1(-z) + z) / z**2) * values**2).mean(axis=1)
+        found = tree_of(ls.Empirical(values)).transform(s)
+    kept = s.real >= 0
+    assert_allclose(ls.Empirical(values).lst(s[kept]), np.exp(-z[kept]).mean(axis=1), atol=1e-13, rtol=0)
+    assert_allclose(found.stop_loss, stop_loss, rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("twin", "truth"),
+    [
+        (stats.truncexpon(3), lambda s: np.expm1(-3 * (1 + s)) / np.expm1(-3) / (1 + s)),
+        (stats.invgauss(0.5), lambda s: np.exp(-s / (1 + np.sqrt(1 + s / 2)))),
+        # So high a polynomial cancels if it is integrated by parts too near to s = 0.
+        (stats.beta(1, 15), lambda s: [complex(mpmath.hyp1f1(1, 16, -z)) for z in s]),
+    ],
+    ids=["bounded", "endless", "polynomial"],
+)
+def test_the_panels_of_a_scipy_law(twin, truth):
+    s = np.append(PLANE[:150], 1j * np.linspace(1, 80, 80))
+    assert_allclose(ls.from_scipy(twin).lst(s), truth(s), atol=3e-14, rtol=0)
+
+
+def test_a_weibull_law_of_shape_two_in_the_whole_half_plane():
+    z = PLANE / 2
+    assert_allclose(ls.Weibull(2, 1).lst(PLANE), 1 - math.sqrt(math.pi) * z * special.wofz(1j * z), atol=5e-14, rtol=0)
+
+
+@pytest.mark.parametrize("sigma", [0.1, 0.025, 0.002])
+def test_a_narrow_lognormal_law_with_and_without_a_table(sigma):
+    nodes, weights = special.roots_hermitenorm(80)
+    s = PLANE[abs(PLANE) < 3 / sigma][:300]
+    truth = np.exp(-np.multiply.outer(s, np.exp(sigma * nodes))) @ weights / weights.sum()
+    assert_allclose(ls.Lognormal(mu=0, sigma=sigma).lst(s), truth, atol=1e-15 / sigma, rtol=0)
+
+
+def test_a_heavy_law_has_the_same_digits_whatever_was_asked_before():
+    parts, shared = np.array_split(PLANE, 300), ls.Lognormal(mean=1, scv=0.3)
+    with ThreadPoolExecutor(4) as pool:
+        piecemeal = np.concatenate(list(pool.map(shared.lst, parts)))
+    assert piecemeal.tolist() == shared.lst(PLANE).tolist() == ls.Lognormal(mean=1, scv=0.3).lst(PLANE).tolist()
+
+
+@pytest.mark.parametrize("second", [1.5, 1.5001], ids=["on a lattice", "off it"])
+def test_atoms_under_two_sizes_of_interruption(second):
+    """By the ballot theorem, a job of size 2 ends after j and k interruptions with these probabilities."""
+    classes = [ls.JobClass(0.4, ls.Deterministic(0.5)), ls.JobClass(0.3, ls.Deterministic(second))]
+    times, masses = ls.PriorityQueue([*classes, ls.JobClass(0, ls.Deterministic(2))]).completion(3).atoms(30.2)
+    j, k = np.mgrid[:60, :20].reshape(2, -1)
+    t = 2 + 0.5 * j + second * k
+    chances = 2 / t * stats.poisson.pmf(j, 0.4 * t) * stats.poisson.pmf(k, 0.3 * t)
+    truth = [chances[abs(t - time) < 1e-9].sum() for time in times]
+    assert_allclose(masses, truth, rtol=1e-11, atol=1e-14)
+    assert masses.sum() == pytest.approx(chances[t < 30.2].sum(), abs=1e-12)
+
+
+def test_a_long_lattice_keeps_its_late_atoms():
+    """exp(-rate t) underflows here, so the Poisson weights cannot all come from their recurrence."""
+    times, masses = ls.PriorityQueue([ls.JobClass(0.95, ls.Deterministic(1))]).busy_period().atoms(1200)
+    assert times.tolist() == list(range(1, 1201))
+    assert_allclose(masses, stats.poisson.pmf(times - 1, 0.95 * times) / times, rtol=1e-10)
+
+
+def test_a_sum_of_two_long_lists_keeps_its_largest_atoms():
+    rng = np.random.default_rng(1)
+    (a, p), (b, q) = (
+        (rng.random(900), weights / weights.sum()) for weights in 0.97 ** np.ogrid[:900] * np.ones((2, 1))
+    )
+    law, t = ls.Empirical(a, p) + ls.Empirical(b, q), np.linspace(0.1, 1.9, 50)
+    sums, products = np.add.outer(a, b).ravel(), np.multiply.outer(p, q).ravel()
+    value, error, _ = law.estimate("cdf", t)
+    assert np.all(abs(value - [products[sums <= x].sum() for x in t]) <= error)
+    assert error.max() < 1e-5
+
+
+def test_crowded_edges_do_not_pass_for_a_smooth_function(monkeypatch):
+    def tail():
+        above = [ls.Empirical([10.29, 14.07, 16.59, 35.91, 81.06]), ls.Pareto(3.1329, 1.47)]
+        classes = map(ls.JobClass, [0.0045195, 0.08288, 0.0066994], [*above, ls.Deterministic(64.37)])
+        return ls.PriorityQueue(list(classes)).sojourn(3).estimate("sf", np.linspace(190, 200, 41))
+
+    value, error, _ = tail()
+    monkeypatch.setitem(shelf.EFFORTS, Grade.KINKED, shelf.EFFORTS[Grade.KINKED]._replace(fewest_terms=6144))
+    assert np.all(abs(value - tail().value) <= error)
+
+
+def test_a_kinked_heavy_tail_keeps_its_digits():
+    time, t = ls.Pareto(3, 1) + ls.Uniform(0, 1), np.geomspace(1000, 2000, 30)
+    truth = ((t - 1) ** -2 - t**-2) / 2
+    value, error, _ = time.estimate("sf", t)
+    assert np.all(abs(value - truth) <= error)
+    assert error.max() < 2e-12  # a narrow frame alone leaves ten times as much
+
+
+def test_a_percentile_on_a_steep_step_inverts_the_cdf():
+    classes = [ls.JobClass(1 / 28, ls.Exponential(mean=0.2))] * 2 + [ls.JobClass(1 / 105, ls.Deterministic(3.75))]
+    time, q = ls.PriorityQueue(classes, vacation=ls.Exponential(mean=0.2)).sojourn(3), [0.05, 0.5]
+    assert time.cdf(time.ppf(q)) == pytest.approx(q, abs=1e-9)
+
+
+class Drawn(Evaluator):
+    """A cumulative hazard that is given, with its error and its atoms."""
+
+    name, grade = "drawn", Grade.KINKED
+
+    def __init__(self, hazard, error, atoms=()):
+        self._hazard, self._error, self.has_atoms = hazard, error, bool(atoms)
+        self._atoms = Edges({0.0: Comb(np.array(atoms), np.ones(len(atoms)))})
+
+    def inside(self, kind, t, thorough):
+        return -self._hazard(t), np.full(t.size, self._error)
+
+    def edges(self, reach):
+        return self._atoms
+
+    def moment(self, order):
+        return 1.0
+
+
+@pytest.mark.parametrize(
+    ("time", "found"),
+    [
+        (Drawn(lambda t: t**2, 1e-10), 1),
+        (Drawn(lambda t: t / 2 + (t >= 1.1) * 0.6, 1e-10, [1.1]), 1.1),
+        (Drawn(lambda t: 1 + 1e-10 * np.sin(t - 1), 1e-9), math.nan),
+        (Drawn(lambda t: t + (t >= 1) * 2e-8 - 1e-8, 1e-10), math.nan),
+        (Drawn(lambda t: np.where(t >= 1.1, 1 + 1e-6, t / 2), 1e-5, [1.1]), math.nan),
+    ],
+    ids=["smooth", "within a jump", "flat but for its error", "a small unlisted jump", "at the end of a jump"],
+)
+def test_closing_in_leaves_to_the_search_what_it_cannot_prove(time, found):
+    with np.errstate(all="ignore"):
+        times, _ = close_in(time, np.ones(1), np.array([1.004]))
+    assert_allclose(times, found, rtol=1e-12)
