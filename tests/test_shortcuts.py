@@ -18,7 +18,8 @@ from lstsojourn._evaluation import shelf
 from lstsojourn._evaluation.closing import close_in
 from lstsojourn._evaluation.evaluator import Evaluator
 from lstsojourn._transforms.hints import Grade
-from lstsojourn._transforms.roughness.edges import Comb, Edges
+from lstsojourn._transforms.quadrature.panels import Piecewise
+from lstsojourn._transforms.roughness.edges import Comb, Edges, Reach, convolve
 
 RNG = np.random.default_rng(0)
 # The right half-plane, over twelve decades.
@@ -49,12 +50,27 @@ def test_a_sample_on_grids_is_the_sum_over_it(values):
     assert_allclose(found.stop_loss, stop_loss, rtol=1e-13)
 
 
+def test_a_sample_with_one_huge_rare_value():
+    values, weights = np.append(RNG.random(50), 1e5), np.append(np.ones(50), 1e-7)
+    s, masses = np.geomspace(1e-4, 3, 400), weights / weights.sum()
+    truth = -np.expm1(-np.multiply.outer(s, values)) @ masses / s
+    with np.errstate(all="ignore"):
+        found = tree_of(ls.Empirical(values, weights)).transform(np.append(s, [np.nan] * 400) + 0j).survival
+    assert_allclose(found, np.append(truth, [np.nan] * 400), rtol=2e-12)
+
+
+def test_a_panel_of_high_degree_is_not_integrated_by_parts_too_soon():
+    w = np.linspace(0.5, 30, 60)
+    truth = 2 * np.exp(-1j * w) * (special.spherical_jn(0, w) + 1j * special.spherical_jn(15, w))
+    panel = Piecewise(np.zeros(1), np.full(1, 2.0), np.eye(16)[:1] + np.eye(16)[15:])
+    assert_allclose(panel.transform(1j * w)[0], truth, atol=1e-13, rtol=0)
+
+
 @pytest.mark.parametrize(
     ("twin", "truth"),
     [
         (stats.truncexpon(3), lambda s: np.expm1(-3 * (1 + s)) / np.expm1(-3) / (1 + s)),
         (stats.invgauss(0.5), lambda s: np.exp(-s / (1 + np.sqrt(1 + s / 2)))),
-        # So high a polynomial cancels if it is integrated by parts too near to s = 0.
         (stats.beta(1, 15), lambda s: [complex(mpmath.hyp1f1(1, 16, -z)) for z in s]),
     ],
     ids=["bounded", "endless", "polynomial"],
@@ -114,6 +130,9 @@ def test_a_sum_of_two_long_lists_keeps_its_largest_atoms():
     value, error, _ = law.estimate("cdf", t)
     assert np.all(abs(value - [products[sums <= x].sum() for x in t]) <= error)
     assert error.max() < 1e-5
+    lists = (Edges({0.0: Comb(np.sort(x), masses[np.argsort(x)])}) for x, masses in ((a, p), (b, q)))
+    listed = convolve(*lists, Reach(2, 0))
+    assert 0 < np.sort(products)[-listed.atoms.times.size - 1] <= listed.lost < 1e-12
 
 
 def test_crowded_edges_do_not_pass_for_a_smooth_function(monkeypatch):
