@@ -17,6 +17,8 @@ import lstsojourn as ls
 
 #: The targets for the median, for p99 and for the worst case.
 TARGETS = {50: 0.15, 99: 8, 100: 20}
+#: The speed of a shared machine drifts, so G is measured again after this many models, and its median is used.
+MODELS_FOR_A_UNIT = 40
 #: Each makes a law whose mean is near 1.
 LAWS: list[Callable[[np.random.Generator], ls.Law]] = [
     lambda _: ls.Exponential(mean=1),
@@ -68,11 +70,15 @@ def unit() -> float:
 
 if __name__ == "__main__":
     count, first = (int(word) for word in [*sys.argv[1:], *["400", "0"][len(sys.argv) - 1 :]])
-    g, costs, warned = unit(), {}, []
+    units, times, warned = [], {}, []
     for seed in range(first, first + count):
+        if (seed - first) % MODELS_FOR_A_UNIT == 0:
+            units.append(unit())
         with warnings.catch_warnings(record=True, action="always") as drawn:
-            costs[seed] = seconds(lambda seed=seed: random_model(seed).summary()) / g
+            times[seed] = seconds(lambda seed=seed: random_model(seed).summary())
         warned += [seed] * bool(drawn)
+    g = float(np.median(units))
+    costs = {seed: spent / g for seed, spent in times.items()}
     found = {level: np.percentile(list(costs.values()), level) for level in (50, 90, 99, 100)}
     print(f"G is {g:.3f} s.", ", ".join(f"p{level} {cost:.3g} G" for level, cost in found.items()))
     print(

@@ -182,6 +182,12 @@ def phases(count: int) -> ls.Law:
     return ls.Coxian(np.linspace(1, 2, count) * count / 1.4, [0.999] * (count - 1))
 
 
+def back_and_forth(count: int) -> ls.Law:
+    generator = 300.0 * np.eye(count, k=1) + 20 * np.eye(count, k=-1) - 320 * np.eye(count)
+    generator[0, 0] = -300
+    return ls.PhaseType(np.eye(count)[0], generator)
+
+
 def measured_laws() -> Iterator[Row]:
     gamma, x = stats.gamma(2.5), grid(12, 10**6)
 
@@ -190,8 +196,11 @@ def measured_laws() -> Iterator[Row]:
 
     for name, laws, count, target in (
         ("lognormal", lambda: [ls.Lognormal(mean=1, scv=scv) for scv in (0.5, 1, 5)], 200, 0.05),
+        ("one lognormal law", lambda: [ls.Lognormal(mean=1, scv=2)] * 3, 200, 0.05),
         ("deterministic", fixed, 200, 0.25),
+        ("one fixed size", lambda: [ls.Deterministic(1)] * 3, 200, 0.25),
         ("10,000 samples", lambda: [ls.Empirical(sample) for sample in SAMPLES], 200, 0.25),
+        ("one sample of 10,000", lambda: [ls.Empirical(SAMPLES[0])] * 3, 200, 0.25),
         ("deterministic", fixed, 10**6, 1),
     ):
         yield Row(
@@ -209,6 +218,7 @@ def measured_laws() -> Iterator[Row]:
             (1e-5, ls.Empirical([260, 920, 1040, 2670])),
         ],
         "500 phases": lambda: [(0.4, phases(500)), (0.3, ls.Exponential(mean=1))],
+        "500 phases that also step back": lambda: [(0.2, back_and_forth(500)), (0.3, ls.Exponential(mean=1))],
     }.items():
         yield Row(
             f"summary, {name} / G",
