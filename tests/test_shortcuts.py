@@ -160,6 +160,21 @@ def test_a_percentile_on_a_steep_step_inverts_the_cdf():
     assert time.cdf(time.ppf(q)) == pytest.approx(q, abs=1e-9)
 
 
+@pytest.mark.parametrize("blur", [0.05, 0.1, 0.3])
+@pytest.mark.parametrize("share", [0.25, 0.5, 0.9])
+def test_a_percentile_on_a_plateau_is_its_start(share, blur):
+    law = ls.Mixture([ls.Uniform(0, 1), ls.Uniform(2, 3)], [share, round(1 - share, 9)]) + ls.Uniform(0, blur)
+    assert law.ppf(share) == pytest.approx(1 + blur, abs=1e-3)
+
+
+def test_a_percentile_beyond_the_accuracy_of_a_sample_warns_and_ends():
+    sample = ls.Empirical(np.random.default_rng(0).lognormal(0, 1, 500))
+    time = ls.PriorityQueue([ls.JobClass(0.3, ls.Deterministic(1)), ls.JobClass(0.2, sample)]).sojourn(2)
+    with pytest.warns(ls.AccuracyWarning):
+        assert time.isf(1e-4) < time.isf(1e-8) < 10 * time.isf(1e-4)
+    assert time.estimate("isf", 1e-8).error == np.inf
+
+
 class Drawn(Evaluator):
     """A cumulative hazard that is given, with its error and its atoms."""
 

@@ -22,6 +22,8 @@ _FEW = 64
 _CLEAR = 2
 # A guess is seldom farther off than this, in the logarithm of time, and is of no use before this share of the mean.
 _AFTER_A_GUESS, _EARLIEST_GUESS = 0.1, 1e-3
+# A kinked CDF is flat if, from this share of a time to the whole, its hazard changes by less than the second share.
+_JUST_BEFORE, _FLAT = 0.999, 1e-7
 _DIAGONAL = np.arange(14)
 _OCTAVE = -0.5 - 0.4999999 * np.cos(np.pi * _DIAGONAL / 13)  # Chebyshev points, just inside one window
 
@@ -78,6 +80,8 @@ def _from_a_guess(time: Evaluator, hazard: Floats) -> Result:
         times, errors = close_in(time, hazard, guess)
     if (rest := np.isnan(times)).any():
         times[rest], errors[rest] = _search(time, hazard[rest], None if guess is None else guess[rest])
+        if time.grade >= Grade.KINKED:
+            times[rest] = _start_of_a_plateau(time, times[rest], hazard[rest])
         if time.has_atoms:
             times[rest] = _settle_on_atoms(time, times[rest], hazard[rest])
     return times, errors
@@ -105,7 +109,8 @@ def _search(time: Evaluator, hazard: Floats, guess: Floats | None) -> Result:
     for count in range(_MOST_STEPS):
         log_sf, log_error = _log_sf_beside(time, origin + scale * np.exp(x), hazard)
         y, noise = np.log(abs(log_sf) / hazard), log_error / hazard
-        reached = y >= -1e-15
+        # The error of a sample's tail does not fall with time, so there is nothing to find beyond where it is lost.
+        reached = (y >= -1e-15) | (time.grade >= Grade.SAMPLED) & (log_error == np.inf)
         low, high = np.where(reached, low, x), np.where(reached, x, high)
         slope = (y - last_y) / (x - last_x)
         rising = (slope > 0) & (slope < np.inf)
@@ -147,6 +152,17 @@ def _search(time: Evaluator, hazard: Floats, guess: Floats | None) -> Result:
         (before, after), error = (part.reshape(2, -1) for part in time.evaluate("logsf", around.ravel()))
         errors[doubtful[before - after <= error.sum(axis=0)]] = 1.0
     return times, errors
+
+
+def _start_of_a_plateau(time: Evaluator, times: Floats, hazard: Floats) -> Floats:
+    """Where the CDF is flat at a level, its error may cross that level anywhere. The quantile is the first time."""
+    origin = time.support[0]
+    earlier = origin + _JUST_BEFORE * (times - origin)
+    log_sf, error = _log_sf_beside(time, earlier, hazard)
+    slack = np.minimum(_CLEAR * error, _FLAT * hazard)
+    if (flat := (abs(log_sf + hazard) < slack) & (error < _CLEAR * _FLAT * hazard) & (times < np.inf)).any():
+        times[flat] = _search(time, (hazard - slack)[flat], earlier[flat])[0]
+    return times
 
 
 def list_atoms(time: Evaluator, up_to: float) -> Comb:
