@@ -135,6 +135,35 @@ def test_a_sum_of_two_long_lists_keeps_its_largest_atoms():
     assert 0 < np.sort(products)[-listed.atoms.times.size - 1] <= listed.lost < 1e-12
 
 
+def test_a_sum_of_two_samples_is_exact_while_its_pairs_can_be_listed():
+    a, b = np.r_[1:281, 2.001], np.r_[1:2501]
+    total = ls.Empirical(a) + ls.Empirical(b)
+    assert total.cdf(2000) == pytest.approx(np.mean(np.add.outer(a, b) <= 2000), abs=1e-9)
+
+
+def test_the_estimate_allows_for_unlisted_pairs_that_pile_up():
+    a, b = np.r_[1:281, 2.001], np.r_[1:20001]
+    value, error, _ = (ls.Empirical(a) + ls.Empirical(b)).estimate("cdf", 19000)
+    assert abs(value - np.mean(np.add.outer(a, b) <= 19000)) <= error
+
+
+@pytest.mark.parametrize(("count", "phases", "mean"), [(99, 4, 0.5), (999, 1, 0.2)])
+def test_a_short_time_leaves_the_staircase_of_a_lattice_sample(count, phases, mean):
+    values, t = np.arange(1, count + 1), count * np.array([0.2172, 0.5372, 0.9015])
+    truth = stats.gamma(phases, scale=mean / phases).cdf(t[:, None] - values).mean(axis=1)
+    assert (ls.Empirical(values) + ls.Erlang(phases, mean=mean)).cdf(t) == pytest.approx(truth, abs=1e-5)
+
+
+def test_an_atom_at_a_simple_fraction_is_counted_there():
+    classes = [ls.JobClass(0.3, ls.Deterministic(1 / 3)), ls.JobClass(0.2, ls.Deterministic(2 / 7))]
+    time = ls.PriorityQueue(classes).sojourn(2)
+    assert time.cdf(20 / 21) == pytest.approx(time.cdf(20 / 21 + 1e-9), abs=1e-7)
+
+
+def test_a_transform_that_overflows_is_infinite():
+    assert ls.Deterministic(1).lst(-800) == math.inf
+
+
 def test_crowded_edges_do_not_pass_for_a_smooth_function(monkeypatch):
     def tail():
         above = [ls.Empirical([10.29, 14.07, 16.59, 35.91, 81.06]), ls.Pareto(3.1329, 1.47)]

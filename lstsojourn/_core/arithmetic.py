@@ -144,6 +144,8 @@ class Doubles(Arithmetic):
             return np.exp(z)
         # NumPy's real exponential and tangent use vector instructions, which its complex exponential does not.
         size, tangent, result = np.exp(z.real), np.tan(z.imag * 0.5), np.empty_like(z)
+        if np.count_nonzero(size == np.inf):  # which would make NaN of an imaginary part of 0
+            return np.exp(z)
         square = tangent * tangent
         scale = 1 / (1 + square)
         np.multiply((1 - square) * scale, size, out=result.real)

@@ -12,7 +12,7 @@ from .._core.numbers import Array, Floats
 from .._transforms.roughness.edges import SAME_TIME
 from .evaluator import Evaluator, Result
 
-# Distances are in the logarithm of time. A guess is looked at this widely, and no step is longer than the second.
+# Distances are in the logarithm of time. They are the width of the first look at a guess, and the limit on a step.
 _FIRST_WIDTH, _LONGEST_STEP = 0.01, 0.3
 # Narrower than this, rounding would spoil the slope.
 _LEAST_WIDTH = 1e-7
@@ -21,7 +21,7 @@ _MOST_LOOKS = 3
 _MOST_BEND = 0.5
 # On a flat stretch, the error itself may rise through the level. So the first width must rise by this many errors.
 _LEAST_RISE = 10
-# A jump or a flat stretch between them is no larger than that difference. It may be this share of their own error.
+# A jump or a kink between the values shows in their second difference, which may be only this share of their error.
 _SHARE_OF_THE_NOISE = 0.1
 # This many atoms on each side of a guess are tried. A level is within a jump if it is this many errors from its ends.
 _ATOMS_TRIED, _CLEAR = 8, 2
@@ -33,7 +33,7 @@ class _Look(NamedTuple):
 
     #: The distance to the root of their parabola, or NaN if they do not look smooth.
     step: Floats
-    #: Whether the root lies between them, where nothing else can hide.
+    #: Whether the root lies between them, and they show no jump or kink.
     proven: Array
     #: The relative error of the hazard.
     error: Floats

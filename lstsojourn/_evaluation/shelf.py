@@ -25,7 +25,7 @@ from .subtraction import EdgedWindow, error_of_subtracting, subtract
 class Effort(NamedTuple):
     """How hard the series works for one row of the accuracy table."""
 
-    #: The shortest series, for each end of the window that fits into its half-period.
+    #: The shortest series has this many terms, multiplied by the reach of its frame.
     fewest_terms: int
     #: The share of the promised error that truncation may use. The rest is for rounding and unlisted atoms.
     share_of_promise: float

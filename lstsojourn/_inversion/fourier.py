@@ -241,6 +241,8 @@ def solve_windows(
         window, and cannot be combined with doubling.
     subtract
         Removes known jumps and kinks, which the caller adds back.
+    frame
+        The period and the line of the series.
     """
     half_period = frame.reach * ends[:, None]
     inverse = 1 / half_period + 0j  # NumPy is slow to mix real and complex arrays

@@ -24,6 +24,11 @@ from ..roughness.ripples import Pulse, Ripple
 from ..series import Series
 from .search import FASTEST_DECAY, last_before
 
+# A sample is evenly spaced if its spectrum comes back to this height. Random gaps leave no ripple that a series misses.
+_EVENLY_SPACED = 0.3
+# The error estimate of a sample allows for ripples of this amplitude.
+_FAINT_RIPPLE = 1e-6
+
 
 def is_zero(node: Node) -> bool:
     return isinstance(node, Point) and node.at_zero == 1
@@ -65,6 +70,16 @@ class Sum(Node):
         return _SumHints(self)
 
 
+def _ripple_of_a_lattice(sample: Discrete, other: Node) -> list[Ripple]:
+    """Return the ripple of a sample of evenly spaced values, if another time does not blur its staircase away."""
+    s = 2j * math.pi / np.median(np.diff(sample.values), keepdims=True)
+    evenness = abs(sample.transform(s).positive_lst[0] + sample.at_zero)
+    if evenness < _EVENLY_SPACED:
+        return []
+    amplitude = sample.masses.max() * evenness * abs(other.transform(s).positive_lst[0]) / math.pi
+    return [Ripple(s.imag.item(), math.inf, sample.support[1] + other.scale)] if amplitude > _FAINT_RIPPLE else []
+
+
 class _SumHints(Hints):
     node: Sum
 
@@ -84,6 +99,8 @@ class _SumHints(Hints):
         found = super().ripples
         for term, other in permutations(self.node.children):
             end = term.support[1]
+            if isinstance(term, Discrete) and not term.few and not isinstance(other, Point | Discrete):
+                found = [*found, *_ripple_of_a_lattice(term, other)]
             if term.hints.has_atoms and term.hints.grade == Grade.KINKED and end < math.inf and term.children:
                 reach = Reach(end, EPS)
                 times = term.hints.edges(reach).atoms.times

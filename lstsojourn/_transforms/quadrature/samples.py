@@ -23,7 +23,7 @@ _VANISHED = 37.0
 _OCTAVES_OF_A_LEVEL = 2
 # Making a grid takes as long as this many exponentials, and as long as this many more for each mass.
 _COST_OF_A_GRID, _COST_OF_A_MASS = 8000, 4
-# Up to this |s| times the step, the first grid also serves a real s: the bells are not tilted out of their cells.
+# Up to this |s| times the step, the stop-loss grid may be used: exp(-st) does not tilt the bells out of their cells.
 _MOST_TILT = 0.25
 _VALUES_AT_ONCE, _TERMS_AT_ONCE = 1024, 20_000
 

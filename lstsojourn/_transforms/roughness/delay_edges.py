@@ -8,12 +8,13 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
+from fractions import Fraction
 from functools import partial
 from itertools import product
 
 import numpy as np
 
-from ..._core.numbers import Floats
+from ..._core.numbers import EPS, Floats
 from .edges import ROUGH, SAME_TIME, Comb, Edges, Reach, convolution_power, convolve, lattice_step, prune, snap, union
 
 _MOST_ROUNDS = 100_000
@@ -22,6 +23,7 @@ _MOST_TERMS = 30_000_000
 _MOST_CELLS = 4096
 # There, the Poisson weights come from their recurrence. After this many rounds they are renewed, and the end is tested.
 _ROUNDS_OF_A_CHECK = 16
+_SIMPLE_DENOMINATOR = 10_000  # a random step is within rounding of such a fraction only once in millions
 _STEPS = [2.0**k for k in range(-20, 20)]
 
 
@@ -64,6 +66,14 @@ def _common_step(work: Edges, service: Edges, horizon: float) -> float | None:
     return lattice_step(places, places, horizon / _MOST_CELLS)
 
 
+def _multiples(step: float, count: int) -> Floats:
+    """Return the first multiples of a step. Those of a simple fraction are rounded as a user's own would be."""
+    simple, counts = Fraction(step).limit_denominator(_SIMPLE_DENOMINATOR), np.arange(1.0, count + 1)
+    if abs(simple - step) <= 4 * EPS * step:
+        return counts * float(simple.numerator) / simple.denominator
+    return snap(step * counts)
+
+
 class _Rounds:
     """The terms for n = 1, 2, ... interruptions."""
 
@@ -103,7 +113,7 @@ class _Rounds:
 
     def on_a_lattice(self, start: Edges, step: float) -> Iterator[Edges]:
         """Do the same with a size for every multiple of the step, so that nothing needs sorting."""
-        t = snap(step * np.arange(1, math.floor(self._reach.horizon * (1 + SAME_TIME) / step) + 1))
+        t = _multiples(step, math.floor(self._reach.horizon * (1 + SAME_TIME) / step))
 
         def as_rows(edges: Edges) -> dict[float, Floats]:
             cells = {a: np.minimum(np.rint(comb.times / step), t.size + 1) for a, comb in edges.combs.items()}

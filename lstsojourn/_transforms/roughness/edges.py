@@ -18,10 +18,14 @@ from ..._core.progress import still_working
 
 #: Edges of this order or more are smooth enough to leave.
 ROUGH = 1.8
-# Two combs make at most so many pairs. If one has few terms, the pairs come in sorted runs, and more are affordable.
-_MOST_PAIRS, _FEW_RUNS, _MOST_IN_RUNS = 500_000, 32, 5_000_000
-# About so many pairs can fall on one time, as when the same sizes are added in another order.
+# Two combs make at most so many pairs. With few terms in one of them, the pairs come in sorted runs and merge quickly.
+_MOST_PAIRS, _FEW_RUNS = 5_000_000, 32
+# So many pairs are enough if every product that is left out is below this.
+_ENOUGH_PAIRS, _SLIGHT_PRODUCT = 500_000, 1e-9
+# At least so many pairs are taken to fall on one time, as when the same sizes are added in another order.
 _PAIRS_OF_AN_ATOM = 4
+# So many terms of each comb are tried, to see whether more pairs than that pile up.
+_TERMS_TRIED = 300
 _MOST_CELLS = 2**21
 #: Sums that differ by less than this, in relative terms, differ by rounding alone.
 SAME_TIME = 2e-14
@@ -176,7 +180,7 @@ def _convolve_combs(
             comb, rounding = _convolve_on_lattice(a, b, step, limit)
             return comb, rounding * worth(a.times).max()
         size_a = abs(a.sizes) * worth(a.times)
-        if min(a.times.size, b.times.size) > _FEW_RUNS or pairs > _MOST_IN_RUNS:
+        if min(a.times.size, b.times.size) > _FEW_RUNS or pairs > _MOST_PAIRS:
             largest, lost = _largest_pairs(a, b, floor, size_a)
         else:
             a, b, lost = _without_the_smallest(a, b, floor, size_a)
@@ -229,16 +233,30 @@ def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[tupl
     """Return the times and the sizes of the largest products, and estimate the largest atom that is left out."""
     by_size = np.argsort(-abs(b.sizes))
     falling, cut = -abs(b.sizes[by_size]), floor / _PAIRS_OF_AN_ATOM
-    while (counts := falling.searchsorted(-cut / size_a)).sum() > _MOST_PAIRS:
-        cut = max(2 * cut, -falling[-1] * size_a.min())
+    least = -falling[-1] * size_a.min()
+    while (counts := falling.searchsorted(-cut / size_a)).sum() > (
+        _ENOUGH_PAIRS if 2 * cut < _SLIGHT_PRODUCT and least < _SLIGHT_PRODUCT else _MOST_PAIRS
+    ):
+        cut = max(2 * cut, least)
     partners = by_size[np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)]
     largest = np.repeat(a.times, counts) + b.times[partners], np.repeat(a.sizes, counts) * b.sizes[partners]
     if partners.size == a.times.size * b.times.size:
         return largest, 0.0
-    lost = min(_PAIRS_OF_AN_ATOM * cut, -falling[0] * size_a.max())
-    if min(a.times.size, b.times.size) > 300:  # where many pairs share one time, small products add up to a large atom
-        sums = np.sort(np.add.outer(*(c.times[:: c.times.size // 300][:300] for c in (a, b))), axis=None)
-        shared = np.diff(_firsts(sums), append=sums.size)
-        dropped = size_a @ np.append(np.cumsum(-falling[::-1])[::-1], 0)[counts]
-        lost += dropped * 2 * float((shared[shared > 2] ** 2).sum()) / sums.size**2
-    return largest, lost
+    # Where many pairs share one time, small products add up to a large atom.
+    lost = min(cut, -falling[0] * size_a.max())
+    if min(a.times.size, b.times.size) <= _TERMS_TRIED:
+        return largest, lost * max(_PAIRS_OF_AN_ATOM, _most_on_one_time(*sorted((a.times, b.times), key=len)))
+    tried = (c.times[:: c.times.size // _TERMS_TRIED][:_TERMS_TRIED] for c in (a, b))
+    sums = np.sort(np.add.outer(*tried), axis=None)
+    shared = np.diff(_firsts(sums), append=sums.size)
+    dropped = size_a @ np.append(np.cumsum(-falling[::-1])[::-1], 0)[counts]
+    piled = dropped * 2 * float((shared[shared > 2] ** 2).sum()) / sums.size**2
+    return largest, piled + lost * (_PAIRS_OF_AN_ATOM if cut < _SLIGHT_PRODUCT else 1)
+
+
+def _most_on_one_time(few: Floats, many: Floats) -> int:
+    """Count the pairs that have the same sum as one of a spread of pairs, and return the largest count."""
+    tried = many[:: 1 + many.size // _TERMS_TRIED]
+    sums = (tried + np.resize(few, tried.size))[:, None]
+    first, stop = many.searchsorted([sums * (1 - SAME_TIME) - few, sums * (1 + SAME_TIME) - few])
+    return int((stop > first).sum(axis=1).max())
