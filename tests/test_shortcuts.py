@@ -154,6 +154,17 @@ def test_a_short_time_leaves_the_staircase_of_a_lattice_sample(count, phases, me
     assert (ls.Empirical(values) + ls.Erlang(phases, mean=mean)).cdf(t) == pytest.approx(truth, abs=1e-5)
 
 
+def test_the_staircase_shows_through_sums_and_mixtures():
+    k, t, short = np.arange(1, 60), np.array([21.18, 40.2, 57.7]), ls.Erlang(4, mean=0.5)
+    sample, twin = ls.Empirical(k), stats.gamma(4, scale=0.125)
+    twice = twin.cdf(t[:, None] - np.add.outer(k, k).ravel()).mean(axis=1)
+    assert (sample + sample + short).cdf(t) == pytest.approx(twice, abs=1e-5)
+    mixed = 0.7 * twin.cdf(t[:, None] - k).mean(axis=1) + 0.3 * stats.gamma(5, scale=0.125).cdf(t)
+    assert (ls.Mixture([sample, ls.Exponential(mean=0.125)], [0.7, 0.3]) + short).cdf(t) == pytest.approx(
+        mixed, abs=1e-5
+    )
+
+
 def test_an_atom_at_a_simple_fraction_is_counted_there():
     classes = [ls.JobClass(0.3, ls.Deterministic(1 / 3)), ls.JobClass(0.2, ls.Deterministic(2 / 7))]
     time = ls.PriorityQueue(classes).sojourn(2)

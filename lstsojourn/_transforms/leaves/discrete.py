@@ -17,6 +17,8 @@ from ..series import Series
 from .elementary import Point, cumulative_hazard
 
 FEW_VALUES = 20
+# Values are evenly spaced if their spectrum comes back to this height. Random gaps leave no hidden ripple.
+_EVENLY_SPACED = 0.3
 
 
 class Discrete(Node):
@@ -58,6 +60,12 @@ class Discrete(Node):
         else:
             results = self._sample.transform(flat)
         return Transforms(*(values.reshape(s.shape) for values in results))
+
+    @cached_property
+    def lattice_frequency(self) -> float | None:
+        """The angular frequency of the values, if they are evenly spaced."""
+        frequency = 2 * math.pi / float(np.median(np.diff(self.values)))
+        return frequency if abs(self.masses @ np.exp(1j * frequency * self.values)) > _EVENLY_SPACED else None
 
     def _term_by_term(self, s: Array) -> tuple[Array, ...]:
         return tuple(direct_sum(s, self.values[self._positive], self.masses[self._positive], True))

@@ -5,7 +5,7 @@ The lower-case functions build them, and leave out what is trivial.
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import reduce
 from itertools import permutations, product
@@ -24,8 +24,8 @@ from ..roughness.ripples import Pulse, Ripple
 from ..series import Series
 from .search import FASTEST_DECAY, last_before
 
-# A sample is evenly spaced if its spectrum comes back to this height. Random gaps leave no ripple that a series misses.
-_EVENLY_SPACED = 0.3
+# The subtracted edges may cancel the first harmonic of a staircase and leave the next, so the series must see both.
+_HARMONICS_OF_A_LATTICE = 2
 # The error estimate of a sample allows for ripples of this amplitude.
 _FAINT_RIPPLE = 1e-6
 
@@ -70,14 +70,21 @@ class Sum(Node):
         return _SumHints(self)
 
 
-def _ripple_of_a_lattice(sample: Discrete, other: Node) -> list[Ripple]:
-    """Return the ripple of a sample of evenly spaced values, if another time does not blur its staircase away."""
-    s = 2j * math.pi / np.median(np.diff(sample.values), keepdims=True)
-    evenness = abs(sample.transform(s).positive_lst[0] + sample.at_zero)
-    if evenness < _EVENLY_SPACED:
-        return []
-    amplitude = sample.masses.max() * evenness * abs(other.transform(s).positive_lst[0]) / math.pi
-    return [Ripple(s.imag.item(), math.inf, sample.support[1] + other.scale)] if amplitude > _FAINT_RIPPLE else []
+def _samples_in(node: Node) -> set[Discrete]:
+    if isinstance(node, Discrete):
+        return set() if node.few else {node}
+    return set().union(*map(_samples_in, node.children))
+
+
+def _ripples_of_lattices(term: Node, other: Node) -> Iterator[Ripple]:
+    """Yield a ripple for each evenly spaced sample in a term, unless the other term blurs its staircase away."""
+    for sample in _samples_in(term):
+        if (frequency := sample.lattice_frequency) is not None:
+            s = np.array([1j * frequency])
+            left = math.prod(abs(part.transform(s).positive_lst[0]) for part in (term, other))
+            if sample.masses.max() * left / math.pi > _FAINT_RIPPLE:
+                ends = (part.support[1] if part.support[1] < math.inf else part.scale for part in (term, other))
+                yield Ripple(_HARMONICS_OF_A_LATTICE * frequency, math.inf, sample.support[1] + sum(ends))
 
 
 class _SumHints(Hints):
@@ -99,8 +106,8 @@ class _SumHints(Hints):
         found = super().ripples
         for term, other in permutations(self.node.children):
             end = term.support[1]
-            if isinstance(term, Discrete) and not term.few and not isinstance(other, Point | Discrete):
-                found = [*found, *_ripple_of_a_lattice(term, other)]
+            if term.hints.has_atoms and not isinstance(other, Point | Discrete):  # those blur nothing
+                found = [*found, *_ripples_of_lattices(term, other)]
             if term.hints.has_atoms and term.hints.grade == Grade.KINKED and end < math.inf and term.children:
                 reach = Reach(end, EPS)
                 times = term.hints.edges(reach).atoms.times
