@@ -234,10 +234,11 @@ def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[tupl
     by_size = np.argsort(-abs(b.sizes))
     falling, cut = -abs(b.sizes[by_size]), floor / _PAIRS_OF_AN_ATOM
     least = -falling[-1] * size_a.min()
-    while (counts := falling.searchsorted(-cut / size_a)).sum() > (
-        _ENOUGH_PAIRS if 2 * cut < _SLIGHT_PRODUCT and least < _SLIGHT_PRODUCT else _MOST_PAIRS
-    ):
-        cut = max(2 * cut, least)
+    while True:
+        counts, higher = falling.searchsorted(-cut / size_a), max(2 * cut, least)
+        if counts.sum() <= (_ENOUGH_PAIRS if higher < _SLIGHT_PRODUCT else _MOST_PAIRS):
+            break
+        cut = higher
     partners = by_size[np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)]
     largest = np.repeat(a.times, counts) + b.times[partners], np.repeat(a.sizes, counts) * b.sizes[partners]
     if partners.size == a.times.size * b.times.size:
