@@ -14,6 +14,7 @@ _GROUPS = {
     "the log's columns, by name or number (default: obvious ones)": {
         "time": ("COLUMN", "the arrival time; a date and a time of day are two columns, as in Date,Arrive"),
         "service": ("COLUMN", "the service time, which must exclude queueing"),
+        "response": ("COLUMN", "the time from arrival to the end; with --servers, the service is recovered from it"),
         "started": ("COLUMN", "when service began; any two of this, --finished and --service give the third"),
         "finished": ("COLUMN", "when service ended"),
         "wait": ("COLUMN", "the wait that was observed, if --started does not give it; 'none' ignores an obvious one"),
@@ -22,6 +23,7 @@ _GROUPS = {
     },
     "the jobs to use": {
         "where": ("COL=VALUE", "keep the rows that match, or with != those that do not; repeatable"),
+        "abandoned": ("COL=VALUE", "the jobs that gave up, whose wait is how long they stayed; repeatable"),
         "start": ("TIME", 'use the log from here: "2026-03-04 09:30", or 15min after it begins'),
         "end": ("TIME", "use the log up to here"),
         "busiest": ("LENGTH", "use the window of this length with the most arrivals, such as 1h"),
@@ -44,7 +46,7 @@ def add_reading(parser: Parser) -> None:
     for title, settings in _GROUPS.items():
         group = parser.add_argument_group(title)
         for name, (metavar, text) in settings.items():
-            action = "append" if name == "where" else "store"
+            action = "append" if name in ("where", "abandoned") else "store"
             group.add_argument(dashed(name), dest=name, metavar=metavar, help=text, action=action)
 
 

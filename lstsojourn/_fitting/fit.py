@@ -141,6 +141,8 @@ def fit(
     pattern: str | None = None,
     tick: Duration | None = None,
     arrivals: str = "poisson",
+    response: str | None = None,
+    abandoned: Mapping[str, object] | str | Sequence[str] | None = None,
 ) -> Fit:
     """Fit a model to request logs, and judge whether it describes them.
 
@@ -208,6 +210,7 @@ def fit(
     request = Request.of(
         logs,
         **{"time": time, "started": started, "finished": finished, "service": service, "wait": wait},
+        **{"response": response, "abandoned": abandoned},
         **{"job_class": job_class, "where": where, "pattern": pattern, "tick": tick, "encoding": encoding},
         **{"service_unit": service_unit, "wait_unit": wait_unit, "time_unit": time_unit, "decimal": decimal},
         **{"date_order": date_order, "utc_offset": utc_offset, "start": start, "end": end, "busiest": busiest},

@@ -18,22 +18,25 @@ from .._logs.settings import Condition, Settings, dashed
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 #: The arguments that shape the model, and that a replay has no use for.
 _OF_THE_MODEL = ("law", "arrivals")
+#: The arguments that choose rows, each with conditions that show how to write one.
+_CONDITIONS = {"where": '"status=200" or "status!=500"', "abandoned": '"outcome=HANG" or "outcome!=AGENT"'}
 
 
-def _condition(text: object) -> Condition:
+def _condition(text: object, name: str) -> Condition:
     column, equals, value = text.partition("=") if isinstance(text, str) else ("", "", "")
     if not equals or not column.strip(" !"):
-        raise ModelError(f'write each condition of where like "status=200" or "status!=500", not {brief(text)}')
+        raise ModelError(f"write each condition of {name} like {_CONDITIONS[name]}, not {brief(text)}")
     return Condition(column.removesuffix("!").strip(), value.strip(), not column.endswith("!"))
 
 
-def _conditions(where: object) -> list[Condition]:
-    if isinstance(where, Mapping):
-        groups = {str(c): v if isinstance(v, list | tuple | set) else [v] for c, v in where.items()}
+def _conditions(given: object, name: str) -> list[Condition]:
+    if isinstance(given, Mapping):
+        groups = {str(c): v if isinstance(v, list | tuple | set) else [v] for c, v in given.items()}
         if not all(groups.values()):
-            raise ModelError("where has a column with no values, so it would keep no row")
+            raise ModelError(f"{name} has a column with no values, so no row would match")
         return [Condition(column, str(value)) for column, values in groups.items() for value in values]
-    return list(map(_condition, [where] if isinstance(where, str) else listed(where, "where")))
+    texts = [given] if isinstance(given, str) else listed(given, name)
+    return [_condition(text, name) for text in texts]
 
 
 def _as_word(name: str, value: object) -> str:
@@ -59,8 +62,8 @@ class Request(NamedTuple):
         if (order := given.get("order")) is not None:
             names = order.split(",") if isinstance(order, str) else listed(order, "order")
             given["order"] = [str(name).strip() for name in names]
-        if "where" in given:
-            given["where"] = _conditions(given["where"])
+        for name in _CONDITIONS.keys() & given.keys():
+            given[name] = _conditions(given[name], name)
         return cls(listed(logs, "logs") if isinstance(logs, list | tuple) else [logs], given)
 
     def settings(self) -> Settings:
@@ -80,7 +83,7 @@ class Request(NamedTuple):
             path = os.fsdecode(log)
             words += [*before_each_log, os.path.join(os.curdir, path) if path.startswith("-") else path]
         for key, value in arguments.items():
-            for item in [] if value is None else value if key == "where" else [value]:
+            for item in [] if value is None else value if key in _CONDITIONS else [value]:
                 word = _as_word(key, item)
                 words += [f"{dashed(key)}={word}"] if word.startswith("-") else [dashed(key), word]
         return command if (command := shlex.join(words)).isprintable() else ""

@@ -24,9 +24,12 @@ class Settings:
     started: str | None = None
     finished: str | None = None
     service: str | None = None
+    response: str | None = None
     wait: str | None = None
     job_class: str | None = None
     where: Sequence[Condition] = ()
+    #: The rows of jobs that gave up, chosen as `where` chooses.
+    abandoned: Sequence[Condition] = ()
     pattern: str | None = None
     service_unit: str | float | None = None
     wait_unit: str | float | None = None
