@@ -3,12 +3,12 @@
 import datetime
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -17,16 +17,18 @@ import pyarrow.compute as pc
 from .._core.errors import ModelError, brief
 from .._core.numbers import Array, Floats
 from .amounts import Amounts, look_up
-from .columns import MOMENTS, is_timeline
+from .columns import DURATIONS, MOMENTS, is_timeline
 from .contents import MIDNIGHT, NO_DATE
-from .headers import HOUR, read_header
-from .scales import ASSUMED, duration_unit, scale_sizes, scale_times
+from .filters import Filter
+from .headers import HOUR, read_header, suggests
+from .scales import ASSUMED, IN_THE_CELLS, duration_unit, scale_sizes, scale_times
 from .settings import Settings, dashed, flag
 from .source import Batch, Source
 from .stamps import Stamps, holds_stamps
 
+#: A batch's columns, by their positions.
+Cells: TypeAlias = dict[int, pa.Array]
 MOST_LABELS = 1000
-_DURATIONS = ("service", "response", "wait")
 _VALUES_SHOWN = 8
 
 
@@ -98,14 +100,32 @@ def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
             yield batch
 
 
+def _passes(test: Filter, cells: Cells) -> Array:
+    return look_up(cells[test.position].cast(pa.string()), test.keeps) > 0
+
+
+def _note_values(seen: dict[str, None], array: pa.Array) -> None:
+    """Keep a few of a column's values, to show in a message."""
+    if len(seen) < _VALUES_SHOWN:
+        distinct = pc.unique(array.cast(pa.string()).fill_null(""))
+        seen.update(dict.fromkeys(distinct.slice(0, _VALUES_SHOWN).to_pylist()))
+
+
+def _some_of(seen: dict[str, None]) -> str:
+    return "values such as " + ", ".join(map(brief, list(seen)[:_VALUES_SHOWN]))
+
+
 class Collected:
     """The rows of a log that pass its filters."""
 
     def __init__(self, source: Source, settings: Settings, report: Callable[[float], None]) -> None:
-        self._source, self._settings, self._columns = source, settings, source.columns
+        self._source = source
+        self._settings = settings
+        self._columns = source.columns
         self._roles = dict(self._columns.roles)
         self._parts: dict[str, Stamps | Amounts] = {}
-        self._seen: dict[str, dict[str, None]] = {}
+        self._left_out: dict[str, dict[str, None]] = defaultdict(dict)
+        self._outcomes: dict[int, dict[str, None]] = defaultdict(dict)
         self.labels = Labels()
         #: How many rows each filter left out, the first cell of each role, and remarks on how cells were read.
         self.filtered: Counter[str] = Counter()
@@ -113,35 +133,56 @@ class Collected:
         self.remarks: list[str] = []
         self.readings: dict[str, Reading] = {}
         numbers = []
-        for arrays, lines, share in _read_ahead(source.batches()):
-            report(share)
-            cells, lines = self._filter(dict(zip(self._columns.positions, arrays, strict=True)), lines)
-            if lines.size:
-                self._add(cells)
-                numbers.append(lines)
+        marks = []
+        for batch in _read_ahead(source.batches()):
+            report(batch.share)
+            cells = dict(zip(self._columns.positions, batch.arrays, strict=True))
+            gave_up = self._gave_up(cells, batch.lines.size)
+            kept = self._kept(cells, gave_up)
+            if not kept.any():
+                continue
+            if not kept.all():
+                cells = {position: array.filter(kept) for position, array in cells.items()}
+            self._add(cells, gave_up[kept])
+            numbers.append(batch.lines[kept])
+            marks.append(gave_up[kept])
         if not numbers:
             raise self._no_rows()
         self.lines = np.concatenate(numbers)
-        for role in (*MOMENTS, *_DURATIONS):
+        self.gave_up = np.concatenate(marks) if self._columns.abandoned else None
+        for role in (*MOMENTS, *DURATIONS):
             if role in self._roles:
                 with self._unless_only_guessed(role):
                     self.readings[role] = self._moment(role) if role in MOMENTS else self._duration(role)
 
-    def _filter(self, cells: dict[int, pa.Array], lines: Array) -> tuple[dict[int, pa.Array], Array]:
-        for position, keeps, others in self._columns.filters:
-            texts = cells[position].cast(pa.string())
-            if not (kept := look_up(texts, keeps) > 0).all():
-                self.filtered[others] += int(np.count_nonzero(~kept))
-                values = pc.unique(texts.filter(~kept)).slice(0, _VALUES_SHOWN).to_pylist()
-                self._seen.setdefault(others, {}).update(dict.fromkeys(values))
-                cells, lines = {i: array.filter(kept) for i, array in cells.items()}, lines[kept]
-        return cells, lines
+    def _gave_up(self, cells: Cells, count: int) -> Array:
+        gave_up = np.full(count, bool(self._columns.abandoned))
+        for test in self._columns.abandoned:
+            gave_up &= _passes(test, cells)
+            _note_values(self._outcomes[test.position], cells[test.position])
+        return gave_up
+
+    def outcomes(self) -> str:
+        """Return words for what the columns hold that should mark the jobs that gave up."""
+        names = self._columns.names
+        return "; ".join(f"{names[i].strip()!r} has {_some_of(seen)}" for i, seen in self._outcomes.items())
+
+    def _kept(self, cells: Cells, gave_up: Array) -> Array:
+        kept = np.ones(gave_up.size, bool)
+        for test in self._columns.filters:
+            dropped = kept & ~_passes(test, cells)
+            if test.unserved:
+                dropped &= ~gave_up
+            if dropped.any():
+                self.filtered[test.others] += int(np.count_nonzero(dropped))
+                _note_values(self._left_out[test.others], cells[test.position].filter(dropped))
+                kept &= ~dropped
+        return kept
 
     def _no_rows(self) -> ModelError:
         reasons = [f"{count:,} have {why}" for why, count in self._source.rejects.counts.items()]
         for others, count in self.filtered.items():
-            values = ", ".join(map(brief, list(self._seen[others])[:_VALUES_SHOWN]))
-            reasons.append(f"{count:,} are {others}, with values such as {values}")
+            reasons.append(f"{count:,} are {others}, with {_some_of(self._left_out[others])}")
         return ModelError("; ".join(["it has no usable rows", *reasons]))
 
     @contextmanager
@@ -150,16 +191,13 @@ class Collected:
         try:
             yield
         except (ModelError, pa.ArrowInvalid, pa.ArrowNotImplementedError) as problem:
-            if (
-                role in ("time", "service")
-                or role not in self._columns.guessed
-                or not is_timeline({*self._roles} - {role})
-            ):
+            dispensable = role not in ("time", "service") and is_timeline({*self._roles} - {role})
+            if role not in self._columns.guessed or not dispensable:
                 raise
             self.remarks.append(f"{self._columns.quoted(role)} was not used, since {problem}.")
             del self._roles[role]
 
-    def _add(self, cells: dict[int, pa.Array]) -> None:
+    def _add(self, cells: Cells, gave_up: Array) -> None:
         for role, positions in list(self._roles.items()):
             array, *clock = (cells[i] for i in positions)
             if clock:
@@ -168,9 +206,12 @@ class Collected:
             if role == "job_class":
                 self.labels.add(array)
                 continue
+            if role == "service" and gave_up.any() and not suggests(self._columns.header(role), "response"):
+                array = pc.if_else(gave_up, None, array)  # what stands there must not decide how the rest is read
             with self._unless_only_guessed(role):
                 if role not in self._parts:
-                    self._parts[role], self.examples[role] = self._collector(role, array), brief(str(array[0]))
+                    self._parts[role] = self._collector(role, array)
+                    self.examples[role] = brief(str(array[0]))
                 self._parts[role].add(array)
 
     def _collector(self, role: str, first: pa.Array) -> Stamps | Amounts:
@@ -192,7 +233,7 @@ class Collected:
     def _duration(self, role: str) -> Reading:
         column, name = self._parts.pop(role), self._columns.header(role)
         assert isinstance(column, Amounts)
-        work = next((self.readings[other].unit for other in _DURATIONS if other in self.readings), None)
+        work = next((self.readings[other].unit for other in DURATIONS if other in self.readings), None)
         unit, setting = duration_unit(role, self._columns, self._settings, work)
         if column.has_two_fields and unit is None:
             raise ModelError(
@@ -200,14 +241,10 @@ class Collected:
                 f"last field with {flag(setting, 'min or s')}"
             )
         seconds, how = scale_sizes(*column.finish(), name, unit, setting)
-        if (
-            unit is not None
-            and unit is work
-            and role == "wait"
-            and self._settings.wait_unit is None
-            and not read_header(name).unit
-            and not self._columns.preset
-        ):
+        if self._borrows_its_unit(role, unit) and how != IN_THE_CELLS:
             how += f" ({ASSUMED}; see {dashed(setting)})"
         self.remarks += [column.remark] if column.remark else []
         return Reading(seconds, how, unit)
+
+    def _borrows_its_unit(self, role: str, unit: Fraction | None) -> bool:
+        return unit is not None and duration_unit(role, self._columns, self._settings, None)[0] is None

@@ -3,26 +3,31 @@
 import re
 from collections.abc import Callable, Container, Sequence
 from functools import cache
+from http import HTTPStatus
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from .._core.errors import ModelError
 from .contents import Content, content_of
-from .filters import Filter, filters_for
+from .filters import Filter, filters_for, filters_of
 from .headers import HOUR, OBVIOUS, ROLES, column_named, read_header
 from .presets import Preset, position_of, preset_of_table
 from .settings import Settings, flag
 
 #: The roles that are points in time, in the order in which a job passes them.
 MOMENTS = ("time", "started", "finished")
+DURATIONS = ("service", "response", "wait")
 #: Says that no column has a role, although one seems to.
-_NONE, _OPTIONAL = "none", ("started", "finished", "wait", "job_class")
+_NONE = "none"
+_OPTIONAL = ("started", "finished", *DURATIONS, "job_class")
+# Proxies add codes of their own, and write 0 where there was no answer.
+_STATUS_CODES = {str(code) for code in (0, *map(int, HTTPStatus), 444, 460, *range(494, 500), *range(520, 531))}
 _PACKED_CLOCK = r"(?:[01]?\d|2[0-4])\.?[0-5]\d"
 _CLOCK_FIELDS = (HOUR, "minute|min", "second|sec")
 _DAY = 86_400
 _MOST_LISTED = 30
 _TIMES = (Content.STAMP, Content.CLOCK, Content.AMOUNT)
-_DURATIONS = (Content.CLOCK, Content.AMOUNT)
+_LENGTHS = (Content.CLOCK, Content.AMOUNT)
 
 
 class Columns(NamedTuple):
@@ -35,11 +40,20 @@ class Columns(NamedTuple):
     #: The moments that have no date of their own, so that one that follows midnight seems to come too early.
     undated: frozenset[str]
     filters: list[Filter]
+    #: The rows that pass all of these are of jobs that gave up.
+    abandoned: list[Filter]
     preset: Preset | None
 
     @property
     def positions(self) -> list[int]:
-        return sorted({i for group in self.roles.values() for i in group} | {f.position for f in self.filters})
+        tested = {test.position for test in (*self.filters, *self.abandoned)}
+        return sorted({i for group in self.roles.values() for i in group} | tested)
+
+    def is_declared(self, role: str) -> bool:
+        """Return whether a role has the column that the preset gives it."""
+        if self.preset is None or role not in self.preset.roles or role not in self.roles:
+            return False
+        return bool(re.fullmatch(self.preset.roles[role], self.header(role)))
 
     def header(self, role: str) -> str:
         return self.names[self.roles[role][-1]].strip()
@@ -95,7 +109,7 @@ class _Finder:
         free = self.free()
         for group in OBVIOUS[role]:
             named = (i for i in free if re.fullmatch(group, self.words[i]))
-            found = [i for i in named if not contents or self.content(i) in contents]
+            found = [i for i in named if (not contents or self.content(i) in contents) and not self._is_an_answer(i)]
             if len(found) > 1 and needed:
                 raise self.tie(role, found)
             if len(found) == 1:
@@ -104,22 +118,33 @@ class _Finder:
             if found:
                 return
 
-    def guess_timeline(self) -> None:
-        if "response" not in self.roles and not {"started", "finished"} <= self.roles.keys():
-            self.guess("service", *_DURATIONS)
-        if not {"finished", "response"} <= self.roles.keys():
+    def _is_an_answer(self, i: int) -> bool:
+        """Return whether a column that is called just "response" holds what was answered, and not how soon."""
+        if self.words[i] not in ("response", "resp") or read_header(self.names[i]).unit:
+            return False
+        values = {cell.strip().removesuffix(".0") for cell in self._cells(i)} - {"", "-"}
+        return self.content(i) not in _LENGTHS or values <= _STATUS_CODES
+
+    def guess_timeline(self, preset: Preset | None) -> None:
+        has_an_arrival = {"finished", "response"} <= self.roles.keys()
+        work_is_declared = preset is not None and "response" in preset.roles
+        if not work_is_declared and not {"started", "finished"} <= self.roles.keys():
+            self.guess("service", *_LENGTHS, needed="response" not in self.roles)
+            self.guess("response", *_LENGTHS, needed="service" not in self.roles)
+        if not has_an_arrival:
             self.guess("time", *_TIMES)
         for role in ("started", "finished"):
             self.guess(role, *_TIMES, needed=not is_timeline(self.roles))
-        self.guess("wait", *_DURATIONS, needed=False)
+        self.guess("wait", *_LENGTHS, needed=False)
         if not any(role in self.roles for role in MOMENTS):
             self.guess("time", Content.DATE)
             self.guess("started", Content.DATE, needed="time" not in self.roles)
         # Columns that are empty at first, or spoilt, are still the best guess. The reader will say what is wrong.
         if not any(role in self.roles for role in MOMENTS):
             self.guess("time")
-        if not is_timeline(self.roles):
-            self.guess("service")
+        for role in ("service", "response"):
+            if not is_timeline(self.roles):
+                self.guess(role)
         starts_first = "time" not in self.roles and "started" in self.guessed and self._is(Content.CLOCK, "started")
         if starts_first and (others := self.free(Content.CLOCK)):  # one of which may be the arrival
             raise self.tie("time", sorted([*others, *self.roles["started"]]))
@@ -205,23 +230,27 @@ class _Finder:
             )
         if not is_timeline(self.roles):
             raise ModelError(
-                f"no column is obviously the service time: name one with {flag('service', 'COLUMN')}, or give the "
-                f"times at which service began and ended with --started and --finished. There are {listed}"
+                f"no column is obviously the service time: name one with {flag('service', 'COLUMN')}, or with "
+                "--response if it includes queueing, or give the times at which service began and ended with "
+                f"--started and --finished. There are {listed}"
             )
-        if "service" not in self.roles:
-            return
-        (service,) = self.roles["service"]
+        for work in ("service", "response"):
+            if work in self.roles:
+                self._check_duration(work)
+
+    def _check_duration(self, work: str) -> None:
+        (position,) = self.roles[work]
+        name = self.names[position].strip()
         for role in MOMENTS:
-            if service in self.roles.get(role, ()):
-                name = self.names[service]
-                raise ModelError(f"the column {name!r} cannot be both the {ROLES[role]} and the service time")
-        if self.content(service) is Content.STAMP:
-            raise end_time_error(self.names[service].strip())
+            if position in self.roles.get(role, ()):
+                raise ModelError(f"the column {name!r} cannot be both the {ROLES[role]} and the {ROLES[work]}")
+        if self.content(position) is Content.STAMP:
+            raise end_time_error(name, work)
 
 
-def end_time_error(name: str) -> ModelError:
+def end_time_error(name: str, role: str) -> ModelError:
     return ModelError(
-        f"column {name!r} holds points in time, and a service time is a duration. If it is when a job ended, give it "
+        f"column {name!r} holds points in time, and a {ROLES[role]} is a duration. If it is when a job ended, give it "
         f"with {flag('finished', 'COLUMN')}, and when service began with --started"
     )
 
@@ -239,9 +268,10 @@ def find_columns(
     if preset is not None:
         finder.take_declared(preset)
     if preset is None or preset.is_open:
-        finder.guess_timeline()
+        finder.guess_timeline(preset)
         finder.guess("job_class")
     finder.check()
     undated = finder.pair_dates_with_clocks()
     filters = filters_for(names, preset, settings.where)
-    return Columns(names, finder.roles, frozenset(finder.guessed), undated, filters, preset)
+    abandoned = filters_of(names, settings.abandoned, "abandoned")
+    return Columns(names, finder.roles, frozenset(finder.guessed), undated, filters, abandoned, preset)

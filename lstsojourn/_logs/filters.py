@@ -17,6 +17,8 @@ class Filter(NamedTuple):
     keeps: Callable[[str], bool]
     #: What the other rows are.
     others: str
+    #: Whether those never reached a server, so that they count after all if they are said to have given up.
+    unserved: bool = False
 
 
 def _canonical(text: str) -> str | float:
@@ -36,18 +38,29 @@ def _differs(expression: str, text: str) -> bool:
     return not re.fullmatch(expression, text.strip())
 
 
-def filters_for(names: Sequence[str], preset: Preset | None, conditions: Sequence[Condition]) -> list[Filter]:
-    """A row must meet the conditions on every column, and any one of the values that are asked of a column."""
-    by_column: dict[int, list[Condition]] = {}
+def _by_column(names: Sequence[str], conditions: Sequence[Condition], setting: str) -> dict[int, list[Condition]]:
+    groups: dict[int, list[Condition]] = {}
     for condition in conditions:
-        by_column.setdefault(column_named(names, condition.column, "where"), []).append(condition)
+        groups.setdefault(column_named(names, condition.column, setting), []).append(condition)
+    return groups
+
+
+def filters_of(names: Sequence[str], conditions: Sequence[Condition], setting: str) -> list[Filter]:
+    """A row must meet the conditions on every column, and any one of the values that are asked of a column."""
+    return [
+        Filter(position, partial(_meets, group), f"rows that fail {', '.join(map(str, group))}")
+        for position, group in _by_column(names, conditions, setting).items()
+    ]
+
+
+def filters_for(names: Sequence[str], preset: Preset | None, conditions: Sequence[Condition]) -> list[Filter]:
+    """Return the filters of a preset, and then those of `where`."""
+    asked = _by_column(names, conditions, "where")
     filters = []
-    for column, cell, what in preset.skips if preset else ():
+    for skip in preset.skips if preset else ():
+        if (position := position_of(skip.column, names)) is None:
+            continue
         # Asking for a value in so many words, such as another of k6's metrics, overrules the preset.
-        if (position := position_of(column, names)) is not None and all(
-            _differs(cell, condition.value) for condition in by_column.get(position, ()) if condition.equal
-        ):
-            filters.append(Filter(position, partial(_differs, cell), what))
-    for position, group in by_column.items():
-        filters.append(Filter(position, partial(_meets, group), f"rows that fail {', '.join(map(str, group))}"))
-    return filters
+        if all(_differs(skip.cell, condition.value) for condition in asked.get(position, ()) if condition.equal):
+            filters.append(Filter(position, partial(_differs, skip.cell), skip.what, skip.unserved))
+    return filters + filters_of(names, conditions, "where")

@@ -16,6 +16,7 @@ ROLES = {
     "started": "start of service",
     "finished": "end of service",
     "service": "service time",
+    "response": "response time",
     "wait": "wait",
     "job_class": "class",
 }
@@ -32,7 +33,6 @@ def _length(stems: str) -> str:
     return rf"{_WHOSE}(?:{stems})(?:time|duration|dur)?"
 
 
-_RESPONSE_TIMES = ["elapsed|elapsedtime", "latency|responsetime|timetaken|requesttime"]
 #: Each role's obvious names, in groups from the most to the least telling. Two columns in one group are a tie.
 OBVIOUS = {
     "time": [
@@ -55,7 +55,12 @@ OBVIOUS = {
         "service|servicetime|exectime|executiontime|processingtime|runtime|cputime",
         "duration",
         _length("service|serv|svc|exec|execution|processing|handle|handling|(?:run|proc|process|talk)(?=time|dur)|dur"),
-        *_RESPONSE_TIMES,
+    ],
+    "response": [
+        "elapsed|elapsedtime",
+        "latency|responsetime|timetaken|requesttime",
+        _length("resp(?:onse)?|sojourn|turnaround|timesystem|(?:system|flow|total)(?=time|dur)|lengthofstay"),
+        "(?:total|e2e|endtoend|request|req|response)(?:latency|elapsed|responsetime)|upstreamresponsetime",
     ],
     "wait": [
         _length(
@@ -89,10 +94,6 @@ def read_header(text: str) -> Header:
 
 def suggests(name: str, role: str) -> bool:
     return any(re.fullmatch(group, read_header(name).word) for group in OBVIOUS[role])
-
-
-def suggests_response_time(name: str) -> bool:
-    return any(re.fullmatch(group, read_header(name).word) for group in _RESPONSE_TIMES)
 
 
 def column_named(names: Sequence[str], wanted: str, role: str) -> int:

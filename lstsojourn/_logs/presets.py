@@ -15,6 +15,8 @@ class Skip(NamedTuple):
     cell: str
     #: What such rows are.
     what: str
+    #: Whether they are jobs that never reached a server, and that may have given up.
+    unserved: bool = False
 
 
 class Preset(NamedTuple):
@@ -37,6 +39,8 @@ class Preset(NamedTuple):
     #: Whether its stamps are seconds from the start of the log, and not dates.
     counts_seconds: bool = False
     remark: str = ""
+    #: Whose log it is, for messages that name one of its columns.
+    program: str = ""
     #: Turns the text that a group of `line` has caught into one number.
     tidy: Mapping[str, Callable[[str], str]] = {}
 
@@ -110,14 +114,14 @@ TEXT_PRESETS = [
             rf"{_HAPROXY_LINE}(?P<TR>-?\d+)/(?P<Tw>-?\d+)/(?P<Tc>-?\d+)/(?P<Tr>-?\d+)/\+?(?P<Ta>\d+) "
             r'(?P<status>-?\d+) (?:[^"]*+"(?P<method>[A-Z]++) (?P<path>[^"? ]*+))?'
         ),
-        skips=[Skip("Tr", "-1", "requests that no server answered")],
+        skips=[Skip("Tr", "-1", "requests that no server answered", unserved=True)],
     ),
     Preset(
         "HAProxy's TCP log",
         {"time": "stamp", "response": "Tt", "wait": "Tw"},
         "ms",
         line=rf"{_HAPROXY_LINE}(?P<Tw>-?\d+)/(?P<Tc>-?\d+)/\+?(?P<Tt>\d+) ",
-        skips=[Skip("Tc", "-1", "connections that reached no server")],
+        skips=[Skip("Tc", "-1", "connections that reached no server", unserved=True)],
     ),
     Preset(
         "Gatling's simulation log",
@@ -136,7 +140,7 @@ TEXT_PRESETS = [
         counts_seconds=True,
         skips=[
             Skip("status", "[234]", "parts of jobs that have a line of their own"),
-            Skip("run_time", r"-1(?:\.0*)?", "jobs whose run time is not known"),
+            Skip("run_time", r"-1(?:\.0*)?", "jobs whose run time is not known", unserved=True),
         ],
         remark=_ONE_SERVER_EACH,
     ),
@@ -150,14 +154,21 @@ _SACCT = Preset(
     skips=[
         Skip("JobID(?:Raw)?", r".*\..*", "steps of jobs"),
         Skip("JobID(?:Raw)?", r".*\+", "rows whose JobID is cut short, which sacct --parsable2 avoids"),
-        Skip("Start", "None|Unknown", "jobs that never started"),
+        Skip("Start", "None|Unknown", "jobs that never started", unserved=True),
         Skip("State", "PENDING.*|PD", "jobs that never started"),
         Skip("State", "RUNNING.*|SUSPENDED.*|R|S", "jobs that have not ended"),
         Skip("End", "Unknown", "jobs that have not ended"),
     ],
     remark=_ONE_SERVER_EACH,
 )
-JMETER = Preset("JMeter's results", {}, "ms", needs=["(?i)time[ _]?stamp", "(?i)elapsed", "(?i)label"], is_open=True)
+JMETER = Preset(
+    "JMeter's results",
+    {},
+    "ms",
+    needs=["(?i)time[ _]?stamp", "(?i)elapsed", "(?i)label"],
+    is_open=True,
+    program="JMeter",
+)
 _K6 = "k6's output, which stamps a request when it ends"
 _K6_OTHERS = r"(?!http_req_duration$).*"
 TABLE_PRESETS = [

@@ -14,10 +14,10 @@ from .clock import Clock
 from .collecting import MOST_LABELS, Collected
 from .lines import UNMATCHED
 from .opening import name_of, open_log
-from .presets import JMETER
 from .settings import Settings, flag
 from .source import Rejects, Source
-from .timeline import Timeline
+from .timeline import Timeline, find_timeline
+from .times import Times
 
 _MOST_UNASKED_LABELS = 20
 _DAY = 86_400
@@ -26,6 +26,9 @@ _STRAY = 5 * 365 * _DAY
 _FEWEST_FOR_STRAYS, _SAMPLE = 20, 100_000
 # A time of day that falls by this much has surely passed midnight, and by that much may have.
 _PAST_MIDNIGHT, _ANOTHER_DAY = 22 * 3600, 3600
+_HOW_TO_WRITE_TIMES = (
+    "Times can be ISO, as in 2026-03-04 09:30:00, or numbers. For other columns, see --time and --service"
+)
 _PORTS = (80, 443, 8080, 8443)
 _LONGEST_SERVICE = 1e99
 # No web server answers in less, so a usual time below this was logged in another unit than microseconds.
@@ -48,8 +51,15 @@ class Log:
     observed: Floats | None
     #: None if there is no class column.
     labels: list[str] | None
-    #: Words for what gave the sizes, if that is a response time, and else "".
+    #: Words for what gave the sizes, if that is a response time, and else "". A column that was given as the service
+    #: counts too if it looks like one, so that it can be warned of.
     response_time: str
+    #: Whether the arrivals are an end less a duration, so that it is the end that is rounded to the clock's tick.
+    stamps_the_end: bool
+    #: The quoted name of the service or response column if nothing told or confirmed its unit, and else "".
+    assumed_unit: str
+    #: Which jobs gave up, or None if that was not asked. Their size is 0, and `observed` has how long they stayed.
+    gave_up: Array | None
     rejects: Rejects
     place: str
     notes: list[str]
@@ -69,8 +79,9 @@ def _apart(times: Floats) -> Floats:
     return distances
 
 
-def _usable_rows(source: Source, rows: Collected, timeline: Timeline) -> Array:
-    usable, apart = np.ones(rows.lines.size, bool), _apart(timeline.arrivals)
+def _usable_rows(source: Source, rows: Collected, timeline: Timeline, warnings: list[str]) -> Array:
+    usable = np.ones(rows.lines.size, bool)
+    apart = _apart(timeline.arrivals)
     no_size = ~(abs(timeline.sizes) < _LONGEST_SERVICE)
     faults = {
         "no readable time": np.isnan(timeline.arrivals) & ("time" in rows.readings or ~no_size),
@@ -78,6 +89,8 @@ def _usable_rows(source: Source, rows: Collected, timeline: Timeline) -> Array:
         "a negative service time": timeline.sizes < 0,
         "a time far from all the others": apart > _STRAY,
     }
+    if rows.gave_up is not None and timeline.observed is not None:
+        faults["no readable time until giving up"] = rows.gave_up & np.isnan(timeline.observed[:, 0])
     for reason, faulty in faults.items():
         source.rejects.add(reason, rows.lines[faulty & usable])
         usable &= ~faulty
@@ -90,10 +103,10 @@ def _usable_rows(source: Source, rows: Collected, timeline: Timeline) -> Array:
             f"{source.rejects.lines[reason][0]}. The columns read were "
             f"{' and '.join(map(source.columns.quoted, rows.examples))}, which begin with "
             f"{' and '.join(rows.examples.values())}. "
-            "Times can be ISO, as in 2026-03-04 09:30:00, or numbers. For other columns, see --time and --service"
+            f"{timeline.hint.removesuffix('.') or _HOW_TO_WRITE_TIMES}"
         )
     if (far := rows.lines[usable & (apart > 0)]).size:
-        timeline.warnings.append(
+        warnings.append(
             f"Jobs that arrive long before or after all the others were kept ({far.size:,}, first at {source.place} "
             f"{far[0]}). They stretch the log, and so lower its rate; --start and --end leave them out."
         )
@@ -112,19 +125,19 @@ def _classes(source: Source, rows: Collected, settings: Settings, notes: list[st
     return np.zeros(rows.lines.size, np.int32), None
 
 
-def _check_plausible(source: Source, rows: Collected, timeline: Timeline, settings: Settings) -> None:
+def _check_plausible(source: Source, rows: Collected, times: Times, timeline: Timeline, settings: Settings) -> None:
     role, first = next(iter(rows.readings.items()))
     if first.unit is None and first.origin < _DAY:  # times of day
         name, back = source.columns.header(role), -np.nanmin(np.diff(first.seconds), initial=0)
         if back > _PAST_MIDNIGHT:
             raise ModelError(f"column {name!r} has times of day that pass midnight, and no dates; add the dates")
         if back > _ANOTHER_DAY:
-            timeline.warnings.append(
+            times.warnings.append(
                 f"Column {name!r} has times of day that jump back by hours, and no dates. They were all taken for one "
                 f"day; if they are of several, give the dates too, with {flag(role, 'DATE,CLOCK')}."
             )
-    if timeline.clock.tick >= _DAY:
-        timeline.warnings.append(
+    if times.clock.tick >= _DAY:
+        times.warnings.append(
             "The arrivals have dates but no times of day, so nothing can be said of the delays within a day."
         )
     preset = source.columns.preset
@@ -144,37 +157,50 @@ def _check_plausible(source: Source, rows: Collected, timeline: Timeline, settin
         )
 
 
+def _check_those_who_gave_up(rows: Collected, gave_up: Array, settings: Settings, warnings: list[str]) -> None:
+    conditions = ", ".join(map(str, settings.abandoned))
+    if gave_up.all():
+        raise ModelError(f"every row meets {conditions}, so all jobs gave up and none shows how long service takes")
+    if not gave_up.any():
+        warnings.append(f"No row meets {conditions}, so no job is taken to have given up: {rows.outcomes()}.")
+
+
 def _read(source: Source, name: str, settings: Settings, report: Callable[[float], None]) -> Log:
     rows = Collected(source, settings, report)
-    timeline, preset = Timeline(rows.readings, source.columns), source.columns.preset
-    _check_plausible(source, rows, timeline, settings)
-    usable = _usable_rows(source, rows, timeline)
+    times = Times(rows.readings, source.columns)
+    timeline = find_timeline(times, rows.gave_up)
+    _check_plausible(source, rows, times, timeline, settings)
+    usable = _usable_rows(source, rows, timeline, times.warnings)
+    if rows.gave_up is not None:
+        _check_those_who_gave_up(rows, rows.gave_up[usable], settings, times.warnings)
 
+    preset = source.columns.preset
     notes = [f"It is {preset.title}.", preset.remark] if preset else []
-    notes += [*timeline.notes, *rows.remarks]
+    notes += [*times.notes, *rows.remarks]
     kinds, labels = _classes(source, rows, settings, notes)
     if rows.filtered:
         notes.append(f"Left out: {'; '.join(f'{count:,} {others}' for others, count in rows.filtered.items())}.")
     if source.guessed_encoding():
         notes.append("It is not UTF-8, and was read as Windows-1252; if a name looks wrong, see --encoding.")
-    work = next((source.columns.quoted(role) for role in ("service", "response") if role in rows.readings), "")
-    work = f"JMeter's {work}" if preset is JMETER else work or "the time from arrival to the end"
     keep: slice | Array = slice(None) if usable.all() else usable
     return Log(
         name=name,
-        origin=timeline.origin,
-        zone=timeline.zone,
-        clock=timeline.clock,
+        origin=times.origin,
+        zone=times.first.zone,
+        clock=times.clock,
         arrivals=timeline.arrivals[keep],
         sizes=timeline.sizes[keep],
         kinds=kinds[keep],
         observed=None if timeline.observed is None else timeline.observed[keep],
         labels=labels,
-        response_time=work if timeline.includes_queueing else "",
+        response_time=timeline.response_time,
+        stamps_the_end=timeline.stamps_the_end,
+        assumed_unit=timeline.assumed_unit,
+        gave_up=None if rows.gave_up is None else rows.gave_up[keep],
         rejects=source.rejects,
         place=source.place,
         notes=list(filter(None, notes)),
-        warnings=[*source.warnings, *timeline.warnings],
+        warnings=list(filter(None, [*source.warnings, *times.warnings, timeline.hint])),
     )
 
 

@@ -18,6 +18,7 @@ from .settings import Settings, dashed, flag
 
 #: Marks a unit that nothing in the log tells.
 ASSUMED = "assumed"
+IN_THE_CELLS = "with the units in the cells"
 _EPOCHS = (1e8, 4.2e9)  # seconds since 1970, from 1973 to 2103
 
 
@@ -70,7 +71,7 @@ def scale_times(
         )
     unit = stated or epoch or Fraction(1)
     if units is not None:
-        return 0.0, values * np.where(units > 0, units, float(unit)), unit, "with the units in the cells"
+        return 0.0, values * np.where(units > 0, units, float(unit)), unit, IN_THE_CELLS
     how = f"in {_unit_name(unit)}" + (
         " since 1970" if unit == epoch else "" if stated else f" ({ASSUMED}; see --time-unit)"
     )
@@ -103,7 +104,7 @@ def scale_sizes(
                 f"column {header!r} is ambiguous: some values have a unit and some have none. Give theirs with "
                 f"{flag(setting, 'ms')}"
             )
-        factor, how = np.where(units > 0, units, factor), "with the units in the cells"
+        factor, how = np.where(units > 0, units, factor), IN_THE_CELLS
     values *= factor
     if units is not None or factor != 1:  # so that 3 times 0.1 is the 0.3 that another file would hold
         for part in np.array_split(values, 1 + values.size // 100_000):
