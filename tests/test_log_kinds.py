@@ -28,7 +28,26 @@ WAITS = [0, 0, 5, 0, 25, 0, 0, 0]
 NEW_YEAR = datetime.datetime(2025, 12, 31, 23, 55)
 
 
-@pytest.mark.parametrize("name", EXPECTED)
+SHEETS = [name for name in EXPECTED if "intervals" in EXPECTED[name]]
+# Files with an SLA are about plans, and are tested with those.
+READINGS = [name for name in EXPECTED if "sla" not in EXPECTED[name]]
+# These stamp the end of a request, so the span of the arrivals differs by the first duration less the last.
+FIRST_LESS_LAST = {"k6.jsonl": 0.011, "iis.log": -0.033, "nginx-guide.log": -0.033}
+
+
+def observed_wait(rows):
+    return next((row.get("observed") for row in rows if row["statistic"] == "mean wait"), None)
+
+
+@pytest.mark.parametrize("name", SHEETS)
+@pytest.mark.parametrize("flags", [[], ["--time", "timestamp", "--service", "duration"]])
+def test_no_plan_is_made_from_a_sheet(run, name, flags):
+    status, _, complaint = run("plan", "--log", ROOT / "tests/data/logs" / name, "--sla", EXPECTED[name]["sla"], *flags)
+    assert status == 2
+    assert "a sheet of intervals, so a row is not a job" in " ".join(complaint.split())
+
+
+@pytest.mark.parametrize("name", READINGS)
 def test_the_files_with_known_values(run, name):
     expected = EXPECTED[name]
     status, output, _ = run("fit", ROOT / "tests/data/logs" / name, *shlex.split(expected["flags"]), "--json")
@@ -37,10 +56,9 @@ def test_the_files_with_known_values(run, name):
     assert (status, jobs.sum(), result["unusable"], result["trusted"] is True) == (0, expected["jobs"], [], False)
     assert jobs.size == expected.get("classes", 1)
     assert jobs @ means / jobs.sum() == pytest.approx(expected["mean_service_s"], rel=1e-9)
-    # k6 stamps the end of a request, and the last of these is 11 ms shorter than the first.
-    assert jobs.sum() / rates.sum() == pytest.approx(expected["span_s"] + 0.011 * (name == "k6.jsonl"), rel=1e-8)
+    assert jobs.sum() / rates.sum() == pytest.approx(expected["span_s"] + FIRST_LESS_LAST.get(name, 0), rel=1e-8)
     if "mean_wait_s" in expected:
-        assert result["comparison"][-1]["observed"] == pytest.approx(expected["mean_wait_s"])
+        assert observed_wait(result["comparison"]) == pytest.approx(expected["mean_wait_s"])
     if "tick_s" in expected:
         assert f"ticks every {expected['tick_s']} s" in " ".join(result["notes"])
     if name == "peak-hour-24.csv":
@@ -71,8 +89,8 @@ def assert_read(result, waits=False, scale=1, response=False):
     assert result.unusable.rows == ()
     assert jobs_of(result).arrivals == pytest.approx(GAPS, abs=1e-6)
     assert jobs_of(result).sizes == pytest.approx(np.multiply(SIZES, scale), rel=1e-12)
-    last = result.comparison.to_dict()["rows"][-1]
-    assert last.get("observed") == (pytest.approx(3.75 * scale) if waits else None)
+    wait = observed_wait(result.comparison.to_dict()["rows"])
+    assert wait == (pytest.approx(3.75 * scale) if waits else None)
     assert any("WARNING" in note for note in result.notes) == response
 
 
@@ -157,7 +175,7 @@ WITH_WAITS = {
     "haproxy": log(
         lambda t, s, e, w, x: (
             f"Jan  1 00:00:00 lb haproxy[7]: 2001:db8::1:4000 [{t:%d/%b/%Y:%H:%M:%S}.000] web~ app/a1 "
-            f'0/{w}000/1/{x}000/+{w + x}001 200 512 - - ---- 1/1/0/0/0 0/0 {{a|b}} "GET /a HTTP/1.1"'
+            f'0/{w}000/1/{x}000/{w + x}001 200 512 - - ---- 1/1/0/0/0 0/0 {{a|b}} "GET /a HTTP/1.1"'
         )
     )
     + "192.0.2.1:1 [01/Jan/2026:00:00:00.000] web web/<NOSRV> -1/-1/-1/-1/9 400 0 - - CR-- 1/1/0/0/0 0/0\n",

@@ -85,7 +85,10 @@ def unknown(what: str, given: object, valid: Iterable[str]) -> ModelError:
     word = str(given).lower()[:100]
     nearest = [SYNONYMS[word]] if SYNONYMS.get(word) in names else difflib.get_close_matches(word, names, 1, 0.5)
     hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
-    listed = ", ".join(map(repr, names[:24])) + (", ..." if len(names) > 24 else "")
+    most = 24
+    listed = ", ".join(map(repr, names[:most]))
+    if len(names) > most:
+        listed += f" and {len(names) - most:,} more"
     return ModelError(f"unknown {what} {brief(given)}: {hint} from {listed}")
 
 

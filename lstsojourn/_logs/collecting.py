@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,8 +19,10 @@ from .._core.errors import ModelError, brief
 from .._core.numbers import Array, Floats
 from .amounts import Amounts, look_up
 from .columns import DURATIONS, MOMENTS, is_timeline
-from .contents import MIDNIGHT, NO_DATE
+from .daytimes import time_of_day, undotted, with_date
 from .filters import Filter
+from .formats.preset import WHOLE_CELL
+from .formats.rows import Coded
 from .headers import HOUR, read_header, suggests
 from .scales import ASSUMED, IN_THE_CELLS, duration_unit, scale_sizes, scale_times
 from .settings import Settings, dashed, flag
@@ -49,46 +52,35 @@ class Reading(NamedTuple):
         return ASSUMED in self.how
 
 
-class Labels:
-    """Numbers the different texts of a column."""
+def _label(text: str) -> str:
+    return unicodedata.normalize("NFC", text).strip(" \t\r\n\xa0\u200b\ufeff") or "(blank)"
 
-    def __init__(self) -> None:
-        self.codes: dict[str, int] = {}
-        self.parts: list[Array] = []
+
+def _part(expression: re.Pattern[str], text: str) -> str:
+    match = expression.match(text.strip())
+    return match[0] if match else ""
+
+
+class _Coder:
+    """Numbers the different texts of a column, once they are tidied. It gives up if they are more than `most`."""
+
+    def __init__(self, tidy: Callable[[str], str], most: float = np.inf) -> None:
+        self._tidy = tidy
+        self._most = most
+        self._codes: dict[str, int] = {}
+        self._parts: list[Array] = []
 
     def _code(self, text: str) -> int:
-        label = unicodedata.normalize("NFC", text).strip(" \t\r\n\xa0\u200b\ufeff") or "(blank)"
-        return self.codes.setdefault(label, len(self.codes))
+        return self._codes.setdefault(self._tidy(text), len(self._codes))
 
     def add(self, array: pa.Array) -> None:
-        if len(self.codes) <= 10 * MOST_LABELS:  # past that it is no class column, and is not worth the memory
-            self.parts.append(look_up(array.cast(pa.string()), self._code).astype(np.int32))
+        if len(self._codes) <= self._most:
+            self._parts.append(look_up(array.cast(pa.string()), self._code).astype(np.int32))
 
-
-def _clock_of(fields: list[pa.Array], is_hour: bool) -> pa.Array:
-    """Write a time of day as 09:05, whether it is packed as 0905 or spread over several columns."""
-    texts = [pc.utf8_trim_whitespace(field.cast(pa.string())) for field in fields]
-    if is_hour or len(texts) > 1:
-        padded = [pc.utf8_lpad(text, 2, "0") for text in texts]
-        texts = [
-            pc.if_else(
-                pc.match_substring(texts[0], ":"),
-                texts[0],
-                pc.binary_join_element_wise(*padded, *["00"][len(texts) - 1 :], ":"),
-            )
-        ]
-    clock = pc.replace_substring_regex(texts[0], f"^{NO_DATE}", "")
-    clock = pc.if_else(pc.match_substring_regex(clock, r"^\d{1,3}$"), pc.utf8_lpad(clock, 4, "0"), clock)
-    return pc.replace_substring_regex(clock, r"^(\d\d?)\.?(\d\d)$", r"\1:\2")
-
-
-def _joined(date: pa.Array, clock: pa.Array) -> pa.Array:
-    """Put a date before a time of day, unless the time column is complete by itself."""
-    day = pc.replace_substring_regex(pc.utf8_trim_whitespace(date.cast(pa.string())), MIDNIGHT, "")
-    day = pc.if_else(pc.equal(day, ""), None, day)
-    return pc.if_else(
-        pc.match_substring_regex(clock, r"^\s*\d\d?:"), pc.binary_join_element_wise(day, clock, " "), clock
-    )
+    def finish(self) -> Coded | None:
+        if not self._parts or len(self._codes) > self._most:
+            return None
+        return Coded(np.concatenate(self._parts), list(self._codes))
 
 
 def _read_ahead(batches: Iterator[Batch]) -> Iterator[Batch]:
@@ -126,15 +118,31 @@ class Collected:
         self._parts: dict[str, Stamps | Amounts] = {}
         self._left_out: dict[str, dict[str, None]] = defaultdict(dict)
         self._outcomes: dict[int, dict[str, None]] = defaultdict(dict)
-        self.labels = Labels()
+        self._labels = _Coder(_label, 10 * MOST_LABELS)  # past that it is no class column, and not worth the memory
+        parts = self._columns.preset.reviewed if self._columns.preset else {}
+        self._coders = {
+            name: _Coder(partial(_part, re.compile(parts.get(name, WHOLE_CELL)))) for name in self._columns.watched
+        }
         #: How many rows each filter left out, the first cell of each role, and remarks on how cells were read.
         self.filtered: Counter[str] = Counter()
         self.examples: dict[str, str] = {}
         self.remarks: list[str] = []
         self.readings: dict[str, Reading] = {}
-        numbers = []
+        self.lines, gave_up = self._collect(report)
+        self.gave_up = gave_up if self._columns.abandoned else None
+        #: The classes, or None if there are none or too many, and the columns that the preset watches.
+        self.labels = self._labels.finish()
+        self.watched = {name: coded for name in list(self._coders) if (coded := self._coders.pop(name).finish())}
+        for role in (*MOMENTS, *DURATIONS):
+            if role in self._roles:
+                with self._unless_only_guessed(role):
+                    self.readings[role] = self._moment(role) if role in MOMENTS else self._duration(role)
+
+    def _collect(self, report: Callable[[float], None]) -> tuple[Array, Array]:
+        """Read every batch. Return the lines of the rows that are kept, and which of them gave up."""
+        lines = []
         marks = []
-        for batch in _read_ahead(source.batches()):
+        for batch in _read_ahead(self._source.batches()):
             report(batch.share)
             cells = dict(zip(self._columns.positions, batch.arrays, strict=True))
             gave_up = self._gave_up(cells, batch.lines.size)
@@ -144,16 +152,30 @@ class Collected:
             if not kept.all():
                 cells = {position: array.filter(kept) for position, array in cells.items()}
             self._add(cells, gave_up[kept])
-            numbers.append(batch.lines[kept])
+            lines.append(batch.lines[kept])
             marks.append(gave_up[kept])
-        if not numbers:
+        if not lines:
             raise self._no_rows()
-        self.lines = np.concatenate(numbers)
-        self.gave_up = np.concatenate(marks) if self._columns.abandoned else None
-        for role in (*MOMENTS, *DURATIONS):
-            if role in self._roles:
-                with self._unless_only_guessed(role):
-                    self.readings[role] = self._moment(role) if role in MOMENTS else self._duration(role)
+        return np.concatenate(lines), np.concatenate(marks)
+
+    def leave_out(self, kinds: dict[str, Array]) -> None:
+        """Drop rows that turn out to be no jobs. They are given under words for what they are."""
+        kept = np.ones(self.lines.size, bool)
+        for what, dropped in kinds.items():
+            if dropped.any():
+                self.filtered[what] += int(np.count_nonzero(dropped))
+                kept &= ~dropped
+        if kept.all():
+            return
+        if not kept.any():
+            raise ModelError(f"it has no usable rows; all are {' or '.join(self.filtered)}")
+        self.lines = self.lines[kept]
+        self.readings = {role: old._replace(seconds=old.seconds[kept]) for role, old in self.readings.items()}
+        self.watched = {name: coded.only(kept) for name, coded in self.watched.items()}
+        if self.labels is not None:
+            self.labels = self.labels.only(kept)
+        if self.gave_up is not None:
+            self.gave_up = self.gave_up[kept]
 
     def _gave_up(self, cells: Cells, count: int) -> Array:
         gave_up = np.full(count, bool(self._columns.abandoned))
@@ -197,14 +219,23 @@ class Collected:
             self.remarks.append(f"{self._columns.quoted(role)} was not used, since {problem}.")
             del self._roles[role]
 
+    def _cells_of(self, role: str, cells: Cells) -> pa.Array:
+        positions = self._roles[role]
+        arrays = [cells[i] for i in positions]
+        if role in self._columns.dotted:
+            arrays[-1] = undotted(arrays[-1])
+        if len(arrays) == 1:
+            return arrays[0]
+        is_hour = bool(re.fullmatch(HOUR, read_header(self._columns.names[positions[1]]).word))
+        return with_date(arrays[0], time_of_day(arrays[1:], is_hour))
+
     def _add(self, cells: Cells, gave_up: Array) -> None:
-        for role, positions in list(self._roles.items()):
-            array, *clock = (cells[i] for i in positions)
-            if clock:
-                is_hour = bool(re.fullmatch(HOUR, read_header(self._columns.names[positions[1]]).word))
-                array = _joined(array, _clock_of(clock, is_hour))
+        for name, position in self._columns.watched.items():
+            self._coders[name].add(cells[position])
+        for role in list(self._roles):
+            array = self._cells_of(role, cells)
             if role == "job_class":
-                self.labels.add(array)
+                self._labels.add(array)
                 continue
             if role == "service" and gave_up.any() and not suggests(self._columns.header(role), "response"):
                 array = pc.if_else(gave_up, None, array)  # what stands there must not decide how the rest is read

@@ -10,9 +10,11 @@ from typing import NamedTuple
 from .._core.errors import ModelError
 from .contents import Content, content_of
 from .filters import Filter, filters_for, filters_of
-from .headers import HOUR, OBVIOUS, ROLES, column_named, read_header
-from .presets import Preset, position_of, preset_of_table
+from .formats.catalogue import preset_of_table
+from .formats.preset import Preset, position_of
+from .headers import HOUR, OBVIOUS, ROLES, column_named, is_timelike, listed, read_header, suggests
 from .settings import Settings, flag
+from .sheets import check_rows_are_jobs
 
 #: The roles that are points in time, in the order in which a job passes them.
 MOMENTS = ("time", "started", "finished")
@@ -25,9 +27,17 @@ _STATUS_CODES = {str(code) for code in (0, *map(int, HTTPStatus), 444, 460, *ran
 _PACKED_CLOCK = r"(?:[01]?\d|2[0-4])\.?[0-5]\d"
 _CLOCK_FIELDS = (HOUR, "minute|min", "second|sec")
 _DAY = 86_400
-_MOST_LISTED = 30
+_DOTTED_CLOCK = r"(?:[01]?\d|2[0-4])(?:\.([0-5]\d?))?"
+# With no date beside them, numbers such as 9.05 are times of day only if they have this many different decimals, none
+# of them above .59, and begin at this hour or later. Seconds from the start of a log begin near 0.
+_FEWEST_MINUTES = 6
+_EARLIEST_HOUR = 5
 _TIMES = (Content.STAMP, Content.CLOCK, Content.AMOUNT)
 _LENGTHS = (Content.CLOCK, Content.AMOUNT)
+
+
+class NoColumnError(ModelError):
+    """No column could be found for a role that is needed."""
 
 
 class Columns(NamedTuple):
@@ -39,15 +49,22 @@ class Columns(NamedTuple):
     guessed: frozenset[str]
     #: The moments that have no date of their own, so that one that follows midnight seems to come too early.
     undated: frozenset[str]
+    #: The moments whose time of day is a number such as 9.05.
+    dotted: frozenset[str]
     filters: list[Filter]
     #: The rows that pass all of these are of jobs that gave up.
     abandoned: list[Filter]
     preset: Preset | None
+    #: The other columns that the preset needs, under its expressions for their names.
+    watched: dict[str, int]
+    #: The columns that seem to hold times or durations, and that have no role.
+    spare: list[int]
+    warnings: list[str]
 
     @property
     def positions(self) -> list[int]:
         tested = {test.position for test in (*self.filters, *self.abandoned)}
-        return sorted({i for group in self.roles.values() for i in group} | tested)
+        return sorted({i for group in self.roles.values() for i in group} | tested | {*self.watched.values()})
 
     def is_declared(self, role: str) -> bool:
         """Return whether a role has the column that the preset gives it."""
@@ -76,6 +93,7 @@ class _Finder:
         self.roles: dict[str, list[int]] = {}
         self.guessed: set[str] = set()
         self.unwanted: set[str] = set()
+        self.dotted: set[str] = set()
 
     def free(self, *contents: Content) -> list[int]:
         taken = {i for group in self.roles.values() for i in group}
@@ -88,7 +106,10 @@ class _Finder:
             if role not in MOMENTS or wanted.count(",") != 1:
                 raise
             pair = [column_named(self.names, part.strip(), role) for part in wanted.split(",")]
-            self.roles[role] = sorted(pair, key=lambda i: self.content(i) is Content.CLOCK)
+            self.roles[role] = sorted(pair, key=self._rank_as_clock)
+
+    def _rank_as_clock(self, i: int) -> tuple[bool, bool]:
+        return self.content(i) is Content.CLOCK, self.content(i) is not Content.DATE
 
     def take_declared(self, preset: Preset) -> None:
         moments = [group[-1] for role, group in self.roles.items() if role in MOMENTS]
@@ -98,9 +119,9 @@ class _Finder:
                 self.roles[role] = [position]
 
     def tie(self, role: str, found: Sequence[int], what: str = "") -> ModelError:
-        listed = " or ".join(f"{self.names[i].strip()!r} (column {i + 1})" for i in found)
+        choices = " or ".join(f"{self.names[i].strip()!r} (column {i + 1})" for i in found)
         choice = flag(role, "DATE,CLOCK" if what else "COLUMN")
-        return ModelError(f"the {what}{ROLES[role]} could be {listed}: choose with {choice}")
+        return ModelError(f"the {what}{ROLES[role]} could be {choices}: choose with {choice}")
 
     def guess(self, role: str, *contents: Content, needed: bool = True) -> None:
         """Take the column with the most telling name. A tie is an error only if the role is needed."""
@@ -179,6 +200,32 @@ class _Finder:
         fields = [next((i for i in numbers if re.fullmatch(name, self.words[i])), None) for name in _CLOCK_FIELDS]
         return list(takewhile(lambda i: i is not None, fields))  # type: ignore[arg-type]
 
+    def find_dotted_clocks(self, has_time_unit: bool) -> None:
+        """A spreadsheet keeps 9.10 as 9.1, so such times are told by their values, and not by their digits."""
+        moments = [role for role in MOMENTS if role in self.roles]
+        for role in moments:
+            position = self.roles[role][-1]
+            cells = [cell.strip() for cell in self._cells(position) if cell.strip()]
+            matches = list(filter(None, (re.fullmatch(_DOTTED_CLOCK, cell) for cell in cells)))
+            if has_time_unit or read_header(self.names[position]).unit or not cells or len(matches) < len(cells):
+                continue
+            minutes = {match[1].ljust(2, "0") for match in matches if match[1]}
+            if len(self.roles[role]) > 1 or self._free_dates():
+                is_clock = any(minute[1] != "0" for minute in minutes - {"25"})  # or they may be decimal hours
+            else:
+                is_clock = len(minutes) >= _FEWEST_MINUTES and min(map(float, cells)) >= _EARLIEST_HOUR
+            follows_one = moments[0] in self.dotted
+            if follows_one or (is_clock and role == moments[0]):
+                self.dotted.add(role)
+
+    def spare(self) -> list[int]:
+        def holds_times(i: int) -> bool:
+            content = self.content(i)
+            return content in (Content.STAMP, Content.CLOCK) or (content in _TIMES and is_timelike(self.names[i]))
+
+        unmentioned = (i for i in self.free() if not any(suggests(self.names[i], role) for role in self.unwanted))
+        return list(filter(holds_times, unmentioned))
+
     def _is_packed_clock(self, role: str, shared: int | None) -> bool:
         """Return whether a column of numbers beside a date holds times of day such as 0905."""
         dates = self._free_dates() if shared is None else [shared]
@@ -198,13 +245,17 @@ class _Finder:
             )
         return False
 
+    def _is_time_of_day(self, role: str, shared: int | None) -> bool:
+        is_dotted = role in self.dotted and len(self.roles[role]) == 1
+        return is_dotted or self._is(Content.CLOCK, role) or self._is_packed_clock(role, shared)
+
     def pair_dates_with_clocks(self) -> frozenset[str]:
         """Complete each moment that is only a date or only a time of day. Return those with no date of their own."""
         undated, shared = set(), None
         for role in (moment for moment in MOMENTS if moment in self.roles):
             if self._is(Content.DATE, role):
                 self.roles[role] += self._clock_for(role)
-            elif self._is(Content.CLOCK, role) or self._is_packed_clock(role, shared):
+            elif self._is_time_of_day(role, shared):
                 date = self._partner(role, self._free_dates(), "date of the ")
                 if (
                     shared is not None
@@ -222,17 +273,16 @@ class _Finder:
         return frozenset(undated)
 
     def check(self) -> None:
-        listed = ", ".join(repr(name.strip()) for name in self.names[:_MOST_LISTED])
         if not any(role in self.roles for role in MOMENTS):
-            raise ModelError(
+            raise NoColumnError(
                 f"no column is obviously the arrival time: name one with {flag('time', 'COLUMN')}, or with "
-                f"--finished if it marks the end of a job. There are {listed}"
+                f"--finished if it marks the end of a job. There are {listed(self.names)}"
             )
         if not is_timeline(self.roles):
-            raise ModelError(
+            raise NoColumnError(
                 f"no column is obviously the service time: name one with {flag('service', 'COLUMN')}, or with "
                 "--response if it includes queueing, or give the times at which service began and ended with "
-                f"--started and --finished. There are {listed}"
+                f"--started and --finished. There are {listed(self.names)}"
             )
         for work in ("service", "response"):
             if work in self.roles:
@@ -259,7 +309,10 @@ def find_columns(
     names: Sequence[str], cells: Callable[[int], Sequence[str]], settings: Settings, preset: Preset | None = None
 ) -> Columns:
     """`cells` gives the first cells of a column, as text."""
-    finder, preset = _Finder(names, cells), preset or preset_of_table(names)
+    cells = cache(cells)
+    finder = _Finder(names, cells)
+    preset = preset or preset_of_table(names)
+    warnings = check_rows_are_jobs(names, cells) if preset is None and settings.pattern is None else []
     given = {role: str(name) for role in ROLES if (name := getattr(settings, role)) is not None}
     finder.unwanted = {role for role in _OPTIONAL if given.get(role) == _NONE and _NONE not in names}
     for role, wanted in given.items():
@@ -271,7 +324,19 @@ def find_columns(
         finder.guess_timeline(preset)
         finder.guess("job_class")
     finder.check()
+    finder.find_dotted_clocks(settings.time_unit is not None)
     undated = finder.pair_dates_with_clocks()
-    filters = filters_for(names, preset, settings.where)
-    abandoned = filters_of(names, settings.abandoned, "abandoned")
-    return Columns(names, finder.roles, frozenset(finder.guessed), undated, filters, abandoned, preset)
+    watched = [*preset.leads, *preset.reviewed, preset.queue] if preset else []
+    return Columns(
+        names=names,
+        roles=finder.roles,
+        guessed=frozenset(finder.guessed),
+        undated=undated,
+        dotted=frozenset(finder.dotted),
+        filters=filters_for(names, preset, settings.where),
+        abandoned=filters_of(names, settings.abandoned, "abandoned"),
+        preset=preset,
+        watched={name: i for name in watched if (i := position_of(name, names)) is not None},
+        spare=[] if preset else finder.spare(),
+        warnings=warnings,
+    )

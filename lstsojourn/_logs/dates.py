@@ -17,7 +17,9 @@ _MONTHS = re.findall(r"\w+", "january february march april may june july august 
 
 def _words(text: str) -> list[str]:
     words = [word for word in re.findall(r"\d+|[a-z]{3,}", text) if not re.match("mon|tue|wed|thu|fri|sat|sun", word)]
-    return list(packed.groups()) if (packed := re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text)) else words
+    # The two packed forms cannot be confused, since no month is 19 or 20. A number loses the 0 that it begins with.
+    packed = re.fullmatch(r"(\d\d?)(\d\d)((?:19|20)\d\d)", text) or re.fullmatch(r"((?:19|20)\d\d)(\d\d)(\d\d)", text)
+    return list(packed.groups()) if packed else words
 
 
 def has_no_year(text: str) -> bool:
@@ -28,7 +30,7 @@ def has_no_year(text: str) -> bool:
 
 
 def is_date(text: str) -> bool:
-    plain = not re.search(r":|^\d{5}$|^\d+(?:[,. ]\d{3})+(?:[.,]\d+)?$", text)  # or it is a time, or a number
+    plain = not re.search(r":|^\d{5,7}$|^\d+(?:[,. ]\d{3})+(?:[.,]\d+)?$", text)  # or it is a time, or a number
     return bool(text) and plain and any(np.isfinite(_midnight(text, order, True)) for order in ("dmy", "mdy"))
 
 
@@ -66,8 +68,13 @@ def read_dates(texts: Sequence[str], rows: Floats, order: str | None, column: st
             f"column {column!r} is ambiguous: it has {doubt}. Settle it with {flag('date_order', choices)}"
         )
 
+    six_digits = re.compile(r"^(\d\d)(\d\d)(\d\d)$")
     if order is not None:
+        texts = [six_digits.sub(r"\1-\2-\3", text) for text in texts]
         return read(order)
+    if 2 * (rows @ [bool(six_digits.match(text)) for text in texts]) > rows.sum():
+        example = next(filter(six_digits.match, texts))
+        raise ambiguous(f"dates such as {example!r}, where the year may come first or last", "ymd, dmy or mdy")
     day_first, month_first, year_first = map(read, ("dmy", "mdy", "ymd"))
     only = [rows @ (np.isfinite(a) & np.isnan(b)) for a, b in ((day_first, month_first), (month_first, day_first))]
     if min(only) > 0.01 * max(only):

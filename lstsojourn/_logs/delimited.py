@@ -13,11 +13,9 @@ import pyarrow.csv
 
 from .._core.errors import ModelError
 from .settings import Settings
-from .source import SAMPLE_ROWS, Batch, Source, batch_of
+from .source import SAMPLE_ROWS, WRONG_WIDTH, Batch, Source, batch_of
 from .tables import find_table, looks_like_data
 from .text import Text
-
-_WRONG_WIDTH = "the wrong number of cells"
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -135,5 +133,5 @@ class Delimited(Source):
             elif len(cells) == self._width or (len(cells) >= needed and not "".join(cells[needed:]).strip()):
                 rows.append((line + offset, [cells[i] for i in positions]))
             else:
-                self.rejects.add(_WRONG_WIDTH, [line + offset])
+                self.rejects.add(WRONG_WIDTH, [line + offset])
         return batch_of(rows, len(positions), self._text.share())

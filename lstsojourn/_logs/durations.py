@@ -59,6 +59,8 @@ def _units_shown(times: Times, role: str) -> dict[str, tuple[float, str]]:
 def settle_unit(times: Times, role: str) -> bool:
     """Put a duration in the unit that the stamps show. Return whether anything tells or confirms its unit."""
     stated = not times.readings[role].assumed
+    if stated and times.columns.is_declared("response"):
+        return True
     shown = _units_shown(times, role)
     if not shown or "s" in shown:
         return stated or "s" in shown

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
+from .formats.preset import Preset, position_of
 from .headers import column_named
-from .presets import Preset, position_of
 from .settings import Condition
 
 
@@ -19,6 +19,8 @@ class Filter(NamedTuple):
     others: str
     #: Whether those never reached a server, so that they count after all if they are said to have given up.
     unserved: bool = False
+    #: Whether the user named the values to keep.
+    names_values: bool = False
 
 
 def _canonical(text: str) -> str | float:
@@ -47,10 +49,12 @@ def _by_column(names: Sequence[str], conditions: Sequence[Condition], setting: s
 
 def filters_of(names: Sequence[str], conditions: Sequence[Condition], setting: str) -> list[Filter]:
     """A row must meet the conditions on every column, and any one of the values that are asked of a column."""
-    return [
-        Filter(position, partial(_meets, group), f"rows that fail {', '.join(map(str, group))}")
-        for position, group in _by_column(names, conditions, setting).items()
-    ]
+    filters = []
+    for position, group in _by_column(names, conditions, setting).items():
+        others = f"rows that fail {', '.join(map(str, group))}"
+        names_values = any(condition.equal for condition in group)
+        filters.append(Filter(position, partial(_meets, group), others, names_values=names_values))
+    return filters
 
 
 def filters_for(names: Sequence[str], preset: Preset | None, conditions: Sequence[Condition]) -> list[Filter]:

@@ -13,6 +13,8 @@ class _Index(Protocol):
 
 
 class _Series(Protocol):
+    def slice(self, offset: int, length: int | None) -> Self: ...
+
     def to_arrow(self) -> pa.Array: ...
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from .._core.errors import ModelError, unknown
+from .._core.errors import ModelError, brief, unknown
 from .._io.units import SECONDS, UNIT_NAMES
 from .settings import flag
 
@@ -22,6 +22,13 @@ ROLES = {
 }
 #: The name of a column that holds only the hour of a time of day.
 HOUR = "hour|hr|hourofday|arrivalhour"
+_OF_TIME = (
+    r"\w*(?:time|timestamp|duration|latency|delay)s?|wait\w*|elapsed|dur|date|at|ts|start(?:ed)?|end(?:ed)?"
+    "|hold|wrap(?:up)?|acw|talk|ring|aht|rtt|ttfb"
+)
+_MOST_LISTED = 30
+# No message cuts a list of this many names short.
+_SHORT_LIST = 20
 _WHOSE = "(?:job|request|req|call|task|patient|customer)?"
 
 
@@ -65,7 +72,11 @@ OBVIOUS = {
     "wait": [
         _length(
             "wait|waiting(?=time|dur)|waited|queuewait|queue(?:ing)?delay|timequeued?|queu(?:e|ed|ing|eing)(?=time|dur)"
-        )
+        ),
+        _length(
+            "speed(?:of|to)?answer|answerspeed|asa|answerdelay|timeto(?:answer|start)|time(?:waiting|waited)|qtime"
+            "|wait(?:ing)?(?:time)?queue|queuelatency|queuedfor|schedul(?:ing|er)delay|pending(?=time|dur)"
+        ),
     ],
     "job_class": ["class|jobclass", "priority", "type|kind|category|tier|requesttype|jobtype", "label|endpoint"],
 }
@@ -82,18 +93,42 @@ def _folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().strip(" \t\ufeff\u200b\"'#").split())
 
 
+def _spaced(text: str) -> str:
+    return _folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+
+
 def read_header(text: str) -> Header:
-    spaced = _folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
     # A form such as hh:mm stands for the unit of its last field.
-    spaced = re.sub(r"\b(?:hh?:)?mm?:ss\b", "s", spaced)
+    spaced = re.sub(r"\b(?:hh?:)?mm?:ss\b", "s", _spaced(text))
     words = re.findall(r"[^\W_]+", re.sub(r"\bhh?:mm\b", "min", spaced))
     unit = SECONDS[UNIT_NAMES[words.pop()]] if len(words) > 1 and words[-1] in UNIT_NAMES else None
     word = "".join(word for word in words if word not in ("in", "utc"))
-    return Header("waitingtime" if word == "waiting" and unit else word, unit)  # with no unit, it may count jobs
+    if unit and word in ("waiting", "queue", "queued", "total"):  # with no unit, these may count jobs
+        word += "time"
+    return Header(word, unit)
 
 
 def suggests(name: str, role: str) -> bool:
     return any(re.fullmatch(group, read_header(name).word) for group in OBVIOUS[role])
+
+
+def is_timelike(name: str) -> bool:
+    """Return whether a name is that of some time or duration, obvious or not."""
+    words = re.findall(r"[^\W_]+", _spaced(name))
+    has_a_unit = read_header(name).unit is not None and "per" not in words and "/" not in name
+    is_obvious = any(suggests(name, role) for role in OBVIOUS if role != "job_class")
+    return has_a_unit or is_obvious or any(re.fullmatch(_OF_TIME, word) for word in words)
+
+
+def likely_first(names: Sequence[str]) -> list[str]:
+    """Order names so that a list which is cut short keeps those of times."""
+    names = [name.strip() for name in names]
+    return names if len(names) <= _SHORT_LIST else sorted(names, key=lambda name: not is_timelike(name))
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = ", ".join(map(brief, likely_first(names)[:_MOST_LISTED]))
+    return shown if len(names) <= _MOST_LISTED else f"{shown} and {len(names) - _MOST_LISTED:,} more"
 
 
 def column_named(names: Sequence[str], wanted: str, role: str) -> int:
@@ -112,4 +147,4 @@ def column_named(names: Sequence[str], wanted: str, role: str) -> int:
             return found[0]
     if wanted.strip().isdecimal() and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
-    raise unknown(f"{ROLES[role]} column" if role in ROLES else "column", wanted, [name.strip() for name in names])
+    raise unknown(f"{ROLES[role]} column" if role in ROLES else "column", wanted, likely_first(names))

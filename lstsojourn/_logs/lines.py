@@ -8,7 +8,10 @@ import pyarrow as pa
 
 from .._core.errors import ModelError, brief
 from .columns import find_columns
-from .presets import ACCESS_LINE, TEXT_PRESETS, Preset
+from .formats.catalogue import TEXT_PRESETS
+from .formats.postgres import ANY_MESSAGE
+from .formats.preset import Preset
+from .formats.web_servers import ACCESS_LINE
 from .settings import Settings, flag
 from .source import Batch, Source
 from .text import Text
@@ -106,5 +109,10 @@ def known_text_log(text: Text, settings: Settings) -> Lines | None:
             f"it is a web server's access log, but no time taken was found in lines such as {brief(lines[0][-58:])}. "
             "Add $request_time to nginx's log_format, or %D to Apache's LogFormat. If the time is there already, say "
             f"where with {flag('pattern', 'REGEX')}"
+        )
+    if fits(ANY_MESSAGE):
+        raise ModelError(
+            "it is PostgreSQL's log, but its first lines have no duration beside a time. Set "
+            "log_min_duration_statement = 0, and begin log_line_prefix with %m. For other forms, see --pattern"
         )
     return None

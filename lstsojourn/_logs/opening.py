@@ -12,14 +12,17 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, cast
 
 from .._core.errors import ModelError, brief
+from .columns import NoColumnError
 from .delimited import Delimited
+from .documents import json_source
 from .frames import is_frame
-from .jsons import json_source
 from .lines import by_pattern, known_text_log, ruled_table
-from .settings import Settings
+from .settings import Settings, flag
+from .sheets import refuse_a_printed_summary
 from .source import Source
 from .text import Text
 from .typed import Parquet, feather_source, frame_source
+from .w3c import extended_log
 from .workbook import Workbook
 
 
@@ -66,14 +69,22 @@ def _text_source(text: Text, settings: Settings) -> Source:
         return by_pattern(text, settings)
     if text.head.lstrip().startswith("<?xml"):
         raise ModelError("it is XML; save the results as CSV")
-    if source := json_source(text, settings) or ruled_table(text, settings):
+    refuse_a_printed_summary(text.head)
+    try:
+        return _with_named_columns(text, settings)
+    except ModelError:
+        if not text.is_spent and (source := known_text_log(text, settings)):
+            return source
+        raise
+
+
+def _with_named_columns(text: Text, settings: Settings) -> Source:
+    if source := json_source(text, settings) or extended_log(text, settings) or ruled_table(text, settings):
         return source
     try:
         return Delimited(text, settings)
-    except ModelError:
-        if source := known_text_log(text, settings):
-            return source
-        raise
+    except NoColumnError as problem:
+        raise ModelError(f"{problem}. If it is no table, read it with {flag('pattern', 'REGEX')}") from None
 
 
 @contextmanager

@@ -12,8 +12,10 @@ from .._core.numbers import Array, Floats
 from .._io.schema import located
 from .clock import Clock
 from .collecting import MOST_LABELS, Collected
+from .headers import listed
 from .lines import UNMATCHED
 from .opening import name_of, open_log
+from .reviewing import review
 from .settings import Settings, flag
 from .source import Rejects, Source
 from .timeline import Timeline, find_timeline
@@ -29,10 +31,7 @@ _PAST_MIDNIGHT, _ANOTHER_DAY = 22 * 3600, 3600
 _HOW_TO_WRITE_TIMES = (
     "Times can be ISO, as in 2026-03-04 09:30:00, or numbers. For other columns, see --time and --service"
 )
-_PORTS = (80, 443, 8080, 8443)
 _LONGEST_SERVICE = 1e99
-# No web server answers in less, so a usual time below this was logged in another unit than microseconds.
-_FASTEST_RESPONSE = 2e-5
 
 
 @dataclass
@@ -115,17 +114,18 @@ def _usable_rows(source: Source, rows: Collected, timeline: Timeline, warnings: 
 
 def _classes(source: Source, rows: Collected, settings: Settings, notes: list[str]) -> tuple[Array, list[str] | None]:
     if "job_class" in source.columns.roles:
-        column, found = source.columns.header("job_class"), list(rows.labels.codes)
-        if len(found) <= (_MOST_UNASKED_LABELS if settings.job_class is None else MOST_LABELS):
+        column = source.columns.header("job_class")
+        most = _MOST_UNASKED_LABELS if settings.job_class is None else MOST_LABELS
+        if rows.labels is not None and len(rows.labels.texts) <= most:
             notes.append(f"Classes are {column!r}.")
-            return np.concatenate(rows.labels.parts), found
+            return rows.labels
         if settings.job_class is not None:
             raise ModelError(f"column {column!r} has more than {MOST_LABELS:,} different values, too many for classes")
         notes.append(f"{column!r} has too many values to be taken for the class unasked; see --class.")
     return np.zeros(rows.lines.size, np.int32), None
 
 
-def _check_plausible(source: Source, rows: Collected, times: Times, timeline: Timeline, settings: Settings) -> None:
+def _check_the_clock(source: Source, rows: Collected, times: Times) -> None:
     role, first = next(iter(rows.readings.items()))
     if first.unit is None and first.origin < _DAY:  # times of day
         name, back = source.columns.header(role), -np.nanmin(np.diff(first.seconds), initial=0)
@@ -140,20 +140,10 @@ def _check_plausible(source: Source, rows: Collected, times: Times, timeline: Ti
         times.warnings.append(
             "The arrivals have dates but no times of day, so nothing can be said of the delays within a day."
         )
-    preset = source.columns.preset
-    if preset and preset.unit == "us" and np.isin(np.round(timeline.sizes * 1e6), _PORTS).all():
-        raise ModelError(
-            "it is an access log whose last number is a port, and not the time taken. Add %D or $request_time"
-        )
-    if (
-        preset
-        and preset.unit == "us"
-        and not settings.service_unit
-        and np.nanmedian(timeline.sizes) < _FASTEST_RESPONSE
-    ):
-        raise ModelError(
-            "its request times are too small to be the microseconds of %D. Give their unit with "
-            f"{flag('service_unit', 'ms or --service-unit s')}"
+    if len(source.columns.roles[role]) == 1 and role in source.columns.dotted:
+        times.warnings.append(
+            f"Numbers in {source.columns.quoted(role)} were taken for times of day, so that 9.05 is 9:05. If they are "
+            f"not, give their unit with {flag('time_unit', 's')}."
         )
 
 
@@ -167,9 +157,10 @@ def _check_those_who_gave_up(rows: Collected, gave_up: Array, settings: Settings
 
 def _read(source: Source, name: str, settings: Settings, report: Callable[[float], None]) -> Log:
     rows = Collected(source, settings, report)
+    warnings = [*source.warnings, *source.columns.warnings, *review(rows, source.columns, settings)]
     times = Times(rows.readings, source.columns)
     timeline = find_timeline(times, rows.gave_up)
-    _check_plausible(source, rows, times, timeline, settings)
+    _check_the_clock(source, rows, times)
     usable = _usable_rows(source, rows, timeline, times.warnings)
     if rows.gave_up is not None:
         _check_those_who_gave_up(rows, rows.gave_up[usable], settings, times.warnings)
@@ -178,6 +169,8 @@ def _read(source: Source, name: str, settings: Settings, report: Callable[[float
     notes = [f"It is {preset.title}.", preset.remark] if preset else []
     notes += [*times.notes, *rows.remarks]
     kinds, labels = _classes(source, rows, settings, notes)
+    if spare := [source.columns.names[i] for i in source.columns.spare]:
+        notes.append(f"Times that were not used: {listed(spare)}; see --wait, --response, --started and --finished.")
     if rows.filtered:
         notes.append(f"Left out: {'; '.join(f'{count:,} {others}' for others, count in rows.filtered.items())}.")
     if source.guessed_encoding():
@@ -200,7 +193,7 @@ def _read(source: Source, name: str, settings: Settings, report: Callable[[float
         rejects=source.rejects,
         place=source.place,
         notes=list(filter(None, notes)),
-        warnings=list(filter(None, [*source.warnings, *times.warnings, timeline.hint])),
+        warnings=list(filter(None, [*warnings, *times.warnings, timeline.hint])),
     )
 
 

@@ -12,8 +12,8 @@ from .._io.units import SECONDS, UNIT_NAMES, quantity
 from .._transforms.roughness.edges import snap
 from .columns import Columns
 from .dates import SERIAL_DAYS
+from .formats.preset import Preset
 from .headers import read_header
-from .presets import Preset
 from .settings import Settings, dashed, flag
 
 #: Marks a unit that nothing in the log tells.
@@ -89,7 +89,7 @@ def duration_unit(
     setting = "wait_unit" if role == "wait" else "service_unit"
     if (given := getattr(settings, setting)) is not None and (role != "response" or "service" not in columns.roles):
         return _unit(given, setting), setting
-    declared = SECONDS[columns.preset.unit] if columns.preset else None
+    declared = SECONDS[columns.preset.unit] if columns.preset and columns.preset.unit else None
     return read_header(columns.header(role)).unit or declared or (work if work in SECONDS.values() else None), setting
 
 

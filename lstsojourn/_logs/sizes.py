@@ -77,6 +77,12 @@ def _is_often_shorter(durations: Floats, parts: Floats, slack: float = 0.0) -> b
     return bool(known.any() and np.mean(durations[known] < parts[known] - slack) > NEGATIVE_WAITS)
 
 
+def fill_in_timeouts(times: Times) -> None:
+    """A balancer logs -1 for a request that got no answer, which held its server between the two stamps."""
+    if times.columns.is_declared("response") and times.has("time", "finished"):
+        times["response"] = np.where(times["response"] < 0, times.between("time", "finished"), times["response"])
+
+
 def _from_response(times: Times) -> Sizes:
     whole = Sizes(times["response"], times.words("response"), includes_queueing=True)
     waits = _believed_waits(times, whole.seconds)

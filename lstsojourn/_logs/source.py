@@ -3,6 +3,7 @@
 import datetime
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .text import Text
 BATCH_ROWS = 100_000
 #: The rows that are looked at to find the header and to tell what the columns hold.
 SAMPLE_ROWS = 200
+WRONG_WIDTH = "the wrong number of cells"
 _LINES_KEPT = 1000
 
 
@@ -58,6 +60,12 @@ class Source:
 
     def batches(self) -> Iterator[Batch]:
         raise NotImplementedError
+
+    def batches_of(self, rows: Iterator[tuple[int, list[str]]]) -> Iterator[Batch]:
+        """Gather the numbered rows of a text, with their cells in the order of `Columns.positions`."""
+        assert self._text is not None
+        while batch := list(islice(rows, BATCH_ROWS)):
+            yield batch_of(batch, len(self.columns.positions), self._text.share())
 
 
 def batch_of(rows: Iterable[tuple[int, Sequence[str]]], width: int, share: float) -> Batch:

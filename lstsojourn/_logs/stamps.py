@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
 from .amounts import look_up, to_numpy
-from .dates import has_no_year, read_dates
+from .contents import DOTTED_TIME, has_dotted_time
+from .dates import has_no_year, is_date, read_dates
 from .settings import flag
 from .years import with_years
 from .zones import NAIVE, abbreviated, fixed_zone, offset_beside, offsets_in, place_named, stated_zone, zone_offset
@@ -22,13 +23,20 @@ _STAMP = (
 )
 # Rarer forms, and how to bring each to that one.
 _REWRITES = [
-    (r"^(\d{4})(\d\d)(\d\d)t?(\d\d)(\d\d)(\d\d)", r"\1-\2-\3 \4:\5:\6"),
-    (r"^(\d{4})(\d\d)(\d\d)t?(\d\d)(\d\d)$", r"\1-\2-\3 \4:\5"),
-    (r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})$", r"\1 00:00"),  # spreadsheets drop midnight
+    (r"^(\d{8})[t _]?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4"),
+    (r"^(\d{8})[t _]?(\d\d)(\d\d)$", r"\1 \2:\3"),
+    (r"^(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d{8})$", r"\1 00:00"),  # spreadsheets drop midnight
+    (DOTTED_TIME + r"\.(\d\d)", r"\1 \2:\3:\4"),
+    (DOTTED_TIME, r"\1 \2:\3"),
+    (r"^(\d\d?)(?:h(\d\d)|\.(\d\d)( ?[ap]\.?m\.?))$", r"\1:\2\3\4"),
     (r"^(.*) (\d\d?:\d\d:\S+(?: [a-z_/]+)?) (\d{4})$", r"\1 \3 \2"),  # ctime has the year last
     (r"([-+]\d\d:?\d\d|z)(?: [a-z]+(?: m=.*)?|\[.*\])$", r"\1"),  # Go and Java name the zone after its offset
 ]
-_DATED = r"\d:\d\d|\d[-/.]\w+[-/.]\d\d(?:\d\d)?\s*$|^\s*20\d\d[01]\d[0-3]\dT?[0-2]\d[0-5]\d(?:[0-5]\d)?\D*$"
+_PACKED_DATE = r"(?:20\d\d[01]\d[0-3]\d|[0-3]\d[0-3]\d20\d\d)"
+_DATED = (
+    r"\d:\d\d|\d[-/.]\w{1,9}[-/.]\d\d(?:\d\d)?\s*+$|^\s*+\d\d?(?:h\d\d|\.\d\d ?[AaPp]\.?[Mm]\.?)\s*+$"
+    rf"|^\s*+{_PACKED_DATE}[T _]?[0-2]\d[0-5]\d(?:[0-5]\d)?\D*+$"
+)
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _MOST_DATES, _MOST_ZONES = 100_000, 1000
 # What each row's zone is: an offset that has been applied, none, or from here on a name that is settled at the end.
@@ -42,7 +50,9 @@ def holds_stamps(array: pa.Array) -> bool:
     if pa.types.is_temporal(array.type):
         return not pa.types.is_duration(array.type)
     sample = [text for text in array.slice(0, 500).cast(pa.string()).to_pylist() if text and text.strip()]
-    return 2 * sum(bool(re.search(_DATED, text)) for text in sample) > len(sample)
+    if sample and all(re.fullmatch(_PACKED_DATE, text) and is_date(text) for text in sample):
+        return True
+    return 2 * sum(bool(re.search(_DATED, text)) or has_dotted_time(text) for text in sample) > len(sample)
 
 
 def _parts(array: pa.Array) -> pa.StructArray:

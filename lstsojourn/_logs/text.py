@@ -31,11 +31,13 @@ class Text:
         except LookupError:
             raise ModelError(f"unknown encoding {encoding!r}; examples are cp1251, cp932 and gbk") from None
         self.share, self.guessed = share, False
+        #: Whether it is being read in pieces, so that its chunks are no longer to be had.
+        self.is_spent = False
         self.head = self._piece().lstrip("\ufeff")
         if "\0" in self.head[:8] or self.head[:1000].count("\0") > 2:
             raise ModelError(
                 "it is a binary file, but not Parquet, Feather, xlsx or gzipped text. Gatling's log is text only "
-                "before version 3.12"
+                "before version 3.12, and Vegeta's results are text only after vegeta encode"
             )
         if not self.head.strip():
             raise ModelError("it is empty")
@@ -73,6 +75,7 @@ class Text:
 
     def pieces(self) -> Iterator[str]:
         """Yield the whole text, cut anywhere."""
+        self.is_spent = True
         return chain([self.head], iter(self._piece, ""))
 
     def release(self) -> None:

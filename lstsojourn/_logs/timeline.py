@@ -10,7 +10,7 @@ from .abandoning import hint_of_giving_up, stays_of
 from .durations import refuse_an_end_time, settle_unit
 from .headers import suggests
 from .settings import flag
-from .sizes import Sizes, drop_a_false_service, find_sizes
+from .sizes import Sizes, drop_a_false_service, fill_in_timeouts, find_sizes
 from .times import Times, usual
 from .waits import implied_waits, logged_waits, observed_times
 
@@ -126,6 +126,7 @@ def _words_for_response_time(times: Times, work: str | None) -> str:
 
 def find_timeline(times: Times, gave_up: Array | None) -> Timeline:
     drop_a_false_service(times)
+    fill_in_timeouts(times)
     work = times.first_of("service", "response")
     assumed_unit = ""
     if work:
@@ -137,7 +138,8 @@ def find_timeline(times: Times, gave_up: Array | None) -> Timeline:
         del times["time"]
 
     sizes = find_sizes(times)
-    times.notes.insert(0, f"Service is {sizes.words}.")
+    are_responses = sizes.includes_queueing and work != "service"
+    times.notes.insert(0, f"Response times are {sizes.words}." if are_responses else f"Service is {sizes.words}.")
     if gave_up is None:
         hint = hint_of_giving_up(times, sizes)
         observed = _find_observed(times, sizes)

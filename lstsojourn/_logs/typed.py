@@ -1,21 +1,31 @@
 """Logs whose columns have Arrow types: data frames, Arrow tables, and Parquet and Feather files."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import IO, cast
+from functools import cache
+from typing import IO, NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._core.errors import ModelError
-from .columns import find_columns
+from .columns import Columns, find_columns
 from .frames import PandasFrame, PolarsFrame, is_pandas
 from .settings import Settings
 from .source import BATCH_ROWS, SAMPLE_ROWS, Batch, Source, as_text
 
 
+def _without_views(array: pa.Array) -> pa.Array:
+    """Polars writes text as views, which Arrow can neither take from nor filter."""
+    return array.cast(pa.large_string()) if str(array.type) in ("string_view", "binary_view") else array
+
+
 def _plain(array: pa.Array | pa.ChunkedArray) -> pa.Array:
-    array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+    if isinstance(array, pa.ChunkedArray):
+        return pa.concat_arrays(list(map(_plain, array.chunks))) if array.num_chunks else pa.array([], pa.string())
+    if pa.types.is_dictionary(array.type):
+        return _without_views(array.dictionary).take(array.indices)
+    return _without_views(array)
 
 
 def _cells(array: pa.Array | pa.ChunkedArray) -> list[str]:
@@ -25,17 +35,49 @@ def _cells(array: pa.Array | pa.ChunkedArray) -> list[str]:
         return []
 
 
+class _Leaf(NamedTuple):
+    """A column that is no struct: its name with dots, the position of the outermost column, and the way from that."""
+
+    name: str
+    position: int
+    path: tuple[str, ...] = ()
+
+    def within(self, outermost: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+        return pc.struct_field(outermost, list(self.path)) if self.path else outermost
+
+
+def _leaves(leaf: _Leaf, kind: pa.DataType) -> Iterator[_Leaf]:
+    if not pa.types.is_struct(kind):
+        yield leaf
+        return
+    for field in kind:
+        yield from _leaves(_Leaf(f"{leaf.name}.{field.name}", leaf.position, (*leaf.path, field.name)), field.type)
+
+
+def _columns_of(
+    names: Sequence[str], samples: Sequence[pa.Array | pa.ChunkedArray], settings: Settings
+) -> tuple[Columns, list[_Leaf]]:
+    """Return the columns, and those in use as leaves."""
+    leaves = [leaf for i, name in enumerate(names) for leaf in _leaves(_Leaf(name, i), samples[i].type)]
+
+    def cells(i: int) -> list[str]:
+        return _cells(leaves[i].within(samples[leaves[i].position]))
+
+    columns = find_columns([leaf.name for leaf in leaves], cells, settings)
+    return columns, [leaves[i] for i in columns.positions]
+
+
 class _InMemory(Source):
     place = "row"
 
     def __init__(self, names: Sequence[str], column: Callable[[int, int | None], pa.Array], settings: Settings) -> None:
         """`column` gives a column by its position, up to a number of rows or whole."""
         super().__init__()
-        self._column = column
-        self.columns = find_columns(names, lambda i: _cells(column(i, SAMPLE_ROWS)), settings)
+        self._column = cache(column)
+        self.columns, self._leaves = _columns_of(names, [column(i, SAMPLE_ROWS) for i in range(len(names))], settings)
 
     def batches(self) -> Iterator[Batch]:
-        arrays = [self._column(i, None) for i in self.columns.positions]
+        arrays = [leaf.within(self._column(leaf.position, None)) for leaf in self._leaves]
         for start in range(0, len(arrays[0]), BATCH_ROWS):
             parts = [_plain(array.slice(start, BATCH_ROWS)) for array in arrays]
             yield Batch(parts, start + 1 + np.arange(len(parts[0])), start / len(arrays[0]))
@@ -45,21 +87,22 @@ def _pandas_column(frame: PandasFrame, position: int, rows: int | None) -> pa.Ar
     series = frame.iloc[:rows, position]
     try:
         return pa.array(series, from_pandas=True)
-    except (pa.ArrowInvalid, pa.ArrowTypeError, pa.ArrowNotImplementedError):  # numbers and text in one column
+    except (pa.ArrowInvalid, pa.ArrowTypeError, pa.ArrowNotImplementedError, OverflowError):  # of mixed types
         return pa.array(list(map(as_text, series)))
 
 
 def frame_source(frame: PandasFrame | PolarsFrame | pa.Table, settings: Settings) -> Source:
     """Read an Arrow table, or a pandas or Polars frame. Neither of those libraries is imported."""
     if isinstance(frame, pa.Table | pa.RecordBatch):
-        table = pa.table(frame).flatten()
+        table = pa.table(frame)
         return _InMemory(table.column_names, lambda i, _: table.column(i), settings)
     if not is_pandas(frame):
         polars = cast(PolarsFrame, frame.collect() if hasattr(frame, "collect") else frame)
-        return _InMemory(list(map(str, polars.columns)), lambda i, _: polars.to_series(i).to_arrow(), settings)
+        names = list(map(str, polars.columns))
+        return _InMemory(names, lambda i, rows: polars.to_series(i).slice(0, rows).to_arrow(), settings)
     if any(frame.index.names) or frame.index.dtype.kind == "M":
-        names = [name or "timestamp" for name in frame.index.names]
-        frame = frame.reset_index(names=names, drop=any(name in frame.columns for name in names))
+        index = [name or "timestamp" for name in frame.index.names]
+        frame = frame.reset_index(names=index, drop=any(name in frame.columns for name in index))
     return _InMemory(list(map(str, frame.columns)), lambda i, rows: _pandas_column(frame, i, rows), settings)
 
 
@@ -90,11 +133,11 @@ class Parquet(Source):
             first = next(self._file.iter_batches(SAMPLE_ROWS), None)
         except (pa.ArrowException, OSError) as problem:
             raise _unreadable("Parquet", problem) from None
-        sample = (self._file.schema_arrow.empty_table() if first is None else pa.table(first)).flatten()
+        sample = self._file.schema_arrow.empty_table() if first is None else pa.table(first)
         self._names = sample.column_names
         # pandas stores an index with no name under this one.
         names = ["timestamp" if self._is_time_index(field) else field.name for field in sample.schema]
-        self.columns = find_columns(names, lambda i: _cells(sample.column(i)), settings)
+        self.columns, self._leaves = _columns_of(names, sample.columns, settings)
 
     def _is_time_index(self, field: pa.Field) -> bool:
         return (
@@ -102,11 +145,11 @@ class Parquet(Source):
         )
 
     def batches(self) -> Iterator[Batch]:
-        wanted, done = [self._names[i] for i in self.columns.positions], 0
+        wanted = [".".join([self._names[leaf.position], *leaf.path]) for leaf in self._leaves]
+        done = 0
         try:
-            for batch in self._file.iter_batches(BATCH_ROWS, columns=wanted):
-                table = pa.table(batch).flatten()
-                arrays = [_plain(table[name]) for name in wanted]
+            for table in self._file.iter_batches(BATCH_ROWS, columns=wanted):
+                arrays = [_plain(leaf.within(table[self._names[leaf.position]])) for leaf in self._leaves]
                 yield Batch(arrays, done + 1 + np.arange(len(table)), done / self._file.metadata.num_rows)
                 done += len(table)
         except (pa.ArrowException, OSError, KeyError) as problem:

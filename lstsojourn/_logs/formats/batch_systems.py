@@ -1,0 +1,58 @@
+"""The accounts of Slurm, and the Standard Workload Format."""
+
+from .preset import Preset, Skip
+
+_ONE_SERVER_EACH = "Each job is taken to hold one server, however many processors it had."
+_SWF_FIELDS = (
+    "job submit wait run_time processors cpu_time memory requested_processors requested_time requested_memory "
+    "status user group executable queue partition preceding_job think_time"
+)
+_SWF = Preset(
+    "in the Standard Workload Format",
+    {"time": "submit", "service": "run_time", "wait": "wait"},
+    "s",
+    line=r"^\s*+" + r"\s++".join(rf"(?P<{name}>-?[\d.]++)" for name in _SWF_FIELDS.split()) + r"\s*$",
+    other_lines=r"\s*;",
+    counts_seconds=True,
+    skips=[
+        Skip("status", "[234]", "parts of jobs that have a line of their own"),
+        Skip("run_time", r"-1(?:\.0*)?", "jobs whose run time is not known", unserved=True),
+    ],
+    remark=_ONE_SERVER_EACH,
+)
+_SACCT = Preset(
+    "the output of Slurm's sacct",
+    {"time": "Submit", "started": "Start", "finished": "End", "service": "Elapsed(?:Raw)?"},
+    "s",
+    needs=["JobID(?:Raw)?", "Submit|Eligible|Start|End", "Elapsed(?:Raw)?|End"],
+    skips=[
+        Skip("JobID(?:Raw)?", r".*\..*", "steps of jobs"),
+        Skip("JobID(?:Raw)?", r".*\+", "rows whose JobID is cut short, which sacct --parsable2 avoids"),
+        Skip("Start", "None|Unknown", "jobs that never started", unserved=True),
+        Skip("State", "PENDING.*|PD", "jobs that never started"),
+        Skip("State", "RUNNING.*|SUSPENDED.*|R|S", "jobs that have not ended"),
+        Skip("End", "Unknown", "jobs that have not ended"),
+    ],
+    remark=_ONE_SERVER_EACH,
+)
+_SACCT_BY_NAME = _SACCT._replace(
+    needs=["JobName", *_SACCT.needs[1:]],
+    skips=[Skip("JobName", "batch|extern", "steps of jobs"), *_SACCT.skips],
+    remark=f"{_ONE_SERVER_EACH} With no JobID, srun's steps look like jobs; sacct -X leaves them out.",
+)
+
+
+def _with_and_without_eligible(sacct: Preset) -> list[Preset]:
+    """A job that is held, or that depends on another, joins the queue only when it becomes eligible."""
+    return [
+        sacct._replace(roles={**sacct.roles, "time": "Eligible"}, needs=[*sacct.needs, "Eligible"]),
+        sacct._replace(remark=f"{sacct.remark} With no Eligible, the time for which a job was held counts as a wait."),
+    ]
+
+
+TEXTS = [_SWF]
+TABLES = [
+    *_with_and_without_eligible(_SACCT),
+    *_with_and_without_eligible(_SACCT_BY_NAME),
+    _SACCT._replace(roles={**_SACCT.roles, "time": "Eligible"}, needs=["Eligible", "Start", _SACCT.needs[-1]]),
+]
