@@ -173,7 +173,7 @@ FORMS = {
         )
     ),
     "Jaeger": json.dumps({"data": [jaeger([job]) for job in JOBS], "total": 12345, "errors": None}),
-    "Jaeger, one trace": json.dumps(jaeger(JOBS), indent=2),
+    "Jaeger, one trace": f"```json\n{json.dumps(jaeger(JOBS), indent=2)}\n```",
     "Zipkin, by trace": json.dumps([[zipkin(*job, kind=kind) for kind in ("SERVER", "CLIENT")] for job in JOBS]),
     "Zipkin, no kinds": json.dumps([zipkin(*job, **more) for job in JOBS for more in ({}, {"parentId": "1"})]),
     "HAR": json.dumps(
@@ -323,6 +323,12 @@ def test_a_sample_of_statements_shows_in_the_numbers_of_its_lines(leap, warnings
     assert len(read(content).warnings) == warnings
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_review_is_spared_a_column_with_no_numbers():
+    with pytest.raises(ls.ModelError, match="most rows are unusable"):
+        read(lines(postgres), response="step")
+
+
 def test_postgres_with_no_durations():
     with pytest.raises(ls.ModelError, match="log_min_duration_statement"):
         read(lines(lambda t, _: f"{t:%F %T} UTC [7] LOG:  statement: SELECT 1"))
@@ -387,6 +393,15 @@ def test_jmeter_with_nothing_to_tell_a_transaction_by():
 def test_slurm_says_when_it_cannot_see_a_hold():
     content = "JobID|Submit|Start|Elapsed\n" + lines(lambda t, x: f"{x}|{t:%FT%T}|{t:%FT%T}|00:00:{x % 60:02}")
     assert "With no Eligible" in " ".join(read(content).notes)
+
+
+@pytest.mark.parametrize(
+    "header", ["JobID|Submit|Eligible|Start|End", "JOBID|SUBMIT|ELIGIBLE|START|END", "User|Submit|Eligible|Start|End"]
+)
+def test_slurms_queue_begins_at_eligible(header):
+    rows = lines(lambda t, x: f"{x}|{iso(START)}|{iso(t)}|{iso(after(t, 30_000))}|{iso(after(t, 30_000 + x))}")
+    assert_jobs(log := read(f"{header}\n{rows}"))
+    assert log.observed[:, 0].tolist() == [30] * 8
 
 
 def written(write):
@@ -481,6 +496,7 @@ def test_an_unknown_text_log_is_told_of_the_pattern(row):
 
 
 def test_a_header_may_have_numbers_for_names():
+    assert read("time,service,50%,99%\n[s],[s],,\n" + lines(lambda t, x: f"{iso(t)},{x},1,2")).sizes.tolist() == SIZES
     assert_jobs(read("timestamp,duration_ms,50,99\n" + lines(lambda t, x: f"{iso(t)},{x},1,2")))
     content = "when,took_ms,50%,99th\n" + lines(lambda t, x: f"{iso(t)},{x},1,2")
     assert_jobs(read(content, time="when", service="took_ms"))

@@ -42,6 +42,9 @@ SHEETS = {
     "seconds": table("timestamp,requests,avg_latency_ms", "{t},{n},{x}", 1),
     "a rate": table("timestamp,rps,latency", "{t},{n}.5,{x}", 10),
     "percentiles": table("timestamp,p50,p99", "{t},{n},{x}", 15),
+    "exponents": table("timestamp,calls,duration", "{t},{n:E},{x}"),
+    "a spreadsheet's days": "time,calls,duration\n"
+    + "".join(f"{46098 + i / 48},{n},9\n" for i, n in enumerate(COUNTS)),
     "empty intervals": "time,calls,duration\n08:00,3,9\n08:30,4,9\n10:00,2,9\n12:30,7,9\n",
     "JSON": "\n".join(json.dumps({"ts": 1773738000000 + 60_000 * i, "calls": n}) for i, n in enumerate(COUNTS)),
     "a frame": pd.DataFrame({"time": pd.date_range(START, periods=6, freq="15min"), "calls": COUNTS, "service": 3}),
@@ -76,6 +79,9 @@ def test_a_summary_is_called_by_its_name(kind, settings):
 
 JOBS = {
     "regular arrivals": table("timestamp,duration", "{t},{x}"),
+    "a total": table("timestamp,total,duration", "{t},{n},{x}"),
+    "only an end": table("end,count,avg_wait,duration", "{t:%F %H:%M}:{second},{n},4,{x}"),
+    "a clock of any name": table("date,Uhrzeit,customers,duration", "{t:%F,%H:%M}:{second},{n},{x}", 12_000),
     "tokens": table("timestamp,tokens,duration", "{t},{n},{x}"),
     "a count of one": table("timestamp,calls,duration", "{t},1,{x}"),
     "a serial number": table("timestamp,n,duration", "{t},{t.hour},{x}", 3600),
@@ -101,6 +107,10 @@ def test_random_arrivals_on_a_coarse_clock_are_no_intervals(rate):
 
 def test_a_doubtful_sheet_is_read_with_a_warning():
     assert "a row is not a job" in read(table("timestamp,count,duration", "{t},{n},{x}", 10)).warnings[0]
+
+
+def test_a_time_of_any_name_shows_jobs():
+    assert read(table("x,count,avg_wait,duration", "{n},3,4,{x}"), time="x").sizes.size == len(COUNTS)
 
 
 def test_the_ways_to_insist():

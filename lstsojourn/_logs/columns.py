@@ -312,14 +312,16 @@ def find_columns(
     cells = cache(cells)
     finder = _Finder(names, cells)
     preset = preset or preset_of_table(names)
-    warnings = check_rows_are_jobs(names, cells) if preset is None and settings.pattern is None else []
     given = {role: str(name) for role in ROLES if (name := getattr(settings, role)) is not None}
     finder.unwanted = {role for role in _OPTIONAL if given.get(role) == _NONE and _NONE not in names}
     for role, wanted in given.items():
         if role not in finder.unwanted:
             finder.take_named(role, wanted)
+    warnings = []
     if preset is not None:
         finder.take_declared(preset)
+    elif settings.pattern is None:
+        warnings = check_rows_are_jobs(names, cells, [i for role in MOMENTS for i in finder.roles.get(role, ())])
     if preset is None or preset.is_open:
         finder.guess_timeline(preset)
         finder.guess("job_class")

@@ -73,7 +73,7 @@ def _nested_rows(cursor: Cursor, nesting: Nesting) -> Iterator[Record]:
 
 
 def _documents(cursor: Cursor, nesting: Nesting) -> Iterator[Record]:
-    while cursor.peek():
+    while cursor.peek() not in ("", "`"):  # a document may have been copied with the fence around it
         yield from _nested_rows(cursor, nesting)
 
 

@@ -17,7 +17,7 @@ _QUEUES_SHOWN = 8
 
 def _run_review(rows: Collected, preset: Preset, settings: Settings) -> list[str]:
     work = next((role for role in ("response", "service") if role in rows.readings), None)
-    if preset.review is None or work is None:
+    if preset.review is None or work is None or np.isnan(rows.readings[work].seconds).all():
         return []
     moment = next(role for role in MOMENTS if role in rows.readings)
     seen = Rows(

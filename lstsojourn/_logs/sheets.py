@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,9 @@ import pyarrow as pa
 from .._core.errors import ModelError
 from .._core.numbers import Floats
 from .contents import Content, content_of
+from .dates import SERIAL_DAYS
 from .formats.preset import position_of
-from .headers import read_header, suggests
+from .headers import is_timelike, read_header, suggests
 from .settings import flag
 from .stamps import Stamps
 
@@ -78,7 +79,10 @@ _ARRIVALS = (
     rf"(?:{_HOW_MANY})?(?:{_FATES}|acd)?(?:{_JOBS})(?:{_FATES})?(?:count)?|(?:{_HOW_MANY})?(?:{_FATES})|nco|nch"
     r"|(?:call|contact|arrival|job|customer|chat)(?:count|volume|rate)|rps|qps|tps|requestspersecond"
 )
-_COUNTS = rf"(?:{_HOW_MANY})?(?:requests?|reqs|hits|samples|transactions|orders|queries|events|volume)?(?:count|total)?"
+_COUNTS = (
+    rf"n|count|totalcount|(?:{_HOW_MANY})?(?:requests?|reqs|hits|samples|transactions|orders|queries|events|volume)"
+    "(?:count|total)?"
+)
 _MEAN = "avg|average|mean|median"
 _TIME = "time|duration|latency|response|wait|handl|talk|service|speed|delay|elapsed"
 _AVERAGE = rf"aht|asa|att|servicelevel|(?=.*(?:{_MEAN}))(?=.*(?:{_TIME})).*|{_MEAN}"
@@ -94,6 +98,9 @@ _FEWEST_INTERVALS = 3
 # Jobs are often sent every second or minute. Rows this many seconds apart, with a count, are more likely intervals.
 _LONG_STEP = 300
 _HOUR = 3600
+_DAY = 86_400
+# The first rows of a sheet span less than this, if its times are a spreadsheet's days.
+_FEW_DAYS = 30
 _MILLISECONDS_SINCE_1970 = 1e11
 
 
@@ -120,7 +127,7 @@ def refuse_a_printed_summary(head: str) -> None:
 
 def _numbers(cells: Sequence[str]) -> Floats:
     digits = (re.sub(r"[,' \xa0](?=\d{3}\b)", "", cell.strip()).replace(",", ".") for cell in cells)
-    return np.array([float(text) for text in digits if re.fullmatch(r"\d{1,19}(?:\.\d*)?", text)])
+    return np.array([float(text) for text in digits if re.fullmatch(r"\d{1,19}(?:\.\d*)?(?:[eE][-+]?\d\d?)?", text)])
 
 
 def _seconds(cells: Sequence[str], order: str) -> Floats:
@@ -133,7 +140,7 @@ def _seconds(cells: Sequence[str], order: str) -> Floats:
     return origin + seconds[np.isfinite(seconds)]
 
 
-def _times(name: str, cells: Sequence[str]) -> list[Floats]:
+def _times(name: str, cells: Sequence[str], is_given: bool) -> list[Floats]:
     """Return the ways to read a column as points in time, in seconds. There are none if it holds other things."""
     cells = [cell.strip()[:_LONGEST_NAME] for cell in cells if cell.strip()]
     ranges = list(filter(None, map(_RANGE.fullmatch, cells)))
@@ -142,15 +149,18 @@ def _times(name: str, cells: Sequence[str]) -> list[Floats]:
     content = content_of(cells)
     header = read_header(name)
     names_an_interval = re.fullmatch(_INTERVAL, header.word)
-    is_named = names_an_interval or any(suggests(name, role) for role in ("time", "started", "finished"))
+    is_named = is_given or names_an_interval or any(suggests(name, role) for role in ("time", "started", "finished"))
     if content in (Content.STAMP, Content.DATE, Content.CLOCK):
         readings = [_seconds(cells, order) for order in ("dmy", "mdy")]
-        may_be_durations = content is Content.CLOCK and not is_named
-        return [times for times in readings if not may_be_durations or _is_round(times)]
+        if content is Content.CLOCK and not is_named:  # they may be durations
+            return [times for times in readings if _is_round(times) or (_rises(times) and not is_timelike(name))]
+        return readings
     if content is not Content.AMOUNT or not is_named or not (numbers := _numbers(cells)).size:
         return []
     if numbers.min() > _MILLISECONDS_SINCE_1970:
         return [numbers / 1000]
+    if SERIAL_DAYS[0] < numbers.min() < SERIAL_DAYS[1] and np.ptp(numbers) < _FEW_DAYS:
+        return [numbers, np.round(numbers * _DAY)]
     return [numbers * float(header.unit or (_HOUR if names_an_interval and numbers.max() < _HOUR else 1))]
 
 
@@ -177,6 +187,10 @@ def _is_round(times: Floats) -> bool:
     return bool((times % _LONG_STEP == 0).all())
 
 
+def _rises(times: Floats) -> bool:
+    return times.size > 1 and bool(np.mean(np.diff(times) >= 0) >= _REGULAR)
+
+
 def _counting(expression: str, words: Sequence[str], cells: Callable[[int], Sequence[str]]) -> int | None:
     """Return a column of such a name that counts more than one. A flag or a serial number does not."""
     for i, word in enumerate(words):
@@ -187,8 +201,11 @@ def _counting(expression: str, words: Sequence[str], cells: Callable[[int], Sequ
     return None
 
 
-def find_sheet(names: Sequence[str], cells: Callable[[int], Sequence[str]]) -> Sheet | None:
-    """Recognise a sheet by what its columns count or average, and by having no time at which a job came."""
+def find_sheet(names: Sequence[str], cells: Callable[[int], Sequence[str]], given: Container[int]) -> Sheet | None:
+    """Recognise a sheet by what its columns count or average, and by having no time at which a job came.
+
+    `given` has the columns that the user named as times.
+    """
     names = [name.strip()[:_LONGEST_NAME] for name in names]
     words = [read_header(name).word for name in names]
     arrivals = _counting(_ARRIVALS, words, cells)
@@ -201,13 +218,13 @@ def find_sheet(names: Sequence[str], cells: Callable[[int], Sequence[str]]) -> S
 
     steps = {}
     for i, name in enumerate(names):
-        readings = [] if i in (count, average) else _times(name, cells(i))
+        readings = [] if i in (count, average) else _times(name, cells(i), i in given)
         readings = [times for times in readings if np.unique(times).size > 1]
         if step := max(map(_step, readings), default=0):
             steps[i] = step
         elif readings and all(map(_is_round, readings)):
             steps[i] = np.inf
-        elif readings and not suggests(name, "finished"):
+        elif readings:
             return None
     time = min(steps, key=steps.__getitem__, default=None)
     if count is not None and average is not None:
@@ -222,12 +239,14 @@ def find_sheet(names: Sequence[str], cells: Callable[[int], Sequence[str]]) -> S
     return Sheet(time, count, None, is_sure=arrivals is not None or steps[time] >= _LONG_STEP)
 
 
-def check_rows_are_jobs(names: Sequence[str], cells: Callable[[int], Sequence[str]]) -> list[str]:
+def check_rows_are_jobs(
+    names: Sequence[str], cells: Callable[[int], Sequence[str]], given: Container[int]
+) -> list[str]:
     """Refuse a summary or a sheet of intervals. Return a warning if the table may be one."""
     for summary in _SUMMARIES:
         if summary.needs and all(position_of(needed, names) is not None for needed in summary.needs):
             raise _refusal(summary)
-    if (sheet := find_sheet(names, cells)) is None:
+    if (sheet := find_sheet(names, cells, given)) is None:
         return []
     signs = {sheet.time: "marks intervals", sheet.jobs: "counts jobs", sheet.average: "sums up their times"}
     evidence = ", ".join(f"{names[i].strip()!r} {sign}" for i, sign in signs.items() if i is not None)

@@ -42,9 +42,9 @@ def _find_header(rows: Sequence[Sequence[str]], settings: Settings) -> tuple[int
     data = [looks_like_data(rows[i]) for i in filled]
     # A title may hold numbers too, so the data begins where three such rows follow one another.
     begins = next((k for k in range(len(data)) if all(data[k : k + 3])), min(len(data), _MOST_TITLES))
-    candidates = [i for i, numeric in zip(filled[:begins], data, strict=False) if not numeric][:_MOST_TITLES]
-    if begins < len(filled) and data[begins] and _is_header_with_numbers(rows[filled[begins]]):
-        candidates.append(filled[begins])
+    candidates = [i for i in filled[:begins] if not looks_like_data(rows[i])][:_MOST_TITLES]
+    numeric = [i for i in filled[: begins + 1] if looks_like_data(rows[i])]
+    candidates = sorted(candidates + [i for i in numeric if _is_header_with_numbers(rows[i])])
     problems = {}
     for i in reversed(candidates):
         try:

@@ -24,7 +24,7 @@ _SACCT = Preset(
     "the output of Slurm's sacct",
     {"time": "Submit", "started": "Start", "finished": "End", "service": "Elapsed(?:Raw)?"},
     "s",
-    needs=["JobID(?:Raw)?", "Submit|Eligible|Start|End", "Elapsed(?:Raw)?|End"],
+    needs=["JobID(?:Raw)?", "Submit|Start|End", "Elapsed(?:Raw)?|End"],
     skips=[
         Skip("JobID(?:Raw)?", r".*\..*", "steps of jobs"),
         Skip("JobID(?:Raw)?", r".*\+", "rows whose JobID is cut short, which sacct --parsable2 avoids"),
@@ -42,17 +42,29 @@ _SACCT_BY_NAME = _SACCT._replace(
 )
 
 
-def _with_and_without_eligible(sacct: Preset) -> list[Preset]:
-    """A job that is held, or that depends on another, joins the queue only when it becomes eligible."""
-    return [
-        sacct._replace(roles={**sacct.roles, "time": "Eligible"}, needs=[*sacct.needs, "Eligible"]),
-        sacct._replace(remark=f"{sacct.remark} With no Eligible, the time for which a job was held counts as a wait."),
-    ]
+def _from_eligible(sacct: Preset) -> Preset:
+    """A job that is held, or that depends on another, joins the queue only when it becomes eligible.
+
+    That column tells sacct so surely that the names may be in any case.
+    """
+    return sacct._replace(
+        roles={role: f"(?i){name}" for role, name in {**sacct.roles, "time": "Eligible"}.items()},
+        needs=[f"(?i){name}" for name in (*sacct.needs, "Eligible")],
+        skips=[skip._replace(column=f"(?i){skip.column}") for skip in sacct.skips],
+    )
+
+
+def _from_submit(sacct: Preset) -> Preset:
+    return sacct._replace(
+        remark=f"{sacct.remark} With no Eligible, the time for which a job was held counts as a wait."
+    )
 
 
 TEXTS = [_SWF]
 TABLES = [
-    *_with_and_without_eligible(_SACCT),
-    *_with_and_without_eligible(_SACCT_BY_NAME),
-    _SACCT._replace(roles={**_SACCT.roles, "time": "Eligible"}, needs=["Eligible", "Start", _SACCT.needs[-1]]),
+    _from_eligible(_SACCT),
+    _from_eligible(_SACCT_BY_NAME),
+    _from_eligible(_SACCT._replace(needs=["Submit", "Start", "Elapsed(?:Raw)?|End"])),
+    _from_submit(_SACCT),
+    _from_submit(_SACCT_BY_NAME),
 ]

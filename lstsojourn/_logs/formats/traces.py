@@ -53,7 +53,7 @@ def _otlp_row(span: Record) -> Record:
     end = span.get("endTimeUnixNano", span.get("end_time_unix_nano"))
     # A double would round these stamps by a quarter of a microsecond.
     are_whole = all(re.fullmatch(r"[0-9]{1,20}", str(stamp)) for stamp in (start, end))
-    kind = str(span.get("kind", "unspecified"))
+    kind = str(span.get("kind", "unspecified")).removesuffix(".0")
     return _attributes(span.get("attributes")) | {
         "start": start,
         "duration": int(str(end)) - int(str(start)) if are_whole else None,
