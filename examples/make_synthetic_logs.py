@@ -1,6 +1,7 @@
 """Write the made-up logs in this folder. No real system produced them."""
 
 import gzip
+import heapq
 from pathlib import Path
 
 import numpy as np
@@ -45,15 +46,31 @@ def bursty_renders() -> None:
     write_gzipped("synthetic-renders.csv.gz", [TITLE, "submitted,service_s", *lines])
 
 
-def access_log() -> None:
-    """A few minutes of nginx in front of a pool so large that no request waits."""
+def web_requests() -> tuple[np.ndarray, np.ndarray]:
+    """Return the arrivals and the service times of a few minutes of requests, in seconds."""
     rng = np.random.default_rng(11)
     arrivals = bursty_arrivals(rng, 12, calm=(15, 25), burst=(60, 4))
-    sizes = ls.Lognormal(mean=0.08, scv=0.5).rvs(arrivals.size, rng)
+    return arrivals, ls.Lognormal(mean=0.08, scv=0.5).rvs(arrivals.size, rng)
+
+
+def response_times(arrivals: np.ndarray, sizes: np.ndarray, workers: int) -> np.ndarray:
+    """Give each request in turn to the worker that is free first."""
+    free_at = [0.0] * workers
+    ends = []
+    for arrival, size in zip(arrivals, sizes, strict=True):
+        ends.append(max(arrival, free_at[0]) + size)
+        heapq.heapreplace(free_at, ends[-1])
+    return np.array(ends) - arrivals
+
+
+def access_log() -> None:
+    """What nginx logs in front of four workers: the second in which a request ends, and its response time."""
+    arrivals, sizes = web_requests()
+    responses = response_times(arrivals, sizes, workers=4)
     lines = [
         f'192.0.2.1 - - [{(START + round(1000 * end)).item():%d/%b/%Y:%H:%M:%S} +0000] "GET /search HTTP/1.1" 200 512 '
-        f'"-" "synthetic" rt={size:.3f}'
-        for end, size in sorted(zip(arrivals + sizes, sizes, strict=True))
+        f'"-" "synthetic" rt={response:.3f}'
+        for end, response in sorted(zip(arrivals + responses, responses, strict=True))
     ]
     write_gzipped("synthetic-access.log.gz", lines)
 

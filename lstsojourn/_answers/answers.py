@@ -51,6 +51,8 @@ class Answers(ABC):
     jobs = 0
     #: Whether chance went into the figures.
     has_intervals = False
+    #: What may settle a figure that is too close to call.
+    remedy = "A larger budget may settle it"
 
     def __init__(self, solver: Solver) -> None:
         self.solver, self.description = solver, solver.description

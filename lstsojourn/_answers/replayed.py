@@ -6,11 +6,12 @@ from functools import partial
 
 import numpy as np
 
+from .._core.errors import ModelError
 from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._description.description import Description
 from .._simulation.intervals import CONFIDENCE, TOO_FEW_JOBS
-from .._simulation.recorded import at_another_load, is_drawn, jobs_in_replay, recorded_workload
+from .._simulation.recorded import at_another_load, draws_patience, is_drawn, jobs_in_replay, recorded_workload
 from .._simulation.serving import serve
 from .._simulation.workload import Seed
 from .._solvers.solver import Solver
@@ -22,12 +23,10 @@ _FEWEST_DRAWS, _MOST_DRAWS = 4, 64
 ONE_LOG = "This is an answer about one log: the traffic of another day may differ."
 DRAWN = (
     "At another load, jobs are thinned or added at random while surges keep their length. The 95% intervals cover "
-    "only that choice."
+    "that choice, and not another day."
 )
-DRAWN_PATIENCE = (
-    "Each job's patience is drawn at random, as are the jobs that are thinned or added at another load. The 95% "
-    "intervals cover only those choices."
-)
+DRAWN_PATIENCE = "Each job's patience is drawn at random. The 95% intervals cover that choice, and not another day."
+VERSIONS = "The 95% intervals cover what the log leaves open."
 
 
 def overload_note(load: float) -> str:
@@ -37,13 +36,31 @@ def overload_note(load: float) -> str:
     )
 
 
-def replay_notes(description: Description, drawn: bool) -> list[str]:
+def replay_notes(description: Description, other_loads: bool = False) -> list[str]:
     """Say what a replayed answer is, and what it is not."""
-    assert description.log is not None
-    notes = [f"Replayed from {description.log.title}. {ONE_LOG}"]
-    if drawn:
-        notes.append(DRAWN_PATIENCE if is_drawn(description) and not at_another_load(description) else DRAWN)
-    return [*notes, *description.log.doubts]
+    log = description.log
+    assert log is not None
+    notes = [f"Replayed from {log.title}. {ONE_LOG}", *log.notes]
+    if other_loads or at_another_load(description):
+        notes.append(DRAWN)
+    if draws_patience(description):
+        notes.append(DRAWN_PATIENCE)
+    if log.versions:
+        notes.append(VERSIONS)
+    return list(filter(None, [log.refusal, *notes, *log.doubts]))
+
+
+def _around_the_mean(values: Floats, deviations: float, most: float) -> Figure:
+    from scipy.special import stdtrit
+
+    middle = float(values.mean())
+    error = float(stdtrit(values.size - 1, (1 + CONFIDENCE) / 2) * values.std(ddof=1)) * deviations
+    return Figure(middle, max(middle - error, 0.0), min(middle + error, most))
+
+
+def over_versions(values: Floats, most: float = math.inf) -> Figure:
+    """Return the interval for one more version of a log, which is the true one. It does not shrink to their mean."""
+    return _around_the_mean(values, math.sqrt(1 + 1 / values.size), most)
 
 
 def sample_percentile(times: Floats, tail: float) -> float:
@@ -61,16 +78,22 @@ class ReplayedAnswers(Answers):
         super().__init__(solver)
         assert self.description.log is not None
         self._log, self._settings = self.description.log, settings
+        if self._log.refusal:
+            raise ModelError(self._log.refusal)
         self._draws: dict[Watched, list[Floats]] = {key: [] for key in watched}
         self._count = 0
         self.has_intervals = is_drawn(self.description)
+        if self._log.versions:
+            self.remedy = "This log leaves too much open to settle it"
         self.run_to(jobs)
 
     def run_to(self, jobs: int) -> bool:
         wanted = 1
-        if self.has_intervals:
+        if at_another_load(self.description) or draws_patience(self.description):
             affordable = min(jobs, self._settings.budget) / jobs_in_replay(self.description, self._log)
             wanted = min(max(round(affordable), _FEWEST_DRAWS), _MOST_DRAWS)
+        if versions := len(self._log.versions):  # each is replayed equally often
+            wanted = versions * max(wanted // versions, 1)
         if wanted <= self._count:
             return False
         for run in range(self._count, wanted):
@@ -86,8 +109,6 @@ class ReplayedAnswers(Answers):
         return np.concatenate(self._draws[time, k])
 
     def _over_draws(self, time: str, k: int | None, statistic: Callable[[Floats], float], most: float) -> Figure:
-        from scipy.special import stdtrit
-
         values = np.array([statistic(times) for times in self._draws[time, k] if times.size])
         if values.size < min(2, self._count):  # next to every job of the class was lost
             return Figure(math.nan, 0.0, most, TOO_FEW_JOBS)
@@ -95,9 +116,11 @@ class ReplayedAnswers(Answers):
             return Figure.exactly(float(values[0]))
         if values.max() == math.inf:  # some draws lose more jobs than the percentile allows for
             return Figure(sample_percentile(values, 0.5), float(values.min()), math.inf)
-        middle, deviation = float(values.mean()), float(values.std(ddof=1))
-        error = float(stdtrit(values.size - 1, (1 + CONFIDENCE) / 2)) * deviation / math.sqrt(values.size)
-        return Figure(middle, max(middle - error, 0.0), min(middle + error, most))
+        if not self._log.versions:
+            return _around_the_mean(values, 1 / math.sqrt(values.size), most)
+        if values.size == self._count:
+            values = values.reshape(-1, len(self._log.versions)).mean(axis=0)
+        return over_versions(values, most)
 
     def mean(self, time: str, k: int | None) -> Figure:
         return self._over_draws(time, k, lambda times: float(times.mean()), math.inf)
@@ -109,7 +132,7 @@ class ReplayedAnswers(Answers):
         return self._over_draws(time, k, lambda times: np.count_nonzero(times > t) / times.size, 1.0)
 
     def notes(self, figures: Iterable[Figure]) -> list[str]:
-        notes = replay_notes(self.description, self.has_intervals)
+        notes = replay_notes(self.description)
         if self.description.is_overloaded:
             notes.append(overload_note(self.description.load))
         return notes

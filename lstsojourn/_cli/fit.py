@@ -8,7 +8,7 @@ import warnings
 from .._core.errors import FitWarning, ModelError
 from .._core.files import write_atomically
 from .._description.disciplines import discipline_names
-from .._fitting.fit import ARRIVALS, fit
+from .._fitting.fit import ARRIVALS, NOT_STATED, fit
 from .._fitting.laws import LAW_NAMES
 from .._fitting.result import report_text, verdict_of
 from .._io.model import encode, model_suffix
@@ -92,7 +92,13 @@ FIT = Command(
         option("-o", "--output", metavar="FILE", help="the model to write, .toml or .json"),
         option("--plot", metavar="FILE", help="draw the replayed tails over the predicted ones"),
         option("--force", action="store_true", help="replace files that exist"),
-        option("--servers", type=int, default=1, metavar="N", help="the servers that shared the work (default: 1)"),
+        option(
+            "--servers",
+            type=int,
+            default=NOT_STATED,
+            metavar="N",
+            help="the servers that made the log (default: 1); give it to recover the service from response times",
+        ),
         option(
             "--discipline",
             metavar="NAME",
@@ -107,7 +113,7 @@ FIT = Command(
     ],
     _fit,
     (
-        "Several logs without a class column are one class each. The service column must exclude queueing; "
-        "JMeter's elapsed does not."
+        "Several logs without a class column are one class each. If the log has response times, which include "
+        "queueing, give --servers."
     ),
 )

@@ -2,6 +2,7 @@
 
 from .._core.errors import ModelError
 from .._core.table import Cell
+from .._fitting.account import Times
 from .._fitting.preparing import against_observed, prepare
 from .._fitting.request import Request
 from .._logs.settings import dashed
@@ -10,6 +11,9 @@ from .._queues.replay import Replay
 from .command import Options, Parser
 from .output import complain
 
+_TO_TRY_A_CHANGE = (
+    "To try other servers or another discipline, give today's with --logged-servers and --logged-discipline."
+)
 _GROUPS = {
     "the log's columns, by name or number (default: obvious ones)": {
         "time": ("COLUMN", "the arrival time; a date and a time of day are two columns, as in Date,Arrive"),
@@ -51,8 +55,13 @@ def add_reading(parser: Parser) -> None:
 
 
 def add_log(parser: Parser) -> None:
-    parser.add_argument(
-        "--log", action="extend", nargs="+", metavar="LOG", help="answer on the jobs of these logs, in place of a model"
+    group = parser.add_argument_group("a log in place of a model")
+    group.add_argument("--log", action="extend", nargs="+", metavar="LOG", help="answer on the jobs of these logs")
+    group.add_argument(
+        "--logged-servers", type=int, metavar="N", help="the servers that made the log, if --servers is a change"
+    )
+    group.add_argument(
+        "--logged-discipline", metavar="NAME", help="the discipline that made the log, if --discipline is a change"
     )
     add_reading(parser)
 
@@ -67,17 +76,24 @@ def read_replay(options: Options) -> Replay | None:
     if not hasattr(options, "log"):
         return None
     if options.log is None:
-        if given := reading_arguments(options):
-            raise ModelError(f"{dashed(next(iter(given)))} is about a log, so it needs --log")
+        logged = [name for name in ("logged_servers", "logged_discipline") if getattr(options, name) is not None]
+        if given := [*reading_arguments(options), *logged]:
+            raise ModelError(f"{dashed(given[0])} is about a log, so it needs --log")
         return None
     if any(value is not None for value in (options.model, options.rates, options.mu)):
         raise ModelError("give a model or --log, not both")
-    arguments = reading_arguments(options) | {"discipline": options.discipline, "servers": options.servers}
-    prepared = prepare(Request.of(options.log, **arguments), progress=True)
+    servers = options.servers if options.logged_servers is None else options.logged_servers
+    arguments = {"servers": servers, "discipline": options.logged_discipline or options.discipline}
+    prepared = prepare(Request.of(options.log, **reading_arguments(options), **arguments), progress=True)
+    if prepared.refusal is not None:
+        raise ModelError(str(prepared.refusal).removesuffix("."))
     replay, _ = against_observed(prepared, progress=True)
     for note in prepared.notes:
         complain("note", note)
+    if prepared.times is Times.RECOVERED and options.logged_servers is None and options.logged_discipline is None:
+        complain("note", _TO_TRY_A_CHANGE)
     log = description_of(replay).log
     for doubt in log.doubts if log else ():
         complain("warning", doubt)
-    return replay
+    ranks_by_default = options.logged_discipline is not None and options.order is not None
+    return replay.varied(discipline="preemptive") if ranks_by_default else replay

@@ -109,7 +109,8 @@ def _servers(model: Model, options: Options) -> Answer:
     if count.queue.capacity != model.queue.capacity:
         words += f" The capacity is then {count.queue.capacity:,} too, so that no job waits."
     if count.interval is not None and (perhaps := count.interval[0]) < count:
-        words += f" Whether {perhaps:,} would do is too close to call; a larger --budget may settle it."
+        words += f" Whether {perhaps:,} would do is too close to call"
+        words += "." if count.method == "replay" else "; a larger --budget may settle it."
     return Answer(count, words + _unstable(count.queue), count.method, count.binding, count.interval, count.queue)
 
 
@@ -196,7 +197,8 @@ def _print(model: Model, options: Options, answers: dict[str, Answer]) -> None:
     method, simulated = next(name for name in ("replay", "simulate", "exact") if name in methods), methods != {"exact"}
     about_the_log = []
     if method == "replay":
-        about_the_log = replay_notes(description_of(model.queue), any(a.interval for a in answers.values()))
+        other_loads = "load" in answers and answers["load"].interval is not None
+        about_the_log = replay_notes(description_of(model.queue), other_loads)
     by_key = {_QUESTIONS[question][0]: answer for question, answer in answers.items()}
     if options.json:
         data: dict[str, Cell] = {"time_unit": model.time_unit, "method": method}
@@ -219,8 +221,9 @@ def _print(model: Model, options: Options, answers: dict[str, Answer]) -> None:
             if answer.binding:
                 say(f'Set by the SLA "{answer.binding}".', " " * 9)
         if about_the_log:
-            say()
-            say(" ".join(about_the_log))
+            for note in about_the_log:
+                say()
+                say(note)
         elif simulated:
             some = [question for question, answer in answers.items() if answer.method != "exact"]
             which = "These answers are" if len(some) == len(answers) else f"The answer for {' and '.join(some)} is"

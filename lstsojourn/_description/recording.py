@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.caching import cached_property
 from .._core.numbers import Array, Floats
+from .._distributions.law import Law
 
 # Jobs that arrive together span no time. They count as spanning this share of the log, so that their rate is finite.
 _NARROWEST = 1e-12
@@ -21,6 +22,8 @@ class RecordedClass(NamedTuple):
     kind: int
     rate: Fraction
     mean: Fraction
+    #: The law of the patience that was recorded. A queue that states another has each job's drawn from that.
+    patience: Law | None = None
 
 
 class Stream(NamedTuple):
@@ -44,11 +47,22 @@ class Recording:
     title: str
     #: Reasons to doubt what a replay of it says.
     doubts: tuple[str, ...] = ()
+    #: How its jobs were found, and how well their replay gives back the log.
+    notes: tuple[str, ...] = ()
+    #: Why it must not be replayed, or "".
+    refusal: str = ""
+    #: How long each job would have waited.
+    patience: Floats | None = None
+    #: If the log leaves something open, such as who waited within a tick: equally likely ways to fill that in.
+    versions: "tuple[Recording, ...]" = ()
+
+    def version(self, run: int) -> "Recording":
+        return self.versions[run % len(self.versions)] if self.versions else self
 
     @cached_property
     def streams(self) -> dict[int, Stream]:
         streams = {}
-        for kind, _, _ in self.classes.values():
+        for kind, *_ in self.classes.values():
             arrivals, sizes = (column[self.kinds == kind] for column in (self.arrivals, self.sizes))
             streams[kind] = Stream(arrivals, sizes, _steady_arrivals(arrivals), _steady_sizes(sizes))
         return streams

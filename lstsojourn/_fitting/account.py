@@ -1,15 +1,61 @@
 """Saying what was read from the logs, and what was not."""
 
 from collections.abc import Sequence
+from enum import Enum, auto
 from typing import TYPE_CHECKING
 
 from .._core.table import Table
+from .request import Request
 
 if TYPE_CHECKING:
     from .._logs.reading import Log
 
 _LINES_SHOWN = 10
-RESPONSE_TIME = "The service column looks like a response time, which counts queueing as work."
+_RULE = "The service column must exclude queueing: it is the time that a job would take alone."
+
+
+class Times(Enum):
+    """What the times of a log's jobs are, and what is done with them."""
+
+    SERVICE = auto()
+    #: They look like response times, but are taken as service: the user said so, or they cannot be taken apart.
+    TAKEN_AS_SERVICE = auto()
+    #: They are response times, and stand for the service because the servers are not known.
+    RESPONSE = auto()
+    RECOVERED = auto()
+
+    @property
+    def doubt(self) -> str:
+        if self is Times.TAKEN_AS_SERVICE:
+            return "The service column looks like a response time, which counts queueing as work."
+        if self is Times.RESPONSE:
+            return (
+                "The response time stands for the service, which counts queueing as work. Give the number of servers "
+                "that made the log with --servers (in Python, servers=...), and the service is recovered."
+            )
+        return ""
+
+
+def times_in(logs: Sequence["Log"], request: Request, is_assembled: bool) -> tuple[Times, str]:
+    """Return what the logs' times are, and a note that says so."""
+    columns = [log.response_time for log in logs]
+    if not any(columns):
+        return Times.SERVICE, _RULE
+    column = next(filter(None, columns))
+    overstates = f"{_RULE} WARNING: {column} does not, so the model will overstate the load and every delay."
+    if "service" in request.arguments:
+        return Times.TAKEN_AS_SERVICE, f"{overstates} If it is a response time, give it with --response."
+    if is_assembled or not all(columns):
+        why = "Service is recovered only from files that all have response times, and that cover one period."
+        return Times.TAKEN_AS_SERVICE, f"{overstates} {why}"
+    if "servers" not in request.arguments:
+        return Times.RESPONSE, f"{overstates} To recover the service from it, give --servers."
+    if "where" in request.arguments:
+        return (
+            Times.RECOVERED,
+            "If the rows left out shared the servers, the wait for them counts as service.",
+        )
+    return Times.RECOVERED, ""
 
 
 def _skipped_rows(log: "Log") -> list[str]:
@@ -42,7 +88,4 @@ def describe_reading(logs: Sequence["Log"]) -> list[str]:
     for log in logs:
         notes += [f"Read {log.arrivals.size:,} rows of {log.name}. {' '.join(log.notes)}", *_skipped_rows(log)]
         notes += [f"WARNING: {warning}" for warning in log.warnings]
-    rule = "The service column must exclude queueing: it is the time that a job would take alone."
-    if culprit := next((log.response_time for log in logs if log.response_time), None):
-        rule += f" WARNING: {culprit} does not, so the model will overstate the load and every delay."
-    return [*notes, rule]
+    return notes

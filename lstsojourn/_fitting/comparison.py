@@ -13,21 +13,31 @@ from .._answers.simulated import Settings
 from .._core.numbers import Floats
 from .._core.progress import progress as show_progress
 from .._core.table import Cell, Table
-from .._description.description import FULL
+from .._description.outcomes import LOST
 from .._queues.queue import PriorityQueue, description_of, solver_of
+from .._queues.replay import Replay
 from .._queues.simulate import simulate
 from .._queues.simulation import jobs_of
 from .._queues.summary import Percentiles
 from .._simulation.jobs import Jobs
+from .._simulation.recorded import recorded_workload
+from .._simulation.serving import serve
+from .._simulation.workload import Seed
 from .laws import rounded
 
 #: A prediction within this factor is trusted. Fitted bursts get more room, as one log holds only a few large ones.
 TOLERANCE, BURSTY_TOLERANCE = 1.25, 1.35
 #: The jobs that a mean needs to be judged, and the jobs beyond a percentile.
 FEWEST_JOBS, _FEWEST_BEYOND = 100, 10
-# Two waits that differ by a twentieth of a service agree, however small both are. Adding this share of a service to
+# Two waits that differ by a two-hundredth of a service agree, however small both are. Adding this share of a service to
 # each before they are divided does that.
-_WAIT_CUSHION = 0.2
+_WAIT_CUSHION = 0.02
+# A wait that was logged is no finer than the log's clock, which excuses a miss up to this cushion.
+_LARGEST_WAIT_CUSHION = 0.2
+#: The same for two lost shares that differ by a quarter of a percentage point.
+LOST_CUSHION = 0.01
+# The versions of a log are replayed together until they hold this many jobs.
+_POOLED_JOBS = 200_000
 # Where no formula applies, a simulation of this many jobs predicts. Bursts need more.
 _SIMULATED_JOBS, _SIMULATED_BURSTY_JOBS = 2**20, 2**22
 _CONTROL_RUNS, _CONTROL_JOBS, _CONTROL_DEVIATIONS = 20, 2_000_000, 3.5
@@ -40,8 +50,10 @@ def factor_between(first: float, second: float) -> float:
     return 1.0 if low == high else high / low if low else math.inf
 
 
-def wait_cushion(sizes: Floats) -> float:
-    return _WAIT_CUSHION * float(sizes.mean())
+def wait_cushion(sizes: Floats, tick: float = 0.0) -> float:
+    """`tick` is the step of the clock, if one of the waits was read from it."""
+    mean = float(sizes.mean())
+    return max(_WAIT_CUSHION * mean, min(tick, _LARGEST_WAIT_CUSHION * mean))
 
 
 class Row(NamedTuple):
@@ -67,6 +79,10 @@ class Row(NamedTuple):
         return factor_between(value + self.cushion, self.truth + self.cushion)
 
     @property
+    def is_sojourn(self) -> bool:
+        return self.statistic.time == "sojourn"
+
+    @property
     def miss(self) -> float:
         return self.miss_of(self.predicted)
 
@@ -78,14 +94,30 @@ def answers_of(queue: PriorityQueue, statistics: Sequence[Statistic], report: Ca
     return method.answers(solver_of(queue), dict.fromkeys(statistic[:2] for statistic in statistics), jobs)
 
 
-def _in_sample(jobs: Jobs | None, statistic: Statistic) -> tuple[float | None, int]:
+def replayed_jobs(replay: Replay, report: Callable[[int], None]) -> tuple[Jobs, Floats]:
+    """Return what becomes of a log's jobs, and their sizes. Several versions of it follow one another."""
+    description = description_of(replay)
+    log = description.log
+    assert log is not None
+    count = min(len(log.versions), math.ceil(_POOLED_JOBS / log.kinds.size))
+    workloads = [recorded_workload(description, log, Seed(0, run)) for run in range(max(count, 1))]
+    runs = [serve(description, workload, None, report) for workload in workloads]
+    if len(runs) == 1:
+        return runs[0], workloads[0].sizes
+    return Jobs(*map(np.concatenate, zip(*runs, strict=True))), np.concatenate([part.sizes for part in workloads])
+
+
+def in_sample(jobs: Jobs | None, statistic: Statistic) -> tuple[float | None, int]:
     """Return a statistic, and the jobs that it rests on."""
-    if jobs is None or not (times := jobs.values(*statistic[:2])).size:
+    if jobs is None:
+        return None, 0
+    times = jobs.values(*statistic[:2])
+    if not (times := times[~np.isnan(times)]).size:  # a log may show only some of its times
         return None, 0
     return float(times.mean()) if statistic.tail is None else sample_percentile(times, statistic.tail), times.size
 
 
-def _is_judged(tail: float | None, jobs: int) -> bool:
+def is_judged(tail: float | None, jobs: int) -> bool:
     return jobs >= FEWEST_JOBS if tail is None else jobs * min(tail, 1 - tail) >= _FEWEST_BEYOND
 
 
@@ -98,26 +130,37 @@ def compare(
     progress: bool,
 ) -> list[Row]:
     """Return the rows of every class, and then those of all together."""
+    description = description_of(queue)
     classes: list[int | None] = [*range(len(queue.classes)), None] if len(queue.classes) > 1 else [0]
-    times = ["sojourn"] if observed is None else ["sojourn", "waiting"]
+    # The means that follow the sojourn times, each with its name and its cushion.
+    means = {}
+    if in_sample(observed, Statistic("waiting", None))[0] is not None:
+        means["waiting"] = "mean wait", cushion
+    if description.has_losses:
+        means[LOST] = LOST, LOST_CUSHION
+
+    def row(name: str, statistic: Statistic, predicted: float, cushion: float = 0.0) -> Row:
+        in_replay, count = in_sample(replayed, statistic)
+        in_log, seen = in_sample(observed, statistic)
+        return Row(name, statistic, predicted, in_replay, in_log, is_judged(statistic.tail, seen or count), cushion)
+
     rows = []
     with show_progress("predicting", progress) as report:
-        watched = [Statistic(time, k) for k in classes for time in times]
+        watched = [Statistic(time, k) for k in classes for time in ("sojourn", *means)]
         # A simulation would spend its jobs on the backlog of an unstable class.
-        answers = answers_of(queue, watched, lambda _: None) if solver_of(queue).is_exact or queue.load < FULL else None
+        can_answer = solver_of(queue).is_exact or not description.is_overloaded
+        answers = answers_of(queue, watched, lambda _: None) if can_answer else None
         for done, k in enumerate(classes):
             report(done / len(classes))
-            statistics = [Statistic("sojourn", k, tail) for tail in (None, *levels.tails)]
-            statistics += [Statistic(time, k) for time in times[1:]]
-            predicted = [math.inf] * len(statistics)
+            predicted = [math.inf] * (1 + len(levels.tails))
             if answers is not None:
                 figures = [answers.mean("sojourn", k), *answers.percentiles("sojourn", k, levels.tails)]
-                predicted = [figure.estimate for figure in (*figures, *(answers.mean(time, k) for time in times[1:]))]
-            names = ["mean", *levels.columns, "mean wait"]
-            for name, statistic, value in zip(names, statistics, predicted, strict=False):
-                (in_replay, count), (in_log, seen) = (_in_sample(jobs, statistic) for jobs in (replayed, observed))
-                judged, is_wait = _is_judged(statistic.tail, seen or count), statistic.time == "waiting"
-                rows.append(Row(name, statistic, value, in_replay, in_log, judged, cushion if is_wait else 0.0))
+                predicted = [figure.estimate for figure in figures]
+            for name, tail, value in zip(["mean", *levels.columns], [None, *levels.tails], predicted, strict=True):
+                rows.append(row(name, Statistic("sojourn", k, tail), value))
+            for time, (name, allowance) in means.items():
+                value = math.inf if answers is None else answers.mean(time, k).estimate
+                rows.append(row(name, Statistic(time, k), value, allowance))
     return rows
 
 
@@ -127,7 +170,7 @@ def is_chance(queue: PriorityQueue, jobs: int, missed: list[Row], progress: bool
         return False
     runs = [jobs_of(simulate(queue, jobs, seed=seed, progress=progress)) for seed in range(_CONTROL_RUNS)]
     for row in missed:
-        values = np.array([value for run in runs if (value := _in_sample(run, row.statistic)[0]) is not None])
+        values = np.array([value for run in runs if (value := in_sample(run, row.statistic)[0]) is not None])
         logs, truth = np.log((values + row.cushion)[values + row.cushion > 0]), (row.truth or 0) + row.cushion
         if logs.size < 3 or not truth or abs(np.log(truth) - logs.mean()) > _CONTROL_DEVIATIONS * logs.std(ddof=1):
             return False
@@ -153,7 +196,7 @@ def comparison_table(queue: PriorityQueue, rows: list[Row]) -> Table:
         name = "(all)" if row.statistic.k is None else queue.names[row.statistic.k]
         cells.append([name, row.name, row.predicted, row.replayed, ratio_of(row.replayed, row.predicted)])
     columns, notes = ["class", "statistic", "predicted", "replayed", "ratio"], ["Sojourn times are in s."]
-    if not solver_of(queue).is_exact and queue.load < FULL:
+    if not solver_of(queue).is_exact and not description_of(queue).is_overloaded:
         notes.append("This model has no exact answer, so its predictions are simulated.")
     if all(row.observed is None for row in rows):
         return Table(columns, cells, notes)

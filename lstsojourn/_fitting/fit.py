@@ -13,7 +13,6 @@ from .._core.frozen import with_fields
 from .._core.numbers import Reals, Whole
 from .._core.progress import progress as show_progress
 from .._core.table import Table
-from .._description.description import FULL
 from .._description.patterns.pattern import process_of
 from .._io.model import Model
 from .._io.schema import choice
@@ -22,21 +21,30 @@ from .._queues.replay import Replay
 from .._queues.summary import BUSY_SERVERS, LOAD_NOTE, Percentiles
 from .._simulation.jobs import Jobs
 from .._simulation.progress import simulation_progress
-from .._simulation.recorded import recorded_workload
-from .._simulation.serving import serve
-from .._simulation.workload import Seed
+from .account import Times
 from .assumptions import as_table, examine, span
 from .bursts import fit_bursts
-from .comparison import compare, comparison_table, is_chance, wait_cushion
+from .classes import as_one_class, fit_classes
+from .comparison import compare, comparison_table, is_chance, replayed_jobs, wait_cushion
 from .laws import LAW_NAMES, rounded
-from .loads import try_other_loads
-from .preparing import against_observed, as_one_class, fit_classes, prepare
+from .loads import OtherLoads, try_other_loads
+from .observed import observed_jobs
+from .preparing import Prepared, against_observed, prepare
 from .request import Request
 from .result import Fit
+from .staffing import staffing_table, try_staffings
 from .trace import Duration, Instant, Trace
 from .verdict import Evidence, judge
 
 ARRIVALS = ("poisson", "bursty")
+
+
+class _NotStated(int):
+    """Tells a default from the same number given on purpose."""
+
+
+#: One server, where nobody has said that the log came from one.
+NOT_STATED = _NotStated(1)
 
 
 class _Frame(Protocol):
@@ -93,22 +101,9 @@ def _describe_bursts(queue: PriorityQueue) -> str:
     )
 
 
-def _replayed_jobs(replay: Replay, progress: bool) -> Jobs:
-    description = description_of(replay)
-    assert description.log is not None
-    with simulation_progress(progress, description.log.arrivals.size, "replaying") as report:
-        return serve(description, recorded_workload(description, description.log, Seed(0, 0)), None, report)
-
-
-def _observed_jobs(trace: Trace) -> Jobs | None:
-    if trace.observed is None or not (known := np.isfinite(trace.observed[:, 0])).any():
-        return None
-    return Jobs(
-        trace.kinds[known],
-        trace.observed[known, 0],
-        trace.observed[known, 1],
-        np.zeros_like(trace.kinds[known], np.int8),
-    )
+def _replayed(replay: Replay, jobs: int, progress: bool) -> Jobs:
+    with simulation_progress(progress, jobs, "replaying") as report:
+        return replayed_jobs(replay, report)[0]
 
 
 def fit(
@@ -120,7 +115,7 @@ def fit(
     service_unit: str | float | None = None,
     order: Sequence[str] | None = None,
     discipline: str | None = None,
-    servers: Whole = 1,
+    servers: Whole = NOT_STATED,
     law: str = "empirical",
     start: Instant | None = None,
     end: Instant | None = None,
@@ -149,9 +144,8 @@ def fit(
     Parameters
     ----------
     logs : path, file, pandas or Polars frame, Arrow table, or a list of them
-        CSV, JSON, JSON Lines, xlsx, Parquet or Feather, or a log of nginx, Apache, HAProxy, k6, Gatling, JMeter or
-        Slurm, or one in the Standard Workload Format. Text may be gzipped. Several logs without a class column are one
-        class each.
+        CSV, JSON, JSON Lines, xlsx, Parquet or Feather, or the log of a well-known server, proxy, tracer, load tool
+        or scheduler. Text may be gzipped. Several logs without a class column are one class each.
     time, service, job_class : str, optional
         The columns, by name or by number from 1. Obvious ones are found. The service time must exclude queueing.
         ``job_class="none"`` ignores a class column. A date and a time of day are two columns: ``"Date,Arrive"``.
@@ -159,9 +153,11 @@ def fit(
         What 1 in the service column stands for, such as ``"0.5 ms"``. By default the header's unit, or seconds.
     order : sequence of str, optional
         Classes by falling priority. The others follow in the order of their names, or of the files.
-    discipline : {"preemptive", "non-preemptive", "fcfs"}, optional
-        By default "preemptive" if there is an `order`, and else "fcfs".
+    discipline : str, optional
+        As for `PriorityQueue`. By default "preemptive" if there is an `order`, and else "fcfs".
     servers : int
+        The servers that made the log. If it is given, even as 1, the service is recovered from response times, taking
+        the log to come from that many servers under the `discipline`.
     law : str
         "empirical", or a family to fit by maximum likelihood: "exponential", "erlang", "gamma", "lognormal",
         "weibull", "lomax", "pareto" or "uniform".
@@ -198,6 +194,11 @@ def fit(
         The step of the log's clock, which is otherwise detected. With 0, jobs that share a stamp arrive together.
     arrivals : {"poisson", "bursty"}
         "bursty" fits a `Modulated` pattern, and judges it at other loads than the log's.
+    response : str, optional
+        The column of the times from arrival to the end, queueing included. An obvious one is found.
+    abandoned : dict, str or sequence of str, optional
+        The rows of the jobs that gave up, written as for `where`. Their wait is how long they stayed. Each class then
+        gets a ``patience``.
 
     Warns
     -----
@@ -217,7 +218,7 @@ def fit(
         **{
             "order": order,
             "discipline": discipline,
-            "servers": None if type(servers) is int and servers == 1 else servers,
+            "servers": None if servers is NOT_STATED else servers,
         },
         **{"law": None if family == "empirical" else family, "arrivals": "bursty" if bursty else None},
     )
@@ -227,25 +228,41 @@ def fit(
     return result
 
 
-def _fit(request: Request, family: str, levels: Percentiles, replays: bool, progress: bool) -> tuple[Fit, list[str]]:
-    prepared, bursty = prepare(request, progress), "arrivals" in request.arguments
-    trace, notes = prepared.trace, prepared.notes
-    replay, gap = against_observed(prepared, progress) if replays else (prepared.replay, None)
-    classes, distances = (replay.classes, prepared.distances) if family == "empirical" else fit_classes(trace, family)
-    queue, other_loads = PriorityQueue(classes, replay.discipline, servers=replay.servers), None
-    if bursty:
-        with show_progress("fitting bursts", progress) as report:
-            queue = queue._replace(arrivals=fit_bursts(trace, as_one_class(trace), replay.load, report))
-        with show_progress("trying other loads", progress) as report:
-            other_loads = try_other_loads(queue, replay, report) if queue.load < FULL else None
-    notes += [_describe_queue(queue), _describe_bursts(queue)] if bursty else [_describe_queue(queue)]
+def _with_bursts(queue: PriorityQueue, prepared: Prepared, progress: bool) -> tuple[PriorityQueue, OtherLoads | None]:
+    trace, replay = prepared.trace, prepared.replay
+    with show_progress("fitting bursts", progress) as report:
+        queue = queue._replace(arrivals=fit_bursts(trace, as_one_class(trace), replay.load, report))
+    if description_of(queue).is_overloaded:
+        return queue, None
+    with show_progress("trying other loads", progress) as report:
+        return queue, try_other_loads(queue, replay, report)
 
-    findings, replayed = examine(trace), _replayed_jobs(replay, progress) if replays else None
-    rows = compare(queue, replayed, _observed_jobs(trace), levels, wait_cushion(trace.sizes), progress)
+
+def _fit(request: Request, family: str, levels: Percentiles, replays: bool, progress: bool) -> tuple[Fit, list[str]]:
+    prepared = prepare(request, progress)
+    trace = prepared.trace
+    replay, gap = prepared.replay, None
+    if replays or prepared.times is Times.RECOVERED:
+        replay, gap = against_observed(prepared, progress)
+    classes, distances = (replay.classes, prepared.distances) if family == "empirical" else fit_classes(trace, family)
+    queue = PriorityQueue(classes, replay.discipline, servers=replay.servers)
+    other_loads = None
+    fits_bursts = "arrivals" in request.arguments and prepared.refusal is None
+    if fits_bursts:
+        queue, other_loads = _with_bursts(queue, prepared, progress)
+    notes = [*prepared.notes, _describe_queue(queue)]
+    if fits_bursts:
+        notes.append(_describe_bursts(queue))
+
+    replayed = _replayed(replay, trace.arrivals.size, progress) if replays else None
+    rows = compare(queue, replayed, observed_jobs(trace), levels, wait_cushion(trace.sizes, trace.clock.tick), progress)
+    trials = []
+    if replays and not prepared.times.doubt and prepared.refusal is None and not description_of(queue).is_overloaded:
+        with simulation_progress(progress, label="trying other numbers of servers") as report:
+            trials = try_staffings(queue, replay, wait_cushion(trace.sizes), report)
+    findings = examine(trace)
     by_chance = partial(is_chance, queue, trace.arrivals.size, progress=progress)
-    verdict = judge(
-        Evidence(request, trace, queue, findings, rows, gap, other_loads, prepared.includes_queueing, by_chance)
-    )
+    verdict = judge(Evidence(request, prepared, queue, findings, rows, trials, gap, other_loads, by_chance))
     checked = None
     if verdict.trusted and other_loads is not None:
         checked = [rounded(factor * queue.load, 3) for factor in other_loads.factors]
@@ -260,4 +277,5 @@ def _fit(request: Request, family: str, levels: Percentiles, replays: bool, prog
         unusable=prepared.unusable,
     )
     loads = None if other_loads is None else other_loads.table()
-    return with_fields(result, replay=replay, other_loads=loads), prepared.complaints
+    result = with_fields(result, replay=replay, other_loads=loads, staffing=staffing_table(queue, trials))
+    return result, [*prepared.complaints, *prepared.doubts]

@@ -36,7 +36,7 @@ def _group_starts(values: Floats, counts: Floats, groups: int, ratio: float) -> 
     return starts[starts < values.size]
 
 
-def _empirical(values: Floats, counts: Floats) -> Law:
+def compact_law(values: Floats, counts: Floats) -> Law:
     """Replace each group by its mean. That keeps the mean exactly, and the largest values one by one."""
     if values.size > _KEPT_AS_THEY_ARE:
         starts = _group_starts(values, counts, _GROUPS, 1.04)
@@ -112,7 +112,7 @@ def fit_law(sample: Floats, family: str) -> tuple[Law, float]:
     values, repeats = np.unique(sample, return_counts=True)
     counts = repeats.astype(float)
     if family == "empirical":
-        law = _empirical(values, counts)
+        law = compact_law(values, counts)
     else:
         zeros = counts[0] / sample.size if values[0] == 0 else 0
         x, weights = values[values > 0], counts[values > 0]

@@ -1,4 +1,4 @@
-"""What it suggests when the waits in a log are not those of its replay."""
+"""The times that a log shows beside those of its replay, and what it suggests when they differ."""
 
 from bisect import bisect_left
 from collections.abc import Callable
@@ -8,15 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from .._answers.answers import Statistic
+from .._core.figure import Figure
+from .._description.outcomes import ABANDONED, SERVED
 from .._queues.queue import MOST_SERVERS
 from .._queues.replay import Replay
+from .._simulation.jobs import Jobs
 from .assumptions import span
-from .comparison import TOLERANCE, answers_of, factor_between, wait_cushion
+from .comparison import TOLERANCE, answers_of, factor_between, in_sample, is_judged, wait_cushion
 from .trace import Trace
 
 _MEAN_WAIT = Statistic("waiting", None)
 # One server more or fewer changes the wait so much that the nearest number counts as a match within this factor.
 _MATCH = 2.0
+_SHOWN = {"p50": 0.5, "p95": 0.05, "p99": 0.01}
 
 
 class Gap(NamedTuple):
@@ -30,7 +34,42 @@ def _servers(count: int) -> str:
     return "1 server" if count == 1 else f"{count:,} servers"
 
 
+def observed_jobs(trace: Trace) -> Jobs | None:
+    """Return the jobs as the log shows them, with NaN for each time that it does not."""
+    if trace.observed is None or np.isnan(trace.observed).all():
+        return None
+    fates = np.full(trace.kinds.size, SERVED, np.int8)
+    if trace.gave_up is not None:
+        fates[trace.gave_up] = ABANDONED
+    return Jobs(trace.kinds, trace.observed[:, 0], trace.observed[:, 1], fates)
+
+
+def _listed(seconds: list[float]) -> str:
+    *first, last = map(span, seconds)
+    return f"{', '.join(first)} and {last}"
+
+
+def beside_the_replay(trace: Trace, replay: Replay, report: Callable[[int], None]) -> tuple[str, bool]:
+    """Return a sentence with the recorded and the replayed percentiles, or "", and whether those are far apart."""
+    observed = observed_jobs(trace)
+    statistics = [Statistic("sojourn", None, tail) for tail in _SHOWN.values()]
+    _, jobs = in_sample(observed, statistics[0])
+    if not jobs:
+        return "", False
+    answers = answers_of(replay, statistics, report)
+    recorded = [in_sample(observed, statistic)[0] or 0.0 for statistic in statistics]
+    replayed = [answers.figure(statistic).estimate for statistic in statistics]
+    misses = map(factor_between, recorded, replayed)
+    strays = any(miss > TOLERANCE and is_judged(tail, jobs) for miss, tail in zip(misses, _SHOWN.values(), strict=True))
+    words = (
+        f"The recorded p50, p95 and p99 are {_listed(recorded)}. Replayed on {_servers(replay.servers)}, they are "
+        f"{_listed(replayed)}."
+    )
+    return words, strays
+
+
 def _most_at_once(trace: Trace) -> int:
+    trace = trace.only(trace.served)
     assert trace.observed is not None
     starts = (trace.arrivals + trace.observed[:, 0])[known := np.isfinite(trace.observed[:, 0])]
     # A job that starts as another ends must not count beside it, even if the clock's rounding says so.
@@ -40,18 +79,23 @@ def _most_at_once(trace: Trace) -> int:
 
 def observed_gap(trace: Trace, replay: Replay, report: Callable[[int], None]) -> Gap | None:
     """Return None if the log has no waits, or if their mean is that of the replay."""
-    if trace.observed is None or not np.isfinite(trace.observed[:, 0]).any():
+    observed, _ = in_sample(observed_jobs(trace), _MEAN_WAIT)
+    if observed is None:
         return None
-    observed, cushion = float(np.nanmean(trace.observed[:, 0])), wait_cushion(trace.sizes)
+    cushion = wait_cushion(trace.sizes, trace.clock.tick)
 
     @cache
+    def replayed(servers: int) -> Figure:
+        return answers_of(replay.varied(servers=servers), [_MEAN_WAIT], report).figure(_MEAN_WAIT)
+
     def wait(servers: int) -> float:
-        return answers_of(replay.varied(servers=servers), [_MEAN_WAIT], report).figure(_MEAN_WAIT).estimate
+        return replayed(servers).estimate
 
     def miss(servers: int) -> float:
         return factor_between(wait(servers) + cushion, observed + cushion)
 
-    if miss(replay.servers) <= TOLERANCE:
+    today = replayed(replay.servers)
+    if miss(replay.servers) <= TOLERANCE or today.low <= observed <= today.high:
         return None
     enough = replay.servers
     while wait(enough) > observed and enough < MOST_SERVERS:

@@ -1,5 +1,6 @@
 """From a request to the jobs that it means, and to their replay."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,19 +11,20 @@ from .._core.errors import ModelError
 from .._core.numbers import whole
 from .._core.progress import progress as show_progress
 from .._core.table import Table
-from .._description.disciplines import discipline_names
+from .._description.disciplines import discipline_named, discipline_names
 from .._description.disciplines.by_class import BY_CLASS
-from .._description.recording import RecordedClass, Recording
-from .._distributions.law import tree_of
-from .._io.schema import choice, located
-from .._queues.job_class import JobClass
-from .._queues.queue import MOST_SERVERS, PriorityQueue, description_of
-from .._queues.replay import Replay, replay_of
-from .._simulation.progress import simulation_progress
-from .account import RESPONSE_TIME, complaints_about, describe_reading, unusable_table
+from .._io.schema import choice
+from .._logs.settings import flag
+from .._queues.queue import MOST_SERVERS, PriorityQueue
+from .._queues.replay import Replay, annotated
+from .._simulation.progress import hint_if_long, simulation_progress
+from .account import Times, complaints_about, describe_reading, times_in, unusable_table
 from .assumptions import span
-from .laws import fit_law, rounded
-from .observed import Gap, observed_gap
+from .classes import fit_classes, replay_of_trace
+from .observed import Gap, beside_the_replay, observed_gap
+from .patience import with_what_is_unknown
+from .recovery.recover import Recovered, Refusal, recover
+from .recovery.stays import System
 from .request import Request
 from .trace import Trace, in_order, merge, window, with_tick
 
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
     from .._logs.reading import Log
 
 _MOST_NAMES = 3
+# No real queue is this overloaded, but one whose milliseconds are read as seconds is.
+_ABSURD_LOAD = 100
 
 
 class Prepared(NamedTuple):
@@ -42,7 +46,10 @@ class Prepared(NamedTuple):
     #: What deserves a warning.
     complaints: list[str]
     unusable: Table
-    includes_queueing: bool
+    times: Times
+    #: Why the service that was recovered may be wrong, and why none could be.
+    doubts: tuple[str, ...]
+    refusal: Refusal | None
 
 
 def _read(request: Request, progress: bool) -> list["Log"]:
@@ -57,37 +64,63 @@ def _read(request: Request, progress: bool) -> list["Log"]:
     return done
 
 
-def fit_classes(trace: Trace, family: str) -> tuple[list[JobClass], list[float]]:
-    """Return the classes, and the Kolmogorov-Smirnov distance of each one's law."""
-    classes, distances = [], []
-    for k, name in enumerate(trace.names):
-        sample = trace.sizes if len(trace.names) == 1 else trace.sizes[trace.kinds == k]
-        with located(f"class {name!r}"):
-            service, distance = fit_law(sample, family)
-            classes.append(JobClass(rounded(sample.size / trace.duration), service, name=name))
-        distances.append(distance)
-    return classes, distances
+def _check_the_unit(trace: Trace, servers: int, column: str) -> None:
+    """`column` is the one whose unit was only assumed, if any."""
+    load = float(trace.sizes.sum()) / trace.duration / servers
+    if column and load >= _ABSURD_LOAD:
+        raise ModelError(
+            f"nothing tells the unit of {column}, and in seconds it gives a load of {load:,.0f}, where 1 is all that "
+            f"the servers can do. Give the unit with {flag('service_unit', 'ms')}. If it is seconds, give "
+            "--service-unit s, or the number of servers with --servers"
+        )
 
 
-def _replay(trace: Trace, queue: PriorityQueue, title: str, doubts: tuple[str, ...] = ()) -> Replay:
-    arrivals, sizes, kinds = trace.spread_arrivals - trace.start, trace.sizes, trace.kinds
+def _with_responses_observed(trace: Trace) -> Trace:
+    """Keep the response times as what was observed, before the sizes cease to be those."""
+    observed = np.full((trace.sizes.size, 2), np.nan) if trace.observed is None else trace.observed.copy()
+    observed[trace.served, 1] = trace.sizes[trace.served]
+    return replace(trace, observed=observed)
+
+
+def _with_service(trace: Trace, times: Times, system: System, progress: bool) -> Recovered:
+    if times in (Times.RESPONSE, Times.RECOVERED):
+        trace = _with_responses_observed(trace)
+    if times is not Times.RECOVERED:
+        return Recovered(trace)
+    with show_progress("recovering the service", progress) as report, hint_if_long(progress) as hint:
+
+        def show(share: float) -> None:
+            hint()
+            report(share)
+
+        return recover(trace, system, show)
+
+
+def _describe_jobs(trace: Trace) -> list[str]:
+    period = f"{span(trace.duration)}, from {trace.moment(trace.start)} to {trace.moment(trace.end)}"
+    notes = [f"Used {trace.arrivals.size:,} jobs over {period}."]
+    if trace.gave_up is not None and trace.gave_up.any():
+        notes.append(
+            f"Of those, {np.count_nonzero(trace.gave_up):,} gave up. The patience of each class is Kaplan and Meier's "
+            "estimate, and a job that gave up is taken to be as large as the others of its class."
+        )
     if trace.is_coarse:
-        order = np.argsort(arrivals)
-        arrivals, sizes, kinds = arrivals[order], sizes[order], kinds[order]
-    members = enumerate(description_of(queue).classes)
-    classes = {c.name: RecordedClass(k, c.rate, tree_of(c.service).mean) for k, c in members}
-    return replay_of(queue, Recording(arrivals, sizes, kinds, classes, title, doubts))
+        notes.append(
+            f"The clock ticks every {trace.clock.tick:g} s, too coarse for these jobs, so the replay spreads each "
+            "tick's arrivals over it. If they really come together, give --tick 0."
+        )
+    return notes
 
 
-def as_one_class(trace: Trace) -> Replay:
-    """Return the replay of all the jobs as one class, on one server and in order of arrival."""
-    alone = replace(trace, kinds=np.zeros_like(trace.kinds), names=["all"])
-    return _replay(alone, PriorityQueue(fit_classes(alone, "empirical")[0], "fcfs"), "")
+def _title(trace: Trace, names: Sequence[str]) -> str:
+    source = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} logs"
+    return f"{trace.arrivals.size:,} jobs over {span(trace.duration)} in {source}"
 
 
 def prepare(request: Request, progress: bool) -> Prepared:
     given = request.arguments
-    ranking, servers = given.get("order", []), whole(given.get("servers", 1), "servers", 1, MOST_SERVERS)
+    ranking = given.get("order", [])
+    servers = whole(given.get("servers", 1), "servers", 1, MOST_SERVERS)
     rule = choice("discipline", given.get("discipline") or ("preemptive" if ranking else "fcfs"), discipline_names())
     if ranking and rule not in BY_CLASS:
         raise ModelError(
@@ -95,32 +128,36 @@ def prepare(request: Request, progress: bool) -> Prepared:
         )
 
     logs = _read(request, progress)
-    notes, unusable, complaints = describe_reading(logs), unusable_table(logs), complaints_about(logs)
-    includes_queueing, names = any(log.response_time for log in logs), [PurePath(log.name).name for log in logs]
+    notes = describe_reading(logs)
     trace = window(merge(logs, notes), given.get("start"), given.get("end"), given.get("busiest"))
+    times, remark = times_in(logs, request, trace.is_assembled)
+    complaints = complaints_about(logs)
+    unusable = unusable_table(logs)
+    names = [PurePath(log.name).name for log in logs]
+    _check_the_unit(trace, servers, next((log.assumed_unit for log in logs if log.assumed_unit), ""))
     del logs  # a sorted copy may have been made, and a large log should not be held twice
     trace = with_tick(in_order(trace, ranking, notes), given.get("tick"))
+    if not trace.sizes[trace.served].any():
+        raise ModelError("all the jobs that are left gave up, so none shows how long service takes")
 
-    period = f"{span(trace.duration)}, from {trace.moment(trace.start)} to {trace.moment(trace.end)}"
-    notes.append(f"Used {trace.arrivals.size:,} jobs over {period}.")
-    if trace.is_coarse:
-        notes.append(
-            f"The clock ticks every {trace.clock.tick:g} s, too coarse for these jobs, so the replay spreads each "
-            "tick's arrivals over it. If they really come together, give --tick 0."
-        )
+    found = _with_service(trace, times, System(discipline_named(rule), servers, len(trace.names)), progress)
+    trace = with_what_is_unknown(found.trace)
+    doubts = (times.doubt,) if times.doubt else found.doubts
+    notes += filter(None, [remark, *_describe_jobs(trace), found.words])
     classes, distances = fit_classes(trace, "empirical")
-    source = ", ".join(names) if len(names) <= _MOST_NAMES else f"{len(names)} logs"
-    title = f"{trace.arrivals.size:,} jobs over {span(trace.duration)} in {source}"
-    queue = PriorityQueue(classes, rule, servers=servers)
-    replay = _replay(trace, queue, title, (RESPONSE_TIME,) if includes_queueing else ())
-    return Prepared(trace, replay, distances, notes, complaints, unusable, includes_queueing)
+    replay = replay_of_trace(trace, PriorityQueue(classes, rule, servers=servers), _title(trace, names))
+    replay = annotated(replay, notes=[found.words], doubts=doubts, refusal=str(found.refusal or ""))
+    return Prepared(trace, replay, distances, notes, complaints, unusable, times, doubts, found.refusal)
 
 
 def against_observed(prepared: Prepared, progress: bool) -> tuple[Replay, Gap | None]:
-    """Hold the replay against the log's own waits. A gap between them becomes one of the replay's doubts."""
+    """Hold the replay against the log's own times. A gap between them becomes one of the replay's doubts."""
+    trace, replay = prepared.trace, prepared.replay
+    if prepared.refusal is not None:
+        return replay, None
     with simulation_progress(progress, label="replaying") as report:
-        gap = observed_gap(prepared.trace, prepared.replay, report)
-    log = description_of(prepared.replay).log
-    if gap is None or log is None:
-        return prepared.replay, None
-    return replay_of(prepared.replay, replace(log, doubts=(*log.doubts, " ".join(gap.sentences)))), gap
+        words, strays = beside_the_replay(trace, replay, report)
+        gap = observed_gap(trace, replay, report)
+    if gap is None and strays and prepared.times is Times.RECOVERED:
+        gap = Gap(["The replay does not give back the recorded times, so the system may not be as stated."], None)
+    return annotated(replay, notes=[words], doubts=[" ".join(gap.sentences)] if gap else []), gap

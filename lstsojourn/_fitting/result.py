@@ -33,8 +33,9 @@ class Fit(Frozen):
     replay : Replay
         The log's own jobs. It goes where a queue goes, and answers without any assumption about them.
     trusted : bool or None
-        Whether the predictions are close to the times that the log shows or, if it has no waits, to its replay. None
-        if there is too little to tell.
+        Whether a plan on the model should hold. Its predictions must be close to the times that the log shows or, if
+        it shows none, to its replay, and so must its waits with other numbers of servers. None if there is too little
+        to tell.
     verdict : str
         That judgement in words, with its reasons and what to do next.
     classes : Table
@@ -42,7 +43,10 @@ class Fit(Frozen):
     assumptions : Table
         The dispersion of the arrivals, the drift of their rate, and correlations.
     comparison : Table
-        The predicted sojourn times beside the replayed ones, and the ``observed`` ones if the log has the waits.
+        The predicted sojourn times beside the replayed ones, and the ``observed`` ones if the log has waits or
+        response times.
+    staffing : Table or None
+        The predicted and the replayed waits with today's servers, and with those that a plan would choose among.
     other_loads : Table or None
         For bursty arrivals, the same comparison at lighter and heavier loads.
     unusable : Table
@@ -58,6 +62,7 @@ class Fit(Frozen):
     classes: Table
     assumptions: Table
     comparison: Table
+    staffing: Table | None = None
     other_loads: Table | None = None
     unusable: Table
     notes: tuple[str, ...]
@@ -78,6 +83,8 @@ class Fit(Frozen):
         }
         data = {"time_unit": "s", "trusted": self.trusted, "verdict": self.verdict, "notes": list(self.notes), **tables}
         data |= {"caution": self.model.caution, "next": [step.command for step in self._verdict.advice if step.command]}
+        if self.staffing is not None:
+            data["staffing"] = self.staffing.to_dict()["rows"]
         if self.other_loads is not None:
             data |= {"other_loads": self.other_loads.to_dict()["rows"], "checked_loads": self.model.checked_loads}
         return data
@@ -108,7 +115,7 @@ class Fit(Frozen):
         return report_text(self)
 
     def _repr_html_(self) -> str:
-        _, headline, reasons, advice = self._verdict
+        _, headline, reasons, advice, _ = self._verdict
         colour = "#009E73" if self.trusted else "#D55E00"
         points = "".join(f"<li>{html.escape(text)}</li>" for text in reasons)
         for words, command in advice:
@@ -124,7 +131,8 @@ class Fit(Frozen):
 
 
 def _tables(fit: Fit) -> list[Table]:
-    return [table for table in (fit.classes, fit.assumptions, fit.comparison, fit.other_loads) if table is not None]
+    tables = fit.classes, fit.assumptions, fit.comparison, fit.staffing, fit.other_loads
+    return [table for table in tables if table is not None]
 
 
 def verdict_of(fit: Fit) -> Verdict:
@@ -138,7 +146,7 @@ def report_text(fit: Fit, width: int = 100) -> str:
             printable(text), width, initial_indent=label, subsequent_indent=indent, break_on_hyphens=False
         )
 
-    _, headline, reasons, advice = verdict_of(fit)
+    _, headline, reasons, advice, comes_first = verdict_of(fit)
     rule = ("-" if fit.trusted else "!") * width
     why, then = ("Note: ", "Note: ") if fit.trusted else ("Why:  ", "Try:  ")
     banner = [rule, fill(headline), *(fill(text, why) for text in reasons)]
@@ -148,4 +156,5 @@ def report_text(fit: Fit, width: int = 100) -> str:
             banner.append(f"Next: {command}")  # on one line, so that it can be pasted
     banner.append(rule)
     tables = (as_text(table, width) for table in _tables(fit))
-    return "\n\n".join(["\n".join(map(fill, fit.notes)), *tables, "\n".join(banner)])
+    parts = ["\n".join(map(fill, fit.notes)), *tables, "\n".join(banner)]
+    return "\n\n".join([fill(headline), *parts] if comes_first else parts)

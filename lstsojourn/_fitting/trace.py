@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import PurePath
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,8 +25,19 @@ Duration: TypeAlias = str | Real | datetime.timedelta | np.timedelta64
 #: A date and time, or a time since the log began.
 Instant: TypeAlias = Duration | datetime.date | np.datetime64
 _DATED = 1e8  # an origin past this is a date
-# A tick that is shorter than this share of the mean service adds little to any wait.
-_COARSE_TICK = 0.1
+_MOVED = "WARNING: The files cover different periods, so each was moved"
+#: A tick that is shorter than this share of the mean service adds little to any wait.
+COARSE_TICK = 0.1
+# The versions of a log that are kept. A long one has fewer, since they differ less and cost more.
+_VERSIONS, _VERSIONS_OF_A_LONG_LOG, _LONG_LOG = 8, 4, 200_000
+
+
+class Version(NamedTuple):
+    """One way to fill in what a log does not show. The jobs are those of its trace, in the same order."""
+
+    arrivals: Floats
+    sizes: Floats
+    patience: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,18 @@ class Trace:
     clock: Clock
     #: Each job's wait and sojourn time as the log shows them, in two columns, with NaN where it does not.
     observed: Floats | None
+    #: Which jobs gave up, if the log tells.
+    gave_up: Array | None = None
+    #: Whether it is the end of a job that is rounded to the clock's tick, and not its arrival.
+    stamps_the_end: bool = False
+    #: Whether the jobs come from files of different periods, and so never met.
+    is_assembled: bool = False
+    #: Equally likely versions of the jobs, if the log leaves something open. `sizes` are those of the first.
+    versions: tuple[Version, ...] = ()
+
+    @property
+    def served(self) -> slice | Array:
+        return slice(None) if self.gave_up is None else ~self.gave_up
 
     @property
     def duration(self) -> float:
@@ -53,7 +76,7 @@ class Trace:
     @cached_property
     def is_coarse(self) -> bool:
         """Whether the clock would make jobs seem to come in batches, and so to wait for each other."""
-        return self.clock.crowded and self.clock.tick > _COARSE_TICK * self.sizes.mean()
+        return self.clock.crowded and self.clock.tick > COARSE_TICK * self.sizes.mean()
 
     @cached_property
     def spread_arrivals(self) -> Floats:
@@ -63,9 +86,14 @@ class Trace:
         return self.arrivals + self.clock.tick * np.random.default_rng(0).random(self.arrivals.size)
 
     def only(self, jobs: slice | Array) -> "Trace":
-        observed = None if self.observed is None else self.observed[jobs]
         return replace(
-            self, arrivals=self.arrivals[jobs], sizes=self.sizes[jobs], kinds=self.kinds[jobs], observed=observed
+            self,
+            arrivals=self.arrivals[jobs],
+            sizes=self.sizes[jobs],
+            kinds=self.kinds[jobs],
+            observed=None if self.observed is None else self.observed[jobs],
+            gave_up=None if self.gave_up is None else self.gave_up[jobs],
+            versions=(),
         )
 
     def between(self, start: float, end: float) -> "Trace":
@@ -80,6 +108,10 @@ class Trace:
             return f"{self.origin + seconds:.10g} s"
         moment = datetime.datetime.fromtimestamp(self.origin + seconds, self.zone or datetime.UTC)
         return moment.replace(tzinfo=self.zone).isoformat(" ", "seconds")
+
+
+def version_count(trace: Trace) -> int:
+    return _VERSIONS if trace.arrivals.size <= _LONG_LOG else _VERSIONS_OF_A_LONG_LOG
 
 
 def _file_labels(logs: Sequence["Log"]) -> list[str]:
@@ -119,8 +151,8 @@ def _common_period(logs: Sequence["Log"], times: list[Floats]) -> tuple[float, f
     for part, start in zip(times, starts, strict=True):
         part += starts[0] - start
     note = (
-        f"WARNING: The files cover different periods, so each was moved to start with {logs[0].name} and cut to the "
-        "shortest, and their loads add up. If they are parts of one log, join them into one file."
+        f"{_MOVED} to start with {logs[0].name} and cut to the shortest, and their loads add up. If they are parts of "
+        "one log, join them into one file."
     )
     return starts[0], starts[0] + spans.min(), note
 
@@ -153,6 +185,12 @@ def merge(logs: Sequence["Log"], notes: list[str]) -> Trace:
         )
     span = float(arrivals.min()), float(arrivals.max())
     trace = Trace(logs[0].origin, arrivals, sizes, codes, names, *span, logs[0].zone, logs[0].clock, observed)
+    trace = replace(
+        trace,
+        gave_up=None if logs[0].gave_up is None else _joined([np.asarray(log.gave_up) for log in logs]),
+        stamps_the_end=logs[0].stamps_the_end,
+        is_assembled=any(note.startswith(_MOVED) for note in notes),
+    )
     if (np.diff(arrivals) < 0).any():
         trace = trace.only(np.argsort(arrivals, kind="stable"))
     if len(logs) > 1:
@@ -256,6 +294,8 @@ def in_order(trace: Trace, order: Sequence[str], notes: list[str]) -> Trace:
     counts, work = (np.bincount(trace.kinds, weights, len(trace.names)) for weights in (None, trace.sizes))
     if not work.any():
         raise ModelError("every service time is 0; is it the right column, with enough decimals?")
+    if trace.gave_up is not None:  # these jobs had work too, although none of it was done
+        work = work + np.bincount(trace.kinds, trace.gave_up, len(trace.names))
     if idle := [name for name, count, total in zip(trace.names, counts, work, strict=True) if count and not total]:
         notes.append(f"Left out, because all their service times are 0: {', '.join(idle)}.")
         trace = trace.only(work[trace.kinds] > 0)

@@ -3,21 +3,38 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._description.description import FULL
-from .._queues.queue import MOST_SERVERS, PriorityQueue
+from .._description.outcomes import LOST
+from .._queues.queue import MOST_SERVERS, PriorityQueue, description_of
 from . import advice
-from .account import RESPONSE_TIME
+from .account import Times
 from .advice import Advice
-from .assumptions import Finding
+from .assumptions import Finding, span
 from .comparison import BURSTY_TOLERANCE, FEWEST_JOBS, TOLERANCE, Row
 from .loads import OtherLoads
 from .observed import Gap
+from .preparing import Prepared
+from .recovery.recover import Refusal
 from .request import Request
+from .staffing import Trial
 from .trace import Trace
 
 _DISTRUST = "DO NOT TRUST THE PREDICTION."
 _NOT_REPLAYED = "The assumptions seem to hold, but the log was not replayed."
+_UNEXPLAINED = (
+    "No single measure stands out: the service law, a class's own arrivals, or a load near 1 may be the cause."
+)
+_MAY_BE_CHANCE = "No assumption is visibly broken, and logs this short drawn from the model itself stray as far."
+_TOO_SHORT = "THE LOG IS TOO SHORT TO TELL whether the model fits."
 _LONGER_LOG = Advice("Use a longer log.")
+# A miss in the waits is more than chance at this many standard deviations. Many waits are compared, so it is high,
+# unless an assumption is known to be broken.
+_BEYOND_CHANCE, _BEYOND_CHANCE_WITH_A_CAUSE = 4.0, 2.0
+# Chance or not, a log whose waits are this many times the model's does not show that a plan would hold.
+_TOO_FAR_TO_PASS = 2.5
+# A model whose waits are too long gives a plan that holds. From this factor on, the plan may have a server too many.
+_WASTEFUL = 2.0
+# Lines take time to build up, so a log must last for this many mean services.
+_FEWEST_SERVICES = 20
 
 
 class Verdict(NamedTuple):
@@ -27,29 +44,37 @@ class Verdict(NamedTuple):
     headline: str
     reasons: list[str]
     advice: list[Advice]
+    #: Whether it makes all else in a report void, and so must be read before that.
+    comes_first: bool = False
 
     @property
     def caution(self) -> str | None:
         """What the model's file keeps. It names no file, since that may have moved by the time it is read."""
         if self.trusted or self.headline == _NOT_REPLAYED:
             return None
-        way_on = "To answer on the log's own jobs, use check --log or plan --log."
-        return " ".join(["The fit of this model to its log was not trusted.", self.headline, *self.reasons, way_on])
+        words = ["The fit of this model to its log was not trusted.", self.headline, *self.reasons]
+        if not self.comes_first:
+            words.append("To answer on the log's own jobs, use check --log or plan --log.")
+        return " ".join(words)
 
 
 class Evidence(NamedTuple):
     """All that a verdict rests on."""
 
     request: Request
-    trace: Trace
+    prepared: Prepared
     queue: PriorityQueue
     findings: list[Finding]
     rows: list[Row]
+    trials: list[Trial]
     gap: Gap | None
     #: None unless the arrivals were chosen by the replay, which then cannot judge them at the log's own load.
     other_loads: OtherLoads | None
-    includes_queueing: bool
     is_chance: Callable[[list[Row]], bool]
+
+    @property
+    def trace(self) -> Trace:
+        return self.prepared.trace
 
     @property
     def tolerance(self) -> float:
@@ -93,21 +118,49 @@ def _overloaded(evidence: Evidence, reasons: list[str]) -> Verdict:
     return Verdict(False, headline, reasons, [*ways, more])
 
 
-def _missed(evidence: Evidence, worst: Row, reasons: list[str]) -> Verdict:
-    k, queue = worst.statistic.k, evidence.queue
+def _contrast(queue: PriorityQueue, figure: Row | Trial, source: str, truth: float) -> str:
+    """Return the words that follow "the" in a sentence on a prediction and what it should have been."""
+    k = figure.statistic.k
     whose = "" if k is None or len(queue.classes) == 1 else f" of class {queue.names[k]}"
+    if figure.name == LOST:
+        return f"predicted lost share{whose} is {figure.predicted:.2%}, but {source} {truth:.2%}"
+    return f"predicted {figure.name}{whose} is {figure.predicted:,.6g} s, but {source} {truth:,.6g} s"
+
+
+def _on_the_waits(evidence: Evidence, reasons: list[str]) -> Verdict | None:
+    """Return the verdict if the waits, with today's servers or with others, show that a plan might not hold."""
+
+    def miss(trial: Trial) -> str:
+        contrast = _contrast(evidence.queue, trial, "the replay gives", trial.replayed)
+        return f"With {trial.staffing.words()}, the {contrast}."
+
+    def worst_of(trials: list[Trial]) -> Trial:
+        """A model that promises too much matters more than one that promises too little."""
+        return max(trials, key=lambda trial: (trial.promises_too_much, trial.miss))
+
+    beyond_chance = _BEYOND_CHANCE_WITH_A_CAUSE if reasons else _BEYOND_CHANCE
+    missed = [t for t in evidence.trials if t.miss > (evidence.tolerance if t.promises_too_much else _WASTEFUL)]
+    if surely := [trial for trial in missed if trial.deviations > beyond_chance]:
+        worst = worst_of(surely)
+        outcome = "would not hold" if worst.promises_too_much else "would be wasteful"
+        headline = f"{_DISTRUST} A plan on this model {outcome}. {miss(worst)}"
+        return Verdict(False, headline, reasons or [_UNEXPLAINED], _ways_on(evidence))
+    if far := [trial for trial in missed if trial.miss > _TOO_FAR_TO_PASS and trial.promises_too_much]:
+        ways = [_LONGER_LOG, *_ways_on(evidence)[:1]]
+        return Verdict(None, f"{_TOO_SHORT} {miss(worst_of(far))}", reasons or [_MAY_BE_CHANCE], ways)
+    return None
+
+
+def _missed(evidence: Evidence, worst: Row, reasons: list[str]) -> Verdict:
+    queue = evidence.queue
     source = "the replay gives" if worst.observed is None else "the log shows"
-    miss = f"The predicted {worst.name}{whose} is {worst.predicted:,.6g} s, but {source} {worst.truth:,.6g} s."
+    miss = f"The {_contrast(queue, worst, source, worst.truth or 0.0)}."
     missed = [row for row in evidence.rows if row.miss > evidence.tolerance]
     if not reasons and queue.arrivals is None and evidence.is_chance(missed):
-        why = "No assumption is visibly broken, and logs this short drawn from the model itself stray as far."
-        return Verdict(None, f"THE LOG IS TOO SHORT TO TELL whether the model fits. {miss}", [why], [_LONGER_LOG])
+        return Verdict(None, f"{_TOO_SHORT} {miss}", [_MAY_BE_CHANCE], [_LONGER_LOG])
     if worst.replayed is not None and worst.miss_of(worst.replayed) > evidence.tolerance and evidence.gap is None:
         reasons = [*reasons, "The replay misses it too, so the jobs may be served in another order: see --discipline."]
-    unexplained = (
-        "No single measure stands out: the service law, a class's own arrivals, or a load near 1 may be the cause."
-    )
-    return Verdict(False, f"{_DISTRUST} {miss}", reasons or [unexplained], _ways_on(evidence))
+    return Verdict(False, f"{_DISTRUST} {miss}", reasons or [_UNEXPLAINED], _ways_on(evidence))
 
 
 def _at_other_loads(evidence: Evidence, other_loads: OtherLoads, reasons: list[str]) -> Verdict:
@@ -131,40 +184,73 @@ def _at_other_loads(evidence: Evidence, other_loads: OtherLoads, reasons: list[s
     return Verdict(True, headline, reasons, [Advice("Outside that range, plan on the log itself with plan --log.")])
 
 
-def _on_the_evidence(evidence: Evidence) -> Verdict:
-    rows, jobs = evidence.rows, evidence.trace.arrivals.size
-    reasons = [*(evidence.gap.sentences if evidence.gap else ()), *_faults(evidence)]
-    if evidence.queue.load >= FULL:
-        return _overloaded(evidence, reasons)
-    if rows[0].truth is None and reasons:
-        return Verdict(False, f"{_DISTRUST} The log breaks the model's assumptions.", reasons, _ways_on(evidence))
-    worst = max(rows, key=lambda row: row.miss)
-    if worst.miss > evidence.tolerance and jobs >= FEWEST_JOBS:
-        return _missed(evidence, worst, reasons)
-    if jobs < FEWEST_JOBS or (rows[0].truth is not None and not any(row.judged for row in rows)):
-        headline = f"TOO FEW JOBS TO TELL whether the model fits: there are {jobs}, and it takes {FEWEST_JOBS}."
-        return Verdict(None, headline, reasons, [_LONGER_LOG])
-    if rows[0].truth is None:
-        return Verdict(None, _NOT_REPLAYED, [], [])
-    if evidence.other_loads is not None:
-        return _at_other_loads(evidence, evidence.other_loads, reasons)
-    source = "the replay" if rows[0].observed is None else "the times that it shows"
-    headline = f"The model fits this log: its predictions are within {worst.miss - 1:.0%} of {source}"
+def _fits(evidence: Evidence, worst: Row, reasons: list[str]) -> Verdict:
+    rows = evidence.rows
+    source = "the replay" if rows[0].observed is None else "those that it shows"
+    headline = f"The model fits this log: its sojourn times are within {worst.miss - 1:.0%} of {source}"
     headline += "." if all(row.judged for row in rows) else ", wherever there are enough jobs to tell."
+    servers = sorted({trial.staffing.servers for trial in evidence.trials})
+    tried = f"{servers[0]:,} to {servers[-1]:,} servers" if len(servers) > 1 else evidence.trials[-1].staffing.words()
+    headline += f" With {tried}, its waits differ from the replay's by little, or by no more than chance."
+    if waits := [row for row in rows if row.name == "mean wait" and row.observed is not None]:
+        predicted = span(waits[-1].predicted)
+        headline += f" Its mean wait today is {predicted}, and the log's is {span(waits[-1].observed or 0.0)}."
     roughly = Advice("The assumptions hold only roughly, so expect larger errors at a higher load.")
     return Verdict(True, headline, reasons, [roughly] if reasons else [])
 
 
+def _on_the_evidence(evidence: Evidence) -> Verdict:
+    rows = evidence.rows
+    jobs = evidence.trace.arrivals.size
+    was_replayed = rows[0].replayed is not None
+    reasons = [*(evidence.gap.sentences if evidence.gap else ()), *_faults(evidence)]
+    if description_of(evidence.queue).is_overloaded:
+        return _overloaded(evidence, reasons)
+    worst = max((row for row in rows if row.is_sojourn), key=lambda row: row.miss)
+    if worst.miss > evidence.tolerance and jobs >= FEWEST_JOBS:
+        return _missed(evidence, worst, reasons)
+    if not was_replayed and reasons:
+        return Verdict(False, f"{_DISTRUST} The log breaks the model's assumptions.", reasons, _ways_on(evidence))
+    if jobs < FEWEST_JOBS or (was_replayed and not any(row.judged for row in rows)):
+        headline = f"TOO FEW JOBS TO TELL whether the model fits: there are {jobs}, and it takes {FEWEST_JOBS}."
+        return Verdict(None, headline, reasons, [_LONGER_LOG])
+    if (services := evidence.trace.duration / evidence.trace.sizes.mean()) < _FEWEST_SERVICES:
+        headline = f"{_TOO_SHORT} It lasts only {services:.2g} times as long as one job."
+        return Verdict(None, headline, reasons, [_LONGER_LOG])
+    others = max(rows, key=lambda row: row.miss)
+    # Where the replay is like the log, the trials judge the waits and the losses, since they know what chance can do.
+    explained = was_replayed and all(row.miss_of(row.replayed) <= evidence.tolerance for row in rows)
+    if others.miss > evidence.tolerance and not explained:
+        return _missed(evidence, others, reasons)
+    if evidence.gap is not None:
+        return Verdict(False, f"{_DISTRUST} The log is not like its replay.", reasons, _ways_on(evidence))
+    if not evidence.trials:
+        return Verdict(None, _NOT_REPLAYED, [], [])
+    if evidence.other_loads is not None:
+        verdict = _at_other_loads(evidence, evidence.other_loads, reasons)
+        return (verdict.trusted and _on_the_waits(evidence, reasons)) or verdict
+    return _on_the_waits(evidence, reasons) or _fits(evidence, worst, reasons)
+
+
+def _refused(refusal: Refusal, request: Request) -> Verdict:
+    ways = [] if refusal.servers is None else [advice.fit_with_servers(refusal.servers, request)]
+    reasons = [*refusal.reasons, "Nothing was recovered, so this model counts queueing as work."]
+    return Verdict(False, refusal.headline, reasons, ways, comes_first=True)
+
+
 def judge(evidence: Evidence) -> Verdict:
+    prepared = evidence.prepared
+    if prepared.refusal is not None:
+        return _refused(prepared.refusal, evidence.request)
     verdict = _on_the_evidence(evidence)
-    if not evidence.includes_queueing:
+    if not prepared.doubts:
         return verdict
-    reasons = [RESPONSE_TIME, *verdict.reasons]
+    reasons = [*prepared.doubts, *verdict.reasons]
     if verdict.trusted is False:
         return verdict._replace(reasons=reasons)
+    if prepared.times is Times.RECOVERED:
+        way_on = Advice("Check the number of servers, and use a log whose stamps have milliseconds.")
+        return Verdict(None, "CHECK THE RECOVERED SERVICE before you trust this model.", reasons, [way_on])
     # The replay uses the same column, so its agreement proves nothing about this.
-    words = (
-        "Use a column without queueing, or a stretch so quiet that nothing waited. If this one has none after all, go "
-        "by the comparison with the replay."
-    )
-    return Verdict(None, "CHECK THE SERVICE COLUMN before you trust this model.", reasons, [Advice(words)])
+    way_on = Advice("Use a column without queueing, or give the response time and the servers that made the log.")
+    return Verdict(None, "CHECK THE SERVICE COLUMN before you trust this model.", reasons, [way_on])

@@ -142,7 +142,7 @@ def check(
 
     notes = answers.notes(reached for reached, _ in figures)
     if Verdict.CLOSE in verdicts:
-        notes.append("An SLA that is too close to call counts as missed. A larger budget may settle it.")
+        notes.append(f"An SLA that is too close to call counts as missed. {answers.remedy}.")
     if description.has_losses and any(sla.percentile != LOST for sla in listed_slas):
         notes.append(_LOST_IS_LATE)
     notes += [f"Class {name} is unstable." for k, name in enumerate(queue.names) if not answers.is_stable(k)]

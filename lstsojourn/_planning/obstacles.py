@@ -35,9 +35,7 @@ def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method:
     statistic = "lost share" if sla.percentile == LOST else "mean" if promise.statistic.tail is None else "percentile"
     reached = f"there the {_ADJECTIVES[answers.method]}{statistic} is {answers.figure(promise.statistic)}"
     if unsure:
-        return InfeasibleError(
-            f'the SLA "{sla}" was not surely met {circumstance}: {reached}. A larger budget may settle it'
-        )
+        return InfeasibleError(f'the SLA "{sla}" was not surely met {circumstance}: {reached}. {answers.remedy}')
     return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: {reached}')
 
 

@@ -181,7 +181,7 @@ def sweep(
     if not simulated:
         return with_fields(Sweep(queue, layout.columns[1:], rows), notes=tuple(layout.notes), _time=time)
     if used == "replay":
-        notes = replay_notes(description_of(queue), drawn=True)
+        notes = replay_notes(description_of(queue), other_loads=True)
         notes += [
             overload_note(load) for load in totals if description_of(with_load(queue, load / queue.load)).is_overloaded
         ][:1]

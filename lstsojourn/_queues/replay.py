@@ -86,7 +86,15 @@ class Replay(PriorityQueue):
         return f"<Replay of {self._log.title}. {description_of(self).headline()}>"
 
     def _repr_html_(self) -> str:
-        return as_html(model_table(description_of(self), replay_notes(description_of(self), drawn=False)))
+        return as_html(model_table(description_of(self), replay_notes(description_of(self))))
+
+
+def annotated(replay: Replay, *, notes: Sequence[str] = (), doubts: Sequence[str] = (), refusal: str = "") -> Replay:
+    """Return a replay whose answers say these things too."""
+    log = description_of(replay).log
+    assert log is not None
+    said = replace(log, notes=(*log.notes, *filter(None, notes)), doubts=(*log.doubts, *doubts))
+    return replay_of(replay, replace(said, refusal=refusal or log.refusal))
 
 
 def replay_of(queue: PriorityQueue, log: Recording) -> Replay:

@@ -36,10 +36,23 @@ def at_another_load(description: Description) -> bool:
     return description.log is not None and set(_load_factors(description, description.log)) != {1}
 
 
-def is_drawn(description: Description) -> bool:
-    """Return whether chance goes into a replay: through its load, or through a patience that varies."""
+def _keeps_its_patience(description: Description, log: Recording) -> bool:
+    """Return whether the log tells each job's patience, and the queue leaves that as it is."""
+    same_laws = all(member.patience == log.classes[member.name].patience for member in description.classes)
+    return log.patience is not None and same_laws and not at_another_load(description)
+
+
+def draws_patience(description: Description) -> bool:
+    assert description.log is not None
     laws = [member.patience for member in description.classes if member.patience is not None]
-    return at_another_load(description) or any(low < high for low, high in (law.support() for law in laws))
+    varies = any(low < high for low, high in (law.support() for law in laws))
+    return varies and not _keeps_its_patience(description, description.log)
+
+
+def is_drawn(description: Description) -> bool:
+    """Return whether chance goes into a replay: through its load, a patience that varies, or the log's versions."""
+    assert description.log is not None
+    return at_another_load(description) or draws_patience(description) or bool(description.log.versions)
 
 
 def _added(stream: Stream, factor: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -77,7 +90,12 @@ def _share_count(factors: list[float]) -> int:
 
 
 def recorded_workload(description: Description, log: Recording, seed: Seed) -> Workload:
-    return with_patience(description, _jobs_of(description, log, seed), seed)
+    """Return the jobs of one run, which takes the log's versions in turn."""
+    version = log.version(seed.run)
+    workload = _jobs_of(description, version, seed)
+    if _keeps_its_patience(description, version):
+        return workload._replace(patience=version.patience)
+    return with_patience(description, workload, seed)
 
 
 def _jobs_of(description: Description, log: Recording, seed: Seed) -> Workload:

@@ -1,0 +1,1 @@
+"""Recovering each job's service from its response time."""

@@ -1,0 +1,189 @@
+"""Choosing how to recover the service of a log's jobs, and saying what came of it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._answers.replayed import over_versions
+from ..._core.numbers import Floats
+from ..._queues.queue import MOST_SERVERS
+from ..assumptions import span
+from ..trace import COARSE_TICK, Trace, Version, version_count
+from .calibration import calibrate
+from .coarse import CoarseClock
+from .exact import exact_sizes, fewer_servers_seen, fewest_servers, is_possible
+from .formulas import servers_shown, sizes_when_shared
+from .plausibility import Likeness, fewest_plausible, likeness
+from .stays import Stays, System
+
+# A clock with no tick of its own is taken to be right to this many seconds.
+_FINEST = 4e-6
+# The steps to which durations may be rounded, and how many durations are looked at to tell.
+_STEPS, _SAMPLE = (60.0, 1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5), 100_000
+# Response times say too little about the service if they are rounded to more than this many mean services.
+_COARSEST_RESPONSE = 2.0
+# Service is nearly constant if no response is shorter than this share of its mean.
+_NEARLY_CONSTANT = 0.7
+_OTHER_CAUSES = (
+    "If the servers are right, then the jobs are served in another order (see --discipline), or the times hold more "
+    "than waiting and service, such as a slow network. To take them as service all the same, name their column with "
+    "--service."
+)
+
+
+class Refusal(NamedTuple):
+    """Why a log gives no service times, and the servers with which it would, if any."""
+
+    headline: str
+    reasons: list[str]
+    servers: int | None
+
+    def __str__(self) -> str:
+        return " ".join([self.headline, *self.reasons])
+
+
+class Recovered(NamedTuple):
+    """The jobs with their service as their size. If there is a refusal, the size is still the response time."""
+
+    trace: Trace
+    #: How the service was found.
+    words: str = ""
+    doubts: tuple[str, ...] = ()
+    refusal: Refusal | None = None
+
+
+def _cannot_have_come(system: System, fewest: int, why: str, is_sure: bool = True) -> Refusal:
+    headline = f"THIS LOG CANNOT HAVE COME FROM {system.words()}."
+    if fewest > MOST_SERVERS:
+        return Refusal(f"{headline} It takes more than {MOST_SERVERS:,} servers.", [why, _OTHER_CAUSES], None)
+    takes = "takes" if is_sure else "seems to take"
+    return Refusal(f"{headline} It {takes} at least {fewest:,} servers.", [why, _OTHER_CAUSES], fewest)
+
+
+def _left_early(jobs: str) -> str:
+    return f"{jobs} ended before a server could have been free, so their service would be below zero."
+
+
+def _less_alike(found: Likeness, system: System) -> str:
+    return (
+        f"Jobs that wait for {system.words()} are slow together, so that successive response times have a rank "
+        f"correlation of about {found.replayed:.2f}. In this log it is {found.recorded:.2f}. Arrivals that are evenly "
+        "spaced within each tick would do that too, and stamps in milliseconds would settle it."
+    )
+
+
+class _Recovery:
+    """The jobs that were served. Those that gave up held no server, so they have no part in this."""
+
+    def __init__(self, trace: Trace, system: System) -> None:
+        self._trace = trace
+        self._system = system
+        self._served = trace.served
+        served = trace.only(self._served)
+        # The simulator's clock must not be below 0, even a tick before the first job.
+        self._zero = trace.start - trace.clock.tick
+        self._stays = Stays(served.arrivals - self._zero, served.sizes, served.kinds)
+        self._response_tick = _tick_of_durations(served.sizes)
+        self._slack = trace.clock.tick + self._response_tick + _FINEST
+        self._mean_size = float(sizes_when_shared(self._stays, system.servers).mean())
+
+    def _for_all_jobs(self, values: Floats, others: Floats) -> Floats:
+        merged = others.copy()
+        merged[self._served] = values
+        return merged
+
+    def _made_by(self) -> str:
+        return f"Service was recovered from the response times, taking the log to come from {self._system.words()}"
+
+    def _needs_calibration(self) -> bool:
+        clock = self._trace.clock
+        if clock.tick <= COARSE_TICK * self._mean_size:
+            return False
+        if self._stays.most_present(self._slack) <= self._system.servers:  # then no job can have waited
+            return False
+        # Arrivals at fixed intervals only seem to be rounded. They share no stamps, and leave no size below zero.
+        if clock.crowded:
+            return True
+        return not is_possible(exact_sizes(self._stays, self._system, self._response_tick + _FINEST))
+
+    def _exactly(self) -> Recovered:
+        found = exact_sizes(self._stays, self._system, self._slack)
+        early = _left_early(f"{found.unserved:,} of its {found.sizes.size:,} jobs")
+        if not is_possible(found):
+            fewest = fewest_servers(self._stays, self._system, self._slack, MOST_SERVERS)
+            return Recovered(self._trace, refusal=_cannot_have_come(self._system, fewest, early))
+        # The rounding of the clock's sums must not turn one size into many.
+        sizes = np.where(found.sizes == self._stays.responses, found.sizes, found.sizes.round(_digits(self._stays)))
+        trace = replace(self._trace, sizes=self._for_all_jobs(sizes, self._trace.sizes))
+        doubts = [f"{early} So few were put down to the logging."] if found.unserved else []
+        if seen := fewer_servers_seen(self._stays, sizes, self._system, self._slack):
+            doubts.append(
+                f"The log seems to come from {seen:,} of these servers, and not from {self._system.servers:,}: no job "
+                "passes as many others as it then would. If so, some waiting was counted as service."
+            )
+        return Recovered(trace, f"{self._made_by()}.", tuple(doubts))
+
+    def _by_calibration(self, report: Callable[[float], None]) -> Recovered:
+        stays, system, trace = self._stays, self._system, self._trace
+        if self._response_tick > _COARSEST_RESPONSE * self._mean_size:
+            headline = "THE RESPONSE TIMES ARE TOO COARSE to recover the service from."
+            reason = f"They are rounded to {span(self._response_tick)}, which is longer than most jobs. Log them in ms."
+            return Recovered(trace, refusal=Refusal(headline, [reason], None))
+        is_rounded = self._response_tick > COARSE_TICK * self._mean_size
+        clock = CoarseClock(trace.clock.tick, trace.stamps_the_end, self._response_tick if is_rounded else 0.0)
+        if system.serves_in_order and (bound := int(servers_shown(stays, self._slack).max())) > system.servers:
+            fewest = fewest_plausible(stays, system, clock, bound) if bound <= MOST_SERVERS else bound
+            refusal = _cannot_have_come(system, fewest, _left_early("Some jobs"), is_sure=fewest == bound)
+            return Recovered(trace, refusal=refusal)
+        doubts = []
+        if (found := likeness(stays, system, clock)).is_refuted:
+            fewest = fewest_plausible(stays, system, clock, system.servers + 1)
+            refusal = _cannot_have_come(system, fewest, _less_alike(found, system), is_sure=False)
+            return Recovered(trace, refusal=refusal)
+        if found.is_doubtful:
+            doubts.append(f"The log may have had more servers than stated. {_less_alike(found, system)}")
+
+        versions: list[Version] = []
+        count = version_count(trace)
+        for arrivals, sizes in calibrate(stays, system, clock, count):
+            all_arrivals = self._for_all_jobs(arrivals + self._zero, trace.spread_arrivals)
+            versions.append(Version(all_arrivals, self._for_all_jobs(sizes, trace.sizes)))
+            report(len(versions) / count)
+        means = np.array([version.sizes[self._served].mean() for version in versions])
+        if stays.responses.min() > _NEARLY_CONSTANT * means.mean():
+            doubts.append("The service seems nearly constant. Calibration overstates its spread, and so the servers.")
+        words = (
+            f"{self._made_by()}. A clock that ticks every {span(clock.tick)} does not show who waited, so the service "
+            f"was calibrated. Its mean is {_with_interval(means)}."
+        )
+        return Recovered(replace(trace, sizes=versions[0].sizes, versions=tuple(versions)), words, tuple(doubts))
+
+    def result(self, report: Callable[[float], None]) -> Recovered:
+        return self._by_calibration(report) if self._needs_calibration() else self._exactly()
+
+
+def _tick_of_durations(durations: Floats) -> float:
+    """Return the step to which durations are rounded, or 0."""
+    sample = durations[:: 1 + durations.size // _SAMPLE]
+    for step in _STEPS:
+        if step <= sample.max() and np.allclose(sample / step, np.rint(sample / step), rtol=0, atol=1e-4):
+            return step
+    return 0.0
+
+
+def _digits(stays: Stays) -> int:
+    """Return the decimals that a difference of two times keeps."""
+    return int(13 - np.ceil(np.log10(max(stays.arrivals[-1], stays.responses.max()))))
+
+
+def _with_interval(means: Floats) -> str:
+    figure = over_versions(means)
+    mean, low, high = map(figure.rounded, figure[:3])
+    return f"{mean} s, with a 95% interval of {low} to {high}"
+
+
+def recover(trace: Trace, system: System, report: Callable[[float], None]) -> Recovered:
+    """Turn the sizes of a trace from response times into service times."""
+    return _Recovery(trace, system).result(report)

@@ -1,0 +1,171 @@
+"""Judging a model's waits at the numbers of servers that a plan would choose among.
+
+With servers to spare nobody waits, whatever the traffic is like, so today's times can agree with a model that is wrong.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._answers.answers import Statistic
+from .._core.numbers import Floats
+from .._core.table import Table
+from .._description.outcomes import LOST
+from .._queues.queue import MOST_SERVERS, PriorityQueue, description_of
+from .._queues.replay import Replay
+from .._simulation.jobs import Jobs
+from .._simulation.serving import serve
+from .._simulation.workload import Seed, Workload, draw_workload
+from .comparison import LOST_CUSHION, factor_between, in_sample, is_judged, ratio_of, replayed_jobs
+from .laws import rounded
+
+# Logs drawn from the model show how far chance takes a log from it. A longer log's are cut to this length.
+_CONTROLS, _LONGEST_CONTROL = 24, 2**16
+# The spare servers that are tried, in square roots of the busy ones. By the rule of Halfin and Whitt, about a half, an
+# eighth and a two-hundredth of Poisson arrivals then wait. Bursts need the rest.
+_SPARE = (0.5, 1.3, 2.5, 5, 10, 20)
+# If even the fewest servers have less than the first load, a plan would choose slower ones. They get the second.
+_LIGHT_LOAD, _PLANNED_LOAD = 0.5, 0.7
+_WAITS = {"mean wait": None, "p90 wait": 0.1, "p99 wait": 0.01}
+
+
+class Staffing(NamedTuple):
+    """A number of servers, and how many times as fast as today's they are."""
+
+    servers: int
+    speed: float = 1.0
+
+    def words(self) -> str:
+        servers = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
+        return servers if self.speed == 1 else f"{servers} at {self.speed:g} times the speed"
+
+
+class Trial(NamedTuple):
+    """One statistic at one staffing. `deviations` is how far chance would have to go to explain the miss."""
+
+    staffing: Staffing
+    load: float
+    name: str
+    statistic: Statistic
+    predicted: float
+    replayed: float
+    cushion: float
+    deviations: float
+
+    @property
+    def miss(self) -> float:
+        return factor_between(self.predicted + self.cushion, self.replayed + self.cushion)
+
+    @property
+    def promises_too_much(self) -> bool:
+        return self.replayed > self.predicted
+
+    @property
+    def is_negligible(self) -> bool:
+        return max(self.predicted, self.replayed) < self.cushion
+
+
+def _staffings(queue: PriorityQueue) -> Iterator[Staffing]:
+    """Yield the staffings to try besides today's, from the tightest on."""
+    busy = queue.load * queue.servers
+    counts = dict.fromkeys(min(math.ceil(busy + spare * math.sqrt(busy)), MOST_SERVERS) for spare in _SPARE)
+    fewest = next(iter(counts))
+    if busy / fewest < _LIGHT_LOAD:
+        yield Staffing(fewest, rounded(busy / fewest / _PLANNED_LOAD, 2))
+    yield from (Staffing(servers) for servers in counts if servers != queue.servers)
+
+
+class _Judge:
+    """Serves the log, and logs that are drawn from the model, with one staffing after another."""
+
+    def __init__(self, queue: PriorityQueue, replay: Replay, cushion: float, report: Callable[[int], None]) -> None:
+        self._queue = queue
+        self._replay = replay
+        self._cushion = cushion
+        self._report = report
+        log = description_of(replay).log
+        assert log is not None
+        self._jobs = np.bincount(log.kinds)
+        length = min(log.kinds.size, _LONGEST_CONTROL)
+        self._shortness = length / log.kinds.size
+        self._controls = [draw_workload(description_of(queue), length, Seed(0, run)) for run in range(_CONTROLS)]
+
+    def _statistics(self) -> Iterator[tuple[str, Statistic]]:
+        classes = [*range(self._jobs.size), None] if self._jobs.size > 1 else [0]
+        for k in classes:
+            jobs = int(self._jobs.sum() if k is None else self._jobs[k])
+            yield from ((name, Statistic("waiting", k, tail)) for name, tail in _WAITS.items() if is_judged(tail, jobs))
+            if description_of(self._queue).has_losses and is_judged(None, jobs):
+                yield LOST, Statistic(LOST, k)
+
+    def _served(self, workload: Workload, staffing: Staffing) -> Jobs:
+        description = description_of(self._queue._replace(servers=staffing.servers))
+        sizes = workload.sizes / staffing.speed
+        return _with_delays(serve(description, workload._replace(sizes=sizes), None, self._report), sizes)
+
+    def _deviations(self, controls: Floats, replayed: float, cushion: float) -> float:
+        logs = np.log(controls + cushion)
+        # Controls that are shorter than the log stray further than it would, and their mean strays too.
+        spread = float(logs.std(ddof=1)) * math.sqrt(self._shortness + 1 / controls.size)
+        distance = abs(math.log(replayed + cushion) - logs.mean())
+        return float(distance / spread) if spread else math.inf
+
+    def trials(self, staffing: Staffing) -> list[Trial]:
+        statistics = list(self._statistics())
+        varied = self._replay.varied(servers=staffing.servers, speed=staffing.speed)
+        replayed = _with_delays(*replayed_jobs(varied, self._report))
+        runs = (self._served(workload, staffing) for workload in self._controls)
+        controls = np.array([[in_sample(run, statistic)[0] for _, statistic in statistics] for run in runs], float)
+        trials = []
+        for (name, statistic), values in zip(statistics, controls.T, strict=True):
+            values = values[np.isfinite(values)]
+            figure, _ = in_sample(replayed, statistic)
+            if figure is not None and values.size > _CONTROLS // 2:
+                cushion = LOST_CUSHION if name == LOST else self._cushion / staffing.speed
+                deviations = self._deviations(values, figure, cushion)
+                trials.append(
+                    Trial(staffing, varied.load, name, statistic, float(values.mean()), figure, cushion, deviations)
+                )
+        return trials
+
+
+def _with_delays(jobs: Jobs, sizes: Floats) -> Jobs:
+    """Count as waiting all the time that a job loses to others, since under preemption it may start at once."""
+    return jobs._replace(waiting=np.maximum(jobs.sojourn - sizes, jobs.waiting))
+
+
+def try_staffings(queue: PriorityQueue, replay: Replay, cushion: float, report: Callable[[int], None]) -> list[Trial]:
+    """Compare the waits at today's staffing, and at others from the tightest up to one at which none is left."""
+    judge = _Judge(queue, replay, cushion, report)
+    trials = judge.trials(Staffing(queue.servers))
+    for staffing in _staffings(queue):
+        found = judge.trials(staffing)
+        trials += found
+        if all(trial.is_negligible for trial in found):
+            break
+    return sorted(trials, key=lambda trial: -trial.load)
+
+
+class _OfEveryJob(Table):
+    def _shown(self) -> Table:
+        """Keep to the mean wait of all jobs, and to speeds other than today's."""
+        rows = [row for row in self.rows if row[3] == self.rows[-1][3] and row[4] in ("mean wait", LOST)]
+        kept = [i for i, name in enumerate(self.columns) if name != "class"]
+        if all(row[1] == 1 for row in rows):
+            kept.remove(1)
+        return Table([self.columns[i] for i in kept], [[row[i] for i in kept] for row in rows], self.notes)
+
+
+def staffing_table(queue: PriorityQueue, trials: list[Trial]) -> Table | None:
+    rows = []
+    for trial in trials:
+        name = "(all)" if trial.statistic.k is None else queue.names[trial.statistic.k]
+        figures = [rounded(trial.predicted, 3), rounded(trial.replayed, 3), ratio_of(trial.replayed, trial.predicted)]
+        rows.append([*trial.staffing, rounded(trial.load, 3), name, trial.name, *figures])
+    columns = ["servers", "speed", "load", "class", "statistic", "predicted", "replayed", "ratio"]
+    note = "These are the waits, in s, with the servers that a plan would choose among. The predictions are simulated."
+    if description_of(queue).discipline.preempts:
+        note += " A wait here includes the time for which a job is interrupted or slowed."
+    return _OfEveryJob(columns, rows, [note]) if rows else None
