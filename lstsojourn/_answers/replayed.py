@@ -20,6 +20,9 @@ from .simulated import FIRST_LOOK, Settings
 
 # At another load, the log is thinned or added to afresh between this many and that many times.
 _FEWEST_DRAWS, _MOST_DRAWS = 4, 64
+# The versions of a log share the errors of the method that made them, which their spread cannot show. Intervals that
+# are this much wider cover as they should in benchmarks/recovery.py.
+_SHARED_ERROR = 1.25
 ONE_LOG = "This is an answer about one log: the traffic of another day may differ."
 DRAWN = (
     "At another load, jobs are thinned or added at random while surges keep their length. The 95% intervals cover "
@@ -40,14 +43,14 @@ def replay_notes(description: Description, other_loads: bool = False) -> list[st
     """Say what a replayed answer is, and what it is not."""
     log = description.log
     assert log is not None
-    notes = [f"Replayed from {log.title}. {ONE_LOG}", *log.notes]
+    notes = [f"Replayed from {log.title}. {ONE_LOG}", *log.doubts, *log.notes]
     if other_loads or at_another_load(description):
         notes.append(DRAWN)
     if draws_patience(description):
         notes.append(DRAWN_PATIENCE)
     if log.versions:
         notes.append(VERSIONS)
-    return list(filter(None, [log.refusal, *notes, *log.doubts]))
+    return list(filter(None, [log.refusal, *notes]))
 
 
 def _around_the_mean(values: Floats, deviations: float, most: float) -> Figure:
@@ -60,7 +63,7 @@ def _around_the_mean(values: Floats, deviations: float, most: float) -> Figure:
 
 def over_versions(values: Floats, most: float = math.inf) -> Figure:
     """Return the interval for one more version of a log, which is the true one. It does not shrink to their mean."""
-    return _around_the_mean(values, math.sqrt(1 + 1 / values.size), most)
+    return _around_the_mean(values, _SHARED_ERROR * math.sqrt(1 + 1 / values.size), most)
 
 
 def sample_percentile(times: Floats, tail: float) -> float:

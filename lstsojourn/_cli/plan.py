@@ -12,7 +12,7 @@ from .._distributions.law import tree_of
 from .._io.model import Model
 from .._io.schema import choice
 from .._io.units import SECONDS
-from .._planning.answers import Factor
+from .._planning.answers import Factor, doubt_of
 from .._planning.capacity import max_load, min_speed
 from .._planning.order import best_order
 from .._planning.servers import min_servers, with_servers
@@ -111,6 +111,7 @@ def _servers(model: Model, options: Options) -> Answer:
     if count.interval is not None and (perhaps := count.interval[0]) < count:
         words += f" Whether {perhaps:,} would do is too close to call"
         words += "." if count.method == "replay" else "; a larger --budget may settle it."
+    words = f"{words} {doubt_of(count)}".strip()
     return Answer(count, words + _unstable(count.queue), count.method, count.binding, count.interval, count.queue)
 
 

@@ -29,7 +29,7 @@ _LONGER_LOG = Advice("Use a longer log.")
 # A miss in the waits is more than chance at this many standard deviations. Many waits are compared, so it is high,
 # unless an assumption is known to be broken.
 _BEYOND_CHANCE, _BEYOND_CHANCE_WITH_A_CAUSE = 4.0, 2.0
-# Chance or not, a log whose waits are this many times the model's does not show that a plan would hold.
+# Chance or not, a log whose mean wait is this many times the model's does not show that a plan would hold.
 _TOO_FAR_TO_PASS = 2.5
 # A model whose waits are too long gives a plan that holds. From this factor on, the plan may have a server too many.
 _WASTEFUL = 2.0
@@ -145,7 +145,8 @@ def _on_the_waits(evidence: Evidence, reasons: list[str]) -> Verdict | None:
         outcome = "would not hold" if worst.promises_too_much else "would be wasteful"
         headline = f"{_DISTRUST} A plan on this model {outcome}. {miss(worst)}"
         return Verdict(False, headline, reasons or [_UNEXPLAINED], _ways_on(evidence))
-    if far := [trial for trial in missed if trial.miss > _TOO_FAR_TO_PASS and trial.promises_too_much]:
+    means = [trial for trial in missed if trial.statistic.tail is None]  # a percentile of the waits can leap from 0
+    if far := [trial for trial in means if trial.miss > _TOO_FAR_TO_PASS and trial.promises_too_much]:
         ways = [_LONGER_LOG, *_ways_on(evidence)[:1]]
         return Verdict(None, f"{_TOO_SHORT} {miss(worst_of(far))}", reasons or [_MAY_BE_CHANCE], ways)
     return None

@@ -32,8 +32,8 @@ class Factor(Frozen, float):
     method : {"exact", "simulate", "replay"}
     interval : tuple of float, or None
         The 95% interval of a simulated factor, which is itself the best estimate. The SLAs were surely met at one
-        end, and surely missed at the other. None for an exact factor, and for the speed of a replay. For the load of a
-        replay, it covers the random choice of the jobs that were thinned or added.
+        end, and surely missed at the other. None for an exact factor. For a replay it covers what is left to
+        chance, such as the jobs that were thinned or added, and is None if nothing is.
     """
 
     binding: SLA | None
@@ -70,19 +70,26 @@ class ServerCount(Frozen, int):
     method : {"exact", "simulate", "replay"}
     interval : tuple of int, or None
         For a simulated count, the fewest servers that may be enough and the fewest that surely are, at 95%. The
-        second is the count itself. None for an exact or a replayed count.
+        second is the count itself. None for an exact count, and for a replay in which nothing is left to chance.
     """
 
     binding: SLA | None
     queue: PriorityQueue
     method: str
     interval: tuple[int, int] | Any
+    _doubt: str = ""
 
     def _repr_html_(self) -> str:
         return _as_html("servers", int(self), self)
 
 
 def server_count(
-    queue: PriorityQueue, binding: SLA | None, interval: tuple[int, int] | None, method: str
+    queue: PriorityQueue, binding: SLA | None, interval: tuple[int, int] | None, method: str, doubt: str = ""
 ) -> ServerCount:
-    return with_fields(ServerCount(queue.servers), binding=binding, queue=queue, interval=interval, method=method)
+    count = with_fields(ServerCount(queue.servers), binding=binding, queue=queue, interval=interval, method=method)
+    return with_fields(count, _doubt=doubt)
+
+
+def doubt_of(count: ServerCount) -> str:
+    """Return why a count is less sure than its interval says, or ""."""
+    return count._doubt  # noqa: SLF001

@@ -5,7 +5,7 @@ No formula can then give a job's size, so each *version* of the log is found by 
 1. The jobs are placed at random within their ticks, and get a rough size from the formula for a fine clock.
 2. They are replayed, and the replay is logged with the same coarse clock. There, the true sizes are known. Each job
    of the log takes its size from a replayed job that looks like it, and this is repeated.
-3. The sizes are nudged until the replay has the log's response times in each short stretch, and as a whole.
+3. The sizes are nudged until the replay has the log's backlogs, and its response times in each stretch and as a whole.
 """
 
 import math
@@ -22,12 +22,13 @@ from .stays import Stays, System
 
 # A rough size is the mean over this many placings of the jobs.
 _PLACINGS = 6
-_ROUNDS = 5
-# Nudging makes the sizes vary more than they did, and the replay strays from the log without it. So versions take
-# these numbers of nudges in turn, and their spread shows what the choice does to an answer.
-_NUDGES = (12, 3)
-# A nudge makes up this much of a job's miss, and the miss counts up to this factor.
-_NUDGE_STRENGTH, _LARGEST_MISS = 0.4, 3.0
+# The rounds of learning from replays, and the steps of nudging that follow them.
+_ROUNDS, _FINAL_STEPS = 5, 8
+# A nudge makes up a share of a job's miss. Strong ones make the sizes vary more than they did, and weak ones let the
+# replay stray from the log. So versions take these in turn, and their spread shows what the choice does to an answer.
+_STRENGTHS = (0.3, 0.1)
+# A miss counts up to this factor.
+_LARGEST_MISS = 3.0
 # A stretch has a tick's jobs, but at least this many, and at least this many for each server.
 _SHORTEST_STRETCH, _STRETCH_PER_SERVER = 16, 4
 _GOLDEN = (math.sqrt(5) - 1) / 2  # steps of this share never put the ends of stretches in the same place twice
@@ -58,14 +59,25 @@ class _Examples(NamedTuple):
     usual_size: float
 
 
+def _by_formula(stays: Stays, system: System) -> Floats:
+    """Under other disciplines than these two, the sizes are right only in their sum."""
+    formula = sizes_in_order if system.serves_in_order else sizes_when_shared
+    return formula(stays, system.servers)
+
+
+def _smoothed(values: Floats, length: int) -> Floats:
+    from scipy.ndimage import uniform_filter1d
+
+    return uniform_filter1d(values, length | 1)
+
+
 def _rough_sizes(logged: Stays, system: System, clock: CoarseClock, rng: np.random.Generator) -> Floats:
     """These have about the right total, but many are far off, and some are below 0."""
-    formula = sizes_in_order if system.serves_in_order else sizes_when_shared
     total = np.zeros(logged.arrivals.size)
     for _ in range(_PLACINGS):
         still_working()
         stays, order = clock.placed(logged, rng)
-        total[order] += formula(stays, system.servers)
+        total[order] += _by_formula(stays, system)
     return total / _PLACINGS
 
 
@@ -129,16 +141,29 @@ class _Trial:
         # The longer a job waited, the less its own size has to do with its miss.
         return np.maximum(self.sizes * miss ** (strength * self.sizes / replayed), self._floor)
 
-    def follow_the_stretches(self, nudges: int) -> None:
+    def _follow_the_backlog(self, length: int) -> None:
+        """Move work from stretch to stretch, so that a line grows and shrinks as it did in the log."""
+        replayed = self._replayed(self.sizes)
+        recorded_level = _smoothed(_smoothed(self.stays.responses, length), length)
+        replayed_level = _smoothed(_smoothed(replayed, length), length)
+        wanted = replayed * np.divide(recorded_level, replayed_level, out=np.ones(replayed.size), where=replayed > 0)
+        more = _by_formula(self.stays._replace(responses=wanted), self._system)
+        more -= _by_formula(self.stays._replace(responses=replayed), self._system)
+        usual = _smoothed(self.sizes, length) + _SMALL_TIME * self.usual_size
+        factors = np.clip(1 + _smoothed(more, length) / usual, 1 / _LARGEST_MISS, _LARGEST_MISS)
+        self._take(self.sizes * factors)
+
+    def follow_the_stretches(self, steps: int, strength: float) -> None:
         """Make the replay more like the log in each short stretch."""
         count = self.sizes.size
         per_tick = self._clock.tick * count / np.ptp(self.stays.arrivals)
-        length = max(per_tick, _SHORTEST_STRETCH, _STRETCH_PER_SERVER * self._system.servers)
-        for _ in range(nudges):
+        length = int(max(per_tick, _SHORTEST_STRETCH, _STRETCH_PER_SERVER * self._system.servers))
+        for _ in range(steps):
+            self._follow_the_backlog(length)
             self._nudges += 1
             stretches = (np.arange(count) / length + self._nudges * _GOLDEN % 1).astype(np.int64)
             groups = stretches * self._system.classes + self.stays.kinds
-            self.sizes = self._nudged(groups, self._replayed(self.sizes), _NUDGE_STRENGTH)
+            self.sizes = self._nudged(groups, self._replayed(self.sizes), strength)
 
     def match_the_percentiles(self) -> None:
         """Make the replay more like the log as a whole. A step that does not help is taken back, and halved."""
@@ -214,18 +239,19 @@ def calibrate(logged: Stays, system: System, clock: CoarseClock, count: int) -> 
     """Yield versions of a log whose jobs are in order of their stamped arrivals. They are the same in every run."""
     for number in range(count):
         rng = np.random.default_rng(number)
+        strength = _STRENGTHS[number % len(_STRENGTHS)]
         whole = clock.unrounded(logged, rng)
         sample = sample_of(whole)
         trial = _Trial(sample, system, clock, rng)
         for _ in range(_ROUNDS):
-            trial.follow_the_stretches(1)
+            trial.follow_the_stretches(1, strength)
             trial.match_the_mean()
             examples = trial.examples()
             trial.learn_from(examples)
         if sample is not whole:
             trial = _Trial(whole, system, clock, rng)
             trial.learn_from(examples)
-        trial.follow_the_stretches(_NUDGES[number % len(_NUDGES)])
+        trial.follow_the_stretches(_FINAL_STEPS, strength)
         trial.match_the_mean()
         trial.match_the_percentiles()
         yield trial.calibrated()

@@ -9,12 +9,20 @@ from .following import Followed, follow_least_served, follow_turns
 from .formulas import is_in_order, servers_shown, sizes_in_order, sizes_when_shared
 from .stays import Stays, System
 
-# Where the order of service depends on the sizes themselves, they are found afresh at most this many times.
-_MOST_PASSES = 30
 # One odd job in this many is put down to the logging, and not to the system.
 _ODD_JOBS = 10_000
 # Servers are missed if this many jobs should have shown them. Sizes are shuffled among this many jobs for each server.
 _WITNESSES, _SHUFFLED_PER_SERVER = 10, 4
+
+
+def can_be_followed(system: System) -> bool:
+    """Return whether the ends of jobs show whose turn it was.
+
+    They do not if a job that is ranked by its whole size can be nearly done when a smaller one takes another server.
+    """
+    discipline = system.discipline
+    ranks_whole_sizes = discipline.favours_short_jobs and not (discipline.ranks_work_left or discipline.shares_among)
+    return not (ranks_whole_sizes and discipline.preempts and system.servers > 1)
 
 
 def exact_sizes(stays: Stays, system: System, slack: float) -> Followed:
@@ -29,15 +37,7 @@ def exact_sizes(stays: Stays, system: System, slack: float) -> Followed:
 
     levels = system.levels(stays.kinds)
     # Of two jobs that are present together, the one with less to do leaves first. So the ends can rank the jobs.
-    found = follow_turns(stays, system, discipline.ranks(levels, stays.arrivals, stays.ends), slack)
-    # But a job that is ranked by its whole size may be nearly done when a smaller one takes another server.
-    if discipline.shields_short_jobs and not discipline.ranks_work_left and system.servers > 1:
-        for _ in range(_MOST_PASSES):
-            before = found.sizes
-            found = follow_turns(stays, system, discipline.ranks(levels, stays.arrivals, before), slack)
-            if abs(found.sizes - before).max() <= slack:
-                break
-    return found
+    return follow_turns(stays, system, discipline.ranks(levels, stays.arrivals, stays.ends), slack)
 
 
 def is_possible(found: Followed) -> bool:

@@ -1,6 +1,7 @@
 """Following a log's arrivals and departures through a discipline, to see how long each job held a server."""
 
 import heapq
+import math
 from collections.abc import Iterator
 from typing import NamedTuple, cast
 
@@ -43,6 +44,7 @@ class _Turns:
         self._ranks = np.ascontiguousarray(ranks, float).data
         self._all_ends = np.sort(stays.ends).data
         self._departures = 0
+        self._last_interruption = -math.inf
         self.sizes = np.zeros(ranks.size)
         self._served = cast(list[float], self.sizes.data)
         self.unserved = 0
@@ -89,6 +91,7 @@ class _Turns:
             return self._begin(job, now)
         if self._system.discipline.preempts and self._ranks[job] < self._ranks[weakest := self._last_admitted()]:
             self._stop(weakest, now)
+            self._last_interruption = now
             self._wait(weakest)
             return self._begin(job, now)
         self._wait(job)
@@ -106,7 +109,10 @@ class _Turns:
             return came <= turn + self._slack
         return came <= turn and rival_came >= turn - self._slack
 
-    def _another_leaves_too(self, now: float) -> bool:
+    def _may_have_had_a_server(self, now: float) -> bool:
+        """Return whether a server changes hands too near to now for the clock to tell who holds it."""
+        if now - self._last_interruption <= self._slack:
+            return True
         is_last = self._departures == len(self._all_ends)
         return not is_last and self._all_ends[self._departures] <= now + self._slack
 
@@ -123,7 +129,7 @@ class _Turns:
             self._served[rival] = 0.0
             self._wait(rival)
             self._begin_the_next(now)
-        elif not self._another_leaves_too(now):  # or its turn was too short for the clock to show
+        elif not self._may_have_had_a_server(now):
             self.unserved += 1
 
 

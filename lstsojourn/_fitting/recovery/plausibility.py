@@ -17,7 +17,8 @@ from .stays import Stays, System
 _CONTROLS, _PLACINGS = 16, 3
 _FEWEST_JOBS = 100
 # A shortfall in the correlation counts if it is both this large and this many standard deviations of the controls.
-_DOUBTFUL, _REFUTED = (0.03, 2.5), (0.06, 4.0)
+_DOUBTFUL = (0.03, 2.5)
+_REFUTED = [(0.06, 4.0), (0.15, 3.0)]
 
 
 class Likeness(NamedTuple):
@@ -36,7 +37,7 @@ class Likeness(NamedTuple):
 
     @property
     def is_refuted(self) -> bool:
-        return self._falls_short(*_REFUTED)
+        return any(self._falls_short(*limits) for limits in _REFUTED)
 
 
 def _correlation(logged: Stays, clock: CoarseClock, rng: np.random.Generator) -> float:

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._answers.replayed import over_versions
+from ..._core.figure import Figure
 from ..._core.numbers import Floats
 from ..._queues.queue import MOST_SERVERS
 from ..assumptions import span
 from ..trace import COARSE_TICK, Trace, Version, version_count
 from .calibration import calibrate
 from .coarse import CoarseClock
-from .exact import exact_sizes, fewer_servers_seen, fewest_servers, is_possible
+from .exact import can_be_followed, exact_sizes, fewer_servers_seen, fewest_servers, is_possible
 from .formulas import servers_shown, sizes_when_shared
 from .plausibility import Likeness, fewest_plausible, likeness
 from .stays import Stays, System
@@ -24,6 +25,9 @@ _FINEST = 4e-6
 _STEPS, _SAMPLE = (60.0, 1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5), 100_000
 # Response times say too little about the service if they are rounded to more than this many mean services.
 _COARSEST_RESPONSE = 2.0
+# A coarse clock smears the edges of a backlog, in every version alike. That can move the mean service by this share,
+# times the share of the response that is waiting.
+_SMEARING = 0.05
 # Service is nearly constant if no response is shorter than this share of its mean.
 _NEARLY_CONSTANT = 0.7
 _OTHER_CAUSES = (
@@ -99,9 +103,11 @@ class _Recovery:
 
     def _needs_calibration(self) -> bool:
         clock = self._trace.clock
-        if clock.tick <= COARSE_TICK * self._mean_size:
-            return False
         if self._stays.most_present(self._slack) <= self._system.servers:  # then no job can have waited
+            return False
+        if not can_be_followed(self._system):
+            return True
+        if clock.tick <= COARSE_TICK * self._mean_size:
             return False
         # Arrivals at fixed intervals only seem to be rounded. They share no stamps, and leave no size below zero.
         if clock.crowded:
@@ -132,7 +138,9 @@ class _Recovery:
             reason = f"They are rounded to {span(self._response_tick)}, which is longer than most jobs. Log them in ms."
             return Recovered(trace, refusal=Refusal(headline, [reason], None))
         is_rounded = self._response_tick > COARSE_TICK * self._mean_size
-        clock = CoarseClock(trace.clock.tick, trace.stamps_the_end, self._response_tick if is_rounded else 0.0)
+        clock = CoarseClock(
+            trace.clock.tick or _FINEST, trace.stamps_the_end, self._response_tick if is_rounded else 0.0
+        )
         if system.serves_in_order and (bound := int(servers_shown(stays, self._slack).max())) > system.servers:
             fewest = fewest_plausible(stays, system, clock, bound) if bound <= MOST_SERVERS else bound
             refusal = _cannot_have_come(system, fewest, _left_early("Some jobs"), is_sure=fewest == bound)
@@ -154,9 +162,10 @@ class _Recovery:
         means = np.array([version.sizes[self._served].mean() for version in versions])
         if stays.responses.min() > _NEARLY_CONSTANT * means.mean():
             doubts.append("The service seems nearly constant. Calibration overstates its spread, and so the servers.")
+        cause = f"A clock that ticks every {span(clock.tick)}" if can_be_followed(system) else "This discipline"
         words = (
-            f"{self._made_by()}. A clock that ticks every {span(clock.tick)} does not show who waited, so the service "
-            f"was calibrated. Its mean is {_with_interval(means)}."
+            f"{self._made_by()}. {cause} does not show who waited, so the service was calibrated. Its mean is "
+            f"{_with_interval(means, float(stays.responses.mean()))}."
         )
         return Recovered(replace(trace, sizes=versions[0].sizes, versions=tuple(versions)), words, tuple(doubts))
 
@@ -178,10 +187,12 @@ def _digits(stays: Stays) -> int:
     return int(13 - np.ceil(np.log10(max(stays.arrivals[-1], stays.responses.max()))))
 
 
-def _with_interval(means: Floats) -> str:
-    figure = over_versions(means)
-    mean, low, high = map(figure.rounded, figure[:3])
-    return f"{mean} s, with a 95% interval of {low} to {high}"
+def _with_interval(means: Floats, mean_response: float) -> str:
+    mean, low, high, _ = over_versions(means)
+    allowance = _SMEARING * mean * max(1 - mean / mean_response, 0)
+    figure = Figure(mean, low - allowance, high + allowance)
+    estimate, lowest, highest = map(figure.rounded, figure[:3])
+    return f"{estimate} s, with a 95% interval of {lowest} to {highest}"
 
 
 def recover(trace: Trace, system: System, report: Callable[[float], None]) -> Recovered:
