@@ -86,7 +86,7 @@ JOBS = {
     "a count of one": table("timestamp,calls,duration", "{t},1,{x}"),
     "a serial number": table("timestamp,n,duration", "{t},{t.hour},{x}", 3600),
     "calls within a job": table("timestamp,calls,avg_wait,duration", "{t:%F %H:%M}:{second},3,4,{x}"),
-    "percentiles beside a duration": table("timestamp,duration,50%,99%", "{t},{x},3,4"),
+    "percentiles beside a duration": table("timestamp,duration,50%,99%", "{t:%F %H:%M}:{second},{x},3,4"),
     "a slot beside an arrival": table("slot,arrival,count,service", "{t:%H:%M} - {end:%H:%M},{t:%H:%M}:{second},{n},3"),
 }
 

@@ -188,11 +188,11 @@ def test_another_order_of_service_is_refused_too():
 def test_an_order_that_no_job_refutes_is_doubted_by_its_replay():
     arrivals, sizes = traffic(2000, 1, 0.9, ls.Exponential(mean=1))
     result = fitted({"time": arrivals, "response_s": in_order(arrivals, sizes, 1)}, servers=1, discipline="sjf")
-    assert (result.trusted, "does not give back" in result.replay.summary().notes[1]) == (False, True)
+    assert (result.trusted, "does not give back" in result.verdict) == (False, True)
 
 
 def test_a_long_overtaking_refutes_even_a_coarse_clock():
-    log = {"time": [0, 0, 0, 3, 9, 9], "response_s": [6.1, 6.2, 6.3, 0.1, 0.1, 0.2]}
+    log = {"time": [0, 0, 0, 3, 9, 9], "response_s": [6.1, 6.2, 6.3, 0.25, 0.1, 0.2]}
     assert "at least 4 servers" in fitted(log, servers=2, tick=1).verdict
 
 
@@ -260,7 +260,7 @@ def test_a_discipline_that_hides_its_turns_is_calibrated():
 def test_a_plan_that_no_servers_make_sure_is_called_an_estimate(run):
     log = LOGS / "responses-whole-seconds.log.gz"
     _, output, _ = run("plan", "--log", log, "--servers=4", "--sla", "p99 <= 515ms", "--find=servers")
-    assert all(words in " ".join(output.split()) for words in ("6 servers are needed", "is not certain"))
+    assert all(words in " ".join(output.split()) for words in ("Undecided between 5 and 6", "is not certain"))
     with pytest.warns(ls.FitWarning, match="one more than the best estimate"):
         ls.min_servers(ls.fit(log, servers=4, replay=False).replay, ls.SLA(None, 99, within=0.515))
 
@@ -313,3 +313,90 @@ def test_an_assumed_unit_that_gives_an_absurd_load_is_an_error():
         fitted(log, servers=4)
     assert fitted(log, servers=4, service_unit="s").model.queue.load > 800
     assert fitted(log, servers=5000).model.queue.load < 1
+
+
+def surging(discipline):
+    """Return a log whose middle fifth comes three times as fast, and the true sizes."""
+    arrivals = 10 + np.cumsum(np.diff(ARRIVALS, prepend=10) * np.repeat([1.5, 1.5, 0.4, 1.5, 1.5], SIZES.size // 5))
+    kinds = np.resize([0, 1], SIZES.size).astype(np.int32)
+    responses = System(discipline_named(discipline), 4, 2).responses(arrivals, SIZES, kinds)
+    return pd.DataFrame({"time": arrivals, "response_s": responses, "class": kinds})
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "ps", "non-preemptive", "preemptive"])
+@pytest.mark.parametrize("jobs", [slice(1100, 1999), slice(0, 1000), slice(900, 1100)], ids=["late", "early", "middle"])
+def test_a_window_allows_for_the_jobs_outside_it(discipline, jobs):
+    log = surging(discipline)
+    start, end = log.time[[jobs.start, jobs.stop]] - 1e-7
+    result = fitted(log, servers=4, discipline=discipline, start=start, end=end)
+    assert sizes_in(result) == pytest.approx(SIZES[jobs], abs=1e-9)
+    assert ("The window begins with" in " ".join(result.notes)) == (jobs.start > 0)
+
+
+def test_a_log_that_begins_in_a_backlog_says_so():
+    assert "begin in a backlog" in fitted(surging("fcfs")[1150:], servers=4).verdict
+    assert "begin in a backlog" not in fitted(surging("fcfs"), servers=4).verdict
+
+
+def test_bunches_within_a_tick_are_warned_of_and_not_refused():
+    arrivals, sizes = traffic(3000, 2, 0.5)
+    arrivals = np.sort(np.repeat(arrivals[::6], 6) + np.random.default_rng(1).uniform(0, 0.03, 3000))
+    ends = arrivals + in_order(arrivals, sizes, 2)
+    log = pd.DataFrame({"finished": ends // 1, "response_s": (ends - arrivals).round(3)}).iloc[np.argsort(ends)]
+    verdict = fitted(log, servers=2).verdict
+    assert ("come in bunches" in verdict, "CANNOT" in verdict) == (True, False)
+
+
+def test_jobs_that_give_up_do_not_refute_a_coarse_log():
+    arrivals, sizes = traffic(3000, 4, 1.05)
+    free, rows = [0.0] * 4, []
+    for arrival, size in zip(arrivals, sizes, strict=True):
+        if (wait := max(free[0] - arrival, 0)) < 0.1:
+            heapq.heapreplace(free, arrival + wait + size)
+        rows.append((arrival // 1, round(wait + size if wait < 0.1 else 0.1, 3), wait >= 0.1))
+    result = fitted(pd.DataFrame(rows, columns=["time", "response_s", "gone"]), servers=4, abandoned="gone=true")
+    assert "CANNOT" not in result.verdict
+    assert result.classes["mean service s"] == pytest.approx([sizes.mean()], rel=0.08)
+
+
+def test_rows_that_took_no_time_needed_no_server():
+    log = pd.concat([pd.DataFrame(FINE), pd.DataFrame({"time": ARRIVALS[::20] + 1e-4, "response_s": 0.0})])
+    assert sizes_in(fitted(log, servers=4)).sum() == pytest.approx(SIZES.sum())
+
+
+def test_the_coarsest_clock_of_several_files_counts(tmp_path):
+    pd.DataFrame(FINE)[::2].round(3).to_csv(tmp_path / "a.csv")
+    pd.DataFrame(FINE)[1::2].round(3).assign(time=lambda log: log.time // 1).to_csv(tmp_path / "b.csv")
+    result = ls.fit(sorted(tmp_path.iterdir()), servers=4, replay=False, percentiles=())
+    assert result.classes["mean service s"] == pytest.approx([SIZES.mean()] * 2, rel=0.08)
+
+
+def test_what_no_job_can_refute_is_doubted():
+    assert "looks like first come" in fitted(FINE, servers=4, discipline="ps").verdict
+    shared = System(discipline_named("ps"), 4, 1).responses(ARRIVALS, SIZES, np.zeros(SIZES.size, np.int32))
+    assert "busy for" in fitted({"time": ARRIVALS, "response_s": shared}, servers=1, discipline="ps").verdict
+    assert "SERVICE" not in fitted({"time": ARRIVALS, "response_s": shared}, servers=4, discipline="ps").verdict
+    assert "cut off" in fitted({"time": 30 * ARRIVALS // 1, "response_s": 30 * RESPONSES // 1}, servers=4).verdict
+
+
+def test_a_change_of_order_and_a_change_that_is_not_clear(run, tmp_path):
+    surging("non-preemptive").to_csv(path := tmp_path / "a.csv")
+    common = ("report", "--log", path, "--json", "--servers", 4)
+    assert "--logged-order" in run(*common, "--discipline=non-preemptive", "--order=1,0")[2]
+    assert "--logged-discipline" in run(*common, "--logged-servers=4", "--discipline=ps")[2]
+    output = run(*common, "--logged-discipline=non-preemptive", "--logged-order=0,1", "--order=1,0")[1]
+    log = surging("fcfs")
+    truth = System(discipline_named("non-preemptive"), 4, 2).responses(log.time.values, SIZES, 1 - log["class"].values)
+    assert json.loads(output)["classes"][0]["mean"] == pytest.approx(truth[1::2].mean())
+
+
+def test_the_picture_of_a_log_of_response_times_shows_those(ax):
+    fitted(FINE, servers=3, replay=True).plot("sf", ax)
+    (markers,) = (line for line in ax.lines if "recorded" in line.get_label())
+    assert markers.get_ydata()[5] == pytest.approx(np.mean(markers.get_xdata()[5] < RESPONSES))
+
+
+def test_nginxs_milliseconds_go_before_its_seconds():
+    ends = 1773738000 + ARRIVALS + RESPONSES
+    log = {"time_iso8601": pd.to_datetime(ends // 1, unit="s"), "msec": ends, "request_time": RESPONSES}
+    assert np.sort(sizes_in(fitted(log, servers=4))) == pytest.approx(np.sort(SIZES), abs=1e-5)

@@ -146,3 +146,19 @@ def test_a_class_that_always_gave_up_still_has_work(run, tmp_path):
     )
     result = json.loads(run("fit", path, "--servers=4", "--abandoned=outcome=gone", "--no-replay", "--json")[1])
     assert [row["mean service s"] for row in result["classes"]] == pytest.approx([100, 100], rel=0.2)
+
+
+def test_a_timeout_says_that_it_replaces_the_measured_patience(run, tmp_path):
+    IMPATIENT.to_csv(path := tmp_path / "a.csv")
+    output = run("report", "--log", path, "--servers=4", "--abandoned=outcome=gone", "--timeout=60", "--json")[1]
+    assert "takes the place of the patience" in " ".join(json.loads(output)["notes"])
+
+
+def test_rows_that_may_not_be_jobs_are_never_trusted():
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"time": 60 * np.arange(400), "duration_ms": rng.integers(150, 210, 400), "p95": 400})
+    result = fitted(log)
+    assert result.trusted is not True
+    assert all("a row is not a job" in text for text in (result.model.caution, " ".join(result.replay.summary().notes)))
+    with pytest.raises(ls.ModelError, match="sheet of intervals"):
+        fitted(log.assign(Invocations=rng.integers(900, 1100, 400)))

@@ -9,7 +9,7 @@ from .._core.figure import Figure
 from .._core.parallel import run_all
 from .._simulation.digest import Digest
 from .._simulation.intervals import Intervals
-from .._simulation.runs import Exposure, warm_up_jobs
+from .._simulation.runs import Exposure, longest_warm_up, warm_up_jobs
 from .._simulation.segments import play_segment
 from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 FIRST_LOOK = 2**17
 # A segment is made this many times its warm-up, so that little is wasted, but no longer than memory allows.
 _SEGMENT_OVER_WARM_UP, _LONGEST_SEGMENT = 10, 2**22
+# A warm-up that proves too short is made this many times as long, up to this many jobs.
+_LENGTHENING, _LONGEST_WARM_UP = 8, 2**21
 
 
 class Settings(NamedTuple):
@@ -46,8 +48,8 @@ class SimulatedAnswers(Answers):
         check_simulable(self.description)
         self._settings = settings
         self._watched = [(what, k) for what, k in dict.fromkeys(watched) if self.is_stable(k) and self.can_time(k)]
-        classes = [j for _, k in self._watched for j in self.description.covered(k)]
-        self._warm_up = warm_up_jobs(self.description, classes)
+        self._classes = {j for _, k in self._watched for j in self.description.covered(k)}
+        self._warm_up = warm_up_jobs(self.description, self._classes)
         self._digests: dict[Watched, Digest] = {}
         self._exposure: Exposure | None = None
         self._segment = 0
@@ -68,9 +70,31 @@ class SimulatedAnswers(Answers):
         length, count = self._plan(jobs)
         if length * count <= self.jobs or not self._watched:
             return False
-        if length != self._segment:
-            self._segment, self.jobs, self._exposure = length, 0, None
-            self._digests = {key: Digest() for key in self._watched}
+        while True:
+            if length != self._segment:
+                self._start_afresh(length)
+            # The evidence is looked at whenever it has doubled, so that little is played with too short a warm-up.
+            self._play_to(min(max(2 * self.jobs // length, 1), count))
+            if self._needs_a_longer_warm_up():
+                self._warm_up = min(_LENGTHENING * self._warm_up, _LONGEST_WARM_UP)
+                self._segment = 0
+                length, count = self._plan(jobs)
+            elif self.jobs >= length * count:
+                return True
+
+    def _start_afresh(self, length: int) -> None:
+        self._segment = length
+        self.jobs = 0
+        self._exposure = None
+        self._digests = {key: Digest() for key in self._watched}
+
+    def _needs_a_longer_warm_up(self) -> bool:
+        assert self._exposure is not None
+        has_room = self._warm_up < min(_LONGEST_WARM_UP, longest_warm_up(self.description, self._segment))
+        return has_room and any(map(self._exposure.settling.needs_a_longer_run, self._classes))
+
+    def _play_to(self, count: int) -> None:
+        length = self._segment
         seed, _, executor, report = self._settings
         local = () if executor else (report,)
         cases = [
@@ -85,7 +109,6 @@ class SimulatedAnswers(Answers):
             report(length if executor else 0)
         assert self._exposure is not None
         self.intervals = Intervals(self.description, self._exposure)
-        return True
 
     def digest(self, what: str, k: int | None) -> Digest:
         self.solver.require_stable(k)
@@ -105,7 +128,7 @@ class SimulatedAnswers(Answers):
         if not self.is_stable(k):
             return [Figure.exactly(math.inf)] * len(tails)
         digest = self.digest(time, k)
-        if self.intervals.is_zero(time):
+        if self.intervals.is_zero(time, k):
             return [Figure.exactly(0.0)] * len(tails)
         return [self.intervals.percentile(digest, k, tail) for tail in tails]
 
@@ -113,7 +136,7 @@ class SimulatedAnswers(Answers):
         if not self.is_stable(k):
             return Figure.exactly(1.0)
         digest = self.digest(time, k)
-        return Figure.exactly(0.0) if self.intervals.is_zero(time) else self.intervals.share_above(digest, k, t)
+        return Figure.exactly(0.0) if self.intervals.is_zero(time, k) else self.intervals.share_above(digest, k, t)
 
     def notes(self, figures: Iterable[Figure]) -> list[str]:
         return simulation_notes(f"{self.jobs:,} jobs", self._settings.seed, figures) if self.jobs else []

@@ -2,17 +2,19 @@
 
 from .._core.errors import ModelError
 from .._core.table import Cell
+from .._description.disciplines import discipline_names
 from .._fitting.account import Times
 from .._fitting.preparing import against_observed, prepare
 from .._fitting.request import Request
+from .._io.schema import choice
 from .._logs.settings import dashed
 from .._queues.queue import description_of
-from .._queues.replay import Replay
+from .._queues.replay import Replay, annotated
 from .command import Options, Parser
 from .output import complain
 
 _TO_TRY_A_CHANGE = (
-    "To try other servers or another discipline, give today's with --logged-servers and --logged-discipline."
+    "To try a change, give the system that made the log with --logged-servers, --logged-discipline or --logged-order."
 )
 _GROUPS = {
     "the log's columns, by name or number (default: obvious ones)": {
@@ -63,6 +65,7 @@ def add_log(parser: Parser) -> None:
     group.add_argument(
         "--logged-discipline", metavar="NAME", help="the discipline that made the log, if --discipline is a change"
     )
+    group.add_argument("--logged-order", metavar="A,B,...", help="the order that made the log, if --order is a change")
     add_reading(parser)
 
 
@@ -71,29 +74,63 @@ def reading_arguments(options: Options) -> dict[str, Cell]:
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
+def _logged_flags(options: Options) -> list[str]:
+    names = "logged_servers", "logged_discipline", "logged_order"
+    return [name for name in names if getattr(options, name) is not None]
+
+
+def _logged_system(options: Options) -> dict[str, Cell]:
+    """Return the arguments of `fit` for the system that made the log."""
+    if options.logged_discipline is None and options.logged_order is None:
+        if options.logged_servers is not None and (options.discipline or options.order):
+            raise ModelError(
+                "with --logged-servers, it is not clear whether --discipline and --order are changes too. Give the "
+                "discipline that made the log with --logged-discipline"
+            )
+        discipline = options.discipline
+    else:
+        discipline = options.logged_discipline
+    return {
+        "servers": options.servers if options.logged_servers is None else options.logged_servers,
+        "discipline": discipline,
+        "order": options.logged_order or options.order,
+    }
+
+
+def _with_the_order_asked_for(replay: Replay, options: Options) -> Replay:
+    if options.order is None or not _logged_flags(options):
+        return replay
+    is_ranked = description_of(replay).discipline.ranks_classes
+    discipline = options.discipline or (replay.discipline if is_ranked else "preemptive")
+    order = [name.strip() for name in options.order.split(",")]
+    return replay.varied(discipline=choice("discipline", discipline, discipline_names()), order=order)
+
+
 def read_replay(options: Options) -> Replay | None:
     """Return the replay that --log asks for. How the log was read goes to standard error, so that it is never lost."""
     if not hasattr(options, "log"):
         return None
     if options.log is None:
-        logged = [name for name in ("logged_servers", "logged_discipline") if getattr(options, name) is not None]
-        if given := [*reading_arguments(options), *logged]:
+        if given := [*reading_arguments(options), *_logged_flags(options)]:
             raise ModelError(f"{dashed(given[0])} is about a log, so it needs --log")
         return None
     if any(value is not None for value in (options.model, options.rates, options.mu)):
         raise ModelError("give a model or --log, not both")
-    servers = options.servers if options.logged_servers is None else options.logged_servers
-    arguments = {"servers": servers, "discipline": options.logged_discipline or options.discipline}
-    prepared = prepare(Request.of(options.log, **reading_arguments(options), **arguments), progress=True)
+    arguments = reading_arguments(options) | _logged_system(options)
+    prepared = prepare(Request.of(options.log, **arguments), progress=True)
+    hint = "" if _logged_flags(options) else _TO_TRY_A_CHANGE
     if prepared.refusal is not None:
-        raise ModelError(str(prepared.refusal).removesuffix("."))
+        raise ModelError(f"{prepared.refusal} {hint}".rstrip(" ."))
     replay, _ = against_observed(prepared, progress=True)
     for note in prepared.notes:
         complain("note", note)
-    if prepared.times is Times.RECOVERED and options.logged_servers is None and options.logged_discipline is None:
-        complain("note", _TO_TRY_A_CHANGE)
+    if hint and prepared.times is Times.RECOVERED:
+        complain("note", hint)
     log = description_of(replay).log
     for doubt in log.doubts if log else ():
         complain("warning", doubt)
-    ranks_by_default = options.logged_discipline is not None and options.order is not None
-    return replay.varied(discipline="preemptive") if ranks_by_default else replay
+    if options.timeout is not None and any(member.patience for member in replay.classes):
+        words = "--timeout takes the place of the patience that the log shows, so only it makes jobs give up."
+        complain("warning", words)
+        replay = annotated(replay, doubts=[words])
+    return _with_the_order_asked_for(replay, options)

@@ -106,11 +106,12 @@ def _speed(model: Model, options: Options) -> Answer:
 def _servers(model: Model, options: Options) -> Answer:
     count = min_servers(model.queue, model.slas, **how(options))
     words = "One server is enough." if count == 1 else f"{count:,} servers are needed."
+    if count.interval is not None and (perhaps := count.interval[0]) < count:
+        words = f"Undecided between {perhaps:,} and {count:,} servers, since fewer are too close to call."
+        words += " A larger --budget may settle it." if count.method == "simulate" else ""
+        words += f" Plan on {count:,}."
     if count.queue.capacity != model.queue.capacity:
         words += f" The capacity is then {count.queue.capacity:,} too, so that no job waits."
-    if count.interval is not None and (perhaps := count.interval[0]) < count:
-        words += f" Whether {perhaps:,} would do is too close to call"
-        words += "." if count.method == "replay" else "; a larger --budget may settle it."
     words = f"{words} {doubt_of(count)}".strip()
     return Answer(count, words + _unstable(count.queue), count.method, count.binding, count.interval, count.queue)
 

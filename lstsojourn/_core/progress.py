@@ -38,6 +38,9 @@ class _Display:
             return
         reported = next(filter(None, self.steps), None)
         label, done = reported or ("computing", f"{now - self._start:.0f} s so far")
+        if isinstance(done, str):  # the steps within may know how far the work has come
+            inner = (step[1] for step in self.steps if step and step is not reported)
+            done = "; ".join([done, *(words for words in inner if isinstance(words, str))])
         if sys.stderr.isatty():
             self._draw(label, done)
         elif reported or "ipykernel" in sys.modules:  # a mere sign of life is of no use in a file

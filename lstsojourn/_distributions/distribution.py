@@ -366,7 +366,11 @@ class Distribution(Frozen):
             return plot_times([self._time], kind, axes, look=look)
 
     def __add__(self, other: "Distribution | Real") -> "Distribution":
-        """Return the sum of two independent times, such as those of two stages, or this time plus a fixed one."""
+        """Return the sum of two independent times, or this time plus a fixed one.
+
+        The times of one job at two stages are independent only if the stages share no other traffic and its sizes there
+        are unrelated. Otherwise the true tail can be far longer than that of this sum.
+        """
         if isinstance(other, Distribution):
             second, name = other._source, other._title()
         else:

@@ -15,6 +15,18 @@ from .laws import fit_law, rounded
 from .patience import patience_of
 from .trace import Trace, Version
 
+# Seconds since 1970 are rounded by up to this much in a double, and a difference of two by twice that.
+_ROUNDING_OF_A_STAMP = 2.4e-7
+
+
+def _without_rounding(times: Floats) -> Floats:
+    """Return times as the decimals that were logged, so that jobs which touch each other do not overlap."""
+    for decimals in (3, 4, 5):
+        decimal = times.round(decimals)
+        if decimal.any() and abs(decimal - times).max() <= 2 * _ROUNDING_OF_A_STAMP:
+            return decimal
+    return times
+
 
 def _sizes_of(trace: Trace, k: int) -> Floats:
     """Return the sizes of a class's jobs that were served, in every version that has its own."""
@@ -51,7 +63,7 @@ def replay_of_trace(trace: Trace, queue: PriorityQueue, title: str) -> Replay:
     def recording(version: Version) -> Recording:
         is_in_order = (np.diff(version.arrivals) >= 0).all()
         order = slice(None) if is_in_order else np.argsort(version.arrivals, kind="stable")
-        arrivals = version.arrivals[order] - trace.start
+        arrivals = _without_rounding(version.arrivals[order] - trace.start)
         patience = None if version.patience is None else version.patience[order]
         return Recording(arrivals, version.sizes[order], trace.kinds[order], classes, title, patience=patience)
 

@@ -278,4 +278,6 @@ def _fit(request: Request, family: str, levels: Percentiles, replays: bool, prog
     )
     loads = None if other_loads is None else other_loads.table()
     result = with_fields(result, replay=replay, other_loads=loads, staffing=staffing_table(queue, trials))
+    if replays and prepared.times in (Times.RESPONSE, Times.RECOVERED):
+        result = with_fields(result, _replayed=observed_jobs(trace), _source="recorded")
     return result, [*prepared.complaints, *prepared.doubts]

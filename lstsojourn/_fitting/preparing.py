@@ -23,10 +23,11 @@ from .assumptions import span
 from .classes import fit_classes, replay_of_trace
 from .observed import Gap, beside_the_replay, observed_gap
 from .patience import with_what_is_unknown
+from .recovery.context import waiting_at, with_context
 from .recovery.recover import Recovered, Refusal, recover
 from .recovery.stays import System
 from .request import Request
-from .trace import Trace, in_order, merge, window, with_tick
+from .trace import Trace, in_order, merge, window, with_tick, without_idle_classes
 
 if TYPE_CHECKING:
     from .._logs.reading import Log
@@ -34,6 +35,10 @@ if TYPE_CHECKING:
 _MOST_NAMES = 3
 # No real queue is this overloaded, but one whose milliseconds are read as seconds is.
 _ABSURD_LOAD = 100
+_STRAYS = (
+    "The replay does not give back the recorded times. Either the system is not as stated, or the jobs waited for "
+    "others that lie outside the window."
+)
 
 
 class Prepared(NamedTuple):
@@ -47,8 +52,9 @@ class Prepared(NamedTuple):
     complaints: list[str]
     unusable: Table
     times: Times
-    #: Why the service that was recovered may be wrong, and why none could be.
+    #: Why the service times may be wrong, why the rows may not be the jobs of one queue, and why there is no service.
     doubts: tuple[str, ...]
+    doubts_about_rows: tuple[str, ...]
     refusal: Refusal | None
 
 
@@ -64,14 +70,15 @@ def _read(request: Request, progress: bool) -> list["Log"]:
     return done
 
 
-def _check_the_unit(trace: Trace, servers: int, column: str) -> None:
+def _check_the_unit(trace: Trace, request: Request, column: str) -> None:
     """`column` is the one whose unit was only assumed, if any."""
-    load = float(trace.sizes.sum()) / trace.duration / servers
+    load = float(trace.sizes.sum()) / trace.duration / request.arguments.get("servers", 1)
     if column and load >= _ABSURD_LOAD:
+        or_servers = "" if "servers" in request.arguments else ", or the number of servers with --servers"
         raise ModelError(
             f"nothing tells the unit of {column}, and in seconds it gives a load of {load:,.0f}, where 1 is all that "
             f"the servers can do. Give the unit with {flag('service_unit', 'ms')}. If it is seconds, give "
-            "--service-unit s, or the number of servers with --servers"
+            f"--service-unit s{or_servers}"
         )
 
 
@@ -117,6 +124,51 @@ def _title(trace: Trace, names: Sequence[str]) -> str:
     return f"{trace.arrivals.size:,} jobs over {span(trace.duration)} in {source}"
 
 
+class _Reading(NamedTuple):
+    """The logs as one trace, and all that is to be said of them."""
+
+    #: The jobs of the window and, if their service is to be recovered, those that they met.
+    trace: Trace
+    #: The end of the whole log.
+    end: float
+    times: Times
+    names: list[str]
+    notes: list[str]
+    warnings: list[str]
+    complaints: list[str]
+    doubts: tuple[str, ...]
+    unusable: Table
+
+
+def _read_and_merge(request: Request, servers: int, progress: bool) -> _Reading:
+    """A sorted copy may be made, and a large log should not be held twice, so the logs themselves are not returned."""
+    given = request.arguments
+    logs = _read(request, progress)
+    notes = describe_reading(logs)
+    warnings = [warning for log in logs for warning in log.warnings]
+    whole_log = merge(logs, notes)
+    trace = window(whole_log, given.get("start"), given.get("end"), given.get("busiest"))
+    _check_the_unit(trace, request, next((log.assumed_unit for log in logs if log.assumed_unit), ""))
+    times, remark = times_in(logs, request, trace.is_assembled)
+    notes += [remark] if remark else []
+    if times is Times.RECOVERED:
+        trace = replace(with_context(whole_log, trace, servers), start=trace.start, end=trace.end)
+        if waiting := waiting_at(trace, trace.start, servers):
+            warnings.append(f"The window begins with {waiting:,} jobs waiting, which a replay of it leaves out.")
+            notes.append(f"WARNING: {warnings[-1]}")
+    return _Reading(
+        trace,
+        whole_log.end,
+        times,
+        names=[PurePath(log.name).name for log in logs],
+        notes=notes,
+        warnings=warnings,
+        complaints=complaints_about(logs),
+        doubts=tuple(doubt for log in logs for doubt in log.doubts),
+        unusable=unusable_table(logs),
+    )
+
+
 def prepare(request: Request, progress: bool) -> Prepared:
     given = request.arguments
     ranking = given.get("order", [])
@@ -127,27 +179,21 @@ def prepare(request: Request, progress: bool) -> Prepared:
             f"under {rule} the order of the classes has no effect: leave it out, or choose a priority discipline"
         )
 
-    logs = _read(request, progress)
-    notes = describe_reading(logs)
-    trace = window(merge(logs, notes), given.get("start"), given.get("end"), given.get("busiest"))
-    times, remark = times_in(logs, request, trace.is_assembled)
-    complaints = complaints_about(logs)
-    unusable = unusable_table(logs)
-    names = [PurePath(log.name).name for log in logs]
-    _check_the_unit(trace, servers, next((log.assumed_unit for log in logs if log.assumed_unit), ""))
-    del logs  # a sorted copy may have been made, and a large log should not be held twice
-    trace = with_tick(in_order(trace, ranking, notes), given.get("tick"))
-    if not trace.sizes[trace.served].any():
-        raise ModelError("all the jobs that are left gave up, so none shows how long service takes")
+    read = _read_and_merge(request, servers, progress)
+    notes = read.notes
+    trace = with_tick(in_order(read.trace, ranking, notes), given.get("tick"))
+    found = _with_service(trace, read.times, System(discipline_named(rule), servers, len(trace.names)), progress)
+    trace = without_idle_classes(replace(found.trace, end=read.end).between(trace.start, trace.end), notes)
+    trace = with_what_is_unknown(trace)
+    notes += filter(None, [*_describe_jobs(trace), found.words])
 
-    found = _with_service(trace, times, System(discipline_named(rule), servers, len(trace.names)), progress)
-    trace = with_what_is_unknown(found.trace)
-    doubts = (times.doubt,) if times.doubt else found.doubts
-    notes += filter(None, [remark, *_describe_jobs(trace), found.words])
+    doubts = (read.times.doubt,) if read.times.doubt else found.doubts
     classes, distances = fit_classes(trace, "empirical")
-    replay = replay_of_trace(trace, PriorityQueue(classes, rule, servers=servers), _title(trace, names))
-    replay = annotated(replay, notes=[found.words], doubts=doubts, refusal=str(found.refusal or ""))
-    return Prepared(trace, replay, distances, notes, complaints, unusable, times, doubts, found.refusal)
+    replay = replay_of_trace(trace, PriorityQueue(classes, rule, servers=servers), _title(trace, read.names))
+    replay = annotated(replay, notes=[found.words, *read.warnings], doubts=doubts, refusal=str(found.refusal or ""))
+    return Prepared(
+        trace, replay, distances, notes, read.complaints, read.unusable, read.times, doubts, read.doubts, found.refusal
+    )
 
 
 def against_observed(prepared: Prepared, progress: bool) -> tuple[Replay, Gap | None]:
@@ -159,5 +205,5 @@ def against_observed(prepared: Prepared, progress: bool) -> tuple[Replay, Gap | 
         words, strays = beside_the_replay(trace, replay, report)
         gap = observed_gap(trace, replay, report)
     if gap is None and strays and prepared.times is Times.RECOVERED:
-        gap = Gap(["The replay does not give back the recorded times, so the system may not be as stated."], None)
+        gap = Gap([_STRAYS], None)
     return annotated(replay, notes=[words], doubts=[" ".join(gap.sentences)] if gap else []), gap

@@ -67,7 +67,9 @@ class Fit(Frozen):
     unusable: Table
     notes: tuple[str, ...]
     _verdict: "Verdict"
+    #: The jobs that a picture shows, and where their times come from.
     _replayed: "Jobs | None"
+    _source: str = "replayed"
 
     def __init__(
         self, model: Model, verdict: "Verdict", replayed: "Jobs | None", notes: Sequence[str], **tables: Table
@@ -94,7 +96,8 @@ class Fit(Frozen):
     ) -> "Axes":
         """Draw the replayed sojourn times over the predicted curves, and return the axes.
 
-        The parameters are those of `PriorityQueue.plot`. By default the seven busiest classes are drawn.
+        If the log has response times, those are drawn instead. The parameters are those of `PriorityQueue.plot`. By
+        default the seven busiest classes are drawn.
         """
         from .._plotting.samples import plot_samples
 
@@ -109,7 +112,7 @@ class Fit(Frozen):
         if stable and not curves:
             ax, predicted = queue.plot(kind, ax, classes=[k + 1 for k in chosen], budget=_PLOTTED_JOBS), len(chosen)
         samples, names = [self._replayed.values("sojourn", k) for k in chosen], [queue.names[k] for k in chosen]
-        return plot_samples(samples, curves, names, kind, ax, "sojourn time", "s", "replayed", predicted)
+        return plot_samples(samples, curves, names, kind, ax, "sojourn time", "s", self._source, predicted)
 
     def __repr__(self) -> str:
         return report_text(self)

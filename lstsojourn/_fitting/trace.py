@@ -39,6 +39,9 @@ class Version(NamedTuple):
     sizes: Floats
     patience: Floats | None = None
 
+    def only(self, jobs: slice | Array) -> "Version":
+        return Version(self.arrivals[jobs], self.sizes[jobs], None if self.patience is None else self.patience[jobs])
+
 
 @dataclass(frozen=True)
 class Trace:
@@ -60,6 +63,10 @@ class Trace:
     gave_up: Array | None = None
     #: Whether it is the end of a job that is rounded to the clock's tick, and not its arrival.
     stamps_the_end: bool = False
+    #: Whether the response times were logged as such, and may have been cut off, or are the differences of stamps.
+    logs_durations: bool = False
+    #: The place of each job in its file, if the sizes are response times.
+    rows: Array | None = None
     #: Whether the jobs come from files of different periods, and so never met.
     is_assembled: bool = False
     #: Equally likely versions of the jobs, if the log leaves something open. `sizes` are those of the first.
@@ -93,7 +100,8 @@ class Trace:
             kinds=self.kinds[jobs],
             observed=None if self.observed is None else self.observed[jobs],
             gave_up=None if self.gave_up is None else self.gave_up[jobs],
-            versions=(),
+            rows=None if self.rows is None else self.rows[jobs],
+            versions=tuple(version.only(jobs) for version in self.versions),
         )
 
     def between(self, start: float, end: float) -> "Trace":
@@ -185,17 +193,22 @@ def merge(logs: Sequence["Log"], notes: list[str]) -> Trace:
         )
     span = float(arrivals.min()), float(arrivals.max())
     trace = Trace(logs[0].origin, arrivals, sizes, codes, names, *span, logs[0].zone, logs[0].clock, observed)
+    has_responses = all(log.response_time for log in logs)
     trace = replace(
         trace,
         gave_up=None if logs[0].gave_up is None else _joined([np.asarray(log.gave_up) for log in logs]),
-        stamps_the_end=logs[0].stamps_the_end,
+        stamps_the_end=max(logs, key=lambda log: log.clock.tick).stamps_the_end,
+        logs_durations=any(log.logs_durations for log in logs),
+        rows=np.arange(arrivals.size) if has_responses else None,
         is_assembled=any(note.startswith(_MOVED) for note in notes),
     )
     if (np.diff(arrivals) < 0).any():
         trace = trace.only(np.argsort(arrivals, kind="stable"))
     if len(logs) > 1:
         crowded = any(log.clock.crowded for log in logs) or share_tied(trace.arrivals) > CROWDED
-        trace = replace(trace, clock=Clock(min(log.clock.tick for log in logs), crowded))
+        ticks = [log.clock.tick for log in logs]
+        # Who waited for whom is known only as well as the coarsest clock shows it.
+        trace = replace(trace, clock=Clock(max(ticks) if has_responses else min(ticks), crowded))
     return trace.between(float(start), float(end))
 
 
@@ -290,8 +303,13 @@ def in_order(trace: Trace, order: Sequence[str], notes: list[str]) -> Trace:
     """Put the named classes first, and leave out those that have no job or no work."""
     if len(set(order)) < len(order):
         raise ModelError("the order names a class twice")
-    trace = _with_spellings_joined(trace, order, notes)
+    return without_idle_classes(_with_spellings_joined(trace, order, notes), notes, order)
+
+
+def without_idle_classes(trace: Trace, notes: list[str], order: Sequence[str] = ()) -> Trace:
     counts, work = (np.bincount(trace.kinds, weights, len(trace.names)) for weights in (None, trace.sizes))
+    if trace.gave_up is not None and trace.gave_up.all():
+        raise ModelError("all the jobs that are left gave up, so none shows how long service takes")
     if not work.any():
         raise ModelError("every service time is 0; is it the right column, with enough decimals?")
     if trace.gave_up is not None:  # these jobs had work too, although none of it was done

@@ -244,14 +244,15 @@ def judge(evidence: Evidence) -> Verdict:
     if prepared.refusal is not None:
         return _refused(prepared.refusal, evidence.request)
     verdict = _on_the_evidence(evidence)
-    if not prepared.doubts:
+    if not prepared.doubts and not prepared.doubts_about_rows:
         return verdict
-    reasons = [*prepared.doubts, *verdict.reasons]
+    reasons = [*prepared.doubts_about_rows, *prepared.doubts, *verdict.reasons]
     if verdict.trusted is False:
         return verdict._replace(reasons=reasons)
+    if not prepared.doubts:
+        return Verdict(None, "CHECK THE ROWS OF THE LOG before you trust this model.", reasons, [])
     if prepared.times is Times.RECOVERED:
-        way_on = Advice("Check the number of servers, and use a log whose stamps have milliseconds.")
-        return Verdict(None, "CHECK THE RECOVERED SERVICE before you trust this model.", reasons, [way_on])
+        return Verdict(None, "CHECK THE RECOVERED SERVICE before you trust this model.", reasons, [])
     # The replay uses the same column, so its agreement proves nothing about this.
     way_on = Advice("Use a column without queueing, or give the response time and the servers that made the log.")
     return Verdict(None, "CHECK THE SERVICE COLUMN before you trust this model.", reasons, [way_on])

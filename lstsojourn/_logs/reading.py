@@ -63,6 +63,10 @@ class Log:
     place: str
     notes: list[str]
     warnings: list[str]
+    #: Those of the warnings by which the rows may not be the jobs of one queue, or not all of them.
+    doubts: list[str]
+    #: Whether the response times were logged as such, and may have been cut off, or are the differences of stamps.
+    logs_durations: bool
 
 
 def _apart(times: Floats) -> Floats:
@@ -157,7 +161,7 @@ def _check_those_who_gave_up(rows: Collected, gave_up: Array, settings: Settings
 
 def _read(source: Source, name: str, settings: Settings, report: Callable[[float], None]) -> Log:
     rows = Collected(source, settings, report)
-    warnings = [*source.warnings, *source.columns.warnings, *review(rows, source.columns, settings)]
+    doubts = [*source.columns.warnings, *review(rows, source.columns, settings)]
     times = Times(rows.readings, source.columns)
     timeline = find_timeline(times, rows.gave_up)
     _check_the_clock(source, rows, times)
@@ -193,7 +197,9 @@ def _read(source: Source, name: str, settings: Settings, report: Callable[[float
         rejects=source.rejects,
         place=source.place,
         notes=list(filter(None, notes)),
-        warnings=list(filter(None, [*warnings, *times.warnings, timeline.hint])),
+        warnings=list(filter(None, [*source.warnings, *doubts, *times.warnings, timeline.hint])),
+        doubts=doubts,
+        logs_durations="response" in rows.readings,
     )
 
 

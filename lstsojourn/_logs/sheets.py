@@ -78,6 +78,7 @@ _HOW_MANY = "(?:n|no|nr|num|number|count|total|sum)(?:of)?"
 _ARRIVALS = (
     rf"(?:{_HOW_MANY})?(?:{_FATES}|acd)?(?:{_JOBS})(?:{_FATES})?(?:count)?|(?:{_HOW_MANY})?(?:{_FATES})|nco|nch"
     r"|(?:call|contact|arrival|job|customer|chat)(?:count|volume|rate)|rps|qps|tps|requestspersecond"
+    "|invocations|throughput"
 )
 _COUNTS = (
     rf"n|count|totalcount|(?:{_HOW_MANY})?(?:requests?|reqs|hits|samples|transactions|orders|queries|events|volume)"
@@ -233,7 +234,9 @@ def find_sheet(names: Sequence[str], cells: Callable[[int], Sequence[str]], give
         return None
     if count is None:
         has_own_durations = any(suggests(name, role) for name in names for role in ("service", "response"))
-        return None if has_own_durations else Sheet(time, None, average)
+        if has_own_durations and np.isinf(steps[time]):
+            return None
+        return Sheet(time, None, average, is_sure=not has_own_durations)
     if np.isinf(steps[time]):  # appointments are at round times too
         return None if arrivals is None else Sheet(time, count, None)
     return Sheet(time, count, None, is_sure=arrivals is not None or steps[time] >= _LONG_STEP)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from .._answers.answers import FAR
 from .._answers.simulated import FIRST_LOOK
 from .._core.figure import Figure
+from .._core.progress import progress
 
 # The relative half-width that is aimed for, and the one that the first round starts from.
 _PRECISION, _FIRST_WIDTH = 0.015, 0.03
@@ -98,9 +99,11 @@ def limit_near(
     bounds, centre, width, jobs = (math.log(least), math.log(most)), math.log(guess), _FIRST_WIDTH, FIRST_LOOK
     while True:
         this_round = _Round(lambda x, jobs=jobs: violation(x, jobs), bounds, width)  # type: ignore[misc]
-        this_round.look(centre - width)
-        this_round.look(centre + width)
-        low, high, centre = this_round.end("high"), this_round.end("low"), this_round.estimate()
+        with progress() as report:
+            report(f"narrowing the answer with runs of {min(jobs, budget):,} jobs, and at most {budget:,}")
+            this_round.look(centre - width)
+            this_round.look(centre + width)
+            low, high, centre = this_round.end("high"), this_round.end("low"), this_round.estimate()
         high = bounds[1] if high is None else high
         width = math.inf if low is None else max(high - centre, centre - low)
         if width <= _PRECISION or jobs >= budget:

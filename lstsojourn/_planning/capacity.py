@@ -95,7 +95,8 @@ def min_speed(
 ) -> Factor:
     """Return the smallest factor on the servers' speed at which every SLA is met.
 
-    Vacations, bursts and patience keep their length.
+    Vacations, bursts and patience keep their length. On a replay with losses or priorities, a slightly faster server
+    can do worse. The answer is then the speed beyond which every speed that was tried meets the SLAs.
 
     The parameters, the result and the error are as for `max_load`. Below 1, a slower server would do.
     """

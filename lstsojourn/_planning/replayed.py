@@ -21,6 +21,10 @@ _REPLAY_TOLERANCE, _BEYOND_A_REPLAY = 1e-8, 100
 _REPLAYS_IN_BUDGET, _LEAST_REACH = 4, 2.0
 # No SLA holds on a server this many times slower, unless it is on jobs that never wait.
 SLOWEST_REPLAY = 1e12
+# Where a faster server can do worse, this range of the logarithm of the speed must pass in fine steps, as many as the
+# budget allows. The steps then grow, until the server is this many times as fast.
+_CLOSE_RANGE, _FEWEST_CLOSE_STEPS, _MOST_CLOSE_STEPS = 0.2, 10, 400
+_STEP_GROWTH, _FARTHEST = 1.1, 100
 
 
 def _largest_met(violation: Callable[[float], float], least: float, most: float, tolerance: float) -> float | None:
@@ -36,6 +40,45 @@ def _largest_met(violation: Callable[[float], float], least: float, most: float,
         x = further
 
 
+def _gets_steadily_better(queue: PriorityQueue) -> bool:
+    """Return whether each of a log's own jobs does at least as well on a faster server.
+
+    A job that is no longer lost delays the next ones, and one that ends sooner may let a long job in first.
+    """
+    description = description_of(queue)
+    discipline = description.discipline
+    keeps_its_order = not discipline.favours_short_jobs and (discipline.preempts or discipline.name == "fcfs")
+    return keeps_its_order and not description.has_losses
+
+
+def _close_steps(queue: PriorityQueue, method: Method) -> int:
+    log = description_of(queue).log
+    assert log is not None
+    return min(max(method.settings.budget // log.arrivals.size // 2, _FEWEST_CLOSE_STEPS), _MOST_CLOSE_STEPS)
+
+
+def _beyond_the_misses(violation: Callable[[float], float], found: float, least: float, close_steps: int) -> float:
+    """Return the largest x, up to one that is met, below which no x was seen to be missed.
+
+    The steps down are fine until `close_steps` in a row have passed, and then they grow.
+    """
+    finest = _CLOSE_RANGE / close_steps
+    x, step, passed = found, finest, 0
+    last_miss = None
+    while x > max(least, found / _FARTHEST):
+        x *= math.exp(-step)
+        if violation(x) > 0:
+            last_miss = x
+            step, passed = max(finest, step / 2), 0
+            continue
+        if last_miss is not None and not passed:
+            edge = feasible_range(violation, [x, last_miss], True, _REPLAY_TOLERANCE)
+            found = x if edge is None else edge.high
+        passed += 1
+        step *= _STEP_GROWTH if passed > close_steps else 1
+    return found
+
+
 def search_log(
     queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], family: Family, most: float, method: Method
 ) -> Found | None:
@@ -45,6 +88,8 @@ def search_log(
     tolerance = SIMULATED.tolerance if drawn else _REPLAY_TOLERANCE
     if (found := _largest_met(lambda x: violation(x).estimate, least, most, tolerance)) is None:
         return None
+    if not drawn and not _gets_steadily_better(queue):
+        found = _beyond_the_misses(lambda x: violation(x).estimate, found, least, _close_steps(queue, method))
     if found == most:
         return Found(0.0, most, (most, math.inf), None)
     if not drawn:

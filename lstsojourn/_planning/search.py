@@ -118,7 +118,7 @@ def _grid(description: Description, scaled: Collection[int], lowest: float, reso
     return sorted(grid)
 
 
-def _is_monotone(description: Description, promises: Sequence[Promise]) -> bool:
+def is_monotone(description: Description, promises: Sequence[Promise]) -> bool:
     """More load can help only by displacing something worse: a vacation, a lower job, or a slower class in a mix.
 
     Where jobs are lost, it can also drive out the slow ones, and so lower the mean of those that are served.
@@ -193,7 +193,7 @@ def search(
         return None
 
     violation, resolution = violations(slas, family, method), _resolution(queue, method)
-    grid, monotone = _grid(description, scaled, lowest, resolution), _is_monotone(description, promises)
+    grid, monotone = _grid(description, scaled, lowest, resolution), is_monotone(description, promises)
     if resolution is _WITH_MATRICES and any(method.simulates(solver_of(family(x)[0])) for x in grid):
         # One search cannot mix exact points with simulated ones, as it would if only overload had no exact answer.
         return search(queue, slas, scaled, family, Method("simulate", method.settings))

@@ -2,20 +2,22 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import TYPE_CHECKING
 
-from .._answers.method import BUDGET, answering
+from .._answers.method import BUDGET, Method, answering
 from .._answers.verdicts import Verdict, worst_violation
-from .._core.errors import FitWarning, warn_outside
+from .._core.errors import AccuracyWarning, FitWarning, warn_outside
 from .._core.numbers import Real, Whole
+from .._core.progress import progress
+from .._description.patterns.process import POISSON
 from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue, description_of, solver_of
 from .._simulation.recorded import is_drawn
 from .answers import ServerCount, server_count
 from .check import answers_for, promises_of, verdict_of
 from .obstacles import infeasible, tightest, warn_if_shedding
 from .replayed import warn_if_overloaded
-from .sla import SLA, check_slas
+from .search import is_monotone
+from .sla import SLA, check_slas, moved_to
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -37,17 +39,88 @@ def with_servers(queue: PriorityQueue, servers: int) -> PriorityQueue:
     return queue._replace(servers=servers)
 
 
-def _fewest(queue: PriorityQueue, is_enough: Callable[[int], bool]) -> int | None:
-    """Return None if no number of servers is enough."""
-    too_few, enough = 0, 1
-    while not is_enough(enough):
-        if enough == MOST_SERVERS:
+def _at_its_peak(queue: PriorityQueue, slas: list[SLA]) -> PriorityQueue | None:
+    """Return the queue whose surges never end, if it has surges and more jobs can only do harm."""
+    description = description_of(queue)
+    if len(queue.classes) == 1:
+        slas = [moved_to(1, sla) for sla in slas]
+    if description.log is not None or not is_monotone(description, promises_of(queue, slas)):
+        return None
+    classes = []
+    for member, described in zip(queue.classes, description.classes, strict=True):
+        peak = 1.0
+        for chain in filter(None, (description.arrivals.modulation, described.arrivals.modulation)):
+            factors = chain.factors_of(described.name)
+            peak *= 1.0 if factors is None else float(factors.max())
+        # A surge of paced jobs or of batches is no subset of the steady stream at its peak.
+        if described.arrivals.name != POISSON.name and described.arrivals.modulation is None:
             return None
-        too_few = enough
-        # Once no job waits, the numbers on the way to the limit would all give the same verdict.
-        idle = with_servers(queue, enough).load < _ALL_BUT_IDLE and enough >= _MANY
-        enough = MOST_SERVERS if idle else min(2 * enough, MOST_SERVERS)
-    return bisect_left(range(enough), True, too_few + 1, key=is_enough)
+        classes.append(member._replace(arrival_rate=member.arrival_rate * peak, arrivals=None))
+    return queue._replace(classes=classes, arrivals=None) if description.patterns else None
+
+
+class _Search:
+    """The verdicts on a queue's numbers of servers. It shows how far they have narrowed the answer."""
+
+    def __init__(self, queue: PriorityQueue, slas: list[SLA], method: Method, report: Callable[[str], None]) -> None:
+        self._queue = queue
+        self._slas = slas
+        self._method = method
+        self._report = report
+        self._verdicts: dict[int, Verdict] = {}
+
+    def verdict(self, servers: int) -> Verdict:
+        if servers not in self._verdicts:
+            most = self._least_with(Verdict.MET)
+            least = 1 + max((n for n, found in self._verdicts.items() if found is Verdict.MISSED), default=0)
+            known = f"at least {least:,}" if most is None else f"between {least:,} and {most:,}"
+            self._report(f"trying {servers:,} servers, and the answer is {known}")
+            self._verdicts[servers] = verdict_of(with_servers(self._queue, servers), self._slas, self._method)
+        return self._verdicts[servers]
+
+    def _least_with(self, verdict: Verdict) -> int | None:
+        return min((servers for servers, found in self._verdicts.items() if found is verdict), default=None)
+
+    def _fewest(self, is_enough: Callable[[int], bool]) -> int | None:
+        """Return None if no number of servers is enough."""
+        too_few, enough = 0, 1
+        while not is_enough(enough):
+            if enough == MOST_SERVERS:
+                return None
+            too_few = enough
+            # Once no job waits, the numbers on the way to the limit would all give the same verdict.
+            idle = with_servers(self._queue, enough).load < _ALL_BUT_IDLE and enough >= _MANY
+            enough = MOST_SERVERS if idle else min(2 * enough, MOST_SERVERS)
+        return bisect_left(range(enough), True, too_few + 1, key=is_enough)
+
+    def surely_enough(self) -> int | None:
+        """What meets the SLAs at a permanent peak meets them with surges, which no run need then show."""
+
+        def is_enough(servers: int) -> bool:
+            return self.verdict(servers) is Verdict.MET
+
+        ceiling = None
+        peak = _at_its_peak(self._queue, self._slas)
+        if peak is not None and self._method.simulates(solver_of(with_servers(self._queue, 2))):
+            ceiling = _Search(peak, self._slas, self._method, lambda _: None).surely_enough()
+        if ceiling is None:
+            return self._fewest(is_enough)
+        self._verdicts[ceiling] = Verdict.MET
+        return bisect_left(range(ceiling), True, 1, key=is_enough)
+
+    def likely_enough(self) -> int | None:
+        def seems_enough(servers: int) -> bool:
+            staffed = with_servers(self._queue, servers)
+            promises = promises_of(staffed, self._slas)
+            return worst_violation(answers_for(staffed, promises, self._method), promises).estimate <= 0
+
+        return self._fewest(seems_enough)
+
+    def perhaps_enough(self, enough: int) -> int:
+        """Return the fewest servers, up to some that are enough, that are not surely too few."""
+        missed = [n for n, found in self._verdicts.items() if found is Verdict.MISSED and n < enough]
+        least = 1 + max(missed, default=0)
+        return bisect_left(range(enough), True, least, key=lambda servers: self.verdict(servers) is not Verdict.MISSED)
 
 
 def min_servers(
@@ -62,8 +135,9 @@ def min_servers(
     """Return the fewest servers with which every SLA is met.
 
     The parameters are as for `check`. Each number of servers is judged exactly if it can be, so the search may start
-    exactly and go on by simulation. A number that is too close to call counts as too few. If a log leaves its service
-    times open, that adds one server at most, and a `FitWarning` says so if even that number is not certain.
+    exactly and go on by simulation. A number that is too close to call counts as too few, and an `AccuracyWarning` says
+    if several are. Surges never need more servers than their peak would if it lasted. If a log leaves its service times
+    open, that adds one server at most, and a `FitWarning` says if even that number is not certain.
 
     A capacity stays as it is, and rises only if the servers outnumber it. A queue with no waiting room keeps none, so
     there the capacity follows the servers.
@@ -80,22 +154,13 @@ def min_servers(
     """
     check_queue(queue)
     promised = check_slas(slas)
-    with answering(method, seed, budget, executor) as chosen:
-
-        @cache
-        def verdict(servers: int) -> Verdict:
-            return verdict_of(with_servers(queue, servers), promised, chosen)
-
-        def seems_enough(servers: int) -> bool:
-            staffed = with_servers(queue, servers)
-            promises = promises_of(staffed, promised)
-            return worst_violation(answers_for(staffed, promises, chosen), promises).estimate <= 0
-
+    with answering(method, seed, budget, executor) as chosen, progress("searching") as report:
+        search = _Search(queue, promised, chosen, report)
         doubt = ""
-        fewest = _fewest(queue, lambda servers: verdict(servers) is Verdict.MET)
+        fewest = search.surely_enough()
         # More servers do not narrow what a log leaves open about the service itself, so they would only be wasted.
         is_open = (log := description_of(queue).log) is not None and bool(log.versions)
-        if is_open and (likely := _fewest(queue, seems_enough)) and (fewest is None or fewest > likely + 1):
+        if is_open and (likely := search.likely_enough()) and (fewest is None or fewest > likely + 1):
             fewest = min(likely + 1, MOST_SERVERS)
             doubt = _ONLY_AN_ESTIMATE
         if fewest is None:
@@ -112,7 +177,8 @@ def min_servers(
         used = chosen.used_for(solver_of(staffed))
         if used == "exact" or (used == "replay" and not is_drawn(description_of(staffed))):
             return server_count(staffed, binding, None, used)
-        perhaps = fewest
-        while perhaps > 1 and verdict(perhaps - 1) is not Verdict.MISSED:
-            perhaps -= 1
+        perhaps = search.perhaps_enough(fewest)
+        if perhaps < fewest - 1 and used == "simulate":
+            words = f"the number of servers is undecided between {perhaps:,} and {fewest:,}, which is surely enough"
+            warn_outside(AccuracyWarning(f"{words}. A larger budget may narrow that", fewest - perhaps))
         return server_count(staffed, binding, (perhaps, fewest), used, doubt)

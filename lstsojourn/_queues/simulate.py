@@ -11,7 +11,7 @@ from .._core.parallel import run_all
 from .._description.description import Description
 from .._simulation.jobs import Jobs
 from .._simulation.progress import simulation_progress
-from .._simulation.runs import Exposure, play, warm_up_jobs
+from .._simulation.runs import Exposure, longest_warm_up, play, warm_up_jobs
 from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
 from .queue import PriorityQueue, solver_of
@@ -49,7 +49,7 @@ def simulate(
     queue : PriorityQueue
     jobs : int
         The jobs to record in each replication. A warm-up comes first and is dropped; its length follows from the
-        model's moments.
+        model's moments, and grows if a run from a crowded system shows that it must.
     seed : int, optional
         The same seed gives the same result. Without one, the result's ``seed`` tells which was drawn.
     replications : int
@@ -65,12 +65,24 @@ def simulate(
     seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole(seed, "seed", 0)
     check_simulable(description)
     solver.require_stable(description.levels.index(min(description.levels)))
-    warm_up, parts = warm_up_jobs(description, range(len(description.classes))), []
-    with simulation_progress(progress, expected=count * runs) as report:
-        local = () if executor else (report,)
-        cases = [(description, count, warm_up, Seed(seed, run), *local) for run in range(runs)]
-        for part in run_all(_replicate, cases, executor):
-            parts.append(part)
-            report(count if executor else 0)
-    pooled = parts[0][0] if runs == 1 else Jobs(*map(np.concatenate, zip(*(jobs for jobs, _ in parts), strict=True)))
-    return simulation_of(queue, pooled, reduce(Exposure.joined, (exposure for _, exposure in parts)), seed, runs)
+
+    def replicated(warm_up: float) -> tuple[Jobs, Exposure]:
+        parts = []
+        with simulation_progress(progress, expected=count * runs) as report:
+            local = () if executor else (report,)
+            cases = [(description, count, warm_up, Seed(seed, run), *local) for run in range(runs)]
+            for part in run_all(_replicate, cases, executor):
+                parts.append(part)
+                report(count if executor else 0)
+        all_jobs, exposures = zip(*parts, strict=True)
+        pooled = all_jobs[0] if runs == 1 else Jobs(*map(np.concatenate, zip(*all_jobs, strict=True)))
+        return pooled, reduce(Exposure.joined, exposures)
+
+    stable = list(filter(description.keeps_up, range(len(description.classes))))
+    warm_up = warm_up_jobs(description, stable)
+    pooled, exposure = replicated(warm_up)
+    longest = longest_warm_up(description, count)
+    if warm_up < longest and any(map(exposure.settling.needs_a_longer_run, stable)):
+        del pooled  # two long runs should not be held at once
+        pooled, exposure = replicated(longest)
+    return simulation_of(queue, pooled, exposure, seed, runs)

@@ -95,7 +95,7 @@ class Simulation(Frozen):
             self._digests[time, k] = Digest(cells_of(*self._jobs.measure(time, k), PIECES))
         fresh = Intervals(description_of(self.queue), self._exposure, confidence)
         intervals, digest = self._intervals.setdefault(confidence, fresh), self._digests[time, k]
-        if tail is None or intervals.is_zero(time):
+        if tail is None or intervals.is_zero(time, k):
             return intervals.mean(digest, k, time)
         _, low, high, doubt = intervals.percentile(digest, k, tail)
         estimate = float(np.quantile(times, 1 - tail, method="inverted_cdf"))  # from all jobs, not from their digest

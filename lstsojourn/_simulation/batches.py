@@ -10,6 +10,8 @@ from .._core.numbers import Floats
 _BATCHES = 20
 # If the pieces of a batch are correlated less than this, whole batches are nearly independent.
 _MOST_CORRELATION = 0.6
+# Pieces that differ by this share differ only by the rounding of their sums.
+_ROUNDING = 1e-14
 
 
 class Ratio(NamedTuple):
@@ -36,8 +38,8 @@ def ratio(totals: Floats, counts: Floats, confidence: float) -> Ratio:
     residuals = (totals - value * counts) / counts.sum()
     spread = float(residuals @ residuals)
     events = int(np.count_nonzero(totals))
-    if not spread:
-        return Ratio(value, 0.0, 0.0, True, events)
+    if math.sqrt(spread) <= _ROUNDING * abs(value):
+        return Ratio(float(f"{value:.14g}"), 0.0, 0.0, True, events)
     batches = np.bincount(np.arange(residuals.size) * _BATCHES // residuals.size, residuals)
     error, t = math.sqrt(batches @ batches * _BATCHES / (_BATCHES - 1)), critical_value(confidence)
     # Delays are skewed: a calm run gives both a low value and a small error. The upper end is corrected for that

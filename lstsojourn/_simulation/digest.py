@@ -2,7 +2,8 @@
 
 A run is cut into *cells* of consecutive jobs. A cell keeps its exact sum, and a few of its sorted values, each of
 which stands for its neighbours. A value that is r places from the nearer end stands for about sqrt(r) of them, which
-is less than chance would move it. So the tails keep their detail, and an atom keeps its exact value.
+is less than chance would move it. So the tails keep their detail. An atom keeps its exact value and its exact count,
+since paced jobs leave no chance to hide an error in.
 """
 
 import math
@@ -42,21 +43,37 @@ def _groups(count: int) -> tuple[Array, Array]:
     return np.cumsum(sizes) - (sizes + 1) // 2, sizes
 
 
+def _thinned(values: Floats, below: Array) -> tuple[Floats, Array]:
+    """Return a few of some sorted values, and how many each stands for. `below[i]` jobs come before `values[i]`."""
+    ranks, sizes = _groups(int(below[-1]))
+
+    def at(places: Array) -> Floats:
+        return values[np.searchsorted(below, places, side="right") - 1]
+
+    kept = at(ranks)
+    first, stop = (np.searchsorted(values, kept, side=side) for side in ("left", "right"))  # type: ignore[call-overload]
+    is_atom = (stop - first > 1) | (below[stop] - below[first] > sizes)
+    if not is_atom.any():
+        return kept, sizes
+    ends = np.cumsum(sizes)
+    ends = ends[~np.isin(at(ends - 1), kept[is_atom])]  # an atom is one group, however large
+    ends = np.unique(np.concatenate([[0, below[-1]], ends, below[first[is_atom]], below[stop[is_atom]]]))
+    return at((ends[:-1] + ends[1:]) // 2), np.diff(ends)
+
+
 def cells_of(values: Floats, chosen: Array | None, count: int) -> list[Cell]:
     """Cut the values of all jobs into `count` cells, which keep those of the chosen jobs."""
     cells = []
     for first, stop in pairwise(np.linspace(0, values.size, count + 1).astype(int).tolist()):
         kept = np.sort(values[first:stop] if chosen is None else values[first:stop][chosen[first:stop]])
-        ranks, weights = _groups(kept.size)
-        cells.append(Cell(kept[ranks], weights, float(kept.sum()), stop - first))
+        cells.append(Cell(*_thinned(kept, np.arange(kept.size + 1)), float(kept.sum()), stop - first))
     return cells
 
 
 def _merged(cells: Sequence[Cell]) -> Cell:
     values, weights = np.concatenate([c.values for c in cells]), np.concatenate([c.weights for c in cells])
     order = np.argsort(values, kind="stable")
-    ranks, sizes = _groups(int(weights.sum()))
-    kept = values[order[np.searchsorted(np.cumsum(weights[order]), ranks, side="right")]]
+    kept, sizes = _thinned(values[order], np.append(0, np.cumsum(weights[order])))
     return Cell(kept, sizes, sum(c.total for c in cells), sum(c.length for c in cells))
 
 

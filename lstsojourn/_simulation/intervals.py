@@ -11,6 +11,7 @@ from .._description.outcomes import ABANDONED, BLOCKED, SHARES
 from .batches import Ratio, critical_value, ratio
 from .digest import Digest
 from .runs import Exposure
+from .starts import LITTLE_TIMES
 from .tails import Shortfall, shortfall
 from .timescales import NEGLIGIBLE_CHANCE, Congestion, congestion, warm_up_time
 
@@ -35,6 +36,8 @@ _LEAST_SPARE_WITH_LOSSES = 0.1
 
 TOO_FEW_JOBS = "too few jobs of the class arrived"
 TOO_FEW_EVENTS = "too few jobs, or too few surges, lie that far out"
+REMEMBERS_THE_START = "it gives other results from a crowded start than from an empty one"
+UNFINISHED = "some jobs stay for much of the run, so that it breaks Little's law"
 TOO_SLOW = "the queue changes too slowly for it"
 MAY_NOT_KEEP_UP = "a class that never gives up may not keep up with what the others leave of the servers"
 UNSEEN_TAIL = "it has not seen enough of the rare long jobs that cause much of the delay"
@@ -130,34 +133,68 @@ class Intervals:
                 self._by_class[k] = congestion(self._description, k), self._unseen(k)
         return self._by_class[k]
 
+    def _remembers_the_start(self, k: int | None) -> bool:
+        return any(map(self._exposure.settling.remembers_the_start, self._description.covered(k)))
+
+    def _strands_jobs(self, k: int | None) -> bool:
+        return any(map(self._exposure.settling.strands_jobs, self._description.covered(k)))
+
+    def _from_either_start(self, figure: Figure, k: int | None) -> Figure:
+        """Stretch the interval of a time so that it covers the run from a crowd too, if the two may differ."""
+        settling, classes = self._exposure.settling, self._description.covered(k)
+        if not any(map(settling.may_remember_the_start, classes)):
+            return figure
+        factor = settling.crowding(classes)
+        return figure._replace(low=figure.low * min(factor, 1), high=figure.high * max(factor, 1))
+
+    def _by_littles_law(self, figure: Figure, digest: Digest, k: int | None, time: str) -> Figure:
+        """Count the time of the jobs that outlast the run, which the number of jobs present shows."""
+        settling, classes = self._exposure.settling, self._description.covered(k)
+        estimate, low, high, doubt = figure
+        if self._strands_jobs(k) and time in LITTLE_TIMES:
+            estimate += settling.gap(time, classes) / float(digest.counts.sum())
+            error = critical_value(self._confidence) * settling.relative_error(classes) * estimate
+            return Figure(estimate, max(estimate - error, 0.0), estimate + error, doubt)
+        shift = float(settling.time_left_out(time, classes, digest.totals.sum()) / digest.counts.sum())
+        widened = Figure(estimate, max(low + min(shift, 0), 0.0), high + max(shift, 0), doubt)
+        if low <= estimate + shift <= high:
+            return widened
+        return widened._replace(estimate=max(estimate + shift, 0.0), doubt=doubt or UNFINISHED)
+
     def _doubt(self, digest: Digest, k: int | None, found: Ratio, widening: float) -> str:
         memory = self._circumstances(k)[0].memory
         if digest.counts.sum() < _FEWEST_JOBS:
             return TOO_FEW_JOBS
         if memory == math.inf and self._description.has_losses:
             return MAY_NOT_KEEP_UP
+        if self._remembers_the_start(k):
+            return REMEMBERS_THE_START
+        if self._strands_jobs(k):
+            return UNFINISHED
         if widening > found.above:
             return UNSEEN_TAIL
         warm = self._exposure.warm_up >= warm_up_time(self._description, memory)
         return "" if warm and found.independent and self._exposure.duration >= _LEAST_MEMORIES * memory else TOO_SLOW
 
-    def is_zero(self, time: str) -> bool:
+    def is_zero(self, time: str, k: int | None) -> bool:
         """Return whether a time is 0 for every job, as a wait is where the servers are shared."""
         if time in SHARES:
-            return not set(SHARES[time]) & self._possible_fates
-        return time == "waiting" and bool(self._description.discipline.shares_among) and not self._description.vacation
+            return not set(SHARES[time]) & self._possible_fates(k)
+        return time == "waiting" and not self._can_wait
 
-    @cached_property
-    def _possible_fates(self) -> set[int]:
+    @property
+    def _can_wait(self) -> bool:
         description = self._description
-        waits = description.vacation is not None or not (
-            description.discipline.shares_among or description.capacity == description.servers
-        )
-        impatient = waits and any(member.patience is not None for member in description.classes)
+        starts_at_once = bool(description.discipline.shares_among) or description.capacity == description.servers
+        return description.vacation is not None or not starts_at_once
+
+    def _possible_fates(self, k: int | None) -> set[int]:
+        description = self._description
+        impatient = self._can_wait and any(description.classes[j].patience is not None for j in description.covered(k))
         return {fate for fate, can in ((BLOCKED, description.capacity is not None), (ABANDONED, impatient)) if can}
 
     def mean(self, digest: Digest, k: int | None, time: str) -> Figure:
-        if self.is_zero(time):
+        if self.is_zero(time, k):
             return Figure.exactly(0.0)
         if time in SHARES:
             return self.share_above(digest, k, 0.0)
@@ -175,7 +212,8 @@ class Intervals:
         doubt = self._doubt(digest, k, found, widening)
         if rare and met.chance > NEGLIGIBLE_CHANCE:
             doubt = doubt or TOO_FEW_EVENTS
-        return Figure(found.value, max(found.value - found.below, 0.0), found.value + found.above + widening, doubt)
+        figure = Figure(found.value, max(found.value - found.below, 0.0), found.value + found.above + widening, doubt)
+        return self._from_either_start(self._by_littles_law(figure, digest, k, time), k)
 
     def _share(self, digest: Digest, k: int | None, t: float, expected: float | None) -> tuple[Ratio, float]:
         """Return the share of jobs above t, and by how much the unseen jobs would raise it."""
@@ -208,6 +246,9 @@ class Intervals:
         return Figure(found.value, max(found.value - found.below, 0.0), found.value + found.above)
 
     def percentile(self, digest: Digest, k: int | None, tail: float) -> Figure:
+        return self._from_either_start(self._percentile(digest, k, tail), k)
+
+    def _percentile(self, digest: Digest, k: int | None, tail: float) -> Figure:
         """Return the time that a share `tail` of the jobs exceeds.
 
         We find an interval for the share of jobs above the estimate, then convert both ends to times (Woodruff, 1952).

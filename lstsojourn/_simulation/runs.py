@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.numbers import Floats
+from .._core.progress import still_working
 from .._description.description import Description
 from .jobs import Jobs
 from .serving import Vacations, serve
+from .starts import Settling, Window, draw_crowd, have_met, settling_of
 from .tails import Tail, tail_of
 from .timescales import congestion, warm_up_time
-from .workload import Seed, draw_workload
+from .workload import Seed, Workload, draw_workload
 
 _LEAST_WARM_UP = 1000
 # A warm-up may always take this many jobs, and this many for each server. Beyond that it is no longer than the run,
@@ -27,10 +29,12 @@ class Exposure(NamedTuple):
     warm_up: float
     #: Of each class's sizes, and last of the vacations.
     tails: list[Tail]
+    settling: Settling
 
     def joined(self, other: "Exposure") -> "Exposure":
         tails = [mine.joined(theirs) for mine, theirs in zip(self.tails, other.tails, strict=True)]
-        return Exposure(self.duration + other.duration, min(self.warm_up, other.warm_up), tails)
+        settling = self.settling.joined(other.settling)
+        return Exposure(self.duration + other.duration, min(self.warm_up, other.warm_up), tails, settling)
 
 
 class Run(NamedTuple):
@@ -51,26 +55,53 @@ def warm_up_jobs(description: Description, classes: Iterable[int]) -> float:
     return max(_LEAST_WARM_UP, description.rate * warm_up_time(description, memory))
 
 
+def longest_warm_up(description: Description, jobs: int) -> int:
+    """Return the most jobs that are worth serving before so many are recorded."""
+    return max(jobs, _CHEAP_WARM_UP, _WARM_UP_FOR_EACH_SERVER * description.servers)
+
+
+def _vacations(description: Description, seed: Seed) -> Vacations | None:
+    return None if description.vacation is None else Vacations(description.vacation, seed.for_vacations())
+
+
+def _from_a_crowd(description: Description, empty: Window, seed: Seed) -> Window | None:
+    """Serve the same jobs after a crowd. Return None if that makes no difference to those that are recorded."""
+    crowd = draw_crowd(description, empty, seed)
+    size = crowd.kinds.size
+
+    def served(count: int) -> tuple[Workload, Jobs]:
+        workload = crowd.followed_by(empty.workload, count)
+        return workload, serve(description, workload, _vacations(description, seed), lambda _: still_working())
+
+    before = empty.recorded.start
+    if have_met(empty, served(before + _jobs_after(before))[1], size):
+        return None
+    return Window(*served(empty.workload.kinds.size), slice(size + before, size + empty.recorded.stop))
+
+
+def _jobs_after(warm_up: int) -> int:
+    """Jobs follow the recorded ones too, because later arrivals delay earlier jobs of a lower rank."""
+    return max(_LEAST_WARM_UP, warm_up // 4)
+
+
 def play(description: Description, jobs: int, warm_up: float, seed: Seed, report: Callable[[int], None]) -> Run:
     """Record `jobs` jobs, after a warm-up of as many of the `warm_up` jobs as are worth their time."""
-    before = int(min(warm_up, max(jobs, _CHEAP_WARM_UP, _WARM_UP_FOR_EACH_SERVER * description.servers))) + 1
-    # Jobs follow the recorded ones too, because later arrivals delay earlier jobs of a lower rank.
-    workload = draw_workload(description, before + jobs + max(_LEAST_WARM_UP, before // 4), seed)
-    vacations = None if description.vacation is None else Vacations(description.vacation, seed.for_vacations())
-    everyone, recorded = serve(description, workload, vacations, report), slice(before, before + jobs)
+    before = int(min(warm_up, longest_warm_up(description, jobs))) + 1
+    workload = draw_workload(description, before + jobs + _jobs_after(before), seed)
+    vacations = _vacations(description, seed)
+    everyone = serve(description, workload, vacations, report)
+    recorded = slice(before, before + jobs)
+    window = Window(workload, everyone, recorded)
 
-    duration, count, tails = jobs / description.rate, len(description.classes), []
+    duration = jobs / description.rate
+    count = len(description.classes)
     firsts, seen = (np.bincount(workload.kinds[part], minlength=count) for part in (slice(before), recorded))
+    tails = []
     for k, member in enumerate(description.classes):
         sizes = (workload.sizes_by_class or {}).get(k, np.empty(0))
         tails.append(tail_of(sizes[firsts[k] : firsts[k] + seen[k]], float(member.rate) * duration))
     tails.append(vacations.tail if vacations else Tail(np.empty(0), 0.0))
-    exposure = Exposure(duration, before / description.rate, tails)
-    return Run(
-        Jobs(*(column[recorded] for column in everyone)),
-        exposure,
-        everyone,
-        workload.arrivals,
-        workload.sizes,
-        recorded,
-    )
+    settling = settling_of(window, _from_a_crowd(description, window, seed), count)
+    exposure = Exposure(duration, before / description.rate, tails, settling)
+    kept = Jobs(*(column[recorded] for column in everyone))
+    return Run(kept, exposure, everyone, workload.arrivals, workload.sizes, recorded)

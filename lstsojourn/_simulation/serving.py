@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.errors import ModelError
-from .._core.numbers import Array, Floats
+from .._core.numbers import EPS, Array, Floats
 from .._description.description import Description
-from .._description.outcomes import ABANDONED, BLOCKED
+from .._description.outcomes import ABANDONED, BLOCKED, SERVED
 from .._description.patterns.process import POISSON
 from .._distributions.distribution import time_of
 from .._distributions.law import Law
@@ -29,8 +29,11 @@ _VACATIONS_AT_ONCE = 2**14
 # After this many times their second moment over their mean, vacations have forgotten when the first one began.
 _VACATIONS_TO_FORGET = 50
 _MOST_VACATIONS_PER_ARRIVAL = 1e5
-# A time on the clock is the sum of up to this many sizes, each of which is rounded.
-_ROUNDINGS_OF_THE_CLOCK = 64
+# Two times are one if they differ by this many roundings of the clock, since each may be a long sum. But they must
+# not differ by more than this share of the mean size, as they could at a very light load.
+_ROUNDINGS_OF_THE_CLOCK, _MOST_SLACK = 512, 1e-4
+# A time is moved to a short decimal if it is this many times nearer to it than the slack.
+_SNAP_SHARE = 4
 
 
 def check_simulable(description: Description) -> None:
@@ -91,7 +94,7 @@ class _InTurn:
         self._rules = description.servers, description.capacity or _NO_LIMIT, description.discipline.ranks_work_left
         self._present = np.empty(0, np.int64)
 
-    def play(self, first: int, skip: float, vacation_ends: Floats, state: Floats) -> tuple[int, int]:
+    def play(self, first: int, slack: float, skip: float, vacation_ends: Floats, state: Floats) -> tuple[int, int]:
         """Return the first job that was not played, and the first that was not meant to be."""
         present, left = self._present, self._left
         # Each call sorts the jobs that are present afresh, so under overload the calls must grow with them.
@@ -99,7 +102,7 @@ class _InTurn:
         room = 3 * (3 * (present.size + stop - first) + 2)
         heaps = np.empty(room), np.empty(room, np.int64)
         reached = event_loop(loop.advance)(
-            first, stop, *self._rules, skip, present, *self._per_job, vacation_ends, state, *heaps
+            first, stop, *self._rules, slack, skip, present, *self._per_job, vacation_ends, state, *heaps
         )
         newcomers = first + np.flatnonzero(left[first:reached] != NONE)
         self._present = np.concatenate([present[left[present] != NONE], newcomers]).astype(np.int64)
@@ -121,10 +124,14 @@ class _Shared:
         )
         self._room = np.empty(sizes.size), np.empty(4 * sizes.size, np.int64)
 
-    def play(self, first: int, skip: float, vacation_ends: Floats, state: Floats) -> tuple[int, int]:
+    def play(self, first: int, slack: float, skip: float, vacation_ends: Floats, state: Floats) -> tuple[int, int]:
         stop = min(first + _JOBS_AT_ONCE, self.start.size + 1)
         advance = event_loop(sharing.advance)
-        return advance(first, stop, *self._rules, skip, *self._per_job, vacation_ends, state, *self._room), stop
+        return advance(first, stop, *self._rules, slack, skip, *self._per_job, vacation_ends, state, *self._room), stop
+
+
+def _as_short_decimals(times: Floats, slack: float) -> Floats:
+    return snap(times, np.maximum(times, slack / (2 * EPS) / _SNAP_SHARE))
 
 
 def serve(
@@ -138,11 +145,12 @@ def serve(
     servers = (_Shared if description.discipline.shares_among else _InTurn)(
         description, arrivals, deadlines, sizes, kinds
     )
+    slack = min(_ROUNDINGS_OF_THE_CLOCK * EPS * (arrivals[-1] + sizes.max()), _MOST_SLACK * sizes.mean())
     state, first = np.zeros(sharing.LEAVING + 1), 0
     state[BACK_AT] = NONE
     skip, vacation_ends = (vacations.skip, vacations.draw()) if vacations else (math.inf, np.empty(0))
     while first <= count:
-        reached, stop = servers.play(first, skip, vacation_ends, state)
+        reached, stop = servers.play(first, slack, skip, vacation_ends, state)
         if vacations and (reached < stop or reached > count):
             vacations.note_taken(int(state[VACATIONS_USED]))
             vacation_ends, state[VACATIONS_USED] = vacations.draw(), 0
@@ -155,12 +163,14 @@ def serve(
         fates[lost] = np.where(end[lost] == NONE, BLOCKED, ABANDONED)
         start[lost] = end[lost] = np.maximum(end[lost], arrivals[lost])
     # The clock's rounding must not smear an atom: a job that never waits takes exactly its size.
-    undelayed = (start == arrivals) & (end == arrivals + sizes)
     sojourn = end - arrivals
-    if any(time_of(member.service).evaluator.has_atoms for member in description.classes):
-        sojourn = snap(sojourn, _ROUNDINGS_OF_THE_CLOCK * end)
-    np.copyto(sojourn, sizes, where=undelayed)
     waiting = np.subtract(start, arrivals, out=start)
+    undelayed = (waiting <= slack) & (abs(sojourn - sizes) <= slack) & (fates == SERVED)
+    if any(time_of(member.service).evaluator.has_atoms for member in description.classes):
+        sojourn = _as_short_decimals(sojourn, slack)
+        waiting = _as_short_decimals(waiting, slack)
+    np.copyto(sojourn, sizes, where=undelayed)
+    waiting[undelayed] = 0
     if workload.patience is not None:  # nor may it carry a wait past a timeout
         np.minimum(waiting, workload.patience, out=waiting)
     return Jobs(kinds, waiting, sojourn, fates)

@@ -10,7 +10,7 @@ A group's jobs are a skew heap, linked through the arrays `lower` and `upper`, s
 import math
 
 from .._core.numbers import Array
-from .loop import BACK_AT, GRACE, IDLE_SINCE, NONE, next_return
+from .loop import BACK_AT, IDLE_SINCE, NONE, next_return
 
 #: Further places in the state: the time up to which the groups have been served, their number, the jobs present, and
 #: one more than the root of a heap of the jobs that will give up before the servers are back.
@@ -40,6 +40,7 @@ def advance(
     servers: int,
     capacity: int,
     as_one_group: bool,
+    slack: float,
     skip: float,
     arrivals: Array,
     deadlines: Array,
@@ -66,9 +67,9 @@ def advance(
     clock, groups, inside, leaving = state[CLOCK], int(state[GROUPS]), int(state[INSIDE]), int(state[LEAVING]) - 1
     for new in range(first, stop):
         now = arrivals[new] if new < count else math.inf
-        if state[BACK_AT] != NONE and state[BACK_AT] <= now:
-            clock, state[IDLE_SINCE], state[BACK_AT] = state[BACK_AT], state[BACK_AT], NONE
-        while leaving != _EMPTY and keys[leaving] <= now:
+        if state[BACK_AT] != NONE and state[BACK_AT] <= now + slack:
+            clock, state[IDLE_SINCE], state[BACK_AT] = min(state[BACK_AT], now), state[BACK_AT], NONE
+        while leaving != _EMPTY and keys[leaving] <= now + slack:
             leaving, inside = meld(keys, lower, upper, lower[leaving], upper[leaving]), inside - 1
         while groups and state[BACK_AT] == NONE:
             # Find the next event: a job ends, or a group catches up with the one below it.
@@ -83,12 +84,12 @@ def advance(
                 if until <= delay:
                     delay, which, ends = until, group, True
                 group -= 1
-            happens = clock + max(delay, 0.0) <= now
+            happens = clock + max(delay, 0.0) <= now + slack
             step, free = max(delay, 0.0) if happens else now - clock, servers
             for served in range(groups - 1, group, -1):
                 attained[served] += step * min(1.0, free / members[served])
                 free -= members[served]
-            clock += step
+            clock = now if clock + step >= now - slack else clock + step
             if not happens:
                 break
             if ends:
@@ -113,11 +114,11 @@ def advance(
             continue
 
         idle = not groups and state[BACK_AT] == NONE
-        if idle and len(vacation_ends) and not next_return(now, skip, vacation_ends, state):
+        if idle and len(vacation_ends) and not next_return(now, slack, skip, vacation_ends, state):
             stop = new
             break
         inside, lower[new], upper[new] = inside + 1, _EMPTY, _EMPTY
-        if len(deadlines) and deadlines[new] * GRACE < state[BACK_AT]:
+        if len(deadlines) and deadlines[new] + slack < state[BACK_AT]:
             start[new], end[new], keys[new] = NONE, deadlines[new], deadlines[new]
             leaving = meld(keys, lower, upper, leaving, new)
             continue

@@ -145,6 +145,8 @@ def congestion(description: Description, k: int) -> Congestion:
         chance, wait, residual = 1.0, wait + rest_of_vacation, residual + rest_of_vacation
     if description.has_losses:
         confined_wait, memory = _confined(description, k)
+        if description.capacity == servers and vacation is None:  # a job that finds no free server is lost
+            chance = wait = 0.0
         return Congestion(chance, wait + chance * confined_wait, memory + residual + felt.memory)
     memory = _relaxation(servers, ahead)
     if servers > 1 and _erlang_c(servers, felt.mean / servers) < _NEARLY_ALWAYS:

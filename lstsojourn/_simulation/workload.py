@@ -14,7 +14,7 @@ from .._description.description import ClassDescription, Description
 from .arrivals import Path, arrival_times, draw_path
 
 _GAPS, _SIZES, _VACATIONS, _SURGES = range(4)
-_PATIENCE = 6  # a replay has the two before it
+_PATIENCE, _CROWD = 6, 7  # a replay has the two before these
 # A run is first drawn this many standard deviations longer than it should need, and grows by this factor if short.
 _SPARE_DEVIATIONS, _GROWTH = 5, 1.25
 
@@ -32,6 +32,9 @@ class Seed(NamedTuple):
     def for_vacations(self) -> np.random.Generator:
         return self.stream(_VACATIONS)
 
+    def for_a_crowd(self) -> np.random.Generator:
+        return self.stream(_CROWD)
+
 
 class Workload(NamedTuple):
     """The arrival time, the size and the class index of each job, in order of arrival."""
@@ -43,6 +46,16 @@ class Workload(NamedTuple):
     sizes_by_class: dict[int, Floats] | None = None
     #: How long each job will wait, if any can give up.
     patience: Floats | None = None
+
+    def followed_by(self, later: "Workload", count: int) -> "Workload":
+        """Return these jobs, and then the first `count` of some that come later."""
+
+        def joined(mine: Array, theirs: Array) -> Array:
+            return np.concatenate([mine, theirs[:count]])
+
+        patience = None if self.patience is None or later.patience is None else joined(self.patience, later.patience)
+        arrivals, sizes, kinds = map(joined, self[:3], later[:3])
+        return Workload(arrivals, sizes, kinds, patience=patience)
 
 
 def with_patience(description: Description, workload: Workload, seed: Seed) -> Workload:

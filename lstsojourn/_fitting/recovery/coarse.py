@@ -26,6 +26,11 @@ class CoarseClock(NamedTuple):
         order = np.argsort(arrivals)
         return logged._replace(arrivals=arrivals).only(order), order
 
+    def rounded(self, stays: Stays) -> Stays:
+        if not self.response_tick:
+            return stays
+        return stays._replace(responses=np.rint(stays.responses / self.response_tick) * self.response_tick)
+
     def unrounded(self, logged: Stays, rng: np.random.Generator) -> Stays:
         """Undo the rounding of the response times, at random."""
         rounding = self.response_tick * (rng.random(logged.responses.size) - 0.5)

@@ -29,11 +29,11 @@ def exact_sizes(stays: Stays, system: System, slack: float) -> Followed:
     """Return the sizes with which a system gives these response times. Times may be off by `slack`."""
     discipline = system.discipline
     if discipline.shares_among == "all":
-        return Followed(sizes_when_shared(stays, system.servers), 0)
+        return Followed(sizes_when_shared(stays, system.servers))
     if discipline.shares_among:
-        return Followed(follow_least_served(stays, system.servers), 0)
+        return Followed(follow_least_served(stays, system.servers))
     if system.serves_in_order and is_in_order(stays, system.servers):
-        return Followed(np.maximum(sizes_in_order(stays, system.servers), 0), 0)
+        return Followed(np.maximum(sizes_in_order(stays, system.servers), 0))
 
     levels = system.levels(stays.kinds)
     # Of two jobs that are present together, the one with less to do leaves first. So the ends can rank the jobs.
@@ -41,7 +41,7 @@ def exact_sizes(stays: Stays, system: System, slack: float) -> Followed:
 
 
 def is_possible(found: Followed) -> bool:
-    return found.unserved <= found.sizes.size // _ODD_JOBS
+    return len(found.unserved) <= found.sizes.size // _ODD_JOBS
 
 
 def fewest_servers(stays: Stays, system: System, slack: float, most: int) -> int:
@@ -71,3 +71,11 @@ def fewer_servers_seen(stays: Stays, sizes: Floats, system: System, slack: float
     shuffled = sizes[np.argsort(nearby + np.random.default_rng(0).random(sizes.size))]
     control = stays._replace(responses=system.responses(stays.arrivals, shuffled, stays.kinds))
     return seen if np.count_nonzero(servers_shown(control, slack) > seen) >= _WITNESSES else None
+
+
+def looks_in_order(stays: Stays, system: System, slack: float) -> bool:
+    """Return whether a log that is said to have had another discipline is just as first come, first served makes it."""
+    if system.serves_in_order or servers_shown(stays, slack).max() > system.servers:
+        return False
+    found = np.arange(stays.arrivals.size) - np.searchsorted(np.sort(stays.ends), stays.arrivals + slack)
+    return bool(np.count_nonzero(found > system.servers) >= _WITNESSES * system.servers)

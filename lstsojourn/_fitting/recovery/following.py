@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -15,10 +15,10 @@ _EVENTS_AT_ONCE = 2**16
 
 
 class Followed(NamedTuple):
-    """Each job's size, and the number of jobs that left without having had a turn."""
+    """Each job's size, and the jobs that left without having had a turn."""
 
     sizes: Floats
-    unserved: int
+    unserved: Sequence[int] = ()
 
 
 def _events(stays: Stays) -> Iterator[tuple[float, int, bool]]:
@@ -47,7 +47,7 @@ class _Turns:
         self._last_interruption = -math.inf
         self.sizes = np.zeros(ranks.size)
         self._served = cast(list[float], self.sizes.data)
-        self.unserved = 0
+        self.unserved: list[int] = []
         #: When each job in service last began, the latest last.
         self._began: dict[int, float] = {}
         self._waiting: set[int] = set()
@@ -122,6 +122,8 @@ class _Turns:
             self._stop(job, now)
             return self._begin_the_next(now)
         self._waiting.remove(job)
+        if now - self._arrivals[job] <= self._slack:  # it took no time that the clock can show, so it needed no server
+            return
         rival = self._last_admitted()
         if self._may_have_gone_first(job, rival):
             self._stop(rival, now)
@@ -130,7 +132,7 @@ class _Turns:
             self._wait(rival)
             self._begin_the_next(now)
         elif not self._may_have_had_a_server(now):
-            self.unserved += 1
+            self.unserved.append(job)
 
 
 def follow_turns(stays: Stays, system: System, ranks: Floats, slack: float) -> Followed:

@@ -47,7 +47,12 @@ def is_in_order(stays: Stays, servers: int) -> bool:
     return bool(_overtaken(stays, np.arange(stays.arrivals.size), 0.0).max() < servers)
 
 
-def servers_shown(stays: Stays, slack: float) -> Array:
-    """Return a lower bound from each job on the servers under first come, first served. Times may be off by `slack`."""
+def servers_shown(stays: Stays, slack: float, instant: float | None = None) -> Array:
+    """Return a lower bound from each job on the servers under first come, first served. Times may be off by `slack`.
+
+    A job that took no longer than `instant`, which is by default the slack, may have needed no server.
+    """
+    instant = slack if instant is None else instant
     surely_earlier = np.searchsorted(stays.arrivals, stays.arrivals - slack)
-    return np.maximum(_overtaken(stays, surely_earlier, slack), 0) + 1
+    overtaken = np.maximum(_overtaken(stays, surely_earlier, slack), 0)
+    return np.where(stays.responses > instant, overtaken, 0) + 1

@@ -1,6 +1,6 @@
 """Choosing how to recover the service of a log's jobs, and saying what came of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,12 +11,13 @@ from ..._core.figure import Figure
 from ..._core.numbers import Floats
 from ..._queues.queue import MOST_SERVERS
 from ..assumptions import span
+from ..comparison import FEWEST_JOBS
 from ..trace import COARSE_TICK, Trace, Version, version_count
 from .calibration import calibrate
 from .coarse import CoarseClock
-from .exact import can_be_followed, exact_sizes, fewer_servers_seen, fewest_servers, is_possible
+from .exact import can_be_followed, exact_sizes, fewer_servers_seen, fewest_servers, is_possible, looks_in_order
 from .formulas import servers_shown, sizes_when_shared
-from .plausibility import Likeness, fewest_plausible, likeness
+from .plausibility import NO_EVIDENCE, Likeness, fewest_plausible, likeness
 from .stays import Stays, System
 
 # A clock with no tick of its own is taken to be right to this many seconds.
@@ -30,10 +31,18 @@ _COARSEST_RESPONSE = 2.0
 _SMEARING = 0.05
 # Service is nearly constant if no response is shorter than this share of its mean.
 _NEARLY_CONSTANT = 0.7
+# Servers that are busy for this share of the time are seldom real.
+_NEVER_IDLE = 0.97
+# The first jobs of a log were in a backlog if they seem this many times as large as the p99 of the others.
+_BACKLOG = 2.0
 _OTHER_CAUSES = (
-    "If the servers are right, then the jobs are served in another order (see --discipline), or the times hold more "
-    "than waiting and service, such as a slow network. To take them as service all the same, name their column with "
-    "--service."
+    "If the servers are right, then some rows never needed one (see --where and --abandoned), or the jobs are served "
+    "in another order (see --discipline), or the times have another unit (see --service-unit) or hold more than "
+    "waiting and service. To take them as service all the same, name their column with --service."
+)
+_BUNCHED = (
+    "The jobs seem to come in bunches within a tick of the clock. Their waits for each other were then counted as "
+    "service, so a plan has too many servers. Stamps in milliseconds would settle it."
 )
 
 
@@ -71,10 +80,11 @@ def _left_early(jobs: str) -> str:
 
 
 def _less_alike(found: Likeness, system: System) -> str:
+    recorded, replayed, _ = found.at_random
     return (
         f"Jobs that wait for {system.words()} are slow together, so that successive response times have a rank "
-        f"correlation of about {found.replayed:.2f}. In this log it is {found.recorded:.2f}. Arrivals that are evenly "
-        "spaced within each tick would do that too, and stamps in milliseconds would settle it."
+        f"correlation of about {replayed:.2f}. In this log it is {recorded:.2f}. Arrivals that are evenly spaced or "
+        "bunched within each tick would do that too, and stamps in milliseconds would settle it."
     )
 
 
@@ -87,8 +97,8 @@ class _Recovery:
         self._served = trace.served
         served = trace.only(self._served)
         # The simulator's clock must not be below 0, even a tick before the first job.
-        self._zero = trace.start - trace.clock.tick
-        self._stays = Stays(served.arrivals - self._zero, served.sizes, served.kinds)
+        self._zero = trace.arrivals[0] - trace.clock.tick
+        self._stays = Stays(served.arrivals - self._zero, served.sizes, served.kinds, served.rows)
         self._response_tick = _tick_of_durations(served.sizes)
         self._slack = trace.clock.tick + self._response_tick + _FINEST
         self._mean_size = float(sizes_when_shared(self._stays, system.servers).mean())
@@ -116,7 +126,10 @@ class _Recovery:
 
     def _exactly(self) -> Recovered:
         found = exact_sizes(self._stays, self._system, self._slack)
-        early = _left_early(f"{found.unserved:,} of its {found.sizes.size:,} jobs")
+        early = ""
+        if found.unserved:
+            first = self._trace.moment(self._zero + self._stays.arrivals[found.unserved[0]])
+            early = _left_early(f"{len(found.unserved):,} of its {found.sizes.size:,} jobs, the first at {first},")
         if not is_possible(found):
             fewest = fewest_servers(self._stays, self._system, self._slack, MOST_SERVERS)
             return Recovered(self._trace, refusal=_cannot_have_come(self._system, fewest, early))
@@ -129,6 +142,8 @@ class _Recovery:
                 f"The log seems to come from {seen:,} of these servers, and not from {self._system.servers:,}: no job "
                 "passes as many others as it then would. If so, some waiting was counted as service."
             )
+        if looks_in_order(self._stays, self._system, self._slack):
+            doubts.append("The log looks like first come, first served, since no job passes one that is waiting.")
         return Recovered(trace, f"{self._made_by()}.", tuple(doubts))
 
     def _by_calibration(self, report: Callable[[float], None]) -> Recovered:
@@ -141,12 +156,17 @@ class _Recovery:
         clock = CoarseClock(
             trace.clock.tick or _FINEST, trace.stamps_the_end, self._response_tick if is_rounded else 0.0
         )
-        if system.serves_in_order and (bound := int(servers_shown(stays, self._slack).max())) > system.servers:
+        bound = int(servers_shown(stays, self._slack, self._response_tick).max())
+        if system.serves_in_order and bound > system.servers:
             fewest = fewest_plausible(stays, system, clock, bound) if bound <= MOST_SERVERS else bound
             refusal = _cannot_have_come(system, fewest, _left_early("Some jobs"), is_sure=fewest == bound)
             return Recovered(trace, refusal=refusal)
         doubts = []
-        if (found := likeness(stays, system, clock)).is_refuted:
+        # Jobs that give up keep a line short, and the replays that the log is compared with have none.
+        found = likeness(stays, system, clock) if stays.arrivals.size == trace.arrivals.size else NO_EVIDENCE
+        if found.is_bunched:
+            doubts.append(_BUNCHED)
+        if found.is_refuted:
             fewest = fewest_plausible(stays, system, clock, system.servers + 1)
             refusal = _cannot_have_come(system, fewest, _less_alike(found, system), is_sure=False)
             return Recovered(trace, refusal=refusal)
@@ -160,7 +180,7 @@ class _Recovery:
             versions.append(Version(all_arrivals, self._for_all_jobs(sizes, trace.sizes)))
             report(len(versions) / count)
         means = np.array([version.sizes[self._served].mean() for version in versions])
-        if stays.responses.min() > _NEARLY_CONSTANT * means.mean():
+        if _NEARLY_CONSTANT < stays.responses.min() / means.mean() < 1 / _NEARLY_CONSTANT:
             doubts.append("The service seems nearly constant. Calibration overstates its spread, and so the servers.")
         cause = f"A clock that ticks every {span(clock.tick)}" if can_be_followed(system) else "This discipline"
         words = (
@@ -170,7 +190,33 @@ class _Recovery:
         return Recovered(replace(trace, sizes=versions[0].sizes, versions=tuple(versions)), words, tuple(doubts))
 
     def result(self, report: Callable[[float], None]) -> Recovered:
-        return self._by_calibration(report) if self._needs_calibration() else self._exactly()
+        found = self._by_calibration(report) if self._needs_calibration() else self._exactly()
+        if found.refusal is not None:
+            return found
+        return found._replace(doubts=(*found.doubts, *self._doubts_about(found.trace.sizes[self._served])))
+
+    def _doubts_about(self, sizes: Floats) -> Iterator[str]:
+        stays, servers = self._stays, self._system.servers
+        is_rounded = self._response_tick > COARSE_TICK * self._mean_size and np.ptp(stays.responses) > 0
+        # Programs that log milliseconds subtract two readings of their clock, which is too short as often as too long.
+        if is_rounded and self._trace.logs_durations and self._response_tick >= 1:
+            yield (
+                f"The response times are in steps of {span(self._response_tick)}. If they are cut off and not rounded, "
+                "as Apache's %T is, the service is longer than it seems, and a plan may fail."
+            )
+        if sizes.size < FEWEST_JOBS + servers:
+            return
+        if (load := sizes.sum() / (stays.ends.max() - stays.arrivals[0]) / servers) > _NEVER_IDLE:
+            yield (
+                f"The servers come out as busy for {load:.0%} of the time. If they were not, there were more of them, "
+                "or the response times have another unit."
+            )
+        first_are_kept = self._trace.arrivals[0] >= self._trace.start
+        if first_are_kept and np.median(sizes[:servers]) > _BACKLOG * np.quantile(sizes[servers:], 0.99):
+            yield (
+                "The log seems to begin in a backlog, whose wait was counted as the service of its first jobs. Add the "
+                "file before it, or leave those jobs out with --start."
+            )
 
 
 def _tick_of_durations(durations: Floats) -> float:
@@ -192,6 +238,8 @@ def _with_interval(means: Floats, mean_response: float) -> str:
     allowance = _SMEARING * mean * max(1 - mean / mean_response, 0)
     figure = Figure(mean, low - allowance, high + allowance)
     estimate, lowest, highest = map(figure.rounded, figure[:3])
+    if lowest == highest:
+        return f"{estimate} s"
     return f"{estimate} s, with a 95% interval of {lowest} to {highest}"
 
 

@@ -21,13 +21,16 @@ class Stays(NamedTuple):
     arrivals: Floats
     responses: Floats
     kinds: Array
+    #: The place of each job in the log's file, if that is known.
+    rows: Array | None = None
 
     @property
     def ends(self) -> Floats:
         return self.arrivals + self.responses
 
     def only(self, jobs: slice | Array) -> "Stays":
-        return Stays(self.arrivals[jobs], self.responses[jobs], self.kinds[jobs])
+        rows = None if self.rows is None else self.rows[jobs]
+        return Stays(self.arrivals[jobs], self.responses[jobs], self.kinds[jobs], rows)
 
     def most_present(self, margin: float = 0.0) -> int:
         """Return the most jobs that were there at once, if each stayed this much longer."""

@@ -71,7 +71,7 @@ def _review_a_bare_number(rows: Rows) -> None:
     if usual < _SHORTEST_REQUEST or high > _LONGEST_REQUEST:
         return
     doubt = f"last number, usually {usual:.0f}, may be the bytes of nginx's $request_length and not Apache's %D"
-    remedy = f"If it is a time, give its unit with {flag('service_unit', 'us')}; if not, log $request_time"
+    remedy = f"If it is a time, give its unit with {flag('service_unit', 'us or ms')}; if not, log $request_time"
     repeats = np.unique(numbers).size <= _FEWEST_DIFFERENT * numbers.size
     if repeats or numbers.max() < _SHORTEST_TAIL * usual:
         raise ModelError(f"it is an access log whose {doubt}. {remedy}")
@@ -134,6 +134,7 @@ TEXTS = [
     ),
 ]
 TABLES = [
+    Preset(_NGINX.title, {"finished": "msec", "response": "request_time"}, "s", ["msec", "request_time"], is_open=True),
     Preset(
         _NGINX.title,
         {"finished": "@?timestamp|time", "response": "request_time"},
@@ -143,9 +144,9 @@ TABLES = [
     ),
     Preset(
         _NGINX.title,
-        {"finished": "time_local|time_iso8601|msec", "response": "request_time"},
+        {"finished": "time_local|time_iso8601", "response": "request_time"},
         "s",
-        needs=["time_local|time_iso8601|msec", "request_time"],
+        needs=["time_local|time_iso8601", "request_time"],
         is_open=True,
     ),
     _CADDY,

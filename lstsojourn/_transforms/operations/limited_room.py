@@ -37,6 +37,8 @@ _POWERS_AT_ONCE = 256
 # Where the powers of the service's transform are below this, the later terms of a sum are left out.
 _LOG_NEGLIGIBLE = -40.0
 _MOMENT_ACCURACY, _NEGLIGIBLE_MOMENT = 1e-6, 1e-12
+# The estimate of the noise in a moment may be this many times too low.
+_NOISE_MARGIN = 30
 
 
 class Departures:
@@ -166,13 +168,22 @@ class AdmittedWait(Node):
         if chain.is_roomy and (service.hints.decay or (order <= 2 and service.moment_limit == math.inf)):
             return Series([float(term) for term in backlog(chain.load, service).series(order).terms])
         noise = np.full(chain.places, EPS * min(chain.load, 1) / chain.places) + EPS * chain.left[1:]
-        found = self._survival_series(chain.left[1:], chain.starts, order, -1)
-        error = self._survival_series(noise, noise, order, 1)[order - 1]
+        found = np.array(self._survival_series(chain.left[1:], chain.starts, order, -1).terms, float)
+        errors = np.array(self._survival_series(noise, noise, order, 1).terms, float)
+        error = errors[order - 1]
         if chain.places < self._capacity - 1:  # the room that was left out may hold some of a heavy tail's moment
-            error += NEGLIGIBLE_OVERFLOW * (self._capacity * service.scale) ** order / math.factorial(order)
+            overflow = NEGLIGIBLE_OVERFLOW * chain.load
+            error += overflow * (self._capacity * service.scale) ** order / math.factorial(order)
+        # The recursion divides by the rate, so at a very light load it gives only noise. The limit then hardly matters.
+        for n in range(1, order + 1):
+            if chain.load < 1 and n + 1 < service.moment_limit:
+                unlimited = float(backlog(chain.load, service).series(n)[n])
+                if abs(unlimited - found[n - 1]) <= _NOISE_MARGIN * errors[n - 1]:
+                    found[n - 1] = unlimited
         if not error <= _MOMENT_ACCURACY * found[order - 1] + _NEGLIGIBLE_MOMENT * service.scale**order:
             warn_inaccurate(f"the moment of order {order} of the wait", error * math.factorial(order))
-        return Series([1.0, *map(float, found.terms)])
+        # A moment that is lost in its noise is given as that, since a time with no size cannot be inverted.
+        return Series([1.0, *np.where(found > 0, found, errors).tolist()])
 
     @cached_property
     def support(self) -> tuple[float, float]:

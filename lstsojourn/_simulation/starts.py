@@ -1,0 +1,235 @@
+"""Whether a run has reached the steady state, judged by the run alone.
+
+The same jobs are served from an empty system and from a crowded one, and only what the two agree on is trusted. A job
+that is stuck for longer than the run lasts is stuck after both starts, so Little's law is tested too.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.numbers import Array, Floats
+from .._description.description import Description
+from .._description.outcomes import BLOCKED, SERVED, STAY
+from .jobs import Jobs
+from .workload import Seed, Workload, with_patience
+
+# The recorded time is compared in this many batches.
+_BATCHES = 20
+# A crowd has the jobs that are usually delayed this many times over, and enough more to use this share of the time that
+# the servers have to spare in the warm-up. A queue that forgets its start soon has then forgotten the crowd too.
+_TIMES_THE_DELAYED, _SHARE_OF_SPARE_TIME = 3, 0.25
+# The recorded batches in which the two starts are compared: the first few, or all.
+_EARLY_BATCHES = np.array([1, 3, 8, _BATCHES])
+# The starts differ if they do so by the first number of standard errors of their difference, and so by more than
+# chance, and by the second number of standard errors of the total, and so by enough to matter. A mere suspicion buys a
+# longer warm-up.
+_SUSPECTED, _SHOWN = (3.5, 0.5), (5.0, 1.5)
+# Paced jobs have no standard error. A total counts as having one of this share.
+_LEAST_ERROR = 1e-3
+# A gap in Little's law is more than chance at this many standard deviations, or at this share of the time.
+_LITTLE_DEVIATIONS, _LITTLE_SHARE = 3, 0.02
+# A job is stranded if it is delayed for longer than its own size, and stays for a whole batch beyond either end of the
+# record. Such jobs matter if that time is this many standard errors of the total.
+_STRANDED_ERRORS = 2
+#: The times whose means Little's law can test.
+LITTLE_TIMES = ("sojourn", "waiting", STAY)
+
+
+class Window(NamedTuple):
+    """The jobs of a run, what became of them, and those that are recorded."""
+
+    workload: Workload
+    everyone: Jobs
+    recorded: slice
+
+    @property
+    def start(self) -> float:
+        return float(self.workload.arrivals[self.recorded.start])
+
+    @property
+    def end(self) -> float:
+        return float(self.workload.arrivals[self.recorded.stop])
+
+    def total(self, values: Floats, classes: int) -> Floats:
+        """Return each class's sum over the recorded jobs."""
+        return np.bincount(self.everyone.kinds[self.recorded], values[self.recorded], classes).astype(float)
+
+
+def _crowd_sizes(description: Description, window: Window) -> Array:
+    """Return how many jobs of each class make a system more crowded than the run usually was."""
+    classes = len(description.classes)
+    everyone = window.everyone
+    length = max(window.end - window.start, np.finfo(float).tiny)
+    busy = window.total(window.workload.sizes * (everyone.fates == SERVED), classes) / length
+    delayed = np.maximum(window.total(everyone.sojourn, classes) / length - busy, 0)
+    spare = max(1 - busy.sum() / description.servers, 0)
+    warming = np.bincount(everyone.kinds[: window.recorded.start], minlength=classes)
+    load = max(description.load, 1)
+    counts = 1 + busy + 2 * np.sqrt(busy) + _TIMES_THE_DELAYED * delayed + _SHARE_OF_SPARE_TIME * spare * warming / load
+    taking_part = [bool(member.rate) and description.keeps_up(k) for k, member in enumerate(description.classes)]
+    if (everyone.fates == BLOCKED).any():
+        # A rare class may slowly take over the room. It gets its share at once, unless that is too much work.
+        assert description.capacity is not None
+        means = np.array([member.service.mean() for member in description.classes])
+        affordable = _SHARE_OF_SPARE_TIME * window.start * description.servers / np.maximum(means, window.start / 1e18)
+        counts = np.maximum(counts, np.minimum(description.capacity, affordable) / sum(taking_part))
+    counts = np.minimum(counts, everyone.kinds.size) * taking_part
+    if description.capacity is not None and counts.sum() > description.capacity:
+        counts = np.minimum(counts, _fair_share(counts, description.capacity))
+    return np.rint(counts).astype(np.int64)
+
+
+def _fair_share(wishes: Floats, room: int) -> float:
+    """Return the limit on each wish at which they fill the room."""
+    wishes = np.sort(wishes)
+    shares = (room - (np.cumsum(wishes) - wishes)) / np.arange(wishes.size, 0, -1)
+    return float(shares[np.argmax(shares <= wishes)])
+
+
+def draw_crowd(description: Description, window: Window, seed: Seed) -> Workload:
+    """Return jobs that are all there at time 0."""
+    counts = _crowd_sizes(description, window)
+    rng = seed.for_a_crowd()
+    sizes = np.concatenate([member.service.rvs(n, rng) for member, n in zip(description.classes, counts, strict=True)])
+    order = rng.permutation(sizes.size)
+    kinds = np.repeat(np.arange(counts.size, dtype=np.int32), counts)
+    return with_patience(description, Workload(np.zeros(sizes.size), sizes[order], kinds[order]), seed)
+
+
+def have_met(empty: Window, crowded: Jobs, crowd: int) -> bool:
+    """Return whether the two starts have led to one state when the recording begins. They then stay together."""
+    before = empty.recorded.start
+    arrivals = empty.workload.arrivals[:before]
+    if (crowded.sojourn[:crowd] >= empty.start).any():
+        return False
+    first, second = empty.everyone.sojourn[:before], crowded.sojourn[crowd : crowd + before]
+    still_there = arrivals + np.maximum(first, second) >= empty.start
+    return bool(np.allclose(first[still_there], second[still_there], rtol=1e-9, atol=0))
+
+
+def _by_batch(window: Window, classes: int) -> Floats:
+    """Return the time that each class's jobs are present in each batch, and the number that are lost."""
+    edges = np.linspace(window.start, window.end, _BATCHES + 1)
+    arrivals, kinds = window.workload.arrivals, window.everyone.kinds
+
+    def by_class(times: Floats, weights: Floats | None = None) -> Floats:
+        """Sum over the times up to each edge."""
+        places = kinds * np.int64(edges.size + 1) + np.searchsorted(edges, times)
+        sums = np.bincount(places, weights, classes * (edges.size + 1)).reshape(classes, -1)
+        return np.cumsum(sums[:, :-1], axis=1)
+
+    def time_since(times: Floats) -> Floats:
+        return by_class(times) * edges - by_class(times, times)
+
+    present = time_since(arrivals) - time_since(arrivals + window.everyone.sojourn)
+    lost = by_class(arrivals, (window.everyone.fates != SERVED).astype(float))
+    return np.diff([present, lost], axis=-1)
+
+
+def _by_batch_of_arrival(window: Window, classes: int) -> Floats:
+    """Return about the same more quickly, by counting all of a job's time in the batch in which it came."""
+    kinds, _, sojourns, fates = (np.array_split(column[window.recorded], _BATCHES) for column in window.everyone)
+    present = [np.bincount(*pair, classes) for pair in zip(kinds, sojourns, strict=True)]
+    lost = [np.bincount(own[fate != SERVED], minlength=classes) for own, fate in zip(kinds, fates, strict=True)]
+    return np.array([present, lost], float).transpose(0, 2, 1)
+
+
+def _unfinished(window: Window, classes: int) -> tuple[Floats, Floats, Floats]:
+    """Return the gap in Little's law and its variance by chance, by time and class, and the time of stranded jobs.
+
+    The time spent within the window exceeds that of the recorded jobs by what earlier jobs bring in, less what the
+    recorded ones take out.
+    """
+    arrivals, everyone = window.workload.arrivals[: window.recorded.stop], window.everyone
+    is_early = np.arange(arrivals.size) < window.recorded.start
+    edges = np.where(is_early, window.start, window.end)
+    crossing = np.flatnonzero(arrivals + everyone.sojourn[: arrivals.size] > edges)
+    gaps, variances = np.zeros((2, len(LITTLE_TIMES), classes))
+    for i, time in enumerate(LITTLE_TIMES):
+        times = (everyone.waiting if time == "waiting" else everyone.sojourn)[crossing]
+        beyond = np.maximum(arrivals[crossing] + times - edges[crossing], 0)
+        terms = np.where(is_early[crossing], np.minimum(beyond, window.end - window.start), -beyond)
+        if time != STAY:
+            terms[everyone.fates[crossing] != SERVED] = 0
+        gaps[i] = np.bincount(everyone.kinds[crossing], terms, classes)
+        variances[i] = np.bincount(everyone.kinds[crossing], terms**2, classes)
+    is_delayed = everyone.sojourn[crossing] > 2 * window.workload.sizes[crossing]
+    stranded = abs(terms) * is_delayed * (abs(terms) > (window.end - window.start) / _BATCHES)  # the last are of STAY
+    return gaps, variances, np.bincount(everyone.kinds[crossing], stranded, classes).astype(float)
+
+
+def _error_of_a_batch(batches: Floats) -> Floats:
+    """Return the standard deviation along the last axis, from its later half, where the start matters least."""
+    return np.asarray(batches[..., _BATCHES // 2 :].std(axis=-1, ddof=1))
+
+
+class Settling(NamedTuple):
+    """The evidence of one run or of several."""
+
+    #: By measure (the time present, and the jobs lost), by class and by batch: what follows the empty start.
+    batches: Floats
+    #: How much more there is of each after the crowded start.
+    differences: Floats
+    #: By time and by class, as `_unfinished` gives them.
+    little_gaps: Floats
+    little_variances: Floats
+    stranded: Floats
+
+    def joined(self, other: "Settling") -> "Settling":
+        # Each batch pools the same part of all runs, so that what they all do at their start stands out.
+        return Settling(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+    def _errors_of_totals(self, k: int) -> Floats:
+        batches = self.batches[:, k]
+        return np.maximum(_error_of_a_batch(batches) * math.sqrt(_BATCHES), _LEAST_ERROR * batches.sum(axis=1))
+
+    def _differ(self, k: int, beyond_chance: float, mattering: float) -> bool:
+        differences = self.differences[:, k]
+        gaps = abs(np.cumsum(differences, axis=1)[:, _EARLY_BATCHES - 1])
+        by_chance = beyond_chance * np.outer(_error_of_a_batch(differences), np.sqrt(_EARLY_BATCHES))
+        return bool(((gaps > by_chance) & (gaps > mattering * self._errors_of_totals(k)[:, None])).any())
+
+    def may_remember_the_start(self, k: int) -> bool:
+        return self._differ(k, *_SUSPECTED)
+
+    def remembers_the_start(self, k: int) -> bool:
+        return self._differ(k, *_SHOWN)
+
+    def strands_jobs(self, k: int) -> bool:
+        return bool(self.stranded[k] > _STRANDED_ERRORS * self._errors_of_totals(k)[0])
+
+    def relative_error(self, classes: list[int]) -> float:
+        """Return the standard error of a mean by Little's law, as a share of it. The jobs served vary about as much."""
+        return float(2 * sum(self._errors_of_totals(k)[0] for k in classes) / self.batches[0, classes].sum())
+
+    def needs_a_longer_run(self, k: int) -> bool:
+        left_out = self.time_left_out(STAY, [k], self.batches[0, k].sum())
+        return self.may_remember_the_start(k) or self.strands_jobs(k) or abs(left_out) > self._errors_of_totals(k)[0]
+
+    def crowding(self, classes: list[int]) -> float:
+        """Return how many times as long the jobs of some classes are present after the crowded start."""
+        total = self.batches[0, classes].sum()
+        return max(float(1 + self.differences[0, classes].sum() / total), 0.0) if total else 1.0
+
+    def gap(self, time: str, classes: list[int]) -> float:
+        """Return what Little's law adds to the total time of the recorded jobs."""
+        return float(self.little_gaps[LITTLE_TIMES.index(time), classes].sum())
+
+    def time_left_out(self, time: str, classes: list[int], total: float) -> float:
+        """Return that gap if it is more than chance, and else 0."""
+        if time not in LITTLE_TIMES:
+            return 0.0
+        gap = self.gap(time, classes)
+        deviation = math.sqrt(self.little_variances[LITTLE_TIMES.index(time), classes].sum())
+        return gap if abs(gap) > min(_LITTLE_DEVIATIONS * deviation, _LITTLE_SHARE * total) else 0.0
+
+
+def settling_of(empty: Window, crowded: Window | None, classes: int) -> Settling:
+    """`crowded` is None if the two starts have met."""
+    if crowded is None:
+        batches = _by_batch_of_arrival(empty, classes)
+        return Settling(batches, np.zeros(batches.shape), *_unfinished(empty, classes))
+    batches = _by_batch(empty, classes)
+    return Settling(batches, _by_batch(crowded, classes) - batches, *_unfinished(empty, classes))
