@@ -193,6 +193,20 @@ def test_the_compiled_loop_is_cached(tmp_path):
     assert python(code, tmp_path) == "1\n"
 
 
+def test_a_change_to_a_helper_renews_the_cache(tmp_path):
+    pytest.importorskip("numba")
+    (tmp_path / "user.py").write_text("from helper import STEP\n\ndef advance(n):\n    return n + STEP\n")
+    code = (
+        "import helper, user; from lstsojourn._simulation.compiling import compiled\n"
+        "loop = compiled(user.advance, 'i8(i8)', [helper, user]); print(loop(1), len(loop.stats.cache_hits))"
+    )
+    seen = []
+    for step in (1, 1, 20):
+        (tmp_path / "helper.py").write_text(f"STEP = {step}\n")
+        seen.append(python(code, tmp_path))
+    assert seen == ["2 0\n", "2 1\n", "21 0\n"]
+
+
 @pytest.mark.parametrize("compiled", [False, True])
 def test_a_long_run_without_numba_mentions_the_extra_once(compiled, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_LONG_RUN", -1)

@@ -74,8 +74,10 @@ class _Search:
             most = self._least_with(Verdict.MET)
             least = 1 + max((n for n, found in self._verdicts.items() if found is Verdict.MISSED), default=0)
             known = f"at least {least:,}" if most is None else f"between {least:,} and {most:,}"
-            self._report(f"trying {servers:,} servers, and the answer is {known}")
-            self._verdicts[servers] = verdict_of(with_servers(self._queue, servers), self._slas, self._method)
+            staffed = with_servers(self._queue, servers)
+            if self._method.simulates(solver_of(staffed)):
+                self._report(f"trying {servers:,}, and the servers needed are {known}")
+            self._verdicts[servers] = verdict_of(staffed, self._slas, self._method)
         return self._verdicts[servers]
 
     def _least_with(self, verdict: Verdict) -> int | None:

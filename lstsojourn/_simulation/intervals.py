@@ -36,7 +36,7 @@ _LEAST_SPARE_WITH_LOSSES = 0.1
 
 TOO_FEW_JOBS = "too few jobs of the class arrived"
 TOO_FEW_EVENTS = "too few jobs, or too few surges, lie that far out"
-REMEMBERS_THE_START = "it gives other results from a crowded start than from an empty one"
+REMEMBERS_THE_START = "the queue changes too slowly to forget whether it started empty or crowded"
 UNFINISHED = "some jobs stay for much of the run, so that it breaks Little's law"
 TOO_SLOW = "the queue changes too slowly for it"
 MAY_NOT_KEEP_UP = "a class that never gives up may not keep up with what the others leave of the servers"

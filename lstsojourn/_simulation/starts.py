@@ -5,6 +5,7 @@ that is stuck for longer than the run lasts is stuck after both starts, so Littl
 """
 
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -176,16 +177,23 @@ class Settling(NamedTuple):
     little_gaps: Floats
     little_variances: Floats
     stranded: Floats
+    #: The jobs that found no room.
+    blocked: int
 
     def joined(self, other: "Settling") -> "Settling":
         # Each batch pools the same part of all runs, so that what they all do at their start stands out.
-        return Settling(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+        return Settling._make(map(operator.add, self, other))
 
     def _errors_of_totals(self, k: int) -> Floats:
         batches = self.batches[:, k]
         return np.maximum(_error_of_a_batch(batches) * math.sqrt(_BATCHES), _LEAST_ERROR * batches.sum(axis=1))
 
     def _differ(self, k: int, beyond_chance: float, mattering: float) -> bool:
+        """In a room that is sometimes full, every class bears on the others."""
+        bearing = range(self.stranded.size) if self.blocked else [k]
+        return any(self._class_differs(j, beyond_chance, mattering) for j in bearing)
+
+    def _class_differs(self, k: int, beyond_chance: float, mattering: float) -> bool:
         differences = self.differences[:, k]
         gaps = abs(np.cumsum(differences, axis=1)[:, _EARLY_BATCHES - 1])
         by_chance = beyond_chance * np.outer(_error_of_a_batch(differences), np.sqrt(_EARLY_BATCHES))
@@ -230,6 +238,9 @@ def settling_of(empty: Window, crowded: Window | None, classes: int) -> Settling
     """`crowded` is None if the two starts have met."""
     if crowded is None:
         batches = _by_batch_of_arrival(empty, classes)
-        return Settling(batches, np.zeros(batches.shape), *_unfinished(empty, classes))
-    batches = _by_batch(empty, classes)
-    return Settling(batches, _by_batch(crowded, classes) - batches, *_unfinished(empty, classes))
+        differences = np.zeros(batches.shape)
+    else:
+        batches = _by_batch(empty, classes)
+        differences = _by_batch(crowded, classes) - batches
+    blocked = int(np.count_nonzero(empty.everyone.fates == BLOCKED))
+    return Settling(batches, differences, *_unfinished(empty, classes), blocked)
