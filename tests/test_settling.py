@@ -52,10 +52,10 @@ def test_a_rare_class_that_takes_over_the_room_is_waited_for(queue, truth):
 
 def test_a_run_that_cannot_wait_for_it_says_so(monkeypatch):
     with pytest.warns(ls.AccuracyWarning, match="started empty or crowded"):
-        assert not checked(CREEPING, 1000, 10**5)["met"]
+        assert not checked(CREEPING, 1000, 20_000)["met"]
     monkeypatch.setattr(runs, "_from_a_crowd", lambda *_: None)
     with warnings.catch_warnings(action="ignore", category=ls.AccuracyWarning):
-        assert checked(CREEPING, 1000, 10**5)["reached_low"] > 1.5 * true_mean(CREEPING)
+        assert checked(CREEPING, 1000, 20_000)["reached_low"] > 1.5 * true_mean(CREEPING)
 
 
 def test_a_run_of_a_given_length_warms_up_for_longer_if_it_must():

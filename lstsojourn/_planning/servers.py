@@ -76,6 +76,7 @@ class _Search:
             known = f"at least {least:,}" if most is None else f"between {least:,} and {most:,}"
             staffed = with_servers(self._queue, servers)
             if self._method.simulates(solver_of(staffed)):
+                self._method.settings.report(0)  # so that these words follow the count of jobs from the first line on
                 self._report(f"trying {servers:,}, and the servers needed are {known}")
             self._verdicts[servers] = verdict_of(staffed, self._slas, self._method)
         return self._verdicts[servers]
@@ -156,7 +157,7 @@ def min_servers(
     """
     check_queue(queue)
     promised = check_slas(slas)
-    with answering(method, seed, budget, executor) as chosen, progress("searching") as report:
+    with answering(method, seed, budget, executor) as chosen, progress() as report:
         search = _Search(queue, promised, chosen, report)
         doubt = ""
         fewest = search.surely_enough()
