@@ -1,12 +1,11 @@
 """The commands that describe a model as it is: report, check and simulate."""
 
 from .._answers.verdicts import Verdict
-from .._core.errors import ModelError, UnstableError
+from .._core.errors import ModelError, UnstableError, located
 from .._core.figure import Figure
 from .._core.table import Cell, Table
+from .._core.units import quantity
 from .._io.model import Model
-from .._io.schema import located
-from .._io.units import quantity
 from .._planning.check import check, promises_of
 from .._planning.sla import terms_of
 from .._queues.queue import description_of

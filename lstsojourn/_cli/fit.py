@@ -5,14 +5,13 @@ import sys
 import textwrap
 import warnings
 
-from .._core.errors import FitWarning, ModelError
+from .._core.errors import FitWarning, ModelError, located
 from .._core.files import write_atomically
 from .._description.disciplines import discipline_names
 from .._fitting.fit import ARRIVALS, NOT_STATED, fit
 from .._fitting.laws import LAW_NAMES
 from .._fitting.result import report_text, verdict_of
 from .._io.model import encode, model_suffix
-from .._io.schema import located
 from .command import Command, Options, option
 from .logs import add_reading, reading_arguments
 from .models import add_percentiles, percentiles

@@ -5,13 +5,13 @@ from fractions import Fraction
 from typing import TypedDict
 
 from .._answers.method import BUDGET, METHODS
-from .._core.errors import FitWarning, ModelError
+from .._core.errors import FitWarning, ModelError, located
+from .._core.units import quantity
 from .._description.disciplines import discipline_names
 from .._distributions.law import Deterministic
 from .._io.model import Model, load, provenance_of
-from .._io.schema import choice, located
+from .._io.schema import choice
 from .._io.sla_text import read_sla
-from .._io.units import quantity
 from .._queues.queue import PriorityQueue, description_of
 from .command import Options, Parser, option
 from .logs import read_replay

@@ -8,10 +8,10 @@ from .._answers.replayed import replay_notes
 from .._core.errors import InfeasibleError, ModelError
 from .._core.figure import Figure
 from .._core.table import Cell, Table
+from .._core.units import SECONDS
 from .._distributions.law import tree_of
 from .._io.model import Model
 from .._io.schema import choice
-from .._io.units import SECONDS
 from .._planning.answers import Factor, doubt_of
 from .._planning.capacity import max_load, min_speed
 from .._planning.order import best_order

@@ -69,6 +69,15 @@ def warn_inaccurate(what: str, error: SupportsFloat, remedy: str = "") -> None:
     warn_outside(AccuracyWarning(message.strip(), float(error)))
 
 
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place in front of any error from the block."""
+    try:
+        yield
+    except ModelError as problem:
+        raise type(problem)(f"{place}: {problem}") from None
+
+
 def brief(value: object) -> str:
     """Return a repr short enough for a message."""
     text = repr(value)

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._core.arithmetic import Arithmetic
+from .._core.decimals import snap
 from .._core.errors import ModelError
 from .._core.numbers import Floats, Points, non_negative, positive, real_array
 from .._core.symbols import Parameter, is_symbolic, parameter
@@ -14,7 +15,6 @@ from .._transforms.leaves.discrete import FEW_VALUES, discrete
 from .._transforms.leaves.elementary import Box, Point
 from .._transforms.node import Node
 from .._transforms.operations.combine import add
-from .._transforms.roughness.edges import snap
 from .law import Law
 
 

@@ -3,12 +3,12 @@
 import math
 
 from .._core.arithmetic import DOUBLES
+from .._core.decimals import snap
 from .._transforms.hints import Grade
 from .._transforms.leaves.discrete import Discrete
 from .._transforms.leaves.elementary import Point
 from .._transforms.node import Node
 from .._transforms.operations.combine import Mixture, Sum
-from .._transforms.roughness.edges import snap
 from .direct import ClosedForm, FewShifts, Mixed, Shifted
 from .evaluator import Recipe
 from .forced import Forced

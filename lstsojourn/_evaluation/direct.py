@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from .._core.decimals import snap
 from .._core.numbers import EPS, Floats
 from .._transforms.hints import Grade
 from .._transforms.node import Kind, Node
 from .._transforms.operations.combine import Mixture
-from .._transforms.roughness.edges import Edges, snap, union
+from .._transforms.roughness.edges import Edges, union
 from .evaluator import Recipe, Result, logarithm
 from .kinked import TAIL_ACCURACY
 from .promise import ABSOLUTE, allowed_error

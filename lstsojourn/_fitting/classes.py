@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core.errors import located
 from .._core.numbers import Floats
 from .._description.recording import RecordedClass, Recording
 from .._distributions.law import tree_of
-from .._io.schema import located
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue, description_of
 from .._queues.replay import Replay, replay_of

@@ -12,10 +12,9 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from .._core.caching import cached_property
-from .._core.errors import ModelError, brief, unknown
+from .._core.errors import ModelError, brief, located, unknown
 from .._core.numbers import Array, Floats, Real, exact
-from .._io.schema import located
-from .._io.units import quantity
+from .._core.units import quantity
 from .._logs.clock import CROWDED, Clock, share_tied
 
 if TYPE_CHECKING:

@@ -8,7 +8,9 @@ import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from .._core.errors import FitWarning, ModelError, brief
+from .._core import units
+from .._core.encoding import detect_encoding, repair
+from .._core.errors import FitWarning, ModelError, brief, located
 from .._core.files import write_atomically
 from .._core.frozen import Frozen
 from .._core.numbers import Reals, each, positive
@@ -16,9 +18,7 @@ from .._core.table import Cell, as_html, printable
 from .._planning.sla import SLA, check_slas, moved_to
 from .._queues.queue import PriorityQueue, check_queue, description_of
 from .._queues.summary import model_table
-from . import units
-from .encoding import detect_encoding, repair
-from .schema import PROVENANCE, located, read_model, write_model
+from .schema import PROVENANCE, read_model, write_model
 
 MOST_BYTES = 32 * 2**20
 _TOO_LARGE = f"a model file may hold {MOST_BYTES // 2**20} MiB at most"

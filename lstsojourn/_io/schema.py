@@ -2,15 +2,15 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from .._core.errors import ModelError, brief, unknown
+from .._core.errors import ModelError, brief, located, unknown
 from .._core.numbers import listed, whole
 from .._core.table import Cell
+from .._core.units import quantity, time_unit
 from .._description.description import ClassKey
 from .._description.disciplines import discipline_names
 from .._description.patterns import PATTERNS
@@ -22,7 +22,6 @@ from .._planning.sla import SLA, terms_of
 from .._queues.job_class import JobClass, arguments_of
 from .._queues.queue import PriorityQueue, description_of
 from .sla_text import read_sla
-from .units import quantity, time_unit
 
 #: The latest format. A model is saved in the earliest that can hold it, so that older releases open it.
 FORMAT = 2
@@ -61,15 +60,6 @@ _CLASS_KEYS = ("name", "arrival_rate", "service", "priority", "preemptible", "ar
 _SYNONYMS = {"fifo": "fcfs", "preemptiveresume": "preemptive", "firstcomefirstserved": "fcfs"}
 _SYNONYMS |= {"lifo": "lcfs", "processorsharing": "ps", "shortestjobfirst": "sjf", "fb": "las"}
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
-
-
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put the place in front of any error from the block."""
-    try:
-        yield
-    except ModelError as problem:
-        raise type(problem)(f"{place}: {problem}") from None
 
 
 def _squeezed(text: object) -> str:

@@ -3,10 +3,10 @@
 import re
 
 from .._core.errors import ModelError, brief
+from .._core.units import quantity
 from .._description.description import ClassKey
 from .._description.outcomes import LOST
 from .._planning.sla import MEAN, SLA
-from .units import quantity
 
 _SLA = re.compile(
     r"(?P<mean_first>(?:mean|average) )?(?:(?P<wait>wait(?:ing)?)|sojourn|response)?(?: time)? ?"

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
-from .._io.units import SECONDS, UNIT_NAMES
+from .._core.units import SECONDS, UNIT_NAMES
 from .settings import flag
 
 _UNITS = {name: float(SECONDS[unit]) for name, unit in UNIT_NAMES.items()} | {"µs": 1e-6, "m": 60.0}

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._core.decimals import snap
 from .._core.numbers import Floats
-from .._io.units import SECONDS
-from .._transforms.roughness.edges import snap
+from .._core.units import SECONDS
 from .columns import DURATIONS, MOMENTS, end_time_error
 from .headers import suggests
 from .times import DAY, Times, sample_of, usual

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from .._core.errors import ModelError, brief, unknown
-from .._io.units import SECONDS, UNIT_NAMES
+from .._core.units import SECONDS, UNIT_NAMES
 from .settings import flag
 
 #: What messages call each role.

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from .._core.errors import ModelError
+from .._core.errors import ModelError, located
 from .._core.numbers import Array, Floats
-from .._io.schema import located
 from .clock import Clock
 from .collecting import MOST_LABELS, Collected
 from .headers import listed

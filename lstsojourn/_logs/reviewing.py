@@ -4,7 +4,7 @@ import numpy as np
 
 from .._core.errors import ModelError, brief
 from .._core.numbers import Floats
-from .._io.units import SECONDS
+from .._core.units import SECONDS
 from .collecting import Collected
 from .columns import MOMENTS, Columns
 from .formats.preset import Preset

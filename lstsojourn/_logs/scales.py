@@ -5,11 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._core.errors import ModelError
+from .._core.decimals import snap
+from .._core.errors import ModelError, located
 from .._core.numbers import Floats, positive
-from .._io.schema import located
-from .._io.units import SECONDS, UNIT_NAMES, quantity
-from .._transforms.roughness.edges import snap
+from .._core.units import SECONDS, UNIT_NAMES, quantity
 from .columns import Columns
 from .dates import SERIAL_DAYS
 from .formats.preset import Preset

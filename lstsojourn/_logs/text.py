@@ -7,8 +7,8 @@ from itertools import chain
 from typing import IO
 
 from .._core.caching import cached_property
+from .._core.encoding import detect_encoding, repair
 from .._core.errors import ModelError
-from .._io.encoding import detect_encoding, repair
 
 _CHUNK = 2**21
 _LONGEST_LINE = 2**24

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.decimals import snap
 from .._core.numbers import Floats
-from .._transforms.roughness.edges import snap
 from .times import DAY, Times, usual
 
 # Waits are believed if at most this share is negative, and if the usual one is shorter than a year.

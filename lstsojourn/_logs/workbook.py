@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import IO, TYPE_CHECKING
 
-from .._core.errors import ModelError
-from .._io.schema import located
+from .._core.errors import ModelError, located
 from .settings import Settings
 from .source import SAMPLE_ROWS, Batch, Source, as_text, batch_of
 from .tables import find_table

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core.decimals import snap
 from .._core.errors import ModelError
 from .._core.numbers import EPS, Array, Floats
 from .._description.description import Description
@@ -12,7 +13,6 @@ from .._description.outcomes import ABANDONED, BLOCKED, SERVED
 from .._description.patterns.process import POISSON
 from .._distributions.distribution import time_of
 from .._distributions.law import Law
-from .._transforms.roughness.edges import snap
 from . import loop, sharing
 from .compiling import event_loop
 from .jobs import Jobs

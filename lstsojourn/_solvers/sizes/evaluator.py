@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from ..._core.caching import cached_property
+from ..._core.decimals import snap
 from ..._core.numbers import EPS, Array, Floats
 from ..._core.progress import progress
 from ..._evaluation.evaluator import Evaluator, Result, logarithm
@@ -19,7 +20,7 @@ from ..._evaluation.subtraction import EdgedWindow, error_of_subtracting, subtra
 from ..._inversion import fourier, jumps
 from ..._transforms.hints import Grade, Hints
 from ..._transforms.node import Kind
-from ..._transforms.roughness.edges import Comb, Edges, Reach, snap, union
+from ..._transforms.roughness.edges import Comb, Edges, Reach, union
 from .atoms import Atoms
 from .kinks import Kinks
 from .march import Mixer, Spectrum, Wanted

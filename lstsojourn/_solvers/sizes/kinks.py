@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from ..._core.decimals import snap
 from ..._core.numbers import Floats
-from ..._transforms.roughness.edges import snap
 from .march import Mixer, Wanted
 from .plain_atoms import undelayed_chance
 

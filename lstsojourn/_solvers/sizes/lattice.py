@@ -9,8 +9,9 @@ import numpy as np
 
 from ..._core.arithmetic import horner
 from ..._core.caching import cached_property
+from ..._core.decimals import snap
 from ..._core.numbers import Array
-from ..._transforms.roughness.edges import Comb, Edges, Reach, lattice_step, snap, union
+from ..._transforms.roughness.edges import Comb, Edges, Reach, lattice_step, union
 from .plain_atoms import SMALLEST_AMONG_MANY, PlainAtoms
 
 # A lattice is read up to this many steps, or until its further atoms are this small. The first reading goes this many

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.decimals import snap
 from ..._core.numbers import Floats
-from ..._transforms.roughness.edges import Comb, Edges, Reach, merged, snap
+from ..._transforms.roughness.edges import Comb, Edges, Reach, merged
 from .march import Mixer, Wanted
 from .rules import RULES, Meets
 

@@ -10,10 +10,11 @@ from functools import partial
 
 import numpy as np
 
+from ..._core.decimals import snap
 from ..._core.numbers import Array, Floats
 from ..node import Node
 from ..quadrature.samples import direct_sum
-from ..roughness.edges import Comb, Edges, Reach, convolve, edge, lattice_step, snap, union
+from ..roughness.edges import Comb, Edges, Reach, convolve, edge, lattice_step, union
 from .backlog import Source
 from .passage import Feed, Passage
 

@@ -14,8 +14,9 @@ from itertools import product
 
 import numpy as np
 
+from ..._core.decimals import snap
 from ..._core.numbers import EPS, Floats
-from .edges import ROUGH, SAME_TIME, Comb, Edges, Reach, convolution_power, convolve, lattice_step, prune, snap, union
+from .edges import ROUGH, SAME_TIME, Comb, Edges, Reach, convolution_power, convolve, lattice_step, prune, union
 
 _MOST_ROUNDS = 100_000
 _MOST_TERMS = 30_000_000

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.decimals import snap
 from ..._core.numbers import EPS, TINY, Array, Floats
 from ..._core.progress import still_working
 
@@ -89,15 +90,6 @@ class Edges:
 def edge(order: float, time: float, size: float) -> Edges:
     """Return a single edge, or none if it is too smooth to matter."""
     return Edges({round(order, 12): Comb(np.array([time]), np.array([size]))} if order < ROUGH and size else {})
-
-
-def snap(times: Floats, operands: Floats | None = None) -> Floats:
-    """Undo the rounding of a sum of short decimals, so that 0.1 + 0.2 is 0.3. A difference needs its larger operand."""
-    size = times if operands is None else operands
-    places = np.clip(11 - np.floor(np.log10(np.maximum(size, 1e-300))), -22, 22)
-    up, down = 10.0 ** np.maximum(places, 0), 10.0 ** np.maximum(-places, 0)
-    decimal = np.rint(times * up / down) * down / up
-    return np.where(abs(decimal - times) <= 2 * EPS * size, decimal, times)
 
 
 def _firsts(times: Floats) -> Array:

@@ -5,8 +5,8 @@ import unicodedata
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 
-from .._core.errors import ModelError, brief, unknown
-from .._core.numbers import exact
+from .errors import ModelError, brief, unknown
+from .numbers import exact
 
 SECONDS = {
     "ns": Fraction(1, 10**9),
