@@ -12,7 +12,8 @@ import lstsojourn as ls
 from lstsojourn._description.disciplines import discipline_names
 from lstsojourn._queues.queue import description_of
 from lstsojourn._simulation.digest import Digest, cells_of
-from lstsojourn._simulation.serving import Vacations, serve
+from lstsojourn._simulation.serving import serve
+from lstsojourn._simulation.vacations import Vacations
 from lstsojourn._simulation.workload import Workload
 
 PACED = ls.Renewal(ls.Deterministic(1))

@@ -1,41 +1,39 @@
-"""Running the event loop: compiled if Numba is installed, and else as plain Python, with the same results."""
+"""Running the simulator's loops: compiled if Numba is installed, and else as plain Python, with the same results."""
 
 import hashlib
 import inspect
 from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
 from types import ModuleType
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._core.numbers import Array
-from . import loop, sharing
+from .._description import outcomes
+from . import in_order
+from .kernel import actions, calendar, heaps, running, sharing, state, turns, vacations
 
 #: What a long run says if it is not compiled.
 SPEED_HINT = 'Simulating is over ten times as fast with the extra "fast" installed: pip install -e ".[fast]"'
-# With its types given, the loop is compiled or loaded at once, so that a cache that fails does so here.
-_FLOATS, _INTEGERS = "f8[::1]", "i8[::1]"
-_SIGNATURES: dict[Callable[..., int], str] = {
-    loop.advance: (
-        f"i8(i8, i8, i8, i8, b1, f8, f8, {_INTEGERS}, {', '.join([_FLOATS] * 3)}, b1[::1], {', '.join([_FLOATS] * 6)}, "
-        f"{_INTEGERS})"
-    ),
-    sharing.advance: f"i8(i8, i8, i8, i8, b1, f8, f8, {', '.join([_FLOATS] * 8)}, {_INTEGERS})",
-}
-Loop: TypeAlias = Callable[..., int]
+#: The modules whose functions may be compiled, and all those from which a compiled function takes something.
+_COMPILED = (actions, calendar, heaps, running, sharing, turns, vacations)
+_SOURCES = (*_COMPILED, in_order, outcomes, state)
+# The loops allocate nothing, so Numba need not count references. That and inlining make passing the whole state free.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+Loop: TypeAlias = Callable[..., object]
 
 
-def _views(arguments: Sequence[Array | float]) -> list[object]:
-    """Python reads a view of an array, or a list, faster than the array."""
-    return [argument.data if isinstance(argument, np.ndarray) else argument for argument in arguments]
+def _with_views(argument: object) -> object:
+    """Python reads a view of an array faster than the array."""
+    if isinstance(argument, np.ndarray):
+        return argument.data
+    if isinstance(argument, tuple):
+        return type(argument)(*map(_with_views, argument))
+    return argument
 
 
-def interpreted(advance: Loop, *arguments: Array | float) -> int:
-    if advance is not loop.advance:
-        return advance(*_views(arguments))
-    *given, room_for_keys, room_for_jobs = arguments
-    return advance(*_views(given), [0.0] * np.size(room_for_keys), [0] * np.size(room_for_jobs))
+def interpreted(loop: Loop, *arguments: object) -> object:
+    return loop(*map(_with_views, arguments))
 
 
 @cache
@@ -45,31 +43,41 @@ def is_compiled() -> bool:
         import numba.extending
     except ImportError:
         return False
-    for helper in (loop.goes_first, loop.push, loop.pop, loop.next_return, sharing.meld):
-        numba.extending.register_jitable(helper)
+    for module in _COMPILED:
+        for _, function in inspect.getmembers(module, inspect.isfunction):
+            if function.__module__ == module.__name__:
+                numba.extending.register_jitable(**_OPTIONS, no_cfunc_wrapper=True, no_cpython_wrapper=True)(function)
     return not numba.config.DISABLE_JIT
 
 
-def compiled(function: Loop, signature: str, modules: Sequence[ModuleType]) -> Loop:
+def compiled(loop: Loop, types: object, modules: Sequence[ModuleType]) -> Loop:
     """Compile a function that uses the helpers and the constants of some modules.
 
     Numba renews its cache only when the function's own file changes, and names the cache after the function. So the
-    name is made to tell all the sources apart.
+    name is made to tell all the sources apart. With its types given, it is compiled or loaded at once, so that a cache
+    that fails does so here.
     """
     import numba
 
     # Without the lock, a pool of threads runs simulations side by side.
+    options = _OPTIONS | {"nogil": True, "no_cfunc_wrapper": True}
     try:
         sources = "".join(map(inspect.getsource, modules))
-        function.__qualname__ = f"{function.__name__}_{hashlib.sha256(sources.encode()).hexdigest()[:16]}"
-        return numba.njit(signature, cache=True, nogil=True)(function)
+        loop.__qualname__ = f"{loop.__name__}_{hashlib.sha256(sources.encode()).hexdigest()[:16]}"
+        return numba.njit([types], cache=True, **options)(loop)
     except (RuntimeError, OSError):  # there are no sources, or no folder for the cache can be written to
-        return numba.njit(signature, nogil=True)(function)
+        return numba.njit([types], **options)(loop)
 
 
-@cache
-def event_loop(advance: Loop) -> Loop:
-    """Return one of the two loops, ready to be called with arrays."""
+_LOOPS: dict[Loop, Loop] = {}
+
+
+def call(loop: Loop, *arguments: object) -> object:
+    """Call a loop, compiled if it can be. Its arguments must have the same types each time."""
     if not is_compiled():
-        return partial(interpreted, advance)
-    return compiled(advance, _SIGNATURES[advance], (loop, sharing))
+        return interpreted(loop, *arguments)
+    if loop not in _LOOPS:
+        import numba
+
+        _LOOPS[loop] = compiled(loop, tuple(map(numba.typeof, arguments)), _SOURCES)
+    return _LOOPS[loop](*arguments)

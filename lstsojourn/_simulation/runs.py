@@ -9,10 +9,11 @@ from .._core.numbers import Floats
 from .._core.progress import still_working
 from .._description.description import Description
 from .jobs import Jobs
-from .serving import Vacations, serve
+from .serving import serve
 from .starts import Settling, Window, draw_crowd, have_met, settling_of
 from .tails import Tail, tail_of
 from .timescales import congestion, warm_up_time
+from .vacations import Vacations
 from .workload import Seed, Workload, draw_workload
 
 _LEAST_WARM_UP = 1000

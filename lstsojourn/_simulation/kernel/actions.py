@@ -1,0 +1,106 @@
+"""What happens to a job at a station, from its arrival to its departure."""
+
+import math
+
+from ..._description.outcomes import ABANDONED, BLOCKED
+from .calendar import FIND_THE_RETURN, GIVING_UP, cancel, schedule
+from .heaps import NONE
+from .sharing import end_the_first_job, join_a_group
+from .state import NOT_YET, State
+from .turns import (
+    free_a_server,
+    interrupt_the_weakest,
+    join_the_line,
+    leave_the_line,
+    outranks_the_weakest,
+    take_a_server,
+)
+
+
+def has_a_free_server(state: State, station: int) -> bool:
+    stations = state.stations
+    if stations.away[station]:
+        return False
+    return state.rules.shares or stations.busy[station] < stations.servers[station]
+
+
+def begin(state: State, station: int, job: int, now: float) -> None:
+    if state.jobs.start[job] == NOT_YET:
+        state.jobs.start[job] = now
+    if state.rules.shares:
+        join_a_group(state, station, job, now)
+    else:
+        take_a_server(state, station, job, now)
+
+
+def wait(state: State, station: int, job: int) -> None:
+    jobs = state.jobs
+    join_the_line(state, station, job)
+    jobs.event[job] = NONE
+    if state.rules.has_patience and jobs.deadline[job] < math.inf:
+        jobs.event[job] = schedule(state, jobs.deadline[job], GIVING_UP, job)
+
+
+def fill_the_servers(state: State, station: int, now: float) -> None:
+    line = state.stations.line
+    while line[station] != NONE and has_a_free_server(state, station):
+        job = state.heaps.subject[line[station]]
+        leave_the_line(state, station, job)
+        if state.jobs.event[job] != NONE:  # it no longer gives up
+            cancel(state, state.jobs.event[job])
+        begin(state, station, job, now)
+
+
+def lose(state: State, job: int, fate: int, now: float) -> None:
+    state.jobs.fate[job] = fate
+    state.jobs.start[job] = now
+    state.jobs.end[job] = now
+
+
+def finish(state: State, station: int, job: int, now: float) -> None:
+    state.jobs.end[job] = now
+    state.stations.present[station] -= 1
+    state.stations.idle_since[station] = now
+
+
+def arrive(state: State, job: int, now: float) -> None:
+    stations = state.stations
+    station = state.jobs.station[job]
+    if stations.present[station] == stations.capacity[station]:
+        lose(state, job, BLOCKED, now)
+        return
+    if state.rules.takes_vacations and stations.present[station] == 0 and not stations.away[station]:
+        stations.away[station] = True
+        schedule(state, now, FIND_THE_RETURN, station)
+    stations.present[station] += 1
+    if not has_a_free_server(state, station):
+        if not outranks_the_weakest(state, station, job, now):
+            wait(state, station, job)
+            return
+        interrupt_the_weakest(state, station, now)
+    begin(state, station, job, now)
+
+
+def depart(state: State, job: int, now: float) -> None:
+    station = state.jobs.station[job]
+    free_a_server(state, station, job)
+    finish(state, station, job, now)
+    fill_the_servers(state, station, now)
+
+
+def depart_from_a_group(state: State, group: int, now: float) -> None:
+    station = state.jobs.station[group]
+    finish(state, station, end_the_first_job(state, station, group, now), now)
+
+
+def give_up(state: State, job: int, now: float) -> None:
+    station = state.jobs.station[job]
+    leave_the_line(state, station, job)
+    state.stations.present[station] -= 1
+    lose(state, job, ABANDONED, now)
+
+
+def come_back(state: State, station: int, now: float) -> None:
+    state.stations.away[station] = False
+    state.stations.idle_since[station] = now  # all who came may have given up
+    fill_the_servers(state, station, now)

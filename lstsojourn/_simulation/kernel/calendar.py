@@ -1,0 +1,50 @@
+"""The kinds of event, and the calendar that holds them until they are due.
+
+Any action can schedule any event, an arrival too. The arrivals of the workload are in order already, so they are taken
+from their column and spared the heap.
+"""
+
+import math
+
+from .heaps import NONE, joined, new_entry, without
+from .state import State
+
+# Events at one time happen in this order. Each has a subject, which is a station, a group or a job.
+FIND_THE_RETURN = 0  # station
+RETURN = 1  # station
+DEPARTURE = 2  # job
+END_IN_A_GROUP = 3  # group
+CATCHING_UP = 4  # group
+GIVING_UP = 5  # job
+ARRIVAL = 6  # job
+
+
+def schedule(state: State, time: float, kind: int, subject: int) -> int:
+    """Return the event's entry, by which it can be cancelled."""
+    entry = new_entry(state.heaps, time, kind, subject)
+    state.calendar[0] = joined(state.heaps, state.calendar[0], entry, state.rules.slack)
+    return entry
+
+
+def cancel(state: State, entry: int) -> None:
+    state.calendar[0] = without(state.heaps, state.calendar[0], entry, state.rules.slack)
+
+
+def is_empty(state: State) -> bool:
+    return state.calendar[0] == NONE and state.arrived[0] == state.rules.drawn_jobs
+
+
+def take_the_next(state: State) -> tuple[float, int, int]:
+    """Take the first event out of the calendar, and return its time, its kind and its subject."""
+    job = state.arrived[0]
+    arrival = state.jobs.arrival[job] if job < state.rules.drawn_jobs else math.inf
+    entry = state.calendar[0]
+    if entry == NONE or arrival < state.heaps.key[entry] - state.rules.slack:
+        state.arrived[0] += 1
+        return arrival, ARRIVAL, job
+    time = state.heaps.key[entry]
+    if time >= arrival - state.rules.slack:  # or rounding would add up over a busy period
+        time = arrival
+    event = time, state.heaps.kind[entry], state.heaps.subject[entry]
+    cancel(state, entry)
+    return event

@@ -1,0 +1,106 @@
+"""All that the kernel knows. Jobs, stations and groups are rows of tables, whose columns are arrays."""
+
+from typing import NamedTuple
+
+from ..._core.numbers import Array, Floats
+from .heaps import Heaps
+
+#: The start of a job that has not begun.
+NOT_YET = -1.0
+#: The capacity of a station that has room for all.
+NO_LIMIT = -1
+
+
+class Rules(NamedTuple):
+    """What holds for a whole run."""
+
+    #: The jobs of the workload, which are the first rows of their table. Events can bring those of any later rows.
+    drawn_jobs: int
+    #: Times that differ by no more than this are one time, so that no tie is decided by rounding.
+    slack: float
+    #: Whether jobs share the servers, and if so whether all do or only the least served.
+    shares: bool
+    shares_among_all: bool
+    #: Whether a job's rank is the work that it has left.
+    ranks_work_left: bool
+    has_patience: bool
+    takes_vacations: bool
+
+
+class JobTable(NamedTuple):
+    """A row for each job. Those of the workload are in order of arrival."""
+
+    arrival: Floats
+    station: Array
+    #: The time at which it gives up unless it has begun. It is empty if no job ever does.
+    deadline: Floats
+    #: The smallest rank is served first, and equal ones in order of arrival.
+    rank: Floats
+    interruptible: Array
+    #: The work that was left when it last began.
+    left: Floats
+    #: Its first start, and its departure. Both are the time of its loss if it is lost.
+    start: Floats
+    end: Floats
+    fate: Array
+    #: Its entry in the calendar, and that among the jobs of its station.
+    event: Array
+    place: Array
+
+
+class Stations(NamedTuple):
+    """A row for each line, with its servers."""
+
+    servers: Array
+    capacity: Array
+    #: The jobs that hold a server, and all that are there.
+    busy: Array
+    present: Array
+    #: Two heaps: the jobs that wait, and those in service that can be interrupted, the weakest first.
+    line: Array
+    weakest: Array
+    #: Whether the servers are on vacation, and when they last fell idle.
+    away: Array
+    idle_since: Floats
+    #: Where the servers are shared: the least served group, the time up to which the groups have been served, and the
+    #: entry in the calendar of the next change among them.
+    top_group: Array
+    served_until: Floats
+    next_change: Array
+
+
+class Groups(NamedTuple):
+    """Jobs that share servers and have had equal service. A group has the row of the job that founded it."""
+
+    attained: Floats
+    members: Array
+    #: A heap of its jobs, by the service that the group will have had when each ends.
+    jobs: Array
+    #: The group that has had the next most service.
+    below: Array
+
+
+class VacationBlock(NamedTuple):
+    """Vacations that were drawn ahead."""
+
+    #: Their running total, from 0.
+    ends: Floats
+    #: One number each: how many were taken, and whether the run must pause for more.
+    taken: Array
+    exhausted: Array
+    #: A long idle spell is shortened by multiples of this, since only its last vacation matters.
+    skip: float
+
+
+class State(NamedTuple):
+    """A run."""
+
+    rules: Rules
+    jobs: JobTable
+    stations: Stations
+    groups: Groups
+    vacations: VacationBlock
+    heaps: Heaps
+    #: One number each: the heap of the events to come, and the jobs of the workload that have arrived.
+    calendar: Array
+    arrived: Array
