@@ -1,11 +1,10 @@
-"""The event loop: compiled or not, in one piece or in many, it serves the jobs alike."""
+"""The simulator's kernel: compiled or not, in one piece or in many, it serves the jobs alike."""
 
 import os
 import shutil
 import subprocess
 import sys
 from fractions import Fraction
-from functools import partial
 from itertools import accumulate, groupby
 
 import numpy as np
@@ -16,7 +15,10 @@ from hypothesis import strategies as st
 
 import lstsojourn as ls
 from lstsojourn._queues.queue import description_of
-from lstsojourn._simulation import compiling, loop, progress, serving
+from lstsojourn._simulation import compiling, progress, serving
+from lstsojourn._simulation.kernel import calendar, running
+from lstsojourn._simulation.setting_up import initial_state
+from lstsojourn._simulation.vacations import empty_block
 from lstsojourn._simulation.workload import Seed, Workload, draw_workload
 
 CLASSES = [
@@ -28,13 +30,15 @@ QUEUES = [
     ls.PriorityQueue(CLASSES, servers=3, vacation=ls.Exponential(mean=0.01)),
     ls.PriorityQueue(CLASSES, "non-preemptive", servers=2),
     ls.PriorityQueue(CLASSES),
+    ls.PriorityQueue(CLASSES[:1]),
     *(
         ls.PriorityQueue(CLASSES[::2], name, servers=2, vacation=ls.Exponential(mean=1))
         for name in ("srpt", "las", "ps")
     ),
 ]
+# One plain line, whose loop compiles in a moment.
 SIMULATE = (
-    "import lstsojourn as ls; print(ls.simulate(ls.PriorityQueue.from_rates([1, 2], 4), 5000, seed=1).sojourn().mean())"
+    "import lstsojourn as ls; print(ls.simulate(ls.PriorityQueue.from_rates([3], 4), 5000, seed=1).sojourn().mean())"
 )
 
 
@@ -133,10 +137,62 @@ def test_plain_python_and_small_batches_give_the_same_jobs(queue, monkeypatch):
     pytest.importorskip("numba")
     assert compiling.is_compiled()
     compiled = seen(queue)
-    monkeypatch.setattr(serving, "_JOBS_AT_ONCE", 7)
+    monkeypatch.setattr(serving, "_EVENTS_AT_ONCE", 7)
     assert seen(queue) == compiled
-    monkeypatch.setattr(serving, "event_loop", lambda advance: partial(compiling.interpreted, advance))
+    monkeypatch.setattr(serving, "call", compiling.interpreted)
     assert seen(queue) == compiled
+
+
+def by_the_kernel(description, workload):
+    return serving.play_out(initial_state(description, workload, empty_block()), None, lambda _: None)
+
+
+def one_class(gaps, sizes):
+    return Workload(np.cumsum(gaps), np.array(sizes), np.zeros(len(sizes), int))
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 30)), min_size=1, max_size=60), st.integers(1, 9))
+def test_the_loop_for_one_plain_line_gives_what_the_kernel_does(jobs, servers):
+    workload = one_class(*np.transpose(jobs) / 10)  # tenths, so that ties are ties only up to rounding
+    description = description_of(ls.PriorityQueue.from_rates([1], 1, servers=servers))
+    special = serving.serve(description, workload, None, lambda _: None)
+    general = serving.times_of(description, workload, by_the_kernel(description, workload))
+    assert special.sojourn == pytest.approx(general.sojourn, abs=1e-12)
+    assert (special.waiting == 0).tolist() == (general.waiting == 0).tolist()
+
+
+@pytest.mark.parametrize("discipline", ["preemptive", "srpt", "las", "ps"])
+def test_stations_on_one_calendar_do_not_disturb_each_other(discipline):
+    rng = np.random.default_rng(0)
+    workload = one_class(rng.exponential(0.3, 2000), rng.exponential(1, 2000))
+    description = description_of(ls.PriorityQueue.from_rates([1], 1, discipline, servers=2))
+    state = initial_state(description, workload, empty_block(), stations=2)
+    state.jobs.station[:] = rng.integers(2, size=2000)
+    together = serving.play_out(state, None, lambda _: None)
+    for station in range(2):
+        its = state.jobs.station == station
+        alone = by_the_kernel(description, Workload(workload.arrivals[its], workload.sizes[its], workload.kinds[its]))
+        assert together.end[its] == pytest.approx(alone.end, abs=1e-7)
+
+
+def test_a_departure_can_cause_an_arrival_at_the_next_station():
+    count = 500
+    rng = np.random.default_rng(1)
+    workload = one_class(rng.exponential(1.2, 2 * count), rng.exponential(1, 2 * count))
+    state = initial_state(description_of(ls.PriorityQueue.from_rates([1], 1)), workload, empty_block(), stations=2)
+    state = state._replace(rules=state.rules._replace(drawn_jobs=count))
+    state.jobs.station[count:] = 1
+    while not calendar.is_empty(state):
+        now, kind, job = calendar.take_the_next(state)
+        running.act(state, kind, job, now)
+        if kind == calendar.DEPARTURE and job < count:
+            state.jobs.arrival[count + job] = now
+            calendar.schedule(state, now, calendar.ARRIVAL, count + job)
+    first = second = 0
+    for job in range(count):  # Lindley's recursion, for two servers in a row
+        first = max(first, workload.arrivals[job]) + workload.sizes[job]
+        second = max(second, first) + workload.sizes[count + job]
+        assert state.jobs.end[count + job] == pytest.approx(second)
 
 
 @pytest.mark.parametrize("vacation", [ls.Deterministic(1), ls.Hyperexponential([0.9, 0.1], means=[0.5, 5])])
@@ -186,11 +242,16 @@ def test_without_numba_and_without_a_cache_the_result_is_the_same(tmp_path):
     assert python(SIMULATE + check, tmp_path, **nowhere) == expected
 
 
-def test_the_compiled_loop_is_cached(tmp_path):
+def test_the_compiled_kernel_is_cached(tmp_path):
     pytest.importorskip("numba")
-    compiling.event_loop(loop.advance)
-    code = "from lstsojourn._simulation.compiling import *; print(len(event_loop(loop.advance).stats.cache_hits))"
-    assert python(code, tmp_path) == "1\n"
+    ls.simulate(ls.PriorityQueue.from_rates([1, 2], 4), 100, seed=1)
+    code = """
+import lstsojourn as ls
+from lstsojourn._simulation.compiling import _LOOPS
+ls.simulate(ls.PriorityQueue.from_rates([1, 2], 4), 100, seed=1)
+print([len(loop.stats.cache_hits) for loop in _LOOPS.values()])
+"""
+    assert python(code, tmp_path) == "[1]\n"
 
 
 def test_a_change_to_a_helper_renews_the_cache(tmp_path):
