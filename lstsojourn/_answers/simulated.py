@@ -14,7 +14,8 @@ from .._simulation.segments import play_segment
 from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
 from .._solvers.solver import Solver
-from .answers import Answers, Watched
+from .answers import Watched
+from .digested import DigestedAnswers
 from .reporting import simulation_notes
 
 if TYPE_CHECKING:
@@ -23,9 +24,11 @@ if TYPE_CHECKING:
 #: The jobs of a first look, which is one short segment.
 FIRST_LOOK = 2**17
 # A segment is made this many times its warm-up, so that little is wasted, but no longer than memory allows.
-_SEGMENT_OVER_WARM_UP, _LONGEST_SEGMENT = 10, 2**22
+_SEGMENT_OVER_WARM_UP = 10
+_LONGEST_SEGMENT = 2**22
 # A warm-up that proves too short is made this many times as long, up to this many jobs.
-_LENGTHENING, _LONGEST_WARM_UP = 8, 2**21
+_LENGTHENING = 8
+_LONGEST_WARM_UP = 2**21
 
 
 class Settings(NamedTuple):
@@ -37,11 +40,8 @@ class Settings(NamedTuple):
     report: Callable[[int], None]
 
 
-class SimulatedAnswers(Answers):
+class SimulatedAnswers(DigestedAnswers):
     """Figures with 95% intervals, for the times that are `watched`. Its memory does not grow with the jobs."""
-
-    method = "simulate"
-    has_intervals = True
 
     def __init__(self, solver: Solver, watched: Iterable[Watched], settings: Settings, jobs: int = FIRST_LOOK) -> None:
         super().__init__(solver)
@@ -117,26 +117,6 @@ class SimulatedAnswers(Answers):
                 f"no jobs of {self.description.title(k)} arrive, so a simulation cannot time them: give it a small rate"
             )
         return self._digests[what, k]
-
-    def mean(self, time: str, k: int | None) -> Figure:
-        if not self.is_stable(k):
-            return Figure.exactly(math.inf)
-        digest = self.digest(time, k)
-        return self.intervals.mean(digest, k, time)
-
-    def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
-        if not self.is_stable(k):
-            return [Figure.exactly(math.inf)] * len(tails)
-        digest = self.digest(time, k)
-        if self.intervals.is_zero(time, k):
-            return [Figure.exactly(0.0)] * len(tails)
-        return [self.intervals.percentile(digest, k, tail) for tail in tails]
-
-    def share_above(self, time: str, k: int | None, t: float) -> Figure:
-        if not self.is_stable(k):
-            return Figure.exactly(1.0)
-        digest = self.digest(time, k)
-        return Figure.exactly(0.0) if self.intervals.is_zero(time, k) else self.intervals.share_above(digest, k, t)
 
     def notes(self, figures: Iterable[Figure]) -> list[str]:
         return simulation_notes(f"{self.jobs:,} jobs", self._settings.seed, figures) if self.jobs else []

@@ -61,8 +61,11 @@ def simulate(
     """
     solver = solver_of(queue)
     description = solver.description
-    count, runs = whole(jobs, "jobs", 1, MOST_JOBS), whole(replications, "replications", 1, _MOST_REPLICATIONS)
-    seed = int(np.random.default_rng().integers(2**32)) if seed is None else whole(seed, "seed", 0)
+    count = whole(jobs, "jobs", 1, MOST_JOBS)
+    runs = whole(replications, "replications", 1, _MOST_REPLICATIONS)
+    if seed is None:
+        seed = int(np.random.default_rng().integers(2**32))
+    seed = whole(seed, "seed", 0)
     check_simulable(description)
     solver.require_stable(description.levels.index(min(description.levels)))
 

@@ -1,11 +1,13 @@
 """What a simulation saw, with confidence intervals."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._answers.answers import Statistic
+from .._answers.digested import KeptAnswers, times_seen
 from .._answers.reporting import OF_SERVED_JOBS
 from .._core.caching import cached_property
 from .._core.errors import AccuracyWarning, ModelError, one_of
@@ -15,10 +17,9 @@ from .._core.numbers import Floats, Real, Reals, exact
 from .._core.numbers import percentile as check_percentile
 from .._core.table import Cell, Table, as_html
 from .._description.description import ClassKey
-from .._description.outcomes import LOST, SERVED, SHARES, Outcomes
+from .._description.outcomes import SERVED, SHARES, Outcomes
 from .._distributions.discrete import Empirical
 from .._distributions.distribution import time_of
-from .._simulation.digest import PIECES, Digest, cells_of
 from .._simulation.intervals import CONFIDENCE, Intervals, too_short
 from .._simulation.jobs import Jobs
 from .._simulation.runs import Exposure
@@ -70,36 +71,23 @@ class Simulation(Frozen):
         self._set(queue=queue, _jobs=jobs, jobs=jobs.kinds.size, seed=seed, replications=replications)
 
     def _times(self, time: str, k: int | None) -> Floats:
-        solver_of(self.queue).require_stable(k)
-        if not (chosen := self._jobs.values(time, k)).size:
-            title = description_of(self.queue).title(k)
-            verb = "was served" if self._jobs.values(LOST, k).size else "arrived"
-            raise ModelError(f"no job of {title} {verb} in this run: simulate more jobs, or raise its rate")
-        return chosen
+        return times_seen(solver_of(self.queue), self._jobs, time, k)
 
     def _index(self, c: ClassKey | None) -> int | None:
         return None if c is None else description_of(self.queue).index(c)
 
     @cached_property
-    def _intervals(self) -> dict[float, "Intervals"]:
-        return {}
-
-    @cached_property
-    def _digests(self) -> dict[tuple[str, int | None], "Digest"]:
+    def _by_confidence(self) -> dict[float, "KeptAnswers"]:
         return {}
 
     def _figure(self, time: str, k: int | None, tail: float | None, confidence: float = CONFIDENCE) -> Figure:
         """Return the mean or, given the share of jobs above it, a percentile."""
-        times = self._times(time, k)
-        if (time, k) not in self._digests:
-            self._digests[time, k] = Digest(cells_of(*self._jobs.measure(time, k), PIECES))
-        fresh = Intervals(description_of(self.queue), self._exposure, confidence)
-        intervals, digest = self._intervals.setdefault(confidence, fresh), self._digests[time, k]
-        if tail is None or intervals.is_zero(time, k):
-            return intervals.mean(digest, k, time)
-        _, low, high, doubt = intervals.percentile(digest, k, tail)
-        estimate = float(np.quantile(times, 1 - tail, method="inverted_cdf"))  # from all jobs, not from their digest
-        return Figure(estimate, min(low, estimate), max(high, estimate), doubt)
+        solver = solver_of(self.queue)
+        solver.require_stable(k)
+        if confidence not in self._by_confidence:
+            intervals = Intervals(solver.description, self._exposure, confidence)
+            self._by_confidence[confidence] = KeptAnswers(solver, self._jobs, intervals)
+        return self._by_confidence[confidence].figure(Statistic(time, k, tail))
 
     def sojourn(self, c: ClassKey | None = None) -> Empirical:
         """Return the sojourn times seen in a class, or in all classes."""
@@ -111,7 +99,9 @@ class Simulation(Frozen):
 
     def outcomes(self, c: ClassKey | None = None) -> Outcomes:
         """Return the shares of the jobs that were served, blocked and abandoned. `interval` says how sure they are."""
-        blocked, abandoned = (float(self._times(share, self._index(c)).mean()) for share in ("blocked", "abandoned"))
+        k = self._index(c)
+        blocked = float(self._times("blocked", k).mean())
+        abandoned = float(self._times("abandoned", k).mean())
         return Outcomes(1 - blocked - abandoned, blocked, abandoned)
 
     def interval(
@@ -138,34 +128,44 @@ class Simulation(Frozen):
         if not 0 < exact(confidence, "confidence") < 1:
             raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence}")
         one_of("time", time, _TIMES)
+        tail = None
         if isinstance(percentile, str):
-            time, percentile = one_of("percentile", percentile, SHARES), None
-        tail = None if percentile is None else float(1 - check_percentile(percentile) / 100)
+            time = one_of("percentile", percentile, SHARES)
+        elif percentile is not None:
+            tail = float(1 - check_percentile(percentile) / 100)
         estimate, low, high, doubt = self._figure(time, self._index(c), tail, float(confidence))
         if doubt:
             warnings.warn(AccuracyWarning(f"{too_short(doubt)} Simulate more jobs.", high - low), stacklevel=2)
         return Interval(estimate, low, high)
 
+    def _statistics(self, k: int, levels: "Percentiles") -> "Iterator[tuple[str, Statistic]]":
+        """Yield the rows that a summary has for a class, each with its name."""
+        if self._jobs.values("sojourn", k).size:
+            yield "mean", Statistic("sojourn", k)
+            for column, tail in zip(levels.columns, levels.tails, strict=True):
+                yield column, Statistic("sojourn", k, tail)
+        if description_of(self.queue).has_losses:
+            for share in ("blocked", "abandoned"):
+                yield share, Statistic(share, k)
+
     def summary(self, percentiles: Reals = (50, 95, 99)) -> Table:
         """Return each class's mean and percentiles of the sojourn time, with 95% confidence intervals."""
-        levels, solver = Percentiles(percentiles), solver_of(self.queue)
+        levels = Percentiles(percentiles)
+        solver = solver_of(self.queue)
         rows: list[list[Cell]] = []
         notes = ["low and high bound a 95% confidence interval."]
         seen = np.bincount(self._jobs.kinds, minlength=len(self.queue.classes)).tolist()
         for k, name in enumerate(self.queue.names):
-            if not solver.is_stable(k) or not seen[k]:
-                notes.append(f"Class {name} " + ("had no jobs." if solver.is_stable(k) else "is unstable."))
+            if not solver.is_stable(k):
+                notes.append(f"Class {name} is unstable.")
                 continue
-            wanted = [
-                ("mean", "sojourn", None),
-                *((c, "sojourn", t) for c, t in zip(levels.columns, levels.tails, strict=True)),
-            ]
+            if not seen[k]:
+                notes.append(f"Class {name} had no jobs.")
+                continue
             if solver.description.has_losses:
-                wanted = wanted if self._jobs.values("sojourn", k).size else []
-                wanted += [(share, share, None) for share in ("blocked", "abandoned")]
                 notes.append(OF_SERVED_JOBS)
-            for column, what, tail in wanted:
-                estimate, low, high, doubt = self._figure(what, k, tail)
+            for column, statistic in self._statistics(k, levels):
+                estimate, low, high, doubt = self._figure(*statistic)
                 rows.append([name, seen[k], column, estimate, low, high, not doubt])
                 if doubt:
                     notes.append(too_short(doubt))

@@ -35,11 +35,15 @@ def draw_path(modulation: Modulation, horizon: float, rng: np.random.Generator) 
             "the arrival rate changes too often to be simulated, many times between two jobs. "
             "Such arrivals are nearly Poisson, so leave the pattern out"
         )
-    moves, stays, visits, now = modulation.generator.clip(0), [], [], 0.0
+    moves = modulation.generator.clip(0)
+    stays = []
+    visits = []
+    now = 0.0
     for states, lengths, _ in walk(moves, modulation.shares, rng, _STEPS):
         stays.append(lengths)
         visits.append(states)
-        if (now := now + lengths.sum()) > horizon:
+        now += lengths.sum()
+        if now > horizon:
             break
     times = np.append(0, np.cumsum(np.concatenate(stays))[:-1])
     return Path(times[times < horizon], np.concatenate(visits)[times < horizon])

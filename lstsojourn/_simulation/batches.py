@@ -12,6 +12,8 @@ _BATCHES = 20
 _MOST_CORRELATION = 0.6
 # Pieces that differ by this share differ only by the rounding of their sums.
 _ROUNDING = 1e-14
+# Below this the correction for skewness is nothing, and its formula would lose digits.
+_NO_SKEW = 1e-6
 
 
 class Ratio(NamedTuple):
@@ -32,6 +34,17 @@ def critical_value(confidence: float) -> float:
     return float(stdtrit(_BATCHES - 1, (1 + confidence) / 2))
 
 
+def _for_skewness(t: float, skewness: float) -> float:
+    """Return the critical value for the upper end (Willink, 2005).
+
+    Delays are skewed: a calm run gives both a low value and a small error.
+    """
+    a = skewness / 6
+    if a <= _NO_SKEW:
+        return t
+    return (1 - math.cbrt(1 - 6 * a * (t + a))) / (2 * a)
+
+
 def ratio(totals: Floats, counts: Floats, confidence: float) -> Ratio:
     """Return the sum of the totals over that of the counts. Both are given for consecutive pieces of a run."""
     value = float(totals.sum() / counts.sum())
@@ -41,10 +54,8 @@ def ratio(totals: Floats, counts: Floats, confidence: float) -> Ratio:
     if math.sqrt(spread) <= _ROUNDING * abs(value):
         return Ratio(float(f"{value:.14g}"), 0.0, 0.0, True, events)
     batches = np.bincount(np.arange(residuals.size) * _BATCHES // residuals.size, residuals)
-    error, t = math.sqrt(batches @ batches * _BATCHES / (_BATCHES - 1)), critical_value(confidence)
-    # Delays are skewed: a calm run gives both a low value and a small error. The upper end is corrected for that
-    # (Willink, 2005), from the skewness that the pieces show.
-    skew = float(((residuals / math.sqrt(spread)) ** 3).sum()) / 6
-    upper_t = (1 - math.cbrt(1 - 6 * skew * (t + skew))) / (2 * skew) if skew > 1e-6 else t
+    error = math.sqrt(batches @ batches * _BATCHES / (_BATCHES - 1))
+    t = critical_value(confidence)
+    upper_t = _for_skewness(t, float(((residuals / math.sqrt(spread)) ** 3).sum()))
     independent = bool(residuals[1:] @ residuals[:-1] <= _MOST_CORRELATION * spread)
     return Ratio(value, t * error, max(t, upper_t) * error, independent, events)

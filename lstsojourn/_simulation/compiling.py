@@ -28,7 +28,8 @@ def _with_views(argument: object) -> object:
     if isinstance(argument, np.ndarray):
         return argument.data
     if isinstance(argument, tuple):
-        return type(argument)(*map(_with_views, argument))
+        named_tuple: Callable[..., object] = type(argument)
+        return named_tuple(*map(_with_views, argument))
     return argument
 
 

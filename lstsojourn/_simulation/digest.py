@@ -38,7 +38,9 @@ def _groups(count: int) -> tuple[Array, Array]:
     sizes = np.repeat(np.arange(1, math.isqrt(count) + 2, 2), 4)
     sizes = sizes[2 * np.cumsum(sizes) < count]
     rest = count - 2 * int(sizes.sum())
-    middle = [rest] if rest % 2 else [rest - 1, 1] if rest else []
+    middle = [rest]
+    if rest % 2 == 0:
+        middle = [rest - 1, 1] if rest else []
     sizes = np.concatenate([sizes, np.array(middle, int), sizes[::-1]])
     return np.cumsum(sizes) - (sizes + 1) // 2, sizes
 
@@ -51,7 +53,8 @@ def _thinned(values: Floats, below: Array) -> tuple[Floats, Array]:
         return values[np.searchsorted(below, places, side="right") - 1]
 
     kept = at(ranks)
-    first, stop = (np.searchsorted(values, kept, side=side) for side in ("left", "right"))  # type: ignore[call-overload]
+    first = np.searchsorted(values, kept, side="left")
+    stop = np.searchsorted(values, kept, side="right")
     is_atom = (stop - first > 1) | (below[stop] - below[first] > sizes)
     if not is_atom.any():
         return kept, sizes
@@ -65,13 +68,21 @@ def cells_of(values: Floats, chosen: Array | None, count: int) -> list[Cell]:
     """Cut the values of all jobs into `count` cells, which keep those of the chosen jobs."""
     cells = []
     for first, stop in pairwise(np.linspace(0, values.size, count + 1).astype(int).tolist()):
-        kept = np.sort(values[first:stop] if chosen is None else values[first:stop][chosen[first:stop]])
+        kept = values[first:stop]
+        if chosen is not None:
+            kept = kept[chosen[first:stop]]
+        kept = np.sort(kept)
         cells.append(Cell(*_thinned(kept, np.arange(kept.size + 1)), float(kept.sum()), stop - first))
     return cells
 
 
+def _joined(cells: Sequence[Cell]) -> tuple[Floats, Array]:
+    """Return the values of some cells, and their weights."""
+    return np.concatenate([cell.values for cell in cells]), np.concatenate([cell.weights for cell in cells])
+
+
 def _merged(cells: Sequence[Cell]) -> Cell:
-    values, weights = np.concatenate([c.values for c in cells]), np.concatenate([c.weights for c in cells])
+    values, weights = _joined(cells)
     order = np.argsort(values, kind="stable")
     kept, sizes = _thinned(values[order], np.append(0, np.cumsum(weights[order])))
     return Cell(kept, sizes, sum(c.total for c in cells), sum(c.length for c in cells))
@@ -112,7 +123,7 @@ class Digest:
     @cached_property
     def _sorted(self) -> tuple[Floats, Array, Array]:
         """The values of all cells in order, their weights, and the piece of each."""
-        values, weights = (np.concatenate(column) for column in zip(*(cell[:2] for cell in self.cells), strict=True))
+        values, weights = _joined(self.cells)
         order = np.argsort(values)
         return values[order], weights[order], np.repeat(self._pieces, [c.values.size for c in self.cells])[order]
 

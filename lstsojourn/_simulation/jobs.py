@@ -31,7 +31,10 @@ class Jobs(NamedTuple):
         times = self.sojourn - self.waiting if what == "completion" else getattr(self, what)
         if not self.fates.any():
             return times, own
-        return times, self.fates == SERVED if own is None else own & (self.fates == SERVED)
+        served = self.fates == SERVED
+        if own is None:
+            return times, served
+        return times, own & served
 
     def values(self, what: str, k: int | None) -> Floats:
         """Return the values that count."""

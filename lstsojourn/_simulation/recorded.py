@@ -16,7 +16,7 @@ from .workload import Seed, Workload, with_patience
 
 #: A replay holds all its jobs in memory, at about 100 bytes each.
 MOST_REPLAYED = 5 * 10**7
-_THINNING, _ADDING = 4, 5  # they follow the streams of a drawn workload
+_THINNING, _ADDING = range(4, 6)  # they follow the streams of a drawn workload
 # A rate or a mean this near to the log's own is the log's own, but for rounding.
 _SAME = 1e-12
 # A thinned log is replayed in at most this many shares, since the clock loses digits as they are laid end to end.
@@ -61,11 +61,13 @@ def _added(stream: Stream, factor: float, rng: np.random.Generator) -> tuple[Flo
     A copy at the very same time would turn every job into a batch. Its size is that of a job near its new time.
     """
     arrivals, sizes, stretch, size_stretch = stream
-    count, shift = arrivals.size, 0 if stretch == arrivals.size else int(rng.integers(stretch))
+    count = arrivals.size
+    shift = int(rng.integers(stretch)) if stretch != count else 0
     chance, place, choice = rng.random((math.ceil(factor), 3, count)).transpose(1, 0, 2)
     layers, sources = np.nonzero(chance + np.arange(len(chance))[:, None] < factor)
     first = (sources + shift) // stretch * stretch - shift
-    start, end = arrivals[first.clip(0)], arrivals[(first + stretch).clip(max=count - 1)]
+    start = arrivals[first.clip(0)]
+    end = arrivals[(first + stretch).clip(max=count - 1)]
     times = start + place[layers, sources] * (end - start)
     nearby = (np.searchsorted(arrivals, times) - size_stretch // 2).clip(0, count - size_stretch)
     return times, sizes[nearby + (choice[layers, sources] * size_stretch).astype(int)]
@@ -104,19 +106,23 @@ def _jobs_of(description: Description, log: Recording, seed: Seed) -> Workload:
     At a light load, what one thinned log leaves out makes further ones. They follow each other, far enough apart for
     the queue to empty, so that a percentile still rests on all the sizes in the log.
     """
-    factors, members = _load_factors(description, log), [log.classes[name] for name in description.names]
+    factors = _load_factors(description, log)
+    members = [log.classes[name] for name in description.names]
     pairs = zip(description.classes, members, strict=True)
     slowness = np.array([_ratio(float(tree_of(c.service).mean), float(member.mean)) for c, member in pairs])
     if not at_another_load(description):
         kinds = np.argsort([member.kind for member in members]).astype(np.int32)[log.kinds]
-        return Workload(log.arrivals, log.sizes if (slowness == 1).all() else log.sizes * slowness[kinds], kinds)
+        if (slowness == 1).all():  # a long log is spared a copy
+            return Workload(log.arrivals, log.sizes, kinds)
+        return Workload(log.arrivals, log.sizes * slowness[kinds], kinds)
     if (wanted := jobs_in_replay(description, log)) > MOST_REPLAYED:
         raise ModelError(
             f"at this load the replay would have {wanted:,.0f} jobs, and {MOST_REPLAYED:,} is the most that it can "
             "hold. Replay a shorter stretch of the log, such as its busiest hour"
         )
 
-    count, parts = _share_count(factors), []
+    count = _share_count(factors)
+    parts = []
     apart = log.arrivals[-1] + log.sizes.sum() * slowness.max()
     for k, (name, member, factor) in enumerate(zip(description.names, members, factors, strict=True)):
         stream = log.streams[member.kind]

@@ -19,7 +19,8 @@ from .workload import Seed, Workload, draw_workload
 _LEAST_WARM_UP = 1000
 # A warm-up may always take this many jobs, and this many for each server. Beyond that it is no longer than the run,
 # since a run that is shorter than its warm-up is too short to be believed in any case.
-_CHEAP_WARM_UP, _WARM_UP_FOR_EACH_SERVER = 50_000, 50
+_CHEAP_WARM_UP = 50_000
+_WARM_UP_FOR_EACH_SERVER = 50
 
 
 class Exposure(NamedTuple):
@@ -96,7 +97,8 @@ def play(description: Description, jobs: int, warm_up: float, seed: Seed, report
 
     duration = jobs / description.rate
     count = len(description.classes)
-    firsts, seen = (np.bincount(workload.kinds[part], minlength=count) for part in (slice(before), recorded))
+    firsts = np.bincount(workload.kinds[:before], minlength=count)
+    seen = np.bincount(workload.kinds[recorded], minlength=count)
     tails = []
     for k, member in enumerate(description.classes):
         sizes = (workload.sizes_by_class or {}).get(k, np.empty(0))

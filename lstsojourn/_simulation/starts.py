@@ -20,17 +20,20 @@ from .workload import Seed, Workload, with_patience
 _BATCHES = 20
 # A crowd has the jobs that are usually delayed this many times over, and enough more to use this share of the time that
 # the servers have to spare in the warm-up. A queue that forgets its start soon has then forgotten the crowd too.
-_TIMES_THE_DELAYED, _SHARE_OF_SPARE_TIME = 3, 0.25
+_TIMES_THE_DELAYED = 3
+_SHARE_OF_SPARE_TIME = 0.25
 # The recorded batches in which the two starts are compared: the first few, or all.
 _EARLY_BATCHES = np.array([1, 3, 8, _BATCHES])
 # The starts differ if they do so by the first number of standard errors of their difference, and so by more than
 # chance, and by the second number of standard errors of the total, and so by enough to matter. A mere suspicion buys a
 # longer warm-up.
-_SUSPECTED, _SHOWN = (3.5, 0.5), (5.0, 1.5)
+_SUSPECTED = (3.5, 0.5)
+_SHOWN = (5.0, 1.5)
 # Paced jobs have no standard error. A total counts as having one of this share.
 _LEAST_ERROR = 1e-3
 # A gap in Little's law is more than chance at this many standard deviations, or at this share of the time.
-_LITTLE_DEVIATIONS, _LITTLE_SHARE = 3, 0.02
+_LITTLE_DEVIATIONS = 3
+_LITTLE_SHARE = 0.02
 # A job is stranded if it is delayed for longer than its own size, and stays for a whole batch beyond either end of the
 # record. Such jobs matter if that time is this many standard errors of the total.
 _STRANDED_ERRORS = 2
@@ -63,7 +66,7 @@ def _crowd_sizes(description: Description, window: Window) -> Array:
     classes = len(description.classes)
     everyone = window.everyone
     length = max(window.end - window.start, np.finfo(float).tiny)
-    busy = window.total(window.workload.sizes * (everyone.fates == SERVED), classes) / length
+    busy = window.total(np.where(everyone.fates == SERVED, window.workload.sizes, 0.0), classes) / length
     delayed = np.maximum(window.total(everyone.sojourn, classes) / length - busy, 0)
     spare = max(1 - busy.sum() / description.servers, 0)
     warming = np.bincount(everyone.kinds[: window.recorded.start], minlength=classes)
@@ -76,7 +79,7 @@ def _crowd_sizes(description: Description, window: Window) -> Array:
         means = np.array([member.service.mean() for member in description.classes])
         affordable = _SHARE_OF_SPARE_TIME * window.start * description.servers / np.maximum(means, window.start / 1e18)
         counts = np.maximum(counts, np.minimum(description.capacity, affordable) / sum(taking_part))
-    counts = np.minimum(counts, everyone.kinds.size) * taking_part
+    counts = np.where(taking_part, np.minimum(counts, everyone.kinds.size), 0.0)
     if description.capacity is not None and counts.sum() > description.capacity:
         counts = np.minimum(counts, _fair_share(counts, description.capacity))
     return np.rint(counts).astype(np.int64)
@@ -105,7 +108,8 @@ def have_met(empty: Window, crowded: Jobs, crowd: int) -> bool:
     arrivals = empty.workload.arrivals[:before]
     if (crowded.sojourn[:crowd] >= empty.start).any():
         return False
-    first, second = empty.everyone.sojourn[:before], crowded.sojourn[crowd : crowd + before]
+    first = empty.everyone.sojourn[:before]
+    second = crowded.sojourn[crowd : crowd + before]
     still_there = arrivals + np.maximum(first, second) >= empty.start
     return bool(np.allclose(first[still_there], second[still_there], rtol=1e-9, atol=0))
 
@@ -113,7 +117,8 @@ def have_met(empty: Window, crowded: Jobs, crowd: int) -> bool:
 def _by_batch(window: Window, classes: int) -> Floats:
     """Return the time that each class's jobs are present in each batch, and the number that are lost."""
     edges = np.linspace(window.start, window.end, _BATCHES + 1)
-    arrivals, kinds = window.workload.arrivals, window.everyone.kinds
+    arrivals = window.workload.arrivals
+    kinds = window.everyone.kinds
 
     def by_class(times: Floats, weights: Floats | None = None) -> Floats:
         """Sum over the times up to each edge."""
@@ -143,7 +148,8 @@ def _unfinished(window: Window, classes: int) -> tuple[Floats, Floats, Floats]:
     The time spent within the window exceeds that of the recorded jobs by what earlier jobs bring in, less what the
     recorded ones take out.
     """
-    arrivals, everyone = window.workload.arrivals[: window.recorded.stop], window.everyone
+    arrivals = window.workload.arrivals[: window.recorded.stop]
+    everyone = window.everyone
     is_early = np.arange(arrivals.size) < window.recorded.start
     edges = np.where(is_early, window.start, window.end)
     crossing = np.flatnonzero(arrivals + everyone.sojourn[: arrivals.size] > edges)
@@ -157,7 +163,8 @@ def _unfinished(window: Window, classes: int) -> tuple[Floats, Floats, Floats]:
         gaps[i] = np.bincount(everyone.kinds[crossing], terms, classes)
         variances[i] = np.bincount(everyone.kinds[crossing], terms**2, classes)
     is_delayed = everyone.sojourn[crossing] > 2 * window.workload.sizes[crossing]
-    stranded = abs(terms) * is_delayed * (abs(terms) > (window.end - window.start) / _BATCHES)  # the last are of STAY
+    overhang = abs(terms)  # the last terms are those of the whole stay
+    stranded = np.where(is_delayed & (overhang > (window.end - window.start) / _BATCHES), overhang, 0.0)
     return gaps, variances, np.bincount(everyone.kinds[crossing], stranded, classes).astype(float)
 
 
@@ -219,7 +226,9 @@ class Settling(NamedTuple):
     def crowding(self, classes: list[int]) -> float:
         """Return how many times as long the jobs of some classes are present after the crowded start."""
         total = self.batches[0, classes].sum()
-        return max(float(1 + self.differences[0, classes].sum() / total), 0.0) if total else 1.0
+        if not total:
+            return 1.0
+        return max(float(1 + self.differences[0, classes].sum() / total), 0.0)
 
     def gap(self, time: str, classes: list[int]) -> float:
         """Return what Little's law adds to the total time of the recorded jobs."""

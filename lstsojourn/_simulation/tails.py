@@ -48,18 +48,22 @@ def _moments_beyond(law: Law, threshold: float) -> tuple[float, float]:
     """Return E[max(X - threshold, 0)] and E[max(X**2 - threshold**2, 0)], to a percent or so."""
     if threshold == 0:
         return law.mean(), law.moment(2)
-    time, first, second = time_of(law).evaluator, 0.0, 0.0
+    time = time_of(law).evaluator
+    first = second = 0.0
     offset = _FIRST_OFFSET * threshold
     for _ in range(_MOST_BLOCKS):
         t = threshold + offset * _BLOCK
         with np.errstate(all="ignore"):
             sf, error = time.evaluate("sf", t, thorough=False)
         sf = np.where(sf > error, sf, 0.0)
-        first, second = first + float(np.trapezoid(sf, t)), second + float(np.trapezoid(2 * t * sf, t))
+        first += float(np.trapezoid(sf, t))
+        second += float(np.trapezoid(2 * t * sf, t))
         if not sf[-1]:
             break
         offset *= _BLOCK[-1]
-    return first, second if law.moment(2) < math.inf else math.inf
+    if law.moment(2) == math.inf:
+        return first, math.inf
+    return first, second
 
 
 def shortfall(law: Law, tail: Tail) -> Shortfall:

@@ -14,9 +14,10 @@ from .._description.description import ClassDescription, Description
 from .arrivals import Path, arrival_times, draw_path
 
 _GAPS, _SIZES, _VACATIONS, _SURGES = range(4)
-_PATIENCE, _CROWD = 6, 7  # a replay has the two before these
+_PATIENCE, _CROWD = range(6, 8)  # a replay has the two before these
 # A run is first drawn this many standard deviations longer than it should need, and grows by this factor if short.
-_SPARE_DEVIATIONS, _GROWTH = 5, 1.25
+_SPARE_DEVIATIONS = 5
+_GROWTH = 1.25
 
 
 class Seed(NamedTuple):
@@ -53,7 +54,9 @@ class Workload(NamedTuple):
         def joined(mine: Array, theirs: Array) -> Array:
             return np.concatenate([mine, theirs[:count]])
 
-        patience = None if self.patience is None or later.patience is None else joined(self.patience, later.patience)
+        patience = None
+        if self.patience is not None and later.patience is not None:
+            patience = joined(self.patience, later.patience)
         arrivals, sizes, kinds = map(joined, self[:3], later[:3])
         return Workload(arrivals, sizes, kinds, patience=patience)
 
@@ -77,7 +80,9 @@ def _with_spare(count: float) -> float:
 def _arrival_times(
     description: Description, member: ClassDescription, horizon: float, seed: Seed, shared: Path | None
 ) -> Floats:
-    drivers, own, surges = [], member.arrivals.modulation, description.arrivals.modulation
+    own = member.arrivals.modulation
+    surges = description.arrivals.modulation
+    drivers = []
     if shared is not None and surges is not None and (factors := surges.factors_of(member.name)) is not None:
         drivers.append((shared, factors))
     if own is not None:

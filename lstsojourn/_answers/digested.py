@@ -1,0 +1,85 @@
+"""Answers that are read from the digests of simulated jobs."""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from .._core.errors import ModelError
+from .._core.figure import Figure
+from .._core.numbers import Floats
+from .._description.outcomes import LOST
+from .._simulation.digest import PIECES, Digest, cells_of
+from .._simulation.intervals import Intervals
+from .._simulation.jobs import Jobs
+from .._simulation.zeros import is_zero
+from .._solvers.solver import Solver
+from .answers import Answers, Watched
+
+
+class DigestedAnswers(Answers):
+    """Figures with intervals. A subclass says where the jobs come from."""
+
+    method = "simulate"
+    has_intervals = True
+    intervals: Intervals
+
+    @abstractmethod
+    def digest(self, what: str, k: int | None) -> Digest: ...
+
+    def _percentile(self, time: str, k: int | None, tail: float) -> Figure:
+        return self.intervals.percentile(self.digest(time, k), k, tail)
+
+    def _known(self, time: str, k: int | None, if_unstable: float) -> Figure | None:
+        """Return a figure that needs no jobs, if it is one."""
+        if not self.is_stable(k):
+            return Figure.exactly(if_unstable)
+        self.digest(time, k)  # which refuses a class that has no jobs
+        if is_zero(self.description, time, k):
+            return Figure.exactly(0.0)
+        return None
+
+    def mean(self, time: str, k: int | None) -> Figure:
+        return self._known(time, k, math.inf) or self.intervals.mean(self.digest(time, k), k, time)
+
+    def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
+        known = self._known(time, k, math.inf)
+        return [known or self._percentile(time, k, tail) for tail in tails]
+
+    def share_above(self, time: str, k: int | None, t: float) -> Figure:
+        return self._known(time, k, 1.0) or self.intervals.share_above(self.digest(time, k), k, t)
+
+
+def times_seen(solver: Solver, jobs: Jobs, time: str, k: int | None) -> Floats:
+    """Return the times of a class's jobs, or say why it has none."""
+    solver.require_stable(k)
+    times = jobs.values(time, k)
+    if not times.size:
+        verb = "was served" if jobs.values(LOST, k).size else "arrived"
+        raise ModelError(
+            f"no job of {solver.description.title(k)} {verb} in this run: simulate more jobs, or raise its rate"
+        )
+    return times
+
+
+class KeptAnswers(DigestedAnswers):
+    """The figures of a finished run, all of whose jobs were kept."""
+
+    def __init__(self, solver: Solver, kept: Jobs, intervals: Intervals) -> None:
+        super().__init__(solver)
+        self.jobs = kept.kinds.size
+        self.intervals = intervals
+        self._kept = kept
+        self._digests: dict[Watched, Digest] = {}
+
+    def digest(self, what: str, k: int | None) -> Digest:
+        if (what, k) not in self._digests:
+            times_seen(self.solver, self._kept, what, k)
+            self._digests[what, k] = Digest(cells_of(*self._kept.measure(what, k), PIECES))
+        return self._digests[what, k]
+
+    def _percentile(self, time: str, k: int | None, tail: float) -> Figure:
+        """Take the estimate from all jobs, and only the interval from their digest."""
+        _, low, high, doubt = super()._percentile(time, k, tail)
+        estimate = float(np.quantile(self._kept.values(time, k), 1 - tail, method="inverted_cdf"))
+        return Figure(estimate, min(low, estimate), max(high, estimate), doubt)
