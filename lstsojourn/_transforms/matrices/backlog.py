@@ -19,8 +19,10 @@ from .passage import Feed, Passage
 from .spectra import solve
 
 # The equation is singular at the eigenvalues of U(0), although v is not. Within this share of one's real part, v is
-# taken as its mean over a circle. The radii are shares too, and the one that keeps farthest from them all is used.
-_TOO_NEAR, _RADII = 0.02, np.array([0.06, 0.08, 0.1, 0.125])
+# taken as its mean over a circle.
+_TOO_NEAR = 0.02
+# The circle's radius is one of these shares: the one that keeps farthest from all the eigenvalues.
+_RADII = np.array([0.06, 0.08, 0.1, 0.125])
 _CIRCLE = np.exp(2j * np.pi * (np.arange(16) + 0.3) / 16)
 
 
@@ -74,12 +76,17 @@ class Backlog:
         free: float,
         filler: Node | None = None,
     ) -> None:
-        self.generator, self.shares, self.sources, self.obstacles = generator, shares, sources, list(obstacles)
-        passage, origin = Passage(generator, [source.feed() for source in sources]), np.zeros(1, complex)
+        self.generator = generator
+        self.shares = shares
+        self.sources = sources
+        self.obstacles = list(obstacles)
+        passage = Passage(generator, [source.feed() for source in sources])
+        origin = np.zeros(1, complex)
         solution = passage.solve(origin)
-        matrix, spectra = solution.matrices, solution.spectra()
+        matrix = solution.matrices[0]
+        spectra = solution.spectra()
         u = passage.eigenvalues(origin, spectra)
-        roots = np.linalg.eigvals(np.nan_to_num(matrix[0]))
+        roots = np.linalg.eigvals(np.nan_to_num(matrix))
         self._singular = roots[np.argsort(abs(roots))[1:]]
 
         def ended(length: Node) -> Floats:
@@ -87,12 +94,13 @@ class Backlog:
             return np.asarray(spectra.mean(spectra.function(u * length.transform(u).survival))[0].real)
 
         # The right side must vanish along the eigenvectors of U(0), since the left side does.
-        if filler is None:
+        self.clear = np.zeros(len(shares))
+        if filler is not None:
+            filler_starts = _with_total(ended(filler), self.clear, free / filler.scale)
+            self.obstacles.append(Obstacle(filler_starts, filler))
+        elif free:
             known = sum((starts @ ended(length) for starts, length in obstacles), np.zeros(len(shares)))
-            self.clear = _with_total(matrix[0].real, -known, free) if free else np.zeros(len(shares))
-        else:
-            self.clear = np.zeros(len(shares))
-            self.obstacles.append(Obstacle(_with_total(ended(filler), self.clear, free / filler.scale), filler))
+            self.clear = _with_total(matrix.real, -known, free)
 
     def clearance(self) -> list[float]:
         """Return distances from 0 within which `at` takes no circle."""
@@ -114,7 +122,9 @@ class Backlog:
 
     def _solved_at(self, u: Array, surrogates: dict[Node, Node]) -> Ahead:
         """At u = 0 the equation's columns sum to 0. So their sum over u, which does not cancel, replaces one."""
-        size, y, pi = len(self.shares), self.clear, self.shares
+        size = len(self.shares)
+        y = self.clear
+        pi = self.shares
         matrix = self.generator + u[:, None, None] * np.eye(size)
         summed = np.ones((u.size, size), complex)
         positive = np.tile(-y @ self.generator + 0j, (u.size, 1))
@@ -133,7 +143,8 @@ class Backlog:
             survival -= np.outer(tail, starts)
             totals += [tail * starts.sum(), stop_loss * starts.sum()]
         # The column of the likeliest phase is the one to give up. Its substitute is scaled like the rest.
-        column, scale = int(np.argmax(pi)), abs(u) + (abs(self.generator).max() or 1.0)
+        column = int(np.argmax(pi))
+        scale = abs(u) + (abs(self.generator).max() or 1.0)
         matrix[:, :, column] = summed * scale[:, None]
         positive[:, column], survival[:, column] = totals * scale
         vectors = solve(matrix.swapaxes(1, 2), np.stack([positive, survival], axis=2))

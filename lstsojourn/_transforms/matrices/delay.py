@@ -24,7 +24,7 @@ from .backlog import Ahead, Backlog, Source
 from .moments import Surrogate, series_from_circles
 from .passage import Passage, Solution
 from .phase_edges import delay_edges
-from .spectra import solve
+from .spectra import Spectra, solve
 
 # The arrays of one batch of s hold about this many numbers each.
 _NUMBERS_AT_ONCE = 2**19
@@ -61,7 +61,10 @@ class PhaseDelay(Node):
 
     def __init__(self, setting: Setting, own: Node, likeness: Node, twin: Callable[[], Setting] | None) -> None:
         super().__init__(DOUBLES, likeness)
-        self.setting, self.own, self.likeness, self.twin = setting, own, likeness, twin
+        self.setting = setting
+        self.own = own
+        self.likeness = likeness
+        self.twin = twin
         self.support = likeness.support
         self.moment_limit = likeness.moment_limit
         self.passage = Passage(setting.generator, [source.feed() for source in setting.above])
@@ -74,7 +77,8 @@ class PhaseDelay(Node):
         at_once = max(1, _NUMBERS_AT_ONCE // len(self.setting.generator) ** 3)
         for first in range(0, known.size, at_once):
             part = known[first : first + at_once]
-            results[:, part] = self.terms(flat[part], self.passage, self.passage.solve(flat[part]), {})[:2]
+            solution = self.passage.solve(flat[part])
+            results[:, part] = self.terms(flat[part], self.passage, solution, {})[:2]
         return Transforms(*results.reshape(2, *s.shape))
 
     def terms(self, s: Array, passage: Passage, solution: Solution, surrogates: dict[Node, Node]) -> Transforms:
@@ -83,32 +87,38 @@ class PhaseDelay(Node):
         The survival transform is not formed as (1 - T) / s, which would cancel. It follows from that of the work and
         from z = U 1 / s, the stretch of a unit of work by phase, which solves (I - sum of D_j S_j(U)) z = 1.
         """
-        setting, spectra = self.setting, solution.spectra()
-        u, size = passage.eigenvalues(s, spectra), len(setting.generator)
+        setting = self.setting
+        size = len(setting.generator)
+        spectra = solution.spectra()
+        u = passage.eigenvalues(s, spectra)
         own = surrogates.get(self.own, self.own).transform(u)
         whole = (own.positive_lst + self.own.at_zero)[..., None]
-        positive, survival = own.positive_lst[..., None] * setting.clear, own.survival[..., None] * setting.start
+        positive = own.positive_lst[..., None] * setting.clear
+        survival = own.survival[..., None] * setting.start
         if setting.backlog is not None:
             ahead = Ahead(*(part.reshape(*u.shape, size) for part in setting.backlog.at(u.ravel(), surrogates)))
             positive += whole * (ahead.positive @ setting.arrival)
             survival += whole * (ahead.survival @ setting.arrival)
         squeeze = np.tile(np.eye(size, dtype=complex), (s.size, 1, 1))
         for rates, work in setting.above:
-            squeeze -= rates @ spectra.mean(spectra.function(surrogates.get(work, work).transform(u).survival))
+            tail = surrogates.get(work, work).transform(u).survival
+            squeeze -= rates @ spectra.mean(spectra.function(tail))
         stretch = solve(squeeze, np.ones((s.size, size, 1)))[..., 0]
-        rows = (spectra.mean(_by_end_phase(vectors, spectra.right, spectra.left)) for vectors in (positive, survival))
-        return Transforms(next(rows).sum(axis=1), (next(rows) * stretch).sum(axis=1))
+        return Transforms(
+            _by_end_phase(positive, spectra).sum(axis=1), (_by_end_phase(survival, spectra) * stretch).sum(axis=1)
+        )
 
     def end_phases(self) -> Floats:
         """Return the probability of each phase at the end of the delay."""
-        setting, origin = self.setting, np.zeros(1, complex)
+        setting = self.setting
+        origin = np.zeros(1, complex)
         spectra = self.passage.solve(origin).spectra()
         u = self.passage.eigenvalues(origin, spectra)
         vectors = np.broadcast_to(setting.clear + 0j, (*u.shape, u.shape[1]))
         if setting.backlog is not None:
             vectors = vectors + setting.backlog.at(u.ravel()).positive.reshape(vectors.shape) @ setting.arrival
         whole = self.own.transform(u).positive_lst + self.own.at_zero
-        return np.asarray(spectra.mean(_by_end_phase(whole[..., None] * vectors, spectra.right, spectra.left))[0].real)
+        return np.asarray(_by_end_phase(whole[..., None] * vectors, spectra)[0].real)
 
     def sample(self, rng: np.random.Generator, size: int) -> None:
         return None
@@ -125,7 +135,8 @@ class PhaseDelay(Node):
         return Fraction(mean)
 
     def series(self, order: int) -> Series:
-        setting, backlog = self.setting, self.setting.backlog
+        setting = self.setting
+        backlog = setting.backlog
         laws = [self.own, *(source.work for source in setting.above)]
         if backlog is not None:
             laws += [*(source.work for source in backlog.sources), *(obstacle.length for obstacle in backlog.obstacles)]
@@ -133,7 +144,9 @@ class PhaseDelay(Node):
             start = self.passage.solve(np.zeros(1, complex)).matrices
             # Only the eigenvalue that starts at 0 may come within this radius, and the others must stay right of 0.
             others = np.sort(np.linalg.eigvals(np.nan_to_num(start[0])).real)[1:]
-            radius = min([1 / self.likeness.scale, *(others / 2), *(() if backlog is None else backlog.clearance())])
+            radius = min([1 / self.likeness.scale, *(others / 2)])
+            if backlog is not None:
+                radius = min([radius, *backlog.clearance()])
             heavy = [law for law in laws if law.at_zero != 1 and not law.hints.continues]
             surrogates: dict[Node, Node] = {law: Surrogate(law, order + 1, radius) for law in heavy}
             feeds = [Source(rates, surrogates.get(work, work)).feed() for rates, work in setting.above]
@@ -142,7 +155,8 @@ class PhaseDelay(Node):
             def survival(s: Array) -> Array:
                 return self.terms(s, passage, passage.solve(s, start), surrogates).survival
 
-            return series_from_circles(survival, self.scale, order, radius / 2 if heavy else np.inf)
+            widest = radius / 2 if heavy else np.inf
+            return series_from_circles(survival, self.scale, order, widest)
 
     @cached_property
     def scale(self) -> float:
@@ -153,9 +167,10 @@ class PhaseDelay(Node):
         return _PhaseDelayHints(self)
 
 
-def _by_end_phase(vectors: Array, right: Array, left: Array) -> Array:
-    """Return the sum over i of (vectors_i r_i) l_i."""
-    return np.asarray((np.einsum("nij,nji->ni", vectors, right)[:, None, :] @ left)[:, 0])
+def _by_end_phase(vectors: Array, spectra: Spectra) -> Array:
+    """Return the sum over i of (vectors_i r_i) l_i, for each matrix."""
+    along_right = np.einsum("nij,nji->ni", vectors, spectra.right)
+    return spectra.mean((along_right[:, None, :] @ spectra.left)[:, 0])
 
 
 class _PhaseDelayHints(Hints):
@@ -173,10 +188,12 @@ class _PhaseDelayHints(Hints):
         assert node.twin is not None
         s = _PROBES / node.scale
         with np.errstate(all="ignore"):
-            twin, solution = PhaseDelay(node.twin(), node.own, node.likeness, None), node.passage.solve(s)
+            twin = PhaseDelay(node.twin(), node.own, node.likeness, None)
+            solution = node.passage.solve(s)
             mine = node.terms(s, node.passage, solution, {}).survival
             twins = twin.terms(s, twin.passage, twin.passage.solve(s, solution.matrices), {}).survival
-            return float(max(_LEAST_NOISE, np.nan_to_num(abs(twins / mine - 1), nan=1).max()) + self.children[0].noise)
+            disagreement = np.nan_to_num(abs(twins / mine - 1), nan=1).max()
+            return float(max(_LEAST_NOISE, disagreement) + self.children[0].noise)
 
     def edges(self, reach: Reach) -> Edges:
         setting = self.node.setting
@@ -196,6 +213,8 @@ class _PhaseDelayHints(Hints):
     def ripples(self) -> list[Ripple]:
         found = [ripple._replace(lifetime=_RIPPLE_MARGIN * ripple.lifetime) for ripple in self.children[0].ripples]
         if self.node.setting.above:  # paced interruptions leave a ripple of their own
-            rates = np.linalg.eigvals(self.node.setting.generator)
-            found += [Ripple(rate.imag, -1 / rate.real) for rate in rates.tolist() if rate.imag > -rate.real > 0]
+            for rate in np.linalg.eigvals(self.node.setting.generator).tolist():
+                fading = -rate.real
+                if 0 < fading < rate.imag:
+                    found.append(Ripple(rate.imag, 1 / fading))
         return found

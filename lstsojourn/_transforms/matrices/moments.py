@@ -22,10 +22,15 @@ _TURNS = np.exp(2j * np.pi * (np.arange(_POINTS) + 0.5) / _POINTS)
 # The last coefficients, which an analytic function leaves empty, show the error of the others.
 _SPARE = 8
 _HIGHEST_ORDER = _POINTS // 2
-# The circle starts at this radius over the mean, and shrinks by a factor until its values are those of a power series.
-_FIRST_RADIUS, _SHRINKING, _MOST_CIRCLES = 0.3, 3.0, 25
-# A moment is good to stop at with the first relative error, and draws a warning beyond the second.
-_AMPLE, _PROMISED = 1e-11, 1e-6
+# The circle starts at this radius over the mean.
+_FIRST_RADIUS = 0.3
+# It shrinks by this factor until its values are those of a power series.
+_SHRINKING = 3.0
+_MOST_CIRCLES = 25
+# A moment with this relative error is good to stop at.
+_AMPLE = 1e-11
+# One with more than this draws a warning.
+_PROMISED = 1e-6
 
 
 class Surrogate(Node):
@@ -33,7 +38,10 @@ class Surrogate(Node):
 
     def __init__(self, law: Node, order: int, radius: float) -> None:
         super().__init__(DOUBLES)
-        self._law, self._radius, self.at_zero, self.scale = law, radius, law.at_zero, law.scale
+        self._law = law
+        self._radius = radius
+        self.at_zero = law.at_zero
+        self.scale = law.scale
         finite = max(k for k in range(1, order + 1) if k < law.moment_limit)
         unit = Fraction(law.scale)
         self._terms = [float(term / unit**k) for k, term in enumerate(law.series(finite).terms)] + [0.0]
@@ -51,10 +59,12 @@ def series_from_circles(survival: Callable[[Array], Array], mean: float, order: 
     """Return E[T**k] / k!, from the survival transform on circles no wider than `widest`."""
     if order > _HIGHEST_ORDER:
         raise ModelError(f"under this arrival pattern, moments are known up to order {_HIGHEST_ORDER}")
-    terms, errors = [Fraction(0)] * order, np.full(order, np.inf)
-    terms[0], errors[0] = Fraction(mean), 0.0
+    if order == 1:
+        return Series([Fraction(1), Fraction(mean)])
+    terms = [Fraction(mean)] + [Fraction(0)] * (order - 1)
+    errors = np.array([0.0] + [np.inf] * (order - 1))
     radius = min(_FIRST_RADIUS / mean, widest)
-    for _ in range(_MOST_CIRCLES if order > 1 else 0):
+    for _ in range(_MOST_CIRCLES):
         values = survival(radius * _TURNS)
         # Coefficient k is E[T**(k + 1)] / (k + 1)! times (-radius)**k.
         coefficients = np.fft.fft(values) / _POINTS * (-_TURNS[0]) ** -np.arange(_POINTS)
@@ -62,7 +72,8 @@ def series_from_circles(survival: Callable[[Array], Array], mean: float, order: 
         found = np.where(coefficients.real > 0, noise / coefficients.real, np.inf)[:order]
         better = np.flatnonzero(found < errors)
         for k in better.tolist():
-            terms[k], errors[k] = Fraction(coefficients[k].real) / Fraction(radius) ** k, found[k]
+            terms[k] = Fraction(coefficients[k].real) / Fraction(radius) ** k
+            errors[k] = found[k]
         # Once the circle is small enough to be trusted, a smaller one only has more rounding.
         if errors.max() < _AMPLE or (errors[1] < _PROMISED and not better.size):
             break

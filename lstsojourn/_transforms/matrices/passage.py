@@ -17,16 +17,21 @@ from .spectra import Spectra, solve, spectra_of
 _MOST_STEPS = 80
 # The relative step of a difference quotient. Eigenvalues that are closer than this count as one.
 _NUDGE = 1e-6
-# So a step of Newton's method leaves at least this share of the error, and one with copies leaves more.
-_BEST_CONTRACTION, _CONTRACTION_WITH_COPIES = 1e-5, 1e-1
+# So a step of Newton's method leaves at least this share of the error.
+_BEST_CONTRACTION = 1e-5
+# A step for a matrix that has copies leaves more.
+_CONTRACTION_WITH_COPIES = 1e-1
 # A step that is this small, and no smaller than the last, is rounding.
 _STAGNANT = 1e-9
 # Rows that sum to this share of K are close enough to the solution to be corrected.
 _NEARLY_CONSERVED = 1e-4
 # Every so many points are solved from a cold start, and those between them start from their neighbours.
-_STRIDE, _FEWEST_FOR_A_WARM_START = 8, 48
-# The neighbours that are tried, and by how much their spacing may differ from an even one.
-_STENCILS, _EVEN = (np.arange(-3, 3), np.arange(-1, 1)), 1e-6
+_STRIDE = 8
+_FEWEST_FOR_A_WARM_START = 48
+# The sets of neighbours that are tried, in order.
+_STENCILS = (np.arange(-3, 3), np.arange(-1, 1))
+# Their spacing may differ from an even one by this much.
+_EVEN = 1e-6
 
 
 class Feed(NamedTuple):
@@ -51,7 +56,9 @@ class Passage:
     """Solves the equation for the streams that go first. `anywhere` allows a real part of s below 0."""
 
     def __init__(self, generator: Floats, feeds: Sequence[Feed], anywhere: bool = False) -> None:
-        self._generator, self._feeds, self._anywhere = generator, feeds, anywhere
+        self._generator = generator
+        self._feeds = feeds
+        self._anywhere = anywhere
         self._peak_rate = float(np.max(sum(feed.rates.sum(axis=1) for feed in feeds)))
 
     def _shifted(self, s: Array, spectra: Spectra) -> Array:
@@ -63,7 +70,8 @@ class Passage:
 
     def eigenvalues(self, s: Array, spectra: Spectra) -> Array:
         """Return those of a solution U. At s = 0 one is exactly 0, and a heavy tail would magnify its rounding."""
-        u, at_origin = self._shifted(s, spectra), np.flatnonzero(s[spectra.owner] == 0)
+        u = self._shifted(s, spectra)
+        at_origin = np.flatnonzero(s[spectra.owner] == 0)
         u[at_origin, np.argmin(abs(u[at_origin]), axis=1)] = 0
         return u
 
@@ -79,13 +87,14 @@ class Passage:
             return self._newton(s, self._cold_start(s))
         place = np.arange(s.size)
         anchors = np.union1d(place[::_STRIDE], place[-1:])
-        (solved, right), others = np.empty((2, *shape), complex), np.setdiff1d(place, anchors)
+        others = np.setdiff1d(place, anchors)
+        solved, right = np.empty((2, *shape), complex)
         solved[anchors], right[anchors] = self._newton(s[anchors], self._cold_start(s[anchors]))
         nearest = np.minimum((others + _STRIDE // 2) // _STRIDE * _STRIDE, anchors[-1])
-        solved[others], right[others] = self._newton(
-            s[others], self._warm_start(s, anchors, solved, others), right[nearest]
-        )
-        if (failed := others[np.isnan(solved[others, 0, 0])]).size:
+        guess = self._warm_start(s, anchors, solved, others)
+        solved[others], right[others] = self._newton(s[others], guess, right[nearest])
+        failed = others[np.isnan(solved[others, 0, 0])]
+        if failed.size:
             solved[failed], right[failed] = self._newton(s[failed], self._cold_start(s[failed]))
         return Solution(solved, right)
 
@@ -97,11 +106,13 @@ class Passage:
     def _warm_start(self, s: Array, anchors: Array, solved: Array, others: Array) -> Array:
         """Interpolate between solved points, where they lie on one line with the point, as those of inverters do."""
         after = np.searchsorted(anchors, others)
-        start, pending = np.empty((others.size, *self._generator.shape), complex), np.ones(others.size, bool)
+        start = np.empty((others.size, *self._generator.shape), complex)
+        pending = np.ones(others.size, bool)
         for stencil in _STENCILS:
             known = anchors[np.clip(after[pending, None] + stencil, 0, anchors.size - 1)]
             offsets = s[known] - s[others[pending], None]
-            weights = 1 / (offsets * (offsets[:, :, None] - offsets[:, None, :] + np.eye(stencil.size)).prod(axis=2))
+            gaps = offsets[:, :, None] - offsets[:, None, :] + np.eye(stencil.size)
+            weights = 1 / (offsets * gaps.prod(axis=2))
             guess = np.einsum("nk,nkij->nij", weights / weights.sum(axis=1, keepdims=True), solved[known])
             # In units of the step from one point to the next, the offsets must be those of the places.
             steps = offsets / (known - others[pending, None])
@@ -114,14 +125,20 @@ class Passage:
 
     def _step(self, s: Array, matrices: Array, spectra: Spectra) -> Array:
         """Return Newton's step. In the basis of the eigenvectors, it needs one small system for each column."""
-        u, count = self._shifted(s, spectra), spectra.originals
-        first, right, left = u[:count], spectra.right[:count], spectra.left[:count]
-        miss, jacobian = matrices + self._generator, np.eye(first.shape[1])
+        u = self._shifted(s, spectra)
+        count = spectra.originals
+        first = u[:count]
+        right = spectra.right[:count]
+        left = spectra.left[:count]
+        gaps = first[:, :, None] - first[:, None, :]
+        miss = matrices + self._generator
+        jacobian = np.eye(first.shape[1])
         for rates, complement, typical in self._feeds:
             nudge = _NUDGE * np.minimum(abs(first) + 1e-3 / typical, 1 / typical + first.real)
             found = complement(np.concatenate([u, first + nudge]))
             miss -= rates @ spectra.mean(spectra.function(found[: len(u)]))
-            values, nudged, gaps = found[:count], found[len(u) :], first[:, :, None] - first[:, None, :]
+            values = found[:count]
+            nudged = found[len(u) :]
             slopes = np.where(
                 abs(gaps) < nudge[:, :, None],
                 ((nudged - values) / nudge)[:, :, None],
@@ -140,10 +157,12 @@ class Passage:
                 step[row] += np.outer(sums, left / left.sum())
 
     def _newton(self, s: Array, matrices: Array, nearby: Array | None = None) -> Solution:
-        (solved, vectors), active = np.full((2, *matrices.shape), np.nan + 0j), np.arange(s.size)
+        solved, vectors = np.full((2, *matrices.shape), np.nan + 0j)
+        active = np.arange(s.size)
         last_length = np.full(s.size, np.nan)
         for _ in range(_MOST_STEPS):
-            spectra, norm = spectra_of(matrices, nearby), abs(matrices).max(axis=(1, 2))
+            spectra = spectra_of(matrices, nearby)
+            norm = abs(matrices).max(axis=(1, 2))
             step = self._step(s, matrices, spectra)
             if not s.all():
                 self._conserve(np.flatnonzero(s == 0), matrices, step, spectra)
@@ -153,10 +172,15 @@ class Passage:
             done = length * contraction <= EPS * norm * spectra.condition
             done |= (length < _STAGNANT * norm) & (length >= last_length)
             matrices = matrices - step
-            solved[active[done]], vectors[active[done]] = matrices[done], spectra.right[: s.size][done]
+            right = spectra.right[: s.size]
+            solved[active[done]] = matrices[done]
+            vectors[active[done]] = right[done]
             keep = ~done & np.isfinite(length)
             if not keep.any():
                 break
-            nearby = spectra.right[: s.size][keep]
-            active, s, matrices, last_length = (column[keep] for column in (active, s, matrices, length))
+            active = active[keep]
+            s = s[keep]
+            matrices = matrices[keep]
+            nearby = right[keep]
+            last_length = length[keep]
         return Solution(solved, vectors)

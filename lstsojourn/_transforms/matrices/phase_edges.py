@@ -20,8 +20,10 @@ from .passage import Feed, Passage
 
 # Each cell of a lattice costs two solutions of the matrix equation, whose cost grows as the square of the phases.
 _MOST_WORK = 2**17
-# The circle is four lattices long. Aliasing is exp(-28), and rounding grows by exp(7) to what is left out as noise.
-_DAMPING, _NOISE = 28.0, 1e-10
+# The circle is four lattices long, and its aliasing is exp(-_DAMPING).
+_DAMPING = 28.0
+# Undoing a quarter of that damping magnifies rounding, so masses below this are left out as noise.
+_NOISE = 1e-10
 # Up to this many times, the chance of no interruption is computed for each. More are interpolated.
 _MOST_TIMES = 2000
 
@@ -43,7 +45,8 @@ def _once_briefly(
     """Return the edges just after an atom of work that is interrupted once, by a job that may be very short."""
     from scipy.linalg import expm
 
-    found, size = [], len(silent)
+    found = []
+    size = len(silent)
     for rates, work in above:
         # The corner of this exponential integrates over the instant of the interruption (Van Loan, 1978).
         once = clear @ expm(time * np.block([[silent, rates], [0 * rates, silent]]))[:size, size:].sum(axis=1)
@@ -61,14 +64,14 @@ def _lattice_atoms(
     def feed(rates: Floats, atoms: Comb) -> Feed:
         return Feed(rates, lambda u: 1 - direct_sum(u.ravel(), *atoms, False)[0].reshape(u.shape), step)
 
-    points, origin = 4 * cells, own.times[0]
+    points = 4 * cells
+    origin = own.times[0]
     s = (_DAMPING + 2j * np.pi * np.arange(points // 2 + 1)) / (points * step)
     spectra = Passage(generator, [feed(*stream) for stream in above]).solve(s).spectra()
     u: Array = spectra.values + s[spectra.owner, None]
     # The first atom's time is taken out, since exp(-s origin) could underflow.
-    weights = direct_sum(u.ravel(), own.times - origin, own.sizes, False)[0].reshape(u.shape) * np.exp(
-        -spectra.values * origin
-    )
+    from_origin = direct_sum(u.ravel(), own.times - origin, own.sizes, False)[0].reshape(u.shape)
+    weights = from_origin * np.exp(-spectra.values * origin)
     masses = np.fft.irfft(spectra.mean(spectra.function(weights)).sum(axis=2) @ clear)[:cells]
     masses *= np.exp(_DAMPING / points * np.arange(cells))
     kept = np.flatnonzero(masses > _NOISE)
@@ -84,7 +87,8 @@ def delay_edges(
     plain = own_edges.times_by(lambda t: _undisturbed(clear, silent, t))
     behind = convolve(own_edges, edge(1.0, 0.0, 1.0), reach)
     # The density by phase is a difference, so its parts may have either sign.
-    rising, falling = (partial(_undisturbed, part.clip(0), silent) for part in (density, -density))
+    rising = partial(_undisturbed, density.clip(0), silent)
+    falling = partial(_undisturbed, (-density).clip(0), silent)
     parts = [plain, behind.times_by(lambda t: rising(t) - falling(t))]
     atoms = own_edges.atoms.select(own_edges.atoms.times <= reach.horizon)
     if not atoms.times.any() or not clear.any():
@@ -97,12 +101,15 @@ def delay_edges(
     if lengths.size == 1:
         return union(parts)
 
-    span, most_cells = reach.horizon - atoms.times[0], _MOST_WORK // max(len(generator), 4) ** 2
+    span = reach.horizon - atoms.times[0]
+    most_cells = _MOST_WORK // max(len(generator), 4) ** 2
     step = lattice_step(atoms.times if atoms.times.size > 1 else lengths, lengths, span / most_cells)
     if step:
         every = _lattice_atoms(generator, streams, clear, atoms, step, math.floor(span / step + 1e-9) + 1)
-        kinks = {order: comb for order, comb in union(parts).combs.items() if order}
-        return Edges({**kinks, 0.0: every} if every.times.size else kinks, max(_NOISE, own_edges.lost))
+        combs = {order: comb for order, comb in union(parts).combs.items() if order}
+        if every.times.size:
+            combs[0.0] = every
+        return Edges(combs, max(_NOISE, own_edges.lost))
     # The largest atom that is left out is taken to be that of some one interruption.
     chances = [min(1.0, float(rates.sum(axis=1).max()) * own.scale) for rates, _ in streams]
     once = union(

@@ -15,10 +15,14 @@ from ..._core.numbers import EPS, Array, Floats
 
 # Eigenvectors whose condition number is above this lose more digits than the copies do.
 _ILL_CONDITIONED = 3e3
-_COPIES, _RADIUS = 6, 2e-3
+_COPIES = 6
+_RADIUS = 2e-3
 _CIRCLE = _RADIUS * np.exp(2j * np.pi * (np.arange(_COPIES) + 0.25) / _COPIES)
-# A correction of eigenvectors squares their error, if it turns them by less than this. It pays for many numbers only.
-_WIDEST_TURN, _MOST_CORRECTIONS, _FEWEST_TO_CORRECT = 0.3, 5, 200
+# A correction of eigenvectors squares their error, if it turns them by less than this.
+_WIDEST_TURN = 0.3
+_MOST_CORRECTIONS = 5
+# Corrections pay only for a stack of at least this many numbers.
+_FEWEST_TO_CORRECT = 200
 # A divisor outside this factor of 1 may have overflowed or lost digits.
 _SAFE_RANGE = 1e100
 
@@ -47,7 +51,8 @@ class Spectra(NamedTuple):
         """Return the mean of some results over the copies of each matrix."""
         if len(results) == self.originals:
             return results
-        means, copied = results[: self.originals].copy(), self.owner[self.originals :: _COPIES - 1]
+        means = results[: self.originals].copy()
+        copied = self.owner[self.originals :: _COPIES - 1]
         others = results[self.originals :].reshape(copied.size, _COPIES - 1, *results.shape[1:])
         means[copied] = (means[copied] + others.sum(axis=1)) / _COPIES
         return means
@@ -72,7 +77,8 @@ def _eigen(matrices: Array) -> tuple[Array, Array]:
         if _is_safe(gap):
             lengths = np.hypot(abs(gap), abs(np.array([c, b])))
             shift = b * c / gap
-            return np.array([a + shift, d - shift]).T, (np.array([[gap, -b], [c, gap]]) / lengths).transpose(2, 0, 1)
+            vectors = np.array([[gap, -b], [c, gap]]) / lengths
+            return np.array([a + shift, d - shift]).T, vectors.transpose(2, 0, 1)
     finite = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     values, right = np.linalg.eig(np.where(finite[:, None, None], matrices, 0))
     values[~finite] = np.nan
@@ -81,21 +87,31 @@ def _eigen(matrices: Array) -> tuple[Array, Array]:
 
 def _from_nearby(matrices: Array, right: Array) -> tuple[Array, Array]:
     """Decompose matrices by correcting the eigenvectors of nearby ones, which is several times quicker."""
-    size, pending = matrices.shape[1], np.arange(len(matrices))
-    values, vectors = np.full(matrices.shape[:2], np.nan + 0j), right.copy()
-    rest, negligible = matrices, EPS * abs(matrices).max(axis=(1, 2))
+    size = matrices.shape[1]
+    values = np.full(matrices.shape[:2], np.nan + 0j)
+    vectors = right.copy()
+    negligible = EPS * abs(matrices).max(axis=(1, 2))
+    pending = np.arange(len(matrices))
+    rest = matrices
     for _ in range(_MOST_CORRECTIONS):
         coupling = solve(right, rest @ right)
         diagonal = np.einsum("nii->ni", coupling).copy()
         coupling *= 1 - np.eye(size)
         turn = coupling / (diagonal[:, None, :] - diagonal[:, :, None] + np.eye(size))
-        right, widest = right + right @ turn, abs(turn).max(axis=(1, 2))
-        done = (widest * abs(coupling).max(axis=(1, 2)) <= negligible[pending]) & (widest < _WIDEST_TURN)
-        values[pending[done]], vectors[pending[done]] = diagonal[done], right[done]
-        if not (going := ~done & (widest < _WIDEST_TURN)).any():
+        right = right + right @ turn
+        widest = abs(turn).max(axis=(1, 2))
+        converging = widest < _WIDEST_TURN
+        done = converging & (widest * abs(coupling).max(axis=(1, 2)) <= negligible[pending])
+        values[pending[done]] = diagonal[done]
+        vectors[pending[done]] = right[done]
+        going = converging & ~done
+        if not going.any():
             break
-        pending, rest, right = pending[going], rest[going], right[going]
-    if (failed := np.isnan(values[:, 0])).any():
+        pending = pending[going]
+        rest = rest[going]
+        right = right[going]
+    failed = np.isnan(values[:, 0])
+    if failed.any():
         values[failed], vectors[failed] = _eigen(matrices[failed])
     return values, vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
@@ -108,33 +124,36 @@ def solve(matrices: Array, sides: Array) -> Array:
     """Do as `numpy.linalg.solve` does, but give NaN for a singular matrix and still solve the others."""
     if matrices.shape[-1] == 2:  # for two phases, Cramer's rule is as accurate and much quicker
         a, b, c, d = (matrices[..., i, j, None] for i in (0, 1) for j in (0, 1))
-        determinant, first, second = a * d - b * c, sides[..., 0, :], sides[..., 1, :]
+        determinant = a * d - b * c
+        first = sides[..., 0, :]
+        second = sides[..., 1, :]
         if _is_safe(determinant):
             return np.stack([d * first - b * second, a * second - c * first], axis=-2) / determinant[..., None]
     try:
         return np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:
         singular = np.asarray(np.linalg.slogdet(matrices).sign == 0)[..., None, None]
-        return np.where(
-            singular, np.nan, np.linalg.solve(np.where(singular, np.eye(matrices.shape[-1]), matrices), sides)
-        )
+        solvable = np.where(singular, np.eye(matrices.shape[-1]), matrices)
+        return np.where(singular, np.nan, np.linalg.solve(solvable, sides))
 
 
 def spectra_of(matrices: Array, nearby: Array | None = None) -> Spectra:
     """Decompose a stack of matrices. `nearby` holds the right eigenvectors of matrices that are close to them."""
     count, size = matrices.shape[:2]
-    values, right = (
-        _eigen(matrices)
-        if nearby is None or size == 2 or matrices.size < _FEWEST_TO_CORRECT
-        else _from_nearby(matrices, nearby)
-    )
-    left, owner = _inverse(right), np.arange(count)
-    ill = np.flatnonzero(~(abs(left).max(axis=(1, 2)) <= _ILL_CONDITIONED) & np.isfinite(values[:, 0]))
+    if nearby is None or size == 2 or matrices.size < _FEWEST_TO_CORRECT:
+        values, right = _eigen(matrices)
+    else:
+        values, right = _from_nearby(matrices, nearby)
+    left = _inverse(right)
+    owner = np.arange(count)
+    well_conditioned = abs(left).max(axis=(1, 2)) <= _ILL_CONDITIONED
+    ill = np.flatnonzero(~well_conditioned & np.isfinite(values[:, 0]))
     if ill.size:
         chosen = matrices[ill, None]
         copies = chosen + _CIRCLE[:, None, None] * (_disturbance(size) @ chosen)
-        found = _eigen(copies.reshape(-1, size, size))
-        parts = [part.reshape(ill.size, _COPIES, *part.shape[1:]) for part in (*found, _inverse(found[1]))]
+        copy_values, copy_right = _eigen(copies.reshape(-1, size, size))
+        found = (copy_values, copy_right, _inverse(copy_right))
+        parts = [part.reshape(ill.size, _COPIES, *part.shape[1:]) for part in found]
         for whole, part in zip((values, right, left), parts, strict=True):
             whole[ill] = part[:, 0]
         values, right, left = (
