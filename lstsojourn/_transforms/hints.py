@@ -10,8 +10,10 @@ from .._core.numbers import EPS
 from .roughness.edges import Edges, Reach
 from .roughness.ripples import Pulse, Ripple
 
-# The rounding of an elementary formula, and what each operation on it adds.
-_LEAF_NOISE, _NOISE_OF_AN_OPERATION = 3 * EPS, EPS / 2
+# The rounding of an elementary formula.
+_LEAF_NOISE = 3 * EPS
+# What each operation on it adds.
+_NOISE_OF_AN_OPERATION = EPS / 2
 
 
 class Grade(IntEnum):
@@ -54,7 +56,8 @@ class Hints:
     formula_floor = 0.0
 
     def __init__(self, node: Subject) -> None:
-        self.node, self.children = node, [child.hints for child in node.children]
+        self.node = node
+        self.children = [child.hints for child in node.children]
 
     def edges(self, reach: Reach) -> Edges:
         """Return the atoms, and the places where the density jumps or is infinite."""

@@ -36,7 +36,8 @@ class Node:
     has_closed_form = False
 
     def __init__(self, ops: Arithmetic, *children: "Node") -> None:
-        self.ops, self.children = ops, children
+        self.ops = ops
+        self.children = children
 
     def transform(self, s: Number) -> Transforms:
         raise NotImplementedError
@@ -59,7 +60,8 @@ class Node:
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats | None:
         """Draw from the law without its transform, if that is possible."""
-        return self.closed_quantile(p := rng.random(size), 1 - p)
+        p = rng.random(size)
+        return self.closed_quantile(p, 1 - p)
 
     @cached_property
     def hints(self) -> Hints:

@@ -20,7 +20,10 @@ class Series:
         return len(self.terms)
 
     def _like(self, other: Coefficient) -> "Series":
-        return other if isinstance(other, Series) else Series([other, *[0 * other] * (len(self) - 1)])
+        if isinstance(other, Series):
+            return other
+        zeros = [0 * other] * (len(self) - 1)
+        return Series([other, *zeros])
 
     def __add__(self, other: Coefficient) -> "Series":
         return Series([a + b for a, b in zip(self.terms, self._like(other).terms, strict=False)])
@@ -34,7 +37,8 @@ class Series:
     def __mul__(self, other: Coefficient) -> "Series":
         if not isinstance(other, Series):
             return Series([a * other for a in self.terms])
-        a, b = self.terms, other.terms
+        a = self.terms
+        b = other.terms
         return Series([sum((a[j] * b[k - j] for j in range(k)), a[k] * b[0]) for k in range(min(len(a), len(b)))])
 
     def __truediv__(self, other: Coefficient) -> "Series":
@@ -61,7 +65,8 @@ class Series:
     def revert(self) -> "Series":
         """Return the inverse of a series that has no constant term, by Lagrange's formula."""
         ratio = 1 / Series(self.terms[1:])
-        terms, power = [self[0], ratio[0]], ratio
+        terms = [self[0], ratio[0]]
+        power = ratio
         for k in range(2, len(self)):
             power = power * ratio
             terms.append(power[k - 1] / k)

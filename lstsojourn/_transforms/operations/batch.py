@@ -62,7 +62,8 @@ class _CompoundHints(Hints):
     node: Compound
 
     def edges(self, reach: Reach) -> Edges:
-        service, current = self.children[0].edges(reach), edge(0.0, 0.0, 1.0)
+        service = self.children[0].edges(reach)
+        current = edge(0.0, 0.0, 1.0)
         found = []
         for n in range(_MOST_CONVOLUTIONS):
             found.append(current.scaled(self.node.probability(n)))
@@ -80,13 +81,19 @@ class _CompoundHints(Hints):
     def real_singularities(self) -> bool:
         return False
 
+    def _lifetime(self, pulse: Pulse) -> float:
+        if pulse.variance:
+            return pulse.mean**3 / (2 * math.pi**2 * pulse.variance)
+        # Sums of a fixed time never overlap, and fade only as longer batches get rarer.
+        return float(self.node.count + 1) * pulse.mean
+
     def _ripples(self, longest: float) -> list[Ripple]:
         """The sums of narrow services stay apart until their spreads overlap, or until no batch is that long."""
         found = list(self.children[0].ripples)
-        for mean, variance in self.children[0].pulses:
-            if Pulse(mean, variance).narrow:
-                lifetime = mean**3 / (2 * math.pi**2 * variance) if variance else float(self.node.count + 1) * mean
-                found.append(Ripple(2.2 * math.pi / mean, 1.5 * lifetime, 1.5 * longest * mean))
+        for pulse in self.children[0].pulses:
+            if pulse.narrow:
+                frequency = 2.2 * math.pi / pulse.mean
+                found.append(Ripple(frequency, 1.5 * self._lifetime(pulse), 1.5 * longest * pulse.mean))
         return found
 
 
@@ -95,7 +102,8 @@ class GeometricCompound(Compound):
 
     def __init__(self, count: Coefficient, service: Node) -> None:
         super().__init__(service)
-        self.count, self.odds = count, service.ops.number(count)
+        self.count = count
+        self.odds = service.ops.number(count)
         self.at_zero = 1 / (1 + self.odds * (1 - service.at_zero))
 
     def _generating(self, whole: Number, complement: Number) -> tuple[Number, Number, Number]:
@@ -121,7 +129,8 @@ class _GeometricCompoundHints(_CompoundHints):
 
     @cached_property
     def decay(self) -> float:
-        service, odds = self.node.service, self.node.odds
+        service = self.node.service
+        odds = self.node.odds
         if service.hints.decay == 0:
             return 0.0
         limit = min(service.hints.decay, FASTEST_DECAY / service.scale)
@@ -137,7 +146,8 @@ class FiniteCompound(Compound):
 
     def __init__(self, probabilities: list[Fraction], service: Node) -> None:
         super().__init__(service)
-        ops, self.largest = service.ops, len(probabilities) - 1
+        ops = service.ops
+        self.largest = len(probabilities) - 1
         self._exact = [ops.exact(p) for p in probabilities]
         # The coefficients of Q are P(N > n), and those of R are the sums of Q's from the next one on.
         beyond = _sums_of_later(probabilities)
@@ -167,9 +177,7 @@ class FiniteCompound(Compound):
     def support(self) -> tuple[float, float]:
         least = next(n for n, p in enumerate(self._exact) if p)
         low, high = self.service.support
-        return float(least * Fraction(repr(low))), high if high == math.inf else float(
-            self.largest * Fraction(repr(high))
-        )
+        return _decimal_multiple(least, low), _decimal_multiple(self.largest, high)
 
     @cached_property
     def hints(self) -> Hints:
@@ -186,11 +194,13 @@ class _FiniteCompoundHints(_CompoundHints):
     @cached_property
     def pulses(self) -> frozenset[Pulse]:
         """Many services in a row are a narrow pulse, even if one alone is not."""
-        node, own = self.node, self.children[0].pulses
+        node = self.node
+        own = self.children[0].pulses
         if node.moment_limit <= 2:
             return own
         sizes = sorted(range(2, node.largest + 1), key=node.probability, reverse=True)[:_MOST_PULSES]
-        mean, variance = node.service.scale, float(node.service.variance)
+        mean = node.service.scale
+        variance = float(node.service.variance)
         # A size that is no likelier than its neighbours merges with them.
         peaks = [n for n in sizes if node.probability(n) > min(node.probability(n - 1), node.probability(n + 1))]
         return own | {Pulse(n * mean, n * variance) for n in peaks}
@@ -198,6 +208,13 @@ class _FiniteCompoundHints(_CompoundHints):
     @cached_property
     def ripples(self) -> list[Ripple]:
         return self._ripples(self.node.largest)
+
+
+def _decimal_multiple(count: int, time: float) -> float:
+    """Multiply the decimal that a time prints as, so that 3 times 0.1 is 0.3."""
+    if time == math.inf:
+        return time
+    return float(count * Fraction(repr(time)))
 
 
 def _sums_of_later(values: list[Fraction]) -> list[Fraction]:

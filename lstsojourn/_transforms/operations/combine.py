@@ -28,6 +28,7 @@ from .search import FASTEST_DECAY, last_before
 _HARMONICS_OF_A_LATTICE = 2
 # The error estimate of a sample allows for ripples of this amplitude.
 _FAINT_RIPPLE = 1e-6
+_MOST_PULSES = 20
 
 
 def is_zero(node: Node) -> bool:
@@ -35,7 +36,10 @@ def is_zero(node: Node) -> bool:
 
 
 def _decimal_sum(a: float, b: float) -> float:
-    return a + b if math.inf in (a, b) else float(Fraction(repr(float(a))) + Fraction(repr(float(b))))
+    """Add the decimals that two times print as, so that 0.1 and 0.2 make 0.3."""
+    if math.inf in (a, b) or 0 in (a, b):
+        return a + b
+    return float(Fraction(repr(float(a))) + Fraction(repr(float(b))))
 
 
 class Sum(Node):
@@ -54,7 +58,9 @@ class Sum(Node):
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats | None:
         first, second = (child.sample(rng, size) for child in self.children)
-        return None if first is None or second is None else first + second
+        if first is None or second is None:
+            return None
+        return first + second
 
     @cached_property
     def mean(self) -> Coefficient:
@@ -62,8 +68,8 @@ class Sum(Node):
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        (a, b), (c, d) = (child.support for child in self.children)
-        return _decimal_sum(a, c) if a and c else a + c, _decimal_sum(b, d)
+        lows, highs = zip(*(child.support for child in self.children), strict=True)
+        return _decimal_sum(*lows), _decimal_sum(*highs)
 
     @cached_property
     def hints(self) -> Hints:
@@ -76,15 +82,31 @@ def _samples_in(node: Node) -> set[Discrete]:
     return set().union(*map(_samples_in, node.children))
 
 
+def _extent(node: Node) -> float:
+    """Return the longest time, or a typical one if there is no longest."""
+    end = node.support[1]
+    return end if end < math.inf else node.scale
+
+
 def _ripples_of_lattices(term: Node, other: Node) -> Iterator[Ripple]:
     """Yield a ripple for each evenly spaced sample in a term, unless the other term blurs its staircase away."""
     for sample in _samples_in(term):
-        if (frequency := sample.lattice_frequency) is not None:
-            s = np.array([1j * frequency])
-            left = math.prod(abs(part.transform(s).positive_lst[0]) for part in (term, other))
-            if sample.masses.max() * left / math.pi > _FAINT_RIPPLE:
-                ends = (part.support[1] if part.support[1] < math.inf else part.scale for part in (term, other))
-                yield Ripple(_HARMONICS_OF_A_LATTICE * frequency, math.inf, sample.support[1] + sum(ends))
+        frequency = sample.lattice_frequency
+        if frequency is None:
+            continue
+        s = np.array([1j * frequency])
+        left = math.prod(abs(part.transform(s).positive_lst[0]) for part in (term, other))
+        if sample.masses.max() * left / math.pi > _FAINT_RIPPLE:
+            horizon = sample.support[1] + (_extent(term) + _extent(other))
+            yield Ripple(_HARMONICS_OF_A_LATTICE * frequency, math.inf, horizon)
+
+
+def _pulses_of_a_term(term: Node) -> frozenset[Pulse]:
+    # An exponential has no pulse of its own, but a short one only blurs the other term's.
+    pulses = term.hints.pulses or frozenset([Pulse(term.scale, term.scale**2)])
+    if term.at_zero:
+        return pulses | {Pulse(0, 0)}
+    return pulses
 
 
 class _SumHints(Hints):
@@ -118,13 +140,10 @@ class _SumHints(Hints):
 
     @cached_property
     def pulses(self) -> frozenset[Pulse]:
-        # An exponential has no pulse of its own, but a short one only blurs the other term's.
-        first, second = (
-            (child.hints.pulses or {Pulse(child.scale, child.scale**2)}) | ({Pulse(0, 0)} if child.at_zero else set())
-            for child in self.node.children
-        )
+        first, second = map(_pulses_of_a_term, self.node.children)
         sums = (Pulse(a.mean + b.mean, a.variance + b.variance) for a, b in product(first, second))
-        return frozenset(sorted((p for p in sums if p.mean), key=lambda p: (p.variance / p.mean, p.mean))[:20])
+        sharpest_first = sorted((p for p in sums if p.mean), key=lambda p: (p.variance / p.mean, p.mean))
+        return frozenset(sharpest_first[:_MOST_PULSES])
 
 
 def add(*parts: Node) -> Node:
@@ -134,7 +153,12 @@ def add(*parts: Node) -> Node:
         case (Geometric(children=(Exponential() as step,)) as queue, last) if last is step:
             # One more exponential after a geometric number of them makes an exponential: M/M/1.
             return Exponential(step.ops, step.mean / (1 - queue.load))
-    flat = [piece for part in parts for piece in (part.children if isinstance(part, Sum) else (part,))]
+    flat: list[Node] = []
+    for part in parts:
+        if isinstance(part, Sum):
+            flat += part.children
+        else:
+            flat.append(part)
     fixed = [part for part in flat if isinstance(part, Point)]
     random = [part for part in flat if not isinstance(part, Point)]
     lattices: list[Node] = [part for part in random if isinstance(part, Discrete)]
@@ -158,12 +182,17 @@ class Mixture(Node):
         self.at_zero = sum(share * part.at_zero for share, part in self.shares)
 
     def transform(self, s: Number) -> Transforms:
-        total = None
+        total: list[Number] = []
         for share, part in self.shares:
-            if not is_zero(part):
-                terms = [value * share for value in part.transform(s) if value is not None]
-                total = terms if total is None else [a + b for a, b in zip(total, terms, strict=False)]
-        return Transforms(*total) if total else self.children[0].transform(s)
+            if is_zero(part):
+                continue
+            terms = [value * share for value in part.transform(s) if value is not None]
+            if total:
+                terms = [a + b for a, b in zip(total, terms, strict=False)]
+            total = terms
+        if not total:  # every part is zero
+            return self.children[0].transform(s)
+        return Transforms(*total)
 
     def stop_loss(self, s: Number) -> Number:
         return reduce(operator.add, (part.stop_loss(s) * share for share, part in self.shares))
@@ -211,8 +240,11 @@ def mix(parts: Iterable[tuple[Coefficient, Node]]) -> Node:
     """Return the mixture of (weight, time) pairs. The weights need not sum to 1."""
     weights: dict[Node, Coefficient] = {}
     for weight, part in parts:
-        if weight != 0:
-            weights[part] = weights[part] + weight if part in weights else weight
+        if weight == 0:
+            continue
+        if part in weights:
+            weight = weights[part] + weight
+        weights[part] = weight
     if len(weights) == 1:
         return next(iter(weights))
     total = reduce(operator.add, weights.values())

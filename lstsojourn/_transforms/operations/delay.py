@@ -27,7 +27,8 @@ class Delay(Node):
 
     def __init__(self, work: Node, interruptions: Interruptions) -> None:
         super().__init__(work.ops, work, interruptions.service)
-        self.work, self.interruptions = work, interruptions
+        self.work = work
+        self.interruptions = interruptions
         self.at_zero = work.at_zero
 
     def transform(self, s: Number) -> Transforms:
@@ -88,7 +89,8 @@ class _DelayHints(Hints):
 
     @cached_property
     def ripples(self) -> list[Ripple]:
-        rate, spare = float(self._interruptions.rate), float(self._interruptions.spare)
+        rate = float(self._interruptions.rate)
+        spare = float(self._interruptions.spare)
         found = [Ripple(frequency, life / spare, horizon / spare) for frequency, life, horizon in self._work.ripples]
         pulses = [pulse for pulse in self._service.pulses if pulse.narrow]
         for ripple in arrival_ripples(rate, pulses, lambda s: self._interruptions.service.transform(s).survival):
@@ -104,4 +106,6 @@ class _DelayHints(Hints):
 
 
 def delay(work: Node, interruptions: Interruptions | None) -> Node:
-    return work if interruptions is None or is_zero(work) else Delay(work, interruptions)
+    if interruptions is None or is_zero(work):
+        return work
+    return Delay(work, interruptions)

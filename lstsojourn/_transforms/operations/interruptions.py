@@ -26,8 +26,10 @@ _STUCK_AFTER = 24
 # In mpmath: the relative step of the first difference quotient, and the rounding of s(u) in units of eps.
 _NUDGE = 1e-6
 _ROUNDING_OF_S = 64
-# The bound on Re u is found to the first relative accuracy, so a step may cross it by the second.
-_BOUND_ACCURACY, _BOUND_SLACK = 1e-8, 1e-4
+# The bound on Re u is found to this relative accuracy.
+_BOUND_ACCURACY = 1e-8
+# So a step may cross it by this share.
+_BOUND_SLACK = 1e-4
 
 
 class BranchPoint(NamedTuple):
@@ -42,10 +44,13 @@ class Interruptions:
 
     def __init__(self, rate: Coefficient, service: Node) -> None:
         self.ops = ops = service.ops
-        self.rate, self.service = rate, service
+        self.rate = rate
+        self.service = service
         #: The share of time that these jobs leave for others.
         self.spare = 1 - rate * service.mean
-        self._rate, self._spare, self._mu = ops.number(rate), ops.number(self.spare), ops.number(1 / service.mean)
+        self._rate = ops.number(rate)
+        self._spare = ops.number(self.spare)
+        self._mu = ops.number(1 / service.mean)
         self.exponential = isinstance(service, Exponential)
         self._real_roots: dict[Number, Number] = {}
 
@@ -62,13 +67,18 @@ class Interruptions:
             return self._stretch_in_symbols(s)
         if self.ops.vectorised:
             u = self._solve(s.ravel(), (s * if_exponential).ravel()).reshape(s.shape)
-            return u / s if s.all() else np.where(s == 0, if_exponential, u / s)
-        return self._solve_one(s, s * if_exponential) / s if s else if_exponential
+            if s.all():
+                return u / s
+            return np.where(s == 0, if_exponential, u / s)
+        if not s:
+            return if_exponential
+        return self._solve_one(s, s * if_exponential) / s
 
     def _stretch_if_exponential(self, s: Number) -> Number:
         """Return u(s) / s for exponential service of the same mean, where the equation is quadratic."""
         # a sqrt(1 - 4 rate mu / a**2) is cut between the two branch points only; sqrt(a**2 - 4 rate mu) is not.
-        total, gap = self._rate + self._mu, self._mu * self._spare
+        total = self._rate + self._mu
+        gap = self._mu * self._spare
         a = s + total
         if self.ops.symbolic:  # where nothing cancels, the textbook's form reads better
             return (a - 2 * self._mu + a * self.ops.sqrt(1 - 4 * self._rate * self._mu / a**2)) / (2 * s)
@@ -82,7 +92,8 @@ class Interruptions:
                 "this transform has no closed form: the classes above do not share one exponential or deterministic "
                 "law, so their busy period is known only as the root of Kendall's equation. Use the time's lst(s)"
             )
-        value, a = self.service.value, s + self._rate
+        value = self.service.value
+        a = s + self._rate
         return (a + self.ops.real.LambertW(-self._rate * value * self.ops.exp(-a * value)) / value) / s
 
     @cached_property
@@ -108,55 +119,76 @@ class Interruptions:
         that map.
         """
         bound = s.real.copy()
-        if np.count_nonzero(left := bound < 0):
+        left = bound < 0
+        if np.count_nonzero(left):
             depth, decay = self.branch_point
             bound[left] = np.where(bound[left] >= -decay, -depth, -np.inf)
             u = np.where(u.real >= bound, u, s + self._rate)
-        roots, active = np.full(s.shape, np.nan + 0j), np.arange(s.size)
-        miss, shifted, rounding = self.s_of(u) - s, u + self._mu, 2 * self.service.hints.noise
+        roots = np.full(s.shape, np.nan + 0j)
+        active = np.arange(s.size)
+        miss = self.s_of(u) - s
+        shifted = u + self._mu
         step = miss / (1 - self._rate * self._mu / (shifted * shifted))  # by the slope for exponential service
-        last_length, rounding_of_s = np.zeros(s.size), rounding * abs(s)
+        last_length = np.zeros(s.size)
+        rounding = 2 * self.service.hints.noise
+        rounding_of_s = rounding * abs(s)
         for step_number in range(_MOST_STEPS):
             still_working()
-            new, length, residual, size = u - step, abs(step), abs(miss), abs(u)
+            new = u - step
+            length = abs(step)
+            residual = abs(miss)
+            size = abs(u)
             # Convergence is faster than linear, so the error after this step is below length**2 / last_length.
             last_step = length * length <= rounding / 4 * np.minimum(last_length, size) * size
             going = (residual > rounding_of_s + rounding * self._spare * size) & ~last_step
             if np.count_nonzero(going) < s.size:
                 roots[active] = np.where(last_step, new, np.where(residual < np.inf, u, np.nan))
-                if not (keep := going.nonzero()[0]).size:
+                keep = going.nonzero()[0]
+                if not keep.size:
                     return roots
                 active, s, u, new, miss, bound, length, rounding_of_s = (
                     a.take(keep) for a in (active, s, u, new, miss, bound, length, rounding_of_s)
                 )
             if step_number % _STUCK_AFTER == _STUCK_AFTER - 1:
-                new, length = self._fresh_guess(s, u), np.zeros(s.size)
-            if np.count_nonzero(inside := new.real >= bound) < s.size:
-                new, length = np.where(inside, new, u - miss), np.where(inside, length, 0.0)
+                new = self._fresh_guess(s, u)
+                length = np.zeros(s.size)
+            inside = new.real >= bound
+            if np.count_nonzero(inside) < s.size:
+                new = np.where(inside, new, u - miss)
+                length = np.where(inside, length, 0.0)
             new_miss = self.s_of(new) - s
-            u, miss, step, last_length = new, new_miss, new_miss * ((new - u) / (new_miss - miss)), length
+            step = new_miss * ((new - u) / (new_miss - miss))
+            u = new
+            miss = new_miss
+            last_length = length
         roots[active] = np.nan
         return roots
 
     def _real_root(self, x: Number) -> Number:
-        """Return u(x) for a real x < 0 in mpmath, or -inf left of the branch point.
-
-        s(u) is convex, so secants from the right close in on the root and never pass it.
-        """
-        context = self.ops.real
+        """Return u(x) for a real x < 0 in mpmath, or -inf left of the branch point."""
         if x not in self._real_roots:
-            self._real_roots[x] = context.ninf
-            last, last_miss, u = context.zero, -x, x / self._spare
-            overshoot = -context.sqrt(self.ops.eps) * abs(x)  # as far as rounding can carry a step past the root
-            for _ in range(_MOST_STEPS):
-                miss = self.s_of(u) - x
-                if context.im(miss) or not overshoot < context.re(miss) < context.re(last_miss):
-                    break
-                last, last_miss, u = u, miss, u - miss * (u - last) / (miss - last_miss)
-                if abs(miss) < _BOUND_ACCURACY * abs(x) * self._spare:
-                    self._real_roots[x] = context.re(u)
-                    break
+            self._real_roots[x] = self._search_from_the_right(x)
         return self._real_roots[x]
+
+    def _search_from_the_right(self, x: Number) -> Number:
+        """s(u) is convex, so secants from the right close in on the root and never pass it."""
+        context = self.ops.real
+        last = context.zero
+        last_miss = -x
+        u = x / self._spare
+        overshoot = -context.sqrt(self.ops.eps) * abs(x)  # as far as rounding can carry a step past the root
+        for _ in range(_MOST_STEPS):
+            miss = self.s_of(u) - x
+            closing_in = overshoot < context.re(miss) < context.re(last_miss)
+            if context.im(miss) or not closing_in:
+                break
+            new = u - miss * (u - last) / (miss - last_miss)
+            if abs(miss) < _BOUND_ACCURACY * abs(x) * self._spare:
+                return context.re(new)
+            last = u
+            last_miss = miss
+            u = new
+        return context.ninf
 
     def _solve_one(self, s: Number, u: Number) -> Number:
         """Do as `_solve` does for one mpmath number, but from the true slope, which keeps it from getting stuck.
@@ -166,7 +198,8 @@ class Interruptions:
         context = self.ops.real
         bound = s.real if s.real >= 0 else self._real_root(s.real)
         if s.real < 0 and context.isfinite(bound):  # near the branch point, the usual guess may lie on another sheet
-            u = context.mpc(max(bound, u.real) if s.imag else bound, context.sign(s.imag) * abs(u.imag))
+            real_part = max(bound, u.real) if s.imag else bound
+            u = context.mpc(real_part, context.sign(s.imag) * abs(u.imag))
         miss = self.s_of(u) - s
         nudge = _NUDGE * min(abs(u), self._mu)
         slope = (self.s_of(u + nudge) - s - miss) / nudge
@@ -177,10 +210,15 @@ class Interruptions:
                 break
             new = u - miss / slope
             if new.real < bound - _BOUND_SLACK * abs(bound):
-                new = u - miss if s.real >= 0 else context.mpc((bound + u.real) / 2, new.imag)
+                if s.real >= 0:
+                    new = u - miss
+                else:
+                    halfway = (bound + u.real) / 2
+                    new = context.mpc(halfway, new.imag)
             new_miss = self.s_of(new) - s
             slope = (new_miss - miss) / (new - u) if new != u else 0
-            u, miss = new, new_miss
+            u = new
+            miss = new_miss
         return context.nan
 
     def series(self, order: int) -> Series:

@@ -25,18 +25,24 @@ from ..roughness.ripples import Ripple, arrival_ripples
 from ..series import Series
 from .combine import backlog
 
-# Over the whole room, the forward recursion may multiply an error by exp of this. The counts of arrivals are read from
-# a circle on which that holds, at this many points for each place, so that their aliases are below rounding.
-_LOG_GROWTH, _POINTS_FOR_A_PLACE, _FEWEST_PLACES = 3.0, 14, 16
+# Over the whole room, the forward recursion may multiply an error by exp of this.
+_LOG_GROWTH = 3.0
+# The counts of arrivals are read from a circle on which that holds. With so many points, aliases are below rounding.
+_POINTS_FOR_A_PLACE = 14
+_FEWEST_PLACES = 16
 # The chance of no arrival during a service is taken to be at least this, and the chain is rescaled at its inverse.
 _LEAST_CHANCE = 1e-100
 #: More room makes no difference once the jobs that would use it are this rare.
 NEGLIGIBLE_OVERFLOW = 1e-12
-_FIRST_ROOM, _ROOM_GROWTH = 32, 2
+_FIRST_ROOM = 32
+_ROOM_GROWTH = 2
 _POWERS_AT_ONCE = 256
 # Where the powers of the service's transform are below this, the later terms of a sum are left out.
 _LOG_NEGLIGIBLE = -40.0
-_MOMENT_ACCURACY, _NEGLIGIBLE_MOMENT = 1e-6, 1e-12
+# A moment draws a warning if its relative error is above this.
+_MOMENT_ACCURACY = 1e-6
+# But an error below this, in units of the mean service, draws none.
+_NEGLIGIBLE_MOMENT = 1e-12
 # The estimate of the noise in a moment may be this many times too low.
 _NOISE_MARGIN = 30
 
@@ -47,12 +53,15 @@ class Departures:
     def __init__(self, rate: float, service: Node, capacity: int) -> None:
         from scipy import fft
 
-        self.rate, self.service, self.load = rate, service, rate * service.scale
+        self.rate = rate
+        self.service = service
+        self.load = rate * service.scale
         self.places = capacity - 1
         self.radius = math.exp(-_LOG_GROWTH / max(self.places, _FEWEST_PLACES))
         count = 2 * fft.next_fast_len(_POINTS_FOR_A_PLACE * max(self.places, _FEWEST_PLACES) // 2)
         s = -rate * np.expm1(math.log(self.radius) - 2j * np.pi * np.arange(count // 2 + 1) / count)
-        on_circle, damping = rate * service.transform(s).survival, self.radius ** np.arange(capacity)
+        on_circle = rate * service.transform(s).survival
+        damping = self.radius ** np.arange(capacity)
         # The chance of more than n arrivals during a service, and that of none.
         more = np.fft.irfft(on_circle, count)[:capacity] / damping
         none = float(service.transform(np.array([rate + 0j])).positive_lst[0].real + service.at_zero)
@@ -65,7 +74,8 @@ class Departures:
 
     def _solve(self, more: Floats, none: float) -> Floats:
         """Balance the crossings of each level. All terms are positive, so nothing cancels."""
-        left, backwards = np.ones(more.size), more[:0:-1].copy()
+        left = np.ones(more.size)
+        backwards = more[:0:-1].copy()
         for n in range(1, more.size):
             left[n] = (left[0] * more[n - 1] + left[1:n] @ backwards[backwards.size - n + 1 :]) / none
             if left[n] > 1 / _LEAST_CHANCE:
@@ -84,9 +94,8 @@ class Departures:
 
     def last_rest(self, w: Array) -> Array:
         """Return D at the last place, for |w| within the radius."""
-        blocks = np.append(self._overflow, np.zeros(-self._overflow.size % _POWERS_AT_ONCE)).reshape(
-            -1, _POWERS_AT_ONCE
-        )
+        padding = np.zeros(-self._overflow.size % _POWERS_AT_ONCE)
+        blocks = np.append(self._overflow, padding).reshape(-1, _POWERS_AT_ONCE)
         powers = np.vander(w / self.radius, _POWERS_AT_ONCE + 1, increasing=True)
         return np.asarray(horner(blocks @ powers[:, :-1].T, powers[:, -1]) / self.rate)
 
@@ -94,9 +103,11 @@ class Departures:
 def departures(rate: float, service: Node, capacity: int) -> Departures:
     """Return the chain, with no more of the room than makes a difference."""
     room = _FIRST_ROOM if rate * service.scale < 1 else capacity
-    while not (chain := Departures(rate, service, min(room, capacity))).is_roomy and room < capacity:
+    while True:
+        chain = Departures(rate, service, min(room, capacity))
+        if chain.is_roomy or room >= capacity:
+            return chain
         room *= _ROOM_GROWTH
-    return chain
 
 
 class AdmittedWait(Node):
@@ -104,18 +115,26 @@ class AdmittedWait(Node):
 
     def __init__(self, chain: Departures, capacity: int) -> None:
         super().__init__(chain.service.ops, chain.service)
-        self.chain, self._capacity, self.at_zero = chain, capacity, float(chain.left[0])
+        self.chain = chain
+        self._capacity = capacity
+        self.at_zero = float(chain.left[0])
         # The chance of finding more than n jobs, from n = 1 on.
         self._more_than = np.append(np.cumsum(chain.left[:1:-1])[::-1], 0)
 
     def _forwards(self, s: Array, survival: Array) -> tuple[Array, Array]:
         """Return the wait's survival transform, and D times a power of the service's transform at the last place."""
         still_working()
-        chain, lost = self.chain, s * survival
-        inverse, driven = 1 / (s - chain.rate), chain.rate * survival
-        rest, total, power = np.zeros_like(s), np.zeros_like(s), np.ones_like(s)
+        chain = self.chain
+        lost = s * survival
+        inverse = 1 / (s - chain.rate)
+        driven = chain.rate * survival
         slowest = math.log(max(abs(1 - lost).max(), EPS))
-        steps = chain.places if slowest * chain.places > _LOG_NEGLIGIBLE else math.ceil(_LOG_NEGLIGIBLE / slowest)
+        steps = chain.places
+        if slowest * steps <= _LOG_NEGLIGIBLE:
+            steps = math.ceil(_LOG_NEGLIGIBLE / slowest)
+        rest = np.zeros_like(s)
+        total = np.zeros_like(s)
+        power = np.ones_like(s)
         for left, start, more in zip(*(x[:steps].tolist() for x in self._terms), strict=True):
             rest = (left - start * driven - chain.rate * rest) * inverse
             total += power * (rest + more * survival)
@@ -123,7 +142,9 @@ class AdmittedWait(Node):
         return total, rest * power
 
     def _backwards(self, s: Array, survival: Array) -> tuple[Array, Array]:
-        chain, lost, shrink = self.chain, s * survival, s / self.chain.rate
+        chain = self.chain
+        lost = s * survival
+        shrink = s / chain.rate
         last = rest = chain.last_rest(1 - shrink)
         total = np.zeros_like(s)
         for left, start, more in zip(*(x[::-1].tolist() for x in self._terms), strict=True):
@@ -136,34 +157,40 @@ class AdmittedWait(Node):
         return self.chain.left[1:], self.chain.starts, self._more_than
 
     def transform(self, s: Array) -> Transforms:
-        chain, flat = self.chain, np.ravel(s).astype(complex)
-        survival, (total, last) = chain.service.transform(flat).survival, np.empty((2, flat.size), complex)
+        chain = self.chain
+        flat = np.ravel(s).astype(complex)
+        survival = chain.service.transform(flat).survival
+        total, last = np.empty((2, flat.size), complex)
         inside = abs(1 - flat / chain.rate) < chain.radius
         for chosen, recursion in ((inside, self._backwards), (~inside, self._forwards)):
             if chosen.any():
                 total[chosen], last[chosen] = recursion(flat[chosen], survival[chosen])
+        by_difference = chain.left[1:].sum() - flat * total
         # The difference may cancel. The recursion, summed over n, gives it directly unless that divides by nearly 0.
-        busy, driven = chain.left[1:].sum(), chain.rate * survival
-        direct = abs(1 - driven) > 0.5
-        positive = np.where(
-            direct, (driven * self.at_zero - chain.rate * last) / np.where(direct, 1 - driven, 1), busy - flat * total
-        )
+        driven = chain.rate * survival
+        safe = abs(1 - driven) > 0.5
+        directly = (driven * self.at_zero - chain.rate * last) / np.where(safe, 1 - driven, 1)
+        positive = np.where(safe, directly, by_difference)
         return Transforms(positive.reshape(np.shape(s)), total.reshape(np.shape(s)))
 
     def _survival_series(self, left: Floats, starts: Floats, order: int, sign: int) -> Series:
         """Run the recursion on power series. With `sign` +1 nothing cancels, which shows how far errors can grow."""
-        chain, service = self.chain, self.chain.service.series(order)
-        survival = Series([float(term) for term in service.terms[1:]])
-        rests, whole, choose = [left], np.arange(chain.places, dtype=float), [np.ones(chain.places)]
+        chain = self.chain
+        survival = Series([float(term) for term in chain.service.series(order).terms[1:]])
+        whole = np.arange(chain.places, dtype=float)
+        rests = [left]
+        choose = [np.ones(chain.places)]
         for k in range(order):
             rests.append(np.cumsum(starts * survival[k] + sign * rests[-1] / chain.rate))
             choose.append(choose[-1] * (whole - k) / (k + 1))
         powers = Series(choose[:order]).compose(Series([0.0, *survival.terms[:-1]]))
         more_than = self._more_than if sign < 0 else 0 * whole
-        return Series([np.sum(term) for term in (powers * (Series(rests[1:]) + survival * more_than)).terms])
+        by_place = powers * (Series(rests[1:]) + survival * more_than)
+        return Series([np.sum(term) for term in by_place.terms])
 
     def series(self, order: int) -> Series:
-        chain, service = self.chain, self.chain.service
+        chain = self.chain
+        service = chain.service
         # A light tail leaves nothing to the room that is not used, and nor does any tail in the first moments.
         if chain.is_roomy and (service.hints.decay or (order <= 2 and service.moment_limit == math.inf)):
             return Series([float(term) for term in backlog(chain.load, service).series(order).terms])
@@ -206,11 +233,14 @@ class _AdmittedHints(Hints):
 
     def edges(self, reach: Reach) -> Edges:
         """The density jumps at 0, after one service, and after a service for each waiting place. Other jumps cancel."""
-        chain, service, reach = self.node.chain, self.children[0].edges(reach), reach._replace(floor=reach.floor / 10)
-        parts = [edge(0.0, 0.0, self.node.at_zero), service.scaled(-self.node.at_zero)]
-        full = prune(convolution_power(service, chain.places, reach).scaled(-float(chain.left[-1])), reach)
-        jumps = convolve(edge(1.0, 0.0, chain.rate), union([*parts, full]), reach)
-        return union([parts[0], Edges(jumps.combs)])
+        chain = self.node.chain
+        service = self.children[0].edges(reach)
+        finer = reach._replace(floor=reach.floor / 10)
+        no_wait = edge(0.0, 0.0, self.node.at_zero)
+        after_one = service.scaled(-self.node.at_zero)
+        after_all = prune(convolution_power(service, chain.places, finer).scaled(-float(chain.left[-1])), finer)
+        jumps = convolve(edge(1.0, 0.0, chain.rate), union([no_wait, after_one, after_all]), finer)
+        return union([no_wait, Edges(jumps.combs)])
 
     @cached_property
     def grade(self) -> Grade:
@@ -223,12 +253,16 @@ class _AdmittedHints(Hints):
     @cached_property
     def bias(self) -> float:
         chain = self.node.chain
-        return (self.children[0].bias + 4 * EPS) * (chain.places + 64) + NEGLIGIBLE_OVERFLOW * chain.is_roomy
+        bias = (self.children[0].bias + 4 * EPS) * (chain.places + 64)
+        if chain.is_roomy:
+            bias += NEGLIGIBLE_OVERFLOW
+        return bias
 
     @cached_property
     def ripples(self) -> list[Ripple]:
         """Services that follow each other ripple as the work of a Poisson stream at load 1 does."""
-        chain, narrow = self.node.chain, [pulse for pulse in self.pulses if pulse.narrow]
+        chain = self.node.chain
+        narrow = [pulse for pulse in self.pulses if pulse.narrow]
         found = arrival_ripples(1 / chain.service.scale, narrow, lambda s: chain.service.transform(s).survival)
         horizon = 2 * (chain.places + 1) * max([chain.service.scale, *(pulse.mean for pulse in narrow)])
         return super().ripples + [ripple._replace(horizon=min(ripple.horizon, horizon)) for ripple in found]

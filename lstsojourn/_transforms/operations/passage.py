@@ -9,6 +9,8 @@ where rate is that of the classes above. From n = c, the way back to c - 1 is a 
 
 import math
 
+import numpy as np
+
 from ..._core.arithmetic import Number
 from ..._core.caching import cached_property
 from ..._core.numbers import EPS
@@ -26,7 +28,8 @@ class Passage(Node):
 
     def __init__(self, service: Node, interruptions: Interruptions, weights: list[Number]) -> None:
         super().__init__(service.ops, service)
-        self.interruptions, self.weights = interruptions, weights
+        self.interruptions = interruptions
+        self.weights = weights
         self.unit = self.ops.number(service.mean)  # the recurrence is solved in units of the mean service
         self._load = self.ops.number(interruptions.rate * service.mean)
 
@@ -35,33 +38,49 @@ class Passage(Node):
         """The state below which nothing matters: from there the job never gets to c, or it is never reached."""
         if self.ops.symbolic:
             return 0
-        log_odds, load = -2.2 * float(self.ops.real.log(self.ops.eps)), float(self._load)
+        log_odds = -2.2 * float(self.ops.real.log(self.ops.eps))
+        load = float(self._load)
         first = next(n for n, weight in enumerate(self.weights) if weight > self.ops.eps**2)
         climb = fall = 0.0
         for n in range(len(self.weights) - 1, 0, -1):
             climb += max(0.0, math.log(n / load))
-            fall += max(0.0, math.log(load / n)) if n < first else 0.0
+            if n < first:
+                fall += max(0.0, math.log(load / n))
             if max(climb, fall) > log_odds:
                 return n
         return 0
 
     def _solve(self, s: Number, u: Number, stretch: Number) -> tuple[Number, Number, list[Number]]:
         """Eliminate the states from the top down. Return the transform, the tail's transform and the pivots."""
-        loss, direct, direct_tail = u + 1, 1, stretch  # in state c - 1
+        # These three start as those of state c - 1.
+        loss = u + 1
+        direct = 1
+        direct_tail = stretch
         lst = survival = reach = 0
-        pivots, floor = [], self._floor
+        pivots = []
+        floor = self._floor
         for n in range(len(self.weights) - 1, floor - 1, -1):
-            down = n if n > floor else 0
+            if n > floor:
+                down = n
+                weight = self.weights[n]
+            else:  # the floor stands for the states below it too
+                down = 0
+                weight = sum(self.weights[: n + 1])
             pivots.append(loss + down)
             inverse = 1 / pivots[-1]
-            reach = (reach + (self.weights[n] if n > floor else sum(self.weights[: n + 1]))) * inverse
-            lst, survival, reach = reach * direct + lst, reach * direct_tail + survival, reach * down
+            reach = (reach + weight) * inverse
+            lst = reach * direct + lst
+            survival = reach * direct_tail + survival
+            reach = reach * down
             up = inverse * self._load
-            loss, direct, direct_tail = up * loss + (s + 1), up * direct + 1, up * direct_tail + 1
+            loss = up * loss + (s + 1)
+            direct = up * direct + 1
+            direct_tail = up * direct_tail + 1
         return lst, survival, pivots
 
     def _at(self, s: Number) -> tuple[Number, Number, list[Number]]:
-        stretch, scaled = self.interruptions.stretch(s), s * self.unit
+        stretch = self.interruptions.stretch(s)
+        scaled = s * self.unit
         return self._solve(scaled, scaled * stretch, stretch)
 
     def pivots(self, s: Number) -> list[Number]:
@@ -74,10 +93,10 @@ class Passage(Node):
 
     def series(self, order: int) -> Series:
         mean = self.children[0].mean
-        u = Series(
-            [-self.ops.number(term / mean ** (k - 1)) for k, term in enumerate(self.interruptions.series(order).terms)]
-        )
-        lst = self._solve(Series([0, -1, *[0] * (order - 1)]), u, 0)[0]
+        terms = self.interruptions.series(order).terms
+        u = Series([-self.ops.number(term / mean ** (k - 1)) for k, term in enumerate(terms)])
+        s = Series([0, -1] + [0] * (order - 1))
+        lst = self._solve(s, u, 0)[0]
         return Series([self.ops.one, *(self.ops.lift(lst[k]) * mean**k for k in range(1, order + 1))])
 
     @cached_property
@@ -100,6 +119,7 @@ class _PassageHints(Hints):
     @cached_property
     def decay(self) -> float:
         def past_a_pole(x: Number) -> Number:
-            return 0.5 - math.prod(pivot.real > 0 for pivot in self.node.pivots(0j - x))
+            all_positive = np.all([pivot.real > 0 for pivot in self.node.pivots(0j - x)], axis=0)
+            return np.where(all_positive, -1.0, 1.0)
 
         return last_before(past_a_pole, min(self.node.interruptions.branch_point.decay, 1 / self.node.unit))
