@@ -14,7 +14,7 @@ from ..quadrature.samples import Sample, direct_sum, with_remainders
 from ..roughness.edges import Comb, Edges, Reach
 from ..roughness.ripples import Pulse
 from ..series import Series
-from .elementary import Point, cumulative_hazard
+from .elementary import Point, from_probabilities
 
 FEW_VALUES = 20
 # Values are evenly spaced if their spectrum comes back to this height. Random gaps leave no hidden ripple.
@@ -28,12 +28,14 @@ class Discrete(Node):
 
     def __init__(self, ops: Arithmetic, values: Floats, weights: Floats) -> None:
         super().__init__(ops)
-        self.values, self._weights = values, weights
+        self.values = values
+        self._weights = weights
         self.masses = weights / weights.sum()
         self.support = float(values[0]), float(values[-1])
         self.few = values.size <= FEW_VALUES
-        self._positive = slice(int(values[0] == 0), None)
+        self._positive = slice(None)
         if values[0] == 0:
+            self._positive = slice(1, None)
             self.at_zero = self.masses[0] if ops.vectorised else self._points[0][0]
 
     @cached_property
@@ -65,16 +67,16 @@ class Discrete(Node):
     def lattice_frequency(self) -> float | None:
         """The angular frequency of the values, if they are evenly spaced."""
         frequency = 2 * math.pi / float(np.median(np.diff(self.values)))
-        return frequency if abs(self.masses @ np.exp(1j * frequency * self.values)) > _EVENLY_SPACED else None
+        revival = abs(self.masses @ np.exp(1j * frequency * self.values))
+        return frequency if revival > _EVENLY_SPACED else None
 
     def _term_by_term(self, s: Array) -> tuple[Array, ...]:
         return tuple(direct_sum(s, self.values[self._positive], self.masses[self._positive], True))
 
     def _from_waves(self, s: Array) -> tuple[Array, ...]:
         masses = self.masses[self._positive]
-        return with_remainders(
-            s, direct_sum(s, self.values[self._positive], masses, False)[0], masses.sum(), self.scale
-        )
+        lst = direct_sum(s, self.values[self._positive], masses, False)[0]
+        return with_remainders(s, lst, masses.sum(), self.scale)
 
     def series(self, order: int) -> Series:
         if self.ops.vectorised and not self.few:
@@ -84,7 +86,8 @@ class Discrete(Node):
 
     def _rounded_series(self, order: int) -> Series:
         """Sum the moments about the mean, so that a small variance keeps its digits."""
-        centre, largest = float((self.masses * self.values).sum()), Fraction(self.values[-1])
+        centre = float((self.masses * self.values).sum())
+        largest = Fraction(self.values[-1])
         spread = (self.values - centre) / self.values[-1]
         central = (
             Fraction((self.masses * spread**k).sum()) * largest**k / math.factorial(k) for k in range(1, order + 1)
@@ -94,17 +97,22 @@ class Discrete(Node):
     @cached_property
     def _levels(self) -> tuple[Floats, Floats]:
         """The CDF and the survival function, before the first value and after each."""
-        rising, falling = np.cumsum(self._weights), np.cumsum(self._weights[::-1])[::-1]
+        rising = np.cumsum(self._weights)
+        falling = np.cumsum(self._weights[::-1])[::-1]
         return np.append(0, rising / rising[-1]), np.append(falling / falling[0], 0)
 
     def closed_form(self, kind: Kind, t: Floats) -> Floats:
-        p, q = (level[np.searchsorted(self.values, t, side="right")] for level in self._levels)
-        return p if kind == "cdf" else q if kind == "sf" else 0 * p if kind == "pdf" else -cumulative_hazard(p, q)
+        if kind == "pdf":
+            return np.zeros(t.shape)
+        cdf, sf = self._levels
+        passed = np.searchsorted(self.values, t, side="right")
+        return from_probabilities(kind, cdf[passed], sf[passed])
 
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         cdf, sf = (level[1:] for level in self._levels)
         # A level such as 0.9 is reached by nine tenths, however 1 - 0.9 rounds.
-        rising, falling = np.searchsorted(cdf, p * (1 - 4 * EPS)), np.searchsorted(-sf, -q * (1 + 4 * EPS))
+        rising = np.searchsorted(cdf, p * (1 - 4 * EPS))
+        falling = np.searchsorted(-sf, -q * (1 + 4 * EPS))
         return self.values[np.minimum(np.where(q > 1e-9, rising, falling), self.values.size - 1)]
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
@@ -121,8 +129,12 @@ class _DiscreteHints(Hints):
 
     def __init__(self, node: Discrete) -> None:
         super().__init__(node)
-        self.grade = Grade.KINKED if node.few else Grade.SAMPLED
-        self.decay = math.inf if node.few else 0.0  # the grids do not reach into the left half-plane
+        if node.few:
+            self.grade = Grade.KINKED
+            self.decay = math.inf
+        else:
+            self.grade = Grade.SAMPLED
+            self.decay = 0.0  # the grids do not reach into the left half-plane
         self.formula_noise = EPS * math.sqrt(node.values.size)
 
     def edges(self, reach: Reach) -> Edges:
@@ -130,27 +142,30 @@ class _DiscreteHints(Hints):
 
     @cached_property
     def noise(self) -> float:
-        return EPS * (6 if self.node.few else 50 + self.node.support[1] / self.node.scale)
+        if self.node.few:
+            return EPS * 6
+        return EPS * (50 + self.node.support[1] / self.node.scale)
 
     @cached_property
     def pulses(self) -> frozenset[Pulse]:
         """Each of a few values is a pulse. A large sample has one if it clusters at the multiples of some period."""
         if self.node.few:
             return frozenset(Pulse(value, 0.0) for value in self.node.values.tolist() if value)
-        step, cells = self.node.scale / 256, 2**16
-        histogram = np.bincount(
-            np.rint(self.node.values / step % cells).astype(np.intp) % cells, self.node.masses, cells
-        )
+        step = self.node.scale / 256
+        cells = 2**16
+        places = np.rint(self.node.values / step % cells).astype(np.intp) % cells
+        histogram = np.bincount(places, self.node.masses, cells)
         spectrum = np.fft.rfft(histogram).real[: cells // 10]
         spectrum[: np.argmax(spectrum < 0.25)] = 0  # the fall from 1 at frequency 0 is no revival
         first = int(np.argmax(spectrum >= 0.95 * spectrum.max()))
         if not first or spectrum[first] < 0.4:
             return frozenset()
-        period = step * cells / (first + int(np.argmax(spectrum[first : first + first // 4 + 1])))
+        peak = first + int(np.argmax(spectrum[first : first + first // 4 + 1]))
+        period = step * cells / peak
         return frozenset([Pulse(period, (period / 100) ** 2)])
 
 
 def discrete(ops: Arithmetic, values: Floats, weights: Floats) -> Node:
-    return (
-        Discrete(ops, values, weights) if values.size > 1 else Point(ops, ops.exact(Fraction(repr(float(values[0])))))
-    )
+    if values.size > 1:
+        return Discrete(ops, values, weights)
+    return Point(ops, ops.exact(Fraction(repr(float(values[0])))))

@@ -15,15 +15,21 @@ from ..roughness.ripples import Pulse
 from ..series import Series
 
 _BOX_SERIES = constants((-1) ** k / math.factorial(k + 3) for k in range(18))
+# Beyond this shape, SciPy's gamma functions lose digits in the tails.
+_LARGEST_CLOSED_SHAPE = 10_000
+# A gamma law with a whole shape up to this is added up stage by stage.
+_MOST_STAGES = 8
 
 
 def add_transforms(a: Transforms, b: Transforms, a_zero: Number = 0, b_zero: Number = 0) -> Transforms:
     """Return the values for the sum of two independent times, whose atoms at zero are given."""
     whole = a.positive_lst + a_zero if a_zero else a.positive_lst
-    lst = whole * b.positive_lst + a.positive_lst * b_zero if b_zero else whole * b.positive_lst
-    stop_loss = (
-        None if a.stop_loss is None or b.stop_loss is None else a.stop_loss + b.stop_loss + a.survival * b.survival
-    )
+    lst = whole * b.positive_lst
+    if b_zero:
+        lst = lst + a.positive_lst * b_zero
+    stop_loss = None
+    if a.stop_loss is not None and b.stop_loss is not None:
+        stop_loss = a.stop_loss + b.stop_loss + a.survival * b.survival
     return Transforms(lst, a.survival + whole * b.survival, stop_loss)
 
 
@@ -39,7 +45,20 @@ def cumulative_hazard(p: Floats, q: Floats) -> Floats:
 
 def from_hazard(kind: Kind, hazard: Floats) -> Floats:
     """Return "cdf", "sf" or "logsf" from the cumulative hazard."""
-    return -np.expm1(-hazard) if kind == "cdf" else np.exp(-hazard) if kind == "sf" else -hazard
+    if kind == "cdf":
+        return -np.expm1(-hazard)
+    if kind == "sf":
+        return np.exp(-hazard)
+    return -hazard
+
+
+def from_probabilities(kind: Kind, p: Floats, q: Floats) -> Floats:
+    """Return "cdf", "sf" or "logsf" from the CDF p and the survival function q."""
+    if kind == "cdf":
+        return p
+    if kind == "sf":
+        return q
+    return -cumulative_hazard(p, q)
 
 
 class Point(Node):
@@ -51,7 +70,7 @@ class Point(Node):
         super().__init__(ops)
         self.mean = value
         self.value = ops.number(value)
-        self.at_zero = int(value == 0)
+        self.at_zero = 1 if value == 0 else 0
 
     def transform(self, s: Number) -> Transforms:
         if self.at_zero:
@@ -61,7 +80,9 @@ class Point(Node):
         return Transforms(lst, first * self.value, second * self.value**2)
 
     def stop_loss(self, s: Number) -> Number:
-        return 0 * s if self.at_zero else self.ops.exp_remainders(s * self.value)[2] * self.value**2
+        if self.at_zero:
+            return 0 * s
+        return self.ops.exp_remainders(s * self.value)[2] * self.value**2
 
     def series(self, order: int) -> Series:
         return from_ratios(self.ops.one, [self.mean / k for k in range(1, order + 1)])
@@ -71,7 +92,9 @@ class Point(Node):
         return self.value, self.value
 
     def closed_form(self, kind: Kind, t: Floats) -> Floats:
-        return np.zeros(t.shape) if kind == "pdf" else from_hazard(kind, np.where(t >= self.value, np.inf, 0.0))
+        if kind == "pdf":
+            return np.zeros(t.shape)
+        return from_hazard(kind, np.where(t >= self.value, np.inf, 0.0))
 
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         return np.full(p.shape, self.value)
@@ -121,7 +144,9 @@ class Exponential(Node):
         return from_ratios(self.ops.one, [self.mean] * order)
 
     def closed_form(self, kind: Kind, t: Floats) -> Floats:
-        return self.rate * np.exp(-self.rate * t) if kind == "pdf" else from_hazard(kind, self.rate * t)
+        if kind == "pdf":
+            return self.rate * np.exp(-self.rate * t)
+        return from_hazard(kind, self.rate * t)
 
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         return cumulative_hazard(p, q) * self._mean
@@ -152,20 +177,21 @@ class Gamma(Node):
 
     def __init__(self, ops: Arithmetic, shape: Coefficient, mean: Coefficient) -> None:
         super().__init__(ops)
-        self.mean, self.shape = mean, shape
-        self._shape, self._stage = ops.number(shape), Exponential(ops, mean / shape)
+        self.mean = mean
+        self.shape = shape
+        self._shape = ops.number(shape)
+        self._stage = Exponential(ops, mean / shape)
         self.rate = self._stage.rate
-        self.has_closed_form = not ops.symbolic and bool(
-            shape <= 10_000
-        )  # beyond that, SciPy loses digits in the tails
+        self.has_closed_form = not ops.symbolic and bool(shape <= _LARGEST_CLOSED_SHAPE)
 
     def transform(self, s: Number) -> Transforms:
         if self.ops.symbolic:
             lst = self._stage.transform(s).positive_lst ** self.shape
             return Transforms(lst, (1 - lst) / s, (self.mean - (1 - lst) / s) / s)
-        if self.shape == int(self.shape) <= 8:
+        stages = int(self.shape)
+        if self.shape == stages and stages <= _MOST_STAGES:
             total = stage = self._stage.transform(s)
-            for _ in range(int(self.shape) - 1):
+            for _ in range(stages - 1):
                 total = add_transforms(total, stage)
             return total
         stage_mean = 1 / self._stage.rate
@@ -180,7 +206,8 @@ class Gamma(Node):
     def closed_form(self, kind: Kind, t: Floats) -> Floats:
         from scipy import special
 
-        shape, x = self._shape, t * self.rate
+        shape = self._shape
+        x = t * self.rate
         if kind == "cdf":
             return np.asarray(special.gammainc(shape, x))
         if kind == "sf":
@@ -216,7 +243,8 @@ class _GammaHints(Hints):
 
     def __init__(self, node: Gamma) -> None:
         super().__init__(node)
-        self._shape, self.decay = float(node.shape), node.rate
+        self._shape = float(node.shape)
+        self.decay = node.rate
         self.noise = EPS * (4 + math.sqrt(self._shape))
         self.formula_noise = EPS * (16 + 2 * self._shape)
 
@@ -239,15 +267,18 @@ class Box(Node):
 
     def __init__(self, ops: Arithmetic, width: Coefficient) -> None:
         super().__init__(ops)
-        self.width, self._width = width, ops.number(width)
-        self.support = 0.0, self._width
+        self.width = width
+        self._width = ops.number(width)
+        self.support = (0.0, self._width)
 
     def transform(self, s: Number) -> Transforms:
         z = s * self._width
         if self.ops.vectorised:
             lst, survival, third = piecewise(z, abs(z) < 1, self._near_zero, self._by_formula)
+        elif z == 0:
+            lst, survival, third = (self.ops.one / n for n in (1, 2, 6))
         else:
-            lst, survival, third = self._by_formula(z) if z != 0 else (self.ops.one / n for n in (1, 2, 6))
+            lst, survival, third = self._by_formula(z)
         return Transforms(lst, survival * self._width, third * self._width**2)
 
     def _by_formula(self, z: Number) -> tuple[Number, ...]:
@@ -265,9 +296,10 @@ class Box(Node):
 
     def closed_form(self, kind: Kind, t: Floats) -> Floats:
         if kind == "pdf":
-            return (t <= self._width) / self._width
-        p, q = np.minimum(t / self._width, 1), np.maximum((self._width - t) / self._width, 0)
-        return p if kind == "cdf" else q if kind == "sf" else -cumulative_hazard(p, q)
+            return np.where(t <= self._width, 1 / self._width, 0.0)
+        p = np.minimum(t / self._width, 1)
+        q = np.maximum((self._width - t) / self._width, 0)
+        return from_probabilities(kind, p, q)
 
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         return p * self._width

@@ -19,24 +19,34 @@ from ..roughness.edges import Edges, Reach
 from ..roughness.ripples import Ripple
 from ..series import Series
 
-# The Taylor series is used within 1 / _TAYLOR_MARGIN of its radius, where this many terms reach rounding.
-_TAYLOR, _TAYLOR_MARGIN = 36, 3
-# The digits of the Taylor coefficients, which cancel at removable singularities, and the most bits that one may span.
-_SERIES_DIGITS, _MOST_MAGNITUDE = 80, 20_000
+# The Taylor series is used within 1 / _TAYLOR_MARGIN of its radius, where _TAYLOR terms reach rounding.
+_TAYLOR = 36
+_TAYLOR_MARGIN = 3
+# The digits of the Taylor coefficients, which cancel at removable singularities.
+_SERIES_DIGITS = 80
+# The most bits that one of them may span.
+_MOST_MAGNITUDE = 20_000
 # Poles are listed only while that is quick: for so many distinct ones, in a formula of at most this degree.
-_MOST_POLES, _MOST_DEGREE = 60, 480
-# The most steps of the root finder, its extra bits for clustered roots, and how far its starts are turned.
-_ROOT_STEPS, _ROOT_BITS, _START_TWIST = 500, 400, 1e-5j
+_MOST_POLES = 60
+_MOST_DEGREE = 480
+_ROOT_STEPS = 500
+# The root finder's extra bits, for clustered roots.
+_ROOT_BITS = 400
+# How far its starts are turned.
+_START_TWIST = 1e-5j
 # The digits in which poles are found, and in which a formula is evaluated where doubles fail it.
 _DIGITS = 40
 # Each decade of s beyond 1 / mean may cancel this many more digits.
 _DIGITS_PER_DECADE = 8
 # Doubles are trusted while they are right to this, relative to the value or to _NEGLIGIBLE if that is larger.
-_TRUSTED, _NEGLIGIBLE = 1e-13, 1e-30
+_TRUSTED = 1e-13
+_NEGLIGIBLE = 1e-30
 # They are tested at these multiples of the Taylor radius: each octave at first, and then sparsely.
 _TRUST_POINTS = 2.0 ** np.append(np.arange(2, 40), np.arange(40, 300, 20))
-# Rounding is worst just outside that radius. It is measured there, along the real axis and near the imaginary one.
-_ROUNDING_POINTS, _ROUNDING_DIRECTIONS = 1.01 * 2.0 ** np.arange(8), (1, 0.1 + 1j)
+# Rounding is worst just outside that radius, and is measured there.
+_ROUNDING_POINTS = 1.01 * 2.0 ** np.arange(8)
+# Along the real axis, and near the imaginary one.
+_ROUNDING_DIRECTIONS = (1, 0.1 + 1j)
 
 
 def _algebra(ops: Arithmetic) -> Algebra:
@@ -44,7 +54,9 @@ def _algebra(ops: Arithmetic) -> Algebra:
         return ops.number(ops.exact(value))
 
     def power(base: Number, exponent: Fraction) -> Number:
-        return base ** (int(exponent) if exponent.denominator == 1 else number(exponent))
+        if exponent.denominator == 1:
+            return base ** int(exponent)
+        return base ** number(exponent)
 
     return Algebra(number, power, ops.exp, ops.log, lambda: +ops.real.pi)
 
@@ -73,7 +85,8 @@ class Formula(Node):
 
     def __init__(self, ops: Arithmetic, written: Term, term: Term) -> None:
         super().__init__(ops)
-        self._written, self.term = written, term
+        self._written = written
+        self.term = term
         self._algebra = _algebra(ops)
         self.rational = not uses(written, is_transcendental)
         # Rounded coefficients leave B(0) a little off 1, and a queue near load 1 would magnify that.
@@ -82,11 +95,13 @@ class Formula(Node):
     def _raw_series(self, order: int) -> list[Number]:
         if self.ops.symbolic:
             s = self.ops.real.Dummy(positive=True)
-            series = (
-                self.ops.real.series(evaluate(self._written, -s, self._algebra), s, 0, order + 1).removeO().expand()
-            )
+            formula = evaluate(self._written, -s, self._algebra)
+            series = self.ops.real.series(formula, s, 0, order + 1).removeO().expand()
             return [series.coeff(s, k) for k in range(order + 1)]
-        with precision(_SERIES_DIGITS + (0 if self.ops.vectorised else 2 * self.ops.real.dps)) as ops:
+        digits = _SERIES_DIGITS
+        if not self.ops.vectorised:
+            digits += 2 * self.ops.real.dps
+        with precision(digits) as ops:
             terms = taylor_series(self._written, ops, order).terms
             if any(term and abs(ops.real.mag(term)) >= _MOST_MAGNITUDE for term in terms):
                 raise ModelError("its value or its moments at s = 0 are out of range")
@@ -165,7 +180,8 @@ class Formula(Node):
                 return Transforms(*self._plainly(s))
         lst, survival, stop_loss = self._plainly(s)
         radius, taylor = self._near_zero
-        if (near := abs(s) < radius).any():
+        near = abs(s) < radius
+        if near.any():
             stop_loss[near] = horner(taylor[2:], s[near] / radius) / radius**2
             survival[near] = self.scale - s[near] * stop_loss[near]
             lst[near] = (1 - self.at_zero) - s[near] * survival[near]
@@ -174,8 +190,10 @@ class Formula(Node):
         return Transforms(lst, survival, stop_loss)
 
     def _precisely(self, s: complex) -> tuple[complex, complex, complex]:
-        with precision(_DIGITS + _DIGITS_PER_DECADE * max(0, int(math.log10(abs(s) * self.scale)))) as ops:
-            whole = evaluate(self.term, z := ops.real.mpc(s), _algebra(ops)) / ops.exact(self.total)
+        decades = max(0, int(math.log10(abs(s) * self.scale)))
+        with precision(_DIGITS + _DIGITS_PER_DECADE * decades) as ops:
+            z = ops.real.mpc(s)
+            whole = evaluate(self.term, z, _algebra(ops)) / ops.exact(self.total)
             survival = (1 - whole) / z
             return complex(whole - self.at_zero), complex(survival), complex((ops.exact(self.mean) - survival) / z)
 
@@ -222,12 +240,16 @@ class _FormulaHints(Hints):
 
     @cached_property
     def decay(self) -> float:
-        return 0.0 if self.node.poles is None else float(-self.node.poles.real.max())
+        if self.node.poles is None:
+            return 0.0
+        return float(-self.node.poles.real.max())
 
     @cached_property
     def ripples(self) -> list[Ripple]:
-        poles = [] if self.node.poles is None else self.node.poles.tolist()
-        return [Ripple(p.imag, 2 / max(-p.real - self.decay, 1e-300)) for p in poles if p.imag > 0]
+        if self.node.poles is None:
+            return []
+        upper = [pole for pole in self.node.poles.tolist() if pole.imag > 0]
+        return [Ripple(pole.imag, 2 / max(-pole.real - self.decay, 1e-300)) for pole in upper]
 
     @cached_property
     def noise(self) -> float:

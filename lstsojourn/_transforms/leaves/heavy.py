@@ -16,7 +16,8 @@ from ..series import Series
 from .elementary import cumulative_hazard, from_hazard, from_ratios
 
 # The rule in doubles leaves out probabilities below exp(-depth), at the start and at the end.
-_EARLY_DEPTH, _LATE_DEPTH = 41.0, 74.0
+_EARLY_DEPTH = 41.0
+_LATE_DEPTH = 74.0
 # A power tail is followed to exp(230), or 1e100, times its scale at most.
 _LAST_LOG_TIME = 230
 
@@ -28,8 +29,10 @@ class Heavy(Node):
 
     def __init__(self, ops: Arithmetic, unit: Coefficient, shape: Coefficient) -> None:
         super().__init__(ops)
-        self.unit, self.shape = unit, shape
-        self._unit, self._shape = ops.number(unit), ops.number(shape)
+        self.unit = unit
+        self.shape = shape
+        self._unit = ops.number(unit)
+        self._shape = ops.number(shape)
 
     def _density_of_log(self, y: Number) -> Number:
         """Return the density of Y, for complex y."""
@@ -44,7 +47,8 @@ class Heavy(Node):
 
     def _grid(self, log_accuracy: float, early: float, late: float) -> tuple[float, float, range]:
         """Return the angle, step and indices of a rule whose error is exp(-log_accuracy)."""
-        (angle, low, _), (_, _, high) = self._ray(early), self._ray(late)
+        angle, low, _ = self._ray(early)
+        _, _, high = self._ray(late)
         step = float(np.float32(2 * math.pi * angle / (log_accuracy + 3)))  # short, so that its multiples are exact
         return angle, step, range(math.floor(low / step), math.ceil(high / step))
 
@@ -58,12 +62,14 @@ class Heavy(Node):
     @cached_property
     def _precise_rule(self) -> tuple[list[Number], list[Number]]:
         context = self.ops.real
-        angle, step, indices = self._grid(*[2.3 * context.dps] * 3)
+        depth = 2.3 * context.dps
+        angle, step, indices = self._grid(depth, depth, depth)
         logs = [context.mpc(k * context.mpf(step), -angle) for k in indices]
         return [context.exp(y) for y in logs], [step * self._density_of_log(y) for y in logs]
 
     def _precisely(self, z: Number) -> Transforms:
-        context, (nodes, weights) = self.ops.real, self._precise_rule
+        context = self.ops.real
+        nodes, weights = self._precise_rule
         if context.im(z) < 0:
             return Transforms(*map(context.conj, self._precisely(context.conj(z))))
         with context.extraprec(max(0, -2 * context.mag(z))):
@@ -72,8 +78,10 @@ class Heavy(Node):
                 (w, context.exp(p)) for w, p in zip(weights, powers, strict=True) if p.real > -context.prec
             )
             survival = (context.fsum(weights) - lst) / z
-            values = lst, survival, (context.fdot(nodes, weights) - survival) / z
-        return Transforms(*(values if context.im(z) else map(context.re, values)))
+            values = Transforms(lst, survival, (context.fdot(nodes, weights) - survival) / z)
+        if context.im(z):
+            return values
+        return Transforms(*map(context.re, values))
 
     def transform(self, s: Number) -> Transforms:
         if self.ops.symbolic:
@@ -83,8 +91,10 @@ class Heavy(Node):
         z = s * self._unit
         if self.ops.vectorised:
             lst, survival, stop_loss = self._rule.transform(z)
+        elif z.real >= 0:
+            lst, survival, stop_loss = self._precisely(z)
         else:
-            lst, survival, stop_loss = self._precisely(z) if z.real >= 0 else [self.ops.real.nan] * 3
+            lst = survival = stop_loss = self.ops.real.nan
         return Transforms(lst, survival * self._unit, stop_loss * self._unit * self._unit)
 
     @cached_property
@@ -102,7 +112,8 @@ class _HeavyHints(Hints):
 
     def __init__(self, node: Heavy) -> None:
         super().__init__(node)
-        self._unit, self._shape = float(node.unit), float(node.shape)
+        self._unit = float(node.unit)
+        self._shape = float(node.shape)
         # A narrow law magnifies rounding.
         self.formula_noise = EPS * (64 + min(1e4, 4 * max(self._shape, 1 / self._shape)))
 
@@ -123,7 +134,8 @@ class Lognormal(Heavy):
 
     def state_moments(self, mean: Coefficient, ratio: Coefficient) -> None:
         """Take the mean and E[X**2] / mean**2 as given, where they are known exactly."""
-        self.mean, self._ratio = mean, ratio
+        self.mean = mean
+        self._ratio = ratio
 
     @cached_property
     def mean(self) -> Coefficient:
@@ -131,7 +143,9 @@ class Lognormal(Heavy):
 
     @cached_property
     def _ratio(self) -> Coefficient:
-        return 1 + self.ops.lift(math.expm1(self._shape**2)) if self.ops.vectorised else self.ops.exp(self._shape**2)
+        if self.ops.vectorised:
+            return 1 + self.ops.lift(math.expm1(self._shape**2))
+        return self.ops.exp(self._shape**2)
 
     def series(self, order: int) -> Series:
         return from_ratios(self.ops.one, [self.mean * self._ratio**k / (k + 1) for k in range(order)])
@@ -142,7 +156,11 @@ class Lognormal(Heavy):
         z = np.log(t / self._unit) / self._shape
         if kind == "pdf":
             return np.asarray(np.exp(-z * z / 2 - np.log(t)) / (self._shape * math.sqrt(2 * math.pi)))
-        return np.asarray(special.log_ndtr(-z) if kind == "logsf" else special.ndtr(z if kind == "cdf" else -z))
+        if kind == "cdf":
+            return np.asarray(special.ndtr(z))
+        if kind == "sf":
+            return np.asarray(special.ndtr(-z))
+        return np.asarray(special.log_ndtr(-z))
 
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         from scipy.special import ndtri
@@ -198,7 +216,8 @@ class Lomax(Heavy):
         super().__init__(ops, unit, shape)
         self.moment_limit = float(shape)
         if shape <= 1:
-            self.mean, self.scale = math.inf, float(unit)
+            self.mean = math.inf
+            self.scale = float(unit)
 
     def _density_of_log(self, y: Number) -> Number:
         x = np.exp(y)
@@ -208,22 +227,26 @@ class Lomax(Heavy):
         return 0.6, -depth - math.log(1 + self._shape), min(_LAST_LOG_TIME, 1 + depth / max(self._shape - 1, 0.01))
 
     def _mean_beyond(self, last_term: complex, step: float) -> complex:
-        return last_term / math.expm1(min(50, (self._shape - 1) * step)) if self._shape > 1 else 0
+        if self._shape <= 1:
+            return 0
+        return last_term / math.expm1(min(50, (self._shape - 1) * step))
 
     def _precisely(self, z: Number) -> Transforms:
-        context, shape = self.ops.real, self._shape
+        context = self.ops.real
+        shape = self._shape
         with context.extraprec(20 + 2 * abs(context.mag(z))):
             survival = context.exp(z) * context.expint(shape, z)
-            return Transforms(
-                1 - z * survival, survival, (1 / (shape - 1) - survival) / z if shape > 1 else context.inf
-            )
+            stop_loss = (1 / (shape - 1) - survival) / z if shape > 1 else context.inf
+            return Transforms(1 - z * survival, survival, stop_loss)
 
     def series(self, order: int) -> Series:
         return from_ratios(self.ops.one, [self.unit / (self.shape - k) for k in range(1, order + 1)])
 
     def closed_form(self, kind: Kind, t: Floats) -> Floats:
         hazard = self._shape * np.log1p(t / self._unit)
-        return self._shape / (self._unit + t) * np.exp(-hazard) if kind == "pdf" else from_hazard(kind, hazard)
+        if kind == "pdf":
+            return self._shape / (self._unit + t) * np.exp(-hazard)
+        return from_hazard(kind, hazard)
 
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         return np.asarray(self._unit * np.expm1(cumulative_hazard(p, q) / self._shape))

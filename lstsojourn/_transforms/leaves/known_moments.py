@@ -27,7 +27,8 @@ class KnownMoments(Node):
 
     def __init__(self, ops: Arithmetic, mean: Coefficient, second_moment: Coefficient) -> None:
         super().__init__(ops)
-        self.mean, self._terms = mean, [ops.one, mean, second_moment / 2]
+        self.mean = mean
+        self._terms = [ops.one, mean, second_moment / 2]
 
     def transform(self, s: Number) -> NoReturn:
         refuse()

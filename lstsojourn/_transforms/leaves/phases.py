@@ -28,7 +28,8 @@ _PULSES_IN_AN_OCTAVE = 3
 
 
 def _closure(start: Iterable[int], neighbours: Sequence[Iterable[int]]) -> set[int]:
-    seen, pending = set(start), list(start)
+    seen = set(start)
+    pending = list(start)
     while pending:
         new = set(neighbours[pending.pop()]) - seen
         seen |= new
@@ -50,11 +51,14 @@ def _solve(moves: Moves, exits: Sequence[Number], s: Number, sources: Sequence[S
     Phases are removed one at a time, and each pivot is formed as a sum of outflows, so that nothing cancels
     (Grassmann, Taksar and Heyman, 1985). A chain that only moves forward costs one pass.
     """
-    rows, leaks = [dict(row) for row in moves], [s + rate for rate in exits]
+    rows = [dict(row) for row in moves]
+    leaks = [s + rate for rate in exits]
     right = [list(entries) for entries in zip(*sources, strict=True)]
-    inverses, leading_to = [], _predecessors(rows)
+    leading_to = _predecessors(rows)
+    inverses = []
     for k, row in enumerate(rows):
-        inverses.append(inverse := 1 / sum(row.values(), leaks[k]))
+        inverse = 1 / sum(row.values(), leaks[k])
+        inverses.append(inverse)
         for i in sorted(leading_to[k]):
             if i > k:
                 share = rows[i].pop(k) * inverse
@@ -82,21 +86,24 @@ class Phases(Node):
         self._exits = [ops.number(rate) for rate in exits]
         self.forward = all(j > i for i, row in enumerate(moves) for j in row)
         # Elimination on a full matrix is slow, and makes fractions grow.
-        self.dense = ops.vectorised and sum(map(len, moves)) > 3 * len(moves) > 3 * _LARGEST_BY_ELIMINATION
+        many_moves = sum(map(len, moves)) > 3 * len(moves)
+        self.dense = ops.vectorised and many_moves and len(moves) > _LARGEST_BY_ELIMINATION
 
     @staticmethod
     def build(ops: Arithmetic, initial: dict[int, Fraction], moves: Moves, exits: Sequence[Fraction]) -> Node:
         """Check that the chain absorbs, and drop the phases that it never visits."""
         visited = sorted(_closure(initial, moves))
         leaving = _closure([i for i, rate in enumerate(exits) if rate], _predecessors(moves))
-        if trapped := [i + 1 for i in visited if i not in leaving]:
+        trapped = [i + 1 for i in visited if i not in leaving]
+        if trapped:
             raise ModelError(
                 f"the generator never absorbs from phase {trapped[0]}: some row that it leads to must sum "
                 "to less than 0"
             )
         if len(visited) == 1:
             return Exponential(ops, ops.exact(1 / exits[visited[0]]))
-        place, total = {old: new for new, old in enumerate(visited)}, sum(initial.values())
+        place = {old: new for new, old in enumerate(visited)}
+        total = sum(initial.values())
         return Phases(
             ops,
             {place[i]: ops.exact(p / total) for i, p in initial.items()},
@@ -108,7 +115,8 @@ class Phases(Node):
     def matrices(self) -> tuple[Floats, Floats]:
         """The initial probabilities and the generator, as arrays."""
         size = len(self._exits)
-        initial, generator = np.zeros(size), np.zeros((size, size))
+        initial = np.zeros(size)
+        generator = np.zeros((size, size))
         initial[list(self._initial)] = list(self._initial.values())
         for i, row in enumerate(self._moves):
             generator[i, list(row)] = list(row.values())
@@ -121,9 +129,8 @@ class Phases(Node):
         vectors = [[self.ops.one] * len(exits)]
         for _ in range(order):
             if self.dense:
-                vectors.append(
-                    list(map(self.ops.lift, np.linalg.solve(-self.matrices[1], np.array(vectors[-1], float))))
-                )
+                rounded = np.linalg.solve(-self.matrices[1], np.array(vectors[-1], float)).tolist()
+                vectors.append(list(map(self.ops.lift, rounded)))
             elif self.ops.vectorised and len(exits) > _LARGEST_IN_FRACTIONS:
                 (rounded,) = _solve(self._moves, self._exits, 0.0, [list(map(float, vectors[-1]))])
                 vectors.append(list(map(self.ops.lift, rounded)))
@@ -159,10 +166,12 @@ class Phases(Node):
 
     def _along_a_long_chain(self, s: Array) -> Transforms:
         """One pass forwards gives initial (sI - S)^-1, which serves all three transforms."""
-        flat, rows = s.ravel(), np.empty((len(self._exits), s.size), complex)
+        flat = s.ravel()
+        rows = np.empty((len(self._exits), s.size), complex)
         for row, (start, leaving, inflows) in zip(rows, self._inflows, strict=True):
             np.divide(sum((rate * rows[i] for i, rate in inflows), start), flat + leaving, out=row)
-        return Transforms(*(np.array(self._sources) @ rows.view(float)).view(complex).reshape(3, *s.shape))
+        results = np.array(self._sources) @ rows.view(float)
+        return Transforms(*results.view(complex).reshape(3, *s.shape))
 
     @property
     def _is_long_chain(self) -> bool:
@@ -201,18 +210,32 @@ class Phases(Node):
         initial, generator = self.matrices
         rates = -np.diag(generator)
         onward = np.cumsum((generator + np.diag(rates)) / rates[:, None], axis=1)
-        times, active, phase = np.zeros(size), np.arange(size), rng.choice(len(initial), size, p=initial)
+        times = np.zeros(size)
+        active = np.arange(size)
+        phase = rng.choice(len(initial), size, p=initial)
         while active.size:
             times[active] += rng.exponential(1 / rates[phase])
-            draws, following = rng.random(active.size), np.empty(active.size, np.intp)
+            draws = rng.random(active.size)
+            following = np.empty(active.size, np.intp)
             for i in np.unique(phase):
                 following[phase == i] = np.searchsorted(onward[i], draws[phase == i], side="right")
-            active, phase = active[following < len(rates)], following[following < len(rates)]
+            unabsorbed = following < len(rates)
+            active = active[unabsorbed]
+            phase = following[unabsorbed]
         return times
 
     @cached_property
     def hints(self) -> Hints:
         return _PhasesHints(self)
+
+
+def _is_below_decay(generator: Floats, rate: float) -> bool:
+    """Return whether the mean times stay positive when every phase is left more slowly by this rate."""
+    size = len(generator)
+    try:
+        return bool(min(np.linalg.solve(-generator - rate * np.eye(size), np.ones(size))) > 0)
+    except np.linalg.LinAlgError:
+        return False
 
 
 class _PhasesHints(Hints):
@@ -228,25 +251,25 @@ class _PhasesHints(Hints):
     @cached_property
     def decay(self) -> float:
         generator = self.node.matrices[1]
+        slowest_phase = float(-np.diag(generator).max())
         if self.node.forward:
-            return float(-np.diag(generator).max())
-        # -decay is where the mean times stop being positive; eigenvalues are less reliable when they are repeated.
-        low, high = 0.0, float(-np.diag(generator).max())
+            return slowest_phase
+        # Bisect, since eigenvalues are less reliable when they are repeated.
+        low = 0.0
+        high = slowest_phase
         for _ in range(70):
             middle = (low + high) / 2
-            try:
-                converges = (
-                    min(np.linalg.solve(-generator - middle * np.eye(len(generator)), np.ones(len(generator)))) > 0
-                )
-            except np.linalg.LinAlgError:
-                converges = False
-            low, high = (middle, high) if converges else (low, middle)
+            if _is_below_decay(generator, middle):
+                low = middle
+            else:
+                high = middle
         return low
 
     @cached_property
     def noise(self) -> float:
         generator = self.node.matrices[1]
-        return EPS * (4 + math.sqrt(len(generator)) * (np.linalg.cond(generator) if self.node.dense else 1))
+        condition = np.linalg.cond(generator) if self.node.dense else 1
+        return EPS * (4 + math.sqrt(len(generator)) * condition)
 
     @cached_property
     def pulses(self) -> frozenset[Pulse]:
