@@ -40,11 +40,16 @@ _SHARPNESS = 0.02
 _MOST_QUADRATICS = 100
 # An exponent of this size at the end of the contour grows nearly as fast as s, and would turn without end.
 _LIKE_A_DELAY = 1e95
-# A term is tested for a cut at so many points of a circle. If it is analytic, its Fourier coefficient of order
-# -_CUT_ORDER is far below _NO_CUT of its size. That order is beyond most poles, which are looked for elsewhere.
-_CIRCLE_POINTS, _CUT_ORDER, _NO_CUT = 96, 8, 1e-35
-# The radius is this share of Re s, and at least this share of |s|, for a point on the imaginary axis.
-_RADIUS, _LEAST_RADIUS = 0.25, 1e-3
+# A term is tested for a cut at so many points of a circle.
+_CIRCLE_POINTS = 96
+# The test reads its Fourier coefficient of minus this order. That is beyond most poles, which are looked for elsewhere.
+_CUT_ORDER = 8
+# If the term is analytic, the coefficient is far below this share of its size.
+_NO_CUT = 1e-35
+# The circle's radius is this share of Re s.
+_RADIUS = 0.25
+# It is at least this share of |s|, for a point on the imaginary axis.
+_LEAST_RADIUS = 1e-3
 
 
 def continued(term: Term, mean: float) -> Term:
@@ -58,7 +63,8 @@ def continued(term: Term, mean: float) -> Term:
 
 class _Rewriter:
     def __init__(self, probe: Probe, mean: float) -> None:
-        self._probe, self._contour = probe, Contour(probe, mean)
+        self._probe = probe
+        self._contour = Contour(probe, mean)
         self._zeros = Zeros(probe, self._contour)
         # Roots and logarithms with a branch point at Re s >= 0, and those points.
         self._branched: list[Term] = []
@@ -103,28 +109,33 @@ class _Rewriter:
         turn = sum(abs(power) * self._largest_phase(factor) for factor, power in factors.powers.items())
         if turn <= math.pi and not factors.delay and not factors.exponents:
             return term
-        result, vanishing = factors._replace(powers={}), {}
+        result = factors._replace(powers={})
+        vanishing = {}
         for whole_factor, whole_power in factors.powers.items():
             for factor, count in exact_factors(whole_factor).items():
-                power, positive = whole_power * count, self._positive(factor)
+                power = whole_power * count
+                positive = self._positive(factor)
                 if not self._zeros_of(factor):
                     result = result.times(self._split(positive).power(power))
                 elif exponent is not None and (power * exponent).denominator == 1:  # the root of a square
                     result = result.times(plain({positive: power}))
                 else:
                     vanishing[positive] = power
+        if not vanishing:
+            return _root_or_log(result, exponent)
         rest = product_of(vanishing.items())
-        points = self._zeros_of(rest) if vanishing else []
-        if vanishing and not points:  # the zeros of some factors cancel those of others
-            result = result.times(self._split(rest))
-        elif points:
-            branched = build("log", rest) if exponent is None else build("^", rest, exponent)
-            self._branched.append(branched)
-            self._branch_points += points
-            if exponent is None:
-                return build("+", result.logarithm(), branched)
-            return build("*", result.power(exponent).product(), branched)
-        return result.logarithm() if exponent is None else result.power(exponent).product()
+        points = self._zeros_of(rest)
+        if not points:  # the zeros of some factors cancel those of others
+            return _root_or_log(result.times(self._split(rest)), exponent)
+        self._branch_points += points
+        if exponent is None:
+            branched = build("log", rest)
+            operation = "+"
+        else:
+            branched = build("^", rest, exponent)
+            operation = "*"
+        self._branched.append(branched)
+        return build(operation, _root_or_log(result, exponent), branched)
 
     def _zeros_of(self, factor: Term) -> list[Number]:
         """Return the zeros and poles that a factor has with Re s >= 0, other than 0."""
@@ -146,7 +157,9 @@ class _Rewriter:
     def _positive(self, factor: Term) -> Term:
         """Return a factor without its sign and its zero at s = 0. In a whole argument those cancel."""
         if not factor.degree:
-            return factor if self._probe.value(factor, 0).real > 0 else sum_of([(Fraction(-1), factor)])
+            if self._probe.value(factor, 0).real > 0:
+                return factor
+            return sum_of([(Fraction(-1), factor)])
         if factor == S:
             return ONE
         walk = self._zeros.survey(factor)
@@ -185,9 +198,17 @@ class _Rewriter:
         return bool(abs(coefficient) <= _NO_CUT * max(map(abs, values)))
 
 
+def _root_or_log(factors: Factors, exponent: Fraction | None) -> Term:
+    """Return a power of a product, or its logarithm if there is no exponent, taken factor by factor."""
+    if exponent is None:
+        return factors.logarithm()
+    return factors.power(exponent).product()
+
+
 def _delays_out_of_logs(term: Term) -> Term:
     """Write exp(c log(g) + h) as g**c exp(h) where g holds a delay, so that the delay can come out as a factor."""
-    powers, others = [], []
+    powers = []
+    others = []
     for weight, part in summands(term.operands[0]):
         if part.operation == "log" and uses(part, is_delay):
             powers.append((part.operands[0], weight))

@@ -58,18 +58,22 @@ class Contour:
 
     def walk(self, term: Term, heights: Iterable[float]) -> Walk:
         """Follow a term that is continuous on the path. Steps end at `heights`, where its parts have features."""
-        low, high = self._heights[0], self._heights[-1]
+        low = self._heights[0]
+        high = self._heights[-1]
         stops = sorted({*self._heights, *(height for height in heights if low < height < high)})
         corners = [complex(low), *(complex(height, _ANGLE) for height in stops), complex(high)]
         points = [self._point(term, corner) for corner in corners]
-        phase, axis = 0.0, {}
+        phase = 0.0
+        axis = {}
         for start, end in pairwise(points):
             for point, turn in self._steps(term, start, end):
                 phase += turn
                 if point.log_s.imag == _ANGLE:
                     axis[point.log_s.real] = phase
         sign = 1 if points[0].value.real > 0 else -1
-        return Walk(list(axis), list(axis.values()), sign, round(points[0].slope.real), round(-phase / math.pi))
+        order_at_zero = round(points[0].slope.real)
+        winding = round(-phase / math.pi)
+        return Walk(list(axis), list(axis.values()), sign, order_at_zero, winding)
 
     def _point(self, term: Term, log_s: complex) -> _Point:
         value, slope = self._probe.value_and_slope(term, self._probe.context.exp(log_s))

@@ -15,18 +15,27 @@ MISPLACED_DELAY = "a delay exp(-d*s) may only multiply other terms; use Empirica
 STEEP_EXPONENT = "the argument of exp must be -d*s with a rational d, or fall more slowly than that"
 _TOO_MANY_DELAYS = "it has too many different delays; use Empirical for a lattice of values"
 # The most pairs of delays in one product, and in all the products of a power: some seconds of work.
-_MOST_PAIRS, _MOST_PAIRS_IN_A_POWER = 10_000, 100_000
+_MOST_PAIRS = 10_000
+_MOST_PAIRS_IN_A_POWER = 100_000
 # The exponential of more than this at s = 0 is no part of a sensible formula.
 _LARGEST_EXPONENT = 10_000
 # Each zero that cancels in a quotient costs a term of the series. The first try has few spare terms, the second many.
 _SPARE_TERMS = (4, 40)
-# Edges are read at these powers of ten over the mean: two give the leading power and the last the atom. The digits
-# outlast what the last can cancel.
-_NEAR, _FAR, _LIMIT, _EDGE_DIGITS = 100, 150, 600, 700
-# Out there an exponent beyond the first size has vanished, unless it is also this share of s, as a delay's is.
-_VANISHED, _LIKE_A_DELAY = 1e6, 1e-20
-# An atom below this is rounding. A leading power is rounded to so many decimals.
-_LEAST_ATOM, _ORDER_DECIMALS = 1e-18, 9
+# The leading power of an edge is read at these two powers of ten over the mean.
+_NEAR = 100
+_FAR = 150
+# Its atom is read at this one.
+_LIMIT = 600
+# These digits outlast what a formula can cancel there.
+_EDGE_DIGITS = 700
+# Out there an exponent beyond this size has vanished.
+_VANISHED = 1e6
+# But one that is also this share of s acts as a delay.
+_LIKE_A_DELAY = 1e-20
+# An atom below this is rounding.
+_LEAST_ATOM = 1e-18
+# A leading power is rounded to so many decimals.
+_ORDER_DECIMALS = 9
 _NOT_ANALYTIC = (
     "it is not analytic at s = 0, so it is no distribution or some moment is infinite. "
     "For heavy tails use Lomax, Pareto, Weibull or Lognormal"
@@ -74,10 +83,13 @@ def taylor_series(term: Term, ops: Multiprecision, order: int) -> Series:
             return exp(log(x) * ops.exact(exponent))
         if exponent < 0:
             return constant(context.one) / power(x, -exponent)
-        if exponent <= 1:
-            return x if exponent else constant(context.one)
+        if exponent == 0:
+            return constant(context.one)
+        if exponent == 1:
+            return x
         half = power(x, Fraction(exponent // 2))
-        return half * half * x if exponent % 2 else half * half
+        square = half * half
+        return square * x if exponent % 2 else square
 
     algebra = Algebra(lambda x: constant(ops.exact(x)), power, exp, log, lambda: constant(+context.pi))
     for length in (order + spare for spare in _SPARE_TERMS):
@@ -113,7 +125,8 @@ class _Delays(dict[Fraction, Number]):
         if len(self) == 2:
             (d, a), (e, b) = self.items()
             return _Delays({k * d + (n - k) * e: math.comb(n, k) * a**k * b ** (n - k) for k in range(n + 1)})
-        result, pairs = self, 0
+        result = self
+        pairs = 0
         for _ in range(n - 1):
             pairs += len(result) * len(self)
             if pairs > _MOST_PAIRS_IN_A_POWER:
@@ -131,10 +144,14 @@ def _by_delay(term: Term, s: Number, ops: Multiprecision) -> _Delays:
     def plain(value: Coefficient) -> _Delays:
         return _Delays({Fraction(0): value})
 
+    if term.operation == "number":
+        return plain(ops.exact(term.operands[0]))
+    if term.operation == "s":
+        return plain(s)
+    if term.operation == "pi":
+        return plain(+ops.real.pi)
     if term.operation == "exp" and (line := linear(term.operands[0])):
-        return _Delays({-line[1]: ops.exp(ops.exact(line[0]))})
-    if term.operation in ("number", "s", "pi"):
-        return plain(s if term.operation == "s" else ops.exact(term.operands[0]) if term.operands else +ops.real.pi)
+        return _Delays({-line.slope: ops.exp(ops.exact(line.constant))})
     first = _by_delay(term.operands[0], s, ops)
     if term.operation in ("exp", "log"):
         value = first.single(undelayed=True)[1]
@@ -168,8 +185,11 @@ def formula_edges(term: Term, scale: float) -> tuple[Edges, float]:
                 raise ModelError("it does not stay between 0 and 1 for large s, as the transform of a time does")
             if abs(atom) > _LEAST_ATOM:
                 found.append(edge(0.0, float(delay), float(context.re(atom))))
-            if (first := context.re(near[delay] - atom)) and (second := context.re(far[delay] - atom)):
+            first = context.re(near[delay] - atom)
+            second = context.re(far[delay] - atom)
+            if first and second:
                 order = round(float(context.log10(abs(first / second))) / (_FAR - _NEAR), _ORDER_DECIMALS)
                 if 0 < order <= 1:
                     found.append(edge(order, float(delay), float(second * points[1] ** order)))
-        return union(found), float(min((delay for delay, value in near.items() if value), default=0))
+        start = min((delay for delay, value in near.items() if value), default=0)
+        return union(found), float(start)

@@ -38,7 +38,9 @@ def number(value: Fraction | int) -> Term:
     return Term("number", (Fraction(value),), 0, bits * _DIGITS_IN_A_BIT)
 
 
-S, ZERO, ONE = Term("s", degree=1), number(0), number(1)
+S = Term("s", degree=1)
+ZERO = number(0)
+ONE = number(1)
 
 
 def parts(term: Term) -> list[Term]:
@@ -54,7 +56,7 @@ def build(operation: str, *operands: Term | Fraction) -> Term:
 
 
 def _combine(operation: str, left: Term, right: Term) -> Term:
-    constant = left.operation == right.operation == "number"
+    constant = left.operation == "number" and right.operation == "number"
     if operation == "^":
         if right.operation != "number":
             raise ModelError("an exponent must be a plain number; write exp(...) for a power of e")
@@ -67,7 +69,10 @@ def _combine(operation: str, left: Term, right: Term) -> Term:
         term = build(operation, left, right)
     if term.degree > 2 * MOST_EXPONENT or term.digits > _MOST_DIGITS:
         raise ModelError("its powers, taken together, are too large")
-    return number(ARITHMETIC.get(operation, operator.pow)(left.operands[0], right.operands[0])) if constant else term
+    if not constant:
+        return term
+    calculate = ARITHMETIC.get(operation, operator.pow)
+    return number(calculate(left.operands[0], right.operands[0]))
 
 
 def _read(node: ast.expr, depth: int) -> Term:
@@ -76,10 +81,14 @@ def _read(node: ast.expr, depth: int) -> Term:
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             return number(exact(value, "a number in it"))
-        case ast.Name(id="s" | "pi" as name):
-            return Term(name, degree=int(name == "s"))
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-            return _combine("*", number(Fraction(-1 if isinstance(sign, ast.USub) else 1)), _read(operand, depth + 1))
+        case ast.Name(id="s"):
+            return S
+        case ast.Name(id="pi"):
+            return Term("pi")
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return _combine("*", number(-1), _read(operand, depth + 1))
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return _combine("*", ONE, _read(operand, depth + 1))
         case (
             ast.BinOp(left=ast.Name(id="e" | "E"), op=ast.Pow(), right=inner)
             | ast.Call(func=ast.Name(id="exp"), args=[inner], keywords=[])
@@ -121,11 +130,14 @@ class Algebra(NamedTuple):
 
 
 def evaluate(term: Term, s: Number, algebra: Algebra) -> Number:
-    operation, operands = term.operation, term.operands
+    operation = term.operation
+    operands = term.operands
     if operation == "number":
         return algebra.number(operands[0])
-    if operation in ("s", "pi"):
-        return s if operation == "s" else algebra.pi()
+    if operation == "s":
+        return s
+    if operation == "pi":
+        return algebra.pi()
     first = evaluate(operands[0], s, algebra)
     if operation == "^":
         return algebra.power(first, operands[1])
@@ -156,8 +168,10 @@ def summands(term: Term, weight: Fraction = Fraction(1)) -> list[tuple[Fraction,
     """Write the term as a sum of rational multiples of terms that are not sums."""
     if term.operation in ("+", "-", "*", "/"):
         left, right = term.operands
-        if term.operation in ("+", "-"):
-            return summands(left, weight) + summands(right, weight if term.operation == "+" else -weight)
+        if term.operation == "+":
+            return summands(left, weight) + summands(right, weight)
+        if term.operation == "-":
+            return summands(left, weight) + summands(right, -weight)
         if right.operation == "number" and right.operands[0]:
             return summands(left, ARITHMETIC[term.operation](weight, right.operands[0]))
         if left.operation == "number" and term.operation == "*":
@@ -185,14 +199,34 @@ def product_of(pairs: Iterable[tuple[Term, Fraction]]) -> Term:
     return _joined("*", terms or [ONE])
 
 
-def linear(term: Term) -> tuple[Fraction, Fraction] | None:
-    """Return (a, b) if the term is plainly a + b s with rational a and b."""
-    if term.operation in ("number", "s"):
-        return (Fraction(0), Fraction(1)) if term.operation == "s" else (term.operands[0], Fraction(0))
-    if term.operation not in ARITHMETIC or not (x := linear(term.operands[0])) or not (y := linear(term.operands[1])):
+class Line(NamedTuple):
+    """constant + slope * s."""
+
+    constant: Fraction
+    slope: Fraction
+
+
+def linear(term: Term) -> Line | None:
+    """Return the term as a line, if it is plainly one with rational coefficients."""
+    if term.operation == "number":
+        return Line(term.operands[0], Fraction(0))
+    if term.operation == "s":
+        return Line(Fraction(0), Fraction(1))
+    if term.operation not in ARITHMETIC:
         return None
-    if term.operation in "+-":
-        return ARITHMETIC[term.operation](x[0], y[0]), ARITHMETIC[term.operation](x[1], y[1])
-    if term.operation == "*":
-        return None if x[1] and y[1] else (x[0] * y[0], x[0] * y[1] + x[1] * y[0])
-    return None if y[1] or not y[0] else (x[0] / y[0], x[1] / y[0])
+    left = linear(term.operands[0])
+    if left is None:
+        return None
+    right = linear(term.operands[1])
+    if right is None:
+        return None
+    match term.operation:
+        case "+":
+            return Line(left.constant + right.constant, left.slope + right.slope)
+        case "-":
+            return Line(left.constant - right.constant, left.slope - right.slope)
+        case "*" if not (left.slope and right.slope):
+            return Line(left.constant * right.constant, left.constant * right.slope + left.slope * right.constant)
+        case "/" if right.constant and not right.slope:
+            return Line(left.constant / right.constant, left.slope / right.constant)
+    return None

@@ -24,7 +24,8 @@ from .expression import (
 )
 
 # SymPy factors a polynomial of this degree, and with this many digits, in well under a second.
-_MOST_DEGREE, _MOST_DIGITS = 24, 2000
+_MOST_DEGREE = 24
+_MOST_DIGITS = 2000
 
 
 def _merged(left: dict[Term, Fraction], right: dict[Term, Fraction]) -> dict[Term, Fraction]:
@@ -40,15 +41,22 @@ class Factors(NamedTuple):
     powers: dict[Term, Fraction]
 
     def times(self, other: "Factors") -> "Factors":
-        exponents, powers = _merged(self.exponents, other.exponents), _merged(self.powers, other.powers)
+        exponents = _merged(self.exponents, other.exponents)
+        powers = _merged(self.powers, other.powers)
         return Factors(self.delay + other.delay, exponents, powers)
 
+    def over(self, other: "Factors") -> "Factors":
+        return self.times(other.power(Fraction(-1)))
+
     def power(self, exponent: Fraction) -> "Factors":
-        exponents, powers = ({term: k * exponent for term, k in d.items()} for d in (self.exponents, self.powers))
+        exponents = {term: weight * exponent for term, weight in self.exponents.items()}
+        powers = {term: power * exponent for term, power in self.powers.items()}
         return Factors(self.delay * exponent, exponents, powers)
 
     def product(self) -> Term:
-        exponentials = [build("exp", sum_of([(-self.delay, S)]))] if self.delay else []
+        exponentials = []
+        if self.delay:
+            exponentials.append(build("exp", sum_of([(-self.delay, S)])))
         if self.exponents:
             exponentials.append(build("exp", sum_of((weight, term) for term, weight in self.exponents.items())))
         return product_of([*((term, Fraction(1)) for term in exponentials), *self.powers.items()])
@@ -71,7 +79,7 @@ def factors_of(term: Term, size_far_out: Callable[[Term], Number]) -> Factors:
 def _powers_in(term: Term) -> Factors:
     if term.degree and term.operation in ("*", "/"):
         left, right = map(_powers_in, term.operands)
-        return left.times(right if term.operation == "*" else right.power(Fraction(-1)))
+        return left.times(right) if term.operation == "*" else left.over(right)
     if term.degree and term.operation == "^":
         return _powers_in(term.operands[0]).power(term.operands[1])
     return plain({term: Fraction(1)})
@@ -79,46 +87,65 @@ def _powers_in(term: Term) -> Factors:
 
 def _exponential_part(term: Term, size_far_out: Callable[[Term], Number]) -> tuple[Factors, Term]:
     """Return a delay and an exponential, and the term divided by them."""
-    operation, operands = term.operation, term.operands
+    operation = term.operation
+    operands = term.operands
     if operation == "log" or not uses(term, lambda part: part.operation == "exp" and part.degree > 0):
         return plain({}), term
     if operation == "exp":
-        if line := linear(operands[0]):
-            return Factors(-line[1], {}, {}), build("exp", number(line[0])) if line[0] else ONE
-        return Factors(Fraction(0), {operands[0]: Fraction(1)}, {}), ONE
+        line = linear(operands[0])
+        if line is None:
+            return Factors(Fraction(0), {operands[0]: Fraction(1)}, {}), ONE
+        rest = build("exp", number(line.constant)) if line.constant else ONE
+        return Factors(-line.slope, {}, {}), rest
     left, left_rest = _exponential_part(operands[0], size_far_out)
     if operation == "^":
         return left.power(operands[1]), build("^", left_rest, operands[1])
     right, right_rest = _exponential_part(operands[1], size_far_out)
-    if operation in ("*", "/"):
-        common = left.times(right if operation == "*" else right.power(Fraction(-1)))
-    elif left.delay != right.delay:
+    if operation == "*":
+        return left.times(right), build("*", left_rest, right_rest)
+    if operation == "/":
+        return left.over(right), build("/", left_rest, right_rest)
+    if left.delay != right.delay:
         raise ModelError(MISPLACED_DELAY)
-    elif left == right:
+    if left == right:
         common = left
     elif size_far_out(operands[0]) >= size_far_out(operands[1]):  # a sum turns with its largest part
-        common, right_rest = left, _rescaled(right_rest, right, left)
+        common = left
+        right_rest = _rescaled(right_rest, right, left)
     else:
-        common, left_rest = right, _rescaled(left_rest, left, right)
-    return common, term if common == plain({}) and operation in "+-" else build(operation, left_rest, right_rest)
+        common = right
+        left_rest = _rescaled(left_rest, left, right)
+    if common == plain({}):
+        return common, term
+    return common, build(operation, left_rest, right_rest)
 
 
 def _rescaled(term: Term, own: Factors, common: Factors) -> Term:
-    return build("*", term, own.times(common.power(Fraction(-1))).product())
+    return build("*", term, own.over(common).product())
 
 
 def polynomial_degree(term: Term) -> float | None:
     """Return a bound on the degree if the term is plainly a polynomial in s."""
     if not term.degree or term.operation == "s":
         return term.degree
-    degrees = [degree for part in parts(term) if (degree := polynomial_degree(part)) is not None]
-    if len(degrees) < len(parts(term)) or is_transcendental(term):
+    if is_transcendental(term):
         return None
-    if term.operation == "^":
-        return degrees[0] * int(term.operands[1]) if term.operands[1] >= 0 else None
-    if term.operation == "/":
-        return None if degrees[1] else degrees[0]
-    return sum(degrees) if term.operation == "*" else max(degrees)
+    degrees = []
+    for part in parts(term):
+        degree = polynomial_degree(part)
+        if degree is None:
+            return None
+        degrees.append(degree)
+    match term.operation:
+        case "+" | "-":
+            return max(degrees)
+        case "*":
+            return sum(degrees)
+        case "/" if degrees[1] == 0:
+            return degrees[0]
+        case "^" if term.operands[1] >= 0:
+            return degrees[0] * int(term.operands[1])
+    return None
 
 
 def exact_factors(term: Term) -> dict[Term, Fraction]:

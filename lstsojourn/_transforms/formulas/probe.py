@@ -7,10 +7,14 @@ from ..._core.arithmetic import Context, Number
 from ..._core.errors import ModelError
 from .expression import Term
 
-#: The bits that are right in every value. A difference quotient over 2**-_STEP_BITS keeps the rest.
-GOOD_BITS, _STEP_BITS = 150, 90
-# The bits of the first try and of the last. Only an exact zero cancels more than the last.
-_FIRST_BITS, _MOST_BITS = 200, 6400
+#: The bits that are right in every value.
+GOOD_BITS = 150
+# A difference quotient over 2**-_STEP_BITS keeps the rest of them.
+_STEP_BITS = 90
+# The bits of the first try.
+_FIRST_BITS = 200
+# Those of the last. Only an exact zero cancels more.
+_MOST_BITS = 6400
 # The operations that one formula may cost, counted at _FIRST_BITS: some ten seconds.
 _MOST_WORK = 700_000
 # The cost of exp, log or a power, in such operations.
@@ -44,7 +48,8 @@ class Probe:
                     value, error = self._evaluate(term, s)
                 needed = GOOD_BITS + error - self._magnitude(value)
             except ZeroDivisionError:
-                value, needed = self.context.nan, _MOST_BITS
+                value = self.context.nan
+                needed = _MOST_BITS
             if needed <= bits or bits >= _MOST_BITS:
                 return value
             bits *= 2
@@ -76,8 +81,10 @@ class Probe:
         self._spend(1)
         if term.operation == "number":
             return self._exact(self._number(term.operands[0]))
-        if term.operation in ("s", "pi"):
-            return self._exact(s if term.operation == "s" else +self.context.pi)
+        if term.operation == "s":
+            return self._exact(s)
+        if term.operation == "pi":
+            return self._exact(+self.context.pi)
         first = self._evaluate(term.operands[0], s)
         if term.operation in ("exp", "log", "^"):
             value, error = self._function(term, first)
@@ -92,9 +99,12 @@ class Probe:
         return _Rounded(value, self._magnitude(value))
 
     def _arithmetic(self, operation: str, a: _Rounded, b: _Rounded) -> _Rounded:
-        if operation in ("+", "-"):
-            return _Rounded(a.value + b.value if operation == "+" else a.value - b.value, max(a.error, b.error))
-        size_a, size_b = self._magnitude(a.value), self._magnitude(b.value)
+        if operation == "+":
+            return _Rounded(a.value + b.value, max(a.error, b.error))
+        if operation == "-":
+            return _Rounded(a.value - b.value, max(a.error, b.error))
+        size_a = self._magnitude(a.value)
+        size_b = self._magnitude(b.value)
         error = max(a.error + size_b, b.error + size_a)
         if operation == "*":
             return _Rounded(a.value * b.value, error)
@@ -121,5 +131,7 @@ class Probe:
         """Square repeatedly, where mpmath would take its complex logarithm."""
         result = self.context.one
         for bit in f"{abs(power):b}":
-            result = result * result * z if bit == "1" else result * result
+            result = result * result
+            if bit == "1":
+                result = result * z
         return result if power >= 0 else 1 / result

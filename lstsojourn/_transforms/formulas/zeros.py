@@ -13,8 +13,11 @@ from .probe import Probe
 
 # A zero and a pole this close, relatively, cancel. Coefficients that were rounded to doubles leave them closer.
 _SAME_POINT = 1e-12
-# A zero is found to this relative error, in at most so many steps, from each of at most so many starts.
-_FOUND, _MOST_STEPS, _MOST_STARTS = 1e-20, 40, 24
+# A zero is found to this relative error.
+_FOUND = 1e-20
+# The search takes at most so many steps from each of at most so many starts.
+_MOST_STEPS = 40
+_MOST_STARTS = 24
 # The starts lie at these angles: on the real axis, in the open, and close to the imaginary axis.
 _START_ANGLES = (0.0, 0.8, 1.5)
 # A search begins with two more points, this share nearer and further out than its start.
@@ -29,12 +32,15 @@ def spelled(point: Number) -> str:
     """Return a point of the plane for a message."""
     z = complex(point)
     real = z.real if z.real > _SAME_POINT * abs(z) else 0
-    return f"{real:.4g} +- {z.imag:.4g}i" if z.imag else f"{real:.4g}"
+    if z.imag:
+        return f"{real:.4g} +- {z.imag:.4g}i"
+    return f"{real:.4g}"
 
 
 def _pole_through(points: list[Number], values: list[Number]) -> Number:
     """Return the pole of a + b / (s - pole) through three points. The constant takes up the pull of distant zeros."""
-    (s1, s2, s3), (g1, g2, g3) = points, values
+    s1, s2, s3 = points
+    g1, g2, g3 = values
     ratio = (g3 - g2) * (s3 - s1) / ((g3 - g1) * (s3 - s2))
     return (s1 - ratio * s2) / (1 - ratio)
 
@@ -55,7 +61,8 @@ class Zeros:
     """Surveys the factors of a formula, inner ones first, and collects their zeros."""
 
     def __init__(self, probe: Probe, contour: Contour) -> None:
-        self._probe, self._contour = probe, contour
+        self._probe = probe
+        self._contour = contour
         self._walks: dict[Term, Walk] = {}
         #: The zeros found so far, other than 0. Of a conjugate pair only the upper is listed.
         self.points: list[Number] = []
@@ -65,9 +72,9 @@ class Zeros:
         if term in self._walks:
             return self._walks[term]
         line = linear(term)
-        if line and line[0] > 0 and line[1] > 0:
+        if line and line.constant > 0 and line.slope > 0:
             root = float(self._probe.context.log(self._probe.value(term, 0)))
-            root -= math.log(line[1].numerator) - math.log(line[1].denominator)
+            root -= math.log(line.slope.numerator) - math.log(line.slope.denominator)
             walk = Walk([root + x for x in _TURNING], [math.atan(math.exp(x)) for x in _TURNING], 1, 0, 0)
         else:
             walk = self.walk(term)
@@ -86,12 +93,14 @@ class Zeros:
 
         Orders are worked out from the parts where they can be, so that a pole is seen however small its residue is.
         """
-        operation, operands = term.operation, term.operands
+        operation = term.operation
+        operands = term.operands
         if not term.degree or operation == "s":
             return Fraction(0)
-        if operation in ("*", "/"):
-            left, right = (self.order(operand, point) for operand in operands)
-            return left + right if operation == "*" else left - right
+        if operation == "*":
+            return self.order(operands[0], point) + self.order(operands[1], point)
+        if operation == "/":
+            return self.order(operands[0], point) - self.order(operands[1], point)
         if operation == "^":
             return self.order(operands[0], point) * operands[1]
         if operation == "exp":
@@ -100,8 +109,10 @@ class Zeros:
             return Fraction(0)
         if operation != "log":
             singular = [(weight, part) for weight, part in summands(term) if weight and self.order(part, point) < 0]
-            if singular and (order := self._singular_order(singular, point)) < 0:
-                return order
+            if singular:
+                order = self._singular_order(singular, point)
+                if order < 0:
+                    return order
         return self._measured_order(term, point)
 
     def _singular_order(self, singular: list[tuple[Fraction, Term]], point: Number) -> Fraction:
@@ -117,7 +128,8 @@ class Zeros:
         return Fraction(int(context.nint(context.log(abs(far / near), 2))))
 
     def _find_on_axis(self, term: Term, walk: Walk) -> None:
-        context, last = self._probe.context, -math.inf
+        context = self._probe.context
+        last = -math.inf
         for low, high in pairwise(walk.heights):
             if high - low < _BESIDE_A_ZERO and low - last > math.sqrt(LEAN):
                 last = low
@@ -166,8 +178,10 @@ class Zeros:
 
     def _add(self, term: Term, z: Number) -> bool:
         close = _SAME_POINT * abs(z)
-        z = self._probe.context.mpc(z.real, abs(z.imag) if abs(z.imag) > close else 0)
-        if z.real < -close or any(abs(z - other) < close for other in self.points) or self.order(term, z) <= 0:
+        height = abs(z.imag) if abs(z.imag) > close else 0
+        z = self._probe.context.mpc(z.real, height)
+        is_known = any(abs(z - other) < close for other in self.points)
+        if z.real < -close or is_known or self.order(term, z) <= 0:
             return False
         self.points.append(z)
         return True
