@@ -55,7 +55,9 @@ def delayed_edges(work: Edges, rate: float, service: Edges, reach: Reach) -> Edg
         return undisturbed
     rounds = _Rounds(rate, service, reach)
     step = _common_step(start, service, reach.horizon)
-    return union([undisturbed, *(rounds.on_a_lattice(start, step) if step else rounds.one_by_one(start))])
+    if step:
+        return union([undisturbed, *rounds.on_a_lattice(start, step)])
+    return union([undisturbed, *rounds.one_by_one(start)])
 
 
 def _common_step(work: Edges, service: Edges, horizon: float) -> float | None:
@@ -69,17 +71,34 @@ def _common_step(work: Edges, service: Edges, horizon: float) -> float | None:
 
 def _multiples(step: float, count: int) -> Floats:
     """Return the first multiples of a step. Those of a simple fraction are rounded as a user's own would be."""
-    simple, counts = Fraction(step).limit_denominator(_SIMPLE_DENOMINATOR), np.arange(1.0, count + 1)
+    simple = Fraction(step).limit_denominator(_SIMPLE_DENOMINATOR)
+    counts = np.arange(1.0, count + 1)
     if abs(simple - step) <= 4 * EPS * step:
         return counts * float(simple.numerator) / simple.denominator
     return snap(step * counts)
+
+
+def _convolve_rows(first: dict[float, Floats], second: dict[float, Floats], cells: int) -> dict[float, Floats]:
+    """Return the first cells of a convolution of edges that are held as one row of sizes for each order."""
+    rows: dict[float, Floats] = {}
+    for (a, left), (b, right) in product(first.items(), second.items()):
+        order = round(a + b, 12)
+        if order >= ROUGH:
+            continue
+        sizes = np.convolve(left, right)[:cells]
+        if order in rows:
+            sizes = rows[order] + sizes
+        rows[order] = sizes
+    return rows
 
 
 class _Rounds:
     """The terms for n = 1, 2, ... interruptions."""
 
     def __init__(self, rate: float, service: Edges, reach: Reach) -> None:
-        self._rate, self._service, self._reach = rate, service, reach
+        self._rate = rate
+        self._service = service
+        self._reach = reach
         self._z_limit = _chernoff_limit(rate, service)
 
     def _weight(self, n: int, t: Floats) -> Floats:
@@ -97,7 +116,9 @@ class _Rounds:
         return Edges({}, float(np.max(sizes * self._promise(n, times), initial=0)))
 
     def one_by_one(self, current: Edges) -> Iterator[Edges]:
-        reach, n, terms = self._reach, 0, 0
+        reach = self._reach
+        n = 0
+        terms = 0
         for _ in range(_MOST_ROUNDS):
             if not current.combs or terms > _MOST_TERMS:
                 break
@@ -124,28 +145,24 @@ class _Rounds:
             return Edges({order: Comb(t, row) for order, row in rows.items()})
 
         current = {order: np.pad(row, (0, t.size))[1 : t.size + 1] for order, row in as_rows(start).items()}
-        services, expected = as_rows(self._service), self._rate * t
+        services = as_rows(self._service)
+        expected = self._rate * t
         total: dict[float, Floats] = defaultdict(lambda: np.zeros(t.size))
         for n in range(1, _MOST_ROUNDS):
-            following: dict[float, Floats] = {}
-            for (a, row), (b, service) in product(current.items(), services.items()):
-                if (order := round(a + b, 12)) < ROUGH:
-                    sizes = np.convolve(row, service)[: t.size]
-                    following[order] = following[order] + sizes if order in following else sizes
-            current = following
+            current = _convolve_rows(current, services, t.size)
             if n % _ROUNDS_OF_A_CHECK == 1:
                 weight = self._weight(n, t)
             else:
                 weight *= expected / n
             for order, row in current.items():
                 total[order] += row * weight
-            if (
-                n % _ROUNDS_OF_A_CHECK == 0
-                and not prune(as_edges(current), self._reach, partial(self._promise, n)).combs
-            ):
-                break
+            if n % _ROUNDS_OF_A_CHECK == 0:
+                worth_keeping = prune(as_edges(current), self._reach, partial(self._promise, n))
+                if not worth_keeping.combs:
+                    break
         for order, row in total.items():
-            if (kept := abs(row) * self._reach.weight(order) > self._reach.cut(order)).any():
+            kept = abs(row) * self._reach.weight(order) > self._reach.cut(order)
+            if kept.any():
                 yield Edges({order: Comb(t[kept], row[kept])})
         yield self._left_over(n, as_edges(current))
         yield Edges({}, self._reach.floor + n * self._service.lost)

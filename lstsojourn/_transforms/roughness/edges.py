@@ -19,10 +19,13 @@ from ..._core.progress import still_working
 
 #: Edges of this order or more are smooth enough to leave.
 ROUGH = 1.8
-# Two combs make at most so many pairs. With few terms in one of them, the pairs come in sorted runs and merge quickly.
-_MOST_PAIRS, _FEW_RUNS = 5_000_000, 32
-# So many pairs are enough if every product that is left out is below this.
-_ENOUGH_PAIRS, _SLIGHT_PRODUCT = 500_000, 1e-9
+# Two combs make at most so many pairs.
+_MOST_PAIRS = 5_000_000
+# With this few terms in one of them, the pairs come in sorted runs and merge quickly.
+_FEW_RUNS = 32
+# So many pairs are enough if every product that is left out is below _SLIGHT_PRODUCT.
+_ENOUGH_PAIRS = 500_000
+_SLIGHT_PRODUCT = 1e-9
 # At least so many pairs are taken to fall on one time, as when the same sizes are added in another order.
 _PAIRS_OF_AN_ATOM = 4
 # So many terms of each comb are tried, to see whether more pairs than that pile up.
@@ -42,8 +45,10 @@ class Reach(NamedTuple):
 
     def before(self, shift: float) -> "Reach":
         """Return the reach of a time to which at least `shift` will be added."""
+        if not shift:
+            return self
         left = self.horizon - shift * (1 - SAME_TIME)
-        return Reach(max(left, TINY), self.floor, self.later + shift) if shift else self
+        return Reach(max(left, TINY), self.floor, self.later + shift)
 
     def cut(self, order: float) -> float:
         """Return the least probability for which an edge is kept. Cusps are dear to add back."""
@@ -89,7 +94,9 @@ class Edges:
 
 def edge(order: float, time: float, size: float) -> Edges:
     """Return a single edge, or none if it is too smooth to matter."""
-    return Edges({round(order, 12): Comb(np.array([time]), np.array([size]))} if order < ROUGH and size else {})
+    if order < ROUGH and size:
+        return Edges({round(order, 12): Comb(np.array([time]), np.array([size]))})
+    return Edges({})
 
 
 def _firsts(times: Floats) -> Array:
@@ -106,30 +113,36 @@ def merged(times: Floats, sizes: Floats) -> Comb:
     return Comb(times[starts], np.add.reduceat(sizes[order], starts))
 
 
+def _joined(combs: list[Comb]) -> Comb:
+    if len(combs) == 1:
+        return combs[0]
+    times, sizes = zip(*combs, strict=True)
+    return merged(np.concatenate(times), np.concatenate(sizes))
+
+
 def union(parts: Iterable[Edges]) -> Edges:
     """Add edges together."""
-    by_order, lost = defaultdict(list), 0.0
+    by_order = defaultdict(list)
+    lost = 0.0
     for part in parts:
         lost += part.lost
         for order, comb in part.combs.items():
             by_order[order].append(comb)
-    combs = {
-        order: combs[0] if len(combs) == 1 else merged(*map(np.concatenate, zip(*combs, strict=True)))
-        for order, combs in by_order.items()
-    }
-    return Edges(combs, lost)
+    return Edges({order: _joined(combs) for order, combs in by_order.items()}, lost)
 
 
 def prune(edges: Edges, reach: Reach, promise: Callable[[Floats], Floats | float] = lambda _: 1.0) -> Edges:
     """Drop the edges that cannot matter. `promise` bounds the factor by which each may yet count."""
-    combs, lost = {}, edges.lost
+    combs = {}
+    lost = edges.lost
     for order, comb in edges.combs.items():
         worth = abs(comb.sizes) * promise(comb.times) * reach.weight(order)
         cut = reach.cut(order)
         if worth.size > 100:  # the more there are, the larger one must be to stay: this bounds the work
             ranked = np.sort(worth)[::-1]
             beyond = ranked < 1e-7 * (np.arange(worth.size) / 4e5) ** 3
-            cut = max(cut, ranked[np.argmax(beyond)] if beyond.any() else 0)
+            if beyond.any():
+                cut = max(cut, ranked[np.argmax(beyond)])
         kept = worth > cut
         if order == 0 and not kept.all():
             lost += worth[~kept].max()
@@ -145,8 +158,12 @@ def convolve(first: Edges, second: Edges, reach: Reach, worth: Callable[[Floats]
         for b, right in second.combs.items():
             order = round(a + b, 12)
             if order < ROUGH and left.times.size and right.times.size:
-                comb, lost = _convolve_combs(left, right, reach.horizon, 20 * reach.floor / reach.weight(order), worth)
-                parts.append(Edges({order: comb} if comb.times.size else {}, lost if order == 0 else 0.0))
+                floor = 20 * reach.floor / reach.weight(order)
+                comb, lost = _convolve_combs(left, right, reach.horizon, floor, worth)
+                if comb.times.size:
+                    parts.append(Edges({order: comb}))
+                if order == 0:
+                    parts.append(Edges({}, lost))
     return union(parts)
 
 
@@ -164,8 +181,13 @@ def _convolve_combs(
 ) -> tuple[Comb, float]:
     still_working()
     limit = horizon * (1 + SAME_TIME)
-    a, b = a.select(a.times + b.times[0] <= limit), b.select(b.times + a.times[0] <= limit)
-    pairs, lost, largest = a.times.size * b.times.size, 0.0, None
+    a_in_time = a.times + b.times[0] <= limit
+    b_in_time = b.times + a.times[0] <= limit
+    a = a.select(a_in_time)
+    b = b.select(b_in_time)
+    pairs = a.times.size * b.times.size
+    lost = 0.0
+    largest = None
     if pairs > 20_000 and min(a.times.size, b.times.size) > 1:
         step = lattice_step(a.times, b.times, (np.ptp(a.times) + np.ptp(b.times)) / min(_MOST_CELLS, pairs // 4))
         if step:
@@ -178,13 +200,16 @@ def _convolve_combs(
             a, b, lost = _without_the_smallest(a, b, floor, size_a)
     if largest is None:
         a, b = sorted((a, b), key=lambda comb: -comb.times.size)  # long sorted runs merge fastest
-        times, sizes = np.add.outer(b.times, a.times).ravel(), np.multiply.outer(b.sizes, a.sizes).ravel()
+        times = np.add.outer(b.times, a.times).ravel()
+        sizes = np.multiply.outer(b.sizes, a.sizes).ravel()
     else:
         times, sizes = largest
     within = times <= limit
     comb = merged(times[within], sizes[within])
-    unmoved = any(comb.times.size == 1 and comb.times[0] == 0 for comb in (a, b))
-    return comb if unmoved else Comb(snap(comb.times), comb.sizes), lost
+    unmoved = any(term.times.size == 1 and term.times[0] == 0 for term in (a, b))
+    if unmoved:
+        return comb, lost
+    return Comb(snap(comb.times), comb.sizes), lost
 
 
 def lattice_step(a: Floats, b: Floats, finest: float) -> float | None:
@@ -215,7 +240,8 @@ def _convolve_on_lattice(a: Comb, b: Comb, step: float, limit: float) -> tuple[C
 def _without_the_smallest(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[Comb, Comb, float]:
     """Drop the terms that make no product above the floor, and bound the largest product that is left out."""
     size_b = abs(b.sizes)
-    keep_a, keep_b = size_a * size_b.max() > floor, size_b * size_a.max() > floor
+    keep_a = size_a * size_b.max() > floor
+    keep_b = size_b * size_a.max() > floor
     if keep_a.all() and keep_b.all():
         return a, b, 0.0
     return a.select(keep_a), b.select(keep_b), min(floor, size_a.max() * size_b.max())
@@ -224,11 +250,14 @@ def _without_the_smallest(a: Comb, b: Comb, floor: float, size_a: Floats) -> tup
 def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[tuple[Floats, Floats], float]:
     """Return the times and the sizes of the largest products, and estimate the largest atom that is left out."""
     by_size = np.argsort(-abs(b.sizes))
-    falling, cut = -abs(b.sizes[by_size]), floor / _PAIRS_OF_AN_ATOM
+    falling = -abs(b.sizes[by_size])
+    cut = floor / _PAIRS_OF_AN_ATOM
     least = -falling[-1] * size_a.min()
     while True:
-        counts, higher = falling.searchsorted(-cut / size_a), max(2 * cut, least)
-        if counts.sum() <= (_ENOUGH_PAIRS if higher < _SLIGHT_PRODUCT else _MOST_PAIRS):
+        counts = falling.searchsorted(-cut / size_a)
+        higher = max(2 * cut, least)
+        allowed = _ENOUGH_PAIRS if higher < _SLIGHT_PRODUCT else _MOST_PAIRS
+        if counts.sum() <= allowed:
             break
         cut = higher
     partners = by_size[np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)]
@@ -244,7 +273,9 @@ def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[tupl
     shared = np.diff(_firsts(sums), append=sums.size)
     dropped = size_a @ np.append(np.cumsum(-falling[::-1])[::-1], 0)[counts]
     piled = dropped * 2 * float((shared[shared > 2] ** 2).sum()) / sums.size**2
-    return largest, piled + lost * (_PAIRS_OF_AN_ATOM if cut < _SLIGHT_PRODUCT else 1)
+    if cut < _SLIGHT_PRODUCT:
+        lost *= _PAIRS_OF_AN_ATOM
+    return largest, piled + lost
 
 
 def _most_on_one_time(few: Floats, many: Floats) -> int:

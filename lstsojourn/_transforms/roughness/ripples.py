@@ -10,16 +10,21 @@ from ..._core.numbers import TINY, Array, Floats
 
 # Sums of a law whose squared coefficient of variation is above this overlap too much to ripple.
 _NARROW_SCV = 1 / 6
-# The harmonics of a pulse's own frequency that are searched. Those of an atom never fade, so it gets more.
-_HARMONICS_OF_A_PEAK, _HARMONICS_OF_AN_ATOM = np.arange(1, 7), np.arange(1, 25)
-# Offsets from a harmonic, in units of that frequency: a coarse search, and a fine one around its result.
-_COARSE_OFFSETS, _FINE_OFFSETS = np.linspace(-0.3, 0.3, 31), np.linspace(-0.02, 0.02, 41)
+# The harmonics of a pulse's own frequency that are searched.
+_HARMONICS_OF_A_PEAK = np.arange(1, 7)
+# Those of an atom never fade, so it gets more.
+_HARMONICS_OF_AN_ATOM = np.arange(1, 25)
+# The offsets from a harmonic in a coarse search, in units of that frequency.
+_COARSE_OFFSETS = np.linspace(-0.3, 0.3, 31)
+# Those of a fine search around its result.
+_FINE_OFFSETS = np.linspace(-0.02, 0.02, 41)
 # Rates of fading that differ by less than this share of the arrival rate are equal, and the lowest frequency is taken.
 _SAME_FADING = 1e-9
 # A mixture of atoms has a gap in its spectrum only if some frequency fades this much more slowly than the rest.
 _CLEAR_GAP = 0.4
 # A ripple is reported as this much faster and longer-lived than it was found, for the grid's sake.
-_FREQUENCY_MARGIN, _LIFETIME_MARGIN = 1.1, 1.5
+_FREQUENCY_MARGIN = 1.1
+_LIFETIME_MARGIN = 1.5
 # After this many periods, the probability is spread over too many peaks for any of them to show.
 _MOST_PERIODS = 8192
 
@@ -50,6 +55,13 @@ class Ripple(NamedTuple):
     horizon: float = math.inf
 
 
+def _coarse_grid(pulse: Pulse) -> Floats:
+    """Return frequencies around each harmonic of a pulse."""
+    harmonics = _HARMONICS_OF_A_PEAK if pulse.variance else _HARMONICS_OF_AN_ATOM
+    fundamental = 2 * np.pi / pulse.mean
+    return fundamental * (harmonics[:, None] + _COARSE_OFFSETS).ravel()
+
+
 def arrival_ripples(rate: float, pulses: Iterable[Pulse], survival: Callable[[Array], Array]) -> list[Ripple]:
     """Return the ripples in the work that a Poisson stream brings, given the transform of its survival function.
 
@@ -61,17 +73,13 @@ def arrival_ripples(rate: float, pulses: Iterable[Pulse], survival: Callable[[Ar
         s = 1j * frequencies
         return np.asarray((s * survival(s)).real * rate)
 
-    if not (pulses := list(pulses)):
+    pulses = list(pulses)
+    if not pulses:
         return []
     # The transform is asked for twice in all, since each call has a fixed cost.
-    grids = [
-        2
-        * np.pi
-        / mean
-        * ((_HARMONICS_OF_A_PEAK if variance else _HARMONICS_OF_AN_ATOM)[:, None] + _COARSE_OFFSETS).ravel()
-        for mean, variance in pulses
-    ]
-    fadings = np.split(fading_at(np.concatenate(grids)), np.cumsum([grid.size for grid in grids[:-1]], dtype=int))
+    grids = [_coarse_grid(pulse) for pulse in pulses]
+    boundaries = np.cumsum([grid.size for grid in grids[:-1]], dtype=int)
+    fadings = np.split(fading_at(np.concatenate(grids)), boundaries)
     found = []
     for pulse, frequencies, fading in zip(pulses, grids, fadings, strict=True):
         best = np.argmax(fading <= fading.min() + _SAME_FADING * rate)
