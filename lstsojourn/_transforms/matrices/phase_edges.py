@@ -103,7 +103,8 @@ def delay_edges(
 
     span = reach.horizon - atoms.times[0]
     most_cells = _MOST_WORK // max(len(generator), 4) ** 2
-    step = lattice_step(atoms.times if atoms.times.size > 1 else lengths, lengths, span / most_cells)
+    own_times = atoms.times if atoms.times.size > 1 else lengths  # a lone atom has no gaps to fit
+    step = lattice_step(own_times, lengths, span / most_cells)
     if step:
         every = _lattice_atoms(generator, streams, clear, atoms, step, math.floor(span / step + 1e-9) + 1)
         combs = {order: comb for order, comb in union(parts).combs.items() if order}
