@@ -16,6 +16,10 @@ from lstsojourn._description.patterns.process import Process
 from lstsojourn._distributions.distribution import distribution_from
 from lstsojourn._evaluation.evaluator import Evaluator
 from lstsojourn._queues.queue import description_of
+from lstsojourn._simulation.kernel import calendar, running
+from lstsojourn._simulation.setting_up import initial_state
+from lstsojourn._simulation.vacations import empty_block
+from lstsojourn._simulation.workload import Workload
 from lstsojourn._solvers.choice import SOLVERS, solver_for
 from lstsojourn._solvers.solver import Question
 
@@ -55,6 +59,21 @@ def test_a_discipline_that_is_only_a_name_gets_no_numbers(monkeypatch, ask, serv
     queue = ls.PriorityQueue(CLASSES, "lottery", servers=servers)
     with pytest.raises(ls.ModelError):
         ask(queue)
+
+
+def test_an_event_is_one_action():
+    open_a_server = from_the_code_map("open_a_server")
+    opening = calendar.ARRIVAL + 1
+    three_at_once = Workload(np.zeros(3), np.full(3, 10.0), np.zeros(3, int))
+    state = initial_state(description_of(ls.PriorityQueue(CLASSES)), three_at_once, empty_block())
+    calendar.schedule(state, 4.0, opening, 0)
+    while not calendar.is_empty(state):
+        now, kind, subject = calendar.take_the_next(state)
+        if kind == opening:
+            open_a_server(state, subject, now)
+        else:
+            running.act(state, kind, subject, now)
+    assert state.jobs.end.tolist() == [10, 14, 20]
 
 
 def test_a_discipline_is_one_file_and_one_line(monkeypatch, tmp_path):

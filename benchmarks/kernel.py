@@ -1,0 +1,52 @@
+"""What the loop for one plain line gains over the kernel, and what compiling gains.
+
+Run: python benchmarks/kernel.py
+It exits with 1 if that loop is no longer worth keeping.
+"""
+
+import sys
+from functools import partial
+from unittest import mock
+
+from timing import race
+
+import lstsojourn as ls
+from lstsojourn._queues.queue import description_of
+from lstsojourn._simulation import compiling, serving
+from lstsojourn._simulation.workload import Seed, draw_workload
+
+JOBS = 200_000
+LEAST_GAIN = 1.5
+
+
+def serving_of(queue: ls.PriorityQueue) -> partial:
+    description = description_of(queue)
+    workload = draw_workload(description, JOBS, Seed(0, 0))
+    return partial(serving.serve, description, workload, None, lambda _: None)
+
+
+def with_patch(job: partial, name: str, value: object) -> None:
+    with mock.patch.object(serving, name, value):
+        job()
+
+
+def main() -> bool:
+    print("| Comparison | Slower, ms | Faster, ms | Ratio |\n| --- | --- | --- | --- |")
+
+    def compare(name: str, slow: partial, fast: partial) -> float:
+        slower, faster = race(slow, fast)
+        print(f"| {name} | {1e3 * slower:,.0f} | {1e3 * faster:,.1f} | {slower / faster:.1f} |", flush=True)
+        return slower / faster
+
+    gains = []
+    for servers in (1, 16, 1000):
+        job = serving_of(ls.PriorityQueue.from_rates([0.9 * servers], 1, servers=servers))
+        by_the_kernel = partial(with_patch, job, "_is_one_plain_line", lambda _: False)
+        gains.append(compare(f"kernel / plain line, M/M/{servers}", by_the_kernel, job))
+    job = serving_of(ls.PriorityQueue.from_rates([0.15] * 6, 1))
+    compare("Python / compiled, six classes", partial(with_patch, job, "call", compiling.interpreted), job)
+    return min(gains) >= LEAST_GAIN
+
+
+if __name__ == "__main__":
+    sys.exit(not main())
