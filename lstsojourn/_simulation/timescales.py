@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.erlang import chance_of_waiting
 from .._core.numbers import Floats
 from .._description.description import ClassDescription, Description
 from .._description.patterns.process import Modulation
@@ -55,18 +56,6 @@ class _Work(NamedTuple):
     def residual(self) -> float:
         """The mean rest of a service, seen at a random instant of it."""
         return self.size_variance / (2 * self.mean)
-
-
-def _erlang_c(servers: float, load: float) -> float:
-    from scipy.special import gammaincc
-
-    if not 0 < load < 1:
-        return min(load, 1.0)
-    offered = servers * load
-    blocked = math.exp(servers * math.log(offered) - offered - math.lgamma(servers + 1)) / gammaincc(
-        servers + 1, offered
-    )
-    return float(blocked / (1 - load * (1 - blocked)))
 
 
 def _surges(modulation: Modulation, work: Floats, service: float) -> tuple[float, float, float]:
@@ -138,7 +127,7 @@ def congestion(description: Description, k: int) -> Congestion:
     if not felt.mean:
         return Congestion(0.0, 0.0, 0.0)
     # Bunched arrivals fill many servers as readily as Poisson ones fill fewer (Hayward's approximation).
-    busy, residual = _erlang_c(servers / felt.bunching, felt.peak / servers), felt.residual
+    busy, residual = chance_of_waiting(servers / felt.bunching, felt.peak / servers), felt.residual
     chance, wait = busy, busy * max(residual, felt.variance / (2 * felt.mean)) / servers
     if vacation is not None:
         rest_of_vacation = min(vacation.moment(2) / (2 * vacation.mean()), _MOST_SPREAD * vacation.mean())
@@ -149,7 +138,7 @@ def congestion(description: Description, k: int) -> Congestion:
             chance = wait = 0.0
         return Congestion(chance, wait + chance * confined_wait, memory + residual + felt.memory)
     memory = _relaxation(servers, ahead)
-    if servers > 1 and _erlang_c(servers, felt.mean / servers) < _NEARLY_ALWAYS:
+    if servers > 1 and chance_of_waiting(servers, felt.mean / servers) < _NEARLY_ALWAYS:
         memory = _relaxation(servers, felt)  # whether any server is free then depends on the lower classes too
     wait /= (1 - ahead.mean / servers) ** 2
     return Congestion(chance, wait, memory + residual + felt.memory if chance > NEGLIGIBLE_CHANCE else 0.0)

@@ -6,6 +6,7 @@ While all servers are busy they act as one of rate c mu, so a wait is Erlang's C
 from collections.abc import Sequence
 
 from .._core.arithmetic import Arithmetic, Coefficient, Number
+from .._core.erlang import occupancy
 from .._core.errors import ModelError
 from .._core.symbols import is_symbolic
 from .._description.description import FULL, Description
@@ -38,21 +39,21 @@ class SeveralServersTrees:
 
     def _occupancy(self, k: int) -> list[Number]:
         """Return the probabilities that 0, 1, ..., c - 1 and all c servers are held by jobs that k cannot displace."""
-        c, own = self.servers, self.streams[k]
-        rate = self._rate(k, strictly=False) if own.preemptible else sum(stream.rate for stream in self.streams)
-        load, one = rate * self._pooled.mean, self.ops.number(self.ops.one)
+        if self.streams[k].preemptible:
+            rate = self._rate(k, strictly=False)
+        else:
+            rate = sum(stream.rate for stream in self.streams)
+        load = rate * self._pooled.mean
         if not is_symbolic(load) and load >= FULL:  # symbols are taken to be stable
-            return [0 * one] * c + [one]
-        # The Poisson terms are built outwards from the largest, so that none overflows.
-        offered = self.ops.number(load * c)
-        terms, mode = [one] * (c + 1), 0 if is_symbolic(offered) else int(offered)
-        for n in range(mode + 1, c + 1):
-            terms[n] = terms[n - 1] * offered / n
-        for n in range(mode, 0, -1):
-            terms[n - 1] = terms[n] * n / offered
-        terms[c] /= self.ops.number(1 - load)
-        total = sum(terms)
-        return [term / total for term in terms]
+            return self._surely(self.servers, self.servers + 1)
+        return occupancy(self.ops, self.servers, load)
+
+    def _surely(self, n: int, size: int) -> list[Number]:
+        """Return the probabilities of 0, 1, ..., size - 1 for a number that is always n."""
+        one = self.ops.number(self.ops.one)
+        chances = [0 * one] * size
+        chances[n] = one
+        return chances
 
     def _start_at(self, k: int, weights: list[Number]) -> Node:
         """Return the time from the start of service to departure, given the weights of the numbers of jobs ahead."""
@@ -63,7 +64,7 @@ class SeveralServersTrees:
         return Passage(self.service, interruptions, [weight / total for weight in weights])
 
     def _start_behind(self, k: int, ahead: int) -> Node:
-        return self._start_at(k, [self.ops.number(self.ops.one * (n == ahead)) for n in range(self.servers)])
+        return self._start_at(k, self._surely(ahead, self.servers))
 
     def _delay(self, k: int) -> Node:
         """Return the wait of a job that finds no server for it."""

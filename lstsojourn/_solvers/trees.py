@@ -21,9 +21,10 @@ from .._transforms.leaves.elementary import Exponential, Point, zero
 from .._transforms.node import Node
 from .._transforms.operations.batch import batch_work
 from .._transforms.operations.combine import mix
-from .birth_death import BirthDeathCount
+from .birth_death import jobs_present, jobs_waiting
 from .little import PoissonCount
 from .solver import COUNTS, Question, Solver
+from .tabulated import TabulatedCount
 
 # Means that differ by less than this, in relative terms, are one mean that was written in two ways.
 _SAME_MEAN = 1e-14
@@ -142,8 +143,12 @@ class TreeSolver(Solver):
         self.require_stable(k)
         level = [j for j, c in enumerate(description.classes) if k is None or c.level == description.classes[k].level]
         load = Fraction(sum(description.loads[j] for j in level))
-        share = description.loads[k] / load if k is not None and load else Fraction(1)
-        return BirthDeathCount(description.servers, load, share, time == "waiting", description.title(k), COUNTS[time])
+        share = Fraction(1)
+        if k is not None and load:
+            share = description.loads[k] / load
+        count_jobs = jobs_waiting if time == "waiting" else jobs_present
+        most = math.inf if load and share else 0
+        return TabulatedCount(count_jobs(description.servers, load, share), most, description.title(k), COUNTS[time])
 
     def count(self, time: str, k: int | None) -> CountDistribution:
         description, classes = self.description, self.description.classes

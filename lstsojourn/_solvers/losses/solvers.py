@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._core.arithmetic import DOUBLES, Arithmetic
 from ..._core.caching import cached_property
+from ..._core.erlang import log_odds_of_a_free_server
 from ..._core.errors import ModelError, warn_inaccurate
-from ..._core.numbers import Floats
-from ..._description.description import Description
+from ..._description.description import ClassDescription, Description
 from ..._description.disciplines import discipline_names
 from ..._description.disciplines.by_class import BY_CLASS
 from ..._description.outcomes import ALL_SERVED, Outcomes
@@ -26,12 +26,12 @@ from ..._transforms.leaves.elementary import Exponential, Point, zero
 from ..._transforms.node import Node
 from ..._transforms.operations.combine import add, mix
 from ..._transforms.operations.limited_room import NEGLIGIBLE_OVERFLOW, AdmittedWait, Departures, departures
+from ..birth_death import jobs_present_with_losses
 from ..single_server import merge
 from ..solver import COUNTS, Question, Solver
+from ..tabulated import Chances, TabulatedCount, ThinnedCount
 from ..trees import has_one_rate, streams_of
-from .counts import TabulatedCount, birth_and_death
 from .offered_wait import OfferedWait
-from .poisson import log_odds_of_a_free_server
 from .served import ServedSojourn, ServedWait
 
 #: The work on M/G/1/K grows as the square of the room that jobs really use, and takes some seconds for this much.
@@ -67,18 +67,26 @@ class _WithLosses(Solver):
         """Return the evaluator of a wait or of a sojourn time."""
 
     @abstractmethod
-    def _numbers(self, k: int | None) -> tuple[Floats, float]:
-        """Return P(N = n) for all classes together, and its absolute error. Refuse if it cannot be split by class."""
+    def _numbers(self, k: int | None) -> Chances:
+        """Count the jobs of all classes together. Refuse if that number cannot be split by class."""
 
     def count(self, time: str, k: int | None) -> CountDistribution:
         description = self.description
         self.require_stable(k)
-        (table, error), most = self._numbers(k), description.capacity or math.inf
+        chances = self._numbers(k)
+        most = description.capacity or math.inf
         if time == "waiting":
-            servers = description.servers
-            table, most = np.append(table[: servers + 1].sum(), table[servers + 1 :]), most - servers
-        share = 1.0 if k is None or not description.rate else float(description.loads[k] / sum(description.loads))
-        return TabulatedCount(table, share, most if description.rate else 0, error, description.title(k), COUNTS[time])
+            none_waiting, some_waiting = np.split(chances.table, [description.servers + 1])
+            chances = chances._replace(table=np.append(none_waiting.sum(), some_waiting))
+            most -= description.servers
+        share = 1.0
+        if not description.rate:
+            most = 0
+        elif k is not None:
+            share = float(description.loads[k] / sum(description.loads))
+        if share == 1:
+            return TabulatedCount(chances, most, description.title(k), COUNTS[time])
+        return ThinnedCount(chances, share, most, description.title(k), COUNTS[time])
 
 
 class NobodyWaits(_WithLosses):
@@ -99,12 +107,23 @@ class NobodyWaits(_WithLosses):
     def _outcomes(self, k: int) -> Outcomes:
         from scipy.special import expit
 
-        odds = log_odds_of_a_free_server(self.description.servers, self.description.load * self.description.servers)
-        return Outcomes(float(expit(odds)), float(expit(-odds)), 0.0) if self.description.rate else ALL_SERVED
-
-    def _numbers(self, k: int | None) -> tuple[Floats, float]:
+        if not self.description.rate:
+            return ALL_SERVED
         servers = self.description.servers
-        return birth_and_death(self.description.load * servers, servers, 0.0, servers), 0.0
+        odds = log_odds_of_a_free_server(servers, self.description.load * servers)
+        return Outcomes(float(expit(odds)), float(expit(-odds)), 0.0)
+
+    def _numbers(self, k: int | None) -> Chances:
+        servers = self.description.servers
+        return jobs_present_with_losses(self.description.load * servers, servers, 0.0, servers)
+
+
+def _rate_of_giving_up(member: ClassDescription) -> float | None:
+    """Return the rate at which a waiting job gives up, or None if that changes while it waits."""
+    if member.patience is None:
+        return 0.0
+    patience = tree_of(member.patience)
+    return 1 / patience.scale if isinstance(patience, Exponential) else None
 
 
 class ExponentialWithLosses(_WithLosses):
@@ -143,17 +162,17 @@ class ExponentialWithLosses(_WithLosses):
     def mean_stay(self, k: int) -> float:
         return self._offered.mean_time_waiting(k) + self._outcomes(k).served / self._offered.rate
 
-    def _numbers(self, k: int | None) -> tuple[Floats, float]:
+    def _numbers(self, k: int | None) -> Chances:
         description = self.description
-        laws = [None if c.patience is None else tree_of(c.patience) for c in description.classes if c.rate]
-        rates = {0.0 if law is None else 1 / law.scale if isinstance(law, Exponential) else None for law in laws}
-        if len(rates) > 1 or (impatience := rates.pop()) is None:
+        impatience, *other_rates = {_rate_of_giving_up(member) for member in description.classes if member.rate}
+        if other_rates or impatience is None:
             raise ModelError(
                 "the distribution of the number of jobs needs one exponential patience for all classes, or none. "
                 "summary() has the mean number in system, and the plot command simulates the distribution"
             )
-        offered, servers = description.load * description.servers, description.servers
-        return birth_and_death(offered, servers, impatience / self._offered.rate, description.capacity), 0.0
+        servers = description.servers
+        offered = description.load * servers
+        return jobs_present_with_losses(offered, servers, impatience / self._offered.rate, description.capacity)
 
 
 @lru_cache(maxsize=8)
@@ -210,11 +229,11 @@ class OneServerWithRoom(_WithLosses):
         lost = 0.0 if self._chain.is_roomy else max(self._chain.lost_in_a_service, 0.0)
         return Outcomes(1 / (1 + lost), lost / (1 + lost), 0.0)
 
-    def _numbers(self, k: int | None) -> tuple[Floats, float]:
+    def _numbers(self, k: int | None) -> Chances:
         if k is not None and len({member.service for member in self.description.classes}) > 1:
             raise ModelError(
                 "with limited room, the number of one class is known only if all classes share one service law. "
                 "Leave out the class to count all jobs; summary() has each mean"
             )
         served, blocked, _ = self._outcomes(0)
-        return np.append(self._chain.left * served, blocked), self._wait.hints.bias
+        return Chances(np.append(self._chain.left * served, blocked), error=self._wait.hints.bias)
