@@ -41,16 +41,24 @@ class CountDistribution(Frozen):
     def _function(self, kind: str, n: Points, complement: bool = False) -> float | FloatArray:
         points = real_array(n, "n")
         floor = np.floor(points)
-        value = np.where(np.isnan(points), np.nan, (points < 0) * float(kind == "sf"))
-        inside = (points >= 0) & (points < math.inf) & ((floor == points) | (kind == "sf"))
+        value = np.where(np.isnan(points), np.nan, 0.0)
+        inside = (points >= 0) & (points < math.inf)
+        if kind == "sf":
+            value[points < 0] = 1
+        else:
+            inside &= floor == points
         if inside.any():
             with np.errstate(all="ignore"), progress():
                 found, error = self._evaluate(kind, np.minimum(floor[inside], _LARGEST))
             value[inside] = found
-            if (missed := ~(error <= self._allowed_error("cdf" if complement else kind, found))).any():
+            asked = "cdf" if complement else kind
+            missed = ~(error <= self._allowed_error(asked, found))
+            if missed.any():
                 what = f"{kind}({floor[inside][missed][0]:g}) of the {self._quantity} of {self._label}"
                 warn_inaccurate(what, error[missed].max())
-        return unwrap(np.asarray(1 - value) if complement else value)
+        if complement:
+            value = np.asarray(1 - value)
+        return unwrap(value)
 
     @overload
     def pmf(self, n: Real) -> float: ...
@@ -78,8 +86,10 @@ class CountDistribution(Frozen):
 
     def _search(self, levels: Floats, upper: bool) -> tuple[Floats, Floats]:
         """Bisect for the first n whose sf, or whose CDF, reaches each level. Return it and the error of sf there."""
-        low, high = np.full(levels.size, -1.0), np.full(levels.size, np.inf)
-        errors, active = np.zeros(levels.size), np.arange(levels.size)
+        low = np.full(levels.size, -1.0)
+        high = np.full(levels.size, np.inf)
+        errors = np.zeros(levels.size)
+        active = np.arange(levels.size)
         while active.size:
             n = np.where(high[active] < np.inf, np.floor((low[active] + high[active]) / 2), 2 * low[active] + 33)
             with np.errstate(all="ignore"):
@@ -87,18 +97,20 @@ class CountDistribution(Frozen):
             slack = np.minimum(error, 1e-9 * sf)  # a level that is hit exactly must not be missed by rounding
             reached: Array = sf - slack <= levels[active] if upper else 1 - sf + slack >= levels[active]
             stuck = (n == low[active]) | (n == high[active]) | (n > _LARGEST)
-            high[active[reached]], low[active[~reached]], errors[active[reached]] = (
-                n[reached],
-                n[~reached],
-                error[reached],
-            )
+            low[active[~reached]] = n[~reached]
+            high[active[reached]] = n[reached]
+            errors[active[reached]] = error[reached]
             active = active[(high[active] - low[active] > 1) & ~stuck]
         return high, errors
 
     def _inverse(self, q: Points, upper: bool) -> float | FloatArray:
         levels = real_array(q, "q")
-        result = np.where(levels == upper, -1.0, np.where(levels == 1 - upper, self.support()[1], np.nan))
-        if (inside := (levels > 0) & (levels < 1)).any():
+        below_all, at_most = (1, 0) if upper else (0, 1)
+        result = np.full(levels.shape, np.nan)
+        result[levels == below_all] = -1
+        result[levels == at_most] = self.support()[1]
+        inside = (levels > 0) & (levels < 1)
+        if inside.any():
             with progress():
                 result[inside], error = self._search(levels[inside], upper)
             if not (error <= 1e-3 * np.minimum(levels[inside], 1 - levels[inside])).all():
@@ -128,7 +140,9 @@ class CountDistribution(Frozen):
     def moment(self, n: Whole) -> float:
         """Return E[N**n] for a whole number n, or ``inf`` if it does not exist."""
         moments = self._raw_moments(whole(n, "the order of a moment", 0))
-        return math.inf if moments is None else to_float(moments[-1])
+        if moments is None:
+            return math.inf
+        return to_float(moments[-1])
 
     def mean(self) -> float:
         """Return the mean."""
@@ -137,7 +151,9 @@ class CountDistribution(Frozen):
     def var(self) -> float:
         """Return the variance."""
         moments = self._raw_moments(2)
-        return math.inf if moments is None else to_float(moments[2] - moments[1] ** 2)
+        if moments is None:
+            return math.inf
+        return to_float(moments[2] - moments[1] ** 2)
 
     def std(self) -> float:
         """Return the standard deviation."""
@@ -145,7 +161,9 @@ class CountDistribution(Frozen):
 
     def support(self) -> tuple[float, float]:
         """Return the least and the greatest possible number."""
-        return 0, 0 if self._is_zero else math.inf
+        if self._is_zero:
+            return 0, 0
+        return 0, math.inf
 
     @overload
     def rvs(self, size: None = None, random_state: Seed = None) -> int: ...

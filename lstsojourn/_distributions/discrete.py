@@ -30,7 +30,8 @@ class Uniform(Law):
     _dimensions: ClassVar[dict[str, int]] = {"low": 1, "high": 1}
 
     def __init__(self, low: "Parameter", high: "Parameter") -> None:
-        start, end = parameter(low, "low", non_negative), parameter(high, "high", non_negative)
+        start = parameter(low, "low", non_negative)
+        end = parameter(high, "high", non_negative)
         if is_symbolic(start) or is_symbolic(end):
             parameter(end - start, "high - low", positive)
         elif start >= end:
@@ -40,7 +41,8 @@ class Uniform(Law):
         self._keep(low=start, high=end)
 
     def _build(self, ops: Arithmetic) -> Node:
-        low, high = self._arguments["low"], self._arguments["high"]
+        low = self._arguments["low"]
+        high = self._arguments["high"]
         return add(Point(ops, ops.exact(low)), Box(ops, ops.exact(high - low)))
 
 
@@ -93,9 +95,13 @@ class Empirical(Law):
         values, weights = self._arguments.values()
         if (weights == 1).all():
             return {"values": values.tolist()}
-        counts = (weights == np.rint(weights)).all() and weights.max() < 2**53
-        return {"values": values.tolist(), "weights": (weights.astype(np.int64) if counts else weights).tolist()}
+        are_counts = (weights == np.rint(weights)).all() and weights.max() < 2**53
+        if are_counts:
+            weights = weights.astype(np.int64)
+        return {"values": values.tolist(), "weights": weights.tolist()}
 
     def __repr__(self) -> str:
         count = self._arguments["values"].size
-        return super().__repr__() if count <= FEW_VALUES else f"Empirical(<{count:,} values, mean {self.mean():.6g}>)"
+        if count <= FEW_VALUES:
+            return super().__repr__()
+        return f"Empirical(<{count:,} values, mean {self.mean():.6g}>)"

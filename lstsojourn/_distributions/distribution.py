@@ -44,8 +44,10 @@ if TYPE_CHECKING:
 
     from .._evaluation.precise import Precise
 
-# Atoms are listed down to this mass, and up to this many times the scale.
-_SMALLEST_ATOM, _LATEST_ATOM = 1e-18, 1e30
+# Atoms are listed down to this mass.
+_SMALLEST_ATOM = 1e-18
+# They are listed up to this many times the scale.
+_LATEST_ATOM = 1e30
 
 
 Estimated: TypeAlias = Literal["pdf", "cdf", "sf", "ppf", "isf"]
@@ -95,11 +97,17 @@ class Distribution(Frozen):
     def __init__(self) -> None:
         raise TypeError("get a Distribution from a queue, or build a law such as Exponential(mean=1)")
 
+    @property
+    def _has_default_route(self) -> bool:
+        return self._method == "auto" and self._dps is None
+
     @cached_property
     def _evaluator(self) -> Evaluator:
-        if self._method == "auto" and self._dps is None:
+        if self._has_default_route:
             return self._source()
-        return _rerouted(self._source, self._method if self._dps is None else "auto")
+        if self._dps is not None:  # the method is then that of `_precise`
+            return _rerouted(self._source, "auto")
+        return _rerouted(self._source, self._method)
 
     @property
     def _time(self) -> Time:
@@ -141,7 +149,9 @@ class Distribution(Frozen):
         with np.errstate(all="ignore"), progress():
             value, error = evaluate_many(self._evaluator, kind, flat)
             missed = promise.misses(self._evaluator, kind, flat, value, error)
-        if missed.any() and (missed := missed & ~np.isnan(flat)).any():
+        if missed.any():
+            missed = missed & ~np.isnan(flat)
+        if missed.any():
             worst = np.flatnonzero(missed)[np.argmax(error[missed])]
             what = f"{kind}({flat[worst]:g}) of {self._label}, by {self._evaluator.name!r},"
             warn_inaccurate(what, error[worst], "estimate(kind, t) gives the error of each value.")
@@ -193,13 +203,14 @@ class Distribution(Frozen):
             Times, or probabilities for "ppf" and "isf". The error of a percentile is a time.
         """
         one_of("kind", kind, get_args(Estimated))
+        is_quantile = kind in _INVERSE_OF
         function = _INVERSE_OF.get(kind) or cast(Kind, kind)
         if self._dps is not None:
-            one_value = self._precise.estimate_quantile if kind in _INVERSE_OF else self._precise.estimate
+            one_value = self._precise.estimate_quantile if is_quantile else self._precise.estimate
             value, error = _each(partial(one_value, function), t, 2)
             return Estimate(value, error, self._precise.name)
-        points = real_array(t, "q" if kind in _INVERSE_OF else "t")
-        all_values = estimate_quantiles if kind in _INVERSE_OF else evaluate_many
+        points = real_array(t, "q" if is_quantile else "t")
+        all_values = estimate_quantiles if is_quantile else evaluate_many
         with np.errstate(all="ignore"), progress():
             value, error = all_values(self._evaluator, function, points.ravel())
         return Estimate(unwrap(value.reshape(points.shape)), unwrap(error.reshape(points.shape)), self._evaluator.name)
@@ -282,7 +293,9 @@ class Distribution(Frozen):
     def _sample(self, rng: np.random.Generator, count: int) -> Floats:
         with np.errstate(all="ignore"):
             direct = self._evaluator.direct_sample(rng, count)
-        return any_quantiles(self._evaluator, "cdf", rng.random(count))[0] if direct is None else direct
+        if direct is not None:
+            return direct
+        return any_quantiles(self._evaluator, "cdf", rng.random(count))[0]
 
     @overload
     def lst(self, s: Real) -> float: ...
@@ -302,7 +315,8 @@ class Distribution(Frozen):
         except (TypeError, ValueError):
             raise ModelError(f"s must be a number or an array of them, not {brief(s)}") from None
         flat = points.ravel()
-        value, finite = np.where(flat == np.inf, self._evaluator.at_zero + 0j, np.nan), np.isfinite(flat)
+        value = np.where(flat == np.inf, self._evaluator.at_zero + 0j, np.nan)
+        finite = np.isfinite(flat)
         with np.errstate(all="ignore"):
             value[finite] = self._evaluator.lst(flat[finite])
         value[flat == 0] = 1
@@ -320,8 +334,9 @@ class Distribution(Frozen):
             raise ModelError(f"up_to must be one time, not {brief(up_to)}")
         time = self._evaluator
         if not time.has_atoms or limit <= 0:
-            count = int(time.at_zero > 0 and limit >= 0)
-            return np.zeros(count), np.full(count, float(time.at_zero))
+            if time.at_zero > 0 and limit >= 0:
+                return np.zeros(1), np.array([float(time.at_zero)])
+            return np.empty(0), np.empty(0)
         horizon = min(float(limit), time.support[1], _LATEST_ATOM * time.scale)
         with np.errstate(all="ignore"), progress():
             edges = time.edges(Reach(horizon, _SMALLEST_ATOM))
@@ -372,10 +387,12 @@ class Distribution(Frozen):
         are unrelated. Otherwise the true tail can be far longer than that of this sum.
         """
         if isinstance(other, Distribution):
-            second, name = other._source, other._title()
+            second = other._source
+            name = other._title()
         else:
             shift = non_negative(other, "a time added to a distribution")
-            second, name = partial(fixed_time, shift), f"{float(shift):g}"
+            second = partial(fixed_time, shift)
+            name = f"{float(shift):g}"
         total = distribution_from(partial(sum_of, self._source, second), f"{self._title()} + {name}", "total time")
         time_of(total)  # a time that cannot be added is refused here, and not at first use
         return total
@@ -389,13 +406,17 @@ class Distribution(Frozen):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}{hint}")
 
     def __repr__(self) -> str:
-        if isinstance(evaluator := self._evaluator, Unvalued):
+        evaluator = self._evaluator
+        if isinstance(evaluator, Unvalued):
             return f"<{self._title()}, in the symbols {', '.join(sorted(evaluator.symbols))}>"
-        route = "" if self._method == "auto" and self._dps is None else f", method={self._method!r}, dps={self._dps}"
-        return f"<{self._title()}: mean {float(self.mean()):.6g}{route}>"
+        text = f"{self._title()}: mean {float(self.mean()):.6g}"
+        if not self._has_default_route:
+            text += f", method={self._method!r}, dps={self._dps}"
+        return f"<{text}>"
 
     def _repr_html_(self) -> str:
-        return statistics_as_html(self if self._method == "auto" and self._dps is None else self.using(), self._title())
+        shown = self if self._has_default_route else self.using()
+        return statistics_as_html(shown, self._title())
 
     def _title(self) -> str:
         return f"{self._quantity} of {self._label}"

@@ -12,7 +12,10 @@ from .._transforms.node import Node
 from .._transforms.operations.combine import add
 from .law import Law, asks_for_names
 
-_NORMAL_95, _NORMAL_99 = 1.6448536269514722, 2.326347874040841
+# The 95th percentile of the standard normal law.
+_NORMAL_95 = 1.6448536269514722
+# Its 99th percentile.
+_NORMAL_99 = 2.326347874040841
 
 
 def _shape_within(value: float | Fraction, name: str, least: float, most: float) -> None:
@@ -63,11 +66,16 @@ class Lognormal(Law):
             "std": std,
             "p95": p95,
         }
-        given = {key: (exact if key == "mu" else positive)(v, key) for key, v in offered.items() if v is not None}
+        given = {}
+        for key, value in offered.items():
+            if value is not None:
+                check = exact if key == "mu" else positive
+                given[key] = check(value, key)
         if list(given) == ["mean", "std"]:
             given["scv"] = (given.pop("std") / given["mean"]) ** 2
         if list(given) == ["median", "p95"]:
-            if (ratio := given.pop("p95") / given["median"]) <= 1:
+            ratio = given.pop("p95") / given["median"]
+            if ratio <= 1:
                 raise ModelError("p95 must be above the median")
             given["p99"] = exact(float(given["median"]) * float(ratio) ** (_NORMAL_99 / _NORMAL_95), "the p99")
         if list(given) not in (["mean", "scv"], ["mu", "sigma"], ["median", "p99"]):
@@ -82,14 +90,16 @@ class Lognormal(Law):
         _shape_within(self._node.shape, "the standard deviation of the logarithm", 1e-4, 8)  # type: ignore[attr-defined]
 
     def _build(self, ops: Arithmetic) -> Node:
-        real, given = ops.real, {key: ops.exact(value) for key, value in self._arguments.items()}
+        real = ops.real
+        given = {key: ops.exact(value) for key, value in self._arguments.items()}
         first, second = map(ops.number, given.values())
         if "mu" in given:
             return heavy.Lognormal(ops, ops.lift(real.exp(first)), given["sigma"])
         if "median" in given:
             normal = _NORMAL_99 if ops.vectorised else real.sqrt(2) * real.erfinv(49 * ops.one / 50)
             return heavy.Lognormal(ops, given["median"], ops.lift(real.log(second / first) / normal))
-        sigma = real.sqrt(math.log1p(second) if ops.vectorised else real.log(1 + second))
+        variance_of_log = math.log1p(second) if ops.vectorised else real.log(1 + second)
+        sigma = real.sqrt(variance_of_log)
         node = heavy.Lognormal(ops, ops.lift(first / real.sqrt(1 + second)), ops.lift(sigma))
         node.state_moments(given["mean"], 1 + given["scv"])
         return node
@@ -119,7 +129,9 @@ class Weibull(Law):
 
     def _build(self, ops: Arithmetic) -> Node:
         shape, scale = map(ops.exact, self._arguments.values())
-        return elementary.Exponential(ops, scale) if shape == 1 else heavy.Weibull(ops, scale, shape)
+        if shape == 1:
+            return elementary.Exponential(ops, scale)
+        return heavy.Weibull(ops, scale, shape)
 
 
 class Lomax(Law):

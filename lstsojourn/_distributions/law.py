@@ -34,6 +34,10 @@ def _plain(value: Argument) -> Cell:
     return plain(value) if isinstance(value, Fraction) else value
 
 
+def _hashable(value: Argument) -> object:
+    return value.tobytes() if isinstance(value, np.ndarray) else value
+
+
 class Law(Distribution):
     """The base of the service laws. A law is a `Distribution` that can also be the service time of a class.
 
@@ -53,11 +57,18 @@ class Law(Distribution):
         raise NotImplementedError
 
     def _source(self) -> Evaluator:
-        return Unvalued(self._recipe, self._symbols) if self._symbols else route_for(self._recipe)
+        if self._symbols:
+            return Unvalued(self._recipe, self._symbols)
+        return route_for(self._recipe)
 
     @cached_property
     def _symbols(self) -> frozenset[str]:
-        values = [x for v in self._arguments.values() for x in (v if isinstance(v, tuple) else [v])]
+        values: list[Argument] = []
+        for argument in self._arguments.values():
+            if isinstance(argument, tuple):
+                values.extend(argument)
+            else:
+                values.append(argument)
         return names_in(values).union(*(symbols_of(value) for value in values if isinstance(value, Law)))
 
     def _recipe(self, ops: Arithmetic) -> Node:
@@ -91,7 +102,9 @@ class Law(Distribution):
         def scale(value: Argument, power: int) -> Argument:
             if isinstance(value, tuple):
                 return [scale(item, power) for item in value]
-            return value * factor if isinstance(value, Law) else value * factor**power
+            if isinstance(value, Law):
+                return value * factor
+            return value * factor**power
 
         return type(self)(**{key: scale(v, self._dimensions.get(key, 0)) for key, v in self._arguments.items()})
 
@@ -122,8 +135,7 @@ class Law(Distribution):
 
     @cached_property
     def _key(self) -> tuple[object, ...]:
-        arguments = self._arguments.items()
-        return type(self), *((k, v.tobytes() if isinstance(v, np.ndarray) else v) for k, v in arguments)
+        return type(self), *((name, _hashable(value)) for name, value in self._arguments.items())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Law) and self._key == other._key
@@ -199,7 +211,9 @@ def asks_for_names(example: str) -> Callable[[Callable[_Arguments, None]], Calla
 def check_total(probabilities: Sequence[Fraction], name: str) -> None:
     """Require a sum of 1, up to the rounding of numbers such as 1/3."""
     whole_sum = sum(probabilities)
-    if is_symbolic(whole_sum := whole_sum.simplify() if is_symbolic(whole_sum) else whole_sum):  # type: ignore[union-attr]
+    if is_symbolic(whole_sum):
+        whole_sum = whole_sum.simplify()  # type: ignore[union-attr]
+    if is_symbolic(whole_sum):
         raise ModelError(f"{name} must sum to 1, as p and 1 - p do, but sum to {whole_sum}")
     total = float(whole_sum)
     if abs(total - 1) > 1e-9:
@@ -270,7 +284,8 @@ class Mixture(_Compound):
     _name = "mixture"
 
     def __init__(self, parts: Sequence[Law], weights: Reals) -> None:
-        laws, shares = self._take_parts(parts), parameters(weights, "weights", non_negative)
+        laws = self._take_parts(parts)
+        shares = parameters(weights, "weights", non_negative)
         check_lengths(parts=laws, weights=shares)
         check_total(shares, "the weights of a Mixture")
         self._keep(parts=laws, weights=shares)
@@ -281,5 +296,8 @@ class Mixture(_Compound):
 
     def _repr_html_(self) -> str:
         pairs = zip(self._arguments["parts"], self._plain_arguments()["weights"], strict=True)
-        rows = [[label_of(part), weight, None if symbols_of(part) else part.mean()] for part, weight in pairs]
+        rows = []
+        for part, weight in pairs:
+            mean = None if symbols_of(part) else part.mean()
+            rows.append([label_of(part), weight, mean])
         return super()._repr_html_() + as_html(Table(["part", "weight", "mean"], rows))

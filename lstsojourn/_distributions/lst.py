@@ -26,12 +26,17 @@ if TYPE_CHECKING:
 _MOST_PRODUCTS = 100
 # Rounded coefficients may leave the value at 0 this far from 1, and poles that should coincide this far apart.
 _ROUNDED = 1e-9
-# The range of means whose squares and reciprocals are safely doubles.
-_LEAST_MEAN, _MOST_MEAN = 1e-100, 1e100
-# What rounding can take from the second moment of a constant time, and add to a modulus of 1.
-_VARIANCE_SLACK, _MODULUS_SLACK = 1e-12, 1e-7
-# The times, in means, at which the survival function must fall, and the most terms spent on that rough look.
-_CHECKED_TIMES, _MOST_CHECK_TERMS = np.geomspace(1e-3, 1e2, 60), 64
+# Between these means, their squares and reciprocals are safely doubles.
+_LEAST_MEAN = 1e-100
+_MOST_MEAN = 1e100
+# What rounding can take from the second moment of a constant time.
+_VARIANCE_SLACK = 1e-12
+# What rounding can add to a modulus of 1.
+_MODULUS_SLACK = 1e-7
+# The times, in means, at which the survival function must fall.
+_CHECKED_TIMES = np.geomspace(1e-3, 1e2, 60)
+# The most terms that are spent on that rough look.
+_MOST_CHECK_TERMS = 64
 # A rise counts if it is this many times the error estimate.
 _CLEAR_RISE = 10
 
@@ -56,23 +61,51 @@ class _Product(NamedTuple):
         )
 
 
+def _line_as_products(constant: Fraction, slope: Fraction) -> list[_Product] | None:
+    if constant <= 0 or slope < 0:
+        return None
+    shapes = {constant / slope: Fraction(-1)} if slope else {}
+    return [_Product(constant, Fraction(0), shapes)]
+
+
+def _exp_as_products(exponent: Term) -> list[_Product] | None:
+    line = linear(exponent)
+    if not line:
+        return None
+    constant, slope = line
+    if constant != 0:
+        return None
+    return [_Product(Fraction(1), -slope, {})]
+
+
+def _raised(products: list[_Product] | None, exponent: Fraction) -> list[_Product] | None:
+    """Return the power of a single product. That of a sum is not plainly a sum of products."""
+    if not products or len(products) > 1:
+        return None
+    return [products[0].power(exponent)]
+
+
 def _products(term: Term) -> list[_Product] | None:
     """Write the term as a sum of products with positive weights, if it plainly is one."""
     if line := linear(term):
-        a, b = line
-        return [_Product(a, Fraction(0), {a / b: Fraction(-1)} if b else {})] if a > 0 and b >= 0 else None
+        return _line_as_products(*line)
     if term.operation == "exp":
-        line = linear(term.operands[0])
-        return [_Product(Fraction(1), -line[1], {})] if line and line[0] == 0 else None
-    if term.operation not in "+*/^" or not (left := _products(term.operands[0])):
-        return None
+        return _exp_as_products(term.operands[0])
     if term.operation == "^":
-        return [left[0].power(term.operands[1])] if len(left) == 1 else None
-    if not (right := _products(term.operands[1])) or len(left) * len(right) > _MOST_PRODUCTS:
+        return _raised(_products(term.operands[0]), term.operands[1])
+    if term.operation not in "+*/":
         return None
+    left = _products(term.operands[0])
+    if not left:
+        return None
+    right = _products(term.operands[1])
     if term.operation == "/":
-        return [a.times(right[0].power(Fraction(-1))) for a in left] if len(right) == 1 else None
-    return left + right if term.operation == "+" else [a.times(b) for a in left for b in right]
+        right = _raised(right, Fraction(-1))
+    if not right or len(left) * len(right) > _MOST_PRODUCTS:
+        return None
+    if term.operation == "+":
+        return left + right
+    return [a.times(b) for a in left for b in right]
 
 
 def _gamma_products(term: Term) -> list[_Product] | None:
@@ -81,7 +114,9 @@ def _gamma_products(term: Term) -> list[_Product] | None:
     if not products or any(p.delay < 0 or any(k <= 0 for k in p.shapes.values()) for p in products):
         return None
     _check_total(sum(product.weight for product in products))
-    return products if len(products) == 1 or all(isinstance(p.weight, Fraction) for p in products) else None
+    if len(products) == 1 or all(isinstance(product.weight, Fraction) for product in products):
+        return products
+    return None
 
 
 def _check_total(total: Fraction | float) -> None:
@@ -143,7 +178,9 @@ class _Transform(Law):
 
         near_zero = Formula(DOUBLES, self._term, self._term)
         _check_moments(near_zero)
-        return self._term if near_zero.rational else continued(self._term, near_zero.scale)
+        if near_zero.rational:
+            return self._term
+        return continued(self._term, near_zero.scale)
 
     def _build(self, ops: Arithmetic) -> Node:
         if products := _gamma_products(self._term) or _gamma_products(self._continued):

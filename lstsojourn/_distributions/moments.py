@@ -27,7 +27,8 @@ class Moments(Law):
     _dimensions: ClassVar[dict[str, int]] = {"mean": 1, "second_moment": 2}
 
     def __init__(self, mean: "Parameter", second_moment: "Parameter") -> None:
-        first, second = parameter(mean, "mean", positive), parameter(second_moment, "second_moment", positive)
+        first = parameter(mean, "mean", positive)
+        second = parameter(second_moment, "second_moment", positive)
         if not (is_symbolic(first) or is_symbolic(second)) and second < first**2 * (1 - 1e-14):
             raise ModelError(
                 f"the second moment ({float(second):g}) is below the squared mean ({float(first**2):g}), which would "
@@ -51,7 +52,8 @@ def from_moments(mean: Real, scv: Real) -> Law:
     scv : float
         The variance divided by the squared mean.
     """
-    first, spread = positive(mean, "mean"), non_negative(scv, "scv")
+    first = positive(mean, "mean")
+    spread = non_negative(scv, "scv")
     if spread == 1:
         return Exponential(mean=first)
     if spread >= 0.5:

@@ -70,10 +70,16 @@ def _functions(distribution: SciPyDistribution, names: dict[Name, str], discrete
 
 def _remedy(low: float, high: float, shift: str, variable: str | None, otherwise: str) -> str:
     """Say how to keep a law above 0. `variable` is its text in the new style, if SciPy can transform it there."""
-    cut = otherwise if variable is None else f"truncate it, with scipy.stats.truncate({variable}, lb=0)"
+    cut = otherwise
+    if variable is not None:
+        cut = f"truncate it, with scipy.stats.truncate({variable}, lb=0)"
     if low > -math.inf:
-        return f"shift it, with {shift}" + (f", or {cut}" if high > 0 else "")
-    return cut if high > 0 or variable is None else f"negate it, with -({variable})"
+        if high > 0:
+            return f"shift it, with {shift}, or {cut}"
+        return f"shift it, with {shift}"
+    if high > 0 or variable is None:
+        return cut
+    return f"negate it, with -({variable})"
 
 
 def _can_be_cut(build: Callable[[], SciPyDistribution]) -> bool:
@@ -96,37 +102,55 @@ def _new_style(variable: SciPyDistribution) -> Form:
     # SciPy does not export the base class of its discrete variables.
     discrete = any(base.__name__ == "DiscreteDistribution" for base in type(variable).__mro__)
     functions = _functions(variable, _NEW_NAMES, discrete)
-    shift = f"Empirical(values + {-low!r}, X.pmf(values))" if discrete else f"X + {-low!r}"
-    sampler, can_be_cut = "X.sample(n)", low < 0 and not discrete and _can_be_cut(lambda: variable)
-    otherwise = _LIST_THE_REST if discrete else _SAMPLE_THE_REST.format(sampler)
-    remedy = _remedy(low, high, shift, "X" if can_be_cut else None, otherwise)
+    sampler = "X.sample(n)"
+    if discrete:
+        remedy = _remedy(low, high, f"Empirical(values + {-low!r}, X.pmf(values))", None, _LIST_THE_REST)
+    else:
+        to_cut = "X" if low < 0 and _can_be_cut(lambda: variable) else None
+        remedy = _remedy(low, high, f"X + {-low!r}", to_cut, _SAMPLE_THE_REST.format(sampler))
     with quietly():
         label = " ".join(str(variable).split())
     return Form(label, low, 1.0, low, high, functions, discrete, sampler, remedy)
+
+
+def _new_style_text(shapes: dict[str, float], scale: float, loc: float) -> str:
+    """Return the code that makes a new-style variable of the frozen distribution X."""
+    keywords = ", ".join(f"{name}={value}" for name, value in shapes.items())
+    text = f"scipy.stats.make_distribution(X.dist)({keywords})"
+    if scale != 1:
+        text += f" * {scale}"
+    if loc != 0:
+        text += f" + {loc}"
+    return text
 
 
 def _frozen(frozen: SciPyDistribution) -> Form:
     from scipy import stats
 
     family, args, kwds = (getattr(frozen, name) for name in ("dist", "args", "kwds"))
-    (low, high), discrete = _support(frozen), isinstance(family, stats.rv_discrete)
+    low, high = _support(frozen)
+    discrete = isinstance(family, stats.rv_discrete)
     names = (family.shapes or "").replace(",", " ").split()
     given = dict(zip([*names, "loc", "scale"], args, strict=False)) | kwds
-    shapes, loc, scale = tuple(given[name] for name in names), given.get("loc", 0), given.get("scale", 1)
+    named_shapes = {name: given[name] for name in names}
+    shapes = tuple(named_shapes.values())
+    loc = given.get("loc", 0)
+    scale = given.get("scale", 1)
     standard = family(*shapes)
     start, end = _support(standard)
     functions = _functions(standard, {name: name for name in _NEW_NAMES}, discrete)
-    label = f"{family.name}({', '.join([*map(str, args), *(f'{key}={value}' for key, value in kwds.items())])})"
+    arguments = [*map(str, args), *(f"{key}={value}" for key, value in kwds.items())]
+    label = f"{family.name}({', '.join(arguments)})"
 
     def in_new_style() -> SciPyDistribution:
-        return stats.make_distribution(family)(**dict(zip(names, shapes, strict=True))) * scale + loc
+        return stats.make_distribution(family)(**named_shapes) * scale + loc
 
-    keywords = ", ".join(f"{name}={given[name]}" for name in names)
-    variable = f"scipy.stats.make_distribution(X.dist)({keywords})"
-    variable += ("" if scale == 1 else f" * {scale}") + ("" if loc == 0 else f" + {loc}")
-    sampler, can_be_cut = "X.rvs(n)", low < 0 and not discrete and _can_be_cut(in_new_style)
+    to_cut = None
+    if low < 0 and not discrete and _can_be_cut(in_new_style):
+        to_cut = _new_style_text(named_shapes, scale, loc)
+    sampler = "X.rvs(n)"
     otherwise = _LIST_THE_REST if discrete else _SAMPLE_THE_REST.format(sampler)
-    remedy = _remedy(low, high, f"loc={0 - start * float(scale)!r}", variable if can_be_cut else None, otherwise)
+    remedy = _remedy(low, high, f"loc={0 - start * float(scale)!r}", to_cut, otherwise)
     built_in = type(family) is type(getattr(stats, str(family.name), None))
     own = family.name if built_in else None
     listed = (family.xk + loc, family.pk) if hasattr(family, "xk") else None

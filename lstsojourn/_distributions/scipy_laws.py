@@ -23,10 +23,14 @@ from .smooth import Exponential, Gamma
 _MOST_VALUES = 10**6
 # If the logarithm of its masses falls by less than this over the second half of those, the tail is a power.
 _LEAST_FALL = 50
-# A probability after the list that would show in a result, and a mass that is too small to be worth listing.
-_MOST_UNLISTED, _LEAST_MASS = 1e-16, 1e-20
-# A smaller mass is listed all the same if it holds this share of the moment of this order.
-_LEAST_SHARE, _GUARDED_ORDER = 1e-14, 8
+# A probability after the list that would show in a result.
+_MOST_UNLISTED = 1e-16
+# A mass that is too small to be worth listing.
+_LEAST_MASS = 1e-20
+# A smaller mass is listed all the same if it holds this share of a moment.
+_LEAST_SHARE = 1e-14
+# The order of that moment.
+_GUARDED_ORDER = 8
 # Masses that miss a total of 1 by more than this are wrong, and not merely rounded.
 _WRONG_TOTAL = 1e-8
 # The families that have laws of their own, from SciPy's scale and shapes.
@@ -59,7 +63,8 @@ class _SciPyLaw(Law):
 
         if not ops.vectorised:
             raise ModelError(f"{self!r} is known only in double precision, so it has no mpmath or SymPy form")
-        form, factor = form_of(self._arguments["frozen"]), self._arguments["factor"]
+        form = form_of(self._arguments["frozen"])
+        factor = self._arguments["factor"]
         rest = Panels(survival_of(_source(form)), factor * positive(form.scale, "scale"))
         return add(Point(ops, factor * Fraction(repr(form.low))), rest)
 
@@ -68,14 +73,16 @@ class _SciPyLaw(Law):
 
     def __repr__(self) -> str:
         frozen, factor = self._arguments.values()
-        return ("" if factor == 1 else f"{float(factor):g} * ") + f"from_scipy({form_of(frozen).label})"
+        text = f"from_scipy({form_of(frozen).label})"
+        return text if factor == 1 else f"{float(factor):g} * {text}"
 
 
 def _from_discrete(form: Form) -> Law:
     if form.listed is not None:
         return Empirical(*form.listed)
     source = _source(form)
-    log_mass, sf = form.functions["logpdf"], form.functions["sf"]
+    log_mass = form.functions["logpdf"]
+    sf = form.functions["sf"]
     with quietly():
         if source.width > _MOST_VALUES:
             halfway, last = log_mass(form.start + np.array([_MOST_VALUES // 2, _MOST_VALUES]))
@@ -96,9 +103,10 @@ def _from_discrete(form: Form) -> Law:
 def _from_histogram(histogram: object, form: Form) -> Law:
     """A histogram is a mixture of uniform laws, one for each bin that is not empty."""
     ends = np.asarray(vars(histogram)["_hbins"], float)  # SciPy has no public name for them
-    masses, ends = np.diff(form.functions["cdf"](ends)), form.low + form.scale * (ends - ends[0])
+    masses = np.diff(form.functions["cdf"](ends))
+    times = form.low + form.scale * (ends - ends[0])
     filled = np.flatnonzero(masses > 0).tolist()
-    return Mixture([Uniform(ends[i], ends[i + 1]) for i in filled], (masses[filled] / masses[filled].sum()).tolist())
+    return Mixture([Uniform(times[i], times[i + 1]) for i in filled], (masses[filled] / masses[filled].sum()).tolist())
 
 
 def from_scipy(frozen: "SciPyDistribution") -> Law:
@@ -124,8 +132,9 @@ def from_scipy(frozen: "SciPyDistribution") -> Law:
         return _from_discrete(form)
     if type(frozen) is stats.Uniform:
         return Uniform(form.start, form.end)
-    if isinstance(histogram := getattr(frozen, "dist", frozen), stats.rv_histogram):
-        return _from_histogram(histogram, form)
+    family = getattr(frozen, "dist", frozen)
+    if isinstance(family, stats.rv_histogram):
+        return _from_histogram(family, form)
     if form.family in _FAMILIES and form.loc >= 0:
         return _FAMILIES[form.family](form.scale, *form.shapes) + form.loc
     return _SciPyLaw(frozen)

@@ -118,8 +118,11 @@ class Hyperexponential(Law):
         rates: "Collection[Parameter] | None" = None,
     ) -> None:
         one_given("Hyperexponential", means=means, rates=rates)
-        key, values = ("means", means) if rates is None else ("rates", rates)
-        arguments = {"probs": _phase_list(probs, "probs", probability), key: _phase_list(values, key, positive)}
+        arguments = {"probs": _phase_list(probs, "probs", probability)}
+        if rates is None:
+            arguments["means"] = _phase_list(means, "means", positive)
+        else:
+            arguments["rates"] = _phase_list(rates, "rates", positive)
         check_lengths(**arguments)
         check_total(arguments["probs"], "probs")
         self._keep(**arguments)
@@ -155,11 +158,10 @@ class Coxian(Law):
         self._keep(rates=speeds, continue_probs=onward)
 
     def _build(self, ops: Arithmetic) -> Node:
-        rates, onward = self._arguments["rates"], (*self._arguments["continue_probs"], 0)
-        moves = [{i + 1: rate * p} if p else {} for i, (rate, p) in enumerate(zip(rates, onward, strict=True))]
-        return Phases.build(
-            ops, {0: Fraction(1)}, moves, [rate * (1 - p) for rate, p in zip(rates, onward, strict=True)]
-        )
+        phases = list(zip(self._arguments["rates"], (*self._arguments["continue_probs"], 0), strict=True))
+        moves = [{i + 1: rate * p} if p else {} for i, (rate, p) in enumerate(phases)]
+        exits = [rate * (1 - p) for rate, p in phases]
+        return Phases.build(ops, {0: Fraction(1)}, moves, exits)
 
 
 class PhaseType(Law):
@@ -187,7 +189,8 @@ class PhaseType(Law):
                 raise ModelError(f"generator must be square, but row {i + 1} has {len(row)} entries, not {len(matrix)}")
             if any(rate.numerator < 0 for j, rate in enumerate(row) if j != i):
                 raise ModelError(f"row {i + 1} of generator has a negative rate off the diagonal")
-            if (total := exact_sum(row)) > 1e-12 * abs(row[i]):
+            total = exact_sum(row)
+            if total > 1e-12 * abs(row[i]):
                 raise ModelError(f"row {i + 1} of generator sums to {float(total):g}, but must not sum to more than 0")
         self._keep(initial=start, generator=matrix)
         self._node  # noqa: B018  (building the chain checks that it absorbs)

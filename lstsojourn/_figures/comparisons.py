@@ -20,7 +20,8 @@ from .._queues.simulate import simulate
 
 
 def _two_classes(discipline: str) -> PriorityQueue:
-    urgent, bulk = JobClass(0.2, Erlang(2, mean=2), name="urgent"), JobClass(0.03, Exponential(mean=10), name="bulk")
+    urgent = JobClass(0.2, Erlang(2, mean=2), name="urgent")
+    bulk = JobClass(0.03, Exponential(mean=10), name="bulk")
     return PriorityQueue([urgent, bulk], discipline)
 
 
@@ -76,9 +77,11 @@ def atoms() -> Figure:
 
 
 def load_and_sla() -> Figure:
-    queue, sla = _two_classes("preemptive"), SLA("bulk", 99, within=200)
+    queue = _two_classes("preemptive")
+    sla = SLA("bulk", 99, within=200)
     figure, (ax,) = new_figure()
-    add_unit(sweep(queue, np.linspace(0.05, 0.95, 46).tolist(), percentiles=[99]).plot(99, ax, slas=sla).yaxis, "ms")
+    sweep(queue, np.linspace(0.05, 0.95, 46).tolist(), percentiles=[99]).plot(99, ax, slas=sla)
+    add_unit(ax.yaxis, "ms")
     limit = max_load(queue, sla) * queue.load
     ax.plot(limit, sla.within, "o", color="black", markersize=5)
     ax.annotate(

@@ -24,7 +24,8 @@ def errors() -> Figure:
     figure, (smooth, kinked) = new_figure(columns=2, size=(12, 4))
     dots: Style = {"linestyle": "none", "markersize": 3.5}
 
-    time, t = example().sojourn(2), np.geomspace(0.002, 35, 70)
+    time = example().sojourn(2)
+    t = np.geomspace(0.002, 35, 70)
     value, error, _ = time.estimate("sf", t)
     exact = np.array(time.using(dps=20).sf(t), float)
     smooth.axhline(1e-7, color="0.3", linewidth=1, label="promise")
@@ -33,17 +34,18 @@ def errors() -> Figure:
     smooth.set(title="Field's class 2, until the tail is 10⁻²⁵⁰", ylim=(1e-17, 1e-3))
     finish(smooth, "sojourn time t", "relative error of P(time > t)", "upper left")
 
-    wait, t = PriorityQueue([JobClass(0.5, Deterministic(1))]).waiting(1), np.linspace(0.05, 4, 80)
+    wait = PriorityQueue([JobClass(0.5, Deterministic(1))]).waiting(1)
+    t = np.linspace(0.05, 4, 80)
     value, error, _ = wait.estimate("cdf", t)
     exact = np.array([_erlangs_sum(x, 0.5) for x in t])
     kinked.axhline(1e-8, color="0.3", linewidth=1, label="promise, away from kinks")
     kinked.semilogy(t, error, label="error estimate", **line_style(1))
     kinked.semilogy(t, abs(value - exact) + _FLOOR, "o", color=COLOURS[0], label="true error", **dots)
-    for i, method in enumerate(("euler", "talbot")):
-        forced = abs(wait.using(method=method).estimate("cdf", t[t > 0.5]).value - exact[t > 0.5]) + _FLOOR
-        kinked.semilogy(
-            t[t > 0.5], forced, "^x"[i], color=COLOURS[2 + i], label=f"true error of {method.title()}, forced", **dots
-        )
+    late = t > 0.5
+    for method, marker, colour in (("euler", "^", COLOURS[2]), ("talbot", "x", COLOURS[3])):
+        forced = wait.using(method=method).estimate("cdf", t[late]).value
+        label = f"true error of {method.title()}, forced"
+        kinked.semilogy(t[late], abs(forced - exact[late]) + _FLOOR, marker, color=colour, label=label, **dots)
     kinked.set(title="M/D/1 at load 0.5, with kinks at whole t", ylim=(1e-17, 1))
     finish(kinked, "waiting time t", "absolute error of P(time ≤ t)")
     kinked.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", frameon=False)  # no corner is free

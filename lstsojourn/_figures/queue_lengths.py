@@ -18,14 +18,16 @@ def errors() -> Figure:
         exact, *others = solutions(examples()[index], c)
         assert exact is not None
         n = np.arange(exact.isf(1e-6))
-        absolute, relative = axes[column], axes[column + 2]
+        absolute = axes[column]
+        relative = axes[column + 2]
         for i, (method, count) in enumerate(zip(METHODS[1:], others, strict=True)):
             assert count is not None
             absolute.plot(n, count.cdf(n) - exact.cdf(n), label=_NAMES[method], **line_style(i))
             relative.plot(n, count.sf(n) / exact.sf(n), **line_style(i))
         absolute.set_yscale("asinh", linear_width=0.01)
         absolute.set(title=title, xlim=(0, n[-1] / 2), ylim=(-0.05, 0.5))
-        absolute.set_yticks(ticks := [-0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3], map(str, ticks))
+        ticks = [-0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3]
+        absolute.set_yticks(ticks, map(str, ticks))
         absolute.minorticks_off()
         relative.set(xlim=(0, n[-1]), ylim=(0, 1.6))
         finish(absolute, f"number of class {c} jobs n", "approximate − exact P(N ≤ n)", "upper right")

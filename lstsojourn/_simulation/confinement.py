@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._description.description import ClassDescription, Description
+from .._core.numbers import Floats
+from .._description.description import Description
 from .._distributions.distribution import time_of
 
 # The waits that are tried, in mean services.
@@ -31,22 +32,30 @@ class Backlog(NamedTuple):
     carried: float
 
 
+def _share_that_stays(description: Description, k: int, waits: Floats) -> Floats:
+    """Return the share of class k's jobs that would wait so long."""
+    patience = description.classes[k].patience
+    if patience is None or not description.gives_up(k):
+        return np.ones(waits.size)
+    with np.errstate(all="ignore"):
+        return time_of(patience).evaluator.evaluate("sf", waits, thorough=False)[0]
+
+
 def backlog(description: Description, classes: Sequence[int], servers: float, variance: float) -> Backlog:
     """Estimate the backlog of some classes on so many servers, given the variance of their work in a unit of time."""
-    members: list[ClassDescription] = [description.classes[k] for k in classes]
     works = [float(description.loads[k]) * description.servers for k in classes]
-    size = sum(works) / sum(float(member.rate) for member in members)
+    size = sum(works) / sum(float(description.classes[k].rate) for k in classes)
     waits = size * _WAITS
     staying = np.zeros(waits.size)
-    for k, member, work in zip(classes, members, works, strict=True):
-        gives_up = member.patience is not None and description.gives_up(k)
-        with np.errstate(all="ignore"):
-            staying += work * (time_of(member.patience).evaluator.evaluate("sf", waits, False)[0] if gives_up else 1)  # type: ignore[arg-type]
+    for k, work in zip(classes, works, strict=True):
+        staying += work * _share_that_stays(description, k, waits)
     steps = np.diff(waits)
     if description.capacity is not None:
         waiting = np.cumsum(staying[:-1] * steps) / size
         count = 1 + int(np.count_nonzero(waiting <= description.capacity - description.servers + 1))
-        waits, staying, steps = waits[: count + 1], staying[: count + 1], steps[:count]
+        waits = waits[: count + 1]
+        staying = staying[: count + 1]
+        steps = steps[:count]
     elif staying[-1] >= servers:
         return Backlog(math.inf, math.inf, servers)
     drift = staying[1:] / servers - 1
@@ -56,7 +65,8 @@ def backlog(description: Description, classes: Sequence[int], servers: float, va
     spread = float(np.average((waits[1:] - wait) ** 2, weights=weights))
     filling = float((steps / np.maximum(drift, variance / (servers**2 * wait)))[waits[1:] <= wait].sum())
     memory = _FORGETTING * spread * servers**2 / variance + wait + _SHARE_OF_FILLING * filling
-    return Backlog(wait, memory, min(float(np.average(staying[1:], weights=weights)), servers * (1 - _LEAST_LEFT)))
+    carried = float(np.average(staying[1:], weights=weights))
+    return Backlog(wait, memory, min(carried, servers * (1 - _LEAST_LEFT)))
 
 
 def lines_down_to(description: Description, k: int) -> list[list[int]]:
@@ -66,6 +76,8 @@ def lines_down_to(description: Description, k: int) -> list[list[int]]:
         return [arriving]
     if not description.discipline.ranks_classes and description.discipline.name != "fcfs":
         # Jobs that give up can overtake here, and so at worst they go first.
-        return [line for first in (True, False) if (line := [j for j in arriving if description.gives_up(j) == first])]
+        impatient = [j for j in arriving if description.gives_up(j)]
+        patient = [j for j in arriving if j not in impatient]
+        return [line for line in (impatient, patient) if line]
     levels = sorted({description.levels[j] for j in arriving if description.levels[j] <= description.levels[k]})
     return [[j for j in arriving if description.levels[j] == level] for level in levels]

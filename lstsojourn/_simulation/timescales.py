@@ -58,45 +58,73 @@ class _Work(NamedTuple):
         return self.size_variance / (2 * self.mean)
 
 
-def _surges(modulation: Modulation, work: Floats, service: float) -> tuple[float, float, float]:
-    """Return what a chain adds to the variance and to the peak of the work, given by state, and its memory."""
+class _Surge(NamedTuple):
+    """What a chain of states adds to the variance and to the peak of the work, and its memory."""
+
+    variance: float = 0.0
+    peak: float = 0.0
+    memory: float = 0.0
+
+
+def _surge(modulation: Modulation, work: Floats, service: float) -> _Surge:
+    """Return the surge of a chain, given the work that comes in each of its states."""
     generator, shares, _ = modulation
     if len(shares) == 1 or not work.any():
-        return 0.0, 0.0, 0.0
+        return _Surge()
     felt = np.minimum(1, 1 / (-np.diag(generator) * service))  # a state that is shorter than a service is blurred
     peak = float(((work - shares @ work) * felt).max())
-    return excess_variance(generator, shares, shares * work, work), peak, cycle_time(generator, shares, work)
+    return _Surge(excess_variance(generator, shares, shares * work, work), peak, cycle_time(generator, shares, work))
+
+
+def _surges(description: Description, classes: Sequence[ClassDescription], service: float) -> list[_Surge]:
+    """Return the surges of the classes' own chains, and of the queue's, whose jobs take about `service`."""
+    surges = []
+    for member in classes:
+        own = member.arrivals.modulation
+        if own is not None:
+            size = member.service.mean()
+            surges.append(_surge(own, float(member.rate) * size * own.factors[None], size))
+    shared = description.arrivals.modulation
+    if shared is not None:
+        by_state = np.zeros(len(shared.shares))
+        for member in classes:
+            factors = shared.factors_of(member.name)
+            if factors is not None:
+                by_state += float(member.rate) * member.service.mean() * factors
+        surges.append(_surge(shared, by_state, service))
+    return surges
 
 
 def _work(description: Description, classes: Sequence[ClassDescription]) -> _Work:
     arriving = [member for member in classes if member.rate]
+    if not arriving:
+        return _Work(mean=0.0, size_variance=0.0, variance=0.0, peak=0.0, bunching=1.0, memory=0.0)
     mean = size_variance = variance = bunched = memory = 0.0
-    surges, drifts = [], []
-    shared = description.arrivals.modulation
-    by_state = np.zeros(1 if shared is None else len(shared.shares))
+    drifts = []
     for member in arriving:
-        rate, size, rhythm = float(member.rate), member.service.mean(), member.arrivals.rhythm()
-        second, dispersion = (
-            min(member.service.moment(2), _MOST_SPREAD * size**2),
-            min(rhythm.dispersion, _MOST_DISPERSION),
-        )
-        mean, size_variance = mean + rate * size, size_variance + rate * second
+        rate = float(member.rate)
+        size = member.service.mean()
+        second = min(member.service.moment(2), _MOST_SPREAD * size**2)
+        rhythm = member.arrivals.rhythm()
+        dispersion = min(rhythm.dispersion, _MOST_DISPERSION)
+        mean += rate * size
+        size_variance += rate * second
         variance += rate * (second + (dispersion - 1) * size**2)
         bunched += rate * size * max(dispersion, 1)
         memory = max(memory, rhythm.memory / rate)
-        drifts.append(rhythm.drift / rate if rhythm.dispersion < 1 else 0.0)
-        if (own := member.arrivals.modulation) is not None:
-            surges.append(_surges(own, rate * size * own.factors[None], size))
-        if shared is not None and (factors := shared.factors_of(member.name)) is not None:
-            by_state += rate * size * factors
-    if not arriving:
-        return _Work(0.0, 0.0, 0.0, 0.0, 1.0, 0.0)
-    if shared is not None:
-        surges.append(_surges(shared, by_state, size_variance / mean))
-    extra_variance, extra_peak, cycles = zip((0.0, 0.0, 0.0), *surges, strict=True)
-    # Two paced streams keep their timing until the less regular of them has drifted.
-    memory = max(memory, *cycles, sorted([0.0, *drifts])[-2])
-    return _Work(mean, size_variance, variance + sum(extra_variance), mean + sum(extra_peak), bunched / mean, memory)
+        if rhythm.dispersion < 1:
+            drifts.append(rhythm.drift / rate)
+    if len(drifts) > 1:  # two paced streams keep their timing until the less regular of them has drifted
+        memory = max(memory, sorted(drifts)[-2])
+    surges = _surges(description, arriving, size_variance / mean)
+    return _Work(
+        mean=mean,
+        size_variance=size_variance,
+        variance=variance + sum(surge.variance for surge in surges),
+        peak=mean + sum(surge.peak for surge in surges),
+        bunching=bunched / mean,
+        memory=max([memory, *(surge.memory for surge in surges)]),
+    )
 
 
 def _relaxation(servers: int, work: _Work) -> float:
@@ -106,12 +134,15 @@ def _relaxation(servers: int, work: _Work) -> float:
 
 def _confined(description: Description, k: int) -> tuple[float, float]:
     """Return the wait and the memory of a class where jobs are lost. They are infinite if it may not keep up."""
-    servers, wait, memory = float(description.servers), 0.0, 0.0
+    servers = float(description.servers)
+    wait = memory = 0.0
     for line in lines_down_to(description, k):
         work = _work(description, [description.classes[j] for j in line])
         # Paced arrivals of fixed sizes have no variance, but a diffusion needs some.
         found = backlog(description, line, servers, max(work.variance, work.size_variance / _MOST_SPREAD))
-        servers, wait, memory = servers - found.carried, max(wait, found.wait), max(memory, found.memory)
+        servers -= found.carried
+        wait = max(wait, found.wait)
+        memory = max(memory, found.memory)
         if memory == math.inf:
             break
     return wait, memory
@@ -119,7 +150,9 @@ def _confined(description: Description, k: int) -> tuple[float, float]:
 
 def congestion(description: Description, k: int) -> Congestion:
     """Estimate the congestion that a stable class meets."""
-    servers, level, vacation = description.servers, description.classes[k].level, description.vacation
+    servers = description.servers
+    vacation = description.vacation
+    level = description.classes[k].level
     ahead = _work(description, [c for c in description.classes if c.level <= level])
     felt = _work(
         description, [c for c in description.classes if c.level <= level or not c.preemptible or vacation is not None]
@@ -127,11 +160,14 @@ def congestion(description: Description, k: int) -> Congestion:
     if not felt.mean:
         return Congestion(0.0, 0.0, 0.0)
     # Bunched arrivals fill many servers as readily as Poisson ones fill fewer (Hayward's approximation).
-    busy, residual = chance_of_waiting(servers / felt.bunching, felt.peak / servers), felt.residual
-    chance, wait = busy, busy * max(residual, felt.variance / (2 * felt.mean)) / servers
+    chance = chance_of_waiting(servers / felt.bunching, felt.peak / servers)
+    residual = felt.residual
+    wait = chance * max(residual, felt.variance / (2 * felt.mean)) / servers
     if vacation is not None:
         rest_of_vacation = min(vacation.moment(2) / (2 * vacation.mean()), _MOST_SPREAD * vacation.mean())
-        chance, wait, residual = 1.0, wait + rest_of_vacation, residual + rest_of_vacation
+        chance = 1.0
+        wait += rest_of_vacation
+        residual += rest_of_vacation
     if description.has_losses:
         confined_wait, memory = _confined(description, k)
         if description.capacity == servers and vacation is None:  # a job that finds no free server is lost
@@ -141,7 +177,9 @@ def congestion(description: Description, k: int) -> Congestion:
     if servers > 1 and chance_of_waiting(servers, felt.mean / servers) < _NEARLY_ALWAYS:
         memory = _relaxation(servers, felt)  # whether any server is free then depends on the lower classes too
     wait /= (1 - ahead.mean / servers) ** 2
-    return Congestion(chance, wait, memory + residual + felt.memory if chance > NEGLIGIBLE_CHANCE else 0.0)
+    if chance > NEGLIGIBLE_CHANCE:
+        return Congestion(chance, wait, memory + residual + felt.memory)
+    return Congestion(chance, wait, 0.0)
 
 
 def warm_up_time(description: Description, memory: float) -> float:

@@ -32,7 +32,10 @@ class Unsolved(Solver):
 
     def refuse(self) -> NoReturn:
         # A model with losses is told of the solvers for those, the most particular first. No other model is.
-        solvers = _WITH_LOSSES[::-1] if self.description.has_losses else [s for s in SOLVERS if s not in _WITH_LOSSES]
+        if self.description.has_losses:
+            solvers = _WITH_LOSSES[::-1]
+        else:
+            solvers = [solver for solver in SOLVERS if solver not in _WITH_LOSSES]
         willing = [solver for solver in solvers if self.description.features <= solver.understands]
         if willing:
             reason = willing[0].objection(self.description)

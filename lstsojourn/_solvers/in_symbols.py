@@ -1,6 +1,5 @@
 """The solver for a queue whose rates or laws have symbols in them. A class that can be stable is taken to be."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 from typing import NoReturn
@@ -21,7 +20,7 @@ from .last_come import LastComeTrees
 from .several_servers import SeveralServersTrees
 from .single_server import SingleServerTrees
 from .solver import Question, Solver
-from .trees import Stream, Trees
+from .trees import Stream, Trees, vacation_of
 
 _ON_ONE_SERVER = BY_CLASS | {POISSON.name, "symbols", "vacation"}
 _ON_SEVERAL = BY_CLASS | {POISSON.name, "symbols", "servers"}
@@ -41,16 +40,12 @@ class InSymbols(Solver):
         laws = {member.service: tree_of(member.service, ops) for member in description.classes}
         streams = [Stream(ops.exact(c.rate), laws[c.service], c.level, c.preemptible) for c in description.classes]
         if description.features <= _ON_ONE_SERVER:
-            return SingleServerTrees(
-                streams, None if description.vacation is None else tree_of(description.vacation, ops)
-            )
+            return SingleServerTrees(streams, vacation_of(description, ops))
         if description.features <= _LAST_COME:
             return LastComeTrees(streams)
-        if (
-            len(laws) > 1
-            or not isinstance(streams[0].service, Exponential)
-            or len({s.preemptible for s in streams}) > 1
-        ):
+        one_exponential_law = len(laws) == 1 and isinstance(streams[0].service, Exponential)
+        one_rule = len({stream.preemptible for stream in streams}) == 1
+        if not (one_exponential_law and one_rule):
             raise ModelError("several servers need one exponential law, and one rule of preemption, for all classes")
         return SeveralServersTrees(streams, description.servers)
 
@@ -58,8 +53,9 @@ class InSymbols(Solver):
         """Refuse if no positive values of the symbols let the classes that bear on class k keep up."""
         import sympy
 
-        level = math.inf if k is None or self.description.vacation is not None else streams[k].level
-        felt = [stream for stream in streams if stream.level <= level or not stream.preemptible]
+        felt = streams
+        if k is not None and self.description.vacation is None:
+            felt = [stream for stream in streams if stream.level <= streams[k].level or not stream.preemptible]
         load = sympy.sympify(sum(stream.rate * stream.service.mean for stream in felt)) / self.description.servers
         if sympy.factor(sympy.posify(1 - load)[0]).is_nonpositive:
             raise UnstableError(f"the queue is unstable: its load is {load}, which no positive values bring below 1")

@@ -38,39 +38,51 @@ class _Part(NamedTuple):
 
 
 def _part(member: ClassDescription) -> _Part | None:
-    process, nothing = member.arrivals, np.zeros((1, 1))
     if not member.rate:  # a rare job sees every phase of the others as often as it occurs
-        return _Part(nothing, nothing, np.ones((1, 1)))
+        return _Part(np.zeros((1, 1)), np.zeros((1, 1)), np.ones((1, 1)))
+    process = member.arrivals
     if process.modulation is not None:
         generator = process.modulation.generator
         return _Part(generator, 0 * generator, np.diag(process.modulation.factors[None]))
-    if (phases := process.phases()) is None:
+    phases = process.phases()
+    if phases is None:
         return None
-    generator = float(member.rate) * with_exact_diagonal(phases[0] + phases[1])
-    return _Part(0 * generator, generator, phases[1])
+    silent, arriving = phases
+    generator = float(member.rate) * with_exact_diagonal(silent + arriving)
+    return _Part(0 * generator, generator, arriving)
+
+
+def _shared_generator(description: Description) -> Floats:
+    """Return the generator of the queue's own phases. Without a pattern there is one."""
+    shared = description.arrivals.modulation
+    return np.zeros((1, 1)) if shared is None else shared.generator
 
 
 def count_phases(description: Description) -> int | None:
     """Return the states of the joint chain, or None if some pattern is no Markov chain."""
-    parts, shared = list(map(_part, description.classes)), description.arrivals.modulation
-    sizes = [len(part.arrivals) for part in parts if part is not None]
-    return math.prod(sizes) * (1 if shared is None else len(shared.generator)) if len(sizes) == len(parts) else None
+    count = len(_shared_generator(description))
+    for part in map(_part, description.classes):
+        if part is None:
+            return None
+        count *= len(part.arrivals)
+    return count
 
 
 def joint_chain(description: Description) -> JointChain:
     parts = [part for part in map(_part, description.classes) if part is not None]
     shared = description.arrivals.modulation
-    surges = np.zeros((1, 1)) if shared is None else shared.generator
+    surges = _shared_generator(description)
     sizes = [len(part.arrivals) for part in parts]
 
     def spread(of_queue: Floats, k: int, of_class: Floats) -> Floats:
         """Return the joint matrix that acts on the queue's phase and on class k's, and leaves the others alone."""
         return reduce(np.kron, [of_queue, np.eye(math.prod(sizes[:k])), of_class, np.eye(math.prod(sizes[k + 1 :]))])
 
-    generator, arrivals = np.kron(surges, np.eye(math.prod(sizes))), []
+    generator = np.kron(surges, np.eye(math.prod(sizes)))
+    steady = np.eye(len(surges))
+    arrivals = []
     for k, (member, part) in enumerate(zip(description.classes, parts, strict=True)):
         factors = None if shared is None else shared.factors_of(member.name)
-        steady = np.eye(len(surges))
         drive = steady if factors is None else np.diag(factors)
         generator += spread(steady, k, part.free) + spread(drive, k, part.driven)
         arrivals.append(spread(drive, k, part.arrivals))

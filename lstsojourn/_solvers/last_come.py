@@ -22,15 +22,16 @@ class LastComeTrees:
     """The `Trees` of one server."""
 
     def __init__(self, streams: Sequence[Stream]) -> None:
-        self.streams, self._traffic = streams, merge(streams)
+        self.streams = streams
+        self._traffic = merge(streams)
 
     def waiting(self, k: int) -> Node:
         nothing = zero(self.streams[k].service.ops)
-        if (traffic := self._traffic) is None:
+        traffic = self._traffic
+        if traffic is None:
             return nothing
-        return mix(
-            [(1 - traffic.load, nothing), (traffic.load, delay(residual(traffic.service), interruptions_of(traffic)))]
-        )
+        if_busy = delay(residual(traffic.service), interruptions_of(traffic))
+        return mix([(1 - traffic.load, nothing), (traffic.load, if_busy)])
 
     def completion(self, k: int) -> Node:
         return self.streams[k].service

@@ -33,7 +33,8 @@ def _generating_function(
 
     def transform(x: Number) -> Number:
         s = -rate * expm1(-x)
-        return node.transform(s).survival * (rate if kind == "sf" else -s)
+        factor = rate if kind == "sf" else -s
+        return node.transform(s).survival * factor
 
     return transform
 
@@ -67,52 +68,69 @@ class PoissonCount(CountDistribution):
         return math.log1p(tail_rate(self._route.node) / self._rate)
 
     def _allowed_error(self, kind: str, value: Floats) -> Floats | float:
-        if kind == "sf" and self._route.node.hints.grade == Grade.SMOOTH:
+        grade = self._route.node.hints.grade
+        if kind == "sf" and grade == Grade.SMOOTH:
             return np.minimum(1e-10, 1e-6 * np.maximum(value, 1e-15))
-        return 1e-10 if self._route.node.hints.grade < Grade.SAMPLED else 1e-8
+        return 1e-10 if grade < Grade.SAMPLED else 1e-8
+
+    def _transform(self, kind: str) -> Callable[[Number], Number]:
+        return _generating_function(self._route.node, float(self._rate), kind, np.expm1)
+
+    def _solve_window(self, kind: str, end: int, tilt: float) -> list[fourier.Window]:
+        hints = self._route.node.hints
+        rate = float(self._rate)
+        ripples = hints.bandwidth(end / 2 / rate, NEGLIGIBLE_LOG_AMPLITUDE) / rate
+        # The spread of a Poisson count blurs every ripple that is faster than this.
+        blurred = math.sqrt(-4 * NEGLIGIBLE_LOG_AMPLITUDE / end)
+        return fourier.solve_windows(
+            self._transform(kind),
+            np.array([float(end)]),
+            np.array([tilt]),
+            terms=fourier.terms_for(min(ripples, blurred), end),
+            most_terms=min(end, 2**17),
+            noise=hints.noise,
+        )
 
     def _read(self, kind: str, index: int, tilt: float, n: Floats) -> tuple[Floats, Floats]:
         """Return values and errors from the window that ends at 2**index."""
-        node, rate, end = self._route.node, float(self._rate), 2**index
-        key, transform = (kind, index, tilt), _generating_function(node, rate, kind, np.expm1)
+        end = 2**index
+        key = (kind, index, tilt)
         if index <= _LAST_WHOLE_CIRCLE:
             if key not in self._circles:
-                self._circles[key] = generating.coefficients(transform, end, tilt, node.hints.noise)
+                noise = self._route.node.hints.noise
+                self._circles[key] = generating.coefficients(self._transform(kind), end, tilt, noise)
             value, error = (column[n.astype(int)] for column in self._circles[key])
         else:
             if key not in self._windows:
-                ripples = node.hints.bandwidth(end / 2 / rate, NEGLIGIBLE_LOG_AMPLITUDE) / rate
-                # The spread of a Poisson count blurs every ripple that is faster than this.
-                blurred = math.sqrt(-4 * NEGLIGIBLE_LOG_AMPLITUDE / end)
-                self._windows[key] = fourier.solve_windows(
-                    transform,
-                    np.array([float(end)]),
-                    np.array([tilt]),
-                    terms=fourier.terms_for(min(ripples, blurred), end),
-                    most_terms=min(end, 2**17),
-                    noise=node.hints.noise,
-                )
+                self._windows[key] = self._solve_window(kind, end, tilt)
             value, error = fourier.interpolate(self._windows[key], np.zeros(n.size, int), n)
         return value * np.exp(tilt * n), np.nan_to_num(np.exp(np.log(error) + tilt * n), nan=np.inf, posinf=np.inf)
 
     def _evaluate(self, kind: str, n: Floats) -> tuple[Floats, Floats]:
+        value = np.zeros(n.size)
         if self._is_zero:
-            return (n == 0) * float(kind == "pmf"), np.zeros(n.size)
+            if kind == "pmf":
+                value[n == 0] = 1
+            return value, np.zeros(n.size)
         node = self._route.node
-        value, error = np.zeros(n.size), np.full(n.size, np.inf)
+        error = np.full(n.size, np.inf)
+        tilts = _TILTS if self._decay else (0,)
         indices = np.maximum(np.frexp(n)[1], _FIRST_WINDOW)
         for index in np.unique(indices).tolist():
             pending = np.flatnonzero(indices == index)
-            for share in _TILTS if self._decay else (0,):
+            for share in tilts:
                 found, doubt = self._read(kind, index, -share * self._decay, n[pending])
                 better = doubt < error[pending]
-                value[pending[better]], error[pending[better]] = found[better], doubt[better]
+                value[pending[better]] = found[better]
+                error[pending[better]] = doubt[better]
                 pending = pending[error[pending] > np.minimum(1e-11, 1e-7 * abs(value[pending]) + 1e-300)]
                 if not pending.size:
                     break
-        if kind == "pmf":
+        may_refine = n <= _MOST_IN_MPMATH
+        if kind == "pmf":  # its generating function lacks 1 at n = 0
             value[n == 0] += 1
-        stubborn = (error > self._allowed_error(kind, value)) & (n <= _MOST_IN_MPMATH) & (n >= (kind == "pmf"))
+            may_refine &= n > 0
+        stubborn = may_refine & (error > self._allowed_error(kind, value))
         if node.hints.grade == Grade.SMOOTH and stubborn.any():
             value[stubborn], error[stubborn] = self._in_mpmath(kind, n[stubborn])
         return value.clip(0, 1), error + node.hints.bias

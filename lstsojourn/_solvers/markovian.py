@@ -11,14 +11,13 @@ from .._core.errors import ModelError
 from .._core.numbers import EPS
 from .._description.description import Description
 from .._description.disciplines.by_class import BY_CLASS
-from .._distributions.law import tree_of
 from .._transforms.matrices.backlog import Backlog, Obstacle, Source
 from .._transforms.matrices.delay import PhaseDelay, Setting
 from .._transforms.node import Node
 from .._transforms.operations.combine import add
 from .joint_chain import JointChain, count_phases, joint_chain
 from .single_server import SingleServerTrees
-from .trees import Stream, TreeSolver, streams_of
+from .trees import Stream, TreeSolver, streams_of, vacation_of
 
 #: The work grows as the fourth power of the phases. At this many, a percentile can take a minute.
 MOST_PHASES = 64
@@ -28,9 +27,10 @@ class MarkovianTrees:
     """The `Trees` of one server. Levels are solved from the lowest upward, since each is in the way of those above."""
 
     def __init__(self, description: Description, chain: JointChain) -> None:
-        self._description, self._chain = description, chain
+        self._description = description
+        self._chain = chain
         self.streams: Sequence[Stream] = streams_of(description, DOUBLES)
-        vacation = None if description.vacation is None else tree_of(description.vacation)
+        vacation = vacation_of(description, DOUBLES)
         self._poisson = SingleServerTrees(self.streams, vacation)
         if any(law.moments_only for law in [*(stream.service for stream in self.streams), vacation] if law is not None):
             raise ModelError(
@@ -58,7 +58,8 @@ class MarkovianTrees:
         return self._backlogs[level]
 
     def _solve(self, level: float) -> Backlog:
-        streams, loads = self.streams, self._description.loads
+        streams = self.streams
+        loads = self._description.loads
         sources = self._sources([k for k in self._stable if streams[k].level <= level])
         below = [k for k in self._stable if streams[k].level > level]
         rest = Fraction(1 - sum(loads[k] for k in self._stable))
@@ -77,12 +78,14 @@ class MarkovianTrees:
         return make([*obstacles, lowest.obstacles[-1]], float(free))
 
     def setting(self, k: int, from_first_start: bool) -> Setting:
-        level, chain = self.streams[k].level, self._chain
+        chain = self._chain
+        level = self.streams[k].level
+        arrival = chain.arrivals[k]
         above = self._sources([j for j in self._stable if self.streams[j].level < level])
         if from_first_start:
             start = self._wait(k).end_phases()
-            return Setting(chain.generator, above, None, chain.arrivals[k], start, start)
-        backlog, arrival = self._backlog(level), chain.arrivals[k]
+            return Setting(chain.generator, above, None, arrival, start, start)
+        backlog = self._backlog(level)
         return Setting(chain.generator, above, backlog, arrival, chain.shares @ arrival, backlog.clear @ arrival)
 
     def _twin_setting(self, k: int, from_first_start: bool) -> Setting:
@@ -104,11 +107,15 @@ class MarkovianTrees:
         return likeness if likeness.at_zero == 1 else self._wait(k)
 
     def completion(self, k: int) -> Node:
-        likeness, service = self._poisson.completion(k), self.streams[k].service
-        return service if likeness is service else self._delay(k, service, likeness, from_first_start=True)
+        service = self.streams[k].service
+        likeness = self._poisson.completion(k)
+        if likeness is service:  # nothing interrupts it
+            return service
+        return self._delay(k, service, likeness, from_first_start=True)
 
     def sojourn(self, k: int, ahead: int | None = None, own: Node | None = None) -> Node:
-        stream, own = self.streams[k], own or self.streams[k].service
+        stream = self.streams[k]
+        own = own or stream.service
         if self._poisson.completion(k) is stream.service:  # nothing interrupts it
             return add(self.waiting(k), own)
         return self._delay(k, add(stream.ahead_in_batch, own), self._poisson.sojourn(k, own=own))
@@ -134,7 +141,8 @@ class MarkovianArrivals(TreeSolver):
 
     @classmethod
     def objection(cls, description: Description) -> str:
-        if (phases := count_phases(description)) is None:
+        phases = count_phases(description)
+        if phases is None:
             return "its renewal gaps are not of a phase-type law, such as Erlang or Hyperexponential"
         if phases > MOST_PHASES:
             return f"its arrival patterns have {phases:,} phases together, and the limit is {MOST_PHASES}"

@@ -25,8 +25,10 @@ class SeveralServersTrees:
     """The `Trees` of c servers. Either all classes are preemptible or none is."""
 
     def __init__(self, streams: Sequence[Stream], servers: int) -> None:
-        self.streams, self.servers = streams, servers
-        self.service, self.ops = streams[0].service, streams[0].service.ops
+        self.streams = streams
+        self.servers = servers
+        self.service = streams[0].service
+        self.ops = self.service.ops
         self._pooled = Exponential(self.ops, self.service.mean / servers)
 
     def _rate(self, k: int, strictly: bool) -> Coefficient:
@@ -125,7 +127,8 @@ class SeveralServers(TreeSolver):
         if time == "waiting" or k is None or len(self.description.classes) == 1:
             return super().count(time, k)
         # The jobs of one class overtake each other, so Little's law does not give their number.
-        classes, level = self.description.classes, self.description.classes[k].level
+        classes = self.description.classes
+        level = classes[k].level
         if any(c.rate and (c.level < level or (c.level > level and not c.preemptible)) for c in classes):
             raise ModelError(
                 f"with several servers, the number in system of {self.description.title(k)} is not known exactly, "

@@ -14,12 +14,11 @@ from .._core.symbols import is_symbolic
 from .._description.description import FULL
 from .._description.disciplines.by_class import BY_CLASS
 from .._description.patterns.process import POISSON
-from .._distributions.law import tree_of
 from .._transforms.leaves.elementary import gamma, zero
 from .._transforms.node import Node
 from .._transforms.operations.combine import add, backlog, mix, residual
 from .._transforms.operations.delay import Interruptions, delay
-from .trees import Stream, TreeSolver, streams_of
+from .trees import Stream, TreeSolver, streams_of, vacation_of
 
 
 class Traffic(NamedTuple):
@@ -32,7 +31,10 @@ class Traffic(NamedTuple):
 
 def merge(streams: Sequence[Stream]) -> Traffic | None:
     """Return the merged stream, or None if no job arrives."""
-    if not streams or (rate := reduce(operator.add, [stream.batch_rate for stream in streams])) == 0:
+    if not streams:
+        return None
+    rate = reduce(operator.add, [stream.batch_rate for stream in streams])
+    if rate == 0:
         return None
     work = streams[0].batch
     if any(stream.batch is not work for stream in streams):
@@ -48,7 +50,8 @@ class SingleServerTrees:
     """The `Trees` of one server."""
 
     def __init__(self, streams: Sequence[Stream], vacation: Node | None = None) -> None:
-        self.streams, self.vacation = streams, vacation
+        self.streams = streams
+        self.vacation = vacation
         self.ops = streams[0].service.ops
 
     def _up_to(self, k: int) -> Traffic | None:
@@ -71,11 +74,13 @@ class SingleServerTrees:
             overloaded = not is_symbolic(wanted - spare) and wanted - spare >= FULL - 1
             for load, stream in loads:
                 share = load * spare / wanted if overloaded else load
-                parts.append((share, nothing if stream.preemptible else residual(stream.service)))
+                rest = nothing if stream.preemptible else residual(stream.service)
+                parts.append((share, rest))
             if overloaded:
                 return mix(parts)
             spare -= wanted
-        return mix([*parts, (spare, nothing if self.vacation is None else residual(self.vacation))])
+        rest = nothing if self.vacation is None else residual(self.vacation)
+        return mix([*parts, (spare, rest)])
 
     def _work_ahead(self, k: int) -> Node:
         traffic = self._up_to(k)
@@ -83,17 +88,22 @@ class SingleServerTrees:
             found = self._obstacle(k, self.ops.one)
         else:
             found = add(self._obstacle(k, 1 - traffic.load), backlog(traffic.load, traffic.service))
-        return found if self.streams[k].batches is None else add(found, self.streams[k].ahead_in_batch)
+        if self.streams[k].batches is None:
+            return found
+        return add(found, self.streams[k].ahead_in_batch)
 
     def waiting(self, k: int) -> Node:
         return delay(self._work_ahead(k), interruptions_of(self._above(k)))
 
     def completion(self, k: int) -> Node:
         own = self.streams[k]
-        return delay(own.service, interruptions_of(self._above(k))) if own.preemptible else own.service
+        if not own.preemptible:
+            return own.service
+        return delay(own.service, interruptions_of(self._above(k)))
 
     def sojourn(self, k: int, ahead: int | None = None, own: Node | None = None) -> Node:
-        own, interruptions = own or self.streams[k].service, interruptions_of(self._above(k))
+        own = own or self.streams[k].service
+        interruptions = interruptions_of(self._above(k))
         work = self._work_ahead(k) if ahead is None else self._jobs(k, ahead)
         if self.streams[k].preemptible:
             return delay(add(work, own), interruptions)
@@ -101,11 +111,15 @@ class SingleServerTrees:
 
     def _jobs(self, k: int, count: int) -> Node:
         """Return the work of `count` jobs whose service is exponential, as class k's is."""
-        return gamma(self.ops, count * self.ops.one, count * self.streams[k].service.mean) if count else zero(self.ops)
+        if not count:
+            return zero(self.ops)
+        return gamma(self.ops, count * self.ops.one, count * self.streams[k].service.mean)
 
     def busy_period(self, k: int) -> Node:
         traffic = self._up_to(k)
-        return self.streams[k].batch if traffic is None else delay(traffic.service, interruptions_of(traffic))
+        if traffic is None:
+            return self.streams[k].batch
+        return delay(traffic.service, interruptions_of(traffic))
 
 
 class SingleServer(TreeSolver):
@@ -115,7 +129,4 @@ class SingleServer(TreeSolver):
     scope = "one server and Poisson arrivals, of jobs or of batches"
 
     def trees(self, ops: Arithmetic) -> SingleServerTrees:
-        vacation = self.description.vacation
-        return SingleServerTrees(
-            streams_of(self.description, ops), None if vacation is None else tree_of(vacation, ops)
-        )
+        return SingleServerTrees(streams_of(self.description, ops), vacation_of(self.description, ops))

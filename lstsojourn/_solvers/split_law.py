@@ -19,8 +19,12 @@ _MOST_PANELS = 5000
 _TOLERANCE = 2e-14
 # A continuous part with less probability is rounding.
 _NO_MASS = 1e-11
-# A tail is followed until it holds less than this share of a moment, or for as many octaves as doubles allow.
-_NEGLIGIBLE, _OCTAVES_OF_DOUBLES, MOST_OCTAVES = 1e-18, 900, 200
+# A tail is followed until it holds less than this share of a moment.
+_NEGLIGIBLE = 1e-18
+# The powers of a time that make up a moment must stay within this many octaves.
+_OCTAVES_OF_DOUBLES = 900
+#: No tail is followed for more octaves than this.
+MOST_OCTAVES = 200
 # The first panel ends this many octaves below the mean.
 _FIRST_OCTAVE = -2
 
@@ -29,17 +33,20 @@ class SplitLaw:
     """Gives the atoms, and the survival function of what is left."""
 
     def __init__(self, law: Law) -> None:
-        self.law, self.time = law, time_of(law).evaluator
+        self.law = law
+        self.time = time_of(law).evaluator
         low, high = self.time.support
         with np.errstate(all="ignore"):
             edges = self.time.edges(Reach(min(high, 2.0**MOST_OCTAVES * self.time.scale), _NEGLIGIBLE))
         self.atoms: Comb = edges.atoms.select(edges.atoms.sizes > 0)
         self._after = np.append(np.cumsum(self.atoms.sizes[::-1])[::-1], 0)
         self.is_continuous = 1 - self._after[0] > _NO_MASS
-        jumps = [comb.times for order, comb in edges.combs.items() if order and comb.times.size <= _MOST_PANELS / 10]
-        places_of = np.concatenate([*jumps, [low, high]] if self.is_continuous else [np.empty(0)])
+        breaks = np.empty(0)
+        if self.is_continuous:
+            jumps = [c.times for order, c in edges.combs.items() if order and c.times.size <= _MOST_PANELS / 10]
+            breaks = np.concatenate([*jumps, [low, high]])
         #: Where the density is not smooth.
-        self.breaks = np.unique(places_of[(places_of > 0) & (places_of < math.inf)])
+        self.breaks = np.unique(breaks[(breaks > 0) & (breaks < math.inf)])
         self.error = edges.lost
 
     def continuous_sf(self, x: Floats) -> tuple[Floats, Floats]:

@@ -129,4 +129,6 @@ class ThinnedCount(TabulatedCount):
         return from_factorial_moments([moment * Fraction(self._share) ** k for k, moment in enumerate(of_all)])
 
     def support(self) -> tuple[float, float]:
-        return 0, self._most if self._share else 0
+        if not self._share:
+            return 0, 0
+        return super().support()

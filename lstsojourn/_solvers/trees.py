@@ -7,12 +7,10 @@ from fractions import Fraction
 from functools import partial
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from .._core.arithmetic import DOUBLES, Arithmetic, Coefficient
 from .._core.caching import cached_property
 from .._core.errors import ModelError
-from .._description.description import Description
+from .._description.description import ClassDescription, Description
 from .._distributions.counts import CountDistribution
 from .._distributions.law import tree_of
 from .._evaluation.choose import route_for
@@ -50,7 +48,9 @@ class Stream(NamedTuple):
 
     @property
     def batch_rate(self) -> Coefficient:
-        return self.rate if self.batches is None else self.rate * self.service.mean / self.batch.mean
+        if self.batches is None:
+            return self.rate
+        return self.rate * self.service.mean / self.batch.mean
 
 
 class Trees(Protocol):
@@ -77,23 +77,44 @@ def streams_of(description: Description, ops: Arithmetic) -> list[Stream]:
     by_identity: dict[int, Node] = {}  # comparing laws is slow, and most queues repeat one object
     by_value: dict[object, Node] = {}
     for member in description.classes:
-        if id(law := member.service) not in by_identity:
-            key = tree_of(law).mean if isinstance(tree_of(law), Exponential) else law
-            by_identity[id(law)] = by_value.get(key) or by_value.setdefault(key, tree_of(law, ops))
+        law = member.service
+        if id(law) in by_identity:
+            continue
+        in_doubles = tree_of(law)
+        key = in_doubles.mean if isinstance(in_doubles, Exponential) else law
+        by_identity[id(law)] = by_value.get(key) or by_value.setdefault(key, tree_of(law, ops))
     streams = []
     for member in description.classes:
-        service, sizes = by_identity[id(member.service)], member.arrivals.batch
-        batches = None if sizes is None else batch_work(*sizes, service)
+        service = by_identity[id(member.service)]
+        batches = None
+        if member.arrivals.batch is not None:
+            batches = batch_work(*member.arrivals.batch, service)
         streams.append(Stream(ops.exact(member.rate), service, member.level, member.preemptible, batches))
     return streams
 
 
+def vacation_of(description: Description, ops: Arithmetic) -> Node | None:
+    return None if description.vacation is None else tree_of(description.vacation, ops)
+
+
+def _mass_at(member: ClassDescription, size: float) -> float:
+    if not member.rate:
+        return 0.0
+    times, masses = member.service.atoms(size)
+    return float(masses[times == size].sum())
+
+
+def _density_at(member: ClassDescription, size: float) -> float:
+    if not member.rate:
+        return 0.0
+    return float(member.service.estimate("pdf", size).value)
+
+
 def _chances_of_size(description: Description, size: float) -> list[float]:
     """Return how likely a job of each class is to have a size: by the atoms there, or else by the densities."""
-    laws = [member.service if member.rate else None for member in description.classes]
-    atoms = [(law.atoms(size) if law else (np.empty(0), np.empty(0))) for law in laws]
-    chances = [float(masses[times == size].sum()) for times, masses in atoms]
-    chances = chances if any(chances) else [float(law.estimate("pdf", size).value) if law else 0.0 for law in laws]
+    chances = [_mass_at(member, size) for member in description.classes]
+    if not any(chances):
+        chances = [_density_at(member, size) for member in description.classes]
     if not 0 < sum(chances) < math.inf:
         raise ModelError(
             f"the laws do not tell the class of a job of size {size:g}, and its time depends on that: choose a class"
@@ -120,10 +141,8 @@ class TreeSolver(Solver):
         if question.k is not None:
             return build(question.k)
         rates = [stream.rate for stream in trees.streams]
-        if (
-            question.size is not None
-            and len({(c.level, c.preemptible, c.arrivals) for c in self.description.classes}) > 1
-        ):
+        classes = self.description.classes
+        if question.size is not None and len({(c.level, c.preemptible, c.arrivals) for c in classes}) > 1:
             chances = _chances_of_size(self.description, float(question.size))
             rates = [rate * ops.exact(Fraction(chance)) for rate, chance in zip(rates, chances, strict=True)]
         return mix((rate, build(j)) for j, rate in enumerate(rates) if rate != 0)
@@ -151,7 +170,8 @@ class TreeSolver(Solver):
         return TabulatedCount(count_jobs(description.servers, load, share), most, description.title(k), COUNTS[time])
 
     def count(self, time: str, k: int | None) -> CountDistribution:
-        description, classes = self.description, self.description.classes
+        description = self.description
+        classes = description.classes
         if description.patterns:  # a job then leaves behind more, or fewer, than a Poisson number
             return super().count(time, k)
         overtaking = time == "sojourn" and description.servers > 1

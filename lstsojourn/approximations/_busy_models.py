@@ -22,12 +22,17 @@ def _three_moment(scv: float, third: float) -> Law:
     if abs(scv - 1) < 1e-9:
         raise ModelError("it is degenerate when the squared coefficient of variation is 1")
     second = scv + 1
-    a, b, c = 2 * third - 3 * second**2, 6 * second - 2 * third, 6 * second - 12  # a mu**2 + b mu + c = 0
+    # The two rates solve a mu**2 + b mu + c = 0.
+    a = 2 * third - 3 * second**2
+    b = 6 * second - 2 * third
+    c = 6 * second - 12
     if a and b * b >= 4 * a * c:
         half = -(b + math.copysign(math.sqrt(b * b - 4 * a * c), b)) / 2
         slow, fast = sorted([half / a, c / half])
-        if slow > 0 and 0 <= (onward := slow * (1 - 1 / fast)) <= 1:
-            return Coxian([fast, slow], [onward])
+        if slow > 0:
+            onward = slow * (1 - 1 / fast)
+            if 0 <= onward <= 1:
+                return Coxian([fast, slow], [onward])
     raise ModelError("no two-phase Coxian law has these three moments")
 
 
@@ -68,6 +73,9 @@ def fit_busy_period(moments: Sequence[float], model: str = "marie") -> Law:
         if len(given) < needed or math.inf in given:
             raise ModelError(f"it needs {needed} finite moments")
         mean, *higher = (positive(value, "a moment") for value in given)
-        return build(*(float(value / mean**n - (n == 2)) for n, value in enumerate(higher, 2))) * mean
+        shape = [value / mean**n for n, value in enumerate(higher, 2)]
+        if shape:
+            shape[0] -= 1  # the models take the scv in place of the second moment
+        return build(*map(float, shape)) * mean
     except ModelError as problem:
         raise ModelError(f"the {model!r} model cannot fit this busy period: {problem}. Choose another model") from None

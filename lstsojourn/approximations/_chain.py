@@ -32,20 +32,27 @@ class MatrixGeometric(CountDistribution):
     def __init__(
         self, rate: float, service: tuple[Floats, Floats], breakdowns: float, repair: tuple[Floats, Floats], label: str
     ) -> None:
-        (start, generator), (repair_start, repair_generator) = service, repair
-        if (states := len(start) * (1 + len(repair_start))) > _MOST_STATES:
+        start, generator = service
+        repair_start, repair_generator = repair
+        states = len(start) * (1 + len(repair_start))
+        if states > _MOST_STATES:
             raise ModelError(f"the chain would have {states:,} phases, and {_MOST_STATES:,} is the limit; use fewer")
         machine = np.block(
             [[-breakdowns, breakdowns * repair_start], [-repair_generator.sum(axis=1)[:, None], repair_generator]]
         )
         up = np.eye(len(machine))[0]
         local = np.kron(generator, np.diag(up)) + np.kron(np.eye(len(start)), machine) - rate * np.eye(states)
-        # Every departure leads to the same distribution of phases, which makes R explicit.
-        R = rate * np.linalg.inv(-local - rate * np.outer(np.ones(states), np.kron(start, up))) if rate else 0 * local
+        if rate:
+            # Every departure leads to the same distribution of phases, which makes R explicit.
+            after_departure = np.outer(np.ones(states), np.kron(start, up))
+            R = rate * np.linalg.inv(-local - rate * after_departure)
+        else:
+            R = 0 * local
         # Watched only while it is empty, the system takes each arrival straight back to a working machine.
         down = np.linalg.solve((rate * np.eye(len(repair_start)) - repair_generator).T, breakdowns * repair_start)
         x0 = np.kron(start, np.append(1, down))
-        x0 /= x0 @ (sums := np.linalg.solve(np.eye(states) - R, np.ones(states)))
+        sums = np.linalg.solve(np.eye(states) - R, np.ones(states))
+        x0 /= x0 @ sums
         # The longer the queue can get, the more the rounding of R weighs in its sums.
         self._set(_rounding=4 * EPS * float(sums.max()))
         R.flags.writeable = x0.flags.writeable = False
@@ -67,7 +74,8 @@ class MatrixGeometric(CountDistribution):
         while strides.any():
             odd = strides % 2 == 1
             rows[odd] = rows[odd] @ power
-            strides, power = strides // 2, power @ power
+            strides = strides // 2
+            power = power @ power
         value = (rows @ np.transpose(columns))[which, (n % _STRIDE).astype(int)].clip(0, 1)
         return value, (4 * EPS * (n + len(self.R)) + self._rounding) * value
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Literal, NamedTuple
 
 from .._core.errors import ModelError
 from .._core.numbers import to_float, whole
@@ -21,7 +22,8 @@ def classes_above(queue: PriorityQueue, c: ClassKey) -> tuple[ClassDescription, 
     description = description_of(queue)
     if description.log is not None:
         raise ModelError("this method needs a model, and not a replay: use the fit's model.queue")
-    own = description.classes[k := description.index(c)]
+    k = description.index(c)
+    own = description.classes[k]
     pure = all(member.preemptible for member in description.classes if member.level >= own.level)
     if not pure or description.levels.count(own.level) > 1 or not description.features <= _UNDERSTOOD:
         raise ModelError(
@@ -34,29 +36,41 @@ def classes_above(queue: PriorityQueue, c: ClassKey) -> tuple[ClassDescription, 
     return own, sorted(above, key=lambda member: member.level)
 
 
-def _recursion(classes: Sequence[ClassDescription], order: int) -> tuple[Series, Series]:
-    """Return the last class's completion time, and the busy period of all the classes."""
+class _Times(NamedTuple):
+    """The last class's completion time, and the busy period of all the classes."""
+
+    completion: Series
+    busy_period: Series
+
+
+def _recursion(classes: Sequence[ClassDescription], order: int) -> _Times:
     x = Series([Fraction(0), Fraction(1), *[Fraction(0)] * (order - 1)])  # the variable, -s
-    above, busy = Fraction(0), x * 0 + 1
+    above = Fraction(0)
+    busy = x * 0 + 1
     for member in classes:
         rate = member.rate
         completion = tree_of(member.service).series(order).compose(x + (busy - 1) * above)
         delayed = (x - (completion - 1) * rate).revert()  # -(s + rate (1 - beta(s)))
         beta = completion.compose(delayed)
-        busy = (beta * rate + busy.compose(delayed) * above) / (rate + above) if rate + above else completion
-        above += rate
-    return completion, busy
+        total = rate + above
+        weighted = beta * rate + busy.compose(delayed) * above
+        busy = weighted / total if total else completion
+        above = total
+    return _Times(completion, busy)
 
 
-def _moments(classes: Sequence[ClassDescription], which: int, order: int) -> tuple[float, ...]:
+def _moments(
+    classes: Sequence[ClassDescription], time: Literal["completion", "busy_period"], order: int
+) -> tuple[float, ...]:
     limit = min(tree_of(member.service).moment_limit for member in classes)
-    finite = sum(n < limit for n in range(1, order + 1))
-    series = _recursion(classes, finite)[which]
-    return tuple(to_float(series[n] * math.factorial(n)) if n <= finite else math.inf for n in range(1, order + 1))
+    finite = [n for n in range(1, order + 1) if n < limit]
+    series = getattr(_recursion(classes, len(finite)), time)
+    moments = tuple(to_float(series[n] * math.factorial(n)) for n in finite)
+    return moments + (math.inf,) * (order - len(finite))
 
 
 def busy_moments_of(classes: Sequence[ClassDescription], order: int) -> tuple[float, ...]:
-    return _moments(classes, 1, order)
+    return _moments(classes, "busy_period", order)
 
 
 def busy_period_moments(queue: PriorityQueue, c: ClassKey, order: int = 3) -> tuple[float, ...]:
@@ -70,11 +84,13 @@ def busy_period_moments(queue: PriorityQueue, c: ClassKey, order: int = 3) -> tu
     order : int
         The number of moments.
     """
-    own, above = classes_above(queue, c)
-    return busy_moments_of([*above, own] if own.rate or not above else above, whole(order, "order", 1, 20))
+    own, classes = classes_above(queue, c)
+    if own.rate or not classes:
+        classes.append(own)
+    return busy_moments_of(classes, whole(order, "order", 1, 20))
 
 
 def completion_moments(queue: PriorityQueue, c: ClassKey, order: int = 3) -> tuple[float, ...]:
     """Return the first moments of class c's completion time. The parameters are those of `busy_period_moments`."""
     own, above = classes_above(queue, c)
-    return _moments([*above, own], 0, whole(order, "order", 1, 20))
+    return _moments([*above, own], "completion", whole(order, "order", 1, 20))

@@ -28,23 +28,23 @@ def snyder_stewart(queue: PriorityQueue, c: ClassKey, busy_period: str | Law = "
         A model for `fit_busy_period`, or any phase-type law to use as it is.
     """
     own, above = classes_above(queue, c)
-    rate, breakdowns = float(own.rate), sum(float(member.rate) for member in above)
+    rate = float(own.rate)
+    breakdowns = sum(float(member.rate) for member in above)
     service = phase_form(own.service, f"the service law of {own.title}")
     if isinstance(busy_period, str):
         needed, _ = MODELS[one_of("busy-period model", busy_period, MODELS)]
+        label = f"{own.title}, {busy_period} model"
     else:
         check_law(busy_period, "busy_period")
+        label = f"{own.title}, own model"
     repair = np.empty(0), np.empty((0, 0))
     if above:
-        law = (
-            fit_busy_period(busy_moments_of(above, needed), busy_period)
-            if isinstance(busy_period, str)
-            else busy_period
-        )
-        repair = phase_form(law, "the busy-period model")
-        if (load := rate * own.service.mean() * (1 + breakdowns * law.mean())) >= FULL:
+        if isinstance(busy_period, str):
+            busy_period = fit_busy_period(busy_moments_of(above, needed), busy_period)
+        repair = phase_form(busy_period, "the busy-period model")
+        load = rate * own.service.mean() * (1 + breakdowns * busy_period.mean())
+        if load >= FULL:
             raise UnstableError(f"with this busy-period model, {own.title} has a load of {load:.6g} and is unstable")
-    label = f"{own.title}, {busy_period if isinstance(busy_period, str) else 'own'} model"
     return MatrixGeometric(rate, service, breakdowns, repair, label)
 
 

@@ -26,7 +26,8 @@ def examples() -> list[PriorityQueue]:
     """Return the 10 two-class examples, then the 23 three-class ones."""
     two = [[JobClass(k, Exponential(mean=Fraction(load, 100 * k))) for k, load in enumerate(row, 1)] for row in _LOADS]
     laws = [list(map(from_moments, (0.0625, 0.05, 0.0625), scvs)) for scvs in _SCVS]
-    return [PriorityQueue(classes) for classes in (*two, *(list(map(JobClass, (4, 8, 3), row)) for row in laws))]
+    three = [list(map(JobClass, (4, 8, 3), row)) for row in laws]
+    return [PriorityQueue(classes) for classes in two + three]
 
 
 def solutions(queue: PriorityQueue, c: int) -> list[CountDistribution | None]:
@@ -62,13 +63,16 @@ def paper_tables() -> dict[int, Table]:
         rows = [[*key, *(count and float(statistic(count)) for count in counts)] for key, counts in cases]
         return Table([*keys, *METHODS], rows, [note])
 
-    loads, numbers, mean = ["load 1", "load 2"], ["example", "class"], CountDistribution.mean
+    def chance_of_none(count: CountDistribution) -> float:
+        return count.pmf(0)
+
+    loads = ["load 1", "load 2"]
+    numbers = ["example", "class"]
+    mean = CountDistribution.mean
     return {
         2: table(loads, two, mean, "Table 2: mean number of class 2 jobs, two exponential classes."),
-        3: table(loads, two, lambda count: count.pmf(0), "Table 3: probability of no class 2 job."),
-        4: table(
-            numbers, three, lambda count: count.pmf(0), "Table 4: probability of no job of the class, three classes."
-        ),
+        3: table(loads, two, chance_of_none, "Table 3: probability of no class 2 job."),
+        4: table(numbers, three, chance_of_none, "Table 4: probability of no job of the class, three classes."),
         5: table(numbers, three[::2], mean, "Table 5: mean number of class 2 jobs, three classes."),
         6: table(numbers, three[1::2], mean, "Table 6: mean number of class 3 jobs, three classes."),
     }

@@ -40,8 +40,10 @@ def _latex_text(text: str) -> str:
 
 def _with_formulas(text: str, escape: Callable[[str], str] = str) -> str:
     """Set each symbol that stands between backticks as a formula."""
-    pieces = enumerate(text.split("`"))
-    return "".join(f"${as_latex(sympy.Symbol(piece))}$" if i % 2 else escape(piece) for i, piece in pieces)
+    pieces = text.split("`")
+    pieces[::2] = [escape(words) for words in pieces[::2]]
+    pieces[1::2] = [f"${as_latex(sympy.Symbol(name))}$" for name in pieces[1::2]]
+    return "".join(pieces)
 
 
 class Derivation(Frozen):

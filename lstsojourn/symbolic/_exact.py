@@ -43,8 +43,8 @@ def transform(time: Distribution) -> sympy.Expr:
         If there is no closed form: for lognormal, Weibull, Lomax and Pareto laws, and when the classes above do not
         share one exponential or one deterministic law.
     """
-    s, tree = sympy.Symbol("s"), _tree(time)
-    expression = sympy.sympify(tree.transform(s).positive_lst + tree.at_zero, strict=True)
+    tree = _tree(time)
+    expression = sympy.sympify(tree.transform(sympy.Symbol("s")).positive_lst + tree.at_zero, strict=True)
     return factored(expression, _light(time))
 
 
@@ -57,12 +57,18 @@ def moment(time: Distribution, n: int) -> sympy.Expr:
     time : Distribution
     n : int
     """
-    order, tree = whole(n, "the order of a moment", 0), _tree(time)
+    order = whole(n, "the order of a moment", 0)
+    tree = _tree(time)
     has_symbols = isinstance(time_of(time).evaluator, Unvalued)
-    if order >= (tree if has_symbols else _tree(time, DOUBLES)).moment_limit:
+    limit = tree.moment_limit if has_symbols else _tree(time, DOUBLES).moment_limit
+    if order >= limit:
         return sympy.oo
-    value = tree.series(order)[order] * sympy.factorial(order) if order else sympy.S.One
-    return with_positive_factors(sympy.factor(value), _light(time)) if has_symbols else sympy.simplify(value)
+    if not order:
+        return sympy.S.One
+    value = tree.series(order)[order] * sympy.factorial(order)
+    if has_symbols:
+        return with_positive_factors(sympy.factor(value), _light(time))
+    return sympy.simplify(value)
 
 
 def mean(time: Distribution) -> sympy.Expr:

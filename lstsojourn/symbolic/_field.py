@@ -14,13 +14,15 @@ from ._derivation import Check, Derivation, Step, is_zero
 s, z, lam, mu, rho = sympy.symbols("s z lambda mu rho")
 _n = sympy.Symbol("n", integer=True, positive=True)
 _L = sympy.IndexedBase("L")
-_G, _r = sympy.Function("G")(z), sympy.Symbol("r")
+_G = sympy.Function("G")(z)
+_r = sympy.Symbol("r")
 _CLASS_6 = {lam: 20, mu: 30, rho: sympy.Rational(9, 10)}
 
 
 def _recurrence(L: Callable[..., sympy.Expr], n: sympy.Expr | int) -> tuple[sympy.Expr, sympy.Expr]:
     """Return both sides of the paper's (3), or of its (4) at n = 0, where the job itself is in service."""
-    return (s + lam + mu) * L(n), lam * L(n + 1) + mu * (1 if n == 0 else L(n - 1))
+    after_departure = 1 if n == 0 else L(n - 1)
+    return (s + lam + mu) * L(n), lam * L(n + 1) + mu * after_departure
 
 
 def _miss(L: Callable[..., sympy.Expr], n: sympy.Expr | int) -> sympy.Expr:
@@ -32,7 +34,8 @@ def _sum_over_n(expression: sympy.Expr) -> sympy.Expr:
     """Return the sum of z**n * expression over n >= 1, in terms of G(z). The expression is linear in L[n + k]."""
     total = 0
     for term in expression.atoms(sympy.Indexed):
-        k, m = term.indices[0] - _n, sympy.Dummy("m", integer=True)
+        k = term.indices[0] - _n
+        m = sympy.Dummy("m", integer=True)
         # With m = n + k, the sum is G(z) less its first terms, divided by z**k.
         missing = sympy.summation(z**m * _L[m], (m, 0, k))
         total += sympy.expand(expression).coeff(term) * (_G - missing) / z**k
@@ -82,8 +85,10 @@ class FieldDerivation(Derivation):
         G = sympy.factor(sympy.solve(_sum_over_n(_miss(general, _n)), _G)[0])
         numerator, Q = sympy.fraction(G)
         if Q.coeff(z, 2).could_extract_minus_sign():
-            numerator, Q = -numerator, -Q
-        numerator, Q = sympy.collect(sympy.expand(numerator), [_L[0], _L[1]]), sympy.collect(Q, z)
+            numerator = -numerator
+            Q = -Q
+        numerator = sympy.collect(sympy.expand(numerator), [_L[0], _L[1]])
+        Q = sympy.collect(Q, z)
 
         # G is analytic in the unit disc. For s > 0 just one root lies there: the one that tends to 0 as s grows.
         positive = {symbol: sympy.Dummy(positive=True) for symbol in (s, lam, mu)}
@@ -125,14 +130,14 @@ class FieldDerivation(Derivation):
             Step("where", _L[0], L0),
         ]
         solved = G_in_L0.subs(_L[0], L0)
-        checks = self.check((numerator / Q).subs({_L[0]: L0, _L[1]: L1}))
-        same = self._vanishes(solved - (numerator / Q).subs({_L[0]: L0, _L[1]: L1}))
+        uncancelled = (numerator / Q).subs({_L[0]: L0, _L[1]: L1})
+        checks = self.check(uncancelled)
+        same = self._vanishes(solved - uncancelled)
         checks += (Check("the cancelled form of G is the same function", same),)
         title = "Sojourn time under preemptive priority (Field, 2005)"
         self._record(title, steps, checks, G=solved, L=L_in_L0.subs(_L[0], L0))
-        self._sections[
-            "The same checks on the paper's equation 5 as printed, with its last term outside the fraction"
-        ] = self.check(printed)
+        heading = "The same checks on the paper's equation 5 as printed, with its last term outside the fraction"
+        self._sections[heading] = self.check(printed)
 
     def _rational(self, expression: sympy.Expr) -> sympy.Expr:
         """Write s and the square root in terms of r. That leaves a rational function, for which zero is decidable."""

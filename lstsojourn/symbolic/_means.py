@@ -1,7 +1,5 @@
 """The mean wait and sojourn time of P classes with symbolic parameters, from the transform's power series."""
 
-from collections.abc import Callable
-
 import sympy
 
 from .._core.errors import one_of
@@ -20,6 +18,13 @@ _SOURCES = {
     "non-preemptive": ("Sinclair's (4)", "Sinclair's (5)"),
     "fcfs": ("the Pollaczek-Khinchine mean", "that wait plus the service"),
 }
+
+
+def _check(claim: str, found: sympy.Expr, wanted: sympy.Expr, loads: dict[sympy.Expr, sympy.Expr]) -> Check:
+    """Compare a derived mean with the textbook's, whose loads stand for the given products."""
+    if is_zero(found - wanted.subs(loads)):
+        return Check(claim, True)
+    return Check(claim, False, f"that is {wanted}")
 
 
 class MeanFormulas(Derivation):
@@ -43,45 +48,57 @@ class MeanFormulas(Derivation):
         v, v_2 = sympy.symbols("v v_2")
         loads = sympy.symbols(f"rho_1:{classes + 1}")
         in_full = {load: rate * mean for load, rate, mean in zip(loads, rates, means, strict=True)}
-        levels = [0 if discipline == "fcfs" else j for j in range(classes)]
+        levels = [0] * classes if discipline == "fcfs" else list(range(classes))
         preemptive = discipline == "preemptive"
         laws = (KnownMoments(SYMBOLS, b, m) for b, m in zip(means, squares, strict=True))
         streams = [Stream(rate, law, level, preemptive) for rate, law, level in zip(rates, laws, levels, strict=True)]
         server = SingleServerTrees(streams, KnownMoments(SYMBOLS, v, v_2) if vacation else None)
 
-        def load(counted: Callable[[int], bool]) -> sympy.Expr:
-            return sympy.Add(*(loads[j] for j in range(classes) if counted(levels[j])))
+        title = f"Mean times of {classes} classes, {discipline}"
+        notation = (
+            "Class `j` arrives at the rate `lambda_j`. Its service time has the mean `b_j` and the second moment "
+            "`m_j`. Its load `rho_j` is `lambda_j` times `b_j`."
+        )
+        wait_source, sojourn_source = _SOURCES[discipline]
+        suffix = ""
+        if vacation:
+            title += ", with vacations"
+            notation += " A vacation has the mean `v` and the second moment `v_2`."
+            suffix = ", with the residual vacation added"
 
-        steps, checks, waits, sojourns = [], [], [], []
+        steps = []
+        checks = []
+        waits = []
+        sojourns = []
         for k, level in enumerate(levels):
             wait, completion = (
                 with_positive_factors(sympy.factor(time.series(1)[1]), [rate.name for rate in rates])
                 for time in (server.waiting(k), server.completion(k))
             )
+            sojourn = wait + completion
             waits.append(wait)
-            sojourns.append(sojourn := wait + completion)
+            sojourns.append(sojourn)
 
-            above, up_to = load(level.__gt__), load(level.__ge__)
-            residual = sum(rates[j] * squares[j] for j in range(k + 1 if preemptive else classes))
-            residual += (1 - load(lambda _: True)) * v_2 / v if vacation else 0
+            above = sympy.Add(*(loads[j] for j in range(classes) if levels[j] < level))
+            up_to = sympy.Add(*(loads[j] for j in range(classes) if levels[j] <= level))
+            if preemptive:
+                in_the_way = range(k + 1)
+                served = means[k] / (1 - above)
+            else:
+                in_the_way = range(classes)
+                served = means[k]
+            residual = sum(rates[j] * squares[j] for j in in_the_way)
+            if vacation:
+                residual += (1 - sympy.Add(*loads)) * v_2 / v
             textbook = sympy.Mul(sympy.S.Half, residual, 1 / (1 - above), 1 / (1 - up_to))
-            expected = (textbook, textbook + means[k] / (1 - above if preemptive else 1))
-            # The steps show the textbook's form, which the checks below prove equal to what was derived.
-            own_wait, served = sympy.Symbol(f"W_{k + 1}"), expected[1] - textbook
-            steps.append(Step(f"The mean wait of class {k + 1}, from its transform:", own_wait, textbook))
-            steps.append(Step("Its mean sojourn time:", sympy.Symbol(f"T_{k + 1}"), own_wait + served))
-            suffix = ", with the residual vacation added" if vacation else ""
-            for name, found, wanted, source in zip("WT", (wait, sojourn), expected, _SOURCES[discipline], strict=True):
-                holds = is_zero(found - wanted.subs(in_full))
-                checks.append(Check(f"{name}_{k + 1} is {source}{suffix}", holds, "" if holds else f"that is {wanted}"))
-        title = f"Mean times of {classes} classes, {discipline}" + (", with vacations" if vacation else "")
-        notation = (
-            "Class `j` arrives at the rate `lambda_j`. Its service time has the mean `b_j` and the second moment "
-            "`m_j`. Its load `rho_j` is `lambda_j` times `b_j`."
-        )
-        self._set(
-            _notation=notation + (" A vacation has the mean `v` and the second moment `v_2`." if vacation else "")
-        )
+
+            # The steps show the textbook's form, which the checks prove equal to what was derived.
+            W, T = sympy.symbols(f"W_{k + 1} T_{k + 1}")
+            steps.append(Step(f"The mean wait of class {k + 1}, from its transform:", W, textbook))
+            steps.append(Step("Its mean sojourn time:", T, W + served))
+            checks.append(_check(f"{W} is {wait_source}{suffix}", wait, textbook, in_full))
+            checks.append(_check(f"{T} is {sojourn_source}{suffix}", sojourn, textbook + served, in_full))
+        self._set(_notation=notation)
         self._record(title, steps, checks, waiting=tuple(waits), sojourn=tuple(sojourns))
 
 

@@ -31,12 +31,12 @@ def factored(expression: sympy.Expr, light: Collection[str]) -> sympy.Expr:
     # The root is written as a sqrt(1 - b / a**2), which only together with its factor a is the usual one.
     hidden = {x: sympy.Dummy() for x in inner}
     result = with_positive_factors(sympy.factor(expression.xreplace(hidden)), light)
-    collected = [
-        sympy.collect(base, hidden.values(), sympy.factor, exact=True) ** power
-        if base.has(*hidden.values())
-        else base**power
-        for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(result))
-    ]
+    collected = []
+    for factor in sympy.Mul.make_args(result):
+        base, power = factor.as_base_exp()
+        if base.has(*hidden.values()):
+            base = sympy.collect(base, hidden.values(), sympy.factor, exact=True)
+        collected.append(base**power)
     return sympy.Mul(*collected).xreplace({dummy: x for x, dummy in hidden.items()})
 
 

@@ -102,7 +102,9 @@ class NobodyWaits(_WithLosses):
         return f"limited room and patience are not solved under {description.discipline.name}"
 
     def _with_wait(self, question: Question) -> Evaluator:
-        return route_for(zero if question.time == "waiting" else partial(self._own_service, question))
+        if question.time == "waiting":
+            return route_for(zero)
+        return route_for(partial(self._own_service, question))
 
     def _outcomes(self, k: int) -> Outcomes:
         from scipy.special import expit
@@ -145,13 +147,17 @@ class ExponentialWithLosses(_WithLosses):
         return OfferedWait(self.description)
 
     def _with_wait(self, question: Question) -> Evaluator:
-        classes, offered = self.description.covered(question.k), self._offered
+        offered = self._offered
+        classes = self.description.covered(question.k)
         members = [self.description.classes[k] for k in classes]
         peak = offered.served(classes, [float(member.rate) for member in members])
         if question.time == "sojourn" and question.size is None:
             return ServedSojourn(offered.log_free, peak, offered.rate)
         longest = max(math.inf if c.patience is None else c.patience.support()[1] for c in members)
-        return ServedWait(offered.log_free, peak, longest, float(question.size or 0) * (question.time == "sojourn"))
+        own_service = 0.0
+        if question.time == "sojourn" and question.size is not None:
+            own_service = float(question.size)
+        return ServedWait(offered.log_free, peak, longest, own_service)
 
     def _outcomes(self, k: int) -> Outcomes:
         outcomes, error = self._offered.outcomes(k)
@@ -220,13 +226,17 @@ class OneServerWithRoom(_WithLosses):
     def _tree(self, question: Question, ops: Arithmetic) -> Node:
         if ops is not DOUBLES:
             raise ModelError("with limited room a time is known in doubles only: it has no dps and no formula")
-        return self._wait if question.time == "waiting" else add(self._wait, self._own_service(question, ops))
+        if question.time == "waiting":
+            return self._wait
+        return add(self._wait, self._own_service(question, ops))
 
     def _with_wait(self, question: Question) -> Evaluator:
         return route_for(partial(self._tree, question))
 
     def _outcomes(self, k: int) -> Outcomes:
-        lost = 0.0 if self._chain.is_roomy else max(self._chain.lost_in_a_service, 0.0)
+        if self._chain.is_roomy:
+            return ALL_SERVED
+        lost = max(self._chain.lost_in_a_service, 0.0)
         return Outcomes(1 / (1 + lost), lost / (1 + lost), 0.0)
 
     def _numbers(self, k: int | None) -> Chances:
