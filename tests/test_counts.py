@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from conftest import reference
@@ -92,3 +93,21 @@ def test_all_classes_together(field):
 def test_a_class_with_no_arrivals_is_never_there():
     count = ls.PriorityQueue.from_rates([0.5, 0], 1).number_in_system(2)
     assert (count.pmf(0), count.sf(0), count.ppf(0.9), count.mean()) == (1, 0, 0, 0)
+
+
+@pytest.mark.parametrize("capacity", [None, 10_000])
+@pytest.mark.parametrize(("c", "mean"), [(None, 2), (1, 1)])
+def test_a_high_moment_in_a_nearly_empty_pool(capacity, c, mean):
+    """The number is Poisson, so its moments are Bell's polynomials."""
+    queue = ls.PriorityQueue([ls.JobClass(1, ls.Exponential(mean=1))] * 2, "fcfs", servers=10_000, capacity=capacity)
+    assert queue.number_in_system(c).moment(120) == pytest.approx(float(mpmath.bell(120, mean)), rel=1e-12)
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 40])
+def test_the_moments_of_one_class_in_a_small_room(order):
+    """In Erlang's loss system, the chance of i and j jobs of two classes is a product of Poisson terms."""
+    law = ls.Exponential(mean=1)
+    queue = ls.PriorityQueue([ls.JobClass(0.005, law), ls.JobClass(0.02, law)], servers=2, capacity=2)
+    weights = np.array([1 + 0.02 + 0.02**2 / 2, 0.005 * (1 + 0.02), 0.005**2 / 2])
+    expected = np.average(np.arange(3.0) ** order, weights=weights)
+    assert queue.number_in_system(1).moment(order) == pytest.approx(expected, rel=1e-13, abs=0)

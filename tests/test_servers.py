@@ -1,5 +1,6 @@
 """Several servers, against the Markov chain of a tagged job and the simulator."""
 
+import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -9,6 +10,7 @@ from test_simulation import assert_agrees
 
 import lstsojourn as ls
 from lstsojourn import symbolic
+from lstsojourn._core.erlang import chance_of_waiting
 
 
 def occupancy(rate, servers, size):
@@ -143,3 +145,26 @@ def test_counts_of_idle_and_overloaded_servers():
     assert overloaded.number_in_system(1).pmf(0) == pytest.approx(1 / 3)
     with pytest.raises(ls.UnstableError):
         overloaded.number_in_system()
+
+
+def test_counts_of_a_large_pool_keep_their_digits():
+    servers, offered = 10_000, 9900
+    queue = ls.PriorityQueue.from_rates([offered], 1, servers=servers)
+    with mpmath.workdps(30):
+        terms = [mpmath.mpf(offered) ** n / mpmath.factorial(n) for n in range(servers + 1)]
+        all_busy = terms[servers] * servers / (servers - offered)
+        total = mpmath.fsum(terms[:servers]) + all_busy
+        n = [9000, 9900, 10_000]
+        expected = [float(terms[i] / total) for i in n]
+        erlang_c = float(all_busy / total)
+    assert_allclose(queue.number_in_system().pmf(n), expected, rtol=1e-13)
+    assert_allclose(queue.number_in_system().sf(servers - 1), erlang_c, rtol=1e-13)
+    assert_allclose(queue.waiting().sf(0), erlang_c, rtol=1e-13)
+    assert_allclose(chance_of_waiting(servers, offered / servers), erlang_c, rtol=1e-11)
+
+
+@pytest.mark.parametrize("servers", [1e-9, 0.3, 2.5, 150.5])
+def test_erlangs_c_between_whole_numbers_of_servers(servers):
+    offered = 0.8 * servers
+    inverse = mpmath.quad(lambda x: x * (1 + x / offered) ** (servers - 1) * mpmath.exp(-x), [0, 1, 50, mpmath.inf])
+    assert chance_of_waiting(servers, 0.8) == pytest.approx(offered / float(inverse), rel=1e-8)

@@ -215,14 +215,3 @@ def from_factorial_moments(factorial: list[Coefficient]) -> list[Coefficient]:
         stirling = [k * same + fewer for k, (same, fewer) in enumerate(neighbours)]
         moments.append(sum(number * value for number, value in zip(stirling, factorial, strict=False)))
     return moments
-
-
-def to_factorial_moments(moments: list[Coefficient]) -> list[Coefficient]:
-    """Turn E[N**k] into E[N (N - 1) ... (N - k + 1)]."""
-    falling = [1]  # the coefficients of that product
-    factorial = []
-    for k in range(len(moments)):
-        factorial.append(sum(number * value for number, value in zip(falling, moments, strict=False)))
-        neighbours = zip([*falling, 0], [0, *falling], strict=True)
-        falling = [lower - k * same for same, lower in neighbours]
-    return factorial

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core.arithmetic import Coefficient
 from .._core.numbers import EPS, Floats
-from .._distributions.counts import CountDistribution, from_factorial_moments, to_factorial_moments
+from .._distributions.counts import CountDistribution, from_factorial_moments
 from .._evaluation.promise import ABSOLUTE
 from .._transforms.hints import Grade
 
@@ -54,6 +54,20 @@ def _moments_beyond_table(chances: Chances, order: int) -> list[Coefficient]:
     geometric = from_factorial_moments([math.factorial(k) * odds**k for k in range(order + 1)])
     mass = Fraction(chances.table[-1]) * odds
     return [mass * moment for moment in _shifted(geometric, chances.table.size)]
+
+
+def _factorial_moments(table: Floats, order: int) -> list[Fraction]:
+    """Return E[N (N - 1) ... (N - k + 1)] from sums of positive terms. From the raw moments they would cancel."""
+    n = np.arange(table.size)
+    weights = table / table.sum()
+    moments = [Fraction(1)]
+    for k in range(order):
+        weights *= (n - k).clip(0)
+        growth = float(weights.sum())
+        moments.append(moments[-1] * Fraction(growth))
+        if growth:
+            weights /= growth
+    return moments
 
 
 def _log(ratio: Fraction) -> float:
@@ -125,8 +139,12 @@ class ThinnedCount(TabulatedCount):
         return value.clip(0, 1), self._error(kind, n, value)
 
     def _raw_moments(self, order: int) -> list[Coefficient]:
-        of_all = to_factorial_moments(super()._raw_moments(order))
-        return from_factorial_moments([moment * Fraction(self._share) ** k for k, moment in enumerate(of_all)])
+        if order > 2:
+            of_all = _factorial_moments(self._chances.table, order)
+        else:  # moments about the centre keep the digits of a small variance
+            one, mean, square = super()._raw_moments(2)
+            of_all = [one, mean, square - mean]
+        return from_factorial_moments([of_all[k] * Fraction(self._share) ** k for k in range(order + 1)])
 
     def support(self) -> tuple[float, float]:
         if not self._share:
