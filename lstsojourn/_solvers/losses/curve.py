@@ -6,17 +6,27 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.polynomial import legendre
 
+from ..._core.legendre import (
+    NARROWEST,
+    NODES,
+    Halving,
+    largest_of_last,
+    places,
+    position_in,
+    series_through,
+    weights_on,
+)
 from ..._core.numbers import EPS, Array, Floats
-from ..._transforms.quadrature.fitting import places
-from ..._transforms.quadrature.panels import NODES, WEIGHTS
 
-_TO_SERIES = np.linalg.inv(legendre.legvander(NODES, NODES.size - 1)).T
 #: A curve is followed until it has fallen to exp(-DEPTH) of its peak.
 DEPTH = 100.0
-# A panel is resolved if its series has fallen to this share of its largest value by this term.
-_TOLERANCE, _LAST_USEFUL_TERM = 32 * EPS, 24
+# A panel is resolved if its series has fallen to this share of its largest value...
+_TOLERANCE = 32 * EPS
+# ...in all of this many last terms.
+_LAST_TERMS = 8
 # Halving stops after this many rounds, or at this many panels. What is left shows in the curve's error.
-_MOST_ROUNDS, _MOST_PANELS = 120, 100_000
+_MOST_ROUNDS = 120
+_MOST_PANELS = 100_000
 _POINTS_AT_ONCE = 2**16
 
 
@@ -29,7 +39,7 @@ class Curve(NamedTuple):
     @classmethod
     def through(cls, ends: Floats, values: Floats) -> "Curve":
         """Return the curve that has these values at the `nodes_between` the ends."""
-        return cls(ends, values @ _TO_SERIES)
+        return cls(ends, series_through(values))
 
     @property
     def areas(self) -> Floats:
@@ -40,8 +50,8 @@ class Curve(NamedTuple):
 
     def within(self, panel: Array, x: Floats) -> Floats:
         """Evaluate the series of some panels. `x` has their shape, or one more axis in front."""
-        left, right = self.ends[panel], self.ends[panel + 1]
-        return np.asarray(legendre.legval(2 * (x - left) / (right - left) - 1, self.series[panel].T, tensor=False))
+        position = position_in(self.ends[panel], self.ends[panel + 1], x)
+        return np.asarray(legendre.legval(position, self.series[panel].T, tensor=False))
 
     def at(self, x: Floats) -> Floats:
         """Evaluate anywhere. Beyond its ends, the curve stays level."""
@@ -62,7 +72,7 @@ def nodes_between(ends: Floats) -> Floats:
 
 
 def weights_between(ends: Floats) -> Floats:
-    return np.multiply.outer(np.diff(ends) / 2, WEIGHTS)
+    return weights_on(ends[:-1], ends[1:])
 
 
 class Peak(NamedTuple):
@@ -86,32 +96,42 @@ def resolve_peak(exponent: Measured, weight: Measured, marks: Floats) -> Peak:
 
     The exponent must be concave, and may be far beyond the range of doubles. The weight must be smooth between marks.
     """
-    left, right, best = marks[:-1], marks[1:], -np.inf
-    done: list[tuple[Floats, ...]] = []
+    panels = Halving(marks)
+    best = -np.inf
     for rounds_left in reversed(range(_MOST_ROUNDS)):
+        left = panels.left
+        right = panels.right
         x = places(left, right)
-        (logs, log_errors), (weights, weight_errors) = exponent(x), weight(x)
-        top, heaviest = logs.max(axis=1), weights.max(axis=1)
+        logs, log_errors = exponent(x)
+        weights, weight_errors = weight(x)
         best = max(best, float((logs + np.log(weights)).max()))
+        top = logs.max(axis=1)
         shape = np.exp(logs - top[:, None])
         values = shape * weights
         noise = (shape * weight_errors + values * log_errors).max(axis=1)
-        misfit = abs((values @ _TO_SERIES)[:, _LAST_USEFUL_TERM:]).max(axis=1)
+        misfit = largest_of_last(series_through(values), _LAST_TERMS)
         # Between its nodes, a concave function rises by less than it varies over them.
-        matters = top + np.ptp(logs, axis=1) + np.log(heaviest) > best - DEPTH
-        rough = (misfit > _TOLERANCE * values.max(axis=1) + 4 * noise) | (np.ptp(logs, axis=1) > DEPTH)
-        split = matters & rough & (right - left > 64 * EPS * right) & (rounds_left > 0) & (left.size < _MOST_PANELS)
-        done.append(tuple(column[~split] for column in (left, right, top, noise + misfit, values)))
-        middle = (left + right)[split] / 2
-        left, right = np.append(left[split], middle), np.append(middle, right[split])
-        if not left.size:
+        variation = np.ptp(logs, axis=1)
+        matters = top + variation + np.log(weights.max(axis=1)) > best - DEPTH
+        rough = (misfit > _TOLERANCE * values.max(axis=1) + 4 * noise) | (variation > DEPTH)
+        split = matters & rough & (right - left > NARROWEST * right)
+        if not rounds_left or left.size >= _MOST_PANELS:
+            split[:] = False
+        panels.advance(split, top, noise + misfit, values)
+        if not panels.left.size:
             break
-    left, right, top, errors, values = (np.concatenate(column) for column in zip(*done, strict=True))
     if best == -np.inf:
         return Peak(Curve(marks[[0, -1]], np.zeros((1, NODES.size))), 0.0, 0.0)
-    order = np.argsort(left)
-    high = np.flatnonzero((top + np.log(values.max(axis=1)))[order] > best - DEPTH)
-    kept = order[high[0] : high[-1] + 1]
-    scale = np.exp((top[kept] - best).clip(max=-np.log(np.finfo(float).tiny)))
-    curve = Curve.through(np.append(left[kept], right[kept[-1]]), values[kept] * scale[:, None])
-    return Peak(curve, best, float((errors[kept] * scale) @ np.diff(curve.ends) / curve.areas.sum()))
+    return _peak_of(panels, best)
+
+
+def _peak_of(panels: Halving, log_height: float) -> Peak:
+    """Put panels that each have a scale of their own on that of the peak, and drop the low ones at both ends."""
+    left, right, top, errors, values = panels.in_order()
+    high = np.flatnonzero(top + np.log(values.max(axis=1)) > log_height - DEPTH)
+    kept = slice(high[0], high[-1] + 1)
+    scale = np.exp((top[kept] - log_height).clip(max=-np.log(np.finfo(float).tiny)))
+    ends = np.append(left[kept], right[high[-1]])
+    curve = Curve.through(ends, values[kept] * scale[:, None])
+    error = (errors[kept] * scale) @ np.diff(ends) / curve.areas.sum()
+    return Peak(curve, log_height, float(error))

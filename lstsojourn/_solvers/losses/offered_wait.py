@@ -17,6 +17,7 @@ from ..._description.description import Description
 from ..._description.outcomes import Outcomes
 from ..._distributions.law import Law, tree_of
 from ..._transforms.hints import Grade
+from ..._transforms.node import Kind
 from ..split_law import SplitLaw
 from .curve import DEPTH, Curve, Measured, Peak, nodes_between, resolve_peak
 from .poisson import log_odds_of_a_free_server, log_partial_sum, log_term
@@ -33,31 +34,34 @@ class Patience:
     """One law of patience. Without a law, it is endless."""
 
     def __init__(self, law: Law | None) -> None:
-        self._split = None if law is None else SplitLaw(law)
+        self._split: SplitLaw | None = None
         self._integral: Curve | None = None
         #: The times between which its functions are smooth.
         self.marks = np.empty(0)
-        if (split := self._split) is not None:
-            self.marks = split.atoms.times
-            if split.is_continuous:
-                ends = split.panel_ends(0)
-                self.marks = np.union1d(self.marks, ends)
-                # Waits may be far shorter than the patience, and the integral must keep its digits there.
-                ends = np.union1d(ends, ends[1] / 4.0 ** np.arange(_EARLY_PANELS))
-                self._integral = Curve.through(ends, split.continuous_sf(nodes_between(ends))[0]).integral()
+        if law is None:
+            return
+        self._split = split = SplitLaw(law)
+        self.marks = split.atoms.times
+        if split.is_continuous:
+            ends = split.panel_ends(0)
+            self.marks = np.union1d(self.marks, ends)
+            # Waits may be far shorter than the patience, and the integral must keep its digits there.
+            ends = np.union1d(ends, ends[1] / 4.0 ** np.arange(_EARLY_PANELS))
+            sf, _ = split.continuous_sf(nodes_between(ends))
+            self._integral = Curve.through(ends, sf).integral()
 
-    def _function(self, kind: str, x: Floats) -> tuple[Floats, Floats]:
+    def _function(self, kind: Kind, x: Floats, if_endless: float) -> tuple[Floats, Floats]:
         if self._split is None:
-            return np.full(x.shape, float(kind == "sf")), np.zeros(x.shape)
+            return np.full(x.shape, if_endless), np.zeros(x.shape)
         time = self._split.time
-        value, error = time.evaluate("sf" if kind == "sf" else "cdf", x.ravel(), thorough=time.grade >= Grade.KINKED)
+        value, error = time.evaluate(kind, x.ravel(), thorough=time.grade >= Grade.KINKED)
         return value.reshape(x.shape), error.reshape(x.shape)
 
     def outlasts(self, x: Floats) -> tuple[Floats, Floats]:
-        return self._function("sf", x)
+        return self._function("sf", x, if_endless=1.0)
 
     def runs_out(self, x: Floats) -> tuple[Floats, Floats]:
-        return self._function("cdf", x)
+        return self._function("cdf", x, if_endless=0.0)
 
     def time_spent(self, x: Floats) -> tuple[Floats, Floats]:
         """Return the mean time that a job spends waiting when it is offered x, and its error."""
@@ -65,12 +69,15 @@ class Patience:
             return x, np.zeros(x.shape)
         times, masses = self._split.atoms
         passed = np.searchsorted(times, x)
-        spent = (
-            np.append(0, np.cumsum(times * masses))[passed] + x * np.append(np.cumsum(masses[::-1])[::-1], 0)[passed]
-        )
+        until_gone = np.append(0, np.cumsum(times * masses))[passed]
+        still_waiting = np.append(np.cumsum(masses[::-1])[::-1], 0)[passed]
+        spent = until_gone + x * still_waiting
         if self._integral is not None:
             spent = spent + self._integral.at(x).clip(0, x)
-        return spent, (EPS + self._split.error * (self._split.time.grade >= Grade.KINKED)) * spent
+        relative_error = EPS
+        if self._split.time.grade >= Grade.KINKED:
+            relative_error += self._split.error
+        return spent, relative_error * spent
 
 
 def _everywhere(x: Floats) -> tuple[Floats, Floats]:
@@ -81,7 +88,8 @@ class OfferedWait:
     """Every mass here is a logarithm, and is relative to the chance that all servers are busy and no job waits."""
 
     def __init__(self, description: Description) -> None:
-        classes, servers = description.classes, description.servers
+        classes = description.classes
+        servers = description.servers
         #: The rate of one server.
         self.rate = 1 / tree_of(classes[0].service).scale
         self._drain = servers * self.rate
@@ -96,15 +104,23 @@ class OfferedWait:
         self._peaks: dict[tuple[str, Patience | None], Peak] = {}
 
     def _exponent(self, x: Floats, of_waiting_jobs: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-        spent = [(rate, patience.time_spent(x)) for patience, rate in self._arrivals.items() if rate]
-        waiting, error = (np.asarray(sum(rate * pair[i] for rate, pair in spent)) for i in (0, 1))
+        waiting = np.zeros(x.shape)
+        error = np.zeros(x.shape)
+        for patience, rate in self._arrivals.items():
+            if rate:
+                spent, spent_error = patience.time_spent(x)
+                waiting += rate * spent
+                error += rate * spent_error
         growth = of_waiting_jobs(waiting.clip(np.finfo(float).tiny))
-        error *= 1 if self._places is None else self._places / waiting.clip(self._places)
+        if self._places is not None:
+            error *= self._places / waiting.clip(self._places)
         rounding = _ROUNDINGS * EPS * (1 + self._drain * x + abs(growth))
         return math.log(self._drain) - self._drain * x + growth, error + rounding
 
     def _admitted(self, x: Floats) -> tuple[Floats, Floats]:
-        return self._exponent(x, np.positive if self._places is None else partial(log_partial_sum, self._places))
+        if self._places is None:
+            return self._exponent(x, np.positive)
+        return self._exponent(x, partial(log_partial_sum, self._places))
 
     def _peak(self, exponent: Measured, weight: Measured) -> Peak:
         marks = 2**_OCTAVES / self._drain
@@ -117,7 +133,8 @@ class OfferedWait:
 
     def _weighted(self, weight: str, k: int) -> Peak:
         """Return the density of the admitted arrivals, times one of the functions of class k's patience."""
-        if (key := (weight, self._patience[k])) not in self._peaks:
+        key = weight, self._patience[k]
+        if key not in self._peaks:
             self._peaks[key] = self._peak(self._admitted, getattr(self._patience[k], weight))
         return self._peaks[key]
 
@@ -155,7 +172,8 @@ class OfferedWait:
         with np.errstate(divide="ignore"):
             logs = np.array([self.log_free, served.log_area, self._blocked[0], gone.log_area])
         shares = np.exp(logs - logs.max())
-        free, waited, blocked, abandoned = (shares := shares / shares.sum()).tolist()
+        shares /= shares.sum()
+        free, waited, blocked, abandoned = shares.tolist()
         error = float((shares * (1 - shares)) @ [0, served.error, self._blocked[1], gone.error])
         return Outcomes(free + waited, blocked, abandoned), 2 * error
 

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from ..._core.caching import cached_property
+from ..._core.legendre import gauss_rule
 from ..._core.numbers import EPS, Array, Floats
 from ..._evaluation.evaluator import Evaluator, Result, logarithm
 from ..._transforms.hints import Grade
@@ -13,10 +13,10 @@ from ..._transforms.node import Kind
 from ..._transforms.roughness.edges import Edges, Reach, edge
 from .curve import DEPTH, Curve, Peak, nodes_between, weights_between
 
-# A service that began this many means ago counts for nothing beside one that began now. These nodes integrate a
-# panel's series times an exponential that falls so far.
+# A service that began this many means ago counts for nothing beside one that began now.
 _FORGOTTEN = 60.0
-_NODES, _WEIGHTS = legendre.leggauss(56)
+# These nodes integrate a panel's series times an exponential that falls so far.
+_NODES, _WEIGHTS = gauss_rule(56)
 _TIMES_AT_ONCE = 2**12
 # The rounding of a sum over one panel, relative to the panel's largest value.
 _ROUNDING = 32 * EPS
@@ -30,11 +30,13 @@ class ServedWait(Evaluator):
 
     def __init__(self, log_free: float, peak: Peak, longest: float, shift: float = 0.0) -> None:
         log_total = float(np.logaddexp(log_free, peak.log_area))
-        self._undelayed, self._shift = math.exp(log_free - log_total), shift
+        self._undelayed = math.exp(log_free - log_total)
+        self._shift = shift
         self._density = Curve(peak.curve.ends, peak.curve.series * math.exp(peak.log_height - log_total))
         self._relative_error = 2 * peak.error + _ROUNDING + 2 * EPS * abs(peak.log_height)
         self.support = shift, shift + longest
-        self.at_zero, self.has_atoms = 0.0 if shift else self._undelayed, shift > 0
+        self.at_zero = 0.0 if shift else self._undelayed
+        self.has_atoms = shift > 0
 
     @cached_property
     def _beyond(self) -> Curve:
@@ -42,20 +44,30 @@ class ServedWait(Evaluator):
 
     def _function(self, kind: Kind, t: Floats) -> tuple[Floats, Floats]:
         """Return "pdf" or "sf", and the size of the terms that went into it."""
-        curve, waited = self._density if kind == "pdf" else self._beyond, t - self._shift
+        curve = self._density if kind == "pdf" else self._beyond
+        waited = t - self._shift
         sizes = abs(curve.series).sum(axis=1)[curve.panel_of(waited)]
-        outside = (waited >= curve.ends[-1]) | ((waited < curve.ends[0]) & (kind == "pdf"))
+        outside = waited >= curve.ends[-1]
+        if kind == "pdf":
+            outside |= waited < curve.ends[0]
         return np.where(outside, 0, curve.at(waited)), np.where(outside, 0, sizes)
 
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
-        value, sizes = self._function("pdf" if kind == "pdf" else "sf", t)
-        value = value.clip(0, None if kind == "pdf" else 1)
         # What lies beyond the curve's ends is below its depth, and falls at least exponentially.
-        cut_off = math.exp(-DEPTH) * DEPTH / (self.scale if kind == "pdf" else 1)
+        cut_off = math.exp(-DEPTH) * DEPTH
+        if kind == "pdf":
+            value, sizes = self._function("pdf", t)
+            value = value.clip(0)
+            cut_off /= self.scale
+        else:
+            value, sizes = self._function("sf", t)
+            value = value.clip(0, 1)
         error = self._relative_error * value + _ROUNDING * sizes + cut_off
         if kind == "logsf":
             return logarithm(value, error)
-        return (1 - value, error + EPS) if kind == "cdf" else (value, error)
+        if kind == "cdf":
+            return 1 - value, error + EPS
+        return value, error
 
     def moment(self, order: int) -> float:
         ends = self._density.ends
@@ -67,8 +79,11 @@ class ServedWait(Evaluator):
     @cached_property
     def scale(self) -> float:
         """The mean of the jobs that wait, since a mean over all jobs may underflow."""
-        ends, areas = self._density.ends, self._density.areas
-        return self._shift + float(np.average(ends[1:], weights=areas) if areas.sum() > 0 else ends[-1])
+        ends = self._density.ends
+        areas = self._density.areas
+        if areas.sum() > 0:
+            return self._shift + float(np.average(ends[1:], weights=areas))
+        return self._shift + float(ends[-1])
 
     def at_start(self, kind: Kind) -> float:
         if kind == "pdf":
@@ -85,7 +100,9 @@ class ServedWait(Evaluator):
         from scipy.special import ive
 
         ends, series = self._density
-        degrees, widths, values = np.arange(series.shape[1]), np.diff(ends), np.full(s.shape, np.nan + 0j)
+        degrees = np.arange(series.shape[1])
+        widths = np.diff(ends)
+        values = np.full(s.shape, np.nan + 0j)
         for i in np.flatnonzero(s.real >= 0).tolist():
             half = (s[i] or np.finfo(float).tiny ** 0.5) * widths[:, None] / 2
             terms = series * (-1.0) ** degrees * np.sqrt(np.pi / 2) / np.sqrt(half) * ive(degrees + 0.5, half)
@@ -99,11 +116,13 @@ class ServedSojourn(ServedWait):
 
     def __init__(self, log_free: float, peak: Peak, rate: float) -> None:
         super().__init__(log_free, peak, math.inf)
-        self._rate, self.at_zero = rate, 0.0
+        self._rate = rate
+        self.at_zero = 0.0
 
     def _started_within(self, panel: Array, t: Floats) -> Floats:
         """Return the chance that a service began in a panel, before t, and has not ended by t."""
-        left, right = self._density.ends[panel], np.minimum(self._density.ends[panel + 1], t)
+        left = self._density.ends[panel]
+        right = np.minimum(self._density.ends[panel + 1], t)
         half = (right - left).clip(0, _FORGOTTEN / self._rate) / 2
         ago = np.multiply.outer(1 + _NODES, half)
         terms = self._density.within(panel, (right - ago).clip(left)) * np.exp(-self._rate * (ago + (t - right)))
@@ -128,7 +147,9 @@ class ServedSojourn(ServedWait):
     def _function(self, kind: Kind, t: Floats) -> tuple[Floats, Floats]:
         in_service = np.concatenate(list(map(self._in_service, np.array_split(t, 1 + t.size // _TIMES_AT_ONCE))))
         waiting, sizes = super()._function("sf", t)
-        return (self._rate * in_service, self._rate * sizes) if kind == "pdf" else (waiting + in_service, sizes)
+        if kind == "pdf":
+            return self._rate * in_service, self._rate * sizes
+        return waiting + in_service, sizes
 
     def moment(self, order: int) -> float:
         moment = 1.0

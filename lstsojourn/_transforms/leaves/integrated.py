@@ -10,10 +10,11 @@ import numpy as np
 
 from ..._core.arithmetic import DOUBLES
 from ..._core.caching import cached_property
+from ..._core.legendre import places
 from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade, Hints
 from ..node import Kind, Node, Transforms
-from ..quadrature.fitting import Fit, fit_panels, places
+from ..quadrature.fitting import Fit, fit_panels
 from ..quadrature.moments import MOST_ERROR, Integrals
 from ..quadrature.panels import DAMPED, DEGREE, Piecewise
 from ..quadrature.survival import Survival, octaves
@@ -33,8 +34,10 @@ _MOST_OCTAVES = 200
 _KINK_WIDTH = 1e-9
 # A panel narrower than this share of its place shows a feature too sharp for the promise of the heavy laws.
 _SHARP_WIDTH = 1e-3
-# The density's limit at an end is read this far from it, relative to the bulk, plus a share of the end's place.
-_GAP, _SHARE_OF_PLACE = 1e-9, 1e-12
+# The density's limit at an end is read this far from it, relative to the bulk...
+_GAP = 1e-9
+# ...plus this share of the end's place.
+_SHARE_OF_PLACE = 1e-12
 # An end at 0 can be approached more closely. The first of these gaps at which the density's formula works is used.
 _GAPS_AT_ZERO = (1e-100, 1e-30, _GAP)
 # The order of an end is rounded to this many decimals, so that a jump has an order of exactly 1.
@@ -52,7 +55,10 @@ class Panels(Node):
 
     def __init__(self, table: Survival, unit: Fraction) -> None:
         super().__init__(DOUBLES)
-        self.table, self.unit, self._exact_unit, self.integrals = table, float(unit), unit, Integrals(table)
+        self.table = table
+        self.unit = float(unit)
+        self._exact_unit = unit
+        self.integrals = Integrals(table)
         self.support = 0.0, self.unit * table.source.width
         self.moment_limit = math.inf if table.tail is None else table.tail.moment_limit
         if self.moment_limit <= 1:
@@ -68,39 +74,52 @@ class Panels(Node):
     def kinks(self) -> Floats:
         """The offsets inside the support at which the density is not smooth."""
         table = self.table
-        widths, reach = table.right - table.left, _KINK_WIDTH * (abs(table.source.start) + table.right)
-        changes = np.flatnonzero(np.diff(widths < reach, prepend=False, append=False))
+        widths = table.right - table.left
+        is_narrow = widths < _KINK_WIDTH * (abs(table.source.start) + table.right)
+        changes = np.flatnonzero(np.diff(is_narrow, prepend=False, append=False))
         runs = [(first, last) for first, last in changes.reshape(-1, 2).tolist() if first > 0 and last < widths.size]
+        if not runs:
+            return np.empty(0)
         found = table.right[[first + int(np.argmin(widths[first:last])) for first, last in runs]]
-        return np.asarray(found[table.sf(found) > _NEGLIGIBLE] if runs else found)
+        return np.asarray(found[table.sf(found) > _NEGLIGIBLE])
 
     @cached_property
     def _cut(self) -> tuple[float, float]:
         """The offset at which the panels end, and the part of the mean after it, unless that is negligible."""
-        table, latest = self.table, math.ldexp(self.table.typical, _MOST_OCTAVES)
-        ends, after = np.append(table.left, table.right[-1]), self.integrals.mean_after()
+        table = self.table
         tail = table.tail
-        if tail is not None and tail.is_power and (tail.exponent <= 1 or after[-1] > _NEGLIGIBLE * after[0]):
+        latest = math.ldexp(table.typical, _MOST_OCTAVES)
+        after = self.integrals.mean_after()
+        negligible = _NEGLIGIBLE * after[0]
+        if tail is not None and tail.is_power:
             if tail.exponent <= 1:
                 return latest, 0.0
-            needed = math.log(after[-1] / (_NEGLIGIBLE * after[0])) / (tail.exponent - 1)
-            if needed < math.log(latest / tail.start):
-                return tail.start * math.exp(needed), 0.0
-            if latest > tail.start:
-                return latest, float(after[-1] * (latest / tail.start) ** (1 - tail.exponent))
-        spent = after <= _NEGLIGIBLE * after[0]
-        last = np.argmax(np.append((spent | (ends >= latest))[:-1], True))
+            if after[-1] > negligible:
+                needed = math.log(after[-1] / negligible) / (tail.exponent - 1)
+                if needed < math.log(latest / tail.start):
+                    return tail.start * math.exp(needed), 0.0
+                if latest > tail.start:
+                    return latest, float(after[-1] * (latest / tail.start) ** (1 - tail.exponent))
+        ends = np.append(table.left, table.right[-1])
+        spent = after <= negligible
+        may_end = spent | (ends >= latest)
+        may_end[-1] = True
+        last = np.argmax(may_end)
+        if ends[last] >= latest and not spent[last]:
+            return float(ends[last]), float(after[last])
         # Where the table itself ends sooner, what it leaves out is part of the mean's error.
-        return float(ends[last]), float(after[last]) if ends[last] >= latest and not spent[last] else 0.0
+        return float(ends[last]), 0.0
 
     @cached_property
     def panels(self) -> Fit:
-        table, end = self.table, self._cut[0]
+        table = self.table
+        end, _ = self._cut
 
         def tolerance(left: Floats, right: Floats, values: Floats) -> Floats:
-            noise = table.errors[np.searchsorted(table.left, left, side="right") - 1] * (right <= table.right[-1])
+            cell = np.searchsorted(table.left, left, side="right") - 1
+            noise = np.where(right <= table.right[-1], table.errors[cell], 0)
             # Near 0 no panel is too narrow to matter, because a large s sees nothing else.
-            negligible = _NEGLIGIBLE * table.typical / (right - left) * (left >= table.typical)
+            negligible = np.where(left >= table.typical, _NEGLIGIBLE * table.typical / (right - left), 0)
             relative = _TOLERANCE * values.max(axis=1) + negligible
             return np.asarray(np.maximum(relative, np.minimum(noise, table.error)))
 
@@ -115,10 +134,12 @@ class Panels(Node):
         return Piecewise(self.panels.left, self.panels.right, self.panels.series)
 
     def transform(self, s: Array) -> Transforms:
-        z, (end, mean_beyond) = s.ravel() * self.unit + 0j, self._cut
+        z = s.ravel() * self.unit + 0j
+        end, mean_beyond = self._cut
         totals = self._survival.transform(z)
         if mean_beyond:
-            totals[1] += np.where(abs(z) * end > DAMPED, mean_beyond / z, np.where(z == 0, 0, np.nan))
+            unless_damped = np.where(z == 0, 0, np.nan)
+            totals[1] += np.where(abs(z) * end > DAMPED, mean_beyond / z, unless_damped)
         survival, stop_loss = np.where(z.real >= 0, totals, np.nan).reshape(2, *s.shape) * self.unit
         return Transforms(1 - s * survival, survival, stop_loss * self.unit)
 
@@ -131,11 +152,17 @@ class Panels(Node):
         if kind == "pdf":
             return self.table.source.density(offsets) / self.unit
         cdf, sf = self.table.probabilities(offsets)
-        if kind != "logsf":
-            return np.where(cdf < sf, cdf, 1 - sf) if kind == "cdf" else np.where(cdf < sf, 1 - cdf, sf)
-        logs, tail = np.where(cdf < sf, np.log1p(-cdf), np.log(sf)), self.table.tail
-        if tail is not None and not tail.is_power and (unseen := offsets > tail.start).any():
-            logs[unseen] = self.table.source("logsf", offsets[unseen])
+        is_early = cdf < sf  # the smaller of the two has all its digits
+        if kind == "cdf":
+            return np.where(is_early, cdf, 1 - sf)
+        if kind == "sf":
+            return np.where(is_early, 1 - cdf, sf)
+        logs = np.where(is_early, np.log1p(-cdf), np.log(sf))
+        tail = self.table.tail
+        if tail is not None and not tail.is_power:
+            unseen = offsets > tail.start
+            if unseen.any():
+                logs[unseen] = self.table.source("logsf", offsets[unseen])
         return logs
 
     @cached_property
@@ -146,16 +173,23 @@ class Panels(Node):
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         """Invert the table. For a family without a formula, SciPy would search for each value by itself."""
-        (offsets, levels), wanted, tail = self._grid, rng.random(size) - 1, self.table.tail
+        offsets, levels = self._grid
+        wanted = rng.random(size) - 1
         after = np.searchsorted(levels, wanted).clip(1, levels.size - 1)
-        low, high = offsets[after - 1], offsets[after]
-        last, last_gap, found, gap = low, levels[after - 1] - wanted, high, levels[after] - wanted
+        last = low = offsets[after - 1]
+        found = high = offsets[after]
+        last_gap = levels[after - 1] - wanted
+        gap = levels[after] - wanted
         for remaining in range(_SECANT_STEPS, 0, -1):
             step = np.divide(gap * (found - last), gap - last_gap, out=np.zeros(size), where=gap != last_gap)
-            last, last_gap, found = found, gap, np.clip(found - step, low, high)
+            last = found
+            last_gap = gap
+            found = np.clip(found - step, low, high)
             if remaining > 1:
                 gap = -self.table.sf(found) - wanted
-        if tail is not None and tail.exponent > 0 and (far := wanted > levels[-1]).any():
+        tail = self.table.tail
+        if tail is not None and tail.exponent > 0:
+            far = wanted > levels[-1]
             found[far] = tail.start * (levels[-1] / wanted[far]) ** (1 / tail.exponent)
         return np.asarray(self.unit * found)
 
@@ -183,7 +217,8 @@ class _PanelsHints(Hints):
 
         A queue multiplies this by load / (1 - load), so a constant that suits every law would warn near load 1.
         """
-        node, panels = self.node, self.node.panels
+        node = self.node
+        panels = node.panels
         widths = panels.right - panels.left
         misfit = widths @ panels.misfit / (widths @ panels.series[:, 0])
         if node.has_moment(1):
@@ -192,9 +227,12 @@ class _PanelsHints(Hints):
 
     @cached_property
     def grade(self) -> Grade:
-        node, panels = self.node, self.node.panels
+        node = self.node
+        panels = node.panels
         sharp = node.kinks.size or (panels.right - panels.left < _SHARP_WIDTH * panels.right).any()
-        return Grade.KINKED if sharp or node.support[1] < math.inf else Grade.HEAVY
+        if sharp or node.support[1] < math.inf:
+            return Grade.KINKED
+        return Grade.HEAVY
 
     @cached_property
     def pulses(self) -> frozenset[Pulse]:
@@ -206,14 +244,18 @@ class _PanelsHints(Hints):
     @cached_property
     def _edges(self) -> Edges:
         width = self.node.table.source.width
-        ends = [self._end(0.0, 1), *([self._end(width, -1)] if width < math.inf else [])]
+        ends = [self._end(0.0, 1)]
+        if width < math.inf:
+            ends.append(self._end(width, -1))
         return union([*ends, *map(self._jump, self.node.kinks.tolist())])
 
     def _end(self, offset: float, inward: int) -> Edges:
         """Return the jump or the cusp at one end of the support, from the power of the gap that the density is."""
-        table, unit = self.node.table, self.node.unit
+        table = self.node.table
+        unit = self.node.unit
         place = abs(table.source.start) + offset
-        for share in (_GAP,) if place else _GAPS_AT_ZERO:
+        shares = (_GAP,) if place else _GAPS_AT_ZERO
+        for share in shares:
             gap = share * table.typical + _SHARE_OF_PLACE * place
             near, farther = table.source.density(offset + inward * gap * np.array([1, 2])).tolist()
             if near > 0 and farther > 0:
@@ -228,8 +270,11 @@ class _PanelsHints(Hints):
         return Edges({})
 
     def _jump(self, offset: float) -> Edges:
-        source, unit = self.node.table.source, self.node.unit
+        source = self.node.table.source
+        unit = self.node.unit
         gap = _KINK_WIDTH * (abs(source.start) + offset)
         before, after = source.density(offset + np.array([-gap, gap])).tolist()
-        jumps = abs(after - before) > _LEAST_JUMP * max(before, after)
-        return edge(1.0, offset * unit, (after - before) / unit if jumps else 0.0)
+        jump = 0.0
+        if abs(after - before) > _LEAST_JUMP * max(before, after):
+            jump = (after - before) / unit
+        return edge(1.0, offset * unit, jump)

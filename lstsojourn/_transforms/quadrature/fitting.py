@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.polynomial import legendre
 
+from ..._core.legendre import NARROWEST, NODES, Halving, largest_of_last, places, series_nearest
 from ..._core.numbers import EPS, Floats
-from .panels import NODES
 from .source import Function
 
 #: Maps the left ends, the right ends and the values of panels to their allowed misfits. A negative one forces a split.
@@ -18,12 +18,12 @@ Tolerance: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
 _ENDS = np.array([-1, 1]) * (1 - 16 * EPS)
 # At an end, the errors of all the terms add up, to about this many times that of one.
 _GROWTH_AT_AN_END = 16
-# The size of this many last terms is the misfit. One alone may vanish by symmetry.
+# The size of this many last terms is the misfit.
 _LAST_TERMS = 3
 # Rounding moves a node by up to this share of its place, and so the value by that times the slope.
 _ROUNDING_OF_A_PLACE = 2 * EPS
-# A panel this narrow, relative to its place or absolutely, has too few distinct nodes to split.
-_NARROWEST, _NARROWEST_AT_ZERO = 64 * EPS, 1e-280
+# Wherever it lies, a panel this narrow is too near underflow to split.
+_NARROWEST_AT_ZERO = 1e-280
 # If neither half fits this many times better than the whole did, the misfit is noise in the function's own values...
 _LEAST_GAIN = 4
 # ...provided that it is below this share of them. A larger one may be a shape that is not yet resolved.
@@ -39,26 +39,17 @@ class Fit(NamedTuple):
     misfit: Floats
 
 
-def places(left: Floats, right: Floats, nodes: Floats = NODES) -> Floats:
-    """Return the nodes of each panel, in a row."""
-    return np.asarray(left[:, None] + np.multiply.outer((right - left) / 2, 1 + nodes))
-
-
 @cache
-def _matrices(degree: int) -> tuple[Floats, Floats, Floats]:
-    """Return the maps from values at the nodes to a series, and from that to values at the nodes and at the ends."""
-    to_nodes = legendre.legvander(NODES, degree).T
-    return np.linalg.pinv(to_nodes), to_nodes, legendre.legvander(_ENDS, degree).T
+def _to_ends(degree: int) -> Floats:
+    return legendre.legvander(_ENDS, degree).T
 
 
 def _series(values: Floats, degree: int) -> tuple[Floats, Floats]:
     """Fit rows of values at the nodes and then the ends. Return the series and their misfits."""
-    to_series, to_nodes, to_ends = _matrices(degree)
     inner, ends = np.split(values, [NODES.size], axis=1)
-    series = inner @ to_series
-    series += (inner - series @ to_nodes) @ to_series  # takes out the rounding of the matrix
-    at_ends = abs(series @ to_ends - ends).max(axis=1) / _GROWTH_AT_AN_END
-    return series, np.maximum(abs(series[:, -_LAST_TERMS:]).max(axis=1), at_ends)
+    series = series_nearest(inner, degree)
+    at_ends = abs(series @ _to_ends(degree) - ends).max(axis=1) / _GROWTH_AT_AN_END
+    return series, np.maximum(largest_of_last(series, _LAST_TERMS), at_ends)
 
 
 def fit_panels(
@@ -68,21 +59,24 @@ def fit_panels(
 
     The function adds `origin` to its argument, which limits how finely it tells places apart.
     """
-    left, right, before = marks[:-1], marks[1:], np.full(marks.size - 1, np.inf)
-    done: list[Fit] = []
-    while left.size:
-        if (most := most - left.size) < 0:
+    panels = Halving(marks)
+    misfit_of_whole = np.full(panels.left.size, np.inf)
+    while panels.left.size:
+        left = panels.left
+        right = panels.right
+        if panels.kept + left.size > most:
             return None
         values = function(places(left, right, np.append(NODES, _ENDS)))
         series, misfit = _series(values, degree)
-        width, place, allowed = right - left, abs(origin) + right, tolerance(left, right, values)
-        stalled = (misfit * _LEAST_GAIN > before) & (misfit < _MOST_NOISE * abs(values).max(axis=1))
+        width = right - left
+        place = abs(origin) + right
+        allowed = tolerance(left, right, values)
+        stalled = (misfit * _LEAST_GAIN > misfit_of_whole) & (misfit < _MOST_NOISE * abs(values).max(axis=1))
         noisy = stalled & np.roll(stalled, left.size // 2)  # the other half of a panel is half the list away
         close = misfit <= allowed + _ROUNDING_OF_A_PLACE * place / width * np.ptp(values, axis=1)
-        fits = ((close | noisy) & (allowed >= 0)) | (width < _NARROWEST * place + _NARROWEST_AT_ZERO)
-        done.append(Fit(left[fits], right[fits], series[fits], misfit[fits]))
-        middle, before = (left + right)[~fits] / 2, np.tile(misfit[~fits], 2)
-        left, right = np.append(left[~fits], middle), np.append(middle, right[~fits])
-        most += left.size // 2  # a panel that is split does not count
-    columns = [np.concatenate(column) for column in zip(*done, strict=True)]
-    return Fit(*(column[np.argsort(columns[0])] for column in columns))
+        fits = (close | noisy) & (allowed >= 0)
+        too_narrow = width < NARROWEST * place + _NARROWEST_AT_ZERO
+        split = ~(fits | too_narrow)
+        panels.advance(split, series, misfit)
+        misfit_of_whole = np.tile(misfit[split], 2)
+    return Fit(*panels.in_order())

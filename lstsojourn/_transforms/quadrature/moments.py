@@ -6,9 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from ..._core.errors import ModelError
+from ..._core.legendre import places, weights_on
 from ..._core.numbers import Floats
-from .fitting import places
-from .panels import WEIGHTS
 from .survival import Survival
 
 #: The relative error above which a moment is refused.
@@ -21,8 +20,9 @@ class Integrals:
     """Integrals of a survival function against powers of the offset."""
 
     def __init__(self, table: Survival) -> None:
-        self._table, self._places = table, places(table.left, table.right)
-        self._weights = np.multiply.outer((table.right - table.left) / 2, WEIGHTS)
+        self._table = table
+        self._places = places(table.left, table.right)
+        self._weights = weights_on(table.left, table.right)
         self._cdf, self._sf = table.probabilities(self._places)
         self._last_sf = float(table.sf(table.right[-1:])[0])
 
@@ -34,7 +34,10 @@ class Integrals:
         if tail.exponent <= order:
             return 0.0, math.inf
         part = float(order * self._last_sf * np.float64(tail.start / unit) ** order / (tail.exponent - order))
-        return part, part * (tail.exponent_error / (tail.exponent - order) if tail.is_power else _TAIL_MARGIN)
+        if not tail.is_power:
+            return part, part * _TAIL_MARGIN
+        relative_error = tail.exponent_error / (tail.exponent - order)
+        return part, part * relative_error
 
     def _raw(self, order: int) -> tuple[Fraction, float]:
         """Return a moment and its relative error. It is summed in a unit in which it cannot overflow."""
@@ -45,16 +48,18 @@ class Integrals:
             beyond, error = self._beyond(order, unit)
             value = (kernel * self._sf).sum() + beyond
             error = (error + kernel.sum(axis=1) @ self._table.errors) / value
-        return (
-            (Fraction(value) * Fraction(unit) ** order, float(error)) if error < math.inf else (Fraction(0), math.inf)
-        )
+        if not error < math.inf:
+            return Fraction(0), math.inf
+        return Fraction(value) * Fraction(unit) ** order, float(error)
 
     def _about_typical(self, order: int) -> Fraction:
         """Return E[(X - typical)**order] for order 1 or 2."""
         centre = self._table.typical
         signed = np.where(self._places > centre, self._sf, -self._cdf) * self._weights / centre
         inside = order * math.fsum((signed * ((self._places - centre) / centre) ** (order - 1)).ravel())
-        beyond = self._beyond(order, centre)[0] - (2 * self._beyond(1, centre)[0] if order == 2 else 0)
+        beyond = self._beyond(order, centre)[0]
+        if order == 2:
+            beyond -= 2 * self._beyond(1, centre)[0]
         return Fraction(inside + beyond) * Fraction(centre) ** order
 
     def error(self, order: int) -> float:
@@ -74,7 +79,9 @@ class Integrals:
         # Taken about a time in the bulk, the first two moments leave a narrow law's variance its digits.
         centre = Fraction(self._table.typical)
         mean = centre + self._about_typical(1)
-        return mean if order == 1 else self._about_typical(2) + centre * (2 * mean - centre)
+        if order == 1:
+            return mean
+        return self._about_typical(2) + centre * (2 * mean - centre)
 
     def mean_after(self) -> Floats:
         """Return the integral of the survival function from the start of each cell on, and then from the last end."""

@@ -3,16 +3,16 @@
 import math
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from ..._core.arithmetic import DOUBLES, horner_by_cell
+from ..._core.legendre import NODES, WEIGHTS, at_nodes, weights_on
 from ..._core.numbers import TINY, Array, Floats
 
 DEGREE = 15
-NODES, WEIGHTS = legendre.leggauss(32)
-VANDERMONDE = legendre.legvander(NODES, DEGREE)
-# With z = s times half the width: up to this |z| a Taylor series of this many terms is exact, and does not cancel.
-_NEAR, _TAYLOR_TERMS = 2, 25
+# With z = s times half the width: up to this |z| a Taylor series does not cancel...
+_NEAR = 2
+# ...and this many terms of it are exact.
+_TAYLOR_TERMS = 25
 # Past the last of these |z|, integration by parts is stable for any series. Before it, Gauss's rule is exact.
 _FAR_FROM = np.array([_NEAR, 3, 5, 8, 14])
 # For most series it is stable sooner: as soon as its terms add up to less than this many times the function.
@@ -30,24 +30,31 @@ class Piecewise:
     """A function g that is a Legendre series on each of some panels, which may span hundreds of octaves."""
 
     def __init__(self, left: Floats, right: Floats, series: Floats) -> None:
-        self._left, self._right = left, right
-        self._half, self._centre, self._area = (right - left) / 2, (right + left) / 2, (right - left) * series[:, 0]
-        values = series @ VANDERMONDE.T
+        self._left = left
+        self._right = right
+        self._half = (right - left) / 2
+        self._centre = (right + left) / 2
+        self._area = (right - left) * series[:, 0]
+        values = series @ at_nodes(NODES.size, DEGREE).T
         self._times = self._centre[:, None] + self._half[:, None] * NODES
-        self._masses = self._half[:, None] * WEIGHTS * values
+        self._masses = weights_on(left, right) * values
         self._taylor = _TAYLOR @ values.T * self._half + 0j
         self._at_right = _DERIVATIVES @ series.T + 0j
         self._at_left = (_DERIVATIVES * (-1.0) ** np.add.outer(_ORDERS, _ORDERS)) @ series.T + 0j
         terms = _FAR_FROM[:-1, None] ** -_ORDERS.astype(float) @ _DERIVATIVES @ abs(series.T)
-        self._far_from = _FAR_FROM[(terms > _MOST_CANCELLATION * abs(values).max(axis=1)).sum(axis=0)]
-        self._ends, self._taylor_before = np.append(0, right), self._running_series()
+        cancels = terms > _MOST_CANCELLATION * abs(values).max(axis=1)
+        self._far_from = _FAR_FROM[np.count_nonzero(cancels, axis=0)]
+        self._ends = np.append(0, right)
+        self._taylor_before = self._running_series()
         self._area_from = np.append(np.cumsum(self._area[::-1])[::-1], 0)
 
     def _running_series(self) -> Array:
         """Return in column i the Taylor series of all the panels before i, in units of their end."""
-        columns, terms = np.zeros((_TAYLOR_TERMS, self._right.size + 1), complex), self._masses
+        columns = np.zeros((_TAYLOR_TERMS, self._right.size + 1), complex)
+        terms = self._masses
         for k in range(_TAYLOR_TERMS):
-            columns[k, 1:], terms = terms.sum(axis=1), terms * self._times / self._right[:, None] / -(k + 1)
+            columns[k, 1:] = terms.sum(axis=1)
+            terms = terms * self._times / self._right[:, None] / -(k + 1)
         shrunk = (self._left / self._right)[:, None] ** np.arange(_TAYLOR_TERMS)
         for i, factors in enumerate(shrunk):
             columns[:, i + 1] += columns[:, i] * factors
@@ -74,18 +81,24 @@ class Piecewise:
 
     def _on_panels(self, s: Array, panels: Array) -> Array:
         """Return the two integrals for each pair of an s and a panel."""
-        size, results = abs(s) * self._half[panels], np.empty((2, s.size), complex)
-        near, far = size <= _NEAR, size > self._far_from[panels]
+        results = np.empty((2, s.size), complex)
+        size = abs(s) * self._half[panels]
+        near = size <= _NEAR
+        far = size > self._far_from[panels]
         if near.any():
             results[:, near] = self._by_taylor(s[near], panels[near])
         for here, method in ((far, self._by_parts), (~(near | far), self._by_gauss)):
             if here.any():
-                survival = method(at := s[here], chosen := panels[here])
+                at = s[here]
+                chosen = panels[here]
+                survival = method(at, chosen)
                 results[:, here] = survival, (self._area[chosen] - survival) / at
         return results
 
     def _by_taylor(self, s: Array, panels: Array) -> tuple[Array, Array]:
-        half, centre, area = self._half[panels], self._centre[panels], self._area[panels]
+        half = self._half[panels]
+        centre = self._centre[panels]
+        area = self._area[panels]
         wave, first, _ = DOUBLES.exp_remainders(s * centre)
         slope = half * horner_by_cell(self._taylor, panels, s * half)
         return wave * (area + s * slope), area * centre * first - wave * slope

@@ -14,13 +14,16 @@ from ..._core.arithmetic import DOUBLES, horner_by_cell
 from ..._core.numbers import EPS, Array, Floats
 from ..node import Transforms
 
-# The band starts at the first node with |sx| of this or more. Before it, so many terms of exp(-sx) are exact.
-_FIRST_WAVE, _TAYLOR = 0.5, 17
+# The band starts at the first node with |sx| of this or more.
+_FIRST_WAVE = 0.5
+# Before it, so many terms of exp(-sx) are exact.
+_TAYLOR = 17
 # Within a cell, s is so near the centre that each further term of the waves' series is a ninth of the last.
 _WAVE_TERMS = 16
 # A narrower law would need more cells around the quadrant than its table is worth.
 _MOST_SECTORS = 512
-_AT_ONCE, _TERMS_AT_ONCE = 4096, 2**15
+_AT_ONCE = 4096
+_TERMS_AT_ONCE = 2**15
 _SIGNED_FACTORIALS = np.array([[(-1.0) ** k * math.factorial(k)] for k in range(_TAYLOR)])
 
 
@@ -36,23 +39,30 @@ class _Waves:
     """
 
     def __init__(self, weights: Array, band: int, step: float, angle: float) -> None:
-        self._band, self._angle, self._sectors = band, angle, _sectors(step)
+        self._band = band
+        self._angle = angle
+        self._sectors = _sectors(step)
         turns = (np.arange(self._sectors) + 0.5) * (math.pi / 2 / self._sectors) - angle
-        centres, growth = _FIRST_WAVE * np.exp(step / 2 + 1j * turns), np.exp(step * np.arange(band))
-        self._to_one, self._at_centres = 1 / centres, DOUBLES.exp(np.multiply.outer(-centres, growth))
+        centres = _FIRST_WAVE * np.exp(step / 2 + 1j * turns)
+        growth = np.exp(step * np.arange(band))
+        self._to_one = 1 / centres
+        self._at_centres = DOUBLES.exp(np.multiply.outer(-centres, growth))
         orders = np.arange(_WAVE_TERMS)[:, None]
-        self._powers, self._turned = growth**orders / _SIGNED_FACTORIALS[:_WAVE_TERMS], centres**orders
+        self._powers = growth**orders / _SIGNED_FACTORIALS[:_WAVE_TERMS]
+        self._turned = centres**orders
         self._bands = sliding_window_view(weights, band)
         # Each cell has the number of its column in the series. Column 0 stands for those that have none yet.
         self._columns = np.zeros(len(self._bands) * self._sectors, np.int32)
-        self._series, self._lock = np.zeros((_WAVE_TERMS, 1), complex), threading.Lock()
+        self._series = np.zeros((_WAVE_TERMS, 1), complex)
+        self._lock = threading.Lock()
 
     def at(self, first: Array, z: Array) -> Array:
         """Return the sums over the bands that start at `first`, where z is s times that node."""
         turn = np.fmin(abs(np.arctan2(z.imag, z.real) + self._angle) * (2 / math.pi), 1 - EPS)
         sector = (turn * self._sectors).astype(int)
         cells = first * self._sectors + sector
-        if not (columns := self._columns.take(cells)).all():
+        columns = self._columns.take(cells)
+        if not columns.all():
             self._add(np.unique(cells[columns == 0]))
             columns = self._columns.take(cells)
         return horner_by_cell(self._series, columns.astype(np.intp), z * self._to_one.take(sector) - 1)
@@ -81,22 +91,29 @@ class RayRule:
         # Nodes of no weight at both ends make the first band of a table, and the last one, empty.
         has_table = _sectors(step) <= _MOST_SECTORS
         band = math.ceil(math.log(80 / math.sin(angle)) / step) if has_table else 1
-        self._first, self._step, self._last = y[0] - band * step, step, band + y.size
+        self._first = y[0] - band * step
+        self._step = step
+        self._last = band + y.size
         self._nodes = np.exp(self._first + step * np.arange(self._last + band) - 1j * angle)
         self._weights = padded = np.concatenate([np.zeros(band), weights, np.zeros(band)])
         self._table = _Waves(padded, band, step, angle) if has_table else None
         self._mass_from = np.cumsum(padded[::-1])[::-1].copy()
         self._mean_from = np.cumsum((padded * self._nodes)[::-1])[::-1] + mean_beyond
-        self._smallest = 100 / abs(self._nodes[self._last]) if abs(mean_beyond) > 1e-25 else 0.0
+        # Below this |s|, the transform depends on the shape of what lies beyond the last node.
+        self._smallest = 0.0
+        if abs(mean_beyond) > 1e-25:
+            self._smallest = 100 / abs(self._nodes[self._last])
         # Column i holds the moments of the nodes before i, in units of node i.
-        orders, self._taylor = np.arange(_TAYLOR)[:, None], np.zeros((_TAYLOR, self._last + 1), complex)
+        self._taylor = np.zeros((_TAYLOR, self._last + 1), complex)
+        orders = np.arange(_TAYLOR)[:, None]
         moments = np.exp(-step * orders) / _SIGNED_FACTORIALS * weights
         for span in (2**k for k in range(y.size.bit_length())):  # a running sum, whose reach doubles at each step
             moments[:, span:] += moments[:, :-span] * np.exp(-step * span * orders)
         self._taylor[:, band + 1 :] = moments
 
     def transform(self, s: Array) -> Transforms:
-        flat, results = s.ravel(), np.empty((3, s.size), complex)
+        flat = s.ravel()
+        results = np.empty((3, s.size), complex)
         upper = flat + 0j  # the rule is made for the upper quadrant, and the transform is symmetric
         np.abs(upper.imag, out=upper.imag)
         for i in range(0, s.size, _AT_ONCE):
@@ -127,7 +144,9 @@ class RayRule:
         stop_loss = unit * unit * horner_by_cell(self._taylor[2:], first, at_first)
         survival = -unit * self._taylor[1].take(first) - s * stop_loss
         waves = self._summed_waves(s, first) if self._table is None else self._table.at(first, at_first)
-        inverse = 1 / s if size.all() else np.where(s == 0, 0, 1 / s)
+        inverse = 1 / s
+        if not size.all():
+            inverse[s == 0] = 0
         later_tail = (self._mass_from.take(first) - waves) * inverse
         return (
             self._taylor[0].take(first) - s * survival + waves,

@@ -21,11 +21,14 @@ _STEPS = _SIDE**2 - 2 * SPREAD - 1
 _VANISHED = 37.0
 # Each level keeps a quarter of the span of the last. Fewer levels make fewer grids, but more bands.
 _OCTAVES_OF_A_LEVEL = 2
-# Making a grid takes as long as this many exponentials, and as long as this many more for each mass.
-_COST_OF_A_GRID, _COST_OF_A_MASS = 8000, 4
+# Making a grid takes as long as this many exponentials...
+_COST_OF_A_GRID = 8000
+# ...and as long as this many more for each mass.
+_COST_OF_A_MASS = 4
 # Up to this |s| times the step, the stop-loss grid may be used: exp(-st) does not tilt the bells out of their cells.
 _MOST_TILT = 0.25
-_VALUES_AT_ONCE, _TERMS_AT_ONCE = 1024, 20_000
+_VALUES_AT_ONCE = 1024
+_TERMS_AT_ONCE = 20_000
 
 
 def direct_sum(s: Array, times: Floats, weights: Floats, remainders: bool) -> Array:
@@ -48,24 +51,28 @@ def with_remainders(s: Array, lst: Array, mass: float, mean: float) -> tuple[Arr
 
 def _powers(z: Array) -> Array:
     """Return the first powers of each z, from the zeroth on, along a new first axis."""
-    powers, known = np.empty((_SIDE, *z.shape), complex), 1
+    powers = np.empty((_SIDE, *z.shape), complex)
     powers[0] = 1
+    known = 1
     while known < _SIDE:
         np.multiply(powers[:known], z, out=powers[known : 2 * known])
-        known, z = 2 * known, z * z
+        known *= 2
+        z = z * z
     return powers
 
 
 def _sum_over(grid: Array, z: Array) -> Array:
     """Return the transform of the masses behind a grid, where z is s times its step."""
-    result, square = np.empty(z.size, complex), grid.reshape(_SIDE, _SIDE)
+    result = np.empty(z.size, complex)
+    square = grid.reshape(_SIDE, _SIDE)
     for start in range(0, z.size, _VALUES_AT_ONCE):
         part = z[start : start + _VALUES_AT_ONCE]
         by_cell, by_row, unsmear = DOUBLES.exp(np.array([-part, -_SIDE * part, part * (SPREAD - VARIANCE / 2 * part)]))
         waves = _powers(by_cell)
         rows = square @ waves if np.iscomplexobj(grid) else (square @ waves.view(float)).view(complex)
         while len(rows) > 1:  # Horner's rule on pairs, so that each step is one array operation
-            rows, by_row = rows[1::2] * by_row + rows[::2], by_row * by_row
+            rows = rows[1::2] * by_row + rows[::2]
+            by_row = by_row * by_row
         result[start : start + _VALUES_AT_ONCE] = rows[0] * unsmear
     return result
 
@@ -74,8 +81,10 @@ class Sample:
     """Sorted positive times with weights, put on grids as those are needed."""
 
     def __init__(self, times: Floats, weights: Floats) -> None:
-        self._times, self._weights = times, weights
-        self._mass, self._mean = float(weights.sum()), float((weights * times).sum())
+        self._times = times
+        self._weights = weights
+        self._mass = float(weights.sum())
+        self._mean = float((weights * times).sum())
         self._step = float(times[-1]) / _STEPS
         self._grids: dict[tuple[int, int], Array] = {}
 
@@ -107,7 +116,10 @@ class Sample:
         lst = np.empty(s.size, complex)
         for level in set(levels.tolist()):
             here = levels == level
-            lst[here] = self._at_level(s[here], level) if level >= 0 else self._directly(s[here], 0)
+            if level >= 0:
+                lst[here] = self._at_level(s[here], level)
+            else:
+                lst[here] = self._directly(s[here], 0)
         return with_remainders(s, lst, self._mass, self._mean)
 
     def _step_at(self, level: int) -> float:
@@ -124,18 +136,22 @@ class Sample:
         if (level, band) not in self._grids:
             times, weights = self._early_part(level)
             places = times / self._step_at(level)
-            turned = weights * DOUBLES.exp(-2j * band * places) if band else weights
-            self._grids[level, band] = smear(places + SPREAD, turned, _SIDE**2)
+            if band:
+                weights = weights * DOUBLES.exp(-2j * band * places)
+            self._grids[level, band] = smear(places + SPREAD, weights, _SIDE**2)
         return self._grids[level, band]
 
     def _at_level(self, s: Array, level: int) -> Array:
-        z, masses = s * self._step_at(level), self._early_part(level)[0].size
+        z = s * self._step_at(level)
+        masses = self._early_part(level)[0].size
         bands = np.rint(z.imag / 2)
-        lst, left = np.empty(s.size, complex), np.full(s.size, True)
+        lst = np.empty(s.size, complex)
+        left = np.full(s.size, True)
         found, counts = np.unique(bands, return_counts=True)
         for band in found[counts * masses > _COST_OF_A_GRID + _COST_OF_A_MASS * masses].tolist():
             here = np.flatnonzero(bands == band)
-            lst[here], left[here] = _sum_over(self._grid(level, int(band)), z[here] - 2j * band), False
+            lst[here] = _sum_over(self._grid(level, int(band)), z[here] - 2j * band)
+            left[here] = False
         if left.any():
             lst[left] = self._directly(s[left], level)
         return lst

@@ -52,8 +52,12 @@ class Source:
     """
 
     def __init__(self, functions: Mapping[Name, Function], start: float, end: float, label: str, sampler: str) -> None:
-        self._functions, self._sampler = functions, sampler
-        self.start, self.end, self.width, self.label = start, end, end - start, label
+        self._functions = functions
+        self._sampler = sampler
+        self.start = start
+        self.end = end
+        self.width = end - start
+        self.label = label
         self._seconds_left = math.inf
 
     def __call__(self, name: Name, offsets: Floats) -> Floats:
@@ -84,13 +88,18 @@ class Source:
             self._seconds_left = math.inf
 
     def _evaluate(self, name: Name, x: Floats) -> Floats:
-        values, done, began = np.empty(x.size), 0, time.thread_time()
+        values = np.empty(x.size)
+        done = 0
+        began = time.thread_time()
         while done < x.size:
             batch = slice(done, min(x.size, 2 * done + _FIRST_BATCH))
             with quietly():
                 values[batch] = _or_nan(self._functions[name], x[batch])
-            done, spent = batch.stop, time.thread_time() - began
-            if (spent * x.size / done if spent > _WARM_UP * MOST_SECONDS else spent) > self._seconds_left:
+            done = batch.stop
+            needed = time.thread_time() - began
+            if needed > _WARM_UP * MOST_SECONDS:
+                needed = needed * x.size / done
+            if needed > self._seconds_left:
                 self.refuse(f"SciPy computes it too slowly, and would need over {MOST_SECONDS:g} seconds", TooSlowError)
         self._seconds_left -= time.thread_time() - began
         return values

@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 from numpy.polynomial import legendre
 
+from ..._core.legendre import NODES, position_in
 from ..._core.numbers import EPS, TINY, Array, Floats
 from .fitting import Fit, Tolerance, fit_panels
-from .panels import NODES
 from .source import Function, Source, TooSlowError
 from .tails import OCTAVES, Tail, read_tail
 
@@ -27,8 +27,10 @@ _DEGREE = NODES.size - 1
 _MOST_CELLS = 20_000
 # The misfit that a cell may have, relative to its largest value: a little above the rounding of most formulas.
 _TOLERANCE = 1e-14
-# A misplaced probability that no result can show. After the typical time it shrinks, for the moments up to this order.
-_NEGLIGIBLE, _GUARDED_ORDER = 1e-19, 8
+# A misplaced probability that no result can show.
+_NEGLIGIBLE = 1e-19
+# After the typical time it shrinks, for the moments up to this order.
+_GUARDED_ORDER = 8
 # In an endless tail, a cell's values may differ by this factor at most, so that small probabilities keep their digits.
 _MOST_FALL = 1e3
 # Below this a function is too near underflow to integrate.
@@ -39,8 +41,10 @@ _ROUNDINGS_IN_A_READING = 50
 _NEAR_AN_END = 1e-2
 # A cell narrower than this share of its place was split for a singularity, and not for noise.
 _NARROW = 1e-4
-# A density with this error is good enough. With more, the sf is tried too. With more than the last, both are refused.
-_GOOD_ERROR, _MOST_ERROR = 1e-11, 1e-9
+# A density with this error is good enough. With more, the sf is tried too.
+_GOOD_ERROR = 1e-11
+# With more than this, both are refused.
+_MOST_ERROR = 1e-9
 # A total that misses 1 by this much is not noise: the density is wrong, or has a spike that no node saw.
 _WRONG_TOTAL = 1e-4
 # Bounds the memory, since each point gathers the whole series of its cell.
@@ -51,22 +55,32 @@ class Survival:
     """The probabilities of a law at offsets, as its source gives them, on cells within which they are smooth."""
 
     def __init__(self, source: Source, cells: Fit, typical: float, tail: Tail | None) -> None:
-        self.source, self.left, self.right, self.typical, self.tail = source, cells.left, cells.right, typical, tail
+        self.source = source
+        self.left = cells.left
+        self.right = cells.right
+        self.typical = typical
+        self.tail = tail
         #: The error of the survival function in each cell.
         self.errors = cells.misfit + EPS * abs(cells.series[:, 0])
-        #: The error in any probability. Rounding makes the narrowest cells misfit, but only moves their places.
-        wide = cells.right - cells.left > _NARROW * (abs(source.start) + np.maximum(cells.right, typical))
-        self.error = max(
-            float(self.errors[wide].max(initial=0)), float(self.errors @ (self.right - self.left) / self.right[-1])
-        )
+        # Rounding makes the narrowest cells misfit, but only moves their places.
+        widths = cells.right - cells.left
+        wide = widths > _NARROW * (abs(source.start) + np.maximum(cells.right, typical))
+        worst = float(self.errors[wide].max(initial=0))
+        average = float(self.errors @ widths / self.right[-1])
+        #: The error in any probability.
+        self.error = max(worst, average)
+
+    def _given_sf(self, offsets: Floats) -> Floats:
+        return np.asarray(np.nan_to_num(self.source("sf", offsets)).clip(0, 1))
 
     def probabilities(self, offsets: Floats) -> tuple[Floats, Floats]:
         """Return the CDF and the survival function."""
-        tail = self.tail if self.tail is not None and self.tail.is_power else None
-        within = offsets if tail is None else np.minimum(offsets, tail.start)
-        sf = np.nan_to_num(self.source("sf", within)).clip(0, 1)
-        if tail is not None:
-            sf *= np.maximum(offsets / tail.start, 1) ** -tail.exponent
+        tail = self.tail
+        if tail is not None and tail.is_power:
+            fall = np.maximum(offsets / tail.start, 1) ** -tail.exponent
+            sf = self._given_sf(np.minimum(offsets, tail.start)) * fall
+        else:
+            sf = self._given_sf(offsets)
         return 1 - sf, sf
 
     def sf(self, offsets: Floats) -> Floats:
@@ -79,17 +93,22 @@ class _Integrated(Survival):
     def __init__(self, source: Source, cells: Fit, typical: float, tail: Tail | None) -> None:
         super().__init__(source, cells, typical, tail)
         widths = cells.right - cells.left
-        masses, doubts = widths * cells.series[:, 0], widths * cells.misfit
+        masses = widths * cells.series[:, 0]
+        doubts = widths * cells.misfit
         self._blurred = self._blurred_ends(doubts)
         if self._blurred.any():
             ends = np.array([cells.left[self._blurred], cells.right[self._blurred]])
-            sf = np.where(ends == 0, 1, np.where(ends == source.width, 0, source("sf", ends)))
-            masses[self._blurred], doubts[self._blurred] = sf[0] - sf[1], 0
+            sf = source("sf", ends)
+            sf[ends == source.width] = 0
+            sf[ends == 0] = 1
+            masses[self._blurred] = sf[0] - sf[1]
+            doubts[self._blurred] = 0
         beyond = 0.0
         if tail is not None and tail.exponent > 0:
             beyond = tail.start * float(source.density(np.array(tail.start))) / tail.exponent
         #: The integral of the density, and how far the fits leave it in doubt.
-        self.total, self.doubt = np.float64(math.fsum(masses) + beyond), float(doubts.sum())
+        self.total = np.float64(math.fsum(masses) + beyond)
+        self.doubt = float(doubts.sum())
         self._before = _running(np.append(0, masses[:-1])) / self.total
         self._after = _running(np.append(beyond, masses[:0:-1]))[::-1] / self.total
         self._masses = masses / self.total
@@ -99,7 +118,8 @@ class _Integrated(Survival):
 
     def _blurred_ends(self, doubts: Floats) -> Array:
         """Return the cells beside an end at which the density is infinite, and so cannot be integrated in doubles."""
-        source, doubtful = self.source, doubts > EPS
+        source = self.source
+        doubtful = doubts > EPS
         early = doubtful & (self.right < max(_NEAR_AN_END * abs(source.start), _NEGLIGIBLE * self.typical))
         late = doubtful & (source.width - self.left < _NEAR_AN_END * max(abs(source.end), source.width))
         early &= doubtful[0]
@@ -114,14 +134,18 @@ class _Integrated(Survival):
     def _read(self, offsets: Floats) -> Floats:
         within = offsets.clip(0, self.right[-1])
         cell = np.searchsorted(self.right, within)
-        position = 2 * (within - self.left[cell]) / (self.right - self.left)[cell] - 1
+        position = position_in(self.left[cell], self.right[cell], within)
         rest = legendre.legval(position, self._rest[:, cell], tensor=False)
-        cdf, sf = self._before[cell] + (self._masses[cell] - rest), self._after[cell] + rest
-        if self.tail is not None and (far := offsets > within).any():
+        cdf = self._before[cell] + (self._masses[cell] - rest)
+        sf = self._after[cell] + rest
+        far = offsets > within
+        if self.tail is not None and far.any():
             sf[far] = self._after[-1] * (offsets[far] / self.tail.start) ** -self.tail.exponent
             cdf[far] = 1 - sf[far]
-        if (blurred := self._blurred[cell]).any():
-            cdf[blurred], sf[blurred] = self.source("cdf", offsets[blurred]), self.source("sf", offsets[blurred])
+        blurred = self._blurred[cell]
+        if blurred.any():
+            cdf[blurred] = self.source("cdf", offsets[blurred])
+            sf[blurred] = self.source("sf", offsets[blurred])
         return np.array([cdf, sf])
 
 
@@ -144,7 +168,8 @@ def _marks(source: Source, quantiles: Floats, typical: float, tail: Tail | None)
 
 def _tolerance(typical: float, endless: bool, left: Floats, right: Floats, values: Floats) -> Floats:
     """Return the misfit that is allowed in a density, or in any function that keeps its digits as it falls."""
-    largest, least = values.max(axis=1), values.min(axis=1)
+    largest = values.max(axis=1)
+    least = values.min(axis=1)
     negligible = _NEGLIGIBLE * np.minimum(1, typical / right) ** _GUARDED_ORDER / (right - left)
     in_tail = (left >= typical) & (least > _LEAST_VALUE) & endless
     allowed = _TOLERANCE * largest + np.where(in_tail, 0, negligible + _LEAST_VALUE)
@@ -161,14 +186,17 @@ def _from_density(source: Source, quantiles: Floats, typical: float) -> _Integra
         tail = read_tail(lambda t: source("logpdf", t) + np.log(t), typical, lambda t: np.log(t * _LEAST_VALUE))
     marks = _marks(source, quantiles, typical, tail)
     cells = _cells(source, source.density, marks, partial(_tolerance, typical, tail is not None))
-    return None if cells is None else _Integrated(source, cells, typical, tail)
+    if cells is None:
+        return None
+    return _Integrated(source, cells, typical, tail)
 
 
 def _from_sf(source: Source, quantiles: Floats, typical: float) -> Survival | None:
     def sf(offsets: Floats) -> Floats:
         return np.asarray(np.nan_to_num(source("sf", offsets)))
 
-    tail, rounding = None, EPS
+    tail = None
+    rounding = EPS
     if source.width == math.inf:
         far = sf(np.ldexp(typical, np.arange(OCTAVES)))
         if ((far > 0) & (far < EPS**2)).any():  # 1 - cdf has no such values
@@ -181,7 +209,8 @@ def _from_sf(source: Source, quantiles: Floats, typical: float) -> Survival | No
             return _TOLERANCE + _NEGLIGIBLE * typical / (right - left)
         return _tolerance(typical, True, left, right, values / typical) * typical
 
-    if (cells := _cells(source, sf, _marks(source, quantiles, typical, tail), tolerance)) is None:
+    cells = _cells(source, sf, _marks(source, quantiles, typical, tail), tolerance)
+    if cells is None:
         return None
     return Survival(source, Fit(cells.left, cells.right, cells.series, cells.misfit + rounding), typical, tail)
 
@@ -192,7 +221,7 @@ def _typical(source: Source, quantiles: Floats) -> float:
     if TINY < typical < source.width:
         return typical
     offsets = np.ldexp(1.0, np.arange(-OCTAVES, OCTAVES))
-    masses = offsets * source.density(offsets) * (offsets < source.width)
+    masses = np.where(offsets < source.width, offsets * source.density(offsets), 0)
     if not masses.any():
         source.refuse("SciPy gives neither a median nor a density for it")
     return float(offsets[np.argmax(masses)])

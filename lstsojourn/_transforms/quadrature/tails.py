@@ -15,8 +15,10 @@ from .source import Function
 
 # The function is probed at each octave up to 1e150 times the typical time, past which squares overflow.
 OCTAVES = 500
-# A power has slopes on logarithmic axes that agree this closely, relative to 1 + its exponent, over this many octaves.
-_STEADY, _STEADY_OCTAVES = 1e-10, 8
+# A power has slopes on logarithmic axes that agree this closely, relative to 1 + its exponent...
+_STEADY = 1e-10
+# ...over this many octaves.
+_STEADY_OCTAVES = 8
 # Slopes that agree this closely differ by rounding alone, so there is no gain in looking further out.
 _ROUNDING_OF_A_SLOPE = 5e-14
 # A slope that still drifts has up to this many times its drift over those octaves to go.
@@ -26,7 +28,8 @@ _OFF_THE_LINE = 1.0
 # An exponent is rounded to this many decimals, so that a moment on the very limit is found infinite.
 _EXPONENT_DECIMALS = 9
 # The last readable time is located by this many passes of this many points, which resolves a peak 1e-6 wide.
-_PASSES, _POINTS = 5, 33
+_PASSES = 5
+_POINTS = 33
 # The last slope is measured over a fall of at least this much in the logarithm, so that noise does not decide it.
 _BASELINE = 2.0
 
@@ -50,7 +53,8 @@ def _power(times: Floats, logs: Floats) -> Tail | None:
     spreads = np.ptp(slopes, axis=1) / (1 + abs(slopes[:, 0]))
     steady = np.flatnonzero(spreads < _STEADY)
     for first in steady[np.argsort(np.maximum(spreads[steady], _ROUNDING_OF_A_SLOPE), kind="stable")].tolist():
-        exponent, last = float(slopes[first].mean()), first + _STEADY_OCTAVES
+        exponent = float(slopes[first].mean())
+        last = first + _STEADY_OCTAVES
         line = logs[last] - exponent * np.log(times[last:] / times[last])
         if exponent > 0 and (abs(logs[last:] - line) < _OFF_THE_LINE).all():
             error = _DRIFT_TO_COME * float(np.ptp(slopes[first]))
@@ -62,11 +66,12 @@ def _last_reading(log_function: Function, times: Floats, logs: Floats, floor: Fu
     """Return the last time at which the function is above the floor, and its slope there."""
     for remaining in range(_PASSES, -1, -1):
         readable = np.flatnonzero(np.isfinite(logs) & (logs > floor(times)))
-        last = readable[-1] if readable.size else 0
+        last = readable.max(initial=0)
         if last + 1 == times.size or not remaining:
             break
         finer = np.linspace(times[last], times[last + 1], _POINTS)[1:]
-        times, logs = np.append(times[: last + 1], finer), np.append(logs[: last + 1], log_function(finer))
+        times = np.append(times[: last + 1], finer)
+        logs = np.append(logs[: last + 1], log_function(finer))
     higher = np.flatnonzero(logs[:last] > logs[last] + _BASELINE)
     if not higher.size:
         return float(times[last]), 0.0
@@ -82,4 +87,5 @@ def read_tail(log_function: Function, typical: float, floor: Function) -> Tail:
     end, slope = _last_reading(log_function, times, logs, floor)
     if power is not None and power.start <= end:
         return power
-    return Tail(end, slope, math.inf, False, math.inf if power is None else power.moment_limit)
+    moment_limit = math.inf if power is None else power.moment_limit
+    return Tail(end, slope, exponent_error=math.inf, is_power=False, moment_limit=moment_limit)
