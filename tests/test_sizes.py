@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -12,7 +13,10 @@ from scipy import integrate, special
 
 import lstsojourn as ls
 from lstsojourn._core.errors import collected_warnings
+from lstsojourn._description import disciplines
 from lstsojourn._queues.queue import solver_of
+from lstsojourn._solvers.sizes.rules import RULES
+from lstsojourn._solvers.sizes.solver import BySize
 from lstsojourn._solvers.solver import Question
 
 BY_SIZE = ["sjf", "psjf", "srpt", "las"]
@@ -225,6 +229,27 @@ def test_what_is_refused(discipline):
     assert model.busy_period().mean() == pytest.approx(1 / 0.3)
     saved = ls.Model(model).to_dict()
     assert (saved["format"], ls.Model.from_dict(saved).queue) == (2, model)
+
+
+@pytest.mark.parametrize("discipline", [*BY_SIZE, "ps"])
+def test_a_discipline_is_answered_by_its_rule_and_refused_without_one(discipline, monkeypatch):
+    twin = replace(disciplines.discipline_named(discipline), name="twin")
+    monkeypatch.setattr(disciplines, "DISCIPLINES", [*disciplines.DISCIPLINES, twin])
+    with pytest.raises(ls.ModelError, match="no exact answer"):
+        queue("twin", UNIT).sojourn()
+
+    def answers(name, *laws):
+        model = queue(name, *laws, load=0.5)
+        times = [model.sojourn(), model.waiting(), model.completion(), model.sojourn(size=0.5)]
+        return [[time.moment(2), *np.concatenate(time.atoms(4))] for time in times]
+
+    class TwinRule(type(RULES[discipline])):
+        discipline = twin
+
+    monkeypatch.setitem(RULES, "twin", TwinRule())
+    monkeypatch.setattr(BySize, "understands", BySize.understands | {"twin"})
+    assert answers("twin", FEW) == answers(discipline, FEW)
+    assert answers("twin", FEW, UNIT) == answers(discipline, FEW, UNIT)
 
 
 @pytest.mark.parametrize("discipline", ["las", "ps", "lcfs"])

@@ -25,7 +25,8 @@ from .atoms import Atoms
 from .kinks import Kinks
 from .march import Mixer, Spectrum, Wanted
 
-_FEWEST_TERMS, _FEWEST_WITH_KINKS = 160, 320
+_FEWEST_TERMS = 160
+_FEWEST_WITH_KINKS = 320
 # The work grows as the square of the terms where there is a density, or an inversion in the size.
 _MOST_TERMS = {Grade.SIZED: 2560, Grade.ROUGH_SAMPLED: 1280}
 # A kink is fitted up to this power of 1 / s.
@@ -40,9 +41,12 @@ _FLOOR = {Grade.SIZED: 3e-10, Grade.ROUGH_SAMPLED: 1e-5}
 _NOISE = 200 * EPS
 _SMALLEST_ATOM = 1e-13
 # The range of times that is inverted, in mean sizes.
-_EARLIEST, _LATEST = 1e-30, 1e30
-# exp(-40) is below rounding, and a transform that must follow more radians than this is not attempted.
-_DAMPED, _MOST_RADIANS = 40.0, 1e5
+_EARLIEST = 1e-30
+_LATEST = 1e30
+# exp(-40) is below rounding.
+_DAMPED = 40.0
+# A transform that must follow more radians than this is not attempted.
+_MOST_RADIANS = 1e5
 _LST_TOLERANCE = 1e-12
 
 
@@ -63,7 +67,8 @@ class Spectra:
     """The spectra of one time, for all classes."""
 
     def __init__(self, mixer: Mixer, wanted: Wanted) -> None:
-        self.mixer, self.wanted = mixer, wanted
+        self.mixer = mixer
+        self.wanted = wanted
         self.grade = Grade.ROUGH_SAMPLED if mixer.sizes.is_sampled else Grade.SIZED
         self.kinks = Kinks(mixer, wanted)
         self._known: dict[tuple[float, int], Spectrum] = {}
@@ -75,10 +80,11 @@ class Spectra:
             def judge(rows: Array) -> Floats:
                 return np.asarray(_in_window(rows[:, 1:], nodes[1:], end).max(axis=1))
 
-            reach = _near(end, terms)[1] if self.kinks.exist else end * (1 + jumps.margin_of(terms))
-            self._known[end, terms] = self.mixer.spectrum(
-                self.wanted, nodes, reach, judge, _CELL_TOLERANCE[self.grade], _near(end, terms)[0]
-            )
+            earliest, reach = _near(end, terms)
+            if not self.kinks.exist:
+                reach = end * (1 + jumps.margin_of(terms))
+            tolerance = _CELL_TOLERANCE[self.grade]
+            self._known[end, terms] = self.mixer.spectrum(self.wanted, nodes, reach, judge, tolerance, earliest)
         return self._known[end, terms]
 
 
@@ -96,7 +102,10 @@ class SizeMixture(Evaluator):
         least: float,
         likeness: Hints,
     ) -> None:
-        self._make_spectra, self._shares, self._moment, self._likeness = spectra, shares, moment, likeness
+        self._make_spectra = spectra
+        self._shares = shares
+        self._moment = moment
+        self._likeness = likeness
         self.support = least, math.inf
         self._windows: dict[tuple[Kind, int, int], EdgedWindow] = {}
         self._moments: dict[int, float] = {}
@@ -126,21 +135,27 @@ class SizeMixture(Evaluator):
     @cached_property
     def scale(self) -> float:
         mean = self.moment(1)
-        return mean if self.support[0] < mean < math.inf else self.support[0] + self._spectra.mixer.sizes.unit
+        least = self.support[0]
+        if least < mean < math.inf:
+            return mean
+        return least + self._spectra.mixer.sizes.unit
 
     def moment(self, order: int) -> float:
         if order not in self._moments:
             self._moments[order] = self._moment(order)
         return self._moments[order]
 
-    def _listed_atoms(self, horizon: float) -> Edges:
+    def _listed_atoms(self, latest: float) -> Edges:
+        horizon = 2.0 ** math.ceil(math.log2(latest))
         if horizon not in self._listed:
             self._listed[horizon] = self._atoms.up_to(Reach(horizon, _SMALLEST_ATOM))
         return self._listed[horizon]
 
     def edges(self, reach: Reach) -> Edges:
-        listed = self._listed_atoms(2.0 ** math.ceil(math.log2(min(reach.horizon, _LATEST * self.scale))))
-        return Edges(listed.combs, 1.0 if math.isnan(listed.lost) else listed.lost)
+        listed = self._listed_atoms(min(reach.horizon, _LATEST * self.scale))
+        if math.isnan(listed.lost):
+            return Edges(listed.combs, 1.0)
+        return Edges(listed.combs, listed.lost)
 
     def at_start(self, kind: Kind) -> float:
         if kind == "pdf":
@@ -149,65 +164,85 @@ class SizeMixture(Evaluator):
         return {"cdf": atom, "sf": 1 - atom, "logsf": float(np.log1p(-atom))}[kind]
 
     def _mixed(self, rows: Array) -> Array:
-        return np.asarray(rows[0] if self._spectra.wanted.size is not None else self._shares @ rows)
+        return self._spectra.wanted.mixed(self._shares, rows)
 
     def lst(self, s: Array) -> Array:
-        mixer, wanted, values = self._spectra.mixer, self._spectra.wanted, np.full(s.shape, np.nan + 0j)
+        mixer = self._spectra.mixer
+        wanted = self._spectra.wanted
+        values = np.full(s.shape, np.nan + 0j)
         for i, point in enumerate(s.tolist()):
-            reach = min(_DAMPED / point.real, mixer.sizes.ends[-1] + wanted.shift) if point.real > 0 else math.inf
+            if not point.real > 0:
+                continue
+            reach = min(_DAMPED / point.real, mixer.sizes.ends[-1] + wanted.shift)
             if abs(point) * reach < _MOST_RADIANS:
                 found = mixer.spectrum(wanted, s[i : i + 1], reach, lambda rows: abs(rows[:, 0]), _LST_TOLERANCE)
                 values[i] = self._mixed(found.values)[0] * np.exp(-point * wanted.shift)
         return values
 
-    def _frequency(self, end: float, log_amplitude: float | None = None) -> float:
+    def _frequency(self, end: float, log_amplitude: float) -> float:
         """Return the highest frequency of a ripple that may be stronger than some amplitude in a window."""
-        t, level = end / 2 + self._spectra.wanted.shift, log_amplitude or _LOG_RIPPLE[self.grade]
-        own = self._spectra.kinks.bandwidth(t, level)
-        return own if self._spectra.kinks.are_all_multiples else max(self._likeness.bandwidth(t, level), own)
+        kinks = self._spectra.kinks
+        t = end / 2 + self._spectra.wanted.shift
+        own = kinks.bandwidth(t, log_amplitude)
+        if kinks.are_all_multiples:
+            return own
+        return max(self._likeness.bandwidth(t, log_amplitude), own)
 
     def _missed_ripple(self, window: EdgedWindow, terms: int) -> float:
         """Bound a ripple that is beyond the series, by the probability within half of one of its periods."""
         density = float(abs(np.diff(window.values)).max()) * terms / (window.end / 2)
         for level in range(-1, int(_LOG_RIPPLE[self.grade]) - 1, -1):
-            if fourier.terms_for(frequency := self._frequency(window.end, level), window.end) > terms:
+            frequency = self._frequency(window.end, level)
+            if fourier.terms_for(frequency, window.end) > terms:
                 return math.exp(level + 1) * density * math.pi / frequency
         return 0.0
 
     def _first_terms(self, end: float) -> int:
-        fewest = _FEWEST_WITH_KINKS if self._spectra.kinks.between(end / 4, 3 * end / 2, 0).size else _FEWEST_TERMS
-        return min(max(fewest, fourier.terms_for(self._frequency(end), end)), _MOST_TERMS[self.grade])
+        kinks = self._spectra.kinks.between(end / 4, 3 * end / 2, 0)
+        fewest = _FEWEST_WITH_KINKS if kinks.size else _FEWEST_TERMS
+        for_ripples = fourier.terms_for(self._frequency(end, _LOG_RIPPLE[self.grade]), end)
+        return min(max(fewest, for_ripples), _MOST_TERMS[self.grade])
 
     def _atoms_near(self, start: float, stop: float) -> Edges:
         if not self.has_atoms:
             return Edges({})
         shift = self._spectra.wanted.shift
-        listed = self._listed_atoms(2.0 ** math.ceil(math.log2(stop + shift)))
+        listed = self._listed_atoms(stop + shift)
         atoms = Comb(listed.atoms.times - shift, listed.atoms.sizes)
         near = atoms.select((atoms.times >= start) & (atoms.times <= stop))
-        return Edges({0.0: near} if near.times.size else {}, listed.lost)
+        if not near.times.size:
+            return Edges({}, listed.lost)
+        return Edges({0.0: near}, listed.lost)
+
+    def _lowest_power(self, atoms: Edges) -> int:
+        """Return the lowest power of 1 / s to fit at a kink. The first is needed only if an atom may be unlisted."""
+        all_listed = atoms.lost < _FLOOR[self.grade] and not self._spectra.mixer.sizes.has_density
+        if self.has_atoms and not all_listed:
+            return 1
+        return 2
 
     def _ways_to_subtract(self, end: float, s: Array, survival: Array, atoms: Edges) -> Iterator[dict[float, Comb]]:
         """Yield terms by their power of 1 / s: the listed atoms alone, and then those with the fitted kinks."""
-        powers = {1.0: Comb(atoms.atoms.times, -atoms.atoms.sizes)} if atoms.combs else {}
+        powers = {}
+        if atoms.combs:
+            powers[1.0] = Comb(atoms.atoms.times, -atoms.atoms.sizes)
         yield powers
         kinks = np.sort(self._spectra.kinks.between(*_near(end, s.size), jumps.most_places(s.size)))
-        all_listed = not self.has_atoms or (
-            atoms.lost < _FLOOR[self.grade] and not self._spectra.mixer.sizes.panels.size
-        )
-        if kinks.size and (
-            orders := range(1 + all_listed, _HIGHEST_POWER + 1)[: jumps.powers_to_fit(s.size, end, kinks)]
-        ):
-            fitted = jumps.fit_jumps(s, subtract(powers, end, s, survival), end, kinks, orders)
-            yield union(
-                [Edges(powers), Edges({float(p): Comb(kinks, row) for p, row in zip(orders, fitted, strict=True)})]
-            ).combs
+        if not kinks.size:
+            return
+        orders = range(self._lowest_power(atoms), _HIGHEST_POWER + 1)[: jumps.powers_to_fit(s.size, end, kinks)]
+        if orders:
+            rows = jumps.fit_jumps(s, subtract(powers, end, s, survival), end, kinks, orders)
+            fitted = {float(order): Comb(kinks, row) for order, row in zip(orders, rows, strict=True)}
+            yield union([Edges(powers), Edges(fitted)]).combs
 
     def _sum(self, kind: Kind, end: float, nodes: Array, survival: Array, powers: dict[float, Comb]) -> EdgedWindow:
+        transform = survival
         if kind == "pdf":
+            transform = -nodes * survival
             powers = {power - 1: Comb(times, -sizes) for power, (times, sizes) in powers.items()}
         (window,) = fourier.solve_windows(
-            lambda _: (-nodes * survival if kind == "pdf" else survival)[None],
+            lambda _: transform[None],
             np.array([end]),
             np.zeros(1),
             terms=nodes.size - 1,
@@ -220,50 +255,78 @@ class SizeMixture(Evaluator):
     def _window(self, kind: Kind, octave: int, terms: int) -> EdgedWindow:
         if (kind, octave, terms) in self._windows:
             return self._windows[kind, octave, terms]
-        sizes, end = self._spectra.mixer.sizes, math.ldexp(1, octave)
-        found, nodes = self._spectra.on_window(end, terms), fourier.nodes_of(end, terms)
-        survival, atoms = (1 - self._mixed(found.values)) / nodes, self._atoms_near(*_near(end, terms))
+        sizes = self._spectra.mixer.sizes
+        end = math.ldexp(1, octave)
+        found = self._spectra.on_window(end, terms)
+        nodes = fourier.nodes_of(end, terms)
+        survival = (1 - self._mixed(found.values)) / nodes
+        atoms = self._atoms_near(*_near(end, terms))
         ways = self._ways_to_subtract(end, nodes[1:], survival[1:], atoms)
         window = min((self._sum(kind, end, nodes, survival, way) for way in ways), key=lambda w: w.errors.mean())
 
-        unseen = found.error + sizes.error + _FLOOR[self.grade] + _NOISE / sizes.idle
         if found.doubts.any():
-            doubts = _in_window(self._mixed(found.doubts)[1:], nodes[1:], end)
-            window.errors[:] += fourier.by_block(doubts, window) * (math.pi * terms / end if kind == "pdf" else 1)
-        unseen += float(np.nan_to_num(atoms.lost)) if sizes.is_sampled else 0.0
-        unseen += self._missed_ripple(window, terms) if kind == "sf" else 0.0
-        window.errors[:] += unseen * (_SLOPE_OF_AN_ERROR * terms / end if kind == "pdf" else 1)
+            doubts = fourier.by_block(_in_window(self._mixed(found.doubts)[1:], nodes[1:], end), window)
+            if kind == "pdf":
+                doubts = doubts * (math.pi * terms / end)
+            window.errors[:] += doubts
+        unseen = found.error + sizes.error + _FLOOR[self.grade] + _NOISE / sizes.idle
+        if sizes.is_sampled:
+            unseen += float(np.nan_to_num(atoms.lost))
+        if kind == "pdf":
+            unseen *= _SLOPE_OF_AN_ERROR * terms / end
+        else:
+            unseen += self._missed_ripple(window, terms)
+        window.errors[:] += unseen
         return self._windows.setdefault((kind, octave, terms), window)
 
     def _read(self, kind: Kind, octave: int, t: Floats, thorough: bool) -> Result:
-        """Lengthen the series for as long as some time misses the promise."""
-        value, error = np.zeros(t.size), np.full(t.size, np.inf)
-        pending, terms = np.arange(t.size), self._first_terms(math.ldexp(1, octave))
+        """Return "pdf" or "sf". The series is lengthened for as long as some time misses the promise."""
+        value = np.zeros(t.size)
+        error = np.full(t.size, np.inf)
+        pending = np.arange(t.size)
+        terms = self._first_terms(math.ldexp(1, octave))
         most = _MOST_TERMS[self.grade] if thorough else terms
         while pending.size and terms <= most:
             window = self._window(kind, octave, terms)
             new, new_error = fourier.interpolate([window], np.zeros(pending.size, int), t[pending])
             new += window.edges_at(t[pending])
             better = new_error < error[pending]
-            value[pending[better]], error[pending[better]] = new[better], new_error[better]
-            enough = (
-                allowed_error(self, kind, t[pending], abs(value[pending])) if kind == "pdf" else ABSOLUTE[self.grade]
-            )
-            pending, terms = pending[error[pending] > enough], 2 * terms
-        return value.clip(0, None if kind == "pdf" else 1 - self.at_zero), error
+            value[pending[better]] = new[better]
+            error[pending[better]] = new_error[better]
+            if kind == "pdf":
+                missed = error[pending] > allowed_error(self, kind, t[pending], abs(value[pending]))
+            else:
+                missed = error[pending] > ABSOLUTE[self.grade]
+            pending = pending[missed]
+            terms *= 2
+        if kind == "pdf":
+            return value.clip(0), error
+        return value.clip(0, 1 - self.at_zero), error
 
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
-        shift, unit = self._spectra.wanted.shift, self._spectra.mixer.sizes.unit
-        since = (snap(t, t) - shift if shift else t).clip(_EARLIEST * unit, _LATEST * unit)
-        octaves, (value, error) = np.frexp(since)[1], np.empty((2, t.size))
+        shift = self._spectra.wanted.shift
+        earliest = _EARLIEST * self._spectra.mixer.sizes.unit
+        latest = _LATEST * self._spectra.mixer.sizes.unit
+        since = snap(t, t) - shift if shift else t
+        since = since.clip(earliest, latest)
+        _, octaves = np.frexp(since)
+        used = np.unique(octaves).tolist()
+        inverted: Kind = "pdf" if kind == "pdf" else "sf"
+        value, error = np.empty((2, t.size))
         with progress("inverting") as report:
-            for done, octave in enumerate(used := np.unique(octaves).tolist()):
+            for done, octave in enumerate(used, 1):
                 here = octaves == octave
-                value[here], error[here] = self._read("pdf" if kind == "pdf" else "sf", octave, since[here], thorough)
-                report((done + 1) / len(used))
-        error[t > _LATEST * unit + shift] += value[t > _LATEST * unit + shift]
-        if (early := t - shift < _EARLIEST * unit).any():
-            error[early] += math.inf if kind == "pdf" else abs(self.at_start("sf") - value[early])
-        if kind != "logsf":
-            return (1 - value if kind == "cdf" else value), error
-        return logarithm(value, error)
+                value[here], error[here] = self._read(inverted, octave, since[here], thorough)
+                report(done / len(used))
+        late = t > latest + shift
+        error[late] += value[late]
+        early = t - shift < earliest
+        if kind == "pdf":
+            error[early] += math.inf
+        elif early.any():
+            error[early] += abs(self.at_start("sf") - value[early])
+        if kind == "logsf":
+            return logarithm(value, error)
+        if kind == "cdf":
+            return 1 - value, error
+        return value, error

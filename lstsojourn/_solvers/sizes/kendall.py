@@ -10,14 +10,17 @@ import numpy as np
 
 from ..._core.numbers import Array, Floats
 
-# The series is used while |u - centre| times the largest size is below this. It then needs this many terms.
-_WIDEST_STEP, _TERMS = 1.0, 18
+# The series is used while |u - centre| times the largest size is below this.
+_WIDEST_STEP = 1.0
+# It then needs this many terms.
+_TERMS = 18
 _LAST_TERM = 1e-16
 # A centre this near to a root cannot be improved on.
 _AT_THE_ROOT = 0.05
 # Newton's method doubles the digits, so a step this small leaves an error below rounding.
 _LAST_STEP = 1e-9
-_MOST_CENTRES, _MOST_STEPS = 200, 12
+_MOST_CENTRES = 200
+_MOST_STEPS = 12
 _AT_ONCE = 2**18
 _FACTORIALS = np.array([math.factorial(k) for k in range(1, _TERMS + 1)], float)
 
@@ -34,13 +37,15 @@ class Kendall:
     """Takes the sizes in rising order. One beyond `reach` counts as endless, which changes only later times."""
 
     def __init__(self, s: Array, reach: float) -> None:
-        self._s, self._reach = s, reach
+        self._s = s
+        self._reach = reach
         #: The centre, less s.
         self.extra = np.zeros(s.size, complex)
         self._sizes: list[Floats] = []
         self._rates: list[Floats] = []
         self._unit = math.ulp(0.0)
-        self._sum, self._moments = np.zeros(s.size, complex), np.zeros((_TERMS, s.size), complex)
+        self._sum = np.zeros(s.size, complex)
+        self._moments = np.zeros((_TERMS, s.size), complex)
 
     def _lost(self, sizes: Floats) -> Array:
         """Return 1 - exp(-centre y), with a row for each size."""
@@ -54,11 +59,17 @@ class Kendall:
         self._moments += _times(_powers(np.minimum(sizes / self._unit, 1)) * rates, 1 - lost)
 
     def _move_centre(self, extra: Array) -> None:
-        self.extra, self._sum[:], self._moments[:] = extra, 0, 0
-        if self._sizes:
-            sizes, rates, step = np.concatenate(self._sizes), np.concatenate(self._rates), 1 + _AT_ONCE // extra.size
-            for part in (slice(first, first + step) for first in range(0, sizes.size, step)):
-                self._add_to_sums(sizes[part], rates[part], self._lost(sizes[part]))
+        self.extra = extra
+        self._sum[:] = 0
+        self._moments[:] = 0
+        if not self._sizes:
+            return
+        sizes = np.concatenate(self._sizes)
+        rates = np.concatenate(self._rates)
+        step = 1 + _AT_ONCE // extra.size
+        for first in range(0, sizes.size, step):
+            part = slice(first, first + step)
+            self._add_to_sums(sizes[part], rates[part], self._lost(sizes[part]))
 
     def solve(self, sizes: Floats, ahead: Floats) -> Array | None:
         """Return u - s for some new sizes, or None if it varies too much among them.
@@ -67,16 +78,20 @@ class Kendall:
         """
         unit = max(self._unit, min(sizes[-1], self._reach))
         self._moments *= ((self._unit / unit) ** np.arange(1, _TERMS + 1))[:, None]
-        self._unit, ratios, middle = unit, np.minimum(sizes / unit, 1), sizes.size // 2
+        self._unit = unit
+        ratios = np.minimum(sizes / unit, 1)
+        middle = sizes.size // 2
         for _ in range(_MOST_CENTRES):
             self._last_lost = lost = self._lost(sizes)
-            total, kept = self._sum + _times(ahead, lost), 1 - lost
+            total = self._sum + _times(ahead, lost)
+            kept = 1 - lost
             miss = (self.extra - total) * unit
             step = miss / (1 - (self._moments[0] + _times(ahead * ratios, kept)) * unit)
-            if (widest := abs(step).max()) <= _WIDEST_STEP / 2 and (
-                root := self._root(step, miss, ahead, ratios, kept)
-            ) is not None:
-                return self.extra - root / unit if unit > math.ulp(0.0) else total
+            widest = abs(step).max()
+            if widest <= _WIDEST_STEP / 2:
+                root = self._root(step, miss, ahead, ratios, kept)
+                if root is not None:
+                    return self.extra - root / unit if unit > math.ulp(0.0) else total
             if not widest < math.inf or abs(step[middle]).max() < _AT_THE_ROOT:
                 return None
             # Only the right half-plane holds the root, and there the equation itself is a contraction.
@@ -92,13 +107,15 @@ class Kendall:
         terms = (_times(weights, kept).reshape(count, *kept.shape) + self._moments[:count, None]) * self._unit
         terms[0] -= 1
         for _ in range(_MOST_STEPS):
-            value, slope = terms[-1].copy(), np.zeros_like(step)
+            value = terms[-1].copy()
+            slope = np.zeros_like(step)
             for term in (*terms[-2::-1], miss):
                 slope *= step
                 slope += value
                 value *= step
                 value += term
-            step = step - (change := value / slope)
+            change = value / slope
+            step = step - change
             if abs(change).max() <= _LAST_STEP:
                 return step if abs(step).max() <= bound else None
         return None

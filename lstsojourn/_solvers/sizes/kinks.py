@@ -12,6 +12,7 @@ from ..._core.decimals import snap
 from ..._core.numbers import Floats
 from .march import Mixer, Wanted
 from .plain_atoms import undelayed_chance
+from .rules import SharingRule
 
 # Each job with a density makes a kink smoother by one order, and none beyond this order is felt.
 _ROUGHEST = 4.5
@@ -23,23 +24,39 @@ _MOST_TRIED = 20_000
 _DIGITS = 11
 
 
+def _fading(mixer: Mixer, rule: SharingRule, x: float) -> float:
+    """Return how fast the atoms at the multiples of a size fade, in a unit of time."""
+    found = undelayed_chance(mixer, "sojourn", mixer.sizes.ends_up_to(x))
+    growth = rule.growth_of_ways(x, found.rate_from[-1], found.load_beyond[-1])
+    if growth > 0 and x > 0:
+        return float((found.exposure[-1] - math.log(growth)) / x)
+    return math.inf
+
+
 class Kinks:
     """The kinks of one time, counted from its shift."""
 
     def __init__(self, mixer: Mixer, wanted: Wanted) -> None:
-        sizes, given = mixer.sizes, [] if wanted.size is None else [wanted.size]
-        self._shift, self._repeats = wanted.shift, mixer.discipline in ("las", "ps")
-        common = sizes.atom_rates >= (_COMMON_SIZE * sizes.rates.sum() if sizes.is_sampled else 0)
-        self._atoms = [x for x in sizes.atoms[common].tolist() if x > 0]
-        self._breaks = sorted({*self._atoms, *([] if sizes.is_sampled else sizes.breaks.tolist()), *given} - {0.0})
-        #: Under processor sharing, a fixed size adds exactly itself only to the time of a larger job.
-        self.are_all_multiples = mixer.discipline == "ps" and not sizes.panels.size and len(self._breaks) == 1
-        #: For each break: how fast the atoms at its multiples fade, in a unit of time.
-        self._fading = []
-        for x in (given or self._breaks) if self._repeats else ():
-            found = undelayed_chance(mixer, "sojourn", sizes.ends_up_to(x))
-            repeat = math.e * found.rate_from[-1] * x if mixer.discipline == "las" else found.load_beyond[-1]
-            self._fading += [(x, (found.exposure[-1] - math.log(repeat)) / x)] if repeat > 0 and x > 0 else []
+        sizes = mixer.sizes
+        rule = mixer.rule
+        given = [] if wanted.size is None else [wanted.size]
+        if sizes.is_sampled:
+            least_rate = _COMMON_SIZE * sizes.rates.sum()
+            jumps = []
+        else:
+            least_rate = 0
+            jumps = sizes.breaks.tolist()
+        self._shift = wanted.shift
+        self._atoms = [x for x in sizes.atoms[sizes.atom_rates >= least_rate].tolist() if x > 0]
+        self._breaks = sorted({*self._atoms, *jumps, *given} - {0.0})
+        #: With equal shares, a fixed size adds exactly itself only to the time of a larger job.
+        self.are_all_multiples = rule.shares_equally and not sizes.has_density and len(self._breaks) == 1
+        #: The sizes whose multiples are kinks, and how fast the atoms at those fade.
+        self._repeated: list[float] = []
+        self._fading: list[tuple[float, float]] = []
+        if isinstance(rule, SharingRule):
+            self._repeated = [self._shift] if self._shift else self._breaks
+            self._fading = [(x, _fading(mixer, rule, x)) for x in given or self._breaks]
 
     @property
     def exist(self) -> bool:
@@ -51,20 +68,24 @@ class Kinks:
 
     def between(self, start: float, end: float, most: int) -> Floats:
         """Return the kinks within a stretch, the sharpest first, and no more than one over the most that are wanted."""
-        start, end = start + self._shift, end + self._shift
+        start += self._shift
+        end += self._shift
         heap = [(0.0, self._shift)]
-        for x in (self._breaks if not self._shift else [self._shift]) if self._repeats else ():
+        for x in self._repeated:
             first = max(1, math.floor(start / x) - 4)
-            heap += [(_FIXED_SIZE * n, n * x) for n in range(first, min(math.floor(end / x), first + most + 6) + 1)]
+            last = min(math.floor(end / x), first + most + 6)
+            heap += [(_FIXED_SIZE * n, n * x) for n in range(first, last + 1)]
         heapq.heapify(heap)
         seen: set[float] = set()
         found: list[float] = []
         while heap and len(found) <= most and len(seen) < _MOST_TRIED:
             order, t = heapq.heappop(heap)
-            if (key := float(f"{t:.{_DIGITS}e}")) in seen:
+            rounded = float(f"{t:.{_DIGITS}e}")
+            if rounded in seen:
                 continue
-            seen.add(key)
-            found += [t] if t >= start else []
+            seen.add(rounded)
+            if t >= start:
+                found.append(t)
             for x in self._breaks:
                 smoother = order + (_FIXED_SIZE if x in self._atoms else 1)
                 if t + x <= end and smoother <= _ROUGHEST:

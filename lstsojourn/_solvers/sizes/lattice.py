@@ -10,22 +10,34 @@ import numpy as np
 from ..._core.arithmetic import horner
 from ..._core.caching import cached_property
 from ..._core.decimals import snap
-from ..._core.numbers import Array
+from ..._core.numbers import Array, Floats
 from ..._transforms.roughness.edges import Comb, Edges, Reach, lattice_step, union
 from .plain_atoms import SMALLEST_AMONG_MANY, PlainAtoms
+from .rules import SharingRule
 
-# A lattice is read up to this many steps, or until its further atoms are this small. The first reading goes this many
-# means far, and may be off by this share of the atoms that it adds.
-_MOST_STEPS, _MOST_STEPS_BESIDE_A_DENSITY = 4096, 512
-_SMALL_ON_A_LATTICE, _FIRST_MEANS, _MISREAD = 1.5e-5, 2, 0.02
+# A lattice is read up to this many steps...
+_MOST_STEPS = 4096
+_MOST_STEPS_BESIDE_A_DENSITY = 512
+# ...or until its further atoms are this small.
+_SMALL_ON_A_LATTICE = 1.5e-5
+# The first reading goes this many means far.
+_FIRST_MEANS = 2
+# Beside a density, a reading may be off by this share of the atoms that it adds.
+_MISREAD = 0.02
 # Far up the imaginary axis only the atoms are left in a transform. It is read this many periods up where that is free.
-_FREE_PERIODS, _STEPS_TIMES_PERIODS = 100_000, 1024
+_FREE_PERIODS = 100_000
+# Otherwise the work grows with this product.
+_STEPS_TIMES_PERIODS = 1024
 # That far up, the kinks and the rounding of the phases each leave less than this in an atom.
 _LEFT_FAR_UP = 1e-6
-_DAMPING, _PERIOD, _BEYOND = 3.0, 2, 1.1
+# The atoms are damped by this exponent over the steps that are read.
+_DAMPING = 3.0
+# The FFT's period, and the reach of the sizes that count, as multiples of those steps.
+_PERIOD = 2
+_BEYOND = 1.1
 _AT_ONCE = 2**17
 _FINEST_LATTICE = 1e-5
-# Under processor sharing the atoms are an alternating sum, which cancels too much beyond this many arrivals.
+# With equal shares the atoms are an alternating sum, which cancels too much beyond this many arrivals.
 _MOST_ARRIVALS_ON_A_LATTICE = 10.0
 
 
@@ -38,102 +50,117 @@ class Lattice:
     @cached_property
     def step(self) -> float | None:
         """The step of a lattice that holds every size, if there is one."""
+        plain = self._plain
         # A given size shifts the lattice, and so need not lie on it, unless its multiples matter.
-        is_shift = self._plain.wanted.size is not None and self._plain.mixer.discipline not in ("las", "ps")
-        times = np.union1d(self._plain.others.times, [0] if is_shift else np.append(self._plain.own.x, 0))
-        finest = _FINEST_LATTICE * self._plain.sizes.unit
-        return lattice_step(times, times, finest)
+        is_shift = plain.wanted.size is not None and not isinstance(plain.mixer.rule, SharingRule)
+        times = np.union1d(plain.others.times, [0])
+        if not is_shift:
+            times = np.union1d(times, plain.own.x)
+        return lattice_step(times, times, _FINEST_LATTICE * plain.sizes.unit)
 
-    def _atomic_part(self, s: Array, steps: int) -> Array:
+    def _transform(self, s: Array, reach: float) -> Array:
+        plain = self._plain
+        found = plain.mixer.spectrum(plain.wanted, s, reach, lambda rows: np.zeros(len(rows)), math.inf)
+        return plain.wanted.mixed(plain.shares, found.values)
+
+    def _atomic_part(self, s: Array, step: float, steps: int) -> Array:
         """Far up the imaginary axis, only the atoms are left in a transform, and those of a lattice repeat."""
-        step, is_free = self.step or 0.0, not self._plain.sizes.panels.size
-        centre = 2j * math.pi / step * (_FREE_PERIODS if is_free else max(1, _STEPS_TIMES_PERIODS // (4 * steps)))
+        period = 2j * math.pi / step
+        reach = _BEYOND * steps * step
+        if not self._plain.sizes.has_density:
+            return self._transform(period * _FREE_PERIODS + s, reach)
+        centre = period * max(1, _STEPS_TIMES_PERIODS // (4 * steps))
         # What the kinks leave changes its sign from one side of the centre to the other.
-        far = centre + (s if is_free else np.append(s, s.conj()))
-        values = self._plain.mixer.spectrum(
-            self._plain.wanted, far, _BEYOND * steps * step, lambda rows: np.zeros(len(rows)), math.inf
-        ).values
-        values = values[0] if self._plain.wanted.size is not None else self._plain.shares @ values
-        return np.asarray(values if is_free else (values[: s.size] + values[s.size :].conj()) / 2)
+        values = self._transform(centre + np.append(s, s.conj()), reach)
+        return np.asarray((values[: s.size] + values[s.size :].conj()) / 2)
 
     @cached_property
     def _is_summable(self) -> np.ndarray:
-        rates = np.append(0, np.cumsum(self._plain.others.sizes))[
-            np.searchsorted(self._plain.others.times, self._plain.own.x)
-        ]
-        return np.asarray(rates * self._plain.own.x <= _MOST_ARRIVALS_ON_A_LATTICE)
+        others = self._plain.others
+        x = self._plain.own.x
+        rate_below = np.append(0, np.cumsum(others.sizes))[np.searchsorted(others.times, x)]
+        return np.asarray(rate_below * x <= _MOST_ARRIVALS_ON_A_LATTICE)
 
-    def _unread_when_shared(self) -> float:
+    def _unread_when_shared(self, step: float) -> float:
         """The atoms of a job that many others interrupt are spread over more steps than it has itself."""
-        unread = ~self._is_summable & (self._plain.mixer.sharing is not None)
-        return (
-            float((self._plain.own.weights / self._plain.own.x.clip(self.step or 0.0))[unread].sum())
-            * (self.step or 0.0)
-            * self._plain.sizes.idle
-        )
+        own = self._plain.own
+        densities = own.weights / own.x.clip(step)
+        return float(densities[~self._is_summable].sum()) * step * self._plain.sizes.idle
 
-    def _atomic_part_when_shared(self, s: Array, steps: int) -> Array:
-        """Do as `Atoms` does under processor sharing, for all sizes at once."""
-        step, shift, count = self.step or 0.0, self._plain.wanted.shift, 2 * (s.size - 1)
-        y, total = step * np.arange(steps + 1), np.zeros(s.size, complex)
-        rates = np.bincount(
-            np.rint(self._plain.others.times / step).astype(int).clip(max=steps + 1),
-            self._plain.others.sizes,
-            steps + 2,
-        )[:-1]
+    def _powers_of_rates(self, step: float, steps: int) -> Floats:
+        """Return in row n - 1 the rates of the sums of n sizes at each step, over n!."""
+        others = self._plain.others
+        indices = np.rint(others.times / step).astype(int).clip(max=steps + 1)
+        rates = np.bincount(indices, others.sizes, steps + 2)[:-1]
         powers = [rates.astype(float)]
         while len(powers) < 4 * _MOST_ARRIVALS_ON_A_LATTICE:
             powers.append(np.convolve(powers[-1], rates)[: steps + 1] / (len(powers) + 1))
-        chosen = np.flatnonzero(self._plain.own.x - shift <= _BEYOND * y[-1])
+        return np.array(powers)
+
+    def _atomic_part_when_shared(self, s: Array, step: float, steps: int) -> Array:
+        """Do as `Atoms` does with equal shares, for all sizes at once."""
+        plain = self._plain
+        shift = plain.wanted.shift
+        y = step * np.arange(steps + 1)
+        powers = self._powers_of_rates(step, steps)
+        total = np.zeros(s.size, complex)
+        chosen = np.flatnonzero(plain.own.x - shift <= _BEYOND * y[-1])
         for part in np.array_split(chosen, 1 + chosen.size * steps // _AT_ONCE):
-            x, weights, clear, exposure, _, load_beyond = (column[part, None] for column in self._plain.own)
-            left = np.minimum(y - x, 0) * self._is_summable[part, None]
-            terms = left * horner(np.array(powers), left) * np.exp(-(self._plain.rate + s[0].real) * y)
+            x, weights, clear, exposure, _, load_beyond = (column[part, None] for column in plain.own)
+            left = np.where(self._is_summable[part, None], np.minimum(y - x, 0), 0)
+            terms = left * horner(powers, left) * np.exp(-(plain.rate + s[0].real) * y)
             alone = np.exp(-exposure - s * (x - shift))
-            total += (
-                weights * clear * alone / (1 + np.fft.rfft(terms, count) - load_beyond * alone * np.exp(-s * shift))
-            ).sum(axis=0)
+            by_smaller = np.fft.rfft(terms, _PERIOD * steps)
+            by_larger = load_beyond * alone * np.exp(-s * shift)
+            total += (weights * clear * alone / (1 + by_smaller - by_larger)).sum(axis=0)
         return total
 
-    def _read_lattice(self, steps: int) -> Comb:
-        """Return the atoms in the first steps."""
-        step, count = self.step or 0.0, _PERIOD * steps
+    def _read_lattice(self, step: float, steps: int) -> Comb:
+        """Return the atoms in the first steps, less those that have closed forms."""
+        plain = self._plain
+        count = _PERIOD * steps
         s = (_DAMPING / steps + 2j * math.pi * np.arange(count // 2 + 1) / count) / step
-        values = (
-            self._atomic_part(s, steps)
-            if self._plain.mixer.sharing is None
-            else self._atomic_part_when_shared(s, steps)
-        )
-        times = step * np.arange(steps + 1)
-        return Comb(
-            snap(times + self._plain.wanted.shift), np.fft.irfft(values, count)[: steps + 1] * np.exp(s[0].real * times)
-        )
+        if plain.mixer.rule.shares_equally:
+            values = self._atomic_part_when_shared(s, step, steps)
+        else:
+            values = self._atomic_part(s, step, steps)
+        offsets = step * np.arange(steps + 1)
+        masses = np.fft.irfft(values, count)[: steps + 1] * np.exp(s[0].real * offsets)
+        times = snap(offsets + plain.wanted.shift)
+        known = plain.multiples(Reach(float(times[-1]), 0.0)).atoms
+        on_it = np.isin(known.times, times)
+        masses[np.searchsorted(times, known.times[on_it])] -= known.sizes[on_it]
+        return Comb(times, masses)
+
+    def _misread(self, read: Comb, step: float) -> float:
+        if self._plain.mixer.rule.shares_equally:
+            return self._unread_when_shared(step)
+        if self._plain.sizes.has_density:
+            return _MISREAD * float(read.sizes.max())
+        return 0.0
 
     @cached_property
     def _lattice(self) -> tuple[Comb, float]:
         """The atoms that interruptions make, as far as they matter, and the largest that is missing or misread."""
-        assert self.step is not None
-        is_clean = self._plain.mixer.sharing is not None or not self._plain.sizes.panels.size
+        plain = self._plain
+        step = self.step
+        assert step is not None
+        is_clean = plain.mixer.rule.shares_equally or not plain.sizes.has_density
         most = _MOST_STEPS if is_clean else _MOST_STEPS_BESIDE_A_DENSITY
-        steps = min(2 ** math.ceil(math.log2(max(_FIRST_MEANS * self._plain.mean / self.step, 32))), most)
+        fewest = max(_FIRST_MEANS * plain.mean / step, 32)
+        steps = min(2 ** math.ceil(math.log2(fewest)), most)
         while True:
-            read = self._read_lattice(steps)
-            plain = self._plain.multiples(Reach(float(read.times[-1]), 0.0)).atoms
-            on_it = np.isin(plain.times, read.times)
-            read.sizes[np.searchsorted(read.times, plain.times[on_it])] -= plain.sizes[on_it]
+            read = self._read_lattice(step, steps)
             further = float(abs(read.sizes[3 * steps // 4 :]).max())
-            if (
-                steps * self.step < self._plain.mean - self._plain.wanted.shift
-            ):  # the bulk lies further on, and was not seen
-                further = max(further, self.step / self._plain.mean)
+            if steps * step < plain.mean - plain.wanted.shift:  # the bulk lies further on, and was not seen
+                further = max(further, step / plain.mean)
             if further <= _SMALL_ON_A_LATTICE or steps >= most:
-                misread = self._unread_when_shared() if is_clean else _MISREAD * float(read.sizes.max())
-                return read.select(read.sizes > SMALLEST_AMONG_MANY / 10), max(further, misread, _LEFT_FAR_UP)
+                lost = max(further, self._misread(read, step), _LEFT_FAR_UP)
+                return read.select(read.sizes > SMALLEST_AMONG_MANY / 10), lost
             steps *= 2
 
     def up_to(self, reach: Reach) -> Edges:
         comb, lost = self._lattice
         within = comb.select(comb.times <= reach.horizon)
-        return union(
-            [self._plain.multiples(reach._replace(floor=SMALLEST_AMONG_MANY / 10)), Edges({0.0: within}, lost)]
-        )
+        multiples = self._plain.multiples(reach._replace(floor=SMALLEST_AMONG_MANY / 10))
+        return union([multiples, Edges({0.0: within}, lost)])

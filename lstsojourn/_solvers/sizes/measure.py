@@ -14,13 +14,13 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ..._core.caching import cached_property
+from ..._core.legendre import gauss_rule, interpolation, places, position_in, series_through, weights_on
 from ..._core.numbers import Array, Floats
 from ..._description.description import Description
 from ..._distributions.law import tree_of
 from ..._evaluation.evaluator import Evaluator
 from ..._transforms.hints import Grade
 from ..._transforms.leaves.discrete import FEW_VALUES
-from ..._transforms.quadrature.fitting import places
 from ..split_law import MOST_OCTAVES, TERMS, SplitLaw
 
 #: The nodes in a cell, which integrate a product of two of the fitted series exactly.
@@ -30,15 +30,29 @@ _STEEPEST = 1.6
 
 
 @cache
-def gauss(count: int) -> tuple[Floats, Floats, Floats]:
-    """Return the nodes and weights of a cell on (-1, 1), and the share of each weight that lies before each node."""
-    shares = np.zeros((count + 1, count + 1))
+def _cell_rule(count: int) -> tuple[Floats, Floats]:
+    """Return the nodes and weights of a cell on (-1, 1). With no node but its end, that has the whole length."""
     if not count:
-        return np.ones(1), np.zeros(1), shares
-    nodes, weights = legendre.leggauss(count)
-    integrals = legendre.legval(nodes, legendre.legint(np.eye(count), lbnd=-1)).T
-    shares[:-1, :-1], shares[-1, :-1] = integrals @ np.linalg.inv(legendre.legvander(nodes, count - 1)) / weights, 1
-    return np.append(nodes, 1), np.append(weights, 0), shares
+        return np.ones(1), np.full(1, 2.0)
+    nodes, weights = gauss_rule(count)
+    return np.append(nodes, 1), np.append(weights, 0)
+
+
+@cache
+def _shares_before(count: int) -> Floats:
+    """Return, in a row for each node of a cell, the share of each weight that lies before that node."""
+    shares = np.zeros((count + 1, count + 1))
+    if count:
+        nodes, weights = gauss_rule(count)
+        integrals = legendre.legval(nodes, legendre.legint(np.eye(count), lbnd=-1)).T
+        shares[:-1, :-1] = integrals @ interpolation(count) / weights
+        shares[-1, :-1] = 1
+    return shares
+
+
+def _sums_from(terms: Floats) -> Floats:
+    """Return the sum of the terms from each one on, and then 0."""
+    return np.append(np.cumsum(terms[::-1])[::-1], 0)
 
 
 class Cells(NamedTuple):
@@ -61,7 +75,7 @@ class Cells(NamedTuple):
         by_cell = values.reshape(-1, self.order + 1, *values.shape[1:])
         totals = by_cell.sum(axis=1, keepdims=True)
         earlier = np.concatenate([0 * totals[:1], np.cumsum(totals[:-1], axis=0)])
-        within = np.moveaxis(np.tensordot(gauss(self.order)[2], by_cell, (1, 1)), 0, 1)
+        within = np.moveaxis(np.tensordot(_shares_before(self.order), by_cell, (1, 1)), 0, 1)
         return np.asarray(earlier + within).reshape(values.shape)
 
     def along(self, values: Array) -> Array:
@@ -72,11 +86,17 @@ class Cells(NamedTuple):
     def total(self, terms: Floats, has_power_tail: bool) -> float:
         """Sum some terms, and what a power tail adds beyond the last node: octaves that shrink by a steady ratio."""
         total = float(terms.sum())
-        if not has_power_tail or not (last := self.x[terms != 0].max(initial=0)):
+        if not has_power_tail:
+            return total
+        last = self.x[terms != 0].max(initial=0)
+        if not last:
             return total
         end = 2.0 ** math.ceil(math.log2(last))
-        final, before = (terms[(self.x > top / 2) & (self.x <= top)].sum() for top in (end, end / 2))
-        return total + float(final * final / (before - final)) if 0 < final < before else total
+        final = terms[(self.x > end / 2) & (self.x <= end)].sum()
+        before = terms[(self.x > end / 4) & (self.x <= end / 2)].sum()
+        if 0 < final < before:
+            total += float(final * final / (before - final))
+        return total
 
 
 class Sizes:
@@ -96,28 +116,26 @@ class Sizes:
         for row, split in zip(self.atom_masses, self._splits, strict=True):
             row[np.searchsorted(self.atoms, split.atoms.times)] = split.atoms.sizes
         self.atom_rates = self.rates @ self.atom_masses
-        self._atoms_after = np.append(np.cumsum(self.atom_rates[::-1])[::-1], 0)
+        self._atoms_after = _sums_from(self.atom_rates)
         times: Sequence[Evaluator] = [split.time for split in splits.values()]
         #: Whether the atoms or the kinks are too many to follow one by one.
         self.is_sampled = self.atoms.size > FEW_VALUES or any(time.grade >= Grade.SAMPLED for time in times)
         continuous = [split for split in splits.values() if split.is_continuous]
         #: The ends of the panels. There are none if every law is discrete.
         self.panels = np.unique(np.concatenate([np.empty(0), *(split.panel_ends(order) for split in continuous)]))
-        if continuous:
+        self.has_density = bool(continuous)
+        if self.has_density:
             self._follow_the_load()
         self._means = np.array([tree_of(member.service).scale for member in description.classes])
 
     def _fit(self) -> None:
-        nodes = gauss(NODES)[0][:-1]
-        x, to_series = (
-            places(self.panels[:-1], self.panels[1:], nodes),
-            np.linalg.inv(legendre.legvander(nodes, NODES - 1)),
-        )
-        values = {
-            id(s): s.continuous_sf(x)[0] if s.is_continuous else 0 * x
-            for s in {id(s): s for s in self._splits}.values()
-        }
-        series = np.array([values[id(split)] for split in self._splits]) @ to_series.T
+        nodes, _ = gauss_rule(NODES)
+        x = places(self.panels[:-1], self.panels[1:], nodes)
+        values = dict.fromkeys(self._splits, np.zeros(x.shape))
+        for split in values:
+            if split.is_continuous:
+                values[split], _ = split.continuous_sf(x)
+        series = series_through(np.array([values[split] for split in self._splits]))
         self._sf = np.tensordot(self.rates, series, 1)
         self._densities = legendre.legder(series, axis=2) * (-2 / np.diff(self.panels))[:, None]
 
@@ -127,28 +145,27 @@ class Sizes:
             self._fit()
             cells = self.cells(self.panels, NODES)
             loads = ((cells.rates - cells.ties) * cells.x).reshape(-1, NODES + 1).sum(axis=1)
-            atoms_after = np.append(np.cumsum((self.atom_rates * self.atoms)[::-1])[::-1], 0)
-            spare = (
-                self.idle
-                + np.cumsum(loads[::-1])[::-1]
-                - loads
-                + atoms_after[np.searchsorted(self.atoms, self.panels[1:])]
-            )
-            if not (steep := loads > (_STEEPEST - 1) * spare).any():
+            load_of_later_atoms = _sums_from(self.atom_rates * self.atoms)[np.searchsorted(self.atoms, self.panels[1:])]
+            spare = self.idle + _sums_from(loads)[:-1] - loads + load_of_later_atoms
+            steep = loads > (_STEEPEST - 1) * spare
+            if not steep.any():
                 return
             self.panels = np.union1d(self.panels, (self.panels[:-1] + self.panels[1:])[steep] / 2)
 
     @property
     def order(self) -> int:
         """The nodes that a whole cell needs."""
-        return NODES if self.panels.size else 0
+        return NODES if self.has_density else 0
 
     @cached_property
     def ends(self) -> Floats:
         """The ends of the coarsest cells. The first cell has no width, and holds any atom at 0."""
         return np.append(0, np.union1d(np.append(self.panels, 0), self.atoms))
 
-    def ends_up_to(self, size: float) -> Floats:
+    def ends_up_to(self, size: float | None) -> Floats:
+        """Return the ends of the cells up to a size or, without one, of all cells."""
+        if size is None:
+            return self.ends
         return np.append(self.ends[: max(np.searchsorted(self.ends, size), 1)], size)
 
     @cached_property
@@ -157,35 +174,48 @@ class Sizes:
         cells = self.cells(self.ends, self.order)
         missing = abs(self._means - cells.masses @ cells.x)
         followed = [split.law.moment(2) < math.inf for split in self._splits]  # of a heavier tail, none goes far enough
-        return (
-            max(split.error for split in self._splits) * (1 + 1 / self.idle)
-            + (self.rates * followed) @ missing / self.idle
-        )
+        missing_load = np.where(followed, self.rates, 0) @ missing
+        misfit = max(split.error for split in self._splits)
+        return misfit * (1 + 1 / self.idle) + missing_load / self.idle
 
     def moment(self, shares: Floats, order: int, has_power_tail: bool) -> float:
         """Return a moment of the sizes themselves, as the cells give it."""
         cells = self.cells(self.ends, self.order)
         return cells.total(shares @ cells.masses * (cells.x / self.unit) ** order, has_power_tail) * self.unit**order
 
+    def _continuous_part(self, left: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """Return each class's density, and the rate of larger sizes, at the nodes of the cells that start at `left`."""
+        panel = (np.searchsorted(self.panels, left, side="right") - 1).clip(max=self.panels.size - 2)
+        position = position_in(self.panels[panel, None], self.panels[panel + 1, None], x)
+        basis = legendre.legvander(position.clip(-1, 1), NODES - 1)
+        basis[left >= self.panels[-1]] = 0
+        densities = np.einsum("kcd,cnd->kcn", self._densities[:, panel], basis[..., :-1])
+        above = np.einsum("cd,cnd->cn", self._sf[panel], basis).clip(0)
+        return densities, above
+
     def cells(self, ends: Floats, order: int) -> Cells:
         """Return the cells between some ends, none of which may reach across a panel's end or an atom."""
-        nodes, weights, _ = gauss(order)
-        left, right = ends[:-1], ends[1:]
-        x, lengths = places(left, right, nodes), np.multiply.outer((right - left) / 2, weights if order else [2])
+        nodes, weights = _cell_rule(order)
+        left = ends[:-1]
+        right = ends[1:]
+        x = places(left, right, nodes)
         x[:, -1] = right
-        masses, above = np.zeros((self.rates.size, *x.shape)), np.zeros(x.shape)
-        if self.panels.size:
-            panel = (np.searchsorted(self.panels, left, side="right") - 1).clip(max=self.panels.size - 2)
-            start, width = self.panels[panel, None], np.diff(self.panels)[panel, None]
-            within = (left < self.panels[-1])[:, None]
-            basis = legendre.legvander((2 * (x - start) / width - 1).clip(-1, 1), NODES - 1) * within[..., None]
-            masses = np.einsum("kcd,cnd->kcn", self._densities[:, panel], basis[..., :-1]) * lengths
-            above = np.einsum("cd,cnd->cn", self._sf[panel], basis).clip(0)
-        ties, last = np.zeros(x.shape), np.searchsorted(self.atoms, right, side="right")
+        lengths = weights_on(left, right, weights)
+        if self.has_density:
+            densities, above = self._continuous_part(left, x)
+            masses = densities * lengths
+        else:
+            masses = np.zeros((self.rates.size, *x.shape))
+            above = np.zeros(x.shape)
+        last = np.searchsorted(self.atoms, right, side="right")
         above[:, :-1] += self._atoms_after[np.searchsorted(self.atoms, right)][:, None]
         above[:, -1] += self._atoms_after[last]
+        ties = np.zeros(x.shape)
         if self.atoms.size:
-            hit = (self.atoms[last - 1] == right) & ((left < right) | (np.arange(left.size) == 0))
-            masses[:, hit, -1], ties[hit, -1] = self.atom_masses[:, last[hit] - 1], self.atom_rates[last[hit] - 1]
+            owns_its_end = left < right
+            owns_its_end[0] = True
+            hit = owns_its_end & (self.atoms[last - 1] == right)
+            masses[:, hit, -1] = self.atom_masses[:, last[hit] - 1]
+            ties[hit, -1] = self.atom_rates[last[hit] - 1]
         masses = masses.reshape(self.rates.size, -1)
         return Cells(order, x.ravel(), lengths.ravel(), masses, self.rates @ masses, ties.ravel(), above.ravel())

@@ -6,10 +6,9 @@ import numpy as np
 
 from ..._core.numbers import Floats
 from ..._transforms.series import Series
-from .march import Wanted
+from .march import Mixer, Wanted
 from .measure import Cells, Sizes
-from .rules import RULES, Meets
-from .sharing import Sharing
+from .rules import Meets, Rule
 
 
 def _exp(series: Series) -> Series:
@@ -20,14 +19,19 @@ def _constant(value: Floats | float, order: int) -> Series:
     return Series([value, *[0.0] * order])
 
 
-def _by_size(sizes: Sizes, cells: Cells, discipline: str, time: str, whole: list[float], order: int) -> Series:
+def _by_size(sizes: Sizes, cells: Cells, rule: Rule, time: str, whole: list[float], order: int) -> Series:
     """Return the series of each node's time, in mean sizes. `whole` has the rate of each power of a size."""
-    rule, x, unit = RULES[discipline], cells.x / sizes.unit, sizes.unit
+    unit = sizes.unit
+    x = cells.x / unit
     powers = [x**k / math.factorial(k) for k in range(1, order + 2)]
     smaller = [cells.before(cells.rates * power) * unit for power in powers]
     up_to = [part + cells.ties * unit * power for part, power in zip(smaller, powers, strict=True)]
     capped = [part + cells.above * unit * power for part, power in zip(up_to, powers, strict=True)]
-    first, waited_for = (capped, capped) if rule.is_capped else (smaller, up_to)
+    if rule.is_capped:
+        first = waited_for = capped
+    else:
+        first = smaller
+        waited_for = up_to
     # This is -u, as a series in -s.
     stretched = Series([0 * x, 1 - first[0], *(-part for part in first[1:order])]).revert()
     extra = Series([0 * x, 1 - stretched[1], *(-term for term in stretched.terms[2:])])
@@ -46,29 +50,24 @@ def _by_size(sizes: Sizes, cells: Cells, discipline: str, time: str, whole: list
     if time == "waiting":
         return rule.before(meets)
     served = _exp(Series([0 * x, x, *[0 * x] * (order - 1)]) - rule.delay(meets))
-    return rule.before(meets) * served if time == "sojourn" else served
+    if time == "sojourn":
+        return rule.before(meets) * served
+    return served
 
 
 def moment(
-    sizes: Sizes,
-    sharing: Sharing | None,
-    discipline: str,
-    wanted: Wanted,
-    shares: Floats,
-    whole: list[float],
-    order: int,
-    has_power_tail: bool,
+    sizes: Sizes, mixer: Mixer, wanted: Wanted, shares: Floats, whole: list[float], order: int, has_power_tail: bool
 ) -> float:
-    """Return a moment that is known to be finite, of the classes mixed by `shares`."""
-    cells = sizes.cells(sizes.ends if wanted.size is None else sizes.ends_up_to(wanted.size), sizes.order)
+    """Return a finite moment of the classes mixed by `shares`. `sizes` may follow the tails further than the mixer."""
+    cells = sizes.cells(sizes.ends_up_to(wanted.size), sizes.order)
     chosen = slice(None) if wanted.size is None else slice(-1, None)
     with np.errstate(all="ignore"):
-        if sharing is None:
-            values = _by_size(sizes, cells, discipline, wanted.time, whole, order)[order][chosen]
+        if mixer.sharing is None:
+            terms = _by_size(sizes, cells, mixer.rule, wanted.time, whole, order)[order][chosen]
         else:
-            values = sharing.moments(cells.x[chosen], order, sizes.unit)[order]
-        terms = (
-            values if wanted.size is not None else np.where((masses := shares @ cells.masses) != 0, masses * values, 0)
-        )
+            terms = mixer.sharing.moments(cells.x[chosen], order, sizes.unit)[order]
+        if wanted.size is None:
+            masses = shares @ cells.masses
+            terms = np.where(masses != 0, masses * terms, 0)
         total = cells.total(terms, has_power_tail)
         return float(total * math.factorial(order) * np.float64(sizes.unit) ** order)

@@ -1,6 +1,6 @@
 """The atoms of a time that have closed forms.
 
-A job that is never held up takes exactly its size x. Under LAS and processor sharing, each larger job adds exactly x.
+A job that is never held up takes exactly its size x. Where jobs share the server, each larger job adds exactly x.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from ..._core.decimals import snap
 from ..._core.numbers import Floats
 from ..._transforms.roughness.edges import Comb, Edges, Reach, merged
 from .march import Mixer, Wanted
-from .rules import RULES, Meets
+from .rules import Meets, SharingRule
 
 MOST_MULTIPLES = 20_000
 #: Among many sizes, atoms are listed down to this mass.
@@ -30,39 +30,61 @@ class _Undelayed(NamedTuple):
     rate_from: Floats
     load_beyond: Floats
 
+    def select(self, which: np.ndarray | slice) -> "_Undelayed":
+        return _Undelayed(*(column[which] for column in self))
+
 
 def undelayed_chance(mixer: Mixer, time: str, ends: Floats) -> _Undelayed:
     """Return those terms at every node of some cells. The weights have a row for each class."""
     sizes = mixer.sizes
     cells = sizes.cells(ends, sizes.order)
-    x, positive = cells.x, cells.rates * (cells.x > 0)
+    x = cells.x
     idle_up_to = 1 - cells.before(cells.rates * x) - cells.ties * x
-    idle_if_capped, rate_from = idle_up_to - cells.above * x, cells.above + cells.ties
-    rule, smaller = RULES.get(mixer.discipline), cells.before(positive)
-    overtaking = smaller + rate_from if rule is None or rule.is_capped else smaller
-    meets = Meets(
-        sizes.idle, idle_up_to, idle_if_capped, 0, 0, 1, lambda: 0 * x, overtaking * x, cells.along(overtaking)
+    idle_if_capped = idle_up_to - cells.above * x
+    rate_from = cells.above + cells.ties
+    overtaking = cells.before(np.where(x > 0, cells.rates, 0))
+    if isinstance(mixer.rule, SharingRule):
+        overtaking = overtaking + rate_from
+    at_large_s = Meets(
+        idle=sizes.idle,
+        idle_up_to=idle_up_to,
+        idle_if_capped=idle_if_capped,
+        rate_above=0,
+        own=0,
+        spare=1,
+        larger=lambda: 0,
+        held_up=overtaking * x,
+        held_up_as_it_shrinks=cells.along(overtaking),
     )
-    clear, exposure = (sizes.idle + 0 * x, meets.held_up) if rule is None else (rule.before(meets), rule.delay(meets))
-    clear = 1 + 0 * x if time == "completion" else clear
-    return _Undelayed(x, cells.masses, clear, exposure, rate_from, (idle_if_capped - sizes.idle).clip(0))
+    clear = np.ones(x.size)
+    if time != "completion":
+        clear *= mixer.rule.before(at_large_s)
+    load_beyond = (idle_if_capped - sizes.idle).clip(0)
+    return _Undelayed(x, cells.masses, clear, mixer.rule.delay(at_large_s), rate_from, load_beyond)
 
 
 class PlainAtoms:
     """Those of one time, of the classes mixed by `shares`. `others` are the atoms of the sizes, with their rates."""
 
     def __init__(self, mixer: Mixer, wanted: Wanted, shares: Floats, mean: float) -> None:
-        self.mixer, self.sizes, self.wanted, self.shares, self.mean = mixer, mixer.sizes, wanted, shares, mean
-        sizes = self.sizes
-        found = undelayed_chance(
-            mixer, wanted.time, sizes.ends if wanted.size is None else sizes.ends_up_to(wanted.size)
-        )
-        at_ends = np.arange(found.x.size) % (sizes.order + 1) == sizes.order
-        weights = shares @ found.weights if wanted.size is None else np.eye(1, found.x.size, found.x.size - 1)[0]
+        self.mixer = mixer
+        self.sizes = sizes = mixer.sizes
+        self.wanted = wanted
+        self.shares = shares
+        self.mean = mean
+        found = undelayed_chance(mixer, wanted.time, sizes.ends_up_to(wanted.size))
+        if wanted.size is None:
+            weights = shares @ found.weights
+        else:
+            weights = np.zeros(found.x.size)
+            weights[-1] = 1
         #: The probability of a wait of 0.
         self.no_wait = min(float(weights @ found.clear), 1.0)
-        own = at_ends & (weights > 0) & (wanted.time != "waiting")
-        self.own = _Undelayed(*(column[own] for column in found._replace(weights=weights)))
+        at_ends = np.arange(found.x.size) % (sizes.order + 1) == sizes.order
+        own = at_ends & (weights > 0)
+        if wanted.time == "waiting":  # which a job's own size is no part of
+            own[:] = False
+        self.own = found._replace(weights=weights).select(own)
         positive = (sizes.atoms > 0) & (sizes.atom_rates > 0)
         self.others = Comb(sizes.atoms[positive], sizes.atom_rates[positive])
         self.rate = float(sizes.rates.sum() - sizes.atom_rates[sizes.atoms == 0].sum())
@@ -75,20 +97,22 @@ class PlainAtoms:
         return float((own.weights * own.clear * np.exp(-own.exposure))[own.x == size].sum())
 
     def multiples(self, reach: Reach, which: np.ndarray | slice = slice(None)) -> Edges:
-        from scipy.special import gammaln, xlogy
-
-        x, weights, clear, exposure, rate_from, load_beyond = (column[which] for column in self.own)
-        times, masses = [x], [weights * clear * np.exp(-exposure)]
-        live = x > 0 if self.mixer.discipline in ("las", "ps") else np.zeros(x.size, bool)
-        for n in range(2, MOST_MULTIPLES):
-            if not (live := live & (n * x <= reach.horizon)).any():
-                break
-            if self.mixer.discipline == "las":  # Borel's law
-                log_ways = xlogy(n - 1, n * (rate_from * x)[live]) - gammaln(n + 1)
-            else:
-                log_ways = xlogy(n - 1, load_beyond[live])
-            times.append(snap(n * x[live]))
-            masses.append((weights * clear)[live] * np.exp(log_ways - n * exposure[live]))
-            live[live] = masses[-1] > reach.floor / 10
+        """Return the atoms at some of the job's own sizes, and at their multiples."""
+        rule = self.mixer.rule
+        own = self.own.select(which)
+        times = [own.x]
+        masses = [own.weights * own.clear * np.exp(-own.exposure)]
+        if isinstance(rule, SharingRule):
+            live = own.select(own.x > 0)
+            felt = np.full(live.x.size, True)
+            for n in range(2, MOST_MULTIPLES):
+                going_on = felt & (n * live.x <= reach.horizon)
+                if not going_on.any():
+                    break
+                live = live.select(going_on)
+                log_ways = rule.log_ways(n, live.x, live.rate_from, live.load_beyond)
+                times.append(snap(n * live.x))
+                masses.append(live.weights * live.clear * np.exp(log_ways - n * live.exposure))
+                felt = masses[-1] > reach.floor / 10
         comb = merged(np.concatenate(times), np.concatenate(masses))
         return Edges({0.0: comb.select((comb.sizes > 0) & (comb.times <= reach.horizon))})

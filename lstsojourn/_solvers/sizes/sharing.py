@@ -1,4 +1,4 @@
-"""Processor sharing (Yashkov 1983, Ott 1984).
+"""A server that all jobs share equally (Yashkov 1983, Ott 1984).
 
 With phi(q) = q - rate (1 - B(q)), the function 1 / T(s given x) has this Laplace transform in x:
 
@@ -21,25 +21,36 @@ from ..._transforms.operations.interruptions import Interruptions
 from ..._transforms.series import Series
 
 # A series serves the sizes up to its end, from half of it. Its half-period is this many ends, which keeps the growth
-# of rounding small, and the damping over a half-period leaves aliases of exp(-28).
-_HALF_PERIOD, _DAMPING = 4, 14.0
+# of rounding small.
+_HALF_PERIOD = 4
+# The damping over a half-period, which leaves aliases of exp(-28).
+_DAMPING = 14.0
 # Ends lie off the powers of two, so that a node of one series never falls on a node of the other.
 _END = 0.77
+_FEWEST_TERMS = 384
 # A few atoms leave kinks in the bounded part, which take more terms.
-_FEWEST_TERMS, _FEWEST_WITH_ATOMS = 384, 1536
-_MOST_TERMS, _TERMS_FOR_MOMENTS = 384 * 2**5, 8
-# Two filters taper between these shares of the terms. The error is at most this many times the gap between them.
-_TAPERS, _SAFETY = ((0.4, 1.0), (0.3, 0.8)), 3
+_FEWEST_WITH_ATOMS = 1536
+_MOST_TERMS = 384 * 2**5
+# Moments take this many times as many terms.
+_TERMS_FOR_MOMENTS = 8
+# Two filters taper between these shares of the terms.
+_TAPERS = (0.4, 1.0), (0.3, 0.8)
 _FLAT = _TAPERS[1][0]
-# The derivative comes from this many points, on a circle of this share of the distance to the imaginary axis.
-_ON_THE_CIRCLE, _RADIUS = 12, 0.1
+# The error is at most this many times the gap between them.
+_SAFETY = 3
+# The derivative comes from this many points on a circle...
+_ON_THE_CIRCLE = 12
+# ...whose radius is this share of the distance to the imaginary axis.
+_RADIUS = 0.1
 # Once exp(-u x) is this small, the bounded part has no say.
 _LOG_NEGLIGIBLE = -30.0
 # The series in s is tapered, so that only this share of its frequencies matters.
 _IN_USE = 0.7
 _AT_ONCE = 2**17
-# The series is summed on a grid with this many points for each term, and interpolated from this many of them.
-_OVERSAMPLING, _STENCIL = 4, 16
+# The series is summed on a grid with this many points for each term...
+_OVERSAMPLING = 4
+# ...and interpolated from this many of them.
+_STENCIL = 16
 _BARYCENTRIC = np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
 _OFF_THE_GRID = 1e-100
 _LOG_RIPPLE = -20.0
@@ -50,7 +61,9 @@ class Sharing:
 
     def __init__(self, traffic: Interruptions, first_atom: float) -> None:
         self._first_atom = first_atom
-        self.traffic, self.idle, self._hints = traffic, float(traffic.spare), traffic.service.hints
+        self.traffic = traffic
+        self.idle = float(traffic.spare)
+        self._hints = traffic.service.hints
         self._lines: dict[tuple[float, int], tuple[Array, Array]] = {}
 
     def line(self, end: float, frequency: float, factor: int = 1) -> tuple[Array, Array]:
@@ -64,7 +77,8 @@ class Sharing:
             terms *= 2
         if (end, terms) not in self._lines:
             q = (_DAMPING + 1j * math.pi * np.arange(terms)) / (_HALF_PERIOD * end)
-            q, phi = (np.concatenate([half[:0:-1].conj(), half]) for half in (q, self.traffic.s_of(q)))
+            phi = _with_conjugates(self.traffic.s_of(q))
+            q = _with_conjugates(q)
             if factor > 1:  # moments go through hundreds of octaves, once
                 return q, phi
             self._lines[end, terms] = q, phi
@@ -73,13 +87,21 @@ class Sharing:
     def moments(self, x: Floats, order: int, unit: float) -> Series:
         """Return the series of T given each size, in units of `unit` (Zwart and Boxma, 2000)."""
         terms = np.zeros((order + 1, x.size))
-        terms[0], terms[1] = 1, -x / unit / self.idle
-        for end, chosen in _by_octave(x) if order > 1 else ():
-            q, phi = self.line(end, math.inf if self._hints.grade < Grade.KINKED else 0, _TERMS_FOR_MOMENTS)
+        terms[0] = 1
+        terms[1] = -x / unit / self.idle
+        if order <= 1:
+            return 1 / Series(list(terms))
+        frequency = math.inf if self._hints.grade < Grade.KINKED else 0
+        for end, chosen in _by_octave(x):
+            q, phi = self.line(end, frequency, _TERMS_FOR_MOMENTS)
             powers = np.array([phi ** (1 - k) * (-unit) ** -k for k in range(2, order + 1)]) / q**2 / self.idle
             waves = _filters((q.size + 1) // 2)[0] * np.exp(np.multiply.outer(x[chosen], q))
             terms[2:, chosen] = (waves @ powers.T).real.T / (2 * _HALF_PERIOD * end)
         return 1 / Series(list(terms))
+
+
+def _with_conjugates(half: Array) -> Array:
+    return np.concatenate([half[:0:-1].conj(), half])
 
 
 def _by_octave(x: Floats) -> Iterator[tuple[float, Array]]:
@@ -101,13 +123,17 @@ class SharedTransforms:
 
     def __init__(self, sharing: Sharing, s: Array, u: Array, reach: float) -> None:
         self._reach = reach
-        self._sharing, self._s, self._u = sharing, s, u
-        service, rate = sharing.traffic.service, float(sharing.traffic.rate)
+        self._sharing = sharing
+        self._s = s
+        self._u = u
+        service = sharing.traffic.service
+        rate = float(sharing.traffic.rate)
         turns = np.exp(2j * np.pi * np.arange(_ON_THE_CIRCLE) / _ON_THE_CIRCLE)[:, None]
         around = u + _RADIUS * u.real * turns
         lost = around * service.transform(around).survival * rate
         slope = 1 - (lost / turns).mean(axis=0) / (_RADIUS * u.real)
-        self._extra, self._residue = lost.mean(axis=0), (s / u) ** 2 / (sharing.idle * slope)
+        self._extra = lost.mean(axis=0)
+        self._residue = (s / u) ** 2 / (sharing.idle * slope)
         self._grids: dict[float, Array] = {}
 
     def _grid(self, end: float) -> Array:
@@ -124,7 +150,8 @@ class SharedTransforms:
                     1 / q + s * (phi / (self._sharing.idle * q * q)) / (phi - s) - residue / (q - u)
                 )
                 padded = np.zeros((2, part.size, _OVERSAMPLING * terms), complex)
-                padded[..., :terms], padded[..., 1 - terms :] = filtered[..., terms - 1 :], filtered[..., : terms - 1]
+                padded[..., :terms] = filtered[..., terms - 1 :]
+                padded[..., 1 - terms :] = filtered[..., : terms - 1]
                 sums = np.fft.ifft(padded, norm="forward", out=padded)[..., cells - _STENCIL : 2 * cells + _STENCIL]
                 grid[..., part] = sums.transpose(0, 2, 1) / (2 * _HALF_PERIOD * end)
             # Sizes come in rising order, so only the last octaves are of further use.
