@@ -130,6 +130,7 @@ class MarkovianArrivals(TreeSolver):
 
     understands = BY_CLASS | {"poisson", "batches", "bursts", "modulated", "renewal", "map", "vacation"}
     scope = f"one server and arrival patterns with up to {MOST_PHASES} phases together"
+    loses_digits_at_extreme_loads = True
 
     @classmethod
     def objection(cls, description: Description) -> str:

@@ -62,6 +62,8 @@ class Solver(Frozen, ABC):
     is_exact: ClassVar[bool] = True
     #: A lost share below this may be given as 0.
     smallest_loss: ClassVar[float] = 0.0
+    #: Whether it loses digits at loads very near to 0 or 1, so that a search should not scan those.
+    loses_digits_at_extreme_loads: ClassVar[bool] = False
 
     description: Description
 
