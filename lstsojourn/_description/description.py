@@ -1,8 +1,8 @@
 """The one description of a queue. Here a class is known by its index `k`, which counts from 0."""
 
 import numbers
-from collections.abc import Collection
-from dataclasses import MISSING, dataclass, fields
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, fields
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
@@ -14,14 +14,19 @@ from .._core.numbers import Whole, listed
 from .._core.symbols import names_in
 from .._distributions.law import Law, symbols_of, tree_of
 from .disciplines.discipline import Discipline
+from .kinds import require_declared
+from .monotony import Monotony
 from .patterns.process import POISSON, Process
 from .recording import Recording
+from .settings import CLASS_SETTINGS, LOG, QUEUE_SETTINGS, Settings, fields_of
 
 #: How a user chooses a class: by its name, or by its position from 1.
 ClassKey: TypeAlias = Whole | str
 #: A load this close to 1 is 1, but for the rounding of a number such as 1/3.
 FULL = 1 - 1e-14
 SHORT_JOBS = "The shortest jobs may still get through, but their times under overload are not computed."
+# The settings for which a headline has words of its own, or needs none. It names any other that is in use.
+_IN_A_HEADLINE = ("servers", "vacation", "arrivals", "capacity", "patience")
 
 
 class ClassDescription(NamedTuple):
@@ -57,27 +62,38 @@ class Description:
     capacity: int | None = None
 
     @cached_property
+    def _in_use(self) -> set[tuple[str, Monotony]]:
+        """The name and the monotony of the discipline, of each pattern, and of each setting that is in use."""
+        own_fields = [field.name for field in fields(self)]
+        return {
+            (self.discipline.name, self.discipline.monotony),
+            *_features_of([self], own_fields, {**QUEUE_SETTINGS, LOG.name: LOG}),
+            *_features_of(self.classes, self.classes[0]._fields, CLASS_SETTINGS),
+        }
+
+    @cached_property
     def features(self) -> frozenset[str]:
         """The names of all that must be understood to answer for this queue.
 
-        They are those of the discipline, of the patterns, and of every optional field that is in use. So a field that
-        is added here is refused by each solver until that solver is taught about it.
+        They are those of the discipline, of the patterns, and of every setting that is in use. So a new setting is
+        refused by each solver until that solver is taught about it.
         """
-        settings = [(name, getattr(self, name), default) for name, default in _OPTIONAL_FIELDS]
-        for name, default in ClassDescription._field_defaults.items():
-            settings += [(name, value, default) for value in {getattr(member, name) for member in self.classes}]
-        found = {self.discipline.name, *(["symbols"] if self.symbols else [])}
-        for name, value, default in settings:
-            if isinstance(value, Process):
-                found.add(value.name)
-            elif value != default:
-                found.add(name)
-        return frozenset(found)
+        names = {name for name, _ in self._in_use}
+        if self.symbols:
+            names.add("symbols")
+        return frozenset(names)
+
+    @property
+    def monotony(self) -> Monotony:
+        """What all the features allow a search to assume."""
+        return min(monotony for _, monotony in self._in_use)
 
     @cached_property
     def symbols(self) -> frozenset[str]:
         """The names of the symbols that stand in for rates or for parameters of laws."""
-        laws = [member.service for member in self.classes] + ([] if self.vacation is None else [self.vacation])
+        laws = [member.service for member in self.classes]
+        if self.vacation is not None:
+            laws.append(self.vacation)
         return names_in(member.rate for member in self.classes).union(*map(symbols_of, laws))
 
     @cached_property
@@ -130,8 +146,10 @@ class Description:
         """Return the load down to class k's level that no backlog drives away."""
         if not self.has_losses:
             return self.load_up_to(k)
+        if self.capacity is not None:
+            return 0.0
         staying = [j for j, level in enumerate(self.levels) if level <= self.levels[k] and not self.gives_up(j)]
-        return 0.0 if self.capacity is not None else float(sum(self.loads[j] for j in staying))
+        return float(sum(self.loads[j] for j in staying))
 
     @property
     def is_overloaded(self) -> bool:
@@ -175,26 +193,52 @@ class Description:
         """Return the classes whose jobs a question is about. None stands for an arbitrary job."""
         if k is not None:
             return [k]
-        if not (arriving := [j for j, member in enumerate(self.classes) if member.rate]):
+        arriving = [j for j, member in enumerate(self.classes) if member.rate]
+        if not arriving:
             raise ModelError("no jobs arrive, so there is no arbitrary job: choose a class")
         return arriving
 
     def title(self, k: int | None) -> str:
         return "all classes" if k is None else self.classes[k].title
 
+    def _words_for_servers(self) -> str:
+        words = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
+        if self.capacity is not None:
+            words += f", capacity {self.capacity:,}"
+        if self.vacation is not None:
+            words += f" with vacations of mean {self.vacation.mean():.6g}"
+        return words
+
+    def _words_for_load(self) -> str:
+        words = f"load {self.load:.6g}"
+        if self.has_losses:
+            return f"offered {words}"
+        if self.servers > 1 and self.load < 1:
+            return f"{words} ({self.load * self.servers:.6g} servers busy on average)"
+        return words
+
     def headline(self) -> str:
         """Return one line on the discipline, the servers and the load."""
-        servers = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
-        vacations = "" if self.vacation is None else f" with vacations of mean {self.vacation.mean():.6g}"
-        load = f"load {self.load:.6g}"
-        if self.has_losses:
-            load = f"offered {load}"
-            servers += "" if self.capacity is None else f", capacity {self.capacity:,}"
-        elif self.servers > 1:
-            load += f" ({self.load * self.servers:.6g} servers busy on average)" if self.load < 1 else ""
-        arrivals = f" Arrivals: {', '.join(self.patterns)}." if self.patterns else ""
-        patience = " Jobs may give up." if any(member.patience is not None for member in self.classes) else ""
-        return f"{self.discipline.title}, {servers}{vacations}, {load}.{arrivals}{patience}"
+        sentences = [f"{self.discipline.title}, {self._words_for_servers()}, {self._words_for_load()}."]
+        if self.patterns:
+            sentences.append(f"Arrivals: {', '.join(self.patterns)}.")
+        if any(member.patience is not None for member in self.classes):
+            sentences.append("Jobs may give up.")
+        settings = [name for name in (*QUEUE_SETTINGS, *CLASS_SETTINGS) if name in self.features]
+        if others := [name for name in settings if name not in _IN_A_HEADLINE]:
+            sentences.append(f"Also set: {', '.join(others)}.")
+        return " ".join(sentences)
 
 
-_OPTIONAL_FIELDS = [(field.name, field.default) for field in fields(Description) if field.default is not MISSING]
+def _features_of(owners: Sequence[object], names: Sequence[str], settings: Settings) -> Iterator[tuple[str, Monotony]]:
+    """Yield the name and the monotony of each feature in a description or in its classes, which have these fields."""
+    require_declared(type(owners[0]).__name__, names, fields_of(settings))
+    for setting in settings.values():
+        if not setting.is_feature:
+            continue
+        for owner in owners:
+            value = getattr(owner, setting.name)
+            if isinstance(value, Process):
+                yield value.name, value.monotony
+            elif not setting.is_default(value):
+                yield setting.name, setting.monotony

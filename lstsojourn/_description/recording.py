@@ -63,7 +63,9 @@ class Recording:
     def streams(self) -> dict[int, Stream]:
         streams = {}
         for kind, *_ in self.classes.values():
-            arrivals, sizes = (column[self.kinds == kind] for column in (self.arrivals, self.sizes))
+            own = self.kinds == kind
+            arrivals = self.arrivals[own]
+            sizes = self.sizes[own]
             streams[kind] = Stream(arrivals, sizes, _steady_arrivals(arrivals), _steady_sizes(sizes))
         return streams
 
@@ -77,8 +79,10 @@ def _steady_arrivals(arrivals: Floats) -> int:
     """Split the jobs at random in two, and find the stretches over which one half's rate best predicts the other."""
     chosen = np.random.default_rng(0).random(arrivals.size) < 0.5
     chosen[[0, -1]] = True
-    half, others = arrivals[chosen], arrivals[~chosen]
-    if not (span := arrivals[-1] - arrivals[0]):
+    half = arrivals[chosen]
+    others = arrivals[~chosen]
+    span = arrivals[-1] - arrivals[0]
+    if not span:
         return arrivals.size
 
     def log_likelihood(length: int) -> float:

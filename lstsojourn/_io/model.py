@@ -73,14 +73,8 @@ class Model(Frozen):
             if len(loads) != 2 or loads[0] > loads[1]:
                 raise ModelError("checked_loads must be two loads, the lighter one first")
             self._set(checked_loads=loads)
-        places = [
-            (-1 if s.job_class is None else description_of(queue).index(s.job_class), s)
-            for s in (check_slas(slas) if slas else ())
-        ]
-        ordered = (
-            s if k < 0 else moved_to(queue.classes[k].name or k + 1, s) for k, s in sorted(places, key=lambda p: p[0])
-        )
-        self._set(queue=queue, slas=tuple(ordered), time_unit=units.time_unit(time_unit, "time_unit"))
+        ordered = _by_class(queue, check_slas(slas)) if slas else ()
+        self._set(queue=queue, slas=ordered, time_unit=units.time_unit(time_unit, "time_unit"))
 
     @classmethod
     def from_dict(cls, d: Mapping[str, object]) -> "Model":
@@ -111,6 +105,14 @@ class Model(Frozen):
         return as_html(model_table(description_of(self.queue), [*notes, *filter(None, [self.caution])]))
 
 
+def _by_class(queue: PriorityQueue, slas: Sequence[SLA]) -> tuple[SLA, ...]:
+    """Put the SLAs on all classes first, and the others in the order of their classes, by name where there is one."""
+    on_all = [sla for sla in slas if sla.job_class is None]
+    placed = [(description_of(queue).index(sla.job_class), sla) for sla in slas if sla.job_class is not None]
+    placed.sort(key=lambda pair: pair[0])
+    return (*on_all, *(moved_to(queue.classes[k].name or k + 1, sla) for k, sla in placed))
+
+
 def provenance_of(model: Model) -> dict[str, Cell]:
     """Return what a model knows of its fit, as arguments of `Model`."""
     return {key: value for key in PROVENANCE if (value := getattr(model, key)) is not None}
@@ -122,11 +124,12 @@ def encode(model: Model, path: str | os.PathLike[str], comment: Sequence[str] = 
 
     data = model.to_dict()
     with located(f"cannot save {path}"):
-        text = json.dumps(data, indent=2) + "\n" if model_suffix(path) == ".json" else dump_toml(data, comment)
+        suffix = model_suffix(path)
+        text = json.dumps(data, indent=2) + "\n" if suffix == ".json" else dump_toml(data, comment)
         content = text.encode(errors="replace")
         if len(content) > MOST_BYTES:
             raise ModelError(f"{_TOO_LARGE}; use fewer empirical values")
-        if Model.from_dict(_parse(content, model_suffix(path))) != model:  # what is saved must open again
+        if Model.from_dict(_parse(content, suffix)) != model:  # what is saved must open again
             raise ModelError("it would not be read back unchanged")
     return content
 
@@ -176,6 +179,19 @@ def _parse(content: bytes, suffix: str) -> Cell:
     return data
 
 
+def _line_at_fault(text: str, problem: ValueError) -> str:
+    """Return the line that a parser's error names, and a hint if its fault is a usual one."""
+    named = re.search(r"line (\d+)", str(problem))
+    lines = text.split("\n")
+    if named is None or int(named[1]) > len(lines):
+        return ""
+    line = lines[int(named[1]) - 1]
+    quoted = f": {line.strip()[:70]!r}"
+    if re.search(r"[“”„‘’]|=\s*[\d.]*\s*[a-zµ/]", quoted):
+        return f"{quoted}. Text, and numbers with units, need straight quotes"
+    return quoted
+
+
 def _parse_text(text: str, suffix: str) -> Cell:
     is_json = text.lstrip().startswith("{") or (suffix == ".json" and not re.match(r"\s*(#|\w+\s*=|\[\[)", text))
     try:
@@ -189,15 +205,8 @@ def _parse_text(text: str, suffix: str) -> Cell:
     except RecursionError:
         raise ModelError("it is nested too deeply") from None
     except ValueError as problem:
-        line = re.search(r"line (\d+)", str(problem))
-        lines = text.split("\n")
-        quoted = f": {lines[int(line[1]) - 1].strip()[:70]!r}" if line and int(line[1]) <= len(lines) else ""
-        hint = (
-            ". Text, and numbers with units, need straight quotes"
-            if re.search(r"[“”„‘’]|=\s*[\d.]*\s*[a-zµ/]", quoted)
-            else ""
-        )
-        raise ModelError(f"it is not valid {'JSON' if is_json else 'TOML'}: {problem}{quoted}{hint}") from None
+        language = "JSON" if is_json else "TOML"
+        raise ModelError(f"it is not valid {language}: {problem}{_line_at_fault(text, problem)}") from None
 
 
 def load(path: str | os.PathLike[str]) -> Model:

@@ -20,9 +20,12 @@ def read_sla(text: object, job_class: ClassKey | None, unit: str) -> SLA:
     words = " ".join(text.split()) if isinstance(text, str) else ""
     if match := _LOST.fullmatch(words):
         return SLA(job_class, LOST, quantity(match["limit"], 0, unit))
-    if (match := _SLA.fullmatch(words)) is None:
+    match = _SLA.fullmatch(words)
+    if match is None:
         raise ModelError(
             f'cannot read the SLA {brief(text)}: write it like "p99 <= 50 ms", "wait mean <= 20 s" or "lost <= 1%"'
         )
-    statistic = MEAN if match["mean"] or match["mean_first"] else quantity(match["level"] or "50", 0, unit)
-    return SLA(job_class, statistic, quantity(match["limit"], 1, unit), time="waiting" if match["wait"] else "sojourn")
+    is_mean = match["mean"] or match["mean_first"]
+    statistic = MEAN if is_mean else quantity(match["level"] or "50", 0, unit)
+    time = "waiting" if match["wait"] else "sojourn"
+    return SLA(job_class, statistic, quantity(match["limit"], 1, unit), time=time)

@@ -20,7 +20,9 @@ def _fill(match: re.Match[str]) -> str:
 
 def dump_toml(data: dict[str, Cell], comment: Sequence[str]) -> str:
     """Write each class as a [[class]] table; left to itself, the library inlines short ones."""
-    blocks = ["".join(f"# {printable(line)}\n" for line in comment)] if comment else []
+    blocks = []
+    if comment:
+        blocks.append("".join(f"# {printable(line)}\n" for line in comment))
     blocks.append(tomli_w.dumps({key: value for key, value in data.items() if key != "class"}))
     for table in data["class"]:
         blocks.append("[[class]]\n" + tomli_w.dumps({"class": table}).removeprefix("[class]\n"))

@@ -28,12 +28,18 @@ _LOST_IS_LATE = (
 
 def promises_of(queue: PriorityQueue, slas: Sequence[SLA], stretch: float = 1.0) -> list[Promise]:
     """Return the SLAs in the terms that answers use, with their limits on times multiplied by `stretch`."""
-    description, promises = description_of(queue), []
+    description = description_of(queue)
+    promises = []
     for sla in slas:
         k = None if sla.job_class is None else description.index(sla.job_class)
-        time, tail = terms_of(sla).time, terms_of(sla).tail
-        statistic = Statistic(OR_LOST[time] if tail is not None and description.has_losses else time, k, tail)
-        promises.append(Promise(statistic, sla.within * (1 if time == LOST else stretch), str(sla)))
+        terms = terms_of(sla)
+        time = terms.time
+        if terms.tail is not None and description.has_losses:
+            time = OR_LOST[time]
+        limit = sla.within
+        if terms.time != LOST:
+            limit *= stretch
+        promises.append(Promise(Statistic(time, k, terms.tail), limit, str(sla)))
     return promises
 
 
@@ -126,12 +132,14 @@ def check(
     executor : concurrent.futures.Executor, optional
         Runs the parts of a long simulation side by side. The result does not depend on it.
     """
-    description, listed_slas = description_of(queue), check_slas(slas)
+    description = description_of(queue)
+    listed_slas = check_slas(slas)
     promises = promises_of(queue, listed_slas)
     with answering(method, seed, budget, executor) as chosen:
         answers = answers_for(queue, promises, chosen)
         verdicts = decide_each(answers, promises)
-    figures, rows = [_figures(answers, promise) for promise in promises], []
+    figures = [_figures(answers, promise) for promise in promises]
+    rows = []
     for sla, promise, (reached, share), verdict in zip(listed_slas, promises, figures, verdicts, strict=True):
         name = "all" if promise.statistic.k is None else description.names[promise.statistic.k]
         row: list[Cell] = [name, terms_of(sla).text(6), reached.estimate, share and share.estimate]

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._answers.method import BUDGET, answering
+from .._answers.answers import Answers
+from .._answers.method import BUDGET, Method, answering
 from .._answers.reporting import label_for, shown, simulation_notes
 from .._core.caching import cached_property
 from .._core.errors import ModelError, one_of
@@ -19,6 +20,7 @@ from .._description.disciplines import discipline_named, discipline_names
 from .._description.disciplines.by_class import BY_CLASS
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._queues.summary import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
+from .._solvers.solver import Solver
 from .sla import MEAN
 from .slowdown import knows_each_size, slowdowns, typical_sizes
 
@@ -42,7 +44,9 @@ def _under(queue: PriorityQueue, discipline: str) -> PriorityQueue:
     """Return the queue under a discipline, without the classes' settings that it has no use for."""
     if discipline == queue.discipline:
         return queue
-    unused = {"preemptible": None} if discipline in BY_CLASS else {"preemptible": None, "priority": None}
+    unused = {"preemptible": None}
+    if discipline not in BY_CLASS:
+        unused["priority"] = None
     return queue._replace(discipline=discipline, classes=[member._replace(**unused) for member in queue.classes])
 
 
@@ -66,13 +70,16 @@ class Comparison(Table):
         return {"method": self.method, **super().to_dict()}
 
     def _shown(self) -> Table:
-        count = self.columns.index("method")
-        mixed = len({row[count] for row in self.rows}) > 1
-        rows = [
-            [*row[:2], *(shown(figure, row[count]) for figure in figures), *row[count : count + mixed]]
-            for row, figures in zip(self.rows, self._figures, strict=True)
-        ]
-        return Table(self.columns[: count + mixed], rows, self.notes)
+        place = self.columns.index("method")
+        is_mixed = len({row[place] for row in self.rows}) > 1
+        rows = []
+        for row, figures in zip(self.rows, self._figures, strict=True):
+            method = row[place]
+            cells = [*row[:2], *(shown(figure, method) for figure in figures)]
+            if is_mixed:
+                cells.append(method)
+            rows.append(cells)
+        return Table(self.columns[: len(rows[0])], rows, self.notes)
 
     def plot(
         self,
@@ -99,12 +106,11 @@ class Comparison(Table):
         from .._queues.pictures import draw_side_by_side
 
         first = next(iter(self.queues.values()))
-        k = description_of(first).index(c) if c is not None else 0 if len(first.classes) == 1 else None
+        k = _rows_of(first)[0] if c is None else description_of(first).index(c)
         look = look_of(label, xlim, xscale, yscale, line)
         with answering(*self._how, None) as method, drawn_as(look, ax) as axes:
-            return draw_side_by_side(
-                {name: solver_of(queue) for name, queue in self.queues.items()}, k, kind, axes, method, look
-            )
+            solvers = {name: solver_of(queue) for name, queue in self.queues.items()}
+            return draw_side_by_side(solvers, k, kind, axes, method, look)
 
     def slowdown(self, sizes: Reals | None = None, percentiles: Reals = (99,)) -> Table:
         """Return the mean and percentiles of the slowdown, which is a job's sojourn time over its own size.
@@ -116,25 +122,22 @@ class Comparison(Table):
         percentiles : sequence of float
             Out of 100.
         """
-        levels, description = Percentiles(percentiles), description_of(next(iter(self.queues.values())))
-        chosen = (
-            typical_sizes(description) if sizes is None else sorted(set(map(float, each(sizes, "sizes", positive))))
-        )
+        levels = Percentiles(percentiles)
+        if sizes is None:
+            chosen = typical_sizes(description_of(next(iter(self.queues.values()))))
+        else:
+            chosen = sorted(set(map(float, each(sizes, "sizes", positive))))
         rows: list[list[Cell]] = []
         with answering(*self._how, None) as method, progress("slowdowns") as report:
             for done, (name, queue) in enumerate(self.queues.items(), 1):
                 solver = solver_of(queue)
-                used = (
-                    "exact" if knows_each_size(solver, method) else "simulate" if description.log is None else "replay"
-                )
-                rows += [
-                    [name, size, *values, used] for size, values, _ in slowdowns(solver, chosen, levels.tails, method)
-                ]
+                used = _method_of_slowdowns(solver, method)
+                for size, values, _ in slowdowns(solver, chosen, levels.tails, method):
+                    rows.append([name, size, *values, used])
                 report(done / len(self.queues))
         overall = _overall([row[-1] for row in rows])
-        table = Table(
-            ["discipline", "size", MEAN, *levels.columns, "method"], rows, [] if overall == "exact" else [_BINNED]
-        )
+        notes = [] if overall == "exact" else [_BINNED]
+        table = Table(["discipline", "size", MEAN, *levels.columns, "method"], rows, notes)
         return with_fields(table, method=overall)
 
     @cached_property
@@ -151,15 +154,56 @@ class Comparison(Table):
         """
         from .._plotting.slowdowns import plot_slowdowns
 
-        levels = [] if isinstance(percentile, str) and one_of("percentile", percentile, [MEAN]) else [percentile]
-        column = Percentiles(levels).columns[0] if levels else MEAN  # type: ignore[arg-type]
+        levels: list[Real] = []
+        if isinstance(percentile, str):
+            column = one_of("percentile", percentile, [MEAN])
+        else:
+            levels.append(percentile)
+            (column,) = Percentiles(levels).columns
         if column not in self._slowdowns:
-            self._slowdowns[column] = self.slowdown(percentiles=levels)  # type: ignore[arg-type]
+            self._slowdowns[column] = self.slowdown(percentiles=levels)
         curves = {}
         for name in self.queues:
             rows = [row for row in self._slowdowns[column].to_dict()["rows"] if row["discipline"] == name]
             curves[label_for(name, rows[0]["method"])] = np.array([[row["size"], row[column]] for row in rows], float)
         return plot_slowdowns(curves, column, ax)
+
+
+def _method_of_slowdowns(solver: Solver, method: Method) -> str:
+    if knows_each_size(solver, method):
+        return "exact"
+    if solver.description.log is None:
+        return "simulate"
+    return "replay"
+
+
+def _rows_of(queue: PriorityQueue) -> list[int | None]:
+    """Return the classes that have a row. An arbitrary job comes first, if there are several."""
+    if len(queue.classes) == 1:
+        return [0]
+    return [None, *range(len(queue.classes))]
+
+
+def _names_to_compare(queue: PriorityQueue, disciplines: Sequence[str] | None) -> list[str]:
+    if isinstance(disciplines, str):
+        raise ModelError(f"disciplines must be a list of some of {', '.join(discipline_names())}")
+    if disciplines is not None:
+        return [discipline_named(name).name for name in listed(disciplines, "disciplines")]
+    is_in_order_of_arrival = queue.discipline in BY_CLASS and len(set(description_of(queue).levels)) == 1
+    if is_in_order_of_arrival:
+        return list(_USUAL)
+    return [queue.discipline, *_USUAL]
+
+
+def _notes_on(answers: Answers, figures: list[list[Figure | None]]) -> list[str]:
+    """Return the notes on one discipline, with its name in front of those that hold for it alone."""
+    name = answers.description.discipline.name
+    notes = answers.notes(figure for row in figures for figure in row if figure)
+    if answers.method == "simulate":
+        return [f"{name}: {note}" for note in notes[1:]]
+    if answers.method == "replay" and answers.description.is_overloaded and answers.description.has_losses:
+        notes[-1] = f"{name}: {notes[-1]}"  # under another discipline, jobs may give up instead
+    return notes
 
 
 def _overall(methods: Sequence[str]) -> str:
@@ -196,40 +240,36 @@ def compare(
     >>> [round(row[2], 3) for row in ls.compare(queue, ["fcfs", "srpt"], percentiles=[]).rows]
     [5.0, 2.353]
     """
-    description, levels = description_of(queue), Percentiles(percentiles)
-    if disciplines is None:
-        labels_only = queue.discipline in BY_CLASS and len(set(description.levels)) == 1
-        disciplines = _USUAL if labels_only else (queue.discipline, *_USUAL)
-    elif isinstance(disciplines, str):
-        raise ModelError(f"disciplines must be a list of some of {', '.join(discipline_names())}")
-    queues = {
-        name: _under(queue, name) for name in (discipline_named(n).name for n in listed(disciplines, "disciplines"))
-    }
-    classes: list[int | None] = [0] if len(queue.classes) == 1 else [None, *range(len(queue.classes))]
+    description = description_of(queue)
+    layout = TimesAndLosses(description, Percentiles(percentiles))
+    queues = {name: _under(queue, name) for name in _names_to_compare(queue, disciplines)}
+    classes = _rows_of(queue)
+    labels = [ALL if k is None else queue.names[k] for k in classes]
     rows: list[list[Cell]] = []
-    layout = TimesAndLosses(description, levels)
-    figures, notes, has_intervals, simulated = [], [], False, 0
+    figures = []
+    notes = []
+    has_intervals = False
+    simulated_jobs = 0
     with answering(method, seed, budget, executor) as chosen, progress("comparing") as report:
         for done, (name, changed) in enumerate(queues.items(), 1):
             answers = chosen.answers(solver_of(changed), layout.watched(classes))
-            figures += (found := layout.figures(answers, classes))
-            rows += [
-                [name, ALL if k is None else queue.names[k], *estimates_of(row), answers.method]
-                for k, row in zip(classes, found, strict=True)
-            ]
-            about = answers.notes(figure for row in found for figure in row if figure)
-            if answers.method == "replay" and description_of(changed).is_overloaded and description.has_losses:
-                about[-1] = f"{name}: {about[-1]}"  # under another discipline, jobs may give up instead
-            notes += [f"{name}: {note}" for note in about[1:]] if answers.method == "simulate" else about
-            simulated = max(simulated, answers.jobs if answers.method == "simulate" else 0)
+            found = layout.figures(answers, classes)
+            figures += found
+            for label, row_figures in zip(labels, found, strict=True):
+                rows.append([name, label, *estimates_of(row_figures), answers.method])
+            notes += _notes_on(answers, found)
+            if answers.method == "simulate":
+                simulated_jobs = max(simulated_jobs, answers.jobs)
             has_intervals |= answers.has_intervals
             report(done / len(queues))
-    if simulated:
-        notes = [*simulation_notes(f"up to {simulated:,} jobs for each discipline", chosen.settings.seed, []), *notes]
-    statistics, notes = layout.columns, [*notes, *layout.notes]
-    columns, overall = ["discipline", "class", *statistics, "method"], _overall([row[-1] for row in rows])
+    if simulated_jobs:
+        effort = f"up to {simulated_jobs:,} jobs for each discipline"
+        notes = [*simulation_notes(effort, chosen.settings.seed, []), *notes]
+    notes += layout.notes
+    columns = ["discipline", "class", *layout.columns, "method"]
+    overall = _overall([row[-1] for row in rows])
     if has_intervals:
-        columns += [*with_ends(statistics), "reliable"]
+        columns += [*with_ends(layout.columns), "reliable"]
         for row, found_row in zip(rows, figures, strict=True):
             row += [*ends_of(found_row), not any(figure.doubt for figure in found_row if figure)]
     if any(description_of(q).is_overloaded for q in queues.values()) and description.log is None:

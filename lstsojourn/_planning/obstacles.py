@@ -25,6 +25,14 @@ def tightest(queue: PriorityQueue, stretch: float, slas: list[SLA], method: Meth
     return slas[violations.index(max(violations))]
 
 
+def _name_of_statistic(sla: SLA) -> str:
+    if sla.percentile == LOST:
+        return "lost share"
+    if sla.percentile == MEAN:
+        return "mean"
+    return "percentile"
+
+
 def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method: Method) -> InfeasibleError:
     sla = tightest(queue, 1.0, slas, method)
     (promise,) = promises_of(queue, [sla])
@@ -32,7 +40,7 @@ def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method:
     if not answers.is_stable(promise.statistic.k):
         return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: there its class is unstable')
     unsure = answers.jobs and decide_all(answers, [promise]) is not Verdict.MISSED
-    statistic = "lost share" if sla.percentile == LOST else "mean" if promise.statistic.tail is None else "percentile"
+    statistic = _name_of_statistic(sla)
     reached = f"there the {_ADJECTIVES[answers.method]}{statistic} is {answers.figure(promise.statistic)}"
     if unsure:
         return InfeasibleError(f'the SLA "{sla}" was not surely met {circumstance}: {reached}. {answers.remedy}')
@@ -44,6 +52,9 @@ def warn_if_shedding(answer: PriorityQueue | None, slas: list[SLA], method: Meth
     if answer is None or not description_of(answer).has_losses or any(sla.percentile != MEAN for sla in slas):
         return
     answers = method.answers(solver_of(answer), [(LOST, None)])
-    if answers.is_stable(None) and (lost := answers.mean(LOST, None).estimate) > _NOTABLE_LOSS:
+    if not answers.is_stable(None):
+        return
+    lost = answers.mean(LOST, None).estimate
+    if lost > _NOTABLE_LOSS:
         words = f"this answer loses {lost:.0%} of the jobs, and a mean counts only those that are served"
         warn_outside(AccuracyWarning(f'{words}. Add an SLA such as "lost <= 1%"', lost))

@@ -17,8 +17,10 @@ from .sla import SLA, check_slas, moved_to
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-# Where the order of the other classes matters too, every order is tried up to these numbers of classes.
-_MOST_TO_BACKTRACK, _MOST_TO_PERMUTE = 8, 4
+# Under overload, every choice of the classes that starve is tried up to this number of classes.
+_MOST_TO_BACKTRACK = 8
+# Where the order of the other classes matters too, every order is tried up to this number.
+_MOST_TO_PERMUTE = 4
 Costs = Reals | Mapping[int, Real] | Mapping[str, Real] | Mapping[int | str, Real]
 
 
@@ -46,7 +48,8 @@ _Fits = Callable[[list[SLA], Sequence[int]], bool]
 
 def _audsley(fits: _Fits, slas: list[list[SLA]], free: list[int], below: Sequence[int] = ()) -> list[int] | None:
     """Fill the lowest free priority first. A class's times depend on which classes are above it, not on their order."""
-    free, order = list(free), list(below)
+    free = list(free)
+    order = list(below)
     while free:
         lowest = next((k for k in reversed(free) if fits(slas[k], [*(j for j in free if j != k), k, *order])), None)
         if lowest is None:
@@ -58,22 +61,26 @@ def _audsley(fits: _Fits, slas: list[list[SLA]], free: list[int], below: Sequenc
 
 def _under_overload(fits: _Fits, queue: PriorityQueue, slas: list[list[SLA]], preferred: list[int]) -> list[int] | None:
     """Try each choice of the classes that starve, and of the one above them that takes the time that is left."""
+    if len(preferred) > _MOST_TO_BACKTRACK:
+        return None
+    loads = description_of(queue).loads
     optional = [k for k in preferred if not slas[k]]
-    for size in range(len(optional) if len(preferred) <= _MOST_TO_BACKTRACK else 0):
+    for size in range(len(optional)):
         for starved in combinations(optional, size):
             for marginal in (k for k in optional if k not in starved):
                 stable = [k for k in preferred if k != marginal and k not in starved]
-                load = sum(description_of(queue).loads[k] for k in stable)
-                if load < 1 <= load + description_of(queue).loads[marginal] and (
-                    order := _audsley(fits, slas, stable, [marginal, *starved])
-                ):
+                load = sum(loads[k] for k in stable)
+                if load >= 1 or load + loads[marginal] < 1:
+                    continue
+                if order := _audsley(fits, slas, stable, [marginal, *starved]):
                     return order
     return None
 
 
 def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method: Method) -> PriorityQueue:
     """Return the queue in an order that meets the SLAs, as near to the preferred one as they allow."""
-    description, verdicts = description_of(queue), set()
+    description = description_of(queue)
+    verdicts = set()
     by_class: list[list[SLA]] = [[] for _ in queue.classes]
     for sla in slas:
         if sla.job_class is None:
@@ -82,11 +89,15 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
         by_class[k].append(moved_to(queue.names[k], sla))
 
     def fits(some: list[SLA], order: Sequence[int]) -> bool:
-        verdict = verdict_of(_reordered(queue, order), some, method) if some else Verdict.MET
+        if not some:
+            return True
+        verdict = verdict_of(_reordered(queue, order), some, method)
         verdicts.add(verdict)
         return verdict is Verdict.MET
 
-    order, exhaustive = _audsley(fits, by_class, preferred), True
+    order = _audsley(fits, by_class, preferred)
+    exhaustive = True
+    has_blocking = not all(member.preemptible for member in description.classes)
     if description.patterns or description.has_losses or method.simulates(solver_of(queue)):
         # With several servers, a pattern or losses, the order of the other classes bears on a class too.
         everything = [sla for group in by_class for sla in group]
@@ -94,16 +105,20 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
         if order is None or not fits(everything, order):
             orders = permutations(preferred) if exhaustive else ()
             order = next((list(trial) for trial in orders if fits(everything, trial)), None)
-    elif (
-        order is None and queue.load >= 1 and queue.servers == 1 and not all(c.preemptible for c in description.classes)
-    ):
+    elif order is None and queue.load >= 1 and queue.servers == 1 and has_blocking:
         # Under overload the order of the classes below matters too, since it decides which of them is in service.
-        order, exhaustive = _under_overload(fits, queue, by_class, preferred), len(preferred) <= _MOST_TO_BACKTRACK
+        order = _under_overload(fits, queue, by_class, preferred)
+        exhaustive = len(preferred) <= _MOST_TO_BACKTRACK
     if order is not None:
         return _reordered(queue, order)
     if verdict_of(queue, slas, method) is Verdict.MET:  # sharing a priority can do what no strict order does
         return queue
-    meets = "surely meets" if Verdict.CLOSE in verdicts else "meets" if exhaustive else "was found to meet"
+    if Verdict.CLOSE in verdicts:
+        meets = "surely meets"
+    elif exhaustive:
+        meets = "meets"
+    else:
+        meets = "was found to meet"
     raise InfeasibleError(f"no order of the classes {meets} every SLA; max_load and min_speed tell what would")
 
 
@@ -147,6 +162,9 @@ def best_order(
     with answering(method, seed, budget, executor) as chosen:
         if slas is None or (isinstance(slas, Sequence) and not slas):
             return _reordered(queue, _c_mu_order(queue, costs))
-        levels = description_of(queue).levels
-        preferred = sorted(range(len(levels)), key=levels.__getitem__) if costs is None else _c_mu_order(queue, costs)
+        if costs is None:
+            levels = description_of(queue).levels
+            preferred = sorted(range(len(levels)), key=levels.__getitem__)
+        else:
+            preferred = _c_mu_order(queue, costs)
         return _meeting(queue, check_slas(slas), preferred, chosen)

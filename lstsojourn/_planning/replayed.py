@@ -6,35 +6,57 @@ from collections.abc import Callable, Collection
 from .._answers.method import Method
 from .._answers.replayed import overload_note
 from .._core.errors import AccuracyWarning, FitWarning, warn_outside
+from .._description.monotony import Monotony
 from .._queues.queue import PriorityQueue, description_of
 from .._simulation.recorded import is_drawn
 from .bracketing import limit_near
 from .check import promises_of
 from .obstacles import tightest
 from .scan import feasible_range
-from .search import SIMULATED, Family, Found, lightest, lowest_level, saturation_of, violations, with_load
+from .search import (
+    SIMULATED,
+    Family,
+    Found,
+    estimate_of,
+    lightest,
+    load_family,
+    lowest_level,
+    saturation_of,
+    violations,
+)
 from .sla import SLA
 
-# The relative accuracy of a replay's speed, and how many times that far beyond it the binding SLA is looked for.
-_REPLAY_TOLERANCE, _BEYOND_A_REPLAY = 1e-8, 100
-# A search adds jobs to a log until this many replays fill the budget, and may always double the log.
-_REPLAYS_IN_BUDGET, _LEAST_REACH = 4, 2.0
+# The relative accuracy of a replay's speed.
+_REPLAY_TOLERANCE = 1e-8
+# The binding SLA is looked for this many times that far beyond it.
+_BEYOND_A_REPLAY = 100
+# A search adds jobs to a log until this many replays fill the budget.
+_REPLAYS_IN_BUDGET = 4
+# It may always multiply the log's jobs by this.
+_LEAST_REACH = 2.0
 # No SLA holds on a server this many times slower, unless it is on jobs that never wait.
 SLOWEST_REPLAY = 1e12
-# Where a faster server can do worse, this range of the logarithm of the speed must pass in fine steps, as many as the
-# budget allows. The steps then grow, until the server is this many times as fast.
-_CLOSE_RANGE, _FEWEST_CLOSE_STEPS, _MOST_CLOSE_STEPS = 0.2, 10, 400
-_STEP_GROWTH, _FARTHEST = 1.1, 100
+# Where a faster server can do worse, this range of the logarithm of the speed must pass in fine steps.
+_CLOSE_RANGE = 0.2
+# There are as many as the budget allows, within these limits.
+_FEWEST_CLOSE_STEPS = 10
+_MOST_CLOSE_STEPS = 400
+# Each further step is this many times the one before it.
+_STEP_GROWTH = 1.1
+# The steps end when the server is this many times as fast.
+_FARTHEST = 100
 
 
 def _largest_met(violation: Callable[[float], float], least: float, most: float, tolerance: float) -> float | None:
     """Walk from the log as it is, where x is 1, to the largest x at which the violation is at most 0, if any."""
-    x, met = 1.0, violation(1.0) <= 0
+    x = 1.0
+    is_met = violation(x) <= 0
     while True:
-        further = min(2 * x, most) if met else max(x / 2, least)
+        further = min(2 * x, most) if is_met else max(x / 2, least)
         if further == x:
-            return x if met else None
-        if (violation(further) <= 0) != met:
+            return x if is_met else None
+        is_met_further = violation(further) <= 0
+        if is_met_further != is_met:
             found = feasible_range(violation, sorted([x, further]), True, tolerance)
             return min(x, further) if found is None else found.high
         x = further
@@ -43,12 +65,12 @@ def _largest_met(violation: Callable[[float], float], least: float, most: float,
 def _gets_steadily_better(queue: PriorityQueue) -> bool:
     """Return whether each of a log's own jobs does at least as well on a faster server.
 
-    A job that is no longer lost delays the next ones, and one that ends sooner may let a long job in first.
+    Every feature must have said so of itself. Even then, a job that ends sooner may let in one that will not give way.
     """
     description = description_of(queue)
-    discipline = description.discipline
-    keeps_its_order = not discipline.favours_short_jobs and (discipline.preempts or discipline.name == "fcfs")
-    return keeps_its_order and not description.has_losses
+    first = min(description.levels)
+    gives_way = all(member.preemptible for member in description.classes if member.level > first)
+    return description.monotony >= Monotony.OF_EACH_JOB and gives_way
 
 
 def _close_steps(queue: PriorityQueue, method: Method) -> int:
@@ -63,19 +85,23 @@ def _beyond_the_misses(violation: Callable[[float], float], found: float, least:
     The steps down are fine until `close_steps` in a row have passed, and then they grow.
     """
     finest = _CLOSE_RANGE / close_steps
-    x, step, passed = found, finest, 0
+    x = found
+    step = finest
+    passed = 0
     last_miss = None
     while x > max(least, found / _FARTHEST):
         x *= math.exp(-step)
         if violation(x) > 0:
             last_miss = x
-            step, passed = max(finest, step / 2), 0
+            step = max(finest, step / 2)
+            passed = 0
             continue
         if last_miss is not None and not passed:
             edge = feasible_range(violation, [x, last_miss], True, _REPLAY_TOLERANCE)
             found = x if edge is None else edge.high
         passed += 1
-        step *= _STEP_GROWTH if passed > close_steps else 1
+        if passed > close_steps:
+            step *= _STEP_GROWTH
     return found
 
 
@@ -83,19 +109,23 @@ def search_log(
     queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], family: Family, most: float, method: Method
 ) -> Found | None:
     """Search a replay, up to the factor `most`. The answer has an interval only if chance went into it."""
-    violation, least = violations(slas, family, method), lightest(queue, scaled, method)[0]
+    violation = violations(slas, family, method)
+    least, _ = lightest(queue, scaled, method)
     drawn = any(is_drawn(description_of(family(x)[0])) for x in (0.5, 1.0))
     tolerance = SIMULATED.tolerance if drawn else _REPLAY_TOLERANCE
-    if (found := _largest_met(lambda x: violation(x).estimate, least, most, tolerance)) is None:
+    found = _largest_met(estimate_of(violation), least, most, tolerance)
+    if found is None:
         return None
     if not drawn and not _gets_steadily_better(queue):
-        found = _beyond_the_misses(lambda x: violation(x).estimate, found, least, _close_steps(queue, method))
+        found = _beyond_the_misses(estimate_of(violation), found, least, _close_steps(queue, method))
     if found == most:
         return Found(0.0, most, (most, math.inf), None)
     if not drawn:
         return Found(0.0, found, None, tightest(*family(found * (1 + _BEYOND_A_REPLAY * tolerance)), slas, method))
     estimate, low, high = limit_near(violation, found, least, most, method.settings.budget)
-    return None if low is None else Found(0.0, estimate, (low, high), tightest(*family(high), slas, method))
+    if low is None:
+        return None
+    return Found(0.0, estimate, (low, high), tightest(*family(high), slas, method))
 
 
 def most_load_on_log(queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], method: Method) -> Found | None:
@@ -103,11 +133,12 @@ def most_load_on_log(queue: PriorityQueue, slas: list[SLA], scaled: Collection[i
     assert description.log is not None
     logged = sum(float(member.rate) for member in description.log.classes.values())
     growing = description.log.arrivals.size * sum(float(description.classes[k].rate) for k in scaled) / logged
-    most = affordable = max(1 + method.settings.budget / _REPLAYS_IN_BUDGET / growing, _LEAST_REACH)
+    affordable = max(1 + method.settings.budget / _REPLAYS_IN_BUDGET / growing, _LEAST_REACH)
+    most = affordable
     if saturation_of(description, scaled, lowest_level(description, promises_of(queue, slas))) == math.inf:
         overloading = max(saturation_of(description, scaled, math.inf), 1) * SIMULATED.beyond[-1]
         most = min(most, overloading)
-    found = search_log(queue, slas, scaled, lambda factor: (with_load(queue, factor, scaled), 1.0), most, method)
+    found = search_log(queue, slas, scaled, load_family(queue, scaled), most, method)
     if found is None or found.binding is not None:
         return found
     if most < affordable:  # the scaled classes were far past filling the servers, and did no harm

@@ -18,15 +18,10 @@ def _edge(violation: Callable[[float], float], inside: float, outside: float, to
     """Return the boundary between two points, on its feasible side, even if the violation jumps there."""
     from scipy.optimize import brentq
 
-    root = math.exp(
-        brentq(
-            lambda y: violation(math.exp(y)) or -1e-300,
-            math.log(inside),
-            math.log(outside),
-            xtol=tolerance / 4,
-            maxiter=300,
-        )
-    )
+    def in_logs(y: float) -> float:
+        return violation(math.exp(y)) or -1e-300  # a violation of 0 is feasible, and so must not end the search
+
+    root = math.exp(brentq(in_logs, math.log(inside), math.log(outside), xtol=tolerance / 4, maxiter=300))
     step = math.copysign(4 * tolerance * root, inside - outside)
     while abs(step) < abs(inside - root):
         if violation(root + step) <= 0:
@@ -50,24 +45,30 @@ def feasible_range(
     points = list(grid)
     if monotone:
         first_miss = bisect_left(points, True, key=lambda x: at(x) > 0)
-        if first_miss in (0, len(points)):
-            return Range(0.0, points[-1]) if first_miss else None
+        if first_miss == 0:
+            return None
+        if first_miss == len(points):
+            return Range(0.0, points[-1])
         return Range(0.0, _edge(cached, points[first_miss - 1], points[first_miss], tolerance))
     # A feasible stretch may be narrower than the grid, so each dip is followed to its bottom.
     for before, x, after in zip(grid, grid[1:], grid[2:], strict=False):
         near, far = sorted([at(before), at(after)])
-        if 0 < at(x) < min(near, 4 * (far - at(x))):  # a dip, and steep enough to reach 0
-            points.append(
-                minimize_scalar(at, bounds=(before, after), options={"xatol": max(1e-9, tolerance) * after}).x
-            )
+        is_a_dip = 0 < at(x) < near
+        could_reach_0 = at(x) < 4 * (far - at(x))
+        if is_a_dip and could_reach_0:
+            bottom = minimize_scalar(at, bounds=(before, after), options={"xatol": max(1e-9, tolerance) * after})
+            points.append(bottom.x)
     points.sort()
     feasible = [i for i, x in enumerate(points) if at(x) <= 0]
     if not feasible:
         return None
-    last = first = feasible[-1]
+    last = feasible[-1]
+    first = last
     while first - 1 in feasible:
         first -= 1
-    low = _edge(cached, points[first], points[first - 1], tolerance) if first else 0.0
-    return Range(
-        low, points[last] if last == len(points) - 1 else _edge(cached, points[last], points[last + 1], tolerance)
-    )
+    low = 0.0
+    if first > 0:
+        low = _edge(cached, points[first], points[first - 1], tolerance)
+    if last == len(points) - 1:
+        return Range(low, points[last])
+    return Range(low, _edge(cached, points[last], points[last + 1], tolerance))

@@ -15,11 +15,12 @@ from .._answers.verdicts import worst_violation
 from .._core.errors import AccuracyWarning, warn_outside
 from .._core.figure import Figure
 from .._description.description import Description
+from .._description.monotony import Monotony
 from .._description.outcomes import LOST
 from .._distributions.law import tree_of
 from .._queues.queue import PriorityQueue, description_of, solver_of
+from .._queues.scaling import with_load
 from .._simulation.arrivals import switches_per_job
-from .._solvers.markovian import MarkovianArrivals
 from .._transforms.hints import Grade
 from .bracketing import limit_near
 from .check import answers_for, promises_of
@@ -50,8 +51,8 @@ _EXACT = _Resolution(
     "idle",
     [1, 1.05, 1.1, 1.25, 1.5, 2, 3, 5, 10, 100, 1e3, 1e4],
 )
-# Matrices lose digits at loads nearer to 0 or to 1, and each point costs more.
-_WITH_MATRICES = _Resolution(
+# For a solver that loses digits at loads nearer to 0 or to 1. Each of its points costs more, too.
+_AWAY_FROM_EXTREMES = _Resolution(
     [1e-4, 1e-2, *np.linspace(0.1, 0.9, 9).tolist(), 0.96, 0.99, 0.999, 1], [2, 4, 16, 256], 1e-9, "nearly idle"
 )
 # A simulation learns nothing from loads nearer to 0 or to 1, and its scan only has to start the rounds that follow.
@@ -83,26 +84,26 @@ class Found(NamedTuple):
 Family = Callable[[float], tuple[PriorityQueue, float]]
 
 
-def with_load(queue: PriorityQueue, factor: float, scaled: Collection[int] | None = None) -> PriorityQueue:
-    """Multiply the arrival rates of some classes, or of all."""
-    classes = [
-        member._replace(arrival_rate=member.arrival_rate * factor) if scaled is None or k in scaled else member
-        for k, member in enumerate(queue.classes)
-    ]
-    return queue._replace(classes=classes)
+def load_family(queue: PriorityQueue, scaled: Collection[int]) -> Family:
+    return lambda factor: (with_load(queue, factor, scaled), 1.0)
 
 
 def saturation_of(description: Description, scaled: Collection[int], level: float) -> float:
     """Return the factor at which the classes down to a level fill the servers."""
-    loads = [(k in scaled, float(load)) for k, load in enumerate(description.loads) if description.levels[k] <= level]
-    growing, fixed = (sum(load for grows, load in loads if grows == wanted) for wanted in (True, False))
-    return (1 - fixed) / growing if growing else math.inf
+    loads = {k: float(load) for k, load in enumerate(description.loads) if description.levels[k] <= level}
+    growing = sum(load for k, load in loads.items() if k in scaled)
+    fixed = sum(load for k, load in loads.items() if k not in scaled)
+    if not growing:
+        return math.inf
+    return (1 - fixed) / growing
 
 
 def lowest_level(description: Description, promises: Sequence[Promise]) -> float:
-    return max(
-        max(description.levels) if p.statistic.k is None else description.levels[p.statistic.k] for p in promises
-    )
+    """Return the level of the last class that any of the promises is about."""
+    classes = [promise.statistic.k for promise in promises]
+    if None in classes:
+        return max(description.levels)
+    return max(level for k, level in enumerate(description.levels) if k in classes)
 
 
 def _grid(description: Description, scaled: Collection[int], lowest: float, resolution: _Resolution) -> list[float]:
@@ -119,23 +120,31 @@ def _grid(description: Description, scaled: Collection[int], lowest: float, reso
 
 
 def is_monotone(description: Description, promises: Sequence[Promise]) -> bool:
-    """More load can help only by displacing something worse: a vacation, a lower job, or a slower class in a mix.
+    """Return whether more load can only make it harder to keep some promises.
 
-    Where jobs are lost, it can also drive out the slow ones, and so lower the mean of those that are served.
+    Every feature must have said so of itself. Even then, more load can help by displacing something worse: a lower
+    job, or a slower class in a mix. Where jobs are lost, it can also drive out the slow ones, and so lower the mean of
+    those that are served.
     """
-    if description.has_losses and (
-        len(description.classes) > 1 or any(p.statistic.tail is None and p.statistic.time != LOST for p in promises)
-    ):
+    if description.monotony < Monotony.OF_FIGURES:
+        return False
+    statistics = [promise.statistic for promise in promises]
+    if any(statistic.k is None for statistic in statistics):
+        return False
+    is_on_a_mean = any(statistic.tail is None and statistic.time != LOST for statistic in statistics)
+    if description.has_losses and (len(description.classes) > 1 or is_on_a_mean):
         return False
     lowest = lowest_level(description, promises)
-    blocking = any(not member.preemptible and member.level > lowest for member in description.classes)
-    return description.vacation is None and not blocking and all(p.statistic.k is not None for p in promises)
+    return all(member.preemptible for member in description.classes if member.level > lowest)
 
 
 def _resolution(queue: PriorityQueue, method: Method) -> _Resolution:
-    if method.simulates(solver_of(queue)):
+    solver = solver_of(queue)
+    if method.simulates(solver):
         return SIMULATED
-    return _WITH_MATRICES if isinstance(solver_of(queue), MarkovianArrivals) else _EXACT
+    if solver.loses_digits_at_extreme_loads:
+        return _AWAY_FROM_EXTREMES
+    return _EXACT
 
 
 def violations(slas: list[SLA], family: Family, method: Method) -> Callable[..., Figure]:
@@ -152,7 +161,13 @@ def violations(slas: list[SLA], family: Family, method: Method) -> Callable[...,
 
 def _noise(description: Description) -> float:
     """Return the relative accuracy beyond which a limit would only follow the errors of the probabilities."""
-    return _WITH_SAMPLES if any(tree_of(c.service).hints.grade >= Grade.SAMPLED for c in description.classes) else 0.0
+    if any(tree_of(member.service).hints.grade >= Grade.SAMPLED for member in description.classes):
+        return _WITH_SAMPLES
+    return 0.0
+
+
+def estimate_of(violation: Callable[[float], Figure]) -> Callable[[float], float]:
+    return lambda factor: violation(factor).estimate
 
 
 def _one_sla_at_a_time(
@@ -160,17 +175,23 @@ def _one_sla_at_a_time(
 ) -> tuple[Range | None, SLA]:
     """Where more load never helps, most SLAs need only be checked at the limit that another has set."""
     built = cache(family)
-    each = {sla: violations([sla], built, method) for sla in slas}
-    found, binding, at = Range(0.0, grid[-1]), slas[0], grid[len(grid) // 2]
-    while each:
-        sla = max(each, key=lambda sla: each[sla](at).estimate) if len(each) > 1 else next(iter(each))
-        violation, is_first = each.pop(sla), len(each) == len(set(slas)) - 1
-        if not is_first and violation(at).estimate <= 0:
+    unchecked = {sla: estimate_of(violations([sla], built, method)) for sla in slas}
+
+    def worst_at(factor: float) -> SLA:
+        if len(unchecked) == 1:
+            return next(iter(unchecked))
+        return max(unchecked, key=lambda sla: unchecked[sla](factor))
+
+    binding = worst_at(grid[len(grid) // 2])
+    found = feasible_range(unchecked.pop(binding), grid, True, tolerance)
+    while unchecked and found is not None:
+        sla = worst_at(found.high)
+        violation = unchecked.pop(sla)
+        if violation(found.high) <= 0:
             break
+        binding = sla
         below = [x for x in grid if x < found.high] + [found.high]
-        if (limit := feasible_range(lambda x, f=violation: f(x).estimate, below, True, tolerance)) is None:  # type: ignore[misc]
-            return None, sla
-        found, binding, at = limit, sla, limit.high
+        found = feasible_range(violation, below, True, tolerance)
     return found, binding
 
 
@@ -183,54 +204,85 @@ def _warn_of_no_limit(heaviest: PriorityQueue) -> None:
         warn_outside(AccuracyWarning(words, math.inf))
 
 
+class _Scan(NamedTuple):
+    """What is searched, and the factors at which a search first looks."""
+
+    slas: list[SLA]
+    family: Family
+    method: Method
+    grid: list[float]
+    monotone: bool
+    tolerance: float
+    #: Whether the SLAs' classes keep up at any factor, so that there may be no limit at all.
+    may_be_endless: bool
+
+
+def _exact_limit(scan: _Scan, noise: float) -> Found | None:
+    heaviest = scan.grid[-1]
+    if scan.monotone:
+        found, binding = _one_sla_at_a_time(scan.slas, scan.family, scan.method, scan.grid, max(scan.tolerance, noise))
+        if found is not None and found.high < heaviest:
+            return Found(found.low, found.high, None, binding)
+    else:
+        violation = violations(scan.slas, scan.family, scan.method)
+        found = feasible_range(estimate_of(violation), scan.grid, False, scan.tolerance)
+    if found is None:
+        return None
+    if scan.may_be_endless and found.high == heaviest:
+        _warn_of_no_limit(scan.family(heaviest)[0])
+        return Found(found.low, math.inf, None, None)
+    binding = tightest(*scan.family(found.high * _JUST_BEYOND), scan.slas, scan.method)
+    return Found(found.low, found.high, None, binding)
+
+
+def _simulated_limit(scan: _Scan) -> Found | None:
+    affordable = [x for x in scan.grid[:-2] if switches_per_job(description_of(scan.family(x)[0])) < _MOST_SWITCHES]
+    grid = affordable + scan.grid[-2:]
+    heaviest = grid[-1]
+    violation = violations(scan.slas, scan.family, scan.method)
+    found = feasible_range(estimate_of(violation), grid, scan.monotone, scan.tolerance)
+    if found is None:  # a first look may have been unlucky
+        found = feasible_range(lambda x: violation(x).low, grid, scan.monotone, scan.tolerance)
+    if found is None:
+        return None
+    estimate, low, high = limit_near(violation, found.high, grid[0], heaviest, scan.method.settings.budget)
+    if low is None:
+        return None
+    if scan.may_be_endless and math.isclose(high, heaviest):  # no factor was surely too large
+        if math.isclose(low, high):
+            _warn_of_no_limit(scan.family(heaviest)[0])
+            return Found(found.low, math.inf, (math.inf, math.inf), None)
+        high = math.inf
+    binding = tightest(*scan.family(min(high, heaviest)), scan.slas, scan.method)
+    return Found(found.low, estimate, (low, high), binding)
+
+
 def search(
     queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], family: Family, method: Method
 ) -> Found | None:
     """Return the last range of factors on some classes' loads in which the SLAs are met, if there is one."""
-    description, promises = description_of(queue), promises_of(queue, slas)
+    description = description_of(queue)
+    promises = promises_of(queue, slas)
     lowest = lowest_level(description, promises)
-    if (saturation := math.inf if description.has_losses else saturation_of(description, scaled, lowest)) <= 0:
+    saturation = math.inf if description.has_losses else saturation_of(description, scaled, lowest)
+    if saturation <= 0:
         return None
-
-    violation, resolution = violations(slas, family, method), _resolution(queue, method)
-    grid, monotone = _grid(description, scaled, lowest, resolution), is_monotone(description, promises)
-    if resolution is _WITH_MATRICES and any(method.simulates(solver_of(family(x)[0])) for x in grid):
+    resolution = _resolution(queue, method)
+    grid = _grid(description, scaled, lowest, resolution)
+    if resolution is _AWAY_FROM_EXTREMES and any(method.simulates(solver_of(family(x)[0])) for x in grid):
         # One search cannot mix exact points with simulated ones, as it would if only overload had no exact answer.
         return search(queue, slas, scaled, family, Method("simulate", method.settings))
-    if simulated := resolution is SIMULATED:
-        grid = [x for x in grid[:-2] if switches_per_job(description_of(family(x)[0])) < _MOST_SWITCHES] + grid[-2:]
-    if monotone and not simulated:
-        found, binding = _one_sla_at_a_time(slas, family, method, grid, max(resolution.tolerance, _noise(description)))
-        if found is not None and found.high < grid[-1]:
-            return Found(found.low, found.high, None, binding)
-    else:
-        found = feasible_range(lambda x: violation(x).estimate, grid, monotone, resolution.tolerance)
-    if found is None and simulated:  # a first look may have been unlucky
-        found = feasible_range(lambda x: violation(x).low, grid, monotone, resolution.tolerance)
-    if found is None:
-        return None
-    endless = saturation == math.inf and found.high == grid[-1]
-    if not simulated:
-        if endless:
-            _warn_of_no_limit(family(grid[-1])[0])
-            return Found(found.low, math.inf, None, None)
-        return Found(found.low, found.high, None, tightest(*family(found.high * _JUST_BEYOND), slas, method))
-
-    estimate, low, high = limit_near(violation, found.high, grid[0], grid[-1], method.settings.budget)
-    if low is None:
-        return None
-    if saturation == math.inf and math.isclose(high, grid[-1]):  # no factor was surely too large
-        if math.isclose(low, high):
-            _warn_of_no_limit(family(grid[-1])[0])
-            return Found(found.low, math.inf, (math.inf, math.inf), None)
-        high = math.inf
-    binding = tightest(*family(min(high, grid[-1])), slas, method)
-    return Found(found.low, estimate, (low, high), binding)
+    monotone = is_monotone(description, promises)
+    scan = _Scan(slas, family, method, grid, monotone, resolution.tolerance, may_be_endless=saturation == math.inf)
+    if resolution is SIMULATED:
+        return _simulated_limit(scan)
+    return _exact_limit(scan, _noise(description))
 
 
 def lightest(queue: PriorityQueue, scaled: Collection[int], method: Method) -> tuple[float, str]:
     """Return the lightest factor on the load that a search tries, and the words for it."""
-    resolution, description = _resolution(queue, method), description_of(queue)
+    resolution = _resolution(queue, method)
+    description = description_of(queue)
     factor = resolution.shares[0] / max(1, sum(float(description.loads[k]) for k in scaled))
     if resolution is SIMULATED:
         factor = max(factor, switches_per_job(description) / _MOST_SWITCHES)

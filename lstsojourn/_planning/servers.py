@@ -9,7 +9,7 @@ from .._answers.verdicts import Verdict, worst_violation
 from .._core.errors import AccuracyWarning, FitWarning, warn_outside
 from .._core.numbers import Real, Whole
 from .._core.progress import progress
-from .._description.patterns.process import POISSON
+from .._description.patterns.process import Poisson, Process
 from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue, description_of, solver_of
 from .._simulation.recorded import is_drawn
 from .answers import ServerCount, server_count
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 # Below this load, the largest number of servers leaves no job waiting, so more could not help.
 _NO_WAITING = 0.9
 # With this many servers at this load, not one job in a billion waits.
-_MANY, _ALL_BUT_IDLE = 16, 0.1
+_MANY = 16
+_ALL_BUT_IDLE = 0.1
 _ONLY_AN_ESTIMATE = (
     "The number of servers is one more than the best estimate, and is not certain. An SLA is so near to the service "
     "time itself that this log cannot settle it."
@@ -39,6 +40,19 @@ def with_servers(queue: PriorityQueue, servers: int) -> PriorityQueue:
     return queue._replace(servers=servers)
 
 
+def _peak_factor(process: Process, name: str) -> float:
+    """Return the most by which a process's surges multiply the rate of a class."""
+    if process.modulation is None:
+        return 1.0
+    factors = process.modulation.factors_of(name)
+    return 1.0 if factors is None else float(factors.max())
+
+
+def _thins_a_poisson_stream(process: Process) -> bool:
+    """A surge of paced jobs or of batches is no subset of the steady stream at its peak."""
+    return isinstance(process, Poisson) and process.batch is None
+
+
 def _at_its_peak(queue: PriorityQueue, slas: list[SLA]) -> PriorityQueue | None:
     """Return the queue whose surges never end, if it has surges and more jobs can only do harm."""
     description = description_of(queue)
@@ -46,17 +60,14 @@ def _at_its_peak(queue: PriorityQueue, slas: list[SLA]) -> PriorityQueue | None:
         slas = [moved_to(1, sla) for sla in slas]
     if description.log is not None or not is_monotone(description, promises_of(queue, slas)):
         return None
+    processes = [description.arrivals, *(member.arrivals for member in description.classes)]
+    if not description.patterns or not all(map(_thins_a_poisson_stream, processes)):
+        return None
     classes = []
     for member, described in zip(queue.classes, description.classes, strict=True):
-        peak = 1.0
-        for chain in filter(None, (description.arrivals.modulation, described.arrivals.modulation)):
-            factors = chain.factors_of(described.name)
-            peak *= 1.0 if factors is None else float(factors.max())
-        # A surge of paced jobs or of batches is no subset of the steady stream at its peak.
-        if described.arrivals.name != POISSON.name and described.arrivals.modulation is None:
-            return None
+        peak = _peak_factor(description.arrivals, described.name) * _peak_factor(described.arrivals, described.name)
         classes.append(member._replace(arrival_rate=member.arrival_rate * peak, arrivals=None))
-    return queue._replace(classes=classes, arrivals=None) if description.patterns else None
+    return queue._replace(classes=classes, arrivals=None)
 
 
 class _Search:
@@ -86,7 +97,8 @@ class _Search:
 
     def _fewest(self, is_enough: Callable[[int], bool]) -> int | None:
         """Return None if no number of servers is enough."""
-        too_few, enough = 0, 1
+        too_few = 0
+        enough = 1
         while not is_enough(enough):
             if enough == MOST_SERVERS:
                 return None
@@ -126,6 +138,20 @@ class _Search:
         return bisect_left(range(enough), True, least, key=lambda servers: self.verdict(servers) is not Verdict.MISSED)
 
 
+def _one_beyond_the_estimate(queue: PriorityQueue, search: _Search, sure: int | None) -> int | None:
+    """Return the count to give in place of the sure one, if that only makes up for what a log leaves open.
+
+    More servers do not narrow what a log leaves open about the service itself, so they would only be wasted.
+    """
+    log = description_of(queue).log
+    if log is None or not log.versions:
+        return None
+    likely = search.likely_enough()
+    if likely is None or (sure is not None and sure <= likely + 1):
+        return None
+    return min(likely + 1, MOST_SERVERS)
+
+
 def min_servers(
     queue: PriorityQueue,
     slas: SLA | Sequence[SLA],
@@ -161,10 +187,9 @@ def min_servers(
         search = _Search(queue, promised, chosen, report)
         doubt = ""
         fewest = search.surely_enough()
-        # More servers do not narrow what a log leaves open about the service itself, so they would only be wasted.
-        is_open = (log := description_of(queue).log) is not None and bool(log.versions)
-        if is_open and (likely := search.likely_enough()) and (fewest is None or fewest > likely + 1):
-            fewest = min(likely + 1, MOST_SERVERS)
+        estimated = _one_beyond_the_estimate(queue, search, fewest)
+        if estimated is not None:
+            fewest = estimated
             doubt = _ONLY_AN_ESTIMATE
         if fewest is None:
             crowd = with_servers(queue, MOST_SERVERS)
@@ -174,7 +199,9 @@ def min_servers(
         if doubt:
             warn_outside(FitWarning(doubt))
         staffed = with_servers(queue, fewest)
-        binding = tightest(with_servers(queue, fewest - 1), 1.0, promised, chosen) if fewest > 1 else None
+        binding = None
+        if fewest > 1:
+            binding = tightest(with_servers(queue, fewest - 1), 1.0, promised, chosen)
         warn_if_overloaded(staffed)
         warn_if_shedding(staffed, promised, chosen)
         used = chosen.used_for(solver_of(staffed))

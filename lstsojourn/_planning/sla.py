@@ -33,16 +33,24 @@ class Terms(NamedTuple):
     @property
     def statistic(self) -> int | float | Fraction | str:
         """The percentile, "mean" or "lost", as a user gives it."""
-        return LOST if self.time == LOST else MEAN if self.percentile is None else plain(self.percentile)
+        if self.time == LOST:
+            return LOST
+        if self.percentile is None:
+            return MEAN
+        return plain(self.percentile)
 
     def text(self, digits: int | None = None) -> str:
         """Return the terms as a model file has them: exactly, or rounded for a table."""
-        within = 100 * self.within if self.time == LOST else self.within
-        limit = plain(within) if digits is None else f"{float(within):.{digits}g}"
+
+        def written(limit: Fraction) -> str:
+            return str(plain(limit)) if digits is None else f"{float(limit):.{digits}g}"
+
         if self.time == LOST:
-            return f"{LOST} <= {limit}%"
+            return f"{LOST} <= {written(100 * self.within)}%"
         statistic = MEAN if self.percentile is None else f"p{self.statistic}"
-        return f"{'wait ' if self.time == 'waiting' else ''}{statistic} <= {limit}"
+        if self.time == "waiting":
+            statistic = f"wait {statistic}"
+        return f"{statistic} <= {written(self.within)}"
 
 
 class SLA(Frozen):
@@ -81,9 +89,11 @@ class SLA(Frozen):
                 raise ModelError(
                     f'an SLA\'s percentile must be a number out of 100, "mean" or "lost", not {brief(percentile)}'
                 )
-        elif 0.5 <= (level := check_percentile(percentile, "an SLA's percentile")) < 1:
-            note = f"percentiles are out of 100: this SLA is about the fastest {float(level):g}% of jobs"
-            warnings.warn(note, UserWarning, stacklevel=2)
+        else:
+            level = check_percentile(percentile, "an SLA's percentile")
+            if 0.5 <= level < 1:
+                note = f"percentiles are out of 100: this SLA is about the fastest {float(level):g}% of jobs"
+                warnings.warn(note, UserWarning, stacklevel=2)
         limit = non_negative(within, "an SLA's limit")
         terms = Terms(one_of("time", time, ("sojourn", "waiting")), level, limit)
         if level is None and percentile == LOST:
@@ -99,7 +109,9 @@ class SLA(Frozen):
     # `Any` stands for "mean" and "lost", so that programs that know only numbers still pass a type checker.
     @property
     def percentile(self) -> float | Any:  # noqa: ANN401
-        return self._terms.statistic if self._terms.percentile is None else float(self._terms.percentile)
+        if self._terms.percentile is None:
+            return self._terms.statistic
+        return float(self._terms.percentile)
 
     @property
     def within(self) -> float:
@@ -112,8 +124,13 @@ class SLA(Frozen):
         return hash((self.job_class, self._terms))
 
     def __str__(self) -> str:
-        who = "all classes" if self.job_class is None else self.job_class
-        return f"{who if isinstance(who, str) and not who.isdigit() else f'class {who}'}: {self._terms.text(6)}"
+        if self.job_class is None:
+            who = "all classes"
+        elif isinstance(self.job_class, str) and not self.job_class.isdigit():
+            who = self.job_class
+        else:
+            who = f"class {self.job_class}"
+        return f"{who}: {self._terms.text(6)}"
 
     def __repr__(self) -> str:
         time = "" if self.time == "sojourn" else f", time={self.time!r}"

@@ -19,10 +19,14 @@ from .._simulation.workload import Seed
 from .._solvers.solver import Question, Solver
 
 # The sizes run evenly on a logarithmic scale, between those that these shares of the jobs exceed.
-_SIZES, _SMALLEST, _LARGEST = 10, 0.95, 0.001
+_SMALLEST = 0.95
+_LARGEST = 0.001
+_SIZES = 10
 _SIMULATED_JOBS = 2**21
-# A mean needs this many jobs of about the size, and a percentile this many beyond it.
-_FEWEST_JOBS, _FEWEST_BEYOND = 30, 5
+# A mean needs this many jobs of about the size.
+_FEWEST_JOBS = 30
+# A percentile needs this many beyond it.
+_FEWEST_BEYOND = 5
 
 
 class Slowdown(NamedTuple):
@@ -40,12 +44,13 @@ def typical_sizes(description: Description) -> list[float]:
     total = sum(member.rate for member in classes)
     law = Mixture([member.service for member in classes], [member.rate / total for member in classes])
     low, high = law.estimate("isf", (1 - law.cdf(0)) * np.array([_SMALLEST, _LARGEST])).value
-    sizes, (atoms, masses) = np.geomspace(low, high, _SIZES), law.atoms(high)
+    sizes = np.geomspace(low, high, _SIZES)
+    atoms, masses = law.atoms(high)
     if math.isclose(masses.sum(), law.cdf(high)):
         atoms = atoms[atoms > 0]
-        return np.unique(
-            atoms if atoms.size <= _SIZES else atoms[np.searchsorted(atoms, sizes).clip(max=atoms.size - 1)]
-        ).tolist()
+        if atoms.size > _SIZES:
+            atoms = atoms[np.searchsorted(atoms, sizes).clip(max=atoms.size - 1)]
+        return np.unique(atoms).tolist()
     rounded = [float(f"{size:.2g}") for size in sizes]
     smallest, largest = tree_of(law).support
     return sorted({min(max(size, smallest), largest) for size in rounded})
@@ -64,12 +69,14 @@ def _served(description: Description, method: Method) -> tuple[Floats, Floats]:
     seed, budget, _, report = method.settings
     if description.log is not None:
         workload = recorded_workload(description, description.log, Seed(seed, 0))
-        sizes, jobs = workload.sizes, serve(description, workload, None, report)
+        sizes = workload.sizes
+        jobs = serve(description, workload, None, report)
     else:
         check_simulable(description)
         warm_up = warm_up_jobs(description, range(len(description.classes)))
         run = play(description, min(_SIMULATED_JOBS, budget), warm_up, Seed(seed, 0), report)
-        sizes, jobs = run.sizes[run.recorded], run.jobs
+        sizes = run.sizes[run.recorded]
+        jobs = run.jobs
     return sizes[jobs.fates == SERVED], jobs.values("sojourn", None)
 
 

@@ -20,10 +20,10 @@ from .._core.table import Cell, Table
 from .._description.description import ClassKey
 from .._description.outcomes import LOST
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
+from .._queues.scaling import with_load
 from .._queues.summary import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
 from .._simulation.progress import hint_if_long
 from .._solvers.solver import QUANTITIES
-from .search import with_load
 from .sla import MEAN, SLA, check_slas, terms_of
 
 if TYPE_CHECKING:
@@ -44,7 +44,8 @@ def _at_load(
     queue: PriorityQueue, load: float, levels: Percentiles, time: str, name: str, seed: int, budget: int
 ) -> _Point:
     """Answer for one load. A worker's warnings would be lost, so they are returned."""
-    solver, classes = solver_of(with_load(queue, load / queue.load)), range(len(queue.classes))
+    solver = solver_of(with_load(queue, load / queue.load))
+    classes = range(len(queue.classes))
     method = Method(name, Settings(seed, budget, None, lambda _: None))
     with collected_warnings() as drawn:
         row = TimesAndLosses(solver.description, levels, time)
@@ -100,31 +101,49 @@ class Sweep(Table):
         """
         from .._plotting.loads import plot_against_load
 
-        description, wanted = description_of(self._queue), [name for name in self._statistics if name != LOST][-1]
-        if percentile is not None:
-            wanted = percentile if isinstance(percentile, str) else Percentiles([percentile]).columns[0]
-        one_of("percentile", wanted, self._statistics)
-        limits = [
-            (description.index(sla.job_class), sla.within)
-            for sla in (check_slas(slas) if slas else ())
-            if terms_of(sla).time in (self._time, LOST)
-            and sla.job_class is not None
-            and _column_of(sla) == wanted
-            and not (description.has_losses and terms_of(sla).tail)  # which counts lost jobs, as the curve does not
-        ]
-        names = ["load", wanted] if self.method == "exact" else ["load", wanted, *with_ends([wanted])]
+        description = description_of(self._queue)
+        if percentile is None:
+            wanted = [name for name in self._statistics if name != LOST][-1]
+        else:
+            wanted = one_of("percentile", _column_of(percentile), self._statistics)
+        limits = self._limits_on(wanted, check_slas(slas) if slas else [])
+        names = ["load", wanted]
+        if self.method != "exact":
+            names += with_ends([wanted])
+        drawn = range(len(description.classes)) if classes is None else description.indices(classes)
         curves = []
-        for k in range(len(description.classes)) if classes is None else description.indices(classes):
+        for k in drawn:
             rows = [row for row in self.to_dict()["rows"] if row["class"] == description.names[k]]
             points = np.array([[row[name] for name in names] for row in rows], float)
-            curves.append((description.title(k), points[np.argsort(points[:, 0])], [x for j, x in limits if j == k]))
-        label = "lost share of the jobs" if wanted == LOST else f"{wanted} {QUANTITIES[self._time]}"
-        label += " of served jobs" if description.has_losses and wanted != LOST else ""
-        return plot_against_load(curves, label, description.load, ax)
+            curves.append((description.title(k), points[np.argsort(points[:, 0])], limits.get(k, [])))
+        return plot_against_load(curves, self._label_of(wanted), description.load, ax)
+
+    def _limits_on(self, column: str, slas: Sequence[SLA]) -> dict[int, list[float]]:
+        """Return, by class, the limits that some SLAs set on a column."""
+        description = description_of(self._queue)
+        limits: dict[int, list[float]] = {}
+        for sla in slas:
+            terms = terms_of(sla)
+            if sla.job_class is None or terms.time not in (self._time, LOST) or _column_of(sla.percentile) != column:
+                continue
+            if description.has_losses and terms.tail:  # it counts lost jobs, as the curve does not
+                continue
+            limits.setdefault(description.index(sla.job_class), []).append(sla.within)
+        return limits
+
+    def _label_of(self, column: str) -> str:
+        if column == LOST:
+            return "lost share of the jobs"
+        label = f"{column} {QUANTITIES[self._time]}"
+        if description_of(self._queue).has_losses:
+            return f"{label} of served jobs"
+        return label
 
 
-def _column_of(sla: SLA) -> str:
-    return sla.percentile if isinstance(sla.percentile, str) else Percentiles([sla.percentile]).columns[0]
+def _column_of(statistic: Real | str) -> str:
+    if isinstance(statistic, str):
+        return statistic
+    return Percentiles([statistic]).columns[0]
 
 
 def sweep(
@@ -157,7 +176,8 @@ def sweep(
     one_of("time", time, ("sojourn", "waiting"))
     if queue.load == 0:
         raise ModelError("no jobs arrive, so the arrival rates cannot be scaled to a load")
-    levels, totals = Percentiles(percentiles), [float(load) for load in each(loads, "loads", positive)]
+    levels = Percentiles(percentiles)
+    totals = [float(load) for load in each(loads, "loads", positive)]
     with answering(method, seed, budget, executor) as chosen:
         used = chosen.used_for(solver_of(queue))
     simulated = used != "exact"
@@ -182,9 +202,9 @@ def sweep(
         return with_fields(Sweep(queue, layout.columns[1:], rows), notes=tuple(layout.notes), _time=time)
     if used == "replay":
         notes = replay_notes(description_of(queue), other_loads=True)
-        notes += [
-            overload_note(load) for load in totals if description_of(with_load(queue, load / queue.load)).is_overloaded
-        ][:1]
+        overloads = [load for load in totals if description_of(with_load(queue, load / queue.load)).is_overloaded]
+        if overloads:
+            notes.append(overload_note(overloads[0]))
     else:
         most = f"up to {max(point.jobs for point in points):,} jobs for each load"
         notes = simulation_notes(most, chosen.settings.seed, [figure for row in figures for figure in row if figure])

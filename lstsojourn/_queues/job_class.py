@@ -12,6 +12,7 @@ from .._core.symbols import Parameter, is_symbolic, names_in, needs_values, para
 from .._description.description import ClassDescription
 from .._description.disciplines.discipline import Discipline
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
+from .._description.settings import CLASS_SETTINGS, as_keywords, check_constructor, described_features, in_use
 from .._distributions.law import Argument, Law, check_law, label_of, symbols_of, tree_of
 
 
@@ -63,11 +64,7 @@ class JobClass(Frozen):
             raise ModelError(f"a class's name must be text that is not blank, not {brief(name)}")
         try:
             rate = parameter(arrival_rate, "arrival_rate", non_negative)
-            numeric = not symbols_of(check_law(service, "service"))
-            if numeric and tree_of(service).moment_limit <= 1:
-                raise ModelError(f"service {label_of(service)} has an infinite mean, so no server can keep up with it")
-            if numeric and tree_of(service).mean == 0:
-                raise ModelError("service is always 0; it needs a positive mean")
+            _check_service(service)
             if preemptible is not None and not isinstance(preemptible, bool | np.bool_):
                 raise ModelError(f"preemptible must be true or false, not {brief(preemptible)}")
             modulation = process_of(check_pattern(arrivals)).modulation
@@ -76,7 +73,9 @@ class JobClass(Frozen):
             _check_patience(patience)
             level = None if priority is None else plain(exact(priority, "priority"))
         except ModelError as problem:
-            raise ModelError(str(problem) if name is None else f"class {name!r}: {problem}") from None
+            if name is None:
+                raise
+            raise ModelError(f"class {name!r}: {problem}") from None
         flag = None if preemptible is None else bool(preemptible)
         self._set(_rate=rate, service=service, name=name, priority=level, preemptible=flag, arrivals=arrivals)
         self._set(patience=patience)
@@ -97,7 +96,19 @@ class JobClass(Frozen):
         return hash(tuple(arguments_of(self).items()))
 
     def __repr__(self) -> str:
-        return f"JobClass({', '.join(f'{key}={value!r}' for key, value in arguments_of(self).items())})"
+        return f"JobClass({', '.join(as_keywords(JobClass, arguments_of(self)))})"
+
+
+check_constructor(JobClass, CLASS_SETTINGS)
+
+
+def _check_service(service: Law) -> None:
+    if symbols_of(check_law(service, "service")):
+        return
+    if tree_of(service).moment_limit <= 1:
+        raise ModelError(f"service {label_of(service)} has an infinite mean, so no server can keep up with it")
+    if tree_of(service).mean == 0:
+        raise ModelError("service is always 0; it needs a positive mean")
 
 
 def _check_patience(patience: object) -> None:
@@ -118,21 +129,9 @@ def _check_patience(patience: object) -> None:
         )
 
 
-def _exact_rate(member: JobClass) -> Fraction:
-    return member._rate  # noqa: SLF001
-
-
 def arguments_of(member: JobClass) -> dict[str, Argument]:
     """Return the arguments that build an equal class, less those that are at their defaults."""
-    options = {
-        "name": member.name,
-        "priority": member.priority,
-        "preemptible": member.preemptible,
-        "arrivals": member.arrivals,
-        "patience": member.patience,
-    }
-    given = {key: value for key, value in options.items() if value is not None}
-    return {"arrival_rate": plain(_exact_rate(member)), "service": member.service, **given}
+    return in_use(member, CLASS_SETTINGS)
 
 
 def describe_class(member: JobClass, position: int, discipline: Discipline) -> ClassDescription:
@@ -141,10 +140,9 @@ def describe_class(member: JobClass, position: int, discipline: Discipline) -> C
     return ClassDescription(
         name=member.name or str(position),
         title=member.name or f"class {position}",
-        rate=_exact_rate(member),
+        rate=member._rate,  # noqa: SLF001
         service=member.service,
         level=priority if discipline.ranks_classes else 1,
         preemptible=discipline.preempts if member.preemptible is None else member.preemptible,
-        arrivals=process_of(member.arrivals),
-        patience=member.patience,
+        **described_features(member, CLASS_SETTINGS),
     )

@@ -17,6 +17,7 @@ from .._description.disciplines.discipline import Discipline
 from .._description.outcomes import Outcomes
 from .._description.patterns.modulated import Bursts, Modulated
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
+from .._description.settings import QUEUE_SETTINGS, as_keywords, check_constructor, described_features, in_use
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution
 from .._distributions.law import Argument, Law, check_law, symbols_of
@@ -103,12 +104,7 @@ class PriorityQueue(Frozen):
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise ModelError(f"two classes go by the name {twice!r}: give each a name of its own")
-        if (
-            vacation is not None
-            and not symbols_of(check_law(vacation, "vacation"))
-            and not 0 < vacation.mean() < float("inf")
-        ):
-            raise ModelError(f"vacation needs a mean that is positive and finite, not {vacation.mean():g}")
+        _check_vacation(vacation)
         _check_fits_discipline(members, names, discipline_named(discipline))
         count = whole(servers, "servers", 1, MOST_SERVERS)
         self._set(classes=members, discipline=discipline, vacation=vacation, servers=count, names=names)
@@ -148,9 +144,7 @@ class PriorityQueue(Frozen):
     def _describe(self) -> Description:
         discipline = discipline_named(self.discipline)
         classes = tuple(describe_class(member, i, discipline) for i, member in enumerate(self.classes, 1))
-        return Description(
-            classes, discipline, self.servers, self.vacation, process_of(self.arrivals), capacity=self.capacity
-        )
+        return Description(classes, discipline, **described_features(self, QUEUE_SETTINGS))
 
     @cached_property
     def _solver(self) -> Solver:
@@ -162,9 +156,10 @@ class PriorityQueue(Frozen):
         return self._solver.description.index(c)
 
     def _time(self, time: str, c: ClassKey | None, size: Real | None = None) -> Distribution:
-        return self._solver.time(
-            Question(time, self._index(c), size=None if size is None else non_negative(size, "size"))
-        )
+        k = self._index(c)
+        if size is None:
+            return self._solver.time(Question(time, k))
+        return self._solver.time(Question(time, k, size=non_negative(size, "size")))
 
     def sojourn(
         self, c: ClassKey | None = None, *, ahead: Whole | None = None, size: Real | None = None
@@ -191,7 +186,8 @@ class PriorityQueue(Frozen):
         if size is not None:
             raise ModelError("give ahead or size, not both")
         count = whole(ahead, "ahead", 0, MOST_SHAPE)
-        if (k := self._index(c)) is None:
+        k = self._index(c)
+        if k is None:
             raise ModelError("ahead needs a class: call sojourn(c, ahead=n)")
         return self._solver.time(Question("sojourn", k, count))
 
@@ -211,8 +207,10 @@ class PriorityQueue(Frozen):
 
         It starts with the service of one such job, or of one batch, and ends when none is left.
         """
-        levels = self._solver.description.levels
-        return self._time("busy_period", 1 + levels.index(max(levels)) if c is None else c)
+        if c is None:
+            levels = self._solver.description.levels
+            c = 1 + levels.index(max(levels))
+        return self._time("busy_period", c)
 
     def outcomes(self, c: ClassKey | None = None) -> Outcomes:
         """Return the shares of a class's jobs that are ``served``, ``blocked`` and ``abandoned``.
@@ -300,7 +298,8 @@ class PriorityQueue(Frozen):
         from .pictures import draw_times
 
         one_of("time", time, QUANTITIES)
-        solver, look = solver_of(self), look_of(label, xlim, xscale, yscale, line)
+        solver = solver_of(self)
+        look = look_of(label, xlim, xscale, yscale, line)
         with answering(method, seed, budget, None) as chosen, drawn_as(look, ax) as axes:
             return draw_times(solver, time, solver.chosen(classes), kind, axes, chosen, look)
 
@@ -311,33 +310,47 @@ class PriorityQueue(Frozen):
         return isinstance(other, PriorityQueue) and _arguments_of(self) == _arguments_of(other)
 
     def __hash__(self) -> int:
-        return hash(tuple(_arguments_of(self).values()))
+        return hash(tuple(_arguments_of(self).items()))
 
     def __repr__(self) -> str:
-        options = f", vacation={self.vacation!r}" if self.vacation else ""
-        options += f", servers={self.servers}" if self.servers > 1 else ""
-        options += f", arrivals={self.arrivals!r}" if self.arrivals else ""
-        options += f", capacity={self.capacity}" if self.capacity else ""
-        return f"PriorityQueue({list(self.classes)!r}, {self.discipline!r}{options})"
+        options = {name: value for name, value in _arguments_of(self).items() if QUEUE_SETTINGS[name].is_feature}
+        arguments = [repr(list(self.classes)), repr(self.discipline), *as_keywords(PriorityQueue, options)]
+        return f"PriorityQueue({', '.join(arguments)})"
 
     def _repr_html_(self) -> str:
         description = self._solver.description
-        return as_html(Table(["queue"], [[repr(self)]]) if description.symbols else model_table(description))
+        if description.symbols:
+            return as_html(Table(["queue"], [[repr(self)]]))
+        return as_html(model_table(description))
+
+
+check_constructor(PriorityQueue, QUEUE_SETTINGS)
+
+
+def _check_vacation(vacation: Law | None) -> None:
+    if vacation is None or symbols_of(check_law(vacation, "vacation")):
+        return
+    if not 0 < vacation.mean() < float("inf"):
+        raise ModelError(f"vacation needs a mean that is positive and finite, not {vacation.mean():g}")
 
 
 def _check_fits_discipline(classes: Sequence[JobClass], names: Sequence[str], discipline: Discipline) -> None:
-    for member, name in zip(classes, names, strict=True) if discipline.name not in BY_CLASS else ():
-        if key := next((key for key in ("priority", "preemptible") if getattr(member, key) is not None), None):
+    if discipline.name in BY_CLASS:
+        return
+    for member, name in zip(classes, names, strict=True):
+        ignored = [key for key in ("priority", "preemptible") if getattr(member, key) is not None]
+        if ignored:
             raise ModelError(
-                f"class {name!r} has a {key!r}, which {discipline.name} would ignore: there a class is only a label. "
-                "Leave it out, or choose a priority discipline"
+                f"class {name!r} has a {ignored[0]!r}, which {discipline.name} would ignore: there a class is only a "
+                "label. Leave it out, or choose a priority discipline"
             )
 
 
 def _checked_capacity(capacity: Whole | None, servers: int) -> int | None:
     if capacity is None:
         return None
-    if (room := whole(capacity, "capacity", 0, MOST_CAPACITY)) < servers:
+    room = whole(capacity, "capacity", 0, MOST_CAPACITY)
+    if room < servers:
         raise ModelError(
             f"capacity is {room:,}, which is below the number of servers, {servers:,}. It counts the jobs in service "
             "as well as those that wait, so add the servers to the number of waiting places"
@@ -348,7 +361,8 @@ def _checked_capacity(capacity: Whole | None, servers: int) -> int | None:
 def _shared_arrivals(arrivals: Pattern | None, names: Sequence[str]) -> Pattern | None:
     if check_pattern(arrivals) is None:
         return None
-    if (modulation := process_of(arrivals).modulation) is None:
+    modulation = process_of(arrivals).modulation
+    if modulation is None:
         raise ModelError(
             f"the arrivals of a whole queue must be Bursts or Modulated; give {type(arrivals).__name__} to a class"
         )
@@ -359,9 +373,7 @@ def _shared_arrivals(arrivals: Pattern | None, names: Sequence[str]) -> Pattern 
 
 
 def _arguments_of(queue: PriorityQueue) -> dict[str, Argument]:
-    return {
-        name: getattr(queue, name) for name in ("classes", "discipline", "vacation", "servers", "arrivals", "capacity")
-    }
+    return in_use(queue, QUEUE_SETTINGS)
 
 
 def check_queue(queue: object) -> None:

@@ -12,6 +12,7 @@ from .._description.description import ClassKey, Description
 from .._description.recording import Recording
 from .._distributions.law import Law
 from .queue import PriorityQueue, description_of
+from .scaling import with_load, with_speed
 from .summary import model_table
 
 
@@ -55,15 +56,14 @@ class Replay(PriorityQueue):
             That of every class. Each job's own is drawn at random, unless the law is `Deterministic`.
         """
         first = [] if order is None else description_of(self).indices(order)
-        faster, busier = positive(speed, "speed"), positive(load, "load")
+        faster = positive(speed, "speed")
+        busier = positive(load, "load")
         classes = [self.classes[k] for k in dict.fromkeys([*first, *range(len(self.classes))])]
-        classes = classes if patience is None else [member._replace(patience=patience) for member in classes]
-        varied = self._replace(
-            classes=[c._replace(arrival_rate=c.arrival_rate * busier, service=c.service / faster) for c in classes],
-            servers=self.servers if servers is None else servers,
-            capacity=self.capacity if capacity is None else capacity,
-            discipline=self.discipline if discipline is None else discipline,
-        )
+        if patience is not None:
+            classes = [member._replace(patience=patience) for member in classes]
+        options = {"servers": servers, "capacity": capacity, "discipline": discipline}
+        given = {name: value for name, value in options.items() if value is not None}
+        varied = with_speed(with_load(self._replace(classes=classes, **given), busier), faster)
         if first and not description_of(varied).discipline.ranks_classes:
             raise ModelError(
                 f"under {varied.discipline} the order of the classes has no effect: give a priority discipline too"

@@ -5,6 +5,7 @@ from typing import Literal
 
 from ..._core.errors import ModelError
 from ..._core.numbers import Floats
+from ..monotony import Monotony
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Discipline:
     ranks_work_left: bool = False
     #: The jobs that share the servers equally, if jobs do not take turns. Each then starts as it arrives.
     shares_among: Literal["", "all", "least served"] = ""
+    #: What a search may assume under it.
+    monotony: Monotony = Monotony.NONE
+    #: The oldest format of model file that holds it. None stands for the latest.
+    file_format: int | None = None
 
     @property
     def shields_short_jobs(self) -> bool:

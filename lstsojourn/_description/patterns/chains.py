@@ -74,12 +74,14 @@ def walk(rates: Floats, start: Floats, rng: np.random.Generator, steps: int) -> 
     Row i of `rates` holds the rates of the moves from state i. It may be several squares wide, to tell kinds of move
     apart: column j leads to state j modulo the number of states.
     """
-    count, totals = len(rates), rates.sum(axis=1)
+    count = len(rates)
+    totals = rates.sum(axis=1)
     state = int(rng.choice(count, p=start))
     bounds = np.cumsum(rates, axis=1)
     bounds = (bounds / bounds[:, -1:]).tolist()
     while True:
-        first, columns = state, []
+        first = state
+        columns = []
         for draw in rng.random(steps).tolist():
             column = bisect_right(bounds[state], draw)
             columns.append(column)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._core.errors import ModelError
 from ..._core.numbers import Floats, Reals
+from ..monotony import Monotony
 from .chains import check_generator, check_off_diagonal, square_matrix, stationary, walk, with_exact_diagonal
 from .pattern import Pattern
 from .process import Process, Rhythm
@@ -31,10 +32,12 @@ class MAP(Pattern):
     """
 
     _name = "map"
+    _file_format = 2
     _dimensions: ClassVar[dict[str, int]] = {"d0": -1, "d1": -1}
 
     def __init__(self, d0: Collection[Reals], d1: Collection[Reals]) -> None:
-        silent, arriving = square_matrix(d0, "d0"), square_matrix(d1, "d1")
+        silent = square_matrix(d0, "d0")
+        arriving = square_matrix(d1, "d1")
         if len(silent) != len(arriving):
             raise ModelError(f"d0 has {len(silent)} rows and d1 has {len(arriving)}, but they must be of one size")
         check_off_diagonal(silent, "d0")
@@ -50,12 +53,14 @@ class MAP(Pattern):
 
 class _MarkovianProcess(Process):
     name = "map"
+    monotony = Monotony.OF_EACH_JOB
 
     def __init__(self, silent: Floats, arriving: Floats) -> None:
         generator = with_exact_diagonal(silent + arriving)
         self._shares = stationary(generator)
         rate = self._shares @ arriving.sum(axis=1)
-        self._generator, self._arriving = generator / rate, arriving / rate
+        self._generator = generator / rate
+        self._arriving = arriving / rate
 
     def phases(self) -> tuple[Floats, Floats]:
         return self._generator - self._arriving, self._arriving
@@ -64,12 +69,15 @@ class _MarkovianProcess(Process):
         silent, arriving = self.phases()
         if self._shares @ -np.diag(silent) > _MOST_STEPS_PER_JOB:
             raise ModelError(f"this MAP cannot be simulated: it makes over {_MOST_STEPS_PER_JOB:,} moves for each job")
-        moves, since = np.hstack([(silent - np.diag(np.diag(silent))).clip(0), arriving]), 0.0
+        silent_moves = (silent - np.diag(np.diag(silent))).clip(0)
+        moves = np.hstack([silent_moves, arriving])
+        since = 0.0
         for _, stays, columns in walk(moves, self._shares, rng, _STEPS):
             clock = since + np.cumsum(stays)
             arrivals = clock[columns >= len(moves)]
-            since = clock[-1] - (arrivals[-1] if arrivals.size else 0)
+            since = clock[-1]
             if arrivals.size:
+                since -= arrivals[-1]
                 yield np.diff(arrivals, prepend=0)
 
     def rhythm(self) -> Rhythm:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.errors import ModelError, brief
 from ..._core.numbers import Floats, Real, Reals, each, exact, non_negative, positive
+from ..monotony import Monotony
 from .chains import check_generator, check_off_diagonal, square_matrix, stationary, with_exact_diagonal
 from .pattern import Pattern
 from .process import Modulation, Poisson, Process
@@ -17,6 +18,8 @@ _ROUNDING = 1e-12
 
 
 class _ModulatedProcess(Poisson):
+    monotony = Monotony.OF_EACH_JOB
+
     def __init__(self, name: str, rates: Floats, factors: Mapping[str | None, Floats]) -> None:
         generator = with_exact_diagonal(rates)
         shares = stationary(generator)
@@ -39,10 +42,12 @@ class Bursts(Pattern):
     """
 
     _name = "bursts"
-    _dimensions: ClassVar[dict[str, int]] = {"length": 1}
+    _file_format = 2
+    _dimensions: ClassVar[dict[str, int]] = {"peak": 0, "share": 0, "length": 1}
 
     def __init__(self, *, peak: Real, share: Real, length: Real) -> None:
-        height, part = positive(peak, "peak"), exact(share, "share")
+        height = positive(peak, "peak")
+        part = exact(share, "share")
         if not 0 < part < 1:
             raise ModelError(f"share must lie strictly between 0 and 1, as 0.1 does, not {float(part):g}")
         if height * part > 1 + _ROUNDING:
@@ -72,7 +77,8 @@ class Modulated(Pattern):
     """
 
     _name = "modulated"
-    _dimensions: ClassVar[dict[str, int]] = {"generator": -1}
+    _file_format = 2
+    _dimensions: ClassVar[dict[str, int]] = {"generator": -1, "factors": 0}
 
     def __init__(self, generator: Collection[Reals], factors: Reals | Mapping[str, Reals]) -> None:
         matrix = square_matrix(generator, "generator")

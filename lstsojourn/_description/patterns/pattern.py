@@ -9,7 +9,7 @@ from ..._core.errors import ModelError, brief
 from ..._core.frozen import Frozen
 from ..._core.numbers import plain
 from ..._core.table import Cell
-from ..._distributions.law import Argument
+from ..._distributions.law import Argument, Law
 from .process import POISSON, Process
 
 
@@ -18,7 +18,11 @@ def _plain(value: Argument, factor: Fraction = Fraction(1)) -> Cell:
         return [_plain(item, factor) for item in value]
     if isinstance(value, Mapping):
         return {key: _plain(item, factor) for key, item in value.items()}
-    return plain(value * factor) if isinstance(value, Fraction) else value
+    if isinstance(value, Fraction):
+        return plain(value * factor)
+    if isinstance(value, Law) and factor != 1:
+        return value * factor
+    return value
 
 
 class Pattern(Frozen):
@@ -26,8 +30,10 @@ class Pattern(Frozen):
 
     #: The value of `pattern` in a model file.
     _name: ClassVar[str]
-    #: The power of the time unit in each argument that has one.
+    #: The power of the time unit in each argument. One that is left out is an error, and not a plain number.
     _dimensions: ClassVar[dict[str, int]] = {}
+    #: The oldest format of model file that holds it. None stands for the latest.
+    _file_format: ClassVar[int | None] = None
     #: The checked arguments, under the names that the constructor and a model file use.
     _arguments: dict[str, Argument]
 
@@ -45,9 +51,8 @@ class Pattern(Frozen):
         return hash((self._name, tuple(self._arguments)))
 
     def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({', '.join(f'{key}={value!r}' for key, value in pattern_arguments(self).items())})"
-        )
+        arguments = ", ".join(f"{key}={value!r}" for key, value in pattern_arguments(self).items())
+        return f"{type(self).__name__}({arguments})"
 
 
 def check_pattern(value: object) -> Pattern | None:
@@ -66,13 +71,19 @@ def pattern_terms(kind: type[Pattern]) -> tuple[str, dict[str, int]]:
     return kind._name, kind._dimensions  # noqa: SLF001
 
 
+def format_of_pattern(kind: type[Pattern]) -> int | None:
+    return kind._file_format  # noqa: SLF001
+
+
 def pattern_arguments(pattern: Pattern, stretch: Fraction = Fraction(1)) -> dict[str, Cell]:
     """Return the arguments as plain data, with every time in them multiplied by `stretch`."""
     _, dimensions = pattern_terms(type(pattern))
-    arguments = pattern._arguments.items()  # noqa: SLF001
-    return {key: _plain(value, stretch ** dimensions.get(key, 0)) for key, value in arguments}
+    arguments = pattern._arguments  # noqa: SLF001
+    if undeclared := [key for key in arguments if key not in dimensions]:
+        raise TypeError(f"{undeclared[0]!r} of {type(pattern).__name__} is not declared in its _dimensions")
+    return {key: _plain(value, stretch ** dimensions[key]) for key, value in arguments.items()}
 
 
-def stretched(pattern: Pattern | None, factor: float) -> Pattern | None:
+def stretched(pattern: Pattern, factor: float | Fraction) -> Pattern:
     """Return the same pattern in another unit of time."""
-    return None if pattern is None else type(pattern)(**pattern_arguments(pattern, Fraction(factor)))
+    return type(pattern)(**pattern_arguments(pattern, Fraction(factor)))

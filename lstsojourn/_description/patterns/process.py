@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ..._core.errors import ModelError
 from ..._core.numbers import Floats
+from ..monotony import Monotony
 
 
 class Modulation(NamedTuple):
@@ -50,6 +51,12 @@ class Process:
     name: str
     modulation: Modulation | None = None
     batch: BatchSizes | None = None
+    #: What a search may assume under it.
+    monotony: ClassVar[Monotony] = Monotony.NONE
+
+    def __init_subclass__(cls) -> None:
+        # A process that borrows another's gaps must not inherit its promise.
+        cls.monotony = vars(cls).get("monotony", Monotony.NONE)
 
     def gaps(self, rng: np.random.Generator, count: int) -> Iterator[Floats]:
         """Yield the stream's gaps between jobs without end, about `count` at once, with a mean of 1."""
@@ -67,6 +74,7 @@ class Poisson(Process):
     """Jobs arrive one at a time, independently of each other."""
 
     name = "poisson"
+    monotony = Monotony.OF_EACH_JOB
 
     def gaps(self, rng: np.random.Generator, count: int) -> Iterator[Floats]:
         while True:

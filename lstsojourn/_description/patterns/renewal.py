@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..._core.numbers import Floats
 from ..._distributions.distribution import time_of
 from ..._distributions.law import Law, check_law
 from ..._distributions.phase_form import phase_form_if_any
+from ..monotony import Monotony
 from .pattern import Pattern
 from .process import Process, Rhythm
 
@@ -31,9 +33,12 @@ class Renewal(Pattern):
     """
 
     _name = "renewal"
+    _file_format = 2
+    _dimensions: ClassVar[dict[str, int]] = {"gaps": 0}
 
     def __init__(self, gaps: Law) -> None:
-        if not 0 < (mean := check_law(gaps, "gaps").mean()) < math.inf:
+        mean = check_law(gaps, "gaps").mean()
+        if not 0 < mean < math.inf:
             raise ModelError(f"gaps needs a mean that is positive and finite, not {mean:g}")
         if time_of(gaps).evaluator.moments_only:
             raise ModelError("gaps needs a whole law: use from_moments(mean, scv) to fit one to two moments")
@@ -45,22 +50,26 @@ class Renewal(Pattern):
 
 class _RenewalProcess(Process):
     name = "renewal"
+    monotony = Monotony.OF_EACH_JOB
 
     def __init__(self, law: Law) -> None:
         self._law = law
         self._rhythm: Rhythm | None = None
 
     def phases(self) -> tuple[Floats, Floats] | None:
-        if (form := phase_form_if_any(self._law)) is None:
+        form = phase_form_if_any(self._law)
+        if form is None:
             return None
-        start, moves = form[0], form[1] * self._law.mean()
+        start = form[0]
+        moves = form[1] * self._law.mean()
         return moves, np.outer((-moves.sum(axis=1)).clip(0), start)
 
     def gaps(self, rng: np.random.Generator, count: int) -> Iterator[Floats]:
         first = rng.random()  # streams must not all start together
         while True:
             gaps = self._law.rvs(_GAPS_AT_ONCE, rng) / self._law.mean()
-            gaps[0], first = first * gaps[0], 1.0
+            gaps[0] *= first
+            first = 1.0
             yield gaps
 
     def rhythm(self) -> Rhythm:
@@ -71,8 +80,10 @@ class _RenewalProcess(Process):
 
     def _jobs_between_long_gaps(self, scv: float) -> float:
         """Between its rare long gaps, a stream runs faster than its mean. A run must hold many such spells."""
-        if scv <= 1 or scv == math.inf:
-            return scv if scv == math.inf else 0.0
+        if scv <= 1:
+            return 0.0
+        if scv == math.inf:
+            return math.inf
         gaps = self._law.estimate("isf", _TAILS).value / self._law.mean()
         unseen = np.cumsum((gaps * _TAILS)[::-1])[::-1]  # about the share of the time that lies in longer gaps
         return float(1 / _TAILS[np.argmax(unseen < _UNSEEN / 2)] / 10)
