@@ -1,6 +1,7 @@
 """Drawing a queue's times and counts: exact curves where they exist, and else simulated ones."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,11 +21,16 @@ from .._plotting.samples import plot_samples
 from .._simulation.segments import TIMES
 from .._solvers.solver import COUNTS, QUANTITIES, Question, Solver, quantity_of
 
-# A picture is simulated with at least this many jobs, and until this far out in the tail its curves are precise.
-_LEAST_JOBS, _PRECISE_TAIL = 2**20, 0.05
-# A tail is drawn as far as this many jobs lie beyond it. Other curves end at these shares of the jobs.
-_LAST_JOBS, _LAST_SHARE = 30, {"pdf": 0.02, "pmf": 0.005, "cdf": 0.005}
-_POINTS, _BINS = 150, 60
+# A picture is simulated with at least this many jobs.
+_LEAST_JOBS = 2**20
+# It goes on until its curves are precise this far out in the tail.
+_PRECISE_TAIL = 0.05
+# A tail is drawn as far as this many jobs lie beyond it.
+_LAST_JOBS = 30
+# Other curves end at these shares of the jobs.
+_LAST_SHARE = {"pdf": 0.02, "pmf": 0.005, "cdf": 0.005}
+_POINTS = 150
+_BINS = 60
 # A ratio of times that a linear axis cannot show.
 _WIDE = 1000
 
@@ -78,7 +84,8 @@ def _distribution_band(answers: SimulatedAnswers, what: str, k: int | None, kind
 
 def _histogram_band(answers: SimulatedAnswers, what: str, k: int | None, edges: Floats) -> Band:
     """Return the share of jobs in each bin, over the bin's width."""
-    digest, bins = answers.digest(what, k), zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
+    digest = answers.digest(what, k)
+    bins = pairwise(edges.tolist())
     figures = [answers.intervals.share_between(digest, start, end).times(1 / (end - start)) for start, end in bins]
     return _band(answers.description.title(k), (edges[:-1] + edges[1:]) / 2, figures)
 
@@ -92,7 +99,8 @@ def draw_times(
     if time not in TIMES:
         raise ModelError(f"the {QUANTITIES[time]} is not simulated; it is known exactly for one server")
     if method.used_for(solver) == "replay":
-        samples, titles = _replayed(solver, time, classes, method), list(map(solver.description.title, classes))
+        samples = _replayed(solver, time, classes, method)
+        titles = [solver.description.title(k) for k in classes]
         return plot_samples(samples, [], titles, kind, ax, quantity_of(solver.description, time), "", "replayed")
     answers = _simulate(solver, time, classes, method)
     return _draw_bands([(answers, k, solver.description.title(k)) for k in classes], time, kind, ax, SIMULATED)
@@ -106,10 +114,12 @@ def _draw_bands(
     heading: str | None,
 ) -> Axes:
     ends = [_end(answers, time, k, kind) or 1.0 for answers, k, _ in simulated]
-    first, middle = (min(answers.digest(time, k).isf(share) for answers, k, _ in simulated) for share in (0.95, 0.5))
-    logarithmic = (
-        kind != "pdf" and first > 0 and (max(ends) > _WIDE * middle or (ax is not None and ax.get_xscale() == "log"))
-    )
+    digests = [answers.digest(time, k) for answers, k, _ in simulated]
+    first = min(digest.isf(0.95) for digest in digests)
+    middle = min(digest.isf(0.5) for digest in digests)
+    is_wide = max(ends) > _WIDE * middle
+    has_log_axis = ax is not None and ax.get_xscale() == "log"
+    logarithmic = kind != "pdf" and first > 0 and (is_wide or has_log_axis)
     bands = []
     for (answers, k, label), end in zip(simulated, ends, strict=True):
         if kind == "pdf":
@@ -161,7 +171,8 @@ def draw_counts(solver: Solver, time: str, classes: list[int], kind: str, ax: Ax
         except ModelError as problem:
             if method.name == "exact" or isinstance(problem, UnstableError):
                 raise
-    answers, bands = _simulate(solver, what, classes, method), []
+    answers = _simulate(solver, what, classes, method)
+    bands = []
     for k in classes:
         last = max(5, _end(answers, what, k, kind))
         n = np.unique(np.linspace(0, last, _POINTS).round())

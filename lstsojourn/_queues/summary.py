@@ -44,7 +44,13 @@ def with_ends(columns: Sequence[str]) -> list[str]:
 
 
 def ends_of(figures: Sequence[Figure | None]) -> list[float | None]:
-    return [end for figure in figures for end in ((None, None) if figure is None else (figure.low, figure.high))]
+    ends: list[float | None] = []
+    for figure in figures:
+        if figure is None:
+            ends += [None, None]
+        else:
+            ends += [figure.low, figure.high]
+    return ends
 
 
 def estimates_of(figures: Sequence[Figure | None]) -> list[float | None]:
@@ -101,20 +107,26 @@ class Summary(Table):
 
     def _shown(self) -> Table:
         # Where jobs are lost, the load is what is offered, and does not tell how many servers are busy.
-        several, rows = self._servers > 1 and not self._shares, []
+        several = self._servers > 1 and not self._shares
+        rows = []
         for line in self._lines:
             cells = [shown(figure, self.method) for figure in line.figures]
             if not line.stable:
                 cells = [None, None, "unstable", *[None] * len(self._keys + list(self._shares))]
-            loads = [line.load, line.load * self._servers] if several else [line.load]
+            loads = [line.load]
+            if several:
+                loads.append(line.load * self._servers)
             # Four digits are enough for these, and let the usual table fit 80 columns.
             short = [float(f"{x:.4g}") if isinstance(x, float) else x for x in cells]
             times = slice(2, len(_MEANS) + len(self._keys))
             short[times] = cells[times]
             rows.append([line.name, *(float(f"{load:.4g}") for load in loads), *short])
-        headings = ["load", BUSY_SERVERS] if several else ["load"]
+        headings = ["load"]
+        notes = list(self.notes)
+        if several:
+            headings.append(BUSY_SERVERS)
+            notes.append(LOAD_NOTE)
         percentiles = [f"p{key}" for key in self._keys]
-        notes = [*self.notes, LOAD_NOTE] if several else self.notes
         return Table(["class", *headings, "in system", "mean wait", "mean", *percentiles, *self._shares], rows, notes)
 
 
@@ -133,8 +145,9 @@ def time_figures(
     unknown: list[Figure | None] = [None] * len(percentiles.tails)
     if not answers.can_time(k):
         return [None, *unknown]
-    known = answers.has_percentiles(time, k)
-    return [answers.mean(time, k), *(answers.percentiles(time, k, percentiles.tails) if known else unknown)]
+    if not answers.has_percentiles(time, k):
+        return [answers.mean(time, k), *unknown]
+    return [answers.mean(time, k), *answers.percentiles(time, k, percentiles.tails)]
 
 
 class TimesAndLosses:
@@ -142,9 +155,13 @@ class TimesAndLosses:
 
     def __init__(self, description: Description, percentiles: Percentiles, time: str = "sojourn") -> None:
         self._time = time
-        self._percentiles, self._shares = percentiles, [LOST] if description.has_losses else []
+        self._percentiles = percentiles
+        self._shares = []
+        self.notes = []
+        if description.has_losses:
+            self._shares.append(LOST)
+            self.notes.append(f"{OF_SERVED_JOBS} Lost is the share that is blocked or gives up.")
         self.columns = ["mean", *percentiles.columns, *self._shares]
-        self.notes = [f"{OF_SERVED_JOBS} Lost is the share that is blocked or gives up."] if self._shares else []
 
     def watched(self, classes: Iterable[int | None]) -> list[Watched]:
         return [(what, k) for k in classes for what in (self._time, *self._shares)]
@@ -153,7 +170,9 @@ class TimesAndLosses:
         """A wait that is next to nothing needs no more digits than a service time has."""
         description = answers.description
         service = description.load * description.servers / description.rate
-        return max(figure.estimate, service) if self._time == "waiting" else figure.estimate
+        if self._time == "waiting":
+            return max(figure.estimate, service)
+        return figure.estimate
 
     def _row(self, answers: Answers, k: int | None) -> list[Figure | None]:
         return [*time_figures(answers, k, self._percentiles, self._time), *_share_figures(answers, k, self._shares)]
@@ -162,7 +181,8 @@ class TimesAndLosses:
         """Return a row for each class, after as many jobs as it takes to make them precise."""
 
         def is_enough() -> bool:
-            rows, times = [self._row(answers, k) for k in classes], len(self.columns) - len(self._shares)
+            rows = [self._row(answers, k) for k in classes]
+            times = len(self.columns) - len(self._shares)
             return all(
                 all(is_precise(figure, self._size(figure, answers)) for figure in row[:times] if figure)
                 and all(map(is_precise_share, row[times:]))
@@ -175,22 +195,31 @@ class TimesAndLosses:
 
 
 def _share_figures(answers: Answers, k: int | None, shares: Sequence[str]) -> list[Figure | None]:
-    return [answers.mean(share, k) if answers.can_time(k) and answers.is_stable(k) else None for share in shares]
+    if answers.can_time(k) and answers.is_stable(k):
+        return [answers.mean(share, k) for share in shares]
+    return [None] * len(shares)
 
 
 def _line(answers: Answers, k: int, percentiles: Percentiles) -> _Line:
     description = answers.description
-    rate, (mean, *quantiles) = float(description.classes[k].rate), time_figures(answers, k, percentiles)
-    stay = mean and (answers.mean(STAY, k) if description.has_losses else mean)
-    number = stay.times(rate) if stay and rate else Figure.exactly(0.0)
-    figures = [number, mean and answers.mean("waiting", k), mean, *quantiles]
+    rate = float(description.classes[k].rate)
+    mean, *quantiles = time_figures(answers, k, percentiles)
+    number = Figure.exactly(0.0)
+    wait = None
+    if mean is not None:
+        stay = answers.mean(STAY, k) if description.has_losses else mean
+        if rate:
+            number = stay.times(rate)
+        wait = answers.mean("waiting", k)
+    figures = [number, wait, mean, *quantiles]
     figures += _share_figures(answers, k, _shares_in(description))
     return _Line(description.names[k], rate, float(description.loads[k]), answers.is_stable(k), figures)
 
 
 def _is_precise(line: _Line, percentiles: Percentiles) -> bool:
     _, wait, mean, *rest = line.figures
-    quantiles, shares = rest[: len(percentiles.tails)], rest[len(percentiles.tails) :]
+    quantiles = rest[: len(percentiles.tails)]
+    shares = rest[len(percentiles.tails) :]
     if not all(map(is_precise_share, shares)):
         return False
     if mean is None or wait is None:
@@ -224,9 +253,12 @@ def _meaning_of_losses(description: Description) -> list[str]:
 
 
 def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
-    levels, description = Percentiles(percentiles), solver.description
+    levels = Percentiles(percentiles)
+    description = solver.description
     classes = range(len(description.classes))
-    measures = ["sojourn", "waiting", *([STAY, *_SHARES] if description.has_losses else [])]
+    measures = ["sojourn", "waiting"]
+    if description.has_losses:
+        measures += [STAY, *_SHARES]
     answers = method.answers(solver, [(what, k) for k in classes for what in measures])
     if answers.jobs:
         answers.run_until(lambda: all(_is_precise(_line(answers, k, levels), levels) for k in classes))
@@ -241,7 +273,8 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
         notes.append(
             f"The total load is {description.load:.6g}. An unstable class cannot keep up: its queue grows without end."
         )
-        notes += [SHORT_JOBS] if description.discipline.favours_short_jobs else []
+        if description.discipline.favours_short_jobs:
+            notes.append(SHORT_JOBS)
     notes += _meaning_of_wait(description) + _meaning_of_losses(description)
     if not all(answers.can_time(k) for k in classes):
         notes.append("A simulation cannot time a class that has no arrivals. Give it a small rate.")
@@ -252,18 +285,20 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
 
 def model_table(description: Description, notes: Sequence[str] = ()) -> Table:
     """Return the model itself as a table."""
-    several, rows = description.servers > 1 and not description.has_losses, []
-    for c, load in zip(description.classes, description.loads, strict=True):
-        loads = [float(load), float(load * description.servers)] if several else [float(load)]
-        rows.append([c.name, float(c.rate), label_of(c.service), *loads, c.level, "yes" if c.preemptible else "no"])
-    headings = ["load", BUSY_SERVERS] if several else ["load"]
-    columns = ["class", "arrival rate", "service", *headings, "priority", "preemptible"]
+    classes = description.classes
+    columns: dict[str, Sequence[Cell]] = {
+        "class": description.names,
+        "arrival rate": [float(member.rate) for member in classes],
+        "service": [label_of(member.service) for member in classes],
+        "load": [float(load) for load in description.loads],
+    }
+    if description.servers > 1 and not description.has_losses:
+        columns[BUSY_SERVERS] = [float(load * description.servers) for load in description.loads]
+    columns["priority"] = description.levels
+    columns["preemptible"] = ["yes" if member.preemptible else "no" for member in classes]
     if description.patterns:
-        columns.append("arrivals")
-        for row, c in zip(rows, description.classes, strict=True):
-            row.append(c.arrivals.name)
-    if any(c.patience for c in description.classes):
-        columns.append("patience")
-        for row, c in zip(rows, description.classes, strict=True):
-            row.append("endless" if c.patience is None else label_of(c.patience))
-    return Table(columns, rows, [description.headline(), *notes])
+        columns["arrivals"] = [member.arrivals.name for member in classes]
+    if any(member.patience for member in classes):
+        columns["patience"] = ["endless" if c.patience is None else label_of(c.patience) for c in classes]
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table(list(columns), rows, [description.headline(), *notes])
