@@ -5,25 +5,23 @@ from typing import TYPE_CHECKING
 
 from .._answers.method import BUDGET, answering
 from .._core.caching import cached_property
-from .._core.errors import ModelError, brief, one_of, unknown
+from .._core.errors import ModelError, brief, one_of
 from .._core.frozen import Frozen
 from .._core.numbers import Real, Reals, Whole, listed, non_negative, positive, whole
 from .._core.symbols import Parameter, needs_values, parameter
 from .._core.table import Table, as_html
 from .._description.description import ClassKey, Description
 from .._description.disciplines import discipline_named
-from .._description.disciplines.by_class import BY_CLASS
-from .._description.disciplines.discipline import Discipline
 from .._description.outcomes import Outcomes
 from .._description.patterns.modulated import Bursts, Modulated
-from .._description.patterns.pattern import Pattern, check_pattern, process_of
 from .._description.settings import QUEUE_SETTINGS, as_keywords, check_constructor, described_features, in_use
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution
-from .._distributions.law import Argument, Law, check_law, symbols_of
+from .._distributions.law import Argument, Law
 from .._distributions.smooth import MOST_SHAPE, Exponential
 from .._solvers.choice import solver_for
 from .._solvers.solver import QUANTITIES, Question, Solver
+from .checks import check_fits_discipline, check_vacation, checked_capacity, shared_arrivals
 from .job_class import JobClass, describe_class
 from .summary import model_table, summarise
 
@@ -33,7 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_SERVERS = 10_000
-MOST_CAPACITY = 1_000_000
 
 
 class PriorityQueue(Frozen):
@@ -104,11 +101,11 @@ class PriorityQueue(Frozen):
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise ModelError(f"two classes go by the name {twice!r}: give each a name of its own")
-        _check_vacation(vacation)
-        _check_fits_discipline(members, names, discipline_named(discipline))
+        check_vacation(vacation)
+        check_fits_discipline(members, names, discipline_named(discipline))
         count = whole(servers, "servers", 1, MOST_SERVERS)
         self._set(classes=members, discipline=discipline, vacation=vacation, servers=count, names=names)
-        self._set(arrivals=_shared_arrivals(arrivals, names), capacity=_checked_capacity(capacity, count))
+        self._set(arrivals=shared_arrivals(arrivals, names), capacity=checked_capacity(capacity, count))
 
     @classmethod
     def from_rates(
@@ -325,51 +322,6 @@ class PriorityQueue(Frozen):
 
 
 check_constructor(PriorityQueue, QUEUE_SETTINGS)
-
-
-def _check_vacation(vacation: Law | None) -> None:
-    if vacation is None or symbols_of(check_law(vacation, "vacation")):
-        return
-    if not 0 < vacation.mean() < float("inf"):
-        raise ModelError(f"vacation needs a mean that is positive and finite, not {vacation.mean():g}")
-
-
-def _check_fits_discipline(classes: Sequence[JobClass], names: Sequence[str], discipline: Discipline) -> None:
-    if discipline.name in BY_CLASS:
-        return
-    for member, name in zip(classes, names, strict=True):
-        ignored = [key for key in ("priority", "preemptible") if getattr(member, key) is not None]
-        if ignored:
-            raise ModelError(
-                f"class {name!r} has a {ignored[0]!r}, which {discipline.name} would ignore: there a class is only a "
-                "label. Leave it out, or choose a priority discipline"
-            )
-
-
-def _checked_capacity(capacity: Whole | None, servers: int) -> int | None:
-    if capacity is None:
-        return None
-    room = whole(capacity, "capacity", 0, MOST_CAPACITY)
-    if room < servers:
-        raise ModelError(
-            f"capacity is {room:,}, which is below the number of servers, {servers:,}. It counts the jobs in service "
-            "as well as those that wait, so add the servers to the number of waiting places"
-        )
-    return room
-
-
-def _shared_arrivals(arrivals: Pattern | None, names: Sequence[str]) -> Pattern | None:
-    if check_pattern(arrivals) is None:
-        return None
-    modulation = process_of(arrivals).modulation
-    if modulation is None:
-        raise ModelError(
-            f"the arrivals of a whole queue must be Bursts or Modulated; give {type(arrivals).__name__} to a class"
-        )
-    for name in modulation.factors:
-        if name is not None and name not in names:
-            raise unknown("class in the factors", name, names)
-    return arrivals
 
 
 def _arguments_of(queue: PriorityQueue) -> dict[str, Argument]:

@@ -1,0 +1,58 @@
+"""Checking the arguments of a queue."""
+
+from collections.abc import Sequence
+
+from .._core.errors import ModelError, unknown
+from .._core.numbers import Whole, whole
+from .._description.disciplines.by_class import BY_CLASS
+from .._description.disciplines.discipline import Discipline
+from .._description.patterns.pattern import Pattern, check_pattern, process_of
+from .._distributions.law import Law, check_law, symbols_of
+from .job_class import JobClass
+
+MOST_CAPACITY = 1_000_000
+
+
+def check_vacation(vacation: Law | None) -> None:
+    if vacation is None or symbols_of(check_law(vacation, "vacation")):
+        return
+    if not 0 < vacation.mean() < float("inf"):
+        raise ModelError(f"vacation needs a mean that is positive and finite, not {vacation.mean():g}")
+
+
+def check_fits_discipline(classes: Sequence[JobClass], names: Sequence[str], discipline: Discipline) -> None:
+    if discipline.name in BY_CLASS:
+        return
+    for member, name in zip(classes, names, strict=True):
+        ignored = [key for key in ("priority", "preemptible") if getattr(member, key) is not None]
+        if ignored:
+            raise ModelError(
+                f"class {name!r} has a {ignored[0]!r}, which {discipline.name} would ignore: there a class is only a "
+                "label. Leave it out, or choose a priority discipline"
+            )
+
+
+def checked_capacity(capacity: Whole | None, servers: int) -> int | None:
+    if capacity is None:
+        return None
+    room = whole(capacity, "capacity", 0, MOST_CAPACITY)
+    if room < servers:
+        raise ModelError(
+            f"capacity is {room:,}, which is below the number of servers, {servers:,}. It counts the jobs in service "
+            "as well as those that wait, so add the servers to the number of waiting places"
+        )
+    return room
+
+
+def shared_arrivals(arrivals: Pattern | None, names: Sequence[str]) -> Pattern | None:
+    if check_pattern(arrivals) is None:
+        return None
+    modulation = process_of(arrivals).modulation
+    if modulation is None:
+        raise ModelError(
+            f"the arrivals of a whole queue must be Bursts or Modulated; give {type(arrivals).__name__} to a class"
+        )
+    for name in modulation.factors:
+        if name is not None and name not in names:
+            raise unknown("class in the factors", name, names)
+    return arrivals
