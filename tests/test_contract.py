@@ -1,6 +1,7 @@
 """The seams for new kinds of queue: what no solver claims is refused, and a distribution takes any evaluator."""
 
 import dataclasses
+import inspect
 import pickle
 import re
 
@@ -10,14 +11,17 @@ from conftest import ROOT
 from scipy import optimize, stats
 
 import lstsojourn as ls
+from lstsojourn._core.numbers import positive
 from lstsojourn._description import disciplines
+from lstsojourn._description.description import Description
 from lstsojourn._description.disciplines.discipline import Discipline
 from lstsojourn._description.patterns.process import Process
-from lstsojourn._distributions.distribution import distribution_from
+from lstsojourn._description.settings import QUEUE_SETTINGS, check_constructor
+from lstsojourn._distributions.distribution import distribution_from, time_of
 from lstsojourn._evaluation.evaluator import Evaluator
 from lstsojourn._queues.queue import description_of
 from lstsojourn._solvers.choice import SOLVERS, solver_for
-from lstsojourn._solvers.solver import Question
+from lstsojourn._solvers.solver import Question, Solver
 
 CLASSES = [ls.JobClass(0.6, ls.Exponential(mean=1))]
 
@@ -72,7 +76,7 @@ def test_a_discipline_is_one_file_and_one_line(monkeypatch, tmp_path):
 
 def test_a_pattern_is_one_file_and_one_line(monkeypatch, tmp_path):
     throttled = from_the_code_map("Throttled")
-    monkeypatch.setattr("lstsojourn._io.schema.PATTERNS", [throttled])
+    monkeypatch.setattr("lstsojourn._io.values.PATTERNS", [throttled])
     ls.Model(ls.PriorityQueue([ls.JobClass(0.5, ls.Exponential(mean=1), arrivals=throttled(1))])).save(
         tmp_path / "m.toml"
     )
@@ -82,6 +86,92 @@ def test_a_pattern_is_one_file_and_one_line(monkeypatch, tmp_path):
     # In G/M/1 the mean is 1 / x, where 1 - x is the transform of a gap at x.
     x = optimize.brentq(lambda x: np.exp(-x) / (1 + x) - 1 + x, 0.1, 1)
     assert queue.summary(budget=300_000).to_dict()["classes"][0]["mean"] == pytest.approx(1 / x, rel=0.02)
+
+
+@pytest.fixture
+def startup(monkeypatch):
+    """Take the three steps of "Add a setting"."""
+    monkeypatch.setitem(QUEUE_SETTINGS, "startup", from_the_code_map("STARTUP"))
+
+    def construct(self, *arguments, startup=None, **options):
+        before(self, *arguments, **options)
+        self._set(startup=None if startup is None else positive(startup, "startup"))
+
+    before = ls.PriorityQueue.__init__
+    added = inspect.signature(construct).parameters["startup"]
+    construct.__signature__ = inspect.Signature([*inspect.signature(before).parameters.values(), added])
+    monkeypatch.setattr(ls.PriorityQueue, "__init__", construct)
+    check_constructor(ls.PriorityQueue, QUEUE_SETTINGS)
+
+    described = dataclasses.make_dataclass(
+        "Description", [("startup", object, None)], bases=(Description,), frozen=True
+    )
+    monkeypatch.setattr("lstsojourn._queues.queue.Description", described)
+
+
+def test_a_new_setting_is_saved_loaded_and_shown(startup, tmp_path):
+    queue = ls.PriorityQueue(CLASSES, startup=20)
+    assert queue != ls.PriorityQueue(CLASSES)
+    assert repr(queue).endswith("'preemptive', startup=20)")
+    assert description_of(queue).headline().endswith("Also set: startup.")
+    ls.Model(queue).save(tmp_path / "model.toml")
+    assert ls.load(tmp_path / "model.toml").queue == queue
+    saved = ls.Model(queue).to_dict()
+    assert (saved["format"], saved["startup"]) == (3, 20)
+    assert ls.Model.from_dict(saved | {"startup": "2 min"}).queue.startup == 120
+    assert ls.Model(ls.PriorityQueue(CLASSES)).to_dict()["format"] == 1
+
+
+@pytest.mark.parametrize(
+    ("ask", "refusal"),
+    [
+        (lambda queue: queue.sojourn(), "no exact answer"),
+        (lambda queue: queue.summary(), "simulator does not know startup"),
+        (lambda queue: ls.simulate(queue, 100), "simulator does not know startup"),
+        (lambda queue: ls.max_load(queue, ls.SLA(1, 99, 50)), "simulator does not know startup"),
+        (lambda queue: ls.min_speed(queue, ls.SLA(1, 99, 50)), "simulator does not know startup"),
+        (lambda queue: ls.min_servers(queue, ls.SLA(1, 99, 50)), "simulator does not know startup"),
+    ],
+)
+def test_a_new_setting_gets_no_numbers(startup, ask, refusal):
+    with pytest.raises(ls.ModelError, match=refusal):
+        ask(ls.PriorityQueue(CLASSES, startup=20))
+
+
+def delay_from_startups(rate, startup):
+    """What a fixed start-up adds to the mean time of M/G/1. It falls from the whole start-up towards a half."""
+    return startup * (2 + rate * startup) / (2 + 2 * rate * startup)
+
+
+class StartingUp(Solver):
+    """Knows the mean sojourn time of M/M/1 with a start-up."""
+
+    understands = frozenset({"preemptive", "poisson", "startup"})
+    scope = "a start-up"
+
+    def evaluator(self, question):
+        (member,) = self.description.classes
+        rate = float(member.rate)
+        plain = 1 / (1 / member.service.mean() - rate)
+        return time_of(
+            ls.Exponential(mean=plain + delay_from_startups(rate, float(self.description.startup)))
+        ).evaluator
+
+
+def test_a_new_setting_is_rescaled_and_searched_without_assuming_monotony(startup, monkeypatch):
+    monkeypatch.setattr("lstsojourn._solvers.choice.SOLVERS", [*SOLVERS, StartingUp])
+    queue = ls.PriorityQueue(CLASSES, startup=20)
+    sla = ls.SLA(1, "mean", 13)
+
+    def excess(rate):
+        return 1 / (1 - rate) + delay_from_startups(rate, 20) - 13
+
+    load = ls.max_load(queue, sla)
+    assert load.holds_to * 0.6 == pytest.approx(optimize.brentq(excess, 0.01, 0.4), rel=1e-9)
+    assert load * 0.6 == pytest.approx(optimize.brentq(excess, 0.4, 0.99), rel=1e-9)
+    speed = ls.min_speed(queue, sla)
+    assert speed == pytest.approx(0.6 + 1 / (13 - delay_from_startups(0.6, 20)), rel=1e-9)
+    assert load.queue.startup == speed.queue.startup == 20
 
 
 def test_a_pattern_that_no_solver_names_is_refused():
