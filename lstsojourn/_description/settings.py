@@ -10,6 +10,7 @@ from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from typing import Literal, TypeAlias
 
+from .._core.caching import cached_property
 from .._core.numbers import plain
 from .._distributions.law import Argument
 from .disciplines import discipline_names
@@ -41,13 +42,12 @@ class Setting:
     #: take those into account. Any other setting is a feature, and goes to the field of its own name.
     basis_of: tuple[str, ...] = ()
 
-    @property
+    @cached_property
     def is_feature(self) -> bool:
         return not self.basis_of
 
     def value_in(self, owner: object) -> Argument:
-        value = getattr(owner, self.kept_in or self.name)
-        return plain(value) if type(value) is Fraction else value
+        return getattr(owner, self.kept_in or self.name)
 
     def is_default(self, value: object) -> bool:
         if self.default is None or self.default is REQUIRED:
@@ -114,6 +114,10 @@ def in_use(owner: object, settings: Settings) -> dict[str, Argument]:
     arguments = {}
     for name, setting in settings.items():
         value = setting.value_in(owner)
+        if value is setting.default:  # as most are, and searches build many queues
+            continue
+        if type(value) is Fraction:
+            value = plain(value)
         if not setting.is_default(value):
             arguments[name] = value
     return arguments
@@ -126,5 +130,8 @@ def as_keywords(build: Callable[..., object], arguments: Mapping[str, Argument])
 
 def described_features(owner: object, settings: Settings) -> dict[str, Argument]:
     """Return the fields that a description takes straight from a queue or a class."""
-    features = (setting for setting in settings.values() if setting.is_feature)
-    return {setting.name: setting.kind.described(setting.value_in(owner)) for setting in features}
+    return {
+        name: setting.kind.described(setting.value_in(owner))
+        for name, setting in settings.items()
+        if setting.is_feature
+    }
