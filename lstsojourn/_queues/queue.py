@@ -5,24 +5,23 @@ from typing import TYPE_CHECKING
 
 from .._answers.method import BUDGET, answering
 from .._core.caching import cached_property
-from .._core.errors import ModelError, brief, one_of, unknown
+from .._core.errors import ModelError, brief, one_of
 from .._core.frozen import Frozen
 from .._core.numbers import Real, Reals, Whole, listed, non_negative, positive, whole
 from .._core.symbols import Parameter, needs_values, parameter
 from .._core.table import Table, as_html
 from .._description.description import ClassKey, Description
 from .._description.disciplines import discipline_named
-from .._description.disciplines.by_class import BY_CLASS
-from .._description.disciplines.discipline import Discipline
 from .._description.outcomes import Outcomes
 from .._description.patterns.modulated import Bursts, Modulated
-from .._description.patterns.pattern import Pattern, check_pattern, process_of
+from .._description.settings import QUEUE_SETTINGS, as_keywords, check_constructor, described_features, in_use
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution
-from .._distributions.law import Argument, Law, check_law, symbols_of
+from .._distributions.law import Argument, Law
 from .._distributions.smooth import MOST_SHAPE, Exponential
 from .._solvers.choice import solver_for
 from .._solvers.solver import QUANTITIES, Question, Solver
+from .checks import check_fits_discipline, check_vacation, checked_capacity, shared_arrivals
 from .job_class import JobClass, describe_class
 from .summary import model_table, summarise
 
@@ -32,7 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_SERVERS = 10_000
-MOST_CAPACITY = 1_000_000
 
 
 class PriorityQueue(Frozen):
@@ -103,16 +101,11 @@ class PriorityQueue(Frozen):
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
             raise ModelError(f"two classes go by the name {twice!r}: give each a name of its own")
-        if (
-            vacation is not None
-            and not symbols_of(check_law(vacation, "vacation"))
-            and not 0 < vacation.mean() < float("inf")
-        ):
-            raise ModelError(f"vacation needs a mean that is positive and finite, not {vacation.mean():g}")
-        _check_fits_discipline(members, names, discipline_named(discipline))
+        check_vacation(vacation)
+        check_fits_discipline(members, names, discipline_named(discipline))
         count = whole(servers, "servers", 1, MOST_SERVERS)
         self._set(classes=members, discipline=discipline, vacation=vacation, servers=count, names=names)
-        self._set(arrivals=_shared_arrivals(arrivals, names), capacity=_checked_capacity(capacity, count))
+        self._set(arrivals=shared_arrivals(arrivals, names), capacity=checked_capacity(capacity, count))
 
     @classmethod
     def from_rates(
@@ -148,9 +141,7 @@ class PriorityQueue(Frozen):
     def _describe(self) -> Description:
         discipline = discipline_named(self.discipline)
         classes = tuple(describe_class(member, i, discipline) for i, member in enumerate(self.classes, 1))
-        return Description(
-            classes, discipline, self.servers, self.vacation, process_of(self.arrivals), capacity=self.capacity
-        )
+        return Description(classes, discipline, **described_features(self, QUEUE_SETTINGS))
 
     @cached_property
     def _solver(self) -> Solver:
@@ -162,9 +153,10 @@ class PriorityQueue(Frozen):
         return self._solver.description.index(c)
 
     def _time(self, time: str, c: ClassKey | None, size: Real | None = None) -> Distribution:
-        return self._solver.time(
-            Question(time, self._index(c), size=None if size is None else non_negative(size, "size"))
-        )
+        k = self._index(c)
+        if size is None:
+            return self._solver.time(Question(time, k))
+        return self._solver.time(Question(time, k, size=non_negative(size, "size")))
 
     def sojourn(
         self, c: ClassKey | None = None, *, ahead: Whole | None = None, size: Real | None = None
@@ -191,7 +183,8 @@ class PriorityQueue(Frozen):
         if size is not None:
             raise ModelError("give ahead or size, not both")
         count = whole(ahead, "ahead", 0, MOST_SHAPE)
-        if (k := self._index(c)) is None:
+        k = self._index(c)
+        if k is None:
             raise ModelError("ahead needs a class: call sojourn(c, ahead=n)")
         return self._solver.time(Question("sojourn", k, count))
 
@@ -211,8 +204,10 @@ class PriorityQueue(Frozen):
 
         It starts with the service of one such job, or of one batch, and ends when none is left.
         """
-        levels = self._solver.description.levels
-        return self._time("busy_period", 1 + levels.index(max(levels)) if c is None else c)
+        if c is None:
+            levels = self._solver.description.levels
+            c = 1 + levels.index(max(levels))
+        return self._time("busy_period", c)
 
     def outcomes(self, c: ClassKey | None = None) -> Outcomes:
         """Return the shares of a class's jobs that are ``served``, ``blocked`` and ``abandoned``.
@@ -300,7 +295,8 @@ class PriorityQueue(Frozen):
         from .pictures import draw_times
 
         one_of("time", time, QUANTITIES)
-        solver, look = solver_of(self), look_of(label, xlim, xscale, yscale, line)
+        solver = solver_of(self)
+        look = look_of(label, xlim, xscale, yscale, line)
         with answering(method, seed, budget, None) as chosen, drawn_as(look, ax) as axes:
             return draw_times(solver, time, solver.chosen(classes), kind, axes, chosen, look)
 
@@ -311,57 +307,25 @@ class PriorityQueue(Frozen):
         return isinstance(other, PriorityQueue) and _arguments_of(self) == _arguments_of(other)
 
     def __hash__(self) -> int:
-        return hash(tuple(_arguments_of(self).values()))
+        return hash(tuple(_arguments_of(self).items()))
 
     def __repr__(self) -> str:
-        options = f", vacation={self.vacation!r}" if self.vacation else ""
-        options += f", servers={self.servers}" if self.servers > 1 else ""
-        options += f", arrivals={self.arrivals!r}" if self.arrivals else ""
-        options += f", capacity={self.capacity}" if self.capacity else ""
-        return f"PriorityQueue({list(self.classes)!r}, {self.discipline!r}{options})"
+        options = {name: value for name, value in _arguments_of(self).items() if QUEUE_SETTINGS[name].is_feature}
+        arguments = [repr(list(self.classes)), repr(self.discipline), *as_keywords(PriorityQueue, options)]
+        return f"PriorityQueue({', '.join(arguments)})"
 
     def _repr_html_(self) -> str:
         description = self._solver.description
-        return as_html(Table(["queue"], [[repr(self)]]) if description.symbols else model_table(description))
+        if description.symbols:
+            return as_html(Table(["queue"], [[repr(self)]]))
+        return as_html(model_table(description))
 
 
-def _check_fits_discipline(classes: Sequence[JobClass], names: Sequence[str], discipline: Discipline) -> None:
-    for member, name in zip(classes, names, strict=True) if discipline.name not in BY_CLASS else ():
-        if key := next((key for key in ("priority", "preemptible") if getattr(member, key) is not None), None):
-            raise ModelError(
-                f"class {name!r} has a {key!r}, which {discipline.name} would ignore: there a class is only a label. "
-                "Leave it out, or choose a priority discipline"
-            )
-
-
-def _checked_capacity(capacity: Whole | None, servers: int) -> int | None:
-    if capacity is None:
-        return None
-    if (room := whole(capacity, "capacity", 0, MOST_CAPACITY)) < servers:
-        raise ModelError(
-            f"capacity is {room:,}, which is below the number of servers, {servers:,}. It counts the jobs in service "
-            "as well as those that wait, so add the servers to the number of waiting places"
-        )
-    return room
-
-
-def _shared_arrivals(arrivals: Pattern | None, names: Sequence[str]) -> Pattern | None:
-    if check_pattern(arrivals) is None:
-        return None
-    if (modulation := process_of(arrivals).modulation) is None:
-        raise ModelError(
-            f"the arrivals of a whole queue must be Bursts or Modulated; give {type(arrivals).__name__} to a class"
-        )
-    for name in modulation.factors:
-        if name is not None and name not in names:
-            raise unknown("class in the factors", name, names)
-    return arrivals
+check_constructor(PriorityQueue, QUEUE_SETTINGS)
 
 
 def _arguments_of(queue: PriorityQueue) -> dict[str, Argument]:
-    return {
-        name: getattr(queue, name) for name in ("classes", "discipline", "vacation", "servers", "arrivals", "capacity")
-    }
+    return in_use(queue, QUEUE_SETTINGS)
 
 
 def check_queue(queue: object) -> None:
