@@ -17,7 +17,8 @@ from .kinked import Kinked
 from .route import Route, child_recipe, is_shifted
 
 # Each shift costs an evaluation of the other time. For a sample, that pays only if a part of that time is this short.
-_SHORT, _MOST_SHIFTS = 0.01, 300
+_SHORT = 0.01
+_MOST_SHIFTS = 300
 
 
 def route_for(recipe: Recipe, method: str = "auto") -> Route:
@@ -31,15 +32,23 @@ def _shortest_scale(node: Node) -> float:
 
 def _by_shifts(node: Node, recipe: Recipe) -> Route | None:
     """Return the route for one of some fixed times plus another time, if the node is that and the route pays."""
-    inner, inner_recipe, offset = node, recipe, 0.0
+    inner = node
+    inner_recipe = recipe
+    offset = 0.0
     if isinstance(node, Sum) and isinstance(node.children[0], Point):
-        inner, inner_recipe, offset = node.children[1], child_recipe(recipe, 1), node.children[0].scale
-    for i, shifts in enumerate(inner.children if isinstance(inner, Sum) else ()):
-        if isinstance(shifts, Discrete) and not (rest := inner.children[1 - i]).hints.has_atoms:
-            is_sharp = _shortest_scale(rest) < _SHORT * shifts.scale
-            if shifts.few or (is_sharp and shifts.values.size <= _MOST_SHIFTS):
-                values = snap(shifts.values + offset) if offset else shifts.values
-                return FewShifts(node, recipe, values, shifts.masses, _choose(rest, child_recipe(inner_recipe, 1 - i)))
+        inner = node.children[1]
+        inner_recipe = child_recipe(recipe, 1)
+        offset = node.children[0].scale
+    if not isinstance(inner, Sum):
+        return None
+    for i, shifts in enumerate(inner.children):
+        rest = inner.children[1 - i]
+        if not isinstance(shifts, Discrete) or rest.hints.has_atoms:
+            continue
+        is_sharp = _shortest_scale(rest) < _SHORT * shifts.scale
+        if shifts.few or (is_sharp and shifts.values.size <= _MOST_SHIFTS):
+            values = snap(shifts.values + offset) if offset else shifts.values
+            return FewShifts(node, recipe, values, shifts.masses, _choose(rest, child_recipe(inner_recipe, 1 - i)))
     return None
 
 
@@ -56,4 +65,6 @@ def _choose(node: Node, recipe: Recipe, method: str = "auto") -> Route:
     # Smooth computed times share one inversion. Other parts keep their own formulas, shifts and kinks.
     if isinstance(node, Mixture) and (grade > Grade.SMOOTH or any(part.has_closed_form for part in node.children)):
         return Mixed(node, recipe, [_choose(part, child_recipe(recipe, i)) for i, part in enumerate(node.children)])
-    return Kinked(node, recipe) if grade >= Grade.KINKED else Inverted(node, recipe)
+    if grade >= Grade.KINKED:
+        return Kinked(node, recipe)
+    return Inverted(node, recipe)

@@ -12,8 +12,9 @@ from .._core.numbers import Array, Floats
 from .._transforms.roughness.edges import SAME_TIME
 from .evaluator import Evaluator, Result
 
-# Distances are in the logarithm of time. They are the width of the first look at a guess, and the limit on a step.
-_FIRST_WIDTH, _LONGEST_STEP = 0.01, 0.3
+# The width of the first look at a guess. Like every distance here, it is in the logarithm of time.
+_FIRST_WIDTH = 0.01
+_LONGEST_STEP = 0.3
 # Narrower than this, rounding would spoil the slope.
 _LEAST_WIDTH = 1e-7
 _MOST_LOOKS = 3
@@ -23,8 +24,10 @@ _MOST_BEND = 0.5
 _LEAST_RISE = 10
 # A jump or a kink between the values shows in their second difference, which may be only this share of their error.
 _SHARE_OF_THE_NOISE = 0.1
-# This many atoms on each side of a guess are tried. A level is within a jump if it is this many errors from its ends.
-_ATOMS_TRIED, _CLEAR = 8, 2
+# This many atoms on each side of a guess are tried.
+_ATOMS_TRIED = 8
+# A level is within a jump if it is this many errors from its ends.
+_CLEAR = 2
 _SIDES = np.array([-1.0, 0.0, 1.0])
 
 
@@ -43,8 +46,10 @@ def _look(time: Evaluator, hazard: Floats, since: Floats, width: Floats | float,
     """`since` holds the guesses, measured from the start of the support."""
     t = time.support[0] + since * np.exp(_SIDES[:, None] * width)
     log_sf, error = time.evaluate("logsf", t.ravel(), thorough)
-    (before, y, after), noise = np.log(log_sf.reshape(t.shape) / -hazard), error.reshape(t.shape).max(axis=0) / hazard
-    rise, bend = after - before, after - 2 * y + before
+    before, y, after = np.log(log_sf.reshape(t.shape) / -hazard)
+    noise = error.reshape(t.shape).max(axis=0) / hazard
+    rise = after - before
+    bend = after - 2 * y + before
     newton = -2 * y / rise
     smooth = (abs(bend) < _MOST_BEND * rise) & (rise / width * _FIRST_WIDTH > _LEAST_RISE * noise)
     step = np.where(smooth, width * newton / np.maximum(1 + newton * bend / rise, 0.5), np.nan)
@@ -54,7 +59,9 @@ def _look(time: Evaluator, hazard: Floats, since: Floats, width: Floats | float,
 
 def _jumps_over(time: Evaluator, hazard: Floats, guess: Floats, reach: Floats) -> Floats:
     """Return for each level an atom within reach of its guess that surely jumps over it, or else NaN."""
-    found, earliest, latest = np.full(hazard.size, np.nan), guess * np.exp(-reach), guess * np.exp(reach)
+    found = np.full(hazard.size, np.nan)
+    earliest = guess * np.exp(-reach)
+    latest = guess * np.exp(reach)
     atoms = time.edges_that_matter(float(guess.max())).atoms.times
     near = atoms.searchsorted(guess)[:, None] + np.arange(-_ATOMS_TRIED, _ATOMS_TRIED)
     first, stop = atoms.searchsorted([earliest, latest])[..., None]
@@ -62,25 +69,38 @@ def _jumps_over(time: Evaluator, hazard: Floats, guess: Floats, reach: Floats) -
     if levels.size:
         tried = atoms[near[levels, columns]]
         log_sf, error = time.evaluate("logsf", np.concatenate([tried * (1 - 10 * SAME_TIME), tried]), thorough=False)
-        (before, after), (early_doubt, late_doubt) = -log_sf.reshape(2, -1), _CLEAR * error.reshape(2, -1)
+        before, after = -log_sf.reshape(2, -1)
+        early_doubt, late_doubt = _CLEAR * error.reshape(2, -1)
         over = (before + early_doubt < hazard[levels]) & (hazard[levels] < after - late_doubt)
         found[levels[over]] = tried[over]
     return found
 
 
-def close_in(time: Evaluator, hazard: Floats, guess: Floats) -> Result:
-    """Return the times at which -log(sf) reaches the levels, or NaN, and the relative errors of the hazards there."""
-    origin, errors = time.support[0], np.zeros(hazard.size)
-    since, step, active = guess - origin, np.zeros(hazard.size), np.arange(hazard.size)
+def _approach(time: Evaluator, hazard: Floats, guess: Floats) -> tuple[Floats, Floats]:
+    """Improve the guesses by quick looks. Return them, measured from the start of the support, and their last steps."""
+    since = guess - time.support[0]
+    step = np.zeros(hazard.size)
+    active = np.arange(hazard.size)
     for _ in range(_MOST_LOOKS):
         step[active] = _look(time, hazard[active], since[active], _FIRST_WIDTH, thorough=False).step
         since[active] *= np.exp(np.nan_to_num(step[active]).clip(-_LONGEST_STEP, _LONGEST_STEP))
-        if not (active := np.flatnonzero(abs(step) > _FIRST_WIDTH)).size:
+        active = np.flatnonzero(abs(step) > _FIRST_WIDTH)
+        if not active.size:
             break
-    is_near, times = abs(step) <= _FIRST_WIDTH, np.full(hazard.size, np.nan)
+    return since, step
+
+
+def close_in(time: Evaluator, hazard: Floats, guess: Floats) -> Result:
+    """Return the times at which -log(sf) reaches the levels, or NaN, and the relative errors of the hazards there."""
+    origin = time.support[0]
+    since, step = _approach(time, hazard, guess)
+    is_near = abs(step) <= _FIRST_WIDTH
+    times = np.full(hazard.size, np.nan)
+    errors = np.zeros(hazard.size)
     if time.has_atoms:
         times = _jumps_over(time, hazard, origin + since, np.where(is_near, _FIRST_WIDTH, _LONGEST_STEP))
-    active, width = np.flatnonzero(is_near & np.isnan(times)), np.full(hazard.size, _FIRST_WIDTH)
+    active = np.flatnonzero(is_near & np.isnan(times))
+    width = np.full(hazard.size, _FIRST_WIDTH)
     for _ in range(_MOST_LOOKS):
         if not active.size:
             break

@@ -23,17 +23,25 @@ class ClosedForm(Route):
 
     def direct_quantiles(self, p: Floats, q: Floats) -> Result | None:
         times = self.node.closed_quantile(p, q)
-        return None if times is None else (times, np.zeros(p.size))
+        if times is None:
+            return None
+        return times, np.zeros(p.size)
 
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         value = self.node.closed_form(kind, t)
         size = np.nan_to_num(abs(value), posinf=0.0)
         # A value of the form exp(-x) inherits the rounding of x.
         exponent = 0 if kind == "logsf" else abs(np.log(size + 1e-320))
-        floor = self.hints.formula_floor and self.hints.formula_floor * (
-            np.exp(-value) if kind == "logsf" else kind != "pdf"
-        )
-        return value, self.hints.formula_noise * (8 + exponent) * size + floor
+        return value, self.hints.formula_noise * (8 + exponent) * size + self._least_error(kind, value)
+
+    def _least_error(self, kind: Kind, value: Floats) -> Floats | float:
+        """Return what the formula's absolute error in a probability does to a value."""
+        floor = self.hints.formula_floor
+        if not floor or kind == "pdf":
+            return 0.0
+        if kind == "logsf":
+            return floor * np.exp(-value)
+        return floor
 
 
 class Shifted(Route):
@@ -41,7 +49,9 @@ class Shifted(Route):
 
     def __init__(self, node: Node, recipe: Recipe, rest: Route) -> None:
         super().__init__(node, recipe)
-        self.rest, self.name, self.worth_tabulating = rest, rest.name, rest.worth_tabulating
+        self.rest = rest
+        self.name = rest.name
+        self.worth_tabulating = rest.worth_tabulating
         self._shift = node.children[0].support[0]
 
     def direct_quantiles(self, p: Floats, q: Floats) -> Result:
@@ -54,8 +64,10 @@ class Shifted(Route):
             since = snap(since, t)
         both, errors = self.rest.evaluate(kind, np.concatenate([since, since + EPS * t]), thorough)
         value, nudged = np.split(both, 2)
+        if kind == "pdf":
+            return value, errors[: t.size]
         moved = np.nan_to_num(abs(nudged - value), posinf=0.0)  # what the rounding of the subtraction can do
-        return value, errors[: t.size] + (0 if kind == "pdf" else moved)
+        return value, errors[: t.size] + moved
 
 
 class FewShifts(Route):
@@ -67,7 +79,10 @@ class FewShifts(Route):
 
     def __init__(self, node: Node, recipe: Recipe, shifts: Floats, masses: Floats, rest: Route) -> None:
         super().__init__(node, recipe)
-        self.rest, self.name, self._shifts, self._masses = rest, rest.name, shifts[:, None], masses
+        self.rest = rest
+        self.name = rest.name
+        self._shifts = shifts[:, None]
+        self._masses = masses
 
     def _terms(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         """Evaluate the other time. For a logarithm return its tail, but ask for no more digits than a logarithm has."""
@@ -78,7 +93,8 @@ class FewShifts(Route):
         return np.exp(value), np.exp(value) * np.where(error < np.inf, np.expm1(error), 2)
 
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
-        function, since = "sf" if kind == "logsf" else kind, snap(t - self._shifts, t)
+        function: Kind = "sf" if kind == "logsf" else kind
+        since = snap(t - self._shifts, t)
         values, errors = (part.reshape(since.shape) for part in self._terms(kind, since.ravel(), False))
         value = self._masses @ values
         if thorough:  # only the terms that carry the error are refined
@@ -86,9 +102,12 @@ class FewShifts(Route):
             values[needed], errors[needed] = self._terms(kind, since[needed], True)
             value = self._masses @ values
         error = self._masses @ errors + 4 * EPS * value
-        if kind != "logsf":
-            return (value if kind == "pdf" else np.minimum(value, 1)), error
-        return logarithm(np.minimum(value, 1), error)
+        if kind == "pdf":
+            return value, error
+        probability = np.minimum(value, 1)
+        if kind == "logsf":
+            return logarithm(probability, error)
+        return probability, error
 
 
 def _allowed(time: Route, kind: Kind, t: Floats, value: Floats) -> Floats | float:
@@ -123,7 +142,8 @@ class Mixed(Route):
             allowed = _allowed(self, kind, t, value)
             alone = found.copy()
             alone[np.arange(len(found)) != i, 1] = 0
-            if (needed := ~(error <= allowed) & ~(self._combined(kind, alone)[1] <= allowed / len(found))).any():
+            needed = ~(error <= allowed) & ~(self._combined(kind, alone)[1] <= allowed / len(found))
+            if needed.any():
                 found[i][:, needed] = self.parts[i][1].evaluate(kind, t[needed])
         return self._combined(kind, found)
 
@@ -132,7 +152,10 @@ class Mixed(Route):
         if kind == "logsf":
             return self._logsf(*found.transpose(1, 0, 2))
         value, error = sum(share * part for (share, _), part in zip(self.parts, found, strict=True))  # type: ignore[misc]
-        return value if kind == "pdf" else np.minimum(value, 1), error + 2 * EPS * np.nan_to_num(value, posinf=0.0)
+        rounding = 2 * EPS * np.nan_to_num(value, posinf=0.0)
+        if kind != "pdf":
+            value = np.minimum(value, 1)
+        return value, error + rounding
 
     def _logsf(self, logs: Floats, errors: Floats) -> Result:
         shares = np.array([[share] for share, _ in self.parts])

@@ -67,7 +67,9 @@ class Evaluator(ABC):
 
     def variance(self) -> float:
         second = self.moment(2)
-        return second if second == math.inf else max(second - self.moment(1) ** 2, 0.0)
+        if second == math.inf:
+            return second
+        return max(second - self.moment(1) ** 2, 0.0)
 
     @property
     def scale(self) -> float:
@@ -115,10 +117,12 @@ class Evaluator(ABC):
         inside = (t > low) & (t < high)
         if inside.any():
             value[inside], error[inside] = self.inside(kind, t[inside], thorough)
-        if low < high and (start := t == low).any():
-            value[start] = first = self.at_start(kind)
-            # A value of the form exp(-x) inherits the rounding of x.
-            error[start] = 16 * EPS * (1 + abs(math.log(abs(first)))) * abs(first) if 0 < abs(first) < math.inf else 0
+        at_start = t == low
+        if low < high and at_start.any():
+            first = self.at_start(kind)
+            value[at_start] = first
+            if 0 < abs(first) < math.inf:  # a value of the form exp(-x) inherits the rounding of x
+                error[at_start] = 16 * EPS * (1 + abs(math.log(abs(first)))) * abs(first)
         return value, error
 
 

@@ -9,13 +9,16 @@ from .._core.numbers import Floats
 from .evaluator import Result
 
 #: The range of times that can be inverted, in units of the scale. Squares and cubes of s must not overflow.
-EARLIEST, LATEST = 1e-80, 1e150
+EARLIEST = 1e-80
+LATEST = 1e150
 # The power law is read from three times that lie this factor apart.
 _SPACING = 1e10
 # It is believed if the function's change is this many times its error.
 _CLEAR_CHANGE = 1e3
-# Factors on the gap between two estimates of the power, and on the relative error of the value that is extrapolated.
-_MARGIN_ON_THE_GAP, _MARGIN_ON_THE_VALUE = 10, 100
+# A factor on the gap between two estimates of the power.
+_MARGIN_ON_THE_GAP = 10
+# A factor on the relative error of the value that is extrapolated.
+_MARGIN_ON_THE_VALUE = 100
 
 
 def extrapolate_to_zero(function: Callable[[Floats], Result], limit: float, earliest: float, t: Floats) -> Result:
@@ -23,7 +26,8 @@ def extrapolate_to_zero(function: Callable[[Floats], Result], limit: float, earl
     known, errors = function(earliest * _SPACING ** np.arange(3))
     change = known - limit
     powers = np.log(change[1:] / change[:-1]) / math.log(_SPACING)
-    guess, second_guess = guesses = change[0] * np.exp(np.multiply.outer(powers, np.log(t) - math.log(earliest)))
+    guesses = change[0] * np.exp(np.multiply.outer(powers, np.log(t) - math.log(earliest)))
+    guess, second_guess = guesses
     fits = np.isfinite(guesses).all(axis=0) & (abs(change[0]) > _CLEAR_CHANGE * errors[0])
     doubt = _MARGIN_ON_THE_GAP * abs(guess - second_guess) + abs(_MARGIN_ON_THE_VALUE * guess * errors[0] / change[0])
     return np.where(fits, limit + guess, known[0]), np.where(fits, doubt, abs(change[0]) + errors[0])

@@ -7,12 +7,7 @@ from .._inversion.pointwise import MOST_EXTRA, invert_in_doubles
 from .._transforms.node import Kind
 from .evaluator import Result
 from .pointwise import cannot_invert, extra_terms
-from .route import (
-    NEGLIGIBLE_LOG_AMPLITUDE,
-    Route,
-    tail_rate,
-    transform_of,
-)
+from .route import NEGLIGIBLE_LOG_AMPLITUDE, Route, tail_rate, transform_of
 
 
 class Forced(Route):
@@ -22,16 +17,15 @@ class Forced(Route):
 
     def __init__(self, method: str, default: Route) -> None:
         super().__init__(default.node, default.recipe)
-        self.name, self._default = method, default
+        self.name = method
+        self._default = default
 
     def inside(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         node = self.node
         inverted: Kind = "pdf" if kind == "pdf" else "sf"
-        extra = (
-            0
-            if self.name == "talbot"
-            else min(MOST_EXTRA, max(extra_terms(node, x, NEGLIGIBLE_LOG_AMPLITUDE) for x in t.tolist()))
-        )
+        extra = 0
+        if self.name != "talbot":
+            extra = min(MOST_EXTRA, max(extra_terms(node, x, NEGLIGIBLE_LOG_AMPLITUDE) for x in t.tolist()))
         candidates = []
         for shift in {0.0, -tail_rate(node)}:
             scaled, error = invert_in_doubles(transform_of(node, inverted), t, self.name, shift=shift, extra=extra)

@@ -38,16 +38,20 @@ Purpose: TypeAlias = Kind | Literal["small cdf"]
 _LAST_PLAIN_WINDOW = 4
 # Bounds on the work. The first also bounds the transform values in one array.
 _MOST_TERMS = 2**15
-_TIMES_AT_ONCE, _SADDLES_AT_ONCE = 4096, 64
+_TIMES_AT_ONCE = 4096
+_SADDLES_AT_ONCE = 64
 # A leaf that is cut off gives the far end of a tilted spectrum to an absolute error only, so more terms cannot help.
 _MOST_TERMS_IF_CUT_OFF = 2048
-# mpmath takes up to a second for a value, and minutes if it must follow a ripple through more radians than this.
-_MOST_IN_MPMATH, _MOST_RADIANS = 200, 3000
+# mpmath takes up to a second for a value.
+_MOST_IN_MPMATH = 200
+# It takes minutes if it must follow a ripple through more radians than this.
+_MOST_RADIANS = 3000
 _DIGITS_IN_MPMATH = 12
 # An untilted series for the CDF or the density stops at this error, a thousandth of the promise.
 _AMPLE_ACCURACY = 1e-13
-# A CDF that has risen by less than this has lost three digits as 1 - sf, so it is inverted itself, to this accuracy.
-_SMALL_CDF, _SMALL_CDF_ACCURACY = 1e-3, 1e-9
+# A CDF that has risen by less than this has lost three digits as 1 - sf, so it is inverted itself.
+_SMALL_CDF = 1e-3
+_SMALL_CDF_ACCURACY = 1e-9
 # The quadratures of heavy laws leave out this much probability near time 0.
 _EARLY_BIAS = 1e-17
 # A small CDF is not refined within this factor of the bias. A saddle point would be one of the leaves' errors.
@@ -110,17 +114,23 @@ class Inverted(Route):
         sf = np.minimum(sf, self.at_start("sf") if self.at_zero > 0.5 else 1 - self.at_zero)
         if kind == "sf":
             return sf, error
-        # A first look at a logarithm only has to tell on which side of some level it lies.
-        cdf, error = self._cdf(t, sf, error, thorough) if thorough or kind == "cdf" else (1 - sf, error + EPS)
         if kind == "cdf":
-            return cdf, error
+            return self._cdf(t, sf, error, thorough)
+        if thorough:
+            cdf, error = self._cdf(t, sf, error, thorough)
+        else:  # a first look at a logarithm only has to tell on which side of some level it lies
+            cdf = 1 - sf
+            error = error + EPS
         log, log_error = _logarithm(tail)
-        if (likely := sf > 0.5).any():  # there the CDF holds the digits
-            log[likely], log_error[likely] = np.log1p(-cdf[likely]), error[likely] / (1 - cdf[likely])
+        likely = sf > 0.5
+        if likely.any():  # there the CDF holds the digits
+            log[likely] = np.log1p(-cdf[likely])
+            log_error[likely] = error[likely] / (1 - cdf[likely])
         return self._with_asymptote(t, log, log_error)
 
     def _cdf(self, t: Floats, sf: Floats, sf_error: Floats, thorough: bool) -> Result:
-        cdf, error = 1 - sf, sf_error + EPS
+        cdf = 1 - sf
+        error = sf_error + EPS
         small = (cdf < self.at_zero + _SMALL_CDF) & (sf > 0.5)
         if self.grade < Grade.KINKED and small.any():
             rise, error[small] = self._invert("cdf", t[small], "small cdf", thorough).plain()
@@ -137,9 +147,11 @@ class Inverted(Route):
 
     def _beyond_doubles(self, kind: Kind, t: Floats, thorough: bool) -> Result:
         """Answer for times whose reciprocals overflow, from the nearest time that works."""
-        earliest, latest = EARLIEST * self.scale, LATEST * self.scale
+        earliest = EARLIEST * self.scale
+        latest = LATEST * self.scale
         value, error = self.inside(kind, np.clip(t, earliest, latest), thorough)
-        early, late = t < earliest, t > latest
+        early = t < earliest
+        late = t > latest
         if early.any():
             limit = 0.0 if kind == "pdf" else self.at_start(kind)
             function = partial(self.inside, kind, thorough=thorough)
@@ -147,13 +159,15 @@ class Inverted(Route):
         if kind == "logsf":
             error[late] = np.inf
             return self._with_asymptote(t, value, error)
-        error[late] += 1 - value[late] if kind == "cdf" else value[late]  # all that is left may be gone by then
+        left = 1 - value[late] if kind == "cdf" else value[late]
+        error[late] += left  # all of it may be gone by then
         return value, error
 
     def _invert(self, kind: Kind, t: Floats, purpose: Purpose, thorough: bool) -> Scaled:
         """Try each remedy on the times that are not yet good enough for the purpose, and keep the best."""
         best = self._from_windows(kind, t)
-        if not (good := self._good(purpose, t, best)).all():
+        good = self._good(purpose, t, best)
+        if not good.all():
             pending = np.flatnonzero(~good)
             for remedy in self._remedies(kind, thorough):
                 best.improve(pending, remedy(kind, t[pending]))
@@ -172,15 +186,18 @@ class Inverted(Route):
         """Return the error from what the leaves cut off their laws, which no inverter can see."""
         early = (t < self.scale) | (kind == "cdf")
         probability = np.where(early, max(self.hints.bias, _EARLY_BIAS), self.hints.bias)
-        return probability / t if kind == "pdf" else probability
+        if kind == "pdf":
+            return probability / t
+        return probability
 
     def _good(self, purpose: Purpose, t: Floats, found: Scaled) -> Array:
         if purpose == "cdf":
             return np.asarray(np.log(found.error) + found.exponent <= math.log(ABSOLUTE[self.grade]))
         if purpose == "small cdf":
-            least = max(_EARLY_BIAS, _NEAR_THE_BIAS * self.hints.bias)
-            floor = least * np.exp(-found.exponent) if self.hints.bias else 0.0
-            return found.error <= _SMALL_CDF_ACCURACY * found.value + floor
+            tolerated = _SMALL_CDF_ACCURACY * found.value
+            if self.hints.bias:
+                tolerated += max(_EARLY_BIAS, _NEAR_THE_BIAS * self.hints.bias) * np.exp(-found.exponent)
+            return found.error <= tolerated
         if purpose == "logsf":
             # The larger the logarithm, the less of the value it needs, but the value must keep its sign.
             goal = relative_goal(self.grade) * np.fmax(1, -(np.log(found.value) + found.exponent) / 2)
@@ -213,14 +230,18 @@ class Inverted(Route):
         """Say what "first" means for one window."""
         if plan != "first":
             return plan
-        return "tilted" if octave > _LAST_PLAIN_WINDOW and kind != "cdf" else "plain"
+        if octave > _LAST_PLAIN_WINDOW and kind != "cdf":
+            return "tilted"
+        return "plain"
 
     def _build(self, kind: Kind, ends: Floats, plans: list[Plan]) -> list[Window]:
-        return self._solve(kind, ends, np.array([-tail_rate(self.node) if p == "tilted" else 0.0 for p in plans]))
+        tilts = [-tail_rate(self.node) if plan == "tilted" else 0.0 for plan in plans]
+        return self._solve(kind, ends, np.array(tilts))
 
     def _read(self, windows: list[Window], which: Array, t: Floats) -> Scaled:
         value, error = fourier.interpolate(windows, which, t)
-        if not any(tilts := [window.tilt for window in windows]):
+        tilts = [window.tilt for window in windows]
+        if not any(tilts):
             return Scaled(value, error, np.zeros(t.size))
         exponent = np.array(tilts).take(which) * t
         return Scaled(value, error + EPS * abs(value * exponent), exponent)
@@ -230,7 +251,8 @@ class Inverted(Route):
         groups = defaultdict(list)
         for i, end in enumerate(ends.tolist()):
             terms = length * fourier.terms_for(self.hints.bandwidth(end / 2, NEGLIGIBLE_LOG_AMPLITUDE), end)
-            groups[terms, kind == "pdf" and end > _LATE_DENSITY * self.scale].append(i)
+            late_density = kind == "pdf" and end > _LATE_DENSITY * self.scale
+            groups[terms, late_density].append(i)
         windows: dict[int, Window] = {}
         for (terms, late_density), members in groups.items():
             transform = self._transform_less_one if late_density else transform_of(self.node, kind)
@@ -250,8 +272,10 @@ class Inverted(Route):
     ) -> list[Window]:
         tilted = np.count_nonzero(tilts)
         good_enough = 0.0  # a tail needs all the digits that it can get
-        if kind != "sf" and not tilted:
-            good_enough = _AMPLE_ACCURACY / ends.max() if kind == "pdf" else _AMPLE_ACCURACY
+        if kind == "pdf" and not tilted:
+            good_enough = _AMPLE_ACCURACY / ends.max()
+        elif kind != "sf" and not tilted:
+            good_enough = _AMPLE_ACCURACY
         most_terms = _MOST_TERMS_IF_CUT_OFF if tilted and self.hints.bias else _MOST_TERMS
         return fourier.solve_windows(
             transform,
@@ -266,7 +290,8 @@ class Inverted(Route):
     def _at_saddles(self, kind: Kind, t: Floats) -> Scaled:
         abscissa = 0.0 if kind == "cdf" else -tail_rate(self.node)
         # A noisy transform stops the doubling early, while the window's start, which is read here, could still gain.
-        parts, length = [], 2 if self.grade == Grade.MATRIX else 1
+        length = 2 if self.grade == Grade.MATRIX else 1
+        parts = []
         for times in np.array_split(t, 1 + t.size // _SADDLES_AT_ONCE):
             tilts = fourier.saddle_tilts(transform_of(self.node, kind), times, abscissa)
             parts.append(self._read(self._solve(kind, 2 * times, tilts, length), np.arange(times.size), times))
@@ -284,7 +309,8 @@ class Inverted(Route):
                 value, error = invert_tree(self.recipe, self.node, kind, t[i], "euler", _DIGITS_IN_MPMATH)
             with precision(25) as ops:
                 if value > 0:
-                    found.exponent[i] = exponent = float(ops.real.log(value))
+                    exponent = float(ops.real.log(value))
+                    found.exponent[i] = exponent
                     found.value[i] = ops.real.mpf(value) / ops.real.exp(exponent)
                     found.error[i] = float(ops.real.mpf(error) / value) + EPS * (2 + abs(exponent))
         return found
@@ -295,6 +321,8 @@ def _logarithm(tail: Scaled) -> Result:
     value = np.maximum(tail.value, 0)
     log = np.log(value) + tail.exponent
     error = -np.log1p(-np.minimum(tail.error / value, 1)) + 2 * EPS * abs(log)
-    if (lost := ~np.isfinite(error)).any():
-        log[lost], error[lost] = np.log(tail.error[lost]) + tail.exponent[lost], np.inf
+    lost = ~np.isfinite(error)
+    if lost.any():
+        log[lost] = np.log(tail.error[lost]) + tail.exponent[lost]
+        error[lost] = np.inf
     return log, error

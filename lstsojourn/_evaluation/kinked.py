@@ -25,9 +25,10 @@ _MOST_TERMS: dict[Plan, int] = {"first": 0, "glance": 0, "moderate": 2**19, "lon
 _LONGEST_FOR_A_DENSITY = 2**16
 # From this many terms on, a moderate series stops as soon as it has the accuracy of a tail.
 _MODERATE_TERMS = 2**16
-# For a logarithm, a series is not made longer than this just to see a ripple. A bound on the unseen ripple is added to
-# the error instead, and the full series is used only if the total is above this share of the promised error.
-_MOST_FOR_A_RIPPLE, _SHARE_OF_THE_GOAL = 2**13, 0.8
+# For a logarithm, a series is not made longer than this just to see a ripple. A bound on it joins the error instead.
+_MOST_FOR_A_RIPPLE = 2**13
+# The full series is then used only if the total is above this share of the promised error.
+_SHARE_OF_THE_GOAL = 0.8
 # A small tail is tried again with a tilt until it has this relative accuracy.
 TAIL_ACCURACY = 1e-4
 # exp(-tilt * end) must not overflow.
@@ -39,7 +40,8 @@ class Kinked(Inverted):
 
     def __init__(self, node: Node, recipe: Recipe) -> None:
         super().__init__(node, recipe)
-        self._effort, self._shelf = EFFORTS[self.grade], Shelf(node)
+        self._effort = EFFORTS[self.grade]
+        self._shelf = Shelf(node)
         self._bandwidths: dict[float, float] = {}
         self._tilts: dict[tuple[Kind, float], float] = {}
 
@@ -56,7 +58,8 @@ class Kinked(Inverted):
         if (unseen := self._unseen_ripple(t, plan)) is not None:
             found.error[:] += unseen
             good &= found.error <= _SHARE_OF_THE_GOAL * relative_goal(self.grade) * -np.log(found.value) * found.value
-        if thorough and (poor := np.flatnonzero(~good)).size:
+        if thorough and not good.all():
+            poor = np.flatnonzero(~good)
             found.improve(poor, super()._invert(kind, t[poor], purpose, thorough))
         return found
 
@@ -65,14 +68,16 @@ class Kinked(Inverted):
         if not self.hints.ripples:
             return None
         ends = np.ldexp(self.scale, np.frexp(t / self.scale)[1])
-        if not (rippling := [end for end in set(ends.tolist()) if self._ripple_terms(end) > _MOST_FOR_A_RIPPLE]):
+        rippling = [end for end in set(ends.tolist()) if self._ripple_terms(end) > _MOST_FOR_A_RIPPLE]
+        if not rippling:
             return None
         cut = np.isin(ends, rippling)
         half_period = fourier.shortest_period(_MOST_FOR_A_RIPPLE, ends[cut], NARROW) / 2
         around = np.concatenate([t[cut] - half_period, t[cut] + half_period])
-        (before, after), bound = np.split(self._from_windows("sf", around, plan).value, 2), np.zeros(t.size)
+        before, after = np.split(self._from_windows("sf", around, plan).value, 2)
         times, masses = self.edges_that_matter(float(around.max())).atoms  # which are not left to the series
         early, late = np.split(np.append(0, np.cumsum(masses))[np.searchsorted(times, around, side="right")], 2)
+        bound = np.zeros(t.size)
         bound[cut] = abs(before - after - (late - early)) / 2
         return bound
 
@@ -99,9 +104,12 @@ class Kinked(Inverted):
 
     def _from_windows(self, kind: Kind, t: Floats, plan: Plan = "first") -> Scaled:
         """Read each time from the shortest series of its octave that has settled there."""
-        octaves, which = np.frexp(t / self.scale)[1], np.empty(t.size, np.intp)
+        octaves = np.frexp(t / self.scale)[1]
+        which = np.empty(t.size, np.intp)
         used: list[Window] = []
-        most = min(_MOST_TERMS[plan], self._effort.most_terms, _LONGEST_FOR_A_DENSITY if kind == "pdf" else math.inf)
+        most = min(_MOST_TERMS[plan], self._effort.most_terms)
+        if kind == "pdf":
+            most = min(most, _LONGEST_FOR_A_DENSITY)
         pending = {
             self._first_series(kind, math.ldexp(self.scale, i), plan): (octaves == i).nonzero()[0]
             for i in np.unique(octaves)[::-1].tolist()  # the edges of the last window serve the others too
@@ -109,9 +117,11 @@ class Kinked(Inverted):
         while pending:
             longer = {}
             for (series, places), window in zip(pending.items(), self._shelf.windows(pending), strict=True):
-                if series.terms < most and not (done := self._is_done(series, window, t[places], plan)).all():
-                    longer[series._replace(terms=2 * series.terms)] = places[~done]
-                    places = places[done]
+                if series.terms < most:
+                    done = self._is_done(series, window, t[places], plan)
+                    if not done.all():
+                        longer[series._replace(terms=2 * series.terms)] = places[~done]
+                        places = places[done]
                 if places.size:
                     which[places] = len(used)
                     used.append(window)
@@ -132,14 +142,18 @@ class Kinked(Inverted):
         return min(fourier.terms_for(self._bandwidths[end], end, frame), self._effort.most_terms)
 
     def _first_series(self, kind: Kind, end: float, plan: Plan) -> Series:
-        frame, tilt = (WIDE, self._tilt(kind, end)) if plan == "tilted" else (NARROW, 0.0)
+        frame = NARROW
+        tilt = 0.0
+        if plan == "tilted":
+            frame = WIDE
+            tilt = self._tilt(kind, end)
         terms = max(self._ripple_terms(end, frame), round(self._effort.fewest_terms * frame.reach))
         if self.grade == Grade.KINKED:
             # Crowded edges leave kinks that cancel at low frequencies, so that a short series would seem to converge.
             terms = max(terms, fourier.terms_for(self._shelf.crowding(end), end, frame))
-        return Series(
-            kind, end, tilt, frame, min(terms, _MOST_FOR_A_RIPPLE) if plan in ("glance", "moderate") else terms
-        )
+        if plan in ("glance", "moderate"):
+            terms = min(terms, _MOST_FOR_A_RIPPLE)
+        return Series(kind, end, tilt, frame, terms)
 
     def _tilt(self, kind: Kind, end: float) -> float:
         """A tail may be flat for long before it falls, so the decay rate itself can be far too steep a tilt."""

@@ -11,8 +11,10 @@ from .evaluator import Recipe
 from .route import tail_rate, transform_of
 
 # Bounds on the work for one value. Near a kink, or on a contour that may be wrong, more work seldom helps.
-_MOST_EXTRA_TERMS, _MOST_EXTRA_TERMS_IF_KINKED = 10**5, 1000
-_ROUNDS, _ROUNDS_IF_DOUBTFUL = 6, 3
+_MOST_EXTRA_TERMS = 10**5
+_MOST_EXTRA_TERMS_IF_KINKED = 1000
+_ROUNDS = 6
+_ROUNDS_IF_DOUBTFUL = 3
 
 
 def cannot_invert(method: str) -> ModelError:
@@ -33,9 +35,8 @@ def invert_tree(recipe: Recipe, node: Node, kind: Kind, t: Number, method: str, 
     extra = 0
     if method != "talbot":
         negligible = -2.3 * dps - 5  # two digits below the last that is wanted
-        extra = min(
-            extra_terms(node, float(t), negligible), _MOST_EXTRA_TERMS_IF_KINKED if kinked else _MOST_EXTRA_TERMS
-        )
+        most = _MOST_EXTRA_TERMS_IF_KINKED if kinked else _MOST_EXTRA_TERMS
+        extra = min(extra_terms(node, float(t), negligible), most)
     doubtful = kinked or (method == "talbot" and not node.hints.real_singularities)
     return invert_precisely(
         lambda ops: transform_of(recipe(ops), kind),

@@ -17,13 +17,8 @@ from .._transforms.node import Kind, Node
 from .direct import Shifted
 from .evaluator import AFTER_SUPPORT, BEFORE_SUPPORT
 from .pointwise import cannot_invert, invert_tree
-from .quantiles import list_atoms, quantiles
-from .route import (
-    Route,
-    child_recipe,
-    digits_for_moments,
-    is_shifted,
-)
+from .quantiles import cdf_and_sf, list_atoms, quantiles
+from .route import Route, child_recipe, digits_for_moments, is_shifted
 
 _GUARD = 15
 # A search for a level that underflows starts from the quantile of this one.
@@ -34,27 +29,36 @@ _CLEAR_OF_AN_ATOM = 1e10
 _FIRST_STEP = 1e-9
 
 
+def _rule_on_the_line(node: Node) -> str:
+    """Return the rule that suits a tree, among those that need only the right half-plane."""
+    if node.hints.grade >= Grade.KINKED:
+        return "fourier"
+    return "euler"
+
+
+def _best_rule(node: Node) -> str:
+    if node.hints.real_singularities:
+        return "talbot"
+    return _rule_on_the_line(node)
+
+
 class Precise:
     """A tree's functions to `dps` digits. Each is checked against the default route in doubles."""
 
     def __init__(self, default: Route, method: str, dps: int) -> None:
-        self._whole = self._recipe = recipe = default.recipe
-        self._default, self._dps = default, dps
-        self._node, self._offset = default.node, None
-        if is_shifted(self._node):
-            self._offset, self._recipe = child_recipe(recipe, 0), child_recipe(recipe, 1)
-            self._node = self._node.children[1]
+        self._default = default
+        self._dps = dps
+        self._whole = default.recipe
+        # A fixed time in front is kept apart, and the node and its recipe are then those of the rest.
+        self._offset = None
+        self._recipe = default.recipe
+        self._node = default.node
+        if is_shifted(default.node):
+            self._offset = child_recipe(default.recipe, 0)
+            self._recipe = child_recipe(default.recipe, 1)
+            self._node = default.node.children[1]
         self._unshifted = default.rest if isinstance(default, Shifted) else default
-        if method == "auto":
-            node = self._node
-            method = (
-                "talbot"
-                if node.hints.real_singularities
-                else "fourier"
-                if node.hints.grade >= Grade.KINKED
-                else "euler"
-            )
-        self.name = method
+        self.name = _best_rule(self._node) if method == "auto" else method
 
     def estimate(self, kind: Kind, time: Number) -> tuple[Number, Number]:
         """Return a value and its absolute error."""
@@ -83,7 +87,8 @@ class Precise:
             return t, 0
         low, high = self._node.support
         # The support is known in doubles. A time that only rounds to one of its ends may lie on either side.
-        doubt = int(any(float(t) == end != 0 and t != ops.read(end, "t") for end in (low, high) if end < math.inf))
+        rounded_ends = [end for end in (low, high) if end not in (0, math.inf) and float(t) == end]
+        doubt = 1 if any(t != ops.read(end, "t") for end in rounded_ends) else 0
         if float(t) < low or t < 0:
             return context.mpf(BEFORE_SUPPORT[kind]), doubt
         if float(t) >= high and (high < math.inf or context.isinf(t)):
@@ -100,16 +105,22 @@ class Precise:
         context = ops.real
         atom = context.mpf(self._recipe(ops).at_zero) if self._node.at_zero else context.zero
         if t == 0:
-            return self._density_at_zero(ops) if kind == "pdf" else atom if kind == "cdf" else 1 - atom, 0
+            if kind == "pdf":
+                return self._density_at_zero(ops), 0
+            if kind == "cdf":
+                return atom, 0
+            return 1 - atom, 0
         value, error = map(context.mpf, invert_tree(self._recipe, self._node, kind, t, self.name, self._dps))
         if not context.isfinite(value):
             raise cannot_invert(self.name)
         if self.name == "talbot" and not self._node.hints.real_singularities:
             # Two contours agree with each other even when both leave a singularity out.
-            method = "fourier" if self._node.hints.grade >= Grade.KINKED else "euler"
+            method = _rule_on_the_line(self._node)
             check, slack = invert_tree(self._recipe, self._node, kind, t, method, self._dps + 1)
             error = abs(value - check) + slack
-        return value + atom if kind == "cdf" else value, error
+        if kind == "cdf":
+            value += atom
+        return value, error
 
     def _density_at_zero(self, ops: Multiprecision) -> Number:
         """Use the initial value theorem, unless the density starts at 0 or infinity."""
@@ -122,18 +133,22 @@ class Precise:
     def statistic(self, order: int, formula: Callable[[Node], Number]) -> Number:
         """Evaluate a formula in the moments up to `order`."""
         with precision(digits_for_moments(self._dps)) as ops, watched():
-            finite = order < self._default.node.moment_limit
-            return publish(ops.real.mpf(formula(self._whole(ops))) if finite else ops.real.inf, self._dps)
+            if order >= self._default.node.moment_limit:
+                return publish(ops.real.inf, self._dps)
+            return publish(ops.real.mpf(formula(self._whole(ops))), self._dps)
 
     def lst(self, s: Number) -> Number:
         with precision(self._dps + _GUARD) as ops:
-            node, real = self._default.node, not isinstance(s, complex) and not hasattr(s, "_mpc_")
-            z = ops.read(s, "s") if real else ops.real.mpc(ops.read(s.real, "s"), ops.read(s.imag, "s"))
-            if not ops.real.isfinite(z) or not (node.hints.continues or z.real >= 0 or z.real > -node.hints.decay):
+            hints = self._default.node.hints
+            is_real = not isinstance(s, complex) and not hasattr(s, "_mpc_")
+            z = ops.read(s, "s") if is_real else ops.real.mpc(ops.read(s.real, "s"), ops.read(s.imag, "s"))
+            if not ops.real.isfinite(z) or not (hints.continues or z.real >= 0 or z.real > -hints.decay):
                 return publish(math.nan, self._dps)
             tree = self._whole(ops)
             value = ops.real.mpc(tree.transform(z).positive_lst + tree.at_zero if z else 1)
-            return publish(value.real if real and abs(value.imag) <= 1e-15 * abs(value) else value, self._dps)
+            if is_real and abs(value.imag) <= 1e-15 * abs(value):
+                value = value.real
+            return publish(value, self._dps)
 
     def quantile(self, kind: Kind, level: Number) -> Number:
         value, error = self.estimate_quantile(kind, level)
@@ -150,35 +165,49 @@ class Precise:
 
     def _estimate_quantile(self, ops: Multiprecision, kind: Kind, level: Number) -> tuple[Number, Number]:
         """Start from the quantile in doubles, which is the answer at an end of the support or at an atom."""
-        p, q = (level, 1 - level) if kind == "cdf" else (1 - level, level)
+        p, q = cdf_and_sf(kind, level)
         low, high = self._default.support
-        start = low if p == 0 else high if q == 0 else math.nan
         if 0 < level < 1:
             start = float(quantiles(self._default, *np.maximum([[float(p)], [float(q)]], _SMALLEST_LEVEL))[0][0])
+        elif p == 0:
+            start = low
+        elif q == 0:
+            start = high
+        else:
+            start = math.nan
         if math.isnan(start):
             return start, start
         origin = self._offset(ops).mean if self._offset else 0
         t = ops.read(start, "t")
         starts_at_origin = start == low and not self._node.support[0]
-        if starts_at_origin and (beyond := p - self._recipe(ops).at_zero) > _CLEAR_OF_AN_ATOM * ops.eps * p:
+        if starts_at_origin:
+            beyond = p - self._recipe(ops).at_zero
+            if not beyond > _CLEAR_OF_AN_ATOM * ops.eps * p:
+                return origin, 0
             t = origin + beyond * self._node.scale  # past the start, by less than doubles resolve
-        elif starts_at_origin or isinstance(self._node, Point):
-            return origin if starts_at_origin else self._whole(ops).mean, 0
+        elif isinstance(self._node, Point):
+            return self._whole(ops).mean, 0
         elif start == math.inf and q > 0:
             t = ops.real.mpf(sys.float_info.max)
         elif start in (low, high) or self._is_atom(start):
-            is_short_decimal = start == math.inf or float(f"{start:.14g}") == start
-            return t, 0 if is_short_decimal else start * EPS
-        return self._refine(ops, "cdf" if p < q else "sf", min(p, q), origin, t)
+            if start == math.inf or float(f"{start:.14g}") == start:  # a short decimal is taken to be exact
+                return t, 0
+            return t, start * EPS
+        if p < q:
+            return self._refine(ops, "cdf", p, origin, t)
+        return self._refine(ops, "sf", q, origin, t)
 
     def _refine(
         self, ops: Multiprecision, kind: Kind, level: Number, origin: Number, t: Number
     ) -> tuple[Number, Number]:
         """Use the secant method on log(t - origin) and the log of the hazard, where most laws are nearly straight."""
-        context, finer = ops.real, Precise(self._default, self.name, self._dps + 3)
+        context = ops.real
+        finer = Precise(self._default, self.name, self._dps + 3)
 
         def hazard(probability: Number) -> Number:
-            return abs(context.log(probability) if kind == "sf" else context.log1p(-probability))
+            if kind == "sf":
+                return abs(context.log(probability))
+            return abs(context.log1p(-probability))
 
         def miss_at(x: Number) -> tuple[Number, Number]:
             value, error = map(context.mpf, finer.estimate(kind, origin + context.exp(x)))
@@ -189,14 +218,19 @@ class Precise:
 
         x = context.log(t - origin)
         last_x = x + _FIRST_STEP
-        last_miss, error = miss_at(last_x)[0], context.inf
+        last_miss, _ = miss_at(last_x)
+        error = context.inf
         for _ in range(10 + 2 * int(math.log2(self._dps))):  # each step adds more than half as many digits again
             miss, noise = miss_at(x)
             if miss == last_miss or not context.isfinite(miss - last_miss):
                 break
             run = (x - last_x) / (miss - last_miss)
-            step, blur = miss * run, abs(run) * noise
-            last_x, last_miss, x, error = x, miss, x - step, abs(step) + blur
+            step = miss * run
+            blur = abs(run) * noise
+            error = abs(step) + blur
+            last_x = x
+            last_miss = miss
+            x = x - step
             if abs(step) <= max(context.mpf(10) ** -(self._dps + 1), blur):
                 break
         since = context.exp(x)

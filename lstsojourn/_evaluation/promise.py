@@ -56,7 +56,11 @@ ATOMS = 1e-10
 
 def relative_goal(grade: Grade) -> float:
     """Return the relative error of a small probability that is good enough for its logarithm and for quantiles."""
-    return 1e-7 if grade == Grade.SMOOTH else 1e-3 if grade < Grade.KINKED else 3e-3
+    if grade == Grade.SMOOTH:
+        return 1e-7
+    if grade < Grade.KINKED:
+        return 1e-3
+    return 3e-3
 
 
 def allowed_error(time: Evaluator, kind: Kind, t: Floats, value: Floats) -> Floats | float:

@@ -6,11 +6,12 @@ from .._core.numbers import EPS, Array, Floats
 from .._transforms.leaves.elementary import cumulative_hazard
 from .._transforms.node import Kind
 from .evaluator import Evaluator, Result
-from .quantiles import list_atoms
+from .quantiles import cdf_and_sf, list_atoms
 from .tabulate import any_quantiles
 
 # Distances are relative to the quantile. They start at rounding, and grow by a factor that keeps the bound close.
-_FIRST_DISTANCE, _GROWTH = 4 * EPS, 3.0
+_FIRST_DISTANCE = 4 * EPS
+_GROWTH = 3.0
 # A quantile that may be off by this many times its size has no bound worth the name.
 _FARTHEST = 1e3
 # An atom reaches a level that it misses by less than this, as nine tenths reach 0.9 however they round.
@@ -27,20 +28,33 @@ def _hazard_bounds(time: Evaluator, t: Floats) -> tuple[Floats, Floats]:
 def _distance(time: Evaluator, t: Floats, hazard: Floats, first: Floats, later: bool) -> Floats:
     """Return how much earlier, or later, the true quantiles may be."""
     unit = np.where(t > 0, t, EPS * time.scale)
-    distance, pending = first * unit, np.arange(t.size)
+    distance = first * unit
+    pending = np.arange(t.size)
     farthest = _FARTHEST * np.where(t > 0, t, time.scale)
     while pending.size:
-        least, most = _hazard_bounds(time, t[pending] + (distance[pending] if later else -distance[pending]))
-        pending = pending[~(least >= hazard[pending] if later else most < hazard[pending])]
+        if later:
+            least, _ = _hazard_bounds(time, t[pending] + distance[pending])
+            crossed = least >= hazard[pending]
+        else:
+            _, most = _hazard_bounds(time, t[pending] - distance[pending])
+            crossed = most < hazard[pending]
+        pending = pending[~crossed]
         distance[pending] *= _GROWTH
         distance[pending[distance[pending] > farthest[pending]]] = np.inf
         pending = pending[distance[pending] < np.inf]
     low, high = time.support
-    return np.minimum(distance, high - t if later else t - low)
+    room = high - t if later else t - low
+    return np.minimum(distance, room)
+
+
+def _is_atom(time: Evaluator, t: Floats) -> Array:
+    if time.has_atoms:
+        return np.isin(t, list_atoms(time, float(t.max())).times)
+    return (t == 0) & (time.at_zero > 0)
 
 
 def _reached_by_an_atom(time: Evaluator, t: Floats, hazard: Floats) -> Array:
-    reached = np.isin(t, list_atoms(time, float(t.max())).times) if time.has_atoms else (t == 0) & (time.at_zero > 0)
+    reached = _is_atom(time, t)
     if reached.any():
         reached[reached] = _hazard_bounds(time, t[reached])[0] >= hazard[reached] * (1 - _ROUNDING_OF_A_LEVEL)
     return reached
@@ -52,13 +66,15 @@ def estimate_quantiles(time: Evaluator, kind: Kind, levels: Floats) -> Result:
     errors = np.where(np.isnan(times), np.nan, 0.0)
     inside = (levels > 0) & (levels < 1)
     errors[inside & np.isinf(times)] = np.inf
-    if (inside := inside & np.isfinite(times)).any():
-        t, level = times[inside], levels[inside]
+    inside &= np.isfinite(times)
+    if inside.any():
+        t = times[inside]
         with np.errstate(all="ignore"):
-            hazard = cumulative_hazard(level, 1 - level) if kind == "cdf" else cumulative_hazard(1 - level, level)
+            hazard = cumulative_hazard(*cdf_and_sf(kind, levels[inside]))
             # A quantile seldom has ten times the relative accuracy of its hazard, so the smaller steps are skipped.
             first = np.clip(np.nan_to_num(hazard_errors[inside] / 10), _FIRST_DISTANCE, 1e-3)
-            earlier, later = _distance(time, t, hazard, first, later=False), np.zeros(t.size)
+            earlier = _distance(time, t, hazard, first, later=False)
+            later = np.zeros(t.size)
             open_ended = ~_reached_by_an_atom(time, t, hazard)
             later[open_ended] = _distance(time, t[open_ended], hazard[open_ended], first[open_ended], later=True)
         errors[inside] = np.maximum(earlier, later) + EPS * t

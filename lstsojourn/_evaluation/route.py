@@ -48,7 +48,9 @@ def tail_rate(node: Node) -> float:
 
 def moment_of(node: Node, order: int) -> Coefficient:
     """Return a moment that is known to be finite."""
-    return node.mean if order == 1 else node.series(order)[order] * math.factorial(order)
+    if order == 1:
+        return node.mean
+    return node.series(order)[order] * math.factorial(order)
 
 
 def digits_for_moments(dps: int) -> int:
@@ -62,9 +64,13 @@ class Route(Evaluator):
     recipe: Recipe
 
     def __init__(self, node: Node, recipe: Recipe) -> None:
-        self.node, self.recipe, self.hints = node, recipe, node.hints
-        self.grade, self.has_atoms = self.hints.grade, self.hints.has_atoms
-        self.support, self.at_zero = node.support, node.at_zero
+        self.node = node
+        self.recipe = recipe
+        self.hints = node.hints
+        self.grade = self.hints.grade
+        self.has_atoms = self.hints.has_atoms
+        self.support = node.support
+        self.at_zero = node.at_zero
 
     @cached_property
     def moments_only(self) -> bool:  # type: ignore[override]
@@ -85,7 +91,9 @@ class Route(Evaluator):
             return float(moment_of(self.recipe(ops), order))
 
     def variance(self) -> float:
-        return to_float(self.node.variance) if self.node.moment_limit > 2 else math.inf
+        if self.node.moment_limit <= 2:
+            return math.inf
+        return to_float(self.node.variance)
 
     def edges(self, reach: Reach) -> Edges:
         return self.hints.edges(reach)
@@ -108,7 +116,8 @@ class Route(Evaluator):
         return self.node.sample(rng, size)
 
     def lst(self, s: Array) -> Array:
-        value, known = np.full(s.shape, np.nan + 0j), np.full(s.shape, True)
+        value = np.full(s.shape, np.nan + 0j)
+        known = np.full(s.shape, True)
         if not self.hints.continues and (s.real < 0).any():
             known = (s.real >= 0) | (s.real > -self.hints.decay)
         if known.any():

@@ -54,15 +54,20 @@ _SMALLEST_EDGE = 1e-13
 # Arrays of this many values stay in the processor's cache.
 _NODES_AT_ONCE = 8192
 # Edges outside this part of a window's end are too far from it to slow the series down.
-_NEAR_FROM, _NEAR_TO = 0.35, 1.15
-# A longer list of edges serves a shorter horizon if it lost under this share of the promise, or is not much longer.
-_HARMLESS_LOSS, _MUCH_LONGER = 0.05, 3
+_NEAR_FROM = 0.35
+_NEAR_TO = 1.15
+# A longer list of edges serves a shorter horizon if it lost under this share of the promise,
+_HARMLESS_LOSS = 0.05
+# or if it reaches less than this many times as far.
+_MUCH_LONGER = 3
 # An unlisted atom is a jump that no series resolves, so truncation need not go below this many times its mass.
 _UNRESOLVABLE = 8
 # Kinks of higher order that lie closer together than a series can see leave this error, relative to the function.
 _FAINT_KINKS = 1e-10
-# An edge matters if it moves this share of the promised error within this part of a window's end.
-_MATTERS, _FIRST_RESOLUTION = 0.1, 1 / 256
+# An edge matters if it moves this share of the promised error,
+_MATTERS = 0.1
+# within this part of a window's end.
+_FIRST_RESOLUTION = 1 / 256
 # Of more edges than this in one window, the kinks that they leave are too faint to tell apart.
 _MOST_TOLD_APART = 100
 
@@ -79,11 +84,15 @@ class Series(NamedTuple):
 
 def _powers(edges: Edges, series: Series) -> dict[float, Comb]:
     """Return the edges near a window as they appear in exp(-tilt t) f(t), by the power of 1/s in their transforms."""
-    near, tilt = {}, series.tilt
+    tilt = series.tilt
+    near = {}
     for order, comb in edges.combs.items():
         times, sizes = comb.select(slice(*comb.times.searchsorted([_NEAR_FROM * series.end, _NEAR_TO * series.end])))
-        if times.size:
-            near[order] = Comb(times, np.sign(sizes) * np.exp(np.log(abs(sizes)) - tilt * times) if tilt else sizes)
+        if not times.size:
+            continue
+        if tilt:
+            sizes = np.sign(sizes) * np.exp(np.log(abs(sizes)) - tilt * times)
+        near[order] = Comb(times, sizes)
     if series.kind == "pdf":
         return near
     if tilt and 0 in near:  # a tilted step is a step and a ramp
@@ -95,7 +104,9 @@ class Shelf:
     """Makes windows, and keeps them with the edges and the spectra that longer series can use again."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self._grade, self._effort = node, node.hints.grade, EFFORTS[node.hints.grade]
+        self._node = node
+        self._grade = node.hints.grade
+        self._effort = EFFORTS[self._grade]
         self._edges: dict[tuple[float, float], Edges] = {}
         self._spectra: dict[tuple[Kind, float, float, Frame], Array] = {}
         self._windows: dict[Series, Window] = {}
@@ -103,7 +114,9 @@ class Shelf:
 
     def edges_up_to(self, horizon: float, in_tail: bool = False) -> Edges:
         """Reuse a longer list, unless it had to drop so much that a shorter one would be better."""
-        floor = max(reach_of(self._grade, horizon).floor, 0.0 if in_tail else _SMALLEST_EDGE)
+        floor = reach_of(self._grade, horizon).floor
+        if not in_tail:
+            floor = max(floor, _SMALLEST_EDGE)
         for (listed_to, down_to), edges in sorted(self._edges.copy().items()):  # another thread may be adding to it
             nearly_whole = edges.lost < _HARMLESS_LOSS * ABSOLUTE[self._grade]
             if horizon <= listed_to and down_to == floor and (nearly_whole or listed_to < _MUCH_LONGER * horizon):
@@ -113,7 +126,8 @@ class Shelf:
     def crowding(self, end: float) -> float:
         """Return the angular frequency at which the edges that matter follow each other in a window."""
         if end not in self._crowding:
-            least, count = _MATTERS * ABSOLUTE[self._grade], 0
+            least = _MATTERS * ABSOLUTE[self._grade]
+            count = 0
             for order, (times, sizes) in self.edges_up_to(_NEAR_TO * end).combs.items():
                 inside = sizes[slice(*times.searchsorted([end / 2, end]))]
                 count = max(count, int(np.count_nonzero(abs(inside) * (_FIRST_RESOLUTION * end) ** order > least)))
@@ -137,12 +151,14 @@ class Shelf:
         spectra = [self._spectra.get(series[:4], np.empty(0, complex)) for series in wanted]
         if short := [(i, series) for i, series in enumerate(wanted) if spectra[i].size <= series.terms]:
             nodes = [fourier.nodes_of(s.end, s.terms, s.tilt, s.frame)[spectra[i].size :] for i, s in short]
-            flat, transform = np.concatenate(nodes), transform_of(self._node, wanted[0].kind)
+            flat = np.concatenate(nodes)
+            transform = transform_of(self._node, wanted[0].kind)
             values = np.concatenate(
                 [transform(flat[i : i + _NODES_AT_ONCE]) for i in range(0, flat.size, _NODES_AT_ONCE)]
             )
             for (i, series), row in zip(short, nodes, strict=True):
-                self._spectra[series[:4]] = spectra[i] = np.concatenate([spectra[i], values[: row.size]])
+                spectra[i] = np.concatenate([spectra[i], values[: row.size]])
+                self._spectra[series[:4]] = spectra[i]
                 values = values[row.size :]
         return [spectrum[: series.terms + 1] for spectrum, series in zip(spectra, wanted, strict=True)]
 
@@ -157,7 +173,8 @@ class Shelf:
 
     def _solve(self, group: tuple[Series, ...], spectra: Array) -> list[Window]:
         edges = [self.edges_up_to(_NEAR_TO * series.end, in_tail=series.tilt < 0) for series in group]
-        powers, lost = list(map(_powers, edges, group)), [min(near.lost, self._effort.most_lost) for near in edges]
+        powers = list(map(_powers, edges, group))
+        lost = [min(near.lost, self._effort.most_lost) for near in edges]
 
         def without_edges(s: Array, whole: Array) -> Array:
             rows = zip(group, powers, s, whole, strict=True)
@@ -177,11 +194,15 @@ class Shelf:
         return list(map(self._with_edges, group, smooth_parts, powers, lost))
 
     def _with_edges(self, series: Series, window: Window, powers: dict[float, Comb], lost: float) -> Window:
-        end, tilt = series.end, series.tilt
+        end = series.end
+        tilt = series.tilt
         errors = window.errors + (
             error_of_subtracting(powers, end, series.frame) + _FAINT_KINKS * abs(window.values).max()
         )
         if series.kind == "sf":
             unlisted = 2 * lost + self._effort.faint_ripples
-            errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size)) if tilt else unlisted
+            if tilt:
+                errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size))
+            else:
+                errors += unlisted
         return EdgedWindow(end, tilt, window.values, errors, powers, settled=window.settled)

@@ -24,7 +24,8 @@ class EdgedWindow(Window):
     @cached_property
     def _polygon(self) -> tuple[Floats, Floats, Floats]:
         """The times of the steps and the ramps, and the intercept and the slope of their sum before and after each."""
-        steps, ramps = self.powers.get(1, EMPTY), self.powers.get(2, EMPTY)
+        steps = self.powers.get(1, EMPTY)
+        ramps = self.powers.get(2, EMPTY)
         times = np.concatenate([steps.times, ramps.times])
         order = np.argsort(times, kind="stable")
         changes = np.zeros((2, 1 + times.size))

@@ -31,6 +31,7 @@ def sum_of(*sources: Callable[[], Evaluator]) -> Evaluator:
         return add(*(part(ops) for part in recipes))
 
     if unvalued := [term for term in terms if isinstance(term, Unvalued)]:
-        symbols, light = (frozenset().union(*(getattr(t, key) for t in unvalued)) for key in ("symbols", "light"))
+        symbols = frozenset().union(*(term.symbols for term in unvalued))
+        light = frozenset().union(*(term.light for term in unvalued))
         return Unvalued(recipe, symbols, light)
     return route_for(recipe)

@@ -11,12 +11,13 @@ from .._transforms.hints import Grade
 from .._transforms.node import Kind
 from .evaluator import Evaluator, Result
 from .promise import allowed_error, relative_goal
-from .quantiles import quantiles
+from .quantiles import cdf_and_sf, quantiles
 
 _WORTH_A_TABLE = 4096
 _CELLS_PER_UNIT = 8
 # Kinks need cells so narrow that few hold one. Those few are found by their misfit, and are evaluated directly.
-_WORTH_A_TABLE_WITH_KINKS, _CELLS_PER_UNIT_WITH_KINKS = 200_000, 512
+_CELLS_PER_UNIT_WITH_KINKS = 512
+_WORTH_A_TABLE_WITH_KINKS = 200_000
 # A kink can be off by this many times the last terms of a series.
 _KINK_OVER_LAST_TERMS = 10
 _NODES = chebyshev.chebpts2(9)  # they include both ends, so a monotone function cannot hide a step between cells
@@ -34,24 +35,32 @@ def _tabulated(function: Callable[[Floats], Result], x: Floats, kinked: bool = F
     per_unit = _CELLS_PER_UNIT_WITH_KINKS if kinked else _CELLS_PER_UNIT
     x = x * per_unit
     usable = abs(x) < 700 * per_unit
-    if not (everywhere := usable.all()):
+    everywhere = usable.all()
+    if not everywhere:
         x[~usable] = x[np.argmax(usable)] if usable.any() else 0
     centres = np.rint(x)
     x -= centres
     first = centres.min()
     cells = (centres - first).astype(np.intp)
     counts = np.bincount(cells)
-    powers, errors = np.full((_NODES.size, counts.size), np.nan), np.full(counts.size, np.nan)
-    if (crowded := np.flatnonzero(counts > _NODES.size)).size:
+    powers = np.full((_NODES.size, counts.size), np.nan)
+    errors = np.full(counts.size, np.nan)
+    crowded = np.flatnonzero(counts > _NODES.size)
+    if crowded.size:
         points = np.add.outer(crowded + first, _NODES / 2) / per_unit
         values, relative = (column.reshape(points.shape) for column in function(points.ravel()))
-        logs, noise = np.log(values), _LEBESGUE * relative.max(axis=1)
+        logs = np.log(values)
+        noise = _LEBESGUE * relative.max(axis=1)
         middle = logs[:, _NODES.size // 2]
         logs = logs - middle[:, None]
-        misfit = (_KINK_OVER_LAST_TERMS if kinked else 2) * abs(logs @ _TO_CHEBYSHEV[:, -2:]).sum(axis=1) + 1e-15 * (
-            1 + abs(middle)
-        )
-        good = np.isfinite(misfit) if kinked else misfit <= 1e-12 + noise
+        last_terms = abs(logs @ _TO_CHEBYSHEV[:, -2:]).sum(axis=1)
+        rounding = 1e-15 * (1 + abs(middle))
+        if kinked:
+            misfit = _KINK_OVER_LAST_TERMS * last_terms + rounding
+            good = np.isfinite(misfit)
+        else:
+            misfit = 2 * last_terms + rounding
+            good = misfit <= 1e-12 + noise
         powers[:, crowded[good]] = (logs @ _TO_POWERS)[good].T
         powers[0, crowded] += middle
         errors[crowded] = misfit + noise
@@ -77,7 +86,8 @@ def evaluate_many(time: Evaluator, kind: Kind, t: Floats) -> Result:
 
     value, error = _tabulated(function, np.log(t), kinked)
     error *= np.minimum(value, 1, out=value)
-    if (rest := ~(error <= allowed_error(time, kind, t, value))).any():
+    rest = ~(error <= allowed_error(time, kind, t, value))
+    if rest.any():
         value[rest], error[rest] = time.evaluate(kind, t[rest])
     return value, error
 
@@ -87,20 +97,22 @@ def _many_quantiles(time: Evaluator, p: Floats, q: Floats) -> Result:
     if p.size < _WORTH_A_TABLE or not time.worth_tabulating or time.has_atoms:
         return quantiles(time, p, q)
     times, error = _tabulated(lambda x: quantiles(time, 1 / (1 + np.exp(-x)), 1 / (1 + np.exp(x))), np.log(p / q))
-    if (rest := np.isnan(times) | ~(error <= min(relative_goal(time.grade), 1e-6))).any():
+    rest = np.isnan(times) | ~(error <= min(relative_goal(time.grade), 1e-6))
+    if rest.any():
         times[rest], error[rest] = quantiles(time, p[rest], q[rest])
     return times, error
 
 
 def any_quantiles(time: Evaluator, kind: Kind, levels: Floats) -> Result:
     """Return the times at which "cdf" or "sf" reaches each level, and the relative error of log(sf) there."""
-    p, q = (levels, 1 - levels) if kind == "cdf" else (1 - levels, levels)
+    p, q = cdf_and_sf(kind, levels)
     inside = (levels > 0) & (levels < 1)
     with np.errstate(all="ignore"):
         if levels.size and inside.all():
             return _many_quantiles(time, p, q)
         low, high = time.support
-        times, error = np.where(p == 0, low, np.where(q == 0, high, np.nan)), np.zeros(levels.size)
+        times = np.where(p == 0, low, np.where(q == 0, high, np.nan))
+        error = np.zeros(levels.size)
         if inside.any():
             times[inside], error[inside] = _many_quantiles(time, p[inside], q[inside])
     return times, error

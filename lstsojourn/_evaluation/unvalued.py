@@ -14,7 +14,9 @@ class Unvalued(Evaluator):
     name = "symbols"
 
     def __init__(self, recipe: Recipe, symbols: frozenset[str], light: frozenset[str] = frozenset()) -> None:
-        self.recipe, self.symbols, self.light = recipe, symbols, light
+        self.recipe = recipe
+        self.symbols = symbols
+        self.light = light
 
     def _refuse(self) -> NoReturn:
         raise needs_values(self.symbols)
