@@ -89,12 +89,17 @@ Formula: TypeAlias = Callable[[Array], tuple[Array, ...]]
 def piecewise(z: Array, is_near: Array, near: Formula, far: Formula) -> tuple[Array, ...]:
     """Apply one formula where `is_near` holds, and another elsewhere."""
     count = np.count_nonzero(is_near)
-    if count in (0, z.size):
-        return near(z) if count else far(z)
-    is_far, results = ~is_near, []
+    if not count:
+        return far(z)
+    if count == z.size:
+        return near(z)
+    is_far = ~is_near
+    results = []
     for near_values, far_values in zip(near(z[is_near]), far(z[is_far]), strict=True):
-        results.append(values := np.empty(z.shape, far_values.dtype))
-        values[is_near], values[is_far] = near_values, far_values
+        values = np.empty(z.shape, far_values.dtype)
+        values[is_near] = near_values
+        values[is_far] = far_values
+        results.append(values)
     return tuple(results)
 
 
@@ -131,7 +136,9 @@ class Doubles(Arithmetic):
     real = math
 
     def number(self, coefficient: Coefficient) -> float:
-        return coefficient.numerator / coefficient.denominator if type(coefficient) is Fraction else float(coefficient)
+        if type(coefficient) is Fraction:
+            return coefficient.numerator / coefficient.denominator
+        return float(coefficient)
 
     def lift(self, number: Number) -> Fraction:
         return Fraction(number)
@@ -143,11 +150,13 @@ class Doubles(Arithmetic):
         if not np.iscomplexobj(z):
             return np.exp(z)
         # NumPy's real exponential and tangent use vector instructions, which its complex exponential does not.
-        size, tangent, result = np.exp(z.real), np.tan(z.imag * 0.5), np.empty_like(z)
+        size = np.exp(z.real)
         if np.count_nonzero(size == np.inf):  # which would make NaN of an imaginary part of 0
             return np.exp(z)
+        tangent = np.tan(z.imag * 0.5)
         square = tangent * tangent
         scale = 1 / (1 + square)
+        result = np.empty_like(z)
         np.multiply((1 - square) * scale, size, out=result.real)
         np.multiply((tangent + tangent) * scale, size, out=result.imag)
         return result
@@ -158,7 +167,8 @@ class Doubles(Arithmetic):
         return np.log(abs(z)) + 1j * np.angle(z)  # several times faster than NumPy's complex log
 
     def _exp_formulas(self, z: Array) -> tuple[Array, ...]:
-        value, inverse = self.exp(-z), 1 / z  # a division takes as long as three products
+        value = self.exp(-z)
+        inverse = 1 / z  # a division takes as long as three products
         first = (1 - value) * inverse
         return value, first, (1 - first) * inverse
 

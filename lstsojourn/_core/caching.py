@@ -15,12 +15,14 @@ else:
         """Computes an attribute on first use, and stores it in the instance."""
 
         def __init__(self, function: Callable[..., object]) -> None:
-            self._function, self.__doc__ = function, function.__doc__
+            self._function = function
+            self.__doc__ = function.__doc__
 
         def __get__(self, instance: object, owner: type | None = None) -> object:
             if instance is None:
                 return self
-            value = instance.__dict__[self._function.__name__] = self._function(instance)
+            value = self._function(instance)
+            instance.__dict__[self._function.__name__] = value
             return value
 
 

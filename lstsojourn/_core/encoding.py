@@ -18,14 +18,20 @@ def detect_encoding(head: bytes) -> str:
     for mark, name in _MARKS:
         if head.startswith(mark):
             return name
-    even, odd = head[:400:2].count(0), head[1:400:2].count(0)
-    if max(even, odd) > len(head[:400]) / 4 > 5 * min(even, odd):
+    start = head[:400]
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
+    many = len(start) / 4
+    if max(even, odd) > many and 5 * min(even, odd) < many:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8-sig"
 
 
 def repair(text: str) -> tuple[str, bool]:
     """Read as Windows-1252 the bytes that "surrogateescape" could not decode, and say whether that was a guess."""
-    if text.isascii() or not (strays := set(_STRAY.findall(text))):
+    if text.isascii():
+        return text, False
+    strays = set(_STRAY.findall(text))
+    if not strays:
         return text, False
     return text.translate(_WESTERN), bool(strays - set("\udcb5\udcb2\udca0"))  # µ, ² and the hard space are safe

@@ -58,9 +58,11 @@ def warn_outside(warning: Warning) -> None:
     if (collected := _COLLECTED.get()) is not None:
         collected.append(warning)
         return
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("lstsojourn."):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(warning, stacklevel=level)
 
 
@@ -81,7 +83,9 @@ def located(place: str) -> Iterator[None]:
 def brief(value: object) -> str:
     """Return a repr short enough for a message."""
     text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    if len(text) > 60:
+        return text[:57] + "..."
+    return text
 
 
 #: What other libraries and books call the functions of a distribution.
@@ -92,7 +96,9 @@ def unknown(what: str, given: object, valid: Iterable[str]) -> ModelError:
     """Return the error for a name that is not among the valid ones, with the nearest of them."""
     names = list(valid)
     word = str(given).lower()[:100]
-    nearest = [SYNONYMS[word]] if SYNONYMS.get(word) in names else difflib.get_close_matches(word, names, 1, 0.5)
+    nearest = difflib.get_close_matches(word, names, 1, 0.5)
+    if SYNONYMS.get(word) in names:
+        nearest = [SYNONYMS[word]]
     hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
     most = 24
     listed = ", ".join(map(repr, names[:most]))

@@ -20,26 +20,36 @@ class Figure(NamedTuple):
     @property
     def error(self) -> float:
         """The larger distance from the estimate to an end of the interval."""
-        return max(self.high - self.estimate, self.estimate - self.low) if self.low != self.high else 0.0
+        if self.low == self.high:
+            return 0.0
+        return max(self.high - self.estimate, self.estimate - self.low)
 
     def times(self, factor: float) -> "Figure":
         return Figure(factor * self.estimate, factor * self.low, factor * self.high, self.doubt)
 
     def rounded(self, value: float) -> str:
         """Return a value to the last digit that this figure's error leaves some meaning to."""
+        if not self.error:
+            return f"{value:.6g}"
         if not 0 < self.error < math.inf or not math.isfinite(value):
-            return f"{float(f'{value:.2g}') if self.error else value:.6g}"
+            two_digits = float(f"{value:.2g}")
+            return f"{two_digits:.6g}"
         # An error that starts with 1 or 2 keeps two digits, since rounding it to one would change it too much.
         place = math.floor(math.log10(self.error / 3))
-        digits = max(1, math.floor(math.log10(abs(value))) - place + 1) if value else 1
         if -6 <= place <= 3:
             return f"{round(value, -place):.{max(-place, 0)}f}"
+        digits = 1
+        if value:
+            digits = max(1, math.floor(math.log10(abs(value))) - place + 1)
         return f"{round(value, -place):.{digits}g}"
 
     def __str__(self) -> str:
         mark = " ?" if self.doubt else ""
         if self.high == math.inf and self.low < math.inf:
             return f"≥ {self.rounded(self.low)}{mark}"
-        if self.error > self.estimate >= self.low > 0:  # ± would reach below 0
+        is_positive = 0 < self.low <= self.estimate
+        if is_positive and self.error > self.estimate:  # ± would reach below 0
             return f"{self.low:.2g} to {self.high:.2g}{mark}"
-        return self.rounded(self.estimate) + (f" ± {self.rounded(self.error)}" if self.error else "") + mark
+        if self.error:
+            return f"{self.rounded(self.estimate)} ± {self.rounded(self.error)}{mark}"
+        return self.rounded(self.estimate) + mark

@@ -28,7 +28,8 @@ def smear(places: Floats, masses: Array, cells: int) -> Array:
     for start in range(0, places.size, _MASSES_AT_ONCE):
         part = slice(start, start + _MASSES_AT_ONCE)
         nearest = np.rint(places[part])
-        moves, firsts = places[part] - nearest, np.concatenate([[True], nearest[1:] != nearest[:-1]]).nonzero()[0]
+        moves = places[part] - nearest
+        firsts = np.concatenate([[True], nearest[1:] != nearest[:-1]]).nonzero()[0]
         terms = np.empty((len(_MOVED), moves.size), masses.dtype)
         terms[0] = masses[part] * np.exp(moves * moves / (-2 * VARIANCE))
         for k in range(1, len(terms)):

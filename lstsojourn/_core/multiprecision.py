@@ -20,7 +20,8 @@ class Multiprecision(Arithmetic):
     """Scalars of one mpmath context."""
 
     def __init__(self, context: Context) -> None:
-        self.real, self.one = context, context.one
+        self.real = context
+        self.one = context.one
         self.eps = context.ldexp(1, 1 - context.prec)
 
     def exact(self, value: Fraction) -> Number:
@@ -31,7 +32,9 @@ class Multiprecision(Arithmetic):
         if hasattr(value, "_mpf_"):
             return self.real.mpf(value)
         try:
-            return self.real.mpf(str(value if isinstance(value, int | str | Fraction | Decimal) else float(str(value))))
+            if isinstance(value, int | str | Fraction | Decimal):
+                return self.real.mpf(str(value))
+            return self.real.mpf(str(float(str(value))))
         except (TypeError, ValueError, ZeroDivisionError):
             raise ModelError(f"{name} must be a real number or its text, not {brief(value)}") from None
 
@@ -82,7 +85,8 @@ class Digits(mpmath.mpf):
 
 def _digits(parts: tuple[object, ...], dps: int) -> Digits:
     number = object.__new__(Digits)
-    number._mpf_, number._dps = parts, dps
+    number._mpf_ = parts
+    number._dps = dps
     return number
 
 
@@ -90,4 +94,6 @@ def publish(value: Number, dps: int) -> Number:
     """Move a number out of its private context without rounding it."""
     if hasattr(value, "_mpc_"):
         return mpmath.mp.make_mpc(value._mpc_)
-    return _digits(value._mpf_ if hasattr(value, "_mpf_") else mpmath.libmp.from_float(float(value)), dps)
+    if hasattr(value, "_mpf_"):
+        return _digits(value._mpf_, dps)
+    return _digits(mpmath.libmp.from_float(float(value)), dps)

@@ -29,7 +29,8 @@ EPS = 2.0**-52
 #: Stands in for 0 as a divisor or under a logarithm. Its reciprocal is still a double.
 TINY = 1e-300
 # The product of three parameters must fit in a double.
-_SMALLEST, _LARGEST = 1e-100, 1e100
+_SMALLEST = 1e-100
+_LARGEST = 1e100
 _ZERO = Fraction(0)
 
 
@@ -42,7 +43,9 @@ def exact(value: object, name: str) -> Fraction:
         value = float(value)
     if type(value) is int or type(value) is float:
         if _SMALLEST < abs(value) < _LARGEST:
-            return Fraction(value) if type(value) is int else Fraction(*Decimal(repr(value)).as_integer_ratio())
+            if type(value) is int:
+                return Fraction(value)
+            return Fraction(*Decimal(repr(value)).as_integer_ratio())
         if not value:
             return _ZERO
     if isinstance(value, bool | np.bool_) or not isinstance(value, float | int | Decimal | numbers.Real):
@@ -53,7 +56,8 @@ def exact(value: object, name: str) -> Fraction:
     except (OverflowError, ValueError):
         size = math.inf
     if not math.isfinite(size):
-        raise ModelError(f"{name} must be a finite number, not {brief(size if size != size else value)}")
+        shown = size if math.isnan(size) else value
+        raise ModelError(f"{name} must be a finite number, not {brief(shown)}")
     if value != 0 and not _SMALLEST <= size <= _LARGEST:
         raise ModelError(f"{name} is out of range: sizes from {_SMALLEST:g} to {_LARGEST:g} are supported")
     if isinstance(value, float | np.floating | Decimal):
@@ -130,7 +134,10 @@ def plain(number: Fraction) -> int | float | Fraction:
         return number
     if number.denominator == 1 and abs(number) < 2**53:
         return int(number)
-    return float(number) if Fraction(repr(float(number))) == number else number
+    rounded = float(number)
+    if Fraction(repr(rounded)) == number:
+        return rounded
+    return number
 
 
 def to_float(number: SupportsFloat) -> float:

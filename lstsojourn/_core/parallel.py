@@ -28,7 +28,8 @@ def run_all(
         return
     check_executor(executor)
     # Only a few cases are out at a time, so that the outcomes cannot pile up in memory.
-    waiting, futures = iter(cases), deque["Future[Outcome]"]()
+    waiting = iter(cases)
+    futures: deque[Future[Outcome]] = deque()
     try:
         while True:
             futures.extend(executor.submit(work, *case) for case in islice(waiting, _MOST_AT_ONCE - len(futures)))

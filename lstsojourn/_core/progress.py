@@ -20,7 +20,8 @@ class _Display:
     """One display serves some work and all the steps within it, since two bars would garble each other."""
 
     def __init__(self, enabled: bool) -> None:
-        self._enabled, self._start = enabled, time.monotonic()
+        self._enabled = enabled
+        self._start = time.monotonic()
         self._due = self._start + _PATIENCE
         self._bar: Progress | None = None
         self._lock = threading.Lock()
@@ -34,7 +35,8 @@ class _Display:
                 self._show()
 
     def _show(self) -> None:
-        if (now := time.monotonic()) < self._due:
+        now = time.monotonic()
+        if now < self._due:
             return
         reported = next(filter(None, self.steps), None)
         label, done = reported or ("computing", f"{now - self._start:.0f} s so far")
@@ -44,7 +46,9 @@ class _Display:
         if sys.stderr.isatty():
             self._draw(label, done)
         elif reported or "ipykernel" in sys.modules:  # a mere sign of life is of no use in a file
-            print(f"{label}: {done}" if isinstance(done, str) else f"{label}: {done:.0%}", file=sys.stderr, flush=True)
+            if not isinstance(done, str):
+                done = f"{done:.0%}"
+            print(f"{label}: {done}", file=sys.stderr, flush=True)
             self._due = now + _LINE_EVERY
 
     def _draw(self, label: str, done: float | str) -> None:
@@ -83,7 +87,8 @@ def progress(label: str = "", enabled: bool = True) -> Iterator[Callable[[float 
     """
     outer = _DISPLAY.get()
     display = outer if outer is not None and enabled else _Display(enabled)
-    token, depth = _DISPLAY.set(display), len(display.steps)
+    token = _DISPLAY.set(display)
+    depth = len(display.steps)
     display.steps.append(None)
 
     def report(done: float | str) -> None:
@@ -116,7 +121,8 @@ def watched() -> Iterator[None]:
             while not finished.wait(_WATCH_EVERY):
                 display.show()
 
-        watcher, display.is_watched = threading.Thread(target=watch, daemon=True), True
+        watcher = threading.Thread(target=watch, daemon=True)
+        display.is_watched = True
         with suppress(RuntimeError):  # Python in a browser has no threads
             watcher.start()
         try:

@@ -5,7 +5,7 @@ import html
 import io
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from .errors import ModelError, one_of
 from .frozen import Frozen
@@ -45,10 +45,12 @@ def strict(value: object) -> object:
 
 def _spreadsheet_safe(value: object) -> object:
     """Quote text that a spreadsheet would run as a formula."""
-    if isinstance(value, str):
-        value = printable(value)
-        return "'" + value if value.lstrip()[:1] in ("=", "+", "-", "@") else value
-    return value
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    if text.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + text
+    return text
 
 
 _LATEX = str.maketrans(
@@ -120,8 +122,8 @@ class Table(Frozen):
         """Return the table as it is shown, as a LaTeX ``tabular`` that needs no package. The notes follow it."""
         shown = self._shown()
         header, *rows = (" & ".join(map(_latex_cell, row)) + r" \\" for row in (shown.columns, *shown.rows))
-        is_text = [all(isinstance(row[i], str) for row in shown.rows) for i in range(len(shown.columns))]
-        opening = rf"\begin{{tabular}}{{{''.join('l' if text else 'r' for text in is_text)}}}"
+        letters = "".join(_side(shown, i)[0] for i in range(len(shown.columns)))
+        opening = rf"\begin{{tabular}}{{{letters}}}"
         grid = "\n".join([opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"])
         return "\n\n".join([grid, *map(_latex_cell, shown.notes)]) + "\n"
 
@@ -143,6 +145,13 @@ class Table(Frozen):
         return as_html(self)
 
 
+def _side(table: Table, column: int) -> Literal["left", "right"]:
+    """Return the side on which a column lines up: words on the left, and numbers on the right."""
+    if all(isinstance(row[column], str) for row in table.rows):
+        return "left"
+    return "right"
+
+
 def _as_shown(table: Table) -> Table:
     return table._shown()  # noqa: SLF001
 
@@ -153,7 +162,8 @@ def as_text(table: Table, width: int = 120) -> str:
     from rich import box, console
     from rich.text import Text
 
-    shown, page = _as_shown(table), io.StringIO()
+    shown = _as_shown(table)
+    page = io.StringIO()
     printer = console.Console(file=page, width=max(width, 40), color_system=None, force_jupyter=False)
     cells = [[Text(format_cell(cell)) for cell in row] for row in (shown.columns, *shown.rows)]
     sizes = [min(max(cell.cell_len for cell in column), printer.width // 2) for column in zip(*cells, strict=True)]
@@ -166,8 +176,7 @@ def as_text(table: Table, width: int = 120) -> str:
     for block in blocks:
         grid = rich.table.Table(box=rule, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
         for i in block:
-            words = all(isinstance(row[i], str) for row in shown.rows)
-            grid.add_column(cells[0][i], justify="left" if words else "right", width=sizes[i], overflow="fold")
+            grid.add_column(cells[0][i], justify=_side(shown, i), width=sizes[i], overflow="fold")
         for row in cells[1:]:
             grid.add_row(*(row[i] for i in block))
         printer.print(grid, "")

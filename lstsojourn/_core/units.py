@@ -87,15 +87,21 @@ def quantity(text: str, dimension: int, unit: str) -> Fraction:
     if match is None or len(text) > _LONGEST:
         example = {0: "2.5", 1: '"2 ms"', -1: '"100/s"', 2: '"4 ms^2"'}[dimension]
         raise ModelError(f"{brief(text)} is not a number; write it like {example}")
-    number, suffix = _decimal(match["top"], text), match["unit"]
+    number = _decimal(match["top"], text)
     divisor = _decimal(match["bottom"], text) if match["bottom"] else Fraction(1)
-    power, named = 1, suffix
+    suffix = match["unit"]
+    named = suffix
+    power = 1
     if per := _PER.fullmatch(suffix):
-        power, named, divisor = -1, per["unit"], divisor * _decimal(per["count"] or "1", text)
+        named = per["unit"]
+        power = -1
+        divisor *= _decimal(per["count"] or "1", text)
     elif suffix in _RATES:
-        power, named = -1, _RATES[suffix]
+        named = _RATES[suffix]
+        power = -1
     elif suffix.endswith("2"):
-        power, named = 2, suffix[:-1].rstrip("^*")
+        named = suffix[:-1].rstrip("^*")
+        power = 2
     elif suffix and match["bottom"] and dimension == -1:  # "100/5 min"
         power = -1
     if not divisor:

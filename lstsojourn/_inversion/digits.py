@@ -51,7 +51,10 @@ class PreciseInverse:
     def __init__(
         self, transform: Callable[[Number], Number], method: str, dps: int, abscissa: float, latest: float
     ) -> None:
-        self._transform, self._method, self._dps, self._abscissa = transform, method, dps, abscissa
+        self._transform = transform
+        self._method = method
+        self._dps = dps
+        self._abscissa = abscissa
         self._reaches: dict[float, float] = {}
         frequency = math.pi * min(self._reach(latest), MOST_EXTRA) / latest
         vertex = (dps + _VERTEX_OVER_DIGITS) / latest
@@ -79,5 +82,6 @@ class PreciseInverse:
                 euler = context.mpf(value)
                 value = self._by("talbot", t)[0]
                 error += abs(euler - value)
-            reached = error <= abs(context.mpf(value)) * 2 * context.mpf(10) ** -self._dps
-            return value, None if reached else error
+            if error <= abs(context.mpf(value)) * 2 * context.mpf(10) ** -self._dps:
+                return value, None
+            return value, error

@@ -12,12 +12,14 @@ from .resonance import last_resonance
 from .singularities import singular_beyond
 
 # The promise: these shares of the value, and of the function's size up to t.
-_OF_VALUE, _OF_SIZE = 1e-7, 1e-8
+_OF_VALUE = 1e-7
+_OF_SIZE = 1e-8
 # Euler's lines are at t Re s = 7.5 and 8.6. Growth slower than exp(_VERTEX) shows in the gap between their sums.
 _VERTEX = 6
-# A second try moves the lines right: by the saddle less _LINE, which puts them just past it, and by _LEAST_LIFT at
-# least, which is enough for mild exponential growth.
-_LINE, _LEAST_LIFT = 6, 4
+# A second try moves the lines right by the saddle less this, which puts them just past it.
+_LINE = 6
+# It moves them at least this far, which is enough for mild exponential growth.
+_LEAST_LIFT = 4
 # The function's size is sampled these shares of its memory before t. They are uneven, so as not to match a period.
 _LOOKS_BACK = np.array([0.013, 0.11, 0.29, 0.47])
 # Under a positive abscissa the memory is this many e-foldings: before that the function was much smaller.
@@ -60,7 +62,8 @@ def invert_unknown(transform: Callable[[Array], Array], t: Floats, method: str, 
         error[t == t.max()] = np.inf
     missed = ~(error <= allowed)
     half = np.exp(abscissa * t / 2)  # the whole factor can overflow where the function does not
-    value, error = value * half * half, error * half * half
+    value = value * half * half
+    error = error * half * half
     overflows = ~np.isfinite(value)
     return Inverse(value, np.where(overflows | np.isnan(error), np.inf, error), missed | overflows, singular)
 
@@ -77,14 +80,17 @@ def _by_euler(
     def allowed() -> Floats:
         return _OF_VALUE * abs(value) + _OF_SIZE * size
 
-    if (again := np.flatnonzero(~(error <= allowed()) | growth.not_started)).size:
+    again = np.flatnonzero(~(error <= allowed()) | growth.not_started)
+    if again.size:
         lift = np.maximum(growth.saddle[again] - _LINE, _LEAST_LIFT)
         lifted = invert_in_doubles(transform, t[again], "euler", shift=lift / t[again], extra=extra)
         new_value, new_error = np.array(lifted) * np.exp(lift)
         better = new_error < error[again]
-        value[again[better]], error[again[better]] = new_value[better], new_error[better]
+        value[again[better]] = new_value[better]
+        error[again[better]] = new_error[better]
     # An average hides the size of an oscillation, which matters near its zeros.
-    if (again := np.flatnonzero(error > allowed())).size:
+    again = np.flatnonzero(error > allowed())
+    if again.size:
         size[again] = np.fmax(size[again], _size_before(transform, t[again], extra, damping))
     error[growth.out_of_range] = np.inf
     return value, error, allowed()

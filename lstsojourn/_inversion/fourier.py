@@ -39,8 +39,10 @@ _UNDERFLOW = 1e-322
 # Stands in for s = 0, the removable singularity of a tail's transform.
 _NEARLY_ZERO = 1e-200
 
-# A window keeps a grid over its octave, and a margin on each side. A value is interpolated from a stencil of them.
-_MARGIN, _STENCIL = 16, 12
+# A window keeps a grid over its octave, and this many points more on each side.
+_MARGIN = 16
+# A value is interpolated from this many points.
+_STENCIL = 12
 # One error is kept for each block of this many grid points.
 _BLOCK = _MARGIN // 2
 _PLACES = np.arange(_STENCIL)[:, None] - (_STENCIL // 2 - 1)
@@ -106,7 +108,9 @@ def _nodes(terms: int, frame: Frame) -> Array:
 def nodes_of(end: float, terms: int, tilt: float = 0.0, frame: Frame = WIDE) -> Array:
     """Return the s at which `solve_windows` asks for the transform of a window."""
     nodes = _nodes(terms, frame) * (1 / (frame.reach * end)) + tilt
-    return np.where(nodes == 0, _NEARLY_ZERO, nodes) if tilt else nodes
+    if tilt:
+        return np.where(nodes == 0, _NEARLY_ZERO, nodes)
+    return nodes
 
 
 def shortest_period(terms: int, end: Floats, frame: Frame) -> Floats:
@@ -189,7 +193,8 @@ def by_block(errors: Floats, window: Window) -> Floats:
 def _sum_series(coefficients: Array, frame: Frame) -> tuple[Floats, Floats]:
     """Return each row's filtered sum on the window's grid, and its truncation error in each block."""
     terms = coefficients.shape[1]
-    growth, start = _growth(terms, frame), frame.cells(terms) - _MARGIN
+    growth = _growth(terms, frame)
+    start = frame.cells(terms) - _MARGIN
     filtered, gap = filters(terms, frame) * coefficients
     values = np.fft.irfft(filtered, 8 * terms)[:, start : start + growth.size] * growth
     # Only the gap's envelope is wanted, and a grid half as fine shows that.
@@ -251,9 +256,12 @@ def solve_windows(
         nodes.real += tilts[:, None]
         on_real_axis = nodes[:, :2]
         on_real_axis[on_real_axis == 0] = _NEARLY_ZERO
-    probe, s, line = nodes[:, :1].real, nodes[:, 1:], nodes[:, 1:2].real
+    probe = nodes[:, :1].real
+    line = nodes[:, 1:2].real
+    s = nodes[:, 1:]
     at_nodes = transform(nodes)
-    spectrum, aliasing = at_nodes[:, 1:], aliasing_bound(at_nodes[:, :1], probe, half_period, frame.damping)
+    spectrum = at_nodes[:, 1:]
+    aliasing = aliasing_bound(at_nodes[:, :1], probe, half_period, frame.damping)
 
     windows: dict[int, Window] = {}
     rows = np.arange(len(ends))
@@ -263,7 +271,8 @@ def solve_windows(
         values, truncation = _sum_series(rest * inverse, frame)
         floor = _rounding(s, spectrum, rest, half_period, noise, frame) + aliasing
         # More terms help only while truncation is the larger part of the error.
-        settled, errors = ~(truncation > np.maximum(floor[:, -1:] / 2, good_enough)), truncation + floor
+        settled = ~(truncation > np.maximum(floor[:, -1:] / 2, good_enough))
+        errors = truncation + floor
         unfinished = ~settled.all(axis=1) if terms < most_terms else np.zeros(rows.size, bool)
         for i, (row, more) in enumerate(zip(rows.tolist(), unfinished.tolist(), strict=True)):
             if not more:
@@ -285,7 +294,8 @@ def saddle_tilts(transform: Callable[[Array], Array], t: Floats, abscissa: float
     """
     times = t[:, None]  # a quarter of the half-period
     tilts = abscissa + _TRIAL_TILTS / times
-    probes, lines = tilts + PROBE / 4 / times, tilts + DAMPING / 4 / times
+    probes = tilts + PROBE / 4 / times
+    lines = tilts + DAMPING / 4 / times
     log_size = np.log(abs(transform(np.concatenate([probes, lines], axis=1) + 0j)))
     log_size[~np.isfinite(log_size)] = np.inf
     at_probe, at_line = np.split(log_size, 2, axis=1)

@@ -30,7 +30,8 @@ def precise_coefficients(transform: Callable[[Number], Number], context: Context
     half = 2 * max(indices) + 2
     line = context.mpf(0.92) * context.dps / half
     spectrum = [transform(context.mpc(line, context.pi * k / half)) for k in range(half + 1)]
-    spectrum[0], spectrum[-1] = spectrum[0] / 2, spectrum[-1] / 2
+    spectrum[0] /= 2
+    spectrum[-1] /= 2
     turns = [context.expjpi(context.mpf(k) / half) for k in range(2 * half)]
     sums = (context.fdot(spectrum, [turns[k * n % (2 * half)] for k in range(half + 1)]) for n in indices)
     return [context.re(total) * context.exp(line * n) / half for n, total in zip(indices, sums, strict=True)]

@@ -113,12 +113,18 @@ def _check_time(t: Floats) -> None:
 
 def _in_doubles(transform: Callable[[Array], Array], t: Floats, method: str, abscissa: float) -> float | Array:
     _check_time(t)
-    result, known = np.full(t.shape, np.nan), ~np.isnan(t)
+    result = np.full(t.shape, np.nan)
+    known = ~np.isnan(t)
     times = t[known]
     if times.size:
         result[known], error, missed, singular = invert_unknown(transform, times, method, abscissa)
         if missed.any():
-            time, remedy = (times.max(), _SINGULAR) if singular else (times[missed][0], _CAUSES + _FAINT)
+            if singular:
+                time = times.max()
+                remedy = _SINGULAR
+            else:
+                time = times[missed][0]
+                remedy = _CAUSES + _FAINT
             warn_inaccurate(f"{method.title()} inversion at t = {time:g}", error[missed].max(), remedy)
     return unwrap(result)
 

@@ -16,8 +16,10 @@ from .fourier import WIDE, Frame, filters
 # A jump is felt for this many ends of a window, over the number of terms.
 _SPREAD_OF_A_JUMP = 72
 # A fitted term needs a stretch of this many ends over the number of terms, which holds between two and three of the
-# band's degrees of freedom. Places count as close together by the span of this many gaps.
-_CELLS_FOR_A_TERM, _NEIGHBOURS = 7, 3
+# band's degrees of freedom.
+_CELLS_FOR_A_TERM = 7
+# Places count as close together by the span of this many gaps.
+_NEIGHBOURS = 3
 
 
 def margin_of(terms: int) -> float:

@@ -12,18 +12,24 @@ from .rules import RULES, euler_for_doubles
 
 #: The most terms that are added to a rule to follow an oscillation.
 MOST_EXTRA = 4096
-# The two rules that are compared in doubles, and the digits in which their nodes are worked out.
-_DOUBLE_DIGITS, _NODE_DIGITS = (13, 15), 25
+# The two rules that are compared in doubles.
+_DOUBLE_DIGITS = (13, 15)
+# The digits in which their nodes are worked out.
+_NODE_DIGITS = 25
 # The most values of a transform that are held at once.
 _BATCH = 200_000
-# Each try in doubles has twice the extra terms of the last and this many more, until two sums agree to _SETTLED.
-_MORE_TERMS, _SETTLED = 16, 1e-9
+# Each try in doubles has twice the extra terms of the last, and this many more.
+_MORE_TERMS = 16
+# The tries end when two sums agree to this share.
+_SETTLED = 1e-9
 # Near a kink only more terms help: each round has four times the extra terms of the last, and this many more.
 _MORE_FILTERED_TERMS = 200
 # In mpmath the first rule aims this many digits above those asked for, and the second as many above the first.
 _SPARE_DIGITS = 3
-# Digits of work beyond those that a rule loses, and the digits that an error is printed to.
-_GUARD_DIGITS, _ERROR_DIGITS = 8, 3
+# Digits of work beyond those that a rule loses.
+_GUARD_DIGITS = 8
+# The digits that an error is printed to.
+_ERROR_DIGITS = 3
 
 
 @lru_cache(maxsize=64)
@@ -58,7 +64,8 @@ def invert_in_doubles(
 ) -> tuple[Floats, Floats]:
     """Return exp(-shift * t) f(t) and its error, for positive finite times. `extra` adds terms from the start."""
     fewer, more = _DOUBLE_DIGITS
-    value, error = np.full(t.size, np.nan), np.full(t.size, np.inf)
+    value = np.full(t.size, np.nan)
+    error = np.full(t.size, np.inf)
     active = np.arange(t.size)
     shifts = np.full(t.size, shift)
     previous = _apply(transform, t, _double_rule(method, fewer, extra), shifts)[0]
@@ -67,7 +74,8 @@ def invert_in_doubles(
             extra = 2 * extra + _MORE_TERMS
         current, size = _apply(transform, t[active], _double_rule(method, more, extra), shifts[active])
         gap = abs(current - previous)
-        value[active], error[active] = current, np.where(np.isfinite(gap), 2 * gap + 4 * EPS * size, np.inf)
+        value[active] = current
+        error[active] = np.where(np.isfinite(gap), 2 * gap + 4 * EPS * size, np.inf)
         again = gap > _SETTLED * abs(current) + 8 * EPS * size
         if method == "talbot" or extra > most_extra or not again.any():  # a longer contour only adds rounding
             return value, error
@@ -105,8 +113,11 @@ def invert_precisely(
     best = None
     for _ in range(rounds):
         with precision(math.ceil((digits + _SPARE_DIGITS + 1) * (1 + rule.loss)) + _GUARD_DIGITS) as ops:
-            context, transform, time = ops.real, build(ops), ops.read(t, "t")
-            rate, origin = 1 / time, context.mpf(shift)
+            context = ops.real
+            transform = build(ops)
+            time = ops.read(t, "t")
+            rate = 1 / time
+            origin = context.mpf(shift)
             sums = []
             for nodes in (
                 rule.nodes(context, digits, extra),
@@ -114,7 +125,8 @@ def invert_precisely(
             ):
                 terms = [(weight, transform(node * rate + origin)) for node, weight in nodes]
                 sums.append(context.re(context.fdot(terms)) * rate * context.exp(origin * time))
-            value, error = sums[1], 2 * abs(sums[1] - sums[0]) + abs(sums[1]) * context.mpf(10) ** -digits
+            coarser, value = sums
+            error = 2 * abs(value - coarser) + abs(value) * context.mpf(10) ** -digits
             if not context.isfinite(error):
                 return best or (publish(math.nan, dps), publish(math.inf, _ERROR_DIGITS))
             if best is None or error < best[1]:
@@ -124,7 +136,9 @@ def invert_precisely(
             missing = dps + float(context.log10(error / abs(value))) if value else math.inf
         if method == "fourier":
             extra = min(4 * extra + _MORE_FILTERED_TERMS, MOST_EXTRA)
+        elif missing < dps - 1:
+            digits += math.ceil(missing) + _SPARE_DIGITS + 1
         else:  # with no correct digit yet, the result may be any number of decades smaller
-            digits += math.ceil(missing) + _SPARE_DIGITS + 1 if missing < dps - 1 else digits
+            digits *= 2
     assert best is not None
     return best

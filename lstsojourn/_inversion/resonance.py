@@ -14,8 +14,10 @@ _STEPS_IN_AN_OCTAVE = 16
 _FAR_TERMS = 2 ** np.arange(11, 24, 1 / _STEPS_IN_AN_OCTAVE)
 # Differences of this order remove the smooth background.
 _ORDER = 6
-# Roughness must rise by this factor over its lowest so far, and a peak by this one over its flanks, to count.
-_RISE, _PROMINENCE = 3, 2
+# To count, roughness must rise by this factor over its lowest so far.
+_RISE = 3
+# A peak must rise by this factor over its flanks.
+_PROMINENCE = 2
 # The flanks of a peak are this many points at each end of the two octaves around it.
 _FLANK = 10
 # A feature below this share of the transform may be rounding, and is within the tolerance.

@@ -27,16 +27,24 @@ _HYPERBOLAS = (_Hyperbola(32, 4**7), _Hyperbola(4, 4**23))
 _LOG_ACCURACY = 37
 # The window of width L is (s / (s + L))**m (L / (s + L))**_FALL. With m = 0 it is the most sensitive, and with m > 0
 # it is blind to a transform that is huge near 0.
-_RISES, _FALL = (0, 8), 16
-# The ratio of one width to the next, and the widths after which a window has fallen to rounding.
-_WIDTH_RATIO, _TAIL = 4, 12
+_RISES = (0, 8)
+_FALL = 16
+# The ratio of one width to the next.
+_WIDTH_RATIO = 4
+# The widths after which a window has fallen to rounding.
+_TAIL = 12
 # An integral below this share of the integral of its modulus may be rounding.
 _FAINTEST = 1e-13
-# A residue is the same on grids moved by these parts of a step, to within 1 / _STEADY. An error of the rule is not.
-_MIDPOINTS, _ENDPOINTS, _UNEVEN, _STEADY = 0.5, 0.0, 0.19, 5
-# The transform's own rounding is measured by second differences over this relative step. A residue must be _CLEAR
-# times as large.
-_NUDGE, _CLEAR = 1e-8, 30
+# Grids are moved by these parts of a step.
+_MIDPOINTS = 0.5
+_ENDPOINTS = 0.0
+_UNEVEN = 0.19
+# A residue is the same on all of them, to one part in this many. An error of the rule is not.
+_STEADY = 5
+# The transform's own rounding is measured by second differences over this relative step.
+_NUDGE = 1e-8
+# A residue must be this many times as large as that rounding.
+_CLEAR = 30
 # A formula that cancels this badly at some |s| returns smooth nonsense further out, so the search ends there.
 _NOISIEST = 1e-10
 # A transform that turns by nearly 2 pi from node to node, as a long delay does, looks smooth although it is not.
@@ -76,14 +84,16 @@ class _Sums:
     """The windows' integrals on one grid, as shares of the integrals of the modulus."""
 
     def __init__(self, transform: Callable[[Array], Array], grid: _Grid, vertex: float) -> None:
-        self._transform, self._grid, self._points = transform, grid, vertex * grid.nodes
+        self._transform = transform
+        self._grid = grid
+        self._points = vertex * grid.nodes
         values = transform(self._points)
         failed = ~np.isfinite(values)
         self._values = np.where(failed, 0, values)
         moduli = abs(self._values)
         self.size = grid.moduli @ moduli
         self.integrals = (grid.weights @ self._values).imag / self.size
-        unknown = failed * moduli.max()
+        unknown = np.where(failed, moduli.max(), 0.0)
         unknown[-1] += moduli[-1] * moduli.size  # the contour goes on beyond its last node
         #: The least integral that is not explained by rounding, or by values that are missing.
         self.floor = _FAINTEST + self._share(unknown)
@@ -99,7 +109,7 @@ class _Sums:
         rounding = np.tile(np.where(rounding < _NOISIEST, rounding, np.inf), len(_RISES))
         steps = abs(np.gradient(self._points) / self._points)
         unresolved = abs(above - below) / (2 * _NUDGE) * steps > _FASTEST_TURN * abs(self._values)
-        return _CLEAR * rounding + self._share(unresolved * abs(self._values))
+        return _CLEAR * rounding + self._share(np.where(unresolved, abs(self._values), 0.0))
 
 
 def _encloses(transform: Callable[[Array], Array], hyperbola: _Hyperbola, vertex: float) -> bool | None:
@@ -119,7 +129,10 @@ def _encloses(transform: Callable[[Array], Array], hyperbola: _Hyperbola, vertex
     # One window's spread can be small by chance, so its neighbours' count too.
     spread = np.pad(abs(first.integrals - uneven.integrals).reshape(len(_RISES), -1), [(0, 0), (1, 1)])
     spread = np.maximum.reduce([spread[:, :-2], spread[:, 1:-1], spread[:, 2:]]).ravel()
-    return True if (suspect & (abs(first.integrals) > _STEADY * spread)).any() else None
+    steady = abs(first.integrals) > _STEADY * spread
+    if (suspect & steady).any():
+        return True
+    return None
 
 
 def singular_beyond(transform: Callable[[Array], Array], vertex: float, frequency: float) -> bool:
