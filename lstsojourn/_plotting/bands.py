@@ -27,9 +27,9 @@ class Band(NamedTuple):
 
 def shade(ax: Axes, x: Floats, low: Floats, high: Floats, colour: ColorType) -> None:
     """Shade between the ends of the intervals, which run off the axes where they are open. Set the limits first."""
-    bottom, top = limits = ax.get_ylim()
+    bottom, top = ax.get_ylim()
     ax.fill_between(x, np.clip(low, bottom, top), np.clip(high, bottom, top), color=colour, alpha=0.22, linewidth=0)
-    ax.set_ylim(limits)
+    ax.set_ylim(bottom, top)
 
 
 def plot_bands(
@@ -47,14 +47,21 @@ def plot_bands(
     lines = [ax.plot(band.x, band.y, label=literal(band.label), **next_style(ax))[0] for band in bands]
     if logarithmic and not used:
         ax.set_xscale("log")
-    ends = (min(band.x[0] for band in bands), max(band.x[-1] for band in bands))
-    ax.set_xlim(min(ends[0], ax.get_xlim()[0]) if used else ends[0], max(ends[1], ax.get_xlim()[1] if used else 0))
+    start = min(band.x[0] for band in bands)
+    end = max(0, *(band.x[-1] for band in bands))
+    if used:
+        left, right = ax.get_xlim()
+        start = min(start, left)
+        end = max(end, right)
+    ax.set_xlim(start, end)
     if kind == "sf":
         ax.set_yscale("log", nonpositive="mask")
         ax.set_ylim(min(np.min(band.y, where=band.y > 0, initial=0.1) for band in bands), 1.5)
     else:
         top = 1.02 if kind == "cdf" else 1.05 * max(band.high.max() for band in bands)
-        ax.set_ylim(0, max(top, ax.get_ylim()[1] if used else 0) or 1)
+        if used:
+            top = max(top, ax.get_ylim()[1])
+        ax.set_ylim(0, top or 1)
     for band, line in zip(bands, lines, strict=True):
         shade(ax, band.x, band.low, band.high, line.get_color())
     return finish(ax, xlabel, ylabel, legend_place(ax, kind), heading)

@@ -31,21 +31,20 @@ def with_whole_ticks(ax: Axes) -> Axes:
 def plot_counts(counts: Sequence[tuple[Count, str]], quantity: str, kind: str, ax: Axes | None) -> Axes:
     """Draw distributions, each under its label."""
     one_of("kind", kind, Y_LABELS)
-    last = max(5, *(count.isf(1e-6 if kind == "sf" else 0.005) for count, _ in counts))
+    tail = 1e-6 if kind == "sf" else 0.005
+    last = max(5, *(count.isf(tail) for count, _ in counts))
     ax = axes_or_new(ax)
     wide = last > 1000 * (1 + min(count.isf(0.1) for count, _ in counts))
-    n = np.unique((np.geomspace(1, last, 500) if wide else np.linspace(0, last, 500)).round())
+    points = np.geomspace(1, last, 500) if wide else np.linspace(0, last, 500)
+    n = np.unique(points.round())
+    style: Style = {"marker": None, "markersize": 3.5, "drawstyle": "default"}
+    if n.size <= 60:
+        style["marker"] = "o"
+    if kind == "cdf":
+        style["drawstyle"] = "steps-post"
     for count, label in counts:
-        steps = "steps-post" if kind == "cdf" else "default"
-        marker = "o" if n.size <= 60 else None
-        style: Style = {
-            "label": literal(label),
-            "marker": marker,
-            "markersize": 3.5,
-            "drawstyle": steps,
-        }
         function = {"pmf": count.pmf, "cdf": count.cdf, "sf": count.sf}[kind]
-        ax.plot(n, function(n), **style, **next_style(ax))
+        ax.plot(n, function(n), label=literal(label), **style, **next_style(ax))
     if wide:
         ax.set_xscale("log")
     else:

@@ -1,7 +1,7 @@
 """Densities, CDFs and tails of times."""
 
 from collections.abc import Sequence
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,32 +20,53 @@ from .style import Corner, Style, axes_or_new, finish, literal, next_style
 Y_LABELS = {"pdf": "density", "cdf": "P(time ≤ t)", "sf": "P(time > t)"}
 _FIRST_CLOSE_POINT = 10  # earlier ones lie within a pixel of 0, and each octave of them costs an inversion
 _ATOM_SCALE = "probability of an atom (stems)"
-# Densities whose medians lie this far apart are drawn on logarithmic axes, down to this share of the lowest peak.
-_UNEQUAL_DENSITIES, _BELOW_THE_LOWEST_PEAK = 5, 0.01
+# Densities whose medians lie this far apart are drawn on logarithmic axes.
+_UNEQUAL_DENSITIES = 5
+# Those reach down to this share of the lowest peak.
+_BELOW_THE_LOWEST_PEAK = 0.01
 _WIDE = 200  # a ratio of times that a linear axis cannot show
+
+
+class _Span(NamedTuple):
+    """The times that a picture shows, and its scales."""
+
+    start: float
+    end: float
+    logarithmic: bool
+    #: Whether densities are so unequal that the vertical axis is logarithmic too.
+    unequal: bool
 
 
 def legend_place(ax: Axes, kind: str) -> Corner:
     """Return the corner that such curves leave empty."""
-    if kind == "pdf" and ax.get_xscale() == "log":
-        return "upper right"
-    return "lower right" if kind == "cdf" else "lower left" if ax.get_xscale() == "log" else "upper right"
+    if kind == "cdf":
+        return "lower right"
+    if kind != "pdf" and ax.get_xscale() == "log":
+        return "lower left"
+    return "upper right"
 
 
 def time_label(quantity: str, unit: str) -> str:
-    return f"{quantity} t" + (f" ({unit})" if unit else "")
+    if unit:
+        return f"{quantity} t ({unit})"
+    return f"{quantity} t"
+
+
+def _least_tail(time: Evaluator) -> float:
+    """Return the level down to which a tail is accurate enough to draw."""
+    return 1e-4 if time.grade >= Grade.SIZED else 1e-6
 
 
 def _landmarks(time: Evaluator, kind: str) -> Floats:
     """Return an early, a middle and a late time, of the part that is not an atom at 0."""
-    last = {"pdf": 0.02, "cdf": 0.005, "sf": 1e-4 if time.grade >= Grade.SIZED else 1e-6}[kind]
+    last = {"pdf": 0.02, "cdf": 0.005, "sf": _least_tail(time)}[kind]
     positive = 1 - time.at_zero
     if positive <= 0:
         return np.array([0.1, 0.5, 1.0])
     early, middle, late = any_quantiles(time, "sf", positive * np.array([0.95, 0.5, last]))[0]
-    return np.array(
-        [early, middle, min(late, 25 * middle) if kind == "pdf" else late]
-    )  # a long tail would hide the peak
+    if kind == "pdf":  # a long tail would hide the peak
+        late = min(late, 25 * middle)
+    return np.array([early, middle, late])
 
 
 def _atoms(time: Evaluator, end: float) -> tuple[Floats, Floats]:
@@ -76,14 +97,21 @@ def _mark_atoms(ax: Axes, times: Floats, masses: Floats, colour: str) -> None:
                 "color": colour,
                 "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1},
             }
-            ax.annotate(f"P = {masses[i]:.2g}", (times[i], masses[i]), (7, 3 if masses[i] < 0.9 else -12), **label)
+            lift = 3 if masses[i] < 0.9 else -12
+            ax.annotate(f"P = {masses[i]:.2g}", (times[i], masses[i]), (7, lift), **label)
 
 
 def _sketch(time: Evaluator, kind: Kind, t: Floats) -> Floats:
     """Return values for a picture: without the slowest remedy, and NaN where they are noise."""
     with np.errstate(all="ignore"):
         value, error = time.evaluate(kind, t, thorough=False)
-        size = value if kind == "sf" else 1 if kind == "cdf" else np.nanmax(value, where=value < np.inf, initial=0)
+        size: Floats | float
+        if kind == "sf":
+            size = value
+        elif kind == "cdf":
+            size = 1
+        else:
+            size = np.nanmax(value, where=value < np.inf, initial=0)
         return np.where(error <= 0.1 * size, value, np.nan)
 
 
@@ -97,6 +125,56 @@ def draw_curve(ax: Axes, time: Evaluator, kind: str, t: Floats, style: Style) ->
     if kind == "pdf" and atoms.size:
         _mark_atoms(ax, atoms, masses, style["color"])
     return np.asarray(values[np.searchsorted(points, t)])
+
+
+def _span_for(marks: Floats, kind: str, ax: Axes, prefers_log: bool, look: Look) -> _Span:
+    """Choose what suits the landmarks of all curves, the user's choices, and what the axes show already."""
+    early, middle, late = marks.T
+    used = bool(ax.lines)
+    end = 1.04 * max(late.max(), 1e-300)
+    logarithmic = ax.get_xscale() == "log"
+    unequal = False
+    if look.xscale is not None or look.xlim is not None:
+        if look.xlim and not look.xlim[0]:
+            logarithmic = False
+    elif kind == "pdf":
+        unequal = look.spreads_densities and _far_above(middle.max(), middle.min(), _UNEQUAL_DENSITIES)
+        logarithmic |= unequal
+    elif not used:
+        widest = _WIDE if prefers_log else 5 * _WIDE
+        logarithmic |= _far_above(end, middle.min(), widest)
+    start = early.min() / 2 if logarithmic else 0.0
+    if used:
+        left, right = ax.get_xlim()
+        start = min(start, max(left, 0))
+        end = max(end, right)
+    if look.xlim:
+        start, end = look.xlim
+    return _Span(start, end, logarithmic, unequal)
+
+
+def _far_above(high: float, low: float, ratio: float) -> bool:
+    return bool(low > 0 and high > ratio * low)
+
+
+def _times_to_draw(span: _Span, late: float) -> Floats:
+    """On a linear axis, a curve that ends long before the others gets closer points of its own."""
+    if span.logarithmic:
+        return np.geomspace(span.start, span.end, 600)
+    close = late * np.linspace(0, 1, 400)[_FIRST_CLOSE_POINT:] ** 2
+    return np.union1d(np.linspace(span.start, span.end, 500), close.clip(span.start, span.end))
+
+
+def _peak(t: Floats, density: Floats, late: float) -> float:
+    if np.isinf(density[0]):  # an infinite peak at 0 must not flatten the rest
+        density = density[t > late / 50]
+    return float(np.max(density, where=np.isfinite(density), initial=0))
+
+
+def _shared_quantity(times: Sequence[Time]) -> str:
+    if len({time.quantity for time in times}) > 1:
+        return "time"
+    return times[0].quantity
 
 
 def plot_times(
@@ -113,46 +191,27 @@ def plot_times(
     one_of("kind", kind, Y_LABELS)
     marks = np.array([_landmarks(time.evaluator, kind) for time in times])
     ax = axes_or_new(ax)
-    used = bool(ax.lines)
-    end = 1.04 * max(marks[:, 2].max(), 1e-300)
-    logarithmic = ax.get_xscale() == "log" or (
-        not used and kind != "pdf" and end > (_WIDE if prefers_log else 5 * _WIDE) * marks[:, 1].min() > 0
-    )
-    unequal = kind == "pdf" and look.spreads_densities
-    unequal &= bool(marks[:, 1].max() > _UNEQUAL_DENSITIES * marks[:, 1].min() > 0)
-    if look.xscale is not None or look.xlim is not None:
-        logarithmic, unequal = ax.get_xscale() == "log" and not (look.xlim and not look.xlim[0]), False
-    logarithmic |= unequal
-    start = marks[:, 0].min() / 2 if logarithmic else 0.0
-    if used:
-        start, end = min(start, max(ax.get_xlim()[0], 0)), max(end, ax.get_xlim()[1])
-    start, end = look.xlim or (start, end)
+    span = _span_for(marks, kind, ax, prefers_log, look)
+    top = ax.get_ylim()[1] if ax.lines else 0.0
+    labels = labels or [time.label for time in times]
     peaks = []
-    top = ax.get_ylim()[1] if used else 0.0
     for i, (time, (_, _, late)) in enumerate(zip(times, marks, strict=True)):
-        t = (
-            np.geomspace(start, end, 600)
-            if logarithmic
-            else np.union1d(
-                np.linspace(start, end, 500), (late * np.linspace(0, 1, 400)[_FIRST_CLOSE_POINT:] ** 2).clip(start, end)
-            )
-        )
-        style = {"label": literal(labels[i] if labels else time.label), **next_style(ax)}
-        values = draw_curve(ax, time.evaluator, kind, t, style)
-        if kind == "pdf":  # an infinite peak at 0 must not flatten the rest
-            visible = values[t > late / 50] if np.isinf(values[0]) else values
-            peaks.append(np.max(visible, where=np.isfinite(visible), initial=0))
+        t = _times_to_draw(span, late)
+        values = draw_curve(ax, time.evaluator, kind, t, {"label": literal(labels[i]), **next_style(ax)})
+        if kind == "pdf":
+            peaks.append(_peak(t, values, late))
             top = max(top, 1.05 * peaks[-1])
-    if logarithmic:
+    if span.logarithmic:
         ax.set_xscale("log")
-    ax.set_xlim(start, end)
+    ax.set_xlim(span.start, span.end)
     if kind == "sf":
-        ax.set_ylim(1e-4 if any(time.evaluator.grade >= Grade.SIZED for time in times) else 1e-6, 1.5)
+        ax.set_ylim(max(_least_tail(time.evaluator) for time in times), 1.5)
         ax.set_yscale("log", nonpositive="mask")
-    elif unequal and top:
+    elif span.unequal and top:
         ax.set_ylim(_BELOW_THE_LOWEST_PEAK * min(filter(None, peaks)), 2 * top)
         ax.set_yscale("log", nonpositive="mask")
     elif ax.get_yscale() != "log":
-        ax.set_ylim(0, 1.02 if kind == "cdf" else top or 1)
-    quantity = times[0].quantity if len({time.quantity for time in times}) == 1 else "time"
-    return finish(ax, time_label(quantity, unit), Y_LABELS[kind], legend_place(ax, kind))
+        if kind == "cdf":
+            top = 1.02
+        ax.set_ylim(0, top or 1)
+    return finish(ax, time_label(_shared_quantity(times), unit), Y_LABELS[kind], legend_place(ax, kind))

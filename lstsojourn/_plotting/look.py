@@ -35,6 +35,15 @@ class Look(NamedTuple):
     spreads_densities: bool = False
 
 
+def _checked_ends(xlim: Reals | None, xscale: str | None) -> tuple[float, float] | None:
+    if xlim is None:
+        return None
+    ends = [float(end) for end in each(xlim, "xlim", non_negative)]
+    if len(ends) != 2 or ends[0] >= ends[1] or (xscale == "log" and not ends[0]):
+        raise ModelError("xlim must be two times, the smaller first. On a logarithmic scale both must be above 0")
+    return ends[0], ends[1]
+
+
 def look_of(label: str | None, xlim: Reals | None, xscale: str | None, yscale: str | None, line: Style) -> Look:
     """Check the arguments that every plot of a distribution takes."""
     if label is not None and not isinstance(label, str):
@@ -42,15 +51,13 @@ def look_of(label: str | None, xlim: Reals | None, xscale: str | None, yscale: s
     for name, scale in (("xscale", xscale), ("yscale", yscale)):
         if scale is not None:
             one_of(name, scale, _SCALES)
-    ends = None if xlim is None else [float(end) for end in each(xlim, "xlim", non_negative)]
-    if ends is not None and (len(ends) != 2 or ends[0] >= ends[1] or (xscale == "log" and not ends[0])):
-        raise ModelError("xlim must be two times, the smaller first. On a logarithmic scale both must be above 0")
+    ends = _checked_ends(xlim, xscale)
     try:
         line = normalize_kwargs(line, Line2D)
         Line2D([], []).set(**line)
     except (AttributeError, TypeError, ValueError) as problem:
         raise ModelError(f"the other arguments of plot must be Matplotlib's keywords for a line: {problem}") from None
-    return Look(label, None if ends is None else (ends[0], ends[1]), xscale, yscale, line)
+    return Look(label, ends, xscale, yscale, line)
 
 
 def _recolour(artists: list[Line2D | Collection | Text], old: ColorType, new: ColorType) -> None:
@@ -61,10 +68,40 @@ def _recolour(artists: list[Line2D | Collection | Text], old: ColorType, new: Co
             artist.set_color(new)
 
 
+def _restyle(drawn: list[Line2D | Collection | Text], look: Look) -> None:
+    curves = [line for line in drawn if isinstance(line, Line2D) and not str(line.get_label()).startswith("_")]
+    for curve in curves:
+        if look.label is not None:
+            label = literal(look.label)
+            if len(curves) > 1:
+                label += f", {curve.get_label()}"
+            curve.set_label(label)
+        if look.line and "color" in look.line:
+            _recolour(drawn, curve.get_color(), look.line["color"])
+        curve.set(**(look.line or {}))
+
+
+def _rescale(ax: Axes, look: Look) -> None:
+    if look.xscale not in (None, ax.get_xscale()):
+        ax.set_xscale(str(look.xscale))
+    if look.xlim is not None:
+        if not look.xlim[0] and ax.get_xscale() == "log":  # which the plot chose, and which has no 0
+            ax.set_xscale("linear")
+        ax.set_xlim(look.xlim)
+    if look.yscale not in (None, ax.get_yscale()):
+        top = ax.get_ylim()[1]
+        ax.set_yscale(str(look.yscale))
+        if look.yscale == "log":
+            ax.set_ylim(top * _DEPTH_OF_A_LOG_AXIS, 1.5 * top)
+        else:
+            ax.set_ylim(0, min(top, 1.05 * ax.dataLim.y1))
+
+
 @contextmanager
 def drawn_as(look: Look, ax: Axes | None) -> Iterator[Axes]:
     """Give the axes to draw on, and afterwards apply a look to what has been drawn."""
-    is_new, ax = ax is None, axes_or_new(ax)
+    is_new = ax is None
+    ax = axes_or_new(ax)
     before = set(ax.get_children())
     if look.xscale is not None:
         ax.set_xscale(look.xscale)
@@ -77,25 +114,9 @@ def drawn_as(look: Look, ax: Axes | None) -> Iterator[Axes]:
 
             pyplot.close(ax.get_figure())  # type: ignore[arg-type]
         raise
-    new = [a for a in ax.get_children() if a not in before and isinstance(a, Line2D | Collection | Text)]
-    curves = [line for line in new if isinstance(line, Line2D) and not str(line.get_label()).startswith("_")]
-    for curve in curves:
-        if look.label is not None:
-            curve.set_label(literal(look.label) + (f", {curve.get_label()}" if len(curves) > 1 else ""))
-        if look.line and "color" in look.line:
-            _recolour(new, curve.get_color(), look.line["color"])
-        curve.set(**(look.line or {}))
-    if look.xscale not in (None, ax.get_xscale()):
-        ax.set_xscale(str(look.xscale))
-    if look.xlim is not None:
-        if not look.xlim[0] and ax.get_xscale() == "log":  # which the plot chose, and which has no 0
-            ax.set_xscale("linear")
-        ax.set_xlim(look.xlim)
-    if look.yscale not in (None, ax.get_yscale()):
-        top = ax.get_ylim()[1]
-        ax.set_yscale(str(look.yscale))
-        ax.set_ylim(
-            (top * _DEPTH_OF_A_LOG_AXIS, 1.5 * top) if look.yscale == "log" else (0, min(top, 1.05 * ax.dataLim.y1))
-        )
-    if (look.label is not None or look.line) and (legend := ax.get_legend()) is not None:
+    drawn = [a for a in ax.get_children() if a not in before and isinstance(a, Line2D | Collection | Text)]
+    _restyle(drawn, look)
+    _rescale(ax, look)
+    legend = ax.get_legend()
+    if legend is not None and (look.label is not None or look.line):
         draw_legend(ax, "best", legend.get_title().get_text() or None)

@@ -16,12 +16,61 @@ _MARKERS = "osD^vP*"
 _POINTS = 45
 
 
-def _observed(sample: Floats, kind: str, t: Floats, atoms: Floats) -> tuple[Floats, Floats]:
-    if kind == "pdf":
-        counts, _ = np.histogram(sample[~np.isin(sample, atoms)], t)
-        return (t[1:] + t[:-1]) / 2, counts / np.diff(t) / sample.size
+def _observed_probability(sample: Floats, t: Floats, kind: str) -> tuple[Floats, Floats]:
     cdf = np.searchsorted(np.sort(sample), t, side="right") / sample.size
-    return t, cdf if kind == "cdf" else np.where(cdf < 1, 1 - cdf, np.nan)
+    if kind == "cdf":
+        return t, cdf
+    return t, np.where(cdf < 1, 1 - cdf, np.nan)
+
+
+def _last_time(sample: Floats, kind: str) -> float:
+    level = 1 if kind == "sf" else 0.995
+    return max(float(np.quantile(sample, level)), 1e-300)
+
+
+def _show_all(ax: Axes, samples: Sequence[Floats], end: float, prefers_log: bool) -> None:
+    start = min(float(np.quantile(sample, 0.05)) for sample in samples)
+    if prefers_log and start > 0:
+        ax.set_xscale("log")
+    if ax.get_xscale() == "log":
+        ax.set_xlim(start / 2, end)
+    else:
+        ax.set_xlim(0, end)
+
+
+def _marked_times(ax: Axes, last: float) -> Floats:
+    start, end = ax.get_xlim()
+    stop = max(min(end, last), start * 1.1)
+    count = max(12, round(_POINTS * min(1, 2 * last / end)))
+    if ax.get_xscale() == "log":
+        return np.geomspace(start, stop, count)
+    return np.linspace(start, stop, count)
+
+
+def _atoms_of(sample: Floats, curves: Sequence[Time], index: int) -> Floats:
+    """Return the times that a histogram must leave out, as a density does."""
+    if curves and curves[index].evaluator.has_atoms:
+        values, counts = np.unique(sample, return_counts=True)
+        return values[counts > 2]
+    if curves and not curves[index].evaluator.at_zero:
+        return np.zeros(0)
+    return np.zeros(1)
+
+
+def _observed_density(sample: Floats, t: Floats, atoms: Floats) -> tuple[Floats, Floats]:
+    counts, _ = np.histogram(sample[~np.isin(sample, atoms)], t)
+    return (t[1:] + t[:-1]) / 2, counts / np.diff(t) / sample.size
+
+
+def _limit_heights(ax: Axes, kind: str, modelled: bool, most_jobs: int) -> None:
+    if kind == "sf":
+        ax.set_yscale("log")
+        bottom = ax.get_ylim()[0] if modelled else 1e-6
+        ax.set_ylim(max(bottom, 0.5 / most_jobs), 1.5)
+    elif not modelled and kind == "cdf":
+        ax.set_ylim(0, 1.02)
+    elif not modelled:
+        ax.set_ylim(bottom=0)
 
 
 def plot_samples(
@@ -39,33 +88,32 @@ def plot_samples(
     one_of("kind", kind, Y_LABELS)
     ax = axes_or_new(ax)
     first = len(ax.get_legend_handles_labels()[0]) - predicted
-    modelled, heading = bool(curves or predicted), f"lines: model, {SIMULATED}" if predicted else None
-    lasts = [max(float(np.quantile(sample, 1 if kind == "sf" else 0.995)), 1e-300) for sample in samples]
-    if curves:
-        plot_times(curves, kind, ax, unit=unit, labels=[f"{titles[0]}, model"] if len(curves) == 1 else ())
-    if not modelled or max(lasts) > 3 * ax.get_xlim()[1]:
-        start = min(float(np.quantile(sample, 0.05)) for sample in samples)
-        if modelled and kind != "pdf" and start > 0:  # the sample is far off the curve, and both must be seen
-            ax.set_xscale("log")
-        ax.set_xlim(start / 2 if ax.get_xscale() == "log" else 0, 1.05 * max(lasts))
+    modelled = bool(curves or predicted)
+    lasts = [_last_time(sample, kind) for sample in samples]
+    if len(curves) == 1:
+        plot_times(curves, kind, ax, unit=unit, labels=[f"{titles[0]}, model"])
+    elif curves:
+        plot_times(curves, kind, ax, unit=unit)
+    if not modelled:
+        _show_all(ax, samples, 1.05 * max(lasts), prefers_log=False)
+    elif max(lasts) > 3 * ax.get_xlim()[1]:  # a sample is far off its curve, and both must be seen
+        _show_all(ax, samples, 1.05 * max(lasts), prefers_log=kind != "pdf")
+    one_label_for_all = modelled and len(samples) > 1
+    hollow: Style = {"markersize": 4, "markerfacecolor": "none", "linestyle": "none"}
     for i, (sample, title, last) in enumerate(zip(samples, titles, lasts, strict=True)):
-        start, end = ax.get_xlim()
-        spacing = np.geomspace if ax.get_xscale() == "log" else np.linspace
-        t = spacing(start, max(min(end, last), start * 1.1), max(12, round(_POINTS * min(1, 2 * last / end))))
-        atoms = np.zeros(1 if not curves or curves[i].evaluator.at_zero else 0)
-        if curves and kind == "pdf" and curves[i].evaluator.has_atoms:
-            values, counts = np.unique(sample, return_counts=True)
-            atoms = values[counts > 2]
-        label = literal(f"{title}, {source}") if not modelled or len(samples) == 1 else None
-        style: Style = {"markersize": 4, "markerfacecolor": "none", "linestyle": "none", "label": label}
-        marker = "o" if modelled else _MARKERS[i % len(_MARKERS)]
-        ax.plot(*_observed(sample, kind, t, atoms), marker=marker, color=line_style(first + i)["color"], **style)
-    if modelled and len(samples) > 1:
-        style["label"] = source
-        ax.plot([], [], marker="o", color="0.3", **style)
-    if kind == "sf":
-        ax.set_yscale("log")
-        ax.set_ylim(max(ax.get_ylim()[0] if modelled else 1e-6, 0.5 / max(sample.size for sample in samples)), 1.5)
-    elif not modelled:
-        ax.set_ylim(0, 1.02 if kind == "cdf" else None)
+        t = _marked_times(ax, last)
+        if kind == "pdf":
+            points = _observed_density(sample, t, _atoms_of(sample, curves, i))
+        else:
+            points = _observed_probability(sample, t, kind)
+        style: Style = {"marker": "o", "color": line_style(first + i)["color"], **hollow}
+        if not modelled:
+            style["marker"] = _MARKERS[i % len(_MARKERS)]
+        if not one_label_for_all:
+            style["label"] = literal(f"{title}, {source}")
+        ax.plot(*points, **style)
+    if one_label_for_all:
+        ax.plot([], [], marker="o", color="0.3", label=source, **hollow)
+    _limit_heights(ax, kind, modelled, max(sample.size for sample in samples))
+    heading = f"lines: model, {SIMULATED}" if predicted else None
     return finish(ax, time_label(quantity, unit), Y_LABELS[kind], legend_place(ax, kind), heading)

@@ -36,8 +36,12 @@ def next_style(ax: Axes) -> Style:
 
 def literal(text: str) -> str:
     """Keep Matplotlib from reading a user's text as mathematics, or hiding it for its leading underscore."""
-    text = printable(text if len(text) <= 48 else text[:45] + "...").replace("$", r"\$")
-    return "\u200b" + text if text.startswith("_") else text
+    if len(text) > 48:
+        text = text[:45] + "..."
+    text = printable(text).replace("$", r"\$")
+    if text.startswith("_"):
+        return "\u200b" + text
+    return text
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
@@ -50,7 +54,9 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None) -> tuple[Figure, list[Axes]]:
     """Return a figure for a file, which pyplot knows nothing of, and its axes."""
-    figure = Figure(figsize=size or ((6.4, 4) if columns == 1 else (4 * columns, 3.5 * rows)), layout="constrained")
+    if size is None:
+        size = (6.4, 4) if columns == 1 else (4 * columns, 3.5 * rows)
+    figure = Figure(figsize=size, layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
@@ -79,7 +85,8 @@ def draw_legend(ax: Axes, legend: Corner, heading: str | None) -> None:
 def plain_log_ticks(axis: Axis) -> None:
     """Label a logarithmic axis with plain numbers, and between the powers of ten if it spans only a few."""
     low, high = sorted(axis.get_view_interval())
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < _FEW_DECADES * low else (1,)))
+    multiples = (1, 2, 5) if high < _FEW_DECADES * low else (1,)
+    axis.set_major_locator(LogLocator(subs=multiples))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 
@@ -96,6 +103,7 @@ def picture_format(path: str | os.PathLike[str]) -> str:
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    content, suffix = io.BytesIO(), picture_format(path)
+    suffix = picture_format(path)
+    content = io.BytesIO()
     figure.savefig(content, format=suffix, dpi=160, metadata=_METADATA[suffix])
     write_atomically(path, content.getvalue())
