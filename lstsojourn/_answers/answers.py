@@ -40,7 +40,9 @@ def log_ratio(value: float, limit: float) -> float:
         return 0.0
     if not value < math.inf or limit == 0:
         return FAR
-    return math.log(value) - math.log(limit) if value > 0 else -FAR
+    if value <= 0:
+        return -FAR
+    return math.log(value) - math.log(limit)
 
 
 class Answers(ABC):
@@ -55,7 +57,8 @@ class Answers(ABC):
     remedy = "A larger budget may settle it"
 
     def __init__(self, solver: Solver) -> None:
-        self.solver, self.description = solver, solver.description
+        self.solver = solver
+        self.description = solver.description
 
     def is_stable(self, k: int | None) -> bool:
         return all(map(self.solver.is_stable, self.description.covered(k)))
@@ -78,18 +81,22 @@ class Answers(ABC):
 
     def figure(self, statistic: Statistic) -> Figure:
         time, k, tail = statistic
-        return self.mean(time, k) if tail is None else self.percentiles(time, k, [tail])[0]
+        if tail is None:
+            return self.mean(time, k)
+        return self.percentiles(time, k, [tail])[0]
 
     def violation(self, promise: Promise) -> Figure:
         """Return a measure that is above 0 if a promise is broken, and that varies smoothly with the model."""
         time, k, tail = promise.statistic
-        # A percentile leaps to infinity as it reaches the lost jobs, while the share of late ones changes smoothly.
-        by_share = time in OF_SERVED and tail is not None
-        *values, doubt = self.share_above(time, k, promise.limit) if by_share else self.figure(promise.statistic)
-        estimate, low, high = (
-            log_ratio(float(value), tail if by_share and tail else promise.limit) for value in values
-        )
-        return Figure(estimate, low, high, str(doubt))
+        if time in OF_SERVED and tail is not None:
+            # A percentile leaps to infinity as it reaches the lost jobs, while the share of late ones changes smoothly.
+            figure = self.share_above(time, k, promise.limit)
+            limit = tail or promise.limit
+        else:
+            figure = self.figure(promise.statistic)
+            limit = promise.limit
+        estimate, low, high = (log_ratio(float(value), limit) for value in figure[:3])
+        return Figure(estimate, low, high, figure.doubt)
 
     def notes(self, figures: Iterable[Figure]) -> list[str]:
         """Say how the figures of a table were found. If some cannot be relied on, say that too, and warn."""

@@ -40,9 +40,9 @@ class ExactAnswers(Answers):
             return Figure.exactly(math.inf)
         if time in SHARES:
             return Figure.exactly(getattr(self.solver.outcomes(self._class(k)), time))
-        return Figure.exactly(
-            self.solver.mean_stay(k) if time == STAY and k is not None else self._time(time, k).mean()
-        )
+        if time == STAY and k is not None:
+            return Figure.exactly(self.solver.mean_stay(k))
+        return Figure.exactly(self._time(time, k).mean())
 
     def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
         values = np.full(len(tails), math.inf)
@@ -71,9 +71,11 @@ class ExactAnswers(Answers):
             )
         if tail is None or not self.is_stable(k):
             return super().violation(promise)
-        if (lost := self._outcomes(time, k).lost) >= tail:  # the times of the served jobs cannot mend that
+        lost = self._outcomes(time, k).lost
+        if lost >= tail:  # the times of the served jobs cannot mend that
             return Figure.exactly(log_ratio(lost, tail))
-        evaluator, allowed = time_of(self._time(time, k)).evaluator, math.log((tail - lost) / (1 - lost))
+        evaluator = time_of(self._time(time, k)).evaluator
+        allowed = math.log((tail - lost) / (1 - lost))
         with np.errstate(all="ignore"):
             for thorough in (False, True):
                 (log_sf,), (error,) = evaluator.evaluate("logsf", np.array([promise.limit]), thorough)
@@ -85,6 +87,8 @@ class ExactAnswers(Answers):
             else:
                 share = np.nan_to_num(np.exp(log_sf), nan=1)
                 warn_inaccurate(f'the share of jobs that decides the SLA "{promise.words}"', share * min(error, 1))
-        if lost and not math.isnan(log_sf):
+        if math.isnan(log_sf):
+            return Figure.exactly(FAR)
+        if lost:
             return Figure.exactly(log_ratio(lost + (1 - lost) * math.exp(log_sf), tail))
-        return Figure.exactly(FAR if math.isnan(log_sf) else max(float(log_sf) - allowed, -FAR))
+        return Figure.exactly(max(float(log_sf) - allowed, -FAR))

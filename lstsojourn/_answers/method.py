@@ -21,19 +21,23 @@ if TYPE_CHECKING:
 METHODS = ("auto", "exact", "simulate", "replay")
 #: The most jobs that are simulated for one model, unless the user allows more. They take a few seconds, compiled.
 BUDGET = 10_000_000
-_LEAST_BUDGET, _MOST_BUDGET = 1000, 10**12
+_LEAST_BUDGET = 1000
+_MOST_BUDGET = 10**12
 
 
 class Method:
     """The user's choice of method, for all the models that one question looks at."""
 
     def __init__(self, name: str, settings: Settings) -> None:
-        self.name, self.settings = name, settings
+        self.name = name
+        self.settings = settings
 
     def used_for(self, solver: Solver) -> str:
         """Return how a queue is answered: "exact", "simulate" or "replay"."""
         if isinstance(solver, Recorded):
-            return "replay" if self.name in ("auto", "replay") else solver.refuse()
+            if self.name not in ("auto", "replay"):
+                solver.refuse()
+            return "replay"
         if self.name == "replay":
             raise ModelError("only a log can be replayed: pass fit(log).replay, or --log on the command line")
         if self.name == "exact" and isinstance(solver, Unsolved):
@@ -45,15 +49,19 @@ class Method:
         return self.used_for(solver) != "exact"
 
     def answers(self, solver: Solver, watched: Iterable[Watched], jobs: int = FIRST_LOOK) -> Answers:
-        if (used := self.used_for(solver)) == "exact":
+        used = self.used_for(solver)
+        if used == "exact":
             return ExactAnswers(solver)
-        return (ReplayedAnswers if used == "replay" else SimulatedAnswers)(solver, watched, self.settings, jobs)
+        if used == "replay":
+            return ReplayedAnswers(solver, watched, self.settings, jobs)
+        return SimulatedAnswers(solver, watched, self.settings, jobs)
 
 
 @contextmanager
 def answering(method: str, seed: Whole, budget: Real, executor: "Executor | None") -> Iterator[Method]:
     """Check the arguments that every question takes, and show the progress of any simulation within the block."""
-    name, checked_seed = one_of("method", method, METHODS), whole(seed, "seed", 0)
+    name = one_of("method", method, METHODS)
+    checked_seed = whole(seed, "seed", 0)
     jobs = whole(budget, "budget", _LEAST_BUDGET, _MOST_BUDGET)
     check_executor(executor)
     with simulation_progress() as report:

@@ -19,7 +19,8 @@ from .answers import Answers, Watched
 from .simulated import FIRST_LOOK, Settings
 
 # At another load, the log is thinned or added to afresh between this many and that many times.
-_FEWEST_DRAWS, _MOST_DRAWS = 4, 64
+_FEWEST_DRAWS = 4
+_MOST_DRAWS = 64
 # The versions of a log share the errors of the method that made them, which their spread cannot show. Intervals that
 # are this much wider cover as they should in benchmarks/recovery.py.
 _SHARED_ERROR = 1.25
@@ -80,7 +81,8 @@ class ReplayedAnswers(Answers):
     def __init__(self, solver: Solver, watched: Iterable[Watched], settings: Settings, jobs: int = FIRST_LOOK) -> None:
         super().__init__(solver)
         assert self.description.log is not None
-        self._log, self._settings = self.description.log, settings
+        self._log = self.description.log
+        self._settings = settings
         if self._log.refusal:
             raise ModelError(self._log.refusal)
         self._draws: dict[Watched, list[Floats]] = {key: [] for key in watched}

@@ -15,7 +15,9 @@ OF_SERVED_JOBS = "The times are those of the jobs that are served."
 
 
 def is_precise(figure: Figure, size: float | None = None) -> bool:
-    return not figure.doubt and figure.error <= _PRECISION * (figure.estimate if size is None else size)
+    if size is None:
+        size = figure.estimate
+    return not figure.doubt and figure.error <= _PRECISION * size
 
 
 def is_precise_share(figure: Figure | None) -> bool:
@@ -26,12 +28,15 @@ def shown(figure: Figure | None, method: str | None) -> Cell:
     """Return an exact figure as a number, and a simulated one as text with its error."""
     if figure is None:
         return None
-    return figure.estimate if method == "exact" or figure.low == figure.high else str(figure)
+    if method == "exact" or figure.low == figure.high:
+        return figure.estimate
+    return str(figure)
 
 
 def warn_if_doubtful(figures: Iterable[Figure]) -> str:
     """Warn if some interval cannot be relied on, and return the warning's words."""
-    if not (doubtful := [figure for figure in figures if figure.doubt]):
+    doubtful = [figure for figure in figures if figure.doubt]
+    if not doubtful:
         return ""
     words = too_short("; ".join(dict.fromkeys(figure.doubt for figure in doubtful))) + " Raise the budget."
     warn_outside(AccuracyWarning(words, max(figure.error for figure in doubtful)))
@@ -41,7 +46,9 @@ def warn_if_doubtful(figures: Iterable[Figure]) -> str:
 def simulation_notes(jobs: str, seed: int, figures: Iterable[Figure]) -> list[str]:
     """Say how a table was simulated. If some interval cannot be relied on, say that too, and warn."""
     notes = [f"Simulated with {jobs} and seed {seed}. A figure after ± bounds a 95% interval."]
-    return [*notes, f"? {doubt}"] if (doubt := warn_if_doubtful(figures)) else notes
+    if doubt := warn_if_doubtful(figures):
+        notes.append(f"? {doubt}")
+    return notes
 
 
 def label_for(name: str, method: str) -> str:

@@ -36,7 +36,9 @@ def verdict_on(violation: Figure, margin: float = 1.0) -> Verdict:
     # An end at -FAR is a time of 0, from which no distance can be taken.
     if high <= _ROUNDING and (estimate == -FAR or estimate + margin * (high - estimate) <= _ROUNDING):
         return Verdict.MET
-    return Verdict.MISSED if min(low, estimate - margin * (estimate - low)) > _ROUNDING else Verdict.CLOSE
+    if min(low, estimate - margin * (estimate - low)) > _ROUNDING:
+        return Verdict.MISSED
+    return Verdict.CLOSE
 
 
 def worst_violation(answers: Answers, promises: Sequence[Promise]) -> Figure:
@@ -60,7 +62,8 @@ def decide_all(answers: Answers, promises: Sequence[Promise]) -> Verdict:
             verdict = verdict_on(answers.violation(promise), margin)
             if verdict is Verdict.MISSED:
                 return verdict
-            found = verdict if verdict is Verdict.CLOSE else found
+            if verdict is Verdict.CLOSE:
+                found = verdict
         return found
 
     if answers.jobs:

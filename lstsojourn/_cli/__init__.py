@@ -53,16 +53,19 @@ def _warning_printer() -> Callable[..., None]:
     count = itertools.count(1)
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if (number := next(count)) <= _MOST_WARNINGS:
-            complain("warning", str(message) + (" (No more warnings are shown.)" if number == _MOST_WARNINGS else ""))
+        number = next(count)
+        if number < _MOST_WARNINGS:
+            complain("warning", str(message))
+        elif number == _MOST_WARNINGS:
+            complain("warning", f"{message} (No more warnings are shown.)")
 
     return show
 
 
-def _words(arguments: Sequence[str] | None) -> list[str]:
+def _words(arguments: Sequence[str]) -> list[str]:
     """Join a flag to a value such as -05:00, which argparse would take for another flag."""
     words: list[str] = []
-    for word in sys.argv[1:] if arguments is None else arguments:
+    for word in arguments:
         if re.match(r"-\d", word) and words and re.fullmatch(r"--[a-z-]+", words[-1]):
             words[-1] += "=" + word
         else:
@@ -74,6 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal's encoding lacks must not stop a report
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:
+        arguments = sys.argv[1:]
     options = _parser().parse_args(_words(arguments))
     try:
         with warnings.catch_warnings():
@@ -81,9 +86,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
             status = options.run(options) or 0
         sys.stdout.flush()
         return int(status)
+    except InfeasibleError as problem:
+        complain("error", str(problem))
+        return 1
     except ModelError as problem:
         complain("error", str(problem))
-        return 1 if isinstance(problem, InfeasibleError) else 2
+        return 2
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit would fail again
         return 141

@@ -3,6 +3,7 @@
 from .._answers.verdicts import Verdict
 from .._core.errors import ModelError, UnstableError, located
 from .._core.figure import Figure
+from .._core.numbers import Real
 from .._core.table import Cell, Table
 from .._core.units import quantity
 from .._io.model import Model
@@ -20,12 +21,13 @@ from .output import add_formats, emit
 def _report(options: Options) -> None:
     model = read_model(options)
     summary = model.queue.summary(percentiles(options), **how(options))
-    try:
-        slas = check(model.queue, model.slas, **how(options)) if model.slas else None
-    except ModelError:
-        if not any(None in row for row in summary.rows):
-            raise
-        slas = None  # the summary says why some figures are unknown
+    slas = None
+    if model.slas:
+        try:
+            slas = check(model.queue, model.slas, **how(options))
+        except ModelError:
+            if not any(None in row for row in summary.rows):  # or else the summary says why some figures are unknown
+                raise
     emit(options, summary, description_of(model.queue).headline(), model.time_unit, slas)
 
 
@@ -33,14 +35,17 @@ def _check(options: Options) -> int:
     model = read_model(options)
     require_slas(model)
     table = check(model.queue, model.slas, **how(options))
+    if table.met:
+        emit(options, table, "Every SLA is met.", model.time_unit)
+        return 0
     rows = table.to_dict()["slas"]
-    verdict = "Every SLA is met."
-    if not table.met:
-        close = sum(row.get("verdict") == Verdict.CLOSE for row in rows)
-        verdict = f"MISSED: {sum(not row['met'] for row in rows)} of {len(rows)} SLAs"
-        verdict += f", counting {close} too close to call." if close else "."
-    emit(options, table, verdict, model.time_unit)
-    return 0 if table.met else 1
+    missed = [row for row in rows if not row["met"]]
+    close = [row for row in rows if row.get("verdict") == Verdict.CLOSE]
+    verdict = f"MISSED: {len(missed)} of {len(rows)} SLAs"
+    if close:
+        verdict += f", counting {len(close)} too close to call"
+    emit(options, table, f"{verdict}.", model.time_unit)
+    return 1
 
 
 class _SimulatedSLAs(Table):
@@ -48,29 +53,41 @@ class _SimulatedSLAs(Table):
         return {"slas": super().to_dict()["rows"]}
 
     def _shown(self) -> Table:
-        rows = [
-            row if row[2] is None else [*row[:2], *map(Figure(*row[2:5]).rounded, row[2:5]), row[5]]
-            for row in self.rows
-        ]
+        rows = []
+        for name, terms, *figure, verdict in self.rows:
+            if figure[0] is not None:
+                figure = list(map(Figure(*figure).rounded, figure))
+            rows.append([name, terms, *figure, verdict])
         return Table(self.columns, rows)
+
+
+def _verdict_on(figure: Figure, limit: Real) -> str:
+    if figure.doubt:
+        return "undecided"
+    if figure.high <= limit:
+        return "met"
+    if figure.low > limit:
+        return "missed"
+    return "undecided"
 
 
 def _simulated_slas(model: Model, result: Simulation) -> Table:
     rows: list[list[Cell]] = []
     for sla, promise in zip(model.slas, promises_of(model.queue, model.slas), strict=True):
-        name, terms = "all" if sla.job_class is None else str(sla.job_class), terms_of(sla).text(6)
+        name = "all" if sla.job_class is None else str(sla.job_class)
+        terms = terms_of(sla).text(6)
         try:
-            estimate, low, high, doubt = figure_of(result, *promise.statistic)
+            figure = figure_of(result, *promise.statistic)
         except UnstableError:
             rows.append([name, terms, None, None, None, "missed"])
             continue
-        verdict = "met" if high <= sla.within else "missed" if low > sla.within else None
-        rows.append([name, terms, estimate, low, high, verdict if verdict and not doubt else "undecided"])
+        rows.append([name, terms, figure.estimate, figure.low, figure.high, _verdict_on(figure, sla.within)])
     return _SimulatedSLAs(["class", "sla", "estimate", "low", "high", "verdict"], rows)
 
 
 def _simulate(options: Options) -> int:
-    model, levels = read_model(options), percentiles(options)
+    model = read_model(options)
+    levels = percentiles(options)
     if options.plot:
         from .._plotting.style import add_unit, new_figure, picture_format, save
 
@@ -94,7 +111,9 @@ def _simulate(options: Options) -> int:
         figure, (ax,) = new_figure()
         add_unit(result.plot("sf", ax).xaxis, model.time_unit)
         save(figure, options.plot)
-    return int(slas is not None and any(row[-1] == "missed" for row in slas.rows))
+    if slas is not None and any(row[-1] == "missed" for row in slas.rows):
+        return 1
+    return 0
 
 
 REPORT = Command(

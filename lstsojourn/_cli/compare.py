@@ -1,6 +1,7 @@
 """The compare command."""
 
 from .._description.disciplines import discipline_names
+from .._fitting.assumptions import servers_in_words
 from .._io.schema import choice
 from .._planning.compare import compare
 from .command import Command, Options, option
@@ -16,12 +17,13 @@ def _compare(options: Options) -> None:
 
         for path in pictures:
             picture_format(path)
-    model, names = read_model(options), None
+    model = read_model(options)
+    names = None
     if options.disciplines is not None:
         words = discipline_names() if options.disciplines == "all" else options.disciplines.split(",")
         names = [choice("discipline", word, discipline_names()) for word in words]
     table = compare(model.queue, names, percentiles=percentiles(options), **how(options))
-    servers = "1 server" if model.queue.servers == 1 else f"{model.queue.servers:,} servers"
+    servers = servers_in_words(model.queue.servers)
     emit(options, table, f"Sojourn times on {servers}, at load {model.queue.load:.6g}.", model.time_unit)
     if options.plot:
         figure, (ax,) = new_figure()

@@ -45,7 +45,7 @@ def _fit(options: Options) -> None:
             options.logs,
             **reading_arguments(options),
             discipline=options.discipline,
-            law="empirical" if options.law is None else options.law,
+            law=options.law,
             arrivals=options.arrivals,
             servers=options.servers,
             percentiles=percentiles(options),
@@ -64,11 +64,12 @@ def _fit(options: Options) -> None:
         print_json(result.to_dict())
     else:
         print(report_text(result, width()))
-        written = " and ".join(filter(None, (options.output, options.plot)))
-        say(
-            (f"Wrote {written}. " if written else "")
-            + ("" if options.output else "To save the model, add -o model.toml.")
-        )
+        closing = ""
+        if written := " and ".join(filter(None, (options.output, options.plot))):
+            closing += f"Wrote {written}. "
+        if not options.output:
+            closing += "To save the model, add -o model.toml."
+        say(closing)
     if result.trusted is False and (options.json or not sys.stdout.isatty()):  # a redirected report may go unread
         complain("warning", verdict_of(result).headline)
 
@@ -103,7 +104,7 @@ FIT = Command(
             metavar="NAME",
             help=f"{', '.join(discipline_names())} (default: preemptive with --order, and else fcfs)",
         ),
-        option("--law", metavar="NAME", help=", ".join(LAW_NAMES) + " (default: empirical)"),
+        option("--law", default="empirical", metavar="NAME", help=", ".join(LAW_NAMES) + " (default: empirical)"),
         option("--arrivals", default="poisson", metavar="KIND", help=" or ".join(ARRIVALS) + " (default: poisson)"),
         option("--no-replay", action="store_true", help="skip the replay, which takes longest"),
         option("--json", action="store_true", help="print strict JSON"),

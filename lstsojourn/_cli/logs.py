@@ -7,7 +7,7 @@ from .._fitting.account import Times
 from .._fitting.preparing import against_observed, prepare
 from .._fitting.request import Request
 from .._io.schema import choice
-from .._logs.settings import dashed
+from .._logs.settings import FLAGS, dashed
 from .._queues.queue import description_of
 from .._queues.replay import Replay, annotated
 from .command import Options, Parser
@@ -16,44 +16,14 @@ from .output import complain
 _TO_TRY_A_CHANGE = (
     "To try a change, give the system that made the log with --logged-servers, --logged-discipline or --logged-order."
 )
-_GROUPS = {
-    "the log's columns, by name or number (default: obvious ones)": {
-        "time": ("COLUMN", "the arrival time; a date and a time of day are two columns, as in Date,Arrive"),
-        "service": ("COLUMN", "the service time, which must exclude queueing"),
-        "response": ("COLUMN", "the time from arrival to the end; with --servers, the service is recovered from it"),
-        "started": ("COLUMN", "when service began; any two of this, --finished and --service give the third"),
-        "finished": ("COLUMN", "when service ended"),
-        "wait": ("COLUMN", "the wait that was observed, if --started does not give it; 'none' ignores an obvious one"),
-        "job_class": ("COLUMN", "the class; 'none' ignores an obvious one"),
-        "pattern": ("REGEX", "reads any text log: the named groups of this regular expression are the columns"),
-    },
-    "the jobs to use": {
-        "where": ("COL=VALUE", "keep the rows that match, or with != those that do not; repeatable"),
-        "abandoned": ("COL=VALUE", "the jobs that gave up, whose wait is how long they stayed; repeatable"),
-        "start": ("TIME", 'use the log from here: "2026-03-04 09:30", or 15min after it begins'),
-        "end": ("TIME", "use the log up to here"),
-        "busiest": ("LENGTH", "use the window of this length with the most arrivals, such as 1h"),
-        "order": ("A,B,...", "classes by falling priority"),
-    },
-    "settling an ambiguous log": {
-        "service_unit": ("UNIT", "what 1 in the service column stands for, such as ms or 0.5ms"),
-        "wait_unit": ("UNIT", "the same for the wait column"),
-        "time_unit": ("UNIT", "the unit of a numeric time column"),
-        "date_order": ("ORDER", "dmy, mdy or ymd, for dates such as 03/04/2026"),
-        "decimal": ("MARK", "point or comma, for numbers such as 1,234"),
-        "utc_offset": ("OFFSET", "the offset or the place of times that have none, such as +02:00 or Europe/Paris"),
-        "tick": ("LENGTH", "the step of the log's clock; with 0, jobs that share a stamp arrive together"),
-        "encoding": ("NAME", "a code page other than Windows-1252, such as cp1251"),
-    },
-}
 
 
 def add_reading(parser: Parser) -> None:
-    for title, settings in _GROUPS.items():
-        group = parser.add_argument_group(title)
-        for name, (metavar, text) in settings.items():
-            action = "append" if name in ("where", "abandoned") else "store"
-            group.add_argument(dashed(name), dest=name, metavar=metavar, help=text, action=action)
+    titles = dict.fromkeys(flag.group for flag in FLAGS.values())
+    groups = {title: parser.add_argument_group(title) for title in titles}
+    for name, flag in FLAGS.items():
+        action = "append" if flag.conditions else "store"
+        groups[flag.group].add_argument(dashed(name), dest=name, metavar=flag.metavar, help=flag.help, action=action)
 
 
 def add_log(parser: Parser) -> None:
@@ -70,8 +40,7 @@ def add_log(parser: Parser) -> None:
 
 
 def reading_arguments(options: Options) -> dict[str, Cell]:
-    names = (name for settings in _GROUPS.values() for name in settings)
-    return {name: value for name in names if (value := getattr(options, name)) is not None}
+    return {name: getattr(options, name) for name in FLAGS if getattr(options, name) is not None}
 
 
 def _logged_flags(options: Options) -> list[str]:
@@ -100,8 +69,12 @@ def _logged_system(options: Options) -> dict[str, Cell]:
 def _with_the_order_asked_for(replay: Replay, options: Options) -> Replay:
     if options.order is None or not _logged_flags(options):
         return replay
-    is_ranked = description_of(replay).discipline.ranks_classes
-    discipline = options.discipline or (replay.discipline if is_ranked else "preemptive")
+    if options.discipline:
+        discipline = options.discipline
+    elif description_of(replay).discipline.ranks_classes:
+        discipline = replay.discipline
+    else:
+        discipline = "preemptive"
     order = [name.strip() for name in options.order.split(",")]
     return replay.varied(discipline=choice("discipline", discipline, discipline_names()), order=order)
 
@@ -127,7 +100,8 @@ def read_replay(options: Options) -> Replay | None:
     if hint and prepared.times is Times.RECOVERED:
         complain("note", hint)
     log = description_of(replay).log
-    for doubt in log.doubts if log else ():
+    assert log is not None
+    for doubt in log.doubts:
         complain("warning", doubt)
     if options.timeout is not None and any(member.patience for member in replay.classes):
         words = "--timeout takes the place of the patience that the log shows, so only it makes jobs give up."

@@ -12,6 +12,7 @@ from .._distributions.law import Deterministic
 from .._io.model import Model, load, provenance_of
 from .._io.schema import choice
 from .._io.sla_text import read_sla
+from .._planning.sla import SLA
 from .._queues.queue import PriorityQueue, description_of
 from .command import Options, Parser, option
 from .logs import read_replay
@@ -76,23 +77,27 @@ def percentiles(options: Options) -> list[Fraction]:
 
 def job_class(queue: PriorityQueue, text: str) -> int | str:
     """Return the class with this name or, failing that, at this position."""
-    word = text if text in queue.names else text.strip()
-    chosen = int(word) if word not in queue.names and word.isdecimal() and len(word) < 9 else word
+    chosen: int | str = text
+    if text not in queue.names:
+        chosen = word = text.strip()
+        if word not in queue.names and word.isdecimal() and len(word) < 9:
+            chosen = int(word)
     description_of(queue).index(chosen)
     return chosen
 
 
 def job_classes(queue: PriorityQueue, text: str | None) -> list[int | str] | None:
+    if text is None:
+        return None
     with located("--classes"):
-        return (
-            None
-            if text is None
-            else [job_class(queue, word) for word in ([text] if text in queue.names else text.split(","))]
-        )
+        if text in queue.names:
+            return [job_class(queue, text)]
+        return [job_class(queue, word) for word in text.split(",")]
 
 
 def _given_model(options: Options) -> Model:
-    if (replay := read_replay(options)) is not None:
+    replay = read_replay(options)
+    if replay is not None:
         return Model(replay)
     if options.model is not None and (options.rates is not None or options.mu is not None):
         raise ModelError("give a model file or --rates and --mu, not both")
@@ -114,7 +119,8 @@ def unchecked_load(model: Model, *loads: float) -> str:
     if model.checked_loads is None:
         return ""
     low, high = model.checked_loads
-    if not (outside := [load for load in loads if not low / _ROUNDED_LOAD <= load <= high * _ROUNDED_LOAD]):
+    outside = [load for load in loads if not low / _ROUNDED_LOAD <= load <= high * _ROUNDED_LOAD]
+    if not outside:
         return ""
     return (
         f"A load of {outside[0]:.3g} is outside the range from {low:g} to {high:g} in which this model was found to "
@@ -127,29 +133,31 @@ def warn_if_unchecked(model: Model, *loads: float) -> None:
         complain("warning", words)
 
 
+def _sla(text: str, queue: PriorityQueue, time_unit: str) -> SLA:
+    name, colon, condition = text.rpartition(":")
+    if colon:
+        return read_sla(condition, job_class(queue, name), time_unit)
+    if len(queue.classes) == 1:
+        return read_sla(condition, 1, time_unit)
+    return read_sla(condition, None, time_unit)
+
+
 def read_model(options: Options) -> Model:
     model = _given_model(options)
-    queue, slas = model.queue, list(model.slas)
+    queue = model.queue
     if options.discipline is not None:
         queue = queue._replace(discipline=choice("discipline", options.discipline, discipline_names()))
     room = {key: value for key in ("servers", "capacity") if (value := getattr(options, key)) is not None}
-    queue = queue._replace(**room) if room else queue
+    if room:
+        queue = queue._replace(**room)
     if options.timeout is not None:
         with located("--timeout"):
             patience = Deterministic(quantity(options.timeout, 1, model.time_unit))
             queue = queue._replace(classes=[member._replace(patience=patience) for member in queue.classes])
     warn_if_unchecked(model, queue.load)
-    for text in options.sla:
-        with located("--sla"):
-            name, colon, condition = text.rpartition(":")
-            slas.append(
-                read_sla(
-                    condition,
-                    job_class(queue, name) if colon else 1 if len(queue.classes) == 1 else None,
-                    model.time_unit,
-                )
-            )
-    return Model(queue, slas, model.time_unit, **provenance_of(model))
+    with located("--sla"):
+        more = [_sla(text, queue, model.time_unit) for text in options.sla]
+    return Model(queue, [*model.slas, *more], model.time_unit, **provenance_of(model))
 
 
 def require_slas(model: Model) -> None:

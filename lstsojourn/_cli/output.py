@@ -45,8 +45,12 @@ def emit(
 ) -> None:
     """Print a table in the format that the options ask for. CSV has no room for a second table or other facts."""
     if options.json:
-        facts |= {"notes": table.notes} if table.method == "replay" else {}
-        print_json({"time_unit": time_unit, **facts, **table.to_dict(), **({} if second is None else second.to_dict())})
+        if table.method == "replay":
+            facts["notes"] = table.notes
+        data = {"time_unit": time_unit, **facts, **table.to_dict()}
+        if second is not None:
+            data |= second.to_dict()
+        print_json(data)
     elif options.csv:
         print(Table([*table.columns, "time_unit"], [[*row, time_unit] for row in table.rows]).to_csv(), end="")
     else:

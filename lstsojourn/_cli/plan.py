@@ -53,62 +53,80 @@ class Answer(NamedTuple):
 
 
 def _unstable(queue: PriorityQueue | None) -> str:
-    names = [] if queue is None else [name for k, name in enumerate(queue.names) if not solver_of(queue).is_stable(k)]
-    return f" Beware: classes without an SLA are then unstable: {', '.join(names)}." if names else ""
+    if queue is None:
+        return ""
+    names = [name for k, name in enumerate(queue.names) if not solver_of(queue).is_stable(k)]
+    if not names:
+        return ""
+    return f" Beware: classes without an SLA are then unstable: {', '.join(names)}."
 
 
-def _caveats(factor: Factor, beyond: str) -> str:
+def _missed_again(factor: Factor, beyond: str) -> str:
+    if not 0 < factor.holds_to < math.inf:
+        return ""
     digits = 6 if factor.interval is None else 2
-    text = f" {beyond} {factor.holds_to:.{digits}g} an SLA is missed again." if 0 < factor.holds_to < math.inf else ""
-    return text + _unstable(factor.queue)
+    return f" {beyond} {factor.holds_to:.{digits}g} an SLA is missed again."
 
 
 def _amount(factor: Factor, scale: float = 1.0, digits: int = 8) -> str:
     """Return a multiple of a factor, with only the digits that mean something."""
     if factor.interval is None:
-        return f"{scale * factor:.{digits if factor.method == 'exact' else _REPLAY_DIGITS}g}"
+        if factor.method != "exact":
+            digits = _REPLAY_DIGITS
+        return f"{scale * factor:.{digits}g}"
     figure = Figure(factor, *factor.interval).times(scale)
     return figure.rounded(figure.estimate)
 
 
-def _with_interval(factor: Factor, words: str, safe_end: int, beyond: str) -> Answer:
-    if factor.interval is not None and factor.interval[1] == math.inf > factor:
-        words += f" A factor of {factor.interval[0]:.3g} is safe, and no limit was found."
-    elif factor.interval is not None and 0 < factor < math.inf:
-        low, high = ends = [Figure(factor, *factor.interval).rounded(end) for end in factor.interval]
-        words += f" The 95% interval of the factor is {low} to {high}, so {ends[safe_end]} is safe."
-    return Answer(
-        factor, words + _caveats(factor, beyond), factor.method, factor.binding, factor.interval, factor.queue
-    )
+def _interval_in_words(factor: Factor, lower_is_safe: bool) -> str:
+    if factor.interval is None or factor == math.inf:
+        return ""
+    if factor.interval[1] == math.inf:
+        return f" A factor of {factor.interval[0]:.3g} is safe, and no limit was found."
+    if factor == 0:
+        return ""
+    low, high = map(Figure(factor, *factor.interval).rounded, factor.interval)
+    safe = low if lower_is_safe else high
+    return f" The 95% interval of the factor is {low} to {high}, so {safe} is safe."
+
+
+def _answer_of(factor: Factor, words: str, lower_is_safe: bool) -> Answer:
+    beyond = "Below a factor of" if lower_is_safe else "Above a factor of"
+    words += _interval_in_words(factor, lower_is_safe) + _missed_again(factor, beyond) + _unstable(factor.queue)
+    return Answer(factor, words, factor.method, factor.binding, factor.interval, factor.queue)
 
 
 def _load(model: Model, options: Options) -> Answer:
     classes = job_classes(model.queue, options.classes)
     factor = max_load(model.queue, model.slas, classes=classes, **how(options))
-    words = "The arrival rates" + ("" if classes is None else f" of {', '.join(map(str, classes))}")
+    words = "The arrival rates"
+    if classes is not None:
+        words += f" of {', '.join(map(str, classes))}"
     if factor.queue is None:
         words += " can grow without breaking an SLA."
     else:
         unit = model.time_unit if SECONDS[model.time_unit] > 1 else "s"
         rate = description_of(factor.queue).rate * float(SECONDS[unit] / SECONDS[model.time_unit])
-        words += f" {'can grow' if factor >= 1 else 'must fall'} to {_amount(factor)} times what they are: "
+        change = "can grow" if factor >= 1 else "must fall"
+        words += f" {change} to {_amount(factor)} times what they are: "
         words += f"{_amount(factor, rate / factor)}/{unit} in all, "
         words += f"a load of {_amount(factor, factor.queue.load / factor, 6)}."
-    return _with_interval(factor, words, 0, "Below a factor of")
+    return _answer_of(factor, words, lower_is_safe=True)
 
 
 def _speed(model: Model, options: Options) -> Answer:
     factor = min_speed(model.queue, model.slas, **how(options))
-    words = f"Service {'must be' if factor > 1 else 'need only be'} {_amount(factor)} times as fast."
-    return _with_interval(factor, words, 1, "Above a factor of")
+    need = "must be" if factor > 1 else "need only be"
+    return _answer_of(factor, f"Service {need} {_amount(factor)} times as fast.", lower_is_safe=False)
 
 
 def _servers(model: Model, options: Options) -> Answer:
     count = min_servers(model.queue, model.slas, **how(options))
     words = "One server is enough." if count == 1 else f"{count:,} servers are needed."
-    if count.interval is not None and (perhaps := count.interval[0]) < count:
-        words = f"Undecided between {perhaps:,} and {count:,} servers, since fewer are too close to call."
-        words += " A larger --budget may settle it." if count.method == "simulate" else ""
+    if count.interval is not None and count.interval[0] < count:
+        words = f"Undecided between {count.interval[0]:,} and {count:,} servers, since fewer are too close to call."
+        if count.method == "simulate":
+            words += " A larger --budget may settle it."
         words += f" Plan on {count:,}."
     if count.queue.capacity != model.queue.capacity:
         words += f" The capacity is then {count.queue.capacity:,} too, so that no job waits."
@@ -127,7 +145,9 @@ def _order(model: Model, options: Options) -> Answer:
 def _method_for(queue: PriorityQueue, options: Options) -> str:
     if description_of(queue).log is not None:
         return "replay"
-    return "exact" if options.method != "simulate" and solver_of(queue).is_exact else "simulate"
+    if options.method != "simulate" and solver_of(queue).is_exact:
+        return "exact"
+    return "simulate"
 
 
 _QUESTIONS: dict[str, tuple[str, Callable[[Model, Options], Answer]]] = {
@@ -167,7 +187,8 @@ def _plan(options: Options) -> int:
     asked = _asked(model, options)
     if asked != ["order"]:
         require_slas(model)
-    answers, status = {}, 0
+    answers = {}
+    status = 0
     for question in asked:
         queue = with_servers(model.queue, 2) if question == "servers" else model.queue
         try:
@@ -175,18 +196,22 @@ def _plan(options: Options) -> int:
         except InfeasibleError as problem:
             answers[question] = Answer(None, f"Infeasible: {problem}.", _method_for(queue, options))
             # That reordering alone is not enough is ordinary news, unless it was the question.
-            status = 1 if question != "order" or options.find else status
+            if question != "order" or options.find:
+                status = 1
         except ModelError as problem:
             if len(asked) == 1 or question in ("load", "speed"):
                 raise
             answers[question] = Answer(None, f"Not available: {problem}.", _method_for(queue, options))
-            status = 2 if question == "order" or options.find else status
+            if question == "order" or options.find:
+                status = 2
     _print(model, options, {question: _qualified(model, answer) for question, answer in answers.items()})
     return status
 
 
 def _qualified(model: Model, answer: Answer) -> Answer:
-    beyond = "" if answer.queue is None else unchecked_load(model, answer.queue.load)
+    if answer.queue is None:
+        return answer
+    beyond = unchecked_load(model, answer.queue.load)
     return answer._replace(note=f"{answer.note} {beyond}".strip())
 
 
@@ -194,43 +219,69 @@ def _binding(answer: Answer) -> str | None:
     return None if answer.binding is None else str(answer.binding)
 
 
+def _key(question: str) -> str:
+    return _QUESTIONS[question][0]
+
+
+def _as_data(model: Model, method: str, answers: dict[str, Answer], notes: list[str]) -> dict[str, Cell]:
+    data: dict[str, Cell] = {"time_unit": model.time_unit, "method": method}
+    for question, answer in answers.items():
+        fields = answer._asdict() | {"binding": _binding(answer)}
+        del fields["queue"]
+        data[_key(question)] = fields
+    if notes:
+        data["notes"] = notes
+    return data
+
+
+def _as_table(method: str, answers: dict[str, Answer]) -> Table:
+    columns = ["question", "value", "binding", "note"]
+    if method != "exact":
+        columns += ["method", "low", "high"]
+    rows = []
+    for question, answer in answers.items():
+        value = ", ".join(answer.value) if isinstance(answer.value, list) else answer.value
+        row: list[Cell] = [_key(question), value, _binding(answer), answer.note]
+        if method != "exact":
+            row += [answer.method, *(answer.interval or (None, None))]
+        rows.append(row)
+    return Table(columns, rows)
+
+
+def _which_are_simulated(answers: dict[str, Answer], seed: int) -> str:
+    simulated = [question for question, answer in answers.items() if answer.method != "exact"]
+    if len(simulated) == len(answers):
+        return f"These answers are simulated, with seed {seed}."
+    return f"The answer for {' and '.join(simulated)} is simulated, with seed {seed}."
+
+
+def _say(model: Model, answers: dict[str, Answer], notes: list[str]) -> None:
+    say(f"{description_of(model.queue).headline()} Times are in {model.time_unit}.")
+    for question, answer in answers.items():
+        say()
+        say(answer.note, f"{question.capitalize():9}")
+        if answer.binding:
+            say(f'Set by the SLA "{answer.binding}".', " " * 9)
+    for note in notes:
+        say()
+        say(note)
+
+
 def _print(model: Model, options: Options, answers: dict[str, Answer]) -> None:
     methods = {answer.method for answer in answers.values()}
-    method, simulated = next(name for name in ("replay", "simulate", "exact") if name in methods), methods != {"exact"}
+    method = next(name for name in ("replay", "simulate", "exact") if name in methods)
     about_the_log = []
     if method == "replay":
         other_loads = "load" in answers and answers["load"].interval is not None
         about_the_log = replay_notes(description_of(model.queue), other_loads)
-    by_key = {_QUESTIONS[question][0]: answer for question, answer in answers.items()}
     if options.json:
-        data: dict[str, Cell] = {"time_unit": model.time_unit, "method": method}
-        for key, answer in by_key.items():
-            data[key] = answer._asdict() | {"binding": _binding(answer)}
-            del data[key]["queue"]
-        print_json(data | ({"notes": about_the_log} if about_the_log else {}))
+        print_json(_as_data(model, method, answers, about_the_log))
     elif options.csv:
-        columns, rows = ["question", "value", "binding", "note"], []
-        for key, answer in by_key.items():
-            value = ", ".join(answer.value) if isinstance(answer.value, list) else answer.value
-            certainty = [answer.method, *(answer.interval or (None, None))] if simulated else []
-            rows.append([key, value, _binding(answer), answer.note, *certainty])
-        print(Table([*columns, "method", "low", "high"] if simulated else columns, rows).to_csv(), end="")
+        print(_as_table(method, answers).to_csv(), end="")
+    elif method == "simulate":
+        _say(model, answers, [_which_are_simulated(answers, options.seed)])
     else:
-        say(f"{description_of(model.queue).headline()} Times are in {model.time_unit}.")
-        for question, answer in answers.items():
-            say()
-            say(answer.note, f"{question.capitalize():9}")
-            if answer.binding:
-                say(f'Set by the SLA "{answer.binding}".', " " * 9)
-        if about_the_log:
-            for note in about_the_log:
-                say()
-                say(note)
-        elif simulated:
-            some = [question for question, answer in answers.items() if answer.method != "exact"]
-            which = "These answers are" if len(some) == len(answers) else f"The answer for {' and '.join(some)} is"
-            say()
-            say(f"{which} simulated, with seed {options.seed}.")
+        _say(model, answers, about_the_log)
 
 
 PLAN = Command(

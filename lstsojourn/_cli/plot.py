@@ -51,8 +51,9 @@ def _panels(model: Model, options: Options) -> list[_Panel]:
     if options.of not in ("sojourn", "waiting"):
         raise ModelError("--kind load draws sojourn times or waits only")
     if options.percentile:
-        word = options.percentile
-        return [(options.of, word if word in (MEAN, LOST) else numbers(word, "--percentile")[0])]
+        if options.percentile in (MEAN, LOST):
+            return [(options.of, options.percentile)]
+        return [(options.of, numbers(options.percentile, "--percentile")[0])]
     slas = [sla for sla in model.slas if sla.percentile != LOST or solver_of(model.queue).description.has_losses]
     slas = [sla for sla in slas if sla.time == options.of or not hasattr(options, "of_given")]
     limited: list[_Panel] = [(sla.time, terms_of(sla).statistic) for sla in slas]
@@ -62,10 +63,12 @@ def _panels(model: Model, options: Options) -> list[_Panel]:
 def _against_load(model: Model, options: Options, panels: list[_Panel], axes: "list[Axes]") -> None:
     from .._plotting.style import add_unit
 
-    solver, classes = solver_of(model.queue), job_classes(model.queue, options.classes)
+    solver = solver_of(model.queue)
+    classes = job_classes(model.queue, options.classes)
     with answering(**how(options), executor=None) as method:
         loads = _SIMULATED_LOADS if method.simulates(solver) else _EXACT_LOADS
-    loads = [*loads, *_OVERLOADS] if solver.description.has_losses else loads
+    if solver.description.has_losses:
+        loads = [*loads, *_OVERLOADS]
     sweeps = {}
     for time in dict.fromkeys(time for time, _ in panels):
         levels = [level for own, level in panels if own == time and not isinstance(level, str)]
@@ -77,28 +80,38 @@ def _against_load(model: Model, options: Options, panels: list[_Panel], axes: "l
             add_unit(ax.yaxis, model.time_unit)
 
 
-def _plot(options: Options) -> None:
+def _distribution(model: Model, options: Options, classes: list[int | str] | None, ax: "Axes") -> None:
     from .._plotting.look import Look
-    from .._plotting.style import add_unit, new_figure, picture_format, save
+    from .._plotting.style import add_unit
     from .._queues.pictures import draw_counts, draw_times
+
+    solver = solver_of(model.queue)
+    with answering(**how(options), executor=None) as method:
+        chosen = solver.chosen(classes)
+        if options.of in _COUNTS:
+            kind = "pmf" if options.kind == "pdf" else options.kind
+            draw_counts(solver, _COUNTS[options.of], chosen, kind, ax, method)
+        else:
+            time = options.of.replace("-", "_")
+            drawn = draw_times(solver, time, chosen, options.kind, ax, method, Look(spreads_densities=True))
+            add_unit(drawn.xaxis, model.time_unit)
+
+
+def _plot(options: Options) -> None:
+    from .._plotting.style import new_figure, picture_format, save
 
     picture_format(options.output)
     model = read_model(options)
-    queue, unit, classes = model.queue, model.time_unit, job_classes(model.queue, options.classes)
-    solver, of = solver_of(queue), options.of
+    classes = job_classes(model.queue, options.classes)
     panels = _panels(model, options) if options.kind == "load" else []
-    figure, axes = new_figure(columns=len(panels), size=(5 * len(panels), 4)) if len(panels) > 1 else new_figure()
-    ax = axes[0]
+    if len(panels) > 1:
+        figure, axes = new_figure(columns=len(panels), size=(5 * len(panels), 4))
+    else:
+        figure, axes = new_figure()
     if panels:
         _against_load(model, options, panels, axes)
-    elif of in _COUNTS:
-        with answering(**how(options), executor=None) as method:
-            kind = "pmf" if options.kind == "pdf" else options.kind
-            draw_counts(solver, _COUNTS[of], solver.chosen(classes), kind, ax, method)
     else:
-        time, look = of.replace("-", "_"), Look(spreads_densities=True)
-        with answering(**how(options), executor=None) as method:
-            add_unit(draw_times(solver, time, solver.chosen(classes), options.kind, ax, method, look).xaxis, unit)
+        _distribution(model, options, classes, axes[0])
     save(figure, options.output)
     say(f"Wrote {options.output}")
 

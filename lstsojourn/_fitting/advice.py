@@ -12,7 +12,8 @@ from .trace import Trace
 # An example of an SLA allows this many times the p99 of the service, so that some number of servers meets it.
 _ROOM_IN_AN_SLA = 3
 # The busiest stretch that is suggested is the longest of these that fits so many times into the log.
-_STRETCHES, _STRETCHES_IN_A_LOG = {"1h": 3600, "5min": 300, "1min": 60}, 8
+_STRETCHES = {"1h": 3600, "5min": 300, "1min": 60}
+_STRETCHES_IN_A_LOG = 8
 _COMFORTABLE_LOAD = 0.8
 
 
@@ -47,8 +48,10 @@ def fit_with_servers(servers: int, request: Request) -> Advice:
 
 def give_the_servers(busy: float, request: Request, most: int) -> Advice:
     servers = min(math.ceil(busy / _COMFORTABLE_LOAD), most)
-    words = f"If several servers shared the work, give their number with --servers; {servers:,} would keep up."
-    return Advice(words, request.fit_command(servers=servers)) if servers > busy else Advice(words.split(";")[0] + ".")
+    words = "If several servers shared the work, give their number with --servers"
+    if servers > busy:
+        return Advice(f"{words}; {servers:,} would keep up.", request.fit_command(servers=servers))
+    return Advice(f"{words}.")
 
 
 def use_the_empirical_law(law: str, request: Request) -> Advice:

@@ -32,14 +32,24 @@ class Finding(NamedTuple):
     @property
     def holds(self) -> bool | None:
         """None if the value is far from the ideal, but too few jobs stand behind it to be sure."""
-        far = self.value > _FAR_OFF if self.ideal else abs(self.value) > _FAR_OFF * _NOTABLE["correlation"]
-        return False if self.fault else None if far else True
+        if self.fault:
+            return False
+        limit = _FAR_OFF if self.ideal else _FAR_OFF * _NOTABLE["correlation"]
+        if abs(self.value) > limit:
+            return None
+        return True
 
 
 def span(seconds: float, digits: int = 3) -> str:
+    if not seconds:
+        return f"{seconds:g} s"
     units = ((86400, "d"), (3600, "h"), (60, "min"), (1, "s"))
-    size, unit = next(((s, u) for s, u in units if seconds >= s), (1e-3, "ms") if seconds else (1, "s"))
+    size, unit = next(((s, u) for s, u in units if seconds >= s), (1e-3, "ms"))
     return f"{float(f'{seconds / size:.{digits}g}'):g} {unit}"
+
+
+def servers_in_words(count: int) -> str:
+    return "1 server" if count == 1 else f"{count:,} servers"
 
 
 def _counts(trace: Trace, width: float, tick: float) -> Floats:
@@ -52,10 +62,13 @@ def _counts(trace: Trace, width: float, tick: float) -> Floats:
 def _dispersions(trace: Trace, tick: float) -> list[Finding]:
     """Variance over mean of the counts in windows that hold about 1, 10, 100, ... arrivals."""
     gap = trace.duration / trace.arrivals.size
-    widths = (gap * 10**k for k in range(int(math.log10(max(trace.arrivals.size / 15, 0.1)) + 1)))
+    widths = [gap * 10**k for k in range(int(math.log10(max(trace.arrivals.size / 15, 0.1)) + 1))]
+    if tick:
+        widths = [math.ceil(width / tick) * tick for width in widths]
     findings = []
-    for width in sorted({math.ceil(width / tick) * tick if tick else width for width in widths}):
-        if (counts := _counts(trace, width, tick)).size >= 10 and counts.any():
+    for width in sorted(set(widths)):
+        counts = _counts(trace, width, tick)
+        if counts.size >= 10 and counts.any():
             index = float(counts.var(ddof=1) / counts.mean())
             # The cube root of a chi-squared variable is nearly normal.
             chance = abs(index ** (1 / 3) - 1) < _SIGMAS * math.sqrt(2 / 9 / (counts.size - 1))
@@ -77,23 +90,28 @@ def _drift(trace: Trace) -> list[Finding]:
         append=trace.arrivals.size,
     )
     mean = counts.mean()
-    low, high = float(counts.min() / mean), float(counts.max() / mean)
-    notable = max(high - 1, 1 - low) > max(_NOTABLE["drift"] - 1, _SIGMAS / math.sqrt(mean))
-    fault = (
-        f"The rate drifts: from one {span(trace.duration / _PARTS)} to another it runs from {low:.2f} to "
-        f"{high:.2f} times its mean."
-    )
-    return [Finding("rate in the busiest tenth / mean rate", high, 1, fault if notable else "")]
+    low = float(counts.min() / mean)
+    high = float(counts.max() / mean)
+    fault = ""
+    if max(high - 1, 1 - low) > max(_NOTABLE["drift"] - 1, _SIGMAS / math.sqrt(mean)):
+        fault = (
+            f"The rate drifts: from one {span(trace.duration / _PARTS)} to another it runs from {low:.2f} to "
+            f"{high:.2f} times its mean."
+        )
+    return [Finding("rate in the busiest tenth / mean rate", high, 1, fault)]
 
 
 def _daily_cycle(trace: Trace) -> list[Finding]:
     """Compare the hours of the day over whole days. A cycle stands out from the changes between days."""
-    if (days := int(trace.duration / 86400)) < 3 or days > 10_000:
+    days = int(trace.duration / 86400)
+    if not 3 <= days <= 10_000:
         return []
     counts = _counts(trace, 3600, 0)[: 24 * days].reshape(days, 24)
-    hours, mean = counts.mean(axis=0), max(counts.mean(), 1e-300)
+    hours = counts.mean(axis=0)
+    mean = max(counts.mean(), 1e-300)
     chance = math.sqrt(counts.var(axis=0, ddof=1).mean() / days)
-    low, high = float(hours.min() / mean), float(hours.max() / mean)
+    low = float(hours.min() / mean)
+    high = float(hours.max() / mean)
     extent = f"over the hours of the day the rate runs from {low:.2f} to {high:.2f} times its mean."
     fault = ""
     if high > _NOTABLE["drift"] and hours.std(ddof=1) > 2 * chance:
@@ -113,17 +131,20 @@ def _correlation(measure: str, first: Floats, second: Floats, meaning: str) -> l
             return []
         ranks.append((np.cumsum(counts) - counts / 2)[places])
     value = float(np.corrcoef(ranks).flat[1])
-    notable = abs(value) > max(_NOTABLE["correlation"], _SIGMAS / math.sqrt(ranks[0].size))
-    return [Finding(measure, value, 0, f"{meaning} (rank correlation {value:.2f})." if notable else "")]
+    fault = ""
+    if abs(value) > max(_NOTABLE["correlation"], _SIGMAS / math.sqrt(ranks[0].size)):
+        fault = f"{meaning} (rank correlation {value:.2f})."
+    return [Finding(measure, value, 0, fault)]
 
 
 def examine(trace: Trace) -> list[Finding]:
     # On a coarse clock most gaps are 0, and if the stamps are of the ends, the order follows from the sizes.
     order = np.argsort(trace.spread_arrivals) if trace.is_coarse else slice(None)
-    tick, sizes, gaps = trace.clock.tick, trace.sizes[order], np.diff(trace.spread_arrivals[order]).round(9)
+    sizes = trace.sizes[order]
+    gaps = np.diff(trace.spread_arrivals[order]).round(9)
     return [
         *_daily_cycle(trace),
-        *_dispersions(trace, tick),
+        *_dispersions(trace, trace.clock.tick),
         *_drift(trace),
         *_correlation(
             "correlation of successive gaps", gaps[:-1], gaps[1:], "Gaps between arrivals depend on each other"

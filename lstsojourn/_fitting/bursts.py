@@ -27,13 +27,19 @@ from .trace import Trace
 _STATES = (2, 3, 5, 8)
 #: The widths of the bins, in mean gaps between arrivals.
 _WIDTHS = (0.5, 2, 8, 32)
-# A fit needs this many bins for each state. From a longer log it takes this many bins, in stretches spread evenly.
-_FEWEST_BINS, _MOST_BINS, _STRETCHES = 15, 2**17, 16
+# A fit needs this many bins for each state.
+_FEWEST_BINS = 15
+# From a longer log it takes this many bins, in stretches that are spread evenly.
+_MOST_BINS = 2**17
+_STRETCHES = 16
 # Nearer to 1, a log is too short to show the steady state.
 _HIGHEST_LOAD = 0.9
-_SLOWER, _FASTER = 0.7, 1.4
+# The factors on the load at which a chain is compared with the replay too.
+_SLOWER = 0.7
+_FASTER = 1.4
 # A chain is sped up or slowed down by a factor of at most e to this power, found to this accuracy.
-_MOST_LOG_PACE, _PACE_ACCURACY = 3.0, 0.005
+_MOST_LOG_PACE = 3.0
+_PACE_ACCURACY = 0.005
 # If no chain will do, more states are taken only if they are better by this factor.
 _WORTH_MORE_STATES = 1.1
 # A move that the whole log makes less often than this is left out, which keeps the chain from being stiff.
@@ -41,7 +47,9 @@ _RARE_MOVE = 1e-3
 # A class's share of a state is drawn towards its share of the log with the weight of this many of its jobs.
 _PRIOR_JOBS = 5
 _DIGITS = 6
-_MEAN, _WAIT, _TAILS = Statistic("sojourn", 0), Statistic("waiting", 0), [0.5, 0.05, 0.01]
+_MEAN = Statistic("sojourn", 0)
+_WAIT = Statistic("waiting", 0)
+_TAILS = [0.5, 0.05, 0.01]
 
 
 class _Bins(NamedTuple):
@@ -106,8 +114,11 @@ class _Yardstick:
         def excess(log_pace: float) -> float:
             return self._model(Modulated(generator * math.exp(log_pace), factors)).waiting().mean() - self._wait
 
-        end = math.copysign(_MOST_LOG_PACE, at_start := excess(0))
-        return math.exp(brentq(excess, 0, end, xtol=_PACE_ACCURACY)) if at_start * excess(end) < 0 else 1.0
+        at_start = excess(0)
+        end = math.copysign(_MOST_LOG_PACE, at_start)
+        if at_start * excess(end) < 0:
+            return math.exp(brentq(excess, 0, end, xtol=_PACE_ACCURACY))
+        return 1.0
 
     def miss_of_means(self, pattern: Modulated | None) -> float:
         return max(factor_between(self._model(pattern, i).sojourn().mean(), x) for i, x in enumerate(self._means))
@@ -125,7 +136,8 @@ def _candidates(trace: Trace, states: int, yardstick: _Yardstick, step: Callable
             if bins.size < _FEWEST_BINS * states or not (amounts := bins.totals(weights)).any():
                 continue
             chain = fit_chain(amounts, states)
-            generator, factors = _generator(chain, bins.width), amounts @ chain.states / chain.states.sum(axis=0)
+            generator = _generator(chain, bins.width)
+            factors = amounts @ chain.states / chain.states.sum(axis=0)
             if factors.size > 1:
                 with suppress(ModelError):  # a chain that falls apart, or is too stiff to be solved
                     generator = generator * yardstick.pace(generator, factors)
@@ -141,7 +153,8 @@ def _best(candidates: list[_Candidate], yardstick: _Yardstick) -> _Candidate | N
             break
         with suppress(ModelError):
             miss = max(candidate.miss, yardstick.miss_of_percentiles(Modulated(candidate.generator, candidate.factors)))
-            best = candidate._replace(miss=miss) if best is None or miss < best.miss else best
+            if best is None or miss < best.miss:
+                best = candidate._replace(miss=miss)
     return best
 
 
@@ -173,7 +186,8 @@ def fit_bursts(trace: Trace, alone: Replay, load: float, report: Callable[[float
 
     `alone` is the log as one class, served in order of arrival, and `load` is that of the servers that it had.
     """
-    yardstick, steps = _Yardstick(alone, load), iter(np.linspace(0, 1, 2 * len(_STATES) * len(_WIDTHS)).tolist())
+    yardstick = _Yardstick(alone, load)
+    steps = iter(np.linspace(0, 1, 2 * len(_STATES) * len(_WIDTHS)).tolist())
     with collected_warnings():  # the last digits of a candidate do not matter
         misses: list[tuple[float, _Candidate | None]] = [
             (max(yardstick.miss_of_means(None), yardstick.miss_of_percentiles(None)), None)

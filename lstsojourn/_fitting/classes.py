@@ -42,7 +42,8 @@ def _sizes_of(trace: Trace, k: int) -> Floats:
 
 def fit_classes(trace: Trace, family: str) -> tuple[list[JobClass], list[float]]:
     """Return the classes, and the Kolmogorov-Smirnov distance of each one's law."""
-    classes, distances = [], []
+    classes = []
+    distances = []
     for k, (name, jobs) in enumerate(zip(trace.names, np.bincount(trace.kinds).tolist(), strict=True)):
         with located(f"class {name!r}"):
             service, distance = fit_law(_sizes_of(trace, k), family)

@@ -25,10 +25,14 @@ from .._simulation.serving import serve
 from .._simulation.workload import Seed
 from .laws import rounded
 
-#: A prediction within this factor is trusted. Fitted bursts get more room, as one log holds only a few large ones.
-TOLERANCE, BURSTY_TOLERANCE = 1.25, 1.35
-#: The jobs that a mean needs to be judged, and the jobs beyond a percentile.
-FEWEST_JOBS, _FEWEST_BEYOND = 100, 10
+#: A prediction within this factor is trusted.
+TOLERANCE = 1.25
+#: Fitted bursts get more room, as one log holds only a few large ones.
+BURSTY_TOLERANCE = 1.35
+#: The jobs that a mean needs to be judged.
+FEWEST_JOBS = 100
+# The jobs that a percentile needs beyond it.
+_FEWEST_BEYOND = 10
 # Two waits that differ by a two-hundredth of a service agree, however small both are. Adding this share of a service to
 # each before they are divided does that.
 _WAIT_CUSHION = 0.02
@@ -39,15 +43,33 @@ LOST_CUSHION = 0.01
 # The versions of a log are replayed together until they hold this many jobs.
 _POOLED_JOBS = 200_000
 # Where no formula applies, a simulation of this many jobs predicts. Bursts need more.
-_SIMULATED_JOBS, _SIMULATED_BURSTY_JOBS = 2**20, 2**22
-_CONTROL_RUNS, _CONTROL_JOBS, _CONTROL_DEVIATIONS = 20, 2_000_000, 3.5
+_SIMULATED_JOBS = 2**20
+_SIMULATED_BURSTY_JOBS = 2**22
+# This many logs are drawn from a model to see what chance can do, if they have at most this many jobs in all.
+_CONTROL_RUNS = 20
+_CONTROL_JOBS = 2_000_000
+# A log that is within this many of their standard deviations may have strayed by chance.
+_CONTROL_DEVIATIONS = 3.5
 # The ratio of a figure to one that is exactly 0.
 _HUGE = 1e9
 
 
 def factor_between(first: float, second: float) -> float:
     low, high = sorted([first, second])
-    return 1.0 if low == high else high / low if low else math.inf
+    if low == high:
+        return 1.0
+    return high / low if low else math.inf
+
+
+def classes_and_all(queue: PriorityQueue) -> list[int | None]:
+    """Return the index of each class and, if there are several, None for all together."""
+    if len(queue.classes) == 1:
+        return [0]
+    return [*range(len(queue.classes)), None]
+
+
+def class_name(queue: PriorityQueue, k: int | None) -> str:
+    return "(all)" if k is None else queue.names[k]
 
 
 def wait_cushion(sizes: Floats, tick: float = 0.0) -> float:
@@ -112,13 +134,18 @@ def in_sample(jobs: Jobs | None, statistic: Statistic) -> tuple[float | None, in
     if jobs is None:
         return None, 0
     times = jobs.values(*statistic[:2])
-    if not (times := times[~np.isnan(times)]).size:  # a log may show only some of its times
+    times = times[~np.isnan(times)]  # a log may show only some of its times
+    if not times.size:
         return None, 0
-    return float(times.mean()) if statistic.tail is None else sample_percentile(times, statistic.tail), times.size
+    if statistic.tail is None:
+        return float(times.mean()), times.size
+    return sample_percentile(times, statistic.tail), times.size
 
 
 def is_judged(tail: float | None, jobs: int) -> bool:
-    return jobs >= FEWEST_JOBS if tail is None else jobs * min(tail, 1 - tail) >= _FEWEST_BEYOND
+    if tail is None:
+        return jobs >= FEWEST_JOBS
+    return jobs * min(tail, 1 - tail) >= _FEWEST_BEYOND
 
 
 def compare(
@@ -131,7 +158,7 @@ def compare(
 ) -> list[Row]:
     """Return the rows of every class, and then those of all together."""
     description = description_of(queue)
-    classes: list[int | None] = [*range(len(queue.classes)), None] if len(queue.classes) > 1 else [0]
+    classes = classes_and_all(queue)
     # The means that follow the sojourn times, each with its name and its cushion.
     means = {}
     if in_sample(observed, Statistic("waiting", None))[0] is not None:
@@ -148,8 +175,9 @@ def compare(
     with show_progress("predicting", progress) as report:
         watched = [Statistic(time, k) for k in classes for time in ("sojourn", *means)]
         # A simulation would spend its jobs on the backlog of an unstable class.
-        can_answer = solver_of(queue).is_exact or not description.is_overloaded
-        answers = answers_of(queue, watched, lambda _: None) if can_answer else None
+        answers = None
+        if solver_of(queue).is_exact or not description.is_overloaded:
+            answers = answers_of(queue, watched, lambda _: None)
         for done, k in enumerate(classes):
             report(done / len(classes))
             predicted = [math.inf] * (1 + len(levels.tails))
@@ -171,7 +199,9 @@ def is_chance(queue: PriorityQueue, jobs: int, missed: list[Row], progress: bool
     runs = [jobs_of(simulate(queue, jobs, seed=seed, progress=progress)) for seed in range(_CONTROL_RUNS)]
     for row in missed:
         values = np.array([value for run in runs if (value := in_sample(run, row.statistic)[0]) is not None])
-        logs, truth = np.log((values + row.cushion)[values + row.cushion > 0]), (row.truth or 0) + row.cushion
+        cushioned = values + row.cushion
+        logs = np.log(cushioned[cushioned > 0])
+        truth = (row.truth or 0) + row.cushion
         if logs.size < 3 or not truth or abs(np.log(truth) - logs.mean()) > _CONTROL_DEVIATIONS * logs.std(ddof=1):
             return False
     return True
@@ -180,7 +210,9 @@ def is_chance(queue: PriorityQueue, jobs: int, missed: list[Row], progress: bool
 def ratio_of(value: float | None, predicted: float) -> float | None:
     if value is None:
         return None
-    return rounded(value / predicted if predicted else 1 + _HUGE * value, 3)
+    if not predicted:
+        return rounded(1 + _HUGE * value, 3)
+    return rounded(value / predicted, 3)
 
 
 class _WithObserved(Table):
@@ -193,9 +225,10 @@ class _WithObserved(Table):
 def comparison_table(queue: PriorityQueue, rows: list[Row]) -> Table:
     cells: list[list[Cell]] = []
     for row in rows:
-        name = "(all)" if row.statistic.k is None else queue.names[row.statistic.k]
+        name = class_name(queue, row.statistic.k)
         cells.append([name, row.name, row.predicted, row.replayed, ratio_of(row.replayed, row.predicted)])
-    columns, notes = ["class", "statistic", "predicted", "replayed", "ratio"], ["Sojourn times are in s."]
+    columns = ["class", "statistic", "predicted", "replayed", "ratio"]
+    notes = ["Sojourn times are in s."]
     if not solver_of(queue).is_exact and not description_of(queue).is_overloaded:
         notes.append("This model has no exact answer, so its predictions are simulated.")
     if all(row.observed is None for row in rows):

@@ -3,38 +3,17 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import IO, Protocol, TypeAlias
 
-import numpy as np
-
 from .._core.errors import FitWarning, ModelError
-from .._core.frozen import with_fields
 from .._core.numbers import Reals, Whole
-from .._core.progress import progress as show_progress
-from .._core.table import Table
-from .._description.patterns.pattern import process_of
-from .._io.model import Model
 from .._io.schema import choice
-from .._queues.queue import PriorityQueue, description_of
-from .._queues.replay import Replay
-from .._queues.summary import BUSY_SERVERS, LOAD_NOTE, Percentiles
-from .._simulation.jobs import Jobs
-from .._simulation.progress import simulation_progress
-from .account import Times
-from .assumptions import as_table, examine, span
-from .bursts import fit_bursts
-from .classes import as_one_class, fit_classes
-from .comparison import compare, comparison_table, is_chance, replayed_jobs, wait_cushion
-from .laws import LAW_NAMES, rounded
-from .loads import OtherLoads, try_other_loads
-from .observed import observed_jobs
-from .preparing import Prepared, against_observed, prepare
+from .._logs.settings import Duration, Instant
+from .._queues.summary import Percentiles
+from .building import build_fit
+from .laws import LAW_NAMES
 from .request import Request
 from .result import Fit
-from .staffing import staffing_table, try_staffings
-from .trace import Duration, Instant, Trace
-from .verdict import Evidence, judge
 
 ARRIVALS = ("poisson", "bursty")
 
@@ -55,55 +34,6 @@ class _Frame(Protocol):
 
 
 LogInput: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | _Frame
-
-# A named law fits poorly if its Kolmogorov-Smirnov distance is both large enough to matter and more than chance.
-_DISTANCE_THAT_MATTERS = 0.05
-_KOLMOGOROV_99 = 1.63  # the 99th percentile of sqrt(jobs) times the distance, for a law that is right
-
-
-def _class_table(trace: Trace, queue: PriorityQueue, law: str, distances: list[float]) -> Table:
-    notes, rows = [f"KS distance: the largest gap between the CDFs of the {law} law and the log."], []
-    for name, member, jobs, distance in zip(
-        trace.names, queue.classes, np.bincount(trace.kinds).tolist(), distances, strict=True
-    ):
-        rate, mean = member.arrival_rate, member.service.mean()
-        rows.append([name, jobs, rate, mean, rate * mean / queue.servers, rounded(distance, 3)])
-        if queue.servers > 1:
-            rows[-1].append(rate * mean)
-        if law != "empirical":
-            poor = distance > max(_DISTANCE_THAT_MATTERS, _KOLMOGOROV_99 / jobs**0.5)
-            notes.append(f"{name}: {member.service!r}. A POOR FIT." if poor else f"{name}: {member.service!r}")
-    columns = ["class", "jobs", "rate per s", "mean service s", "load", "KS distance"]
-    if queue.servers > 1:
-        return Table([*columns, BUSY_SERVERS], rows, [*notes, LOAD_NOTE])
-    return Table(columns, rows, notes)
-
-
-def _describe_queue(queue: PriorityQueue) -> str:
-    description = description_of(queue)
-    if len(queue.classes) == 1:
-        return description.headline()
-    if description.discipline.ranks_classes:
-        return f"{description.headline()} By falling priority: {', '.join(queue.names)}."
-    return f"{description.headline()} No class has priority; see --order."
-
-
-def _describe_bursts(queue: PriorityQueue) -> str:
-    if (chain := process_of(queue.arrivals).modulation) is None:
-        return "No pattern of bursts did clearly better than Poisson arrivals, so the model has none."
-    classes = description_of(queue).classes
-    rates = sum(float(c.rate) * chain.factors.get(c.name, chain.factors.get(None, 1.0)) for c in classes)
-    factors, stays = np.asarray(rates) / description_of(queue).rate, -1 / np.diag(chain.generator)
-    peak = int(np.argmax(factors))
-    return (
-        f"The arrival rate moves among {factors.size} states. In the busiest it is {factors[peak]:.3g} times its mean, "
-        f"for {span(stays[peak])} at a time and {100 * chain.shares[peak]:.2g}% of the time."
-    )
-
-
-def _replayed(replay: Replay, jobs: int, progress: bool) -> Jobs:
-    with simulation_progress(progress, jobs, "replaying") as report:
-        return replayed_jobs(replay, report)[0]
 
 
 def fit(
@@ -205,79 +135,26 @@ def fit(
     FitWarning
         If the model is not to be trusted, or rows were unusable, or the log may have been misread.
     """
-    family, levels = choice("law", law, LAW_NAMES), Percentiles(percentiles)
-    if (bursty := choice("kind of arrivals", arrivals, ARRIVALS) == "bursty") and not replay:
+    arguments = dict(locals())  # first, while the arguments are the only names
+    family = choice("law", law, LAW_NAMES)
+    levels = Percentiles(percentiles)
+    kind = choice("kind of arrivals", arrivals, ARRIVALS)
+    if kind == "bursty" and not replay:
         raise ModelError("bursts are chosen and judged by the replay, so they cannot be fitted without it")
-    request = Request.of(
-        logs,
-        **{"time": time, "started": started, "finished": finished, "service": service, "wait": wait},
-        **{"response": response, "abandoned": abandoned},
-        **{"job_class": job_class, "where": where, "pattern": pattern, "tick": tick, "encoding": encoding},
-        **{"service_unit": service_unit, "wait_unit": wait_unit, "time_unit": time_unit, "decimal": decimal},
-        **{"date_order": date_order, "utc_offset": utc_offset, "start": start, "end": end, "busiest": busiest},
-        **{
-            "order": order,
-            "discipline": discipline,
-            "servers": None if servers is NOT_STATED else servers,
-        },
-        **{"law": None if family == "empirical" else family, "arrivals": "bursty" if bursty else None},
-    )
-    result, complaints = _fit(request, family, levels, replay, progress)
-    for message in [*complaints, result.verdict] if result.trusted is False else complaints:
+
+    # A request holds only what shapes the model, and only where that is not the default.
+    del arguments["percentiles"], arguments["replay"], arguments["progress"]
+    arguments.update(law=family, arrivals=kind)
+    if family == "empirical":
+        del arguments["law"]
+    if kind == "poisson":
+        del arguments["arrivals"]
+    if servers is NOT_STATED:
+        del arguments["servers"]
+
+    result, complaints = build_fit(Request.of(**arguments), levels, replay, progress)
+    if result.trusted is False:
+        complaints.append(result.verdict)
+    for message in complaints:
         warnings.warn(message, FitWarning, stacklevel=2)
     return result
-
-
-def _with_bursts(queue: PriorityQueue, prepared: Prepared, progress: bool) -> tuple[PriorityQueue, OtherLoads | None]:
-    trace, replay = prepared.trace, prepared.replay
-    with show_progress("fitting bursts", progress) as report:
-        queue = queue._replace(arrivals=fit_bursts(trace, as_one_class(trace), replay.load, report))
-    if description_of(queue).is_overloaded:
-        return queue, None
-    with show_progress("trying other loads", progress) as report:
-        return queue, try_other_loads(queue, replay, report)
-
-
-def _fit(request: Request, family: str, levels: Percentiles, replays: bool, progress: bool) -> tuple[Fit, list[str]]:
-    prepared = prepare(request, progress)
-    trace = prepared.trace
-    replay, gap = prepared.replay, None
-    if replays or prepared.times is Times.RECOVERED:
-        replay, gap = against_observed(prepared, progress)
-    classes, distances = (replay.classes, prepared.distances) if family == "empirical" else fit_classes(trace, family)
-    queue = PriorityQueue(classes, replay.discipline, servers=replay.servers)
-    other_loads = None
-    fits_bursts = "arrivals" in request.arguments and prepared.refusal is None
-    if fits_bursts:
-        queue, other_loads = _with_bursts(queue, prepared, progress)
-    notes = [*prepared.notes, _describe_queue(queue)]
-    if fits_bursts:
-        notes.append(_describe_bursts(queue))
-
-    replayed = _replayed(replay, trace.arrivals.size, progress) if replays else None
-    rows = compare(queue, replayed, observed_jobs(trace), levels, wait_cushion(trace.sizes, trace.clock.tick), progress)
-    trials = []
-    if replays and not prepared.times.doubt and prepared.refusal is None and not description_of(queue).is_overloaded:
-        with simulation_progress(progress, label="trying other numbers of servers") as report:
-            trials = try_staffings(queue, replay, wait_cushion(trace.sizes), report)
-    findings = examine(trace)
-    by_chance = partial(is_chance, queue, trace.arrivals.size, progress=progress)
-    verdict = judge(Evidence(request, prepared, queue, findings, rows, trials, gap, other_loads, by_chance))
-    checked = None
-    if verdict.trusted and other_loads is not None:
-        checked = [rounded(factor * queue.load, 3) for factor in other_loads.factors]
-    result = Fit(
-        Model(queue, caution=verdict.caution, checked_loads=checked),
-        verdict,
-        replayed,
-        notes,
-        classes=_class_table(trace, queue, family, distances),
-        assumptions=as_table(findings),
-        comparison=comparison_table(queue, rows),
-        unusable=prepared.unusable,
-    )
-    loads = None if other_loads is None else other_loads.table()
-    result = with_fields(result, replay=replay, other_loads=loads, staffing=staffing_table(queue, trials))
-    if replays and prepared.times in (Times.RESPONSE, Times.RECOVERED):
-        result = with_fields(result, _replayed=observed_jobs(trace), _source="recorded")
-    return result, [*prepared.complaints, *prepared.doubts]

@@ -20,7 +20,8 @@ _TINY = 1e-12
 # At the start a state lasts this many bins, and the rates are quantiles of averages over as many.
 _FIRST_STAY = 20
 # A state with less than this share of the time, or this many bins, has been given up.
-_UNUSED_SHARE, _UNUSED_BINS = 1e-5, 0.5
+_UNUSED_SHARE = 1e-5
+_UNUSED_BINS = 0.5
 
 
 class Chain(NamedTuple):
@@ -39,7 +40,8 @@ def _first_rates(amounts: Floats, count: int) -> Floats:
 
 def _forward(likelihoods: Floats, moves: Floats, before: Floats) -> tuple[Floats, Floats]:
     """Return the chance of each state given the bins so far, and each bin's likelihood. Axes: step, state, row."""
-    filtered, scales = np.empty_like(likelihoods), np.empty_like(likelihoods[:, 0])
+    filtered = np.empty_like(likelihoods)
+    scales = np.empty_like(likelihoods[:, 0])
     for step, likelihood in enumerate(likelihoods):
         joint = moves.T @ before * likelihood
         scales[step] = joint.sum(axis=0)
@@ -83,7 +85,8 @@ def fit_chain(amounts: Floats, count: int) -> Chain:
         moves = flows / flows.sum(axis=1, keepdims=True)
         time = states.sum(axis=(0, 2))
         rates = (states * grid).sum(axis=(0, 2)) / (time + _TINY) + _TINY
-        before, after = np.roll(filtered[-1], 1, axis=1), np.roll(ahead[0], -1, axis=1)
+        before = np.roll(filtered[-1], 1, axis=1)
+        after = np.roll(ahead[0], -1, axis=1)
         score = float(np.log(scales).sum() + peaks.sum()) / amounts.size
         if abs(score - best) < _SETTLED:
             break

@@ -40,7 +40,8 @@ def compact_law(values: Floats, counts: Floats) -> Law:
     """Replace each group by its mean. That keeps the mean exactly, and the largest values one by one."""
     if values.size > _KEPT_AS_THEY_ARE:
         starts = _group_starts(values, counts, _GROUPS, 1.04)
-        sums, counts = np.add.reduceat(values * counts, starts), np.add.reduceat(counts, starts)
+        sums = np.add.reduceat(values * counts, starts)
+        counts = np.add.reduceat(counts, starts)
         values = np.array([rounded(mean, 12) for mean in (sums / counts).tolist()])
     return Empirical(values, counts)
 
@@ -62,7 +63,8 @@ def _gamma_shape(x: Floats, p: Floats) -> float:
 
 
 def _erlang(x: Floats, p: Floats) -> Law:
-    lower, gap = max(1, int(_gamma_shape(x, p))), math.log(p @ x) - p @ np.log(x)
+    lower = max(1, int(_gamma_shape(x, p)))
+    gap = math.log(p @ x) - p @ np.log(x)
     return Erlang(
         max(lower, lower + 1, key=lambda k: k * (math.log(k) - 1 - gap) - math.lgamma(k)), mean=rounded(p @ x)
     )
@@ -115,7 +117,8 @@ def fit_law(sample: Floats, family: str) -> tuple[Law, float]:
         law = compact_law(values, counts)
     else:
         zeros = counts[0] / sample.size if values[0] == 0 else 0
-        x, weights = values[values > 0], counts[values > 0]
+        x = values[values > 0]
+        weights = counts[values > 0]
         if x.size < 2 and family != "exponential":
             raise ModelError(f"a {family} law cannot be fitted to a single value; use the empirical law")
         try:
@@ -124,9 +127,12 @@ def fit_law(sample: Floats, family: str) -> tuple[Law, float]:
             raise ModelError(f"a {family} law cannot be fitted: {problem}") from None
         if law.mean() == math.inf:
             raise ModelError(f"the likeliest {family} law, {law!r}, has an infinite mean; use another law")
-        law = Mixture([Deterministic(0), law], [zeros, 1 - zeros]) if zeros else law
+        if zeros:
+            law = Mixture([Deterministic(0), law], [zeros, 1 - zeros])
     # Very many values are thinned evenly in probability, which can miss 1e-5 of the distance at most.
     after = np.cumsum(counts) / sample.size
-    tried = np.searchsorted(after, np.linspace(0, 1, 100_001)) if values.size > 100_000 else np.arange(values.size)
+    tried = np.arange(values.size)
+    if values.size > 100_000:
+        tried = np.searchsorted(after, np.linspace(0, 1, 100_001))
     at, before = (law.cdf(x) - after[tried] for x in (values[tried], np.nextafter(values[tried], -1)))
     return law, round(float(max(abs(at).max(), abs(before + counts[tried] / sample.size).max())), 12)

@@ -12,7 +12,8 @@ from .comparison import BURSTY_TOLERANCE, answers_of, factor_between, ratio_of
 from .laws import rounded
 
 #: The factors on the load that are tried on each side, outwards, until one fails.
-_LIGHTER, _HEAVIER = (0.8, 0.6, 0.4), (1.2, 1.5, 2.0)
+_LIGHTER = (0.8, 0.6, 0.4)
+_HEAVIER = (1.2, 1.5, 2.0)
 # Nearer to 1, a log is too short to show the steady state.
 _HIGHEST_LOAD = 0.95
 _STATISTICS = {"mean": Statistic("sojourn", None), "p99": Statistic("sojourn", None, 0.01)}

@@ -13,7 +13,7 @@ from .._description.outcomes import ABANDONED, SERVED
 from .._queues.queue import MOST_SERVERS
 from .._queues.replay import Replay
 from .._simulation.jobs import Jobs
-from .assumptions import span
+from .assumptions import servers_in_words, span
 from .comparison import TOLERANCE, answers_of, factor_between, in_sample, is_judged, wait_cushion
 from .trace import Trace
 
@@ -28,10 +28,6 @@ class Gap(NamedTuple):
 
     sentences: list[str]
     servers: int | None
-
-
-def _servers(count: int) -> str:
-    return "1 server" if count == 1 else f"{count:,} servers"
 
 
 def observed_jobs(trace: Trace) -> Jobs | None:
@@ -62,8 +58,8 @@ def beside_the_replay(trace: Trace, replay: Replay, report: Callable[[int], None
     misses = map(factor_between, recorded, replayed)
     strays = any(miss > TOLERANCE and is_judged(tail, jobs) for miss, tail in zip(misses, _SHOWN.values(), strict=True))
     words = (
-        f"The recorded p50, p95 and p99 are {_listed(recorded)}. Replayed on {_servers(replay.servers)}, they are "
-        f"{_listed(replayed)}."
+        f"The recorded p50, p95 and p99 are {_listed(recorded)}. Replayed on {servers_in_words(replay.servers)}, "
+        f"they are {_listed(replayed)}."
     )
     return words, strays
 
@@ -71,7 +67,8 @@ def beside_the_replay(trace: Trace, replay: Replay, report: Callable[[int], None
 def _most_at_once(trace: Trace) -> int:
     trace = trace.only(trace.served)
     assert trace.observed is not None
-    starts = (trace.arrivals + trace.observed[:, 0])[known := np.isfinite(trace.observed[:, 0])]
+    known = np.isfinite(trace.observed[:, 0])
+    starts = (trace.arrivals + trace.observed[:, 0])[known]
     # A job that starts as another ends must not count beside it, even if the clock's rounding says so.
     ends = np.sort(starts + np.maximum(trace.sizes[known] - max(trace.clock.tick, 1e-6), 0))
     return max(1, int((np.arange(1, starts.size + 1) - np.searchsorted(ends, np.sort(starts), side="right")).max()))
@@ -103,7 +100,7 @@ def observed_gap(trace: Trace, replay: Replay, report: Callable[[int], None]) ->
     enough = bisect_left(range(enough), True, 1, key=lambda servers: wait(servers) <= observed)
     nearest = min({max(enough - 1, 1), enough}, key=lambda servers: abs(wait(servers) - observed))
     facts = (
-        f"The log's own mean wait is {span(observed)}, but replayed on {_servers(replay.servers)} it is "
+        f"The log's own mean wait is {span(observed)}, but replayed on {servers_in_words(replay.servers)} it is "
         f"{span(wait(replay.servers))}."
     )
     if observed > wait(replay.servers):
@@ -115,8 +112,8 @@ def observed_gap(trace: Trace, replay: Replay, report: Callable[[int], None]) ->
         cause = "That suggests more servers than stated, or servers that work on several jobs at once."
     at_once = f"The log has at most {_most_at_once(trace):,} in service at once."
     if nearest != replay.servers and miss(nearest) <= _MATCH:
-        match = f"{_servers(nearest)} would match best, with a mean wait of {span(wait(nearest))}."
+        match = f"{servers_in_words(nearest)} would match best, with a mean wait of {span(wait(nearest))}."
         return Gap([facts, cause, f"{match} {at_once}"], nearest)
-    tried = " and ".join(f"{span(wait(n))} on {_servers(n)}" for n in sorted({max(enough - 1, 1), enough}))
+    tried = " and ".join(f"{span(wait(n))} on {servers_in_words(n)}" for n in sorted({max(enough - 1, 1), enough}))
     closest = f"No number of servers matches well, and the nearest is {nearest:,}: the replayed mean wait is {tried}."
     return Gap([facts, cause, f"{closest} {at_once}"], nearest if nearest != replay.servers else None)

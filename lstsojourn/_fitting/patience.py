@@ -46,7 +46,8 @@ class Patience(NamedTuple):
 def estimate_patience(waits: Floats, gave_up: Array) -> Patience | None:
     """Return None if no job gave up, or if none ever waited."""
     known = np.isfinite(waits)
-    waits, gave_up = waits[known], gave_up[known]
+    waits = waits[known]
+    gave_up = gave_up[known]
     if not gave_up.any() or not waits.any():
         return None
     times, leaving = np.unique(waits[gave_up], return_counts=True)

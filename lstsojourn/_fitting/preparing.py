@@ -14,20 +14,23 @@ from .._core.table import Table
 from .._description.disciplines import discipline_named, discipline_names
 from .._description.disciplines.by_class import BY_CLASS
 from .._io.schema import choice
-from .._logs.settings import flag
+from .._logs.settings import Settings, flag
 from .._queues.queue import MOST_SERVERS, PriorityQueue
 from .._queues.replay import Replay, annotated
 from .._simulation.progress import hint_if_long, simulation_progress
 from .account import Times, complaints_about, describe_reading, times_in, unusable_table
 from .assumptions import span
 from .classes import fit_classes, replay_of_trace
+from .merging import merge
 from .observed import Gap, beside_the_replay, observed_gap
+from .ordering import in_order, without_idle_classes
 from .patience import with_what_is_unknown
 from .recovery.context import waiting_at, with_context
 from .recovery.recover import Recovered, Refusal, recover
 from .recovery.stays import System
 from .request import Request
-from .trace import Trace, in_order, merge, window, with_tick, without_idle_classes
+from .trace import Trace
+from .windows import window, with_tick
 
 if TYPE_CHECKING:
     from .._logs.reading import Log
@@ -58,15 +61,13 @@ class Prepared(NamedTuple):
     refusal: Refusal | None
 
 
-def _read(request: Request, progress: bool) -> list["Log"]:
+def _read(request: Request, settings: Settings, progress: bool) -> list["Log"]:
     from .._logs.reading import read_log
 
     done: list[Log] = []
     with show_progress("reading", progress) as report:
         for log in request.logs:
-            done.append(
-                read_log(log, request.settings(), lambda share: report((len(done) + share) / len(request.logs)))
-            )
+            done.append(read_log(log, settings, lambda share: report((len(done) + share) / len(request.logs))))
     return done
 
 
@@ -84,7 +85,9 @@ def _check_the_unit(trace: Trace, request: Request, column: str) -> None:
 
 def _with_responses_observed(trace: Trace) -> Trace:
     """Keep the response times as what was observed, before the sizes cease to be those."""
-    observed = np.full((trace.sizes.size, 2), np.nan) if trace.observed is None else trace.observed.copy()
+    observed = np.full((trace.sizes.size, 2), np.nan)
+    if trace.observed is not None:
+        observed[:] = trace.observed
     observed[trace.served, 1] = trace.sizes[trace.served]
     return replace(trace, observed=observed)
 
@@ -140,17 +143,17 @@ class _Reading(NamedTuple):
     unusable: Table
 
 
-def _read_and_merge(request: Request, servers: int, progress: bool) -> _Reading:
+def _read_and_merge(request: Request, settings: Settings, servers: int, progress: bool) -> _Reading:
     """A sorted copy may be made, and a large log should not be held twice, so the logs themselves are not returned."""
-    given = request.arguments
-    logs = _read(request, progress)
+    logs = _read(request, settings, progress)
     notes = describe_reading(logs)
     warnings = [warning for log in logs for warning in log.warnings]
     whole_log = merge(logs, notes)
-    trace = window(whole_log, given.get("start"), given.get("end"), given.get("busiest"))
+    trace = window(whole_log, settings.start, settings.end, settings.busiest)
     _check_the_unit(trace, request, next((log.assumed_unit for log in logs if log.assumed_unit), ""))
     times, remark = times_in(logs, request, trace.is_assembled)
-    notes += [remark] if remark else []
+    if remark:
+        notes.append(remark)
     if times is Times.RECOVERED:
         trace = replace(with_context(whole_log, trace, servers), start=trace.start, end=trace.end)
         if waiting := waiting_at(trace, trace.start, servers):
@@ -169,19 +172,25 @@ def _read_and_merge(request: Request, servers: int, progress: bool) -> _Reading:
     )
 
 
-def prepare(request: Request, progress: bool) -> Prepared:
-    given = request.arguments
-    ranking = given.get("order", [])
-    servers = whole(given.get("servers", 1), "servers", 1, MOST_SERVERS)
-    rule = choice("discipline", given.get("discipline") or ("preemptive" if ranking else "fcfs"), discipline_names())
-    if ranking and rule not in BY_CLASS:
+def _discipline_of(request: Request) -> str:
+    is_ranked = bool(request.arguments.get("order"))
+    default = "preemptive" if is_ranked else "fcfs"
+    rule = choice("discipline", request.arguments.get("discipline") or default, discipline_names())
+    if is_ranked and rule not in BY_CLASS:
         raise ModelError(
             f"under {rule} the order of the classes has no effect: leave it out, or choose a priority discipline"
         )
+    return rule
 
-    read = _read_and_merge(request, servers, progress)
+
+def prepare(request: Request, progress: bool) -> Prepared:
+    servers = whole(request.arguments.get("servers", 1), "servers", 1, MOST_SERVERS)
+    rule = _discipline_of(request)
+    settings = request.settings()
+
+    read = _read_and_merge(request, settings, servers, progress)
     notes = read.notes
-    trace = with_tick(in_order(read.trace, ranking, notes), given.get("tick"))
+    trace = with_tick(in_order(read.trace, settings.order, notes), settings.tick)
     found = _with_service(trace, read.times, System(discipline_named(rule), servers, len(trace.names)), progress)
     trace = without_idle_classes(replace(found.trace, end=read.end).between(trace.start, trace.end), notes)
     trace = with_what_is_unknown(trace)
@@ -198,7 +207,8 @@ def prepare(request: Request, progress: bool) -> Prepared:
 
 def against_observed(prepared: Prepared, progress: bool) -> tuple[Replay, Gap | None]:
     """Hold the replay against the log's own times. A gap between them becomes one of the replay's doubts."""
-    trace, replay = prepared.trace, prepared.replay
+    trace = prepared.trace
+    replay = prepared.replay
     if prepared.refusal is not None:
         return replay, None
     with simulation_progress(progress, label="replaying") as report:
@@ -206,4 +216,5 @@ def against_observed(prepared: Prepared, progress: bool) -> tuple[Replay, Gap | 
         gap = observed_gap(trace, replay, report)
     if gap is None and strays and prepared.times is Times.RECOVERED:
         gap = Gap([_STRAYS], None)
-    return annotated(replay, notes=[words], doubts=[" ".join(gap.sentences)] if gap else []), gap
+    doubts = [" ".join(gap.sentences)] if gap else []
+    return annotated(replay, notes=[words], doubts=doubts), gap

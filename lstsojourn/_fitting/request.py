@@ -4,7 +4,6 @@ import datetime
 import os
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +12,24 @@ from .._core.errors import ModelError, brief, one_of
 from .._core.numbers import listed
 from .._core.table import Cell
 from .._io.schema import choice
-from .._logs.settings import Condition, Settings, dashed
+from .._logs.settings import FLAGS, Condition, Settings, dashed
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 #: The arguments that shape the model, and that a replay has no use for.
 _OF_THE_MODEL = ("law", "arrivals")
-#: The arguments that choose rows, each with conditions that show how to write one.
-_CONDITIONS = {"where": '"status=200" or "status!=500"', "abandoned": '"outcome=HANG" or "outcome!=AGENT"'}
+# A command gives the arguments in this order. One that is not named here follows these.
+_ORDER_IN_A_COMMAND = (
+    "time started finished service wait response abandoned job_class where pattern tick encoding service_unit "
+    "wait_unit time_unit decimal date_order utc_offset start end busiest order discipline servers law arrivals"
+)
 
 
 def _condition(text: object, name: str) -> Condition:
-    column, equals, value = text.partition("=") if isinstance(text, str) else ("", "", "")
-    if not equals or not column.strip(" !"):
-        raise ModelError(f"write each condition of {name} like {_CONDITIONS[name]}, not {brief(text)}")
-    return Condition(column.removesuffix("!").strip(), value.strip(), not column.endswith("!"))
+    if isinstance(text, str):
+        column, equals, value = text.partition("=")
+        if equals and column.strip(" !"):
+            return Condition(column.removesuffix("!").strip(), value.strip(), not column.endswith("!"))
+    raise ModelError(f"write each condition of {name} like {FLAGS[name].conditions}, not {brief(text)}")
 
 
 def _conditions(given: object, name: str) -> list[Condition]:
@@ -35,8 +38,25 @@ def _conditions(given: object, name: str) -> list[Condition]:
         if not all(groups.values()):
             raise ModelError(f"{name} has a column with no values, so no row would match")
         return [Condition(column, str(value)) for column, values in groups.items() for value in values]
-    texts = [given] if isinstance(given, str) else listed(given, name)
-    return [_condition(text, name) for text in texts]
+    if isinstance(given, str):
+        return [_condition(given, name)]
+    return [_condition(text, name) for text in listed(given, name)]
+
+
+def _chooses_rows(name: str) -> bool:
+    return name in FLAGS and bool(FLAGS[name].conditions)
+
+
+def _in_one_form(name: str, value: Cell) -> Cell:
+    """Some arguments may be given in several forms."""
+    if _chooses_rows(name):
+        return _conditions(value, name)
+    if name == "order":
+        labels = value.split(",") if isinstance(value, str) else listed(value, "order")
+        return [str(label).strip() for label in labels]
+    if name in FLAGS and FLAGS[name].is_moment and isinstance(value, list | tuple):
+        return ",".join(map(str, value))
+    return value
 
 
 def _as_word(name: str, value: object) -> str:
@@ -44,7 +64,21 @@ def _as_word(name: str, value: object) -> str:
         return f"{value / np.timedelta64(1, 's')}s"
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds()}s"
-    return ",".join(map(str, value)) if name == "order" and isinstance(value, list) else str(value)
+    if name == "order" and isinstance(value, list):
+        return ",".join(map(str, value))
+    return str(value)
+
+
+def _as_flags(name: str, value: Cell) -> list[str]:
+    items = value if _chooses_rows(name) else [value]
+    words = []
+    for item in items:
+        word = _as_word(name, item)
+        if word.startswith("-"):
+            words.append(f"{dashed(name)}={word}")
+        else:
+            words += [dashed(name), word]
+    return words
 
 
 class Request(NamedTuple):
@@ -55,19 +89,14 @@ class Request(NamedTuple):
 
     @classmethod
     def of(cls, logs: object, **arguments: Cell) -> "Request":
-        given = {name: value for name, value in arguments.items() if value is not None}
-        for name in ("time", "started", "finished"):
-            if isinstance(given.get(name), list | tuple):
-                given[name] = ",".join(map(str, given[name]))
-        if (order := given.get("order")) is not None:
-            names = order.split(",") if isinstance(order, str) else listed(order, "order")
-            given["order"] = [str(name).strip() for name in names]
-        for name in _CONDITIONS.keys() & given.keys():
-            given[name] = _conditions(given[name], name)
-        return cls(listed(logs, "logs") if isinstance(logs, list | tuple) else [logs], given)
+        names = dict.fromkeys([*_ORDER_IN_A_COMMAND.split(), *arguments])
+        given = {name: _in_one_form(name, arguments[name]) for name in names if arguments.get(name) is not None}
+        if isinstance(logs, list | tuple):
+            return cls(listed(logs, "logs"), given)
+        return cls([logs], given)
 
     def settings(self) -> Settings:
-        given = {field.name: self.arguments[field.name] for field in fields(Settings) if field.name in self.arguments}
+        given = {name: value for name, value in self.arguments.items() if name in FLAGS}
         if "decimal" in given:
             given["decimal"] = _DECIMAL_MARKS[one_of("decimal mark", given["decimal"], _DECIMAL_MARKS)]
         if "date_order" in given:
@@ -81,12 +110,14 @@ class Request(NamedTuple):
             if not isinstance(log, str | os.PathLike) or log == "-" or not os.path.isfile(log):
                 return ""
             path = os.fsdecode(log)
-            words += [*before_each_log, os.path.join(os.curdir, path) if path.startswith("-") else path]
+            if path.startswith("-"):
+                path = os.path.join(os.curdir, path)
+            words += [*before_each_log, path]
         for key, value in arguments.items():
-            for item in [] if value is None else value if key in _CONDITIONS else [value]:
-                word = _as_word(key, item)
-                words += [f"{dashed(key)}={word}"] if word.startswith("-") else [dashed(key), word]
-        return command if (command := shlex.join(words)).isprintable() else ""
+            if value is not None:
+                words += _as_flags(key, value)
+        command = shlex.join(words)
+        return command if command.isprintable() else ""
 
     def fit_command(self, **changes: object) -> str:
         return self._command("fit", [], self.arguments | changes)

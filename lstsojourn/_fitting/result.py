@@ -106,12 +106,17 @@ class Fit(Frozen):
         queue = self.model.queue
         busiest = sorted(sorted(range(len(queue.classes)), key=lambda k: -queue.classes[k].arrival_rate)[:7])
         chosen = busiest if classes is None else description_of(queue).indices(classes)
-        solver, predicted = solver_of(queue), 0
-        stable = all(map(solver.is_stable, chosen))
-        curves = [time_of(queue.sojourn(k + 1)) for k in chosen] if stable and solver.is_exact else []
-        if stable and not curves:
-            ax, predicted = queue.plot(kind, ax, classes=[k + 1 for k in chosen], budget=_PLOTTED_JOBS), len(chosen)
-        samples, names = [self._replayed.values("sojourn", k) for k in chosen], [queue.names[k] for k in chosen]
+        solver = solver_of(queue)
+        is_stable = all(map(solver.is_stable, chosen))
+        curves = []
+        predicted = 0
+        if is_stable and solver.is_exact:
+            curves = [time_of(queue.sojourn(k + 1)) for k in chosen]
+        if is_stable and not curves:
+            ax = queue.plot(kind, ax, classes=[k + 1 for k in chosen], budget=_PLOTTED_JOBS)
+            predicted = len(chosen)
+        samples = [self._replayed.values("sojourn", k) for k in chosen]
+        names = [queue.names[k] for k in chosen]
         return plot_samples(samples, curves, names, kind, ax, "sojourn time", "s", self._source, predicted)
 
     def __repr__(self) -> str:
@@ -122,8 +127,10 @@ class Fit(Frozen):
         colour = "#009E73" if self.trusted else "#D55E00"
         points = "".join(f"<li>{html.escape(text)}</li>" for text in reasons)
         for words, command in advice:
-            code = f"<br><code>{html.escape(command)}</code>" if command else ""
-            points += f"<li>{html.escape(words)}{code}</li>"
+            points += f"<li>{html.escape(words)}"
+            if command:
+                points += f"<br><code>{html.escape(command)}</code>"
+            points += "</li>"
         banner = (
             f'<div style="border-left: 6px solid {colour}; padding-left: '
             f'1em"><strong>{html.escape(headline)}</strong><ul>{points}</ul></div>'
@@ -150,8 +157,13 @@ def report_text(fit: Fit, width: int = 100) -> str:
         )
 
     _, headline, reasons, advice, comes_first = verdict_of(fit)
-    rule = ("-" if fit.trusted else "!") * width
-    why, then = ("Note: ", "Note: ") if fit.trusted else ("Why:  ", "Try:  ")
+    if fit.trusted:
+        rule = "-" * width
+        why = then = "Note: "
+    else:
+        rule = "!" * width
+        why = "Why:  "
+        then = "Try:  "
     banner = [rule, fill(headline), *(fill(text, why) for text in reasons)]
     for words, command in advice:
         banner.append(fill(words, then))
@@ -160,4 +172,6 @@ def report_text(fit: Fit, width: int = 100) -> str:
     banner.append(rule)
     tables = (as_text(table, width) for table in _tables(fit))
     parts = ["\n".join(map(fill, fit.notes)), *tables, "\n".join(banner)]
-    return "\n\n".join([fill(headline), *parts] if comes_first else parts)
+    if comes_first:
+        parts.insert(0, fill(headline))
+    return "\n\n".join(parts)

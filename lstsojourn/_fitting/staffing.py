@@ -18,16 +18,30 @@ from .._queues.replay import Replay
 from .._simulation.jobs import Jobs
 from .._simulation.serving import serve
 from .._simulation.workload import Seed, Workload, draw_workload
-from .comparison import LOST_CUSHION, factor_between, in_sample, is_judged, ratio_of, replayed_jobs
+from .assumptions import servers_in_words
+from .comparison import (
+    LOST_CUSHION,
+    class_name,
+    classes_and_all,
+    factor_between,
+    in_sample,
+    is_judged,
+    ratio_of,
+    replayed_jobs,
+)
 from .laws import rounded
 
-# Logs drawn from the model show how far chance takes a log from it. A longer log's are cut to this length.
-_CONTROLS, _LONGEST_CONTROL = 24, 2**16
+# This many logs are drawn from the model, to show how far chance takes a log from it.
+_CONTROLS = 24
+# Those for a longer log are cut to this length.
+_LONGEST_CONTROL = 2**16
 # The spare servers that are tried, in square roots of the busy ones. By the rule of Halfin and Whitt, about a half, an
 # eighth and a two-hundredth of Poisson arrivals then wait. Bursts need the rest.
 _SPARE = (0.5, 1.3, 2.5, 5, 10, 20)
-# If even the fewest servers have less than the first load, a plan would choose slower ones. They get the second.
-_LIGHT_LOAD, _PLANNED_LOAD = 0.5, 0.7
+# If even the fewest servers have less than this load, a plan would choose slower ones.
+_LIGHT_LOAD = 0.5
+# The load that those slower servers get.
+_PLANNED_LOAD = 0.7
 _WAITS = {"mean wait": None, "p90 wait": 0.1, "p99 wait": 0.01}
 
 
@@ -38,8 +52,9 @@ class Staffing(NamedTuple):
     speed: float = 1.0
 
     def words(self) -> str:
-        servers = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
-        return servers if self.speed == 1 else f"{servers} at {self.speed:g} times the speed"
+        if self.speed == 1:
+            return servers_in_words(self.servers)
+        return f"{servers_in_words(self.servers)} at {self.speed:g} times the speed"
 
 
 class Trial(NamedTuple):
@@ -93,8 +108,7 @@ class _Judge:
         self._controls = [draw_workload(description_of(queue), length, Seed(0, run)) for run in range(_CONTROLS)]
 
     def _statistics(self) -> Iterator[tuple[str, Statistic]]:
-        classes = [*range(self._jobs.size), None] if self._jobs.size > 1 else [0]
-        for k in classes:
+        for k in classes_and_all(self._queue):
             jobs = int(self._jobs.sum() if k is None else self._jobs[k])
             yield from ((name, Statistic("waiting", k, tail)) for name, tail in _WAITS.items() if is_judged(tail, jobs))
             if description_of(self._queue).has_losses and is_judged(None, jobs):
@@ -161,7 +175,7 @@ class _OfEveryJob(Table):
 def staffing_table(queue: PriorityQueue, trials: list[Trial]) -> Table | None:
     rows = []
     for trial in trials:
-        name = "(all)" if trial.statistic.k is None else queue.names[trial.statistic.k]
+        name = class_name(queue, trial.statistic.k)
         figures = [rounded(trial.predicted, 3), rounded(trial.replayed, 3), ratio_of(trial.replayed, trial.predicted)]
         rows.append([*trial.staffing, rounded(trial.load, 3), name, trial.name, *figures])
     columns = ["servers", "speed", "load", "class", "statistic", "predicted", "replayed", "ratio"]

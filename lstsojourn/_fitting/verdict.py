@@ -26,9 +26,10 @@ _UNEXPLAINED = (
 _MAY_BE_CHANCE = "No assumption is visibly broken, and logs this short drawn from the model itself stray as far."
 _TOO_SHORT = "THE LOG IS TOO SHORT TO TELL whether the model fits."
 _LONGER_LOG = Advice("Use a longer log.")
-# A miss in the waits is more than chance at this many standard deviations. Many waits are compared, so it is high,
-# unless an assumption is known to be broken.
-_BEYOND_CHANCE, _BEYOND_CHANCE_WITH_A_CAUSE = 4.0, 2.0
+# A miss in the waits is more than chance at this many standard deviations. Many waits are compared, so it is high.
+_BEYOND_CHANCE = 4.0
+# The same, if an assumption is known to be broken.
+_BEYOND_CHANCE_WITH_A_CAUSE = 2.0
 # Chance or not, a log whose mean wait is this many times the model's does not show that a plan would hold.
 _TOO_FAR_TO_PASS = 2.5
 # A model whose waits are too long gives a plan that holds. From this factor on, the plan may have a server too many.
@@ -90,15 +91,18 @@ def _faults(evidence: Evidence) -> list[str]:
 
 
 def _ways_on(evidence: Evidence) -> list[Advice]:
-    request, trace = evidence.request, evidence.trace
+    request = evidence.request
+    trace = evidence.trace
     if evidence.gap is not None:  # the replay is as wrong as the model, so nothing else would help
         if evidence.gap.servers is None:
             return [Advice("Find out what the jobs wait for, since neither the model nor the replay has it.")]
         return [advice.fit_with_servers(evidence.gap.servers, request)]
     ways = [advice.plan_on_the_log(trace, request)]
     if any(f.fault and f.ideal == 1 and f.value > 1 for f in evidence.findings):
-        ways += [] if "arrivals" in request.arguments else [advice.fit_the_bursts(request)]
-        ways += [] if "busiest" in request.arguments else [advice.fit_the_peak(trace, request)]
+        if "arrivals" not in request.arguments:
+            ways.append(advice.fit_the_bursts(request))
+        if "busiest" not in request.arguments:
+            ways.append(advice.fit_the_peak(trace, request))
     if "law" in request.arguments:
         ways.append(advice.use_the_empirical_law(request.arguments["law"], request))
     return ways
@@ -121,7 +125,9 @@ def _overloaded(evidence: Evidence, reasons: list[str]) -> Verdict:
 def _contrast(queue: PriorityQueue, figure: Row | Trial, source: str, truth: float) -> str:
     """Return the words that follow "the" in a sentence on a prediction and what it should have been."""
     k = figure.statistic.k
-    whose = "" if k is None or len(queue.classes) == 1 else f" of class {queue.names[k]}"
+    whose = ""
+    if k is not None and len(queue.classes) > 1:
+        whose = f" of class {queue.names[k]}"
     if figure.name == LOST:
         return f"predicted lost share{whose} is {figure.predicted:.2%}, but {source} {truth:.2%}"
     return f"predicted {figure.name}{whose} is {figure.predicted:,.6g} s, but {source} {truth:,.6g} s"
@@ -138,15 +144,22 @@ def _on_the_waits(evidence: Evidence, reasons: list[str]) -> Verdict | None:
         """A model that promises too much matters more than one that promises too little."""
         return max(trials, key=lambda trial: (trial.promises_too_much, trial.miss))
 
+    def is_missed(trial: Trial) -> bool:
+        if trial.promises_too_much:
+            return trial.miss > evidence.tolerance
+        return trial.miss > _WASTEFUL
+
     beyond_chance = _BEYOND_CHANCE_WITH_A_CAUSE if reasons else _BEYOND_CHANCE
-    missed = [t for t in evidence.trials if t.miss > (evidence.tolerance if t.promises_too_much else _WASTEFUL)]
-    if surely := [trial for trial in missed if trial.deviations > beyond_chance]:
+    missed = list(filter(is_missed, evidence.trials))
+    surely = [trial for trial in missed if trial.deviations > beyond_chance]
+    if surely:
         worst = worst_of(surely)
         outcome = "would not hold" if worst.promises_too_much else "would be wasteful"
         headline = f"{_DISTRUST} A plan on this model {outcome}. {miss(worst)}"
         return Verdict(False, headline, reasons or [_UNEXPLAINED], _ways_on(evidence))
     means = [trial for trial in missed if trial.statistic.tail is None]  # a percentile of the waits can leap from 0
-    if far := [trial for trial in means if trial.miss > _TOO_FAR_TO_PASS and trial.promises_too_much]:
+    far = [trial for trial in means if trial.miss > _TOO_FAR_TO_PASS and trial.promises_too_much]
+    if far:
         ways = [_LONGER_LOG, *_ways_on(evidence)[:1]]
         return Verdict(None, f"{_TOO_SHORT} {miss(worst_of(far))}", reasons or [_MAY_BE_CHANCE], ways)
     return None
@@ -166,7 +179,8 @@ def _missed(evidence: Evidence, worst: Row, reasons: list[str]) -> Verdict:
 
 def _at_other_loads(evidence: Evidence, other_loads: OtherLoads, reasons: list[str]) -> Verdict:
     low, high = other_loads.factors
-    if (trial := other_loads.failed_nearby) is not None:
+    trial = other_loads.failed_nearby
+    if trial is not None:
         headline = (
             f"{_DISTRUST} The model was chosen to match this log, but at {trial.factor:g} times the load it is off by "
             f"a factor of {trial.miss:.3g}."
@@ -189,22 +203,29 @@ def _fits(evidence: Evidence, worst: Row, reasons: list[str]) -> Verdict:
     rows = evidence.rows
     source = "the replay" if rows[0].observed is None else "those that it shows"
     headline = f"The model fits this log: its sojourn times are within {worst.miss - 1:.0%} of {source}"
-    headline += "." if all(row.judged for row in rows) else ", wherever there are enough jobs to tell."
+    if not all(row.judged for row in rows):
+        headline += ", wherever there are enough jobs to tell"
     servers = sorted({trial.staffing.servers for trial in evidence.trials})
-    tried = f"{servers[0]:,} to {servers[-1]:,} servers" if len(servers) > 1 else evidence.trials[-1].staffing.words()
-    headline += f" With {tried}, its waits differ from the replay's by little, or by no more than chance."
+    tried = evidence.trials[-1].staffing.words()
+    if len(servers) > 1:
+        tried = f"{servers[0]:,} to {servers[-1]:,} servers"
+    headline += f". With {tried}, its waits differ from the replay's by little, or by no more than chance."
     if waits := [row for row in rows if row.name == "mean wait" and row.observed is not None]:
         predicted = span(waits[-1].predicted)
         headline += f" Its mean wait today is {predicted}, and the log's is {span(waits[-1].observed or 0.0)}."
+    if not reasons:
+        return Verdict(True, headline, [], [])
     roughly = Advice("The assumptions hold only roughly, so expect larger errors at a higher load.")
-    return Verdict(True, headline, reasons, [roughly] if reasons else [])
+    return Verdict(True, headline, reasons, [roughly])
 
 
 def _on_the_evidence(evidence: Evidence) -> Verdict:
     rows = evidence.rows
     jobs = evidence.trace.arrivals.size
     was_replayed = rows[0].replayed is not None
-    reasons = [*(evidence.gap.sentences if evidence.gap else ()), *_faults(evidence)]
+    reasons = _faults(evidence)
+    if evidence.gap is not None:
+        reasons = [*evidence.gap.sentences, *reasons]
     if description_of(evidence.queue).is_overloaded:
         return _overloaded(evidence, reasons)
     worst = max((row for row in rows if row.is_sojourn), key=lambda row: row.miss)
@@ -215,7 +236,8 @@ def _on_the_evidence(evidence: Evidence) -> Verdict:
     if jobs < FEWEST_JOBS or (was_replayed and not any(row.judged for row in rows)):
         headline = f"TOO FEW JOBS TO TELL whether the model fits: there are {jobs}, and it takes {FEWEST_JOBS}."
         return Verdict(None, headline, reasons, [_LONGER_LOG])
-    if (services := evidence.trace.duration / evidence.trace.sizes.mean()) < _FEWEST_SERVICES:
+    services = evidence.trace.duration / evidence.trace.sizes.mean()
+    if services < _FEWEST_SERVICES:
         headline = f"{_TOO_SHORT} It lasts only {services:.2g} times as long as one job."
         return Verdict(None, headline, reasons, [_LONGER_LOG])
     others = max(rows, key=lambda row: row.miss)
@@ -229,12 +251,16 @@ def _on_the_evidence(evidence: Evidence) -> Verdict:
         return Verdict(None, _NOT_REPLAYED, [], [])
     if evidence.other_loads is not None:
         verdict = _at_other_loads(evidence, evidence.other_loads, reasons)
-        return (verdict.trusted and _on_the_waits(evidence, reasons)) or verdict
+        if not verdict.trusted:
+            return verdict
+        return _on_the_waits(evidence, reasons) or verdict
     return _on_the_waits(evidence, reasons) or _fits(evidence, worst, reasons)
 
 
 def _refused(refusal: Refusal, request: Request) -> Verdict:
-    ways = [] if refusal.servers is None else [advice.fit_with_servers(refusal.servers, request)]
+    ways = []
+    if refusal.servers is not None:
+        ways.append(advice.fit_with_servers(refusal.servers, request))
     reasons = [*refusal.reasons, "Nothing was recovered, so this model counts queueing as work."]
     return Verdict(False, refusal.headline, reasons, ways, comes_first=True)
 

@@ -18,10 +18,11 @@ _AMOUNT = r"^(?P<number>[-+]?[\d.,][\d.,' \x{a0}\x{202f}’]*?(?:e[-+]?\d+)?)[\s
 _CLOCK = re.compile(r"(?:(\d+)(?: days?,? |[-.]))?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
 _COMPOUND = re.compile(r"(\d+(?:[.,]\d+)?) ?([a-zµμ]+) ?")
 _MANY = 20
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 def _pattern(mark: str) -> str:
-    other = "," if mark == "." else "."
+    other = _OTHER_MARK[mark]
     whole = rf"\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|\d{{1,3}}(?:'\d{{3}})+"
     return rf"^[-+]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?$"
 
@@ -65,7 +66,9 @@ class Amounts:
     """Collects a column batch by batch under both decimal marks, and chooses one when all of it has been seen."""
 
     def __init__(self, name: str, delimiter: str, decimal: str | None) -> None:
-        self._name, self._delimiter, self._decimal = name, delimiter, decimal
+        self._name = name
+        self._delimiter = delimiter
+        self._decimal = decimal
         self._readings: dict[str, list[Floats]] = {".": [], ",": []}
         self._units: list[Floats | None] = []
         self._seen: Counter[str] = Counter()
@@ -87,7 +90,9 @@ class Amounts:
             values = plain
             fractional = values != np.rint(values)
             self._seen["whole"] += int(np.count_nonzero(values[~fractional]))
-            return self._keep(values, np.where(fractional, np.nan, values) if fractional.any() else values)
+            if fractional.any():
+                return self._keep(values, np.where(fractional, np.nan, values))
+            return self._keep(values, values)
         return self._add_text(array)
 
     def _keep(self, point: Floats, comma: Floats, units: Floats | None = None) -> None:
@@ -101,7 +106,7 @@ class Amounts:
         digits = pc.replace_substring_regex(pc.struct_field(parts, "number"), r"[ \x{a0}\x{202f}’]", "'")
         units = look_up(pc.struct_field(parts, "unit"), lambda unit: _UNITS.get(unit, np.nan) if unit else 0)
         readings = []
-        for mark, other in (".,", ",."):
+        for mark, other in _OTHER_MARK.items():
             valid = pc.if_else(pc.match_substring_regex(digits, _pattern(mark)), digits, None)
             plain = pc.replace_substring(
                 pc.replace_substring(pc.replace_substring(valid, "'", ""), other, ""), mark, "."
@@ -115,7 +120,8 @@ class Amounts:
                 point[pairs] = comma[pairs] = look_up(
                     text.filter(pairs), lambda pair: 60 * int(pair[:-3]) + int(pair[-2:])
                 )
-                units[pairs], self.has_two_fields = 0, True
+                units[pairs] = 0
+                self.has_two_fields = True
         if (twofold := np.flatnonzero(abs(point - comma) > 0)).size:
             self._example = self._example or digits[int(twofold[0])].as_py()
             self._seen["twofold"] += twofold.size
@@ -129,12 +135,13 @@ class Amounts:
         # A stray value must not turn a thousand "1,234" around, so the evidence has to outweigh the doubt.
         if abs(point - comma) * 50 > self._seen["twofold"] or not self._example:
             return "." if point >= comma else ","
-        inside, other = ".," if "." in self._example else ",."
+        inside = "." if "." in self._example else ","
         # Beside a fair share of plain whole numbers, a mark that always has three digits after it groups thousands.
         wholes = self._seen["whole"] > 0.005 * self._seen["twofold"]
         if wholes and (self._seen["twofold"] >= _MANY or self._seen["ends in 0"] or inside == self._delimiter):
-            return other
-        if (inside == ".") != (self._delimiter == ";") and (inside == "." or not wholes):
+            return _OTHER_MARK[inside]
+        usual = "," if self._delimiter == ";" else "."
+        if inside == usual and (inside == "." or not wholes):
             return inside
         raise ModelError(
             f"{self._example!r} in column {self._name!r} is ambiguous: its {inside!r} may mark decimals or group "
@@ -143,16 +150,18 @@ class Amounts:
 
     def finish(self) -> tuple[Floats, Floats | None]:
         """Return the numbers, with NaN for what is unreadable, and each one's own unit in seconds, or 0 for none."""
-        parts = self._readings[mark := self._decimal or self._mark()]
+        mark = self._decimal or self._mark()
+        parts = self._readings[mark]
         if self._example and not self._decimal:
-            number = self._example.replace("," if mark == "." else ".", "").replace(",", ".")
+            number = self._example.replace(_OTHER_MARK[mark], "").replace(",", ".")
             self.remark = f"{self._example!r} was read as {number}; see --decimal."
         units = None
         if any(part is not None for part in self._units):
             units = np.concatenate(
                 [np.zeros(p.size) if u is None else u for p, u in zip(parts, self._units, strict=True)]
             )
-        self._readings, self._units = {}, []
+        self._readings = {}
+        self._units = []
         values = np.concatenate(parts)
         values[np.isinf(values)] = np.nan
         return values, units

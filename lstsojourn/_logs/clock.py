@@ -14,7 +14,9 @@ CROWDED = 0.1
 _ROUND_TICKS = (60, 1, 0.1, 0.01, 0.001)
 # A tick of any other length must explain this share of at least this many gaps, each to within this share of a
 # tick. That lets through a tick of 1/64 s that is logged as 15 or 16 ms.
-_EXPLAINED, _FEWEST_GAPS, _JITTER = 0.98, 4, 0.07
+_EXPLAINED = 0.98
+_FEWEST_GAPS = 4
+_JITTER = 0.07
 
 
 class Clock(NamedTuple):
@@ -35,7 +37,9 @@ def _common_step(gaps: Floats) -> float:
     step = float(gaps[gaps < 1.5 * np.quantile(gaps, 1 - _EXPLAINED, method="lower")].mean())
     counts = np.rint(gaps / step)
     explained = (abs(gaps / step - counts) < _JITTER) & (counts > 0)
-    return float(f"{gaps[explained].sum() / counts[explained].sum():.4g}") if explained.mean() >= _EXPLAINED else 0.0
+    if explained.mean() >= _EXPLAINED:
+        return float(f"{gaps[explained].sum() / counts[explained].sum():.4g}")
+    return 0.0
 
 
 def clock_of(stamps: Floats) -> Clock:
@@ -45,7 +49,9 @@ def clock_of(stamps: Floats) -> Clock:
     times = np.sort(stamps)
     if not times.size:
         return Clock(0.0, False)
-    crowded, gaps, since = share_tied(times) > CROWDED, np.diff(times), times - times[0]
+    crowded = share_tied(times) > CROWDED
+    gaps = np.diff(times)
+    since = times - times[0]
     if crowded and (step := _common_step(gaps[gaps >= _SAME_TIME])):
         return Clock(step, True)
     ticks = (tick for tick in _ROUND_TICKS if tick <= since[-1])

@@ -246,14 +246,18 @@ class Collected:
                 self._parts[role].add(array)
 
     def _collector(self, role: str, first: pa.Array) -> Stamps | Amounts:
-        name, settings = self._columns.header(role), self._settings
+        name = self._columns.header(role)
         if role in MOMENTS and holds_stamps(first):
-            return Stamps(name, settings.date_order, settings.utc_offset)
+            return Stamps(name, self._settings.date_order, self._settings.utc_offset)
+        decimal = self._settings.decimal
         by_a_program = self._columns.preset is not None and not self._columns.preset.is_open
-        return Amounts(name, self._source.delimiter, settings.decimal or ("." if by_a_program else None))
+        if decimal is None and by_a_program:
+            decimal = "."
+        return Amounts(name, self._source.delimiter, decimal)
 
     def _moment(self, role: str) -> Reading:
-        column, name = self._parts.pop(role), self._columns.header(role)
+        column = self._parts.pop(role)
+        name = self._columns.header(role)
         if isinstance(column, Stamps):
             origin, seconds = column.finish()
             return Reading(seconds, f"as dates and times{column.remark}", None, origin, column.zone)
@@ -262,7 +266,8 @@ class Collected:
         return Reading(seconds, how, unit, origin)
 
     def _duration(self, role: str) -> Reading:
-        column, name = self._parts.pop(role), self._columns.header(role)
+        column = self._parts.pop(role)
+        name = self._columns.header(role)
         assert isinstance(column, Amounts)
         work = next((self.readings[other].unit for other in DURATIONS if other in self.readings), None)
         unit, setting = duration_unit(role, self._columns, self._settings, work)
@@ -274,7 +279,8 @@ class Collected:
         seconds, how = scale_sizes(*column.finish(), name, unit, setting)
         if self._borrows_its_unit(role, unit) and how != IN_THE_CELLS:
             how += f" ({ASSUMED}; see {dashed(setting)})"
-        self.remarks += [column.remark] if column.remark else []
+        if column.remark:
+            self.remarks.append(column.remark)
         return Reading(seconds, how, unit)
 
     def _borrows_its_unit(self, role: str, unit: Fraction | None) -> bool:

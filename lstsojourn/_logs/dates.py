@@ -10,8 +10,9 @@ from .._core.numbers import Floats
 from .settings import flag
 from .years import LEAP_YEAR
 
-#: As spreadsheets number the days from 2000 to 2050, and the first of 1970.
-SERIAL_DAYS, _SERIAL_1970 = (36_526, 54_789), 25_569
+#: As spreadsheets number the days from 2000 to 2050.
+SERIAL_DAYS = (36_526, 54_789)
+_SERIAL_1970 = 25_569
 _MONTHS = re.findall(r"\w+", "january february march april may june july august september october november december")
 
 
@@ -34,11 +35,25 @@ def is_date(text: str) -> bool:
     return bool(text) and plain and any(np.isfinite(_midnight(text, order, True)) for order in ("dmy", "mdy"))
 
 
+def _year(word: str) -> int:
+    if len(word) <= 2:
+        return 2000 + int(word)
+    return int(word)
+
+
+def _month(word: str) -> int:
+    if word.isdigit():
+        return int(word)
+    return 1 + [name.startswith(word) for name in _MONTHS].index(True)
+
+
 def _midnight(text: str, order: str, stated: bool) -> float:
     """Return the start of a date in seconds since 1970, or NaN. `order` decides what the text leaves open."""
     if re.fullmatch(r"\d{5}", text) and SERIAL_DAYS[0] <= int(text) <= SERIAL_DAYS[1]:
         return 86_400.0 * (int(text) - _SERIAL_1970)
-    words = [*_words(text), str(LEAP_YEAR)] if has_no_year(text) else _words(text)
+    words = _words(text)
+    if has_no_year(text):
+        words.append(str(LEAP_YEAR))
     named = [i for i, word in enumerate(words) if word.isalpha()]
     if len(words) != 3:
         return np.nan if text else 0.0
@@ -46,12 +61,14 @@ def _midnight(text: str, order: str, stated: bool) -> float:
         order = "mdy"
     elif len(words[0]) == 4:
         order = "ymd"
-    elif order != "ymd" or len(words[2]) == 4:
-        order = "dmy" if named or order == "ymd" or ("." in text and not stated) else order
+    elif order == "ymd":
+        if len(words[2]) == 4:
+            order = "dmy"
+    elif named or ("." in text and not stated):
+        order = "dmy"
     year, month, day = (words[order.index(part)] for part in "ymd")
     try:
-        number = int(month) if month.isdigit() else 1 + [name.startswith(month) for name in _MONTHS].index(True)
-        date = np.datetime64(f"{int(year) + 2000 * (len(year) <= 2):04}-{number:02}-{int(day):02}", "s")
+        date = np.datetime64(f"{_year(year):04}-{_month(month):02}-{int(day):02}", "s")
     except (ValueError, OverflowError):
         return np.nan
     return float(date.astype(int))

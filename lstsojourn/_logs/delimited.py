@@ -90,11 +90,14 @@ class Delimited(Source):
             return None
         if table.num_rows != count:
             return None
-        arrays, lines = [table[name].combine_chunks() for name in wanted], np.arange(line, line + count)
+        arrays = [table[name].combine_chunks() for name in wanted]
+        lines = np.arange(line, line + count)
         if (empty := np.flatnonzero(np.asarray(pc.binary_length(pc.utf8_trim_whitespace(arrays[0]))) == 0)).size:
-            texts, kept = content.split(b"\n"), np.ones(count, bool)
+            texts = content.split(b"\n")
+            kept = np.ones(count, bool)
             kept[empty] = [bool(texts[i].strip(b' \t"' + self.delimiter.encode())) for i in empty.tolist()]
-            arrays, lines = [array.filter(kept) for array in arrays], lines[kept]
+            arrays = [array.filter(kept) for array in arrays]
+            lines = lines[kept]
         return Batch(arrays, lines, self._text.share())
 
     def _records(self, lines: list[str]) -> Iterator[tuple[int, list[str] | None]]:
@@ -123,7 +126,8 @@ class Delimited(Source):
             start += done + 1
 
     def _line_by_line(self, chunk: str, line: int) -> Batch:
-        positions, needed = self.columns.positions, len(self.columns.names)
+        positions = self.columns.positions
+        needed = len(self.columns.names)
         rows = []
         for offset, cells in self._records([text + "\n" for text in chunk.split("\n")[:-1]]):
             if cells is None:

@@ -32,7 +32,8 @@ def _canonical(text: str) -> str | float:
 
 
 def _meets(conditions: Sequence[Condition], text: str) -> bool:
-    wanted, unwanted = ([_canonical(c.value) for c in conditions if c.equal == equal] for equal in (True, False))
+    wanted = [_canonical(condition.value) for condition in conditions if condition.equal]
+    unwanted = [_canonical(condition.value) for condition in conditions if not condition.equal]
     return _canonical(text) not in unwanted and (not wanted or _canonical(text) in wanted)
 
 
@@ -62,7 +63,8 @@ def filters_for(names: Sequence[str], preset: Preset | None, conditions: Sequenc
     asked = _by_column(names, conditions, "where")
     filters = []
     for skip in preset.skips if preset else ():
-        if (position := position_of(skip.column, names)) is None:
+        position = position_of(skip.column, names)
+        if position is None:
             continue
         # Asking for a value in so many words, such as another of k6's metrics, overrules the preset.
         if all(_differs(skip.cell, condition.value) for condition in asked.get(position, ()) if condition.equal):

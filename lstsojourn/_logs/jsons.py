@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from .._core.errors import ModelError
-from .columns import Columns, find_columns
+from .columns import Columns
+from .finding import find_columns
 from .formats.preset import Preset
 from .formats.traces import Record, value_at
 from .settings import Settings
@@ -72,7 +73,9 @@ def _schema(sample: Sequence[Record], paths: Sequence[_Path]) -> pa.Schema | Non
     types = {}
     for path in paths:
         kinds = {type(value_at(record, path)) for record in sample} - {type(None)}
-        kind, *others = {float} if kinds == {int, float} else kinds or {str}
+        if kinds == {int, float}:
+            kinds = {float}
+        kind, *others = kinds or {str}
         if others or kind not in _ARROW_TYPES or not "".join(path).isprintable():
             return None
         types[path] = _ARROW_TYPES[kind]
@@ -118,14 +121,16 @@ class JsonLines(Source):
         arrays = [
             pc.struct_field(a, list(path[1:])) if path[1:] else a for a, path in zip(arrays, self._paths, strict=True)
         ]
-        filled, lines = np.any([np.asarray(array.is_valid()) for array in arrays], axis=0), line + np.arange(count)
+        filled = np.any([np.asarray(array.is_valid()) for array in arrays], axis=0)
+        lines = line + np.arange(count)
         self.rejects.add(NO_OBJECT, lines[~filled])
         # Truth values are spelt as the slower way spells them.
         arrays = [pc.if_else(array, "True", "False") if pa.types.is_boolean(array.type) else array for array in arrays]
         return Batch([array.filter(filled) for array in arrays], lines[filled], self._text.share())
 
     def _line_by_line(self, chunk: str, line: int) -> Batch:
-        rows, records = [], []
+        rows = []
+        records = []
         for number, text in enumerate(chunk.split("\n")[:-1], line):
             record = record_in(text)
             if record and any(cells := [as_text(value_at(record, path)) for path in self._paths]):

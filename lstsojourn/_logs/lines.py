@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from .._core.errors import ModelError, brief
-from .columns import find_columns
+from .finding import find_columns
 from .formats.catalogue import TEXT_PRESETS
 from .formats.postgres import ANY_MESSAGE
 from .formats.preset import Preset
@@ -44,20 +44,28 @@ class Lines(Source):
         skipped: int = 0,
     ) -> None:
         super().__init__()
-        self._text, self._expression, self._skipped = text, expression, skipped
+        self._text = text
+        self._expression = expression
+        self._skipped = skipped
         self._groups = list(range(1, len(names) + 1)) or list(expression.groupindex.values())
-        self._is_other = re.compile(rf"\s*$|{preset.other_lines}" if preset and preset.other_lines else r"\s*$").match
+        other_lines = r"\s*$"
+        if preset and preset.other_lines:
+            other_lines += f"|{preset.other_lines}"
+        self._is_other = re.compile(other_lines).match
         sample = list(filter(None, map(expression.search, _lines_of(text.first)[skipped:])))[:_SAMPLE_LINES]
-        self._names, self._tidy = names or list(expression.groupindex), preset.tidy if preset else {}
+        self._names = names or list(expression.groupindex)
+        self._tidy = preset.tidy if preset else {}
         self.columns = find_columns(self._names, lambda i: self._cells(i, sample), settings, preset)
 
     def _cells(self, column: int, matches: Sequence[re.Match[str] | None]) -> list[str]:
-        group, tidy = self._groups[column], self._tidy.get(self._names[column])
+        group = self._groups[column]
+        tidy = self._tidy.get(self._names[column])
         cells = [match[group] or "" for match in matches if match]
         return cells if tidy is None else list(map(tidy, cells))
 
     def batches(self) -> Iterator[Batch]:
-        number, search = 1, self._expression.search
+        number = 1
+        search = self._expression.search
         for chunk in self._text.chunks():
             lines = _lines_of(chunk)
             first = self._skipped if number == 1 else 0

@@ -24,9 +24,13 @@ _MOST_UNASKED_LABELS = 20
 _DAY = 86_400
 # Real jobs may come months before the others. A time that is years from them all is a placeholder, such as 1970.
 _STRAY = 5 * 365 * _DAY
-_FEWEST_FOR_STRAYS, _SAMPLE = 20, 100_000
-# A time of day that falls by this much has surely passed midnight, and by that much may have.
-_PAST_MIDNIGHT, _ANOTHER_DAY = 22 * 3600, 3600
+# Strays are looked for among at least this many jobs, and in a sample of at most about this many.
+_FEWEST_FOR_STRAYS = 20
+_SAMPLE = 100_000
+# A time of day that falls by this much has surely passed midnight.
+_PAST_MIDNIGHT = 22 * 3600
+# One that falls by this much may have.
+_ANOTHER_DAY = 3600
 _HOW_TO_WRITE_TIMES = (
     "Times can be ISO, as in 2026-03-04 09:30:00, or numbers. For other columns, see --time and --service"
 )
@@ -75,7 +79,8 @@ def _apart(times: Floats) -> Floats:
     if sample.size < _FEWEST_FOR_STRAYS:
         return np.zeros(times.size)
     few = 1 + sample.size // 100
-    first, last = sample[few], sample[-1 - few]
+    first = sample[few]
+    last = sample[-1 - few]
     distances = abs(times - (first + last) / 2)
     distances[~(distances > (1.5 * (last - first) or np.inf))] = 0
     return distances
@@ -107,7 +112,8 @@ def _usable_rows(source: Source, rows: Collected, timeline: Timeline, warnings: 
             f"{' and '.join(rows.examples.values())}. "
             f"{timeline.hint.removesuffix('.') or _HOW_TO_WRITE_TIMES}"
         )
-    if (far := rows.lines[usable & (apart > 0)]).size:
+    far = rows.lines[usable & (apart > 0)]
+    if far.size:
         warnings.append(
             f"Jobs that arrive long before or after all the others were kept ({far.size:,}, first at {source.place} "
             f"{far[0]}). They stretch the log, and so lower its rate; --start and --end leave them out."
@@ -131,7 +137,8 @@ def _classes(source: Source, rows: Collected, settings: Settings, notes: list[st
 def _check_the_clock(source: Source, rows: Collected, times: Times) -> None:
     role, first = next(iter(rows.readings.items()))
     if first.unit is None and first.origin < _DAY:  # times of day
-        name, back = source.columns.header(role), -np.nanmin(np.diff(first.seconds), initial=0)
+        name = source.columns.header(role)
+        back = -np.nanmin(np.diff(first.seconds), initial=0)
         if back > _PAST_MIDNIGHT:
             raise ModelError(f"column {name!r} has times of day that pass midnight, and no dates; add the dates")
         if back > _ANOTHER_DAY:
@@ -203,7 +210,8 @@ def _read(source: Source, name: str, settings: Settings, report: Callable[[float
 
 
 def read_log(log: object, settings: Settings, report: Callable[[float], None]) -> Log:
-    with located(name := name_of(log)), open_log(log, settings) as source, np.errstate(all="ignore"):
+    name = name_of(log)
+    with located(name), open_log(log, settings) as source, np.errstate(all="ignore"):
         try:
             return _read(source, name, settings, report)
         except (pa.ArrowNotImplementedError, pa.ArrowInvalid) as problem:

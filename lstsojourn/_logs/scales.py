@@ -25,9 +25,9 @@ def _unit(given: object, name: str) -> Fraction:
     """Read "ms", "0.5 ms" or a number of seconds."""
     with located(name):
         if isinstance(given, str):
-            given = quantity(
-                "1 " + given if given.strip().lower() in UNIT_NAMES or given.strip() == "µs" else given, 1, "s"
-            )
+            if given.strip().lower() in UNIT_NAMES or given.strip() == "µs":
+                given = f"1 {given}"
+            given = quantity(given, 1, "s")
         return positive(given, "it")
 
 
@@ -57,7 +57,9 @@ def scale_times(
         epoch = None
     stated = read_header(header).unit if settings.time_unit is None else _unit(settings.time_unit, "time_unit")
     if not (stated or epoch):
-        stated = earlier or (SECONDS["s"] if preset and preset.counts_seconds else None)
+        stated = earlier
+        if not stated and preset and preset.counts_seconds:
+            stated = SECONDS["s"]
     if not (stated or epoch) and middle > _EPOCHS[0] and units is None:
         raise ModelError(
             f"the unit of times such as {middle:.0f} in column {header!r} is unclear: give it with "
@@ -71,9 +73,11 @@ def scale_times(
     unit = stated or epoch or Fraction(1)
     if units is not None:
         return 0.0, values * np.where(units > 0, units, float(unit)), unit, IN_THE_CELLS
-    how = f"in {_unit_name(unit)}" + (
-        " since 1970" if unit == epoch else "" if stated else f" ({ASSUMED}; see --time-unit)"
-    )
+    how = f"in {_unit_name(unit)}"
+    if unit == epoch:
+        how += " since 1970"
+    elif not stated:
+        how += f" ({ASSUMED}; see --time-unit)"
     origin = math.floor(middle * unit)  # in whole seconds, so that the origins of two columns differ exactly
     return float(origin), (values - float(origin / unit)) * float(unit), unit, how
 
@@ -86,10 +90,17 @@ def duration_unit(
     A wait with no unit of its own has that of the service column, `work`, unless that counts tokens or the like.
     """
     setting = "wait_unit" if role == "wait" else "service_unit"
-    if (given := getattr(settings, setting)) is not None and (role != "response" or "service" not in columns.roles):
+    given = getattr(settings, setting)
+    is_meant_for_the_service = role == "response" and "service" in columns.roles
+    if given is not None and not is_meant_for_the_service:
         return _unit(given, setting), setting
-    declared = SECONDS[columns.preset.unit] if columns.preset and columns.preset.unit else None
-    return read_header(columns.header(role)).unit or declared or (work if work in SECONDS.values() else None), setting
+    if in_the_header := read_header(columns.header(role)).unit:
+        return in_the_header, setting
+    if columns.preset and columns.preset.unit:
+        return SECONDS[columns.preset.unit], setting
+    if work in SECONDS.values():
+        return work, setting
+    return None, setting
 
 
 def scale_sizes(
@@ -103,7 +114,8 @@ def scale_sizes(
                 f"column {header!r} is ambiguous: some values have a unit and some have none. Give theirs with "
                 f"{flag(setting, 'ms')}"
             )
-        factor, how = np.where(units > 0, units, factor), IN_THE_CELLS
+        factor = np.where(units > 0, units, factor)
+        how = IN_THE_CELLS
     values *= factor
     if units is not None or factor != 1:  # so that 3 times 0.1 is the 0.3 that another file would hold
         for part in np.array_split(values, 1 + values.size // 100_000):

@@ -1,8 +1,20 @@
 """What a user can say about how to read a log."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple, TypeAlias, get_type_hints
+
+import numpy as np
+
+from .._core.numbers import Real
+
+Duration: TypeAlias = str | Real | datetime.timedelta | np.timedelta64
+#: A date and time, or a time since the log began.
+Instant: TypeAlias = Duration | datetime.date | np.datetime64
+_COLUMNS = "the log's columns, by name or number (default: obvious ones)"
+_JOBS = "the jobs to use"
+_AMBIGUITIES = "settling an ambiguous log"
 
 
 class Condition(NamedTuple):
@@ -16,28 +28,95 @@ class Condition(NamedTuple):
         return f"{self.column}{'=' if self.equal else '!='}{self.value}"
 
 
+class Flag(NamedTuple):
+    """How a setting is given, and what the command line's help says of it."""
+
+    group: str
+    metavar: str
+    help: str
+    #: Whether it names a moment, which may be two columns: a date and a time of day.
+    is_moment: bool = False
+    #: Examples of its conditions, if it is a list of them that chooses rows.
+    conditions: str = ""
+
+
+def _column(text: str, is_moment: bool = False) -> Flag:
+    return Flag(_COLUMNS, "COLUMN", text, is_moment)
+
+
+def _rows(text: str, examples: str) -> Flag:
+    return Flag(_JOBS, "COL=VALUE", f"{text}; repeatable", conditions=examples)
+
+
 @dataclass(frozen=True)
 class Settings:
-    """The reading arguments of `fit`. None leaves a matter to the file."""
+    """The reading arguments of `fit`, each with its flag. None leaves a matter to the file."""
 
-    time: str | None = None
-    started: str | None = None
-    finished: str | None = None
-    service: str | None = None
-    response: str | None = None
-    wait: str | None = None
-    job_class: str | None = None
-    where: Sequence[Condition] = ()
-    #: The rows of jobs that gave up, chosen as `where` chooses.
-    abandoned: Sequence[Condition] = ()
-    pattern: str | None = None
-    service_unit: str | float | None = None
-    wait_unit: str | float | None = None
-    time_unit: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    utc_offset: str | None = None
-    encoding: str | None = None
+    time: Annotated[
+        str | None,
+        _column("the arrival time; a date and a time of day are two columns, as in Date,Arrive", is_moment=True),
+    ] = None
+    service: Annotated[str | None, _column("the service time, which must exclude queueing")] = None
+    response: Annotated[
+        str | None, _column("the time from arrival to the end; with --servers, the service is recovered from it")
+    ] = None
+    started: Annotated[
+        str | None,
+        _column("when service began; any two of this, --finished and --service give the third", is_moment=True),
+    ] = None
+    finished: Annotated[str | None, _column("when service ended", is_moment=True)] = None
+    wait: Annotated[
+        str | None, _column("the wait that was observed, if --started does not give it; 'none' ignores an obvious one")
+    ] = None
+    job_class: Annotated[str | None, _column("the class; 'none' ignores an obvious one")] = None
+    pattern: Annotated[
+        str | None,
+        Flag(_COLUMNS, "REGEX", "reads any text log: the named groups of this regular expression are the columns"),
+    ] = None
+
+    where: Annotated[
+        Sequence[Condition],
+        _rows("keep the rows that match, or with != those that do not", '"status=200" or "status!=500"'),
+    ] = ()
+    abandoned: Annotated[
+        Sequence[Condition],
+        _rows("the jobs that gave up, whose wait is how long they stayed", '"outcome=HANG" or "outcome!=AGENT"'),
+    ] = ()
+    start: Annotated[
+        Instant | None, Flag(_JOBS, "TIME", 'use the log from here: "2026-03-04 09:30", or 15min after it begins')
+    ] = None
+    end: Annotated[Instant | None, Flag(_JOBS, "TIME", "use the log up to here")] = None
+    busiest: Annotated[
+        Duration | None, Flag(_JOBS, "LENGTH", "use the window of this length with the most arrivals, such as 1h")
+    ] = None
+    order: Annotated[Sequence[str], Flag(_JOBS, "A,B,...", "classes by falling priority")] = ()
+
+    service_unit: Annotated[
+        str | float | None, Flag(_AMBIGUITIES, "UNIT", "what 1 in the service column stands for, such as ms or 0.5ms")
+    ] = None
+    wait_unit: Annotated[str | float | None, Flag(_AMBIGUITIES, "UNIT", "the same for the wait column")] = None
+    time_unit: Annotated[str | None, Flag(_AMBIGUITIES, "UNIT", "the unit of a numeric time column")] = None
+    date_order: Annotated[str | None, Flag(_AMBIGUITIES, "ORDER", "dmy, mdy or ymd, for dates such as 03/04/2026")] = (
+        None
+    )
+    decimal: Annotated[str | None, Flag(_AMBIGUITIES, "MARK", "point or comma, for numbers such as 1,234")] = None
+    utc_offset: Annotated[
+        str | None,
+        Flag(_AMBIGUITIES, "OFFSET", "the offset or the place of times that have none, such as +02:00 or Europe/Paris"),
+    ] = None
+    tick: Annotated[
+        Duration | None,
+        Flag(_AMBIGUITIES, "LENGTH", "the step of the log's clock; with 0, jobs that share a stamp arrive together"),
+    ] = None
+    encoding: Annotated[
+        str | None, Flag(_AMBIGUITIES, "NAME", "a code page other than Windows-1252, such as cp1251")
+    ] = None
+
+
+#: The flag of each setting. One that has none fails here, when the package is imported.
+FLAGS: dict[str, Flag] = {
+    name: hint.__metadata__[0] for name, hint in get_type_hints(Settings, include_extras=True).items()
+}
 
 
 def dashed(name: str) -> str:

@@ -38,7 +38,8 @@ _DATED = (
     rf"|^\s*+{_PACKED_DATE}[T _]?[0-2]\d[0-5]\d(?:[0-5]\d)?\D*+$"
 )
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-_MOST_DATES, _MOST_ZONES = 100_000, 1000
+_MOST_DATES = 100_000
+_MOST_ZONES = 1000
 # What each row's zone is: an offset that has been applied, none, or from here on a name that is settled at the end.
 _APPLIED, _NO_ZONE, _FIRST_NAME = range(3)
 # A name that fewer than this share of the rows have, and that is not known, is junk after the time.
@@ -68,7 +69,8 @@ class Stamps:
     """Collects a column batch by batch. The order of day and month is chosen when all of it has been seen."""
 
     def __init__(self, name: str, date_order: str | None, utc_offset: str | None) -> None:
-        self._name, self._order = name, date_order
+        self._name = name
+        self._order = date_order
         self._assumed = None if utc_offset is None else stated_zone(utc_offset)
         #: The zone of the log's own clock: as given, or as in its first time that has one.
         self.zone = self._assumed
@@ -102,11 +104,15 @@ class Stamps:
         return self._add_text(array)
 
     def _add_typed(self, array: pa.Array) -> None:
-        ticks, per_second = to_numpy(array.cast(pa.int64()), 0), _TICKS[array.type.unit]
+        ticks = to_numpy(array.cast(pa.int64()), 0)
+        per_second = _TICKS[array.type.unit]
         whole = ticks // per_second
         fraction = np.where(np.asarray(array.is_valid()), (ticks - whole * per_second) / per_second, np.nan)
-        self._known_zones |= {"+"} if array.type.tz else set()
-        zones = np.broadcast_to(np.int16(_APPLIED if array.type.tz else _NO_ZONE), whole.shape)
+        code = _NO_ZONE
+        if array.type.tz:
+            self._known_zones.add("+")
+            code = _APPLIED
+        zones = np.broadcast_to(np.int16(code), whole.shape)
         self._batches.append((whole, fraction, zones))
 
     def _date_code(self, text: str) -> int:
@@ -138,7 +144,8 @@ class Stamps:
         clock = 3600 * np.where(np.isnan(half), hour, hour % 12 + half) + 60 * minute + second
         clock[(hour > 24) | (minute > 59) | (second >= 61)] = np.nan
         codes = look_up(pc.struct_field(parts, "date"), self._date_code).astype(np.int32)
-        zones, rows = look_up(pc.struct_field(parts, "zone"), self._zone_code), np.asarray(distinct.indices)
+        zones = look_up(pc.struct_field(parts, "zone"), self._zone_code)
+        rows = np.asarray(distinct.indices)
         clock -= np.where(np.isfinite(zone), zone, 0)
         self._batches.append((codes[rows], clock[rows], zones.astype(np.int16)[rows]))
 
@@ -149,14 +156,18 @@ class Stamps:
         if coded:
             rows = np.bincount(np.concatenate(coded), minlength=len(self._dates))
             midnights = read_dates(list(self._dates), rows, self._order, self._name)
-        origin, parts, zones = None, [], np.concatenate([zones for _, _, zones in self._batches])
+        origin = None
+        parts = []
+        zones = np.concatenate([zones for _, _, zones in self._batches])
         while self._batches:
             whole, rest, _ = self._batches.pop(0)
-            whole = midnights[whole] if whole.dtype == np.int32 else whole
+            if whole.dtype == np.int32:
+                whole = midnights[whole]
             if origin is None and (readable := np.isfinite(whole + rest)).any():
                 origin = float(np.floor(np.median(whole[readable])))
             parts.append((whole - (origin or 0)) + rest)
-        origin, seconds = origin or 0.0, np.concatenate(parts)
+        origin = origin or 0.0
+        seconds = np.concatenate(parts)
         readable = np.isfinite(seconds)
         if coded and rows @ [has_no_year(text) for text in self._dates] > seconds.size / 2 and readable.sum() > 1:
             seconds[readable] += with_years(origin + seconds[readable], self._name)
@@ -178,7 +189,9 @@ class Stamps:
         if counts[_NO_ZONE] and self._assumed is None and (self._shifted or any(places.values())):
             raise self._ambiguous("some times have a UTC offset and some have none")
         for name, code in [("", _NO_ZONE), *self._names.items()]:
-            zone = places.get(name) or (self._assumed if not name or name in common else None)
+            zone = places.get(name)
+            if zone is None and (not name or name in common):
+                zone = self._assumed
             if not counts[code] or not (name or zone):
                 continue
             rows = zones == code

@@ -4,7 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 
 from .._core.errors import ModelError
-from .columns import DURATIONS, MOMENTS, Columns, NoColumnError, find_columns, is_timeline
+from .columns import DURATIONS, MOMENTS, Columns, NoColumnError, is_timeline
+from .finding import find_columns
 from .headers import ROLES, suggests
 from .settings import Settings, flag
 from .sheets import NotJobsError

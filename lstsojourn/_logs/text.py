@@ -22,15 +22,14 @@ class Text:
         head = stream.read(400)
         stream.seek(0)
         try:
-            name = (
-                "utf-8-sig"
-                if encoding and codecs.lookup(encoding).name == "utf-8"
-                else encoding or detect_encoding(head)
-            )
+            name = encoding or detect_encoding(head)
+            if encoding and codecs.lookup(encoding).name == "utf-8":
+                name = "utf-8-sig"
             self._reader = io.TextIOWrapper(stream, name, "surrogateescape")
         except LookupError:
             raise ModelError(f"unknown encoding {encoding!r}; examples are cp1251, cp932 and gbk") from None
-        self.share, self.guessed = share, False
+        self.share = share
+        self.guessed = False
         #: Whether it is being read in pieces, so that its chunks are no longer to be had.
         self.is_spent = False
         self.head = self._piece().lstrip("\ufeff")
@@ -55,7 +54,9 @@ class Text:
         rest = self._reader.readline(_LONGEST_LINE)
         if len(rest) == _LONGEST_LINE:
             raise ModelError(f"it has a line of more than {_LONGEST_LINE:,} characters")
-        quotes = rest.count('"') + (piece.count('"') if '"' in piece else 0)  # searching is much faster than counting
+        quotes = rest.count('"')
+        if '"' in piece:  # searching is much faster than counting
+            quotes += piece.count('"')
         for _ in range(_LONGEST_QUOTE):
             if quotes % 2 == 0:
                 break

@@ -47,9 +47,12 @@ def _is_stamped_at_the_end(times: Times, work: str | None) -> bool:
         starts = times["finished"] - times[work]
     else:
         return False
-    size = usual(times[work] if work else times["finished"] - starts)
+    sizes = times[work] if work else times["finished"] - starts
+    size = usual(sizes)
     late = usual(times["time"] - starts)
-    return max(size / 2, times.slack) < late < 2 * size + _WRITTEN_LATE
+    follows_the_start = late > max(size / 2, times.slack)
+    is_near_the_end = late < 2 * size + _WRITTEN_LATE
+    return follows_the_start and is_near_the_end
 
 
 def _warn_of_an_end_as_the_arrival(times: Times) -> None:
@@ -99,7 +102,9 @@ def _believed_response(times: Times, sizes: Sizes) -> Floats | None:
     """Return the response times, unless the column was only guessed and does not hold the service and the wait."""
     if "response" not in times:
         return None
-    least = sizes.seconds + times["wait"].clip(0) if "wait" in times else sizes.seconds
+    least = sizes.seconds
+    if "wait" in times:
+        least = least + times["wait"].clip(0)
     if times.is_guessed("response") and np.nanmean(times["response"]) < np.nanmean(least) - times.slack:
         return None
     return times["response"]
@@ -121,7 +126,20 @@ def _words_for_response_time(times: Times, work: str | None) -> str:
     if work is None:
         return "the time from arrival to the end"
     preset = times.columns.preset
-    return f"{preset.program}'s {times.quoted(work)}" if preset and preset.program else times.quoted(work)
+    if preset and preset.program:
+        return f"{preset.program}'s {times.quoted(work)}"
+    return times.quoted(work)
+
+
+def _observed_with_stays(times: Times, sizes: Sizes, gave_up: Array) -> Floats:
+    """The wait and the sojourn time of a job that gave up are both how long it stayed."""
+    stays = stays_of(gave_up, times, sizes)
+    of_the_served = sizes._replace(seconds=np.where(gave_up, np.nan, sizes.seconds))
+    observed = _find_observed(times, of_the_served)
+    if observed is None:
+        observed = np.full((gave_up.size, 2), np.nan)
+    observed[gave_up] = stays[:, np.newaxis]
+    return observed
 
 
 def find_timeline(times: Times, gave_up: Array | None) -> Timeline:
@@ -138,26 +156,27 @@ def find_timeline(times: Times, gave_up: Array | None) -> Timeline:
         del times["time"]
 
     sizes = find_sizes(times)
-    are_responses = sizes.includes_queueing and work != "service"
-    times.notes.insert(0, f"Response times are {sizes.words}." if are_responses else f"Service is {sizes.words}.")
+    if sizes.includes_queueing and work != "service":
+        times.notes.insert(0, f"Response times are {sizes.words}.")
+    else:
+        times.notes.insert(0, f"Service is {sizes.words}.")
     if gave_up is None:
         hint = hint_of_giving_up(times, sizes)
         observed = _find_observed(times, sizes)
     else:
         hint = ""
-        stays = stays_of(gave_up, times, sizes)
-        observed = _find_observed(times, sizes._replace(seconds=np.where(gave_up, np.nan, sizes.seconds)))
-        if observed is None:
-            observed = np.full((gave_up.size, 2), np.nan)
-        observed[gave_up] = stays[:, np.newaxis]
+        observed = _observed_with_stays(times, sizes, gave_up)
         sizes = sizes._replace(seconds=np.where(gave_up, 0, sizes.seconds))
     arrivals = _find_arrivals(times, sizes)
     times.notes.insert(0, f"Arrivals are {arrivals.words}.")
+    response_time = ""
+    if sizes.includes_queueing:
+        response_time = _words_for_response_time(times, work)
     return Timeline(
         arrivals=arrivals.seconds,
         sizes=sizes.seconds,
         observed=observed,
-        response_time=_words_for_response_time(times, work) if sizes.includes_queueing else "",
+        response_time=response_time,
         stamps_the_end=arrivals.from_the_end,
         assumed_unit=assumed_unit,
         hint=hint,

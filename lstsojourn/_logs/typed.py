@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from .._core.errors import ModelError
-from .columns import Columns, find_columns
+from .columns import Columns
+from .finding import find_columns
 from .frames import PandasFrame, PolarsFrame, is_pandas
 from .settings import Settings
 from .source import BATCH_ROWS, SAMPLE_ROWS, Batch, Source, as_text
@@ -17,12 +18,16 @@ from .source import BATCH_ROWS, SAMPLE_ROWS, Batch, Source, as_text
 
 def _without_views(array: pa.Array) -> pa.Array:
     """Polars writes text as views, which Arrow can neither take from nor filter."""
-    return array.cast(pa.large_string()) if str(array.type) in ("string_view", "binary_view") else array
+    if str(array.type) in ("string_view", "binary_view"):
+        return array.cast(pa.large_string())
+    return array
 
 
 def _plain(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     if isinstance(array, pa.ChunkedArray):
-        return pa.concat_arrays(list(map(_plain, array.chunks))) if array.num_chunks else pa.array([], pa.string())
+        if not array.num_chunks:
+            return pa.array([], pa.string())
+        return pa.concat_arrays(list(map(_plain, array.chunks)))
     if pa.types.is_dictionary(array.type):
         return _without_views(array.dictionary).take(array.indices)
     return _without_views(array)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from .._core.errors import ModelError
-from .columns import find_columns
+from .finding import find_columns
 from .formats.web_servers import IIS, W3C
 from .settings import Settings
 from .source import SAMPLE_ROWS, WRONG_WIDTH, Batch, Source

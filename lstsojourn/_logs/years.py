@@ -10,9 +10,12 @@ from .._core.numbers import Floats
 #: A leap year has every date.
 LEAP_YEAR = 2000
 _DAY = 86_400
-_YEAR, _LEAP_DAY = 366 * _DAY, 59 * _DAY
-# A log is in order if this share of its steps go one way. It may then skip anything up to almost a year.
-_IN_ORDER, _LONGEST_SKIP = 0.9, _YEAR - 7 * _DAY
+_YEAR = 366 * _DAY
+_LEAP_DAY = 59 * _DAY
+# A log is in order if this share of its steps go one way.
+_IN_ORDER = 0.9
+# It may then skip anything up to almost a year.
+_LONGEST_SKIP = _YEAR - 7 * _DAY
 # Rows that go this far both forward and back are in no order.
 _SHUFFLED = 30 * _DAY
 
@@ -26,8 +29,9 @@ def _years_passed(in_year: Floats, column: str) -> Floats:
     forward = int(np.count_nonzero(steps > 0)) / max(int(np.count_nonzero(steps)), 1)
     most_forward = _LONGEST_SKIP if forward >= _IN_ORDER else _YEAR / 2
     most_back = _LONGEST_SKIP if forward <= 1 - _IN_ORDER else _YEAR / 2
-    turns = (steps < -most_back).astype(int) - (steps > most_forward)
-    years, steps = np.append(0, np.cumsum(turns)), steps + turns * _YEAR
+    turns = np.select([steps < -most_back, steps > most_forward], [1, -1])
+    years = np.append(0, np.cumsum(turns))
+    steps = steps + turns * _YEAR
     if np.ptp(in_year + years * _YEAR) > _YEAR / 2 and min(steps.max(), -steps.min()) > _SHUFFLED:
         raise ModelError(
             f"column {column!r} is ambiguous: its dates have no year, cover more than half a year, and are not in "
@@ -40,7 +44,8 @@ def with_years(seconds: Floats, column: str) -> Floats:
     """Return what to add to times in `LEAP_YEAR` to carry them over New Year, and past a leap day that is absent."""
     in_year = seconds - _new_year(LEAP_YEAR)
     years = _years_passed(in_year, column).astype(int)
-    count, unwrapped = years.max() + 1, in_year + years * _YEAR
+    count = years.max() + 1
+    unwrapped = in_year + years * _YEAR
     on_leap_day = set(years[(in_year >= _LEAP_DAY) & (in_year < _LEAP_DAY + _DAY)].tolist())
     passed = [y for y in range(count) if unwrapped.min() < y * _YEAR + _LEAP_DAY + _DAY <= unwrapped.max() + _DAY]
     first = min(
@@ -49,4 +54,5 @@ def with_years(seconds: Floats, column: str) -> Floats:
     )
     starts = np.array([_new_year(first + y) - _new_year(LEAP_YEAR) for y in range(count)])
     common = np.array([not calendar.isleap(first + y) for y in range(count)])
-    return starts[years] - _DAY * (common[years] & (in_year >= _LEAP_DAY + _DAY))
+    skips_a_leap_day = common[years] & (in_year >= _LEAP_DAY + _DAY)
+    return starts[years] - np.where(skips_a_leap_day, _DAY, 0)

@@ -30,14 +30,19 @@ _LAST_SECOND = 1e10
 def abbreviated(text: str) -> str:
     """Shorten a name such as "pacific daylight time"."""
     words = text.lower().split()
-    return "".join(word[0] for word in words) if words[-1:] == ["time"] else text.strip().lower()
+    if words[-1:] == ["time"]:
+        return "".join(word[0] for word in words)
+    return text.strip().lower()
 
 
 def zone_offset(text: str) -> float:
     """Return the seconds east of UTC, `NAIVE` for no zone, or NaN for a zone with no one offset."""
-    if offset := re.fullmatch(r"(?:utc|gmt)? ?([-+])([01]?\d)(?::?([0-5]\d))?", text := abbreviated(text)):
+    text = abbreviated(text)
+    if not text:
+        return NAIVE
+    if offset := re.fullmatch(r"(?:utc|gmt)? ?([-+])([01]?\d)(?::?([0-5]\d))?", text):
         return float(offset[1] + "1") * (_HOUR * int(offset[2]) + 60 * int(offset[3] or 0))
-    return _ZONES.get(text, np.nan) if text else NAIVE
+    return _ZONES.get(text, np.nan)
 
 
 def fixed_zone(offset: float) -> datetime.tzinfo:
@@ -50,7 +55,9 @@ def _places() -> dict[str, str]:
 
 
 def place_named(text: str) -> datetime.tzinfo | None:
-    name = _places().get(text.strip().lower()) if "/" in text else None
+    if "/" not in text:
+        return None
+    name = _places().get(text.strip().lower())
     return None if name is None else zoneinfo.ZoneInfo(name)
 
 
@@ -68,11 +75,15 @@ def offset_beside(name: str, others: Collection[str]) -> float:
     One zone throughout changes no gap, whatever it is. Nor does a zone with its own summer time, an hour ahead.
     """
     partner = name[:-2] + {"st": "dt", "dt": "st"}.get(name[-2:], "?")
+    is_summer = name.endswith("dt")
     if partner in others and partner in _ZONES:
-        return _ZONES[partner] + (_HOUR if name.endswith("dt") else -_HOUR)
+        shift = _HOUR if is_summer else -_HOUR
+        return _ZONES[partner] + shift
     if set(others) <= {partner}:
-        return _HOUR * (bool(others) and name.endswith("dt"))
-    return _HOUR if name == "bst" and "gmt" in others else np.nan
+        return _HOUR if others and is_summer else 0
+    if name == "bst" and "gmt" in others:
+        return _HOUR
+    return np.nan
 
 
 def offsets_in(zone: datetime.tzinfo, local: Floats) -> Floats | float:

@@ -23,25 +23,34 @@ from .stays import Stays, System
 # A rough size is the mean over this many placings of the jobs.
 _PLACINGS = 6
 # The rounds of learning from replays, and the steps of nudging that follow them.
-_ROUNDS, _FINAL_STEPS = 5, 8
+_ROUNDS = 5
+_FINAL_STEPS = 8
 # A nudge makes up a share of a job's miss. Strong ones make the sizes vary more than they did, and weak ones let the
 # replay stray from the log. So versions take these in turn, and their spread shows what the choice does to an answer.
 _STRENGTHS = (0.3, 0.1)
 # A miss counts up to this factor.
 _LARGEST_MISS = 3.0
 # A stretch has a tick's jobs, but at least this many, and at least this many for each server.
-_SHORTEST_STRETCH, _STRETCH_PER_SERVER = 16, 4
+_SHORTEST_STRETCH = 16
+_STRETCH_PER_SERVER = 4
 _GOLDEN = (math.sqrt(5) - 1) / 2  # steps of this share never put the ends of stretches in the same place twice
 # The mean response is matched to this relative accuracy, in at most this many steps.
-_MEAN_ACCURACY, _MOST_STEPS = 2e-3, 12
+_MEAN_ACCURACY = 2e-3
+_MOST_STEPS = 12
 # Then these percentiles are matched to this accuracy.
-_LEVELS, _PERCENTILE_ACCURACY = (0.25, 0.5, 0.75, 0.9, 0.95, 0.99), 0.01
+_LEVELS = (0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
+_PERCENTILE_ACCURACY = 0.01
 # A longer log learns from this many jobs, in stretches that are spread evenly.
-_MOST_LEARNT_FROM, _STRETCHES = 30_000, 6
-# Times below this share of the mean size all look alike. Classes are this far apart, so that none borrows another's.
-_SMALL_TIME, _CLASS_DISTANCE = 0.2, 100.0
-# It takes this many jobs that seem not to have waited, for the shortest response to be the shortest service.
-_FEWEST_UNDELAYED, _UNDELAYED = 50, 0.9
+_MOST_LEARNT_FROM = 30_000
+_STRETCHES = 6
+# Times below this share of the mean size all look alike.
+_SMALL_TIME = 0.2
+# Classes are this far apart, so that none borrows another's sizes.
+_CLASS_DISTANCE = 100.0
+# A job seems not to have waited if its rough size is this share of its response.
+_UNDELAYED = 0.9
+# It takes this many such jobs for the shortest response to be the shortest service.
+_FEWEST_UNDELAYED = 50
 
 
 class Calibrated(NamedTuple):

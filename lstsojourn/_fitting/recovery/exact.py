@@ -11,8 +11,10 @@ from .stays import Stays, System
 
 # One odd job in this many is put down to the logging, and not to the system.
 _ODD_JOBS = 10_000
-# Servers are missed if this many jobs should have shown them. Sizes are shuffled among this many jobs for each server.
-_WITNESSES, _SHUFFLED_PER_SERVER = 10, 4
+# Servers are missed if this many jobs should have shown them.
+_WITNESSES = 10
+# Sizes are shuffled among this many jobs for each server.
+_SHUFFLED_PER_SERVER = 4
 
 
 def can_be_followed(system: System) -> bool:
@@ -65,12 +67,16 @@ def fewer_servers_seen(stays: Stays, sizes: Floats, system: System, slack: float
 
     No size below zero refutes too many servers. But on more servers, more short jobs pass long ones.
     """
-    if not system.serves_in_order or (seen := int(servers_shown(stays, slack).max())) >= system.servers:
+    if not system.serves_in_order:
+        return None
+    seen = int(servers_shown(stays, slack).max())
+    if seen >= system.servers:
         return None
     nearby = np.arange(sizes.size) // (_SHUFFLED_PER_SERVER * system.servers)
     shuffled = sizes[np.argsort(nearby + np.random.default_rng(0).random(sizes.size))]
     control = stays._replace(responses=system.responses(stays.arrivals, shuffled, stays.kinds))
-    return seen if np.count_nonzero(servers_shown(control, slack) > seen) >= _WITNESSES else None
+    witnesses = np.count_nonzero(servers_shown(control, slack) > seen)
+    return seen if witnesses >= _WITNESSES else None
 
 
 def looks_in_order(stays: Stays, system: System, slack: float) -> bool:

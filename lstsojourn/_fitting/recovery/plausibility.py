@@ -15,7 +15,10 @@ from .calibration import calibrate, sample_of, scaled_to_the_mean
 from .coarse import CoarseClock
 from .stays import Stays, System
 
-_CONTROLS, _PLACINGS = 16, 3
+# The replays that a log is compared with.
+_CONTROLS = 16
+# A correlation is the mean over this many placings of the jobs within their ticks.
+_PLACINGS = 3
 _FEWEST_JOBS = 100
 # A shortfall in the correlation counts if it is both this large and this many standard deviations of the controls.
 _DOUBTFUL = (0.03, 2.5)
@@ -72,7 +75,9 @@ def _correlations(logged: Stays, clock: CoarseClock, rng: np.random.Generator) -
         return float(12 * np.mean(ranks[order][1:] * ranks[order][:-1]))  # ranks have a variance of 1/12
 
     at_random = float(np.mean([in_order(clock.placed(logged, rng)[1]) for _ in range(_PLACINGS)]))
-    return at_random, 0.0 if logged.rows is None else in_order(np.argsort(logged.rows)) - at_random
+    if logged.rows is None:
+        return at_random, 0.0
+    return at_random, in_order(np.argsort(logged.rows)) - at_random
 
 
 def _shuffled_within_classes(sizes: Floats, stays: Stays, rng: np.random.Generator) -> Floats:

@@ -22,8 +22,10 @@ from .stays import Stays, System
 
 # A clock with no tick of its own is taken to be right to this many seconds.
 _FINEST = 4e-6
-# The steps to which durations may be rounded, and how many durations are looked at to tell.
-_STEPS, _SAMPLE = (60.0, 1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5), 100_000
+# The steps to which durations may be rounded.
+_STEPS = (60.0, 1.0, 0.1, 0.01, 1e-3, 1e-4, 1e-5)
+# This many durations are looked at to tell which.
+_SAMPLE = 100_000
 # Response times say too little about the service if they are rounded to more than this many mean services.
 _COARSEST_RESPONSE = 2.0
 # A coarse clock smears the edges of a backlog, in every version alike. That can move the mean service by this share,
@@ -102,6 +104,7 @@ class _Recovery:
         self._response_tick = _tick_of_durations(served.sizes)
         self._slack = trace.clock.tick + self._response_tick + _FINEST
         self._mean_size = float(sizes_when_shared(self._stays, system.servers).mean())
+        self._is_rounded = self._response_tick > COARSE_TICK * self._mean_size
 
     def _for_all_jobs(self, values: Floats, others: Floats) -> Floats:
         merged = others.copy()
@@ -136,7 +139,9 @@ class _Recovery:
         # The rounding of the clock's sums must not turn one size into many.
         sizes = np.where(found.sizes == self._stays.responses, found.sizes, found.sizes.round(_digits(self._stays)))
         trace = replace(self._trace, sizes=self._for_all_jobs(sizes, self._trace.sizes))
-        doubts = [f"{early} So few were put down to the logging."] if found.unserved else []
+        doubts = []
+        if found.unserved:
+            doubts.append(f"{early} So few were put down to the logging.")
         if seen := fewer_servers_seen(self._stays, sizes, self._system, self._slack):
             doubts.append(
                 f"The log seems to come from {seen:,} of these servers, and not from {self._system.servers:,}: no job "
@@ -147,23 +152,27 @@ class _Recovery:
         return Recovered(trace, f"{self._made_by()}.", tuple(doubts))
 
     def _by_calibration(self, report: Callable[[float], None]) -> Recovered:
-        stays, system, trace = self._stays, self._system, self._trace
+        stays = self._stays
+        system = self._system
+        trace = self._trace
         if self._response_tick > _COARSEST_RESPONSE * self._mean_size:
             headline = "THE RESPONSE TIMES ARE TOO COARSE to recover the service from."
             reason = f"They are rounded to {span(self._response_tick)}, which is longer than most jobs. Log them in ms."
             return Recovered(trace, refusal=Refusal(headline, [reason], None))
-        is_rounded = self._response_tick > COARSE_TICK * self._mean_size
-        clock = CoarseClock(
-            trace.clock.tick or _FINEST, trace.stamps_the_end, self._response_tick if is_rounded else 0.0
-        )
+        response_tick = self._response_tick if self._is_rounded else 0.0
+        clock = CoarseClock(trace.clock.tick or _FINEST, trace.stamps_the_end, response_tick)
         bound = int(servers_shown(stays, self._slack, self._response_tick).max())
         if system.serves_in_order and bound > system.servers:
-            fewest = fewest_plausible(stays, system, clock, bound) if bound <= MOST_SERVERS else bound
+            fewest = bound
+            if bound <= MOST_SERVERS:
+                fewest = fewest_plausible(stays, system, clock, bound)
             refusal = _cannot_have_come(system, fewest, _left_early("Some jobs"), is_sure=fewest == bound)
             return Recovered(trace, refusal=refusal)
         doubts = []
         # Jobs that give up keep a line short, and the replays that the log is compared with have none.
-        found = likeness(stays, system, clock) if stays.arrivals.size == trace.arrivals.size else NO_EVIDENCE
+        found = NO_EVIDENCE
+        if stays.arrivals.size == trace.arrivals.size:
+            found = likeness(stays, system, clock)
         if found.is_bunched:
             doubts.append(_BUNCHED)
         if found.is_refuted:
@@ -196,8 +205,9 @@ class _Recovery:
         return found._replace(doubts=(*found.doubts, *self._doubts_about(found.trace.sizes[self._served])))
 
     def _doubts_about(self, sizes: Floats) -> Iterator[str]:
-        stays, servers = self._stays, self._system.servers
-        is_rounded = self._response_tick > COARSE_TICK * self._mean_size and np.ptp(stays.responses) > 0
+        stays = self._stays
+        servers = self._system.servers
+        is_rounded = self._is_rounded and np.ptp(stays.responses) > 0
         # Programs that log milliseconds subtract two readings of their clock, which is too short as often as too long.
         if is_rounded and self._trace.logs_durations and self._response_tick >= 1:
             yield (
@@ -206,7 +216,8 @@ class _Recovery:
             )
         if sizes.size < FEWEST_JOBS + servers:
             return
-        if (load := sizes.sum() / (stays.ends.max() - stays.arrivals[0]) / servers) > _NEVER_IDLE:
+        load = sizes.sum() / (stays.ends.max() - stays.arrivals[0]) / servers
+        if load > _NEVER_IDLE:
             yield (
                 f"The servers come out as busy for {load:.0%} of the time. If they were not, there were more of them, "
                 "or the response times have another unit."

@@ -13,6 +13,7 @@ from ..._queues.job_class import JobClass
 from ..._queues.queue import PriorityQueue, description_of
 from ..._simulation.serving import serve
 from ..._simulation.workload import Workload
+from ..assumptions import servers_in_words
 
 
 class Stays(NamedTuple):
@@ -53,8 +54,7 @@ class System(NamedTuple):
         return by_one_class or self.discipline.name == "fcfs"
 
     def words(self) -> str:
-        servers = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
-        return f"{servers} ({self.discipline.title.lower()})"
+        return f"{servers_in_words(self.servers)} ({self.discipline.title.lower()})"
 
     def levels(self, kinds: Array) -> Floats:
         return np.array(_description(self).levels, float)[kinds]

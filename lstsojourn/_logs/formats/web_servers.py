@@ -33,7 +33,10 @@ _FEWEST_DIFFERENT = 0.5
 
 
 def _total(attempts: str) -> str:
-    return f"{sum(map(float, re.findall(r'[0-9]+[.]?[0-9]*', attempts))):.6f}" if " " in attempts else attempts
+    if " " not in attempts:
+        return attempts
+    total = sum(map(float, re.findall(r"[0-9]+[.]?[0-9]*", attempts)))
+    return f"{total:.6f}"
 
 
 def _largest(fields: str) -> str:
@@ -66,7 +69,8 @@ def _review_a_bare_number(rows: Rows) -> None:
         )
     _review_the_unit(rows)
     bodiless = rows.columns["method"].meets(lambda method: method in ("GET", "HEAD"))
-    numbers = numbers[bodiless] if bodiless.any() else numbers
+    if bodiless.any():
+        numbers = numbers[bodiless]
     usual, high = np.quantile(numbers, [0.5, 0.9])
     if usual < _SHORTEST_REQUEST or high > _LONGEST_REQUEST:
         return
