@@ -142,6 +142,7 @@ def assert_begin(sentences, beginnings):
     ("evidence", "reasons"),
     [
         ({"findings": [HOLDS, SURGES, EVEN, DRIFT, ALIKE]}, ["Even.", "Drift.", "Alike."]),
+        ({"findings": [HOLDS]}, []),
         ({"findings": [SURGES, ALIKE], "queue": BURSTY}, ["Alike."]),
         ({"rows": MISS}, ["No single measure"]),
         ({"rows": [row(None, 2)]}, ["No single measure"]),
@@ -207,11 +208,11 @@ def test_more_servers_are_tried_until_nobody_waits(busy, servers, enough, expect
     assert [found.staffing for found in try_staffings(queue(busy, servers=servers), None, 0, None)] == expected
 
 
-def trials_of(jobs, model, speed=1.0, kinds="a"):
+def trials_of(jobs, model, speed=1.0, kinds="a", **changes):
     """Jobs of 1 s come in pairs, so that at the log's own speed the second of each waits for 1 s."""
     log = pd.DataFrame({"time": np.arange(jobs) // 2 * 4.0, "service_s": 1.0, "class": np.resize([*kinds], jobs)})
     replay = ls.fit(log, tick=0, replay=False, percentiles=(), progress=False, law="exponential").replay
-    return _Judge(model, replay, 0.02, lambda _: None).trials(Staffing(1, speed))
+    return _Judge(model, replay.varied(**changes), 0.02, lambda _: None).trials(Staffing(1, speed))
 
 
 @pytest.mark.filterwarnings("ignore::lstsojourn.FitWarning")
@@ -231,6 +232,14 @@ def test_a_trial_has_the_figures_that_there_are_enough_jobs_for():
     ]
     by_class = trials_of(200, queue(classes=2), kinds="ab")
     assert [(t.statistic.k, t.replayed) for t in by_class if t.name != "p90 wait"] == [(0, 0), (1, 1), (None, 0.5)]
+
+
+@pytest.mark.filterwarnings("ignore::lstsojourn.FitWarning")
+def test_a_class_with_no_waits_to_compare_is_not_tried():
+    next_to_no_b = ls.PriorityQueue([ls.JobClass(rate, ls.Exponential(mean=1)) for rate in (0.5, 1e-9)], "fcfs")
+    assert {t.statistic.k for t in trials_of(200, next_to_no_b, kinds="ab")} == {0, None}
+    every_b_is_blocked = trials_of(200, queue(classes=2), kinds="ab", capacity=1)
+    assert {t.statistic.k for t in every_b_is_blocked} == {0, None}
 
 
 def test_a_miss_is_measured_in_the_deviations_of_the_controls():

@@ -95,6 +95,31 @@ def test_the_fewest_servers_are_those_that_made_the_log(servers, discipline):
     assert recovered(*served(servers, discipline)[:2], 1, discipline).refusal.servers == servers
 
 
+@pytest.mark.parametrize("slack", [0, 0.3, 1])
+def test_the_shortcut_to_the_fewest_servers_agrees_with_trying_each_number(slack):
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        stays = stays_of(np.cumsum(rng.exponential(0.3, 30)), rng.exponential(2, 30))
+        fewest = next(n for n in range(2, 31) if exact.is_possible(exact.exact_sizes(stays, system(n), slack)))
+        assert exact.fewest_servers(stays, system(), slack, 100) == fewest
+
+
+def test_one_odd_job_does_not_raise_the_fewest_servers():
+    arrivals = np.append([0, 1, 2, 10, 11], 10 * np.arange(2, 9_997))
+    responses = np.append([9, 7, 5, 3, 1], np.ones(9_995)) * ODD
+    assert recovered(arrivals, responses).refusal.servers == 2
+
+
+def test_jobs_that_end_in_order_cannot_have_been_served_last_first():
+    refusal = recovered([0, 1, 2], np.multiply([3, 4, 5], ODD), discipline="lcfs").refusal
+    assert "CANNOT HAVE COME FROM 1 server" in refusal.headline
+
+
+def test_a_refusal_comes_without_doubts_about_the_service():
+    found = recovered(*served(4)[:2])
+    assert (found.refusal.servers, found.doubts) == (4, ())
+
+
 def test_servers_that_never_show_are_doubted():
     assert "come from 1 of these servers, and not from 3" in doubts(*served(1)[:2], 3)
     assert "of these servers" not in doubts(*served(1)[:2], 3, "ps")

@@ -79,8 +79,43 @@ def envoy_json(t, size, flags="-"):
     return json.dumps({"start_time": iso(t), "duration": size, "response_flags": flags})
 
 
-def spans(kind, last):
-    return json.dumps([*(zipkin(*job, kind=kind) for job in JOBS), zipkin(START, 5, kind=last)])
+def zipkin_spans(spans):
+    return json.dumps([zipkin(t, size, kind=kind) for t, size, kind in spans])
+
+
+def otlp_spans(spans):
+    rows = [
+        {"kind": kind, "startTimeUnixNano": f"{us(t)}000", "endTimeUnixNano": f"{us(after(t, size))}000"}
+        for t, size, kind in spans
+    ]
+    return json.dumps({"resourceSpans": [{"scopeSpans": [{"spans": rows}]}]})
+
+
+def jaeger_spans(spans):
+    rows = [
+        {
+            "operationName": "a",
+            "startTime": us(t),
+            "duration": 1000 * size,
+            "tags": [{"key": "span.kind", "value": kind}],
+        }
+        for t, size, kind in spans
+    ]
+    return json.dumps({"spans": rows})
+
+
+def console_spans(spans):
+    rows = [
+        {"context": {"span_id": "1"}, "kind": kind, "start_time": iso(t), "end_time": iso(after(t, size))}
+        for t, size, kind in spans
+    ]
+    return "\n".join(map(json.dumps, rows))
+
+
+def span_cases(write):
+    for kind, other in [("SERVER", "client"), ("server", "serverless"), ("SpanKind.SERVER", "consumer")]:
+        spans = [*((t, size, kind) for t, size in JOBS), (START, 5, other)]
+        yield Case(write(spans), f"kind={other}", "spans that are not a server's")
 
 
 HTTP = lines(lambda t, x: haproxy(t, f"0/0/0/1/{x}"))
@@ -128,14 +163,11 @@ CASES = {
         Case(CLASSIC + classic(START, "-1 -1 -1", "503 0"), "status=503", UNSENT),
     ],
     "Caddy": [Case(lines(caddy) + caddy(START, 9, "http.log.error"), "logger=http.log.error", "other messages")],
-    "spans": [
-        *(
-            Case(spans(kind, last), f"kind={last}", "spans that are not a server's")
-            for kind, last in [("SERVER", "CLIENT"), ("server", "serverless"), ("SpanKind.SERVER", "SpanKind.CLIENT")]
-        ),
+    **{write.__name__: list(span_cases(write)) for write in (zipkin_spans, otlp_spans, jaeger_spans, console_spans)},
+    "Zipkin, no kinds": [
         Case(
             json.dumps([*(zipkin(*job) for job in JOBS), zipkin(START, 5, parentId="1")]), "parentId=1", "spans inside"
-        ),
+        )
     ],
     "HAR": [
         Case(
@@ -147,15 +179,6 @@ CASES = {
 }
 
 
-def otlp_of_kinds(kind, last):
-    rows = [
-        {"kind": k, "startTimeUnixNano": str(us(t) * 1000), "endTimeUnixNano": str(us(after(t, size)) * 1000)}
-        for (t, size), k in [*((job, kind) for job in JOBS), ((START, 5), last)]
-    ]
-    return json.dumps({"resourceSpans": [{"scopeSpans": [{"spans": rows}]}]})
-
-
-CASES["OTLP"] = [Case(otlp_of_kinds(2, 3), "kind=client", "spans that are not a server's")]
 EVERY_CASE = [pytest.param(case, id=f"{name}: {case.row}") for name, cases in CASES.items() for case in cases]
 
 
@@ -170,7 +193,11 @@ def test_a_row_that_is_no_finished_job_is_left_out(case):
 @pytest.mark.parametrize("case", [case for case in EVERY_CASE if case.values[0].content != OLD_ALB])
 def test_only_a_job_that_reached_no_server_can_have_given_up(case):
     log = read(case.content, abandoned=case.row)
-    assert log.gave_up.tolist() == [False] * 8 + ([True] if case.may_have_given_up else [])
+    if case.may_have_given_up:
+        assert log.gave_up.tolist() == [False] * 8 + [True]
+    else:
+        assert log.gave_up.tolist() == [False] * 8
+        assert any(note.startswith(f"Left out: 1 {case.what}") for note in log.notes)
 
 
 @pytest.mark.parametrize("status", [-1, 0, 1, 5])
