@@ -314,7 +314,9 @@ def test_poisson_arrivals_get_no_states():
 def test_a_model_that_holds_only_where_it_was_chosen_is_not_trusted(monkeypatch):
     """Bursts too mild and too long give the right mean at the log's load, and the wrong one at every other."""
     frame = drawn(one_class(0.4, BURSTS), 20_000)
-    monkeypatch.setattr("lstsojourn._fitting.building.fit_bursts", lambda *_: ls.Bursts(peak=2.5, share=0.1, length=2600))
+    monkeypatch.setattr(
+        "lstsojourn._fitting.building.fit_bursts", lambda *_: ls.Bursts(peak=2.5, share=0.1, length=2600)
+    )
     result = ls.fit(frame, arrivals="bursty", law="gamma", percentiles=())
     assert result.comparison.rows[0][4] == pytest.approx(1, abs=0.25)
     assert (result.trusted, "chosen to match" in result.verdict) == (False, True)
