@@ -1,4 +1,4 @@
-"""What the loop for one plain line gains over the kernel, and what compiling gains.
+"""What the loop without a calendar gains over the kernel, and what compiling gains.
 
 Run: python benchmarks/kernel.py
 It exits with 1 if that loop is no longer worth keeping.
@@ -40,9 +40,9 @@ def main() -> bool:
 
     gains = []
     for servers in (1, 16, 1000):
-        job = serving_of(ls.PriorityQueue.from_rates([0.9 * servers], 1, servers=servers))
-        by_the_kernel = partial(with_patch, job, "_is_one_plain_line", lambda _: False)
-        gains.append(compare(f"kernel / plain line, M/M/{servers}", by_the_kernel, job))
+        job = serving_of(ls.PriorityQueue.from_rates([0.3 * servers] * 3, 1, "non-preemptive", servers=servers))
+        by_the_kernel = partial(with_patch, job, "_needs_no_calendar", lambda _: False)
+        gains.append(compare(f"kernel / no calendar, M/M/{servers}", by_the_kernel, job))
     job = serving_of(ls.PriorityQueue.from_rates([0.15] * 6, 1))
     compare("Python / compiled, six classes", partial(with_patch, job, "call", compiling.interpreted), job)
     return min(gains) >= LEAST_GAIN

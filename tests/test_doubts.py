@@ -8,6 +8,7 @@ import pytest
 import lstsojourn as ls
 from lstsojourn._queues.queue import description_of
 from lstsojourn._simulation import intervals
+from lstsojourn._simulation.batches import Ratio
 from lstsojourn._simulation.digest import PIECES, Digest, cells_of
 from lstsojourn._simulation.intervals import Intervals
 from lstsojourn._simulation.runs import Exposure
@@ -148,3 +149,63 @@ def test_only_what_cannot_happen_is_exactly_zero(options, zeros):
     description = description_of(ls.PriorityQueue([FIXED], **options))
     measures = ("sojourn", "waiting", "lost", "blocked", "abandoned")
     assert {what for what in measures if is_zero(description, what, 0)} == zeros
+
+
+def lacking(share, servers=1):
+    """Return a judge of a run that drew a share too few of its jobs, which all have a size of 1."""
+    queue = ls.PriorityQueue([ls.JobClass(0.5 * servers, ls.Deterministic(1))], servers=servers)
+    return judge(queue, tails=[Tail(np.ones(9), 9 / (1 - share)), NO_TAIL])
+
+
+@pytest.mark.parametrize("servers", [1, 4])
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda run: run.mean(digest(), 0, "waiting"),
+        lambda run: run.share_above(digest(), 0, 1),
+        lambda run: run.percentile(digest(), 0, 0.1),
+    ],
+)
+def test_the_missing_jobs_raise_every_upper_end(ask, servers):
+    whole = ask(lacking(0, servers))
+    short = ask(lacking(0.005, servers))
+    assert short[:2] == whole[:2]
+    assert short.high > whole.high
+
+
+def test_one_huge_surge_neither_opens_a_percentile_nor_makes_it_reliable():
+    in_two_pieces = np.where(np.isin(np.arange(JOBS) // 100, [30, 90]), TIMES + 50, TIMES)
+    assert judge().percentile(digest(in_two_pieces), 0, 0.01).doubt == intervals.TOO_FEW_EVENTS
+    skewed = Ratio(0.01, below=0.004, above=0.05, independent=True, events=20)
+    assert intervals.bounds_on_a_share(0.01, skewed) == pytest.approx((0.01 * 0.74**2, 0.01 * 1.2**2))
+
+
+def test_a_low_percentile_has_an_even_interval():
+    even = Ratio(0.9, below=0.02, above=0.02, independent=True, events=160)
+    assert intervals.bounds_on_a_share(0.9, even) == pytest.approx((0.88, 0.92))
+
+
+def test_losses_cluster_more_under_a_pattern():
+    def most_lost(arrivals):
+        queue = ls.PriorityQueue([ls.JobClass(0.95, ls.Deterministic(1), arrivals=arrivals)], capacity=100)
+        return judge(queue, duration=JOBS / 0.95).share_above(digest(np.zeros(JOBS)), 0, 0).high
+
+    assert most_lost(ls.Renewal(ls.Gamma(0.9, mean=1))) > 5 * most_lost(None)
+
+
+def of_two_classes(queue, duration):
+    twice = SETTLED._replace(
+        **{name: np.repeat(getattr(SETTLED, name), 2, axis=1) for name in Settling._fields[:4]}, stranded=np.zeros(2)
+    )
+    return Intervals(description_of(queue), Exposure(duration, 1e6, [SOUND.tails[0], *SOUND.tails], twice))
+
+
+def test_an_arbitrary_job_is_as_doubtful_as_the_slowest_class():
+    run = of_two_classes(ls.PriorityQueue([FIXED, ls.JobClass(0.49, ls.Deterministic(1))]), 10_000)
+    assert [run.mean(digest(), k, "sojourn").doubt for k in (0, 1, None)] == ["", *[intervals.TOO_SLOW] * 2]
+
+
+def test_a_patient_class_behind_an_impatient_one_may_not_keep_up():
+    impatient = ls.JobClass(0.9, ls.Deterministic(1), patience=ls.Exponential(mean=100))
+    run = of_two_classes(ls.PriorityQueue([impatient, FIXED], "non-preemptive"), 1e6)
+    assert run.mean(digest(), 1, "sojourn").doubt == intervals.MAY_NOT_KEEP_UP

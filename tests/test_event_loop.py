@@ -6,8 +6,10 @@ import subprocess
 import sys
 from fractions import Fraction
 from itertools import accumulate, groupby
+from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import ROOT
 from hypothesis import given
@@ -18,7 +20,7 @@ from lstsojourn._queues.queue import description_of
 from lstsojourn._simulation import compiling, progress, serving
 from lstsojourn._simulation.kernel import calendar, running
 from lstsojourn._simulation.setting_up import initial_state
-from lstsojourn._simulation.vacations import empty_block
+from lstsojourn._simulation.vacations import Vacations, empty_block
 from lstsojourn._simulation.workload import Seed, Workload, draw_workload
 
 CLASSES = [
@@ -36,7 +38,7 @@ QUEUES = [
         for name in ("srpt", "las", "ps")
     ),
 ]
-# One plain line, whose loop compiles in a moment.
+# It needs no calendar, and its loop compiles in a moment.
 SIMULATE = (
     "import lstsojourn as ls; print(ls.simulate(ls.PriorityQueue.from_rates([3], 4), 5000, seed=1).sojourn().mean())"
 )
@@ -151,14 +153,46 @@ def one_class(gaps, sizes):
     return Workload(np.cumsum(gaps), np.array(sizes), np.zeros(len(sizes), int))
 
 
-@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 30)), min_size=1, max_size=60), st.integers(1, 9))
-def test_the_loop_for_one_plain_line_gives_what_the_kernel_does(jobs, servers):
-    workload = one_class(*np.transpose(jobs) / 10)  # tenths, so that ties are ties only up to rounding
-    description = description_of(ls.PriorityQueue.from_rates([1], 1, servers=servers))
-    special = serving.serve(description, workload, None, lambda _: None)
+@pytest.mark.parametrize("discipline", ["fcfs", "non-preemptive"])
+@pytest.mark.parametrize("servers", [1, 2, 7])
+@pytest.mark.parametrize("load", [0.7, 1.02])
+def test_the_loop_without_a_calendar_gives_what_the_kernel_does(discipline, servers, load):
+    rng = np.random.default_rng(servers)
+    gaps = rng.poisson(2, 5000) / 10  # tenths, so that there are many ties, and they hold only up to rounding
+    sizes = rng.poisson(2 * load * servers, 5000) / 10
+    workload = Workload(np.cumsum(gaps), sizes, rng.integers(3, size=5000))
+    description = description_of(ls.PriorityQueue.from_rates([1, 1, 1], 1, discipline, servers=servers))
+    with mock.patch.object(serving, "play_out", None):
+        special = serving.serve(description, workload, None, lambda _: None)
     general = serving.times_of(description, workload, by_the_kernel(description, workload))
-    assert special.sojourn == pytest.approx(general.sojourn, abs=1e-12)
+    assert special.sojourn == pytest.approx(general.sojourn, abs=1e-9)
     assert (special.waiting == 0).tolist() == (general.waiting == 0).tolist()
+
+
+@pytest.mark.parametrize("discipline", ["preemptive", "non-preemptive"])
+def test_rounding_does_not_add_up_over_a_long_busy_period(discipline):
+    """The server is never idle, and each job of the first class comes just as one of the second ends."""
+    count = 200_000
+    kinds = np.append(1, np.arange(count) % 2)
+    workload = Workload(np.append(0, np.arange(count) / 10), np.full(count + 1, 0.1), kinds)
+    description = description_of(ls.PriorityQueue.from_rates([1, 1], 1, discipline))
+    jobs = serving.serve(description, workload, None, lambda _: None)
+    assert np.ptp(jobs.sojourn[5::2]) + np.ptp(jobs.sojourn[4:-1:2]) < 1e-10
+
+
+def test_a_replay_refuses_a_setting_that_the_simulator_does_not_know(monkeypatch):
+    replay = ls.fit(pd.DataFrame({"time": np.arange(200), "service": np.resize([0.5, 1.5], 200)}), servers=2).replay
+    monkeypatch.setattr(serving, "_UNDERSTOOD", set())
+    with pytest.raises(ls.ModelError, match="does not know servers"):
+        ls.max_load(replay, ls.SLA(None, 99, within=3))
+
+
+def test_vacations_begin_afresh_when_all_who_came_have_given_up():
+    patient = ls.JobClass(1, ls.Deterministic(1), patience=ls.Deterministic(1))
+    description = description_of(ls.PriorityQueue([patient], vacation=ls.Deterministic(3)))
+    workload = Workload(np.array([0.5, 5.5]), np.ones(2), np.zeros(2, int), patience=np.ones(2))
+    vacations = Vacations(description.vacation, np.random.default_rng(0))
+    assert serving.serve(description, workload, vacations, lambda _: None).sojourn.tolist() == [1, 1.5]
 
 
 @pytest.mark.parametrize("discipline", ["preemptive", "srpt", "las", "ps"])

@@ -2,7 +2,7 @@
 
 from .._description.disciplines import discipline_names
 from .._fitting.assumptions import servers_in_words
-from .._io.schema import choice
+from .._io.values import choice
 from .._planning.compare import compare
 from .command import Command, Options, option
 from .logs import add_log

@@ -6,7 +6,7 @@ from .._description.disciplines import discipline_names
 from .._fitting.account import Times
 from .._fitting.preparing import against_observed, prepare
 from .._fitting.request import Request
-from .._io.schema import choice
+from .._io.values import choice
 from .._logs.settings import FLAGS, dashed
 from .._queues.queue import description_of
 from .._queues.replay import Replay, annotated

@@ -10,8 +10,8 @@ from .._core.units import quantity
 from .._description.disciplines import discipline_names
 from .._distributions.law import Deterministic
 from .._io.model import Model, load, provenance_of
-from .._io.schema import choice
 from .._io.sla_text import read_sla
+from .._io.values import choice
 from .._planning.sla import SLA
 from .._queues.queue import PriorityQueue, description_of
 from .command import Options, Parser, option

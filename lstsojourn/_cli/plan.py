@@ -11,7 +11,7 @@ from .._core.table import Cell, Table
 from .._core.units import SECONDS
 from .._distributions.law import tree_of
 from .._io.model import Model
-from .._io.schema import choice
+from .._io.values import choice
 from .._planning.answers import Factor, doubt_of
 from .._planning.capacity import max_load, min_speed
 from .._planning.order import best_order

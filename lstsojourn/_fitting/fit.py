@@ -7,7 +7,7 @@ from typing import IO, Protocol, TypeAlias
 
 from .._core.errors import FitWarning, ModelError
 from .._core.numbers import Reals, Whole
-from .._io.schema import choice
+from .._io.values import choice
 from .._logs.settings import Duration, Instant
 from .._queues.summary import Percentiles
 from .building import build_fit

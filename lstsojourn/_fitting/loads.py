@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from .._answers.answers import Statistic
 from .._core.table import Table
-from .._planning.search import with_load
 from .._queues.queue import PriorityQueue
 from .._queues.replay import Replay
+from .._queues.scaling import with_load
 from .comparison import BURSTY_TOLERANCE, answers_of, factor_between, ratio_of
 from .laws import rounded
 

@@ -13,7 +13,7 @@ from .._core.progress import progress as show_progress
 from .._core.table import Table
 from .._description.disciplines import discipline_named, discipline_names
 from .._description.disciplines.by_class import BY_CLASS
-from .._io.schema import choice
+from .._io.values import choice
 from .._logs.settings import Settings, flag
 from .._queues.queue import MOST_SERVERS, PriorityQueue
 from .._queues.replay import Replay, annotated

@@ -11,7 +11,7 @@ import numpy as np
 from .._core.errors import ModelError, brief, one_of
 from .._core.numbers import listed
 from .._core.table import Cell
-from .._io.schema import choice
+from .._io.values import choice
 from .._logs.settings import FLAGS, Condition, Settings, dashed
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}

@@ -10,14 +10,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._description import outcomes
-from . import in_order
+from . import uninterrupted
 from .kernel import actions, calendar, heaps, running, sharing, state, turns, vacations
 
 #: What a long run says if it is not compiled.
 SPEED_HINT = 'Simulating is over ten times as fast with the extra "fast" installed: pip install -e ".[fast]"'
 #: The modules whose functions may be compiled, and all those from which a compiled function takes something.
-_COMPILED = (actions, calendar, heaps, running, sharing, turns, vacations)
-_SOURCES = (*_COMPILED, in_order, outcomes, state)
+_COMPILED = (actions, calendar, heaps, running, sharing, turns, uninterrupted, vacations)
+_SOURCES = (*_COMPILED, outcomes, state)
 # The loops allocate nothing, so Numba need not count references. That and inlining make passing the whole state free.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
 Loop: TypeAlias = Callable[..., object]

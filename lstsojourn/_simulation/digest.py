@@ -64,6 +64,14 @@ def _thinned(values: Floats, below: Array) -> tuple[Floats, Array]:
     return at((ends[:-1] + ends[1:]) // 2), np.diff(ends)
 
 
+def _thinned_jobs(values: Floats) -> tuple[Floats, Array]:
+    """Do the same for values that are one job each. Without ties there is no atom to look for."""
+    if (values[1:] == values[:-1]).any():
+        return _thinned(values, np.arange(values.size + 1))
+    ranks, sizes = _groups(values.size)
+    return values[ranks], sizes
+
+
 def cells_of(values: Floats, chosen: Array | None, count: int) -> list[Cell]:
     """Cut the values of all jobs into `count` cells, which keep those of the chosen jobs."""
     cells = []
@@ -72,7 +80,7 @@ def cells_of(values: Floats, chosen: Array | None, count: int) -> list[Cell]:
         if chosen is not None:
             kept = kept[chosen[first:stop]]
         kept = np.sort(kept)
-        cells.append(Cell(*_thinned(kept, np.arange(kept.size + 1)), float(kept.sum()), stop - first))
+        cells.append(Cell(*_thinned_jobs(kept), float(kept.sum()), stop - first))
     return cells
 
 

@@ -43,7 +43,7 @@ def too_short(doubt: str) -> str:
     return f"The run is too short for a reliable interval: {doubt}."
 
 
-def _bounds_on_a_share(tail: float, found: Ratio) -> tuple[float, float]:
+def bounds_on_a_share(tail: float, found: Ratio) -> tuple[float, float]:
     """Return the least and the most that the true share of jobs above an estimated percentile may be."""
     above = min(found.above, _MOST_SKEW * found.below)
     if tail > 0.5:  # it is the early jobs that are few, and those do not cluster
@@ -205,7 +205,7 @@ class Intervals:
         estimate = digest.isf(tail)
         # Where the estimate is a lost job's, it is the share of those that decides whether the truth may be finite.
         found, widening = self._share(digest, k, min(estimate, sys.float_info.max), tail)
-        least, most = _bounds_on_a_share(tail, found)
+        least, most = bounds_on_a_share(tail, found)
         least -= widening
         low = digest.isf(most) if most < 1 else 0.0
         high = digest.isf(least) if least > 0 else math.inf

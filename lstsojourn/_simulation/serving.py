@@ -15,12 +15,12 @@ from .._description.outcomes import SERVED
 from .._description.patterns.process import POISSON
 from .._distributions.distribution import time_of
 from .compiling import call
-from .in_order import start_in_order
 from .jobs import Jobs
 from .kernel.calendar import is_empty
 from .kernel.running import run
 from .kernel.state import State
 from .setting_up import as_floats, initial_state, slack_for
+from .uninterrupted import idle_pool, start_jobs
 from .vacations import Vacations, empty_block, time_to_forget
 from .workload import Workload
 
@@ -41,13 +41,21 @@ class Played(NamedTuple):
     fates: Array
 
 
+def _settings_of(description: Description) -> frozenset[str]:
+    """Return the features that are left to play out, once the jobs and their ranks are known."""
+    return description.features - {description.discipline.name, POISSON.name, *description.patterns, "log"}
+
+
+def _refuse_the_unknown(description: Description) -> None:
+    if unknown := _settings_of(description) - _UNDERSTOOD:
+        raise ModelError(f"the simulator does not know {', '.join(sorted(unknown))}")
+
+
 def check_simulable(description: Description) -> None:
     """Refuse what the simulator would ignore, or could not finish."""
     if description.log is not None:
         raise ModelError("a replay has only the jobs of its log: use its summary, or simulate the fit's model.queue")
-    own_say = {description.discipline.name, POISSON.name, *description.patterns}
-    if unknown := description.features - own_say - _UNDERSTOOD:
-        raise ModelError(f"the simulator does not know {', '.join(sorted(unknown))}")
+    _refuse_the_unknown(description)
     if not description.rate:
         raise ModelError("no jobs arrive, so there is nothing to simulate")
     paced = [member for member in description.classes if member.rate and member.arrivals.rhythm().drift == math.inf]
@@ -75,24 +83,25 @@ def play_out(state: State, vacations: Vacations | None, report: Callable[[int], 
     return Played(state.jobs.start, state.jobs.end, state.jobs.fate)
 
 
-def _is_one_plain_line(description: Description) -> bool:
-    """Return whether jobs begin in order of arrival, and nothing else is to be played out."""
-    in_order = description.discipline.name in BY_CLASS and len(set(description.levels)) == 1
-    about_the_jobs = {description.discipline.name, POISSON.name, *description.patterns, "log"}
-    return in_order and description.features - about_the_jobs <= {"servers"}
+def _needs_no_calendar(description: Description) -> bool:
+    """Return whether jobs go by level and run to their end, and nothing else is to be played out."""
+    if description.discipline.name not in BY_CLASS or _settings_of(description) - {"servers"}:
+        return False
+    best = min(description.levels)
+    return not any(member.preemptible for member in description.classes if member.level > best)
 
 
-def _in_order(workload: Workload, servers: int, report: Callable[[int], None]) -> Played:
+def _without_a_calendar(description: Description, workload: Workload, report: Callable[[int], None]) -> Played:
     arrivals = as_floats(workload.arrivals)
     sizes = as_floats(workload.sizes)
-    starts = np.empty(arrivals.size)
-    free_at = np.full(servers, -np.inf)
-    slack = slack_for(workload)
-    for first in range(0, arrivals.size, _EVENTS_AT_ONCE):
-        part = slice(first, first + _EVENTS_AT_ONCE)
-        call(start_in_order, arrivals[part], sizes[part], free_at, starts[part], slack)
-        report(starts[part].size)
-    return Played(starts, starts + sizes, np.zeros(arrivals.size, np.int8))
+    _, numbered = np.unique(description.levels, return_inverse=True)
+    levels = numbered.astype(np.int32)[workload.kinds]
+    pool = idle_pool(arrivals, sizes, levels, description.servers, slack_for(workload))
+    for done in range(0, arrivals.size, _EVENTS_AT_ONCE):
+        count = min(_EVENTS_AT_ONCE, arrivals.size - done)
+        call(start_jobs, pool, count)
+        report(count)
+    return Played(pool.starts, pool.starts + sizes, np.zeros(arrivals.size, np.int8))
 
 
 def _as_short_decimals(times: Floats, slack: float) -> Floats:
@@ -119,8 +128,9 @@ def serve(
     description: Description, workload: Workload, vacations: Vacations | None, report: Callable[[int], None]
 ) -> Jobs:
     """Return what becomes of each job, from an empty system. `report` is told of each batch of jobs that is played."""
-    if _is_one_plain_line(description):
-        played = _in_order(workload, description.servers, report)
+    _refuse_the_unknown(description)
+    if _needs_no_calendar(description):
+        played = _without_a_calendar(description, workload, report)
     else:
         block = empty_block() if vacations is None else vacations.block
         played = play_out(initial_state(description, workload, block), vacations, report)

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from .._core.errors import ModelError
+from .._core.legendre import places
 from .._core.numbers import EPS, Floats
 from .._distributions.distribution import time_of
 from .._distributions.law import Law, label_of
 from .._transforms.hints import Grade
-from .._transforms.quadrature.fitting import fit_panels, places
+from .._transforms.quadrature.fitting import fit_panels
 from .._transforms.roughness.edges import Comb, Reach
 
 #: On each panel, a series of this many terms fits the survival function.

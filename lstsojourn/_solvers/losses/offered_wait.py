@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from ..._core.caching import cached_property
+from ..._core.erlang import log_odds_of_a_free_server, log_partial_sum, log_term
 from ..._core.numbers import EPS, Floats
 from ..._description.description import Description
 from ..._description.outcomes import Outcomes
@@ -20,7 +21,6 @@ from ..._transforms.hints import Grade
 from ..._transforms.node import Kind
 from ..split_law import SplitLaw
 from .curve import DEPTH, Curve, Measured, Peak, nodes_between, resolve_peak
-from .poisson import log_odds_of_a_free_server, log_partial_sum, log_term
 
 # The search for the bulk of the waits covers these octaves, in units of the time between two departures.
 _OCTAVES = np.arange(-2, 330.0)

@@ -1,0 +1,113 @@
+"""A loop for the commonest queues, which need no calendar: jobs go by level, and none is interrupted or lost.
+
+A job's end is then known when it starts, as in Kiefer and Wolfowitz's recursion. `benchmarks/kernel.py` shows what that
+gains, and the tests hold the loop to the kernel.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.numbers import Array, Floats
+
+_NOBODY = -1
+
+
+class Pool(NamedTuple):
+    """A run. The jobs are in order of arrival, and the levels are numbered from 0, the best."""
+
+    arrivals: Floats
+    sizes: Floats
+    levels: Array
+    starts: Floats
+    #: A binary heap of the times at which the servers come free.
+    free_at: Floats
+    #: The first and the last job that waits at each level, and the job behind each job.
+    first: Array
+    last: Array
+    behind: Array
+    #: One number each: the jobs that have arrived, and those that wait.
+    arrived: Array
+    waiting: Array
+    slack: float
+
+
+def idle_pool(arrivals: Floats, sizes: Floats, levels: Array, servers: int, slack: float) -> Pool:
+    level_count = int(levels.max()) + 1
+    return Pool(
+        arrivals,
+        sizes,
+        levels,
+        starts=np.empty(arrivals.size),
+        free_at=np.full(servers, -np.inf),
+        first=np.full(level_count, _NOBODY, np.int32),
+        last=np.full(level_count, _NOBODY, np.int32),
+        behind=np.empty(arrivals.size, np.int32),
+        arrived=np.zeros(1, np.int64),
+        waiting=np.zeros(1, np.int64),
+        slack=slack,
+    )
+
+
+def next_arrival(pool: Pool) -> float:
+    if pool.arrived[0] == len(pool.arrivals):
+        return math.inf
+    return pool.arrivals[pool.arrived[0]]
+
+
+def admit(pool: Pool) -> None:
+    """Put the next job to arrive at the end of its level's line."""
+    job = pool.arrived[0]
+    level = pool.levels[job]
+    if pool.first[level] == _NOBODY:
+        pool.first[level] = job
+    else:
+        pool.behind[pool.last[level]] = job
+    pool.behind[job] = _NOBODY
+    pool.last[level] = job
+    pool.arrived[0] += 1
+    pool.waiting[0] += 1
+
+
+def take_the_best(pool: Pool) -> int:
+    level = 0
+    while pool.first[level] == _NOBODY:
+        level += 1
+    job = pool.first[level]
+    pool.first[level] = pool.behind[job]
+    pool.waiting[0] -= 1
+    return job
+
+
+def hold_the_first_server(free_at: Floats, until: float) -> None:
+    servers = len(free_at)
+    place = 0
+    child = 1
+    while child < servers:
+        if child + 1 < servers and free_at[child + 1] < free_at[child]:
+            child += 1
+        if until <= free_at[child]:
+            break
+        free_at[place] = free_at[child]
+        place = child
+        child = 2 * place + 1
+    free_at[place] = until
+
+
+def start_jobs(pool: Pool, count: int) -> None:
+    """Give the first server that comes free its next job, so many times."""
+    for _ in range(count):
+        now = pool.free_at[0]
+        while next_arrival(pool) < now - pool.slack:
+            admit(pool)
+        if pool.waiting[0]:
+            job = take_the_best(pool)
+            if next_arrival(pool) <= now + pool.slack:  # or rounding would add up over a busy period
+                now = next_arrival(pool)
+        else:
+            job = pool.arrived[0]
+            now = next_arrival(pool)
+            pool.arrived[0] += 1
+        pool.starts[job] = now
+        hold_the_first_server(pool.free_at, now + pool.sizes[job])
