@@ -180,6 +180,7 @@ def test_rounding_does_not_add_up_over_a_long_busy_period(discipline):
     assert np.ptp(jobs.sojourn[5::2]) + np.ptp(jobs.sojourn[4:-1:2]) < 1e-10
 
 
+@pytest.mark.filterwarnings("ignore::lstsojourn.FitWarning")
 def test_a_replay_refuses_a_setting_that_the_simulator_does_not_know(monkeypatch):
     replay = ls.fit(pd.DataFrame({"time": np.arange(200), "service": np.resize([0.5, 1.5], 200)}), servers=2).replay
     monkeypatch.setattr(serving, "_UNDERSTOOD", set())

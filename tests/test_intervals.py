@@ -16,14 +16,18 @@ def one_class(rate, law, **options):
     return ls.PriorityQueue([ls.JobClass(rate, law)], **options)
 
 
-def tally(queue, jobs, percentile=None, time="sojourn", seeds=30):
+def tally(queue, runs, percentile=None, time="sojourn"):
     """Return how many intervals warned, and how many missed without a warning."""
     exact = getattr(queue, time)(1)
-    truth, warned, silent = exact.mean() if percentile is None else exact.ppf(percentile / 100), 0, 0
-    for seed in range(seeds):
+    truth = exact.mean() if percentile is None else exact.ppf(percentile / 100)
+    warned = silent = 0
+    for run in runs:
         with warnings.catch_warnings(record=True, action="always", category=ls.AccuracyWarning) as caught:
-            _, low, high = ls.simulate(queue, jobs, seed=seed).interval(1, percentile, time=time)
-        warned, silent = warned + bool(caught), silent + (not caught and not low <= truth <= high)
+            _, low, high = run.interval(1, percentile, time=time)
+        if caught:
+            warned += 1
+        elif not low <= truth <= high:
+            silent += 1
     return warned, silent
 
 
@@ -40,24 +44,24 @@ def tally(queue, jobs, percentile=None, time="sojourn", seeds=30):
     ],
 )
 def test_a_hard_case_seldom_misses_in_silence(queue, jobs, percentile):
-    assert tally(queue, jobs, percentile)[1] <= 3
+    assert tally(queue, (ls.simulate(queue, jobs, seed=seed) for seed in range(30)), percentile)[1] <= 3
 
 
 @pytest.mark.parametrize(
-    ("queue", "jobs", "percentile", "time"),
+    ("queue", "jobs", "figures"),
     [
-        (one_class(0.5, ls.Exponential(mean=1)), 10_000, None, "sojourn"),
-        (one_class(0.5, ls.Exponential(mean=1)), 10_000, 99, "sojourn"),
-        (one_class(0.7, ls.Deterministic(1)), 20_000, 95, "waiting"),
-        (one_class(0.6, ls.Uniform(0, 2), vacation=ls.Erlang(2, mean=1)), 20_000, None, "waiting"),
-        (one_class(500, ls.Exponential(mean=1), servers=1000), 10_000, 50, "sojourn"),
-        (one_class(500, ls.Exponential(mean=1), servers=1000), 10_000, None, "waiting"),
+        (one_class(0.5, ls.Exponential(mean=1)), 10_000, [(None, "sojourn"), (99, "sojourn")]),
+        (one_class(0.7, ls.Deterministic(1)), 20_000, [(95, "waiting")]),
+        (one_class(0.6, ls.Uniform(0, 2), vacation=ls.Erlang(2, mean=1)), 20_000, [(None, "waiting")]),
+        (one_class(500, ls.Exponential(mean=1), servers=1000), 10_000, [(50, "sojourn"), (None, "waiting")]),
     ],
 )
-def test_an_ordinary_run_covers_without_a_warning(queue, jobs, percentile, time):
-    warned, silent = tally(queue, jobs, percentile, time, seeds=200)
-    assert warned == 0
-    assert silent <= 20
+def test_an_ordinary_run_covers_without_a_warning(queue, jobs, figures):
+    runs = [ls.simulate(queue, jobs, seed=seed) for seed in range(200)]
+    for percentile, time in figures:
+        warned, silent = tally(queue, runs, percentile, time)
+        assert warned == 0
+        assert silent <= 20
 
 
 def test_many_servers_are_filled_before_jobs_are_recorded():
