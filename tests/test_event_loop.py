@@ -188,12 +188,25 @@ def test_a_replay_refuses_a_setting_that_the_simulator_does_not_know(monkeypatch
         ls.max_load(replay, ls.SLA(None, 99, within=3))
 
 
-def test_vacations_begin_afresh_when_all_who_came_have_given_up():
-    patient = ls.JobClass(1, ls.Deterministic(1), patience=ls.Deterministic(1))
-    description = description_of(ls.PriorityQueue([patient], vacation=ls.Deterministic(3)))
-    workload = Workload(np.array([0.5, 5.5]), np.ones(2), np.zeros(2, int), patience=np.ones(2))
-    vacations = Vacations(description.vacation, np.random.default_rng(0))
-    assert serving.serve(description, workload, vacations, lambda _: None).sojourn.tolist() == [1, 1.5]
+IMPATIENT = ls.JobClass(1, ls.Deterministic(1), patience=ls.Deterministic(1))
+
+
+def waits_of_impatient_jobs(queue, arrivals, vacations=None):
+    ones = np.ones(len(arrivals))
+    workload = Workload(np.array(arrivals, float), ones, np.zeros(ones.size, int), patience=ones)
+    jobs = serving.serve(description_of(queue), workload, vacations, lambda _: None)
+    return jobs.values("waiting", None).tolist()
+
+
+def test_a_job_whose_turn_comes_as_its_patience_ends_is_served():
+    assert waits_of_impatient_jobs(ls.PriorityQueue([IMPATIENT]), [0, 0, 0]) == [0, 1]
+
+
+def test_the_next_vacation_begins_at_once_if_all_who_came_have_given_up():
+    queue = ls.PriorityQueue([IMPATIENT], vacation=ls.Uniform(3, 4))
+    vacations = Vacations(queue.vacation, np.random.default_rng(0))
+    second_return = vacations.block.ends[2]
+    assert waits_of_impatient_jobs(queue, [0.5, second_return - 0.25], vacations) == [0.25]
 
 
 @pytest.mark.parametrize("discipline", ["preemptive", "srpt", "las", "ps"])
