@@ -261,3 +261,8 @@ def test_the_table_of_staffings_shows_the_mean_wait_of_all_jobs():
     assert "speed" in str(slower)
     assert "interrupted" in slower.notes[0]
     assert staffing_table(queue(), []) is None
+
+
+def test_a_wait_has_no_ratio_to_a_prediction_of_none():
+    trials = [trial()._replace(predicted=predicted, replayed=0.5) for predicted in (0, 2)]
+    assert list(staffing_table(queue(1, servers=2), trials)["ratio"]) == [None, 0.25]

@@ -176,7 +176,8 @@ def staffing_table(queue: PriorityQueue, trials: list[Trial]) -> Table | None:
     rows = []
     for trial in trials:
         name = class_name(queue, trial.statistic.k)
-        figures = [rounded(trial.predicted, 3), rounded(trial.replayed, 3), ratio_of(trial.replayed, trial.predicted)]
+        ratio = ratio_of(trial.replayed, trial.predicted) if trial.predicted else None
+        figures = [rounded(trial.predicted, 3), rounded(trial.replayed, 3), ratio]
         rows.append([*trial.staffing, rounded(trial.load, 3), name, trial.name, *figures])
     columns = ["servers", "speed", "load", "class", "statistic", "predicted", "replayed", "ratio"]
     note = "These are the waits, in s, with the servers that a plan would choose among. The predictions are simulated."
