@@ -8,6 +8,7 @@ from ._core.publishing import publish_under as _publish_under
 from ._core.table import Table
 from ._description.outcomes import Outcomes
 from ._description.patterns import MAP, Batches, Bursts, Modulated, Renewal
+from ._description.schedule import Schedule
 from ._distributions.counts import CountDistribution
 from ._distributions.discrete import Empirical, Uniform
 from ._distributions.distribution import Distribution, Estimate
@@ -78,6 +79,7 @@ __all__ = [
     "Renewal",
     "Replay",
     "SLACheck",
+    "Schedule",
     "ServerCount",
     "Simulation",
     "Sweep",

@@ -121,7 +121,7 @@ def test_a_guessed_code_page_is_announced(read):
         ("sla =", "servers = 2\nsla =", "belongs to the model"),
         ("sla =", "SLA = []\nsla =", "given twice"),
         ("p99 <=", "p99 >=", "cannot read the SLA"),
-        ("time_unit", "format = 3\nnovelty = 1\ntime_unit", "format 3.*upgrade"),
+        ("time_unit", "format = 4\nnovelty = 1\ntime_unit", "format 4.*upgrade"),
         ("0.1", "[" * 5000 + "]" * 5000, "nested too deeply"),
         ("sla =", "a." * 100_000 + "b =", "nested too deeply"),
         (CLEAN, "", "'class' is missing"),

@@ -41,7 +41,9 @@ def with_everything(rate=0.5, service=1, others=1):
         rate, service * LAW, name="a", priority=2, preemptible=True, arrivals=bursts, patience=patience
     )
     surges = ls.Modulated([[-1 / others, 1 / others], [2 / others, -2 / others]], {"a": [1, 3]})
-    return ls.PriorityQueue([member], "non-preemptive", vacation=others * LAW, servers=2, arrivals=surges, capacity=9)
+    day = ls.Schedule(60 * others, load={"a": [1, 2]}, servers=[2, 3], speed=[1, 0.5], start="cycle", clock="08:00")
+    settings = {"vacation": others * LAW, "servers": 2, "arrivals": surges, "capacity": 9, "schedule": day}
+    return ls.PriorityQueue([member], "non-preemptive", **settings)
 
 
 def assumed_of(queue):

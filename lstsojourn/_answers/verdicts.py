@@ -1,7 +1,7 @@
 """Deciding whether a promise is kept, with no more jobs than the decision needs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import StrEnum
 
 from .._core.figure import Figure
@@ -41,9 +41,14 @@ def verdict_on(violation: Figure, margin: float = 1.0) -> Verdict:
     return Verdict.CLOSE
 
 
-def worst_violation(answers: Answers, promises: Sequence[Promise]) -> Figure:
-    estimates, lows, highs, _ = zip(*(trusted_part(answers.violation(p)) for p in promises), strict=True)
+def worst_of(violations: Iterable[Figure]) -> Figure:
+    """Return the largest of some violations. Each counts only for as much as it can be trusted."""
+    estimates, lows, highs, _ = zip(*map(trusted_part, violations), strict=True)
     return Figure(max(estimates), max(lows), max(highs))
+
+
+def worst_violation(answers: Answers, promises: Sequence[Promise]) -> Figure:
+    return worst_of(map(answers.violation, promises))
 
 
 def decide_each(answers: Answers, promises: Sequence[Promise]) -> list[Verdict]:

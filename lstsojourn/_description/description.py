@@ -1,7 +1,7 @@
 """The one description of a queue. Here a class is known by its index `k`, which counts from 0."""
 
 import numbers
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
@@ -13,12 +13,15 @@ from .._core.errors import ModelError, UnstableError, brief, unknown
 from .._core.numbers import Whole, listed
 from .._core.symbols import names_in
 from .._distributions.law import Law, symbols_of, tree_of
+from .disciplines.by_class import BY_CLASS
 from .disciplines.discipline import Discipline
 from .kinds import require_declared
 from .monotony import Monotony
 from .patterns.process import POISSON, Process
 from .recording import Recording
+from .schedule import Schedule
 from .settings import CLASS_SETTINGS, LOG, QUEUE_SETTINGS, Settings, fields_of
+from .timetable import Timetable, timetable_of
 
 #: How a user chooses a class: by its name, or by its position from 1.
 ClassKey: TypeAlias = Whole | str
@@ -26,7 +29,7 @@ ClassKey: TypeAlias = Whole | str
 FULL = 1 - 1e-14
 SHORT_JOBS = "The shortest jobs may still get through, but their times under overload are not computed."
 # The settings for which a headline has words of its own, or needs none. It names any other that is in use.
-_IN_A_HEADLINE = ("servers", "vacation", "arrivals", "capacity", "patience")
+_IN_A_HEADLINE = ("servers", "vacation", "arrivals", "capacity", "patience", "schedule")
 
 
 class ClassDescription(NamedTuple):
@@ -52,6 +55,7 @@ class Description:
 
     classes: tuple[ClassDescription, ...]
     discipline: Discipline
+    #: With a schedule, the most that are ever on duty.
     servers: int = 1
     vacation: Law | None = None
     #: The surges that all classes share.
@@ -60,6 +64,8 @@ class Description:
     log: Recording | None = None
     #: The most jobs that can be waiting or in service.
     capacity: int | None = None
+    #: The classes' rates are those at a factor of 1. `timetable` has what holds in each step.
+    schedule: Schedule | None = None
 
     @cached_property
     def _in_use(self) -> set[tuple[str, Monotony]]:
@@ -97,8 +103,17 @@ class Description:
         return names_in(member.rate for member in self.classes).union(*map(symbols_of, laws))
 
     @cached_property
+    def timetable(self) -> Timetable:
+        assert self.schedule is not None
+        rates = {member.name: float(member.rate) for member in self.classes}
+        means = [float(tree_of(member.service).mean) for member in self.classes]
+        return timetable_of(self.schedule, rates, means, self.servers)
+
+    @cached_property
     def loads(self) -> list[Fraction]:
-        """The share of each server's time that each class asks for."""
+        """The share of each server's time that each class asks for. With a schedule, that is over all its steps."""
+        if self.schedule is not None:
+            return list(map(Fraction, self.timetable.work.sum(axis=0) / self.timetable.power.sum()))
         return [member.rate * tree_of(member.service).mean / self.servers for member in self.classes]
 
     @property
@@ -136,11 +151,41 @@ class Description:
     def load_up_to(self, k: int) -> float:
         """Return the load of class k's level and of those above it."""
         level = self.classes[k].level
+        if self.schedule is not None:
+            return float(sum(load for load, other in zip(self.loads, self.levels, strict=True) if other <= level))
         return sum(float(c.rate) * tree_of(c.service).scale for c in self.classes if c.level <= level) / self.servers
 
     def keeps_up(self, k: int) -> bool:
         """Return whether the servers can do all the work of class k's level and above that is not lost."""
+        if self.schedule is not None and not self.timetable.repeats:
+            return not self._trouble_at_the_ends(k)
         return self._lasting_load(k) < FULL
+
+    def _lasting_in_step(self, step: int, classes: Iterable[int]) -> float:
+        """Return the load of some classes in a step that no backlog drives away."""
+        if self.capacity is not None:
+            return 0.0
+        staying = [j for j in classes if not self.gives_up(j)]
+        return float(self.timetable.work[step, staying].sum() / self.timetable.power[step])
+
+    def _trouble_at_the_ends(self, k: int) -> str:
+        """Say why a schedule that does not repeat has no answer for a class. Overload between its ends is no reason."""
+        level = self.levels[k]
+        down_to_it = [j for j, other in enumerate(self.levels) if other <= level]
+        if self.timetable.start == "steady" and (load := self._lasting_in_step(0, down_to_it)) >= FULL:
+            return (
+                f"in the first step the load down to its priority is {load:.6g}, so there is no steady state to start "
+                'from. Set start to "empty", or begin with a step whose load is below 1'
+            )
+        overtaking = down_to_it
+        if self.discipline.name in BY_CLASS:
+            overtaking = [j for j in down_to_it if self.levels[j] < level]
+        if not self.gives_up(k) and (load := self._lasting_in_step(-1, overtaking)) >= FULL:
+            return (
+                f"the last step goes on for ever, and in it the later jobs that can delay this class have a load of "
+                f"{load:.6g}, so some jobs may never be served. End the schedule with a step whose load is below 1"
+            )
+        return ""
 
     def _lasting_load(self, k: int) -> float:
         """Return the load down to class k's level that no backlog drives away."""
@@ -159,6 +204,13 @@ class Description:
     def unstable(self, k: int) -> UnstableError:
         member = self.classes[k]
         who = f"class {member.name!r}" if member.title == member.name else member.title
+        if self.schedule is not None:
+            if not self.timetable.repeats:
+                return UnstableError(f"{who} is unstable: {self._trouble_at_the_ends(k)}")
+            return UnstableError(
+                f"{who} is unstable: over a whole cycle, the load down to its priority that never gives up is "
+                f"{self._lasting_load(k):.6g}, and must be below 1. Add servers, or lower the load"
+            )
         if any(map(self.gives_up, range(len(self.classes)))):
             return UnstableError(
                 f"{who} is unstable: down to its priority, the classes that never give up have a load of "
@@ -203,6 +255,8 @@ class Description:
 
     def _words_for_servers(self) -> str:
         words = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
+        if self.schedule is not None and (fewest := self.timetable.servers.min()) < self.servers:
+            words = f"{fewest:,} to {self.servers:,} servers"
         if self.capacity is not None:
             words += f", capacity {self.capacity:,}"
         if self.vacation is not None:
@@ -211,6 +265,8 @@ class Description:
 
     def _words_for_load(self) -> str:
         words = f"load {self.load:.6g}"
+        if self.schedule is not None:
+            return f"offered {words} on average"
         if self.has_losses:
             return f"offered {words}"
         if self.servers > 1 and self.load < 1:
@@ -220,6 +276,8 @@ class Description:
     def headline(self) -> str:
         """Return one line on the discipline, the servers and the load."""
         sentences = [f"{self.discipline.title}, {self._words_for_servers()}, {self._words_for_load()}."]
+        if self.schedule is not None:
+            sentences.append(self.timetable.headline())
         if self.patterns:
             sentences.append(f"Arrivals: {', '.join(self.patterns)}.")
         if any(member.patience is not None for member in self.classes):

@@ -28,3 +28,7 @@ STAY = "stay"
 #: A time in which a lost job counts as infinitely late, under the time of the served jobs that it extends.
 OR_LOST = {"sojourn": "sojourn or lost", "waiting": "waiting or lost"}
 OF_SERVED = {extended: time for time, extended in OR_LOST.items()}
+#: The numbers of jobs, each under the time during which a job is counted.
+COUNTED = {"sojourn": "number in system", "waiting": "number waiting"}
+#: The time at which a schedule's backlog is gone.
+BACKLOG = "backlog"

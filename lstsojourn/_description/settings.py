@@ -16,6 +16,7 @@ from .._distributions.law import Argument
 from .disciplines import discipline_names
 from .kinds import ArrivalPattern, Choice, Flag, Jobs, Kind, LawOfTime, Quantity, Text, require_declared
 from .monotony import Monotony
+from .schedule import SCHEDULE
 
 #: The default of a setting that has none.
 REQUIRED = inspect.Parameter.empty
@@ -73,6 +74,8 @@ QUEUE_SETTINGS = _by_name(
     Setting("vacation", LawOfTime(), file_format=1, monotony=Monotony.NONE),
     # Each pattern states its own monotony.
     Setting("arrivals", ArrivalPattern(), file_format=2),
+    # A job that starts just before the servers fall is finished, so one that comes sooner may hold a server longer.
+    Setting("schedule", SCHEDULE, file_format=3, monotony=Monotony.OF_FIGURES),
 )
 CLASS_SETTINGS = _by_name(
     Setting("name", Text(), file_format=1, basis_of=("name", "title")),

@@ -10,7 +10,7 @@ import numpy as np
 from .._answers.answers import Statistic
 from .._core.figure import Figure
 from .._description.outcomes import ABANDONED, SERVED
-from .._queues.queue import MOST_SERVERS
+from .._description.schedule import MOST_SERVERS
 from .._queues.replay import Replay
 from .._simulation.jobs import Jobs
 from .assumptions import servers_in_words, span

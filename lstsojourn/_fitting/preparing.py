@@ -13,9 +13,10 @@ from .._core.progress import progress as show_progress
 from .._core.table import Table
 from .._description.disciplines import discipline_named, discipline_names
 from .._description.disciplines.by_class import BY_CLASS
+from .._description.schedule import MOST_SERVERS
 from .._io.values import choice
 from .._logs.settings import Settings, flag
-from .._queues.queue import MOST_SERVERS, PriorityQueue
+from .._queues.queue import PriorityQueue
 from .._queues.replay import Replay, annotated
 from .._simulation.progress import hint_if_long, simulation_progress
 from .account import Times, complaints_about, describe_reading, times_in, unusable_table

@@ -13,7 +13,8 @@ from .._answers.answers import Statistic
 from .._core.numbers import Floats
 from .._core.table import Table
 from .._description.outcomes import LOST
-from .._queues.queue import MOST_SERVERS, PriorityQueue, description_of
+from .._description.schedule import MOST_SERVERS
+from .._queues.queue import PriorityQueue, description_of
 from .._queues.replay import Replay
 from .._simulation.jobs import Jobs
 from .._simulation.serving import serve

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .._description.outcomes import LOST
-from .._queues.queue import MOST_SERVERS, PriorityQueue, description_of
+from .._description.schedule import MOST_SERVERS
+from .._queues.queue import PriorityQueue, description_of
 from . import advice
 from .account import Times
 from .advice import Advice

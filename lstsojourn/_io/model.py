@@ -15,6 +15,7 @@ from .._core.files import write_atomically
 from .._core.frozen import Frozen
 from .._core.numbers import Reals, each, positive
 from .._core.table import Cell, as_html, printable
+from .._description.schedule import in_unit
 from .._planning.sla import SLA, check_slas, moved_to
 from .._queues.queue import PriorityQueue, check_queue, description_of
 from .._queues.summary import model_table
@@ -74,7 +75,10 @@ class Model(Frozen):
                 raise ModelError("checked_loads must be two loads, the lighter one first")
             self._set(checked_loads=loads)
         ordered = _by_class(queue, check_slas(slas)) if slas else ()
-        self._set(queue=queue, slas=ordered, time_unit=units.time_unit(time_unit, "time_unit"))
+        unit = units.time_unit(time_unit, "time_unit")
+        if queue.schedule is not None and queue.schedule.clock is not None:
+            queue = queue._replace(schedule=in_unit(queue.schedule, float(units.SECONDS[unit])))
+        self._set(queue=queue, slas=ordered, time_unit=unit)
 
     @classmethod
     def from_dict(cls, d: Mapping[str, object]) -> "Model":

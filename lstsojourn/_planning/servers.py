@@ -10,7 +10,8 @@ from .._core.errors import AccuracyWarning, FitWarning, warn_outside
 from .._core.numbers import Real, Whole
 from .._core.progress import progress
 from .._description.patterns.process import Poisson, Process
-from .._queues.queue import MOST_SERVERS, PriorityQueue, check_queue, description_of, solver_of
+from .._description.schedule import MOST_SERVERS
+from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .._simulation.recorded import is_drawn
 from .answers import ServerCount, server_count
 from .check import answers_for, promises_of, verdict_of

@@ -1,12 +1,14 @@
 """Checking the arguments of a queue."""
 
-from collections.abc import Sequence
+import numbers
+from collections.abc import Mapping, Sequence
 
-from .._core.errors import ModelError, unknown
-from .._core.numbers import Whole, whole
+from .._core.errors import ModelError, brief, unknown
+from .._core.numbers import Whole, non_negative, whole
 from .._description.disciplines.by_class import BY_CLASS
 from .._description.disciplines.discipline import Discipline
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
+from .._description.schedule import Schedule, clock_of
 from .._distributions.law import Law, check_law, symbols_of
 from .job_class import JobClass
 
@@ -56,3 +58,30 @@ def shared_arrivals(arrivals: Pattern | None, names: Sequence[str]) -> Pattern |
         if name is not None and name not in names:
             raise unknown("class in the factors", name, names)
     return arrivals
+
+
+def checked_schedule(schedule: Schedule | None, names: Sequence[str]) -> Schedule | None:
+    if schedule is None:
+        return None
+    if not isinstance(schedule, Schedule):
+        raise ModelError(f"schedule must be a Schedule, such as Schedule(1800, load=[1, 2]), not {brief(schedule)}")
+    if isinstance(schedule.load, Mapping):
+        for name in schedule.load:
+            if name not in names:
+                raise unknown("class in the schedule's load", name, names)
+    return schedule
+
+
+def checked_moment(at: object, schedule: Schedule | None) -> float:
+    """Return a time of a schedule, which may be given by its name on the clock."""
+    if schedule is None:
+        raise ModelError(
+            "at needs a schedule, since a steady state is the same at all times. For a queue that starts empty, give "
+            "it schedule=Schedule(length, load=[1])"
+        )
+    if isinstance(at, numbers.Number):
+        return float(non_negative(at, "at"))
+    clock = clock_of(schedule)
+    if clock is None:
+        raise ModelError(f"at must be a number, not {brief(at)}, since the schedule has no clock")
+    return clock.time_of(at, "at")

@@ -13,13 +13,14 @@ from .._answers.simulated import SimulatedAnswers
 from .._core.errors import ModelError, UnstableError, one_of
 from .._core.figure import Figure
 from .._core.numbers import Floats
+from .._description.outcomes import COUNTED
 from .._distributions.distribution import time_of
 from .._plotting import counts, curves
 from .._plotting.bands import SIMULATED, Band, plot_bands
 from .._plotting.look import Look
 from .._plotting.samples import plot_samples
 from .._simulation.segments import TIMES
-from .._solvers.solver import COUNTS, QUANTITIES, Question, Solver, quantity_of
+from .._solvers.solver import QUANTITIES, Question, Solver, quantity_of
 
 # A picture is simulated with at least this many jobs.
 _LEAST_JOBS = 2**20
@@ -162,7 +163,7 @@ def draw_side_by_side(
 def draw_counts(solver: Solver, time: str, classes: list[int], kind: str, ax: Axes | None, method: Method) -> Axes:
     """Draw the number of jobs that are within a time. Even a solver that knows the times may not know that."""
     one_of("kind", kind, counts.Y_LABELS)
-    what = COUNTS[time]
+    what = COUNTED[time]
     if not method.simulates(solver):
         try:
             return counts.plot_counts(

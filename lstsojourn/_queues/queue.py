@@ -14,6 +14,7 @@ from .._description.description import ClassKey, Description
 from .._description.disciplines import discipline_named
 from .._description.outcomes import Outcomes
 from .._description.patterns.modulated import Bursts, Modulated
+from .._description.schedule import MOST_SERVERS, Schedule
 from .._description.settings import QUEUE_SETTINGS, as_keywords, check_constructor, described_features, in_use
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution
@@ -21,7 +22,14 @@ from .._distributions.law import Argument, Law
 from .._distributions.smooth import MOST_SHAPE, Exponential
 from .._solvers.choice import solver_for
 from .._solvers.solver import QUANTITIES, Question, Solver
-from .checks import check_fits_discipline, check_vacation, checked_capacity, shared_arrivals
+from .checks import (
+    check_fits_discipline,
+    check_vacation,
+    checked_capacity,
+    checked_moment,
+    checked_schedule,
+    shared_arrivals,
+)
 from .job_class import JobClass, describe_class
 from .summary import model_table, summarise
 
@@ -30,11 +38,9 @@ if TYPE_CHECKING:
 
     from matplotlib.axes import Axes
 
-MOST_SERVERS = 10_000
-
 
 class PriorityQueue(Frozen):
-    """Classes of jobs that compete for a server, in the steady state.
+    """Classes of jobs that compete for a server, in the steady state or on a schedule.
 
     A class is chosen by its name or by its position **from 1**. Without one, a time is that of an arbitrary job:
     the mixture over the classes, weighted by arrival rate.
@@ -58,11 +64,14 @@ class PriorityQueue(Frozen):
     capacity : int, optional
         The most jobs that can be present, waiting or in service. An arrival that finds so many is blocked, whatever
         its class. Where jobs can be lost, every time is that of the jobs that are served.
+    schedule : Schedule, optional
+        Load, servers and speed that change with the clock. Times and shares are then over all jobs that arrive during
+        it, `timeline` has those of each step, and an SLA must hold in every step.
 
     Attributes
     ----------
     classes : tuple of JobClass
-    discipline, vacation, servers, arrivals, capacity
+    discipline, vacation, servers, arrivals, capacity, schedule
         As given.
     names : tuple of str
         The name of each class, or its position as text if it has none.
@@ -81,6 +90,7 @@ class PriorityQueue(Frozen):
     servers: int
     arrivals: Bursts | Modulated | None
     capacity: int | None = None
+    schedule: Schedule | None = None
     names: tuple[str, ...]
 
     def __init__(
@@ -92,6 +102,7 @@ class PriorityQueue(Frozen):
         servers: Whole = 1,
         arrivals: Bursts | Modulated | None = None,
         capacity: Whole | None = None,
+        schedule: Schedule | None = None,
     ) -> None:
         members = tuple(listed(classes, "classes"))
         for position, member in enumerate(members, 1):
@@ -105,7 +116,13 @@ class PriorityQueue(Frozen):
         check_fits_discipline(members, names, discipline_named(discipline))
         count = whole(servers, "servers", 1, MOST_SERVERS)
         self._set(classes=members, discipline=discipline, vacation=vacation, servers=count, names=names)
-        self._set(arrivals=shared_arrivals(arrivals, names), capacity=checked_capacity(capacity, count))
+        self._set(arrivals=shared_arrivals(arrivals, names), schedule=checked_schedule(schedule, names))
+        self._set(capacity=checked_capacity(capacity, self._most_on_duty()))
+
+    def _most_on_duty(self) -> int:
+        if self.schedule is None or self.schedule.servers is None:
+            return self.servers
+        return max(self.schedule.servers)
 
     @classmethod
     def from_rates(
@@ -116,6 +133,7 @@ class PriorityQueue(Frozen):
         *,
         servers: Whole = 1,
         capacity: Whole | None = None,
+        schedule: Schedule | None = None,
     ) -> "PriorityQueue":
         """Build a queue whose classes share one exponential service law.
 
@@ -125,23 +143,28 @@ class PriorityQueue(Frozen):
             One for each class, the highest priority first.
         service_rate : float
             The rate of one server.
-        discipline, servers, capacity
+        discipline, servers, capacity, schedule
             As for `PriorityQueue`.
         """
         service = Exponential(rate=parameter(service_rate, "service_rate", positive))
         rates = enumerate(listed(arrival_rates, "arrival_rates (one for each of the classes)"), 1)
         classes = [JobClass(parameter(rate, f"class {i}: arrival_rate", non_negative), service) for i, rate in rates]
-        return cls(classes, discipline, servers=servers, capacity=capacity)
+        return cls(classes, discipline, servers=servers, capacity=capacity, schedule=schedule)
 
     @property
     def load(self) -> float:
-        """The utilisation that all classes ask of each server. From 1 on, jobs are lost or a class is unstable."""
+        """The utilisation that all classes ask of each server. From 1 on, jobs are lost or a class is unstable.
+
+        With a schedule, it is the work that arrives over all steps, as a share of what the servers can do in them.
+        """
         return description_of(self).load
 
     def _describe(self) -> Description:
         discipline = discipline_named(self.discipline)
         classes = tuple(describe_class(member, i, discipline) for i, member in enumerate(self.classes, 1))
-        return Description(classes, discipline, **described_features(self, QUEUE_SETTINGS))
+        features = described_features(self, QUEUE_SETTINGS)
+        features["servers"] = self._most_on_duty()
+        return Description(classes, discipline, **features)
 
     @cached_property
     def _solver(self) -> Solver:
@@ -152,14 +175,26 @@ class PriorityQueue(Frozen):
             return 0 if len(self.classes) == 1 else None
         return self._solver.description.index(c)
 
-    def _time(self, time: str, c: ClassKey | None, size: Real | None = None) -> Distribution:
+    def _solver_at(self, at: Real | str | None) -> Solver:
+        if at is None:
+            return self._solver
+        return self._solver.at(checked_moment(at, self.schedule))
+
+    def _time(
+        self, time: str, c: ClassKey | None, size: Real | None = None, at: Real | str | None = None
+    ) -> Distribution:
         k = self._index(c)
         if size is None:
-            return self._solver.time(Question(time, k))
-        return self._solver.time(Question(time, k, size=non_negative(size, "size")))
+            return self._solver_at(at).time(Question(time, k))
+        return self._solver_at(at).time(Question(time, k, size=non_negative(size, "size")))
 
     def sojourn(
-        self, c: ClassKey | None = None, *, ahead: Whole | None = None, size: Real | None = None
+        self,
+        c: ClassKey | None = None,
+        *,
+        ahead: Whole | None = None,
+        size: Real | None = None,
+        at: Real | str | None = None,
     ) -> Distribution:
         """Return the distribution of the response time, from arrival to departure.
 
@@ -172,6 +207,8 @@ class PriorityQueue(Frozen):
             Field's L_n. It needs Poisson arrivals, one exponential rate for all classes, and no vacations.
         size : float, optional
             Condition on the job's own service time.
+        at : float or str, optional
+            With a schedule, the time at which the job arrives. If the schedule has a clock, "10:30" will do.
 
         Raises
         ------
@@ -179,21 +216,23 @@ class PriorityQueue(Frozen):
             If the class cannot keep up with its arrivals.
         """
         if ahead is None:
-            return self._time("sojourn", c, size)
+            return self._time("sojourn", c, size, at)
         if size is not None:
             raise ModelError("give ahead or size, not both")
         count = whole(ahead, "ahead", 0, MOST_SHAPE)
         k = self._index(c)
         if k is None:
             raise ModelError("ahead needs a class: call sojourn(c, ahead=n)")
-        return self._solver.time(Question("sojourn", k, count))
+        return self._solver_at(at).time(Question("sojourn", k, count))
 
-    def waiting(self, c: ClassKey | None = None, *, size: Real | None = None) -> Distribution:
+    def waiting(
+        self, c: ClassKey | None = None, *, size: Real | None = None, at: Real | str | None = None
+    ) -> Distribution:
         """Return the distribution of the time from arrival until service first starts.
 
         Under "ps" and "las" that is at once. The parameters are as for `sojourn`.
         """
-        return self._time("waiting", c, size)
+        return self._time("waiting", c, size, at)
 
     def completion(self, c: ClassKey | None = None) -> Distribution:
         """Return the distribution of the time from the first start of service to departure."""
@@ -209,28 +248,30 @@ class PriorityQueue(Frozen):
             c = 1 + levels.index(max(levels))
         return self._time("busy_period", c)
 
-    def outcomes(self, c: ClassKey | None = None) -> Outcomes:
+    def outcomes(self, c: ClassKey | None = None, *, at: Real | str | None = None) -> Outcomes:
         """Return the shares of a class's jobs that are ``served``, ``blocked`` and ``abandoned``.
 
-        Like the distributions, they are exact or refused. `summary` simulates them where it must.
+        Like the distributions, they are exact or refused. `summary` simulates them where it must. `at` is as for
+        `sojourn`.
         """
-        return self._solver.outcomes(self._index(c))
+        return self._solver_at(at).outcomes(self._index(c))
 
-    def number_in_system(self, c: ClassKey | None = None) -> CountDistribution:
+    def number_in_system(self, c: ClassKey | None = None, *, at: Real | str | None = None) -> CountDistribution:
         """Return the distribution of the number of class-c jobs present, waiting or not.
 
         Without a class it counts all jobs, which needs one priority or one exponential rate for all classes. With
-        several servers, a class is counted if it shares the highest level and nothing below can hold it up.
+        several servers, a class is counted if it shares the highest level and nothing below can hold it up. With a
+        schedule, the jobs are counted at the time `at`, or at a moment that is drawn evenly from all its steps.
         """
-        return self._solver.count("sojourn", self._index(c))
+        return self._solver_at(at).count("sojourn", self._index(c))
 
-    def number_waiting(self, c: ClassKey | None = None) -> CountDistribution:
+    def number_waiting(self, c: ClassKey | None = None, *, at: Real | str | None = None) -> CountDistribution:
         """Return the distribution of the number of class-c jobs that have not yet started service.
 
         A preempted job has started. Without a class it counts all jobs, which needs one priority for all classes, or
-        one exponential rate and no preemption.
+        one exponential rate and no preemption. `at` is as for `number_in_system`.
         """
-        return self._solver.count("waiting", self._index(c))
+        return self._solver_at(at).count("waiting", self._index(c))
 
     def summary(
         self,

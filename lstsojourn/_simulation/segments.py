@@ -6,13 +6,14 @@ import numpy as np
 
 from .._core.numbers import Array, Floats
 from .._description.description import Description
+from .._description.outcomes import COUNTED
 from .digest import Cell, cells_of
 from .runs import Exposure, Run, play
 from .workload import Seed
 
 #: What can be watched: times, and the counts of the jobs that are within a time.
 TIMES = ("sojourn", "waiting", "completion")
-COUNTS = {"number in system": "sojourn", "number waiting": "waiting"}
+COUNTS = {count: time for time, count in COUNTED.items()}
 # Two to a batch, so that even one segment gives an interval.
 _CELLS = 40
 _GOLDEN = (5**0.5 - 1) / 2

@@ -12,7 +12,7 @@ from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
 from .._description.description import ClassKey, Description
-from .._description.outcomes import ALL_SERVED, Outcomes
+from .._description.outcomes import ALL_SERVED, COUNTED, Outcomes
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution, distribution_from, time_of
 from .._evaluation.evaluator import Evaluator
@@ -24,8 +24,6 @@ QUANTITIES = {
     "completion": "completion time",
     "busy_period": "busy period",
 }
-#: The counts, each under the time during which a job is counted.
-COUNTS = {"sojourn": "number in system", "waiting": "number waiting"}
 
 
 class Question(NamedTuple):
@@ -46,7 +44,7 @@ def quantity_of(description: Description, time: str) -> str:
 
 def refuse_overtaking(description: Description, time: str) -> NoReturn:
     raise ModelError(
-        f"the distribution of the {COUNTS[time]} is not known exactly under {description.discipline.name}, because "
+        f"the distribution of the {COUNTED[time]} is not known exactly under {description.discipline.name}, because "
         "jobs overtake each other. summary() has the mean number in system, and the plot command simulates the "
         "distribution"
     )
@@ -79,6 +77,10 @@ class Solver(Frozen, ABC):
         """Return why it cannot answer for a description although it understands its features, or "" if it can."""
         return ""
 
+    def at(self, t: float) -> "Solver":
+        """Return the solver for the jobs that arrive at one time. A solver that understands a schedule must give it."""
+        return self
+
     def is_stable(self, k: int) -> bool:
         return self.description.keeps_up(k)
 
@@ -87,9 +89,9 @@ class Solver(Frozen, ABC):
         """Return the evaluator of a time of stable classes, or raise a `ModelError` that says why there is none."""
 
     def count(self, time: str, k: int | None) -> CountDistribution:
-        """Return the distribution of one of `COUNTS`."""
+        """Return the distribution of one of `COUNTED`."""
         raise ModelError(
-            f"the distribution of the {COUNTS[time]} needs Poisson arrivals, and is not known under a pattern. "
+            f"the distribution of the {COUNTED[time]} needs Poisson arrivals, and is not known under a pattern. "
             "summary() has the mean number in system, and the plot command simulates the distribution"
         )
 

@@ -11,6 +11,7 @@ from .._core.arithmetic import DOUBLES, Arithmetic, Coefficient
 from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._description.description import ClassDescription, Description
+from .._description.outcomes import COUNTED
 from .._distributions.counts import CountDistribution
 from .._distributions.law import tree_of
 from .._evaluation.choose import route_for
@@ -21,7 +22,7 @@ from .._transforms.operations.batch import batch_work
 from .._transforms.operations.combine import mix
 from .birth_death import jobs_present, jobs_waiting
 from .little import PoissonCount
-from .solver import COUNTS, Question, Solver
+from .solver import Question, Solver
 from .tabulated import TabulatedCount
 
 # Means that differ by less than this, in relative terms, are one mean that was written in two ways.
@@ -167,7 +168,7 @@ class TreeSolver(Solver):
             share = description.loads[k] / load
         count_jobs = jobs_waiting if time == "waiting" else jobs_present
         most = math.inf if load and share else 0
-        return TabulatedCount(count_jobs(description.servers, load, share), most, description.title(k), COUNTS[time])
+        return TabulatedCount(count_jobs(description.servers, load, share), most, description.title(k), COUNTED[time])
 
     def count(self, time: str, k: int | None) -> CountDistribution:
         description = self.description
@@ -178,10 +179,10 @@ class TreeSolver(Solver):
         if not overtaking and (k is not None or len(set(description.levels)) == 1):
             # Little's law holds for jobs that leave the count in their order of arrival.
             rate = sum(member.rate for member in classes) if k is None else classes[k].rate
-            return PoissonCount(self.time(Question(time, k)), Fraction(rate), COUNTS[time])
+            return PoissonCount(self.time(Question(time, k)), Fraction(rate), COUNTED[time])
         if description.vacation is not None or not has_one_rate(description):
             raise ModelError(
-                f"choose a class: the {COUNTS[time]} of all classes together is offered only if they share one "
+                f"choose a class: the {COUNTED[time]} of all classes together is offered only if they share one "
                 "priority, or one exponential rate with no vacations"
             )
         if time == "waiting" and any(c.preemptible and c.level > min(description.levels) for c in classes):

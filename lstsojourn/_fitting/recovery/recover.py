@@ -9,7 +9,7 @@ import numpy as np
 from ..._answers.replayed import over_versions
 from ..._core.figure import Figure
 from ..._core.numbers import Floats
-from ..._queues.queue import MOST_SERVERS
+from ..._description.schedule import MOST_SERVERS
 from ..assumptions import span
 from ..comparison import FEWEST_JOBS
 from ..trace import COARSE_TICK, Trace, Version, version_count

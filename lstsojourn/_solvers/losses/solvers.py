@@ -14,7 +14,7 @@ from ..._core.errors import ModelError, warn_inaccurate
 from ..._description.description import ClassDescription, Description
 from ..._description.disciplines import discipline_names
 from ..._description.disciplines.by_class import BY_CLASS
-from ..._description.outcomes import ALL_SERVED, Outcomes
+from ..._description.outcomes import ALL_SERVED, COUNTED, Outcomes
 from ..._description.patterns.process import POISSON
 from ..._distributions.counts import CountDistribution
 from ..._distributions.law import tree_of
@@ -28,7 +28,7 @@ from ..._transforms.operations.combine import add, mix
 from ..._transforms.operations.limited_room import NEGLIGIBLE_OVERFLOW, AdmittedWait, Departures, departures
 from ..birth_death import jobs_present_with_losses
 from ..single_server import merge
-from ..solver import COUNTS, Question, Solver
+from ..solver import Question, Solver
 from ..tabulated import Chances, TabulatedCount, ThinnedCount
 from ..trees import has_one_rate, streams_of
 from .offered_wait import OfferedWait
@@ -85,8 +85,8 @@ class _WithLosses(Solver):
         elif k is not None:
             share = float(description.loads[k] / sum(description.loads))
         if share == 1:
-            return TabulatedCount(chances, most, description.title(k), COUNTS[time])
-        return ThinnedCount(chances, share, most, description.title(k), COUNTS[time])
+            return TabulatedCount(chances, most, description.title(k), COUNTED[time])
+        return ThinnedCount(chances, share, most, description.title(k), COUNTED[time])
 
 
 class NobodyWaits(_WithLosses):

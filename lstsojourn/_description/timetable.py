@@ -1,0 +1,119 @@
+"""A queue's schedule as arrays, with every default filled in. Steps count from 0, and go on past the last one."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.caching import cached_property
+from .._core.numbers import EPS, Array, Floats
+from .clock import Clock
+from .schedule import Schedule, clock_of
+
+_STARTS = {"empty": "starting empty", "steady": "starting in a steady state", "cycle": "repeated for ever"}
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """Each array has a row for each step."""
+
+    step: float
+    #: The factor on each class's rate, and that rate, in a column for each class.
+    factors: Floats
+    rates: Floats
+    servers: Array
+    speed: Floats
+    #: The mean service time of each class, at a speed of 1.
+    means: Floats
+    start: str
+    clock: Clock | None
+
+    def __len__(self) -> int:
+        return self.servers.size
+
+    @property
+    def length(self) -> float:
+        return len(self) * self.step
+
+    @property
+    def repeats(self) -> bool:
+        return self.start == "cycle"
+
+    def row(self, step: int) -> int:
+        """Return the row that holds for a step, which may come after the last."""
+        return step % len(self) if self.repeats else min(step, len(self) - 1)
+
+    def step_at(self, t: float) -> int:
+        """Return the step that a time lies in. A step has its own start, even if that is rounded."""
+        return math.floor(t / self.step * (1 + 4 * EPS))
+
+    def rates_of(self, k: int | None) -> Floats:
+        """Return the arrival rate of a class, or of all, in each step."""
+        return np.asarray(self.rates.sum(axis=1)) if k is None else self.rates[:, k]
+
+    def steps_with_jobs(self, k: int | None) -> list[int]:
+        return np.flatnonzero(self.rates_of(k)).tolist()
+
+    @cached_property
+    def work(self) -> Floats:
+        """The servers, at a speed of 1, that each class would keep busy."""
+        return self.rates * self.means
+
+    @cached_property
+    def power(self) -> Floats:
+        """The work that the servers on duty can do in a unit of time."""
+        return np.asarray(self.servers * self.speed)
+
+    @cached_property
+    def loads(self) -> Floats:
+        """The offered load of each step. It is infinite if jobs arrive and none can be served."""
+        work = self.work.sum(axis=1)
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.divide(work, self.power, out=np.zeros(len(self)), where=work > 0))
+
+    @cached_property
+    def recoveries(self) -> dict[int, int]:
+        """For each run of overloaded steps that ends: the step that follows it, and the step that began it."""
+        overloaded = (self.loads >= 1).tolist()
+        found = {}
+        for step, is_overloaded in enumerate(overloaded):
+            if is_overloaded and not overloaded[self.row(step + 1)]:
+                first = step
+                while (first > 0 or self.repeats) and overloaded[first - 1]:
+                    first -= 1
+                found[step + 1] = first % len(self)
+        return found
+
+    def label(self, t: float) -> str:
+        """Return a time as the clock has it, or as a number."""
+        return f"{t:.10g}" if self.clock is None else self.clock.label(t)
+
+    def title(self, step: int) -> str:
+        """Return the words for a step, which users count from 1."""
+        return f"step {step + 1:,} (from {self.label(step * self.step)})"
+
+    def headline(self) -> str:
+        steps = "1 step" if len(self) == 1 else f"{len(self):,} steps"
+        words = f"Schedule: {steps} of {self.step:.6g}"
+        if self.clock is not None:
+            words += f" from {self.label(0)}"
+        return f"{words}, {_STARTS[self.start]}."
+
+
+def timetable_of(schedule: Schedule, rates: Mapping[str, float], means: Sequence[float], servers: int) -> Timetable:
+    """Combine a schedule with the rate of each class, by name, with their mean sizes and with the queue's servers."""
+    steady = [1] * len(schedule)
+    load = schedule.load or steady
+    columns = [load.get(name, steady) if isinstance(load, Mapping) else load for name in rates]
+    factors = np.array(columns, float).T
+    return Timetable(
+        step=float(schedule.step),
+        factors=factors,
+        rates=factors * list(rates.values()),
+        servers=np.array(schedule.servers or [servers] * len(schedule), np.int64),
+        speed=np.array(schedule.speed or steady, float),
+        means=np.array(means, float),
+        start=schedule.start,
+        clock=clock_of(schedule),
+    )
