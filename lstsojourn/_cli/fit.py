@@ -13,7 +13,7 @@ from .._fitting.laws import LAW_NAMES
 from .._fitting.result import report_text, verdict_of
 from .._io.model import encode, model_suffix
 from .command import Command, Options, option
-from .logs import add_reading, reading_arguments
+from .logs import add_reading, reading_arguments, server_count
 from .models import add_percentiles, percentiles
 from .output import complain, print_json, say, width
 
@@ -94,10 +94,13 @@ FIT = Command(
         option("--force", action="store_true", help="replace files that exist"),
         option(
             "--servers",
-            type=int,
+            type=server_count,
             default=NOT_STATED,
             metavar="N",
-            help="the servers that made the log (default: 1); give it to recover the service from response times",
+            help=(
+                "the servers that made the log (default: 1); give it to recover the service from response times. With "
+                "--every, 'observed' estimates those on duty in each step"
+            ),
         ),
         option(
             "--discipline",

@@ -1,5 +1,7 @@
 """The flags that say how to read a log, which `fit` shares with the commands that take --log."""
 
+from argparse import ArgumentTypeError
+
 from .._core.errors import ModelError
 from .._core.table import Cell
 from .._description.disciplines import discipline_names
@@ -7,7 +9,7 @@ from .._fitting.account import Times
 from .._fitting.preparing import against_observed, prepare
 from .._fitting.request import Request
 from .._io.values import choice
-from .._logs.settings import FLAGS, dashed
+from .._logs.settings import FLAGS, OBSERVED, dashed
 from .._queues.queue import description_of
 from .._queues.replay import Replay, annotated
 from .command import Options, Parser
@@ -16,6 +18,16 @@ from .output import complain
 _TO_TRY_A_CHANGE = (
     "To try a change, give the system that made the log with --logged-servers, --logged-discipline or --logged-order."
 )
+
+
+def server_count(text: str) -> int | str:
+    """Read the value of a flag that gives the servers of a log."""
+    if text.strip().lower() == OBSERVED:
+        return OBSERVED
+    try:
+        return int(text)
+    except ValueError:
+        raise ArgumentTypeError(f"give a whole number or, for a log, {OBSERVED}, not {text!r}") from None
 
 
 def add_reading(parser: Parser) -> None:
@@ -30,7 +42,10 @@ def add_log(parser: Parser) -> None:
     group = parser.add_argument_group("a log in place of a model")
     group.add_argument("--log", action="extend", nargs="+", metavar="LOG", help="answer on the jobs of these logs")
     group.add_argument(
-        "--logged-servers", type=int, metavar="N", help="the servers that made the log, if --servers is a change"
+        "--logged-servers",
+        type=server_count,
+        metavar="N",
+        help="the servers that made the log, if --servers is a change",
     )
     group.add_argument(
         "--logged-discipline", metavar="NAME", help="the discipline that made the log, if --discipline is a change"

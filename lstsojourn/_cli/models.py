@@ -12,10 +12,11 @@ from .._distributions.law import Deterministic
 from .._io.model import Model, load, provenance_of
 from .._io.sla_text import read_sla
 from .._io.values import choice
+from .._logs.settings import OBSERVED
 from .._planning.sla import SLA
 from .._queues.queue import PriorityQueue, description_of
 from .command import Options, Parser, option
-from .logs import read_replay
+from .logs import read_replay, server_count
 from .output import complain
 
 # The loads in a file have three digits.
@@ -31,7 +32,9 @@ def add_model(parser: Parser) -> None:
     group.add_argument("--rates", metavar="R,R,...", help="arrival rates per second, the highest priority first")
     group.add_argument("--mu", metavar="RATE", help="the rate of their exponential service")
     group.add_argument("--discipline", metavar="NAME", help=f"in place of the model's: {', '.join(discipline_names())}")
-    group.add_argument("--servers", type=int, metavar="N", help="in place of the model's number")
+    group.add_argument(
+        "--servers", type=server_count, metavar="N", help="in place of the model's number; for a log, also 'observed'"
+    )
     group.add_argument("--capacity", type=int, metavar="N", help="the most jobs that can be waiting or in service")
     group.add_argument("--timeout", metavar="TIME", help="every job gives up if it has not started by then")
     group.add_argument(
@@ -148,6 +151,12 @@ def read_model(options: Options) -> Model:
     if options.discipline is not None:
         queue = queue._replace(discipline=choice("discipline", options.discipline, discipline_names()))
     room = {key: value for key in ("servers", "capacity") if (value := getattr(options, key)) is not None}
+    if options.servers == OBSERVED:
+        if description_of(queue).log is None or options.logged_servers is not None:
+            raise ModelError(
+                "--servers observed finds the servers that made a log, so it needs --log, and no --logged-servers"
+            )
+        del room["servers"]
     if room:
         queue = queue._replace(**room)
     if options.timeout is not None:

@@ -3,7 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import IO, Protocol, TypeAlias
+from typing import IO, Literal, Protocol, TypeAlias
 
 from .._core.errors import FitWarning, ModelError
 from .._core.numbers import Reals, Whole
@@ -45,7 +45,7 @@ def fit(
     service_unit: str | float | None = None,
     order: Sequence[str] | None = None,
     discipline: str | None = None,
-    servers: Whole = NOT_STATED,
+    servers: Whole | Literal["observed"] = NOT_STATED,
     law: str = "empirical",
     start: Instant | None = None,
     end: Instant | None = None,
@@ -68,6 +68,7 @@ def fit(
     arrivals: str = "poisson",
     response: str | None = None,
     abandoned: Mapping[str, object] | str | Sequence[str] | None = None,
+    every: Duration | None = None,
 ) -> Fit:
     """Fit a model to request logs, and judge whether it describes them.
 
@@ -85,9 +86,10 @@ def fit(
         Classes by falling priority. The others follow in the order of their names, or of the files.
     discipline : str, optional
         As for `PriorityQueue`. By default "preemptive" if there is an `order`, and else "fcfs".
-    servers : int
+    servers : int or "observed"
         The servers that made the log. If it is given, even as 1, the service is recovered from response times, taking
-        the log to come from that many servers under the `discipline`.
+        the log to come from that many servers under the `discipline`. With `every`, "observed" estimates the servers
+        on duty in each step from the log's waits.
     law : str
         "empirical", or a family to fit by maximum likelihood: "exponential", "erlang", "gamma", "lognormal",
         "weibull", "lomax", "pareto" or "uniform".
@@ -129,6 +131,8 @@ def fit(
     abandoned : dict, str or sequence of str, optional
         The rows of the jobs that gave up, written as for `where`. Their wait is how long they stayed. Each class then
         gets a ``patience``.
+    every : str or float, optional
+        Fit a `Schedule` whose steps have this length, such as ``"30 min"``. They begin on the log's own clock.
 
     Warns
     -----

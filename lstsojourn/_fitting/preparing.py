@@ -15,7 +15,7 @@ from .._description.disciplines import discipline_named, discipline_names
 from .._description.disciplines.by_class import BY_CLASS
 from .._description.schedule import MOST_SERVERS
 from .._io.values import choice
-from .._logs.settings import Settings, flag
+from .._logs.settings import OBSERVED, Settings, flag
 from .._queues.queue import PriorityQueue
 from .._queues.replay import Replay, annotated
 from .._simulation.progress import hint_if_long, simulation_progress
@@ -185,6 +185,10 @@ def _discipline_of(request: Request) -> str:
 
 
 def prepare(request: Request, progress: bool) -> Prepared:
+    if request.arguments.get("servers") == OBSERVED and "every" not in request.arguments:
+        raise ModelError(
+            f"the servers on duty are observed step by step, so give the length of a step with {flag('every', '30min')}"
+        )
     servers = whole(request.arguments.get("servers", 1), "servers", 1, MOST_SERVERS)
     rule = _discipline_of(request)
     settings = request.settings()

@@ -20,7 +20,7 @@ _OF_THE_MODEL = ("law", "arrivals")
 # A command gives the arguments in this order. One that is not named here follows these.
 _ORDER_IN_A_COMMAND = (
     "time started finished service wait response abandoned job_class where pattern tick encoding service_unit "
-    "wait_unit time_unit decimal date_order utc_offset start end busiest order discipline servers law arrivals"
+    "wait_unit time_unit decimal date_order utc_offset start end busiest every order discipline servers law arrivals"
 )
 
 

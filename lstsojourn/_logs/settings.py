@@ -12,6 +12,8 @@ from .._core.numbers import Real
 Duration: TypeAlias = str | Real | datetime.timedelta | np.timedelta64
 #: A date and time, or a time since the log began.
 Instant: TypeAlias = Duration | datetime.date | np.datetime64
+#: In place of a number of servers: those on duty in each step are estimated from the log.
+OBSERVED = "observed"
 _COLUMNS = "the log's columns, by name or number (default: obvious ones)"
 _JOBS = "the jobs to use"
 _AMBIGUITIES = "settling an ambiguous log"
@@ -88,6 +90,9 @@ class Settings:
     end: Annotated[Instant | None, Flag(_JOBS, "TIME", "use the log up to here")] = None
     busiest: Annotated[
         Duration | None, Flag(_JOBS, "LENGTH", "use the window of this length with the most arrivals, such as 1h")
+    ] = None
+    every: Annotated[
+        Duration | None, Flag(_JOBS, "LENGTH", "follow the clock in steps of this length, such as 30min")
     ] = None
     order: Annotated[Sequence[str], Flag(_JOBS, "A,B,...", "classes by falling priority")] = ()
 
