@@ -1,5 +1,6 @@
 """Write the made-up logs in this folder. No real system produced them."""
 
+import datetime
 import gzip
 import heapq
 from pathlib import Path
@@ -75,7 +76,36 @@ def access_log() -> None:
     write_gzipped("synthetic-access.log.gz", lines)
 
 
+def minutes_and_seconds(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes:02}:{rest:02}"
+
+
+def call_centre_week() -> None:
+    """An interval report of five days, each with a peak before lunch and a lower one after it."""
+    rng = np.random.default_rng(5)
+    half_hour = datetime.timedelta(minutes=30)
+    hours = np.arange(8.25, 18, 0.5)
+    usual_calls = 45 + 150 * np.exp(-(((hours - 10.5) / 1.5) ** 2)) + 115 * np.exp(-(((hours - 14.75) / 1.7) ** 2))
+    usual_handle_times = 225 + 3 * (hours - 8)
+    lines = ["Interval report: Customer service", TITLE.removeprefix("# "), "", "Date,Interval,Calls Offered,AHT"]
+    all_calls = 0
+    all_work = 0
+    for day, factor in enumerate([1.12, 1, 0.96, 0.95, 0.9]):
+        start = datetime.datetime(2026, 3, 2 + day, 8)
+        for calls, usual in zip(rng.poisson(factor * usual_calls), usual_handle_times, strict=True):
+            handle_time = round(rng.normal(usual, 6))
+            interval = f"{start:%H:%M} - {start + half_hour:%H:%M}"
+            lines.append(f"{start.date()},{interval},{calls},{minutes_and_seconds(handle_time)}")
+            all_calls += calls
+            all_work += calls * handle_time
+            start += half_hour
+    lines.append(f"Total,,{all_calls},{minutes_and_seconds(all_work / all_calls)}")
+    (HERE / "call-centre-week.csv").write_text("\n".join([*lines, ""]))
+
+
 if __name__ == "__main__":
     steady_requests()
     bursty_renders()
     access_log()
+    call_centre_week()
