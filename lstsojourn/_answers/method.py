@@ -9,9 +9,11 @@ from .._core.numbers import Real, Whole, whole
 from .._core.parallel import check_executor
 from .._simulation.progress import simulation_progress
 from .._solvers.choice import Recorded, Unsolved
+from .._solvers.schedules.solver import Scheduled
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
 from .exact import ExactAnswers
+from .exact_steps import ExactSteps
 from .replayed import ReplayedAnswers
 from .simulated import FIRST_LOOK, Settings, SimulatedAnswers
 
@@ -51,7 +53,7 @@ class Method:
     def answers(self, solver: Solver, watched: Iterable[Watched], jobs: int = FIRST_LOOK) -> Answers:
         used = self.used_for(solver)
         if used == "exact":
-            return ExactAnswers(solver)
+            return ExactSteps(solver) if isinstance(solver, Scheduled) else ExactAnswers(solver)
         if used == "replay":
             return ReplayedAnswers(solver, watched, self.settings, jobs)
         return SimulatedAnswers(solver, watched, self.settings, jobs)

@@ -37,15 +37,18 @@ class Stepwise(Answers):
     def steps_with_jobs(self, k: int | None) -> list[int]:
         return self.description.timetable.steps_with_jobs(k)
 
-    def violations(self, promise: Promise) -> dict[int, Figure]:
-        """Return the violation in each step in which the promise's class has jobs."""
+    def steps_for(self, promise: Promise) -> list[int]:
         k = promise.statistic.k
         steps = self.steps_with_jobs(k)
         if not steps:
             raise ModelError(
                 f'no jobs of {self.description.title(k)} arrive during the schedule, so "{promise.words}" is about none'
             )
-        return {step: self.in_step(step).violation(promise) for step in steps}
+        return steps
+
+    def violations(self, promise: Promise) -> dict[int, Figure]:
+        """Return the violation in each step in which the promise's class has jobs."""
+        return {step: self.in_step(step).violation(promise) for step in self.steps_for(promise)}
 
     def worst_step(self, promise: Promise) -> int:
         violations = self.violations(promise)

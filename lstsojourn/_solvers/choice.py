@@ -8,6 +8,7 @@ from .in_symbols import InSymbols
 from .last_come import LastCome
 from .losses.solvers import ExponentialWithLosses, NobodyWaits, OneServerWithRoom
 from .markovian import MarkovianArrivals
+from .schedules.solver import Scheduled
 from .several_servers import SeveralServers
 from .single_server import SingleServer
 from .sizes.solver import BySize
@@ -22,6 +23,7 @@ SOLVERS: list[type[Solver]] = [
     BySize,
     LastCome,
     *_WITH_LOSSES,
+    Scheduled,
 ]
 
 
@@ -31,11 +33,13 @@ class Unsolved(Solver):
     is_exact = False
 
     def refuse(self) -> NoReturn:
-        # A model with losses is told of the solvers for those, the most particular first. No other model is.
-        if self.description.has_losses:
+        # A model with a schedule or with losses is told of the solvers for those, the most particular first.
+        if self.description.schedule is not None:
+            solvers: list[type[Solver]] = [Scheduled]
+        elif self.description.has_losses:
             solvers = _WITH_LOSSES[::-1]
         else:
-            solvers = [solver for solver in SOLVERS if solver not in _WITH_LOSSES]
+            solvers = [solver for solver in SOLVERS if solver not in (*_WITH_LOSSES, Scheduled)]
         willing = [solver for solver in solvers if self.description.features <= solver.understands]
         if willing:
             reason = willing[0].objection(self.description)

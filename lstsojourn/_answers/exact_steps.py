@@ -1,0 +1,90 @@
+"""Exact answers for each step of a schedule."""
+
+import math
+from collections.abc import Sequence
+
+from .._core.figure import Figure
+from .._core.progress import progress
+from .._description.outcomes import OF_SERVED, SHARES, STAY
+from .._solvers.schedules.backlog import backlog_gone
+from .._solvers.schedules.solver import FEWEST_SERVED, InAStep, Scheduled
+from .answers import Promise, log_ratio
+from .exact import ExactAnswers
+from .stepwise import Stepwise
+
+# A share of late jobs below this is rounding, and a search must not follow it.
+_FEWEST_LATE = 1e-12
+
+
+def violation_of_a_share(within: float, tail: float) -> float:
+    """Return the violation of a promise that allows a share `tail` of late jobs, where `within` are in time."""
+    return log_ratio(max(1 - within, _FEWEST_LATE), tail)
+
+
+class _InAStep(ExactAnswers):
+    solver: InAStep
+
+    def can_time(self, k: int | None) -> bool:
+        rates = self.solver.rates()
+        return bool(rates.any() if k is None else rates[k])
+
+    def _has_times(self, k: int | None) -> bool:
+        return not self.is_stable(k) or self.solver.outcomes(k).served >= FEWEST_SERVED
+
+    def has_percentiles(self, time: str, k: int | None) -> bool:
+        return True
+
+    def mean(self, time: str, k: int | None) -> Figure:
+        if time in SHARES or time == STAY or self._has_times(k):
+            return super().mean(time, k)
+        return Figure.exactly(math.nan)
+
+    def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
+        if self._has_times(k):
+            return super().percentiles(time, k, tails)
+        return [Figure.exactly(math.inf if time in OF_SERVED else math.nan)] * len(tails)
+
+    def share_above(self, time: str, k: int | None, t: float) -> Figure:
+        if not self.is_stable(k) or (self.description.has_losses and time not in OF_SERVED):
+            return super().share_above(time, k, t)
+        return Figure.exactly(1 - self.solver.share_within(OF_SERVED.get(time, time), k, t))
+
+    def violation(self, promise: Promise) -> Figure:
+        time, k, tail = promise.statistic
+        if tail is None or not self.is_stable(k):
+            return super().violation(promise)
+        self.solver.require_resolved(tail, promise.words)
+        within = 1 - self.share_above(time, k, promise.limit).estimate
+        return Figure.exactly(violation_of_a_share(within, tail))
+
+
+class ExactSteps(Stepwise, ExactAnswers):
+    """Each step is worked out when it is first asked for, which is cheapest in their order."""
+
+    solver: Scheduled
+
+    def in_step(self, step: int) -> ExactAnswers:
+        return _InAStep(self.solver.in_step(step))
+
+    def violations(self, promise: Promise) -> dict[int, Figure]:
+        with progress("working through the steps") as report:
+            found = {}
+            for step in self.steps_for(promise):
+                report(step / len(self.description.timetable))
+                found[step] = self.in_step(step).violation(promise)
+            return found
+
+    def mean_count(self, time: str, k: int | None, step: int) -> Figure | None:
+        if not self.is_stable(k):
+            return Figure.exactly(math.inf)
+        mean = self.solver.in_step(step).mean_count(time, self._class(k))
+        return None if mean is None else Figure.exactly(mean)
+
+    def backlog_gone(self, step: int, tails: Sequence[float]) -> list[Figure]:
+        levels = self.description.levels
+        lowest = levels.index(max(levels))
+        times = [math.inf] * len(tails)
+        if self.solver.is_stable(lowest):
+            level = self.solver.level(lowest)
+            times = backlog_gone(level.line, step, level.history.start_of(step), tails)
+        return list(map(Figure.exactly, times))

@@ -1,0 +1,129 @@
+"""The Markov chain of one step: of all its jobs, or of those that are ahead of a tagged one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.numbers import Array, Floats
+from ..birth_death import jobs_present_with_losses
+from .states import Box, Spread
+
+#: A sum of many events strays this many standard deviations with a probability below 1e-17.
+DEVIATIONS = 8.6
+# A walk against its drift gets no farther than where the odds have fallen by this exponent.
+_AGAINST_THE_ODDS = 42.0
+# So many more states make up for the long tail of a few events.
+_SPARE_STATES = 12
+
+
+class Chain(NamedTuple):
+    """The rates of a step. `service` and `impatience` are those of one job."""
+
+    arrivals: float
+    servers: int
+    service: float
+    impatience: float = 0.0
+    capacity: float = math.inf
+    #: The chain ends when it falls below this column of row 0.
+    floor: int = 0
+    #: The rate at which it ends in any state, as a tagged job gives up.
+    ending: float = 0.0
+
+    def giving_up(self, columns: Array | int) -> Floats:
+        return np.asarray(self.impatience * np.maximum(columns - self.servers, 0))
+
+    def leaving(self, columns: Array | int) -> Floats:
+        """Return the rate at which the column falls in row 0."""
+        return np.asarray(self.service * np.minimum(columns, self.servers) + self.giving_up(columns))
+
+    def fastest(self, box: Box) -> float:
+        """Return a rate that no state of a box exceeds."""
+        beyond_duty = self.service * box.rows[-1]
+        return float(self.arrivals + self.leaving(box.columns[-1]) + beyond_duty + self.ending)
+
+    def highest(self, box: Box, duration: float) -> int:
+        """Return a column that is all but never passed within some time."""
+        top = box.columns[-1]
+        if not self.arrivals:
+            return top
+        falling = self.giving_up if box.rows[-1] else self.leaving
+        columns = np.arange(top + 1, top + 1 + _farthest(self.arrivals, float(falling(top)), duration))
+        with np.errstate(divide="ignore"):
+            odds = np.log(falling(columns) / self.arrivals).clip(0).cumsum()
+        return int(min(top + 1 + np.searchsorted(odds, _AGAINST_THE_ODDS), self.capacity))
+
+    def _lowest(self, box: Box, duration: float) -> int:
+        bottom = box.columns[0]
+        lowest = bottom - _farthest(float(self.leaving(bottom)), self.arrivals, duration)
+        return max(lowest, min(self.floor, self.servers))
+
+    def reach(self, box: Box, duration: float) -> Box:
+        """Return the states that can be reached from a box within some time."""
+        ended = _farthest(self.service * (self.servers + box.rows[0]), 0.0, duration)
+        rows = range(max(box.rows[0] - ended, 0), box.rows.stop)
+        lowest = self._lowest(box, duration)
+        if rows.start:
+            lowest = max(lowest, self.servers)
+        return Box(rows, range(lowest, self.highest(box, duration) + 1))
+
+    @property
+    def settles(self) -> bool:
+        """Whether it has a steady state."""
+        has_limit = self.impatience > 0 or self.capacity < math.inf
+        return self.service * self.servers > 0 and (has_limit or self.arrivals < self.service * self.servers)
+
+    def steady_state(self) -> Spread:
+        capacity = None if self.capacity == math.inf else int(self.capacity)
+        offered = self.arrivals / self.service
+        chances = jobs_present_with_losses(offered, self.servers, self.impatience / self.service, capacity)
+        return Spread(chances.table[None]).trimmed()
+
+
+def _farthest(onward: float, back: float, duration: float) -> int:
+    """Return how far a walk with these two rates may get."""
+    if not onward:
+        return 0
+    drift = max(onward - back, 0) * duration
+    return math.ceil(drift + DEVIATIONS * math.sqrt((onward + min(back, onward)) * duration)) + _SPARE_STATES
+
+
+class Tick:
+    """One move of a chain whose clock ticks at a constant rate. The states of its box are laid out row by row."""
+
+    def __init__(self, chain: Chain, box: Box, rate: float) -> None:
+        rows, columns = box.numbers()
+        up = np.where(rows + columns < chain.capacity, chain.arrivals / rate, 0.0)
+        down = np.where(rows > 0, chain.giving_up(columns), chain.leaving(columns)) / rate
+        drain = np.where((rows > 0) & (columns >= chain.servers), chain.service * (chain.servers + rows) / rate, 0.0)
+        stay = 1 - chain.ending / rate - up - down - drain
+        if chain.floor > box.columns.start:
+            has_ended = (rows == 0) & (columns < chain.floor)
+            stay[has_ended] = up[has_ended] = down[has_ended] = 0
+        up[:, -1] = down[:, 0] = 0  # what leaves the box must not enter the next row
+        self._stay = stay.ravel()
+        width = len(box.columns)
+        moves = [
+            (up, slice(None, -1), slice(1, None)),
+            (down, slice(1, None), slice(None, -1)),
+            (drain, slice(width, None), slice(None, -width)),
+        ]
+        #: The chance of each kind of move, the states that it leaves, and those that it leads to.
+        self._moves = [(chance.ravel()[old], old, new) for chance, old, new in moves if chance.any()]
+
+    def repeated(self, first: Floats, count: int, backward: bool = False) -> Floats:
+        """Return some probabilities after 0, 1, ... ticks. Backward, return the means of a function of the state."""
+        terms = np.empty((count, *first.shape[:-2], self._stay.size))
+        terms[0] = first.reshape(terms.shape[1:])
+        moves = []
+        for chance, old, new in self._moves:
+            if backward:
+                old, new = new, old
+            moves.append((chance, terms[:-1, ..., old], terms[1:, ..., new]))
+        stay = self._stay
+        for tick in range(count - 1):
+            np.multiply(terms[tick], stay, terms[tick + 1])
+            for chance, sources, targets in moves:
+                target = targets[tick]
+                target += chance * sources[tick]
+        return terms.reshape(count, *first.shape)

@@ -1,0 +1,147 @@
+"""When waiting jobs start and end, for as long as the servers and their speed stay as they are."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._core.caching import cached_property
+from ..._core.numbers import Floats
+from ..._core.progress import still_working
+from .chain import DEVIATIONS, Chain, Tick
+from .states import Box, Spread, around, spread_on, stacked
+from .uniformization import poisson_weights, ticks_for
+
+# The ticks between two looks at which states matter.
+_TICKS_AT_ONCE = 96
+# A chance of starting at one tick is dropped below this. Many ticks add up.
+_NEGLIGIBLE_AT_A_TICK = 1e-18
+# After so many mean service times, a job in service has all but surely ended.
+_SERVICE_TIMES = 36.0
+# Spreads are multiplied together if their common box has no more states than this.
+_SMALL_BOX = 4000
+
+
+def _in_few_groups(spreads: Sequence[Spread]) -> list[Spread]:
+    groups = [[spreads[0]]]
+    for spread in spreads[1:]:
+        if around([other.box for other in (*groups[-1], spread)]).size <= _SMALL_BOX:
+            groups[-1].append(spread)
+        else:
+            groups.append([spread])
+    return [stacked(group) for group in groups]
+
+
+def _chances_to_start(groups: Sequence[Spread], starting: Spread) -> Floats:
+    """Return a row for each cohort and a column for each tick, given the chances of each state at those ticks."""
+    rows = []
+    for group in groups:
+        common = group.box.overlap(starting.box)
+        rows.append(np.tensordot(group.within(common).values, starting.within(common).values, ([1, 2], [1, 2])))
+    return np.concatenate(rows)
+
+
+class Leg:
+    """Several cohorts of tagged jobs under one chain, in time from the leg's start.
+
+    The chance of starting at each tick is found backward, as a function of the state. So one pass serves all cohorts.
+    """
+
+    def __init__(self, chain: Chain, waiting: Sequence[Spread], started: Floats, busy: Floats, length: float) -> None:
+        """`started` is each cohort's share that has started before, and `busy` the part of it that has not ended."""
+        self.chain = chain
+        self.length = length
+        self._started = started
+        self._busy = busy
+        self._rate = max(chain.service, 1 / length)
+        self._starts = np.zeros((started.size, 0))
+        box = around([spread.box for spread in waiting])
+        #: Whether nobody waits after the time `settled`.
+        self.clears = not box.size
+        if box.size and chain.servers * chain.service:
+            self._follow(_in_few_groups(waiting), box)
+
+    def _states_ahead(self, box: Box) -> Box:
+        """Return the states from which a job of the box can still start."""
+        states = Box(range(box.rows.stop), range(self.chain.floor, box.columns.stop))
+        return states._replace(columns=range(self.chain.floor, self.chain.highest(states, self.length) + 1))
+
+    def _follow(self, groups: list[Spread], box: Box) -> None:
+        chain = self.chain
+        states = self._states_ahead(box)
+        self._rate = max(self._rate, chain.fastest(states))
+        starting = Spread(np.full((1, 1), chain.servers * chain.service / self._rate), 0, chain.floor)
+        ticks = math.inf if self.length == math.inf else ticks_for(self._rate * self.length)
+        blocks = []
+        while ticks > 0 and starting.box.size:
+            still_working()
+            count = int(min(ticks, _TICKS_AT_ONCE))
+            rows, columns = starting.box
+            lowest = columns.start - count if chain.arrivals else columns.start
+            window = Box(range(rows.start, rows.stop + count), range(lowest, columns.stop + count)).overlap(states)
+            terms = Tick(chain, window, self._rate).repeated(starting.on(window), count + 1, backward=True)
+            blocks.append(_chances_to_start(groups, spread_on(window, terms[:-1])))
+            starting = spread_on(window, terms[-1]).trimmed(_NEGLIGIBLE_AT_A_TICK)
+            ticks -= count
+        starts = np.concatenate(blocks, axis=1)
+        (notable,) = np.nonzero(abs(starts).max(axis=0) > _NEGLIGIBLE_AT_A_TICK)
+        self._starts = starts[:, : notable.max(initial=-1) + 1]
+        self.clears = not starting.box.size and chain.arrivals < chain.servers * chain.service
+
+    @property
+    def tick(self) -> float:
+        return 1 / self._rate
+
+    @cached_property
+    def settled(self) -> float:
+        """The time after which no job starts."""
+        ticks = self._starts.shape[1]
+        if not ticks:
+            return 0.0
+        root = DEVIATIONS / 2 + math.sqrt(DEVIATIONS**2 / 4 + ticks)
+        return min(root**2 / self._rate, self.length)
+
+    def quiet_from(self, time: str) -> float:
+        """Return the time after which no wait ends, or no sojourn, in this leg."""
+        if time == "waiting" or not self.chain.service:
+            return self.settled
+        return min(self.settled + _SERVICE_TIMES / self.chain.service, self.length)
+
+    @cached_property
+    def _gains(self) -> Floats:
+        """The share that starts with each tick, from tick 0 on, with a column for each cohort."""
+        gains = np.zeros((max(ticks_for(self._rate * self.settled), self._starts.shape[1]) + 1, self._started.size))
+        gains[1 : 1 + self._starts.shape[1]] = self._starts.T
+        return gains
+
+    @cached_property
+    def _started_by_tick(self) -> Floats:
+        return np.asarray(self._started + self._gains.cumsum(axis=0))
+
+    @cached_property
+    def _busy_by_tick(self) -> Floats:
+        """Each tick keeps a fixed share of the jobs in service, and adds those that start."""
+        from scipy.linalg.lapack import dtbtrs
+
+        gains = self._gains.copy(order="F")
+        gains[0] = self._busy
+        bands = np.ones((2, len(gains)))
+        bands[1] = self.chain.service / self._rate - 1
+        busy, _ = dtbtrs(bands, gains, uplo="L", diag="U", overwrite_b=True)
+        return np.asarray(busy)
+
+    def started_and_busy(self, times: Floats, cohorts: slice = slice(None)) -> tuple[Floats, Floats]:
+        """Return the shares that have started, and that are in service, with a row for each time."""
+        early = np.minimum(times, self.settled)
+        ticks, weights = poisson_weights(self._rate * early)
+        staying = np.exp(self.chain.service * (early - times))
+        busy = weights @ self._busy_by_tick[ticks, cohorts] * staying[:, None]
+        return weights @ self._started_by_tick[ticks, cohorts], busy
+
+    def over(self, time: str, times: Floats) -> Floats:
+        """Return the share of each cohort whose wait has ended in service, or whose sojourn has, by each time."""
+        if time == "waiting":
+            ticks, weights = poisson_weights(self._rate * np.minimum(times, self.settled))
+            return np.asarray(weights @ self._started_by_tick[ticks])
+        started, busy = self.started_and_busy(times)
+        return started - busy
