@@ -51,7 +51,7 @@ class Chain(NamedTuple):
         columns = np.arange(top + 1, top + 1 + _farthest(self.arrivals, float(falling(top)), duration))
         with np.errstate(divide="ignore"):
             odds = np.log(falling(columns) / self.arrivals).clip(0).cumsum()
-        return int(min(top + 1 + np.searchsorted(odds, _AGAINST_THE_ODDS), self.capacity))
+        return int(min(top + 1 + int(np.searchsorted(odds, _AGAINST_THE_ODDS)), self.capacity))
 
     def _lowest(self, box: Box, duration: float) -> int:
         bottom = box.columns[0]

@@ -169,7 +169,7 @@ class _Follower:
             if following == math.inf or youngest > self._wanted.age:
                 return legs
             durations = np.full(crossing.started.size, leg.length)
-            if leg.clears and leg.settled < leg.length:
+            if leg.clears:
                 waiting = waiting.within(Box(range(0), range(0)))
             started, busy = leg.started_and_busy(durations[:1])
             crossing = _Crossing(carried(leg.chain, waiting, durations).trimmed(_GONE), started[0], busy[0])

@@ -75,9 +75,8 @@ class ScheduledTime(Evaluator):
         ends = self._cdf.ends
         longest = float(ends[-1])
         t = nodes_between(ends)
-        in_units = (
-            weights_between(ends) * order * (t / longest) ** (order - 1) * (1 - self._cdf.at(t))
-        ).sum() / longest
+        slopes = order * (t / longest) ** (order - 1) / longest
+        in_units = (weights_between(ends) * slopes * (1 - self._cdf.at(t))).sum()
         with np.errstate(over="ignore"):
             unit = np.float64(longest) ** order
         noise = self._error * _ERROR_IN_THE_TAIL / ERROR

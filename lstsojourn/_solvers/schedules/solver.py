@@ -164,12 +164,12 @@ class _OnASchedule(Solver):
         if not isinstance(counted, str):
             table, share = counted
             return share * float(table @ np.arange(table.size))
-        if k is None or time == "waiting" or (share := self._share_of_its_level(k)) is None:
+        if k is None or time == "waiting" or (own := self._share_of_its_level(k)) is None:
             return None
         levels = self.description.levels
         above = levels.index(max(level for level in levels if level < levels[k]))
         with_it, without_it = (self._numbers(self.whole.level(j)).present for j in (k, above))
-        return share * max(float(with_it @ np.arange(with_it.size) - without_it @ np.arange(without_it.size)), 0.0)
+        return own * max(float(with_it @ np.arange(with_it.size) - without_it @ np.arange(without_it.size)), 0.0)
 
 
 class Scheduled(_OnASchedule):

@@ -103,7 +103,9 @@ class Spread(NamedTuple):
         row = int(new_rows.min())
         column = int(new_columns.min())
         values = np.zeros((*self.values.shape[:-2], new_rows.max() - row + 1, new_columns.max() - column + 1))
-        np.add.at(values, (..., new_rows - row, new_columns - column), self.values[..., exists])
+        places = np.ravel_multi_index((new_rows - row, new_columns - column), values.shape[-2:])
+        by_state = values.reshape(*values.shape[:-2], -1).T
+        np.add.at(by_state, places, self.values[..., exists].T)
         return Spread(values, row, column)
 
     def distance(self, other: "Spread") -> float:

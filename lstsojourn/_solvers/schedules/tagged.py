@@ -86,7 +86,8 @@ class Leg:
         starts = np.concatenate(blocks, axis=1)
         (notable,) = np.nonzero(abs(starts).max(axis=0) > _NEGLIGIBLE_AT_A_TICK)
         self._starts = starts[:, : notable.max(initial=-1) + 1]
-        self.clears = not starting.box.size and chain.arrivals < chain.servers * chain.service
+        comes_back = chain.arrivals < chain.servers * chain.service
+        self.clears = comes_back and not starting.box.size and self.settled < self.length
 
     @property
     def tick(self) -> float:
