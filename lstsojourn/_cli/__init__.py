@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 from .. import __version__
 from .._core.errors import InfeasibleError, ModelError
-from . import answers, compare, fit, plan, plot, showcase
+from . import answers, compare, fit, plan, plot, showcase, timeline
 from .output import complain
 
 _MOST_WARNINGS = 10
@@ -35,6 +35,7 @@ def _parser() -> argparse.ArgumentParser:
     for command in (
         showcase.DEMO,
         answers.REPORT,
+        timeline.TIMELINE,
         plot.PLOT,
         answers.CHECK,
         plan.PLAN,

@@ -8,6 +8,7 @@ from .._answers.method import BUDGET, METHODS
 from .._core.errors import FitWarning, ModelError, located
 from .._core.units import quantity
 from .._description.disciplines import discipline_names
+from .._description.schedule import without_roster
 from .._distributions.law import Deterministic
 from .._io.model import Model, load, provenance_of
 from .._io.sla_text import read_sla
@@ -33,7 +34,7 @@ def add_model(parser: Parser) -> None:
     group.add_argument("--mu", metavar="RATE", help="the rate of their exponential service")
     group.add_argument("--discipline", metavar="NAME", help=f"in place of the model's: {', '.join(discipline_names())}")
     group.add_argument(
-        "--servers", type=server_count, metavar="N", help="in place of the model's number; for a log, also 'observed'"
+        "--servers", type=server_count, metavar="N", help="in place of the model's, in all steps; for a log, also 'observed'"
     )
     group.add_argument("--capacity", type=int, metavar="N", help="the most jobs that can be waiting or in service")
     group.add_argument("--timeout", metavar="TIME", help="every job gives up if it has not started by then")
@@ -157,6 +158,8 @@ def read_model(options: Options) -> Model:
                 "--servers observed finds the servers that made a log, so it needs --log, and no --logged-servers"
             )
         del room["servers"]
+    if "servers" in room and queue.schedule is not None:
+        room["schedule"] = without_roster(queue.schedule)
     if room:
         queue = queue._replace(**room)
     if options.timeout is not None:

@@ -13,6 +13,7 @@ from .._queues.scaling import slowed_in_services, with_load, with_speed
 from .answers import Factor, factor_of
 from .obstacles import infeasible, warn_if_shedding
 from .replayed import SLOWEST_REPLAY, most_load_on_log, search_log, warn_if_overloaded
+from .scheduled import LOAD, SPEED, Question, search_schedule
 from .search import Found, lightest, load_family, search
 from .sla import SLA, check_slas
 
@@ -87,6 +88,8 @@ def max_load(
     with answering(method, seed, budget, executor) as chosen:
         if chosen.used_for(solver_of(queue)) == "replay":
             found = most_load_on_log(queue, promised, scaled, chosen)
+        elif queue.schedule is not None:
+            found = search_schedule(Question(queue, promised, scaled, load_family(queue, scaled), LOAD), chosen)
         else:
             found = search(queue, promised, scaled, load_family(queue, scaled), chosen)
         if found is None:
@@ -108,8 +111,9 @@ def min_speed(
 ) -> Factor:
     """Return the smallest factor on the servers' speed at which every SLA is met.
 
-    Vacations, bursts and patience keep their length. On a replay with losses or priorities, a slightly faster server
-    can do worse. The answer is then the speed beyond which every speed that was tried meets the SLAs.
+    Vacations, bursts, patience and the steps of a schedule keep their length. On a replay with losses or priorities, a
+    slightly faster server can do worse. The answer is then the speed beyond which every speed that was tried meets the
+    SLAs.
 
     The parameters, the result and the error are as for `max_load`. Below 1, a slower server would do.
     """
@@ -120,12 +124,14 @@ def min_speed(
         return slowed_in_services(queue, slowness), 1 / slowness
 
     def in_seconds(slowness: float) -> tuple[PriorityQueue, float]:
-        """A log keeps its own clock."""
+        """A log or a schedule keeps its own clock."""
         return with_speed(queue, 1 / slowness), 1.0
 
     with answering(method, seed, budget, executor) as chosen:
         if chosen.used_for(solver_of(queue)) == "replay":
             found = search_log(queue, promised, scaled, in_seconds, SLOWEST_REPLAY, chosen)
+        elif queue.schedule is not None:
+            found = search_schedule(Question(queue, promised, scaled, in_seconds, SPEED), chosen)
         else:
             found = search(queue, promised, scaled, in_services, chosen)
         if found is None:

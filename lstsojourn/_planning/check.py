@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from .._answers.answers import Answers, Promise, Statistic
 from .._answers.method import BUDGET, Method, answering
 from .._answers.simulated import FIRST_LOOK
+from .._answers.stepwise import Stepwise
 from .._answers.verdicts import Verdict, decide_all, decide_each
 from .._core.figure import Figure
 from .._core.frozen import with_fields
@@ -14,6 +15,7 @@ from .._core.table import Cell, Table
 from .._description.outcomes import LOST, OR_LOST
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .sla import SLA, check_slas, terms_of
+from .worst_steps import WorstSteps, facts_of, notes_on, worst_steps
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -58,7 +60,9 @@ class SLACheck(Table):
 
     `reached` is the percentile, the mean or the lost share, `share_within` the probability of staying within the limit
     of a percentile, and `margin` the limit less what is reached. A simulated table also has the intervals of the first
-    two, and a `verdict`: "met", "missed" or "too close".
+    two, and a `verdict`: "met", "missed" or "too close". With a schedule, the figures are the worst of any step.
+    `worst_step` counts from 1, and begins at `worst_start` or `worst_clock`. The SLA is missed in `steps_missed` of the
+    `steps` in which its class has jobs.
     ``to_dict()`` is ``{"met": ..., "method": ..., "slas": [...]}``.
 
     Attributes
@@ -71,8 +75,9 @@ class SLACheck(Table):
     _slas: list[SLA]
     _figures: "list[tuple[Figure, Figure | None]]"
 
-    def __init__(self, slas: list[SLA], rows: list[list[Cell]], notes: list[str]) -> None:
-        super().__init__((*_COLUMNS, *_SIMULATED_COLUMNS)[: len(rows[0])], rows, notes)
+    def __init__(self, slas: list[SLA], rows: list[list[Cell]], notes: list[str], *, more: Sequence[str] = ()) -> None:
+        usual = (*_COLUMNS, *_SIMULATED_COLUMNS)[: len(rows[0]) - len(more)]
+        super().__init__((*usual, *more), rows, notes)
         self._set(met=all(row[_COLUMNS.index("met")] for row in rows), _slas=slas, method="exact")
 
     def __bool__(self) -> bool:
@@ -84,24 +89,30 @@ class SLACheck(Table):
         return {"met": self.met, "method": self.method, "slas": rows}
 
     def _shown(self) -> Table:
-        rows: Sequence[Sequence[Cell]] = self.rows
+        rows: list[Sequence[Cell]] = [row[: len(_COLUMNS)] for row in self.rows]
         if "verdict" in self.columns:
+            usual = rows
             rows = []
-            for (name, sla, _, _, margin, met, *_, verdict), (reached, share) in zip(
-                self.rows, self._figures, strict=True
+            for (name, sla, _, _, margin, met), verdict, (reached, share) in zip(
+                usual, self["verdict"], self._figures, strict=True
             ):
                 outcome = "TOO CLOSE" if verdict == Verdict.CLOSE else met
                 rows.append([name, sla, str(reached), share and str(share), reached.rounded(margin), outcome])
         return Table(["class", "SLA", "reached", "share within", "margin", "met"], rows, self.notes)
 
 
-def _figures(answers: Answers, promise: Promise) -> tuple[Figure, Figure | None]:
+def _figures(answers: Answers, promise: Promise, worst: WorstSteps | None) -> tuple[Figure, Figure | None]:
     """Return what is reached and, for a percentile, the share of jobs within the limit."""
     time, k, tail = promise.statistic
+    slowest = latest = answers
+    if isinstance(answers, Stepwise) and worst is not None:
+        slowest = answers.in_step(worst.step)
+        latest = answers.in_step(worst.most_late)
+    reached = slowest.figure(promise.statistic)
     if tail is None:
-        return answers.figure(promise.statistic), None
-    over = answers.share_above(time, k, promise.limit)
-    return answers.figure(promise.statistic), Figure(1 - over.estimate, 1 - over.high, 1 - over.low, over.doubt)
+        return reached, None
+    over = latest.share_above(time, k, promise.limit)
+    return reached, Figure(1 - over.estimate, 1 - over.high, 1 - over.low, over.doubt)
 
 
 def check(
@@ -117,6 +128,7 @@ def check(
 
     An unstable class misses its SLAs. A simulated SLA is met only if its whole 95% interval is. The simulation runs
     until each SLA is clearly met or missed; one that is still too close to call at the budget counts as missed.
+    With a schedule, an SLA must hold for the jobs that arrive in each step, and the table names the worst step.
 
     Parameters
     ----------
@@ -138,7 +150,9 @@ def check(
     with answering(method, seed, budget, executor) as chosen:
         answers = answers_for(queue, promises, chosen)
         verdicts = decide_each(answers, promises)
-    figures = [_figures(answers, promise) for promise in promises]
+    worst = {promise: worst_steps(answers, promise) for promise in promises} if isinstance(answers, Stepwise) else {}
+    figures = [_figures(answers, promise, worst.get(promise)) for promise in promises]
+    facts: dict[str, Cell] = {}
     rows = []
     for sla, promise, (reached, share), verdict in zip(listed_slas, promises, figures, verdicts, strict=True):
         name = "all" if promise.statistic.k is None else description.names[promise.statistic.k]
@@ -146,12 +160,15 @@ def check(
         row += [sla.within - reached.estimate, verdict is Verdict.MET]
         if answers.has_intervals:
             row += [reached.low, reached.high, share and share.low, share and share.high, verdict.value]
-        rows.append(row)
+        if worst:
+            facts = facts_of(worst[promise], description.timetable)
+        rows.append([*row, *facts.values()])
 
-    notes = answers.notes(reached for reached, _ in figures)
+    notes = [note for promise, steps in worst.items() for note in notes_on(steps, promise, description.timetable)]
+    notes += answers.notes(reached for reached, _ in figures)
     if Verdict.CLOSE in verdicts:
         notes.append(f"An SLA that is too close to call counts as missed. {answers.remedy}.")
     if description.has_losses and any(sla.percentile != LOST for sla in listed_slas):
         notes.append(_LOST_IS_LATE)
     notes += [f"Class {name} is unstable." for k, name in enumerate(queue.names) if not answers.is_stable(k)]
-    return with_fields(SLACheck(listed_slas, rows, notes), method=answers.method, _figures=figures)
+    return with_fields(SLACheck(listed_slas, rows, notes, more=list(facts)), method=answers.method, _figures=figures)

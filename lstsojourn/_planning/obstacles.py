@@ -1,12 +1,14 @@
 """Saying which SLA stands in the way."""
 
 from .._answers.method import Method
+from .._answers.stepwise import Stepwise
 from .._answers.verdicts import Verdict, decide_all
 from .._core.errors import AccuracyWarning, InfeasibleError, warn_outside
 from .._description.outcomes import LOST
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .check import answers_for, promises_of
 from .sla import MEAN, SLA
+from .worst_steps import worst_steps
 
 # A smaller lost share than this hardly changes a mean.
 _NOTABLE_LOSS = 0.01
@@ -41,7 +43,13 @@ def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method:
         return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: there its class is unstable')
     unsure = answers.jobs and decide_all(answers, [promise]) is not Verdict.MISSED
     statistic = _name_of_statistic(sla)
-    reached = f"there the {_ADJECTIVES[answers.method]}{statistic} is {answers.figure(promise.statistic)}"
+    reached = f"there the {_ADJECTIVES[answers.method]}{statistic} is "
+    if isinstance(answers, Stepwise):
+        worst = worst_steps(answers, promise)
+        figure = answers.in_step(worst.step).figure(promise.statistic)
+        reached += f"{figure} in {answers.description.timetable.title(worst.step)}"
+    else:
+        reached += str(answers.figure(promise.statistic))
     if unsure:
         return InfeasibleError(f'the SLA "{sla}" was not surely met {circumstance}: {reached}. {answers.remedy}')
     return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: {reached}')

@@ -195,7 +195,7 @@ def _one_sla_at_a_time(
     return found, binding
 
 
-def _warn_of_no_limit(heaviest: PriorityQueue) -> None:
+def warn_of_no_limit(heaviest: PriorityQueue) -> None:
     if description_of(heaviest).has_losses:
         words = (
             f"the SLAs are still met at an offered load of {heaviest.load:.3g}, the most that is tried, so no "
@@ -229,7 +229,7 @@ def _exact_limit(scan: _Scan, noise: float) -> Found | None:
     if found is None:
         return None
     if scan.may_be_endless and found.high == heaviest:
-        _warn_of_no_limit(scan.family(heaviest)[0])
+        warn_of_no_limit(scan.family(heaviest)[0])
         return Found(found.low, math.inf, None, None)
     binding = tightest(*scan.family(found.high * _JUST_BEYOND), scan.slas, scan.method)
     return Found(found.low, found.high, None, binding)
@@ -250,7 +250,7 @@ def _simulated_limit(scan: _Scan) -> Found | None:
         return None
     if scan.may_be_endless and math.isclose(high, heaviest):  # no factor was surely too large
         if math.isclose(low, high):
-            _warn_of_no_limit(scan.family(heaviest)[0])
+            warn_of_no_limit(scan.family(heaviest)[0])
             return Found(found.low, math.inf, (math.inf, math.inf), None)
         high = math.inf
     binding = tightest(*scan.family(min(high, heaviest)), scan.slas, scan.method)

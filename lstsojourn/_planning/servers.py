@@ -1,5 +1,6 @@
 """How many servers."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ from .._core.errors import AccuracyWarning, FitWarning, warn_outside
 from .._core.numbers import Real, Whole
 from .._core.progress import progress
 from .._description.patterns.process import Poisson, Process
-from .._description.schedule import MOST_SERVERS
+from .._description.schedule import MOST_SERVERS, without_roster
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .._simulation.recorded import is_drawn
 from .answers import ServerCount, server_count
@@ -35,10 +36,37 @@ _ONLY_AN_ESTIMATE = (
 
 
 def with_servers(queue: PriorityQueue, servers: int) -> PriorityQueue:
-    """Change the servers. The capacity stays, unless it would be too small or the queue has no waiting room."""
-    if queue.capacity is not None and (queue.capacity == queue.servers or queue.capacity < servers):
-        return queue._replace(servers=servers, capacity=servers)
-    return queue._replace(servers=servers)
+    """Change the servers, in all steps alike. The capacity stays, unless it is too small or leaves no waiting room."""
+    schedule = None if queue.schedule is None else without_roster(queue.schedule)
+    if queue.capacity is not None and (queue.capacity == description_of(queue).servers or queue.capacity < servers):
+        return queue._replace(servers=servers, schedule=schedule, capacity=servers)
+    return queue._replace(servers=servers, schedule=schedule)
+
+
+def _busiest_step(queue: PriorityQueue) -> int:
+    """Return the servers that the work of a schedule's busiest step would fill."""
+    timetable = description_of(queue).timetable
+    moving = timetable.speed > 0
+    work = timetable.work.sum(axis=1)[moving] / timetable.speed[moving]
+    return min(max(math.ceil(work.max()), 1), MOST_SERVERS)
+
+
+def _fewest_near(guess: int, is_enough: Callable[[int], bool]) -> int | None:
+    """Stride outward from a guess. On a schedule, far too few servers would build a line that is dear to follow."""
+    stride = max(math.isqrt(guess) // 2, 1)
+    too_few = enough = guess
+    while too_few and is_enough(too_few):
+        enough = too_few
+        too_few = max(enough - stride, enough // 2)
+        stride *= 2
+    while not is_enough(enough):
+        if enough == MOST_SERVERS:
+            return None
+        too_few = enough
+        is_idle = guess < _ALL_BUT_IDLE * enough and enough >= _MANY
+        enough = MOST_SERVERS if is_idle else min(enough + stride, MOST_SERVERS)
+        stride *= 2
+    return bisect_left(range(enough), True, too_few + 1, key=is_enough)
 
 
 def _peak_factor(process: Process, name: str) -> float:
@@ -59,7 +87,9 @@ def _at_its_peak(queue: PriorityQueue, slas: list[SLA]) -> PriorityQueue | None:
     description = description_of(queue)
     if len(queue.classes) == 1:
         slas = [moved_to(1, sla) for sla in slas]
-    if description.log is not None or not is_monotone(description, promises_of(queue, slas)):
+    if description.log is not None or description.schedule is not None:
+        return None
+    if not is_monotone(description, promises_of(queue, slas)):
         return None
     processes = [description.arrivals, *(member.arrivals for member in description.classes)]
     if not description.patterns or not all(map(_thins_a_poisson_stream, processes)):
@@ -90,6 +120,8 @@ class _Search:
             if self._method.simulates(solver_of(staffed)):
                 self._method.settings.report(0)  # so that these words follow the count of jobs from the first line on
                 self._report(f"trying {servers:,}, and the servers needed are {known}")
+            elif staffed.schedule is not None:
+                self._report(f"trying {servers:,}, and the servers needed are {known}")
             self._verdicts[servers] = verdict_of(staffed, self._slas, self._method)
         return self._verdicts[servers]
 
@@ -98,6 +130,8 @@ class _Search:
 
     def _fewest(self, is_enough: Callable[[int], bool]) -> int | None:
         """Return None if no number of servers is enough."""
+        if self._queue.schedule is not None:
+            return _fewest_near(_busiest_step(self._queue), is_enough)
         too_few = 0
         enough = 1
         while not is_enough(enough):
@@ -170,7 +204,8 @@ def min_servers(
     open, that adds one server at most, and a `FitWarning` says if even that number is not certain.
 
     A capacity stays as it is, and rises only if the servers outnumber it. A queue with no waiting room keeps none, so
-    there the capacity follows the servers.
+    there the capacity follows the servers. On a schedule the number is the same in every step, in place of any roster;
+    `staff` finds one for each step.
 
     Returns
     -------
@@ -206,6 +241,9 @@ def min_servers(
         warn_if_overloaded(staffed)
         warn_if_shedding(staffed, promised, chosen)
         used = chosen.used_for(solver_of(staffed))
+        if used == "exact" and fewest > 1 and queue.schedule is not None:
+            # With one server fewer, the line may be too long to be followed exactly.
+            used = chosen.used_for(solver_of(with_servers(queue, fewest - 1)))
         if used == "exact" or (used == "replay" and not is_drawn(description_of(staffed))):
             return server_count(staffed, binding, None, used)
         perhaps = search.perhaps_enough(fewest)

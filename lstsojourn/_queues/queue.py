@@ -32,6 +32,7 @@ from .checks import (
 )
 from .job_class import JobClass, describe_class
 from .summary import model_table, summarise
+from .timeline import Timeline, timeline_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -301,6 +302,39 @@ class PriorityQueue(Frozen):
         """
         with answering(method, seed, budget, executor) as chosen:
             return summarise(solver_of(self), percentiles, chosen)
+
+    def timeline(
+        self,
+        percentiles: Reals = (50, 95, 99),
+        *,
+        time: str = "sojourn",
+        method: str = "auto",
+        seed: Whole = 0,
+        budget: Real = BUDGET,
+        executor: "Executor | None" = None,
+    ) -> Timeline:
+        """Return a table with a row for each step of the schedule and each class. Its `plot` draws them.
+
+        Parameters
+        ----------
+        percentiles : sequence of float
+            Out of 100.
+        time : {"sojourn", "waiting"}
+            The time that ``mean`` and the percentiles are of.
+        method, seed, budget, executor
+            As for `summary`.
+
+        Returns
+        -------
+        Table
+            ``step`` counts from 1, and begins at ``start`` or, if the schedule has one, at ``clock``. ``mean_number``
+            and ``mean_line`` are the jobs that are present and that have not started, on average over the step. The
+            times and the lost shares are of the jobs that arrive in it, and None if there are none. The notes say when
+            the backlog of each overload is gone, which is when the jobs first no longer outnumber the servers.
+            ``to_dict()`` has the rows as ``"steps"``, and the 50 largest ``"backlogs"``.
+        """
+        with answering(method, seed, budget, executor) as chosen:
+            return timeline_of(solver_of(self), percentiles, time, chosen)
 
     def plot(
         self,

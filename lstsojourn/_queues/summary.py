@@ -8,12 +8,13 @@ import numpy as np
 from .._answers.answers import Answers, Watched
 from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share, shown
+from .._answers.stepwise import Stepwise
 from .._core.figure import Figure
 from .._core.numbers import Reals, each, percentile
 from .._core.progress import progress
 from .._core.table import Cell, Table
 from .._description.description import SHORT_JOBS, Description
-from .._description.outcomes import LOST, STAY
+from .._description.outcomes import COUNTED, LOST, STAY
 from .._distributions.law import label_of
 from .._solvers.solver import Solver
 
@@ -24,6 +25,7 @@ _MANY_CLASSES = 10
 #: The name of the load times the servers, wherever a table for people has both.
 BUSY_SERVERS = "busy servers"
 LOAD_NOTE = "The load is the share of each server's time. Busy servers is the load times the servers, in erlangs."
+OVER_ALL_STEPS = "These figures are over all jobs that arrive during the schedule. Its timeline has those of each step."
 
 
 class Percentiles:
@@ -72,11 +74,12 @@ class Summary(Table):
 
     _lines: list[_Line]
     _keys: list[str]
-    _servers: int
+    #: The factor from a load to the busy servers, or None if those are not shown.
+    _servers: int | None
     _shares: tuple[str, ...]
 
     def __init__(self, answers: Answers, lines: list[_Line], percentiles: Percentiles, notes: Sequence[str]) -> None:
-        shares = _shares_in(answers.description)
+        shares = shares_in(answers.description)
         columns = [*_MEANS, *percentiles.columns, *shares]
         rows: list[list[Cell]] = [[line.name, line.load, *estimates_of(line.figures)] for line in lines]
         if answers.has_intervals:
@@ -84,7 +87,9 @@ class Summary(Table):
             for row, line in zip(rows, lines, strict=True):
                 row += [*ends_of(line.figures), _is_reliable(line)]
         super().__init__(["class", "load", *columns], rows, notes)
-        self._set(method=answers.method, _lines=lines, _keys=percentiles.keys, _servers=answers.description.servers)
+        self._set(
+            method=answers.method, _lines=lines, _keys=percentiles.keys, _servers=_steady_pool(answers.description)
+        )
         self._set(_shares=shares)
 
     def to_dict(self) -> dict[str, Cell]:
@@ -97,7 +102,7 @@ class Summary(Table):
 
     def _record(self, line: _Line) -> dict[str, Cell]:
         record = {"name": line.name, "arrival_rate": line.rate, "load": line.load}
-        if self._servers > 1 and not self._shares:
+        if self._servers:
             record["busy_servers"] = line.load * self._servers
         record |= {"stable": line.stable, **self._by_name(estimates_of(line.figures))}
         if "reliable" in self.columns:
@@ -106,15 +111,13 @@ class Summary(Table):
         return record
 
     def _shown(self) -> Table:
-        # Where jobs are lost, the load is what is offered, and does not tell how many servers are busy.
-        several = self._servers > 1 and not self._shares
         rows = []
         for line in self._lines:
             cells = [shown(figure, self.method) for figure in line.figures]
             if not line.stable:
                 cells = [None, None, "unstable", *[None] * len(self._keys + list(self._shares))]
             loads = [line.load]
-            if several:
+            if self._servers:
                 loads.append(line.load * self._servers)
             # Four digits are enough for these, and let the usual table fit 80 columns.
             short = [float(f"{x:.4g}") if isinstance(x, float) else x for x in cells]
@@ -123,14 +126,42 @@ class Summary(Table):
             rows.append([line.name, *(float(f"{load:.4g}") for load in loads), *short])
         headings = ["load"]
         notes = list(self.notes)
-        if several:
+        if self._servers:
             headings.append(BUSY_SERVERS)
             notes.append(LOAD_NOTE)
         percentiles = [f"p{key}" for key in self._keys]
         return Table(["class", *headings, "in system", "mean wait", "mean", *percentiles, *self._shares], rows, notes)
 
 
-def _shares_in(description: Description) -> tuple[str, ...]:
+def _steady_pool(description: Description) -> int | None:
+    """Return the servers, if there are several and the load tells how many are busy. An offered load does not."""
+    if description.servers == 1 or description.has_losses or description.schedule is not None:
+        return None
+    return description.servers
+
+
+def mean_service(description: Description) -> float:
+    """Return the mean service time of an arbitrary job."""
+    if description.schedule is None:
+        return description.load * description.servers / description.rate
+    timetable = description.timetable
+    return float(timetable.work.sum() / timetable.rates.sum())
+
+
+def _mean_rate(description: Description, k: int) -> float:
+    if description.schedule is None:
+        return float(description.classes[k].rate)
+    return float(description.timetable.rates_of(k).mean())
+
+
+def _can_time(answers: Answers, k: int | None) -> bool:
+    """A class that never arrives during a schedule has no moment at which it could be timed."""
+    if isinstance(answers, Stepwise) and not answers.steps_with_jobs(k):
+        return False
+    return answers.can_time(k)
+
+
+def shares_in(description: Description) -> tuple[str, ...]:
     return _SHARES if description.has_losses else ()
 
 
@@ -143,7 +174,7 @@ def time_figures(
 ) -> list[Figure | None]:
     """Return a class's mean and percentiles, with None for what this way of answering cannot know."""
     unknown: list[Figure | None] = [None] * len(percentiles.tails)
-    if not answers.can_time(k):
+    if not _can_time(answers, k):
         return [None, *unknown]
     if not answers.has_percentiles(time, k):
         return [answers.mean(time, k), *unknown]
@@ -161,6 +192,8 @@ class TimesAndLosses:
         if description.has_losses:
             self._shares.append(LOST)
             self.notes.append(f"{OF_SERVED_JOBS} Lost is the share that is blocked or gives up.")
+        if description.schedule is not None:
+            self.notes.append(OVER_ALL_STEPS)
         self.columns = ["mean", *percentiles.columns, *self._shares]
 
     def watched(self, classes: Iterable[int | None]) -> list[Watched]:
@@ -168,10 +201,8 @@ class TimesAndLosses:
 
     def _size(self, figure: Figure, answers: Answers) -> float:
         """A wait that is next to nothing needs no more digits than a service time has."""
-        description = answers.description
-        service = description.load * description.servers / description.rate
         if self._time == "waiting":
-            return max(figure.estimate, service)
+            return max(figure.estimate, mean_service(answers.description))
         return figure.estimate
 
     def _row(self, answers: Answers, k: int | None) -> list[Figure | None]:
@@ -195,24 +226,41 @@ class TimesAndLosses:
 
 
 def _share_figures(answers: Answers, k: int | None, shares: Sequence[str]) -> list[Figure | None]:
-    if answers.can_time(k) and answers.is_stable(k):
+    if _can_time(answers, k) and answers.is_stable(k):
         return [answers.mean(share, k) for share in shares]
     return [None] * len(shares)
 
 
+def _number_over_steps(answers: Stepwise, k: int) -> Figure | None:
+    """Little's law would count the time that jobs spend after the schedule's end, and miss those from before it."""
+    counts = [answers.mean_count("sojourn", k, step) for step in range(len(answers.description.timetable))]
+    known = [count for count in counts if count]
+    if len(known) < len(counts):
+        return None
+    estimate, low, high = np.mean([count[:3] for count in known], axis=0).tolist()
+    return Figure(estimate, low, high)
+
+
+def _number_in_system(answers: Answers, k: int, mean: Figure) -> Figure | None:
+    description = answers.description
+    if isinstance(answers, Stepwise):
+        return _number_over_steps(answers, k) if answers.is_stable(k) else mean
+    stay = answers.mean(STAY, k) if description.has_losses else mean
+    return stay.times(_mean_rate(description, k))
+
+
 def _line(answers: Answers, k: int, percentiles: Percentiles) -> _Line:
     description = answers.description
-    rate = float(description.classes[k].rate)
+    rate = _mean_rate(description, k)
     mean, *quantiles = time_figures(answers, k, percentiles)
-    number = Figure.exactly(0.0)
+    number: Figure | None = Figure.exactly(0.0)
     wait = None
     if mean is not None:
-        stay = answers.mean(STAY, k) if description.has_losses else mean
         if rate:
-            number = stay.times(rate)
+            number = _number_in_system(answers, k, mean)
         wait = answers.mean("waiting", k)
     figures = [number, wait, mean, *quantiles]
-    figures += _share_figures(answers, k, _shares_in(description))
+    figures += _share_figures(answers, k, shares_in(description))
     return _Line(description.names[k], rate, float(description.loads[k]), answers.is_stable(k), figures)
 
 
@@ -228,17 +276,39 @@ def _is_precise(line: _Line, percentiles: Percentiles) -> bool:
     return is_precise(wait, mean.estimate) and all(is_precise(figure) for figure in (mean, *quantiles) if figure)
 
 
+def interrupts(description: Description) -> bool:
+    """Return whether a job that has started may have to give up its server, or to share it."""
+    if description.discipline.shares_among or description.discipline.shields_short_jobs:
+        return True
+    busy_levels = [member.level for member in description.classes if member.rate]
+    return any(
+        member.preemptible and member.level > min(busy_levels, default=member.level) for member in description.classes
+    )
+
+
+def why_unstable(answers: Answers) -> list[str]:
+    description = answers.description
+    unstable = [k for k in range(len(description.classes)) if not answers.is_stable(k)]
+    if not unstable:
+        return []
+    if description.schedule is not None:
+        reason = str(description.unstable(unstable[0]))
+        return [f"{reason[0].upper()}{reason[1:]}."]
+    notes = [
+        f"The total load is {description.load:.6g}. An unstable class cannot keep up: its queue grows without end."
+    ]
+    if description.discipline.favours_short_jobs:
+        notes.append(SHORT_JOBS)
+    return notes
+
+
 def _meaning_of_wait(description: Description) -> list[str]:
     """Say why the wait and the service do not add up to the whole, where they do not."""
     if description.discipline.shares_among:
         return [
             "The wait ends when service first starts. Jobs share the server here, so they start at once and run slowly."
         ]
-    busy_levels = [member.level for member in description.classes if member.rate]
-    interrupted = (
-        member.preemptible and member.level > min(busy_levels, default=member.level) for member in description.classes
-    )
-    if description.discipline.shields_short_jobs or any(interrupted):
+    if interrupts(description):
         return ["The wait ends when service first starts. The mean also holds the time that a job spends interrupted."]
     return []
 
@@ -257,7 +327,9 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
     description = solver.description
     classes = range(len(description.classes))
     measures = ["sojourn", "waiting"]
-    if description.has_losses:
+    if description.schedule is not None:
+        measures += [COUNTED["sojourn"], *shares_in(description)]
+    elif description.has_losses:
         measures += [STAY, *_SHARES]
     answers = method.answers(solver, [(what, k) for k in classes for what in measures])
     if answers.jobs:
@@ -269,14 +341,12 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
             if len(classes) > _MANY_CLASSES:
                 report((k + 1) / len(classes))
     notes = answers.notes(figure for line in lines for figure in line.figures if figure)
-    if not all(line.stable for line in lines):
-        notes.append(
-            f"The total load is {description.load:.6g}. An unstable class cannot keep up: its queue grows without end."
-        )
-        if description.discipline.favours_short_jobs:
-            notes.append(SHORT_JOBS)
-    notes += _meaning_of_wait(description) + _meaning_of_losses(description)
-    if not all(answers.can_time(k) for k in classes):
+    notes += why_unstable(answers) + _meaning_of_wait(description) + _meaning_of_losses(description)
+    if description.schedule is not None:
+        notes.append(OVER_ALL_STEPS)
+        if not all(line.rate for line in lines):
+            notes.append("A class that has no arrivals during the schedule has no times.")
+    elif not all(answers.can_time(k) for k in classes):
         notes.append("A simulation cannot time a class that has no arrivals. Give it a small rate.")
     elif any(None in line.figures for line in lines if line.stable):
         notes.append("Two moments do not fix a percentile. Use from_moments(mean, scv) to fit a law that has them.")
@@ -292,7 +362,7 @@ def model_table(description: Description, notes: Sequence[str] = ()) -> Table:
         "service": [label_of(member.service) for member in classes],
         "load": [float(load) for load in description.loads],
     }
-    if description.servers > 1 and not description.has_losses:
+    if _steady_pool(description):
         columns[BUSY_SERVERS] = [float(load * description.servers) for load in description.loads]
     columns["priority"] = description.levels
     columns["preemptible"] = ["yes" if member.preemptible else "no" for member in classes]
@@ -301,4 +371,6 @@ def model_table(description: Description, notes: Sequence[str] = ()) -> Table:
     if any(member.patience for member in classes):
         columns["patience"] = ["endless" if c.patience is None else label_of(c.patience) for c in classes]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    if description.schedule is not None:
+        notes = ["The arrival rates are those at a factor of 1, and the loads are over all steps.", *notes]
     return Table(list(columns), rows, [description.headline(), *notes])

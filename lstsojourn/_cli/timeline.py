@@ -1,0 +1,59 @@
+"""The timeline command."""
+
+from .._io.model import Model
+from .._queues.queue import description_of
+from .._queues.timeline import Timeline
+from .command import Command, Options, option
+from .logs import add_log
+from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
+from .output import add_formats, emit, say
+
+
+def _draw(table: Timeline, model: Model, path: str) -> None:
+    from .._plotting.style import add_unit, new_figure, save
+    from .._plotting.timelines import PANEL_HEIGHT, WIDTH
+
+    description = description_of(model.queue)
+    panels = 4 if description.has_losses else 3
+    figure, axes = new_figure(rows=panels, size=(WIDTH, PANEL_HEIGHT * panels))
+    add_unit(table.plot(axes, slas=model.slas).yaxis, model.time_unit)
+    if description.timetable.clock is None:
+        add_unit(axes[-1].xaxis, model.time_unit)
+    save(figure, path)
+
+
+def _timeline(options: Options) -> None:
+    if options.plot:
+        from .._plotting.style import picture_format
+
+        picture_format(options.plot)
+    model = read_model(options)
+    table = model.queue.timeline(percentiles(options), time=options.of, **how(options))
+    emit(options, table, description_of(model.queue).headline(), model.time_unit)
+    if options.plot:
+        _draw(table, model, options.plot)
+        if not (options.json or options.csv):
+            say(f"Wrote {options.plot}.")
+
+
+TIMELINE = Command(
+    "timeline",
+    "show each step of a schedule, and when a backlog is gone",
+    ["spike.toml --plot spike.png", "day.toml --of waiting --percentiles 80,95 --csv"],
+    [
+        add_model,
+        option(
+            "--of",
+            default="sojourn",
+            choices=["sojourn", "waiting"],
+            help="the time whose mean and percentiles are shown (default: %(default)s)",
+        ),
+        option("--plot", metavar="FILE", help="draw the work, the line, the percentiles and the losses"),
+        add_percentiles,
+        add_method,
+        add_formats,
+        add_log,
+    ],
+    _timeline,
+    "The model must have a schedule.",
+)

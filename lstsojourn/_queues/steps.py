@@ -1,0 +1,100 @@
+"""The figures of each step and class of a schedule."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._answers.answers import Watched
+from .._answers.reporting import is_precise, is_precise_share
+from .._answers.stepwise import Stepwise
+from .._core.figure import Figure
+from .._core.numbers import Floats
+from .._core.progress import progress
+from .._description.description import Description
+from .._description.outcomes import BACKLOG, COUNTED
+from .summary import Percentiles, mean_service, shares_in, time_figures
+
+#: The columns of the mean numbers of jobs, each with the time during which a job is counted.
+COUNTS = {"mean_number": "sojourn", "mean_line": "waiting"}
+
+
+class StepLine(NamedTuple):
+    """One class in one step. A figure is None if it is not known, or if it is of jobs and none arrives."""
+
+    step: int
+    k: int
+    figures: dict[str, Figure | None]
+
+    @property
+    def is_reliable(self) -> bool:
+        return not any(figure.doubt for figure in self.figures.values() if figure)
+
+
+class StepFigures:
+    """Which figures a timeline has, and how they are found."""
+
+    def __init__(self, description: Description, percentiles: Percentiles, time: str) -> None:
+        self.description = description
+        self.percentiles = percentiles
+        self.time = time
+        self.shares = shares_in(description)
+        self.times = ["mean_wait", "mean", *percentiles.columns]
+        self.columns = [*COUNTS, *self.times, *self.shares]
+
+    def watched(self) -> list[Watched]:
+        measures = dict.fromkeys([self.time, "waiting", *COUNTED.values(), *self.shares])
+        watched: list[Watched] = [(what, k) for k in range(len(self.description.classes)) for what in measures]
+        if self.description.timetable.recoveries:
+            watched.append((BACKLOG, None))
+        return watched
+
+    def _line(self, answers: Stepwise, step: int, k: int) -> StepLine:
+        figures: dict[str, Figure | None] = dict.fromkeys(self.columns)
+        has_jobs = self.description.timetable.rates[step, k] > 0
+        if not answers.is_stable(k):
+            if has_jobs:
+                figures |= dict.fromkeys(self.times, Figure.exactly(math.inf))
+            return StepLine(step, k, figures)
+        figures |= {column: answers.mean_count(time, k, step) for column, time in COUNTS.items()}
+        within = answers.in_step(step)
+        if has_jobs and within.can_time(k):
+            times = [within.mean("waiting", k), *time_figures(within, k, self.percentiles, self.time)]
+            figures |= zip(self.times, times, strict=True)
+            figures |= {share: within.mean(share, k) for share in self.shares}
+        return StepLine(step, k, figures)
+
+    def _each_line(self, answers: Stepwise) -> Iterator[StepLine]:
+        for step in range(len(self.description.timetable)):
+            for k in range(len(self.description.classes)):
+                yield self._line(answers, step, k)
+
+    def _is_precise(self, line: StepLine) -> bool:
+        """A time that is next to nothing needs no more digits than a service time has."""
+        service = mean_service(self.description)
+        times = filter(None, (line.figures[column] for column in self.times))
+        if not all(is_precise(figure, max(figure.estimate, service)) for figure in times):
+            return False
+        return all(is_precise_share(line.figures[share]) for share in self.shares)
+
+    def lines(self, answers: Stepwise) -> list[StepLine]:
+        """Return a line for each step and class, after as many jobs as it takes to make them precise."""
+        if answers.jobs:
+            answers.run_until(lambda: all(map(self._is_precise, self._each_line(answers))))
+        lines = []
+        with progress("going through the steps") as report:
+            for line in self._each_line(answers):
+                lines.append(line)
+                report((line.step + 1) / len(self.description.timetable))
+        return lines
+
+    def excess(self, lines: list[StepLine]) -> Floats:
+        """Return the mean jobs beyond the servers in each step. Jobs that share a server are in no line."""
+        timetable = self.description.timetable
+        totals = {column: np.zeros(len(timetable)) for column in COUNTS}
+        for line in lines:
+            for column, total in totals.items():
+                if figure := line.figures[column]:
+                    total[line.step] += figure.estimate
+        return np.maximum(totals["mean_line"], totals["mean_number"] - timetable.servers)

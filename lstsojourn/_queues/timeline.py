@@ -1,0 +1,213 @@
+"""The table of a schedule, step by step."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+from .._answers.method import Method
+from .._answers.reporting import OF_SERVED_JOBS, shown
+from .._answers.stepwise import Stepwise
+from .._core.errors import ModelError, one_of
+from .._core.figure import Figure
+from .._core.numbers import Reals
+from .._core.table import Cell, Table
+from .._description.description import ClassKey
+from .._description.timetable import Timetable
+from .._solvers.solver import QUANTITIES, Solver
+from .backlogs import Backlog, backlogs_of, record_of, sentences_on
+from .steps import COUNTS, StepFigures, StepLine
+from .summary import Percentiles, ends_of, estimates_of, interrupts, mean_service, why_unstable, with_ends
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A week of half hours is shown whole. Of a table with more rows than this, only the slowest steps are shown.
+_MOST_ROWS_SHOWN = 1000
+_SLOWEST_SHOWN = 24
+# So many digits let the usual table fit 80 columns.
+_DIGITS = 3
+# The decimal places that are worth showing in a number of jobs, and in a share.
+_PLACES_OF_A_COUNT = 2
+_PLACES_OF_A_SHARE = 3
+_HEADINGS = {"mean_number": "in system", "mean_line": "line", "mean_wait": "wait"}
+
+
+@runtime_checkable
+class Limit(Protocol):
+    """What a plot needs of an `SLA`."""
+
+    job_class: ClassKey | None
+    time: str
+
+    @property
+    def percentile(self) -> float | str: ...
+
+    @property
+    def within(self) -> float: ...
+
+
+def _short(value: Cell, places: int) -> Cell:
+    """Round a number to a few digits, and to some decimal places at most. Digits before the point all stay."""
+    if not isinstance(value, float) or not math.isfinite(value) or not value:
+        return value
+    needed = _DIGITS - 1 - math.floor(math.log10(abs(value)))
+    return round(value, max(min(needed, places), 0))
+
+
+def _facts(timetable: Timetable, step: int, k: int, name: str) -> dict[str, Cell]:
+    """Return what the schedule itself says of a class in a step."""
+    start = step * timetable.step
+    facts: dict[str, Cell] = {"step": step + 1, "start": start}
+    if timetable.clock is not None:
+        facts["clock"] = timetable.label(start)
+    work = timetable.work[step]
+    load = float(timetable.loads[step] * (work[k] / work.sum())) if work[k] else 0.0
+    facts |= {"class": name, "arrivals": float(timetable.rates[step, k] * timetable.step), "load": load}
+    facts["servers"] = int(timetable.servers[step])
+    return facts
+
+
+class Timeline(Table):
+    """The result of `PriorityQueue.timeline`: a `Table` with a row for each step and class."""
+
+    _layout: StepFigures
+    _lines: list[StepLine]
+    _backlogs: list[Backlog]
+
+    def __init__(self, answers: Stepwise, layout: StepFigures, lines: list[StepLine], backlogs: list[Backlog]) -> None:
+        description = answers.description
+        rows = []
+        for line in lines:
+            facts = _facts(description.timetable, line.step, line.k, description.names[line.k])
+            figures = list(line.figures.values())
+            row = [*facts.values(), *estimates_of(figures)]
+            if answers.has_intervals:
+                row += [*ends_of(figures), line.is_reliable]
+            rows.append(row)
+        columns = [*facts, *layout.columns]
+        if answers.has_intervals:
+            columns += [*with_ends(layout.columns), "reliable"]
+        notes = sentences_on(backlogs, description) + why_unstable(answers)
+        every_figure = [figure for line in lines for figure in line.figures.values() if figure]
+        notes += answers.notes([*every_figure, *(figure for backlog in backlogs for figure in backlog.gone)])
+        super().__init__(columns, rows, notes)
+        self._set(method=answers.method, _layout=layout, _lines=lines, _backlogs=backlogs)
+
+    def to_dict(self) -> dict[str, Cell]:
+        """Return ``{"method": ..., "time": ..., "steps": [...], "backlogs": [...]}``, with each row as a step."""
+        timetable = self._layout.description.timetable
+        backlogs = [record_of(backlog, timetable, "reliable" in self.columns) for backlog in self._backlogs]
+        steps = super().to_dict()["rows"]
+        return {"method": self.method, "time": self._layout.time, "steps": steps, "backlogs": backlogs}
+
+    def _places_shown(self) -> dict[str, int]:
+        """Return the figures that people are shown, each with its decimal places."""
+        layout = self._layout
+        description = layout.description
+        places = {"mean_number" if interrupts(description) else "mean_line": _PLACES_OF_A_COUNT}
+        of_a_time = _DIGITS - 1 - math.floor(math.log10(mean_service(description)))
+        places |= dict.fromkeys(layout.times, of_a_time)
+        if layout.time == "waiting":
+            del places["mean_wait"]
+        if description.capacity is not None:
+            places["blocked"] = _PLACES_OF_A_SHARE
+        if any(member.patience for member in description.classes):
+            places["abandoned"] = _PLACES_OF_A_SHARE
+        return places
+
+    def _steps_shown(self) -> set[int]:
+        longest = dict.fromkeys((line.step for line in self._lines), 0.0)
+        if len(self.rows) <= _MOST_ROWS_SHOWN:
+            return set(longest)
+        for line in self._lines:
+            if mean := line.figures["mean"]:
+                longest[line.step] = max(longest[line.step], mean.estimate)
+        return set(sorted(longest, key=lambda step: -longest[step])[:_SLOWEST_SHOWN])
+
+    def _key(self, places: Collection[str]) -> str:
+        count = (
+            "in system is the mean number present" if "mean_number" in places else "the line is the mean number waiting"
+        )
+        words = (
+            f"The mean and the percentiles are of the {QUANTITIES[self._layout.time]} of the jobs that arrive in a step"
+        )
+        words += f", and {count}."
+        if self._layout.shares:
+            words += f" {OF_SERVED_JOBS}"
+        return words
+
+    def _cell(self, figure: Figure | None, places: int) -> Cell:
+        return _short(shown(figure, self.method), places)
+
+    def _shown(self) -> Table:
+        description = self._layout.description
+        timetable = description.timetable
+        places = self._places_shown()
+        steps = self._steps_shown()
+        rows = []
+        for line in (line for line in self._lines if line.step in steps):
+            facts = _facts(timetable, line.step, line.k, description.names[line.k])
+            row: dict[str, Cell] = {"from": timetable.label(facts["start"])}
+            if len(description.classes) > 1:
+                row["class"] = facts["class"]
+            row["jobs"] = _short(facts["arrivals"], _PLACES_OF_A_SHARE)
+            row["load"] = _short(facts["load"], _PLACES_OF_A_SHARE)
+            row["servers"] = facts["servers"]
+            row |= {_HEADINGS.get(name, name): self._cell(line.figures[name], places[name]) for name in places}
+            rows.append(list(row.values()))
+        notes = [*self.notes, self._key(places)]
+        if len(steps) < len(timetable):
+            notes.append(f"These are the {len(steps)} slowest of {len(timetable):,} steps. CSV and JSON have them all.")
+        return Table(list(row), rows, notes)
+
+    def plot(
+        self,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        *,
+        classes: Collection[ClassKey] | None = None,
+        slas: Limit | Sequence[Limit] = (),
+    ) -> "Axes":
+        """Draw the work against the servers, the line, the percentiles and any losses, over one time axis.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or a sequence of them, optional
+            One for each panel, from the top: three, or four where jobs can be lost. A single one gets only the
+            percentiles.
+        classes : sequence of int or str, optional
+            Those whose figures are drawn. By default, all.
+        slas : SLA or sequence of SLA, optional
+            Those on this table's time, or on the lost share, become horizontal lines.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The panel of the percentiles. Its ``figure.axes`` has them all.
+        """
+        from .._plotting.timelines import plot_timeline
+        from .timeline_picture import picture_of
+
+        limits = [slas] if isinstance(slas, Limit) else slas
+        if not isinstance(limits, Sequence) or not all(isinstance(limit, Limit) for limit in limits):
+            raise ModelError("slas must hold SLA objects, such as SLA(1, 99, within=0.05)")
+        marks = [(sla.job_class, sla.time, sla.percentile, sla.within) for sla in limits]
+        return plot_timeline(picture_of(self._layout, self._lines, self._backlogs, classes, marks), ax)
+
+
+def timeline_of(solver: Solver, percentiles: Reals, time: str, method: Method) -> Timeline:
+    description = solver.description
+    if description.schedule is None:
+        raise ModelError(
+            "a timeline needs a schedule, since a steady state is the same at all times. Give the queue one, such as "
+            "Schedule(60, load=[1, 3, 1]), or in a model file schedule = { step = 60, load = [1, 3, 1] }"
+        )
+    if not description.timetable.rates.any():
+        raise ModelError("no jobs arrive during the schedule, so there is no timeline: give some step a load")
+    layout = StepFigures(description, Percentiles(percentiles), one_of("time", time, COUNTS.values()))
+    answers = method.answers(solver, layout.watched())
+    assert isinstance(answers, Stepwise)
+    lines = layout.lines(answers)
+    backlogs = []
+    if answers.is_stable(None):
+        backlogs = backlogs_of(answers, layout.excess(lines))
+    return Timeline(answers, layout, lines, backlogs)
