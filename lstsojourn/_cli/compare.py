@@ -4,6 +4,8 @@ from .._description.disciplines import discipline_names
 from .._fitting.assumptions import servers_in_words
 from .._io.values import choice
 from .._planning.compare import compare
+from .._planning.slowdown import require_steady
+from .._queues.queue import description_of
 from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
@@ -18,13 +20,19 @@ def _compare(options: Options) -> None:
         for path in pictures:
             picture_format(path)
     model = read_model(options)
+    description = description_of(model.queue)
+    if options.slowdown:
+        require_steady(description)
     names = None
     if options.disciplines is not None:
         words = discipline_names() if options.disciplines == "all" else options.disciplines.split(",")
         names = [choice("discipline", word, discipline_names()) for word in words]
     table = compare(model.queue, names, percentiles=percentiles(options), **how(options))
-    servers = servers_in_words(model.queue.servers)
-    emit(options, table, f"Sojourn times on {servers}, at load {model.queue.load:.6g}.", model.time_unit)
+    heading = f"Sojourn times on {servers_in_words(description.servers)}, at load {description.load:.6g}."
+    if description.schedule is not None:
+        heading = f"Sojourn times at an offered load of {description.load:.6g} on average."
+        heading += f" {description.timetable.headline()}"
+    emit(options, table, heading, model.time_unit)
     if options.plot:
         figure, (ax,) = new_figure()
         add_unit(table.plot("sf", ax).xaxis, model.time_unit)

@@ -34,7 +34,10 @@ def add_model(parser: Parser) -> None:
     group.add_argument("--mu", metavar="RATE", help="the rate of their exponential service")
     group.add_argument("--discipline", metavar="NAME", help=f"in place of the model's: {', '.join(discipline_names())}")
     group.add_argument(
-        "--servers", type=server_count, metavar="N", help="in place of the model's, in all steps; for a log, also 'observed'"
+        "--servers",
+        type=server_count,
+        metavar="N",
+        help="in place of the model's, in all steps; for a log, also 'observed'",
     )
     group.add_argument("--capacity", type=int, metavar="N", help="the most jobs that can be waiting or in service")
     group.add_argument("--timeout", metavar="TIME", help="every job gives up if it has not started by then")

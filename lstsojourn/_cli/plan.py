@@ -38,6 +38,10 @@ from .output import add_formats, emit, print_json, say
 
 # A replay has more digits, but they would not carry over to the next log.
 _REPLAY_DIGITS = 4
+_IN_EVERY_STEP = (
+    "An SLA must hold in every step of the schedule. For a number of servers that changes from step to step, use "
+    "lstsojourn staff."
+)
 
 
 class Answer(NamedTuple):
@@ -96,6 +100,13 @@ def _answer_of(factor: Factor, words: str, lower_is_safe: bool) -> Answer:
     return Answer(factor, words, factor.method, factor.binding, factor.interval, factor.queue)
 
 
+def _highest_rate(queue: PriorityQueue) -> float:
+    description = description_of(queue)
+    if description.schedule is None:
+        return description.rate
+    return float(description.timetable.rates_of(None).max())
+
+
 def _load(model: Model, options: Options) -> Answer:
     classes = job_classes(model.queue, options.classes)
     factor = max_load(model.queue, model.slas, classes=classes, **how(options))
@@ -106,11 +117,15 @@ def _load(model: Model, options: Options) -> Answer:
         words += " can grow without breaking an SLA."
     else:
         unit = model.time_unit if SECONDS[model.time_unit] > 1 else "s"
-        rate = description_of(factor.queue).rate * float(SECONDS[unit] / SECONDS[model.time_unit])
+        rate = _highest_rate(factor.queue) * float(SECONDS[unit] / SECONDS[model.time_unit])
         change = "can grow" if factor >= 1 else "must fall"
         words += f" {change} to {_amount(factor)} times what they are: "
-        words += f"{_amount(factor, rate / factor)}/{unit} in all, "
-        words += f"a load of {_amount(factor, factor.queue.load / factor, 6)}."
+        words += f"{_amount(factor, rate / factor)}/{unit} in all"
+        load = _amount(factor, factor.queue.load / factor, 6)
+        if model.queue.schedule is None:
+            words += f", a load of {load}."
+        else:
+            words += f" in the step with the most, and a load of {load} on average."
     return _answer_of(factor, words, lower_is_safe=True)
 
 
@@ -128,6 +143,8 @@ def _servers(model: Model, options: Options) -> Answer:
         if count.method == "simulate":
             words += " A larger --budget may settle it."
         words += f" Plan on {count:,}."
+    if model.queue.schedule is not None:
+        words += " That is with the same number on duty in every step."
     if count.queue.capacity != model.queue.capacity:
         words += f" The capacity is then {count.queue.capacity:,} too, so that no job waits."
     words = f"{words} {doubt_of(count)}".strip()
@@ -274,14 +291,17 @@ def _print(model: Model, options: Options, answers: dict[str, Answer]) -> None:
     if method == "replay":
         other_loads = "load" in answers and answers["load"].interval is not None
         about_the_log = replay_notes(description_of(model.queue), other_loads)
+    notes = list(about_the_log)
+    if method == "simulate":
+        notes.append(_which_are_simulated(answers, options.seed))
+    if model.queue.schedule is not None and model.slas:
+        notes.append(_IN_EVERY_STEP)
     if options.json:
         print_json(_as_data(model, method, answers, about_the_log))
     elif options.csv:
         print(_as_table(method, answers).to_csv(), end="")
-    elif method == "simulate":
-        _say(model, answers, [_which_are_simulated(answers, options.seed)])
     else:
-        _say(model, answers, about_the_log)
+        _say(model, answers, notes)
 
 
 PLAN = Command(

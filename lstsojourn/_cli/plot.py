@@ -26,6 +26,8 @@ _EXACT_LOADS = np.linspace(0.02, 0.98, 33).tolist()
 _SIMULATED_LOADS = [0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95]
 # A queue that loses jobs has a steady state at these loads too.
 _OVERLOADS = [1.0, 1.05, 1.1, 1.2, 1.3, 1.4, 1.5]
+# A schedule has peaks far above its mean load, and each point is dear. So these multiples of its own load are drawn.
+_AROUND_A_SCHEDULE = [0.25, 0.5, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2]
 _KINDS = ["pdf", "cdf", "sf", "load"]
 _MOST_PANELS = 4
 #: A time, and a percentile or a word such as "mean".
@@ -67,7 +69,9 @@ def _against_load(model: Model, options: Options, panels: list[_Panel], axes: "l
     classes = job_classes(model.queue, options.classes)
     with answering(**how(options), executor=None) as method:
         loads = _SIMULATED_LOADS if method.simulates(solver) else _EXACT_LOADS
-    if solver.description.has_losses:
+    if model.queue.schedule is not None:
+        loads = [factor * model.queue.load for factor in _AROUND_A_SCHEDULE]
+    elif solver.description.has_losses:
         loads = [*loads, *_OVERLOADS]
     sweeps = {}
     for time in dict.fromkeys(time for time, _ in panels):

@@ -11,7 +11,7 @@ _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 _A_MONDAY = dt.datetime(2001, 1, 1)
 _READING = re.compile(
     r"(?:(?P<date>\d{4}-\d\d-\d\d)[ T]?|(?P<weekday>[a-z]{3,9})[.,]? ?)?"
-    r"(?:(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?)?",
+    r"(?:(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?|(?= ?[ap]m)) ?(?P<half>[ap]m)?)?",
     re.IGNORECASE,
 )
 
@@ -93,7 +93,7 @@ def _clock_in(found: re.Match[str]) -> Clock:
 
 def read_clock(value: object, name: str = "clock") -> Clock:
     text = clock_text(value)
-    found = _READING.fullmatch(text.strip()) if isinstance(text, str) else None
+    found = _READING.fullmatch(" ".join(text.split())) if isinstance(text, str) else None
     try:
         if found and found[0]:
             return _clock_in(found)

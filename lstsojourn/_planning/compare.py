@@ -19,10 +19,10 @@ from .._description.description import SHORT_JOBS, ClassKey
 from .._description.disciplines import discipline_named, discipline_names
 from .._description.disciplines.by_class import BY_CLASS
 from .._queues.queue import PriorityQueue, description_of, solver_of
-from .._queues.summary import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
+from .._queues.summary import Percentiles, TimesAndLosses, ends_of, estimates_of, why_unstable, with_ends
 from .._solvers.solver import Solver
 from .sla import MEAN
-from .slowdown import knows_each_size, slowdowns, typical_sizes
+from .slowdown import knows_each_size, require_steady, slowdowns, typical_sizes
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -123,8 +123,10 @@ class Comparison(Table):
             Out of 100.
         """
         levels = Percentiles(percentiles)
+        description = description_of(next(iter(self.queues.values())))
+        require_steady(description)
         if sizes is None:
-            chosen = typical_sizes(description_of(next(iter(self.queues.values()))))
+            chosen = typical_sizes(description)
         else:
             chosen = sorted(set(map(float, each(sizes, "sizes", positive))))
         rows: list[list[Cell]] = []
@@ -200,9 +202,11 @@ def _notes_on(answers: Answers, figures: list[list[Figure | None]]) -> list[str]
     name = answers.description.discipline.name
     notes = answers.notes(figure for row in figures for figure in row if figure)
     if answers.method == "simulate":
-        return [f"{name}: {note}" for note in notes[1:]]
+        notes = [f"{name}: {note}" for note in notes[1:]]
     if answers.method == "replay" and answers.description.is_overloaded and answers.description.has_losses:
         notes[-1] = f"{name}: {notes[-1]}"  # under another discipline, jobs may give up instead
+    if answers.description.schedule is not None:
+        notes += [f"{name}: {note}" for note in why_unstable(answers)]
     return notes
 
 
@@ -272,7 +276,8 @@ def compare(
         columns += [*with_ends(layout.columns), "reliable"]
         for row, found_row in zip(rows, figures, strict=True):
             row += [*ends_of(found_row), not any(figure.doubt for figure in found_row if figure)]
-    if any(description_of(q).is_overloaded for q in queues.values()) and description.log is None:
+    is_overloaded = any(description_of(q).is_overloaded for q in queues.values())
+    if is_overloaded and description.log is None and description.schedule is None:
         notes.append(f"The load is {queue.load:.6g}, and a class that cannot keep up has infinite times. {SHORT_JOBS}")
     table = Comparison(columns, rows, list(dict.fromkeys(notes)))
     return with_fields(table, method=overall, queues=queues, _figures=figures, _how=_How(method, seed, budget))

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._answers.method import Method
 from .._answers.replayed import sample_percentile
+from .._core.errors import ModelError
 from .._core.numbers import Floats, exact
 from .._description.description import Description
 from .._description.outcomes import SERVED
@@ -36,6 +37,14 @@ class Slowdown(NamedTuple):
     values: list[float | None]
     #: The jobs of about this size, if the figures come from jobs.
     jobs: int | None = None
+
+
+def require_steady(description: Description) -> None:
+    if description.schedule is not None:
+        raise ModelError(
+            "the slowdown is not computed on a schedule, where it depends on the step as much as on a job's size. "
+            "Compare the disciplines at one step's load, with no schedule, or look at the timeline of each"
+        )
 
 
 def typical_sizes(description: Description) -> list[float]:

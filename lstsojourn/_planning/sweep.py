@@ -97,7 +97,8 @@ class Sweep(Table):
         ax : matplotlib.axes.Axes, optional
         classes : sequence of int or str, optional
         slas : sequence of SLA, optional
-            Those on this percentile of a drawn class's time become horizontal lines.
+            Those on this percentile of a drawn class's time become horizontal lines. With a schedule they are left
+            out, since they must hold in each step and the curves are over all steps.
         """
         from .._plotting.loads import plot_against_load
 
@@ -116,12 +117,17 @@ class Sweep(Table):
             rows = [row for row in self.to_dict()["rows"] if row["class"] == description.names[k]]
             points = np.array([[row[name] for name in names] for row in rows], float)
             curves.append((description.title(k), points[np.argsort(points[:, 0])], limits.get(k, [])))
-        return plot_against_load(curves, self._label_of(wanted), description.load, ax)
+        ax = plot_against_load(curves, self._label_of(wanted), description.load, ax)
+        if description.schedule is not None:
+            ax.set(xlabel="offered load, on average over the schedule", title="Over the jobs of all steps")
+        return ax
 
     def _limits_on(self, column: str, slas: Sequence[SLA]) -> dict[int, list[float]]:
         """Return, by class, the limits that some SLAs set on a column."""
         description = description_of(self._queue)
         limits: dict[int, list[float]] = {}
+        if description.schedule is not None:
+            return limits
         for sla in slas:
             terms = terms_of(sla)
             if sla.job_class is None or terms.time not in (self._time, LOST) or _column_of(sla.percentile) != column:
@@ -163,7 +169,8 @@ def sweep(
     ----------
     queue : PriorityQueue
     loads : sequence of float
-        Total utilisations, such as 0.5 and 0.9. The arrival rates are scaled together to reach each.
+        Total utilisations, such as 0.5 and 0.9. The arrival rates are scaled together to reach each. With a schedule,
+        the loads and the figures are over all its steps.
     percentiles : sequence of float
         Out of 100.
     executor : concurrent.futures.Executor, optional

@@ -74,6 +74,8 @@ class InSymbols(Solver):
 
     def evaluator(self, question: Question) -> Evaluator:
         description: Description = self.description
+        if description.schedule is not None:
+            raise ModelError("formulas are for a steady state: leave out the schedule, or give the symbols values")
         if not any(description.features <= known for known in (_ON_ONE_SERVER, _ON_SEVERAL, _LAST_COME)):
             raise ModelError(
                 f"formulas need {self.scope}; give the symbols {', '.join(sorted(description.symbols))} values"

@@ -22,6 +22,8 @@ def classes_above(queue: PriorityQueue, c: ClassKey) -> tuple[ClassDescription, 
     description = description_of(queue)
     if description.log is not None:
         raise ModelError("this method needs a model, and not a replay: use the fit's model.queue")
+    if description.schedule is not None:
+        raise ModelError("this method is for a steady state, and the queue has a schedule: use number_in_system(at=t)")
     k = description.index(c)
     own = description.classes[k]
     pure = all(member.preemptible for member in description.classes if member.level >= own.level)
