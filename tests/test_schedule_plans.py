@@ -261,7 +261,7 @@ def model(tmp_path):
 def test_report_and_check_on_the_command_line(run, model):
     assert "lstsojourn timeline" in " ".join(run("report", model)[1].split())
     status, text, _ = run("check", model, "--json")
-    assert (status, json.loads(text)["slas"][0]["worst_step"]) == (1, 3)
+    assert (status, json.loads(text)["slas"][0]["steps"]) == (1, 4)
     assert run("check", model, "--servers", "5")[0] == 0
 
 

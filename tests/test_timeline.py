@@ -64,8 +64,8 @@ def test_it_says_when_the_backlog_is_gone(chain, waits):
     (backlog,) = waits.to_dict()["backlogs"]
     assert (backlog["first_step"], backlog["last_step"], backlog["overload_ends"]) == (2, 3, 30)
     assert backlog["gone"] == pytest.approx({"50": median, "95": late}, rel=1e-6)
-    assert backlog["gone_clock"]["50"] == f"08:00:{median:.1f}"
-    assert f"from 08:00:10 to 08:00:30 is gone by 08:00:{median:.1f} (median)" in waits.notes[0]
+    assert backlog["gone_clock"]["50"] == f"08:00:{median:.0f}"
+    assert f"from 08:00:10 to 08:00:30 is gone by 08:00:{median:.0f} (median)" in waits.notes[0]
     assert f"{median - 30:.3g} and {late - 30:.3g} after the overload ends" in waits.notes[0]
 
 
@@ -113,9 +113,10 @@ def test_a_class_has_no_times_in_a_step_without_its_jobs(method):
     assert table["class"] == ["day", "night", "3"] * 2
     assert [value is not None for value in table["p90"]] == [True, False, False, False, True, False]
     assert table["load"] == [0.5, 0, 0, 0, 0.5, 0]
-    assert table["mean_number"][1] == 0
-    assert table["mean_number"][3] > 0.1
-    assert "night" in repr(table)
+    chain = DenseChain(5, [0.5, 0.5], 1)
+    assert table["total_line"][::3] == pytest.approx([chain.line(0), chain.line(1)], rel=0.05)
+    assert ("whole line" in repr(table)) == (method == "exact")
+    assert np.isfinite(table.plot(panels(3)).figure.axes[1].lines[0].get_ydata()).all()
 
 
 @settings(max_examples=6)

@@ -15,7 +15,7 @@ from .._queues.simulation import Simulation, figure_of
 from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model, require_slas
-from .output import add_formats, emit
+from .output import add_formats, emit, say
 
 
 def _report(options: Options) -> None:
@@ -29,6 +29,9 @@ def _report(options: Options) -> None:
             if not any(None in row for row in summary.rows):  # or else the summary says why some figures are unknown
                 raise
     emit(options, summary, description_of(model.queue).headline(), model.time_unit, slas)
+    if model.queue.schedule is not None and not (options.json or options.csv):
+        say()
+        say("For a table and a plot of the steps, use lstsojourn timeline.")
 
 
 def _check(options: Options) -> int:

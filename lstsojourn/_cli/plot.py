@@ -99,6 +99,8 @@ def _distribution(model: Model, options: Options, classes: list[int | str] | Non
             time = options.of.replace("-", "_")
             drawn = draw_times(solver, time, chosen, options.kind, ax, method, Look(spreads_densities=True))
             add_unit(drawn.xaxis, model.time_unit)
+    if model.queue.schedule is not None:
+        ax.set_title("Over all steps of the schedule")
 
 
 def _plot(options: Options) -> None:

@@ -105,7 +105,8 @@ def _corners(values: Floats, picture: Picture) -> tuple[Floats, Floats]:
 
 def _draw_panel(ax: Axes, panel: Panel, picture: Picture) -> None:
     for series in panel.series:
-        style = line_style(series.dash) | {"color": COLOURS[series.colour % len(COLOURS)]}
+        style = line_style(series.dash)
+        style["color"] = COLOURS[series.colour % len(COLOURS)]
         if picture.steps > _MANY_STEPS:
             style["linewidth"] = 0.9
             if series.colour == series.dash:  # its colour is enough to tell it by

@@ -19,7 +19,7 @@ _LEAST_BACKLOG = 1.0
 _MOST_FOLLOWED = 50
 _MOST_SENTENCES = 3
 # A time is named to this share of a step or better, and to a second at least.
-_FINENESS = 0.01
+_FINENESS = 0.1
 _NEVER = Figure.exactly(math.inf)
 
 

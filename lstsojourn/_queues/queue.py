@@ -328,9 +328,10 @@ class PriorityQueue(Frozen):
         -------
         Table
             ``step`` counts from 1, and begins at ``start`` or, if the schedule has one, at ``clock``. ``mean_number``
-            and ``mean_line`` are the jobs that are present and that have not started, on average over the step. The
-            times and the lost shares are of the jobs that arrive in it, and None if there are none. The notes say when
-            the backlog of each overload is gone, which is when the jobs first no longer outnumber the servers.
+            and ``mean_line`` are the jobs that are present and that have not started, on average over the step. With
+            several classes, ``total_number`` and ``total_line`` count them all. The times and the lost shares are of
+            the jobs that arrive in the step, and None if there are none. The notes say when the backlog of each
+            overload is gone, which is when the jobs first no longer outnumber the servers.
             ``to_dict()`` has the rows as ``"steps"``, and the 50 largest ``"backlogs"``.
         """
         with answering(method, seed, budget, executor) as chosen:

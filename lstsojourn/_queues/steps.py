@@ -14,10 +14,12 @@ from .._core.numbers import Floats
 from .._core.progress import progress
 from .._description.description import Description
 from .._description.outcomes import BACKLOG, COUNTED
-from .summary import Percentiles, mean_service, shares_in, time_figures
+from .summary import Percentiles, estimates_of, interrupts, mean_service, shares_in, time_figures
 
 #: The columns of the mean numbers of jobs, each with the time during which a job is counted.
 COUNTS = {"mean_number": "sojourn", "mean_line": "waiting"}
+#: The same for all classes together, which may be known where those of one class are not.
+TOTALS = {"total_number": "sojourn", "total_line": "waiting"}
 
 
 class StepLine(NamedTuple):
@@ -41,11 +43,13 @@ class StepFigures:
         self.time = time
         self.shares = shares_in(description)
         self.times = ["mean_wait", "mean", *percentiles.columns]
-        self.columns = [*COUNTS, *self.times, *self.shares]
+        self.totals = TOTALS if len(description.classes) > 1 else {}
+        self.columns = [*COUNTS, *self.times, *self.shares, *self.totals]
 
     def watched(self) -> list[Watched]:
         measures = dict.fromkeys([self.time, "waiting", *COUNTED.values(), *self.shares])
         watched: list[Watched] = [(what, k) for k in range(len(self.description.classes)) for what in measures]
+        watched += [(COUNTED[time], None) for time in self.totals.values()]
         if self.description.timetable.recoveries:
             watched.append((BACKLOG, None))
         return watched
@@ -58,12 +62,15 @@ class StepFigures:
                 figures |= dict.fromkeys(self.times, Figure.exactly(math.inf))
             return StepLine(step, k, figures)
         figures |= {column: answers.mean_count(time, k, step) for column, time in COUNTS.items()}
+        if answers.is_stable(None):
+            figures |= {column: answers.mean_count(time, None, step) for column, time in self.totals.items()}
         within = answers.in_step(step)
         if has_jobs and within.can_time(k):
             times = [within.mean("waiting", k), *time_figures(within, k, self.percentiles, self.time)]
             figures |= zip(self.times, times, strict=True)
             figures |= {share: within.mean(share, k) for share in self.shares}
-        return StepLine(step, k, figures)
+        unknown = [column for column, figure in figures.items() if figure and math.isnan(figure.estimate)]
+        return StepLine(step, k, figures | dict.fromkeys(unknown))  # as where no job is served
 
     def _each_line(self, answers: Stepwise) -> Iterator[StepLine]:
         for step in range(len(self.description.timetable)):
@@ -92,9 +99,14 @@ class StepFigures:
     def excess(self, lines: list[StepLine]) -> Floats:
         """Return the mean jobs beyond the servers in each step. Jobs that share a server are in no line."""
         timetable = self.description.timetable
-        totals = {column: np.zeros(len(timetable)) for column in COUNTS}
-        for line in lines:
-            for column, total in totals.items():
-                if figure := line.figures[column]:
-                    total[line.step] += figure.estimate
-        return np.maximum(totals["mean_line"], totals["mean_number"] - timetable.servers)
+        firsts = [line for line in lines if line.k == 0]
+        present, waiting = (
+            np.array(estimates_of([line.figures[column] for line in firsts]), float) for column in self.totals or COUNTS
+        )
+        return np.asarray(np.fmax(waiting, present - timetable.servers))
+
+    def count_to_show(self, lines: list[StepLine]) -> str:
+        """Return the column that best tells of a backlog."""
+        own, total = ("mean_number", "total_number") if interrupts(self.description) else ("mean_line", "total_line")
+        is_unknown = any(line.figures[own] is None and line.figures.get(total) for line in lines)
+        return total if is_unknown else own

@@ -346,6 +346,8 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
         notes.append(OVER_ALL_STEPS)
         if not all(line.rate for line in lines):
             notes.append("A class that has no arrivals during the schedule has no times.")
+        if any(line.figures[0] is None for line in lines):
+            notes.append("The number in system of a single class is not known exactly here, but can be simulated.")
     elif not all(answers.can_time(k) for k in classes):
         notes.append("A simulation cannot time a class that has no arrivals. Give it a small rate.")
     elif any(None in line.figures for line in lines if line.stable):

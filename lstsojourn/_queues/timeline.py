@@ -16,7 +16,7 @@ from .._description.timetable import Timetable
 from .._solvers.solver import QUANTITIES, Solver
 from .backlogs import Backlog, backlogs_of, record_of, sentences_on
 from .steps import COUNTS, StepFigures, StepLine
-from .summary import Percentiles, ends_of, estimates_of, interrupts, mean_service, why_unstable, with_ends
+from .summary import Percentiles, ends_of, estimates_of, mean_service, why_unstable, with_ends
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +29,19 @@ _DIGITS = 3
 # The decimal places that are worth showing in a number of jobs, and in a share.
 _PLACES_OF_A_COUNT = 2
 _PLACES_OF_A_SHARE = 3
-_HEADINGS = {"mean_number": "in system", "mean_line": "line", "mean_wait": "wait"}
+_HEADINGS = {
+    "mean_number": "in system",
+    "mean_line": "line",
+    "total_number": "all in system",
+    "total_line": "whole line",
+    "mean_wait": "wait",
+}
+_MEANINGS = {
+    "mean_number": "In system is the mean number present.",
+    "mean_line": "The line is the mean number waiting.",
+    "total_number": "The mean number in system is of all classes; a simulation can tell them apart.",
+    "total_line": "The line is the mean number waiting in all classes; a simulation can tell them apart.",
+}
 
 
 @runtime_checkable
@@ -104,7 +116,7 @@ class Timeline(Table):
         """Return the figures that people are shown, each with its decimal places."""
         layout = self._layout
         description = layout.description
-        places = {"mean_number" if interrupts(description) else "mean_line": _PLACES_OF_A_COUNT}
+        places = {layout.count_to_show(self._lines): _PLACES_OF_A_COUNT}
         of_a_time = _DIGITS - 1 - math.floor(math.log10(mean_service(description)))
         places |= dict.fromkeys(layout.times, of_a_time)
         if layout.time == "waiting":
@@ -124,14 +136,11 @@ class Timeline(Table):
                 longest[line.step] = max(longest[line.step], mean.estimate)
         return set(sorted(longest, key=lambda step: -longest[step])[:_SLOWEST_SHOWN])
 
-    def _key(self, places: Collection[str]) -> str:
-        count = (
-            "in system is the mean number present" if "mean_number" in places else "the line is the mean number waiting"
-        )
+    def _key(self, count: str) -> str:
+        quantity = QUANTITIES[self._layout.time]
         words = (
-            f"The mean and the percentiles are of the {QUANTITIES[self._layout.time]} of the jobs that arrive in a step"
+            f"The mean and the percentiles are of the {quantity} of the jobs that arrive in a step. {_MEANINGS[count]}"
         )
-        words += f", and {count}."
         if self._layout.shares:
             words += f" {OF_SERVED_JOBS}"
         return words
@@ -155,7 +164,7 @@ class Timeline(Table):
             row["servers"] = facts["servers"]
             row |= {_HEADINGS.get(name, name): self._cell(line.figures[name], places[name]) for name in places}
             rows.append(list(row.values()))
-        notes = [*self.notes, self._key(places)]
+        notes = [*self.notes, self._key(self._layout.count_to_show(self._lines))]
         if len(steps) < len(timetable):
             notes.append(f"These are the {len(steps)} slowest of {len(timetable):,} steps. CSV and JSON have them all.")
         return Table(list(row), rows, notes)

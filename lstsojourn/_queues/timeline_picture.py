@@ -18,6 +18,8 @@ from .summary import Percentiles, interrupts
 _UNKNOWN = Figure.exactly(math.nan)
 # With more curves than this in a panel, each class has only its last percentile and those that an SLA limits.
 _MOST_CURVES = 6
+# The last of the colours, which tells all classes together from the first of them.
+_BLACK = -1
 
 
 class _Mark(NamedTuple):
@@ -64,9 +66,12 @@ class _Panels:
         return Panel("Offered work and servers", "servers", series)
 
     def line(self) -> Panel:
-        if interrupts(self._description):
-            return Panel("Jobs in the system", "mean number of jobs", self._series({"mean_number": "present"}))
-        return Panel("The line", "mean number of jobs", self._series({"mean_line": "waiting"}))
+        column = self._layout.count_to_show(self._lines)
+        title, state = ("Jobs in the system", "present") if interrupts(self._description) else ("The line", "waiting")
+        series = self._series({column: state})
+        if column in self._layout.totals:
+            series = [series[0]._replace(label=self._named(state, None), colour=_BLACK)]
+        return Panel(title, "mean number of jobs", series)
 
     def times(self) -> Panel:
         marks = [mark for mark in self._marks if mark.column != LOST]
@@ -112,6 +117,4 @@ def picture_of(
         panels.append(maker.losses())
     recoveries = [Recovery(*(figure.estimate for figure in backlog.gone)) for backlog in foremost(backlogs)]
     finite = [recovery for recovery in recoveries if math.isfinite(recovery.median)]
-    if timetable.clock is None:
-        return Picture(panels, timetable.step, finite)
     return Picture(panels, timetable.step, finite, timetable.clock)
