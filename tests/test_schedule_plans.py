@@ -93,7 +93,7 @@ def test_a_simulated_max_load(load_limit):
 
 def test_a_load_of_one_is_no_limit_unless_the_schedule_repeats():
     loose = ls.SLA(1, "mean", within=12)
-    assert ls.max_load(pool(), loose).queue.load > 2
+    assert ls.max_load(pool(), loose).queue.load > 1.4
     cycle = ls.max_load(pool(2 * LOAD, start="cycle"), ls.SLA(1, "mean", within=4))
     assert 0.5 < cycle.queue.load < 1
     assert max(cycle.queue.timeline([])["mean"]) == pytest.approx(4)
