@@ -228,7 +228,7 @@ def test_a_departure_can_cause_an_arrival_at_the_next_station():
     rng = np.random.default_rng(1)
     workload = one_class(rng.exponential(1.2, 2 * count), rng.exponential(1, 2 * count))
     state = initial_state(description_of(ls.PriorityQueue.from_rates([1], 1)), workload, empty_block(), stations=2)
-    state = state._replace(rules=state.rules._replace(drawn_jobs=count))
+    state.runs.stop[0] = count
     state.jobs.station[count:] = 1
     while not calendar.is_empty(state):
         now, kind, job = calendar.take_the_next(state)

@@ -4,7 +4,10 @@ import math
 import operator
 import sys
 
+import numpy as np
+
 from .._core.figure import Figure
+from .._core.numbers import Floats
 from .._description.description import Description
 from .._description.outcomes import SHARES
 from .batches import Ratio, critical_value, ratio
@@ -18,8 +21,8 @@ CONFIDENCE = 0.95
 # With a run of this many memories, batch means cover the truth about nine times in ten, and soon 95 times in 100.
 _LEAST_MEMORIES = 100
 # An interval rests on the jobs, or the pieces of the run, that lie beyond a percentile or have waited at all.
-_FEWEST_EVENTS = 10
-_FEWEST_JOBS = 160
+FEWEST_EVENTS = 10
+FEWEST_JOBS = 160
 # With this many surges beyond a percentile, its interval covers the truth 94 times in 100. With half as many, 75.
 _FEWEST_SURGES = 3
 # A run with one huge surge looks very skewed, but its percentile is then too high, not too low. So the upper end of
@@ -43,14 +46,14 @@ def too_short(doubt: str) -> str:
     return f"The run is too short for a reliable interval: {doubt}."
 
 
-def bounds_on_a_share(tail: float, found: Ratio) -> tuple[float, float]:
+def bounds_on_a_share(tail: float, below: Floats, above: Floats) -> tuple[Floats, Floats]:
     """Return the least and the most that the true share of jobs above an estimated percentile may be."""
-    above = min(found.above, _MOST_SKEW * found.below)
+    above = np.minimum(above, _MOST_SKEW * below)
     if tail > 0.5:  # it is the early jobs that are few, and those do not cluster
-        return tail - above, tail + found.below
+        return tail - above, tail + below
     # Late jobs come in clusters, whose number is like a Poisson count. Its square root has a steady error.
-    least = tail * max(1 - above / (2 * tail), 0) ** 2
-    most = tail * (1 + found.below / (2 * tail)) ** 2
+    least = tail * np.maximum(1 - above / (2 * tail), 0) ** 2
+    most = tail * (1 + below / (2 * tail)) ** 2
     return least, most
 
 
@@ -115,7 +118,7 @@ class Intervals:
 
     def _doubt(self, digest: Digest, k: int | None, found: Ratio, widening: float) -> str:
         memory = self._circumstances(k)[0].memory
-        if digest.counts.sum() < _FEWEST_JOBS:
+        if digest.counts.sum() < FEWEST_JOBS:
             return TOO_FEW_JOBS
         if memory == math.inf and self._description.has_losses:
             return MAY_NOT_KEEP_UP
@@ -142,7 +145,7 @@ class Intervals:
             widening = unseen.wait + _SENSITIVITY * unseen.extra_load * found.value
         else:
             widening = unseen.wait + unseen.service
-        is_rare = time == "waiting" and found.events < _FEWEST_EVENTS
+        is_rare = time == "waiting" and found.events < FEWEST_EVENTS
         if is_rare:  # the run has seen next to no waiting, so the model must say how much there may be
             found = found._replace(below=found.value, above=max(found.above, _ROUGHNESS * met.wait))
         elif not found.above:  # a fixed service time, and nobody waited
@@ -172,7 +175,7 @@ class Intervals:
         found = ratio(digest.above(t), digest.counts, self._confidence)
         share = found.value if expected is None else expected
         met, unseen = self._circumstances(k)
-        if self._description.has_losses and expected is None and found.events < _FEWEST_EVENTS:
+        if self._description.has_losses and expected is None and found.events < FEWEST_EVENTS:
             # Losses come in clusters, so a run that saw next to none could easily have seen a few clusters more.
             found = found._replace(above=found.above + self._a_few_clusters(met.memory))
         least = self._least_error(share, digest.counts.sum())
@@ -205,14 +208,14 @@ class Intervals:
         estimate = digest.isf(tail)
         # Where the estimate is a lost job's, it is the share of those that decides whether the truth may be finite.
         found, widening = self._share(digest, k, min(estimate, sys.float_info.max), tail)
-        least, most = bounds_on_a_share(tail, found)
+        least, most = map(float, bounds_on_a_share(tail, np.asarray(found.below), np.asarray(found.above)))
         least -= widening
         low = digest.isf(most) if most < 1 else 0.0
         high = digest.isf(least) if least > 0 else math.inf
         doubt = self._doubt(digest, k, found, widening)
         if high == math.inf and least > 0:  # the interval reaches the lost jobs
             return Figure(estimate, low, high, doubt)
-        if high == math.inf or digest.counts.sum() * min(tail, 1 - tail) < _FEWEST_EVENTS:
+        if high == math.inf or digest.counts.sum() * min(tail, 1 - tail) < FEWEST_EVENTS:
             return Figure(estimate, low, math.inf, doubt or TOO_FEW_EVENTS)
         # A run holds about one surge of late jobs for each memory that they fill together.
         met = self._circumstances(k)[0]

@@ -13,7 +13,7 @@ from .serving import serve
 from .starts import Settling, Window, draw_crowd, have_met, settling_of
 from .tails import Tail, tail_of
 from .timescales import congestion, warm_up_time
-from .vacations import Vacations
+from .vacations import vacations_of
 from .workload import Seed, Workload, draw_workload
 
 _LEAST_WARM_UP = 1000
@@ -62,10 +62,6 @@ def longest_warm_up(description: Description, jobs: int) -> int:
     return max(jobs, _CHEAP_WARM_UP, _WARM_UP_FOR_EACH_SERVER * description.servers)
 
 
-def _vacations(description: Description, seed: Seed) -> Vacations | None:
-    return None if description.vacation is None else Vacations(description.vacation, seed.for_vacations())
-
-
 def _from_a_crowd(description: Description, empty: Window, seed: Seed) -> Window | None:
     """Serve the same jobs after a crowd. Return None if that makes no difference to those that are recorded."""
     crowd = draw_crowd(description, empty, seed)
@@ -73,7 +69,7 @@ def _from_a_crowd(description: Description, empty: Window, seed: Seed) -> Window
 
     def served(count: int) -> tuple[Workload, Jobs]:
         workload = crowd.followed_by(empty.workload, count)
-        return workload, serve(description, workload, _vacations(description, seed), lambda _: still_working())
+        return workload, serve(description, workload, vacations_of(description, seed), lambda _: still_working())
 
     before = empty.recorded.start
     if have_met(empty, served(before + _jobs_after(before))[1], size):
@@ -90,7 +86,7 @@ def play(description: Description, jobs: int, warm_up: float, seed: Seed, report
     """Record `jobs` jobs, after a warm-up of as many of the `warm_up` jobs as are worth their time."""
     before = int(min(warm_up, longest_warm_up(description, jobs))) + 1
     workload = draw_workload(description, before + jobs + _jobs_after(before), seed)
-    vacations = _vacations(description, seed)
+    vacations = vacations_of(description, seed)
     everyone = serve(description, workload, vacations, report)
     recorded = slice(before, before + jobs)
     window = Window(workload, everyone, recorded)

@@ -16,16 +16,16 @@ from .._description.patterns.process import POISSON
 from .._distributions.distribution import time_of
 from .compiling import call
 from .jobs import Jobs
-from .kernel.calendar import is_empty
-from .kernel.running import run
+from .kernel.running import is_over, run
 from .kernel.state import State
-from .setting_up import as_floats, initial_state, slack_for
+from .setting_up import as_floats, changes_speed, initial_state, slack_for
+from .steps import rows_at
 from .uninterrupted import idle_pool, start_jobs
 from .vacations import Vacations, empty_block, time_to_forget
 from .workload import Workload
 
 # The optional fields of a description that the kernel plays out. Disciplines and patterns speak for themselves.
-_UNDERSTOOD = {"servers", "vacation", "capacity", "patience"}
+_UNDERSTOOD = {"servers", "vacation", "capacity", "patience", "schedule"}
 # Between two calls of a loop, progress is shown and an interrupt from the keyboard is heard.
 _EVENTS_AT_ONCE = 2**18
 _MOST_VACATIONS_PER_ARRIVAL = 1e5
@@ -71,8 +71,8 @@ def check_simulable(description: Description) -> None:
 
 
 def play_out(state: State, vacations: Vacations | None, report: Callable[[int], None]) -> Played:
-    """Run the kernel until its calendar is empty."""
-    while not is_empty(state):
+    """Run the kernel until its last run has no event left."""
+    while not is_over(state):
         before = int(state.arrived[0])
         call(run, state, _EVENTS_AT_ONCE)
         if vacations is not None and state.vacations.exhausted[0]:
@@ -96,7 +96,7 @@ def _without_a_calendar(description: Description, workload: Workload, report: Ca
     sizes = as_floats(workload.sizes)
     _, numbered = np.unique(description.levels, return_inverse=True)
     levels = numbered.astype(np.int32)[workload.kinds]
-    pool = idle_pool(arrivals, sizes, levels, description.servers, slack_for(workload))
+    pool = idle_pool(arrivals, sizes, levels, description.servers, slack_for(description, workload))
     for done in range(0, arrivals.size, _EVENTS_AT_ONCE):
         count = min(_EVENTS_AT_ONCE, arrivals.size - done)
         call(start_jobs, pool, count)
@@ -108,16 +108,26 @@ def _as_short_decimals(times: Floats, slack: float) -> Floats:
     return snap(times, np.maximum(times, slack / (2 * EPS) / _SNAP_SHARE))
 
 
+def _undelayed_times(description: Description, workload: Workload) -> Floats:
+    """Return the time that each job takes at the speed that it finds."""
+    if not changes_speed(description):
+        return workload.sizes
+    table = description.timetable
+    speeds = table.speed[rows_at(table, workload.arrivals)]
+    return workload.sizes / np.where(speeds > 0, speeds, 1.0)
+
+
 def times_of(description: Description, workload: Workload, played: Played) -> Jobs:
     """The clock's rounding must not smear an atom: a job that never waits takes exactly its size."""
-    slack = slack_for(workload)
+    slack = slack_for(description, workload)
+    sizes = _undelayed_times(description, workload)
     sojourn = played.end - workload.arrivals
     waiting = played.start - workload.arrivals
-    undelayed = (waiting <= slack) & (abs(sojourn - workload.sizes) <= slack) & (played.fates == SERVED)
+    undelayed = (waiting <= slack) & (abs(sojourn - sizes) <= slack) & (played.fates == SERVED)
     if any(time_of(member.service).evaluator.has_atoms for member in description.classes):
         sojourn = _as_short_decimals(sojourn, slack)
         waiting = _as_short_decimals(waiting, slack)
-    np.copyto(sojourn, workload.sizes, where=undelayed)
+    np.copyto(sojourn, sizes, where=undelayed)
     np.copyto(waiting, 0, where=undelayed)
     if workload.patience is not None:  # nor may it carry a wait past a timeout
         np.minimum(waiting, workload.patience, out=waiting)

@@ -4,8 +4,9 @@ import numpy as np
 
 from .._core.numbers import EPS, Array, Floats
 from .._description.description import Description
+from .._description.timetable import Timetable
 from .kernel.heaps import NONE, empty_heaps
-from .kernel.state import NO_LIMIT, NOT_YET, Groups, JobTable, Rules, State, Stations, VacationBlock
+from .kernel.state import NO_LIMIT, NO_STEP, NOT_YET, Groups, JobTable, Roster, Rules, Runs, State, Stations, VacationBlock
 from .workload import Workload
 
 # Two times are one if they differ by this many roundings of the clock, since each may be a long sum. But they must
@@ -16,9 +17,21 @@ _MOST_SLACK = 1e-4
 _ENTRIES_OF_EACH = 2
 
 
-def slack_for(workload: Workload) -> float:
-    latest = workload.arrivals[-1] + workload.sizes.max()
-    return float(min(_ROUNDINGS_OF_THE_CLOCK * EPS * latest, _MOST_SLACK * workload.sizes.mean()))
+def _top_speed(description: Description) -> float:
+    return 1.0 if description.schedule is None else float(description.timetable.speed.max())
+
+
+def slack_for(description: Description, workload: Workload) -> float:
+    latest = workload.arrivals[-1]
+    if description.schedule is not None:
+        latest = max(workload.arrivals.max(), description.timetable.length, -workload.origin)
+    speed = _top_speed(description)
+    latest += workload.sizes.max() / speed
+    return float(min(_ROUNDINGS_OF_THE_CLOCK * EPS * latest, _MOST_SLACK * workload.sizes.mean() / speed))
+
+
+def changes_speed(description: Description) -> bool:
+    return description.schedule is not None and bool((description.timetable.speed != 1).any())
 
 
 def as_floats(values: Array) -> Floats:
@@ -37,6 +50,7 @@ def _jobs(description: Description, workload: Workload) -> JobTable:
     count = workload.kinds.size
     ranks = _ranks(description, workload)
     preemptible = np.array([member.preemptible for member in description.classes])[workload.kinds]
+    listed = count if changes_speed(description) else 0
     return JobTable(
         arrival=as_floats(workload.arrivals),
         station=np.zeros(count, np.int32),
@@ -49,10 +63,12 @@ def _jobs(description: Description, workload: Workload) -> JobTable:
         fate=np.zeros(count, np.int8),
         event=np.empty(count, np.int32),
         place=np.empty(count, np.int32),
+        held_before=np.empty(listed, np.int32),
+        held_after=np.empty(listed, np.int32),
     )
 
 
-def _stations(description: Description, count: int) -> Stations:
+def _stations(description: Description, count: int, origin: float) -> Stations:
     def each(value: int) -> Array:
         return np.full(count, value, np.int64)
 
@@ -64,11 +80,37 @@ def _stations(description: Description, count: int) -> Stations:
         line=each(NONE),
         weakest=each(NONE),
         away=np.zeros(count, bool),
-        idle_since=np.zeros(count),
+        idle_since=np.full(count, float(origin)),
         top_group=each(NONE),
         served_until=np.zeros(count),
         next_change=each(NONE),
+        coming_step=each(NO_STEP),
+        speed=np.ones(count),
+        speed_since=np.zeros(count),
+        worked=np.zeros(count),
+        last_held=each(NONE),
     )
+
+
+def _next_changes(table: Timetable) -> Array:
+    differs = (table.servers != np.roll(table.servers, 1)) | (table.speed != np.roll(table.speed, 1))
+    changes = np.flatnonzero(differs)
+    after_the_last = changes[0] + len(table) if table.repeats and changes.size else NONE
+    return np.append(changes, after_the_last)[np.searchsorted(changes, np.arange(len(table)), side="right")]
+
+
+def _roster(description: Description) -> Roster:
+    if description.schedule is None:
+        return Roster(1.0, False, np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64))
+    table = description.timetable
+    return Roster(table.step, table.repeats, table.servers, table.speed, _next_changes(table).astype(np.int64))
+
+
+def _runs(workload: Workload) -> Runs:
+    stops = np.array([workload.kinds.size], np.int64)
+    if workload.runs is not None:
+        stops = np.append(np.flatnonzero(workload.runs[1:] != workload.runs[:-1]) + 1, stops).astype(np.int64)
+    return Runs(stops, np.zeros(1, np.int64), stops[:1].copy(), float(workload.origin), float(workload.recorded_until))
 
 
 def _groups(count: int) -> Groups:
@@ -79,19 +121,24 @@ def initial_state(description: Description, workload: Workload, vacations: Vacat
     """Return an empty system. All jobs are bound for the first station."""
     discipline = description.discipline
     count = workload.kinds.size
+    slack = slack_for(description, workload)
     rules = Rules(
-        drawn_jobs=count,
-        slack=slack_for(workload),
+        slack=slack,
+        work_slack=slack * _top_speed(description),
         shares=bool(discipline.shares_among),
         shares_among_all=discipline.shares_among == "all",
         ranks_work_left=discipline.ranks_work_left,
         has_patience=workload.patience is not None,
         takes_vacations=description.vacation is not None,
+        has_a_roster=description.schedule is not None,
+        changes_speed=changes_speed(description),
     )
     return State(
         rules,
+        _runs(workload),
+        _roster(description),
         _jobs(description, workload),
-        _stations(description, stations),
+        _stations(description, stations, workload.origin),
         _groups(count if rules.shares else 0),
         vacations,
         empty_heaps(_ENTRIES_OF_EACH * (count + stations) + 1),

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from .._description.description import Description
 from .._distributions.law import Law
 from .kernel.state import VacationBlock
 from .tails import Tail, tail_of
+from .workload import Seed
 
 _AT_ONCE = 2**14
 # After this many times their second moment over their mean, vacations have forgotten when the first one began.
@@ -46,3 +48,7 @@ class Vacations:
         np.cumsum(self._lengths, out=self.block.ends[1:])
         self.block.taken[0] = 0
         self.block.exhausted[0] = False
+
+
+def vacations_of(description: Description, seed: Seed) -> Vacations | None:
+    return None if description.vacation is None else Vacations(description.vacation, seed.for_vacations())

@@ -13,7 +13,7 @@ from .._core.numbers import Array, Floats
 from .._description.description import ClassDescription, Description
 from .arrivals import Path, arrival_times, draw_path
 
-_GAPS, _SIZES, _VACATIONS, _SURGES = range(4)
+GAPS, SIZES, _VACATIONS, SURGES = range(4)
 _PATIENCE, _CROWD = range(6, 8)  # a replay has the two before these
 # A run is first drawn this many standard deviations longer than it should need, and grows by this factor if short.
 _SPARE_DEVIATIONS = 5
@@ -47,6 +47,11 @@ class Workload(NamedTuple):
     sizes_by_class: dict[int, Floats] | None = None
     #: How long each job will wait, if any can give up.
     patience: Floats | None = None
+    #: If the jobs make several runs, each on a clock of its own: the run of each, in rising order.
+    runs: Array | None = None
+    #: The time at which a run begins, and that after which none of its jobs is recorded.
+    origin: float = 0.0
+    recorded_until: float = math.inf
 
     def followed_by(self, later: "Workload", count: int) -> "Workload":
         """Return these jobs, and then the first `count` of some that come later."""
@@ -86,9 +91,9 @@ def _arrival_times(
     if shared is not None and surges is not None and (factors := surges.factors_of(member.name)) is not None:
         drivers.append((shared, factors))
     if own is not None:
-        drivers.append((draw_path(own, horizon, seed.stream(_SURGES, member.name)), own.factors[None]))
+        drivers.append((draw_path(own, horizon, seed.stream(SURGES, member.name)), own.factors[None]))
     rate = float(member.rate)
-    gaps = member.arrivals.gaps(seed.stream(_GAPS, member.name), int(_with_spare(rate * horizon)))
+    gaps = member.arrivals.gaps(seed.stream(GAPS, member.name), int(_with_spare(rate * horizon)))
     return arrival_times(gaps, rate, horizon, drivers)
 
 
@@ -98,13 +103,13 @@ def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
     horizon = _with_spare(count) / description.rate
     while True:
         surges = description.arrivals.modulation
-        shared = None if surges is None else draw_path(surges, horizon, seed.stream(_SURGES))
+        shared = None if surges is None else draw_path(surges, horizon, seed.stream(SURGES))
         times = [_arrival_times(description, member, horizon, seed, shared) for _, member in arriving]
         if sum(part.size for part in times) >= count:
             break
         horizon *= _GROWTH
     sizes = [
-        c.service.rvs(part.size, seed.stream(_SIZES, c.name)) for (_, c), part in zip(arriving, times, strict=True)
+        c.service.rvs(part.size, seed.stream(SIZES, c.name)) for (_, c), part in zip(arriving, times, strict=True)
     ]
     kinds = np.repeat(np.array([k for k, _ in arriving], np.int32), [part.size for part in times])
     arrivals = np.concatenate(times)

@@ -5,7 +5,8 @@ from .._description.outcomes import ABANDONED, BLOCKED, SHARES
 
 
 def _can_wait(description: Description) -> bool:
-    starts_at_once = bool(description.discipline.shares_among) or description.capacity == description.servers
+    fewest = description.servers if description.schedule is None else description.timetable.servers.min()
+    starts_at_once = bool(description.discipline.shares_among) or description.capacity == fewest
     return description.vacation is not None or not starts_at_once
 
 

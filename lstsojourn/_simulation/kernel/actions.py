@@ -5,8 +5,9 @@ import math
 from ..._description.outcomes import ABANDONED, BLOCKED
 from .calendar import FIND_THE_RETURN, GIVING_UP, cancel, schedule
 from .heaps import NONE
+from .roster import find_the_step, follow_the_roster
 from .sharing import end_the_first_job, join_a_group
-from .state import NOT_YET, State
+from .state import NO_STEP, NOT_YET, State
 from .turns import (
     free_a_server,
     interrupt_the_weakest,
@@ -43,8 +44,13 @@ def wait(state: State, station: int, job: int) -> None:
 
 def fill_the_servers(state: State, station: int, now: float) -> None:
     line = state.stations.line
-    while line[station] != NONE and has_a_free_server(state, station):
+    while line[station] != NONE:
         job = state.heaps.subject[line[station]]
+        if not has_a_free_server(state, station):
+            # Only a fall in the servers can have kept a job waiting behind a weaker one.
+            if not (state.rules.has_a_roster and outranks_the_weakest(state, station, job, now)):
+                return
+            interrupt_the_weakest(state, station, now)
         leave_the_line(state, station, job)
         if state.jobs.event[job] != NONE:  # it no longer gives up
             cancel(state, state.jobs.event[job])
@@ -63,15 +69,25 @@ def finish(state: State, station: int, job: int, now: float) -> None:
     state.stations.idle_since[station] = now
 
 
+def wake(state: State, station: int, now: float) -> None:
+    """An empty station has no events of its own. So an arrival must find out what has become of its servers."""
+    stations = state.stations
+    if state.rules.has_a_roster and stations.coming_step[station] == NO_STEP:
+        find_the_step(state, station, now)
+    # A vacation after the record delays no recorded job. Without it, later runs do not depend on how long this one is.
+    if state.rules.takes_vacations and not stations.away[station] and now < state.runs.recorded_until:
+        stations.away[station] = True
+        schedule(state, now, FIND_THE_RETURN, station)
+
+
 def arrive(state: State, job: int, now: float) -> None:
     stations = state.stations
     station = state.jobs.station[job]
     if stations.present[station] == stations.capacity[station]:
         lose(state, job, BLOCKED, now)
         return
-    if state.rules.takes_vacations and stations.present[station] == 0 and not stations.away[station]:
-        stations.away[station] = True
-        schedule(state, now, FIND_THE_RETURN, station)
+    if stations.present[station] == 0:
+        wake(state, station, now)
     stations.present[station] += 1
     if not has_a_free_server(state, station):
         if not outranks_the_weakest(state, station, job, now):
@@ -98,6 +114,14 @@ def give_up(state: State, job: int, now: float) -> None:
     leave_the_line(state, station, job)
     state.stations.present[station] -= 1
     lose(state, job, ABANDONED, now)
+
+
+def begin_a_step(state: State, station: int, now: float) -> None:
+    step = state.stations.coming_step[station]
+    state.stations.coming_step[station] = NO_STEP
+    if state.stations.present[station]:
+        follow_the_roster(state, station, step, now)
+        fill_the_servers(state, station, now)
 
 
 def come_back(state: State, station: int, now: float) -> None:

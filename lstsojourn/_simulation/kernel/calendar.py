@@ -10,13 +10,15 @@ from .heaps import NONE, joined, new_entry, without
 from .state import State
 
 # Events at one time happen in this order. Each has a subject, which is a station, a group or a job.
-FIND_THE_RETURN = 0  # station
-RETURN = 1  # station
-DEPARTURE = 2  # job
-END_IN_A_GROUP = 3  # group
-CATCHING_UP = 4  # group
-GIVING_UP = 5  # job
-ARRIVAL = 6  # job
+# Shared servers end their jobs before a step can stall them. Other jobs must not start on servers that it takes away.
+END_IN_A_GROUP = 0  # group
+CATCHING_UP = 1  # group
+NEW_STEP = 2  # station
+FIND_THE_RETURN = 3  # station
+RETURN = 4  # station
+DEPARTURE = 5  # job
+GIVING_UP = 6  # job
+ARRIVAL = 7  # job
 
 
 def schedule(state: State, time: float, kind: int, subject: int) -> int:
@@ -31,13 +33,14 @@ def cancel(state: State, entry: int) -> None:
 
 
 def is_empty(state: State) -> bool:
-    return state.calendar[0] == NONE and state.arrived[0] == state.rules.drawn_jobs
+    """Return whether the run that is being played has no event left."""
+    return state.calendar[0] == NONE and state.arrived[0] == state.runs.stop[0]
 
 
 def take_the_next(state: State) -> tuple[float, int, int]:
     """Take the first event out of the calendar, and return its time, its kind and its subject."""
     job = state.arrived[0]
-    arrival = state.jobs.arrival[job] if job < state.rules.drawn_jobs else math.inf
+    arrival = state.jobs.arrival[job] if job < state.runs.stop[0] else math.inf
     entry = state.calendar[0]
     if entry == NONE or arrival < state.heaps.key[entry] - state.rules.slack:
         state.arrived[0] += 1

@@ -1,6 +1,6 @@
 """Taking events from the calendar, and handing each to its action."""
 
-from .actions import arrive, come_back, depart, depart_from_a_group, give_up
+from .actions import arrive, begin_a_step, come_back, depart, depart_from_a_group, give_up
 from .calendar import (
     ARRIVAL,
     CATCHING_UP,
@@ -8,6 +8,7 @@ from .calendar import (
     END_IN_A_GROUP,
     FIND_THE_RETURN,
     GIVING_UP,
+    NEW_STEP,
     RETURN,
     is_empty,
     take_the_next,
@@ -28,6 +29,8 @@ def act(state: State, kind: int, subject: int, now: float) -> None:
         catch_up(state, subject, now)
     elif kind == GIVING_UP:
         give_up(state, subject, now)
+    elif kind == NEW_STEP:
+        begin_a_step(state, subject, now)
     elif kind == FIND_THE_RETURN:
         find_the_return(state, subject, now)
     elif kind == RETURN:
@@ -39,9 +42,27 @@ def step(state: State) -> None:
     act(state, kind, subject, now)
 
 
+def is_over(state: State) -> bool:
+    return is_empty(state) and state.runs.current[0] == len(state.runs.stops) - 1
+
+
+def begin_the_next_run(state: State) -> None:
+    """The last one has left every station empty, so only the clock must be set back."""
+    runs = state.runs
+    runs.current[0] += 1
+    runs.stop[0] = runs.stops[runs.current[0]]
+    for station in range(len(state.stations.idle_since)):
+        state.stations.idle_since[station] = runs.origin
+
+
 def run(state: State, events: int) -> None:
     """Play so many events, or fewer if none is left or more vacations must be drawn."""
     for _ in range(events):
-        if is_empty(state) or state.vacations.exhausted[0]:
+        if state.vacations.exhausted[0]:
             return
-        step(state)
+        if not is_empty(state):
+            step(state)
+        elif is_over(state):
+            return
+        else:
+            begin_the_next_run(state)

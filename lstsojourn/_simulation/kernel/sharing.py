@@ -10,17 +10,18 @@ import math
 from .calendar import CATCHING_UP, END_IN_A_GROUP, cancel, schedule
 from .heaps import NONE, joined, new_entry, without
 from .state import State
+from .turns import time_for
 
 
 def speed_of(state: State, group: int, servers: int) -> float:
-    """Return the service that each job of a group gets in a unit of time, if so many servers are left for it."""
+    """Return the service that each job of a group gets at a speed of 1, if so many servers are left for it."""
     return min(1.0, max(servers, 0) / state.groups.members[group])
 
 
 def serve_the_groups(state: State, station: int, now: float) -> None:
     """Give each group its service since the last change."""
     stations = state.stations
-    elapsed = now - stations.served_until[station]
+    elapsed = (now - stations.served_until[station]) * stations.speed[station]
     stations.served_until[station] = now
     servers = stations.servers[station]
     group = stations.top_group[station]
@@ -53,7 +54,9 @@ def schedule_the_next_change(state: State, station: int, now: float) -> None:
             subject = group
         group = below
     next_change = state.stations.next_change
-    next_change[station] = NONE if kind == NONE else schedule(state, now + max(soonest, 0.0), kind, subject)
+    next_change[station] = NONE
+    if kind != NONE and (soonest <= 0 or state.stations.speed[station] > 0):
+        next_change[station] = schedule(state, now + time_for(state, station, soonest), kind, subject)
 
 
 def join_a_group(state: State, station: int, job: int, now: float) -> None:

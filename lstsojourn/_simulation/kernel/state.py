@@ -1,23 +1,26 @@
 """All that the kernel knows. Jobs, stations and groups are rows of tables, whose columns are arrays."""
 
+import math
 from typing import NamedTuple
 
 from ..._core.numbers import Array, Floats
 from .heaps import Heaps
 
 #: The start of a job that has not begun.
-NOT_YET = -1.0
+NOT_YET = -math.inf
 #: The capacity of a station that has room for all.
 NO_LIMIT = -1
+#: No step has this number, although those before time 0 are negative.
+NO_STEP = -(2**62)
 
 
 class Rules(NamedTuple):
-    """What holds for a whole run."""
+    """What holds throughout."""
 
-    #: The jobs of the workload, which are the first rows of their table. Events can bring those of any later rows.
-    drawn_jobs: int
     #: Times that differ by no more than this are one time, so that no tie is decided by rounding.
     slack: float
+    #: The same for amounts of work, which are read from the clock at the servers' speed.
+    work_slack: float
     #: Whether jobs share the servers, and if so whether all do or only the least served.
     shares: bool
     shares_among_all: bool
@@ -25,10 +28,37 @@ class Rules(NamedTuple):
     ranks_work_left: bool
     has_patience: bool
     takes_vacations: bool
+    #: Whether the stations follow a roster, and whether that has any speed but 1.
+    has_a_roster: bool
+    changes_speed: bool
+
+
+class Runs(NamedTuple):
+    """Independent runs, which are played one after another, each from an empty system and on a clock of its own."""
+
+    #: The row at which the workload's jobs stop, for each run. Events can bring the jobs of any rows after the last.
+    stops: Array
+    #: One number each: the run that is being played, and its stop.
+    current: Array
+    stop: Array
+    #: The time at which each begins, and that after which no job is recorded.
+    origin: float
+    recorded_until: float
+
+
+class Roster(NamedTuple):
+    """A row for each step of a schedule. The first holds before time 0 and the last for ever, unless they repeat."""
+
+    step: float
+    repeats: bool
+    servers: Array
+    speed: Floats
+    #: The next step that differs, or `NONE`. In a cycle it may lie past the last row.
+    next_change: Array
 
 
 class JobTable(NamedTuple):
-    """A row for each job. Those of the workload are in order of arrival."""
+    """A row for each job. Those of the workload are in order of arrival, run by run."""
 
     arrival: Floats
     station: Array
@@ -39,13 +69,17 @@ class JobTable(NamedTuple):
     interruptible: Array
     #: The work that was left when it last began.
     left: Floats
-    #: Its first start, and its departure. Both are the time of its loss if it is lost.
+    #: Its first start, and its departure. Both are the time of its loss if it is lost. While it holds a server, its
+    #: end is the reading of the station's work clock at which it will be done.
     start: Floats
     end: Floats
     fate: Array
     #: Its entry in the calendar, and that among the jobs of its station.
     event: Array
     place: Array
+    #: Its neighbours in a list of the jobs that hold a server. They are empty unless the speed changes.
+    held_before: Array
+    held_after: Array
 
 
 class Stations(NamedTuple):
@@ -67,6 +101,14 @@ class Stations(NamedTuple):
     top_group: Array
     served_until: Floats
     next_change: Array
+    #: The step that the calendar holds an event for, or `NO_STEP`.
+    coming_step: Array
+    #: The *work clock* runs at the servers' speed. It read `worked` when that speed began.
+    speed: Floats
+    speed_since: Floats
+    worked: Floats
+    #: The head of the list of jobs that hold a server.
+    last_held: Array
 
 
 class Groups(NamedTuple):
@@ -93,9 +135,11 @@ class VacationBlock(NamedTuple):
 
 
 class State(NamedTuple):
-    """A run."""
+    """Some runs."""
 
     rules: Rules
+    runs: Runs
+    roster: Roster
     jobs: JobTable
     stations: Stations
     groups: Groups

@@ -1,5 +1,7 @@
 """The line of a station, and servers that each have one job at a time."""
 
+import math
+
 from .calendar import DEPARTURE, cancel, schedule
 from .heaps import NONE, joined, new_entry, without
 from .state import State
@@ -7,7 +9,7 @@ from .state import State
 
 def rank_slack(state: State) -> float:
     """Only the work that is left is read from the clock, and so is rounded with it."""
-    return state.rules.slack if state.rules.ranks_work_left else 0.0
+    return state.rules.work_slack if state.rules.ranks_work_left else 0.0
 
 
 def join_the_line(state: State, station: int, job: int) -> None:
@@ -22,11 +24,60 @@ def leave_the_line(state: State, station: int, job: int) -> None:
     line[station] = without(state.heaps, line[station], state.jobs.place[job], rank_slack(state))
 
 
+def work_clock(state: State, station: int, now: float) -> float:
+    if not state.rules.changes_speed:
+        return now
+    stations = state.stations
+    return stations.worked[station] + (now - stations.speed_since[station]) * stations.speed[station]
+
+
+def time_for(state: State, station: int, work: float) -> float:
+    """Return how long one server takes over some work at the present speed. In a stall that is for ever."""
+    speed = state.stations.speed[station]
+    if work <= 0:
+        return 0.0
+    if speed == 0:
+        return math.inf
+    return work / speed
+
+
+def schedule_the_departure(state: State, station: int, job: int, now: float) -> None:
+    jobs = state.jobs
+    time = jobs.end[job]
+    if state.rules.changes_speed:
+        time = now + time_for(state, station, jobs.end[job] - work_clock(state, station, now))
+    jobs.event[job] = NONE
+    if time < math.inf or state.stations.speed[station] > 0:
+        jobs.event[job] = schedule(state, time, DEPARTURE, job)
+
+
+def list_as_held(state: State, station: int, job: int) -> None:
+    last = state.stations.last_held[station]
+    state.jobs.held_before[job] = last
+    state.jobs.held_after[job] = NONE
+    if last != NONE:
+        state.jobs.held_after[last] = job
+    state.stations.last_held[station] = job
+
+
+def strike_from_the_held(state: State, station: int, job: int) -> None:
+    before = state.jobs.held_before[job]
+    after = state.jobs.held_after[job]
+    if before != NONE:
+        state.jobs.held_after[before] = after
+    if after == NONE:
+        state.stations.last_held[station] = before
+    else:
+        state.jobs.held_before[after] = before
+
+
 def take_a_server(state: State, station: int, job: int, now: float) -> None:
     jobs = state.jobs
     state.stations.busy[station] += 1
-    jobs.end[job] = now + jobs.left[job]
-    jobs.event[job] = schedule(state, jobs.end[job], DEPARTURE, job)
+    jobs.end[job] = work_clock(state, station, now) + jobs.left[job]
+    schedule_the_departure(state, station, job, now)
+    if state.rules.changes_speed:
+        list_as_held(state, station, job)
     if jobs.interruptible[job]:
         # The work that jobs in service have left keeps the order of their ends.
         weakness = jobs.end[job] if state.rules.ranks_work_left else jobs.rank[job]
@@ -37,28 +88,32 @@ def take_a_server(state: State, station: int, job: int, now: float) -> None:
 
 def free_a_server(state: State, station: int, job: int) -> None:
     state.stations.busy[station] -= 1
+    if state.rules.changes_speed:
+        strike_from_the_held(state, station, job)
     if state.jobs.interruptible[job]:
         weakest = state.stations.weakest
         weakest[station] = without(state.heaps, weakest[station], state.jobs.place[job], rank_slack(state))
 
 
 def outranks_the_weakest(state: State, station: int, job: int, now: float) -> bool:
+    """While more servers are busy than on duty, none may start a job, and so none is interrupted."""
     weakest = state.stations.weakest[station]
-    if weakest == NONE:
+    if weakest == NONE or state.stations.busy[station] > state.stations.servers[station]:
         return False
     weakness = -state.heaps.key[weakest]
     if state.rules.ranks_work_left:
-        return now + state.jobs.rank[job] + state.rules.slack < weakness
+        return work_clock(state, station, now) + state.jobs.rank[job] + state.rules.work_slack < weakness
     return state.jobs.rank[job] < weakness
 
 
 def interrupt_the_weakest(state: State, station: int, now: float) -> None:
     jobs = state.jobs
     job = -state.heaps.subject[state.stations.weakest[station]]
-    cancel(state, jobs.event[job])
+    if jobs.event[job] != NONE:  # a stalled job has no departure
+        cancel(state, jobs.event[job])
     jobs.event[job] = NONE
     free_a_server(state, station, job)
-    jobs.left[job] = jobs.end[job] - now
+    jobs.left[job] = jobs.end[job] - work_clock(state, station, now)
     if state.rules.ranks_work_left:
         jobs.rank[job] = jobs.left[job]
     join_the_line(state, station, job)
