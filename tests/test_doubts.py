@@ -177,12 +177,12 @@ def test_one_huge_surge_neither_opens_a_percentile_nor_makes_it_reliable():
     in_two_pieces = np.where(np.isin(np.arange(JOBS) // 100, [30, 90]), TIMES + 50, TIMES)
     assert judge().percentile(digest(in_two_pieces), 0, 0.01).doubt == intervals.TOO_FEW_EVENTS
     skewed = Ratio(0.01, below=0.004, above=0.05, independent=True, events=20)
-    assert intervals.bounds_on_a_share(0.01, skewed) == pytest.approx((0.01 * 0.74**2, 0.01 * 1.2**2))
+    assert intervals.bounds_on_a_share(0.01, skewed.below, skewed.above) == pytest.approx((0.01 * 0.74**2, 0.01 * 1.2**2))
 
 
 def test_a_low_percentile_has_an_even_interval():
     even = Ratio(0.9, below=0.02, above=0.02, independent=True, events=160)
-    assert intervals.bounds_on_a_share(0.9, even) == pytest.approx((0.88, 0.92))
+    assert intervals.bounds_on_a_share(0.9, even.below, even.above) == pytest.approx((0.88, 0.92))
 
 
 def test_losses_cluster_more_under_a_pattern():

@@ -50,14 +50,14 @@ class DigestedAnswers(Answers):
         return self._known(time, k, 1.0) or self.intervals.share_above(self.digest(time, k), k, t)
 
 
-def times_seen(solver: Solver, jobs: Jobs, time: str, k: int | None) -> Floats:
+def times_seen(solver: Solver, jobs: Jobs, time: str, k: int | None, where: str = "in this run") -> Floats:
     """Return the times of a class's jobs, or say why it has none."""
     solver.require_stable(k)
     times = jobs.values(time, k)
     if not times.size:
         verb = "was served" if jobs.values(LOST, k).size else "arrived"
         raise ModelError(
-            f"no job of {solver.description.title(k)} {verb} in this run: simulate more jobs, or raise its rate"
+            f"no job of {solver.description.title(k)} {verb} {where}: simulate more jobs, or raise its rate"
         )
     return times
 

@@ -15,7 +15,9 @@ from .answers import Answers, Watched
 from .exact import ExactAnswers
 from .exact_steps import ExactSteps
 from .replayed import ReplayedAnswers
+from .replayed_steps import ReplayedSteps
 from .simulated import FIRST_LOOK, Settings, SimulatedAnswers
+from .simulated_steps import SimulatedSteps
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -54,6 +56,9 @@ class Method:
         used = self.used_for(solver)
         if used == "exact":
             return ExactSteps(solver) if isinstance(solver, Scheduled) else ExactAnswers(solver)
+        if solver.description.schedule is not None:
+            stepwise = ReplayedSteps if used == "replay" else SimulatedSteps
+            return stepwise(solver, watched, self.settings, jobs)
         if used == "replay":
             return ReplayedAnswers(solver, watched, self.settings, jobs)
         return SimulatedAnswers(solver, watched, self.settings, jobs)

@@ -1,6 +1,7 @@
 """Answers from serving a log's own jobs."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from functools import partial
 
@@ -11,9 +12,10 @@ from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._description.description import Description
 from .._simulation.intervals import CONFIDENCE, TOO_FEW_JOBS
+from .._simulation.jobs import Jobs
 from .._simulation.recorded import at_another_load, draws_patience, is_drawn, jobs_in_replay, recorded_workload
 from .._simulation.serving import serve
-from .._simulation.workload import Seed
+from .._simulation.workload import Seed, Workload
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
 from .simulated import FIRST_LOOK, Settings
@@ -40,11 +42,31 @@ def overload_note(load: float) -> str:
     )
 
 
+def _is_overloaded(description: Description) -> bool:
+    """On a schedule, overload within a step is an ordinary case, and so is a backlog that outlasts the log."""
+    return description.schedule is None and description.is_overloaded
+
+
+def _note_on_late_jobs(description: Description) -> str:
+    assert description.log is not None
+    if description.schedule is None:
+        return ""
+    table = description.timetable
+    arrivals = description.log.arrivals
+    late = arrivals.size - int(np.searchsorted(table.steps_at(arrivals), len(table)))
+    if not late:
+        return ""
+    return (
+        f"The schedule ends at {table.label(table.length)}, before {late:,} of the log's {arrivals.size:,} jobs "
+        "arrive. Its last step goes on, and those jobs count as that step's."
+    )
+
+
 def replay_notes(description: Description, other_loads: bool = False) -> list[str]:
     """Say what a replayed answer is, and what it is not."""
     log = description.log
     assert log is not None
-    notes = [f"Replayed from {log.title}. {ONE_LOG}", *log.doubts, *log.notes]
+    notes = [f"Replayed from {log.title}. {ONE_LOG}", *log.doubts, *log.notes, _note_on_late_jobs(description)]
     if other_loads or at_another_load(description):
         notes.append(DRAWN)
     if draws_patience(description):
@@ -73,10 +95,47 @@ def sample_percentile(times: Floats, tail: float) -> float:
     return float(np.partition(times, rank)[rank])
 
 
-class ReplayedAnswers(Answers):
+class FromDraws(Answers):
     """At the log's own load the figures are facts about that log. At another they are means over random draws."""
 
     method = "replay"
+
+    @abstractmethod
+    def draws(self, time: str, k: int | None) -> list[Floats]:
+        """Return the values of each draw."""
+
+    def _over_draws(self, time: str, k: int | None, statistic: Callable[[Floats], float], most: float) -> Figure:
+        draws = self.draws(time, k)
+        return self._over(np.array([statistic(times) for times in draws if times.size]), len(draws), most)
+
+    def _over(self, values: Floats, count: int, most: float) -> Figure:
+        """Return a figure from its value in those of `count` draws that have one."""
+        assert self.description.log is not None
+        versions = self.description.log.versions
+        if values.size < min(2, count):  # next to every job of the class was lost
+            return Figure(math.nan, 0.0, most, TOO_FEW_JOBS)
+        if (values == values[0]).all():
+            return Figure.exactly(float(values[0]))
+        if values.max() == math.inf:  # some draws lose more jobs than the percentile allows for
+            return Figure(sample_percentile(values, 0.5), float(values.min()), math.inf)
+        if not versions:
+            return _around_the_mean(values, 1 / math.sqrt(values.size), most)
+        if values.size == count:
+            values = values.reshape(-1, len(versions)).mean(axis=0)
+        return over_versions(values, most)
+
+    def mean(self, time: str, k: int | None) -> Figure:
+        return self._over_draws(time, k, lambda times: float(times.mean()), math.inf)
+
+    def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
+        return [self._over_draws(time, k, partial(sample_percentile, tail=tail), math.inf) for tail in tails]
+
+    def share_above(self, time: str, k: int | None, t: float) -> Figure:
+        return self._over_draws(time, k, lambda times: np.count_nonzero(times > t) / times.size, 1.0)
+
+
+class ReplayedAnswers(FromDraws):
+    """Serves the draws, and keeps the times that are `watched`."""
 
     def __init__(self, solver: Solver, watched: Iterable[Watched], settings: Settings, jobs: int = FIRST_LOOK) -> None:
         super().__init__(solver)
@@ -104,40 +163,23 @@ class ReplayedAnswers(Answers):
         for run in range(self._count, wanted):
             workload = recorded_workload(self.description, self._log, Seed(self._settings.seed, run))
             served = serve(self.description, workload, None, self._settings.report)
-            for (time, k), draws in self._draws.items():
-                draws.append(served.values(time, k))
+            self._keep(workload, served)
             self.jobs += served.kinds.size
         self._count = wanted
         return True
 
+    def _keep(self, workload: Workload, served: Jobs) -> None:
+        for (time, k), draws in self._draws.items():
+            draws.append(served.values(time, k))
+
+    def draws(self, time: str, k: int | None) -> list[Floats]:
+        return self._draws[time, k]
+
     def sample(self, time: str, k: int | None) -> Floats:
         return np.concatenate(self._draws[time, k])
 
-    def _over_draws(self, time: str, k: int | None, statistic: Callable[[Floats], float], most: float) -> Figure:
-        values = np.array([statistic(times) for times in self._draws[time, k] if times.size])
-        if values.size < min(2, self._count):  # next to every job of the class was lost
-            return Figure(math.nan, 0.0, most, TOO_FEW_JOBS)
-        if (values == values[0]).all():
-            return Figure.exactly(float(values[0]))
-        if values.max() == math.inf:  # some draws lose more jobs than the percentile allows for
-            return Figure(sample_percentile(values, 0.5), float(values.min()), math.inf)
-        if not self._log.versions:
-            return _around_the_mean(values, 1 / math.sqrt(values.size), most)
-        if values.size == self._count:
-            values = values.reshape(-1, len(self._log.versions)).mean(axis=0)
-        return over_versions(values, most)
-
-    def mean(self, time: str, k: int | None) -> Figure:
-        return self._over_draws(time, k, lambda times: float(times.mean()), math.inf)
-
-    def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
-        return [self._over_draws(time, k, partial(sample_percentile, tail=tail), math.inf) for tail in tails]
-
-    def share_above(self, time: str, k: int | None, t: float) -> Figure:
-        return self._over_draws(time, k, lambda times: np.count_nonzero(times > t) / times.size, 1.0)
-
     def notes(self, figures: Iterable[Figure]) -> list[str]:
         notes = replay_notes(self.description)
-        if self.description.is_overloaded:
+        if _is_overloaded(self.description):
             notes.append(overload_note(self.description.load))
         return notes

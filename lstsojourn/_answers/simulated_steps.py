@@ -16,7 +16,7 @@ from .._simulation.intervals import CONFIDENCE
 from .._simulation.scheduled.backlogs import quantile_over_runs
 from .._simulation.scheduled.figures import RunIntervals, doubt_about
 from .._simulation.scheduled.plans import GROUPS, Plan, plan_for
-from .._simulation.scheduled.playing import Evidence, Record, play_batch
+from .._simulation.scheduled.playing import Evidence, KeptRuns, play_batch
 from .._simulation.scheduled.tallies import Tally, tallies_of
 from .._simulation.workload import Seed
 from .._simulation.zeros import is_zero
@@ -49,7 +49,9 @@ class _FromRuns(Answers):
         if not self.is_stable(k):
             return Figure.exactly(if_unstable)
         if not self.can_time(k):
-            where = "during the schedule" if self._step is None else f"in {self.description.timetable.title(self._step)}"
+            where = (
+                "during the schedule" if self._step is None else f"in {self.description.timetable.title(self._step)}"
+            )
             raise ModelError(
                 f"no jobs of {self.description.title(k)} arrive {where}, so a simulation cannot time them: give it a "
                 "small rate"
@@ -218,9 +220,9 @@ class SimulatedSteps(RunAnswers):
 class KeptSteps(RunAnswers):
     """The figures of finished runs, all of whose recorded jobs were kept."""
 
-    def __init__(self, solver: Solver, plan: Plan, evidence: Evidence, record: Record, confidence: float) -> None:
-        super().__init__(solver, plan, evidence, confidence)
-        self._record = record
+    def __init__(self, solver: Solver, kept: KeptRuns, confidence: float) -> None:
+        super().__init__(solver, kept.plan, kept.evidence, confidence)
+        self._record = kept.record
         self._tallies: dict[Watched, Tally] = {}
 
     def tally(self, what: str, k: int | None) -> Tally:

@@ -21,7 +21,7 @@ from .patterns.process import POISSON, Process
 from .recording import Recording
 from .schedule import Schedule
 from .settings import CLASS_SETTINGS, LOG, QUEUE_SETTINGS, Settings, fields_of
-from .timetable import Timetable, timetable_of
+from .timetable import Timetable, as_logged, timetable_of
 
 #: How a user chooses a class: by its name, or by its position from 1.
 ClassKey: TypeAlias = Whole | str
@@ -107,7 +107,8 @@ class Description:
         assert self.schedule is not None
         rates = {member.name: float(member.rate) for member in self.classes}
         means = [float(tree_of(member.service).mean) for member in self.classes]
-        return timetable_of(self.schedule, rates, means, self.servers)
+        table = timetable_of(self.schedule, rates, means, self.servers)
+        return table if self.log is None else as_logged(table, self.log, rates)
 
     @cached_property
     def loads(self) -> list[Fraction]:

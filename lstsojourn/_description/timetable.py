@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._core.caching import cached_property
 from .._core.numbers import EPS, Array, Floats
 from .clock import Clock
+from .recording import Recording
 from .schedule import Schedule, clock_of
 
 _STARTS = {"empty": "starting empty", "steady": "starting in a steady state", "cycle": "repeated for ever"}
+_PAST_ROUNDING = 1 + 4 * EPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,8 @@ class Timetable:
     means: Floats
     start: str
     clock: Clock | None
+    #: The work that a log brings, whose sizes need not have the same mean in every step.
+    logged_work: Floats | None = None
 
     def __len__(self) -> int:
         return self.servers.size
@@ -46,7 +50,10 @@ class Timetable:
 
     def step_at(self, t: float) -> int:
         """Return the step that a time lies in. A step has its own start, even if that is rounded."""
-        return math.floor(t / self.step * (1 + 4 * EPS))
+        return math.floor(t / self.step * _PAST_ROUNDING)
+
+    def steps_at(self, times: Floats) -> Floats:
+        return np.floor(times / self.step * _PAST_ROUNDING)
 
     def rates_of(self, k: int | None) -> Floats:
         """Return the arrival rate of a class, or of all, in each step."""
@@ -58,7 +65,7 @@ class Timetable:
     @cached_property
     def work(self) -> Floats:
         """The servers, at a speed of 1, that each class would keep busy."""
-        return self.rates * self.means
+        return self.rates * self.means if self.logged_work is None else self.logged_work
 
     @cached_property
     def power(self) -> Floats:
@@ -117,3 +124,23 @@ def timetable_of(schedule: Schedule, rates: Mapping[str, float], means: Sequence
         start=schedule.start,
         clock=clock_of(schedule),
     )
+
+
+def as_logged(table: Timetable, log: Recording, rates: Mapping[str, float]) -> Timetable:
+    """Give each step the jobs and the work that a log brings in it, scaled to each class's rate and mean size.
+
+    The last step lasts until the log ends.
+    """
+    steps = np.minimum(table.steps_at(log.arrivals), len(table) - 1).astype(np.int64)
+    lengths = np.full(len(table), table.step)
+    lengths[-1] += max(log.arrivals[-1] - table.length, 0)
+    factors, work = np.zeros((2, *table.rates.shape))
+    for k, (name, rate) in enumerate(rates.items()):
+        logged = log.classes[name]
+        own = log.kinds == logged.kind
+        usual = lengths * float(logged.rate)
+        factors[:, k] = np.bincount(steps[own], minlength=len(table)) / usual
+        if logged.mean:
+            sizes = np.bincount(steps[own], log.sizes[own], len(table))
+            work[:, k] = sizes / usual * rate * table.means[k] / float(logged.mean)
+    return replace(table, factors=factors, rates=factors * list(rates.values()), logged_work=work)

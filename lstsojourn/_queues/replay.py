@@ -1,6 +1,6 @@
 """A queue whose jobs are those of one log."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from .._answers.replayed import replay_notes
@@ -10,6 +10,7 @@ from .._core.numbers import Real, Whole, positive
 from .._core.table import as_html
 from .._description.description import ClassKey, Description
 from .._description.recording import Recording
+from .._description.schedule import Schedule, without_roster
 from .._distributions.law import Law
 from .queue import PriorityQueue, description_of
 from .scaling import with_load, with_speed
@@ -39,6 +40,7 @@ class Replay(PriorityQueue):
         load: Real = 1,
         capacity: Whole | None = None,
         patience: Law | None = None,
+        schedule: Schedule | None = None,
     ) -> "Replay":
         """Return the same log, served in another way or with more or less traffic.
 
@@ -54,6 +56,9 @@ class Replay(PriorityQueue):
             The factor on the number of jobs. The log keeps its clock, so surges last as long as they did.
         patience : Law, optional
             That of every class. Each job's own is drawn at random, unless the law is `Deterministic`.
+        schedule : Schedule, optional
+            Servers and speed for each step, where time 0 is the start of the log. The log brings the load, and starts
+            empty. Jobs that arrive after the last step count as that step's.
         """
         first = [] if order is None else description_of(self).indices(order)
         faster = positive(speed, "speed")
@@ -61,7 +66,14 @@ class Replay(PriorityQueue):
         classes = [self.classes[k] for k in dict.fromkeys([*first, *range(len(self.classes))])]
         if patience is not None:
             classes = [member._replace(patience=patience) for member in classes]
-        options = {"servers": servers, "capacity": capacity, "discipline": discipline}
+        options: dict[str, object] = {
+            "servers": servers,
+            "capacity": capacity,
+            "discipline": discipline,
+            "schedule": schedule,
+        }
+        if servers is not None and schedule is None and self.schedule is not None:
+            options["schedule"] = without_roster(self.schedule)
         given = {name: value for name, value in options.items() if value is not None}
         varied = with_speed(with_load(self._replace(classes=classes, **given), busier), faster)
         if first and not description_of(varied).discipline.ranks_classes:
@@ -97,6 +109,22 @@ def annotated(replay: Replay, *, notes: Sequence[str] = (), doubts: Sequence[str
     return replay_of(replay, replace(said, refusal=refusal or log.refusal))
 
 
+def _check_schedule(schedule: Schedule) -> None:
+    rows = schedule.load.values() if isinstance(schedule.load, Mapping) else [schedule.load or ()]
+    if any(factor != 1 for row in rows for factor in row):
+        raise ModelError(
+            "a log brings its own load in each step, so its schedule can have only servers and speed. Leave the "
+            "schedule's load out; varied(load=...) scales the whole log"
+        )
+    if schedule.start != "empty":
+        raise ModelError(
+            f'a log is replayed once, from an empty system, so its schedule cannot have the start "{schedule.start}". '
+            "For a roster that repeats, repeat its lists until they cover the log"
+        )
+
+
 def replay_of(queue: PriorityQueue, log: Recording) -> Replay:
     """Return a replay that is served as a queue is. The queue's classes must be those of the log, by name."""
+    if queue.schedule is not None:
+        _check_schedule(queue.schedule)
     return with_fields(object.__new__(Replay), **queue.__getstate__() | {"_log": log})

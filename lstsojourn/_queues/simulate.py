@@ -15,6 +15,7 @@ from .._simulation.runs import Exposure, longest_warm_up, play, warm_up_jobs
 from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
 from .queue import PriorityQueue, solver_of
+from .simulate_schedule import whole_runs
 from .simulation import Simulation, simulation_of
 
 if TYPE_CHECKING:
@@ -49,7 +50,8 @@ def simulate(
     queue : PriorityQueue
     jobs : int
         The jobs to record in each replication. A warm-up comes first and is dropped; its length follows from the
-        model's moments, and grows if a run from a crowded system shows that it must.
+        model's moments, and grows if a run from a crowded system shows that it must. A schedule is played whole,
+        in as many independent runs as bring about so many jobs, and in one at least.
     seed : int, optional
         The same seed gives the same result. Without one, the result's ``seed`` tells which was drawn.
     replications : int
@@ -68,6 +70,9 @@ def simulate(
     seed = whole(seed, "seed", 0)
     check_simulable(description)
     solver.require_stable(description.levels.index(min(description.levels)))
+    if description.schedule is not None:
+        kept = whole_runs(description, count, runs, seed, executor, progress)
+        return simulation_of(queue, kept.record.jobs, kept, seed, runs)
 
     def replicated(warm_up: float) -> tuple[Jobs, Exposure]:
         parts = []

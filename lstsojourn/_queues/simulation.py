@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._answers.answers import Statistic
+from .._answers.answers import Answers, Statistic
 from .._answers.digested import KeptAnswers, times_seen
 from .._answers.reporting import OF_SERVED_JOBS
+from .._answers.simulated_steps import KeptSteps
+from .._answers.stepwise import Stepwise
 from .._core.caching import cached_property
 from .._core.errors import AccuracyWarning, ModelError, one_of
 from .._core.figure import Figure
 from .._core.frozen import Frozen, with_fields
-from .._core.numbers import Floats, Real, Reals, exact
+from .._core.numbers import Floats, Real, Reals, Whole, exact, whole
 from .._core.numbers import percentile as check_percentile
 from .._core.table import Cell, Table, as_html
 from .._description.description import ClassKey
@@ -23,6 +25,8 @@ from .._distributions.distribution import time_of
 from .._simulation.intervals import CONFIDENCE, Intervals, too_short
 from .._simulation.jobs import Jobs
 from .._simulation.runs import Exposure
+from .._simulation.scheduled.playing import KeptRuns
+from .._simulation.steps import rows_at
 from .._solvers.solver import Question, quantity_of
 from .queue import PriorityQueue, description_of, solver_of
 from .summary import Percentiles
@@ -51,6 +55,9 @@ class _IntervalTable(Table):
 class Simulation(Frozen):
     """The result of `simulate`.
 
+    With a schedule, its figures are over all jobs that arrive during it. A ``step``, counted from 1, narrows them to
+    the jobs that arrive in that step.
+
     Attributes
     ----------
     queue : PriorityQueue
@@ -65,43 +72,72 @@ class Simulation(Frozen):
     seed: int
     replications: int
     _jobs: "Jobs"
-    _exposure: "Exposure"
+    _exposure: "Exposure | KeptRuns"
 
     def __init__(self, queue: PriorityQueue, jobs: "Jobs", seed: int, replications: int) -> None:
         self._set(queue=queue, _jobs=jobs, jobs=jobs.kinds.size, seed=seed, replications=replications)
 
-    def _times(self, time: str, k: int | None) -> Floats:
-        return times_seen(solver_of(self.queue), self._jobs, time, k)
+    def _step(self, step: Whole | None) -> int | None:
+        """Return a user's step, counted from 0."""
+        if step is None:
+            return None
+        if self.queue.schedule is None:
+            raise ModelError("step needs a queue with a schedule, since a steady state is the same at all times")
+        return whole(step, "step", 1, len(self.queue.schedule)) - 1
+
+    def _times(self, time: str, k: int | None, step: int | None = None) -> Floats:
+        solver = solver_of(self.queue)
+        if step is None:
+            return times_seen(solver, self._jobs, time, k)
+        assert isinstance(self._exposure, KeptRuns)
+        table = solver.description.timetable
+        record = self._exposure.record
+        own = record.chosen(rows_at(table, record.arrivals) == step)
+        return times_seen(solver, own.jobs, time, k, f"in {table.title(step)}")
 
     def _index(self, c: ClassKey | None) -> int | None:
         return None if c is None else description_of(self.queue).index(c)
 
     @cached_property
-    def _by_confidence(self) -> dict[float, "KeptAnswers"]:
+    def _by_confidence(self) -> dict[float, "Answers"]:
         return {}
 
-    def _figure(self, time: str, k: int | None, tail: float | None, confidence: float = CONFIDENCE) -> Figure:
-        """Return the mean or, given the share of jobs above it, a percentile."""
+    def _answers(self, confidence: float = CONFIDENCE) -> "Answers":
         solver = solver_of(self.queue)
-        solver.require_stable(k)
-        if confidence not in self._by_confidence:
+        if confidence in self._by_confidence:
+            return self._by_confidence[confidence]
+        if isinstance(self._exposure, KeptRuns):
+            self._by_confidence[confidence] = KeptSteps(solver, self._exposure, confidence)
+        else:
             intervals = Intervals(solver.description, self._exposure, confidence)
             self._by_confidence[confidence] = KeptAnswers(solver, self._jobs, intervals)
-        return self._by_confidence[confidence].figure(Statistic(time, k, tail))
+        return self._by_confidence[confidence]
 
-    def sojourn(self, c: ClassKey | None = None) -> Empirical:
+    def _figure(
+        self, time: str, k: int | None, tail: float | None, confidence: float = CONFIDENCE, step: int | None = None
+    ) -> Figure:
+        """Return the mean or, given the share of jobs above it, a percentile."""
+        solver_of(self.queue).require_stable(k)
+        answers = self._answers(confidence)
+        if isinstance(answers, Stepwise):
+            self._times(time, k, step)  # which refuses a class that has no jobs
+            if step is not None:
+                answers = answers.in_step(step)
+        return answers.figure(Statistic(time, k, tail))
+
+    def sojourn(self, c: ClassKey | None = None, *, step: Whole | None = None) -> Empirical:
         """Return the sojourn times seen in a class, or in all classes."""
-        return Empirical(self._times("sojourn", self._index(c)))
+        return Empirical(self._times("sojourn", self._index(c), self._step(step)))
 
-    def waiting(self, c: ClassKey | None = None) -> Empirical:
+    def waiting(self, c: ClassKey | None = None, *, step: Whole | None = None) -> Empirical:
         """Return the waits until service first starts, in a class or in all classes."""
-        return Empirical(self._times("waiting", self._index(c)))
+        return Empirical(self._times("waiting", self._index(c), self._step(step)))
 
-    def outcomes(self, c: ClassKey | None = None) -> Outcomes:
+    def outcomes(self, c: ClassKey | None = None, *, step: Whole | None = None) -> Outcomes:
         """Return the shares of the jobs that were served, blocked and abandoned. `interval` says how sure they are."""
         k = self._index(c)
-        blocked = float(self._times("blocked", k).mean())
-        abandoned = float(self._times("abandoned", k).mean())
+        blocked = float(self._times("blocked", k, self._step(step)).mean())
+        abandoned = float(self._times("abandoned", k, self._step(step)).mean())
         return Outcomes(1 - blocked - abandoned, blocked, abandoned)
 
     def interval(
@@ -111,11 +147,13 @@ class Simulation(Frozen):
         *,
         time: str = "sojourn",
         confidence: Real = 0.95,
+        step: Whole | None = None,
     ) -> Interval:
         """Return the mean, a percentile or a lost share with its confidence interval, as ``(estimate, low, high)``.
 
         The interval comes from 20 batches of consecutive jobs, so it allows for their correlation. It is widened for
         long jobs that the laws promise and the run lacks. An `AccuracyWarning` says if the run is too short for it.
+        With a schedule it comes from the independent runs, of which there must be 20.
 
         Parameters
         ----------
@@ -124,6 +162,8 @@ class Simulation(Frozen):
             Out of 100, or the name of a share. By default the mean is estimated.
         time : {"sojourn", "waiting"}
         confidence : float
+        step : int, optional
+            The step of a schedule in which the jobs arrive, from 1.
         """
         if not 0 < exact(confidence, "confidence") < 1:
             raise ModelError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence}")
@@ -133,7 +173,7 @@ class Simulation(Frozen):
             time = one_of("percentile", percentile, SHARES)
         elif percentile is not None:
             tail = float(1 - check_percentile(percentile) / 100)
-        estimate, low, high, doubt = self._figure(time, self._index(c), tail, float(confidence))
+        estimate, low, high, doubt = self._figure(time, self._index(c), tail, float(confidence), self._step(step))
         if doubt:
             warnings.warn(AccuracyWarning(f"{too_short(doubt)} Simulate more jobs.", high - low), stacklevel=2)
         return Interval(estimate, low, high)
@@ -154,6 +194,8 @@ class Simulation(Frozen):
         solver = solver_of(self.queue)
         rows: list[list[Cell]] = []
         notes = ["low and high bound a 95% confidence interval."]
+        if isinstance(self._exposure, KeptRuns):
+            notes.append(f"The figures are over all steps. Runs of the schedule: {self._exposure.evidence.runs:,}.")
         seen = np.bincount(self._jobs.kinds, minlength=len(self.queue.classes)).tolist()
         for k, name in enumerate(self.queue.names):
             if not solver.is_stable(k):
@@ -210,12 +252,19 @@ class Simulation(Frozen):
         return as_html(self.summary())
 
 
-def simulation_of(queue: PriorityQueue, jobs: Jobs, exposure: Exposure, seed: int, replications: int) -> Simulation:
+def simulation_of(
+    queue: PriorityQueue, jobs: Jobs, exposure: Exposure | KeptRuns, seed: int, replications: int
+) -> Simulation:
     return with_fields(Simulation(queue, jobs, seed, replications), _exposure=exposure)
 
 
 def jobs_of(simulation: Simulation) -> Jobs:
     return simulation._jobs  # noqa: SLF001
+
+
+def answers_of(simulation: Simulation) -> Answers:
+    """With a schedule they are `Stepwise`."""
+    return simulation._answers()  # noqa: SLF001
 
 
 def figure_of(simulation: Simulation, time: str, k: int | None, tail: float | None) -> Figure:

@@ -11,6 +11,7 @@ from .._core.errors import ModelError
 from .._core.numbers import Floats
 from .._description.description import Description
 from .._description.recording import Recording, Stream
+from .._description.timetable import Timetable
 from .._distributions.law import tree_of
 from .workload import Seed, Workload, with_patience
 
@@ -55,10 +56,11 @@ def is_drawn(description: Description) -> bool:
     return at_another_load(description) or draws_patience(description) or bool(description.log.versions)
 
 
-def _added(stream: Stream, factor: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+def _added(stream: Stream, factor: float, table: Timetable | None, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Return `factor` new jobs for each logged one, each at a random time in that one's stretch of steady arrivals.
 
     A copy at the very same time would turn every job into a batch. Its size is that of a job near its new time.
+    On a schedule it stays within its step, or it could land in the hours when nobody comes.
     """
     arrivals, sizes, stretch, size_stretch = stream
     count = arrivals.size
@@ -68,6 +70,10 @@ def _added(stream: Stream, factor: float, rng: np.random.Generator) -> tuple[Flo
     first = (sources + shift) // stretch * stretch - shift
     start = arrivals[first.clip(0)]
     end = arrivals[(first + stretch).clip(max=count - 1)]
+    if table is not None:
+        step_start = table.steps_at(arrivals[sources]) * table.step
+        start = np.maximum(start, step_start)
+        end = np.minimum(end, step_start + table.step)
     times = start + place[layers, sources] * (end - start)
     nearby = (np.searchsorted(arrivals, times) - size_stretch // 2).clip(0, count - size_stretch)
     return times, sizes[nearby + (choice[layers, sources] * size_stretch).astype(int)]
@@ -104,7 +110,8 @@ def _jobs_of(description: Description, log: Recording, seed: Seed) -> Workload:
     """Return the log's jobs at the description's rates and mean sizes.
 
     At a light load, what one thinned log leaves out makes further ones. They follow each other, far enough apart for
-    the queue to empty, so that a percentile still rests on all the sizes in the log.
+    the queue to empty, so that a percentile still rests on all the sizes in the log. On a schedule each is a run of
+    its own instead, since each must meet the steps at the log's own times.
     """
     factors = _load_factors(description, log)
     members = [log.classes[name] for name in description.names]
@@ -123,15 +130,22 @@ def _jobs_of(description: Description, log: Recording, seed: Seed) -> Workload:
 
     count = _share_count(factors)
     parts = []
-    apart = log.arrivals[-1] + log.sizes.sum() * slowness.max()
+    table = None if description.schedule is None else description.timetable
+    apart = 0.0 if table else log.arrivals[-1] + log.sizes.sum() * slowness.max()
     for k, (name, member, factor) in enumerate(zip(description.names, members, factors, strict=True)):
         stream = log.streams[member.kind]
         if factor < 1:
             shares = _shares(stream, factor, count, seed.stream(_THINNING, name))
-            jobs = [(arrivals + i * apart, sizes) for i, (arrivals, sizes) in enumerate(shares)]
+            jobs = [(arrivals + i * apart, sizes, i) for i, (arrivals, sizes) in enumerate(shares)]
         else:
-            jobs = [(stream.arrivals, stream.sizes), _added(stream, factor - 1, seed.stream(_ADDING, name))]
-        parts += [(arrivals, sizes * slowness[k], np.full(sizes.size, k, np.int32)) for arrivals, sizes in jobs]
-    arrivals, sizes, kinds = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(arrivals, kind="stable")
-    return Workload(arrivals[order], sizes[order], kinds[order])
+            added = _added(stream, factor - 1, table, seed.stream(_ADDING, name))
+            jobs = [(stream.arrivals, stream.sizes, 0), (*added, 0)]
+        for arrivals, sizes, share in jobs:
+            labels = (np.full(sizes.size, label, np.int32) for label in (k, share))
+            parts.append((arrivals, sizes * slowness[k], *labels))
+    arrivals, sizes, kinds, runs = map(np.concatenate, zip(*parts, strict=True))
+    if table is None:
+        order = np.argsort(arrivals, kind="stable")
+        return Workload(arrivals[order], sizes[order], kinds[order])
+    order = np.lexsort([arrivals, runs])
+    return Workload(arrivals[order], sizes[order], kinds[order], runs=runs[order])

@@ -6,7 +6,19 @@ from .._core.numbers import EPS, Array, Floats
 from .._description.description import Description
 from .._description.timetable import Timetable
 from .kernel.heaps import NONE, empty_heaps
-from .kernel.state import NO_LIMIT, NO_STEP, NOT_YET, Groups, JobTable, Roster, Rules, Runs, State, Stations, VacationBlock
+from .kernel.state import (
+    NO_LIMIT,
+    NO_STEP,
+    NOT_YET,
+    Groups,
+    JobTable,
+    Roster,
+    Rules,
+    Runs,
+    State,
+    Stations,
+    VacationBlock,
+)
 from .workload import Workload
 
 # Two times are one if they differ by this many roundings of the clock, since each may be a long sum. But they must

@@ -108,9 +108,7 @@ def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
         if sum(part.size for part in times) >= count:
             break
         horizon *= _GROWTH
-    sizes = [
-        c.service.rvs(part.size, seed.stream(SIZES, c.name)) for (_, c), part in zip(arriving, times, strict=True)
-    ]
+    sizes = [c.service.rvs(part.size, seed.stream(SIZES, c.name)) for (_, c), part in zip(arriving, times, strict=True)]
     kinds = np.repeat(np.array([k for k, _ in arriving], np.int32), [part.size for part in times])
     arrivals = np.concatenate(times)
     order = np.argsort(arrivals, kind="stable")[:count]  # which merges sorted runs quickly

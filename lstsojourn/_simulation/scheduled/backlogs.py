@@ -29,7 +29,9 @@ def times_gone(table: Timetable, runs: Array, count: int, arrivals: Floats, exit
     order = np.argsort(keys)
     keys = keys[order]
     times = np.append(exits, np.tile(on_the_clock, count))[order]
-    present = np.searchsorted(offsets[runs] + arrivals, keys, "right") - np.searchsorted(np.sort(leaving), keys, "right")
+    present = np.searchsorted(offsets[runs] + arrivals, keys, "right") - np.searchsorted(
+        np.sort(leaving), keys, "right"
+    )
     is_clear = present <= table.servers[rows_at(table, times)]
     first = np.searchsorted(keys[is_clear], np.add.outer(offsets, starts))
     return np.maximum(times[is_clear][first], starts)

@@ -71,7 +71,8 @@ class RunIntervals:
         value = totals.sum(axis=1) / jobs
         events = np.count_nonzero(totals, axis=1)
         if self._groups == 1:
-            return _Ratios(value, *np.full((2, value.size), math.inf), events)
+            unknown = np.full(value.size, math.inf)
+            return _Ratios(value, unknown, unknown, events)
         residuals = (totals - value[:, None] * counts) / jobs[:, None]
         spread = np.sqrt((residuals**2).sum(axis=1))
         varies = spread > ROUNDING * value

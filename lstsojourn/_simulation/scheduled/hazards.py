@@ -52,9 +52,14 @@ def _windows(description: Description, lead: float, whole: bool) -> _Windows:
     if not whole:
         elapsed = lead + table.step * np.arange(1, len(table) + 1)
         return _Windows(table.step, elapsed, table.rates, table.power, speed, table.loads)
-    columns = (table.rates, table.power, speed)
-    means = (np.asarray(column.mean(axis=0, keepdims=True)) for column in columns)
-    return _Windows(table.length, np.array([lead + table.length]), *means, np.array([description.load]))
+    return _Windows(
+        length=table.length,
+        elapsed=np.array([lead + table.length]),
+        rates=table.rates.mean(axis=0, keepdims=True),
+        power=table.power.mean(keepdims=True),
+        speed=speed.mean(keepdims=True),
+        loads=np.array([description.load]),
+    )
 
 
 def _spread(law: Law) -> float:

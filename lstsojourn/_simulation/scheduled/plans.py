@@ -194,7 +194,10 @@ def _after(description: Description) -> float:
     """Guess for how long jobs stay after the schedule. The runs then show if that was too little."""
     table = description.timetable
     rows = slice(None) if table.repeats else slice(-1, None)
-    time = _AFTER_SHARE * table.length + _AFTER_SERVICES * table.means[table.rates.any(axis=0)].max() / table.speed[rows].mean()
+    time = (
+        _AFTER_SHARE * table.length
+        + _AFTER_SERVICES * table.means[table.rates.any(axis=0)].max() / table.speed[rows].mean()
+    )
     surplus = table.work.sum(axis=1) - table.power
     spare = -surplus[rows].mean()
     if spare > 0 and not description.has_losses:
@@ -214,8 +217,8 @@ def plan_for(description: Description, classes: Collection[int], times_backlogs:
     own_cost = max(cost_of(description, 0.0, table.length), len(table), _LEAST_COST)
     if own_cost > MOST_IN_A_RUN:
         raise ModelError(
-            f"one run of this schedule would have {own_cost:,.0f} jobs and changes of their rate, and {MOST_IN_A_RUN:,} "
-            "is the most that can be simulated. Simulate a shorter part of it"
+            f"one run of this schedule would have {own_cost:,.0f} jobs and changes of their rate, and "
+            f"{MOST_IN_A_RUN:,} is the most that can be simulated. Simulate a shorter part of it"
         )
     overtaken = tuple(k for k in classes if _can_be_overtaken(description, k))
     after = 0.0

@@ -57,7 +57,9 @@ class Evidence(NamedTuple):
 
     def joined(self, other: "Evidence") -> "Evidence":
         unfinished = self.unfinished | other.unfinished
-        return Evidence(self.runs + other.runs, self.played + other.played, unfinished, min(self.reached, other.reached))
+        return Evidence(
+            self.runs + other.runs, self.played + other.played, unfinished, min(self.reached, other.reached)
+        )
 
 
 class Outcome(NamedTuple):
@@ -66,6 +68,14 @@ class Outcome(NamedTuple):
     record: Record
     backlogs: Floats
     evidence: Evidence
+
+
+class KeptRuns(NamedTuple):
+    """Finished runs, with all the jobs that arrived during the schedule."""
+
+    plan: Plan
+    evidence: Evidence
+    record: Record
 
 
 def _served(description: Description, workload: Workload, seed: Seed, report: Callable[[int], None]) -> Record:

@@ -12,13 +12,12 @@ import numpy as np
 
 from ..._core.caching import cached_property
 from ..._core.numbers import Array, Floats
-from ..._description.outcomes import COUNTED, SHARES
 from ..._description.timetable import Timetable
-from ..steps import rows_at
+from ..segments import COUNTS
+from ..steps import mean_present, rows_at
 from .plans import GROUPS
 from .playing import Record
 
-_COUNTS = {count: time for time, count in COUNTED.items()}
 # Values are thinned when there are this many, and twice as many as the last thinning left.
 _MOST_UNTHINNED = 2**20
 # Each half of a cell is then cut into this many parts for each root of its jobs, and into so many at most.
@@ -88,7 +87,7 @@ class Tally:
         self._thinned = thinned
 
     def joined(self, other: "Tally") -> "Tally":
-        parts = [*self._parts, *other._parts]
+        parts = [*self._parts, *other._parts]  # noqa: SLF001
         thinned = self._thinned
         if sum(part.cells.size for part in parts) > max(_MOST_UNTHINNED, 2 * thinned):
             parts = [_thinned(_joined(parts))]
@@ -153,33 +152,20 @@ def tally_of_jobs(steps: int, record: Record, cells: Array, what: str, k: int | 
     if chosen is not None:
         values = values[chosen]
         cells = cells[chosen]
-    if what in SHARES:  # a value of 1 is as common as one of 0, and needs no more memory
-        tally = _tally(steps, cells, values)
-        return Tally(tally.totals, tally.counts, [_thinned(tally.entries)] if cells.size else [tally.entries])
     return _tally(steps, cells, values)
-
-
-def _steps_present(table: Timetable, times: Floats, groups: Array) -> Floats:
-    """Return the share of each cell's step that comes after each of some times, summed over them."""
-    places = (times / table.step).clip(0, len(table))
-    steps = places.astype(np.int64)
-    cells = steps * GROUPS + groups
-    size = (len(table) + 1) * GROUPS
-    begun = np.cumsum(np.bincount(cells, minlength=size).reshape(-1, GROUPS), axis=0)
-    return (begun - np.bincount(cells, places - steps, size).reshape(-1, GROUPS))[:-1]
 
 
 def tally_of_counts(table: Timetable, record: Record, runs: range, what: str, k: int | None) -> Tally:
     """The totals are exact means over each step. The values are the counts at evenly spread moments."""
     if k is not None:
         record = record.chosen(record.jobs.kinds == k)
-    stays = getattr(record.jobs, _COUNTS[what])
+    stays = getattr(record.jobs, COUNTS[what])
     counted = stays > 0
     entries = record.arrivals[counted]
     exits = entries + stays[counted]
     own_runs = record.runs[counted]
     groups = np.array(runs) % GROUPS
-    means = _steps_present(table, entries, groups[own_runs]) - _steps_present(table, exits, groups[own_runs])
+    means = mean_present(table, entries, exits, groups[own_runs], GROUPS)
 
     in_a_step = math.ceil(_FEWEST_MOMENTS / len(table))
     moments = in_a_step * len(table)
@@ -192,7 +178,7 @@ def tally_of_counts(table: Timetable, record: Record, runs: range, what: str, k:
 
     cells = np.add.outer(np.arange(moments) // in_a_step * GROUPS, groups).ravel()
     present = (passed(entries) - passed(exits)).ravel().astype(float)
-    return _tally(len(table), cells, present, in_a_step * np.maximum(means, 0))
+    return _tally(len(table), cells, present, in_a_step * means)
 
 
 def tallies_of(
@@ -203,7 +189,7 @@ def tallies_of(
     cells = cells_of(table, recorded, runs.start)
     tallies = {}
     for what, k in watched:
-        if what in _COUNTS:
+        if what in COUNTS:
             tallies[what, k] = tally_of_counts(table, record, runs, what, k)
         else:
             tallies[what, k] = tally_of_jobs(len(table), recorded, cells, what, k)

@@ -1,0 +1,55 @@
+"""Simulating whole runs of a schedule, all of whose jobs are kept."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import TYPE_CHECKING
+
+from .._answers.method import BUDGET
+from .._core.errors import ModelError
+from .._core.parallel import run_all
+from .._description.description import Description
+from .._simulation.progress import simulation_progress
+from .._simulation.scheduled.plans import GROUPS, Plan, plan_for
+from .._simulation.scheduled.playing import Evidence, KeptRuns, Record, joined, play_batch
+from .._simulation.workload import Seed
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+# The runs may be at most this much work, counted in jobs. That is about an hour's.
+_MOST_COST = 10**10
+
+
+def _recorded(
+    description: Description, plan: Plan, runs: range, seed: int, report: Callable[[int], None] = lambda _: None
+) -> tuple[Record, Evidence]:
+    record, _, evidence = play_batch(description, plan, len(runs), Seed(seed, runs.start), report)
+    return record._replace(runs=record.runs + runs.start).chosen(record.arrivals >= 0), evidence
+
+
+def whole_runs(
+    description: Description, jobs: int, replications: int, seed: int, executor: "Executor | None", progress: bool
+) -> KeptRuns:
+    """Play the runs that are expected to record about so many jobs for each replication, which has one at least."""
+    table = description.timetable
+    stable = list(filter(description.keeps_up, range(len(description.classes))))
+    plan = plan_for(description, stable, False, seed, max(BUDGET, GROUPS * jobs))
+    in_a_run = float(table.rates.sum()) * table.step
+    if (cost := replications * jobs / in_a_run * plan.cost) > _MOST_COST:
+        raise ModelError(
+            f"a run of this schedule records only {in_a_run:.3g} jobs, so these runs would be as much work as "
+            f"{cost:.2g} jobs with their warm-ups and steps. Simulate fewer jobs, or a longer schedule"
+        )
+    runs = replications * max(round(jobs / in_a_run), 1)
+    size = plan.batch_size(2 * runs)
+    batches = [range(first, min(first + size, runs)) for first in range(0, runs, size)]
+    records = []
+    evidence = []
+    with simulation_progress(progress, expected=math.ceil(runs * plan.cost)) as report:
+        local = () if executor else (report,)
+        for record, seen in run_all(_recorded, [(description, plan, part, seed, *local) for part in batches], executor):
+            records.append(record)
+            evidence.append(seen)
+            report(seen.played if executor else 0)
+    return KeptRuns(plan, reduce(Evidence.joined, evidence), joined(records))
