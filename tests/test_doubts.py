@@ -177,7 +177,9 @@ def test_one_huge_surge_neither_opens_a_percentile_nor_makes_it_reliable():
     in_two_pieces = np.where(np.isin(np.arange(JOBS) // 100, [30, 90]), TIMES + 50, TIMES)
     assert judge().percentile(digest(in_two_pieces), 0, 0.01).doubt == intervals.TOO_FEW_EVENTS
     skewed = Ratio(0.01, below=0.004, above=0.05, independent=True, events=20)
-    assert intervals.bounds_on_a_share(0.01, skewed.below, skewed.above) == pytest.approx((0.01 * 0.74**2, 0.01 * 1.2**2))
+    assert intervals.bounds_on_a_share(0.01, skewed.below, skewed.above) == pytest.approx(
+        (0.01 * 0.74**2, 0.01 * 1.2**2)
+    )
 
 
 def test_a_low_percentile_has_an_even_interval():
