@@ -10,7 +10,7 @@ from .._core.files import write_atomically
 from .._description.disciplines import discipline_names
 from .._fitting.fit import ARRIVALS, NOT_STATED, fit
 from .._fitting.laws import LAW_NAMES
-from .._fitting.result import report_text, verdict_of
+from .._fitting.result import SheetFit, report_text, verdict_of
 from .._io.model import encode, model_suffix
 from .command import Command, Options, option
 from .logs import add_reading, reading_arguments, server_count
@@ -51,6 +51,8 @@ def _fit(options: Options) -> None:
             percentiles=percentiles(options),
             replay=not options.no_replay,
         )
+    if options.plot and isinstance(result, SheetFit):
+        raise ModelError("--plot draws the replay, and a sheet of intervals has none. Use --plot with lstsojourn staff")
     if options.output:
         comment = [line for text in (*result.notes, result.verdict) for line in textwrap.wrap(text, 100)]
         write_atomically(options.output, encode(result.model, options.output, comment), overwrite=options.force)

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import IO, Literal, Protocol, TypeAlias
 
 from .._core.errors import FitWarning, ModelError
@@ -14,6 +15,7 @@ from .building import build_fit
 from .laws import LAW_NAMES
 from .request import Request
 from .result import Fit
+from .sources import fit_jobs_or_sheet
 
 ARRIVALS = ("poisson", "bursty")
 
@@ -40,7 +42,7 @@ def fit(
     logs: "LogInput | Sequence[LogInput]",
     *,
     time: str | Sequence[str] | None = None,
-    service: str | None = None,
+    service: Duration | None = None,
     job_class: str | None = None,
     service_unit: str | float | None = None,
     order: Sequence[str] | None = None,
@@ -69,6 +71,8 @@ def fit(
     response: str | None = None,
     abandoned: Mapping[str, object] | str | Sequence[str] | None = None,
     every: Duration | None = None,
+    count: str | None = None,
+    patience: Duration | None = None,
 ) -> Fit:
     """Fit a model to request logs, and judge whether it describes them.
 
@@ -133,6 +137,12 @@ def fit(
         gets a ``patience``.
     every : str or float, optional
         Fit a `Schedule` whose steps have this length, such as ``"30 min"``. They begin on the log's own clock.
+        For a sheet of intervals it is a multiple of their length.
+    count : str, optional
+        Each row is an interval, and this column counts its arrivals. An obvious one is found. `service` is then the
+        column of the mean handle times, or one time for all, such as ``"4 min"``. The model has a `Schedule`.
+    patience : str or float, optional
+        For a sheet of intervals: callers give up after an exponential time with this mean.
 
     Warns
     -----
@@ -156,7 +166,8 @@ def fit(
     if servers is NOT_STATED:
         del arguments["servers"]
 
-    result, complaints = build_fit(Request.of(**arguments), levels, replay, progress)
+    of_jobs = partial(build_fit, levels=levels, replays=replay, progress=progress)
+    result, complaints = fit_jobs_or_sheet(Request.of(**arguments), of_jobs)
     if result.trusted is False:
         complaints.append(result.verdict)
     for message in complaints:

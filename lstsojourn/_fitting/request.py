@@ -19,7 +19,7 @@ _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _OF_THE_MODEL = ("law", "arrivals")
 # A command gives the arguments in this order. One that is not named here follows these.
 _ORDER_IN_A_COMMAND = (
-    "time started finished service wait response abandoned job_class where pattern tick encoding service_unit "
+    "time started finished count service wait response abandoned job_class where pattern tick encoding service_unit "
     "wait_unit time_unit decimal date_order utc_offset start end busiest every order discipline servers law arrivals"
 )
 
@@ -124,3 +124,8 @@ class Request(NamedTuple):
 
     def plan_command(self, sla: str) -> str:
         return self._command("plan", ["--log"], self.arguments | dict.fromkeys(_OF_THE_MODEL) | {"sla": sla})
+
+    def staff_command(self, sla: str) -> str:
+        before_each_log = ["--log"] * (len(self.logs) > 1)
+        changes = dict.fromkeys([*_OF_THE_MODEL, "servers"]) | {"sla": sla}
+        return self._command("staff", before_each_log, self.arguments | changes)

@@ -3,7 +3,7 @@
 import html
 import textwrap
 from collections.abc import Collection, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
@@ -31,7 +31,8 @@ class Fit(Frozen):
     model : Model
         Its times are in seconds. If it is not trusted, it has a ``caution``.
     replay : Replay
-        The log's own jobs. It goes where a queue goes, and answers without any assumption about them.
+        The log's own jobs. It goes where a queue goes, and answers without any assumption about them. A sheet of
+        intervals has none, so it raises `ModelError` here, and its ``trusted`` is None.
     trusted : bool or None
         Whether a plan on the model should hold. Its predictions must be close to the times that the log shows or, if
         it shows none, to its replay, and so must its waits with other numbers of servers. None if there is too little
@@ -140,9 +141,17 @@ class Fit(Frozen):
         return f'<div class="tex2jax_ignore mathjax_ignore">{banner}{notes}{tables}</div>'
 
 
+class SheetFit(Fit):
+    """The fit of a sheet. Its tables of comparisons are empty."""
+
+    @property
+    def replay(self) -> NoReturn:  # type: ignore[override]
+        raise ModelError("a sheet of intervals has no single jobs to replay; use the fit's model")
+
+
 def _tables(fit: Fit) -> list[Table]:
     tables = fit.classes, fit.assumptions, fit.comparison, fit.staffing, fit.other_loads
-    return [table for table in tables if table is not None]
+    return [table for table in tables if table is not None and table.columns]
 
 
 def verdict_of(fit: Fit) -> Verdict:
@@ -157,7 +166,7 @@ def report_text(fit: Fit, width: int = 100) -> str:
         )
 
     _, headline, reasons, advice, comes_first = verdict_of(fit)
-    if fit.trusted:
+    if fit.trusted or isinstance(fit, SheetFit):
         rule = "-" * width
         why = then = "Note: "
     else:

@@ -14,7 +14,7 @@ from .._logs.settings import Duration, Instant
 from .trace import DATED, Trace
 
 
-def _seconds(value: object, name: str) -> float:
+def seconds_in(value: object, name: str) -> float:
     if isinstance(value, np.timedelta64):
         return float(value / np.timedelta64(1, "s"))
     if isinstance(value, datetime.timedelta):
@@ -38,7 +38,7 @@ def _instant(trace: Trace, value: Instant, name: str) -> float:
         if not value.tzinfo:
             value = value.replace(tzinfo=trace.zone or datetime.UTC)
         return value.timestamp() - trace.origin
-    seconds = _seconds(value, name)
+    seconds = seconds_in(value, name)
     is_length = isinstance(value, datetime.timedelta | np.timedelta64)
     has_unit = isinstance(value, str) and value.strip()[-1].isalpha()
     is_too_small_for_a_date = trace.origin > DATED and seconds < DATED
@@ -53,7 +53,7 @@ def window(trace: Trace, start: Instant | None, end: Instant | None, busiest: Du
     last = trace.end if end is None else _instant(trace, end, "end")
     trace = trace.between(first, last)
     if busiest is not None and trace.arrivals.size:
-        length = _seconds(busiest, "busiest")
+        length = seconds_in(busiest, "busiest")
         if not 0 < length <= trace.duration:
             raise ModelError(
                 f"busiest must be positive and no longer than the {trace.duration:.6g} s that are left; {whole}"
@@ -70,7 +70,7 @@ def with_tick(trace: Trace, tick: Duration | None) -> Trace:
     """Take the user's word for the step of the clock."""
     if tick is None:
         return trace
-    seconds = _seconds(tick, "tick")
+    seconds = seconds_in(tick, "tick")
     if not 0 <= seconds <= trace.duration:
         raise ModelError(f"tick must lie between 0 and the {trace.duration:.6g} s that the log lasts")
     return replace(trace, clock=Clock(seconds, crowded=True))

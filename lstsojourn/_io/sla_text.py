@@ -1,4 +1,4 @@
-"""SLAs as text: "p99 <= 50 ms", "wait p99.9 <= 80 ms", "wait mean <= 20 s", "lost <= 1%"."""
+"""SLAs as text: "p99 <= 50 ms", "wait p99.9 <= 80 ms", "wait mean <= 20 s", "lost <= 1%", "80% in 20 s"."""
 
 import re
 
@@ -14,12 +14,21 @@ _SLA = re.compile(
     re.IGNORECASE,
 )
 _LOST = re.compile(r"(?:lost|loss) ?(?:<=?|≤|=<) ?(?P<limit>.+)", re.IGNORECASE)
+#: A service level, as planners write it. In "80/20" the 20 is seconds, whatever the model's unit.
+_LEVEL = re.compile(
+    r"(?P<level>[\d.,]+) ?% (?:(?:of )?calls )?(?:answered )?(?:in|within) (?P<limit>.+)"
+    r"|(?P<share>[\d.,]+) ?%? ?/ ?(?P<seconds>[\d.,]+) ?(?:s|secs?|seconds)?",
+    re.IGNORECASE,
+)
 
 
 def read_sla(text: object, job_class: ClassKey | None, unit: str) -> SLA:
     words = " ".join(text.split()) if isinstance(text, str) else ""
     if match := _LOST.fullmatch(words):
         return SLA(job_class, LOST, quantity(match["limit"], 0, unit))
+    if match := _LEVEL.fullmatch(words):
+        limit = quantity(match["limit"] or f"{match['seconds']} s", 1, unit)
+        return SLA(job_class, quantity(match["level"] or match["share"], 0, unit), limit, time="waiting")
     match = _SLA.fullmatch(words)
     if match is None:
         raise ModelError(

@@ -22,7 +22,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _delimiters(lines: list[str]) -> list[str]:
+def delimiters_of(lines: list[str]) -> list[str]:
     """Return the declared delimiter, or those that split most lines alike. Commas, which mark decimals, go last."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         if declared[1] == '"':
@@ -44,7 +44,7 @@ class Delimited(Source):
         super().__init__()
         self._text = text
         lines = text.first.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
-        tables = {delimiter: [_cells(line, delimiter) for line in lines] for delimiter in _delimiters(lines)}
+        tables = {delimiter: [_cells(line, delimiter) for line in lines] for delimiter in delimiters_of(lines)}
         self.delimiter, self._skipped, self.columns = find_table(tables, settings)
         rows = tables[self.delimiter]
         # Some programs end each row with a delimiter, or only the header.

@@ -97,6 +97,10 @@ def _spaced(text: str) -> str:
     return _folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
 
 
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", _spaced(name))
+
+
 def read_header(text: str) -> Header:
     # A form such as hh:mm stands for the unit of its last field.
     spaced = re.sub(r"\b(?:hh?:)?mm?:ss\b", "s", _spaced(text))
@@ -114,7 +118,7 @@ def suggests(name: str, role: str) -> bool:
 
 def is_timelike(name: str) -> bool:
     """Return whether a name is that of some time or duration, obvious or not."""
-    words = re.findall(r"[^\W_]+", _spaced(name))
+    words = words_of(name)
     has_a_unit = read_header(name).unit is not None and "per" not in words and "/" not in name
     is_obvious = any(suggests(name, role) for role in OBVIOUS if role != "job_class")
     return has_a_unit or is_obvious or any(re.fullmatch(_OF_TIME, word) for word in words)

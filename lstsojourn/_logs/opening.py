@@ -6,12 +6,13 @@ import os
 import shutil
 import sys
 import tempfile
+import weakref
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, cast
+from typing import IO, NamedTuple, cast
 
-from .._core.errors import ModelError, brief
+from .._core.errors import ModelError, brief, located
 from .columns import NoColumnError
 from .delimited import Delimited
 from .documents import json_source
@@ -21,7 +22,7 @@ from .settings import Settings, flag
 from .sheets import refuse_a_printed_summary
 from .source import Source
 from .text import Text
-from .typed import Parquet, feather_source, frame_source
+from .typed import Parquet, feather_table, frame_source
 from .w3c import extended_log
 from .workbook import Workbook
 
@@ -29,6 +30,8 @@ from .workbook import Workbook
 def name_of(log: object) -> str:
     if isinstance(log, str | os.PathLike):
         return "standard input" if log == "-" else str(os.fspath(log))
+    if isinstance(log, _Copy):
+        return log.name
     if is_frame(log):
         return "the data frame"
     if not hasattr(log, "read"):
@@ -38,25 +41,31 @@ def name_of(log: object) -> str:
     return str(getattr(log, "name", "the log"))
 
 
-@contextmanager
-def _stream(log: object) -> Iterator[IO[bytes]]:
-    """Give a file that can seek. A pipe is copied to a temporary one."""
-    with ExitStack() as stack:
-        if isinstance(log, str | os.PathLike):
-            if log == "-":
-                log = sys.stdin
-            elif (log := stack.enter_context(open(log, "rb"))).seekable():
-                yield log
-                return
-        if isinstance(log, io.TextIOBase):
-            log = (
-                log.buffer
-                if log is sys.stdin and hasattr(log, "buffer")
-                else io.BytesIO(log.read().encode(errors="replace"))
-            )
-        copy = stack.enter_context(tempfile.TemporaryFile())
-        shutil.copyfileobj(cast(IO[bytes], log), copy)  # name_of has seen that it can be read
-        yield copy
+class _Copy:
+    """What came from a pipe or an open file, in a temporary file that can be read again."""
+
+    def __init__(self, log: object) -> None:
+        self.name = name_of(log)
+        self.file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self.file.close)
+        with ExitStack() as stack:
+            if isinstance(log, str | os.PathLike):
+                log = sys.stdin if log == "-" else stack.enter_context(open(log, "rb"))
+            if log is sys.stdin and hasattr(log, "buffer"):
+                log = log.buffer
+            elif isinstance(log, io.TextIOBase):
+                log = io.BytesIO(log.read().encode(errors="replace"))
+            shutil.copyfileobj(cast(IO[bytes], log), self.file)  # name_of has seen that it can be read
+
+
+def rereadable(log: object) -> object:
+    """Return the log, or a copy of it if it can be read only once."""
+    if is_frame(log) or isinstance(log, _Copy):
+        return log
+    if isinstance(log, str | os.PathLike) and log != "-" and (os.path.isfile(log) or not os.path.exists(log)):
+        return log
+    with located(name_of(log)), _with_plain_errors():
+        return _Copy(log)
 
 
 def _refuse_a_pattern(settings: Settings) -> None:
@@ -101,11 +110,45 @@ def _read_as_text(stream: IO[bytes], settings: Settings, share: Callable[[], flo
 
 
 #: The files that are not text, by their first bytes.
-_BINARY: dict[bytes, Callable[[IO[bytes], Settings], Source]] = {
-    b"PK\3\4": Workbook,
-    b"PAR1": Parquet,
-    b"ARROW1": feather_source,
-}
+_BINARY = {b"PK\3\4": "workbook", b"PAR1": "Parquet", b"ARROW1": "Feather"}
+
+
+class Opened(NamedTuple):
+    """A file's bytes, unpacked if they were gzipped."""
+
+    #: "text", or one of `_BINARY`.
+    kind: str
+    stream: IO[bytes]
+    #: Gives the share of the file that has been read.
+    share: Callable[[], float]
+
+
+@contextmanager
+def _with_plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile) as problem:
+        raise ModelError(f"the gzip data is damaged or cut short ({problem})") from None
+    except UnicodeError as problem:
+        raise ModelError(f"its text cannot be decoded ({problem})") from None
+    except OSError as problem:
+        raise ModelError(problem.strerror or str(problem)) from problem
+
+
+@contextmanager
+def open_bytes(log: object) -> Iterator[Opened]:
+    log = rereadable(log)
+    with _with_plain_errors(), ExitStack() as stack:
+        raw: IO[bytes] = log.file if isinstance(log, _Copy) else stack.enter_context(open(cast(str, log), "rb"))
+        size = max(raw.seek(0, os.SEEK_END), 1)
+        raw.seek(0)
+        magic = raw.read(8)
+        raw.seek(0)
+        kind = next((kind for start, kind in _BINARY.items() if magic.startswith(start)), "text")
+        stream = raw
+        if magic[:2] == b"\x1f\x8b":
+            stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")))
+        yield Opened(kind, stream, lambda: raw.tell() / size)
 
 
 @contextmanager
@@ -114,24 +157,15 @@ def open_log(log: object, settings: Settings) -> Iterator[Source]:
         _refuse_a_pattern(settings)
         yield frame_source(log, settings)
         return
-    try:
-        with _stream(log) as raw, ExitStack() as stack:
-            size = max(raw.seek(0, os.SEEK_END), 1)
-            raw.seek(0)
-            magic = raw.read(8)
-            raw.seek(0)
-            for start, source in _BINARY.items():
-                if magic.startswith(start):
-                    _refuse_a_pattern(settings)
-                    yield source(raw, settings)
-                    return
-            stream = raw
-            if magic[:2] == b"\x1f\x8b":
-                stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=raw, mode="rb")))
-            yield stack.enter_context(_read_as_text(stream, settings, lambda: raw.tell() / size))
-    except (EOFError, zlib.error, gzip.BadGzipFile) as problem:
-        raise ModelError(f"the gzip data is damaged or cut short ({problem})") from None
-    except UnicodeError as problem:
-        raise ModelError(f"its text cannot be decoded ({problem})") from None
-    except OSError as problem:
-        raise ModelError(problem.strerror or str(problem)) from problem
+    with open_bytes(log) as (kind, stream, share):
+        if kind == "text":
+            with _read_as_text(stream, settings, share) as source:
+                yield source
+            return
+        _refuse_a_pattern(settings)
+        if kind == "workbook":
+            yield Workbook(stream, settings)
+        elif kind == "Parquet":
+            yield Parquet(stream, settings)
+        else:
+            yield frame_source(feather_table(stream), settings)

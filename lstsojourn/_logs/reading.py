@@ -12,11 +12,13 @@ from .._core.numbers import Array, Floats
 from .clock import Clock
 from .collecting import MOST_LABELS, Collected
 from .headers import listed
+from .intervals.recognising import refuse_a_sheet
 from .lines import UNMATCHED
-from .opening import name_of, open_log
+from .opening import name_of, open_log, rereadable
 from .reviewing import review
 from .settings import Settings, flag
-from .source import Rejects, Source
+from .sheets import IntervalsError, are_round, intervals_error
+from .source import SAMPLE_ROWS, Rejects, Source
 from .timeline import Timeline, find_timeline
 from .times import Times
 
@@ -35,6 +37,10 @@ _HOW_TO_WRITE_TIMES = (
     "Times can be ISO, as in 2026-03-04 09:30:00, or numbers. For other columns, see --time and --service"
 )
 _LONGEST_SERVICE = 1e99
+_MAY_BE_INTERVALS = (
+    "Each row was taken for one job, although all come at round times. If a row is an interval, name the column that "
+    f"counts its jobs with {flag('count', 'COLUMN')}."
+)
 
 
 @dataclass
@@ -209,12 +215,36 @@ def _read(source: Source, name: str, settings: Settings, report: Callable[[float
     )
 
 
-def read_log(log: object, settings: Settings, report: Callable[[float], None]) -> Log:
-    name = name_of(log)
-    with located(name), open_log(log, settings) as source, np.errstate(all="ignore"):
+def _read_jobs(log: object, settings: Settings, report: Callable[[float], None]) -> Log:
+    with open_log(log, settings) as source, np.errstate(all="ignore"):
         try:
-            return _read(source, name, settings, report)
+            return _read(source, name_of(log), settings, report)
         except (pa.ArrowNotImplementedError, pa.ArrowInvalid) as problem:
             raise ModelError(
                 f"a column has a type that cannot be read as a time, a number or a name ({problem})"
             ) from None
+
+
+def read_log(log: object, settings: Settings, report: Callable[[float], None]) -> Log:
+    """Read a log of jobs. A sheet of intervals raises `IntervalsError`."""
+    log = rereadable(log)
+    with located(name_of(log)):
+        if settings.count is not None:
+            raise intervals_error(f"--count says that {settings.count!r} counts jobs")
+        try:
+            jobs = _read_jobs(log, settings, report)
+        except IntervalsError:
+            raise
+        except ModelError:
+            refuse_a_sheet(log, settings)
+            raise
+        if are_round(jobs.arrivals[:SAMPLE_ROWS] + jobs.origin):
+            refuse_a_sheet(log, settings)
+            if settings.every is not None:
+                jobs.warnings.append(_MAY_BE_INTERVALS)
+        if settings.patience is not None:
+            raise ModelError(
+                "--patience is for a sheet of intervals, and this is a log of jobs. Mark those that gave up with "
+                f"{flag('abandoned', 'COL=VALUE')}, or give every job a fixed limit with --timeout"
+            )
+        return jobs

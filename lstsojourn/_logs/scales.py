@@ -21,7 +21,7 @@ IN_THE_CELLS = "with the units in the cells"
 _EPOCHS = (1e8, 4.2e9)  # seconds since 1970, from 1973 to 2103
 
 
-def _unit(given: object, name: str) -> Fraction:
+def unit_given(given: object, name: str) -> Fraction:
     """Read "ms", "0.5 ms" or a number of seconds."""
     with located(name):
         if isinstance(given, str):
@@ -31,7 +31,7 @@ def _unit(given: object, name: str) -> Fraction:
         return positive(given, "it")
 
 
-def _unit_name(unit: Fraction) -> str:
+def unit_name(unit: Fraction) -> str:
     return next((name for name, size in SECONDS.items() if size == unit), f"units of {float(unit):g} s")
 
 
@@ -55,7 +55,7 @@ def scale_times(
     # A counter that starts near 0 is no date, however large it grows.
     if epoch and np.quantile(sample, 0.1) < middle / 2:
         epoch = None
-    stated = read_header(header).unit if settings.time_unit is None else _unit(settings.time_unit, "time_unit")
+    stated = read_header(header).unit if settings.time_unit is None else unit_given(settings.time_unit, "time_unit")
     if not (stated or epoch):
         stated = earlier
         if not stated and preset and preset.counts_seconds:
@@ -73,7 +73,7 @@ def scale_times(
     unit = stated or epoch or Fraction(1)
     if units is not None:
         return 0.0, values * np.where(units > 0, units, float(unit)), unit, IN_THE_CELLS
-    how = f"in {_unit_name(unit)}"
+    how = f"in {unit_name(unit)}"
     if unit == epoch:
         how += " since 1970"
     elif not stated:
@@ -93,7 +93,7 @@ def duration_unit(
     given = getattr(settings, setting)
     is_meant_for_the_service = role == "response" and "service" in columns.roles
     if given is not None and not is_meant_for_the_service:
-        return _unit(given, setting), setting
+        return unit_given(given, setting), setting
     if in_the_header := read_header(columns.header(role)).unit:
         return in_the_header, setting
     if columns.preset and columns.preset.unit:
@@ -107,7 +107,7 @@ def scale_sizes(
     values: Floats, units: Floats | None, header: str, stated: Fraction | None, setting: str
 ) -> tuple[Floats, str]:
     factor: float | Floats = float(stated or 1)
-    how = f"in {_unit_name(stated)}" if stated else f"in s ({ASSUMED}; see {dashed(setting)})"
+    how = f"in {unit_name(stated)}" if stated else f"in s ({ASSUMED}; see {dashed(setting)})"
     if units is not None and (units[np.isfinite(values)] > 0).any():
         if not stated and ((units == 0) & (values > 0)).any():
             raise ModelError(

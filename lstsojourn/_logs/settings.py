@@ -15,6 +15,7 @@ Instant: TypeAlias = Duration | datetime.date | np.datetime64
 #: In place of a number of servers: those on duty in each step are estimated from the log.
 OBSERVED = "observed"
 _COLUMNS = "the log's columns, by name or number (default: obvious ones)"
+_SHEETS = "a sheet with a row for each interval"
 _JOBS = "the jobs to use"
 _AMBIGUITIES = "settling an ambiguous log"
 
@@ -58,7 +59,12 @@ class Settings:
         str | None,
         _column("the arrival time; a date and a time of day are two columns, as in Date,Arrive", is_moment=True),
     ] = None
-    service: Annotated[str | None, _column("the service time, which must exclude queueing")] = None
+    service: Annotated[
+        Duration | None,
+        _column(
+            "the service time, which must exclude queueing; for a sheet, its mean: a column, or a time such as 4min"
+        ),
+    ] = None
     response: Annotated[
         str | None, _column("the time from arrival to the end; with --servers, the service is recovered from it")
     ] = None
@@ -74,6 +80,13 @@ class Settings:
     pattern: Annotated[
         str | None,
         Flag(_COLUMNS, "REGEX", "reads any text log: the named groups of this regular expression are the columns"),
+    ] = None
+
+    count: Annotated[
+        str | None, Flag(_SHEETS, "COLUMN", "each row is an interval with this many arrivals; A+B adds two columns")
+    ] = None
+    patience: Annotated[
+        Duration | None, Flag(_SHEETS, "TIME", "callers give up after an exponential time with this mean")
     ] = None
 
     where: Annotated[

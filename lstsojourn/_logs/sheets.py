@@ -22,6 +22,17 @@ class NotJobsError(ModelError):
     """A file was recognised, and its rows are not jobs."""
 
 
+class IntervalsError(NotJobsError):
+    """A file has a row for each interval, so it can be read as a sheet but not as a log of jobs."""
+
+
+def intervals_error(evidence: str, remedy: str = "") -> IntervalsError:
+    return IntervalsError(
+        f"it is a sheet of intervals, so a row is not a job: {evidence}. lstsojourn staff finds the servers for each "
+        f"interval, and lstsojourn fit with -o model.toml saves a model that the other commands take{remedy}"
+    )
+
+
 class _Summary(NamedTuple):
     """What a program's summary is, the columns that tell it or else one of its lines, and where the jobs are."""
 
@@ -154,7 +165,7 @@ def _times(name: str, cells: Sequence[str], is_given: bool) -> list[Floats]:
     if content in (Content.STAMP, Content.DATE, Content.CLOCK):
         readings = [_seconds(cells, order) for order in ("dmy", "mdy")]
         if content is Content.CLOCK and not is_named:  # they may be durations
-            return [times for times in readings if _is_round(times) or (_rises(times) and not is_timelike(name))]
+            return [times for times in readings if are_round(times) or (_rises(times) and not is_timelike(name))]
         return readings
     if content is not Content.AMOUNT or not is_named or not (numbers := _numbers(cells)).size:
         return []
@@ -184,7 +195,7 @@ def _step(times: Floats) -> float:
     return 0.0
 
 
-def _is_round(times: Floats) -> bool:
+def are_round(times: Floats) -> bool:
     return bool((times % _LONG_STEP == 0).all())
 
 
@@ -192,7 +203,7 @@ def _rises(times: Floats) -> bool:
     return times.size > 1 and bool(np.mean(np.diff(times) >= 0) >= _REGULAR)
 
 
-def _counting(expression: str, words: Sequence[str], cells: Callable[[int], Sequence[str]]) -> int | None:
+def counting(expression: str, words: Sequence[str], cells: Callable[[int], Sequence[str]]) -> int | None:
     """Return a column of such a name that counts more than one. A flag or a serial number does not."""
     for i, word in enumerate(words):
         if word and re.fullmatch(expression, word) and (numbers := _numbers(cells(i))).size:
@@ -209,8 +220,8 @@ def find_sheet(names: Sequence[str], cells: Callable[[int], Sequence[str]], give
     """
     names = [name.strip()[:_LONGEST_NAME] for name in names]
     words = [read_header(name).word for name in names]
-    arrivals = _counting(_ARRIVALS, words, cells)
-    count = _counting(_COUNTS, words, cells) if arrivals is None else arrivals
+    arrivals = counting(_ARRIVALS, words, cells)
+    count = counting(_COUNTS, words, cells) if arrivals is None else arrivals
     average = next((i for i, word in enumerate(words) if re.fullmatch(_AVERAGE, word)), None)
     if average is None:
         average = position_of(_PERCENTILE, names)
@@ -223,7 +234,7 @@ def find_sheet(names: Sequence[str], cells: Callable[[int], Sequence[str]], give
         readings = [times for times in readings if np.unique(times).size > 1]
         if step := max(map(_step, readings), default=0):
             steps[i] = step
-        elif readings and all(map(_is_round, readings)):
+        elif readings and all(map(are_round, readings)):
             steps[i] = np.inf
         elif readings:
             return None
@@ -255,10 +266,11 @@ def check_rows_are_jobs(
     evidence = ", ".join(f"{names[i].strip()!r} {sign}" for i, sign in signs.items() if i is not None)
     if not sheet.is_sure:
         return [f"Each row was taken for one job. If instead {evidence}, a row is not a job and the load is wrong."]
-    what = "a summary" if sheet.time is None else "a sheet of intervals"
     telling = " and ".join(repr(names[i].strip()) for i in (sheet.jobs, sheet.average) if i is not None)
+    remedy = f". If each row is one job after all, rename {telling}, or read the file with {flag('pattern', 'REGEX')}"
+    if sheet.time is not None:
+        raise intervals_error(evidence, remedy)
     raise NotJobsError(
-        f"it is {what}, so a row is not a job: {evidence}. Give a log with a row for each job, or write the rate and "
-        f"the service time in a model. If each row is one job after all, rename {telling}, or read the file with "
-        f"{flag('pattern', 'REGEX')}"
+        f"it is a summary, so a row is not a job: {evidence}. Give a log with a row for each job, or write the rate "
+        f"and the service time in a model{remedy}"
     )

@@ -23,11 +23,11 @@ def _without_views(array: pa.Array) -> pa.Array:
     return array
 
 
-def _plain(array: pa.Array | pa.ChunkedArray) -> pa.Array:
+def plain_array(array: pa.Array | pa.ChunkedArray) -> pa.Array:
     if isinstance(array, pa.ChunkedArray):
         if not array.num_chunks:
             return pa.array([], pa.string())
-        return pa.concat_arrays(list(map(_plain, array.chunks)))
+        return pa.concat_arrays(list(map(plain_array, array.chunks)))
     if pa.types.is_dictionary(array.type):
         return _without_views(array.dictionary).take(array.indices)
     return _without_views(array)
@@ -35,7 +35,7 @@ def _plain(array: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 def _cells(array: pa.Array | pa.ChunkedArray) -> list[str]:
     try:
-        return [text or "" for text in _plain(array.slice(0, SAMPLE_ROWS)).cast(pa.string()).to_pylist()]
+        return [text or "" for text in plain_array(array.slice(0, SAMPLE_ROWS)).cast(pa.string()).to_pylist()]
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists and the like, which no role can use
         return []
 
@@ -84,7 +84,7 @@ class _InMemory(Source):
     def batches(self) -> Iterator[Batch]:
         arrays = [leaf.within(self._column(leaf.position, None)) for leaf in self._leaves]
         for start in range(0, len(arrays[0]), BATCH_ROWS):
-            parts = [_plain(array.slice(start, BATCH_ROWS)) for array in arrays]
+            parts = [plain_array(array.slice(start, BATCH_ROWS)) for array in arrays]
             yield Batch(parts, start + 1 + np.arange(len(parts[0])), start / len(arrays[0]))
 
 
@@ -96,32 +96,51 @@ def _pandas_column(frame: PandasFrame, position: int, rows: int | None) -> pa.Ar
         return pa.array(list(map(as_text, series)))
 
 
-def frame_source(frame: PandasFrame | PolarsFrame | pa.Table, settings: Settings) -> Source:
-    """Read an Arrow table, or a pandas or Polars frame. Neither of those libraries is imported."""
+def frame_columns(
+    frame: PandasFrame | PolarsFrame | pa.Table,
+) -> tuple[Sequence[str], Callable[[int, int | None], pa.Array]]:
+    """Return the names, and what gives a column by its position. Neither pandas nor Polars is imported."""
     if isinstance(frame, pa.Table | pa.RecordBatch):
         table = pa.table(frame)
-        return _InMemory(table.column_names, lambda i, _: table.column(i), settings)
+        return table.column_names, lambda i, _: table.column(i)
     if not is_pandas(frame):
         polars = cast(PolarsFrame, frame.collect() if hasattr(frame, "collect") else frame)
         names = list(map(str, polars.columns))
-        return _InMemory(names, lambda i, rows: polars.to_series(i).slice(0, rows).to_arrow(), settings)
+        return names, lambda i, rows: polars.to_series(i).slice(0, rows).to_arrow()
     if any(frame.index.names) or frame.index.dtype.kind == "M":
         index = [name or "timestamp" for name in frame.index.names]
         frame = frame.reset_index(names=index, drop=any(name in frame.columns for name in index))
-    return _InMemory(list(map(str, frame.columns)), lambda i, rows: _pandas_column(frame, i, rows), settings)
+    return list(map(str, frame.columns)), lambda i, rows: _pandas_column(frame, i, rows)
+
+
+def frame_source(frame: PandasFrame | PolarsFrame | pa.Table, settings: Settings) -> Source:
+    """Read an Arrow table, or a pandas or Polars frame."""
+    return _InMemory(*frame_columns(frame), settings)
 
 
 def _unreadable(kind: str, problem: Exception) -> ModelError:
     return ModelError(f"it begins like a {kind} file, but is damaged or cut short ({problem})")
 
 
-def feather_source(stream: IO[bytes], settings: Settings) -> Source:
+def feather_table(stream: IO[bytes]) -> pa.Table:
     try:
         table = pa.ipc.open_file(stream).read_all()
         table.validate(full=True)
     except (pa.ArrowException, OSError) as problem:
         raise _unreadable("Feather", problem) from None
-    return frame_source(table, settings)
+    return table
+
+
+def parquet_table(stream: IO[bytes], rows: int) -> pa.Table:
+    """Return the first rows of every column."""
+    import pyarrow.parquet
+
+    try:
+        file = pyarrow.parquet.ParquetFile(stream)
+        first = next(file.iter_batches(rows), None)
+    except (pa.ArrowException, OSError) as problem:
+        raise _unreadable("Parquet", problem) from None
+    return file.schema_arrow.empty_table() if first is None else pa.table(first)
 
 
 class Parquet(Source):
@@ -154,7 +173,7 @@ class Parquet(Source):
         done = 0
         try:
             for table in self._file.iter_batches(BATCH_ROWS, columns=wanted):
-                arrays = [_plain(leaf.within(table[self._names[leaf.position]])) for leaf in self._leaves]
+                arrays = [plain_array(leaf.within(table[self._names[leaf.position]])) for leaf in self._leaves]
                 yield Batch(arrays, done + 1 + np.arange(len(table)), done / self._file.metadata.num_rows)
                 done += len(table)
         except (pa.ArrowException, OSError, KeyError) as problem:

@@ -28,25 +28,31 @@ def _rows_from_a1(sheet: "CalamineSheet") -> Sequence[Sequence[object]]:
     return sheet.to_python(skip_empty_area=False)
 
 
+def worksheets(stream: IO[bytes]) -> tuple[dict[str, Sequence[Sequence[object]]], list[str]]:
+    """Return the rows of each sheet, the visible ones first, and the names of the hidden ones."""
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        if sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) > _LARGEST_WORKBOOK:
+            raise ModelError("the workbook unpacks to more than 2 GiB; export the log as CSV")
+        stream.seek(0)
+        book = CalamineWorkbook.from_filelike(stream)
+        hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
+        visible_first = sorted(book.sheet_names, key=hidden.__contains__)
+        sheets = {name: _rows_from_a1(book.get_sheet_by_name(name)) for name in visible_first}
+    except (CalamineError, zipfile.BadZipFile) as problem:
+        raise ModelError(f"it is a zip file, but not a readable xlsx workbook ({problem})") from None
+    return sheets, hidden
+
+
 class Workbook(Source):
     """The first visible sheet that has the wanted columns."""
 
     place = "row"
 
     def __init__(self, stream: IO[bytes], settings: Settings) -> None:
-        from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
-
         super().__init__()
-        try:
-            if sum(member.file_size for member in zipfile.ZipFile(stream).infolist()) > _LARGEST_WORKBOOK:
-                raise ModelError("the workbook unpacks to more than 2 GiB; export the log as CSV")
-            stream.seek(0)
-            book = CalamineWorkbook.from_filelike(stream)
-            hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
-            visible_first = sorted(book.sheet_names, key=hidden.__contains__)
-            sheets = {name: _rows_from_a1(book.get_sheet_by_name(name)) for name in visible_first}
-        except (CalamineError, zipfile.BadZipFile) as problem:
-            raise ModelError(f"it is a zip file, but not a readable xlsx workbook ({problem})") from None
+        sheets, hidden = worksheets(stream)
         samples = {
             name: [list(map(as_text, row)) for row in rows[:SAMPLE_ROWS]] for name, rows in sheets.items() if rows
         }

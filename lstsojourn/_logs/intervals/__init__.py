@@ -1,0 +1,1 @@
+"""Reading sheets with a row for each interval, as planners keep them."""

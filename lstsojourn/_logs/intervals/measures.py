@@ -1,0 +1,227 @@
+"""Choosing and reading the columns that count the calls, time them, and count the agents."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.errors import ModelError, brief
+from ..._core.numbers import Array, Floats
+from ..headers import column_named, listed, words_of
+from ..settings import Settings, flag
+from .figures import Durations, check_the_unit, counts_in, durations_in, figures_in
+from .layout import Body
+from .moments import MINUTE, number_in
+from .names import Holds, holds, says_mean, says_sum
+from .remarks import Remarks
+
+# A time is a sum over the calls if dividing by them makes it at least this many times as steady. It takes a few rows,
+# and counts that vary by this share, to tell.
+_STEADIER = 2
+_FEWEST_TO_TELL = 4
+_VARYING = 0.1
+#: The words for the agents who were really there, from the most to the least telling.
+_ON_DUTY = ("servers", "duty|logged|staffed|actual|available", "agents?|staff")
+
+
+def _holding(body: Body, *meanings: Holds) -> list[int]:
+    """Return the columns of these meanings that are not empty."""
+    return [i for i, name in enumerate(body.names) if holds(name) in meanings and any(body.column(i))]
+
+
+def _quoted(body: Body, positions: Sequence[int]) -> str:
+    return " plus ".join(repr(body.names[i]) for i in positions)
+
+
+def _named(body: Body, wanted: str, role: str) -> list[int]:
+    """Find one column, or several that are to be added."""
+    try:
+        return [column_named(body.names, wanted, role)]
+    except ModelError:
+        if not re.search("[+,]", wanted):
+            raise
+    return [column_named(body.names, name, role) for name in re.split("[+,]", wanted)]
+
+
+def _choose(body: Body, positions: Sequence[int], what: str, setting: str) -> ModelError:
+    names = [body.names[i] for i in positions]
+    return ModelError(
+        f"columns {listed(names)} may each be {what}. Choose one with {flag(setting, 'COLUMN')}, or add them, as in "
+        f"--{setting} {brief('+'.join(names[:2]))}"
+    )
+
+
+def _the_only(body: Body, positions: list[int], what: str, setting: str) -> list[int]:
+    if len({tuple(body.column(i)) for i in positions}) > 1:
+        raise _choose(body, positions, what, setting)
+    return positions[:1]
+
+
+def _of_numbers(body: Body, *meanings: Holds) -> list[int]:
+    return [i for i in _holding(body, *meanings) if any(re.match(r"[-+.,]?\d", cell) for cell in body.column(i))]
+
+
+def count_columns(body: Body, used: Sequence[int], settings: Settings, remarks: Remarks) -> list[int]:
+    """Return the columns whose sum is the calls that arrived, whether or not they were answered."""
+    if settings.count is not None:
+        return _named(body, str(settings.count), "count")
+    offered = _of_numbers(body, Holds.OFFERED)
+    plain = _of_numbers(body, Holds.CALLS)
+    if arrivals := (offered or plain) + _of_numbers(body, Holds.FORECAST):
+        return _the_only(body, sorted(arrivals), "the calls that arrive", "count")
+    if answered := _the_only(body, _of_numbers(body, Holds.ANSWERED), "the calls that were answered", "count"):
+        abandoned = _of_numbers(body, Holds.ABANDONED)
+        if len(abandoned) > 1:
+            raise _choose(body, answered + abandoned, "part of the calls that arrive", "count")
+        if not abandoned:
+            remarks.warn(
+                f"{_quoted(body, answered)} leaves out the callers who hung up, so the load is understated if any did. "
+                "Use the calls offered, if you have them."
+            )
+        return answered + abandoned
+    unknown = [i for i in _of_numbers(body, Holds.UNKNOWN) if i not in used]
+    if len(unknown) != 1:
+        raise ModelError(
+            f"no column is named as one that counts the arrivals. Choose from {listed(body.names)} with "
+            f"{flag('count', 'COLUMN')}"
+        )
+    return unknown
+
+
+def read_calls(body: Body, positions: Sequence[int], kept: Array, settings: Settings, remarks: Remarks) -> Floats:
+    """Return the calls of the rows that are kept, with NaN where no column has any."""
+    columns = [counts_in(body, i, kept, settings.decimal) for i in positions]
+    remarks.note(f"The arrivals are {_quoted(body, positions)}.", *(column.remark for column in columns))
+    values = np.array([column.values[kept] for column in columns])
+    return np.asarray(np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0)))
+
+
+def stated_handle_time(body: Body, given: object) -> object:
+    """Return what was given as the service if it is a time, and None if it names columns."""
+    if not isinstance(given, str):
+        is_a_position = isinstance(given, int) and 1 <= given <= len(body.names)
+        return None if is_a_position else given
+    text = given.strip()
+    if text in body.names or not re.match(r"[-+.]?\d", text) or re.fullmatch(r"\d+(?:[+/]\d+)+", text):
+        return None
+    if clock := re.fullmatch(r"(?:(\d+):)?(\d+):([0-5]\d)", text):
+        hours, minutes, seconds = map(int, clock.groups("0"))
+        return (hours * MINUTE + minutes) * MINUTE + seconds
+    if text.isdecimal():
+        return stated_handle_time(body, int(text[:20]))
+    return text
+
+
+class _Parts(NamedTuple):
+    """The columns that add up to the handle time."""
+
+    positions: list[int]
+    #: The column that they are divided by, if the user said that they are sums over the calls.
+    divisor: int | None = None
+
+
+def _means_first(body: Body, meaning: Holds) -> list[int]:
+    positions = _holding(body, meaning)
+    positions = [i for i in positions if says_mean(body.names[i])] or positions
+    return _the_only(body, positions, "the handle time, or a part of it", "service")
+
+
+def _parts_of_the_handle_time(body: Body, settings: Settings) -> _Parts:
+    if settings.service is not None:
+        wanted = str(settings.service)
+        total, slash, calls = wanted.rpartition("/")
+        if slash and wanted.lower() not in map(str.lower, body.names):
+            return _Parts(_named(body, total, "service"), column_named(body.names, calls, "count"))
+        return _Parts(_named(body, wanted, "service"))
+    if whole := _means_first(body, Holds.HANDLE_TIME):
+        return _Parts(whole)
+    main = _means_first(body, Holds.TALK) + _means_first(body, Holds.DURATION)
+    if len(main) > 1:
+        raise _choose(body, main, "the handle time, or a part of it", "service")
+    if not main:
+        raise ModelError(
+            f"it has no column of handle times with an obvious name, among {listed(body.names)}. Give the mean handle "
+            f"time, or its column, with {flag('service', '4min')}"
+        )
+    return _Parts(main + _means_first(body, Holds.HOLD) + _means_first(body, Holds.WRAP))
+
+
+def _variation(values: Floats) -> float:
+    return float(values.std() / values.mean())
+
+
+def _grows_with_the_calls(seconds: Floats, calls: Floats) -> bool:
+    known = (seconds > 0) & (calls > 0)
+    if np.count_nonzero(known) < _FEWEST_TO_TELL or _variation(calls[known]) < _VARYING:
+        return False
+    return _STEADIER * _variation(seconds[known] / calls[known]) < _variation(seconds[known])
+
+
+def _is_a_sum(name: str, seconds: Floats, calls: Floats, divisor: str, is_given: bool) -> bool:
+    """Return whether a column adds up the times of each interval's calls."""
+    if says_mean(name):
+        return False
+    grows = _grows_with_the_calls(seconds, calls)
+    # "Total handle time" may also be the mean of talk, hold and wrap-up together.
+    if says_sum(name) and grows:
+        return True
+    if not is_given and (says_sum(name) or grows):
+        raise ModelError(
+            f"column {name!r} is ambiguous: it may be the mean of an interval's calls, or their sum. For the mean give "
+            f"{flag('service', repr(name))}, and for the sum --service {f'{name}/{divisor}'!r}"
+        )
+    return False
+
+
+def read_handle_times(
+    body: Body, counts: Sequence[int], kept: Array, calls: Floats, settings: Settings, remarks: Remarks
+) -> Floats:
+    """Return each row's mean handle time in seconds, with NaN where it has none."""
+    positions, stated_divisor = _parts_of_the_handle_time(body, settings)
+    divisors = _of_numbers(body, Holds.ANSWERED)[:1] if stated_divisor is None else [stated_divisor]
+    served = counts_in(body, divisors[0], kept, settings.decimal).values[kept] if divisors else calls
+    divisor = "+".join(body.names[i] for i in divisors or counts)
+    means = np.zeros(kept.size)
+    parts: list[Durations] = []
+    words = []
+    for i in positions:
+        name = body.names[i]
+        parts.append(durations_in(body, i, kept, settings))
+        seconds = np.nan_to_num(parts[-1].seconds[kept])
+        words.append(f"{name!r} {parts[-1].how}")
+        if stated_divisor is not None or _is_a_sum(name, seconds, served, divisor, settings.service is not None):
+            seconds = np.divide(seconds, served, out=np.zeros(kept.size), where=served > 0)
+            words[-1] += f", divided by {divisor!r}"
+        if not parts[1:]:
+            is_known = seconds > 0
+        means += seconds
+    if not (is_known & (calls > 0)).any():
+        if not (calls > 0).any():
+            return np.full(kept.size, np.nan)
+        raise ModelError(
+            f"{_quoted(body, positions[:1])} has no handle time for any interval with calls. Give one with "
+            f"{flag('service', '4min')}"
+        )
+    check_the_unit(_quoted(body, positions), means[is_known & (calls > 0)], parts)
+    remarks.note(f"The handle time is {', plus '.join(words)}.", *(part.remark for part in parts))
+    is_only_talk = len(positions) == 1 and holds(body.names[positions[0]]) is Holds.TALK
+    if is_only_talk and settings.service is None:
+        remarks.warn("The talk time leaves out any hold and wrap-up, which keep an agent busy too; see --service.")
+    return np.asarray(np.where(is_known, means, np.nan))
+
+
+def read_agents(body: Body, kept: Array, settings: Settings) -> tuple[str, Floats] | None:
+    """Return the name and the values of the one column that counts the agents on duty, if there is one."""
+    positions = [i for i in _holding(body, Holds.AGENTS) if any(number_in(cell) for cell in body.column(i))]
+    for words in _ON_DUTY:
+        telling = [i for i in positions if any(re.fullmatch(words, word) for word in words_of(body.names[i]))]
+        if telling:
+            positions = telling
+            break
+    if len(positions) != 1:
+        return None
+    figures = figures_in(body, positions[0], settings.decimal)
+    return body.names[positions[0]], np.where((figures.values >= 0) & (figures.units == 0), figures.values, np.nan)[
+        kept
+    ]

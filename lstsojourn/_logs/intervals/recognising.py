@@ -1,0 +1,67 @@
+"""Telling a sheet of intervals from a log of jobs, by its first rows."""
+
+import numpy as np
+
+from ..._core.errors import ModelError
+from ..headers import read_header
+from ..settings import Settings
+from ..sheets import are_round, counting, find_sheet, intervals_error
+from ..source import SAMPLE_ROWS
+from .grids import Grid, grids_of
+from .layout import Body, body_of
+from .moments import read_when
+from .names import COUNTS, Holds, holds
+from .timing import find_timing
+
+# A moment within a job's life may have any of these meanings by its name.
+_OF_ONE_JOB = (Holds.START, Holds.END, Holds.UNKNOWN, Holds.OFFERED)
+
+
+def _shows_single_jobs(body: Body) -> bool:
+    """Return whether some column has moments that are not on the minute."""
+    for i, name in enumerate(body.names):
+        whens = [when for when in map(read_when, body.column(i)) if when and when.start is not None]
+        is_a_moment = any(when.day for when in whens) or holds(name) in _OF_ONE_JOB
+        if is_a_moment and any(1 < (when.start or 0) % 60 < 59 for when in whens):
+            return True
+    return False
+
+
+def _evidence_in(body: Body) -> str:
+    names = body.names
+    sheet = find_sheet(names, body.column, ())
+    if sheet is not None and sheet.is_sure and sheet.time is not None:
+        return f"{names[sheet.time]!r} marks intervals"
+    timing = find_timing(body, Settings())
+    marks = f"{names[timing.main]!r} marks intervals"
+    starts = np.array([when.start for when in timing.whens if when.start is not None], float)
+    if np.unique(starts).size < 2 or not are_round(starts) or _shows_single_jobs(body):
+        return ""
+    if body.was_crossed:
+        return "it is a grid of days and times"
+    words = [read_header(name).word if holds(name) in COUNTS else "" for name in names]
+    if (count := counting(".+", words, body.column)) is not None:
+        return f"{marks}, {names[count]!r} counts jobs"
+    has_ranges = any(when and when.end is not None for when in map(read_when, body.column(timing.main)))
+    return marks if has_ranges else ""
+
+
+def evidence_of_intervals(grid: Grid) -> str:
+    """Return what shows that the rows are intervals, or ""."""
+    try:
+        return _evidence_in(body_of(grid._replace(rows=grid.rows[:SAMPLE_ROWS])))
+    except ModelError:
+        return ""
+
+
+def refuse_a_sheet(log: object, settings: Settings) -> None:
+    """Raise `IntervalsError` for a sheet whose layout the reader of jobs does not see through."""
+    if settings.pattern is not None:
+        return
+    try:
+        grids = grids_of(log, settings.encoding, SAMPLE_ROWS)
+    except ModelError:
+        return
+    for grid in grids:
+        if not grid.is_hidden and (evidence := evidence_of_intervals(grid)):
+            raise intervals_error(evidence) from None
