@@ -1,7 +1,7 @@
 """Measuring the formulas' assumptions: Poisson arrivals at a steady rate, and independent service times."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Finding(NamedTuple):
     value: float
     ideal: float
     fault: str
+    #: Which change with the clock it measures, if any.
+    cause: Literal["", "day", "drift"] = ""
 
     @property
     def about_arrivals(self) -> bool:
@@ -59,14 +61,14 @@ def _counts(trace: Trace, width: float, tick: float) -> Floats:
     return np.subtract(*np.searchsorted(trace.arrivals, [starts + width, starts]), dtype=float)
 
 
-def _dispersions(trace: Trace, tick: float) -> list[Finding]:
+def dispersions(trace: Trace, tick: float, widest: float = math.inf) -> list[Finding]:
     """Variance over mean of the counts in windows that hold about 1, 10, 100, ... arrivals."""
     gap = trace.duration / trace.arrivals.size
     widths = [gap * 10**k for k in range(int(math.log10(max(trace.arrivals.size / 15, 0.1)) + 1))]
     if tick:
         widths = [math.ceil(width / tick) * tick for width in widths]
     findings = []
-    for width in sorted(set(widths)):
+    for width in sorted({width for width in widths if width <= widest}):
         counts = _counts(trace, width, tick)
         if counts.size >= 10 and counts.any():
             index = float(counts.var(ddof=1) / counts.mean())
@@ -98,7 +100,7 @@ def _drift(trace: Trace) -> list[Finding]:
             f"The rate drifts: from one {span(trace.duration / _PARTS)} to another it runs from {low:.2f} to "
             f"{high:.2f} times its mean."
         )
-    return [Finding("rate in the busiest tenth / mean rate", high, 1, fault)]
+    return [Finding("rate in the busiest tenth / mean rate", high, 1, fault, "drift")]
 
 
 def _daily_cycle(trace: Trace) -> list[Finding]:
@@ -119,7 +121,7 @@ def _daily_cycle(trace: Trace) -> list[Finding]:
     # The square root of a Poisson count has a deviation of a half.
     elif high > _NOTABLE["drift"] and 2 * (math.sqrt(high) - 1) * math.sqrt(mean * days) > _SIGMAS:
         fault = f"Arrivals surge on some days: {extent}"
-    return [Finding("rate at the day's peak hour / mean rate", high, 1, fault)]
+    return [Finding("rate at the day's peak hour / mean rate", high, 1, fault, "day")]
 
 
 def _correlation(measure: str, first: Floats, second: Floats, meaning: str) -> list[Finding]:
@@ -137,15 +139,12 @@ def _correlation(measure: str, first: Floats, second: Floats, meaning: str) -> l
     return [Finding(measure, value, 0, fault)]
 
 
-def examine(trace: Trace) -> list[Finding]:
+def correlations(trace: Trace) -> list[Finding]:
     # On a coarse clock most gaps are 0, and if the stamps are of the ends, the order follows from the sizes.
     order = np.argsort(trace.spread_arrivals) if trace.is_coarse else slice(None)
     sizes = trace.sizes[order]
     gaps = np.diff(trace.spread_arrivals[order]).round(9)
     return [
-        *_daily_cycle(trace),
-        *_dispersions(trace, trace.clock.tick),
-        *_drift(trace),
         *_correlation(
             "correlation of successive gaps", gaps[:-1], gaps[1:], "Gaps between arrivals depend on each other"
         ),
@@ -154,6 +153,10 @@ def examine(trace: Trace) -> list[Finding]:
         ),
         *_correlation("correlation of gap and service", gaps, sizes[1:], "Service times depend on the arrivals"),
     ]
+
+
+def examine(trace: Trace) -> list[Finding]:
+    return [*_daily_cycle(trace), *dispersions(trace, trace.clock.tick), *_drift(trace), *correlations(trace)]
 
 
 def as_table(findings: list[Finding]) -> Table:

@@ -54,8 +54,8 @@ def fit_classes(trace: Trace, family: str) -> tuple[list[JobClass], list[float]]
     return classes, distances
 
 
-def replay_of_trace(trace: Trace, queue: PriorityQueue, title: str) -> Replay:
-    """Return the jobs of a trace, served as a queue that has its classes serves them."""
+def replay_of_trace(trace: Trace, queue: PriorityQueue, title: str, zero: float) -> Replay:
+    """Return the jobs of a trace, served as a queue that has its classes serves them. Time 0 is `zero`."""
     classes = {
         member.name: RecordedClass(k, member.rate, tree_of(member.service).mean, member.patience)
         for k, member in enumerate(description_of(queue).classes)
@@ -64,7 +64,7 @@ def replay_of_trace(trace: Trace, queue: PriorityQueue, title: str) -> Replay:
     def recording(version: Version) -> Recording:
         is_in_order = (np.diff(version.arrivals) >= 0).all()
         order = slice(None) if is_in_order else np.argsort(version.arrivals, kind="stable")
-        arrivals = _without_rounding(version.arrivals[order] - trace.start)
+        arrivals = _without_rounding(version.arrivals[order] - zero)
         patience = None if version.patience is None else version.patience[order]
         return Recording(arrivals, version.sizes[order], trace.kinds[order], classes, title, patience=patience)
 
@@ -77,4 +77,4 @@ def replay_of_trace(trace: Trace, queue: PriorityQueue, title: str) -> Replay:
 def as_one_class(trace: Trace) -> Replay:
     """Return the replay of all the jobs as one class that never gives up, on one server and in order of arrival."""
     alone = replace(trace, kinds=np.zeros_like(trace.kinds), names=["all"], gave_up=None, versions=())
-    return replay_of_trace(alone, PriorityQueue(fit_classes(alone, "empirical")[0], "fcfs"), "")
+    return replay_of_trace(alone, PriorityQueue(fit_classes(alone, "empirical")[0], "fcfs"), "", trace.start)

@@ -155,6 +155,11 @@ def fit(
     kind = choice("kind of arrivals", arrivals, ARRIVALS)
     if kind == "bursty" and not replay:
         raise ModelError("bursts are chosen and judged by the replay, so they cannot be fitted without it")
+    if kind == "bursty" and every is not None:
+        raise ModelError(
+            "the load of each step has that step's bursts in it already, so a pattern would count them twice. Leave "
+            "out --arrivals bursty or --every. For bursts within steps, take shorter steps or plan on the replay"
+        )
 
     # A request holds only what shapes the model, and only where that is not the default.
     del arguments["percentiles"], arguments["replay"], arguments["progress"]

@@ -116,6 +116,7 @@ def merge(logs: Sequence["Log"], notes: list[str]) -> Trace:
         zone=first.zone,
         clock=first.clock,
         observed=observed,
+        has_times_of_day=first.has_times_of_day,
         gave_up=gave_up,
         stamps_the_end=max(logs, key=lambda log: log.clock.tick).stamps_the_end,
         logs_durations=any(log.logs_durations for log in logs),

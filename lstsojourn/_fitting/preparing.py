@@ -30,6 +30,10 @@ from .recovery.context import waiting_at, with_context
 from .recovery.recover import Recovered, Refusal, recover
 from .recovery.stays import System
 from .request import Request
+from .scheduled.describing import describe_timing
+from .scheduled.model import Timing
+from .scheduled.roster import observed_roster
+from .scheduled.steps import steps_of
 from .trace import Trace
 from .windows import window, with_tick
 
@@ -60,6 +64,8 @@ class Prepared(NamedTuple):
     doubts: tuple[str, ...]
     doubts_about_rows: tuple[str, ...]
     refusal: Refusal | None
+    #: The steps, if the clock is followed.
+    timing: Timing | None
 
 
 def _read(request: Request, settings: Settings, progress: bool) -> list["Log"]:
@@ -72,8 +78,15 @@ def _read(request: Request, settings: Settings, progress: bool) -> list["Log"]:
     return done
 
 
+def _observes_servers(request: Request) -> bool:
+    servers = request.arguments.get("servers")
+    return isinstance(servers, str) and servers == OBSERVED
+
+
 def _check_the_unit(trace: Trace, request: Request, column: str) -> None:
     """`column` is the one whose unit was only assumed, if any."""
+    if _observes_servers(request):  # the jobs in service then are the servers, whatever the unit
+        return
     load = float(trace.sizes.sum()) / trace.duration / request.arguments.get("servers", 1)
     if column and load >= _ABSURD_LOAD:
         or_servers = "" if "servers" in request.arguments else ", or the number of servers with --servers"
@@ -133,6 +146,8 @@ class _Reading(NamedTuple):
 
     #: The jobs of the window and, if their service is to be recovered, those that they met.
     trace: Trace
+    #: The jobs that came before the window, and were still there as it began.
+    earlier: Trace
     #: The end of the whole log.
     end: float
     times: Times
@@ -144,6 +159,14 @@ class _Reading(NamedTuple):
     unusable: Table
 
 
+def _present_at(trace: Trace, time: float) -> Trace:
+    before = trace.only(slice(np.searchsorted(trace.arrivals, time)))
+    stays = before.sizes
+    if before.observed is not None:
+        stays = stays + np.nan_to_num(before.observed[:, 0])
+    return before.only(before.arrivals + stays > time)
+
+
 def _read_and_merge(request: Request, settings: Settings, servers: int, progress: bool) -> _Reading:
     """A sorted copy may be made, and a large log should not be held twice, so the logs themselves are not returned."""
     logs = _read(request, settings, progress)
@@ -153,6 +176,11 @@ def _read_and_merge(request: Request, settings: Settings, servers: int, progress
     trace = window(whole_log, settings.start, settings.end, settings.busiest)
     _check_the_unit(trace, request, next((log.assumed_unit for log in logs if log.assumed_unit), ""))
     times, remark = times_in(logs, request, trace.is_assembled)
+    if _observes_servers(request) and times is Times.RECOVERED:
+        raise ModelError(
+            "the servers on duty are seen while jobs wait, but the log has response times and no waits. Name their "
+            f"column with {flag('wait', 'COLUMN')} or --started, or give the number of servers"
+        )
     if remark:
         notes.append(remark)
     if times is Times.RECOVERED:
@@ -162,6 +190,7 @@ def _read_and_merge(request: Request, settings: Settings, servers: int, progress
             notes.append(f"WARNING: {warnings[-1]}")
     return _Reading(
         trace,
+        _present_at(whole_log, trace.start),
         whole_log.end,
         times,
         names=[PurePath(log.name).name for log in logs],
@@ -184,29 +213,73 @@ def _discipline_of(request: Request) -> str:
     return rule
 
 
-def prepare(request: Request, progress: bool) -> Prepared:
-    if request.arguments.get("servers") == OBSERVED and "every" not in request.arguments:
+def _stated_servers(request: Request) -> int:
+    """Servers that are to be observed count as one until the log has been read."""
+    if not _observes_servers(request):
+        return whole(request.arguments.get("servers", 1), "servers", 1, MOST_SERVERS)
+    if "every" not in request.arguments:
         raise ModelError(
             f"the servers on duty are observed step by step, so give the length of a step with {flag('every', '30min')}"
         )
-    servers = whole(request.arguments.get("servers", 1), "servers", 1, MOST_SERVERS)
+    return 1
+
+
+def _timing_of(trace: Trace, earlier: Trace, request: Request, system: System) -> Timing:
+    steps = steps_of(trace, request.arguments["every"])
+    roster = None
+    if _observes_servers(request):
+        if system.discipline.preempts and not system.serves_in_order:
+            raise ModelError(
+                f"under {system.discipline.name} a job's service is interrupted or shared, so the jobs in service do not "
+                "show the servers on duty. Give their number, or a --discipline such as fcfs or non-preemptive"
+            )
+        roster = observed_roster(steps, earlier)
+    return Timing(steps, roster, begins_busy=bool(earlier.arrivals.size))
+
+
+def prepare(request: Request, progress: bool) -> Prepared:
+    servers = _stated_servers(request)
     rule = _discipline_of(request)
     settings = request.settings()
 
     read = _read_and_merge(request, settings, servers, progress)
     notes = read.notes
     trace = with_tick(in_order(read.trace, settings.order, notes), settings.tick)
-    found = _with_service(trace, read.times, System(discipline_named(rule), servers, len(trace.names)), progress)
+    system = System(discipline_named(rule), servers, len(trace.names))
+    found = _with_service(trace, read.times, system, progress)
     trace = without_idle_classes(replace(found.trace, end=read.end).between(trace.start, trace.end), notes)
     trace = with_what_is_unknown(trace)
     notes += filter(None, [*_describe_jobs(trace), found.words])
 
     doubts = (read.times.doubt,) if read.times.doubt else found.doubts
     classes, distances = fit_classes(trace, "empirical")
-    replay = replay_of_trace(trace, PriorityQueue(classes, rule, servers=servers), _title(trace, read.names))
-    replay = annotated(replay, notes=[found.words, *read.warnings], doubts=doubts, refusal=str(found.refusal or ""))
+    queue = PriorityQueue(classes, rule, servers=servers)
+    timing = None
+    zero = trace.start
+    of_steps = []
+    if settings.every is not None:
+        timing = _timing_of(trace, read.earlier, request, system)
+        queue = timing.applied_to(queue)
+        zero = timing.steps.start
+        of_steps = describe_timing(timing)
+    replay = annotated(
+        replay_of_trace(trace, queue, _title(trace, read.names), zero),
+        notes=[found.words, *read.warnings, *of_steps],
+        doubts=doubts,
+        refusal=str(found.refusal or ""),
+    )
     return Prepared(
-        trace, replay, distances, notes, read.complaints, read.unusable, read.times, doubts, read.doubts, found.refusal
+        trace=trace,
+        replay=replay,
+        distances=distances,
+        notes=[*notes, *of_steps],
+        complaints=read.complaints,
+        unusable=read.unusable,
+        times=read.times,
+        doubts=doubts,
+        doubts_about_rows=read.doubts,
+        refusal=found.refusal,
+        timing=timing,
     )
 
 

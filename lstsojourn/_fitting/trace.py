@@ -62,6 +62,8 @@ class Trace:
     rows: Array | None = None
     #: Whether the jobs come from files of different periods, and so never met.
     is_assembled: bool = False
+    #: Whether the stamps are times of day with no dates.
+    has_times_of_day: bool = False
     #: Equally likely versions of the jobs, if the log leaves something open. `sizes` are those of the first.
     versions: tuple[Version, ...] = ()
 
@@ -102,12 +104,19 @@ class Trace:
         last = np.searchsorted(self.arrivals, end) if end < self.end else None
         return replace(self.only(slice(first, last)), start=max(start, self.start), end=min(end, self.end))
 
+    def date_at(self, seconds: float) -> datetime.datetime | None:
+        """Return a time in the log's own zone, if the log has dates."""
+        if not DATED < self.origin + seconds < 1e10:
+            return None
+        moment = datetime.datetime.fromtimestamp(self.origin + seconds, self.zone or datetime.UTC)
+        return moment.replace(tzinfo=self.zone)
+
     def moment(self, seconds: float) -> str:
         """Return a time as the log has it."""
-        if not DATED < self.origin + seconds < 1e10:
+        date = self.date_at(seconds)
+        if date is None:
             return f"{self.origin + seconds:.10g} s"
-        moment = datetime.datetime.fromtimestamp(self.origin + seconds, self.zone or datetime.UTC)
-        return moment.replace(tzinfo=self.zone).isoformat(" ", "seconds")
+        return date.isoformat(" ", "seconds")
 
 
 def version_count(trace: Trace) -> int:

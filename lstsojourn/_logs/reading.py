@@ -52,6 +52,8 @@ class Log:
     #: The zone of the log's clock, if it tells.
     zone: datetime.tzinfo | None
     clock: Clock
+    #: Whether its stamps are times of day with no dates.
+    has_times_of_day: bool
     arrivals: Floats
     sizes: Floats
     kinds: Array
@@ -140,9 +142,13 @@ def _classes(source: Source, rows: Collected, settings: Settings, notes: list[st
     return np.zeros(rows.lines.size, np.int32), None
 
 
+def _has_times_of_day(times: Times) -> bool:
+    return times.first.unit is None and times.first.origin < _DAY
+
+
 def _check_the_clock(source: Source, rows: Collected, times: Times) -> None:
     role, first = next(iter(rows.readings.items()))
-    if first.unit is None and first.origin < _DAY:  # times of day
+    if _has_times_of_day(times):
         name = source.columns.header(role)
         back = -np.nanmin(np.diff(first.seconds), initial=0)
         if back > _PAST_MIDNIGHT:
@@ -197,6 +203,7 @@ def _read(source: Source, name: str, settings: Settings, report: Callable[[float
         origin=times.origin,
         zone=times.first.zone,
         clock=times.clock,
+        has_times_of_day=_has_times_of_day(times),
         arrivals=timeline.arrivals[keep],
         sizes=timeline.sizes[keep],
         kinds=kinds[keep],
