@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._logs.settings import OBSERVED
 from .assumptions import span
 from .request import Request
 from .trace import Trace
@@ -40,6 +41,21 @@ def fit_the_peak(trace: Trace, request: Request) -> Advice:
     length = next(fitting, span(trace.duration / 4).replace(" ", ""))
     words = "Fit a stretch in which the rate is steady, and plan for the peak, with --busiest or --start and --end."
     return Advice(words, request.fit_command(busiest=length))
+
+
+def follow_the_clock(length: str, request: Request) -> Advice:
+    words = f"The load follows the clock, so fit a schedule, with --every {length}."
+    return Advice(words, request.fit_command(every=length, arrivals=None))
+
+
+def take_shorter_steps(length: str, request: Request) -> Advice:
+    words = f"The load changes within the steps, so take shorter ones, with --every {length}."
+    return Advice(words, request.fit_command(every=length))
+
+
+def observe_the_servers(length: object, request: Request) -> Advice:
+    words = "If the servers change with the clock, estimate those in each step, with --every and --servers observed."
+    return Advice(words, request.fit_command(every=length, servers=OBSERVED, arrivals=None))
 
 
 def fit_with_servers(servers: int, request: Request) -> Advice:

@@ -1,15 +1,17 @@
 """The steps of a fit, from a request to a model and its verdict."""
 
 from functools import partial
+from typing import NamedTuple
 
 from .._core.frozen import with_fields
 from .._core.progress import progress as show_progress
 from .._io.model import Model
+from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue, description_of
 from .._queues.summary import Percentiles
 from .._simulation.progress import simulation_progress
 from .account import Times
-from .assumptions import as_table, examine
+from .assumptions import Finding, as_table, examine
 from .bursts import fit_bursts
 from .classes import as_one_class, fit_classes
 from .comparison import compare, comparison_table, is_chance, replayed_jobs, wait_cushion
@@ -20,7 +22,11 @@ from .observed import observed_jobs
 from .preparing import Prepared, against_observed, prepare
 from .request import Request
 from .result import Fit
+from .scheduled.describing import describe_course
+from .scheduled.findings import examine_within_steps
+from .scheduled.model import course_of, scheduled_queue
 from .staffing import staffing_table, try_staffings
+from .trace import Trace
 from .verdict import Evidence, Verdict, judge
 
 
@@ -32,6 +38,34 @@ def _with_bursts(queue: PriorityQueue, prepared: Prepared, progress: bool) -> tu
         return queue, None
     with show_progress("trying other loads", progress) as report:
         return queue, try_other_loads(queue, prepared.replay, report)
+
+
+class _Fitted(NamedTuple):
+    """A model, the Kolmogorov-Smirnov distances of its laws, how its assumptions hold, and what is to be said of it."""
+
+    queue: PriorityQueue
+    distances: list[float]
+    findings: list[Finding]
+    notes: list[str]
+
+
+def _classes(prepared: Prepared, trace: Trace, family: str) -> tuple[list[JobClass], list[float]]:
+    if family == "empirical" and trace is prepared.trace:
+        return list(prepared.replay.classes), prepared.distances
+    return fit_classes(trace, family)
+
+
+def _fitted(prepared: Prepared, family: str) -> _Fitted:
+    replay = prepared.replay
+    if prepared.timing is None:
+        classes, distances = _classes(prepared, prepared.trace, family)
+        queue = PriorityQueue(classes, replay.discipline, servers=replay.servers)
+        return _Fitted(queue, distances, examine(prepared.trace), [])
+    course = course_of(prepared.timing)
+    classes, distances = _classes(prepared, course.trace, family)
+    queue = scheduled_queue(classes, replay, course)
+    findings = examine_within_steps(course.trace, prepared.timing.steps, course.traffic.jobs.sum(axis=0))
+    return _Fitted(queue, distances, findings, describe_course(course, queue))
 
 
 def _model(queue: PriorityQueue, verdict: Verdict, other_loads: OtherLoads | None) -> Model:
@@ -51,17 +85,12 @@ def build_fit(request: Request, levels: Percentiles, replays: bool, progress: bo
         replay, gap = against_observed(prepared, progress)
 
     family = request.arguments.get("law", "empirical")
-    if family == "empirical":
-        classes = list(replay.classes)
-        distances = prepared.distances
-    else:
-        classes, distances = fit_classes(trace, family)
-    queue = PriorityQueue(classes, replay.discipline, servers=replay.servers)
+    queue, distances, findings, of_steps = _fitted(prepared, family)
     other_loads = None
     fits_bursts = "arrivals" in request.arguments and prepared.refusal is None
     if fits_bursts:
         queue, other_loads = _with_bursts(queue, prepared, progress)
-    notes = [*prepared.notes, describe_queue(queue)]
+    notes = [*prepared.notes, describe_queue(queue), *of_steps]
     if fits_bursts:
         notes.append(describe_bursts(queue))
 
@@ -75,7 +104,6 @@ def build_fit(request: Request, levels: Percentiles, replays: bool, progress: bo
     if replays and has_service and not description_of(queue).is_overloaded:
         with simulation_progress(progress, label="trying other numbers of servers") as report:
             trials = try_staffings(queue, replay, wait_cushion(trace.sizes), report)
-    findings = examine(trace)
     by_chance = partial(is_chance, queue, trace.arrivals.size, progress=progress)
     verdict = judge(Evidence(request, prepared, queue, findings, rows, trials, gap, other_loads, by_chance))
 

@@ -13,6 +13,7 @@ from .._answers.simulated import Settings
 from .._core.numbers import Floats
 from .._core.progress import progress as show_progress
 from .._core.table import Cell, Table
+from .._description.description import Description
 from .._description.outcomes import LOST
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._queues.replay import Replay
@@ -21,8 +22,9 @@ from .._queues.simulation import jobs_of
 from .._queues.summary import Percentiles
 from .._simulation.jobs import Jobs
 from .._simulation.recorded import recorded_workload
+from .._simulation.scheduled.drawing import Batch
 from .._simulation.serving import serve
-from .._simulation.workload import Seed
+from .._simulation.workload import Seed, Workload, draw_workload
 from .laws import rounded
 
 #: A prediction within this factor is trusted.
@@ -161,7 +163,7 @@ def compare(
     classes = classes_and_all(queue)
     # The means that follow the sojourn times, each with its name and its cushion.
     means = {}
-    if in_sample(observed, Statistic("waiting", None))[0] is not None:
+    if queue.schedule is not None or in_sample(observed, Statistic("waiting", None))[0] is not None:
         means["waiting"] = "mean wait", cushion
     if description.has_losses:
         means[LOST] = LOST, LOST_CUSHION
@@ -192,11 +194,25 @@ def compare(
     return rows
 
 
+def drawn_log(description: Description, jobs: int, seed: Seed) -> Workload:
+    """Return so many jobs of a model or, if it has a schedule, all that arrive in one run of that."""
+    if description.schedule is None:
+        return draw_workload(description, jobs, seed)
+    return Batch(description, 1, seed).workload(0.0, np.array([description.timetable.length]))
+
+
+def _control(queue: PriorityQueue, jobs: int, seed: int, progress: bool) -> Jobs:
+    if queue.schedule is None:
+        return jobs_of(simulate(queue, jobs, seed=seed, progress=progress))
+    description = description_of(queue)
+    return serve(description, drawn_log(description, jobs, Seed(seed, 0)), None, lambda _: None)
+
+
 def is_chance(queue: PriorityQueue, jobs: int, missed: list[Row], progress: bool) -> bool:
     """Return whether logs of this length, drawn from the model itself, stray about as far as this one does."""
     if jobs * _CONTROL_RUNS > _CONTROL_JOBS:
         return False
-    runs = [jobs_of(simulate(queue, jobs, seed=seed, progress=progress)) for seed in range(_CONTROL_RUNS)]
+    runs = [_control(queue, jobs, seed, progress) for seed in range(_CONTROL_RUNS)]
     for row in missed:
         values = np.array([value for run in runs if (value := in_sample(run, row.statistic)[0]) is not None])
         cushioned = values + row.cushion

@@ -18,12 +18,15 @@ _KOLMOGOROV_99 = 1.63  # the 99th percentile of sqrt(jobs) times the distance, f
 def class_table(trace: Trace, queue: PriorityQueue, law: str, distances: list[float]) -> Table:
     notes = [f"KS distance: the largest gap between the CDFs of the {law} law and the log."]
     rows: list[list[Cell]] = []
-    for name, member, jobs, distance in zip(
-        trace.names, queue.classes, np.bincount(trace.kinds).tolist(), distances, strict=True
+    if queue.schedule is not None:
+        notes.append("A rate is the one at a factor of 1, and a load is over all steps.")
+    loads = map(float, description_of(queue).loads)
+    for name, member, jobs, load, distance in zip(
+        trace.names, queue.classes, np.bincount(trace.kinds).tolist(), loads, distances, strict=True
     ):
         rate = member.arrival_rate
         mean = member.service.mean()
-        rows.append([name, jobs, rate, mean, rate * mean / queue.servers, rounded(distance, 3)])
+        rows.append([name, jobs, rate, mean, load, rounded(distance, 3)])
         if queue.servers > 1:
             rows[-1].append(rate * mean)
         if law != "empirical":

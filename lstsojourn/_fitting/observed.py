@@ -21,6 +21,10 @@ _MEAN_WAIT = Statistic("waiting", None)
 # One server more or fewer changes the wait so much that the nearest number counts as a match within this factor.
 _MATCH = 2.0
 _SHOWN = {"p50": 0.5, "p95": 0.05, "p99": 0.01}
+_UNLIKE_A_ROSTER = (
+    "That suggests servers that come and go within a step, too few waits to show them, or jobs that wait for "
+    "something other than a free server."
+)
 
 
 class Gap(NamedTuple):
@@ -38,6 +42,14 @@ def observed_jobs(trace: Trace) -> Jobs | None:
     if trace.gave_up is not None:
         fates[trace.gave_up] = ABANDONED
     return Jobs(trace.kinds, trace.observed[:, 0], trace.observed[:, 1], fates)
+
+
+def _has_a_roster(replay: Replay) -> bool:
+    return replay.schedule is not None and replay.schedule.servers is not None
+
+
+def _on(replay: Replay) -> str:
+    return "the servers that were observed" if _has_a_roster(replay) else servers_in_words(replay.servers)
 
 
 def _listed(seconds: list[float]) -> str:
@@ -58,7 +70,7 @@ def beside_the_replay(trace: Trace, replay: Replay, report: Callable[[int], None
     misses = map(factor_between, recorded, replayed)
     strays = any(miss > TOLERANCE and is_judged(tail, jobs) for miss, tail in zip(misses, _SHOWN.values(), strict=True))
     words = (
-        f"The recorded p50, p95 and p99 are {_listed(recorded)}. Replayed on {servers_in_words(replay.servers)}, "
+        f"The recorded p50, p95 and p99 are {_listed(recorded)}. Replayed on {_on(replay)}, "
         f"they are {_listed(replayed)}."
     )
     return words, strays
@@ -83,7 +95,8 @@ def observed_gap(trace: Trace, replay: Replay, report: Callable[[int], None]) ->
 
     @cache
     def replayed(servers: int) -> Figure:
-        return answers_of(replay.varied(servers=servers), [_MEAN_WAIT], report).figure(_MEAN_WAIT)
+        varied = replay if servers == replay.servers else replay.varied(servers=servers)
+        return answers_of(varied, [_MEAN_WAIT], report).figure(_MEAN_WAIT)
 
     def wait(servers: int) -> float:
         return replayed(servers).estimate
@@ -94,6 +107,11 @@ def observed_gap(trace: Trace, replay: Replay, report: Callable[[int], None]) ->
     today = replayed(replay.servers)
     if miss(replay.servers) <= TOLERANCE or today.low <= observed <= today.high:
         return None
+    if _has_a_roster(replay):
+        facts = (
+            f"The log's own mean wait is {span(observed)}, but replayed on {_on(replay)} it is {span(today.estimate)}."
+        )
+        return Gap([facts, _UNLIKE_A_ROSTER], None)
     enough = replay.servers
     while wait(enough) > observed and enough < MOST_SERVERS:
         enough = min(2 * enough, MOST_SERVERS)

@@ -56,7 +56,7 @@ def estimate_patience(waits: Floats, gave_up: Array) -> Patience | None:
     return Patience(times, lasting, float(waits.max()), float(waits.sum() / leaving.sum()), waits.size)
 
 
-def _waits(trace: Trace, sizes: Floats) -> Floats:
+def waits_of(trace: Trace, sizes: Floats) -> Floats:
     """Return how long each job waited. Where the log has only the response time, that less the service is taken."""
     assert trace.observed is not None
     waits, responses = trace.observed.T
@@ -67,7 +67,7 @@ def patience_of(trace: Trace, k: int) -> Patience | None:
     if trace.gave_up is None:
         return None
     own = trace.kinds == k
-    return estimate_patience(_waits(trace, trace.sizes)[own], trace.gave_up[own])
+    return estimate_patience(waits_of(trace, trace.sizes)[own], trace.gave_up[own])
 
 
 def with_what_is_unknown(trace: Trace) -> Trace:
@@ -80,7 +80,7 @@ def with_what_is_unknown(trace: Trace) -> Trace:
     for number, version in enumerate(known):
         rng = np.random.default_rng(number)
         sizes = version.sizes.copy()
-        waits = np.nan_to_num(_waits(trace, version.sizes))
+        waits = np.nan_to_num(waits_of(trace, version.sizes))
         patience = np.full(sizes.size, np.inf)
         for k, estimate in enumerate(estimates):
             own = trace.kinds == k

@@ -13,6 +13,7 @@ from .._core.progress import progress as show_progress
 from .._core.table import Table
 from .._description.disciplines import discipline_named, discipline_names
 from .._description.disciplines.by_class import BY_CLASS
+from .._description.disciplines.discipline import Discipline
 from .._description.schedule import MOST_SERVERS
 from .._io.values import choice
 from .._logs.settings import OBSERVED, Settings, flag
@@ -177,10 +178,7 @@ def _read_and_merge(request: Request, settings: Settings, servers: int, progress
     _check_the_unit(trace, request, next((log.assumed_unit for log in logs if log.assumed_unit), ""))
     times, remark = times_in(logs, request, trace.is_assembled)
     if _observes_servers(request) and times is Times.RECOVERED:
-        raise ModelError(
-            "the servers on duty are seen while jobs wait, but the log has response times and no waits. Name their "
-            f"column with {flag('wait', 'COLUMN')} or --started, or give the number of servers"
-        )
+        times = Times.RESPONSE  # nothing can be recovered without the servers, and they are refused without the waits
     if remark:
         notes.append(remark)
     if times is Times.RECOVERED:
@@ -224,16 +222,11 @@ def _stated_servers(request: Request) -> int:
     return 1
 
 
-def _timing_of(trace: Trace, earlier: Trace, request: Request, system: System) -> Timing:
+def _timing_of(trace: Trace, earlier: Trace, request: Request, discipline: Discipline) -> Timing:
     steps = steps_of(trace, request.arguments["every"])
     roster = None
     if _observes_servers(request):
-        if system.discipline.preempts and not system.serves_in_order:
-            raise ModelError(
-                f"under {system.discipline.name} a job's service is interrupted or shared, so the jobs in service do not "
-                "show the servers on duty. Give their number, or a --discipline such as fcfs or non-preemptive"
-            )
-        roster = observed_roster(steps, earlier)
+        roster = observed_roster(steps, earlier, discipline)
     return Timing(steps, roster, begins_busy=bool(earlier.arrivals.size))
 
 
@@ -258,7 +251,7 @@ def prepare(request: Request, progress: bool) -> Prepared:
     zero = trace.start
     of_steps = []
     if settings.every is not None:
-        timing = _timing_of(trace, read.earlier, request, system)
+        timing = _timing_of(trace, read.earlier, request, system.discipline)
         queue = timing.applied_to(queue)
         zero = timing.steps.start
         of_steps = describe_timing(timing)

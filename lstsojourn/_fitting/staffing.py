@@ -16,14 +16,16 @@ from .._description.outcomes import LOST
 from .._description.schedule import MOST_SERVERS
 from .._queues.queue import PriorityQueue, description_of
 from .._queues.replay import Replay
+from .._queues.scaling import Queue
 from .._simulation.jobs import Jobs
 from .._simulation.serving import serve
-from .._simulation.workload import Seed, Workload, draw_workload
+from .._simulation.workload import Seed, Workload
 from .assumptions import servers_in_words
 from .comparison import (
     LOST_CUSHION,
     class_name,
     classes_and_all,
+    drawn_log,
     factor_between,
     in_sample,
     is_judged,
@@ -34,6 +36,7 @@ from .laws import rounded
 
 # This many logs are drawn from the model, to show how far chance takes a log from it.
 _CONTROLS = 24
+_FEWEST_CONTROLS = 6
 # Those for a longer log are cut to this length.
 _LONGEST_CONTROL = 2**16
 # The spare servers that are tried, in square roots of the busy ones. By the rule of Halfin and Whitt, about a half, an
@@ -47,15 +50,29 @@ _WAITS = {"mean wait": None, "p90 wait": 0.1, "p99 wait": 0.01}
 
 
 class Staffing(NamedTuple):
-    """A number of servers, and how many times as fast as today's they are."""
+    """The servers in each step, of which a steady state has one, and how many times as fast as today's they are."""
 
-    servers: int
+    roster: tuple[int, ...]
     speed: float = 1.0
 
+    @property
+    def servers(self) -> int:
+        return max(self.roster)
+
     def words(self) -> str:
+        words = servers_in_words(self.servers)
+        if min(self.roster) < self.servers:
+            words = f"a roster of up to {words}"
         if self.speed == 1:
-            return servers_in_words(self.servers)
-        return f"{servers_in_words(self.servers)} at {self.speed:g} times the speed"
+            return words
+        return f"{words} at {self.speed:g} times the speed"
+
+    def applied_to(self, queue: Queue) -> Queue:
+        """Return a model or a replay with these servers, at today's speed."""
+        schedule = queue.schedule
+        if schedule is not None:
+            schedule = schedule._replace(servers=self.roster[: len(schedule)])
+        return queue._replace(servers=self.servers, schedule=schedule)  # type: ignore[return-value]
 
 
 class Trial(NamedTuple):
@@ -83,14 +100,36 @@ class Trial(NamedTuple):
         return max(self.predicted, self.replayed) < self.cushion
 
 
+def _today(queue: PriorityQueue) -> Staffing:
+    if queue.schedule is None:
+        return Staffing((queue.servers,))
+    return Staffing(tuple(description_of(queue).timetable.servers.tolist()))
+
+
+def busy_servers(queue: PriorityQueue) -> Floats:
+    if queue.schedule is None:
+        return np.array([queue.load * queue.servers])
+    table = description_of(queue).timetable
+    return np.asarray(table.work.sum(axis=1) / table.speed)
+
+
 def _staffings(queue: PriorityQueue) -> Iterator[Staffing]:
     """Yield the staffings to try besides today's, from the tightest on."""
-    busy = queue.load * queue.servers
-    counts = dict.fromkeys(min(math.ceil(busy + spare * math.sqrt(busy)), MOST_SERVERS) for spare in _SPARE)
-    fewest = next(iter(counts))
-    if busy / fewest < _LIGHT_LOAD:
-        yield Staffing(fewest, rounded(busy / fewest / _PLANNED_LOAD, 2))
-    yield from (Staffing(servers) for servers in counts if servers != queue.servers)
+    busy = busy_servers(queue)
+    rosters = (np.ceil(busy + spare * np.sqrt(busy)).clip(1, MOST_SERVERS).astype(int) for spare in _SPARE)
+    staffings = list(dict.fromkeys(Staffing(tuple(roster.tolist())) for roster in rosters))
+    tightest = staffings[0]
+    if (load := busy.max() / tightest.servers) < _LIGHT_LOAD:
+        yield tightest._replace(speed=rounded(load / _PLANNED_LOAD, 2))
+    yield from (staffing for staffing in staffings if staffing != _today(queue))
+
+
+def _counts_interruptions(queue: PriorityQueue) -> bool:
+    """Under preemption a job may start at once, so all the time that it loses to others counts as waiting.
+
+    That is its sojourn time less its size, unless the speed changes.
+    """
+    return description_of(queue).discipline.preempts and (queue.schedule is None or queue.schedule.speed is None)
 
 
 class _Judge:
@@ -105,8 +144,12 @@ class _Judge:
         assert log is not None
         self._jobs = np.bincount(log.kinds)
         length = min(log.kinds.size, _LONGEST_CONTROL)
+        count = _CONTROLS
+        if queue.schedule is not None:  # which cannot be cut short
+            count = max(_CONTROLS * length // log.kinds.size, _FEWEST_CONTROLS)
+            length = log.kinds.size
         self._shortness = length / log.kinds.size
-        self._controls = [draw_workload(description_of(queue), length, Seed(0, run)) for run in range(_CONTROLS)]
+        self._controls = [drawn_log(description_of(queue), length, Seed(0, run)) for run in range(count)]
 
     def _statistics(self) -> Iterator[tuple[str, Statistic]]:
         for k in classes_and_all(self._queue):
@@ -115,10 +158,15 @@ class _Judge:
             if description_of(self._queue).has_losses and is_judged(None, jobs):
                 yield LOST, Statistic(LOST, k)
 
+    def _with_delays(self, jobs: Jobs, sizes: Floats) -> Jobs:
+        if not _counts_interruptions(self._queue):
+            return jobs
+        return jobs._replace(waiting=np.maximum(jobs.sojourn - sizes, jobs.waiting))
+
     def _served(self, workload: Workload, staffing: Staffing) -> Jobs:
-        description = description_of(self._queue._replace(servers=staffing.servers))
+        description = description_of(staffing.applied_to(self._queue))
         sizes = workload.sizes / staffing.speed
-        return _with_delays(serve(description, workload._replace(sizes=sizes), None, self._report), sizes)
+        return self._with_delays(serve(description, workload._replace(sizes=sizes), None, self._report), sizes)
 
     def _deviations(self, controls: Floats, replayed: float, cushion: float) -> float:
         logs = np.log(controls + cushion)
@@ -129,15 +177,15 @@ class _Judge:
 
     def trials(self, staffing: Staffing) -> list[Trial]:
         statistics = list(self._statistics())
-        varied = self._replay.varied(servers=staffing.servers, speed=staffing.speed)
-        replayed = _with_delays(*replayed_jobs(varied, self._report))
+        varied = staffing.applied_to(self._replay).varied(speed=staffing.speed)
+        replayed = self._with_delays(*replayed_jobs(varied, self._report))
         runs = (self._served(workload, staffing) for workload in self._controls)
         controls = np.array([[in_sample(run, statistic)[0] for _, statistic in statistics] for run in runs], float)
         trials = []
         for (name, statistic), values in zip(statistics, controls.T, strict=True):
             values = values[np.isfinite(values)]
             figure, _ = in_sample(replayed, statistic)
-            if figure is not None and values.size > _CONTROLS // 2:
+            if figure is not None and values.size > len(self._controls) // 2:
                 cushion = LOST_CUSHION if name == LOST else self._cushion / staffing.speed
                 deviations = self._deviations(values, figure, cushion)
                 trials.append(
@@ -146,15 +194,10 @@ class _Judge:
         return trials
 
 
-def _with_delays(jobs: Jobs, sizes: Floats) -> Jobs:
-    """Count as waiting all the time that a job loses to others, since under preemption it may start at once."""
-    return jobs._replace(waiting=np.maximum(jobs.sojourn - sizes, jobs.waiting))
-
-
 def try_staffings(queue: PriorityQueue, replay: Replay, cushion: float, report: Callable[[int], None]) -> list[Trial]:
     """Compare the waits at today's staffing, and at others from the tightest up to one at which none is left."""
     judge = _Judge(queue, replay, cushion, report)
-    trials = judge.trials(Staffing(queue.servers))
+    trials = judge.trials(_today(queue))
     for staffing in _staffings(queue):
         found = judge.trials(staffing)
         trials += found
@@ -179,9 +222,11 @@ def staffing_table(queue: PriorityQueue, trials: list[Trial]) -> Table | None:
         name = class_name(queue, trial.statistic.k)
         ratio = ratio_of(trial.replayed, trial.predicted) if trial.predicted else None
         figures = [rounded(trial.predicted, 3), rounded(trial.replayed, 3), ratio]
-        rows.append([*trial.staffing, rounded(trial.load, 3), name, trial.name, *figures])
+        rows.append([trial.staffing.servers, trial.staffing.speed, rounded(trial.load, 3), name, trial.name, *figures])
     columns = ["servers", "speed", "load", "class", "statistic", "predicted", "replayed", "ratio"]
     note = "These are the waits, in s, with the servers that a plan would choose among. The predictions are simulated."
-    if description_of(queue).discipline.preempts:
+    if queue.schedule is not None:
+        note += " The servers are the most in a roster that follows the load, and the load is over all steps."
+    if _counts_interruptions(queue):
         note += " A wait here includes the time for which a job is interrupted or slowed."
     return _OfEveryJob(columns, rows, [note]) if rows else None

@@ -9,14 +9,16 @@ from .._queues.queue import PriorityQueue, description_of
 from . import advice
 from .account import Times
 from .advice import Advice
-from .assumptions import Finding, span
+from .assumptions import Finding, servers_in_words, span
 from .comparison import BURSTY_TOLERANCE, FEWEST_JOBS, TOLERANCE, Row
 from .loads import OtherLoads
 from .observed import Gap
 from .preparing import Prepared
 from .recovery.recover import Refusal
 from .request import Request
-from .staffing import Trial
+from .scheduled.findings import length_to_suggest, shorter_length
+from .scheduled.roster import can_be_observed
+from .staffing import Trial, busy_servers
 from .trace import Trace
 
 _DISTRUST = "DO NOT TRUST THE PREDICTION."
@@ -79,6 +81,19 @@ class Evidence(NamedTuple):
         return self.prepared.trace
 
     @property
+    def has_a_roster(self) -> bool:
+        return self.queue.schedule is not None and self.queue.schedule.servers is not None
+
+    @property
+    def is_overloaded(self) -> bool:
+        """A schedule may be overloaded in any step, but hardly over all of them unless the log's own times agree."""
+        description = description_of(self.queue)
+        if self.queue.schedule is None:
+            return description.is_overloaded
+        is_confirmed = self.has_a_roster or (self.trace.observed is not None and self.gap is None)
+        return description.load >= 1 and not description.has_losses and not is_confirmed
+
+    @property
     def tolerance(self) -> float:
         return TOLERANCE if self.queue.arrivals is None else BURSTY_TOLERANCE
 
@@ -91,19 +106,43 @@ def _faults(evidence: Evidence) -> list[str]:
     return [f.fault for f in findings if f is worst or f not in bursts]
 
 
+def _ways_to_close(gap: Gap, evidence: Evidence) -> list[Advice]:
+    """The replay is as wrong as the model, so only other servers would help."""
+    request = evidence.request
+    ways = []
+    if gap.servers is not None:
+        ways.append(advice.fit_with_servers(gap.servers, request))
+    length = request.arguments.get("every") or length_to_suggest(evidence.trace, evidence.findings)
+    if length and not evidence.has_a_roster:
+        if can_be_observed(evidence.trace, description_of(evidence.queue).discipline):
+            ways.append(advice.observe_the_servers(length, request))
+        elif evidence.prepared.timing is None:
+            ways.append(advice.follow_the_clock(length, request))
+    return ways or [Advice("Find out what the jobs wait for, since neither the model nor the replay has it.")]
+
+
+def _ways_with_surges(evidence: Evidence) -> list[Advice]:
+    request = evidence.request
+    if (timing := evidence.prepared.timing) is not None:
+        length = shorter_length(timing.steps)
+        return [advice.take_shorter_steps(length, request)] if length else []
+    ways = []
+    if length := length_to_suggest(evidence.trace, evidence.findings):
+        ways.append(advice.follow_the_clock(length, request))
+    if "arrivals" not in request.arguments:
+        ways.append(advice.fit_the_bursts(request))
+    if "busiest" not in request.arguments:
+        ways.append(advice.fit_the_peak(evidence.trace, request))
+    return ways
+
+
 def _ways_on(evidence: Evidence) -> list[Advice]:
     request = evidence.request
-    trace = evidence.trace
-    if evidence.gap is not None:  # the replay is as wrong as the model, so nothing else would help
-        if evidence.gap.servers is None:
-            return [Advice("Find out what the jobs wait for, since neither the model nor the replay has it.")]
-        return [advice.fit_with_servers(evidence.gap.servers, request)]
-    ways = [advice.plan_on_the_log(trace, request)]
+    if evidence.gap is not None:
+        return _ways_to_close(evidence.gap, evidence)
+    ways = [advice.plan_on_the_log(evidence.trace, request)]
     if any(f.fault and f.ideal == 1 and f.value > 1 for f in evidence.findings):
-        if "arrivals" not in request.arguments:
-            ways.append(advice.fit_the_bursts(request))
-        if "busiest" not in request.arguments:
-            ways.append(advice.fit_the_peak(trace, request))
+        ways += _ways_with_surges(evidence)
     if "law" in request.arguments:
         ways.append(advice.use_the_empirical_law(request.arguments["law"], request))
     return ways
@@ -112,14 +151,12 @@ def _ways_on(evidence: Evidence) -> list[Advice]:
 def _overloaded(evidence: Evidence, reasons: list[str]) -> Verdict:
     queue = evidence.queue
     servers = "one server" if queue.servers == 1 else f"{queue.servers:,} servers"
-    headline = (
-        f"{_DISTRUST} The load is {queue.load:.3g}: more work arrives than {servers} can do, so there is no "
-        "steady state."
-    )
+    outcome = "there is no steady state" if queue.schedule is None else "the backlog outlasts the log"
+    headline = f"{_DISTRUST} The load is {queue.load:.3g}: more work arrives than {servers} can do, so {outcome}."
     ways = [Advice("Check that the service column excludes queueing, and its unit (--service-unit).")]
     if evidence.gap is not None and evidence.gap.servers is not None:
         return Verdict(False, headline, reasons, [*ways, *_ways_on(evidence)])
-    more = advice.give_the_servers(queue.load * queue.servers, evidence.request, MOST_SERVERS)
+    more = advice.give_the_servers(busy_servers(queue).max(), evidence.request, MOST_SERVERS)
     return Verdict(False, headline, reasons, [*ways, more])
 
 
@@ -148,7 +185,8 @@ def _on_the_waits(evidence: Evidence, reasons: list[str]) -> Verdict | None:
     def is_missed(trial: Trial) -> bool:
         if trial.promises_too_much:
             return trial.miss > evidence.tolerance
-        return trial.miss > _WASTEFUL
+        # A schedule's loads are fitted to this log, which therefore meets fewer surprises than another would.
+        return trial.miss > _WASTEFUL and (evidence.queue.schedule is None or bool(reasons))
 
     beyond_chance = _BEYOND_CHANCE_WITH_A_CAUSE if reasons else _BEYOND_CHANCE
     missed = list(filter(is_missed, evidence.trials))
@@ -208,7 +246,9 @@ def _fits(evidence: Evidence, worst: Row, reasons: list[str]) -> Verdict:
         headline += ", wherever there are enough jobs to tell"
     servers = sorted({trial.staffing.servers for trial in evidence.trials})
     tried = evidence.trials[-1].staffing.words()
-    if len(servers) > 1:
+    if evidence.queue.schedule is not None:
+        tried = f"rosters of up to {servers_in_words(servers[-1])}"
+    elif len(servers) > 1:
         tried = f"{servers[0]:,} to {servers[-1]:,} servers"
     headline += f". With {tried}, its waits differ from the replay's by little, or by no more than chance."
     if waits := [row for row in rows if row.name == "mean wait" and row.observed is not None]:
@@ -227,7 +267,7 @@ def _on_the_evidence(evidence: Evidence) -> Verdict:
     reasons = _faults(evidence)
     if evidence.gap is not None:
         reasons = [*evidence.gap.sentences, *reasons]
-    if description_of(evidence.queue).is_overloaded:
+    if evidence.is_overloaded:
         return _overloaded(evidence, reasons)
     worst = max((row for row in rows if row.is_sojourn), key=lambda row: row.miss)
     if worst.miss > evidence.tolerance and jobs >= FEWEST_JOBS:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._core.errors import ModelError
 from ..._core.numbers import Array, Floats
+from ..._description.disciplines.discipline import Discipline
 from ..._description.schedule import MOST_SERVERS
 from ..._logs.settings import flag
 from ..assumptions import span
@@ -45,19 +46,31 @@ class _Moments(NamedTuple):
     has_a_line: Array
 
 
-def _check(trace: Trace) -> None:
+def _obstacle(trace: Trace, discipline: Discipline) -> str:
+    """Return why a log does not show its servers, or ""."""
     unknown = 1.0 if trace.observed is None else float(np.isnan(trace.observed[:, 0]).mean())
     if unknown > _MOST_UNKNOWN:
         lack = "the log has no waits" if unknown == 1 else f"{unknown:.0%} of the log's jobs have no wait"
-        raise ModelError(
+        return (
             f"the servers on duty are seen while jobs wait, but {lack}. Name their column with "
             f"{flag('wait', 'COLUMN')} or --started, or give the number of servers"
         )
     if trace.is_coarse:
-        raise ModelError(
+        return (
             f"a clock that ticks every {span(trace.clock.tick)} does not show which of these jobs were in service "
             "together, so the servers on duty cannot be observed. Give their number, or log finer times"
         )
+    is_never_used = discipline.ranks_classes and len(trace.names) == 1
+    if discipline.preempts and not is_never_used:
+        return (
+            f"under {discipline.name} a job's service is interrupted or shared, so the jobs in service do not show the "
+            "servers on duty. Give their number, or a --discipline such as fcfs or non-preemptive"
+        )
+    return ""
+
+
+def can_be_observed(trace: Trace, discipline: Discipline) -> bool:
+    return not _obstacle(trace, discipline)
 
 
 def _present(comings: Floats, goings: Floats, times: Floats) -> Array:
@@ -141,9 +154,10 @@ class _Floor:
         return float(np.quantile(waits, _PICKED_UP))
 
 
-def observed_roster(steps: Steps, earlier: Trace) -> Roster:
+def observed_roster(steps: Steps, earlier: Trace, discipline: Discipline) -> Roster:
     """`earlier` are the jobs that came before the steps' own, and were still there."""
-    _check(steps.trace)
+    if obstacle := _obstacle(steps.trace, discipline):
+        raise ModelError(obstacle)
     floor = _Floor(steps, earlier)
     pickup = floor.pickup()
     on_duty = floor.on_duty(pickup)

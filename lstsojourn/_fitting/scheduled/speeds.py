@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.numbers import Array, Floats
+from ..patience import waits_of
 from ..trace import Trace
 from .rates import BEYOND_CHANCE, joinings
 from .smoothing import Measured, without_noise
@@ -23,7 +24,7 @@ def _starts(trace: Trace) -> Floats:
     """Return when each job's service began or, where the log does not tell, when it arrived."""
     if trace.observed is None:
         return trace.arrivals
-    return trace.arrivals + np.nan_to_num(trace.observed[:, 0])
+    return trace.arrivals + np.nan_to_num(waits_of(trace, trace.sizes))
 
 
 def _ranks_within_classes(trace: Trace) -> Floats:
@@ -86,4 +87,7 @@ def at_a_speed_of_one(steps: Steps, speeds: Floats) -> Trace:
         return np.where(first == last, sizes * speeds[first], by_the_end - by_the_start)
 
     versions = tuple(version._replace(sizes=work(version.sizes)) for version in trace.versions)
-    return replace(trace, sizes=work(trace.sizes), versions=versions)
+    observed = None
+    if trace.observed is not None:  # a wait that follows from a response time needs the size as it was logged
+        observed = np.column_stack([waits_of(trace, trace.sizes), trace.observed[:, 1]])
+    return replace(trace, sizes=work(trace.sizes), versions=versions, observed=observed)
