@@ -86,9 +86,7 @@ def _observes_servers(request: Request) -> bool:
 
 def _check_the_unit(trace: Trace, request: Request, column: str) -> None:
     """`column` is the one whose unit was only assumed, if any."""
-    if _observes_servers(request):  # the jobs in service then are the servers, whatever the unit
-        return
-    load = float(trace.sizes.sum()) / trace.duration / request.arguments.get("servers", 1)
+    load = float(trace.sizes.sum()) / trace.duration / _stated_servers(request)
     if column and load >= _ABSURD_LOAD:
         or_servers = "" if "servers" in request.arguments else ", or the number of servers with --servers"
         raise ModelError(

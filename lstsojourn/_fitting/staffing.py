@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._answers.answers import Statistic
-from .._core.numbers import Floats
+from .._core.numbers import Array, Floats
 from .._core.table import Table
 from .._description.outcomes import LOST
 from .._description.schedule import MOST_SERVERS
@@ -50,18 +50,21 @@ _WAITS = {"mean wait": None, "p90 wait": 0.1, "p99 wait": 0.01}
 
 
 class Staffing(NamedTuple):
-    """The servers in each step, of which a steady state has one, and how many times as fast as today's they are."""
+    """A number of servers, and how many times as fast as today's they are."""
 
-    roster: tuple[int, ...]
+    servers: int
     speed: float = 1.0
+    #: Those in each step, if they vary. `servers` is then the most.
+    roster: tuple[int, ...] | None = None
 
-    @property
-    def servers(self) -> int:
-        return max(self.roster)
+    @classmethod
+    def of(cls, counts: Array) -> "Staffing":
+        roster = tuple(counts.tolist()) if np.ptp(counts) else None
+        return cls(int(counts.max()), roster=roster)
 
     def words(self) -> str:
         words = servers_in_words(self.servers)
-        if min(self.roster) < self.servers:
+        if self.roster is not None:
             words = f"a roster of up to {words}"
         if self.speed == 1:
             return words
@@ -71,7 +74,8 @@ class Staffing(NamedTuple):
         """Return a model or a replay with these servers, at today's speed."""
         schedule = queue.schedule
         if schedule is not None:
-            schedule = schedule._replace(servers=self.roster[: len(schedule)])
+            roster = self.roster or [self.servers] * len(schedule)
+            schedule = schedule._replace(servers=roster[: len(schedule)])  # a replay has no closing step
         return queue._replace(servers=self.servers, schedule=schedule)  # type: ignore[return-value]
 
 
@@ -102,8 +106,8 @@ class Trial(NamedTuple):
 
 def _today(queue: PriorityQueue) -> Staffing:
     if queue.schedule is None:
-        return Staffing((queue.servers,))
-    return Staffing(tuple(description_of(queue).timetable.servers.tolist()))
+        return Staffing(queue.servers)
+    return Staffing.of(description_of(queue).timetable.servers)
 
 
 def busy_servers(queue: PriorityQueue) -> Floats:
@@ -117,7 +121,7 @@ def _staffings(queue: PriorityQueue) -> Iterator[Staffing]:
     """Yield the staffings to try besides today's, from the tightest on."""
     busy = busy_servers(queue)
     rosters = (np.ceil(busy + spare * np.sqrt(busy)).clip(1, MOST_SERVERS).astype(int) for spare in _SPARE)
-    staffings = list(dict.fromkeys(Staffing(tuple(roster.tolist())) for roster in rosters))
+    staffings = list(dict.fromkeys(map(Staffing.of, rosters)))
     tightest = staffings[0]
     if (load := busy.max() / tightest.servers) < _LIGHT_LOAD:
         yield tightest._replace(speed=rounded(load / _PLANNED_LOAD, 2))
