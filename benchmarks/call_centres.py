@@ -67,7 +67,9 @@ def next_on_duty(centre: Centre, rng: np.random.Generator) -> np.ndarray:
 def log_of(centre: Centre, seed: int) -> io.StringIO:
     rng = np.random.default_rng(seed)
     rates = workload(centre) * 60 / HANDLE
-    rates *= np.repeat(rng.lognormal(0, 0.08, centre.days), DAY) * np.repeat(rng.lognormal(0, 0.1, rates.size // 20), 20)
+    rates *= np.repeat(rng.lognormal(0, 0.08, centre.days), DAY) * np.repeat(
+        rng.lognormal(0, 0.1, rates.size // 20), 20
+    )
     minutes = np.repeat(np.arange(rates.size), rng.poisson(rates))
     at_the_desk = next_on_duty(centre, rng)
     agents = np.arange(at_the_desk.shape[1])

@@ -6,21 +6,29 @@ step is predicted from the others, and keeps as much of its difference from that
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._core.numbers import Array, Floats
 
 # The neighbours that predict a step reach this many steps to each side.
-_REACHES = (1, 2, 4, 8, 16, 64, 256)
-_REACHES_ON_OTHER_DAYS = (0, 1, 2, 4)
+_REACHES = (2, 4, 8, 16, 32, 64, 256)
+_REACHES_ON_OTHER_DAYS = (0, 2, 4, 8, 16)
+# A mean of the neighbours would flatten the peaks, which are what a plan is for.
+_PARABOLA = 2
+# This keeps a parabola through fewer than three steps from being singular.
+_RIDGE = 1e-6
+# An exposure below this share of the largest is only rounding.
+_NEGLIGIBLE = 1e-9
 # A step that is this many standard deviations from its prediction is a spike or an edge, and stays as it was measured.
 _REAL_CHANGE = 3.5
 # No prediction is quite 0: it rests on at least this much of a job.
 _LEAST_TOTAL = 0.25
 # Empty steps are closed hours if the traffic beside them would have brought this many jobs: a chance of 1 in 1,000.
 _MISSING_JOBS = 7
+#: Sums the values of some other steps for each step, with weights by their distance.
+_Total: TypeAlias = Callable[[Floats, Floats], Floats]
 
 
 class Measured(NamedTuple):
@@ -39,51 +47,64 @@ class _Prediction(NamedTuple):
     worth: Floats
 
 
-def _triangle(reach: int) -> Floats:
-    return 1 - abs(np.arange(-reach, reach + 1)) / (reach + 1)
-
-
 def _spread(values: Floats, weights: Floats) -> Floats:
     reach = weights.size // 2
     return np.convolve(values, weights)[reach : reach + values.size]
 
 
-def _pooled(measured: Measured, total_of_others: Callable[[Floats, int], Floats]) -> _Prediction:
-    """`total_of_others` sums some values for each step, with its weights raised to a power."""
-    totals = np.maximum(total_of_others(measured.totals, 1), _LEAST_TOTAL)
-    exposures = total_of_others(measured.exposures, 1)
-    is_known = exposures > 1e-9 * measured.exposures.max()
-    overall = measured.totals.sum() / measured.exposures.sum()
-    figures = np.divide(totals, exposures, out=np.full(totals.size, overall), where=is_known)
-    squares = total_of_others(measured.exposures, 2)
-    return _Prediction(figures, np.divide(exposures**2, squares, out=np.zeros(totals.size), where=is_known))
+def _from_others(measured: Measured, reach: int, total_of_others: _Total, degree: int = _PARABOLA) -> _Prediction:
+    """Fit a polynomial to the other steps around each one, in which the nearest count most."""
+    totals, exposures, _ = measured
+    offsets = np.arange(-reach, reach + 1) / (reach + 1)
+    weights = 1 - abs(offsets)
+    powers = np.arange(degree + 1)
+
+    def moments(kernel: Floats) -> Floats:
+        sums = np.array([total_of_others(exposures, kernel * offsets**power) for power in range(2 * degree + 1)])
+        return sums.T[:, np.add.outer(powers, powers)]
+
+    normal = moments(weights)
+    support = normal[:, 0, 0].copy()
+    is_known = support > _NEGLIGIBLE * exposures.max()
+    normal += _RIDGE * support[:, None, None] * np.diag(powers > 0)
+    normal[~is_known] = np.eye(powers.size)
+    factors = np.linalg.inv(normal)[:, 0]
+    figures = sum(factors[:, power] * total_of_others(totals, weights * offsets**power) for power in powers)
+    noise = np.einsum("ip,ipq,iq->i", factors, moments(weights**2), factors)
+    worth = np.divide(1, noise, out=np.zeros(noise.size), where=is_known & (noise > 0))
+    least = _LEAST_TOTAL / np.where(is_known, support, 1)
+    return _Prediction(np.where(is_known, np.maximum(figures, least), totals.sum() / exposures.sum()), worth)
 
 
-def _from_neighbours(measured: Measured, reach: int) -> _Prediction:
-    weights = _triangle(reach)
-    weights[reach] = 0
-    return _pooled(measured, lambda values, power: _spread(values, weights**power))
+def _of_neighbours(values: Floats, weights: Floats) -> Floats:
+    return _spread(values, weights) - weights[weights.size // 2] * values
+
+
+def _of_all(values: Floats, _: Floats) -> Floats:
+    return np.asarray(values.sum() - values)
 
 
 def _from_other_days(measured: Measured, reach: int, steps_in_a_day: int) -> _Prediction:
     """Take the same time on the other days, scaled by how busy the hours around the step are on its own day."""
     time_of_day = np.arange(measured.totals.size) % steps_in_a_day
 
-    def on_other_days(values: Floats, power: int) -> Floats:
-        nearby = _spread(values, _triangle(reach) ** power)
+    def on_other_days(values: Floats, weights: Floats) -> Floats:
+        nearby = _spread(values, weights)
         return np.asarray(np.bincount(time_of_day, nearby)[time_of_day] - nearby)
 
-    usual = _pooled(measured, on_other_days)
-    level = _from_neighbours(measured._replace(exposures=measured.exposures * usual.figures), steps_in_a_day // 2)
+    usual = _from_others(measured, reach, on_other_days)
+    relative = measured._replace(exposures=measured.exposures * usual.figures)
+    level = _from_others(relative, min(steps_in_a_day // 2, _REACHES[-1]), _of_neighbours, degree=0)
     return usual._replace(figures=usual.figures * level.figures)
 
 
 def _predictions(measured: Measured, steps_in_a_day: int | None) -> Iterator[_Prediction]:
     count = measured.totals.size
-    yield _pooled(measured, lambda values, _: values.sum() - values)
-    yield from (_from_neighbours(measured, reach) for reach in _REACHES if reach < count)
+    yield _from_others(measured, 0, _of_all, degree=0)
+    yield from (_from_others(measured, reach, _of_neighbours) for reach in _REACHES if reach < count)
     if steps_in_a_day is not None and 2 <= steps_in_a_day < count:
-        yield from (_from_other_days(measured, reach, steps_in_a_day) for reach in _REACHES_ON_OTHER_DAYS)
+        reaches = (reach for reach in _REACHES_ON_OTHER_DAYS if reach < steps_in_a_day / 2)
+        yield from (_from_other_days(measured, reach, steps_in_a_day) for reach in reaches)
 
 
 def without_noise(measured: Measured, steps_in_a_day: int | None) -> Floats:
@@ -120,7 +141,8 @@ def _share_kept(measured: Measured, expected: Floats, both: Floats, usual: Array
     # A real difference of 100% from the prediction has this many times the variance of chance.
     sharpness = expected**2 * exposures / variance(expected)
     squares = (totals - expected * exposures)[usual] ** 2 / (variance(expected) * exposures)[usual]
-    real = sharpness * max((squares - both[usual]).sum(), 0) / max(sharpness[usual].sum(), 1e-300)
+    excess = (squares / both[usual] - 1).sum()
+    real = sharpness * max(excess, 0) / max((sharpness / both)[usual].sum(), 1e-300)
     likeliest = 1 - 1 / (real + both)
     # The likeliest figures vary less than the true ones. The root gives the differences their true variance.
     return np.asarray(np.maximum(likeliest, np.sqrt(real / (real + both))))
