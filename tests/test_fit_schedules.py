@@ -139,9 +139,9 @@ def test_one_job_at_the_edge_of_a_step_is_no_surge():
 
 
 def test_closed_hours_have_no_load_and_quiet_ones_have_some():
-    day = np.array([2.0] * 16 + [0] * 32)
+    day = np.array([8.0] + [2] * 15 + [0] * 32)
     jobs = jobs_in_steps(fitted(plain_log(np.tile(day, 4), seed=3)))
-    hours = np.resize(jobs, 3 * 48).reshape(3, 48)
+    hours = jobs[: 3 * 48].reshape(3, 48)
     assert not hours[:, 16:].any()
     assert hours[:, 2:14].min() > 0.5
 

@@ -131,6 +131,9 @@ class _Floor:
             weights = moments.lengths * (moments.has_a_line | (moments.serving > estimates[moments.steps]))
             time = self._steps.totals(moments.steps, weights)
             np.divide(self._steps.totals(moments.steps, weights * moments.serving), time, out=estimates, where=time > 0)
+        # Where no job began, not even the servers that became free were on duty.
+        unserved = moments.has_a_line & ~self.has_starts[moments.steps]
+        np.minimum.at(estimates, moments.steps[unserved], moments.serving[unserved])
         return estimates
 
     def fewest(self) -> Array:
