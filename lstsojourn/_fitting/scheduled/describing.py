@@ -46,7 +46,7 @@ def describe_timing(timing: Timing) -> list[str]:
         f"The servers on duty, {roster.servers.min():,} to {roster.servers.max():,}, were estimated from the jobs in "
         "service while others waited. They leave out whoever was on a break or had other work."
     )
-    if bounds := np.count_nonzero(roster.is_bound):
+    if bounds := int(roster.is_bound.sum()):
         notes.append(
             f"Nobody waited in {_counted(bounds, steps)} ({_listed(roster.is_bound)}), so their servers are only a "
             "lower bound: the most jobs in service at once, and at least 1. The model may overstate the waits there."
@@ -68,7 +68,7 @@ def _describe_load(course: Course, queue: PriorityQueue) -> str:
         f"The load is highest in {description_of(queue).timetable.title(peak)}, with {jobs[peak]:,.0f} jobs.",
         "Each step's load is its count, less the part that is chance.",
     ]
-    if closed := np.count_nonzero(traffic.closed):
+    if closed := int(traffic.closed.sum()):
         words.append(f"No jobs arrive in {_counted(closed, steps)}, and the rates are means over the others.")
     if steps.watched.min() < _NEARLY_WHOLE:
         words.append("A step that the log covers in part has the rate of that part throughout.")
