@@ -11,10 +11,12 @@ from .state import NO_STEP, NOT_YET, State
 from .turns import (
     free_a_server,
     interrupt_the_weakest,
+    is_done,
     join_the_line,
     leave_the_line,
     outranks_the_weakest,
     take_a_server,
+    the_weakest,
 )
 
 
@@ -49,6 +51,8 @@ def fill_the_servers(state: State, station: int, now: float) -> None:
         if not has_a_free_server(state, station):
             # Only a fall in the servers can have kept a job waiting behind a weaker one.
             if not (state.rules.has_a_roster and outranks_the_weakest(state, station, job, now)):
+                return
+            if is_done(state, the_weakest(state, station), now):  # its departure makes room
                 return
             interrupt_the_weakest(state, station, now)
         leave_the_line(state, station, job)

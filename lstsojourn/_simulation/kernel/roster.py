@@ -6,7 +6,7 @@ from .calendar import NEW_STEP, cancel, schedule
 from .heaps import NONE
 from .sharing import schedule_the_next_change, serve_the_groups
 from .state import State
-from .turns import schedule_the_departure, work_clock
+from .turns import is_done, schedule_the_departure, work_clock
 
 
 def row_of(state: State, step: int) -> int:
@@ -47,10 +47,9 @@ def move_the_departures(state: State, station: int, now: float) -> None:
     jobs = state.jobs
     job = state.stations.last_held[station]
     while job != NONE:
-        event = jobs.event[job]
-        if event == NONE or state.heaps.key[event] > now + state.rules.slack:
-            if event != NONE:
-                cancel(state, event)
+        if not is_done(state, job, now):
+            if jobs.event[job] != NONE:
+                cancel(state, jobs.event[job])
             schedule_the_departure(state, station, job, now)
         job = jobs.held_before[job]
 

@@ -106,9 +106,19 @@ def outranks_the_weakest(state: State, station: int, job: int, now: float) -> bo
     return state.jobs.rank[job] < weakness
 
 
+def is_done(state: State, job: int, now: float) -> bool:
+    """Return whether a job that holds a server departs at this very moment."""
+    event = state.jobs.event[job]
+    return event != NONE and state.heaps.key[event] <= now + state.rules.slack
+
+
+def the_weakest(state: State, station: int) -> int:
+    return -state.heaps.subject[state.stations.weakest[station]]
+
+
 def interrupt_the_weakest(state: State, station: int, now: float) -> None:
     jobs = state.jobs
-    job = -state.heaps.subject[state.stations.weakest[station]]
+    job = the_weakest(state, station)
     if jobs.event[job] != NONE:  # a stalled job has no departure
         cancel(state, jobs.event[job])
     jobs.event[job] = NONE

@@ -1,0 +1,113 @@
+"""The kernel on a schedule, job by job."""
+
+from fractions import Fraction
+from itertools import accumulate
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scheduled_by_hand import Job, Station
+
+import lstsojourn as ls
+from lstsojourn._description.disciplines import discipline_names
+from lstsojourn._queues.queue import description_of
+from lstsojourn._simulation import compiling, serving
+from lstsojourn._simulation.vacations import vacations_of
+from lstsojourn._simulation.workload import Seed, Workload
+
+QUARTER = Fraction(1, 4)
+JOBS = st.lists(
+    st.tuples(st.integers(0, 4), st.integers(1, 8), st.integers(0, 2), st.none() | st.integers(1, 8)),
+    min_size=1,
+    max_size=12,
+)
+STEPS = st.lists(st.tuples(st.integers(0, 3), st.sampled_from([0, Fraction(1, 2), 1, 1, 3])), max_size=5)
+
+
+def served(queue, workload):
+    description = description_of(queue)
+    return serving.serve(description, workload, vacations_of(description, Seed(0, 0)), lambda _: None)
+
+
+def by_the_kernel(discipline, jobs, steps, repeats, capacity, vacation, unit, runs):
+    servers, speed = zip(*steps, strict=True)
+    schedule = ls.Schedule(unit, servers=servers, speed=speed, start="cycle" if repeats else "empty")
+    classes = [ls.JobClass(1, ls.Exponential(mean=1))] * 3
+    law = vacation and ls.Deterministic(float(vacation) * unit)
+    queue = ls.PriorityQueue(classes, discipline, schedule=schedule, capacity=capacity, vacation=law)
+    rows = [(job.arrival, job.size, job.patience or np.inf) for job in jobs] * runs
+    arrivals, sizes, patience = np.array(rows, float).T * unit
+    kinds = np.array([job.level for job in jobs] * runs)
+    found = served(queue, Workload(arrivals, sizes, kinds, patience=patience, runs=np.repeat(range(runs), len(jobs))))
+    return np.column_stack([found.waiting / unit, found.sojourn / unit, found.fates])
+
+
+@pytest.mark.parametrize("discipline", discipline_names())
+@settings(max_examples=40)
+@given(
+    JOBS,
+    STEPS,
+    st.tuples(st.booleans(), st.sampled_from([None, None, 3, 4]), st.sampled_from([None, None, 3 * QUARTER])),
+    st.sampled_from([1, 0.1, 1 / 3, 1800.7, 1e-7]),
+)
+def test_against_exact_fractions_in_any_unit_of_time(discipline, rows, steps, options, unit):
+    """All times are quarters of a step, so that events often fall on its ends. Each run must repeat the first."""
+    arrivals = accumulate(gap * QUARTER for gap, *_ in rows)
+    jobs = [
+        Job(arrival, size * QUARTER, level, patience and patience * QUARTER)
+        for arrival, (_, size, level, patience) in zip(arrivals, rows, strict=True)
+    ]
+    steps = [*steps, (2, 1)]
+    expected = np.array(Station(discipline, jobs, steps, *options).play() * 2, float)
+    assert by_the_kernel(discipline, jobs, steps, *options, unit, runs=2) == pytest.approx(expected, abs=1e-9)
+
+
+def times(schedule, arrivals, sizes, kinds=None, discipline="preemptive"):
+    queue = ls.PriorityQueue.from_rates([1, 1], 1, discipline, schedule=schedule)
+    kinds = np.array(kinds or [0] * len(sizes))
+    found = served(queue, Workload(np.array(arrivals, float), np.array(sizes, float), kinds))
+    return found.waiting.tolist(), found.sojourn.tolist()
+
+
+def test_a_job_preempts_only_once_the_busy_servers_are_down_to_those_on_duty():
+    waits, stays = times(ls.Schedule(1, servers=[2, 1]), [0, 0, 2], [3, 5, 1], kinds=[1, 1, 0])
+    assert (waits, stays) == ([0, 0, 1], [3, 6, 2])
+
+
+def test_a_job_is_not_preempted_at_the_moment_at_which_it_ends():
+    _, stays = times(ls.Schedule(1, servers=[3, 2]), [0, 0, 0, 1.5], [2, 2, 9, 1], kinds=[0, 1, 0, 0])
+    assert stays == [2, 2, 9, 1.5]
+
+
+def test_a_server_that_comes_free_as_it_goes_off_duty_starts_no_job():
+    waits, _ = times(ls.Schedule(0.3, servers=[1, 0, 1]), [0.1, 0.1], [0.2, 1])
+    assert waits == pytest.approx([0, 0.5])
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "ps"])
+def test_a_job_that_ends_as_a_stall_begins_is_not_held_by_it(discipline):
+    _, stays = times(ls.Schedule(0.3, speed=[1, 0, 1]), [0.1], [0.2], discipline=discipline)
+    assert stays == [0.2]
+
+
+def test_a_job_takes_a_free_server_in_a_stall():
+    assert times(ls.Schedule(4, speed=[0, 2]), [1, 2], [2, 2]) == ([0, 3], [4, 4])
+
+
+def test_a_job_that_never_waits_takes_exactly_its_size_over_the_speed():
+    _, stays = times(ls.Schedule(1000, speed=[3]), 0.7 + 7.1 * np.arange(100), np.ones(100))
+    assert set(stays) == {1 / 3}
+
+
+@pytest.mark.parametrize("discipline", ["srpt", "las"])
+def test_plain_python_and_small_batches_give_the_same_jobs(discipline, monkeypatch):
+    schedule = ls.Schedule(3, servers=[1, 3, 0, 2], speed=[1, 0, 1, 2], start="cycle")
+    member = ls.JobClass(0.5, ls.Uniform(0, 2), arrivals=ls.Bursts(peak=2, share=0.2, length=1))
+    queue = ls.PriorityQueue([member], discipline, schedule=schedule, vacation=ls.Exponential(mean=0.5))
+    monkeypatch.setattr("lstsojourn._simulation.scheduled.plans._TRIAL", 100)
+    compiled = ls.simulate(queue, 100, seed=0).sojourn()
+    monkeypatch.setattr(serving, "_EVENTS_AT_ONCE", 7)
+    monkeypatch.setattr(serving, "call", compiling.interpreted)
+    monkeypatch.setattr("lstsojourn._simulation.scheduled.streams.call", compiling.interpreted)
+    assert ls.simulate(queue, 100, seed=0).sojourn() == compiled
