@@ -41,7 +41,7 @@ def tried_at(misses):
 
 def verdict(jobs=100, duration=200, chance=False, arguments=None, **changes):
     trace = SimpleNamespace(arrivals=np.zeros(jobs), sizes=np.ones(jobs), duration=duration)
-    prepared = {"refusal": None, "doubts": (), "doubts_about_rows": (), "times": Times.SERVICE}
+    prepared = {"refusal": None, "doubts": (), "doubts_about_rows": (), "times": Times.SERVICE, "timing": None}
     prepared |= {name: changes.pop(name) for name in prepared.keys() & changes.keys()}
     evidence = Evidence(
         request=Request([None], arguments or {}),
@@ -205,7 +205,8 @@ def test_more_servers_are_tried_until_nobody_waits(busy, servers, enough, expect
         return [trial()._replace(staffing=tried, cushion=1.1 if tried.servers >= enough else 0.9)]
 
     monkeypatch.setattr(staffing, "_Judge", lambda *_: SimpleNamespace(trials=trials))
-    assert [found.staffing for found in try_staffings(queue(busy, servers=servers), None, 0, None)] == expected
+    tried = [found.staffing for found in try_staffings(queue(busy, servers=servers), None, 0, None)]
+    assert tried == [Staffing(*pair) for pair in expected]
 
 
 def trials_of(jobs, model, speed=1.0, kinds="a", **changes):
