@@ -219,7 +219,7 @@ def min_servers(
     """
     check_queue(queue)
     promised = check_slas(slas)
-    with answering(method, seed, budget, executor) as chosen, progress() as report:
+    with answering(method, seed, budget, executor) as chosen, progress("searching") as report:
         search = _Search(queue, promised, chosen, report)
         doubt = ""
         fewest = search.surely_enough()

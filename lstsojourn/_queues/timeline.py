@@ -117,7 +117,7 @@ class Timeline(Table):
         layout = self._layout
         description = layout.description
         places = {layout.count_to_show(self._lines): _PLACES_OF_A_COUNT}
-        of_a_time = _DIGITS - 1 - math.floor(math.log10(mean_service(description)))
+        of_a_time = _DIGITS - math.floor(math.log10(mean_service(description)))
         places |= dict.fromkeys(layout.times, of_a_time)
         if layout.time == "waiting":
             del places["mean_wait"]
