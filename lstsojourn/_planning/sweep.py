@@ -187,8 +187,11 @@ def sweep(
     totals = [float(load) for load in each(loads, "loads", positive)]
     with answering(method, seed, budget, executor) as chosen:
         used = chosen.used_for(solver_of(queue))
+        if used == "exact" and any(chosen.simulates(solver_of(with_load(queue, x / queue.load))) for x in totals):
+            used = "simulate"  # since one table has one method
     simulated = used != "exact"
-    cases = [(queue, load, levels, time, chosen.name, chosen.settings.seed, chosen.settings.budget) for load in totals]
+    name = "simulate" if used == "simulate" else chosen.name
+    cases = [(queue, load, levels, time, name, chosen.settings.seed, chosen.settings.budget) for load in totals]
     points = []
     with progress("sweeping") as report, hint_if_long(simulated) as hint:
         for point in run_all(_at_load, cases, executor):
@@ -199,7 +202,7 @@ def sweep(
             report(len(points) / len(cases))
 
     figures = [row for point in points for row in point.figures]
-    rows: list[list[Cell]] = [[load, name] for load in totals for name in queue.names]
+    rows: list[list[Cell]] = [[load, member] for load in totals for member in queue.names]
     for row, found in zip(rows, figures, strict=True):
         row += estimates_of(found)
         if simulated:

@@ -63,11 +63,14 @@ def backlogs_of(answers: Stepwise, excess: Floats) -> list[Backlog]:
         if size >= _LEAST_BACKLOG:
             found.append(Backlog(first, relief, size))
     found.sort(key=lambda backlog: -backlog.size)
+    endless = _endless_overload(timetable)
     followed = []
     for backlog in sorted(found[:_MOST_FOLLOWED]):
         assert backlog.relief is not None
-        followed.append(backlog._replace(gone=answers.backlog_gone(backlog.relief, list(_TAILS.values()))))
-    endless = _endless_overload(timetable)
+        gone = answers.backlog_gone(backlog.relief, list(_TAILS.values()))
+        if endless is not None:  # longer runs would not help one that has outlasted them
+            gone = [figure if figure.estimate < math.inf else _NEVER for figure in gone]
+        followed.append(backlog._replace(gone=gone))
     if endless is not None:
         size = float(excess[endless:].max())
         if size >= _LEAST_BACKLOG or not description.has_losses:
@@ -120,13 +123,16 @@ def _sentence(backlog: Backlog, description: Description) -> str:
     ends = backlog.relief * timetable.step
     subject = f"The backlog of the overload from {begins} to {moment(timetable, ends)}"
     median, late = backlog.gone
-    if not median.estimate < math.inf:
+    if median == _NEVER:
         return f"{subject} will most likely never be gone, since more overload follows."
+    if median.estimate == math.inf:
+        return f"{subject} lasts longer than the runs of the simulation did."
     if math.isclose(late.estimate, ends):
         return f"{subject} is gone as soon as that ends."
     by_median = _when(timetable, median.estimate)
-    if not late.estimate < math.inf:
-        return f"{subject} is gone by {by_median} (median), but with a chance of over 5% it is never gone."
+    if late.estimate == math.inf:
+        fate = "is never gone" if late == _NEVER else "lasts longer than the runs of the simulation did"
+        return f"{subject} is gone by {by_median} (median), but with a chance of over 5% it {fate}."
     if late == median:  # as in a replay
         return f"{subject} is gone at {by_median}, which is {_lapse(median, ends)} after the overload ends."
     return (

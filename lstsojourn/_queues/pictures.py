@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from .._answers.method import Method
 from .._answers.replayed import ReplayedAnswers
 from .._answers.reporting import is_precise, label_for, warn_if_doubtful
-from .._answers.simulated import SimulatedAnswers
 from .._core.errors import ModelError, UnstableError, one_of
 from .._core.figure import Figure
 from .._core.numbers import Floats
@@ -21,6 +20,7 @@ from .._plotting.look import Look
 from .._plotting.samples import plot_samples
 from .._simulation.segments import TIMES
 from .._solvers.solver import QUANTITIES, Question, Solver, quantity_of
+from .sampled import Sampled, sampled
 
 # A picture is simulated with at least this many jobs.
 _LEAST_JOBS = 2**20
@@ -49,46 +49,43 @@ def _replayed(solver: Solver, time: str, classes: Sequence[int | None], method: 
     return samples
 
 
-def _simulate(solver: Solver, what: str, classes: Sequence[int | None], method: Method) -> SimulatedAnswers:
-    answers = SimulatedAnswers(solver, [(what, k) for k in classes], method.settings, _LEAST_JOBS)
-
-    for k in classes:
-        _require_jobs(solver, k, answers.digest(what, k).counts.sum())
+def _simulate(solver: Solver, what: str, classes: Sequence[int | None], method: Method) -> list[Sampled]:
+    answers = Method("simulate", method.settings).answers(solver, [(what, k) for k in classes], _LEAST_JOBS)
+    samples = [sampled(answers, what, k) for k in classes]
+    for sample in samples:
+        _require_jobs(solver, sample.k, sample.count())
 
     def landmarks() -> list[Figure]:
-        return [answers.share_above(what, k, answers.digest(what, k).isf(_PRECISE_TAIL)) for k in classes]
+        return [sample.share_above(sample.isf(_PRECISE_TAIL)) for sample in samples]
 
     answers.run_until(lambda: all(is_precise(share, size=10 * _PRECISE_TAIL) for share in landmarks()))
     warn_if_doubtful(landmarks())
-    return answers
+    return samples
 
 
-def _end(answers: SimulatedAnswers, what: str, k: int | None, kind: str) -> float:
-    digest = answers.digest(what, k)
+def _end(sample: Sampled, kind: str) -> float:
     if kind == "sf":
-        return digest.isf(min(_LAST_JOBS / digest.counts.sum(), 0.5))
-    return digest.isf(_LAST_SHARE[kind] * answers.share_above(what, k, 0).estimate)
+        return sample.isf(min(_LAST_JOBS / sample.count(), 0.5))
+    return sample.isf(_LAST_SHARE[kind] * sample.share_above(0).estimate)
 
 
-def _band(label: str, x: Floats, figures: list[Figure]) -> Band:
-    return Band(label, x, *np.array([figure[:3] for figure in figures]).T)
+def _band(sample: Sampled, x: Floats, figures: list[Figure]) -> Band:
+    return Band(sample.answers.description.title(sample.k), x, *np.array([figure[:3] for figure in figures]).T)
 
 
-def _distribution_band(answers: SimulatedAnswers, what: str, k: int | None, kind: str, x: Floats) -> Band:
+def _distribution_band(sample: Sampled, kind: str, x: Floats) -> Band:
     """Return the tail or the CDF."""
-    band = _band(answers.description.title(k), x, [answers.share_above(what, k, t) for t in x.tolist()])
+    band = _band(sample, x, [sample.share_above(t) for t in x.tolist()])
     if kind == "cdf":
         return band._replace(y=1 - band.y, low=1 - band.high, high=1 - band.low)
     known = max(2, int(np.argmax(np.append(band.low, 0) == 0)))  # farther out, the tail may be of any size
     return Band(band.label, *(column[:known] for column in band[1:]))
 
 
-def _histogram_band(answers: SimulatedAnswers, what: str, k: int | None, edges: Floats) -> Band:
+def _histogram_band(sample: Sampled, edges: Floats) -> Band:
     """Return the share of jobs in each bin, over the bin's width."""
-    digest = answers.digest(what, k)
-    bins = pairwise(edges.tolist())
-    figures = [answers.intervals.share_between(digest, start, end).times(1 / (end - start)) for start, end in bins]
-    return _band(answers.description.title(k), (edges[:-1] + edges[1:]) / 2, figures)
+    figures = [sample.share_between(start, end).times(1 / (end - start)) for start, end in pairwise(edges.tolist())]
+    return _band(sample, (edges[:-1] + edges[1:]) / 2, figures)
 
 
 def draw_times(
@@ -99,37 +96,35 @@ def draw_times(
         return curves.plot_times([time_of(solver.time(Question(time, k))) for k in classes], kind, ax, look=look)
     if time not in TIMES:
         raise ModelError(f"the {QUANTITIES[time]} is not simulated; it is known exactly for one server")
+    titles = [solver.description.title(k) for k in classes]
     if method.used_for(solver) == "replay":
         samples = _replayed(solver, time, classes, method)
-        titles = [solver.description.title(k) for k in classes]
         return plot_samples(samples, [], titles, kind, ax, quantity_of(solver.description, time), "", "replayed")
-    answers = _simulate(solver, time, classes, method)
-    return _draw_bands([(answers, k, solver.description.title(k)) for k in classes], time, kind, ax, SIMULATED)
+    return _draw_bands(_simulate(solver, time, classes, method), titles, kind, ax, SIMULATED)
 
 
 def _draw_bands(
-    simulated: Sequence[tuple[SimulatedAnswers, int | None, str]],
-    time: str,
+    samples: Sequence[Sampled],
+    labels: Sequence[str],
     kind: str,
     ax: Axes | None,
     heading: str | None,
 ) -> Axes:
-    ends = [_end(answers, time, k, kind) or 1.0 for answers, k, _ in simulated]
-    digests = [answers.digest(time, k) for answers, k, _ in simulated]
-    first = min(digest.isf(0.95) for digest in digests)
-    middle = min(digest.isf(0.5) for digest in digests)
+    ends = [_end(sample, kind) or 1.0 for sample in samples]
+    first = min(sample.isf(0.95) for sample in samples)
+    middle = min(sample.isf(0.5) for sample in samples)
     is_wide = max(ends) > _WIDE * middle
     has_log_axis = ax is not None and ax.get_xscale() == "log"
     logarithmic = kind != "pdf" and first > 0 and (is_wide or has_log_axis)
     bands = []
-    for (answers, k, label), end in zip(simulated, ends, strict=True):
+    for sample, label, end in zip(samples, labels, ends, strict=True):
         if kind == "pdf":
-            band = _histogram_band(answers, time, k, np.linspace(0, end, _BINS + 1))
+            band = _histogram_band(sample, np.linspace(0, end, _BINS + 1))
         else:
             t = np.geomspace(first / 2, end, _POINTS) if logarithmic else np.linspace(0, end, _POINTS)
-            band = _distribution_band(answers, time, k, kind, t)
+            band = _distribution_band(sample, kind, t)
         bands.append(band._replace(label=label))
-    xlabel = curves.time_label(quantity_of(simulated[0][0].description, time), "")
+    xlabel = curves.time_label(quantity_of(samples[0].answers.description, samples[0].what), "")
     return plot_bands(bands, kind, ax, xlabel, curves.Y_LABELS[kind], logarithmic, heading)
 
 
@@ -152,10 +147,8 @@ def draw_side_by_side(
         ax = curves.plot_times(times, kind, ax, labels=list(exact), prefers_log=kind == "sf", look=look)
     if drawn := by_method.get("simulate"):
         labels = [label_for(name, "simulate") if exact else name for name in drawn]
-        simulated = [
-            (_simulate(s, "sojourn", [k], method), k, label) for s, label in zip(drawn.values(), labels, strict=True)
-        ]
-        ax = _draw_bands(simulated, "sojourn", kind, ax, None if exact else SIMULATED)
+        simulated = [_simulate(s, "sojourn", [k], method)[0] for s in drawn.values()]
+        ax = _draw_bands(simulated, labels, kind, ax, None if exact else SIMULATED)
     assert ax is not None
     return ax
 
@@ -172,15 +165,12 @@ def draw_counts(solver: Solver, time: str, classes: list[int], kind: str, ax: Ax
         except ModelError as problem:
             if method.name == "exact" or isinstance(problem, UnstableError):
                 raise
-    answers = _simulate(solver, what, classes, method)
     bands = []
-    for k in classes:
-        last = max(5, _end(answers, what, k, kind))
+    for sample in _simulate(solver, what, classes, method):
+        last = max(5, _end(sample, kind))
         n = np.unique(np.linspace(0, last, _POINTS).round())
         if kind == "pmf":
-            digest = answers.digest(what, k)
-            shares = [answers.intervals.share_between(digest, count - 1, count) for count in n.tolist()]
-            bands.append(_band(solver.description.title(k), n, shares))
+            bands.append(_band(sample, n, [sample.share_between(count - 1, count) for count in n.tolist()]))
         else:
-            bands.append(_distribution_band(answers, what, k, kind, n))
+            bands.append(_distribution_band(sample, kind, n))
     return counts.with_whole_ticks(plot_bands(bands, kind, ax, f"{what} n", counts.Y_LABELS[kind], logarithmic=False))

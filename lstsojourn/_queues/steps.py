@@ -56,16 +56,15 @@ class StepFigures:
 
     def _line(self, answers: Stepwise, step: int, k: int) -> StepLine:
         figures: dict[str, Figure | None] = dict.fromkeys(self.columns)
-        has_jobs = self.description.timetable.rates[step, k] > 0
         if not answers.is_stable(k):
-            if has_jobs:
+            if self.description.timetable.rates[step, k]:
                 figures |= dict.fromkeys(self.times, Figure.exactly(math.inf))
             return StepLine(step, k, figures)
         figures |= {column: answers.mean_count(time, k, step) for column, time in COUNTS.items()}
         if answers.is_stable(None):
             figures |= {column: answers.mean_count(time, None, step) for column, time in self.totals.items()}
         within = answers.in_step(step)
-        if has_jobs and within.can_time(k):
+        if within.can_time(k):
             times = [within.mean("waiting", k), *time_figures(within, k, self.percentiles, self.time)]
             figures |= zip(self.times, times, strict=True)
             figures |= {share: within.mean(share, k) for share in self.shares}
