@@ -148,6 +148,34 @@ def test_a_miss_does_not_end_the_search_where_more_load_helps():
     ).met
 
 
+@pytest.fixture
+def small_solver(monkeypatch):
+    """Let the exact solver follow only short lines. At its own load, `pool()` builds one of 8."""
+    monkeypatch.setattr("lstsojourn._solvers.schedules.cost.MOST_BACKLOG", 10)
+
+
+def test_a_search_that_outgrows_the_exact_solver_is_simulated_and_says_so(small_solver):
+    sla = ls.SLA(1, "mean", within=9, time="waiting")
+    assert ls.check(pool(), sla).method == "exact"
+    factor = ls.max_load(pool(), sla, budget=131_072)
+    assert factor.method == "simulate"
+    worst = [max(map(DenseChain(4, end * LOAD, 2).mean_wait, range(4))) for end in factor.interval]
+    assert worst[0] < 9 < worst[1]
+    with pytest.raises(ls.ModelError, match="too large for an exact answer"):
+        ls.max_load(pool(), sla, method="exact")
+
+
+def test_a_count_is_not_exact_if_one_server_fewer_was_simulated(small_solver):
+    count = ls.min_servers(pool(), ls.SLA(1, "mean", within=9, time="waiting"))
+    assert (count, count.method, count.interval) == (2, "simulate", (2, 2))
+
+
+def test_a_sweep_has_one_method(small_solver):
+    table = ls.sweep(pool(), [0.5, 2], percentiles=[], budget=131_072)
+    assert table.method == "simulate"
+    assert all(np.less(table["mean_low"], table["mean_high"]))
+
+
 def test_min_servers_replaces_the_roster():
     count = ls.min_servers(pool(roster=[9, 1, 1, 9]), WAIT)
     assert most_late(servers=count) <= 0.2 < most_late(servers=count - 1)

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -114,7 +115,8 @@ def test_a_class_has_no_times_in_a_step_without_its_jobs(method):
     assert [value is not None for value in table["p90"]] == [True, False, False, False, True, False]
     assert table["load"] == [0.5, 0, 0, 0, 0.5, 0]
     chain = DenseChain(5, [0.5, 0.5], 1)
-    assert table["total_line"][::3] == pytest.approx([chain.line(0), chain.line(1)], rel=0.05)
+    width = 1e-8 if method == "exact" else table["total_line_high"][3] - table["total_line_low"][3]
+    assert table["total_line"][::3] == pytest.approx([chain.line(0), chain.line(1)], abs=width)
     assert ("whole line" in repr(table)) == (method == "exact")
     assert np.isfinite(table.plot(panels(3)).figure.axes[1].lines[0].get_ydata()).all()
 
@@ -205,7 +207,7 @@ def test_the_picture_has_the_table_its_limits_and_the_recovery(waits):
     assert list(drawn["p95"].get_xdata()) == [0, 10, 10, 20, 20, 30, 30, 40, 40, 50]
     assert list(drawn["p95"].get_ydata()[::2]) == waits["p95"]
     assert [line.get_ydata()[0] for name, line in drawn.items() if name.startswith("SLA")] == [7]
-    assert drawn["backlog gone, median"].get_xdata()[0] == waits.to_dict()["backlogs"][0]["gone"]["50"]
+    assert curves(line)["backlog gone, median"].get_xdata()[0] == waits.to_dict()["backlogs"][0]["gone"]["50"]
     assert times.xaxis.get_major_formatter()(30) == "08:00:30"
     assert work.get_xlim() == times.get_xlim()
     assert all(ax.get_title("left") and ax.get_ylabel() for ax in axes)
@@ -223,6 +225,36 @@ def test_no_limit_is_drawn_over_curves_that_leave_out_the_lost_jobs():
     axes = panels(4)
     pool(capacity=6).timeline([95]).plot(axes, slas=[ls.SLA(1, 95, within=7), ls.SLA(1, "lost", within=0.1)])
     assert [name for ax in axes for name in curves(ax) if name.startswith("SLA")] == ["SLA: lost"]
+
+
+def test_a_limit_on_losses_is_drawn_with_the_sum_of_both_kinds():
+    callers = ls.JobClass(3, ls.Exponential(mean=1), patience=ls.Exponential(mean=1))
+    queue = ls.PriorityQueue([callers], "fcfs", capacity=3, schedule=ls.Schedule(2, load=[1]))
+    axes = panels(4)
+    queue.timeline([]).plot(axes)
+    assert curves(axes[3])["lost"].get_ydata()[0] == pytest.approx(queue.outcomes().lost)
+
+
+def test_too_few_jobs_give_a_warning_and_no_band():
+    with pytest.warns(ls.AccuracyWarning, match="too short"):
+        table = pool([1, 1]).timeline([99.999], method="simulate", budget=2000)
+    assert not any(table["reliable"])
+    times = table.plot(panels(3))
+    assert not times.collections[0].get_paths()
+    assert "where the jobs suffice" in times.get_title("left")
+
+
+def test_a_replay_has_the_facts_of_its_log(tmp_path):
+    """Forty jobs of 0.5 come one a second, and from 10 to 20 nobody serves them."""
+    log = tmp_path / "log.csv"
+    log.write_text("arrival,service\n" + "".join(f"{second},0.5\n" for second in range(40)))
+    with warnings.catch_warnings(action="ignore", category=ls.FitWarning):
+        replay = ls.fit(log, servers=1).replay
+    table = replay.varied(schedule=ls.Schedule(10, servers=[1, 0, 1, 1])).timeline([])
+    assert table.method == "replay"
+    assert table["arrivals"] == pytest.approx([10] * 4)
+    assert table["mean_wait"] == pytest.approx([0, 7.75, 2.75, 0])
+    assert "is gone at time 28.5, which is 8.5 after" in table.notes[0]
 
 
 def test_a_long_timeline_shows_and_draws_its_peak():

@@ -139,6 +139,9 @@ class _Walk:
             stride = min(2 * stride, _LONGEST_STRIDE)
 
     def _require_some_hope(self) -> None:
+        """Where a step serves nobody, its jobs may be late at any speed."""
+        if self._description.timetable.power.all():
+            return
         simulating = Method("simulate", self._method.settings)
         if verdict_of(self._queue_at(self._least), self._question.slas, simulating) is Verdict.MISSED:
             raise self._in_vain(simulating)

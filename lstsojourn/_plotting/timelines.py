@@ -17,7 +17,7 @@ from .style import COLOURS, finish, line_style, literal
 #: The width of a figure and the height of each of its panels, in inches.
 WIDTH = 8.0
 PANEL_HEIGHT = 2.1
-# More steps than this are finer than a picture's points. Neighbours are then drawn as one, by the highest of them.
+# More steps than this are finer than a picture's points. Neighbours are then drawn as one, by the worst of them.
 _MOST_STEPS = 600
 # With more steps than this, dashes and thick lines would blur.
 _MANY_STEPS = 100
@@ -39,10 +39,12 @@ class Series(NamedTuple):
     high: Floats
     colour: int
     dash: int
+    #: Whether a low value is the one to be seen, where steps are drawn as one.
+    shows_dips: bool = False
 
     @classmethod
-    def exactly(cls, label: str, values: Floats, style: int) -> "Series":
-        return cls(label, values, values, values, style, style)
+    def exactly(cls, label: str, values: Floats, style: int, shows_dips: bool = False) -> "Series":
+        return cls(label, values, values, values, style, style, shows_dips)
 
 
 class Level(NamedTuple):
@@ -96,11 +98,11 @@ class Picture(NamedTuple):
         return math.ceil(self.steps / _MOST_STEPS)
 
 
-def _corners(values: Floats, picture: Picture) -> tuple[Floats, Floats]:
+def _corners(values: Floats, picture: Picture, worst: np.ufunc = np.fmax) -> tuple[Floats, Floats]:
     """Return the corners of a line that is level within each step."""
     firsts = np.arange(0, picture.steps, picture.merged)
     edges = np.append(firsts, picture.steps) * picture.step
-    return np.repeat(edges, 2)[1:-1], np.repeat(np.fmax.reduceat(values, firsts), 2)
+    return np.repeat(edges, 2)[1:-1], np.repeat(worst.reduceat(values, firsts), 2)
 
 
 def _draw_panel(ax: Axes, panel: Panel, picture: Picture) -> None:
@@ -111,7 +113,8 @@ def _draw_panel(ax: Axes, panel: Panel, picture: Picture) -> None:
             style["linewidth"] = 0.9
             if series.colour == series.dash:  # its colour is enough to tell it by
                 style["linestyle"] = "-"
-        ax.plot(*_corners(series.values, picture), label=literal(series.label), **style)
+        worst = np.fmin if series.shows_dips else np.fmax
+        ax.plot(*_corners(series.values, picture, worst), label=literal(series.label), **style)
     for number, level in enumerate(panel.levels):
         dashes = line_style(number)["linestyle"]
         ax.axhline(level.value, label=literal(level.label), color="black", linewidth=0.9, linestyle=dashes)
@@ -119,12 +122,13 @@ def _draw_panel(ax: Axes, panel: Panel, picture: Picture) -> None:
     banded = [series for series in panel.series if (series.low < series.high).any()]
     for series in banded:
         x, low = _corners(series.low, picture)
-        shade(ax, x, low, _corners(series.high, picture)[1], COLOURS[series.colour % len(COLOURS)])
+        _, high = _corners(series.high, picture)
+        shade(ax, x, low, np.where(high < math.inf, high, math.nan), COLOURS[series.colour % len(COLOURS)])
     title = panel.title
     if banded:
         title += ", with 95% intervals"
-    if picture.merged > 1:
-        title += f" (the highest of every {picture.merged:,} steps)"
+    if any((series.high == math.inf).any() for series in banded):  # open bands would cover the whole panel
+        title += " where the jobs suffice"
     ax.set_title(title, loc="left", fontsize="medium")
 
 
@@ -168,9 +172,11 @@ def plot_timeline(picture: Picture, ax: Axes | Sequence[Axes] | None) -> Axes:
     marks = [1.02 * t for recovery in picture.recoveries for t in recovery]
     end = max([length, *(t for t in marks if t <= (1 + _MOST_OVERHANG) * length)])
     bottom = pairs[-1][0]
+    # The marks are named in the legend that has the most room.
+    roomiest = min((panel for _, panel in pairs), key=lambda panel: len(panel.series) + len(panel.levels))
     for axes, panel in pairs:
         _draw_panel(axes, panel, picture)
-        _mark_recoveries(axes, picture.recoveries, end, panel.is_main)
+        _mark_recoveries(axes, picture.recoveries, end, panel is roomiest)
         finish(axes, "", panel.ylabel)
         # Beside the panel, a legend covers no curve, and no search among thousands of points is needed to place it.
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
@@ -178,6 +184,8 @@ def plot_timeline(picture: Picture, ax: Axes | Sequence[Axes] | None) -> Axes:
             axes.sharex(bottom)
         axes.tick_params(labelbottom=axes is bottom)
     bottom.set(xlim=(0, end), xlabel="time")
+    if picture.merged > 1:
+        pairs[0][0].set_title(f"the worst of every {picture.merged:,} steps", loc="right", fontsize="small")
     if picture.clock is not None:
         _set_clock(bottom, picture.clock, end)
         bottom.set_xlabel("time on the clock")

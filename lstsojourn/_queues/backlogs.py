@@ -18,8 +18,9 @@ _LEAST_BACKLOG = 1.0
 # Following a backlog may cost as much as many steps do, so only this many of the largest are followed.
 _MOST_FOLLOWED = 50
 _MOST_SENTENCES = 3
-# A time is named to this share of a step or better, and to a second at least.
-_FINENESS = 0.1
+# A time is named to this share of a step, but a clock shows fractions of a second only if a step is shorter than this.
+_FINENESS = 0.01
+_SHORT_STEP = 10
 _NEVER = Figure.exactly(math.inf)
 
 
@@ -82,6 +83,8 @@ def moment(timetable: Timetable, t: float) -> str:
     """Return the name of a computed time, without the digits that nobody needs."""
     unit = 1.0 if timetable.clock is None else timetable.clock.unit
     places = max(-math.floor(math.log10(_FINENESS * timetable.step * unit)), 0)
+    if timetable.clock is not None and timetable.step * unit >= _SHORT_STEP:
+        places = 0
     return timetable.label(round(t * unit, places) / unit)
 
 

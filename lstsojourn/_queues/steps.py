@@ -46,6 +46,14 @@ class StepFigures:
         self.totals = TOTALS if len(description.classes) > 1 else {}
         self.columns = [*COUNTS, *self.times, *self.shares, *self.totals]
 
+    def possible_losses(self) -> list[str]:
+        shares = []
+        if self.description.capacity is not None:
+            shares.append("blocked")
+        if any(member.patience for member in self.description.classes):
+            shares.append("abandoned")
+        return shares
+
     def watched(self) -> list[Watched]:
         measures = dict.fromkeys([self.time, "waiting", *COUNTED.values(), *self.shares])
         watched: list[Watched] = [(what, k) for k in range(len(self.description.classes)) for what in measures]

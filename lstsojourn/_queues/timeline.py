@@ -121,11 +121,7 @@ class Timeline(Table):
         places |= dict.fromkeys(layout.times, of_a_time)
         if layout.time == "waiting":
             del places["mean_wait"]
-        if description.capacity is not None:
-            places["blocked"] = _PLACES_OF_A_SHARE
-        if any(member.patience for member in description.classes):
-            places["abandoned"] = _PLACES_OF_A_SHARE
-        return places
+        return places | dict.fromkeys(layout.possible_losses(), _PLACES_OF_A_SHARE)
 
     def _steps_shown(self) -> set[int]:
         longest = dict.fromkeys((line.step for line in self._lines), 0.0)

@@ -30,6 +30,14 @@ class _Mark(NamedTuple):
     limit: float
 
 
+def _figure(line: StepLine, column: str) -> Figure:
+    if column != LOST:
+        return line.figures[column] or _UNKNOWN
+    blocked = _figure(line, "blocked")
+    abandoned = _figure(line, "abandoned")
+    return Figure(blocked.estimate + abandoned.estimate, blocked.low + abandoned.low, blocked.high + abandoned.high)
+
+
 class _Panels:
     def __init__(self, layout: StepFigures, lines: list[StepLine], classes: list[int], marks: list[_Mark]) -> None:
         self._layout = layout
@@ -48,7 +56,7 @@ class _Panels:
         series = []
         for k in self._classes:
             for dash, (column, words) in enumerate(names.items()):
-                figures = [line.figures[column] or _UNKNOWN for line in self._lines if line.k == k]
+                figures = [_figure(line, column) for line in self._lines if line.k == k]
                 values, low, high = np.array([figure[:3] for figure in figures]).T
                 colour = dash if len(self._description.classes) == 1 else k
                 series.append(Series(self._named(words, k), values, low, high, colour, dash))
@@ -60,9 +68,9 @@ class _Panels:
     def work(self) -> Panel:
         timetable = self._description.timetable
         series = [Series.exactly("offered work", timetable.work.sum(axis=1), 0)]
-        series.append(Series.exactly("servers on duty", timetable.servers.astype(float), 1))
+        series.append(Series.exactly("servers on duty", timetable.servers.astype(float), 1, shows_dips=True))
         if (timetable.speed != 1).any():
-            series.append(Series.exactly("servers times their speed", timetable.power, 2))
+            series.append(Series.exactly("servers times their speed", timetable.power, 2, shows_dips=True))
         return Panel("Offered work and servers", "servers", series)
 
     def line(self) -> Panel:
@@ -77,18 +85,16 @@ class _Panels:
         marks = [mark for mark in self._marks if mark.column != LOST]
         limited = [mark.column for mark in marks if mark.column in self._layout.times]
         columns = self._layout.percentiles.columns[::-1] or ["mean"]
-        if len(columns) * len(self._classes) > _MOST_CURVES:
+        if len({*columns, *limited}) * len(self._classes) > _MOST_CURVES:
             columns = columns[:1]
         series = self._series({column: column for column in [*columns, *limited]})
         quantity = quantity_of(self._description, self._layout.time)
-        return Panel("Times of the jobs that arrive in each step", quantity, series, self._levels(marks), True)
+        return Panel("Times by step of arrival", quantity, series, self._levels(marks), True)
 
     def losses(self) -> Panel:
-        shares = []
-        if self._description.capacity is not None:
-            shares.append("blocked")
-        if any(member.patience for member in self._description.classes):
-            shares.append("abandoned")
+        shares = self._layout.possible_losses()
+        if len(shares) > 1:  # an SLA limits their sum
+            shares = [LOST, *shares] if len(self._classes) == 1 else [LOST]
         levels = self._levels([mark for mark in self._marks if mark.column == LOST])
         return Panel("Lost jobs", "share of the arrivals", self._series({share: share for share in shares}), levels)
 
