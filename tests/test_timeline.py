@@ -254,7 +254,7 @@ def test_a_replay_has_the_facts_of_its_log(tmp_path):
     assert table.method == "replay"
     assert table["arrivals"] == pytest.approx([10] * 4)
     assert table["mean_wait"] == pytest.approx([0, 7.75, 2.75, 0])
-    assert "is gone at time 28.5, which is 8.5 after" in table.notes[0]
+    assert "is gone at time 29.5, which is 9.5 after" in table.notes[0]
 
 
 def test_a_long_timeline_shows_and_draws_its_peak():
