@@ -52,6 +52,7 @@ def cells(day, start=MONDAY):
             "last": t + HALF_HOUR - dt.timedelta(seconds=1),
             "first": "" if i else f"{t:%F}",
             "n": n,
+            "hourly": 2 * n,
             "x": x,
             "mmss": f"{x // 60}:{x % 60:02}",
             "minutes": x / 60,
@@ -132,6 +133,7 @@ DATED = {
     "the last minute": sheet(HEADER, "{t:%F},{t:%H:%M}-{last:%H:%M},{n},{x}"),
     "the last second": sheet(HEADER, "{t:%F},{t:%T} - {last:%T},{n},{x}"),
     "packed": sheet(HEADER, "{t:%Y%m%d},{t:%H%M},{n},{x}"),
+    "hours and minutes": sheet("Date,Hour,Minute,Calls,AHT", "{t:%F},{t.hour},{t.minute},{n},{x}"),
     "a packed range": sheet(HEADER, "{t:%F},{t:%H%M}-{end:%H%M},{n},{x}"),
     "dotted": sheet("Datum;Zeit;Calls;AHT", "{t:%d.%m.%Y};{t:%H.%M}-{end:%H.%M};{n};{x}"),
     "a dotted number": sheet(HEADER, "{t:%F},{t:%H.%M},{n},{x}"),
@@ -144,6 +146,8 @@ DATED = {
     "minutes": sheet("time,calls,Handle minutes per call", "{t},{n},{minutes}"),
     "mm:ss under minutes": sheet("time,calls,AHT (min)", "{t},{n},{mmss}"),
     "h:mm:ss": sheet(SINGLE, "{t},{n},0:0{mmss}"),
+    "a row of units": sheet("time,calls,AHT\n,(calls),(min)", "{t},{n},{minutes}"),
+    "a rate": sheet("time,Calls per hour,AHT", "{t},{hourly},{x}"),
     "units in the cells": sheet(SINGLE, "{t},{n},{x} sec"),
     "three parts": sheet("time,calls,Avg Talk,Avg Hold,ACW,ASA", "{t},{n},{talk},20,0:30,0:12"),
     "the whole beside its parts": sheet("time,calls,Talk Time,Wrap,AHT", "{t},{n},{talk},20,{x}"),
@@ -268,6 +272,18 @@ def test_queues_are_added_with_a_warning_or_chosen():
     assert read(QUEUES, where="Skill=Sales")[:2] == (CALLS[0], TIMES[0])
 
 
+def test_queues_side_by_side_are_weighed_by_their_calls():
+    content = one_day("time,A calls,A AHT,B calls,B AHT", "{t},30,100,10,200")
+    found = read(content, count="A calls+B calls", service="A AHT+B AHT")
+    assert found[:2] == ([40] * 6, [125] * 6)
+    with pytest.raises(ls.ModelError, match="cannot be added"):
+        read(content, count="A calls", service="A AHT+B AHT")
+
+
+def test_one_interval_with_its_end_is_enough():
+    assert read("Interval,Calls,AHT\n08:00 - 08:30,10,200\n")[:2] == ([10], [200])
+
+
 def test_merged_cells_stand_for_the_one_above():
     by_time = sheet("Interval,Queue,Calls", "{t:%H:%M},Sales,{n}\n,Support,1", days=[0])
     assert read(by_time, service="1min").calls == [n + 1 for n in CALLS[0]]
@@ -344,7 +360,10 @@ REFUSED = [
     (PLAIN.replace("2026-03-17", "2026-03-32", 1), {}, "line 8 has '2026-03-32'.*not a day"),
     (PLAIN.replace("2026-03-16", "", 1), {}, "line 2 has no day"),
     (PLAIN.replace("2026-03-17", "2126-03-17", 1), {}, "a schedule may have 100,000"),
-    (PLAIN.replace("2026-03-17", "9026-03-17", 1), {}, "mistyped"),
+    (PLAIN.replace("2026-03-17", "2926-03-17", 1), {}, "mistyped"),
+    (PLAIN.replace("2026-03-17", "9999-12-31"), {}, "'9999-12-31' in column 'Date' is not a date"),
+    (sheet("time,calls,aht,note", "{t},{n},{x},").replace("245,", '245,"'), {}, "line 5 has a quote that is not"),
+    ("time,calls,aht\n0,9,200\n900,5,200\n1800,7,200\n", {}, "nothing tells what the numbers"),
     (PLAIN + lines(ROW)[0], {}, "line 2 and line 14 are both for 2026-03-16 11:00"),
     (PLAIN.replace("11:30 - 12:00", "11:30 - 13:00"), {}, "line 3 and line 4 overlap"),
     (PLAIN + "2026-03-17,14:10 - 14:40,5,3:00", {}, "does not fit into steps"),
@@ -353,7 +372,8 @@ REFUSED = [
     ("date,calls,aht\n2026-03-16,900,200\n2026-03-17,800,200\n2026-03-18,850,200\n", {}, "no times of day"),
     ("time,calls,aht\n08:00,5,200\n", {"count": "calls"}, "only one time"),
     (sheet("time,calls", "{t},{n}"), {}, "no column of handle times.*--service 4min"),
-    (sheet(SINGLE, "{t},{n},-"), {}, "no handle time for any"),
+    (sheet("time,calls,duration", "{t},{n},30"), {}, "the length of the interval"),
+    (sheet(SINGLE, "{t},{n},-"), {}, "no interval with calls has a handle time"),
     (sheet(SINGLE, "{t},0,{x}"), {"count": "calls"}, "no calls"),
     (sheet("time,a,b,aht", "{t},{n},{x},{x}"), {}, "--count"),
     (PLAIN, {"count": "cals"}, "unknown column 'cals'"),
@@ -379,7 +399,9 @@ def test_a_fault_is_refused_by_its_cause(content, settings, cause):
 
 DOUBTFUL = [
     (PLAIN.replace(lines(ROW)[2] + "\n", ""), "from 2026-03-16 12:00 to 2026-03-16 12:30. If that is missing data"),
-    (PLAIN.replace(",1400,", ",,"), "missing data"),
+    (PLAIN.replace(",1400,3:10", ",,"), "missing data"),
+    (PLAIN.replace(",60,", ",,"), "1 interval with no count, first in line 2"),
+    (PLAIN.replace(",55,3:40", ",#N/A,"), "no count, first in line 8"),
     (PLAIN.replace("03-17", "03-18"), "no counts for 2026-03-17"),
     (PLAIN + "Total,,4500,\n", "is 4,500, but the intervals add up to 3,980"),
     (PLAIN.replace("Offered", "Answered"), "callers who hung up"),

@@ -99,6 +99,8 @@ def read_replay(options: Options) -> Replay | None:
     if not hasattr(options, "log"):
         return None
     if options.log is None:
+        if options.patience is not None:
+            raise ModelError("--patience is about a sheet of intervals. For a model, --timeout gives a fixed patience")
         if given := [*reading_arguments(options), *_logged_flags(options)]:
             raise ModelError(f"{dashed(given[0])} is about a log, so it needs --log")
         return None

@@ -102,6 +102,14 @@ def job_classes(queue: PriorityQueue, text: str | None) -> list[int | str] | Non
         return [job_class(queue, word) for word in text.split(",")]
 
 
+def model_in(path: str) -> Model:
+    with warnings.catch_warnings(action="ignore", category=FitWarning):  # no filter may silence the caution
+        model = load(path)
+    if model.caution is not None:
+        complain("warning", f"{path}: {model.caution}")
+    return model
+
+
 def _given_model(options: Options) -> Model:
     replay = read_replay(options)
     if replay is not None:
@@ -109,11 +117,7 @@ def _given_model(options: Options) -> Model:
     if options.model is not None and (options.rates is not None or options.mu is not None):
         raise ModelError("give a model file or --rates and --mu, not both")
     if options.model is not None:
-        with warnings.catch_warnings(action="ignore", category=FitWarning):  # no filter may silence the caution
-            model = load(options.model)
-        if model.caution is not None:
-            complain("warning", f"{options.model}: {model.caution}")
-        return model
+        return model_in(options.model)
     if options.rates is None or options.mu is None:
         raise ModelError("give a model file, or both --rates and --mu, as in --rates 2,3,4 --mu 30")
     with located("--mu"):
@@ -150,7 +154,11 @@ def _sla(text: str, queue: PriorityQueue, time_unit: str) -> SLA:
 
 
 def read_model(options: Options) -> Model:
-    model = _given_model(options)
+    return changed(_given_model(options), options)
+
+
+def changed(model: Model, options: Options) -> Model:
+    """Return a model with the changes and the further SLAs that the flags ask for."""
     queue = model.queue
     if options.discipline is not None:
         queue = queue._replace(discipline=choice("discipline", options.discipline, discipline_names()))

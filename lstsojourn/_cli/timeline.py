@@ -9,7 +9,7 @@ from .models import add_method, add_model, add_percentiles, how, percentiles, re
 from .output import add_formats, emit, say
 
 
-def _draw(table: Timeline, model: Model, path: str) -> None:
+def draw(table: Timeline, model: Model, path: str) -> None:
     from .._plotting.style import add_unit, new_figure, save
     from .._plotting.timelines import PANEL_HEIGHT, WIDTH
 
@@ -31,7 +31,7 @@ def _timeline(options: Options) -> None:
     table = model.queue.timeline(percentiles(options), time=options.of, **how(options))
     emit(options, table, description_of(model.queue).headline(), model.time_unit)
     if options.plot:
-        _draw(table, model, options.plot)
+        draw(table, model, options.plot)
         if not (options.json or options.csv):
             say(f"Wrote {options.plot}.")
 

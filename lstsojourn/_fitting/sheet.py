@@ -214,7 +214,7 @@ def _clock(series: Series) -> str | None:
     return series.label(0)
 
 
-def _queue(sheet: _Sheet, request: Request, remarks: Remarks) -> PriorityQueue:
+def _queue(sheet: _Sheet, request: Request, reads_agents: bool, remarks: Remarks) -> PriorityQueue:
     """The class's rate is its mean over the hours that are open, so the factors on it lie around 1."""
     series = sheet.series
     mean, by_step = _handle_times(series, sheet.stated_handle_time, remarks)
@@ -222,7 +222,7 @@ def _queue(sheet: _Sheet, request: Request, remarks: Remarks) -> PriorityQueue:
     service = Exponential(mean=rounded(mean, _DIGITS))
     patience = _patience(request.settings(), remarks)
     member = JobClass(usual_calls / series.step, service, name=_CLASS, patience=patience)
-    servers, roster = _servers(sheet, request.arguments.get("servers"), remarks)
+    servers, roster = _servers(sheet, request.arguments.get("servers") if reads_agents else 1, remarks)
     schedule = Schedule(
         series.step,
         load=_short(series.calls / usual_calls),
@@ -234,12 +234,12 @@ def _queue(sheet: _Sheet, request: Request, remarks: Remarks) -> PriorityQueue:
     return PriorityQueue([member], discipline, servers=servers, schedule=schedule)
 
 
-def fit_sheet(request: Request) -> tuple[Fit, list[str]]:
+def fit_sheet(request: Request, reads_agents: bool) -> tuple[Fit, list[str]]:
     """Return the fit, and what deserves a warning."""
     _check_the_request(request)
     remarks = Remarks()
     sheet = _read(request, request.settings(), remarks)
-    queue = _queue(sheet, request, remarks)
+    queue = _queue(sheet, request, reads_agents, remarks)
     notes = [sheet.account, " ".join(remarks.notes), *(f"WARNING: {warning}" for warning in remarks.warnings)]
     staffing = Advice("Find the servers for each step.", request.staff_command("wait p80 <= 20s"))
     verdict = Verdict(None, _NOTHING_TO_JUDGE_BY, [_ASSUMED], [staffing])

@@ -7,8 +7,10 @@ from .request import Request
 from .result import Fit
 
 
-def fit_jobs_or_sheet(request: Request, fit_jobs: Callable[[Request], tuple[Fit, list[str]]]) -> tuple[Fit, list[str]]:
-    """Return the fit, and what deserves a warning."""
+def fit_jobs_or_sheet(
+    request: Request, fit_jobs: Callable[[Request], tuple[Fit, list[str]]], reads_agents: bool = True
+) -> tuple[Fit, list[str]]:
+    """Return the fit, and what deserves a warning. Who is to find a roster has no use for a sheet's own agents."""
     # These import Arrow, which is slow to load.
     from .._logs.opening import rereadable
     from .._logs.sheets import IntervalsError
@@ -18,4 +20,4 @@ def fit_jobs_or_sheet(request: Request, fit_jobs: Callable[[Request], tuple[Fit,
     if "count" not in request.arguments:
         with suppress(IntervalsError):
             return fit_jobs(request)
-    return fit_sheet(request)
+    return fit_sheet(request, reads_agents)

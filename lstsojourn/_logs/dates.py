@@ -13,7 +13,7 @@ from .years import LEAP_YEAR
 #: As spreadsheets number the days from 2000 to 2050.
 SERIAL_DAYS = (36_526, 54_789)
 _SERIAL_1970 = 25_569
-_MONTHS = re.findall(r"\w+", "january february march april may june july august september october november december")
+MONTHS = re.findall(r"\w+", "january february march april may june july august september october november december")
 
 
 def _words(text: str) -> list[str]:
@@ -44,7 +44,7 @@ def _year(word: str) -> int:
 def _month(word: str) -> int:
     if word.isdigit():
         return int(word)
-    return 1 + [name.startswith(word) for name in _MONTHS].index(True)
+    return 1 + [name.startswith(word) for name in MONTHS].index(True)
 
 
 def _midnight(text: str, order: str, stated: bool) -> float:

@@ -17,6 +17,8 @@ from .moments import DAY, EPOCH, HOUR, WEEKDAYS, Day
 from .remarks import Remarks
 from .rows import Slot
 
+# A date that is further from 1970 is a placeholder, such as 9999-12-31.
+_FURTHEST_DATE = 1000 * 365 * DAY
 _NOON = 12 * HOUR
 _WEEKDAY_OF_THE_EPOCH = 3
 
@@ -70,8 +72,8 @@ def _of_dates(days: Sequence[Day], order: str | None, column: str) -> tuple[Arra
         if (order := _order_by_weekdays(list(rows), column)) is None:
             raise
         midnights = read_dates(texts, weights, order, column)
-    if np.isnan(midnights).any():
-        raise ModelError(f"{brief(texts[np.argmax(np.isnan(midnights))])} in column {column!r} is not a date")
+    if (is_wrong := ~(abs(midnights) < _FURTHEST_DATE)).any():
+        raise ModelError(f"{brief(texts[np.argmax(is_wrong)])} in column {column!r} is not a date")
     calendar = Calendar.DATES
     if any(map(has_no_year, texts)):
         if not all(map(has_no_year, texts)):
@@ -145,6 +147,13 @@ def _past_midnight(starts: Array, has_a_day: bool) -> Array:
     return starts
 
 
+def _is_in_some_order(days: Array, starts: Array, groups: int) -> bool:
+    """Return whether the rows go day by day or time by time. Only then can their order show a night."""
+    is_day_by_day = np.count_nonzero(np.diff(days)) < groups
+    is_time_by_time = np.count_nonzero(np.diff(starts)) < np.unique(starts).size
+    return bool(is_day_by_day or is_time_by_time)
+
+
 def starts_of(
     body: Body, slots: Sequence[Slot], order: str | None, column: str, remarks: Remarks
 ) -> tuple[Array, Calendar]:
@@ -154,11 +163,7 @@ def starts_of(
     groups = defaultdict(list)
     for i, (slot, day) in enumerate(zip(slots, days.tolist(), strict=True)):
         groups[slot.queue, day].append(i)
-    # Rows that go from day to day and back are in no order that could show a night.
-    is_day_by_day = len(list(groupby(days.tolist()))) <= len(groups) or len({slot.start for slot in slots}) == len(
-        list(groupby(starts.tolist()))
-    )
-    for rows in groups.values() if is_day_by_day else ():
+    for rows in groups.values() if _is_in_some_order(days, starts, len(groups)) else ():
         written = starts[rows]
         if (afternoon := _with_afternoons(written)) is not written:
             remarks.note("The times have no AM or PM, and those that follow 12:00 were taken for the afternoon.")

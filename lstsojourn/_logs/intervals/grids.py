@@ -5,7 +5,7 @@ import datetime
 import io
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import IO, NamedTuple
 
@@ -16,7 +16,7 @@ from ..delimited import delimiters_of
 from ..frames import is_frame
 from ..jsons import record_in
 from ..opening import open_bytes
-from ..source import as_text
+from ..source import SAMPLE_ROWS, as_text
 from ..text import Text
 from ..typed import feather_table, frame_columns, parquet_table, plain_array
 from ..workbook import worksheets
@@ -81,13 +81,23 @@ def _of_json(content: str, most: int) -> Grid | None:
     return Grid(_rows(enumerate([names, *rows]), most), "object")
 
 
-def _of_delimited(content: str, most: int) -> Grid:
-    delimiter = delimiters_of(content.split("\n", 200)[:200])[0]
-    reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True, strict=False)
+def _records(content: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
+    line = 1
     try:
-        return Grid(_rows(((reader.line_num, cells) for cells in reader), most), "line", delimiter)
+        for cells in reader:
+            inner_lines = [text for cell in cells for text in cell.split("\n")[1:]]
+            if any(delimiter in text and re.search(r"\d", text) for text in inner_lines):
+                raise ModelError(f"line {line} has a quote that is not closed, and that takes in the rows after it")
+            yield line, cells
+            line = reader.line_num + 1
     except csv.Error as problem:
-        raise ModelError(f"line {reader.line_num} cannot be read as CSV ({problem})") from None
+        raise ModelError(f"line {line} cannot be read as CSV ({problem})") from None
+
+
+def _of_delimited(content: str, most: int) -> Grid:
+    delimiter = delimiters_of(content.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS])[0]
+    return Grid(_rows(_records(content, delimiter), most), "line", delimiter)
 
 
 def _of_text(stream: IO[bytes], encoding: str | None, most: int) -> Grid:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ..._core.errors import ModelError
+from ..._core.units import UNIT_NAMES
 from .grids import Grid, Row
 from .moments import Day, read_day, read_when
 from .names import is_total
@@ -136,10 +137,14 @@ def _names(rows: Sequence[Row], header: int, width: int) -> list[str]:
         return names
     if _filled(rows[header - 1]) < 2:
         return names
-    is_units = all(re.fullmatch(r"|[(\[].*[)\]]", name) for name in names)
+    is_units = all(_is_a_unit(name) for name in names if name)
     return [
         f"{upper} {name}".strip() if is_units or not name else name for upper, name in zip(above, names, strict=True)
     ]
+
+
+def _is_a_unit(cell: str) -> bool:
+    return cell.lower() in UNIT_NAMES or bool(re.fullmatch(r"[(\[].*[)\]]|[#%-]|(?:h+:)?m+:s+|h+:m+", cell))
 
 
 def _is_a_row_of_days(cells: Sequence[str]) -> bool:

@@ -10,10 +10,10 @@ from ..._core.errors import ModelError, brief
 from ..._core.numbers import Array, Floats
 from ..headers import column_named, listed, words_of
 from ..settings import Settings, flag
-from .figures import Durations, check_the_unit, counts_in, durations_in, figures_in
+from .figures import check_the_unit, counts_in, durations_in, figures_in
 from .layout import Body
 from .moments import MINUTE, number_in
-from .names import Holds, holds, says_mean, says_sum
+from .names import Holds, holds, period_of_a_rate, says_mean, says_sum
 from .remarks import Remarks
 
 # A time is a sum over the calls if dividing by them makes it at least this many times as steady. It takes a few rows,
@@ -62,10 +62,20 @@ def _of_numbers(body: Body, *meanings: Holds) -> list[int]:
     return [i for i in _holding(body, *meanings) if any(re.match(r"[-+.,]?\d", cell) for cell in body.column(i))]
 
 
+def _only_answered(body: Body, positions: Sequence[int]) -> str:
+    return (
+        f"{_quoted(body, positions)} leaves out the callers who hung up, so the load is understated if any did. Use "
+        "the calls offered, if you have them."
+    )
+
+
 def count_columns(body: Body, used: Sequence[int], settings: Settings, remarks: Remarks) -> list[int]:
     """Return the columns whose sum is the calls that arrived, whether or not they were answered."""
     if settings.count is not None:
-        return _named(body, str(settings.count), "count")
+        named = _named(body, str(settings.count), "count")
+        if [holds(body.names[i]) for i in named] == [Holds.ANSWERED] and _of_numbers(body, Holds.ABANDONED):
+            remarks.warn(_only_answered(body, named))
+        return named
     offered = _of_numbers(body, Holds.OFFERED)
     plain = _of_numbers(body, Holds.CALLS)
     if arrivals := (offered or plain) + _of_numbers(body, Holds.FORECAST):
@@ -75,10 +85,7 @@ def count_columns(body: Body, used: Sequence[int], settings: Settings, remarks: 
         if len(abandoned) > 1:
             raise _choose(body, answered + abandoned, "part of the calls that arrive", "count")
         if not abandoned:
-            remarks.warn(
-                f"{_quoted(body, answered)} leaves out the callers who hung up, so the load is understated if any did. "
-                "Use the calls offered, if you have them."
-            )
+            remarks.warn(_only_answered(body, answered))
         return answered + abandoned
     unknown = [i for i in _of_numbers(body, Holds.UNKNOWN) if i not in used]
     if len(unknown) != 1:
@@ -89,12 +96,25 @@ def count_columns(body: Body, used: Sequence[int], settings: Settings, remarks: 
     return unknown
 
 
-def read_calls(body: Body, positions: Sequence[int], kept: Array, settings: Settings, remarks: Remarks) -> Floats:
-    """Return the calls of the rows that are kept, with NaN where no column has any."""
-    columns = [counts_in(body, i, kept, settings.decimal) for i in positions]
-    remarks.note(f"The arrivals are {_quoted(body, positions)}.", *(column.remark for column in columns))
-    values = np.array([column.values[kept] for column in columns])
-    return np.asarray(np.where(np.isnan(values).all(axis=0), np.nan, np.nansum(values, axis=0)))
+def added(columns: Sequence[Floats]) -> Floats:
+    """Return the sum of some columns, with NaN where none has a number."""
+    return np.asarray(np.where(np.isnan(columns).all(axis=0), np.nan, np.nansum(columns, axis=0)))
+
+
+def read_calls(
+    body: Body, positions: Sequence[int], kept: Array, lengths: Array, settings: Settings, remarks: Remarks
+) -> Floats:
+    """Return the calls of the rows that are kept, whose intervals have these lengths."""
+    remarks.note(f"The arrivals are {_quoted(body, positions)}.")
+    columns = []
+    for i in positions:
+        figures = counts_in(body, i, kept, settings.decimal)
+        remarks.note(figures.remark)
+        columns.append(figures.values[kept])
+        if period := period_of_a_rate(body.names[i]):
+            remarks.note(f"{body.names[i]!r} is a rate, and was multiplied by the length of each interval.")
+            columns[-1] *= lengths / period
+    return added(columns)
 
 
 def stated_handle_time(body: Body, given: object) -> object:
@@ -174,6 +194,18 @@ def _is_a_sum(name: str, seconds: Floats, calls: Floats, divisor: str, is_given:
     return False
 
 
+def _of_several_queues(body: Body, times: Floats, counts: Sequence[int], kept: Array, settings: Settings) -> Floats:
+    """Weigh the handle times of queues that stand side by side, each of which has a row in `times`."""
+    if len(counts) != len(times):
+        raise ModelError(
+            "whole handle times cannot be added. If they are those of several queues, give as many columns of calls, "
+            f"in the same order, with {flag('count', 'A+B')}"
+        )
+    calls = np.nan_to_num([counts_in(body, i, kept, settings.decimal).values[kept] for i in counts]) * (times > 0)
+    timed = calls.sum(axis=0)
+    return np.asarray(np.divide((calls * times).sum(axis=0), timed, out=np.zeros(kept.size), where=timed > 0))
+
+
 def read_handle_times(
     body: Body, counts: Sequence[int], kept: Array, calls: Floats, settings: Settings, remarks: Remarks
 ) -> Floats:
@@ -181,34 +213,27 @@ def read_handle_times(
     positions, stated_divisor = _parts_of_the_handle_time(body, settings)
     divisors = _of_numbers(body, Holds.ANSWERED)[:1] if stated_divisor is None else [stated_divisor]
     served = counts_in(body, divisors[0], kept, settings.decimal).values[kept] if divisors else calls
-    divisor = "+".join(body.names[i] for i in divisors or counts)
-    means = np.zeros(kept.size)
-    parts: list[Durations] = []
-    words = []
-    for i in positions:
-        name = body.names[i]
-        parts.append(durations_in(body, i, kept, settings))
-        seconds = np.nan_to_num(parts[-1].seconds[kept])
-        words.append(f"{name!r} {parts[-1].how}")
-        if stated_divisor is not None or _is_a_sum(name, seconds, served, divisor, settings.service is not None):
-            seconds = np.divide(seconds, served, out=np.zeros(kept.size), where=served > 0)
-            words[-1] += f", divided by {divisor!r}"
-        if not parts[1:]:
-            is_known = seconds > 0
-        means += seconds
-    if not (is_known & (calls > 0)).any():
-        if not (calls > 0).any():
-            return np.full(kept.size, np.nan)
-        raise ModelError(
-            f"{_quoted(body, positions[:1])} has no handle time for any interval with calls. Give one with "
-            f"{flag('service', '4min')}"
-        )
-    check_the_unit(_quoted(body, positions), means[is_known & (calls > 0)], parts)
-    remarks.note(f"The handle time is {', plus '.join(words)}.", *(part.remark for part in parts))
-    is_only_talk = len(positions) == 1 and holds(body.names[positions[0]]) is Holds.TALK
-    if is_only_talk and settings.service is None:
+    divisor = body.names[(divisors or counts)[0]]
+    parts = [durations_in(body, i, kept, settings) for i in positions]
+    times = np.nan_to_num([part.seconds[kept] for part in parts])
+    names = [body.names[i] for i in positions]
+    words = [f"{name!r} {part.how}" for name, part in zip(names, parts, strict=True)]
+    for k, name in enumerate(names):
+        if stated_divisor is not None or _is_a_sum(name, times[k], served, divisor, settings.service is not None):
+            times[k] = np.divide(times[k], served, out=np.zeros(kept.size), where=served > 0)
+            words[k] += f", divided by {divisor!r}"
+    if sum(holds(name) is Holds.HANDLE_TIME for name in names) > 1:
+        means = _of_several_queues(body, times, counts, kept, settings)
+        remarks.note(f"The handle time is the mean of {' and '.join(words)}, weighed by their calls.")
+    else:
+        means = times.sum(axis=0) * (times[0] > 0)
+        remarks.note(f"The handle time is {', plus '.join(words)}.")
+    remarks.note(*(part.remark for part in parts))
+    if (of_calls := means[(means > 0) & (calls > 0)]).size:
+        check_the_unit(_quoted(body, positions), of_calls, parts)
+    if list(map(holds, names)) == [Holds.TALK] and settings.service is None:
         remarks.warn("The talk time leaves out any hold and wrap-up, which keep an agent busy too; see --service.")
-    return np.asarray(np.where(is_known, means, np.nan))
+    return np.asarray(np.where(means > 0, means, np.nan))
 
 
 def read_agents(body: Body, kept: Array, settings: Settings) -> tuple[str, Floats] | None:

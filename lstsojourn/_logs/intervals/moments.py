@@ -5,11 +5,12 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from ..._core.errors import ModelError
 from ..contents import NO_DATE
-from ..dates import SERIAL_DAYS, is_date
+from ..dates import MONTHS, SERIAL_DAYS, is_date
 from ..headers import read_header
 from ..settings import flag
 
@@ -85,8 +86,7 @@ def read_day(text: str) -> Day | None:
 
 
 def _month_name(number: str) -> str:
-    names = dict(enumerate("jan feb mar apr may jun jul aug sep oct nov dec".split(), 1))  # noqa: SIM905
-    return names.get(int(number), "")
+    return dict(enumerate(MONTHS, 1)).get(int(number), "")
 
 
 def _half_of(clock: str) -> str:
@@ -176,6 +176,12 @@ def _since_an_epoch(numbers: set[float], unit: float | None) -> dict[float, When
     return None
 
 
+def _are_hours_and_minutes(numbers: set[float]) -> bool:
+    """Tell 800, 830, 900 from seconds such as 0, 900, 1800, which would be many hours apart."""
+    least_step = min((later - earlier for earlier, later in pairwise(sorted(numbers))), default=0)
+    return 100 <= max(numbers) <= 2400 and least_step <= 100 and all(number % 100 < 60 for number in numbers)
+
+
 def _of_numbers(name: str, numbers: set[float], unit: float | None) -> dict[float, When] | None:
     """Return None if nothing shows what the numbers count."""
     word = read_header(name).word
@@ -191,7 +197,7 @@ def _of_numbers(name: str, numbers: set[float], unit: float | None) -> dict[floa
         return {number: When(Day(number=int(number))) for number in numbers}
     if not are_whole and high <= 1:
         return _in_a_unit(name, numbers, DAY)
-    if are_whole and 100 <= high <= 2400 and all(number % 100 < 60 for number in numbers):
+    if are_whole and _are_hours_and_minutes(numbers):
         return {number: _of_hours_and_minutes(int(number)) for number in numbers}
     if high > 24 or (are_whole and not re.match("hour|hr|time", word)):
         return None

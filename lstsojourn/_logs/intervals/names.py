@@ -3,6 +3,7 @@
 import re
 from enum import Enum, auto
 
+from ..._core.units import SECONDS, UNIT_NAMES
 from ..headers import read_header, words_of
 
 
@@ -55,12 +56,15 @@ _RULES = [
     (Holds.OTHER_FIGURE, ["interval|period|slot", "length|duration"]),
     (Holds.DURATION, ["duration"]),
     (Holds.DURATION, ["service|processing|call", _LENGTH]),
-    (Holds.OTHER_FIGURE, ["rate|ratio|per"]),
+    (Holds.CALLS, ["rps|qps|tps"]),
+    (Holds.OTHER_FIGURE, ["per", "agents?|fte|call"]),
+    (Holds.OTHER_FIGURE, ["rate|ratio"]),
+    (Holds.QUEUE, ["type"]),
     (Holds.ABANDONED, ["aband.*|aban|abn|abd|lost|missed|unanswered"]),
     (Holds.AGENTS, ["agents?|servers|staff|staffed|staffing|fte|headcount|operators|advisors"]),
-    (Holds.ANSWERED, ["answered|handled|ans|nch|acd|served"]),
+    (Holds.ANSWERED, ["answer|answered|handled|ans|nch|acd|served"]),
     (Holds.FORECAST, ["forecast|forecasted|fcst|fc|predicted|expected"]),
-    (Holds.OFFERED, ["offered|received|presented|incoming|inbound|entered|nco|arrivals|arrived|actuals?"]),
+    (Holds.OFFERED, ["offer|offered|received|presented|incoming|inbound|entered|nco|arrivals|arrived|actuals?"]),
     (Holds.CALLS, [_THINGS]),
     (Holds.QUEUE, ["queue|skill|skillset|split|team|group|channel|lob|campaign|department|site|language|class|csq"]),
     (Holds.END, ["end|ends|ending|to|until|till|stop|finish|bis"]),
@@ -78,6 +82,8 @@ def holds(name: str) -> Holds:
     words = words_of(name)
     if read_header(name).word == "service":
         return Holds.DURATION
+    if period_of_a_rate(name):  # whose unit would pass for that of a duration
+        words = words[: words.index("per")] if "per" in words else words[:1]
     for meaning, needs in _RULES:
         if all(any(re.fullmatch(need, word) for word in words) for need in needs):
             return meaning
@@ -86,6 +92,17 @@ def holds(name: str) -> Holds:
 
 def says_mean(name: str) -> bool:
     return any(re.fullmatch(_MEAN, word) for word in words_of(name))
+
+
+def period_of_a_rate(name: str) -> float | None:
+    """Return the seconds in which a column such as "calls per hour" counts, or None for a plain count."""
+    words = " ".join(words_of(name.replace("/", " per ")))
+    if re.search(r"\b[rqt]ps\b", words):
+        return 1
+    found = re.search(r"\bper (\d+)? ?([a-z]+)", words)
+    if found is None or found[2] not in UNIT_NAMES:
+        return None
+    return int(found[1] or 1) * float(SECONDS[UNIT_NAMES[found[2]]]) or None
 
 
 def says_sum(text: str) -> bool:

@@ -1,5 +1,6 @@
 """From one sheet to its intervals, in the order of its rows."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from .days import Calendar, starts_of
 from .figures import figures_in
 from .grids import MOST_ROWS, Grid, grids_of
 from .layout import Body, body_of
-from .measures import count_columns, read_agents, read_calls, read_handle_times, stated_handle_time
+from .measures import added, count_columns, read_agents, read_calls, read_handle_times, stated_handle_time
 from .moments import DAY, HOUR, MINUTE
 from .recognising import evidence_of_intervals
 from .remarks import Remarks, counted
@@ -142,24 +143,48 @@ def _place(
     return calendar, starts, lengths
 
 
+def _check_that_it_is_no_length(handle_times: Floats, lengths: Array) -> None:
+    """A column called "duration" may be that of the interval, in seconds or in minutes."""
+    known = np.isfinite(handle_times)
+    if known.any() and any((handle_times * unit == lengths)[known].all() for unit in (1, MINUTE)):
+        raise ModelError(
+            "what seems to be the handle time is the length of the interval in every row. Give the handle time, or its "
+            f"column, with {flag('service', '4min')}"
+        )
+
+
+def _describe_blanks(
+    body: Body, position: int, kept: Array, is_blank: Array, handle_times: Floats, remarks: Remarks
+) -> None:
+    """A blank count usually marks closed hours. It does not if the row has a handle time, or says that it failed."""
+    has_failed = np.array([bool(re.search("[a-zA-Z]", body.rows[i].cells[position])) for i in kept])
+    is_lost = is_blank & (has_failed | (handle_times > 0))
+    for chosen, say in ((is_lost, remarks.warn), (is_blank & ~is_lost, remarks.note)):
+        if chosen.any():
+            first = body.where(body.rows[kept[np.argmax(chosen)]])
+            say(f"No calls are planned for {counted(int(chosen.sum()), 'interval')} with no count, first in {first}.")
+
+
 def _read_body(body: Body, settings: Settings, remarks: Remarks) -> Intervals:
     timing = find_timing(body, settings)
     queues = queue_columns(body, timing.positions, settings)
     counts = count_columns(body, [*timing.positions, *queues], settings, remarks)
-    columns = np.array([figures_in(body, i, settings.decimal).values for i in counts])
-    all_counts = np.where(np.isnan(columns).all(axis=0), np.nan, np.nansum(columns, axis=0))
+    all_counts = added([figures_in(body, i, settings.decimal).values for i in counts])
     slots = find_slots(body, timing, queues, all_counts, settings, remarks)
     calendar, starts, lengths = _place(body, slots, timing, settings, remarks)
     _describe_queues(body, slots, queues, settings, remarks)
 
     kept = np.array([slot.row for slot in slots])
-    calls = read_calls(body, counts, kept, settings, remarks)
+    calls = read_calls(body, counts, kept, lengths, settings, remarks)
     stated = stated_handle_time(body, settings.service)
     handle_times = np.full(kept.size, np.nan)
     if stated is None:
         handle_times = read_handle_times(body, counts, kept, calls, settings, remarks)
+        if settings.service is None:
+            _check_that_it_is_no_length(handle_times, lengths)
     agents_column, agents = read_agents(body, kept, settings) or ("", np.full(kept.size, np.nan))
     says_closed = np.array([any(cell.lower() == "closed" for cell in body.rows[i].cells) for i in kept])
+    _describe_blanks(body, counts[0], kept, np.isnan(calls) & ~says_closed, handle_times, remarks)
     return Intervals(calendar, starts, lengths, calls, says_closed, handle_times, stated, agents, agents_column)
 
 
@@ -181,7 +206,7 @@ def _are_other_days(part: Intervals, earlier: Sequence[Intervals]) -> bool:
 def _read_workbook(grids: Sequence[Grid], settings: Settings, remarks: Remarks) -> list[Intervals]:
     """Read the first worksheet of intervals, and those like it that are of other days."""
     visible = [grid for grid in grids if not grid.is_hidden] or grids
-    first, *others = [grid for grid in visible if evidence_of_intervals(grid)] or visible[:1]
+    first, *others = [grid for grid in visible if evidence_of_intervals(grid, settings)] or visible[:1]
     with located(f"sheet {first.tab!r}"):
         parts = {first.tab: _read_grid(first, settings, remarks)}
     names = body_of(first).names

@@ -3,12 +3,14 @@
 import numpy as np
 
 from ..._core.errors import ModelError
-from ..headers import read_header
+from ..columns import DURATIONS
+from ..headers import read_header, suggests
 from ..settings import Settings
 from ..sheets import are_round, counting, find_sheet, intervals_error
 from ..source import SAMPLE_ROWS
 from .grids import Grid, grids_of
 from .layout import Body, body_of
+from .measures import stated_handle_time
 from .moments import read_when
 from .names import COUNTS, Holds, holds
 from .timing import find_timing
@@ -27,29 +29,32 @@ def _shows_single_jobs(body: Body) -> bool:
     return False
 
 
-def _evidence_in(body: Body) -> str:
+def _evidence_in(body: Body, settings: Settings) -> str:
     names = body.names
     sheet = find_sheet(names, body.column, ())
     if sheet is not None and sheet.is_sure and sheet.time is not None:
         return f"{names[sheet.time]!r} marks intervals"
-    timing = find_timing(body, Settings())
+    timing = find_timing(body, Settings(time_unit=settings.time_unit))
     marks = f"{names[timing.main]!r} marks intervals"
     starts = np.array([when.start for when in timing.whens if when.start is not None], float)
-    if np.unique(starts).size < 2 or not are_round(starts) or _shows_single_jobs(body):
+    has_ranges = any(when and when.end is not None for when in map(read_when, body.column(timing.main)))
+    if not are_round(starts) or _shows_single_jobs(body) or not (has_ranges or np.ptp(starts)):
         return ""
     if body.was_crossed:
         return "it is a grid of days and times"
     words = [read_header(name).word if holds(name) in COUNTS else "" for name in names]
     if (count := counting(".+", words, body.column)) is not None:
         return f"{marks}, {names[count]!r} counts jobs"
-    has_ranges = any(when and when.end is not None for when in map(read_when, body.column(timing.main)))
-    return marks if has_ranges else ""
+    if stated_handle_time(body, settings.service) is not None:
+        return f"{marks}, and --service gives one handle time for all"
+    is_timed = any(suggests(name, role) for name in names for role in DURATIONS)  # as are jobs with a booked slot
+    return marks if has_ranges and not is_timed else ""
 
 
-def evidence_of_intervals(grid: Grid) -> str:
+def evidence_of_intervals(grid: Grid, settings: Settings) -> str:
     """Return what shows that the rows are intervals, or ""."""
     try:
-        return _evidence_in(body_of(grid._replace(rows=grid.rows[:SAMPLE_ROWS])))
+        return _evidence_in(body_of(grid._replace(rows=grid.rows[:SAMPLE_ROWS])), settings)
     except ModelError:
         return ""
 
@@ -63,5 +68,5 @@ def refuse_a_sheet(log: object, settings: Settings) -> None:
     except ModelError:
         return
     for grid in grids:
-        if not grid.is_hidden and (evidence := evidence_of_intervals(grid)):
+        if not grid.is_hidden and (evidence := evidence_of_intervals(grid, settings)):
             raise intervals_error(evidence) from None

@@ -12,7 +12,7 @@ from ..filters import filters_of
 from ..headers import column_named
 from ..settings import Settings
 from .layout import Body, day_headed_by
-from .moments import Day, When, number_in
+from .moments import Day, When
 from .names import Holds, holds, is_total, mentions_a_summary, says_sum
 from .remarks import Remarks, counted
 from .timing import Timing
@@ -72,11 +72,11 @@ class _Sorter:
             if not is_a_name:
                 self.summaries += [i] * has_a_count
                 return
-        if when.start is not None and any(is_total(cells[k]) for k in self._timing.positions):
+        if when.start is not None and any(mentions_a_summary(cells[k]) for k in self._timing.positions):
             self.summaries.append(i)
             return
         if when.start is None and not has_a_count:
-            self._day = day_headed_by(cells) or self._closed_day(cells, when) or self._day
+            self._day = day_headed_by(cells) or _carried(when.day, self._day)
             return
         if when.start is None and any(own_queue) and not cells[self._timing.main] and self.slots:
             when = when._replace(start=self.slots[-1].start, end=self.slots[-1].end)
@@ -87,10 +87,6 @@ class _Sorter:
         self._day = _carried(when.day, self._day)
         self._queue = tuple(own or above for own, above in zip(own_queue, self._queue, strict=True))
         self.slots.append(Slot(i, self._queue, self._day, when.start, when.end))
-
-    def _closed_day(self, cells: Sequence[str], when: When) -> Day | None:
-        """Return the day of a row that has one in its place, and no interval."""
-        return when.day if not any(number_in(cell) for cell in cells if len(cell) < 5) else None
 
     def _check_the_day(self, i: int, when: When) -> None:
         row = self._body.rows[i]
@@ -103,7 +99,7 @@ class _Sorter:
 
 
 def _sums(slots: Sequence[Slot], breaks: Sequence[int], counts: Floats) -> Floats:
-    """Return what a total may be: the sum of all, of a day, of a queue, of a time, or of the rows between totals."""
+    """Return what a total may be: the sum of all, of a day, of a queue, or of the rows between totals."""
     sums: Counter[object] = Counter()
     blocks = np.searchsorted(sorted(breaks), [slot.row for slot in slots]).tolist()
     for slot, block, count in zip(slots, blocks, np.nan_to_num(counts[[slot.row for slot in slots]]), strict=True):
@@ -170,7 +166,7 @@ def find_slots(
             unmarked += 1
         elif _at_midnight(body, timing, slot):
             slots.append(slot)
-        else:
+        elif counts[slot.row]:
             raise ModelError(
                 f"{body.where(row)} has a count, but {brief(row.cells[timing.main])} in column "
                 f"{body.names[timing.main]!r} is not a time, and the row is not a total of others. Mend it or delete it"

@@ -164,10 +164,10 @@ def regrouped(series: Series, size: int, remarks: Remarks) -> Series:
     calls = summed(series.calls)
     factors = size / np.maximum(covered, 1)
     if (partial := np.flatnonzero((covered < size) & (calls > 0))).size:
+        starts = _some([series.label(i * size) for i in partial.tolist()])
         remarks.note(
-            f"The sheet covers only part of {counted(partial.size, 'step')}, from "
-            f"{_some([series.label(i * size) for i in partial.tolist()])}. The rate of that part is taken to hold all through "
-            f"the step, which adds {calls @ factors - calls.sum():,.0f} calls."
+            f"The sheet covers only part of {counted(partial.size, 'step')} (from {starts}). The rate of that part is "
+            f"taken to hold all through the step, which adds {calls @ factors - calls.sum():,.0f} calls."
         )
     return Series(
         series.calendar,

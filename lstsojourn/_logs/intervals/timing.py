@@ -9,9 +9,9 @@ from ..scales import unit_given
 from ..settings import Settings, flag
 from .layout import Body, NoIntervalsError
 from .moments import DAY, HOUR, MINUTE, Day, When, number_in, read_column, unknown_numbers
-from .names import Holds, holds
+from .names import COUNTS, Holds, holds
 
-_MAY_BE_TIMES = (Holds.START, Holds.END, Holds.UNKNOWN)
+_MAY_BE_TIMES = (Holds.START, Holds.END, Holds.UNKNOWN, *COUNTS)
 # A column holds days or times if this share of its filled cells do. The others are totals and footnotes.
 _MOSTLY = 0.4
 
@@ -93,7 +93,8 @@ def _the_one(columns: list[_Column], what: str, example: str) -> _Column | None:
     for is_better in (
         lambda column: len({*column.whens} - {None}) > 1,
         lambda column: not column.are_numbers,
-        lambda column: holds(column.name) is not Holds.UNKNOWN,
+        lambda column: any(when and when.end is not None for when in column.whens),
+        lambda column: holds(column.name) is Holds.START,
         lambda column: column.has_days,
     ):
         columns = list(filter(is_better, columns)) or columns
@@ -144,6 +145,19 @@ def _joined(days: list[Day | None]) -> Day | None:
     )
 
 
+def _with_minutes(columns: list[_Column]) -> list[_Column]:
+    """Join a column of hours to one of the minutes within them."""
+    named = {read_header(column.name).word.removesuffix("s"): column for column in columns if column.are_numbers}
+    if not {"hour", "minute"} <= named.keys() or max(named["minute"].starts, default=HOUR) >= HOUR:
+        return columns
+    whens = [
+        hour and minute and When(start=(hour.start or 0) + (minute.start or 0))
+        for hour, minute in zip(named["hour"].whens, named["minute"].whens, strict=True)
+    ]
+    others = [column for column in columns if column not in (named["hour"], named["minute"])]
+    return [named["hour"]._replace(whens=whens), *others]
+
+
 def find_timing(body: Body, settings: Settings) -> Timing:
     starts = _given(body, settings.time or settings.started, "time", settings)
     ends = _given(body, settings.finished, "finished", settings)
@@ -154,7 +168,8 @@ def find_timing(body: Body, settings: Settings) -> Timing:
         for i, name in enumerate(body.names)
         if i not in taken and holds(name) in _MAY_BE_TIMES and not spoken_for & {name.lower(), str(i + 1)}
     ]
-    timed = [column for column in others if column.has_times]
+    starts = _with_minutes(starts)
+    timed = _with_minutes([column for column in others if column.has_times])
     start = next((column for column in starts if column.has_times), None)
     end = next((column for column in ends if column.has_times), None)
     if start is None and end is None:

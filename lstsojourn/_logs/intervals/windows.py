@@ -15,7 +15,7 @@ _WEEK = 7 * DAY
 def moment_named(series: Series, text: str, name: str, after: int, date_order: str | None) -> int | None:
     """Return the second that a date, a weekday or a time of day names, or None if the text is none of those.
 
-    Of the moments that have such a name, it is the first from `after` on, unless the sheet began later that day.
+    Of the moments that have such a name, it is the first from `after` on. A start may also lie before the opening.
     """
     when = read_when(text)
     if when is None or (when.day is None and ":" not in text and not text.strip().lower().endswith("m")):
@@ -24,9 +24,10 @@ def moment_named(series: Series, text: str, name: str, after: int, date_order: s
     midnight = after // DAY * DAY
     day = when.day
     if day is None:
-        is_tomorrow = midnight + clock < after and (after > series.start or midnight + clock + DAY < _end(series))
-        is_before_opening = after == series.start and not _is_open(series, midnight + clock + DAY)
-        return midnight + clock + DAY * (is_tomorrow and not is_before_opening)
+        moment = midnight + clock
+        if moment < after and (name == "end" or _is_open(series, moment + DAY)):
+            return moment + DAY
+        return moment
     if day.date and series.calendar is Calendar.DATES and not has_no_year(day.date):
         (date,) = read_dates([day.date], np.ones(1), date_order, name)
         if np.isfinite(date):
@@ -37,10 +38,6 @@ def moment_named(series: Series, text: str, name: str, after: int, date_order: s
     if day.number is not None:
         return (series.start // DAY + day.number - 1) * DAY + clock
     raise ModelError(f'{name} is {brief(text)}, but the sheet has times such as "{series.label(0)}"')
-
-
-def _end(series: Series) -> int:
-    return series.start + len(series) * series.step
 
 
 def _is_open(series: Series, moment: int) -> bool:
