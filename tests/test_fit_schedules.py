@@ -302,6 +302,36 @@ def test_the_replay_on_the_observed_roster_gives_back_the_waits():
     assert row["replayed"] == pytest.approx(row["observed"], rel=1e-3)
 
 
+def labelled_log(by_the_queue):
+    """Members are patient. A queue that asks only the callers who wait takes all others for guests."""
+    rng = np.random.default_rng(0)
+    arrivals = arrivals_of([50] * 100, rng).round(3)
+    sizes = rng.exponential(180, arrivals.size).round(3)
+    is_member = rng.random(arrivals.size) < 0.7
+    waits, gave_up = served(arrivals, sizes, [6], rng.exponential(np.where(is_member, 400, 150)))
+    labels = np.where(is_member & ((waits > 0) | (not by_the_queue)), "member", "guest")
+    outcome = np.where(gave_up, "HANG", "AGENT")
+    return text_of(arrivals, wait_s=waits.round(3), service_s=sizes * ~gave_up, outcome=outcome, **{"class": labels})
+
+
+def test_classes_that_only_waiting_jobs_get_share_a_load_and_a_patience():
+    with pytest.warns(ls.FitWarning, match="'member' seldom start at once"):
+        result = fitted(labelled_log(by_the_queue=True), **HUNG_UP)
+    guests, members = result.model.queue.classes
+    assert guests.patience == members.patience
+    assert isinstance(result.model.queue.schedule.load, tuple)
+    assert "--class none" in result.verdict
+    lost = row_of(result, "lost")
+    assert lost["predicted"] == pytest.approx(lost["observed"], rel=0.15)
+
+
+def test_true_classes_keep_their_own_patience():
+    guests, members = fitted(labelled_log(by_the_queue=False), **HUNG_UP).model.queue.classes
+    assert [guests.patience.sf(100), members.patience.sf(100)] == pytest.approx(
+        np.exp([-100 / 150, -100 / 400]), abs=0.07
+    )
+
+
 # The verdict
 
 

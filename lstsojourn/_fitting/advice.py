@@ -58,6 +58,10 @@ def observe_the_servers(length: object, request: Request) -> Advice:
     return Advice(words, request.fit_command(every=length, servers=OBSERVED, arrivals=None))
 
 
+def ignore_the_classes(request: Request) -> Advice:
+    return Advice("Fit all jobs as one class, with --class none.", request.fit_command(job_class="none", order=None))
+
+
 def fit_with_servers(servers: int, request: Request) -> Advice:
     return Advice(f"Fit again with --servers {servers}, if that can be so.", request.fit_command(servers=servers))
 

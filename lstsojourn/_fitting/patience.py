@@ -66,7 +66,7 @@ def waits_of(trace: Trace, sizes: Floats) -> Floats:
 def patience_of(trace: Trace, k: int) -> Patience | None:
     if trace.gave_up is None:
         return None
-    own = trace.kinds == k
+    own = (trace.kinds == k) | trace.has_biased_classes
     return estimate_patience(waits_of(trace, trace.sizes)[own], trace.gave_up[own])
 
 

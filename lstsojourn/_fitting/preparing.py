@@ -32,6 +32,7 @@ from .recovery.recover import Recovered, Refusal, recover
 from .recovery.stays import System
 from .request import Request
 from .scheduled.describing import describe_timing
+from .scheduled.labels import class_bias
 from .scheduled.model import Timing
 from .scheduled.roster import observed_roster
 from .scheduled.steps import steps_of
@@ -220,6 +221,12 @@ def _stated_servers(request: Request) -> int:
     return 1
 
 
+def _bias_of_classes(trace: Trace, settings: Settings, discipline: Discipline) -> list[str]:
+    if settings.every is None or discipline.preempts:
+        return []
+    return class_bias(steps_of(trace, settings.every))
+
+
 def _timing_of(trace: Trace, earlier: Trace, request: Request, discipline: Discipline) -> Timing:
     steps = steps_of(trace, request.arguments["every"])
     roster = None
@@ -239,7 +246,8 @@ def prepare(request: Request, progress: bool) -> Prepared:
     system = System(discipline_named(rule), servers, len(trace.names))
     found = _with_service(trace, read.times, system, progress)
     trace = without_idle_classes(replace(found.trace, end=read.end).between(trace.start, trace.end), notes)
-    trace = with_what_is_unknown(trace)
+    bias = _bias_of_classes(trace, settings, system.discipline)
+    trace = with_what_is_unknown(replace(trace, has_biased_classes=bool(bias)))
     notes += filter(None, [*_describe_jobs(trace), found.words])
 
     doubts = (read.times.doubt,) if read.times.doubt else found.doubts
@@ -252,7 +260,7 @@ def prepare(request: Request, progress: bool) -> Prepared:
         timing = _timing_of(trace, read.earlier, request, system.discipline)
         queue = timing.applied_to(queue)
         zero = timing.steps.start
-        of_steps = describe_timing(timing)
+        of_steps = [*describe_timing(timing), *(f"WARNING: {words}" for words in bias)]
     replay = annotated(
         replay_of_trace(trace, queue, _title(trace, read.names), zero),
         notes=[found.words, *read.warnings, *of_steps],
@@ -264,7 +272,7 @@ def prepare(request: Request, progress: bool) -> Prepared:
         replay=replay,
         distances=distances,
         notes=[*notes, *of_steps],
-        complaints=read.complaints,
+        complaints=[*read.complaints, *bias],
         unusable=read.unusable,
         times=read.times,
         doubts=doubts,

@@ -64,6 +64,8 @@ class Trace:
     is_assembled: bool = False
     #: Whether the stamps are times of day with no dates.
     has_times_of_day: bool = False
+    #: Whether a job's class depends on whether it waited, and so says nothing about when it comes or gives up.
+    has_biased_classes: bool = False
     #: Equally likely versions of the jobs, if the log leaves something open. `sizes` are those of the first.
     versions: tuple[Version, ...] = ()
 
@@ -86,6 +88,11 @@ class Trace:
         if not self.is_coarse:
             return self.arrivals
         return self.arrivals + self.clock.tick * np.random.default_rng(0).random(self.arrivals.size)
+
+    @property
+    def fair_kinds(self) -> Array:
+        """The class of each job as far as that is its own, and not the doing of the queue."""
+        return np.zeros_like(self.kinds) if self.has_biased_classes else self.kinds
 
     def only(self, jobs: slice | Array) -> "Trace":
         return replace(

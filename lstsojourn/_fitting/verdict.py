@@ -81,6 +81,10 @@ class Evidence(NamedTuple):
         return self.prepared.trace
 
     @property
+    def has_biased_classes(self) -> bool:
+        return self.prepared.timing is not None and self.trace.has_biased_classes
+
+    @property
     def has_a_roster(self) -> bool:
         return self.queue.schedule is not None and self.queue.schedule.servers is not None
 
@@ -103,7 +107,10 @@ def _faults(evidence: Evidence) -> list[str]:
     findings = [f for f in evidence.findings if f.fault and not (evidence.queue.arrivals and f.about_arrivals)]
     bursts = [f for f in findings if f.measure.startswith("variance")]
     worst = max(bursts, key=lambda f: max(f.value, 1 / max(f.value, 1e-9)), default=None)
-    return [f.fault for f in findings if f is worst or f not in bursts]
+    faults = [f.fault for f in findings if f is worst or f not in bursts]
+    if evidence.has_biased_classes:
+        faults.append("A job's class depends on whether it waited.")
+    return faults
 
 
 def _ways_to_close(gap: Gap, evidence: Evidence) -> list[Advice]:
@@ -141,6 +148,8 @@ def _ways_on(evidence: Evidence) -> list[Advice]:
     if evidence.gap is not None:
         return _ways_to_close(evidence.gap, evidence)
     ways = [advice.plan_on_the_log(evidence.trace, request)]
+    if evidence.has_biased_classes:
+        ways.append(advice.ignore_the_classes(request))
     if any(f.fault and f.ideal == 1 and f.value > 1 for f in evidence.findings):
         ways += _ways_with_surges(evidence)
     if "law" in request.arguments:

@@ -73,7 +73,7 @@ def traffic_in(steps: Steps) -> Traffic:
     exposures = _exposures(steps)
     total = _jobs_per_step(steps.counts, exposures, steps)
     shares = counts.sum(axis=1, keepdims=True) / counts.sum()
-    mix_changes = any(_differs_by_class(counts, groups) for groups in joinings(steps))
+    mix_changes = not trace.has_biased_classes and any(_differs_by_class(counts, groups) for groups in joinings(steps))
     if mix_changes:
         own = np.array([_jobs_per_step(row, exposures, steps) for row in counts])
         own = np.where(own.any(axis=0), own, shares)

@@ -30,8 +30,8 @@ def _starts(trace: Trace) -> Floats:
 def _ranks_within_classes(trace: Trace) -> Floats:
     """Return ranks with a mean of 0 in each class, so that a change in the mix is no change in them."""
     ranks = np.zeros(trace.sizes.size)
-    for k in np.unique(trace.kinds):
-        own = trace.kinds == k
+    for k in np.unique(trace.fair_kinds):
+        own = trace.fair_kinds == k
         _, places, counts = np.unique(trace.sizes[own], return_inverse=True, return_counts=True)
         ranks[own] = (np.cumsum(counts) - counts / 2)[places] / places.size - 0.5
     return ranks
@@ -56,8 +56,8 @@ def speeds_in(steps: Steps) -> Floats | None:
         return None
     sizes = trace.sizes.copy()
     usual = np.zeros(sizes.size)
-    for k in np.unique(trace.kinds):
-        own = trace.kinds == k
+    for k in np.unique(trace.fair_kinds):
+        own = trace.fair_kinds == k
         sizes[own] = sizes[own].clip(max=np.quantile(sizes[own], _LARGEST) or None)
         usual[own] = sizes[own].mean()
     # Each job counts by its class's mean size, since it is the work that matters.
