@@ -132,10 +132,15 @@ def test_steps_that_are_covered_in_part_have_the_whole_rate():
     assert jobs_in_steps(result) == pytest.approx([240] * 3, rel=0.25)
 
 
-def test_one_job_at_the_edge_of_a_step_is_no_surge():
-    arrivals = [1799.9, *np.arange(1830, 5400, 30), 5400]
+def test_jobs_at_the_edge_of_a_step_are_no_surge():
+    arrivals = [1799.8, 1799.9, 1799.9, *np.arange(1830, 5400, 30), 5400]
     result = fitted(text_of(arrivals, service_s=[20 + i % 7 for i in range(len(arrivals))]))
     assert jobs_in_steps(result) == pytest.approx([60] * 4, rel=0.25)
+
+
+def test_a_log_of_two_jobs_is_too_short_to_tell():
+    result = fitted(text_of([0, 1800], service_s=[1, 2], wait_s=[0, 0]), servers="observed", replay=True)
+    assert result.trusted is None
 
 
 def test_closed_hours_have_no_load_and_quiet_ones_have_some():
@@ -172,7 +177,7 @@ def test_a_smooth_peak_is_not_flattened():
 
 
 def test_short_steps_do_not_overstate_the_waits():
-    result = fitted(plain_log([3] * 400, step=120), every="2min", servers=2)
+    result = fitted(plain_log([2.5] * 400, step=120), every="2min", servers=2, law="empirical")
     (member,) = result.model.queue.classes
     load = member.arrival_rate * member.service.mean() / 2
     erlang = member.service.mean() * load**2 / (1 - load**2)

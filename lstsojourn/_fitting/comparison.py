@@ -195,10 +195,12 @@ def compare(
 
 
 def drawn_log(description: Description, jobs: int, seed: Seed) -> Workload:
-    """Return so many jobs of a model or, if it has a schedule, all that arrive in one run of that."""
+    """Return so many jobs of a model or, if it has a schedule, all that arrive in one run of that, and at least one."""
     if description.schedule is None:
         return draw_workload(description, jobs, seed)
-    return Batch(description, 1, seed).workload(0.0, np.array([description.timetable.length]))
+    while not (log := Batch(description, 1, seed).workload(0.0, np.array([description.timetable.length]))).kinds.size:
+        seed = seed._replace(seed=seed.seed + 1)
+    return log
 
 
 def _control(queue: PriorityQueue, jobs: int, seed: int, progress: bool) -> Jobs:

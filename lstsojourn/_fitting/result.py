@@ -42,12 +42,15 @@ class Fit(Frozen):
     classes : Table
         Each class's jobs, arrival rate, mean service, load, and the Kolmogorov-Smirnov distance of its law.
     assumptions : Table
-        The dispersion of the arrivals, the drift of their rate, and correlations.
+        The dispersion of the arrivals, the drift of their rate, and correlations. With a schedule, they are measured
+        once the load of the steps is taken out.
     comparison : Table
         The predicted sojourn times beside the replayed ones, and the ``observed`` ones if the log has waits or
-        response times.
+        response times. It has the mean wait if the log has waits or the model a schedule, and the ``lost`` share if
+        jobs gave up.
     staffing : Table or None
-        The predicted and the replayed waits with today's servers, and with those that a plan would choose among.
+        The predicted and the replayed waits with today's servers, and with those that a plan would choose among. With
+        a schedule those are rosters, and ``servers`` is the most in each.
     other_loads : Table or None
         For bursty arrivals, the same comparison at lighter and heavier loads.
     unusable : Table

@@ -7,12 +7,14 @@ import numpy as np
 
 from ..._core.numbers import Array, Floats
 from .smoothing import Measured, closed_steps, without_noise
-from .steps import Steps
+from .steps import ROUNDING, Steps
 
 #: A difference between steps is more than chance at this many standard deviations.
 BEYOND_CHANCE = 4.0
 # A slow change is easier to see in steps that are joined, this many at a time.
 _JOINED = (1, 4, 16, 64)
+# The rate of a first or last step is counted over at least this share of a step, if need be into its neighbour.
+_LEAST_EXPOSURE = 0.25
 
 
 class Traffic(NamedTuple):
@@ -52,26 +54,29 @@ def _jobs_per_step(counts: Floats, exposures: Floats, steps: Steps) -> Floats:
     return is_open * without_noise(Measured(counts, is_open * exposures, lambda rate: rate), steps.in_a_day)
 
 
-def _exposures(steps: Steps) -> Floats:
-    """A log begins and ends with a job, so the time that it covers is short by a gap at each end."""
+def _counts_and_exposures(steps: Steps) -> tuple[Floats, Floats]:
+    """Return the jobs of each class in each step, and the share of a step over which they were counted."""
     trace = steps.trace
+    classes = len(trace.names)
+    counts = np.array([steps.totals(steps.of_job[trace.kinds == k]) for k in range(classes)])
     exposures = steps.watched.copy()
-    for step, is_cut_at_a_job in ((0, trace.start == trace.arrivals[0]), (-1, trace.end == trace.arrivals[-1])):
-        if not is_cut_at_a_job:
-            continue
-        if steps.counts[step] > 1 and exposures[step] > 0:
-            exposures[step] *= steps.counts[step] / (steps.counts[step] - 1)
-        else:
-            nearest = trace.arrivals[[1, -2][step]]
-            exposures[step] += abs(trace.arrivals[step] - nearest) / steps.length or 1
-    return exposures.clip(max=1)
+    least = min(_LEAST_EXPOSURE, exposures.sum())
+    ends = {0: trace.arrivals - trace.start, steps.count - 1: trace.end + trace.clock.tick - trace.arrivals}
+    for step, distances in ends.items():
+        if exposures[step] < least:
+            exposures[step] = least
+            counts[:, step] = np.bincount(trace.kinds[distances <= least * steps.length], minlength=classes)
+        jobs = counts[:, step].sum()
+        # A log that ends with a job lacks the gap beyond it.
+        if jobs > 1 and distances.min() <= trace.clock.tick + ROUNDING:
+            exposures[step] *= jobs / (jobs - 1)
+    return counts, exposures.clip(max=1)
 
 
 def traffic_in(steps: Steps) -> Traffic:
     trace = steps.trace
-    counts = np.array([steps.totals(steps.of_job[trace.kinds == k]) for k in range(len(trace.names))])
-    exposures = _exposures(steps)
-    total = _jobs_per_step(steps.counts, exposures, steps)
+    counts, exposures = _counts_and_exposures(steps)
+    total = _jobs_per_step(counts.sum(axis=0), exposures, steps)
     shares = counts.sum(axis=1, keepdims=True) / counts.sum()
     mix_changes = not trace.has_biased_classes and any(_differs_by_class(counts, groups) for groups in joinings(steps))
     if mix_changes:

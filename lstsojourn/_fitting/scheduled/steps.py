@@ -17,8 +17,8 @@ from ..trace import Trace
 from ..windows import seconds_in
 
 DAY = 86_400
-# A stamp on the edge of a step may be this many seconds short of it, through the rounding of a double.
-_ROUNDING = 1e-6
+#: A stamp on the edge of a step may be this many seconds short of it, through the rounding of a double.
+ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Steps:
 
     def of(self, times: Floats) -> Array:
         """Return the step of each time. What lies outside them goes to the first or the last."""
-        return ((times - self.start + _ROUNDING) // self.length).astype(np.int64).clip(0, self.count - 1)
+        return ((times - self.start + ROUNDING) // self.length).astype(np.int64).clip(0, self.count - 1)
 
     @cached_property
     def of_job(self) -> Array:
@@ -94,12 +94,12 @@ def steps_of(trace: Trace, every: Duration) -> Steps:
     shown = trace.origin + trace.start
     if wall is not None:
         shown = (wall - dt.datetime.combine(wall, dt.time())).total_seconds()
-    early = (shown + _ROUNDING) % length - _ROUNDING
+    early = (shown + ROUNDING) % length - ROUNDING
     clock = None
     if wall is not None:
         first = wall - dt.timedelta(seconds=early)
         clock = str(clock_text(first.time() if trace.has_times_of_day else first))
-    last = max(trace.arrivals[-1] + _ROUNDING, trace.end - _ROUNDING)
+    last = max(trace.arrivals[-1] + ROUNDING, trace.end - ROUNDING)
     count = (last - trace.start + early) // length + 1
     if count > MOST_STEPS:
         raise ModelError(
