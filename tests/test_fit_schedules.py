@@ -276,6 +276,12 @@ def test_a_window_counts_the_jobs_that_came_before_it():
     assert result.model.queue.schedule.servers == (4,)
 
 
+def test_a_sliver_of_a_step_has_the_servers_of_its_neighbour():
+    header, *rows = centre_log([90, 90], [9]).splitlines()
+    early = "2026-03-02T07:59:58.000,0,1,AGENT"
+    assert fitted("\n".join([header, early, *rows]), servers="observed").model.queue.schedule.servers == (9, 9, 9)
+
+
 def test_steps_without_waits_give_a_lower_bound():
     result = fitted(centre_log([60, 60, 60], [5, 40, 5]), servers="observed")
     first, second, third = result.model.queue.schedule.servers

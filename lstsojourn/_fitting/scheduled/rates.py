@@ -7,14 +7,12 @@ import numpy as np
 
 from ..._core.numbers import Array, Floats
 from .smoothing import Measured, closed_steps, without_noise
-from .steps import ROUNDING, Steps
+from .steps import ROUNDING, SLIVER, Steps
 
 #: A difference between steps is more than chance at this many standard deviations.
 BEYOND_CHANCE = 4.0
 # A slow change is easier to see in steps that are joined, this many at a time.
 _JOINED = (1, 4, 16, 64)
-# The rate of a first or last step is counted over at least this share of a step, if need be into its neighbour.
-_LEAST_EXPOSURE = 0.25
 
 
 class Traffic(NamedTuple):
@@ -60,7 +58,7 @@ def _counts_and_exposures(steps: Steps) -> tuple[Floats, Floats]:
     classes = len(trace.names)
     counts = np.array([steps.totals(steps.of_job[trace.kinds == k]) for k in range(classes)])
     exposures = steps.watched.copy()
-    least = min(_LEAST_EXPOSURE, exposures.sum())
+    least = min(SLIVER, exposures.sum())
     ends = {0: trace.arrivals - trace.start, steps.count - 1: trace.end + trace.clock.tick - trace.arrivals}
     for step, distances in ends.items():
         if exposures[step] < least:

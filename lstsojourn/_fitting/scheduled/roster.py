@@ -16,7 +16,7 @@ from ..._description.schedule import MOST_SERVERS
 from ..._logs.settings import flag
 from ..assumptions import span
 from ..trace import Trace
-from .steps import Steps
+from .steps import SLIVER, Steps
 
 # The count of the jobs in service is too low if more than this share of them has no known start.
 _MOST_UNKNOWN = 0.05
@@ -166,6 +166,10 @@ def observed_roster(steps: Steps, earlier: Trace, discipline: Discipline) -> Ros
     on_duty = floor.on_duty(pickup)
     is_bound = np.isnan(on_duty)
     servers = np.where(is_bound, floor.fewest(), np.rint(on_duty)).astype(np.int64)
+    for end, neighbour in ((0, 1), (-1, -2)):
+        if steps.count > 1 and steps.watched[end] < SLIVER:  # whose load is that of its neighbour too
+            servers[end] = max(servers[end], servers[neighbour])
+            is_bound[end] = is_bound[neighbour]
     # Only a line that nobody serves shows that there were none. The last step goes on, and must serve what is left.
     needs_one = is_bound | floor.has_starts
     needs_one[-1] = True

@@ -19,6 +19,8 @@ from ..windows import seconds_in
 DAY = 86_400
 #: A stamp on the edge of a step may be this many seconds short of it, through the rounding of a double.
 ROUNDING = 1e-6
+#: A first or last step of which the log covers less than this share shows too little, and borrows from its neighbour.
+SLIVER = 0.25
 
 
 @dataclass(frozen=True)
