@@ -120,6 +120,17 @@ def test_nothing_makes_up_for_a_step_without_servers(search):
         search(pool([1, 1, 1], roster=[2, 0, 2]), WAIT)
 
 
+def test_a_step_in_which_no_job_is_served_misses_a_mean():
+    callers = ls.JobClass(0.1, ls.Exponential(mean=1), patience=ls.Exponential(mean=1))
+    queue = ls.PriorityQueue([callers], "fcfs", schedule=ls.Schedule(20, servers=[1, 0, 0, 1]))
+    sla = ls.SLA(1, "mean", within=100)
+    table = ls.check(queue, sla)
+    assert (table.met, table["worst_step"]) == (False, [2])
+    assert "No job of that step is served" in table.notes[1]
+    with pytest.raises(ls.InfeasibleError, match=r"no job of step 2 \(from 20\) is served"):
+        ls.max_load(queue, sla)
+
+
 def test_no_number_of_servers_makes_up_for_a_stall():
     with pytest.raises(ls.InfeasibleError, match=r"any number of servers.* in step 2"):
         ls.min_servers(pool([1, 1, 1], speed=[1, 0, 1]), ls.SLA(1, "mean", within=2))

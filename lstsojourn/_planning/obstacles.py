@@ -47,7 +47,10 @@ def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method:
     if isinstance(answers, Stepwise):
         worst = worst_steps(answers, promise)
         figure = answers.in_step(worst.step).figure(promise.statistic)
-        reached += f"{figure} in {answers.description.timetable.title(worst.step)}"
+        where = answers.description.timetable.title(worst.step)
+        reached += f"{figure} in {where}"
+        if worst.serves_none:
+            reached = f"no job of {where} is served"
     else:
         reached += str(answers.figure(promise.statistic))
     if unsure:

@@ -1,5 +1,6 @@
 """The steps of a schedule in which an SLA fares worst."""
 
+import math
 from typing import NamedTuple
 
 from .._answers.answers import Promise, log_ratio
@@ -22,6 +23,8 @@ class WorstSteps(NamedTuple):
     most_late: int
     #: The number of steps with each verdict.
     counts: dict[Verdict, int]
+    #: Whether all jobs of the worst step are lost, so that it has no mean.
+    serves_none: bool
 
 
 def worst_steps(answers: Stepwise, promise: Promise) -> WorstSteps:
@@ -40,7 +43,8 @@ def worst_steps(answers: Stepwise, promise: Promise) -> WorstSteps:
     most_late = max(suspects, key=lambda step: violations[step].estimate)
     if violations[most_late].estimate - violations[highest].estimate < _SAME_SHARE or answers.has_intervals:
         most_late = highest
-    return WorstSteps(highest, most_late, counts)
+    serves_none = math.isnan(answers.in_step(highest).figure(promise.statistic).estimate)
+    return WorstSteps(highest, most_late, counts, serves_none)
 
 
 def facts_of(worst: WorstSteps, timetable: Timetable) -> dict[str, Cell]:
@@ -64,6 +68,8 @@ def notes_on(worst: WorstSteps, promise: Promise, timetable: Timetable) -> list[
     if outcomes:
         outcome = f"{' and '.join(outcomes)} of {total:,} {'step' if total == 1 else 'steps'}"
     notes = [f'"{promise.words}" is {outcome}. Its row is that of the worst, {timetable.title(worst.step)}.']
+    if worst.serves_none:
+        notes.append("No job of that step is served, so it has no figure.")
     if worst.most_late != worst.step:
         notes.append(f"Only its share within is that of {timetable.title(worst.most_late)}, where it is lowest.")
     return notes
