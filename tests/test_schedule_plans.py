@@ -128,7 +128,7 @@ def test_a_step_in_which_no_job_is_served_misses_a_mean():
     assert (table.met, table["worst_step"]) == (False, [2])
     assert "No job of that step is served" in table.notes[1]
     with pytest.raises(ls.InfeasibleError, match=r"no job of step 2 \(from 20\) is served"):
-        ls.max_load(queue, sla)
+        ls.max_load(queue, sla, method="simulate", budget=2000)
 
 
 def test_no_number_of_servers_makes_up_for_a_stall():

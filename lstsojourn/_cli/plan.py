@@ -120,12 +120,12 @@ def _load(model: Model, options: Options) -> Answer:
         rate = _highest_rate(factor.queue) * float(SECONDS[unit] / SECONDS[model.time_unit])
         change = "can grow" if factor >= 1 else "must fall"
         words += f" {change} to {_amount(factor)} times what they are: "
-        words += f"{_amount(factor, rate / factor)}/{unit} in all"
+        words += f"{_amount(factor, rate / factor)}/{unit}"
         load = _amount(factor, factor.queue.load / factor, 6)
         if model.queue.schedule is None:
-            words += f", a load of {load}."
+            words += f" in all, a load of {load}."
         else:
-            words += f" in the step with the most, and a load of {load} on average."
+            words += f" in the busiest step, and a load of {load} on average."
     return _answer_of(factor, words, lower_is_safe=True)
 
 
