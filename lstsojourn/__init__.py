@@ -35,6 +35,7 @@ from ._queues.queue import PriorityQueue
 from ._queues.replay import Replay
 from ._queues.simulate import simulate
 from ._queues.simulation import Interval, Simulation
+from ._queues.timeline import Timeline
 
 if TYPE_CHECKING:
     from . import approximations as approximations
@@ -84,6 +85,7 @@ __all__ = [
     "Simulation",
     "Sweep",
     "Table",
+    "Timeline",
     "Uniform",
     "UnstableError",
     "Weibull",

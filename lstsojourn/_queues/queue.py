@@ -326,7 +326,7 @@ class PriorityQueue(Frozen):
 
         Returns
         -------
-        Table
+        Timeline
             ``step`` counts from 1, and begins at ``start`` or, if the schedule has one, at ``clock``. ``mean_number``
             and ``mean_line`` are the jobs that are present and that have not started, on average over the step. With
             several classes, ``total_number`` and ``total_line`` count them all. The times and the lost shares are of

@@ -82,11 +82,13 @@ def _facts(timetable: Timetable, step: int, k: int, name: str) -> dict[str, Cell
 class Timeline(Table):
     """The result of `PriorityQueue.timeline`: a `Table` with a row for each step and class."""
 
-    _layout: StepFigures
-    _lines: list[StepLine]
-    _backlogs: list[Backlog]
+    _layout: "StepFigures"
+    _lines: "list[StepLine]"
+    _backlogs: "list[Backlog]"
 
-    def __init__(self, answers: Stepwise, layout: StepFigures, lines: list[StepLine], backlogs: list[Backlog]) -> None:
+    def __init__(
+        self, answers: "Stepwise", layout: "StepFigures", lines: "list[StepLine]", backlogs: "list[Backlog]"
+    ) -> None:
         description = answers.description
         rows = []
         for line in lines:
@@ -170,7 +172,7 @@ class Timeline(Table):
         ax: "Axes | Sequence[Axes] | None" = None,
         *,
         classes: Collection[ClassKey] | None = None,
-        slas: Limit | Sequence[Limit] = (),
+        slas: "Limit | Sequence[Limit]" = (),
     ) -> "Axes":
         """Draw the work against the servers, the line, the percentiles and any losses, over one time axis.
 
