@@ -7,7 +7,7 @@ import itertools
 from functools import cache
 
 import numpy as np
-from scipy.linalg import expm, null_space
+from scipy.linalg import expm
 
 
 class Transient:
@@ -59,12 +59,11 @@ class Transient:
         if self.start == "empty":
             return empty
         if self.start == "steady":
-            change = self.generator(0, False)
+            once = expm(self.generator(0, False))
         else:
-            change = np.linalg.multi_dot([np.eye(empty.size), *map(self.through, range(len(self.servers)))])
-            change -= np.eye(empty.size)
-        (fixed,) = null_space(change[:-3, :-3].T, 1e-12).T
-        return np.append(fixed / fixed.sum(), np.zeros(3))
+            once = np.linalg.multi_dot([np.eye(empty.size), *map(self.through, range(len(self.servers)))])
+        fixed = empty @ np.linalg.matrix_power(once, 2**16)
+        return fixed / fixed.sum()
 
     def at(self, t):
         step = int(t // self.step)

@@ -48,7 +48,10 @@ class Chain(NamedTuple):
         if not self.arrivals:
             return top
         falling = self.giving_up if box.rows[-1] else self.leaving
-        columns = np.arange(top + 1, top + 1 + _farthest(self.arrivals, float(falling(top)), duration))
+        back = float(falling(top))
+        if duration == math.inf:
+            return top + math.ceil(_AGAINST_THE_ODDS / math.log(back / self.arrivals))
+        columns = np.arange(top + 1, top + 1 + _farthest(self.arrivals, back, duration))
         with np.errstate(divide="ignore"):
             odds = np.log(falling(columns) / self.arrivals).clip(0).cumsum()
         return int(min(top + 1 + int(np.searchsorted(odds, _AGAINST_THE_ODDS)), self.capacity))
@@ -86,44 +89,3 @@ def _farthest(onward: float, back: float, duration: float) -> int:
         return 0
     drift = max(onward - back, 0) * duration
     return math.ceil(drift + DEVIATIONS * math.sqrt((onward + min(back, onward)) * duration)) + _SPARE_STATES
-
-
-class Tick:
-    """One move of a chain whose clock ticks at a constant rate. The states of its box are laid out row by row."""
-
-    def __init__(self, chain: Chain, box: Box, rate: float) -> None:
-        rows, columns = box.numbers()
-        up = np.where(rows + columns < chain.capacity, chain.arrivals / rate, 0.0)
-        down = np.where(rows > 0, chain.giving_up(columns), chain.leaving(columns)) / rate
-        drain = np.where((rows > 0) & (columns >= chain.servers), chain.service * (chain.servers + rows) / rate, 0.0)
-        stay = 1 - chain.ending / rate - up - down - drain
-        if chain.floor > box.columns.start:
-            has_ended = (rows == 0) & (columns < chain.floor)
-            stay[has_ended] = up[has_ended] = down[has_ended] = 0
-        up[:, -1] = down[:, 0] = 0  # what leaves the box must not enter the next row
-        self._stay = stay.ravel()
-        width = len(box.columns)
-        moves = [
-            (up, slice(None, -1), slice(1, None)),
-            (down, slice(1, None), slice(None, -1)),
-            (drain, slice(width, None), slice(None, -width)),
-        ]
-        #: The chance of each kind of move, the states that it leaves, and those that it leads to.
-        self._moves = [(chance.ravel()[old], old, new) for chance, old, new in moves if chance.any()]
-
-    def repeated(self, first: Floats, count: int, backward: bool = False) -> Floats:
-        """Return some probabilities after 0, 1, ... ticks. Backward, return the means of a function of the state."""
-        terms = np.empty((count, *first.shape[:-2], self._stay.size))
-        terms[0] = first.reshape(terms.shape[1:])
-        moves = []
-        for chance, old, new in self._moves:
-            if backward:
-                old, new = new, old
-            moves.append((chance, terms[:-1, ..., old], terms[1:, ..., new]))
-        stay = self._stay
-        for tick in range(count - 1):
-            np.multiply(terms[tick], stay, terms[tick + 1])
-            for chance, sources, targets in moves:
-                target = targets[tick]
-                target += chance * sources[tick]
-        return terms.reshape(count, *first.shape)

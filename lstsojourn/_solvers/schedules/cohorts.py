@@ -1,6 +1,7 @@
 """Following the jobs that arrive in a step, or at one moment, through all the legs that they meet.
 
-A *cohort* is the jobs that arrive at one node of a panel. Times count from the start of their step.
+A *cohort* is the jobs that arrive at one node of a panel. Times count from the end of their step, so that the
+short ages at which jobs meet the next step keep all their digits.
 """
 
 import math
@@ -12,26 +13,24 @@ import numpy as np
 
 from ..._core.numbers import Floats
 from .chain import Chain
-from .line import Line, Stretch
+from .course import Stretch, Wanted
+from .line import Line
 from .panels import ORDER, graded, polynomials, resolved, series_of
 from .states import Box, Spread, spread_on, stacked
-from .tagged import Leg
+from .tagged import GONE, Leg
 from .uniformization import carried
 
-# A cohort is followed until this little of it is left. It is above the rounding of a convolution.
-_GONE = 1e-14
+# A column of a cohort is dropped below this, which is above the rounding of a convolution.
+_FAINT = 1e-14
+# After a fall to less than this share of the busy servers, a leg ends once they have all but surely gone. The next
+# one can then tick as slowly as the servers that are left.
+_DEEP_FALL = 0.25
+_DEPTH = 34.0
 # The jobs that arrive in the last so many ticks before a change are one panel, and the panels before it grow so.
 _LAST_TICKS = 24
 _GRADING = 4.0
 # A leg that is wanted only at its very start lasts this share of a step.
 _INSTANT = 1e-9
-
-
-class Wanted(NamedTuple):
-    """How far jobs are followed: to the end of their wait or of their sojourn, and up to what age."""
-
-    time: str = "sojourn"
-    age: float = math.inf
 
 
 class LaterLeg(NamedTuple):
@@ -70,6 +69,14 @@ def _split(spreads: Spread, servers: int) -> tuple[Floats, Spread]:
     return free.total(), spreads.from_column(servers)
 
 
+def _steps_to_drain(chain: Chain, box: Box, step: float) -> float:
+    """Return the steps after which a deep fall is over, or infinity if there is none."""
+    if not (box.size and chain.servers * chain.service) or chain.servers > _DEEP_FALL * (chain.servers + box.rows[-1]):
+        return math.inf
+    service_times = math.log(chain.servers + box.rows[-1]) + _DEPTH / (chain.servers + 1)
+    return math.ceil(service_times / chain.service / step)
+
+
 class _Crossing(NamedTuple):
     """What has become of some cohorts as a leg ends."""
 
@@ -86,23 +93,27 @@ class _Follower:
         self._chain = line.tagged_chain(step)
         self._ends = np.array([stretches[0].left, *(stretch.right for stretch in stretches)])
         self._next_step = line.next_change(step)
-        self._change = (self._next_step - step) * line.step
+        self._change = self._start_of(self._next_step)
         parts = [_split(_admitted(stretch.spreads, line.capacity), self._chain.servers) for stretch in stretches]
         self._waiting = [waiting for _, waiting in parts]
         started = np.concatenate([free for free, _ in parts])
         longest = min(wanted.age, self._change - self._ends[0])
         self._first = Leg(self._chain, self._waiting, started, started, longest or _INSTANT * line.step)
 
+    def _start_of(self, step: float) -> float:
+        return (step - self._step - 1) * self._line.step
+
     def _oldest_at_the_change(self) -> float:
         """Return the greatest age at which a job may still be followed."""
         first = self._first
         has_no_end = self._wanted.time == "sojourn" and not self._chain.service
-        if not first.clears or has_no_end:
+        quiet = first.quiet_from(self._wanted.time)
+        if has_no_end or quiet == first.length or not first.is_clear(quiet):
             return self._wanted.age
-        return min(first.quiet_from(self._wanted.time), self._wanted.age)
+        return min(quiet, self._wanted.age)
 
-    def _carried(self, waiting: Spread, ages: Floats) -> Spread:
-        if self._first.clears and ages.min() >= self._first.settled:
+    def _carried(self, waiting: Spread, ages: Floats, cohorts: slice = slice(None)) -> Spread:
+        if self._first.is_clear(float(ages.min()), cohorts):
             return waiting.within(Box(range(0), range(0)))
         return carried(self._chain, waiting, ages)
 
@@ -111,9 +122,10 @@ class _Follower:
         left, right = self._ends[panel : panel + 2]
         weights = polynomials(left, right, arrivals) @ series_of(np.eye(ORDER))
         ages = self._change - arrivals
-        shares = self._first.started_and_busy(ages, slice(panel * ORDER, (panel + 1) * ORDER))
+        cohorts = slice(panel * ORDER, (panel + 1) * ORDER)
+        shares = self._first.started_and_busy(ages, cohorts)
         waiting = self._waiting[panel]
-        waiting = self._carried(waiting._replace(values=np.tensordot(weights, waiting.values, 1)), ages)
+        waiting = self._carried(waiting._replace(values=np.tensordot(weights, waiting.values, 1)), ages, cohorts)
         columns = [(share * weights).sum(axis=1) for share in shares]
         return np.column_stack([*columns, waiting.on(box).reshape(arrivals.size, box.size)])
 
@@ -132,6 +144,8 @@ class _Follower:
             if left >= right:
                 continue
             box = spread.box
+            if self._first.is_clear(self._change - right, slice(panel * ORDER, (panel + 1) * ORDER)):
+                box = Box(range(0), range(0))
             if box.size:
                 box = Box(range(box.rows.stop), range(self._chain.floor, box.columns.stop))
                 box = box._replace(columns=range(self._chain.floor, self._chain.highest(box, self._change - left) + 1))
@@ -139,14 +153,14 @@ class _Follower:
             for _, end, values in resolved(partial(self._at_the_change, panel, box), own_marks, together=True):
                 ends.append(end)
                 shares.append(values[:, :2])
-                waiting.append(spread_on(box, values[:, 2:].reshape(ORDER, *box.shape)).trimmed(_GONE))
+                waiting.append(spread_on(box, values[:, 2:].reshape(ORDER, *box.shape)).trimmed(_FAINT))
         started, busy = np.concatenate(shares).T
         return np.array(ends), _Crossing(stacked(waiting), started, busy)
 
     def _crossing_of_one(self) -> _Crossing:
         ages = self._change - self._ends[:1]
         started, busy = self._first.started_and_busy(ages)
-        return _Crossing(self._carried(self._waiting[0], ages).trimmed(_GONE), started[0], busy[0])
+        return _Crossing(self._carried(self._waiting[0], ages).trimmed(_FAINT), started[0], busy[0])
 
     def _next_leg(self, step: int, before: Chain, crossing: _Crossing) -> tuple[Leg, Spread, float]:
         """Return the leg that begins with a step, the jobs that wait in it, and the step that ends it."""
@@ -154,7 +168,8 @@ class _Follower:
         chain = line.tagged_chain(step)
         taken, waiting = _split(crossing.waiting.regrouped(before.servers, chain.servers), chain.servers)
         following = line.next_change(step, waits=bool(waiting.box.size))
-        oldest = self._wanted.age + self._ends[-1] - (step - self._step) * line.step
+        following = min(following, step + _steps_to_drain(chain, waiting.box, line.step))
+        oldest = self._wanted.age + self._ends[-1] - self._start_of(step)
         length = min((following - step) * line.step, oldest or _INSTANT * line.step)
         return Leg(chain, [waiting], crossing.started + taken, crossing.busy + taken, length), waiting, following
 
@@ -164,16 +179,16 @@ class _Follower:
         before = self._chain
         while True:
             leg, waiting, following = self._next_leg(step, before, crossing)
-            legs.append(LaterLeg((step - self._step) * self._line.step, leg))
-            youngest = (following - self._step) * self._line.step - self._ends[-1]
+            legs.append(LaterLeg(self._start_of(step), leg))
+            youngest = self._start_of(following) - self._ends[-1]
             if following == math.inf or youngest > self._wanted.age:
                 return legs
             durations = np.full(crossing.started.size, leg.length)
-            if leg.clears:
+            if leg.is_clear(leg.length):
                 waiting = waiting.within(Box(range(0), range(0)))
             started, busy = leg.started_and_busy(durations[:1])
-            crossing = _Crossing(carried(leg.chain, waiting, durations).trimmed(_GONE), started[0], busy[0])
-            is_busy = self._wanted.time == "sojourn" and busy.max() > _GONE
+            crossing = _Crossing(carried(leg.chain, waiting, durations).trimmed(_FAINT), started[0], busy[0])
+            is_busy = self._wanted.time == "sojourn" and busy.max() > GONE
             if not (crossing.waiting.box.size or is_busy):
                 return legs
             step = int(following)

@@ -11,7 +11,7 @@ MOST_BACKLOG = 100_000
 # A distribution is followed until it has fallen by this exponent.
 _DEPTH = 36.0
 # A fall of the servers keeps every state of this many cohorts in memory.
-_MOST_STATES_AFTER_A_FALL = 400_000
+_MOST_STATES_AFTER_A_FALL = 2_000_000
 # A tagged job is followed tick by tick, and each cohort keeps a number for each.
 _MOST_TICKS_OF_A_WAIT = 2e6
 # Nearer to overload than this, a cycle forgets its start too slowly.

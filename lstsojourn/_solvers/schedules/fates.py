@@ -1,5 +1,6 @@
 """The distribution of a time over all the cohorts of a journey."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -7,18 +8,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._core.legendre import places, weights_on
+from ..._core.legendre import gauss_rule, places, weights_on
 from ..._core.numbers import Floats
 from ..losses.curve import Curve
-from .cohorts import Journey, LaterLeg, Wanted, journey_of, one_cohort
-from .line import Course, Line, Stretch
+from .cohorts import Journey, LaterLeg, journey_of, one_cohort
+from .course import Course, Stretch, Wanted
+from .line import Line
 from .panels import NODES, ORDER, WEIGHTS, Function, graded, polynomials, resolved, series_of
+from .tagged import SERVICE_TIMES
 
 # A function of age is one panel over this many ticks, and the panels after it grow so.
 _FIRST_TICKS = 8
 _GRADING = 4.0
 # The age at which a step ends is a difference of two times, and only so many of its digits are not rounding.
 _DIGITS_OF_AN_AGE = 12
+# So many nodes integrate a panel's series times an exponential that falls as far as a service can last.
+_NODES_OF_A_DECAY = 40
 
 
 class Delay(NamedTuple):
@@ -59,6 +64,31 @@ def mixture(delays: Sequence[Delay], weights: Floats) -> Delay:
     end = max(delay.curve.ends[-1] for delay in delays)
     at_zero = float(np.dot(shares, [delay.at_zero for delay in delays]))
     return Delay(_curve_of(mixed, _marks(finest, end, kinks)), at_zero, kinks)
+
+
+def with_service(wait: Delay, rate: float) -> Delay:
+    """Return the delay of a wait and then an exponential service."""
+    curve = wait.curve
+    nodes, weights = gauss_rule(_NODES_OF_A_DECAY)
+
+    def ended_since(starts: Floats, x: Floats) -> Floats:
+        """Integrate the wait's curve against the density of the service, from the start of its panel up to x."""
+        starts = np.maximum(starts, x - SERVICE_TIMES / rate)
+        y = places(starts, x, nodes)
+        density = rate * np.exp(rate * (y - x[:, None]))
+        return np.asarray((weights_on(starts, x, weights) * density * curve.at(y)).sum(axis=1))
+
+    at_the_ends = [0.0]
+    for gain, width in zip(ended_since(curve.ends[:-1], curve.ends[1:]), np.diff(curve.ends), strict=True):
+        at_the_ends.append(at_the_ends[-1] * math.exp(-rate * width) + gain)
+    known = np.array(at_the_ends)
+
+    def ended(x: Floats) -> Floats:
+        last = np.searchsorted(curve.ends, x, side="right") - 1
+        return np.asarray(known[last] * np.exp(rate * (curve.ends[last] - x)) + ended_since(curve.ends[last], x))
+
+    marks = _marks(min(curve.ends[1], 1 / rate), curve.ends[-1] + SERVICE_TIMES / rate, wait.kinks)
+    return Delay(_curve_of(ended, marks), 0.0, wait.kinks)
 
 
 class _Sheet:
@@ -176,7 +206,7 @@ def fates_in_step(line: Line, step: int, course: Course, wanted: Wanted, ahead: 
 
     if line.next_change(step) > step + 1:
         # If no job meets a change, they are all like one cohort with the mean of their states.
-        journey = journey_of(line, step, moved(one_cohort(course.mean(), line.step)), wanted)
+        journey = journey_of(line, step, moved(one_cohort(course.mean, 0.0)), wanted)
         if not journey.later:
             return Fates(journey)
     return Fates(journey_of(line, step, moved(course.stretches), wanted))

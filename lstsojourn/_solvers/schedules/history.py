@@ -7,7 +7,8 @@ import numpy as np
 from ..._core.errors import ModelError
 from ..._core.numbers import Floats
 from ..._core.progress import progress
-from .line import Course, Line
+from .course import Course, Wanted, after, course_of
+from .line import Line
 from .states import Box, Spread, nobody, spread_on
 
 # A cycle has come round if it changes the probabilities by no more than this in all. Rounding leaves about as much.
@@ -28,7 +29,7 @@ def normalised(spread: Spread) -> Spread:
 
 def _once_round(line: Line, start: Spread) -> Spread:
     for step in range(len(line)):
-        start = line.entered(step + 1, line.after(step, start, line.step))
+        start = line.entered(step + 1, after(line.chain(step), start, line.step))
     return start
 
 
@@ -95,7 +96,7 @@ class History:
             self._starts.append(first_state(line))
         with progress("working through the steps") as report:
             while (last := len(self._starts) - 1) < step:
-                self._note_the_end(last, line.after(last, self._starts[last], line.step))
+                self._note_the_end(last, after(line.chain(last), self._starts[last], line.step))
                 report(last / step)
         return self._starts[step]
 
@@ -103,8 +104,8 @@ class History:
         if len(self._starts) == step + 1:
             self._starts.append(normalised(self.line.entered(step + 1, end)))
 
-    def course(self, step: int) -> Course:
-        course = self.line.course(step, self.start_of(step))
+    def course(self, step: int, wanted: Wanted) -> Course:
+        course = course_of(self.line, step, self.start_of(step), wanted)
         self._note_the_end(step, course.end)
         return course
 
@@ -115,4 +116,4 @@ class History:
         if step > last and not line.repeats:
             offset += (step - last) * line.step
             step = last
-        return line.after(step, self.start_of(step), offset)
+        return after(line.chain(step), self.start_of(step), offset)

@@ -9,10 +9,11 @@ import numpy as np
 from ..._core.caching import cached_property
 from ..._core.numbers import Floats
 from ..._description.outcomes import Outcomes
-from .cohorts import Wanted, blocked_in, journey_of, one_cohort
-from .fates import Delay, Fates, fates_in_step
+from .cohorts import blocked_in, journey_of, one_cohort
+from .course import Course, Wanted
+from .fates import Delay, Fates, fates_in_step, with_service
 from .history import History
-from .line import Course, Line
+from .line import Line
 from .states import Spread
 
 
@@ -40,6 +41,11 @@ class Numbers(NamedTuple):
 
     def of(self, time: str) -> Floats:
         return self.present if time == "sojourn" else self.waiting
+
+
+def _adds_a_service(line: Line, is_overtaken: bool) -> bool:
+    """Return whether a sojourn is a wait and then an independent exponential time."""
+    return line.has_one_speed and not is_overtaken
 
 
 class Arrival:
@@ -70,7 +76,11 @@ class Arrival:
         return self._fates[wanted, ahead], wanted.time
 
     def delay(self, time: str) -> Delay:
-        if time not in self._delays:
+        if time in self._delays:
+            return self._delays[time]
+        if time == "sojourn" and _adds_a_service(self._line, self._is_overtaken):
+            self._delays[time] = with_service(self.delay("waiting"), float(self._line.service[0]))
+        else:
             fates, own_time = self._followed(Wanted(time))
             self._delays[time] = fates.delay(own_time)
         return self._delays[time]
@@ -93,7 +103,13 @@ class Arrival:
 
 
 def arrival_in_step(line: Line, step: int, course: Course, is_overtaken: bool = False) -> Arrival:
-    return Arrival(line, step, course.mean(), partial(fates_in_step, line, step, course), is_overtaken)
+    return Arrival(line, step, course.mean, partial(fates_in_step, line, step, course), is_overtaken)
+
+
+class _Latest(NamedTuple):
+    step: int
+    wanted: Wanted
+    arrival: Arrival
 
 
 class Level:
@@ -103,46 +119,50 @@ class Level:
         self.line = line
         self.history = History(line)
         self._is_overtaken = is_overtaken
-        self._latest: dict[int, Arrival] = {}
+        self._latest: _Latest | None = None
         self._delays: dict[tuple[int, str], Delay] = {}
         self._shares: dict[tuple[int, str, float], float] = {}
         self._outcomes: dict[int, Outcomes] = {}
         self._numbers: dict[int, Numbers] = {}
 
-    def _arrival(self, step: int) -> Arrival:
-        if step not in self._latest:
-            arrival = arrival_in_step(self.line, step, self.history.course(step), self._is_overtaken)
-            self._latest = {step: arrival}
+    def _arrival(self, step: int, wanted: Wanted) -> Arrival:
+        if self._latest is None or self._latest.step != step or not self._latest.wanted.covers(wanted):
+            arrival = arrival_in_step(self.line, step, self.history.course(step, wanted), self._is_overtaken)
+            self._latest = _Latest(step, wanted, arrival)
             self._numbers[step] = arrival.numbers
-        return self._latest[step]
+        return self._latest.arrival
+
+    def _in_full(self, step: int) -> Arrival:
+        time = "waiting" if _adds_a_service(self.line, self._is_overtaken) else "sojourn"
+        return self._arrival(step, Wanted(time))
 
     def delay(self, step: int, time: str) -> Delay:
         if (step, time) not in self._delays:
-            arrival = self._arrival(step)
+            arrival = self._in_full(step)
             self._delays[step, time] = arrival.delay(time)
             self._outcomes[step] = arrival.outcomes
         return self._delays[step, time]
 
     def share_within(self, step: int, time: str, limit: float) -> float:
         if (step, time, limit) not in self._shares:
-            self._shares[step, time, limit] = self._arrival(step).share_within(time, limit)
+            self._shares[step, time, limit] = self._arrival(step, Wanted(time, limit)).share_within(time, limit)
         return self._shares[step, time, limit]
 
     def outcomes(self, step: int) -> Outcomes:
         if step not in self._outcomes:
-            self._outcomes[step] = self._arrival(step).outcomes
+            self._outcomes[step] = self._in_full(step).outcomes
         return self._outcomes[step]
 
     def numbers(self, step: int) -> Numbers:
         if step not in self._numbers:
-            self._arrival(step)
+            self._in_full(step)
         return self._numbers[step]
 
     def arrival_at(self, step: int, offset: float) -> Arrival:
         found = self.history.at(step, offset)
 
         def follow(wanted: Wanted, ahead: int) -> Fates:
-            cohort = one_cohort(found._replace(column=found.column + ahead), offset)
+            cohort = one_cohort(found._replace(column=found.column + ahead), offset - self.line.step)
             return Fates(journey_of(self.line, step, cohort, wanted))
 
         return Arrival(self.line, step, found, follow, self._is_overtaken)

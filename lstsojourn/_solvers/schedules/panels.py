@@ -1,20 +1,23 @@
 """Functions of time with many components, known at Gauss's nodes on as few panels as resolve them."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._core.legendre import gauss_rule, interpolation, places, position_in
+from ..._core.errors import ModelError
+from ..._core.legendre import NARROWEST, gauss_rule, interpolation, places, position_in
 from ..._core.numbers import Floats
 
 ORDER = 20
 NODES, WEIGHTS = gauss_rule(ORDER)
 #: A panel is resolved if the last terms of its series are below this. Rounding leaves about 1e-13 in them.
 TOLERANCE = 1e-11
-# A function that is still rough on a panel of this share of its range has only rounding left there.
-_NARROWEST = 1e-9
+# An error below this is rounding if halving a panel does not shrink it by so much, as it would that of a series.
+_MOST_ROUNDING = 1e-10
+_LEAST_GAIN = 4.0
 #: Gives the values at some times, along the first axis.
 Function: TypeAlias = Callable[[Floats], Floats]
 
@@ -51,18 +54,20 @@ def resolved(function: Function, marks: Floats, together: bool = False) -> Itera
 
     With `together`, the components are the probabilities of states, so their errors add.
     """
-    narrowest = _NARROWEST * (marks[-1] - marks[0])
-    pending = list(zip(marks[-2::-1].tolist(), marks[:0:-1].tolist(), strict=True))
+    pending = [(left, right, np.inf) for left, right in pairwise(marks.tolist())][::-1]
     while pending:
-        left, right = pending.pop()
+        left, right, error_of_the_whole = pending.pop()
         values = function(nodes_on(left, right))
         errors = last_terms(values)
         error = errors.sum() if together else errors.max(initial=0)
-        if error <= TOLERANCE or right - left <= narrowest:
+        is_rounding = error_of_the_whole / _LEAST_GAIN < error < _MOST_ROUNDING
+        if error <= TOLERANCE or is_rounding:
             yield Panel(left, right, values)
-        else:
+        elif right - left > NARROWEST * max(abs(left), abs(right)):
             middle = (left + right) / 2
-            pending += [(middle, right), (left, middle)]
+            pending += [(middle, right, error), (left, middle, error)]
+        else:
+            raise ModelError('the times of this schedule cannot be resolved; use the method "simulate"')
 
 
 def graded(finest: float, length: float, growth: float) -> Floats:

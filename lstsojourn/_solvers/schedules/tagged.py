@@ -8,16 +8,19 @@ import numpy as np
 from ..._core.caching import cached_property
 from ..._core.numbers import Floats
 from ..._core.progress import still_working
-from .chain import DEVIATIONS, Chain, Tick
+from .chain import DEVIATIONS, Chain
 from .states import Box, Spread, around, spread_on, stacked
+from .ticks import Tick
 from .uniformization import poisson_weights, ticks_for
 
+#: A cohort is followed until this little of it is left. It is well above the rounding of its sums.
+GONE = 2e-12
 # The ticks between two looks at which states matter.
 _TICKS_AT_ONCE = 96
 # A chance of starting at one tick is dropped below this. Many ticks add up.
 _NEGLIGIBLE_AT_A_TICK = 1e-18
-# After so many mean service times, a job in service has all but surely ended.
-_SERVICE_TIMES = 36.0
+#: After so many mean service times, a job in service has all but surely ended.
+SERVICE_TIMES = 36.0
 # Spreads are multiplied together if their common box has no more states than this.
 _SMALL_BOX = 4000
 
@@ -53,11 +56,10 @@ class Leg:
         self.length = length
         self._started = started
         self._busy = busy
-        self._rate = max(chain.service, 1 / length)
+        self._rate = max(chain.service, chain.ending, 1 / length)
         self._starts = np.zeros((started.size, 0))
         box = around([spread.box for spread in waiting])
-        #: Whether nobody waits after the time `settled`.
-        self.clears = not box.size
+        self._waiting = np.concatenate([spread.total() for spread in waiting])
         if box.size and chain.servers * chain.service:
             self._follow(_in_few_groups(waiting), box)
 
@@ -86,8 +88,6 @@ class Leg:
         starts = np.concatenate(blocks, axis=1)
         (notable,) = np.nonzero(abs(starts).max(axis=0) > _NEGLIGIBLE_AT_A_TICK)
         self._starts = starts[:, : notable.max(initial=-1) + 1]
-        comes_back = chain.arrivals < chain.servers * chain.service
-        self.clears = comes_back and not starting.box.size and self.settled < self.length
 
     @property
     def tick(self) -> float:
@@ -106,7 +106,7 @@ class Leg:
         """Return the time after which no wait ends, or no sojourn, in this leg."""
         if time == "waiting" or not self.chain.service:
             return self.settled
-        return min(self.settled + _SERVICE_TIMES / self.chain.service, self.length)
+        return min(self.settled + SERVICE_TIMES / self.chain.service, self.length)
 
     @cached_property
     def _gains(self) -> Floats:
@@ -119,17 +119,31 @@ class Leg:
     def _started_by_tick(self) -> Floats:
         return np.asarray(self._started + self._gains.cumsum(axis=0))
 
-    @cached_property
-    def _busy_by_tick(self) -> Floats:
-        """Each tick keeps a fixed share of the jobs in service, and adds those that start."""
+    def _kept_by_tick(self, first: Floats, gains: Floats, leaving: float) -> Floats:
+        """Return an amount after each tick, which takes away a fixed share of it and then adds a gain."""
         from scipy.linalg.lapack import dtbtrs
 
-        gains = self._gains.copy(order="F")
-        gains[0] = self._busy
-        bands = np.ones((2, len(gains)))
-        bands[1] = self.chain.service / self._rate - 1
-        busy, _ = dtbtrs(bands, gains, uplo="L", diag="U", overwrite_b=True)
-        return np.asarray(busy)
+        terms = gains.copy(order="F")
+        terms[0] = first
+        bands = np.ones((2, len(terms)))
+        bands[1] = leaving / self._rate - 1
+        kept, _ = dtbtrs(bands, terms, uplo="L", diag="U", overwrite_b=True)
+        return np.asarray(kept)
+
+    @cached_property
+    def _busy_by_tick(self) -> Floats:
+        return self._kept_by_tick(self._busy, self._gains, self.chain.service)
+
+    @cached_property
+    def _waiting_by_tick(self) -> Floats:
+        return self._kept_by_tick(self._waiting, -self._gains, self.chain.ending)
+
+    def is_clear(self, time: float, cohorts: slice = slice(None)) -> bool:
+        """Return whether all but none of the jobs of some cohorts still wait at a time."""
+        early = min(time, self.settled)
+        ticks, weights = poisson_weights(np.array([self._rate * early]))
+        waiting = weights @ self._waiting_by_tick[ticks, cohorts] * math.exp(self.chain.ending * (early - time))
+        return bool(waiting.max() < GONE)
 
     def started_and_busy(self, times: Floats, cohorts: slice = slice(None)) -> tuple[Floats, Floats]:
         """Return the shares that have started, and that are in service, with a row for each time."""

@@ -7,18 +7,20 @@ import numpy as np
 
 from ..._core.numbers import TINY, Floats
 from ..._core.progress import still_working
-from .chain import DEVIATIONS, Chain, Tick
+from .chain import DEVIATIONS, Chain
 from .states import Spread, spread_on, summed
+from .ticks import MOST_NUMBERS, Tick
 
 # The mean number of ticks between two looks at which states matter. Fewer waste more on the Poisson tail.
 _TICKS_AT_ONCE = 1024
 # After a fall it is fewer, since the rows soon empty.
 _TICKS_FOR_EACH_ROW = 3
 _FEWEST_TICKS = 48
-# The most numbers to hold at once, unless even the fewest ticks need more.
-_MOST_NUMBERS = 2**23
 # So many more ticks make up for the long tail of a small Poisson number.
 _SPARE_TICKS = 14
+# More spreads than this are carried as mixes of a few, which leave out the directions that are smaller than this.
+_FEW_SPREADS = 24
+_SLIGHT_DIRECTION = 1e-13
 
 
 def ticks_for(mean: float) -> int:
@@ -39,7 +41,10 @@ def poisson_weights(means: Floats) -> tuple[slice, Floats]:
 
 
 class Spell:
-    """A chain from some probabilities on, for as much of a time as is worth doing at once."""
+    """A chain from some probabilities on, for as much of a time as is worth doing at once.
+
+    It can be read only until the next one is made.
+    """
 
     def __init__(self, chain: Chain, start: Spread, longest: float) -> None:
         still_working()
@@ -47,7 +52,7 @@ class Spell:
         ticks = float(_TICKS_AT_ONCE)
         if box.rows[-1]:
             ticks = min(ticks, _FEWEST_TICKS + _TICKS_FOR_EACH_ROW * box.rows[-1])
-        ticks = min(ticks, max(_MOST_NUMBERS / start.values.size / 4, _FEWEST_TICKS))
+        ticks = min(ticks, max(MOST_NUMBERS / start.values.size / 2, _FEWEST_TICKS))
         self.duration = min(longest, ticks / max(chain.fastest(box), TINY))
         self.box = chain.reach(box, self.duration)
         self._rate = max(chain.fastest(self.box), 1 / self.duration)
@@ -69,6 +74,15 @@ class Spell:
         """Return each of several spreads at a time of its own."""
         ticks, weights = poisson_weights(self._rate * times)
         return spread_on(self.box, np.einsum("st,tsrc->src", weights, self._terms[ticks]))
+
+    def mean(self, duration: float) -> Spread:
+        """Return the mean probabilities from the start to a time."""
+        from scipy.special import gammainc
+
+        ticks = self._rate * duration
+        count = ticks_for(ticks)
+        weights = gammainc(np.arange(1, count + 1), ticks)  # the chance of more than so many ticks
+        return spread_on(self.box, np.tensordot(weights / weights.sum(), self._terms[:count], 1))
 
     def end(self) -> Spread:
         last = self.at(np.array([self.duration]))
@@ -96,6 +110,8 @@ def carried(chain: Chain, spreads: Spread, durations: Floats) -> Spread:
             return _carried_while_closed(chain, spreads, left)
         if not (rows[-1] or chain.impatience or chain.arrivals):
             return _served_at_one_rate(chain, spreads, left)
+        if left.size > _FEW_SPREADS and (left == left[0]).all():
+            return _carried_in_a_basis(chain, spreads, float(left[0]))
         moving = left > 0
         part = spreads._replace(values=spreads.values[moving]).trimmed()
         if not part.box.size:
@@ -108,6 +124,16 @@ def carried(chain: Chain, spreads: Spread, durations: Floats) -> Spread:
         spreads = summed([resting, spread_on(spell.box, moved)]).trimmed()
         left[moving] -= times
     return spreads
+
+
+def _carried_in_a_basis(chain: Chain, spreads: Spread, duration: float) -> Spread:
+    """The spreads of neighbouring cohorts are much alike, so a few span them all."""
+    mixes, sizes, basis = np.linalg.svd(spreads.values.reshape(len(spreads.values), -1), full_matrices=False)
+    rank = np.count_nonzero(sizes > _SLIGHT_DIRECTION)
+    few = spreads._replace(values=(sizes[:rank, None] * basis[:rank]).reshape(rank, *spreads.box.shape)).trimmed()
+    for *_, end in spells(chain, few, duration):
+        few = end
+    return few._replace(values=np.tensordot(mixes[:, :rank], few.values, 1))
 
 
 def _served_at_one_rate(chain: Chain, spreads: Spread, durations: Floats) -> Spread:

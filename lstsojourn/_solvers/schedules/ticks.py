@@ -1,0 +1,69 @@
+"""The moves of a chain whose clock ticks at a constant rate."""
+
+import math
+import threading
+
+import numpy as np
+
+from ..._core.numbers import Floats
+from .chain import Chain
+from .states import Box
+
+#: The most numbers that the terms of one call should have.
+MOST_NUMBERS = 2**23
+
+
+class _Workspace(threading.local):
+    """Memory that is used again, since touching fresh pages takes several times as long as the ticks themselves."""
+
+    memory = np.empty(0)
+
+    def of_shape(self, *shape: int) -> Floats:
+        size = math.prod(shape)
+        if size > 2 * MOST_NUMBERS:
+            return np.empty(shape)
+        if size > self.memory.size:
+            self.memory = np.empty(2 * size)
+        return self.memory[:size].reshape(shape)
+
+
+_WORKSPACE = _Workspace()
+
+
+class Tick:
+    """One move. The states of its box are laid out row by row."""
+
+    def __init__(self, chain: Chain, box: Box, rate: float) -> None:
+        rows, columns = box.numbers()
+        up = np.where(rows + columns < chain.capacity, chain.arrivals / rate, 0.0)
+        down = np.where(rows > 0, chain.giving_up(columns), chain.leaving(columns)) / rate
+        drain = np.where((rows > 0) & (columns >= chain.servers), chain.service * (chain.servers + rows) / rate, 0.0)
+        stay = 1 - chain.ending / rate - up - down - drain
+        if chain.floor > box.columns.start:
+            has_ended = (rows == 0) & (columns < chain.floor)
+            stay[has_ended] = up[has_ended] = down[has_ended] = 0
+        up[:, -1] = down[:, 0] = 0  # what leaves the box must not enter the next row
+        drain[0] = 0
+        self._stay = stay.ravel()
+        moves = [(up, 1), (down, -1), (drain, -len(box.columns))]
+        #: The chance of each kind of move in each state, and how many places it goes.
+        self._moves = [(chance.ravel(), shift) for chance, shift in moves if chance.any()]
+
+    def repeated(self, first: Floats, count: int, backward: bool = False) -> Floats:
+        """Return some probabilities after 0, 1, ... ticks. Backward, return the means of a function of the state.
+
+        The next call overwrites the result.
+        """
+        from scipy.sparse import dia_array
+
+        spreads = first.size // self._stay.size
+        diagonals = np.tile([self._stay, *(chance for chance, _ in self._moves)], spreads)
+        offsets = [0, *(-shift for _, shift in self._moves)]
+        matrix = dia_array((diagonals, offsets), shape=(first.size, first.size))
+        if backward:
+            matrix = matrix.T
+        terms = _WORKSPACE.of_shape(count, first.size)
+        term = terms[0] = first.ravel()
+        for tick in range(1, count):
+            term = terms[tick] = matrix @ term
+        return terms.reshape(count, *first.shape)
