@@ -1,4 +1,4 @@
-"""A queue on a schedule as one plain Markov chain, solved by dense matrix exponentials. It shares nothing with the solver.
+"""A queue on a schedule as one plain Markov chain, solved by dense matrix exponentials.
 
 A state is (in service, waiting). A tagged job's is (in service, waiting ahead), or "in service", "done" or "gave up".
 """
