@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ..._core.numbers import Array
 from ..._queues.queue import PriorityQueue, description_of
 from ..assumptions import span
