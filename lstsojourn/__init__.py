@@ -29,6 +29,7 @@ from ._planning.compare import Comparison, compare
 from ._planning.order import best_order
 from ._planning.servers import min_servers
 from ._planning.sla import SLA
+from ._planning.staffing import Roster, staff
 from ._planning.sweep import Sweep, sweep
 from ._queues.job_class import JobClass
 from ._queues.queue import PriorityQueue
@@ -79,6 +80,7 @@ __all__ = [
     "PriorityQueue",
     "Renewal",
     "Replay",
+    "Roster",
     "SLACheck",
     "Schedule",
     "ServerCount",
@@ -102,6 +104,7 @@ __all__ = [
     "min_servers",
     "min_speed",
     "simulate",
+    "staff",
     "sweep",
 ]
 

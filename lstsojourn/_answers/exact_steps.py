@@ -7,8 +7,12 @@ from .._core.figure import Figure
 from .._core.progress import progress
 from .._description.outcomes import OF_SERVED, SHARES, STAY
 from .._solvers.schedules.backlog import backlog_gone
+from .._solvers.schedules.course import Wanted
+from .._solvers.schedules.evaluator import ScheduledTime
+from .._solvers.schedules.levels import Arrival
+from .._solvers.schedules.line import Line
 from .._solvers.schedules.solver import FEWEST_SERVED, InAStep, Scheduled
-from .answers import Promise, log_ratio
+from .answers import FAR, Promise, log_ratio
 from .exact import ExactAnswers
 from .stepwise import Stepwise
 
@@ -16,9 +20,33 @@ from .stepwise import Stepwise
 _FEWEST_LATE = 1e-12
 
 
-def violation_of_a_share(within: float, tail: float) -> float:
+def _violation_of_a_share(within: float, tail: float) -> float:
     """Return the violation of a promise that allows a share `tail` of late jobs, where `within` are in time."""
     return log_ratio(max(1 - within, _FEWEST_LATE), tail)
+
+
+def wanted_for(line: Line, promises: Sequence[Promise]) -> Wanted:
+    """Return how far jobs must be followed to judge some promises."""
+    ages = [0.0]
+    for (time, _, tail), limit, _ in promises:
+        if tail is not None:
+            ages.append(limit)
+        elif time not in SHARES or line.impatience:
+            ages.append(math.inf)
+    times = {OF_SERVED.get(promise.statistic.time, promise.statistic.time) for promise in promises}
+    return Wanted("sojourn" if "sojourn" in times else "waiting", max(ages))
+
+
+def violation_of_arrival(arrival: Arrival, promise: Promise) -> float:
+    """Judge one step of a line without a solver, for a search that changes its servers."""
+    time, _, tail = promise.statistic
+    if tail is not None:
+        return _violation_of_a_share(arrival.share_within(OF_SERVED.get(time, time), promise.limit), tail)
+    if time in SHARES:
+        return log_ratio(getattr(arrival.outcomes, time), promise.limit)
+    if arrival.outcomes.served < FEWEST_SERVED:
+        return FAR
+    return log_ratio(ScheduledTime(arrival.delay(time), 1.0).moment(1), promise.limit)
 
 
 class _InAStep(ExactAnswers):
@@ -55,7 +83,7 @@ class _InAStep(ExactAnswers):
             return super().violation(promise)
         self.solver.require_resolved(tail, promise.words)
         within = 1 - self.share_above(time, k, promise.limit).estimate
-        return Figure.exactly(violation_of_a_share(within, tail))
+        return Figure.exactly(_violation_of_a_share(within, tail))
 
 
 class ExactSteps(Stepwise, ExactAnswers):

@@ -84,8 +84,8 @@ class Schedule(Frozen):
     start: str
     clock: str | None
     _load: "_Numbers | dict[str, _Numbers] | None"
-    #: The seconds in the unit of time. Only the names of times depend on it.
-    _unit: float = 1.0
+    #: The seconds in the unit of time, if a model has stated it. Only the names of times depend on it.
+    _unit: float | None = None
 
     def __init__(
         self,
@@ -195,10 +195,16 @@ def in_unit(schedule: Schedule, seconds: float) -> Schedule:
     return with_fields(copy.copy(schedule), _unit=seconds)
 
 
+def seconds_in_a_unit(schedule: Schedule) -> float | None:
+    """Return how long the unit of time is, if that is known. A clock takes it for a second."""
+    stated = schedule._unit  # noqa: SLF001
+    return 1.0 if stated is None and schedule.clock is not None else stated
+
+
 def clock_of(schedule: Schedule) -> Clock | None:
     if schedule.clock is None:
         return None
-    return read_clock(schedule.clock)._replace(unit=schedule._unit)  # noqa: SLF001
+    return read_clock(schedule.clock)._replace(unit=seconds_in_a_unit(schedule) or 1.0)
 
 
 def without_roster(schedule: Schedule) -> Schedule:

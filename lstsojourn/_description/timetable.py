@@ -10,7 +10,7 @@ from .._core.caching import cached_property
 from .._core.numbers import EPS, Array, Floats
 from .clock import Clock
 from .recording import Recording
-from .schedule import Schedule, clock_of
+from .schedule import Schedule, clock_of, seconds_in_a_unit
 
 _STARTS = {"empty": "starting empty", "steady": "starting in a steady state", "cycle": "repeated for ever"}
 _PAST_ROUNDING = 1 + 4 * EPS
@@ -30,6 +30,8 @@ class Timetable:
     means: Floats
     start: str
     clock: Clock | None
+    #: The seconds in the unit of time, if that is known.
+    seconds: float | None
     #: The work that a log brings, whose sizes need not have the same mean in every step.
     logged_work: Floats | None = None
 
@@ -123,6 +125,7 @@ def timetable_of(schedule: Schedule, rates: Mapping[str, float], means: Sequence
         means=np.array(means, float),
         start=schedule.start,
         clock=clock_of(schedule),
+        seconds=seconds_in_a_unit(schedule),
     )
 
 

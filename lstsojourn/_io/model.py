@@ -76,7 +76,7 @@ class Model(Frozen):
             self._set(checked_loads=loads)
         ordered = _by_class(queue, check_slas(slas)) if slas else ()
         unit = units.time_unit(time_unit, "time_unit")
-        if queue.schedule is not None and queue.schedule.clock is not None:
+        if queue.schedule is not None:
             queue = queue._replace(schedule=in_unit(queue.schedule, float(units.SECONDS[unit])))
         self._set(queue=queue, slas=ordered, time_unit=unit)
 
