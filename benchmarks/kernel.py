@@ -1,18 +1,20 @@
-"""What the loop without a calendar gains over the kernel, and what compiling gains.
+"""What the loops without a calendar gain over the kernel, and what compiling gains.
 
 Run: python benchmarks/kernel.py
-It exits with 1 if that loop is no longer worth keeping.
+It exits with 1 if such a loop is no longer worth keeping.
 """
 
 import sys
 from functools import partial
 from unittest import mock
 
+import numpy as np
 from timing import race
 
 import lstsojourn as ls
 from lstsojourn._queues.queue import description_of
 from lstsojourn._simulation import compiling, serving
+from lstsojourn._simulation.scheduled.drawing import Batch
 from lstsojourn._simulation.workload import Seed, draw_workload
 
 JOBS = 200_000
@@ -43,6 +45,14 @@ def main() -> bool:
         job = serving_of(ls.PriorityQueue.from_rates([0.3 * servers] * 3, 1, "non-preemptive", servers=servers))
         by_the_kernel = partial(with_patch, job, "_needs_no_calendar", lambda _: False)
         gains.append(compare(f"kernel / no calendar, M/M/{servers}", by_the_kernel, job))
+    for servers in (4, 200):
+        schedule = ls.Schedule(10, servers=[servers, servers - 1] * 10, speed=[1, 1.1] * 10)
+        description = description_of(ls.PriorityQueue.from_rates([0.8 * servers], 1, "fcfs", schedule=schedule))
+        runs = JOBS // (160 * servers)
+        workload = Batch(description, runs, Seed(0, 0)).workload(0, np.full(runs, 200.0))
+        job = partial(serving.serve, description, workload, None, lambda _: None)
+        by_the_kernel = partial(with_patch, job, "_keeps_its_order", lambda _: False)
+        gains.append(compare(f"kernel / no calendar, a roster of {servers}", by_the_kernel, job))
     job = serving_of(ls.PriorityQueue.from_rates([0.15] * 6, 1))
     compare("Python / compiled, six classes", partial(with_patch, job, "call", compiling.interpreted), job)
     return min(gains) >= LEAST_GAIN

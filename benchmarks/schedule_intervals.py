@@ -31,6 +31,8 @@ Question = tuple[str, Callable[[Stepwise], Figure], float]
 
 
 class Case(NamedTuple):
+    """A queue, and where its true figures come from."""
+
     queue: ls.PriorityQueue
     questions: Callable[[ls.PriorityQueue], Iterator[Question]]
 

@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from itertools import accumulate
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -61,6 +62,24 @@ def test_against_exact_fractions_in_any_unit_of_time(discipline, rows, steps, op
     steps = [*steps, (2, 1)]
     expected = np.array(Station(discipline, jobs, steps, *options).play() * 2, float)
     assert by_the_kernel(discipline, jobs, steps, *options, unit, runs=2) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("start", ["empty", "cycle"])
+@pytest.mark.parametrize("unit", [1, 0.1])
+def test_the_loop_without_a_calendar_gives_what_the_kernel_does(start, unit, monkeypatch):
+    rng = np.random.default_rng(0)
+    servers = [*rng.integers(12, size=60), 5]
+    schedule = ls.Schedule(2 * unit, servers=servers, speed=[*rng.choice([0, 0.5, 1, 2], 60), 1], start=start)
+    queue = ls.PriorityQueue.from_rates([1], 1, "fcfs", schedule=schedule)
+    arrivals = (np.cumsum(rng.poisson(0.6, (10, 500)), axis=1) / 2 - 10).ravel() * unit
+    sizes, patience = rng.poisson([[3], [8]], (2, 5000)) / 2 * unit
+    workload = Workload(arrivals, sizes, np.zeros(5000, int), None, patience, np.arange(5000) // 500, -10 * unit)
+    with mock.patch.object(serving, "play_out", None):
+        special = served(queue, workload)
+    monkeypatch.setattr(serving, "_keeps_its_order", lambda _: False)
+    general = served(queue, workload)
+    assert 0.05 < special.fates.astype(bool).mean() < 0.5
+    assert np.array(special) == pytest.approx(np.array(general), abs=1e-9)
 
 
 def times(schedule, arrivals, sizes, kinds=None, discipline="preemptive"):

@@ -10,13 +10,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._description import outcomes
-from . import uninterrupted, walking
+from . import in_order, uninterrupted, walking
 from .kernel import actions, calendar, heaps, roster, running, sharing, state, turns, vacations
 
 #: What a long run says if it is not compiled.
 SPEED_HINT = 'Simulating is over ten times as fast with the extra "fast" installed: pip install -e ".[fast]"'
 #: The modules whose functions may be compiled, and all those from which a compiled function takes something.
-_COMPILED = (actions, calendar, heaps, roster, running, sharing, turns, uninterrupted, vacations, walking)
+_COMPILED = (actions, calendar, heaps, in_order, roster, running, sharing, turns, uninterrupted, vacations, walking)
 _SOURCES = (*_COMPILED, outcomes, state)
 # The loops allocate nothing, so Numba need not count references. That and inlining make passing the whole state free.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}

@@ -14,11 +14,12 @@ from .._description.disciplines.by_class import BY_CLASS
 from .._description.outcomes import SERVED
 from .._description.patterns.process import POISSON
 from .._distributions.distribution import time_of
-from .compiling import call
+from .compiling import Loop, call
+from .in_order import empty_line, play_in_order
 from .jobs import Jobs
 from .kernel.running import is_over, run
 from .kernel.state import State
-from .setting_up import as_floats, changes_speed, initial_state, slack_for
+from .setting_up import as_floats, changes_speed, deadlines_of, initial_state, roster_of, runs_of, slack_for
 from .steps import rows_at
 from .uninterrupted import idle_pool, start_jobs
 from .vacations import Vacations, empty_block, time_to_forget
@@ -91,17 +92,35 @@ def _needs_no_calendar(description: Description) -> bool:
     return not any(member.preemptible for member in description.classes if member.level > best)
 
 
+def _in_parts(loop: Loop, state: object, jobs: int, report: Callable[[int], None]) -> None:
+    for done in range(0, jobs, _EVENTS_AT_ONCE):
+        count = min(_EVENTS_AT_ONCE, jobs - done)
+        call(loop, state, count)
+        report(count)
+
+
 def _without_a_calendar(description: Description, workload: Workload, report: Callable[[int], None]) -> Played:
     arrivals = as_floats(workload.arrivals)
     sizes = as_floats(workload.sizes)
     _, numbered = np.unique(description.levels, return_inverse=True)
     levels = numbered.astype(np.int32)[workload.kinds]
     pool = idle_pool(arrivals, sizes, levels, description.servers, slack_for(description, workload))
-    for done in range(0, arrivals.size, _EVENTS_AT_ONCE):
-        count = min(_EVENTS_AT_ONCE, arrivals.size - done)
-        call(start_jobs, pool, count)
-        report(count)
+    _in_parts(start_jobs, pool, arrivals.size, report)
     return Played(pool.starts, pool.starts + sizes, np.zeros(arrivals.size, np.int8))
+
+
+def _keeps_its_order(description: Description) -> bool:
+    """Return whether the jobs of a schedule start in order of arrival, and only patience is to be played out."""
+    has_one_line = description.discipline.name in BY_CLASS and len(set(description.levels)) == 1
+    is_plain = _settings_of(description) <= {"schedule", "servers", "patience"}
+    return description.schedule is not None and has_one_line and is_plain
+
+
+def _in_order(description: Description, workload: Workload, report: Callable[[int], None]) -> Played:
+    jobs = (as_floats(workload.arrivals), as_floats(workload.sizes), deadlines_of(workload))
+    line = empty_line(jobs, runs_of(workload), roster_of(description), slack_for(description, workload))
+    _in_parts(play_in_order, line, line.sizes.size, report)
+    return Played(line.starts, line.ends, line.fates)
 
 
 def _as_short_decimals(times: Floats, slack: float) -> Floats:
@@ -141,6 +160,8 @@ def serve(
     _refuse_the_unknown(description)
     if _needs_no_calendar(description):
         played = _without_a_calendar(description, workload, report)
+    elif _keeps_its_order(description):
+        played = _in_order(description, workload, report)
     else:
         block = empty_block() if vacations is None else vacations.block
         played = play_out(initial_state(description, workload, block), vacations, report)

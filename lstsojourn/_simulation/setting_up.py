@@ -58,6 +58,10 @@ def _ranks(description: Description, workload: Workload) -> Floats:
     return np.array(description.discipline.ranks(levels, workload.arrivals, workload.sizes), float)
 
 
+def deadlines_of(workload: Workload) -> Floats:
+    return np.empty(0) if workload.patience is None else as_floats(workload.arrivals + workload.patience)
+
+
 def _jobs(description: Description, workload: Workload) -> JobTable:
     count = workload.kinds.size
     ranks = _ranks(description, workload)
@@ -66,7 +70,7 @@ def _jobs(description: Description, workload: Workload) -> JobTable:
     return JobTable(
         arrival=as_floats(workload.arrivals),
         station=np.zeros(count, np.int32),
-        deadline=np.empty(0) if workload.patience is None else as_floats(workload.arrivals + workload.patience),
+        deadline=deadlines_of(workload),
         rank=ranks,
         interruptible=preemptible & (ranks > ranks.min()),  # nothing outranks the best rank
         left=np.array(workload.sizes, float),
@@ -107,18 +111,18 @@ def _stations(description: Description, count: int, origin: float) -> Stations:
 def _next_changes(table: Timetable) -> Array:
     differs = (table.servers != np.roll(table.servers, 1)) | (table.speed != np.roll(table.speed, 1))
     changes = np.flatnonzero(differs)
-    after_the_last = changes[0] + len(table) if table.repeats and changes.size else NONE
+    after_the_last = changes[0] + len(table) if table.repeats and changes.size else NO_STEP
     return np.append(changes, after_the_last)[np.searchsorted(changes, np.arange(len(table)), side="right")]
 
 
-def _roster(description: Description) -> Roster:
+def roster_of(description: Description) -> Roster:
     if description.schedule is None:
         return Roster(1.0, False, np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64))
     table = description.timetable
     return Roster(table.step, table.repeats, table.servers, table.speed, _next_changes(table).astype(np.int64))
 
 
-def _runs(workload: Workload) -> Runs:
+def runs_of(workload: Workload) -> Runs:
     stops = np.array([workload.kinds.size], np.int64)
     if workload.runs is not None:
         stops = np.append(np.flatnonzero(workload.runs[1:] != workload.runs[:-1]) + 1, stops).astype(np.int64)
@@ -147,8 +151,8 @@ def initial_state(description: Description, workload: Workload, vacations: Vacat
     )
     return State(
         rules,
-        _runs(workload),
-        _roster(description),
+        runs_of(workload),
+        roster_of(description),
         _jobs(description, workload),
         _stations(description, stations, workload.origin),
         _groups(count if rules.shares else 0),

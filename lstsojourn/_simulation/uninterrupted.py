@@ -80,8 +80,7 @@ def take_the_best(pool: Pool) -> int:
     return job
 
 
-def hold_the_first_server(free_at: Floats, until: float) -> None:
-    servers = len(free_at)
+def hold_the_first_server(free_at: Floats, servers: int, until: float) -> None:
     place = 0
     child = 1
     while child < servers:
@@ -110,4 +109,4 @@ def start_jobs(pool: Pool, count: int) -> None:
             now = next_arrival(pool)
             pool.arrived[0] += 1
         pool.starts[job] = now
-        hold_the_first_server(pool.free_at, now + pool.sizes[job])
+        hold_the_first_server(pool.free_at, len(pool.free_at), now + pool.sizes[job])

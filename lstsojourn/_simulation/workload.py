@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
 from .._description.description import ClassDescription, Description
 from .arrivals import Path, arrival_times, draw_path
@@ -98,7 +99,9 @@ def _arrival_times(
 
 
 def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
-    """Return the first `count` jobs."""
+    """Return the first `count` jobs of a steady stream."""
+    if description.schedule is not None:
+        raise ModelError("this needs one long run in a steady state, which a queue with a schedule does not have")
     arriving = [(k, member) for k, member in enumerate(description.classes) if member.rate]
     horizon = _with_spare(count) / description.rate
     while True:

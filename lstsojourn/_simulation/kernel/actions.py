@@ -101,11 +101,9 @@ def arrive(state: State, job: int, now: float) -> None:
     begin(state, station, job, now)
 
 
-def depart(state: State, job: int, now: float) -> None:
-    station = state.jobs.station[job]
+def depart(state: State, station: int, job: int, now: float) -> None:
     free_a_server(state, station, job)
     finish(state, station, job, now)
-    fill_the_servers(state, station, now)
 
 
 def depart_from_a_group(state: State, group: int, now: float) -> None:
@@ -125,10 +123,8 @@ def begin_a_step(state: State, station: int, now: float) -> None:
     state.stations.coming_step[station] = NO_STEP
     if state.stations.present[station]:
         follow_the_roster(state, station, step, now)
-        fill_the_servers(state, station, now)
 
 
 def come_back(state: State, station: int, now: float) -> None:
     state.stations.away[station] = False
     state.stations.idle_since[station] = now  # all who came may have given up
-    fill_the_servers(state, station, now)

@@ -1,6 +1,6 @@
 """Taking events from the calendar, and handing each to its action."""
 
-from .actions import arrive, begin_a_step, come_back, depart, depart_from_a_group, give_up
+from .actions import arrive, begin_a_step, come_back, depart, depart_from_a_group, fill_the_servers, give_up
 from .calendar import (
     ARRIVAL,
     CATCHING_UP,
@@ -18,23 +18,32 @@ from .state import State
 from .vacations import find_the_return
 
 
+def offer_servers(state: State, kind: int, subject: int, now: float) -> None:
+    """Act on an event that can let waiting jobs start. They share one call, since each call is compiled afresh."""
+    station = subject
+    if kind == DEPARTURE:
+        station = state.jobs.station[subject]
+        depart(state, station, subject, now)
+    elif kind == NEW_STEP:
+        begin_a_step(state, station, now)
+    else:
+        come_back(state, station, now)
+    fill_the_servers(state, station, now)
+
+
 def act(state: State, kind: int, subject: int, now: float) -> None:
     if kind == ARRIVAL:
         arrive(state, subject, now)
-    elif kind == DEPARTURE:
-        depart(state, subject, now)
+    elif kind in (DEPARTURE, NEW_STEP, RETURN):
+        offer_servers(state, kind, subject, now)
     elif kind == END_IN_A_GROUP:
         depart_from_a_group(state, subject, now)
     elif kind == CATCHING_UP:
         catch_up(state, subject, now)
     elif kind == GIVING_UP:
         give_up(state, subject, now)
-    elif kind == NEW_STEP:
-        begin_a_step(state, subject, now)
     elif kind == FIND_THE_RETURN:
         find_the_return(state, subject, now)
-    elif kind == RETURN:
-        come_back(state, subject, now)
 
 
 def step(state: State) -> None:

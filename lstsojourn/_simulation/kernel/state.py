@@ -53,7 +53,7 @@ class Roster(NamedTuple):
     repeats: bool
     servers: Array
     speed: Floats
-    #: The next step that differs, or `NONE`. In a cycle it may lie past the last row.
+    #: The next step that differs, or `NO_STEP`. In a cycle it may lie past the last row.
     next_change: Array
 
 

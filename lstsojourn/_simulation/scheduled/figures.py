@@ -106,7 +106,8 @@ class RunIntervals:
         value = np.where(below == 0, [float(f"{mean:.14g}") for mean in value.tolist()], value)
         is_a_count = time in COUNTED.values()
         is_a_wait = time in ("waiting", COUNTED["waiting"])
-        unseen = hazards.unseen_wait + (0 if is_a_wait else hazards.unseen_service)
+        unseen_service = hazards.unseen_service * (not is_a_wait)
+        unseen = hazards.unseen_wait + unseen_service
         # Where the runs have seen next to no delay, the model must say how much there may be.
         rarity = np.maximum(1 - np.where(below == 0, 0, events) / FEWEST_EVENTS, 0)
         missed = self._t**2 * rarity * hazards.cluster * hazards.delay
@@ -114,7 +115,7 @@ class RunIntervals:
             missed = np.zeros(value.size)
         if is_a_count:
             jobs = np.full(value.size, math.inf)
-            unseen = unseen * self._rates
+            unseen = hazards.unseen_wait * self._rates + np.minimum(unseen_service * self._rates, hazards.most_present)
             missed /= self._runs * self._description.timetable.length / value.size
         else:
             missed /= np.maximum(jobs, 1)

@@ -30,6 +30,8 @@ class Hazards(NamedTuple):
     unseen_wait: Floats
     unseen_service: Floats
     unseen_share: Floats
+    #: The most jobs of that kind that can be present on average, since less than one came in all the runs.
+    most_present: Floats
     #: Whether the runs are too few to have met all the moods of the arrivals.
     lacks_surges: Floats
 
@@ -167,4 +169,5 @@ def hazards_of(description: Description, k: int | None, runs: int, lead: float, 
         delay = delay[everyone > 0].max(keepdims=True)
     windows = _windows(description, lead, whole)
     long_jobs = _long_jobs(description, k, windows, runs)
-    return Hazards(cluster, delay, *long_jobs, _lacks_surges(description, windows, runs))
+    most_present = windows.elapsed / (runs * windows.length)
+    return Hazards(cluster, delay, *long_jobs, most_present, _lacks_surges(description, windows, runs))

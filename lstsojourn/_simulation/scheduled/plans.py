@@ -40,8 +40,10 @@ _LONGEST_LEAD = 2**21
 # It is long enough for all but this share of the work in service to have come within it.
 _OLDER_WORK = 2e-3
 # It is tested on about this many jobs, in a number of runs between these two, from a seed that no batch has.
-_TRIAL = 2**15
-_TRIAL_RUNS = (4, 256)
+_TRIAL = 2**16
+_TRIAL_RUNS = (16, 256)
+# Runs that are so long that the budget could not pay for those are this few.
+_FEWEST_TRIAL_RUNS = 4
 _TRIAL_NUMBER = 2**32 - 1
 # Twice the warm-up may change the jobs that are present at time 0 by this share.
 _FORGOTTEN = 2e-3
@@ -136,14 +138,19 @@ def _left_at_the_start(description: Description, batch: Batch, lead: float, seed
     return np.array(sums, float).reshape(2, batch.runs, classes)
 
 
-def _remembering(description: Description, lead: float, seed: int) -> set[int]:
+def _remembering(description: Description, lead: float, seed: int, budget: int, is_suspected: bool) -> set[int]:
     """Return the classes of which more or fewer jobs are present at time 0 if the warm-up is twice as long."""
-    runs = int(np.clip(_power_of_two(_TRIAL / cost_of(description, lead, 0.0)), *_TRIAL_RUNS))
+    cost = cost_of(description, 2 * lead, 0.0)
+    runs = int(np.clip(_power_of_two(_TRIAL / cost), *_TRIAL_RUNS))
+    if runs * cost > min(budget, _LONGEST_LEAD):
+        runs = _FEWEST_TRIAL_RUNS
     trial = Seed(seed, _TRIAL_NUMBER)
     batch = Batch(description, runs, trial)
     longer = _left_at_the_start(description, batch, 2 * lead, trial)
     differences = longer - _left_at_the_start(description, batch, lead, trial)
     by_chance = critical_value(CONFIDENCE, runs) * differences.std(axis=1, ddof=1) / math.sqrt(runs)
+    if is_suspected and runs == _FEWEST_TRIAL_RUNS:  # so few runs could hide what more of them have shown
+        by_chance[:] = 0
     differs = abs(differences.mean(axis=1)) > np.maximum(by_chance, _FORGOTTEN * longer.mean(axis=1))
     return set(np.flatnonzero(differs.any(axis=0)).tolist())
 
@@ -170,13 +177,15 @@ def _lead(description: Description, classes: Collection[int], seed: int, budget:
     doubts = {k: TOO_SLOW for k, time in needed.items() if cycle + time > longest}
     doubts |= {k: MAY_NOT_KEEP_UP for k, time in needed.items() if time == math.inf and description.has_losses}
     lead = min(cycle + max(needed.values()), longest)
-    while len(doubts) < len(classes) and cost_of(description, 2 * lead, 0.0) * _TRIAL_RUNS[0] <= MOST_IN_A_RUN:
-        remembering = _remembering(description, lead, seed)
+    is_suspected = False
+    while len(doubts) < len(classes) and cost_of(description, 2 * lead, 0.0) * _FEWEST_TRIAL_RUNS <= MOST_IN_A_RUN:
+        remembering = _remembering(description, lead, seed, budget, is_suspected)
         unsettled = [k for k in classes if k not in doubts and remembering & _bearing_on(description, k)]
         if not unsettled:
             break
         if lead >= longest:
             doubts |= dict.fromkeys(unsettled, REMEMBERS_THE_LEAD)
+        is_suspected = True
         lead = min(2 * lead, longest)
     return lead, doubts
 

@@ -20,9 +20,11 @@ from .playing import Record
 
 # Values are thinned when there are this many, and twice as many as the last thinning left.
 _MOST_UNTHINNED = 2**20
-# Each half of a cell is then cut into this many parts for each root of its jobs, and into so many at most.
+# Each half of a cell is then cut into this many parts for each root of its jobs, but all cells together into no more
+# than so many. The bounds for one cell hold however few or many the steps are.
 _PARTS_FOR_A_ROOT = 4
-_MOST_PARTS = 512
+_MOST_PARTS = 2**18
+_PARTS_OF_A_CELL = (8, 512)
 # The jobs that are present are counted at this many moments of a run at least.
 _FEWEST_MOMENTS = 16
 _GOLDEN = (5**0.5 - 1) / 2
@@ -60,7 +62,7 @@ def _thinned(entries: Entries) -> Entries:
     jobs = in_cells[cells]
     ranks = reached - np.cumsum(in_cells)[cells] + jobs
     half = np.sqrt(jobs / 2)
-    fineness = np.minimum(_PARTS_FOR_A_ROOT, _MOST_PARTS / half)
+    fineness = np.minimum(_PARTS_FOR_A_ROOT, np.clip(_MOST_PARTS / in_cells.size, *_PARTS_OF_A_CELL) / half)
 
     def part_of(places: Floats) -> Floats:
         from_the_middle = half - np.sqrt(np.minimum(places, jobs - places))
