@@ -15,7 +15,7 @@ from .._description.outcomes import BACKLOG, COUNTED
 from .._simulation.intervals import CONFIDENCE
 from .._simulation.scheduled.backlogs import quantile_over_runs
 from .._simulation.scheduled.figures import RunIntervals, doubt_about
-from .._simulation.scheduled.plans import GROUPS, Plan, plan_for
+from .._simulation.scheduled.plans import GROUPS, Plan, batches_of, plan_for
 from .._simulation.scheduled.playing import Evidence, KeptRuns, play_batch
 from .._simulation.scheduled.tallies import Tally, tallies_of
 from .._simulation.workload import Seed
@@ -165,28 +165,27 @@ class SimulatedSteps(RunAnswers):
             classes.update(filter(solver.is_stable, description.covered(None)))
         plan = plan_for(description, sorted(classes), times_backlogs, settings.seed, settings.budget)
         super().__init__(solver, plan, Evidence())
-        self._batch = plan.batch_size(int(settings.budget / plan.cost))
+        self._batch = plan.batch_size()
         self.run_to(jobs)
 
     def _runs_for(self, jobs: int) -> int:
-        """Return a whole number of batches, with a run for each group if the budget allows."""
+        """Return whole batches with a run for each group, or as many runs as the budget allows."""
         done = self.evidence.runs
         jobs_of_a_run = self.jobs / done if self.jobs else self._plan.cost
         wanted = max(round(jobs / jobs_of_a_run / self._batch), math.ceil(GROUPS / self._batch))
-        affordable = int(self._settings.budget / self._plan.cost / self._batch)
-        return self._batch * max(min(wanted, affordable), 1)
+        affordable = int(self._settings.budget / self._plan.cost)
+        return max(min(self._batch * wanted, affordable), 1)
 
     def _has_spent_the_budget(self) -> bool:
         """Runs that had to be played again cost more than was planned."""
         return self.jobs >= self._settings.budget and self.evidence.runs >= GROUPS
 
     def run_to(self, jobs: int) -> bool:
-        firsts = range(self.evidence.runs, self._runs_for(jobs), self._batch)
-        if not firsts or self._has_spent_the_budget() or not (self._watched or self._plan.times_backlogs):
+        batches = batches_of(range(self.evidence.runs, self._runs_for(jobs)), self._batch)
+        if not batches or self._has_spent_the_budget() or not (self._watched or self._plan.times_backlogs):
             return False
         seed, _, executor, report = self._settings
         local = () if executor else (report,)
-        batches = [range(first, first + self._batch) for first in firsts]
         cases = [(self.description, self._plan, self._watched, runs, seed, *local) for runs in batches]
         for tallies, backlogs, evidence in run_all(_tallied, cases, executor):
             for key, tally in tallies.items():

@@ -10,7 +10,7 @@ from .._core.errors import ModelError
 from .._core.parallel import run_all
 from .._description.description import Description
 from .._simulation.progress import simulation_progress
-from .._simulation.scheduled.plans import GROUPS, Plan, plan_for
+from .._simulation.scheduled.plans import GROUPS, Plan, batches_of, plan_for
 from .._simulation.scheduled.playing import Evidence, KeptRuns, Record, joined, play_batch
 from .._simulation.workload import Seed
 
@@ -42,8 +42,7 @@ def whole_runs(
             f"{cost:.2g} jobs with their warm-ups and steps. Simulate fewer jobs, or a longer schedule"
         )
     runs = replications * max(round(jobs / in_a_run), 1)
-    size = plan.batch_size(2 * runs)
-    batches = [range(first, min(first + size, runs)) for first in range(0, runs, size)]
+    batches = batches_of(range(runs), plan.batch_size())
     records = []
     evidence = []
     with simulation_progress(progress, expected=math.ceil(runs * plan.cost)) as report:

@@ -262,10 +262,14 @@ def jobs_of(simulation: Simulation) -> Jobs:
     return simulation._jobs  # noqa: SLF001
 
 
-def answers_of(simulation: Simulation) -> Answers:
-    """With a schedule they are `Stepwise`."""
-    return simulation._answers()  # noqa: SLF001
-
-
 def figure_of(simulation: Simulation, time: str, k: int | None, tail: float | None) -> Figure:
-    return simulation._figure(time, k, tail)  # noqa: SLF001
+    """Return the figure that an SLA is held to. On a schedule each of its numbers is the worst of any step."""
+    solver_of(simulation.queue).require_stable(k)
+    answers = simulation._answers()  # noqa: SLF001
+    if not isinstance(answers, Stepwise):
+        return answers.figure(Statistic(time, k, tail))
+    steps = answers.steps_with_jobs(k) or [0]  # which refuses a class that has no jobs
+    estimates, lows, highs, doubts = zip(
+        *(answers.in_step(step).figure(Statistic(time, k, tail)) for step in steps), strict=True
+    )
+    return Figure(float(np.fmax.reduce(estimates)), max(lows), max(highs), max(doubts))

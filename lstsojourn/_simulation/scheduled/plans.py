@@ -70,11 +70,15 @@ class Plan(NamedTuple):
     own_cost: float
     cost: float
 
-    def batch_size(self, most: int) -> int:
+    def batch_size(self) -> int:
         runs = _power_of_two(_BATCH / self.own_cost)
         while runs > 1 and runs * self.cost > _LARGEST_BATCH:
             runs = max(runs // _SHRINKING, 1)
-        return min(runs, _power_of_two(most))
+        return runs
+
+
+def batches_of(runs: range, size: int) -> list[range]:
+    return [runs[first : first + size] for first in range(0, len(runs), size)]
 
 
 def _power_of_two(most: float) -> int:
@@ -142,7 +146,7 @@ def _remembering(description: Description, lead: float, seed: int, budget: int, 
     """Return the classes of which more or fewer jobs are present at time 0 if the warm-up is twice as long."""
     cost = cost_of(description, 2 * lead, 0.0)
     runs = int(np.clip(_power_of_two(_TRIAL / cost), *_TRIAL_RUNS))
-    if runs * cost > min(budget, _LONGEST_LEAD):
+    if runs * cost > np.clip(budget, _TRIAL, _LONGEST_LEAD):
         runs = _FEWEST_TRIAL_RUNS
     trial = Seed(seed, _TRIAL_NUMBER)
     batch = Batch(description, runs, trial)
