@@ -314,8 +314,8 @@ def test_simulate_confirms_each_step():
 
 
 def test_the_command_holds_every_step_to_an_sla(run, tmp_path):
-    ls.save(ls.Model(SPIKE, [ls.SLA(None, 50, within=2.5)]), tmp_path / "spike.toml")
-    assert SPIKE.sojourn().median() < 2.4
+    ls.Model(SPIKE, slas=[ls.SLA(None, 50, within=3.5)]).save(tmp_path / "spike.toml")
+    assert SPIKE.sojourn().median() < 3.3
     _, output, _ = run("simulate", tmp_path / "spike.toml", "--jobs", 50_000, "--seed", 0)
     assert "missed" in output
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 # The runs may be at most this much work, counted in jobs. That is about an hour's.
 _MOST_COST = 10**10
+# Every run has a warm-up of its own. Together they may have this many jobs for each that is recorded.
+_WARM_UP_FOR_A_JOB = 200
 
 
 def _recorded(
@@ -34,14 +36,15 @@ def whole_runs(
     """Play the runs that are expected to record about so many jobs for each replication, which has one at least."""
     table = description.timetable
     stable = list(filter(description.keeps_up, range(len(description.classes))))
-    plan = plan_for(description, stable, False, seed, max(BUDGET, GROUPS * jobs))
     in_a_run = float(table.rates.sum()) * table.step
-    if (cost := replications * jobs / in_a_run * plan.cost) > _MOST_COST:
+    runs = replications * max(round(min(jobs / in_a_run, _MOST_COST)), 1) if in_a_run else 1
+    for_warm_ups = max(BUDGET, _WARM_UP_FOR_A_JOB * jobs * replications)
+    plan = plan_for(description, stable, False, seed, math.ceil(for_warm_ups * min(GROUPS / runs, 1)))
+    if runs * plan.cost > _MOST_COST:
         raise ModelError(
-            f"a run of this schedule records only {in_a_run:.3g} jobs, so these runs would be as much work as "
-            f"{cost:.2g} jobs with their warm-ups and steps. Simulate fewer jobs, or a longer schedule"
+            f"a run of this schedule records only {in_a_run:.3g} jobs, so {jobs:,} of them would take hours. "
+            "Simulate fewer jobs, or a longer schedule"
         )
-    runs = replications * max(round(jobs / in_a_run), 1)
     batches = batches_of(range(runs), plan.batch_size())
     records = []
     evidence = []
