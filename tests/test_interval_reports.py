@@ -407,6 +407,11 @@ DOUBTFUL = [
     (PLAIN.replace("Offered", "Answered"), "callers who hung up"),
     (PLAIN.replace("AHT", "Avg Talk Time"), "hold and wrap-up"),
     (PLAIN.replace(",3:30", ",-"), "no handle time in 1 step, first at 2026-03-16 11:30"),
+    (
+        "Day,Time,calls,aht\n"
+        + "".join(f"{d},{h}:00,{h},99\n" for d in ["Fri", "Mon", "Tue", "Wed", "Thu", "Fri"] for h in (8, 9, 10)),
+        "of the next week",
+    ),
     ("time,calls,aht\n08:00,9,200\n12:00,8,200\n16:00,7,200\n", "hides any peak"),
     (workbook(**{name: [line.split(",") for line in PLAIN.split("\n")] for name in "AB"}), "not read: 'B'"),
 ]

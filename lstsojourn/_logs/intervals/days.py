@@ -4,7 +4,6 @@ import datetime
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from enum import Enum, auto
-from itertools import groupby
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from .rows import Slot
 _FURTHEST_DATE = 1000 * 365 * DAY
 _NOON = 12 * HOUR
 _WEEKDAY_OF_THE_EPOCH = 3
+_WEEKEND = 2  # days
 
 
 class Calendar(Enum):
@@ -86,21 +86,27 @@ def _of_dates(days: Sequence[Day], order: str | None, column: str) -> tuple[Arra
     return np.array([numbers[day] for day in days]), calendar
 
 
-def _of_weekdays(slots: Sequence[Slot], weekdays: Array) -> Array:
+def _of_weekdays(slots: Sequence[Slot], weekdays: Array, remarks: Remarks) -> Array:
     """The week begins with the sheet's first day if the others follow it in turn, and else on Monday."""
-    runs = [day for day, _ in groupby(weekdays.tolist())]
-    places = [(slot.queue, day, slot.start) for slot, day in zip(slots, weekdays.tolist(), strict=True)]
-    if len(set(places)) < len(places) and len({slot.queue for slot in slots}) == 1 and len(runs) < len(slots) / 2:
-        return np.asarray(runs[0] + np.cumsum(np.diff(weekdays, prepend=runs[0]) % 7))  # several weeks
-    since_first = [(day - runs[0]) % 7 for day in dict.fromkeys(runs)]
-    is_in_turn = since_first == sorted(since_first) and (len(runs) == len(since_first) or len(since_first) > 2)
-    # Friday, Monday may as well be Monday, Friday out of order, so the days must not leave more out than in that.
-    if is_in_turn and max(since_first) <= max(np.ptp(weekdays), len(since_first) + 1):
-        return np.asarray(runs[0] + (weekdays - runs[0]) % 7)
+    first = weekdays[0]
+    places = {(slot.queue, day, slot.start) for slot, day in zip(slots, weekdays.tolist(), strict=True)}
+    comes_again = len(places) < len(slots) and len({slot.queue for slot in slots}) == 1
+    is_day_by_day = 2 * np.count_nonzero(np.diff(weekdays)) < len(slots)
+    if comes_again and is_day_by_day:
+        remarks.warn(
+            "A weekday that comes again was taken to be of the next week. If it is another queue, see --class."
+        )
+        return np.asarray(first + np.cumsum(np.diff(weekdays, prepend=first) % 7))
+    since_first = [(day - first) % 7 for day in dict.fromkeys(weekdays.tolist())]
+    skipped = since_first[-1] + 1 - len(since_first)
+    if since_first == sorted(since_first) and skipped <= _WEEKEND:
+        return np.asarray(first + (weekdays - first) % 7)
     return weekdays
 
 
-def _days_of(body: Body, slots: Sequence[Slot], order: str | None, column: str) -> tuple[Array, Calendar]:
+def _days_of(
+    body: Body, slots: Sequence[Slot], order: str | None, column: str, remarks: Remarks
+) -> tuple[Array, Calendar]:
     days = [slot.day for slot in slots if slot.day]
     if not days:
         return np.zeros(len(slots), int), Calendar.TIMES_OF_DAY
@@ -113,7 +119,7 @@ def _days_of(body: Body, slots: Sequence[Slot], order: str | None, column: str) 
     if has_dates:
         return _of_dates(days, order, column)
     if has_weekdays:
-        return _of_weekdays(slots, np.array([day.weekday for day in days])), Calendar.WEEKDAYS
+        return _of_weekdays(slots, np.array([day.weekday for day in days]), remarks), Calendar.WEEKDAYS
     numbers = np.array([day.number for day in days])
     return numbers - numbers.min(), Calendar.TIMES_OF_DAY
 
@@ -158,7 +164,7 @@ def starts_of(
     body: Body, slots: Sequence[Slot], order: str | None, column: str, remarks: Remarks
 ) -> tuple[Array, Calendar]:
     """Return the second at which each row's interval starts."""
-    days, calendar = _days_of(body, slots, order, column)
+    days, calendar = _days_of(body, slots, order, column, remarks)
     starts = np.array([slot.start for slot in slots])
     groups = defaultdict(list)
     for i, (slot, day) in enumerate(zip(slots, days.tolist(), strict=True)):
