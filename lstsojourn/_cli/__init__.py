@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 from .. import __version__
 from .._core.errors import InfeasibleError, ModelError
-from . import answers, compare, fit, plan, plot, showcase, timeline
+from . import answers, compare, fit, plan, plot, showcase, staff, timeline
 from .output import complain
 
 _MOST_WARNINGS = 10
@@ -36,6 +36,7 @@ def _parser() -> argparse.ArgumentParser:
         showcase.DEMO,
         answers.REPORT,
         timeline.TIMELINE,
+        staff.STAFF,
         plot.PLOT,
         answers.CHECK,
         plan.PLAN,

@@ -1,0 +1,155 @@
+"""What the staff command staffs: a model, a sheet of intervals or a log of jobs."""
+
+import os
+import re
+from argparse import Namespace
+from contextlib import suppress
+from typing import NamedTuple
+
+from .._core.encoding import detect_encoding
+from .._core.errors import ModelError, located
+from .._core.table import Cell
+from .._core.units import quantity
+from .._fitting.building import build_fit
+from .._fitting.request import Request
+from .._fitting.result import Fit, SheetFit
+from .._fitting.sources import fit_jobs_or_sheet
+from .._io.model import Model
+from .._logs.settings import OBSERVED, dashed
+from .._queues.summary import Percentiles
+from .command import Options
+from .logs import reading_arguments
+from .models import changed, model_in
+
+_USUAL_STEP = "30min"
+# A model file shows what it is within this many bytes, even after a long schedule.
+_HEAD = 2**22
+_MODEL = re.compile(r'^[ \t]*\[\[\s*"?class|^[ \t]*class\s*=\s*\[|"class"\s*:\s*\[\s*\{', re.MULTILINE)
+
+
+class Source(NamedTuple):
+    """A model with the changes and the SLAs of the flags, and what is to be said of where it came from."""
+
+    model: Model
+    notes: list[str]
+    warnings: list[str]
+    #: The verdict on a log of jobs, as JSON has it.
+    judgement: dict[str, Cell]
+
+
+def _is_a_model(path: str) -> bool:
+    if path.lower().endswith(".toml"):
+        return True
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        head = file.read(_HEAD)
+    text = head.decode(detect_encoding(head), "replace")
+    is_one_object = path.lower().endswith(".json") and re.match(
+        r'\W*\{\s*"(?:format|schedule|class)"\s*:\s*[\d\[{]', text
+    )
+    return bool(is_one_object or _MODEL.search(text))
+
+
+def _with(options: Options, **changes: object) -> Options:
+    return Namespace(**vars(options) | changes)
+
+
+def _service(options: Options) -> str | None:
+    """Return the column or the time that --service, --handle-time or --mu gives."""
+    given = [name for name in ("service", "handle_time", "mu") if getattr(options, name) is not None]
+    if len(given) > 1:
+        raise ModelError(f"give {dashed(given[0])} or {dashed(given[1])}, not both")
+    if options.mu is not None:
+        with located("--mu"):
+            rate = quantity(options.mu, -1, "s")
+            if rate <= 0:
+                raise ModelError("the rate of service must be positive")
+        return f"{float(1 / rate)!r}s"
+    if options.handle_time is not None and options.handle_time.strip().isdecimal():  # not the number of a column
+        return f"{options.handle_time}s"
+    return options.handle_time or options.service
+
+
+def _with_a_fixed_limit(options: Options) -> Options:
+    """Only a sheet takes --patience for the mean of an exponential law."""
+    return _with(options, timeout=options.timeout or options.patience, patience=None)
+
+
+def _of_a_model(path: str, options: Options) -> Source:
+    options = _with_a_fixed_limit(options)
+    others = [name for name in ("handle_time", "mu", "servers") if getattr(options, name) is not None]
+    if given := [*reading_arguments(options), *others]:
+        raise ModelError(f"{dashed(given[0])} is about a sheet or a log, and {path} is a model")
+    model = changed(model_in(path), options)
+    return Source(model, _patience_in_words(model, options), [], {})
+
+
+def _patience_in_words(model: Model, options: Options) -> list[str]:
+    if options.timeout is not None:
+        limit = float(quantity(options.timeout, 1, model.time_unit))
+        return [f"Patience is a fixed limit: each job gives up after waiting exactly {limit:g} {model.time_unit}."]
+    if not any(member.patience for member in model.queue.classes):
+        return ["Nobody is taken to give up, however long the wait."]
+    return []
+
+
+def _fit_jobs(request: Request) -> tuple[Fit, list[str]]:
+    """The verdict is about the servers that made the log. If nobody says which, the log's waits may show them."""
+
+    def fitted(**more: Cell) -> tuple[Fit, list[str]]:
+        arguments = {"every": _USUAL_STEP, **request.arguments, **more}
+        arguments.pop("patience", None)
+        return build_fit(request._replace(arguments=arguments), Percentiles((50, 95, 99)), replays=True, progress=True)
+
+    fit, warnings = fitted()
+    if fit.trusted is not False or "servers" in request.arguments:
+        return fit, warnings
+    assumed = "one server"
+    with suppress(ModelError):  # the log has no waits
+        fit, warnings = fitted(servers=OBSERVED)
+        assumed = "the servers that its waits suggest"
+    if not fit.trusted:
+        warnings.append(f"The log was judged as that of {assumed}. If you know how many made it, give --servers.")
+    return fit, warnings
+
+
+def _of_a_sheet(fit: Fit, warnings: list[str], options: Options) -> Source:
+    if options.servers is not None:
+        raise ModelError("staff finds the servers. --servers says how many made a log of jobs, and this is a sheet")
+    model = changed(fit.model, options)
+    return Source(model, [*fit.notes[:2], *_patience_in_words(model, options)], warnings, {})
+
+
+def _of_a_log(fit: Fit, warnings: list[str], options: Options) -> Source:
+    options = _with_a_fixed_limit(_with(options, servers=None))
+    model = changed(fit.model, options)
+    notes = [note for note in fit.notes if not note.startswith(("WARNING", "SKIPPED"))]
+    if options.every is None:
+        notes.append(f"The steps last {_USUAL_STEP}; see --every.")
+    notes += _patience_in_words(model, options)
+    if options.timeout is not None and any(member.patience for member in fit.model.queue.classes):
+        warnings.append("The fixed limit takes the place of the patience that the log shows.")
+    if fit.trusted:
+        notes.append(fit.verdict)
+    else:
+        warnings.append(f"The roster rests on a model of the log. {fit.verdict}")
+    return Source(model, notes, warnings, {"trusted": fit.trusted, "verdict": fit.verdict, "caution": model.caution})
+
+
+def read_source(options: Options) -> Source:
+    paths = [*options.sources, *(options.log or ())]
+    if not paths:
+        raise ModelError("give a sheet of intervals, a model with a schedule, or a log of jobs")
+    if options.patience is not None and options.timeout is not None:
+        raise ModelError("give --patience or --timeout, not both")
+    if models := list(filter(_is_a_model, options.sources)):
+        if len(paths) > 1:
+            raise ModelError(f"{models[0]} is a model, so it cannot go with other files")
+        return _of_a_model(models[0], options)
+    arguments = reading_arguments(options) | {"service": _service(options)}
+    request = Request.of(paths, **arguments, servers=options.servers, discipline=options.discipline)
+    fit, warnings = fit_jobs_or_sheet(request, _fit_jobs, reads_agents=False)
+    if isinstance(fit, SheetFit):
+        return _of_a_sheet(fit, warnings, options)
+    return _of_a_log(fit, warnings, options)
