@@ -151,6 +151,9 @@ def test_a_log_of_jobs_goes_through_a_fit_with_its_verdict(run, file):
     assert result["trusted"] is False
     assert result["verdict"] in complaints
     assert "judged as that of one server" in complaints
+    replayed = json.loads(run("staff", log, *SLA, "--servers", 9, "--method", "replay", "--json")[1])
+    assert replayed["method"] == "replay"
+    assert min(column(replayed, "share_within")) >= 0.8
 
 
 def test_a_warning_about_the_sheet_is_never_lost(run, file):
@@ -177,6 +180,7 @@ def test_files_are_written_and_a_model_is_not_replaced_unasked(run, file, tmp_pa
         ([HALF_HOURS, *SLA, "--shrinkage", "100%"], "shrinkage"),
         ([HALF_HOURS, *SLA, "--patience", "1min", "--timeout", "1min"], "not both"),
         ([HALF_HOURS, *SLA, "--mu", "1", "--handle-time", "1min"], "not both"),
+        ([HALF_HOURS, *SLA, "--method", "replay", "--save", "m.toml"], "a replay is none"),
         ([HALF_HOURS, *SLA, "--mu", "0"], "positive"),
         ([HALF_HOURS, *SLA, "--servers", "9"], "staff finds the servers"),
         ([HALF_HOURS, *SLA, "--save", "roster.csv"], ".toml or .json"),

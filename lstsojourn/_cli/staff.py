@@ -36,6 +36,8 @@ def _share(text: str | None, flag: str) -> Fraction | None:
 
 def _check_outputs(options: Options) -> None:
     """Refuse before the long work, not after it."""
+    if options.save and options.method == "replay":
+        raise ModelError("--save writes a model, and a replay is none. Leave out --save or --method replay")
     if options.save:
         with located(options.save):
             model_suffix(options.save)

@@ -16,6 +16,7 @@ from .._fitting.result import Fit, SheetFit
 from .._fitting.sources import fit_jobs_or_sheet
 from .._io.model import Model
 from .._logs.settings import OBSERVED, dashed
+from .._queues.queue import description_of
 from .._queues.summary import Percentiles
 from .command import Options
 from .logs import reading_arguments
@@ -123,14 +124,18 @@ def _of_a_sheet(fit: Fit, warnings: list[str], options: Options) -> Source:
 
 def _of_a_log(fit: Fit, warnings: list[str], options: Options) -> Source:
     options = _with_a_fixed_limit(_with(options, servers=None))
-    model = changed(fit.model, options)
+    is_replayed = options.method == "replay"
+    model = changed(Model(fit.replay) if is_replayed else fit.model, options)
     notes = [note for note in fit.notes if not note.startswith(("WARNING", "SKIPPED"))]
     if options.every is None:
         notes.append(f"The steps last {_USUAL_STEP}; see --every.")
     notes += _patience_in_words(model, options)
     if options.timeout is not None and any(member.patience for member in fit.model.queue.classes):
         warnings.append("The fixed limit takes the place of the patience that the log shows.")
-    if fit.trusted:
+    if is_replayed:
+        recording = description_of(fit.replay).log
+        warnings += [doubt for doubt in recording.doubts if doubt not in warnings] if recording else []
+    elif fit.trusted:
         notes.append(fit.verdict)
     else:
         warnings.append(f"The roster rests on a model of the log. {fit.verdict}")
