@@ -16,9 +16,11 @@ from lstsojourn._answers.simulated import Settings
 from lstsojourn._answers.verdicts import Verdict, decide_all, verdict_on
 from lstsojourn._description.outcomes import BACKLOG, COUNTED
 from lstsojourn._queues.queue import description_of, solver_of
+from lstsojourn._queues.simulation import jobs_of
 from lstsojourn._simulation import intervals
 from lstsojourn._simulation.scheduled import backlogs, figures, plans, playing, tallies
 from lstsojourn._simulation.scheduled.drawing import Batch
+from lstsojourn._simulation.scheduled.tallies import _thinned
 from lstsojourn._simulation.workload import Seed, draw_workload
 
 UNIT = ls.Exponential(mean=1)
@@ -131,7 +133,7 @@ def test_rosters_and_speeds_meet_the_same_jobs():
     def sizes(discipline="sjf", **lists):
         schedule = ls.Schedule(10, load=[1, 2], start="steady", **lists)
         result = ls.simulate(single(ls.JobClass(2, ls.Uniform(0, 1)), schedule, discipline), 2000, seed=5)
-        jobs = result._jobs
+        jobs = jobs_of(result)
         return np.sort(jobs.sojourn - jobs.waiting)
 
     assert sizes(servers=[2, 3]) == pytest.approx(sizes("fcfs", servers=[9, 4]), abs=1e-9)
@@ -240,7 +242,7 @@ def test_thinned_values_keep_their_weight_their_atoms_and_their_shares(atoms, se
     rng = np.random.default_rng(seed)
     values = np.where(rng.random(6000) < 0.5, rng.choice(atoms, 6000), rng.exponential(size=6000))
     cells = rng.integers(2, size=6000)
-    thinned = tallies._thinned(tallies.Entries(cells, values, np.ones(6000, int)))
+    thinned = _thinned(tallies.Entries(cells, values, np.ones(6000, int)))
     assert thinned.cells.size < 1000
     assert np.bincount(thinned.cells, thinned.weights).tolist() == np.bincount(cells).tolist()
     for t in (0.5, *atoms):
