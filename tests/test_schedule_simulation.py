@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -379,3 +380,13 @@ def test_a_replay_at_another_load_keeps_each_job_in_its_step(replay, load):
 def test_a_log_has_its_own_load_and_start(replay, schedule, cause):
     with pytest.raises(ls.ModelError, match=cause):
         replay.varied(schedule=schedule)
+
+
+@pytest.mark.filterwarnings("ignore::lstsojourn.FitWarning")
+def test_the_versions_of_a_coarse_log_give_each_step_an_interval():
+    replay = ls.fit(ROOT / "tests/data/logs/responses-whole-seconds.log.gz", servers=4, replay=False).replay
+    found = answers(replay.varied(schedule=ls.Schedule(45, servers=[4, 4])), "auto")
+    assert found.mean("sojourn", 0) == pytest.approx(answers(replay, "auto", [("sojourn", 0)]).mean("sojourn", 0))
+    first, second = (found.in_step(step).mean("sojourn", 0) for step in (0, 1))
+    assert first.low < first.high
+    assert (first.estimate + second.estimate) / 2 == pytest.approx(found.mean("sojourn", 0).estimate, rel=0.02)
