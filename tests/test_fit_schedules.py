@@ -434,3 +434,32 @@ def test_servers_that_cannot_be_observed(arguments, cause):
 def test_response_times_do_not_show_the_servers():
     with pytest.raises(ls.ModelError, match="the log has no waits"):
         fitted(plain_log([30, 60]).replace("service_s", "response_s"), servers="observed")
+
+
+# A plan from a log
+
+
+def test_a_roster_from_a_log_holds_on_the_true_system():
+    truth = [150, 300, 400, 250]
+    fit = fitted(plain_log(truth)).model.queue
+    (member,) = fit.classes
+    sla = ls.SLA(1, 80, within=10, time="waiting")
+
+    def roster(rate, service, schedule):
+        queue = ls.PriorityQueue([ls.JobClass(rate, service)], "fcfs", schedule=schedule)
+        return np.array(ls.staff(queue, [sla])["servers"])
+
+    planned = roster(1.1 * member.arrival_rate, member.service, fit.schedule)
+    needed = roster(1 / HALF_HOUR, ls.Exponential(mean=60), ls.Schedule(HALF_HOUR, load=truth))
+    assert planned.sum() <= 1.2 * needed.sum()
+
+    rng = np.random.default_rng(1)
+    prompt = np.zeros(4)
+    calls = np.zeros(4)
+    for _ in range(25):
+        arrivals = arrivals_of(truth, rng)
+        waits, _ = served(arrivals, rng.exponential(60, arrivals.size), planned)
+        steps = (arrivals // HALF_HOUR).astype(int)
+        prompt += np.bincount(steps, waits <= 10)
+        calls += np.bincount(steps)
+    assert (prompt / calls >= 0.8).all()

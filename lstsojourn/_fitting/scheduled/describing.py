@@ -89,7 +89,10 @@ def _describe_ends(course: Course, queue: PriorityQueue) -> str:
 
 def _describe_chance(steps: Steps) -> str:
     chance = 1 / math.sqrt(steps.usual_count)
-    words = "This is the traffic of one log, and no forecast: another day will differ, so plan with some load to spare."
+    words = (
+        "This is the traffic of one log, and no forecast. A roster that just meets an SLA on it will miss in some "
+        "steps of another day, so plan for more load, such as a tenth."
+    )
     if chance < _NOTABLE_CHANCE:
         return words
     return f"{words} Chance alone moves the count of a usual step by {chance:.0%}, and longer steps by less."
