@@ -378,6 +378,14 @@ def test_bursts_that_no_clock_foretells_suggest_no_steps(tmp_path):
     assert not any("--every" in command for command in commands)
 
 
+def test_surges_that_come_again_and_again_suggest_no_steps(tmp_path):
+    jobs = np.full(60, 10)
+    jobs[[3, 5, 7, 9, 30, 44]] = 120
+    result, commands = commands_of(plain_log(jobs, step=60), tmp_path, servers=60, replay=False)
+    assert "The rate drifts" in result.verdict
+    assert not any("--every" in command for command in commands)
+
+
 def test_bursts_within_steps_are_not_trusted():
     result = fitted(bunched_log([6, 12, 18] * 8), servers=6, replay=True)
     assert result.trusted is False

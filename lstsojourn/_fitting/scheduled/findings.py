@@ -10,6 +10,7 @@ from ..._logs.clock import Clock
 from ..assumptions import Finding, correlations, dispersions
 from ..trace import Trace
 from .rates import traffic_in
+from .smoothing import runs_of
 from .steps import Steps, steps_of
 
 # Counts over more than this share of a step are evened out by the step's own load, so they show nothing.
@@ -22,6 +23,9 @@ _FEWEST_JOBS_IN_A_STEP = 4
 # A course needs this many steps. With more than the most, they would follow bursts that no clock foretells.
 _FEWEST_STEPS = 4
 _MOST_SUGGESTED = 400
+# A day has a few peaks, each this many times its mean. More, and at no set time of day, are bursts.
+_MOST_SURGES = 3
+_SURGE = 1.25
 
 
 def _evened(trace: Trace, steps: Steps, jobs: Floats) -> Trace:
@@ -50,6 +54,12 @@ def _explains_the_arrivals(steps: Steps) -> bool:
     return not any(finding.fault and finding.about_arrivals for finding in findings)
 
 
+def _surges_in(steps: Steps) -> int:
+    """Count the times that the load rises well above its mean, having been below it."""
+    jobs = traffic_in(steps).jobs.sum(axis=0)
+    return sum(jobs[first:end].max() > _SURGE * jobs.mean() for first, end in runs_of(jobs > jobs.mean()))
+
+
 def length_to_suggest(trace: Trace, findings: list[Finding]) -> str | None:
     """Return the length of a step, if it is the clock that breaks a steady model's assumptions."""
     causes = {finding.cause for finding in findings if finding.fault}
@@ -61,7 +71,10 @@ def length_to_suggest(trace: Trace, findings: list[Finding]) -> str | None:
         possible = possible[possible.index(_USUAL) :]
     if "day" in causes:
         return next(iter(possible), None)
-    return next((name for name in possible if _explains_the_arrivals(steps_of(trace, name))), None)
+    length = next((name for name in possible if _explains_the_arrivals(steps_of(trace, name))), None)
+    if length is None or _surges_in(steps_of(trace, length)) > _MOST_SURGES:
+        return None
+    return length
 
 
 def shorter_length(steps: Steps) -> str | None:
