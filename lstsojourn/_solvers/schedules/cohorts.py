@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.numbers import Floats
+from .carrying import carried
 from .chain import Chain
 from .course import Stretch, Wanted
 from .line import Line
 from .panels import ORDER, graded, polynomials, resolved, series_of
 from .states import Box, Spread, spread_on, stacked
 from .tagged import GONE, Leg
-from .uniformization import carried
 
 # A column of a cohort is dropped below this, which is above the rounding of a convolution.
-_FAINT = 1e-14
+_FAINT = 1e-13
 # After a fall to less than this share of the busy servers, a leg ends once they have all but surely gone. The next
 # one can then tick as slowly as the servers that are left.
 _DEEP_FALL = 0.25

@@ -19,7 +19,7 @@ _WORTH_SKIPPING = 512
 _SMOOTH_TICKS = 6
 _GRADING = 3.0
 # Columns that hold less than this are too faint for their jobs' times of arrival to matter.
-_FAINT = 1e-13
+_FAINT = 1e-12
 
 
 class Wanted(NamedTuple):

@@ -16,9 +16,9 @@ from .fates import Delay
 from .panels import ORDER
 
 #: The error of a share of the arriving jobs. Each of four interpolations adds at most a tenth of it.
-ERROR = 1e-10
+ERROR = 5e-10
 # Far out, where the high moments arise, the error is mostly rounding, which is this much.
-_ERROR_IN_THE_TAIL = 1e-13
+_ERROR_IN_THE_TAIL = 1e-12
 _ALLOWED_IN_A_MOMENT = 1e-4
 # A quantile's panel is cut into so many parts, so many times. A straight line is then exact to rounding.
 _PARTS = 32

@@ -14,9 +14,9 @@ from ..._core.numbers import Floats
 ORDER = 20
 NODES, WEIGHTS = gauss_rule(ORDER)
 #: A panel is resolved if the last terms of its series are below this. Rounding leaves about 1e-13 in them.
-TOLERANCE = 1e-11
+TOLERANCE = 5e-11
 # An error below this is rounding if halving a panel does not shrink it by so much, as it would that of a series.
-_MOST_ROUNDING = 1e-10
+_MOST_ROUNDING = 2e-10
 _LEAST_GAIN = 4.0
 #: Gives the values at some times, along the first axis.
 Function: TypeAlias = Callable[[Floats], Floats]

@@ -28,7 +28,7 @@ from .levels import Arrival, Level, Numbers
 from .line import line_of
 
 #: If fewer of the jobs than this are served, their times are lost in the error.
-FEWEST_SERVED = 1e-7
+FEWEST_SERVED = 1e-6
 # Classes whose shares of the arrivals differ by less than this from step to step keep one mix.
 _SAME_MIX = 1e-12
 
@@ -53,7 +53,7 @@ def _objection_to_priorities(description: Description) -> str:
 class _OnASchedule(Solver):
     """Answers for some of the jobs of a schedule. A subclass says which."""
 
-    smallest_loss = 100 * ERROR
+    smallest_loss = 20 * ERROR
     loses_digits_at_extreme_loads = True
 
     @property

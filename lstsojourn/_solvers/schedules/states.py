@@ -12,7 +12,7 @@ import numpy as np
 from ..._core.numbers import Array, Floats
 
 #: A row or a column at the edge is dropped if all that it holds is less than this.
-NEGLIGIBLE = 1e-16
+NEGLIGIBLE = 1e-15
 
 
 class Box(NamedTuple):

@@ -14,11 +14,11 @@ from .ticks import Tick
 from .uniformization import poisson_weights, ticks_for
 
 #: A cohort is followed until this little of it is left. It is well above the rounding of its sums.
-GONE = 2e-12
+GONE = 3e-11
 # The ticks between two looks at which states matter.
 _TICKS_AT_ONCE = 96
 # A chance of starting at one tick is dropped below this. Many ticks add up.
-_NEGLIGIBLE_AT_A_TICK = 1e-18
+_NEGLIGIBLE_AT_A_TICK = 1e-17
 #: After so many mean service times, a job in service has all but surely ended.
 SERVICE_TIMES = 36.0
 # Spreads are multiplied together if their common box has no more states than this.

@@ -4,6 +4,7 @@ import math
 import threading
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._core.numbers import Floats
 from .chain import Chain
@@ -66,4 +67,38 @@ class Tick:
         term = terms[0] = first.ravel()
         for tick in range(1, count):
             term = terms[tick] = matrix @ term
+        return terms.reshape(count, *first.shape)
+
+    def once(self, terms: Floats) -> Floats:
+        """Return some rows of probabilities after a tick."""
+        moved = terms * self._stay
+        for chance, shift in self._moves:
+            old = slice(max(-shift, 0), self._stay.size - max(shift, 0))
+            new = slice(max(shift, 0), self._stay.size - max(-shift, 0))
+            moved[:, new] += terms[:, old] * chance[old]
+        return moved
+
+    def _band(self, ticks: int) -> Floats:
+        """Return the chances of each net move in some ticks, from the farthest down, for each state of a single row."""
+        size = self._stay.size
+        chances = {shift: np.pad(chance, ticks) for chance, shift in (*self._moves, (self._stay, 0))}
+        band = np.zeros((2 * ticks + 1, size))
+        band[ticks] = 1
+        for done in range(ticks):
+            reached = slice(ticks - done, ticks + done + 1)
+            last = band[reached].copy()
+            band[reached] = 0
+            for shift, chance in chances.items():
+                band[reached.start + shift : reached.stop + shift] += last * sliding_window_view(chance, size)[reached]
+        return np.asfortranarray(band)
+
+    def in_strides(self, first: Floats, count: int, stride: int) -> Floats:
+        """Return the probabilities on a single row after 0, 1, ... strides of some ticks."""
+        from scipy.linalg.blas import dgbmv
+
+        band = self._band(stride)
+        terms = _WORKSPACE.of_shape(count, first.size)
+        terms[0] = first.ravel()
+        for done in range(1, count):
+            terms[done] = dgbmv(first.size, first.size, stride, stride, 1.0, band, terms[done - 1])
         return terms.reshape(count, *first.shape)
