@@ -14,19 +14,22 @@ PROMISE = {
     "matrix": (1e-9, 1e-3, 3e-3),
     "sized": (1e-7, np.inf, 3e-3),
     "rough": (1e-6, np.inf, 1e-2),
+    "scheduled": (1e-8, np.inf, 1e-3),
 }
+FILES = ("distributions", "servers", "bursty", "sizes", "losses", "schedules")
 
 
 @pytest.mark.parametrize(
     "case",
-    [case for name in ("distributions", "servers", "bursty", "sizes", "losses") for case in reference(name)],
+    [case for name in FILES for case in reference(name)],
     ids=lambda case: case["name"],
 )
 def test_reference_values(case):
     queue = ls.Model.from_dict(case["model"]).queue
     absolute, relative, quantile = PROMISE[case["family"]]
     for result in case["results"]:
-        time = getattr(queue, result["time"])(result["class"], size=result.get("size"))
+        at = result.get("at")
+        time = getattr(queue, result["time"])(result["class"], size=result.get("size"), at=at)
         t, sf, slack = np.array([[point["t"], point["sf"], point["sf_error"]] for point in result["points"]]).T
         # The sums behind the stored values give the middle of a jump, and two of their times fall on atoms.
         places, masses = time.atoms(t.max()) if case["name"].endswith("-discrete") else (t[:0], t[:0])
@@ -37,9 +40,9 @@ def test_reference_values(case):
         assert np.all(abs(value - sf) <= error + 2 * slack + 1e-10 * sf)
         assert time.isf(sf[sf < 1 - 1e-9]) == pytest.approx(t[sf < 1 - 1e-9], rel=quantile)
         for outcome, share in result.get("outcomes", {}).items():
-            assert getattr(queue.outcomes(result["class"]), outcome) == pytest.approx(share, abs=1e-10)
+            assert getattr(queue.outcomes(result["class"], at=at), outcome) == pytest.approx(share, abs=1e-10)
         if pmf := result.get("number_in_system_pmf"):
-            assert queue.number_in_system(result["class"]).pmf(range(len(pmf))) == pytest.approx(pmf, abs=1e-9)
+            assert queue.number_in_system(result["class"], at=at).pmf(range(len(pmf))) == pytest.approx(pmf, abs=1e-9)
         if "mean" in result:
             assert time.mean() == pytest.approx(float(result["mean"]), rel=1e-9)
         if "pdf" in result["points"][0]:

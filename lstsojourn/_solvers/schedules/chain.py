@@ -1,7 +1,7 @@
 """The Markov chain of one step: of all its jobs, or of those that are ahead of a tagged one."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,26 @@ _AGAINST_THE_ODDS = 42.0
 _SPARE_STATES = 12
 
 
+class Move(NamedTuple):
+    """The rate in each state at which the row and the column change by so much. If neither does, the chain ends."""
+
+    rates: Floats
+    rows: int = 0
+    columns: int = 0
+
+
+class Markov(Protocol):
+    """A chain on rows and columns."""
+
+    def moves(self, box: Box) -> list[Move]: ...
+
+    def fastest(self, box: Box) -> float:
+        """Return a rate that no state of a box exceeds."""
+
+    def reach(self, box: Box, duration: float) -> Box:
+        """Return the states that can be reached from a box within some time."""
+
+
 class Chain(NamedTuple):
     """The rates of a step. `service` and `impatience` are those of one job."""
 
@@ -25,7 +45,7 @@ class Chain(NamedTuple):
     service: float
     impatience: float = 0.0
     capacity: float = math.inf
-    #: The chain ends when it falls below this column of row 0.
+    #: The chain stops when it falls below this column of row 0.
     floor: int = 0
     #: The rate at which it ends in any state, as a tagged job gives up.
     ending: float = 0.0
@@ -37,8 +57,19 @@ class Chain(NamedTuple):
         """Return the rate at which the column falls in row 0."""
         return np.asarray(self.service * np.minimum(columns, self.servers) + self.giving_up(columns))
 
+    def moves(self, box: Box) -> list[Move]:
+        rows, columns = box.numbers()
+        goes_on = (rows > 0) | (columns >= self.floor)
+        has_room = rows + columns < self.capacity
+        is_draining = (rows > 0) & (columns >= self.servers)
+        return [
+            Move(self.arrivals * (goes_on & has_room), columns=1),
+            Move(np.where(rows > 0, self.giving_up(columns), self.leaving(columns)) * goes_on, columns=-1),
+            Move(self.service * (self.servers + rows) * is_draining, rows=-1),
+            Move(np.array(self.ending)),
+        ]
+
     def fastest(self, box: Box) -> float:
-        """Return a rate that no state of a box exceeds."""
         beyond_duty = self.service * box.rows[-1]
         return float(self.arrivals + self.leaving(box.columns[-1]) + beyond_duty + self.ending)
 
@@ -51,19 +82,18 @@ class Chain(NamedTuple):
         back = float(falling(top))
         if duration == math.inf:
             return top + math.ceil(_AGAINST_THE_ODDS / math.log(back / self.arrivals))
-        columns = np.arange(top + 1, top + 1 + _farthest(self.arrivals, back, duration))
+        columns = np.arange(top + 1, top + 1 + farthest(self.arrivals, back, duration))
         with np.errstate(divide="ignore"):
             odds = np.log(falling(columns) / self.arrivals).clip(0).cumsum()
         return int(min(top + 1 + int(np.searchsorted(odds, _AGAINST_THE_ODDS)), self.capacity))
 
     def _lowest(self, box: Box, duration: float) -> int:
         bottom = box.columns[0]
-        lowest = bottom - _farthest(float(self.leaving(bottom)), self.arrivals, duration)
+        lowest = bottom - farthest(float(self.leaving(bottom)), self.arrivals, duration)
         return max(lowest, min(self.floor, self.servers))
 
     def reach(self, box: Box, duration: float) -> Box:
-        """Return the states that can be reached from a box within some time."""
-        ended = _farthest(self.service * (self.servers + box.rows[0]), 0.0, duration)
+        ended = farthest(self.service * (self.servers + box.rows[0]), 0.0, duration)
         rows = range(max(box.rows[0] - ended, 0), box.rows.stop)
         lowest = self._lowest(box, duration)
         if rows.start:
@@ -83,7 +113,7 @@ class Chain(NamedTuple):
         return Spread(chances.table[None]).trimmed()
 
 
-def _farthest(onward: float, back: float, duration: float) -> int:
+def farthest(onward: float, back: float, duration: float) -> int:
     """Return how far a walk with these two rates may get."""
     if not onward:
         return 0

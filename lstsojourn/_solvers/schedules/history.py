@@ -11,8 +11,8 @@ from .course import Course, Wanted, after, course_of
 from .line import Line
 from .states import Box, Spread, nobody, spread_on
 
-# A cycle has come round if it changes the probabilities by no more than this in all. Rounding leaves about as much.
-_CAME_ROUND = 2e-13
+#: A cycle has come round if it changes the probabilities by no more than this in all. Rounding leaves about as much.
+CAME_ROUND = 2e-13
 # Cycles are repeated while each shrinks the change by this factor. Slower ones are solved as a linear system.
 _QUICK = 0.25
 # The system's box grows until its last column holds less than this.
@@ -44,7 +44,7 @@ def _solved_on(line: Line, box: Box, guess: Spread) -> Spread:
         return np.asarray(flat - moved + known * flat.sum())  # the last term makes the solution sum to 1
 
     system = LinearOperator((box.size, box.size), apply, dtype=float)
-    goal = _CAME_ROUND / math.sqrt(box.size)
+    goal = CAME_ROUND / math.sqrt(box.size)
     solution, _ = gmres(system, known, known, rtol=0, atol=goal, restart=_KRYLOV_VECTORS, maxiter=_MOST_RESTARTS)
     return normalised(spread_on(box, solution.reshape(box.shape)))
 
@@ -67,7 +67,7 @@ def start_of_a_cycle(line: Line, guess: Spread) -> Spread:
         before = change
         change = following.distance(guess)
         guess = following
-        if change <= _CAME_ROUND:
+        if change <= CAME_ROUND:
             return guess
         if change > _QUICK * before:
             return _start_of_a_slow_cycle(line, guess)
@@ -111,9 +111,5 @@ class History:
 
     def at(self, step: int, offset: float) -> Spread:
         """Return the probabilities at some time after a step's start."""
-        line = self.line
-        last = len(line) - 1
-        if step > last and not line.repeats:
-            offset += (step - last) * line.step
-            step = last
-        return after(line.chain(step), self.start_of(step), offset)
+        step, offset = self.line.within_the_steps(step, offset)
+        return after(self.line.chain(step), self.start_of(step), offset)

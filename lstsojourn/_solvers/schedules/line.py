@@ -44,6 +44,11 @@ class Line:
     def row(self, step: int) -> int:
         return step % len(self) if self.repeats else min(step, len(self) - 1)
 
+    def within_the_steps(self, step: int, offset: float) -> tuple[int, float]:
+        """Return a time after a step's start as one after the start of a step that the schedule lists."""
+        row = self.row(step)
+        return row, offset if self.repeats else offset + (step - row) * self.step
+
     def chain(self, step: int) -> Chain:
         row = self.row(step)
         servers = int(self.servers[row])

@@ -25,12 +25,14 @@ from .cost import too_much
 from .evaluator import ERROR, ScheduledTime
 from .fates import Delay, mixture
 from .levels import Arrival, Level, Numbers
-from .line import line_of
+from .line import Line, line_of
+from .preempted import preempted_at, preempted_on_average
 
 #: If fewer of the jobs than this are served, their times are lost in the error.
 FEWEST_SERVED = 1e-6
 # Classes whose shares of the arrivals differ by less than this from step to step keep one mix.
 _SAME_MIX = 1e-12
+_HAS_STARTED = "a preempted job has started, and is not told from those that have not"
 
 
 def _has_one_patience(description: Description) -> bool:
@@ -69,6 +71,10 @@ class _OnASchedule(Solver):
 
     @abstractmethod
     def _numbers(self, level: Level) -> Numbers: ...
+
+    def _preempted(self, line: Line) -> Floats | None:
+        """Return the probabilities of the number of jobs of a level that others preempt, where they are offered."""
+        return None
 
     def _mix(self, k: int | None) -> tuple[list[int], Floats]:
         """Return the classes that a question is about, and their weights."""
@@ -131,19 +137,23 @@ class _OnASchedule(Solver):
         levels = description.levels
         if k is None:
             if time == "waiting" and len(set(levels)) > 1:
-                return "a preempted job has started, and is not told from the others"
+                return _HAS_STARTED
             return self._numbers(self.whole.level(levels.index(max(levels)))).of(time), 1.0
         share = self._share_of_its_level(k)
         if share is None:
             return "the mix of the classes changes from step to step"
         if levels[k] > min(levels):
-            return "a class is counted only if no other goes before it"
+            return _HAS_STARTED
         return self._numbers(self.whole.level(k)).of(time), share
 
     def count(self, time: str, k: int | None) -> CountDistribution:
         description = self.description
         self.require_stable(k)
         counted = self._counted(time, k)
+        if isinstance(counted, str) and k is not None and time == "sojourn":
+            share = self._share_of_its_level(k)
+            if share is not None and (chances_of_level := self._preempted(self.whole.level(k).line)) is not None:
+                counted = chances_of_level, share
         if isinstance(counted, str):
             raise ModelError(
                 f"on a schedule, the distribution of the {COUNTED[time]} of {description.title(k)} is not known: "
@@ -242,6 +252,9 @@ class Scheduled(_OnASchedule):
     def _numbers(self, level: Level) -> Numbers:
         return Numbers.mean_of([level.numbers(step) for step in _with_progress(np.ones(len(level.line)))])
 
+    def _preempted(self, line: Line) -> Floats:
+        return preempted_on_average(line)
+
     @cached_property
     def _moments(self) -> dict[float, "AtAMoment"]:
         return {}
@@ -334,3 +347,6 @@ class AtAMoment(_Part):
 
     def _numbers(self, level: Level) -> Numbers:
         return self._arrival(level).numbers
+
+    def _preempted(self, line: Line) -> Floats:
+        return preempted_at(line, self._step, self._offset)

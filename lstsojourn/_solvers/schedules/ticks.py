@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._core.numbers import Floats
-from .chain import Chain
+from .chain import Markov
 from .states import Box
 
 #: The most numbers that the terms of one call should have.
@@ -34,21 +34,21 @@ _WORKSPACE = _Workspace()
 class Tick:
     """One move. The states of its box are laid out row by row."""
 
-    def __init__(self, chain: Chain, box: Box, rate: float) -> None:
-        rows, columns = box.numbers()
-        up = np.where(rows + columns < chain.capacity, chain.arrivals / rate, 0.0)
-        down = np.where(rows > 0, chain.giving_up(columns), chain.leaving(columns)) / rate
-        drain = np.where((rows > 0) & (columns >= chain.servers), chain.service * (chain.servers + rows) / rate, 0.0)
-        stay = 1 - chain.ending / rate - up - down - drain
-        if chain.floor > box.columns.start:
-            has_ended = (rows == 0) & (columns < chain.floor)
-            stay[has_ended] = up[has_ended] = down[has_ended] = 0
-        up[:, -1] = down[:, 0] = 0  # what leaves the box must not enter the next row
-        drain[0] = 0
-        self._stay = stay.ravel()
-        moves = [(up, 1), (down, -1), (drain, -len(box.columns))]
+    def __init__(self, chain: Markov, box: Box, rate: float) -> None:
+        stay = np.ones(box.shape)
         #: The chance of each kind of move in each state, and how many places it goes.
-        self._moves = [(chance.ravel(), shift) for chance, shift in moves if chance.any()]
+        self._moves = []
+        for rates, rows, columns in chain.moves(box):
+            chance = np.broadcast_to(rates / rate, box.shape).copy()
+            stay -= chance
+            # What leaves the box is gone, and must not enter the next row.
+            if rows:
+                chance[-1 if rows > 0 else 0] = 0
+            if columns:
+                chance[:, -1 if columns > 0 else 0] = 0
+            if (rows or columns) and chance.any():
+                self._moves.append((chance.ravel(), rows * len(box.columns) + columns))
+        self._stay = stay.ravel()
 
     def repeated(self, first: Floats, count: int, backward: bool = False) -> Floats:
         """Return some probabilities after 0, 1, ... ticks. Backward, return the means of a function of the state.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.numbers import TINY, Floats
 from ..._core.progress import still_working
-from .chain import DEVIATIONS, Chain
+from .chain import DEVIATIONS, Chain, Markov
 from .states import Spread, spread_on
 from .ticks import MOST_NUMBERS, Tick
 
@@ -45,8 +45,8 @@ def _is_one_row(spread: Spread) -> bool:
     return spread.values.ndim == 2 and not spread.box.rows[-1]
 
 
-def _ticks_at_once(start: Spread) -> float:
-    if _is_one_row(start):
+def _ticks_at_once(chain: Markov, start: Spread) -> float:
+    if _is_one_row(start) and isinstance(chain, Chain):
         return min(_TICKS_IN_STRIDES, max(_STRIDE * MOST_NUMBERS / start.values.size / 2, _FEWEST_TICKS))
     ticks = _TICKS_AT_ONCE
     if start.box.rows[-1]:
@@ -60,9 +60,9 @@ class Spell:
     It can be read only until the next one is made.
     """
 
-    def __init__(self, chain: Chain, start: Spread, longest: float) -> None:
+    def __init__(self, chain: Markov, start: Spread, longest: float) -> None:
         still_working()
-        ticks = _ticks_at_once(start)
+        ticks = _ticks_at_once(chain, start)
         self.duration = min(longest, ticks / max(chain.fastest(start.box), TINY))
         self.box = chain.reach(start.box, self.duration)
         self._rate = max(chain.fastest(self.box), 1 / self.duration)
@@ -72,7 +72,7 @@ class Spell:
         self._tick = Tick(chain, self.box, self._rate)
         first = start.on(self.box)
         self._stride = 1
-        if _is_one_row(start) and count > _WORTH_STRIDES and first.size > 2 * _STRIDE:
+        if _is_one_row(start) and not self.box.rows[-1] and count > _WORTH_STRIDES and first.size > 2 * _STRIDE:
             self._stride = _STRIDE
             self._terms = self._tick.in_strides(first, math.ceil(count / _STRIDE), _STRIDE)
         else:
@@ -123,7 +123,7 @@ class Spell:
         return last._replace(values=last.values[0]).trimmed()
 
 
-def spells(chain: Chain, start: Spread, duration: float) -> Iterator[tuple[float, Spell, Spread]]:
+def spells(chain: Markov, start: Spread, duration: float) -> Iterator[tuple[float, Spell, Spread]]:
     """Yield the spells that fill a time, each with the time at which it begins and the probabilities at its end."""
     done = 0.0
     while done < duration and start.box.size:
