@@ -1,5 +1,6 @@
 """The exact solver for schedules, against closed forms, the steady solvers, and plain chains."""
 
+import itertools
 import math
 
 import numpy as np
@@ -258,8 +259,7 @@ def test_a_backlog_is_gone_after_so_many_busy_periods():
 
     (backlog,) = queue.timeline().to_dict()["backlogs"]
     truth = [4 + optimize.brentq(lambda t, tail=tail: lasts(t) - tail, 0, 99) for tail in (0.5, 0.05)]
-    assert [value for value in backlog.values() if any(value == pytest.approx(t, rel=1e-8) for t in truth)] != []
-    assert all(any(value == pytest.approx(t, rel=1e-8) for value in backlog.values()) for t in truth)
+    assert list(backlog["gone"].values()) == pytest.approx(truth, rel=1e-8)
 
 
 def test_the_mean_is_the_area_under_the_tail():
@@ -271,6 +271,12 @@ def test_the_mean_is_the_area_under_the_tail():
 def test_a_high_moment_warns():
     with pytest.warns(ls.AccuracyWarning, match="moment 30"):
         line(0.5, 1, load=[1]).sojourn().moment(30)
+    assert line(3, 1, pool=2, capacity=2, load=[1]).waiting().moment(3) == 0
+
+
+def test_a_length_of_time_must_be_a_number():
+    with pytest.raises(ls.ModelError, match="must be a number"):
+        ls.Schedule(np.timedelta64(30, "m"), load=[1])
 
 
 def with_classes(*members, discipline="fcfs", **lists):
@@ -343,5 +349,5 @@ def test_a_function_that_no_panel_resolves_is_refused():
 
 def test_rounding_does_not_halve_panels_for_ever():
     rng = np.random.default_rng(0)
-    found = list(panels.resolved(lambda t: 5e-11 * rng.normal(size=(t.size, 50)), np.array([0.0, 1.0])))
-    assert len(found) < 20
+    noise = panels.resolved(lambda t: 1.5e-12 * rng.normal(size=(t.size, 50)), np.array([0.0, 1.0]), together=True)
+    assert [panel.right for panel in itertools.islice(noise, 3)] == [0.5, 1]

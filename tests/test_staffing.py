@@ -118,6 +118,7 @@ def test_closed_hours_have_no_servers():
     assert (roster["servers"][1:4], roster["servers"][-1]) == ([0, 0, 0], 1)
     assert str(roster).count("closed") == 1
     assert "stay until one comes on duty" in " ".join(roster.notes)
+    assert "whole closure" in " ".join(ls.staff(centre([30, 0, 30]), ls.SLA(1, "mean", 30, time="waiting")).notes)
 
 
 def test_a_class_is_staffed_for_only_where_it_has_jobs():
@@ -130,6 +131,7 @@ def test_a_class_is_staffed_for_only_where_it_has_jobs():
 def test_occupancy_can_be_limited():
     roster = ls.staff(centre(), WITHIN_20, max_occupancy=0.7)
     assert roster["servers"][1:] == [math.ceil(calls * 200 / 1800 / 0.7 - 1e-9) for calls in CALLS[1:]]
+    assert roster["steady_servers"][1:] == roster["servers"][1:]
 
 
 def test_the_occupancy_leaves_out_those_who_give_up():
@@ -161,11 +163,13 @@ def test_a_simulated_roster_holds_in_fresh_runs(start):
         assert min(table["share_within"][0] - 0.9, table["share_within"][1] - 0.8) < 0.02
 
 
-def test_a_replay_is_staffed_for_its_own_jobs():
+@pytest.mark.filterwarnings("ignore::lstsojourn.FitWarning")
+def test_a_replay_is_staffed_for_its_own_jobs(tmp_path):
     """A job comes every 10 s and then every 2.5 s, and each takes 19 s."""
     arrivals = np.concatenate([np.arange(0, 600, 10), np.arange(600, 1200, 2.5)])
-    with pytest.warns(ls.FitWarning):
-        fitted = ls.fit({"arrival": arrivals, "service": np.full(arrivals.size, 19.0)}, servers=8, time_unit="s")
+    log = tmp_path / "jobs.csv"
+    log.write_text("arrival_s,service_s\n" + "".join(f"{arrival},19\n" for arrival in arrivals))
+    fitted = ls.fit(log, servers=8)
     replay = fitted.replay.varied(schedule=ls.Schedule(600, servers=[1, 1]))
     roster = ls.staff(replay, ls.SLA(1, 99, 0, time="waiting"))
     assert (roster["servers"], roster.method) == ([2, 8], "replay")

@@ -48,7 +48,8 @@ def exact(value: object, name: str) -> Fraction:
             return Fraction(*Decimal(repr(value)).as_integer_ratio())
         if not value:
             return _ZERO
-    if isinstance(value, bool | np.bool_) or not isinstance(value, float | int | Decimal | numbers.Real):
+    is_no_number = isinstance(value, bool | np.bool_ | np.timedelta64)  # although Python counts each as one
+    if is_no_number or not isinstance(value, float | int | Decimal | numbers.Real):
         hint = ". This parameter takes no symbols" if getattr(value, "free_symbols", None) else ""
         raise ModelError(f"{name} must be a number, not {brief(value)}{hint}")
     try:

@@ -70,9 +70,7 @@ def allowed_error(time: Evaluator, kind: Kind, t: Floats, value: Floats) -> Floa
     if kind == "pdf":
         relative, allowance = DENSITY[grade]
         if grade == Grade.SMOOTH:
-            return np.asarray(
-                relative * value + np.where(t < time.scale, allowance / t, 1e-256 * min(1, 1 / time.scale))
-            )
+            return np.asarray(relative * value + np.where(t < time.scale, allowance / t, 1e-256 / max(1, time.scale)))
         return relative * value + allowance / t
     if kind == "sf" and grade in TAIL:
         relative, level = TAIL[grade]

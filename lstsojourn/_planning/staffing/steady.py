@@ -69,6 +69,7 @@ def steady_servers(task: Task) -> list[int | None]:
     with progress("staffing the steady states") as report, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", AccuracyWarning)  # of numbers far from the answer, which is only for comparison
         for step in steps:
-            counts.append(servers_for(*step))
+            servers = servers_for(*step)
+            counts.append(None if servers is None else max(servers, int(task.for_occupancy[len(counts)])))
             report(len(counts) / len(timetable))
     return counts

@@ -16,7 +16,7 @@ from ..._core.progress import progress
 from ..._core.table import Cell, Table
 from ..._description.outcomes import LOST
 from ..._queues.queue import PriorityQueue
-from ..sla import SLA, terms_of
+from ..sla import MEAN, SLA, terms_of
 from .task import Task, busy_servers, rounded_up
 
 # So many closed steps in a row, or more, are shown as one.
@@ -187,6 +187,11 @@ def _closing_notes(task: Task, servers: Array) -> list[str]:
             "Where no server follows, the jobs in service are finished, and any that still wait stay until one comes "
             "on duty. They count as late."
         )
+        if any(sla.percentile == MEAN for sla in task.slas):
+            notes.append(
+                "In a mean they count with the whole closure, so the step before it gets more servers. If they would "
+                "give up, state their patience."
+            )
     if not timetable.repeats and not task.is_open[-1] and servers[-1] == 1:
         notes.append("The last step keeps one server, for the jobs that are still there.")
     return notes

@@ -46,6 +46,8 @@ class Task(NamedTuple):
     #: The fewest servers that each step may have, and whether any job arrives in it.
     least: Array
     is_open: Array
+    #: The fewest that keep each step's occupancy within its limit.
+    for_occupancy: Array
     most: int
 
     @property
@@ -91,11 +93,9 @@ def _lasting_work(description: Description) -> Floats:
     return np.asarray(description.timetable.work[:, staying].sum(axis=1))
 
 
-def _least_servers(description: Description, max_occupancy: float | None) -> Array:
+def _least_servers(description: Description, for_occupancy: Array) -> Array:
     timetable = description.timetable
-    least = np.zeros(len(timetable), np.int64)
-    if max_occupancy is not None:
-        least = rounded_up(busy_servers(timetable) / max_occupancy)
+    least = for_occupancy.copy()
     lasting = _lasting_work(description)
 
     def keep_up_in(step: int) -> None:
@@ -113,14 +113,16 @@ def _least_servers(description: Description, max_occupancy: float | None) -> Arr
 def task_of(queue: PriorityQueue, slas: list[SLA], method: Method, max_occupancy: float | None) -> Task:
     description = description_of(queue)
     timetable = description.timetable
-    least = _least_servers(description, max_occupancy)
+    for_occupancy = rounded_up(busy_servers(timetable) / (max_occupancy or math.inf))
+    least = _least_servers(description, for_occupancy)
     most = min(description.capacity or MOST_SERVERS, MOST_SERVERS)
     if least.max() > most:
         step = int(least.argmax())
         raise InfeasibleError(
             f"the work of {timetable.title(step)} needs {least[step]:,} servers, but there can be {most:,} at most"
         )
-    return Task(queue, slas, promises_of(queue, slas), method, least, timetable.rates_of(None) > 0, most)
+    is_open = timetable.rates_of(None) > 0
+    return Task(queue, slas, promises_of(queue, slas), method, least, is_open, for_occupancy, most)
 
 
 def fewest(violation: Callable[[int], float], guess: int, least: int, most: int) -> int | None:

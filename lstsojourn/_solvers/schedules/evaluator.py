@@ -36,7 +36,9 @@ class ScheduledTime(Evaluator):
         self._cdf = Curve(delay.curve.ends, delay.curve.series / served)
         self._error = ERROR / served
         self._service_time = service_time
-        self.at_zero = min(delay.at_zero / served, 1.0)
+        self.at_zero = delay.at_zero / served
+        if self.at_zero > 1 - _ERROR_IN_THE_TAIL:
+            self.at_zero = 1.0
         series = self._cdf.series
         self._at_the_left = series @ (-1.0) ** np.arange(ORDER)
         self._at_the_right = series.sum(axis=1)
@@ -62,6 +64,13 @@ class ScheduledTime(Evaluator):
             return logarithm(1 - cdf, error)
         return (cdf if kind == "cdf" else 1 - cdf), error
 
+    def evaluate(self, kind: Kind, t: Floats, thorough: bool = True) -> Result:
+        """The share that does not wait is no surer than any other."""
+        value, error = super().evaluate(kind, t, thorough)
+        if self.at_zero and kind in ("cdf", "sf"):
+            error[t == 0] = self._error
+        return value, error
+
     def at_start(self, kind: Kind) -> float:
         if kind == "logsf" and self.at_zero == 1:
             return -np.inf
@@ -72,6 +81,8 @@ class ScheduledTime(Evaluator):
         return Edges({0: atoms} if atoms.times.size else {})
 
     def moment(self, order: int) -> float:
+        if self.at_zero == 1:
+            return 0.0
         ends = self._cdf.ends
         longest = float(ends[-1])
         t = nodes_between(ends)
