@@ -33,16 +33,19 @@ class Delay(NamedTuple):
     at_zero: float
     #: The times at which it is not smooth.
     kinks: frozenset[float]
-
-    @property
-    def served(self) -> float:
-        return float(self.curve.series[-1].sum())
+    #: Its limit. The curve's own end has an error, which a moment would multiply by the length of the tail.
+    served: float
 
 
 def _curve_of(function: Function, marks: Floats) -> Curve:
     panels = list(resolved(function, marks))
     ends = np.array([panels[0].left, *(panel.right for panel in panels)])
     return Curve.through(ends, np.array([panel.values for panel in panels]))
+
+
+def _level_after(delay: Delay, x: Floats) -> Floats:
+    """Evaluate a delay anywhere."""
+    return np.where(x < delay.curve.ends[-1], delay.curve.at(x), delay.served)
 
 
 def _marks(finest: float, end: float, kinks: frozenset[float]) -> Floats:
@@ -57,13 +60,14 @@ def mixture(delays: Sequence[Delay], weights: Floats) -> Delay:
     shares = (weights / weights.sum()).tolist()
 
     def mixed(x: Floats) -> Floats:
-        return np.asarray(sum(share * delay.curve.at(x) for share, delay in zip(shares, delays, strict=True)))
+        return np.asarray(sum(share * _level_after(delay, x) for share, delay in zip(shares, delays, strict=True)))
 
     kinks = frozenset().union(*(delay.kinks for delay in delays))
     finest = min(delay.curve.ends[1] for delay in delays)
     end = max(delay.curve.ends[-1] for delay in delays)
     at_zero = float(np.dot(shares, [delay.at_zero for delay in delays]))
-    return Delay(_curve_of(mixed, _marks(finest, end, kinks)), at_zero, kinks)
+    served = float(np.dot(shares, [delay.served for delay in delays]))
+    return Delay(_curve_of(mixed, _marks(finest, end, kinks)), at_zero, kinks, served)
 
 
 def with_service(wait: Delay, rate: float) -> Delay:
@@ -76,7 +80,7 @@ def with_service(wait: Delay, rate: float) -> Delay:
         starts = np.maximum(starts, x - SERVICE_TIMES / rate)
         y = places(starts, x, nodes)
         density = rate * np.exp(rate * (y - x[:, None]))
-        return np.asarray((weights_on(starts, x, weights) * density * curve.at(y)).sum(axis=1))
+        return np.asarray((weights_on(starts, x, weights) * density * _level_after(wait, y)).sum(axis=1))
 
     at_the_ends = [0.0]
     for gain, width in zip(ended_since(curve.ends[:-1], curve.ends[1:]), np.diff(curve.ends), strict=True):
@@ -88,7 +92,7 @@ def with_service(wait: Delay, rate: float) -> Delay:
         return np.asarray(known[last] * np.exp(rate * (curve.ends[last] - x)) + ended_since(curve.ends[last], x))
 
     marks = _marks(min(curve.ends[1], 1 / rate), curve.ends[-1] + SERVICE_TIMES / rate, wait.kinks)
-    return Delay(_curve_of(ended, marks), 0.0, wait.kinks)
+    return Delay(_curve_of(ended, marks), 0.0, wait.kinks, wait.served)
 
 
 class _Sheet:
@@ -195,7 +199,7 @@ class Fates:
         # A jump at the very end must lie within the curve.
         marks = _marks(finest, self._longest(time) + finest, kinks)
         at_zero = float(self.over(time, np.zeros(1))[0]) if time == "waiting" else 0.0
-        return Delay(_curve_of(partial(self.over, time), marks), at_zero, kinks)
+        return Delay(_curve_of(partial(self.over, time), marks), at_zero, kinks, self.served())
 
 
 def fates_in_step(line: Line, step: int, course: Course, wanted: Wanted, ahead: int = 0) -> Fates:
