@@ -1,10 +1,13 @@
 """The model that a command works on: a file or --rates, with changes and SLAs from flags."""
 
+import os
+import re
 import warnings
 from fractions import Fraction
 from typing import TypedDict
 
 from .._answers.method import BUDGET, METHODS
+from .._core.encoding import detect_encoding
 from .._core.errors import FitWarning, ModelError, located
 from .._core.units import quantity
 from .._description.disciplines import discipline_names
@@ -25,6 +28,10 @@ _ROUNDED_LOAD = 1.005
 add_percentiles = option(
     "--percentiles", default="50,95,99", metavar="P,P,...", help="out of 100 (default: %(default)s)"
 )
+# A model file shows what it is within this many bytes, even after a long schedule.
+_HEAD = 2**22
+_MODEL = re.compile(r'^[ \t]*\[\[\s*"?class|^[ \t]*class\s*=\s*\[|"class"\s*:\s*\[\s*\{', re.MULTILINE)
+_TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".parquet")
 
 
 def add_model(parser: Parser) -> None:
@@ -102,7 +109,26 @@ def job_classes(queue: PriorityQueue, text: str | None) -> list[int | str] | Non
         return [job_class(queue, word) for word in text.split(",")]
 
 
+def is_a_model(path: str) -> bool:
+    if path.lower().endswith(".toml"):
+        return True
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        head = file.read(_HEAD)
+    text = head.decode(detect_encoding(head), "replace")
+    is_one_object = path.lower().endswith(".json") and re.match(
+        r'\W*\{\s*"(?:format|schedule|class)"\s*:\s*[\d\[{]', text
+    )
+    return bool(is_one_object or _MODEL.search(text))
+
+
 def model_in(path: str) -> Model:
+    if path.lower().endswith(_TABLES) and os.path.isfile(path) and not is_a_model(path):
+        raise ModelError(
+            f"{path} is not a model. For a log of jobs, give --log {path}. For a sheet of intervals, lstsojourn staff "
+            "finds the servers, and its --save writes a model with them"
+        )
     with warnings.catch_warnings(action="ignore", category=FitWarning):  # no filter may silence the caution
         model = load(path)
     if model.caution is not None:

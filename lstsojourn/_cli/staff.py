@@ -104,6 +104,8 @@ def _plot(model: Model, options: Options) -> None:
 def _print(table: Table, model: Model, source: Source, options: Options) -> None:
     if options.json:
         data = {"time_unit": model.time_unit, **table.to_dict(), **source.judgement}
+        for step in data["steps"]:
+            step["arrivals"] = _rounded(step["arrivals"])
         print_json(data | {"notes": [*source.notes, *table.notes], "warnings": source.warnings})
     elif options.csv:
         print(_as_a_sheet(table, model).to_csv(), end="")
@@ -143,7 +145,9 @@ def _add_source(parser: Parser) -> None:
         "sources", nargs="*", metavar="SOURCE", help="a sheet of intervals, a model with a schedule, or a log of jobs"
     )
     group.add_argument("--log", action="extend", nargs="+", metavar="LOG", help="the same, for sheets and logs")
-    group.add_argument("--handle-time", metavar="TIME", help="for a sheet that has none, such as 240s, 4min or 4:00")
+    group.add_argument(
+        "--handle-time", "--aht", metavar="TIME", help="for a sheet that has none, such as 240s, 4min or 4:00"
+    )
     group.add_argument("--mu", metavar="RATE", help="the same as a rate, such as 15/h")
     group.add_argument("--timeout", metavar="TIME", help="every job gives up if it has not started by then")
     group.add_argument("--capacity", type=int, metavar="N", help="the most jobs that can be waiting or in service")

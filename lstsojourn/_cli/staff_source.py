@@ -1,31 +1,28 @@
 """What the staff command staffs: a model, a sheet of intervals or a log of jobs."""
 
-import os
 import re
 from argparse import Namespace
 from contextlib import suppress
 from typing import NamedTuple
 
-from .._core.encoding import detect_encoding
 from .._core.errors import ModelError, located
 from .._core.table import Cell
 from .._core.units import quantity
+from .._distributions.smooth import Exponential
 from .._fitting.building import build_fit
 from .._fitting.request import Request
 from .._fitting.result import Fit, SheetFit
 from .._fitting.sources import fit_jobs_or_sheet
-from .._io.model import Model
+from .._io.model import Model, provenance_of
 from .._logs.settings import OBSERVED, dashed
 from .._queues.queue import description_of
 from .._queues.summary import Percentiles
 from .command import Options
 from .logs import reading_arguments
-from .models import changed, model_in
+from .models import changed, is_a_model, model_in
 
 _USUAL_STEP = "30min"
-# A model file shows what it is within this many bytes, even after a long schedule.
-_HEAD = 2**22
-_MODEL = re.compile(r'^[ \t]*\[\[\s*"?class|^[ \t]*class\s*=\s*\[|"class"\s*:\s*\[\s*\{', re.MULTILINE)
+_NOBODY_GIVES_UP = "Nobody is taken to give up, however long the wait."
 
 
 class Source(NamedTuple):
@@ -36,20 +33,6 @@ class Source(NamedTuple):
     warnings: list[str]
     #: The verdict on a log of jobs, as JSON has it.
     judgement: dict[str, Cell]
-
-
-def _is_a_model(path: str) -> bool:
-    if path.lower().endswith(".toml"):
-        return True
-    if not os.path.isfile(path):
-        return False
-    with open(path, "rb") as file:
-        head = file.read(_HEAD)
-    text = head.decode(detect_encoding(head), "replace")
-    is_one_object = path.lower().endswith(".json") and re.match(
-        r'\W*\{\s*"(?:format|schedule|class)"\s*:\s*[\d\[{]', text
-    )
-    return bool(is_one_object or _MODEL.search(text))
 
 
 def _with(options: Options, **changes: object) -> Options:
@@ -72,18 +55,48 @@ def _service(options: Options) -> str | None:
     return options.handle_time or options.service
 
 
-def _with_a_fixed_limit(options: Options) -> Options:
-    """Only a sheet takes --patience for the mean of an exponential law."""
-    return _with(options, timeout=options.timeout or options.patience, patience=None)
+def _with_patience(model: Model, options: Options) -> tuple[Model, list[str]]:
+    """Return a model whose jobs all have the patience of the flag, and a sentence about it."""
+    if options.patience is None:
+        return model, _patience_in_words(model, options)
+    from .._logs.intervals.moments import without_colons  # these import Arrow, which is slow to load
+    from .._logs.intervals.patience import NO_PATIENCE
+
+    law = None
+    words = _NOBODY_GIVES_UP
+    if options.patience != NO_PATIENCE:
+        with located("--patience"):
+            mean = quantity(without_colons(options.patience), 1, model.time_unit)
+            law = Exponential(mean=mean)
+        words = f"Jobs give up after an exponential patience with a mean of {float(mean):g} {model.time_unit}."
+    queue = model.queue._replace(classes=[member._replace(patience=law) for member in model.queue.classes])
+    return Model(queue, model.slas, model.time_unit, **provenance_of(model)), [words]
+
+
+def _doubts_about_units(options: Options) -> list[str]:
+    """Planners think in minutes, and a bare number is seconds."""
+    from .._logs.intervals.figures import SURELY_SECONDS
+
+    doubts = []
+    for name in ("handle_time", "service", "patience"):
+        text = (getattr(options, name) or "").strip()
+        is_a_position = name == "service" and text.isdecimal()
+        if re.fullmatch(r"\d*\.?\d+", text) and float(text) < SURELY_SECONDS[0] and not is_a_position:
+            doubts.append(f"{dashed(name)} {text} was read as {text} seconds. For minutes, write {text}min.")
+    return doubts
 
 
 def _of_a_model(path: str, options: Options) -> Source:
-    options = _with_a_fixed_limit(options)
     others = [name for name in ("handle_time", "mu", "servers") if getattr(options, name) is not None]
-    if given := [*reading_arguments(options), *others]:
+    if given := [*reading_arguments(_with(options, patience=None)), *others]:
         raise ModelError(f"{dashed(given[0])} is about a sheet or a log, and {path} is a model")
-    model = changed(model_in(path), options)
-    return Source(model, _patience_in_words(model, options), [], {})
+    model, notes = _with_patience(changed(model_in(path), options), options)
+    if model.queue.schedule is None:
+        raise ModelError(
+            f"{path} has no schedule, so its load is steady: lstsojourn plan finds the servers for that. To staff it "
+            'step by step, give it one, such as schedule = { step = "30 min", load = [0.5, 1, 1.4] }'
+        )
+    return Source(model, notes, [], {})
 
 
 def _patience_in_words(model: Model, options: Options) -> list[str]:
@@ -91,7 +104,7 @@ def _patience_in_words(model: Model, options: Options) -> list[str]:
         limit = float(quantity(options.timeout, 1, model.time_unit))
         return [f"Patience is a fixed limit: each job gives up after waiting exactly {limit:g} {model.time_unit}."]
     if not any(member.patience for member in model.queue.classes):
-        return ["Nobody is taken to give up, however long the wait."]
+        return [_NOBODY_GIVES_UP]
     return []
 
 
@@ -119,19 +132,25 @@ def _of_a_sheet(fit: Fit, warnings: list[str], options: Options) -> Source:
     if options.servers is not None:
         raise ModelError("staff finds the servers. --servers says how many made a log of jobs, and this is a sheet")
     model = changed(fit.model, options)
-    return Source(model, [*fit.notes[:2], *_patience_in_words(model, options)], warnings, {})
+    return Source(
+        model, [*fit.notes[:2], *_patience_in_words(model, options)], [*warnings, *_doubts_about_units(options)], {}
+    )
 
 
 def _of_a_log(fit: Fit, warnings: list[str], options: Options) -> Source:
-    options = _with_a_fixed_limit(_with(options, servers=None))
+    options = _with(options, servers=None)
     is_replayed = options.method == "replay"
     model = changed(Model(fit.replay) if is_replayed else fit.model, options)
     notes = [note for note in fit.notes if not note.startswith(("WARNING", "SKIPPED"))]
     if options.every is None:
         notes.append(f"The steps last {_USUAL_STEP}; see --every.")
-    notes += _patience_in_words(model, options)
-    if options.timeout is not None and any(member.patience for member in fit.model.queue.classes):
-        warnings.append("The fixed limit takes the place of the patience that the log shows.")
+    model, patience_in_words = _with_patience(model, options)
+    notes += patience_in_words
+    if any(member.patience for member in fit.model.queue.classes):
+        if options.timeout is not None:
+            warnings.append("The fixed limit takes the place of the patience that the log shows.")
+        if options.patience is not None:
+            warnings.append("--patience takes the place of the patience that the log shows.")
     if is_replayed:
         recording = description_of(fit.replay).log
         warnings += [doubt for doubt in recording.doubts if doubt not in warnings] if recording else []
@@ -148,11 +167,15 @@ def read_source(options: Options) -> Source:
         raise ModelError("give a sheet of intervals, a model with a schedule, or a log of jobs")
     if options.patience is not None and options.timeout is not None:
         raise ModelError("give --patience or --timeout, not both")
-    if models := list(filter(_is_a_model, options.sources)):
+    if models := list(filter(is_a_model, options.sources)):
         if len(paths) > 1:
             raise ModelError(f"{models[0]} is a model, so it cannot go with other files")
         return _of_a_model(models[0], options)
     arguments = reading_arguments(options) | {"service": _service(options)}
+    if options.timeout is not None:  # which takes the place of a sheet's own patience
+        from .._logs.intervals.patience import NO_PATIENCE
+
+        arguments["patience"] = NO_PATIENCE
     request = Request.of(paths, **arguments, servers=options.servers, discipline=options.discipline)
     fit, warnings = fit_jobs_or_sheet(request, _fit_jobs, reads_agents=False)
     if isinstance(fit, SheetFit):

@@ -142,7 +142,8 @@ def fit(
         Each row is an interval, and this column counts its arrivals. An obvious one is found. `service` is then the
         column of the mean handle times, or one time for all, such as ``"4 min"``. The model has a `Schedule`.
     patience : str or float, optional
-        For a sheet of intervals: callers give up after an exponential time with this mean.
+        For a sheet of intervals: callers give up after an exponential time with this mean. It may also be a column
+        of such means, by default one called "patience", or "none".
 
     Warns
     -----

@@ -77,6 +77,7 @@ def _read(request: Request, settings: Settings, progress: bool) -> list["Log"]:
     with show_progress("reading", progress) as report:
         for log in request.logs:
             done.append(read_log(log, settings, lambda share: report((len(done) + share) / len(request.logs))))
+            _check_the_steps(request)
     return done
 
 
@@ -214,11 +215,15 @@ def _stated_servers(request: Request) -> int:
     """Servers that are to be observed count as one until the log has been read."""
     if not _observes_servers(request):
         return whole(request.arguments.get("servers", 1), "servers", 1, MOST_SERVERS)
-    if "every" not in request.arguments:
+    return 1
+
+
+def _check_the_steps(request: Request) -> None:
+    """A sheet has steps of its own, so this can be asked only of what is known to be a log of jobs."""
+    if _observes_servers(request) and "every" not in request.arguments:
         raise ModelError(
             f"the servers on duty are observed step by step, so give the length of a step with {flag('every', '30min')}"
         )
-    return 1
 
 
 def _bias_of_classes(trace: Trace, settings: Settings, discipline: Discipline) -> list[str]:

@@ -16,6 +16,7 @@ from .._io.model import Model
 from .._io.values import choice
 from .._logs.intervals.days import Calendar
 from .._logs.intervals.moments import DAY, HOUR
+from .._logs.intervals.patience import stated_patience
 from .._logs.intervals.reading import read_sheet
 from .._logs.intervals.remarks import Remarks, counted
 from .._logs.intervals.series import Series, regrouped, runs_of, series_of, warn_of_holes
@@ -35,6 +36,8 @@ from .windows import seconds_in
 _CLASS = "calls"
 # Enough to give back the sheet's own figures, and few enough for a model's file to be read.
 _DIGITS = 12
+# A patience within this share of the mean seldom changes the servers that a step needs.
+_SIMILAR_PATIENCE = 0.1
 _NOTHING_TO_JUDGE_BY = "A sheet has no single jobs, so nothing was replayed or compared, and the model is not tested."
 _ASSUMED = "It assumes that calls come at random within each step, and that their handle times are exponential."
 _NO_AGENTS = "The model has 1 server, since the sheet does not say how many were on duty; see --servers."
@@ -134,10 +137,26 @@ def _handle_times(series: Series, stated: object, remarks: Remarks) -> tuple[flo
     return mean, own[latest]
 
 
-def _patience(settings: Settings, remarks: Remarks) -> Exponential | None:
-    if settings.patience is None:
+def _patience_of_the_sheet(series: Series, remarks: Remarks) -> float:
+    """A model has one patience for all its steps."""
+    mean = float(series.patience.sum() / series.patient_calls.sum())
+    known = series.patient_calls > 0
+    own = series.patience[known] / series.patient_calls[known]
+    if not np.allclose(own, mean, rtol=_SIMILAR_PATIENCE):
+        remarks.warn(
+            f"The patience runs from {own.min():.4g} to {own.max():.4g} s, but all steps were given its mean over the "
+            f"calls, {mean:.4g} s. To see what that changes, give either end with --patience."
+        )
+    return rounded(mean, _DIGITS)
+
+
+def _patience(series: Series, settings: Settings, remarks: Remarks) -> Exponential | None:
+    if (stated := stated_patience(settings.patience)) is not None:
+        mean = _length(stated, "patience")
+    elif series.patient_calls.any():
+        mean = _patience_of_the_sheet(series, remarks)
+    else:
         return None
-    mean = _length(settings.patience, "patience")
     remarks.note(f"Callers give up after an exponential patience with a mean of {mean:.6g} s.")
     return Exponential(mean=mean)
 
@@ -220,7 +239,7 @@ def _queue(sheet: _Sheet, request: Request, reads_agents: bool, remarks: Remarks
     mean, by_step = _handle_times(series, sheet.stated_handle_time, remarks)
     usual_calls = float(series.calls[series.is_counted].mean())
     service = Exponential(mean=rounded(mean, _DIGITS))
-    patience = _patience(request.settings(), remarks)
+    patience = _patience(series, request.settings(), remarks)
     member = JobClass(usual_calls / series.step, service, name=_CLASS, patience=patience)
     servers, roster = _servers(sheet, request.arguments.get("servers") if reads_agents else 1, remarks)
     schedule = Schedule(

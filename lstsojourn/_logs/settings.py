@@ -86,7 +86,10 @@ class Settings:
         str | None, Flag(_SHEETS, "COLUMN", "each row is an interval with this many arrivals; A+B adds two columns")
     ] = None
     patience: Annotated[
-        Duration | None, Flag(_SHEETS, "TIME", "callers give up after an exponential time with this mean")
+        Duration | None,
+        Flag(
+            _SHEETS, "TIME", "the mean of the callers' exponential patience: a time such as 2min, a column, or 'none'"
+        ),
     ] = None
 
     where: Annotated[

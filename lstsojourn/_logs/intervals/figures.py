@@ -21,7 +21,7 @@ from .moments import HOUR, MINUTE
 
 _BLANK = re.compile(r"[-–—.]*|n/?a|nan|nat|null|none|closed|#n/a|#div/0!|-+:-+(?::-+)?", re.IGNORECASE)
 #: A mean handle time with no unit is taken for seconds between these. Below, it may well be minutes, and above, ms.
-_SURELY_SECONDS = (15, 2 * HOUR)
+SURELY_SECONDS = (15, 2 * HOUR)
 #: What one stands for in the last field of each form of a duration.
 _FORMS = dict.fromkeys(["mm:ss", "m:ss", "h:mm:ss", "hh:mm:ss"], SECONDS["s"])
 _FORMS |= dict.fromkeys(["h:mm", "hh:mm"], SECONDS["min"])
@@ -115,7 +115,7 @@ def counts_in(body: Body, position: int, kept: Array, decimal: str | None) -> Fi
     return figures
 
 
-def _unit_in(name: str) -> Fraction | None:
+def unit_in(name: str) -> Fraction | None:
     """Return the unit that a header gives, wherever in it."""
     named = [UNIT_NAMES[word] for word in words_of(name) if word in UNIT_NAMES and len(word) > 2]
     return read_header(name).unit or next((SECONDS[unit] for unit in named if unit != "d"), None)
@@ -138,7 +138,7 @@ def _units_of(name: str, stated: str | float | None) -> tuple[Fraction | None, F
     if stated is not None:
         unit = _FORMS.get(str(stated).strip().lower()) or unit_given(stated, "service_unit")
         return unit, unit
-    unit_of_header = _unit_in(name)
+    unit_of_header = unit_in(name)
     # Under a header that says minutes, 4:30 is four and a half of them, and under one that says hours likewise.
     says_hours = unit_of_header == HOUR or re.search(r"(?i)\bhh?:mm\b(?!:)", name)
     return unit_of_header, SECONDS["min"] if says_hours else None
@@ -175,7 +175,7 @@ def durations_in(body: Body, position: int, kept: Array, settings: Settings) -> 
 def check_the_unit(name: str, means: Floats, parts: Sequence[Durations]) -> None:
     """Refuse mean handle times whose size casts doubt on a unit or a form that was only assumed."""
     usual = float(np.median(means))
-    if any(part.is_assumed for part in parts) and not _SURELY_SECONDS[0] <= usual <= _SURELY_SECONDS[1]:
+    if any(part.is_assumed for part in parts) and not SURELY_SECONDS[0] <= usual <= SURELY_SECONDS[1]:
         raise ModelError(
             f"nothing tells the unit of {name}, which is about {usual:.3g}. Give it with "
             f"{flag('service_unit', 's')}, or as min, ms, or d for a spreadsheet's days"
@@ -187,7 +187,7 @@ def check_the_unit(name: str, means: Floats, parts: Sequence[Durations]) -> None
             f"{name} is ambiguous: it is about {usual / HOUR:.2g} hours and has no seconds, as when a spreadsheet "
             f"takes 4:30 for 4:30:00. Say which is meant with {flag('service_unit', 'mm:ss')}, or h:mm:ss"
         )
-    if usual < _SURELY_SECONDS[0] and all(part.how == "as mm:ss" for part in parts):
+    if usual < SURELY_SECONDS[0] and all(part.how == "as mm:ss" for part in parts):
         raise ModelError(
             f"{name} is ambiguous: 00:{usual:02.0f} may be seconds or minutes. Say which with "
             f"{flag('service_unit', 'mm:ss')}, or hh:mm"

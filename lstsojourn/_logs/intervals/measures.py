@@ -12,7 +12,7 @@ from ..headers import column_named, listed, words_of
 from ..settings import Settings, flag
 from .figures import check_the_unit, counts_in, durations_in, figures_in
 from .layout import Body
-from .moments import MINUTE, number_in
+from .moments import number_in, without_colons
 from .names import Holds, holds, period_of_a_rate, says_mean, says_sum
 from .remarks import Remarks
 
@@ -125,12 +125,14 @@ def stated_handle_time(body: Body, given: object) -> object:
     text = given.strip()
     if text in body.names or not re.match(r"[-+.]?\d", text) or re.fullmatch(r"\d+(?:[+/]\d+)+", text):
         return None
-    if clock := re.fullmatch(r"(?:(\d+):)?(\d+):([0-5]\d)", text):
-        hours, minutes, seconds = map(int, clock.groups("0"))
-        return (hours * MINUTE + minutes) * MINUTE + seconds
     if text.isdecimal():
         return stated_handle_time(body, int(text[:20]))
-    return text
+    return without_colons(text)
+
+
+def note_an_unused_handle_time(body: Body, remarks: Remarks) -> None:
+    if unused := _of_numbers(body, Holds.HANDLE_TIME):
+        remarks.note(f"The handle time that was given takes the place of {body.names[unused[0]]!r}.")
 
 
 class _Parts(NamedTuple):

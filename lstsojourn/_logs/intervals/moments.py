@@ -240,3 +240,12 @@ def unknown_numbers(name: str) -> ModelError:
         f"nothing tells what the numbers in column {name!r} count. Give the time that 1 stands for, such as h or the "
         f"length of an interval, with {flag('time_unit', '30min')}"
     )
+
+
+def without_colons(length: str) -> str:
+    """Return a length such as 4:30 or 0:04:30 as "270s", and any other text as it is."""
+    clock = re.fullmatch(r"(?:(\d{1,9}):)?(\d{1,9}):([0-5]\d)", length.strip())
+    if clock is None:
+        return length
+    hours, minutes, seconds = map(int, clock.groups("0"))
+    return f"{hours * HOUR + minutes * MINUTE + seconds}s"

@@ -22,6 +22,7 @@ class Holds(Enum):
     TALK = auto()
     HOLD = auto()
     WRAP = auto()
+    PATIENCE = auto()
     AGENTS = auto()
     QUEUE = auto()
     START = auto()
@@ -43,6 +44,7 @@ _WAITING = "wait|waiting|asa|speed|delay|ring|queued?|answer|abandon|aban|abn|id
 _RULES = [
     (Holds.OTHER_FIGURE, ["pct|percent|percentage|share|level|sl|sla|occupancy|max|maximum|longest|median|p\\d\\d"]),
     (Holds.OTHER_FIGURE, ["within|outbound|out|outgoing|variance|diff|difference|required|req|needed|steady|target"]),
+    (Holds.PATIENCE, ["patience"]),
     (Holds.HANDLE_TIME, ["aht"]),
     (Holds.HANDLE_TIME, ["handle|handling"]),
     (Holds.TALK, ["talk|talking|att"]),
@@ -52,7 +54,7 @@ _RULES = [
     (Holds.WRAP, ["wrap|wrapup|acw|aftercall"]),
     (Holds.WRAP, ["after", "work"]),
     (Holds.OTHER_FIGURE, [_WAITING, f"{_LENGTH}|{_MEAN}"]),
-    (Holds.OTHER_FIGURE, ["asa|wait|waiting|latency|response|transfer.*|short|patience"]),
+    (Holds.OTHER_FIGURE, ["asa|wait|waiting|latency|response|transfer.*|short"]),
     (Holds.OTHER_FIGURE, ["interval|period|slot", "length|duration"]),
     (Holds.DURATION, ["duration"]),
     (Holds.DURATION, ["service|processing|call", _LENGTH]),

@@ -1,6 +1,7 @@
 """From one sheet to its intervals, in the order of its rows."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -15,8 +16,17 @@ from .days import Calendar, starts_of
 from .figures import figures_in
 from .grids import MOST_ROWS, Grid, grids_of
 from .layout import Body, body_of
-from .measures import added, count_columns, read_agents, read_calls, read_handle_times, stated_handle_time
+from .measures import (
+    added,
+    count_columns,
+    note_an_unused_handle_time,
+    read_agents,
+    read_calls,
+    read_handle_times,
+    stated_handle_time,
+)
 from .moments import DAY, HOUR, MINUTE
+from .patience import read_patiences
 from .recognising import evidence_of_intervals
 from .remarks import Remarks, counted
 from .rows import Slot, find_slots, queue_columns
@@ -37,6 +47,7 @@ class Intervals(NamedTuple):
     handle_times: Floats
     #: What the user gave as the handle time of every row, if anything.
     stated_handle_time: object
+    patiences: Floats
     agents: Floats
     #: The name of their column, or "".
     agents_column: str
@@ -117,7 +128,8 @@ def _describe_queues(
     names = listed([" / ".join(queue[k] for k in varying) for queue in queues])
     words = f"The calls of {names} in column {column!r} were added up, as one queue whose agents take them all."
     if settings.job_class is None:
-        remarks.warn(f"{words} If each has its own agents, choose one with --where {column}=NAME.")
+        choice = shlex.quote(f"{column}=NAME")
+        remarks.warn(f"{words} If each has its own agents, choose one with --where {choice}.")
     else:
         remarks.note(words)
 
@@ -182,10 +194,15 @@ def _read_body(body: Body, settings: Settings, remarks: Remarks) -> Intervals:
         handle_times = read_handle_times(body, counts, kept, calls, settings, remarks)
         if settings.service is None:
             _check_that_it_is_no_length(handle_times, lengths)
+    else:
+        note_an_unused_handle_time(body, remarks)
+    patiences = read_patiences(body, kept, settings, remarks)
     agents_column, agents = read_agents(body, kept, settings) or ("", np.full(kept.size, np.nan))
     says_closed = np.array([any(cell.lower() == "closed" for cell in body.rows[i].cells) for i in kept])
     _describe_blanks(body, counts[0], kept, np.isnan(calls) & ~says_closed, handle_times, remarks)
-    return Intervals(calendar, starts, lengths, calls, says_closed, handle_times, stated, agents, agents_column)
+    return Intervals(
+        calendar, starts, lengths, calls, says_closed, handle_times, stated, patiences, agents, agents_column
+    )
 
 
 def _read_grid(grid: Grid, settings: Settings, remarks: Remarks) -> Intervals:

@@ -1,5 +1,6 @@
 """Telling the rows of intervals from totals, headings and footnotes."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -162,7 +163,9 @@ def find_slots(
     unmarked = 0
     for slot in rows.untimed:
         row = body.rows[slot.row]
-        if np.isclose(sums, counts[slot.row], rtol=1e-9, atol=0.01).any():
+        # The count beside a mistyped time may equal a sum by chance.
+        is_mistyped = re.search(r"\d[:;]\d\d", row.cells[timing.main]) is not None
+        if not is_mistyped and np.isclose(sums, counts[slot.row], rtol=1e-9, atol=0.01).any():
             unmarked += 1
         elif _at_midnight(body, timing, slot):
             slots.append(slot)

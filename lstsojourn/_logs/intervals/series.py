@@ -1,5 +1,6 @@
 """A sheet's rows as steps of equal length that follow one another."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -33,6 +34,9 @@ class Series:
     #: The sum of the handle times that are known, and the calls that those are of.
     work: Floats
     timed_calls: Floats
+    #: The same for the patience.
+    patience: Floats
+    patient_calls: Floats
     #: NaN where the sheet does not say.
     agents: Floats
     has_a_row: Array
@@ -95,6 +99,7 @@ def series_of(parts: Sequence[Intervals], remarks: Remarks) -> Series:
 
     calls = joined("calls") / spans
     handle_times = joined("handle_times")
+    patiences = joined("patiences")
     agents = joined("agents")
     lacks_agents = summed(np.isnan(agents) & (calls > 0)) > 0
     if len(parts) > 1 and np.unique(starts).size < sum(np.unique(part.starts).size for part in parts):
@@ -106,6 +111,8 @@ def series_of(parts: Sequence[Intervals], remarks: Remarks) -> Series:
         calls=summed(calls),
         work=summed(calls * handle_times),
         timed_calls=summed(calls * np.isfinite(handle_times)),
+        patience=summed(calls * patiences),
+        patient_calls=summed(calls * np.isfinite(patiences)),
         agents=np.where(lacks_agents, np.nan, summed(agents)),
         has_a_row=np.bincount(steps) > 0,
         is_counted=summed(np.isfinite(calls)) > 0,
@@ -153,6 +160,17 @@ def warn_of_holes(series: Series, remarks: Remarks) -> None:
         remarks.warn(f"The sheet has no counts for {_some(days)}, which were taken to be closed all day.")
 
 
+def _how_to_leave_out(series: Series, firsts: Array, size: int) -> str:
+    """`firsts` are the short steps at which the long ones that are covered in part begin."""
+    is_at_the_end = not series.calls[firsts[-1] + size :].any()
+    if firsts[-1] == 0 or not is_at_the_end or series.calendar is Calendar.ELAPSED:
+        return "To leave such a step out, delete its rows."
+    end = f"--end {shlex.quote(series.label(firsts[-1]))}"
+    if firsts.size == 1:
+        return f"To leave that step out, give {end}."
+    return f"To leave out the last, give {end}, and for the others delete their rows."
+
+
 def regrouped(series: Series, size: int, remarks: Remarks) -> Series:
     """Join each `size` steps into one. One that the sheet covers only in part has the rate of that part."""
     firsts = np.arange(0, len(series), size)
@@ -167,7 +185,8 @@ def regrouped(series: Series, size: int, remarks: Remarks) -> Series:
         starts = _some([series.label(i * size) for i in partial.tolist()])
         remarks.note(
             f"The sheet covers only part of {counted(partial.size, 'step')} (from {starts}). The rate of that part is "
-            f"taken to hold all through the step, which adds {calls @ factors - calls.sum():,.0f} calls."
+            f"taken to hold all through the step, which adds {calls @ factors - calls.sum():,.0f} calls. "
+            + _how_to_leave_out(series, partial * size, size)
         )
     return Series(
         series.calendar,
@@ -176,6 +195,8 @@ def regrouped(series: Series, size: int, remarks: Remarks) -> Series:
         calls=calls * factors,
         work=summed(series.work) * factors,
         timed_calls=summed(series.timed_calls) * factors,
+        patience=summed(series.patience) * factors,
+        patient_calls=summed(series.patient_calls) * factors,
         agents=summed(series.agents) / np.maximum(summed(series.is_counted | (series.agents > 0)), 1),
         has_a_row=summed(series.has_a_row) > 0,
         is_counted=covered > 0,
