@@ -21,8 +21,17 @@ _LONGEST_SHOWN = 48
 _Numbers: TypeAlias = tuple[float | Fraction, ...]
 
 
+def _in_order(values: object, name: str) -> object:
+    """A set has no order of steps, and a data frame would yield the labels of its columns."""
+    if isinstance(values, set | frozenset):
+        raise ModelError(f"{name} must be a list in the order of the steps, not a set")
+    if getattr(values, "ndim", 1) > 1:
+        raise ModelError(f"{name} must be a list with a number for each step, not a table: give one of its columns")
+    return values
+
+
 def _factors(values: object, name: str) -> _Numbers:
-    return tuple(map(plain, each(values, name, non_negative)))
+    return tuple(map(plain, each(_in_order(values, name), name, non_negative)))
 
 
 def _checked_load(load: object) -> _Numbers | dict[str, _Numbers]:
@@ -37,7 +46,7 @@ def _checked_load(load: object) -> _Numbers | dict[str, _Numbers]:
 
 
 def _checked_servers(servers: object) -> tuple[int, ...]:
-    entries = enumerate(listed(servers, "servers"), 1)
+    entries = enumerate(listed(_in_order(servers, "servers"), "servers"), 1)
     return tuple(whole(count, f"entry {i} of servers", 0, MOST_SERVERS) for i, count in entries)
 
 
