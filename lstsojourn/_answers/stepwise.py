@@ -50,9 +50,5 @@ class Stepwise(Answers):
         """Return the violation in each step in which the promise's class has jobs."""
         return {step: self.in_step(step).violation(promise) for step in self.steps_for(promise)}
 
-    def worst_step(self, promise: Promise) -> int:
-        violations = self.violations(promise)
-        return max(violations, key=lambda step: violations[step].estimate)
-
     def violation(self, promise: Promise) -> Figure:
         return worst_of(list(self.violations(promise).values()))

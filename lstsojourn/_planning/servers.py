@@ -51,8 +51,8 @@ def _busiest_step(queue: PriorityQueue) -> int:
     return min(max(math.ceil(work.max()), 1), MOST_SERVERS)
 
 
-def _fewest_near(guess: int, is_enough: Callable[[int], bool]) -> int | None:
-    """Stride outward from a guess. On a schedule, far too few servers would build a line that is dear to follow."""
+def _fewest_near(guess: int, work: float, is_enough: Callable[[int], bool]) -> int | None:
+    """Stride outward from a guess. `work` is the number of servers that the load would fill."""
     stride = max(math.isqrt(guess) // 2, 1)
     too_few = enough = guess
     while too_few and is_enough(too_few):
@@ -63,7 +63,8 @@ def _fewest_near(guess: int, is_enough: Callable[[int], bool]) -> int | None:
         if enough == MOST_SERVERS:
             return None
         too_few = enough
-        is_idle = guess < _ALL_BUT_IDLE * enough and enough >= _MANY
+        # Once no job waits, the numbers on the way to the limit would all give the same verdict.
+        is_idle = work < _ALL_BUT_IDLE * enough and enough >= _MANY
         enough = MOST_SERVERS if is_idle else min(enough + stride, MOST_SERVERS)
         stride *= 2
     return bisect_left(range(enough), True, too_few + 1, key=is_enough)
@@ -130,18 +131,10 @@ class _Search:
 
     def _fewest(self, is_enough: Callable[[int], bool]) -> int | None:
         """Return None if no number of servers is enough."""
-        if self._queue.schedule is not None:
-            return _fewest_near(_busiest_step(self._queue), is_enough)
-        too_few = 0
-        enough = 1
-        while not is_enough(enough):
-            if enough == MOST_SERVERS:
-                return None
-            too_few = enough
-            # Once no job waits, the numbers on the way to the limit would all give the same verdict.
-            idle = with_servers(self._queue, enough).load < _ALL_BUT_IDLE and enough >= _MANY
-            enough = MOST_SERVERS if idle else min(2 * enough, MOST_SERVERS)
-        return bisect_left(range(enough), True, too_few + 1, key=is_enough)
+        if self._queue.schedule is None:
+            return _fewest_near(1, with_servers(self._queue, 1).load, is_enough)
+        busiest = _busiest_step(self._queue)  # far fewer servers would build a line that is dear to follow
+        return _fewest_near(busiest, busiest, is_enough)
 
     def surely_enough(self) -> int | None:
         """What meets the SLAs at a permanent peak meets them with surges, which no run need then show."""
