@@ -158,6 +158,8 @@ def serve(
 ) -> Jobs:
     """Return what becomes of each job, from an empty system. `report` is told of each batch of jobs that is played."""
     _refuse_the_unknown(description)
+    if not workload.kinds.size:
+        return Jobs(workload.kinds, np.empty(0), np.empty(0), np.empty(0, np.int8))
     if _needs_no_calendar(description):
         played = _without_a_calendar(description, workload, report)
     elif _keeps_its_order(description):

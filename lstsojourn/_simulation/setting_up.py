@@ -126,7 +126,10 @@ def runs_of(workload: Workload) -> Runs:
     stops = np.array([workload.kinds.size], np.int64)
     if workload.runs is not None:
         stops = np.append(np.flatnonzero(workload.runs[1:] != workload.runs[:-1]) + 1, stops).astype(np.int64)
-    return Runs(stops, np.zeros(1, np.int64), stops[:1].copy(), float(workload.origin), float(workload.recorded_until))
+    origins = np.full(stops.size, float(workload.origin))
+    if workload.runs is not None and workload.idle_before is not None:
+        origins -= workload.idle_before[workload.runs[stops - 1]]
+    return Runs(stops, np.zeros(1, np.int64), stops[:1].copy(), origins, float(workload.recorded_until))
 
 
 def _groups(count: int) -> Groups:
@@ -137,6 +140,7 @@ def initial_state(description: Description, workload: Workload, vacations: Vacat
     """Return an empty system. All jobs are bound for the first station."""
     discipline = description.discipline
     count = workload.kinds.size
+    runs = runs_of(workload)
     slack = slack_for(description, workload)
     rules = Rules(
         slack=slack,
@@ -151,10 +155,10 @@ def initial_state(description: Description, workload: Workload, vacations: Vacat
     )
     return State(
         rules,
-        runs_of(workload),
+        runs,
         roster_of(description),
         _jobs(description, workload),
-        _stations(description, stations, workload.origin),
+        _stations(description, stations, runs.origins[0]),
         _groups(count if rules.shares else 0),
         vacations,
         empty_heaps(_ENTRIES_OF_EACH * (count + stations) + 1),

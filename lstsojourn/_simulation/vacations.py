@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._core.numbers import Floats
 from .._description.description import Description
 from .._distributions.law import Law
 from .kernel.state import VacationBlock
@@ -21,6 +22,13 @@ def time_to_forget(law: Law) -> float:
     if ratio == math.inf:
         return math.inf
     return math.ceil(_TO_FORGET * ratio) * law.mean()
+
+
+def idle_before_runs(description: Description, runs: int, seed: Seed) -> Floats | None:
+    """Draw how long the servers were idle before each warm-up, or fixed vacations would keep time with the clock."""
+    if description.vacation is None or description.timetable.start == "empty":
+        return None
+    return seed.for_phases().uniform(0, _TO_FORGET * description.vacation.mean(), runs)
 
 
 def empty_block(count: int = 0, skip: float = math.inf) -> VacationBlock:

@@ -15,7 +15,7 @@ from .._description.description import ClassDescription, Description
 from .arrivals import Path, arrival_times, draw_path
 
 GAPS, SIZES, _VACATIONS, SURGES = range(4)
-_PATIENCE, _CROWD = range(6, 8)  # a replay has the two before these
+_PATIENCE, _CROWD, _PHASES = range(6, 9)  # a replay has the two before these
 # A run is first drawn this many standard deviations longer than it should need, and grows by this factor if short.
 _SPARE_DEVIATIONS = 5
 _GROWTH = 1.25
@@ -33,6 +33,9 @@ class Seed(NamedTuple):
 
     def for_vacations(self) -> np.random.Generator:
         return self.stream(_VACATIONS)
+
+    def for_phases(self) -> np.random.Generator:
+        return self.stream(_PHASES)
 
     def for_a_crowd(self) -> np.random.Generator:
         return self.stream(_CROWD)
@@ -53,6 +56,8 @@ class Workload(NamedTuple):
     #: The time at which a run begins, and that after which none of its jobs is recorded.
     origin: float = 0.0
     recorded_until: float = math.inf
+    #: For how long the servers of each run have been idle when it begins, if that matters.
+    idle_before: Floats | None = None
 
     def followed_by(self, later: "Workload", count: int) -> "Workload":
         """Return these jobs, and then the first `count` of some that come later."""

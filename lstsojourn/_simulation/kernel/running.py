@@ -61,7 +61,7 @@ def begin_the_next_run(state: State) -> None:
     runs.current[0] += 1
     runs.stop[0] = runs.stops[runs.current[0]]
     for station in range(len(state.stations.idle_since)):
-        state.stations.idle_since[station] = runs.origin
+        state.stations.idle_since[station] = runs.origins[runs.current[0]]
 
 
 def run(state: State, events: int) -> None:

@@ -41,8 +41,8 @@ class Runs(NamedTuple):
     #: One number each: the run that is being played, and its stop.
     current: Array
     stop: Array
-    #: The time at which each begins, and that after which no job is recorded.
-    origin: float
+    #: The time at which the servers of each first fall idle, and that after which no job is recorded.
+    origins: Floats
     recorded_until: float
 
 

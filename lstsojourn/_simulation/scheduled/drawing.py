@@ -11,6 +11,7 @@ import numpy as np
 from ..._core.numbers import Array, Floats
 from ..._description.description import ClassDescription, Description
 from ..._description.timetable import Timetable
+from ..vacations import idle_before_runs
 from ..workload import GAPS, SIZES, SURGES, Seed, Workload
 from .streams import Points, Side, Stream, Surges, arrival_sides, as_points, by_run, merged, surge_sides
 
@@ -129,6 +130,7 @@ class Batch:
         self._description = description
         self.runs = runs
         self._shared = surge_sides(description.arrivals.modulation, runs, seed.stream(SURGES))
+        self._idle_before = idle_before_runs(description, runs, seed)
         self._future: dict[int, tuple[_Arrivals, Stream]] = {}
         self._past: dict[int, tuple[_Arrivals, Stream]] = {}
         for k in np.flatnonzero(description.timetable.rates.any(axis=0)).tolist():
@@ -180,6 +182,7 @@ class Batch:
             runs=runs,
             origin=-lead,
             recorded_until=self._description.timetable.length,
+            idle_before=self._idle_before,
         )
 
 

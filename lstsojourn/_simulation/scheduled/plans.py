@@ -39,7 +39,9 @@ _SHORTEST_LEAD = 20
 _LONGEST_LEAD = 2**21
 # It is long enough for all but this share of the work in service to have come within it.
 _OLDER_WORK = 2e-3
-# It is tested on about this many jobs, in a number of runs between these two, from a seed that no batch has.
+# One without jobs has at most so many vacations, since each run must draw them all.
+_MOST_IDLE_VACATIONS = 1000
+# A warm-up is tested on about this many jobs, in a number of runs between these two, from a seed that no batch has.
 _TRIAL = 2**16
 _TRIAL_RUNS = (16, 256)
 # Runs that are so long that the budget could not pay for those are this few.
@@ -130,8 +132,6 @@ def _left_at_the_start(description: Description, batch: Batch, lead: float, seed
     classes = len(description.classes)
     workload = batch.workload(lead, np.zeros(batch.runs))
     assert workload.runs is not None
-    if not workload.kinds.size:
-        return np.zeros((2, batch.runs, classes))
     jobs = serve(description, workload, vacations_of(description, seed), lambda _: still_working())
     present = workload.arrivals + jobs.sojourn > 0
     cells = workload.runs[present] * classes + workload.kinds[present]
@@ -166,14 +166,25 @@ def _bearing_on(description: Description, k: int) -> set[int]:
     return {j for j, level in enumerate(description.levels) if level <= description.levels[k]}
 
 
+def _idle_lead(description: Description, classes: Collection[int]) -> tuple[float, dict[int, str]]:
+    """Return the warm-up and its doubts, where only the vacations have a past."""
+    if description.vacation is None:
+        return 0.0, {}
+    needed = time_to_forget(description.vacation)
+    longest = _MOST_IDLE_VACATIONS * description.vacation.mean()
+    if needed > longest:
+        return longest, dict.fromkeys(classes, TOO_SLOW)
+    return needed, {}
+
+
 def _lead(description: Description, classes: Collection[int], seed: int, budget: int) -> tuple[float, dict[int, str]]:
     """Return the length of the warm-up, and the doubts that it leaves."""
     table = description.timetable
     if table.start == "empty" or not classes:
         return 0.0, {}
     past = _past_as_steady(description)
-    if not past.load:  # only the vacations have a past
-        return 0.0 if description.vacation is None else min(time_to_forget(description.vacation), 1e9 * table.step), {}
+    if not past.load:
+        return _idle_lead(description, classes)
     cycle = table.length if table.repeats else 0.0
     cost_rate = cost_of(description, table.length, 0.0) / table.length
     longest = cycle + min(budget / GROUPS, _LONGEST_LEAD) / cost_rate

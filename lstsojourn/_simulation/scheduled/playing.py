@@ -80,9 +80,7 @@ class KeptRuns(NamedTuple):
 
 def _served(description: Description, workload: Workload, seed: Seed, report: Callable[[int], None]) -> Record:
     assert workload.runs is not None
-    jobs = Jobs(workload.kinds, np.empty(0), np.empty(0), np.empty(0, np.int8))
-    if workload.kinds.size:
-        jobs = serve(description, workload, vacations_of(description, seed), report)
+    jobs = serve(description, workload, vacations_of(description, seed), report)
     return Record(jobs, workload.arrivals, workload.runs)
 
 
