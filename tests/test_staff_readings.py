@@ -149,3 +149,18 @@ def test_a_sheet_in_place_of_a_model_is_sent_to_the_staff_command(refusal):
 def test_the_agents_of_a_sheet_are_observed_without_a_length_of_step(tmp_path):
     (tmp_path / "sheet.csv").write_text("Interval,Calls,AHT,Agents\n08:00,10,180,3\n08:30,20,180,5\n")
     assert list(ls.fit(tmp_path / "sheet.csv", servers="observed").model.queue.schedule.servers) == [3, 5]
+
+
+@pytest.mark.parametrize("whole_day", ["08:00 - 09:30", "00:00 - 24:00", "00:00 - 23:59"])
+def test_a_row_that_spans_the_others_and_sums_them_up_is_a_total(staffed, refusal, whole_day):
+    sheet = "Interval,Calls,AHT\n08:00 - 08:30,10,180\n08:30 - 09:00,20,180\n09:00 - 09:30,30,180\n{},{},180\n"
+    result, _ = staffed(sheet.format(whole_day, 60), *SLA)
+    assert [step["arrivals"] for step in result["steps"]] == [10, 20, 30]
+    assert "Left out: 1 row of totals" in result["notes"][0]
+    assert "line 5" in refusal("staff", sheet.format("08:00 - 09:30", 61), *SLA)
+
+
+def test_a_handle_time_in_another_unit_than_the_rest_gives_a_warning(staffed):
+    result, _ = staffed(PLAIN.replace("20,180", "20,3"), *SLA)
+    assert "far from the usual 180 s in 1 step, and is 3 s at 08:30" in result["warnings"][0]
+    assert staffed(PLAIN.replace("20,180", "20,60"), *SLA)[0]["warnings"] == []

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.errors import ModelError, brief
-from .._core.numbers import Floats, whole
+from .._core.numbers import Array, Floats, whole
 from .._core.table import Table
 from .._description.disciplines import discipline_names
 from .._description.schedule import MOST_SERVERS, MOST_STEPS, Schedule
@@ -38,6 +38,8 @@ _CLASS = "calls"
 _DIGITS = 12
 # A patience within this share of the mean seldom changes the servers that a step needs.
 _SIMILAR_PATIENCE = 0.1
+# A mean that is this many times above or below the usual one is seldom chance. A slip of the unit makes it 60.
+_ODD_HANDLE_TIME = 8
 _NOTHING_TO_JUDGE_BY = "A sheet has no single jobs, so nothing was replayed or compared, and the model is not tested."
 _ASSUMED = "It assumes that calls come at random within each step, and that their handle times are exponential."
 _NO_AGENTS = "The model has 1 server, since the sheet does not say how many were on duty; see --servers."
@@ -110,6 +112,19 @@ def _describe_steps(series: Series, remarks: Remarks) -> None:
         remarks.warn(f"A step of {span(series.step)} hides any peak within it, so it may need more servers than seem.")
 
 
+def _warn_of_odd_handle_times(series: Series, busy: Array, own: Floats, remarks: Remarks) -> None:
+    """`own` has the handle time of each `busy` step."""
+    usual = float(np.median(own))
+    oddness = abs(np.log(own / usual))
+    if odd := int(np.count_nonzero(oddness > math.log(_ODD_HANDLE_TIME))):
+        oddest = int(np.argmax(oddness))
+        remarks.warn(
+            f"The handle time is far from the usual {usual:.4g} s in {counted(odd, 'step')}, and is "
+            f"{own[oddest]:.4g} s at {series.label(busy[oddest])}. It sets the pace of the calls that are left from "
+            "the step before too. If it is a slip or a stray call, mend it, or give one time for all with --service."
+        )
+
+
 def _handle_times(series: Series, stated: object, remarks: Remarks) -> tuple[float, Floats | None]:
     """Return the mean handle time, and that of each step if they differ."""
     if stated is not None:
@@ -132,6 +147,7 @@ def _handle_times(series: Series, stated: object, remarks: Remarks) -> tuple[flo
         remarks.note(f"{words}.")
         return mean, None
     remarks.note(f"{words} that varies from {own.min():.4g} to {own.max():.4g} s by step, as the schedule's speed.")
+    _warn_of_odd_handle_times(series, busy, own, remarks)
     # In a step with no calls, those that are left from the step before keep their pace.
     latest = np.maximum(np.searchsorted(busy, np.arange(len(series)), side="right") - 1, 0)
     return mean, own[latest]

@@ -1,7 +1,7 @@
 """Telling the rows of intervals from totals, headings and footnotes."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from ..filters import filters_of
 from ..headers import column_named
 from ..settings import Settings
 from .layout import Body, day_headed_by
-from .moments import Day, When
+from .moments import DAY, Day, When
 from .names import Holds, holds, is_total, mentions_a_summary, says_sum
 from .remarks import Remarks, counted
 from .timing import Timing
@@ -115,6 +115,29 @@ def _without_totals_of_queues(slots: list[Slot]) -> list[Slot]:
     return single or slots
 
 
+def _spanning_totals(slots: Sequence[Slot], counts: Floats) -> set[int]:
+    """Return the rows such as "08:00 - 17:00" that cover the others of their day and queue, and sum them up."""
+    groups = defaultdict(list)
+    for slot in slots:
+        groups[slot.day, slot.queue].append(slot)
+    totals = set()
+    for group in groups.values():
+        widest = max(group, key=_reach)
+        others = [slot for slot in group if slot is not widest]
+        covers = all(0 <= slot.start - widest.start < _reach(widest) for slot in others)
+        summed = np.nansum(counts[[slot.row for slot in others]])
+        if len({slot.start for slot in others}) > 1 and covers and np.isclose(counts[widest.row], summed):
+            totals.add(widest.row)
+    return totals
+
+
+def _reach(slot: Slot) -> int:
+    """Return the length of a row, or 0 if it has no end."""
+    if slot.end is None or slot.end == slot.start:
+        return 0
+    return (slot.end - slot.start) % DAY or DAY
+
+
 def _at_midnight(body: Body, timing: Timing, slot: Slot) -> bool:
     """Spreadsheets drop the time 00:00 from a date."""
     return slot.day is not None and timing.positions[0] == timing.main and bool(body.rows[slot.row].cells[timing.main])
@@ -155,7 +178,9 @@ def find_slots(
 ) -> list[Slot]:
     """Return the rows that are intervals. `counts` has each row's calls, or NaN."""
     rows = _Sorter(body, timing, queues, counts)
-    slots = rows.slots
+    spanning = _spanning_totals(rows.slots, counts)
+    rows.summaries += sorted(spanning)
+    slots = [slot for slot in rows.slots if slot.row not in spanning]
     if not slots:
         raise ModelError(f"no row has a time in column {body.names[timing.main]!r}")
     breaks = [*rows.summaries, *(slot.row for slot in rows.untimed)]
