@@ -1,10 +1,13 @@
 """Each speed target beside its peer, in one run, with the error of both.
 
-Run: pip install -e ".[fast,benchmark]" && python benchmarks/speed.py [PATTERN]
+Run: pip install -e ".[fast,benchmark]" && python benchmarks/speed.py [PATTERN] [--sheet PATH]
 Only the rows whose name matches the regular expression are run.
+The day that is staffed is made up, unless a sheet of counts is given: then it is the sheet's first day.
 Every one of our timings starts from the model's description.
 """
 
+import argparse
+import functools
 import os
 import platform
 import re
@@ -22,13 +25,15 @@ import nilt
 import numpy as np
 from bursts import in_bursts, in_eight_states, like_a_log
 from peers import cdf_a, cdf_a_in_mpmath, cdf_b
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 from timing import race
 
 import lstsojourn as ls
 
 COMMAND = Path(sysconfig.get_path("scripts")) / "lstsojourn"
 RATES_B = (0.25, 0.4, 0.1875)
+HALF_HOUR = 1800
+HANDLE_TIME = 240
 SAMPLES = np.random.default_rng(0).lognormal(-0.5, 1, (3, 10_000))
 
 
@@ -150,6 +155,42 @@ def by_size() -> Iterator[Row]:
         )
 
 
+def made_up_calls() -> np.ndarray:
+    """Return 41,000 calls in the half hours from 07:00 to 21:00, with a steep morning and a peak of 2,270."""
+    hours = np.arange(7.25, 21, 0.5)
+    morning = special.expit((hours - 8.5) / 0.36)
+    evening = special.expit((17.2 - hours) / 0.9)
+    shape = morning * evening * (1 - 0.043 * (hours - 10))
+    return np.round(490 + 1780 * shape / shape.max())
+
+
+def first_day_of(sheet: Path) -> np.ndarray:
+    """Return the calls in each half hour until the first closing, or for 24 hours."""
+    queue = ls.fit(sheet, every=HALF_HOUR, service=HANDLE_TIME).model.queue
+    calls = np.array(queue.schedule.load[:48]) * queue.classes[0].arrival_rate * HALF_HOUR
+    return np.trim_zeros(calls * np.cumprod(calls > 0))
+
+
+def call_centre(calls: np.ndarray, servers: Sequence[int] | None = None) -> ls.PriorityQueue:
+    schedule = ls.Schedule(HALF_HOUR, load=calls, servers=servers)
+    return ls.PriorityQueue([ls.JobClass(1 / HALF_HOUR, ls.Exponential(mean=HANDLE_TIME))], "fcfs", schedule=schedule)
+
+
+def on_a_schedule(sheet: Path | None) -> Iterator[Row]:
+    gamma = stats.gamma(2.5)
+    x = grid(12, 10**6)
+    calls = made_up_calls() if sheet is None else first_day_of(sheet)
+    day = f"{calls.size} half hours with {calls.sum():,.0f} calls"
+
+    def staff() -> list[int]:
+        return ls.staff(call_centre(calls), ls.SLA(1, 80, within=20, time="waiting"))["servers"]
+
+    # Only the first round finds the roster, so the best time is that of the timeline alone.
+    servers = functools.cache(staff)
+    yield Row(f"staff, {day} / G", staff, lambda: gamma.cdf(x), 100)
+    yield Row(f"timeline, {day} / G", lambda: call_centre(calls, servers()).timeline(), lambda: gamma.cdf(x), 20, rounds=4)
+
+
 def against_nilt() -> Iterator[Row]:
     for name, model, transform, end in (("A", model_a, cdf_a, 5), ("B", model_b, cdf_b, 200)):
         for count, target in ((200, 0.8), (10_000, 0.1)):
@@ -240,7 +281,7 @@ def measured_laws() -> Iterator[Row]:
     )
 
 
-def rows() -> Iterator[Row]:
+def rows(sheet: Path | None) -> Iterator[Row]:
     yield from against_nilt()
     yield from measured_laws()
     q, gamma, x = np.linspace(0, 1, 10**6 + 2)[1:-1], stats.gamma(2.5), grid(12, 10**6)
@@ -301,6 +342,7 @@ def rows() -> Iterator[Row]:
     )
     yield from under_patterns()
     yield from by_size()
+    yield from on_a_schedule(sheet)
     yield from against_ciw()
 
 
@@ -313,11 +355,15 @@ def peak_memory(job: Callable[[], Any]) -> float:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("pattern", nargs="?", default="")
+    parser.add_argument("--sheet", type=Path, metavar="PATH")
+    options = parser.parse_args()
     print(f"Python {platform.python_version()}, NumPy {np.__version__}, {platform.machine()}")
     print("| Work / peer | Ours, ms | Peer, ms | Ratio | Target | Our error | Peer's error |\n" + "| --- " * 7 + "|")
     missed = False
-    for row in rows():
-        if len(sys.argv) < 2 or re.search(sys.argv[1], row.name):
+    for row in rows(options.sheet):
+        if re.search(options.pattern, row.name):
             ours, peer = race(row.ours, row.peer, least=row.rounds)
             errors = [
                 f"{judge(job()):.0e}" if judge else ""

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from .._core.files import write_atomically
 from .._plotting.style import save
-from . import comparisons, field, inversion, queue_lengths
+from . import comparisons, field, inversion, queue_lengths, schedules
 
 FIGURES: dict[str, Callable[[], Figure]] = {
     "field-figure-1": field.figure_1,
@@ -19,6 +19,8 @@ FIGURES: dict[str, Callable[[], Figure]] = {
     "arrival-patterns": comparisons.arrival_patterns,
     "atoms": comparisons.atoms,
     "load-and-sla": comparisons.load_and_sla,
+    "roster": schedules.roster,
+    "spike": schedules.recovery,
     "queue-length-errors": queue_lengths.errors,
     "inversion-error": inversion.errors,
 }
