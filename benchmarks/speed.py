@@ -188,7 +188,9 @@ def on_a_schedule(sheet: Path | None) -> Iterator[Row]:
     # Only the first round finds the roster, so the best time is that of the timeline alone.
     servers = functools.cache(staff)
     yield Row(f"staff, {day} / G", staff, lambda: gamma.cdf(x), 100)
-    yield Row(f"timeline, {day} / G", lambda: call_centre(calls, servers()).timeline(), lambda: gamma.cdf(x), 20, rounds=4)
+    yield Row(
+        f"timeline, {day} / G", lambda: call_centre(calls, servers()).timeline(), lambda: gamma.cdf(x), 20, rounds=4
+    )
 
 
 def against_nilt() -> Iterator[Row]:

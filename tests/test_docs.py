@@ -13,6 +13,9 @@ import pytest
 from conftest import ROOT
 
 import lstsojourn as ls
+from lstsojourn._figures import schedules
+from lstsojourn._planning.staffing.task import busy_servers
+from lstsojourn._queues.queue import description_of
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -86,3 +89,20 @@ def test_the_table_of_exact_models_is_true():
 def test_every_figure_is_on_a_page():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert [path.name for path in (ROOT / "figures").iterdir() if f"figures/{path.name}" not in manual] == []
+
+
+def test_the_figures_of_schedules_are_of_the_examples():
+    assert schedules.spike() == ls.load(ROOT / "examples/spike.toml").queue
+    sheet = ls.fit(ROOT / "examples/call-centre-week.csv", end="2026-03-03").model.queue
+    drawn = schedules.monday()
+    assert description_of(drawn).timetable.rates == pytest.approx(description_of(sheet).timetable.rates)
+    assert busy_servers(description_of(drawn).timetable) == pytest.approx(busy_servers(description_of(sheet).timetable))
+
+
+def test_the_steady_plan_of_the_guide_misses_four_half_hours():
+    agents, shares = schedules.roster().axes
+    assert [plan.get_data().values.sum() / 2 for plan in agents.patches] == [222, 222.5]
+    roster, steady = (plan.get_data().values for plan in shares.patches)
+    assert roster.min() >= 80
+    assert (steady < 80).sum() == 4
+    assert round(steady.min()) == 69
