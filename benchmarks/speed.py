@@ -2,7 +2,7 @@
 
 Run: pip install -e ".[fast,benchmark]" && python benchmarks/speed.py [PATTERN] [--sheet PATH]
 Only the rows whose name matches the regular expression are run.
-The day that is staffed is made up, unless a sheet of counts is given: then it is the sheet's first day.
+The day that is staffed is made up, unless a sheet of counts is given: then it is the sheet's first day, up to 14 hours.
 Every one of our timings starts from the model's description.
 """
 
@@ -33,6 +33,7 @@ import lstsojourn as ls
 COMMAND = Path(sysconfig.get_path("scripts")) / "lstsojourn"
 RATES_B = (0.25, 0.4, 0.1875)
 HALF_HOUR = 1800
+STEPS_OF_A_DAY = 28
 HANDLE_TIME = 240
 SAMPLES = np.random.default_rng(0).lognormal(-0.5, 1, (3, 10_000))
 
@@ -157,7 +158,7 @@ def by_size() -> Iterator[Row]:
 
 def made_up_calls() -> np.ndarray:
     """Return 41,000 calls in the half hours from 07:00 to 21:00, with a steep morning and a peak of 2,270."""
-    hours = np.arange(7.25, 21, 0.5)
+    hours = 7.25 + np.arange(STEPS_OF_A_DAY) / 2
     morning = special.expit((hours - 8.5) / 0.36)
     evening = special.expit((17.2 - hours) / 0.9)
     shape = morning * evening * (1 - 0.043 * (hours - 10))
@@ -165,9 +166,9 @@ def made_up_calls() -> np.ndarray:
 
 
 def first_day_of(sheet: Path) -> np.ndarray:
-    """Return the calls in each half hour until the first closing, or for 24 hours."""
+    """Return the calls in each half hour until the first closing, for no longer than the made-up day."""
     queue = ls.fit(sheet, every=HALF_HOUR, service=HANDLE_TIME).model.queue
-    calls = np.array(queue.schedule.load[:48]) * queue.classes[0].arrival_rate * HALF_HOUR
+    calls = np.array(queue.schedule.load[:STEPS_OF_A_DAY]) * queue.classes[0].arrival_rate * HALF_HOUR
     return np.trim_zeros(calls * np.cumprod(calls > 0))
 
 
