@@ -60,3 +60,20 @@ def test_vacations_that_never_forget_their_start_have_a_short_warm_up_and_a_doub
     plan = plan_for(description_of(queue), [0], False, 0, 10**6)
     assert plan.lead < 10**4 * law.mean()
     assert plan.doubts == {0: TOO_SLOW}
+
+
+def test_the_last_step_of_a_replay_shows_all_the_jobs_that_count_as_its_own():
+    frame = pd.DataFrame({"time": np.r_[0:100, 200:300], "service": np.repeat([1.5, 0.5], 100)})
+    with pytest.warns(ls.FitWarning):
+        replay = ls.fit(frame, servers=2).replay
+    timeline = replay.varied(schedule=ls.Schedule(50, servers=[2, 2])).timeline()
+    assert timeline["arrivals"] == pytest.approx([50, 150], rel=0.01)
+
+
+def test_a_load_of_1_is_an_overload_however_it_is_rounded():
+    """In floats, 0.58 times 50 is below 29."""
+    schedule = ls.Schedule(500, load=[0.5, 2, 1])
+    queue = ls.PriorityQueue([ls.JobClass(0.58, ls.Exponential(mean=50))], "fcfs", servers=29, schedule=schedule)
+    timeline = queue.timeline()
+    assert timeline["load"][2] == 1
+    assert "The overload from time 500 goes on for ever" in timeline.notes[0]

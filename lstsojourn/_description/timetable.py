@@ -34,6 +34,8 @@ class Timetable:
     seconds: float | None
     #: The work that a log brings, whose sizes need not have the same mean in every step.
     logged_work: Floats | None = None
+    #: For how long a log goes on after the schedule. Those jobs count as the last step's.
+    overtime: float = 0.0
 
     def __len__(self) -> int:
         return self.servers.size
@@ -65,6 +67,13 @@ class Timetable:
         return np.flatnonzero(self.rates_of(k)).tolist()
 
     @cached_property
+    def arrivals(self) -> Floats:
+        """The jobs of each class that a step's figures are about."""
+        jobs = self.rates * self.step
+        jobs[-1] += self.rates[-1] * self.overtime
+        return jobs
+
+    @cached_property
     def work(self) -> Floats:
         """The servers, at a speed of 1, that each class would keep busy."""
         return self.rates * self.means if self.logged_work is None else self.logged_work
@@ -79,7 +88,9 @@ class Timetable:
         """The offered load of each step. It is infinite if jobs arrive and none can be served."""
         work = self.work.sum(axis=1)
         with np.errstate(divide="ignore"):
-            return np.asarray(np.divide(work, self.power, out=np.zeros(len(self)), where=work > 0))
+            loads = np.divide(work, self.power, out=np.zeros(len(self)), where=work > 0)
+        is_full = (loads < 1) & (loads * _PAST_ROUNDING >= 1)  # rounding must not decide what is an overload
+        return np.where(is_full, 1.0, loads)
 
     @cached_property
     def recoveries(self) -> dict[int, int]:
@@ -136,7 +147,8 @@ def as_logged(table: Timetable, log: Recording, rates: Mapping[str, float]) -> T
     """
     steps = np.minimum(table.steps_at(log.arrivals), len(table) - 1).astype(np.int64)
     lengths = np.full(len(table), table.step)
-    lengths[-1] += max(log.arrivals[-1] - table.length, 0)
+    overtime = max(float(log.arrivals[-1]) - table.length, 0.0)
+    lengths[-1] += overtime
     factors, work = np.zeros((2, *table.rates.shape))
     for k, (name, rate) in enumerate(rates.items()):
         logged = log.classes[name]
@@ -146,4 +158,4 @@ def as_logged(table: Timetable, log: Recording, rates: Mapping[str, float]) -> T
         if logged.mean:
             sizes = np.bincount(steps[own], log.sizes[own], len(table))
             work[:, k] = sizes / usual * rate * table.means[k] / float(logged.mean)
-    return replace(table, factors=factors, rates=factors * list(rates.values()), logged_work=work)
+    return replace(table, factors=factors, rates=factors * list(rates.values()), logged_work=work, overtime=overtime)

@@ -74,7 +74,7 @@ def _facts(timetable: Timetable, step: int, k: int, name: str) -> dict[str, Cell
         facts["clock"] = timetable.label(start)
     work = timetable.work[step]
     load = float(timetable.loads[step] * (work[k] / work.sum())) if work[k] else 0.0
-    facts |= {"class": name, "arrivals": float(timetable.rates[step, k] * timetable.step), "load": load}
+    facts |= {"class": name, "arrivals": float(timetable.arrivals[step, k]), "load": load}
     facts["servers"] = int(timetable.servers[step])
     return facts
 
