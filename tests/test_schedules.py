@@ -13,7 +13,7 @@ from transient import Transient
 
 import lstsojourn as ls
 from lstsojourn._queues.queue import solver_of
-from lstsojourn._solvers.schedules import panels, preempted
+from lstsojourn._solvers.schedules import cycles, panels, preempted
 from lstsojourn._solvers.solver import Question
 
 TIMES = ("waiting", "sojourn")
@@ -185,6 +185,19 @@ def test_a_cycle_that_forgets_slowly():
     queue = line(0.9, 0.5, load=[0.5, 1.5], start="cycle")
     chain = Transient(0.5, [0.45, 1.35], [1, 1], [1, 1], start="cycle", room=260)
     assert queue.number_in_system(at=0.7).pmf(range(262)) == pytest.approx(chain.present(0.7), abs=1e-9)
+
+
+def test_a_cycle_near_overload_states_its_error():
+    value, error, _ = line(0.99, 1, load=[1, 1], start="cycle").sojourn().estimate("sf", [50, 300])
+    assert np.all(abs(value - np.exp([-0.5, -3])) <= error)
+    assert error.max() < 1e-8
+
+
+def test_a_cycle_that_cannot_be_solved_is_refused(monkeypatch):
+    monkeypatch.setattr(cycles, "_KRYLOV_VECTORS", 1)
+    monkeypatch.setattr(cycles, "_MOST_ROUNDS", 2)
+    with pytest.raises(ls.ModelError, match="cannot be found closely enough"):
+        line(0.9, 0.5, load=[0.5, 1.5], start="cycle").sojourn(at=0)
 
 
 def two_classes(start="empty"):

@@ -13,10 +13,11 @@ from ..._core.numbers import Array
 from ..._core.progress import progress
 from ..._queues.queue import description_of
 from ..._solvers.schedules.course import Course, course_of
-from ..._solvers.schedules.history import first_state, normalised, start_of_a_cycle
+from ..._solvers.schedules.cycles import start_of_a_cycle
+from ..._solvers.schedules.history import first_state
 from ..._solvers.schedules.levels import arrival_in_step
 from ..._solvers.schedules.line import line_of
-from ..._solvers.schedules.states import Spread, nobody
+from ..._solvers.schedules.states import Spread, nobody, normalised
 from .task import Task, fewest
 
 # A change is forgotten once it moves the probabilities, or a violation, by less than this.
@@ -59,7 +60,7 @@ class _Search:
         known = self._courses.pop((step, servers), None)
         if known is None or known[0] is not entry:
             if step == 0 and self._line.start == "steady":
-                start = first_state(self._line)
+                start = first_state(self._line).spread
             else:
                 start = entry.spread.regrouped(entry.servers, servers)
             course = course_of(self._line, step, start, self._wanted)
@@ -84,7 +85,7 @@ class _Search:
         if not self._line.repeats:
             return entry
         first = int(self.servers[0])
-        start = start_of_a_cycle(self._line, entry.spread.regrouped(entry.servers, first))
+        start = start_of_a_cycle(self._line, entry.spread.regrouped(entry.servers, first)).spread
         for step in range(self._count):  # the jobs that have just started cannot be told from the start alone
             entry = self._course(step, entry if step else _Entry(start, first))[1]
         return entry

@@ -65,7 +65,7 @@ def steady_servers(task: Task) -> list[int | None]:
         return found
 
     steps = zip(map(tuple, timetable.rates.tolist()), timetable.speed.tolist(), busy_servers(timetable), strict=True)
-    counts = []
+    counts: list[int | None] = []
     with progress("staffing the steady states") as report, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", AccuracyWarning)  # of numbers far from the answer, which is only for comparison
         for step in steps:

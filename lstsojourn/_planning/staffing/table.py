@@ -220,6 +220,8 @@ def roster_of(task: Task, staffed: Staffed, shrinkage: float) -> Roster:
     }
     hours = None if timetable.seconds is None else timetable.seconds / 3600
     notes = [*_total_notes(task, totals, hours, shrinkage), *_closing_notes(task, staffed.servers)]
+    if any(occupancy is not None and occupancy > 1 for occupancy in columns["occupancy"]):
+        notes.append("An occupancy above 100% means that a step leaves some of its work to the next.")
     notes += answers.notes(figure for row in figures for figure in row if figure)
     if answers.has_intervals:
         notes.append("A step has the servers that surely meet its SLAs, which may be one more than it needs.")

@@ -31,10 +31,11 @@ class ScheduledTime(Evaluator):
     name = "uniformization"
     grade = Grade.KINKED
 
-    def __init__(self, delay: Delay, service_time: float) -> None:
+    def __init__(self, delay: Delay, service_time: float, error: float = ERROR) -> None:
         served = delay.served
         self._cdf = Curve(delay.curve.ends, delay.curve.series / served)
-        self._error = ERROR / served
+        self._error = error / served
+        self._noise = _ERROR_IN_THE_TAIL / served
         self._service_time = service_time
         self.at_zero = delay.at_zero / served
         if self.at_zero > 1 - _ERROR_IN_THE_TAIL:
@@ -90,7 +91,7 @@ class ScheduledTime(Evaluator):
         in_units = (weights_between(ends) * slopes * (1 - self._cdf.at(t))).sum()
         with np.errstate(over="ignore"):
             unit = np.float64(longest) ** order
-        noise = self._error * _ERROR_IN_THE_TAIL / ERROR
+        noise = self._noise
         if order > 2 and noise > _ALLOWED_IN_A_MOMENT * in_units:
             warn_inaccurate(f"moment {order} of a time on a schedule", float(noise * unit))
         return float(in_units * unit) if in_units > noise else 0.0

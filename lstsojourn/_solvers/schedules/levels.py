@@ -118,6 +118,7 @@ class Level:
     def __init__(self, line: Line, is_overtaken: bool) -> None:
         self.line = line
         self.history = History(line)
+        self.adds_a_service = _adds_a_service(line, is_overtaken)
         self._is_overtaken = is_overtaken
         self._latest: _Latest | None = None
         self._delays: dict[tuple[int, str], Delay] = {}
@@ -133,7 +134,7 @@ class Level:
         return self._latest.arrival
 
     def _in_full(self, step: int) -> Arrival:
-        time = "waiting" if _adds_a_service(self.line, self._is_overtaken) else "sojourn"
+        time = "waiting" if self.adds_a_service else "sojourn"
         return self._arrival(step, Wanted(time))
 
     def delay(self, step: int, time: str) -> Delay:

@@ -11,9 +11,9 @@ from ..._core.errors import ModelError
 from ..._core.numbers import Floats
 from ..._core.progress import progress
 from .chain import Chain, Move, farthest
-from .history import CAME_ROUND, normalised
+from .cycles import CAME_ROUND
 from .line import Line
-from .states import Box, Spread, nobody, spread_on, summed
+from .states import Box, Spread, nobody, normalised, spread_on, summed
 from .uniformization import spells
 
 # The most states of the two numbers together, and the most cycles that may be needed to forget an empty start.

@@ -23,7 +23,7 @@ from ..tabulated import Chances, TabulatedCount, ThinnedCount
 from ..trees import has_one_rate
 from .cost import too_much
 from .evaluator import ERROR, ScheduledTime
-from .fates import Delay, mixture
+from .fates import Delay, mixture, with_service
 from .levels import Arrival, Level, Numbers
 from .line import Line, line_of
 from .preempted import preempted_at, preempted_on_average
@@ -76,6 +76,9 @@ class _OnASchedule(Solver):
         """Return the probabilities of the number of jobs of a level that others preempt, where they are offered."""
         return None
 
+    def _error(self, classes: list[int]) -> float:
+        return ERROR + max(self.whole.level(k).history.first.error for k in classes)
+
     def _mix(self, k: int | None) -> tuple[list[int], Floats]:
         """Return the classes that a question is about, and their weights."""
         if k is not None:
@@ -98,7 +101,7 @@ class _OnASchedule(Solver):
         delay = delays[0] if is_shared else mixture(delays, weights)
         if delay.served < FEWEST_SERVED:
             raise ModelError("next to none of these jobs is served, so they have no times; outcomes has their fates")
-        return ScheduledTime(delay, float(self.description.timetable.means[0]))
+        return ScheduledTime(delay, float(self.description.timetable.means[0]), self._error(classes))
 
     @abstractmethod
     def _outcomes(self, k: int) -> Outcomes: ...
@@ -163,7 +166,7 @@ class _OnASchedule(Solver):
         most = description.capacity or math.inf
         if time == "waiting":
             most -= int(description.timetable.servers.min())
-        chances = Chances(table, error=ERROR)
+        chances = Chances(table, error=self._error(description.covered(k)))
         if share == 1:
             return TabulatedCount(chances, most, description.title(k), COUNTED[time])
         return ThinnedCount(chances, share, most, description.title(k), COUNTED[time])
@@ -239,8 +242,13 @@ class Scheduled(_OnASchedule):
     def _delay_of(self, time: str, k: int) -> Delay:
         weights = self._weights(k)
         key = time, self.description.levels[k], weights.tobytes()
-        if key not in self._mixtures:
-            delays = [self.level(k).delay(step, time) for step in _with_progress(weights)]
+        level = self.level(k)
+        if key in self._mixtures:
+            return self._mixtures[key]
+        if time == "sojourn" and level.adds_a_service:
+            self._mixtures[key] = with_service(self._delay_of("waiting", k), float(level.line.service[0]))
+        else:
+            delays = [level.delay(step, time) for step in _with_progress(weights)]
             self._mixtures[key] = mixture(delays, weights[weights > 0])
         return self._mixtures[key]
 

@@ -142,3 +142,8 @@ def spread_on(box: Box, values: Floats) -> Spread:
 
 def nobody() -> Spread:
     return Spread(np.ones((1, 1)))
+
+
+def normalised(spread: Spread) -> Spread:
+    """Undo the drift of the total, which the rounding of many steps would add up."""
+    return spread._replace(values=spread.values / spread.total())

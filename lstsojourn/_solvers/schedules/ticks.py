@@ -2,6 +2,7 @@
 
 import math
 import threading
+import weakref
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,20 +13,26 @@ from .states import Box
 
 #: The most numbers that the terms of one call should have.
 MOST_NUMBERS = 2**23
+_SPARE_ROOM = 1.5
+_MOST_KEPT = 2 * MOST_NUMBERS
 
 
 class _Workspace(threading.local):
     """Memory that is used again, since touching fresh pages takes several times as long as the ticks themselves."""
 
-    memory = np.empty(0)
+    def __init__(self) -> None:
+        self._kept = np.empty(0)
+        self._latest = weakref.ref(self._kept)
 
     def of_shape(self, *shape: int) -> Floats:
         size = math.prod(shape)
-        if size > 2 * MOST_NUMBERS:
-            return np.empty(shape)
-        if size > self.memory.size:
-            self.memory = np.empty(2 * size)
-        return self.memory[:size].reshape(shape)
+        memory = self._latest()
+        if memory is None or memory.size < size:
+            memory = self._kept if self._kept.size >= size else np.empty(math.ceil(_SPARE_ROOM * size))
+            self._latest = weakref.ref(memory)
+        if memory.size <= _MOST_KEPT:  # a larger one lasts only while some terms are in use
+            self._kept = memory
+        return memory[:size].reshape(shape)
 
 
 _WORKSPACE = _Workspace()
