@@ -275,6 +275,11 @@ def test_a_backlog_is_gone_after_so_many_busy_periods():
     assert list(backlog["gone"].values()) == pytest.approx(truth, rel=1e-8)
 
 
+def test_a_load_of_one_but_for_rounding():
+    (backlog,) = line(0.7, 100, mean=10, pool=7, load=[0.5, 2, 1]).timeline().to_dict()["backlogs"]
+    assert backlog["gone"]["50"] == math.inf
+
+
 def test_the_mean_is_the_area_under_the_tail():
     wait = line(2, 1, load=[1, 2, 0.2], servers=[1, 0, 2]).waiting()
     area = sum(integrate.quad(wait.sf, a, a + 1)[0] for a in range(25))

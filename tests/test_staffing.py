@@ -163,6 +163,15 @@ def test_a_simulated_roster_holds_in_fresh_runs(start):
         assert min(table["share_within"][0] - 0.9, table["share_within"][1] - 0.8) < 0.02
 
 
+def test_check_agrees_with_a_simulated_roster_that_is_nearly_too_close():
+    queue = ls.PriorityQueue.from_rates([2, 3], 1, schedule=ls.Schedule(5, load=[0.3, 2, 1, 0.1, 1.5]))
+    sla = ls.SLA(1, 90, 0.2, time="waiting")
+    roster = ls.staff(queue, sla, budget=1_500_000)
+    shares = np.array(roster["share_within"])
+    assert (shares - 1.7 * (shares - roster["share_within_low"]) > 0.9).all()
+    assert ls.check(roster.queue, sla, budget=1_500_000).met
+
+
 @pytest.mark.filterwarnings("ignore::lstsojourn.FitWarning")
 def test_a_replay_is_staffed_for_its_own_jobs(tmp_path):
     """A job comes every 10 s and then every 2.5 s, and each takes 19 s."""

@@ -11,7 +11,7 @@ from .answers import FAR, Answers, Promise
 _ROUNDING = 1e-9
 # Each look at a growing run is another chance to be misled. So a run stops early only if an interval this many times
 # as wide, which is one at about 99.9%, still lies on one side.
-_EARLY_MARGIN = 1.8
+SAFE_MARGIN = 1.8
 # An interval that cannot be relied on errs mostly on the low side. It shows a miss if it starts at twice the limit.
 _DOUBTFUL_MARGIN = math.log(2)
 
@@ -54,7 +54,7 @@ def worst_violation(answers: Answers, promises: Sequence[Promise]) -> Figure:
 def decide_each(answers: Answers, promises: Sequence[Promise]) -> list[Verdict]:
     """Run until every promise is clearly met or clearly missed, or the budget is spent."""
     if answers.jobs:
-        answers.run_until(lambda: Verdict.CLOSE not in _verdicts(answers, promises, _EARLY_MARGIN))
+        answers.run_until(lambda: Verdict.CLOSE not in _verdicts(answers, promises, SAFE_MARGIN))
     return _verdicts(answers, promises, 1.0)
 
 
@@ -72,7 +72,7 @@ def decide_all(answers: Answers, promises: Sequence[Promise]) -> Verdict:
         return found
 
     if answers.jobs:
-        answers.run_until(lambda: worst(_EARLY_MARGIN) is not Verdict.CLOSE)
+        answers.run_until(lambda: worst(SAFE_MARGIN) is not Verdict.CLOSE)
     return worst(1.0)
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..._answers.answers import FAR
 from ..._answers.stepwise import Stepwise
-from ..._answers.verdicts import Verdict, verdict_on
+from ..._answers.verdicts import SAFE_MARGIN, Verdict, verdict_on
 from ..._core.errors import InfeasibleError
 from ..._core.numbers import Array, Floats
 from ..._core.progress import progress
 from ..check import answers_for
-from .task import Task
+from .task import Task, busy_servers
 
 # With so many runs, the share of a step's jobs that is late is known to about a point. They take at least so many jobs.
 _RUNS = 2000
@@ -23,6 +23,8 @@ _ROUGH = 0.1
 _MOST_ROUGH_ROUNDS = 12
 # Steps that are tried with a server fewer at the same time lie at first so far apart.
 _APART = 3
+# So many times the busiest step's work is more servers than an SLA needs, unless jobs come in crowds.
+_ALL_BUT_IDLE = 10
 # A step that misses gains one server at a time for so many rounds, and then twice as many in each.
 _GENTLE_ROUNDS = 2
 
@@ -51,7 +53,7 @@ def _look_at(task: Task, servers: Array, jobs: int) -> _Look:
     for number, promise in enumerate(task.promises):
         for step, violation in answers.violations(promise).items():
             look.estimates[step] = max(look.estimates[step], violation.estimate)
-            verdict = verdict_on(violation)
+            verdict = verdict_on(violation, SAFE_MARGIN)  # so that `check` agrees, however long it runs
             if verdict is not Verdict.MET and not look.misses[step]:
                 look.holds[step] = False
                 look.binding[step] = number
@@ -82,12 +84,16 @@ class _Search:
             is_short = self._look(servers, _ROUGH).estimates > 0
             directions = np.where(is_short, 1, -1) * task.is_open
             turns = directions * last < 0
+            if (is_short & (servers == task.most)).any():
+                break
             is_done = (strides == 1) & (has_turned | turns) | ~task.is_open | ~is_short & (servers == least)
             if is_done.all():
                 return np.asarray(np.minimum(servers + is_short, task.most))
             has_turned |= turns
             strides[turns] = np.ceil(strides[turns] / 2)
             strides[~has_turned & (directions == last)] *= 2
+            # Where so many servers are idle, only the service itself can be too long. The most will show that at once.
+            strides[is_short & (servers > _ALL_BUT_IDLE * (1 + busy_servers(task.timetable).max()))] = task.most
             moves = np.where(is_done & ~is_short, 0, directions * strides).astype(np.int64)
             servers = task.able_to_keep_up((servers + moves).clip(least, task.most))
             last = directions

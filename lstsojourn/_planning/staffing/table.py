@@ -154,7 +154,7 @@ def _columns(task: Task, staffed: Staffed, shrinkage: float, served: Array) -> d
     busy = (busy_servers(timetable) * served).tolist()
     working = (staffed.servers * (timetable.speed > 0)).tolist()
     return columns | {
-        "arrivals": (timetable.rates_of(None) * timetable.step).tolist(),
+        "arrivals": timetable.arrivals.sum(axis=1).tolist(),
         "servers": staffed.servers.tolist(),
         "steady_servers": list(staffed.steady),
         "rostered": rounded_up(staffed.servers / (1 - shrinkage)).tolist(),

@@ -41,7 +41,7 @@ def backlog_gone(line: Line, step: int, start: Spread, tails: Sequence[float]) -
     while pending:
         chain = line.chain(step)
         is_last = step >= len(line) - 1 and not line.repeats
-        if is_last and chain.arrivals >= chain.servers * chain.service:  # the overload has come back, for good
+        if is_last and not chain.keeps_up:  # the overload has come back, for good
             break
         duration = math.inf if is_last else line.step
         rows, columns = start.box.numbers()

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..._core.numbers import Array, Floats
+from ..._description.description import FULL
 from ..birth_death import jobs_present_with_losses
 from .states import Box, Spread
 
@@ -101,10 +102,14 @@ class Chain(NamedTuple):
         return Box(rows, range(lowest, self.highest(box, duration) + 1))
 
     @property
+    def keeps_up(self) -> bool:
+        return self.arrivals < FULL * self.service * self.servers
+
+    @property
     def settles(self) -> bool:
         """Whether it has a steady state."""
         has_limit = self.impatience > 0 or self.capacity < math.inf
-        return self.service * self.servers > 0 and (has_limit or self.arrivals < self.service * self.servers)
+        return self.service * self.servers > 0 and (has_limit or self.keeps_up)
 
     def steady_state(self) -> Spread:
         capacity = None if self.capacity == math.inf else int(self.capacity)

@@ -66,7 +66,7 @@ def _admitted(spreads: Spread, capacity: float) -> Spread:
 def _split(spreads: Spread, servers: int) -> tuple[Floats, Spread]:
     """Return the share that finds a free server, and the states of the rest."""
     free = spreads.within(Box(range(1), range(servers)))
-    return free.total(), spreads.from_column(servers)
+    return free.total(), spreads.from_column(servers).trimmed(_FAINT)
 
 
 def _steps_to_drain(chain: Chain, box: Box, step: float) -> float:

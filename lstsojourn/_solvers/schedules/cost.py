@@ -2,6 +2,7 @@
 
 import math
 
+from ..._description.description import FULL
 from .chain import DEVIATIONS, Chain
 from .line import Line
 
@@ -31,7 +32,7 @@ def _backlog_after(chain: Chain, backlog: float, duration: float) -> float:
 
 def _ticks_to_forget(onward: float, back: float) -> float:
     """Return the ticks in which a walk with these rates comes back from anywhere that it is likely to be."""
-    if onward >= back:
+    if onward >= FULL * back:
         return math.inf
     return _DEPTH * (onward + back) / (math.sqrt(back) - math.sqrt(onward)) ** 2
 

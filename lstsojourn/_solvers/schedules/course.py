@@ -9,7 +9,7 @@ from .chain import Chain
 from .line import Line
 from .panels import ORDER, WEIGHTS, graded, resolved
 from .states import Spread, spread_on, summed
-from .uniformization import Spell, spells, ticks_for
+from .uniformization import Spell, spells
 
 # Probabilities this near to the steady ones stay so, and the rest of the step is skipped.
 _SETTLED = 2e-12
@@ -18,8 +18,9 @@ _WORTH_SKIPPING = 512
 # After a change, the probabilities are smooth over at least this many ticks, and then over ever more.
 _SMOOTH_TICKS = 6
 _GRADING = 3.0
-# Columns that hold less than this are too faint for their jobs' times of arrival to matter.
-_FAINT = 1e-12
+# So few jobs may still wait from any one place in the line. Each place that is tried stands for so many.
+_FAINT = 1e-13
+_EVERY = 8
 
 
 class Wanted(NamedTuple):
@@ -87,10 +88,16 @@ def after(chain: Chain, start: Spread, duration: float) -> Spread:
 
 def _longest_wait(chain: Chain, spread: Spread) -> float:
     """Return a time in which a job that finds some states all but surely starts, if none overtakes it."""
-    rows, columns = spread.trimmed(_FAINT).box
+    from scipy.special import gammainccinv
+
     if chain.arrivals or not chain.servers * chain.service:
         return math.inf
-    return ticks_for(max(rows[-1] + columns[-1] - chain.servers, 0) + 1) / (chain.servers * chain.service)
+    rows, columns = spread.box.numbers()
+    chances = np.bincount((rows + columns - chain.servers).clip(0).ravel(), spread.values.ravel())
+    # The fainter a place in the line is, the less sure the start from it has to be.
+    (places,) = np.nonzero(chances > _FAINT)
+    departures = gammainccinv(places[::_EVERY] + _EVERY, _FAINT / chances[places[::_EVERY]])
+    return float(departures.max()) / (chain.servers * chain.service)
 
 
 class _Tabulation:

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..._core.legendre import gauss_rule, places, weights_on
+from ..._core.legendre import gauss_rule, places, position_in, weights_on
 from ..._core.numbers import Floats
 from ..losses.curve import Curve
 from .cohorts import Journey, LaterLeg, journey_of, one_cohort
@@ -129,10 +129,16 @@ class _Sheet:
         return np.bincount(which, (values * weights_on(left, right, WEIGHTS)).sum(axis=1), ages.size)
 
 
+@cache
+def _integrals_of_the_nodes() -> Floats:
+    """Return the series of the integral of the polynomial that is 1 at a node, in a column for each node."""
+    return legendre.legint(series_of(np.eye(ORDER)), lbnd=-1)
+
+
 def _weights_up_to(ends: Floats, latest: Floats) -> Floats:
     """Return the weights on all nodes that integrate from the first end to each of some times."""
-    position = (2 * (latest[:, None] - ends[:-1]) / np.diff(ends) - 1).clip(-1, 1)
-    integrals = legendre.legvander(position, ORDER) @ legendre.legint(series_of(np.eye(ORDER)), lbnd=-1)
+    position = position_in(ends[:-1], ends[1:], latest[:, None]).clip(-1, 1)
+    integrals = legendre.legvander(position, ORDER) @ _integrals_of_the_nodes()
     return np.asarray(integrals * np.diff(ends)[:, None] / 2).reshape(latest.size, -1)
 
 

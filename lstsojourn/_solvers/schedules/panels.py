@@ -5,7 +5,6 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from ..._core.errors import ModelError
 from ..._core.legendre import NARROWEST, gauss_rule, interpolation, places, position_in
@@ -46,7 +45,10 @@ def last_terms(values: Floats) -> Floats:
 
 def polynomials(left: Floats, right: Floats, times: Floats) -> Floats:
     """Return the polynomials of some panels at some times, along a new last axis."""
-    return legendre.legvander(position_in(left, right, times).clip(-1, 1), ORDER - 1)
+    from scipy.special import legendre_p_all
+
+    (values,) = legendre_p_all(ORDER - 1, position_in(left, right, times).clip(-1, 1))
+    return np.moveaxis(values, 0, -1)
 
 
 def resolved(function: Function, marks: Floats, together: bool = False) -> Iterator[Panel]:

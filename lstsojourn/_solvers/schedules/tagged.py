@@ -18,7 +18,7 @@ GONE = 3e-11
 # The ticks between two looks at which states matter.
 _TICKS_AT_ONCE = 96
 # A chance of starting at one tick is dropped below this. Many ticks add up.
-_NEGLIGIBLE_AT_A_TICK = 1e-17
+_NEGLIGIBLE_AT_A_TICK = 1e-16
 #: After so many mean service times, a job in service has all but surely ended.
 SERVICE_TIMES = 36.0
 # Spreads are multiplied together if their common box has no more states than this.
@@ -71,7 +71,19 @@ class Leg:
     def _follow(self, groups: list[Spread], box: Box) -> None:
         chain = self.chain
         states = self._states_ahead(box)
-        self._rate = max(self._rate, chain.fastest(states))
+        if box.rows[-1] or chain.arrivals or chain.impatience:
+            self._rate = max(self._rate, chain.fastest(states))
+            starts = self._starts_by_ticking(groups, states)
+        else:  # every tick is a departure, so a job starts with the tick that its place in the line gives
+            self._rate = chain.servers * chain.service
+            starts = np.concatenate([group.on(states)[:, 0] for group in groups])
+        if self.length < math.inf:
+            starts = starts[:, : ticks_for(self._rate * self.length)]
+        (notable,) = np.nonzero(abs(starts).max(axis=0) > _NEGLIGIBLE_AT_A_TICK)
+        self._starts = starts[:, : notable.max(initial=-1) + 1]
+
+    def _starts_by_ticking(self, groups: list[Spread], states: Box) -> Floats:
+        chain = self.chain
         starting = Spread(np.full((1, 1), chain.servers * chain.service / self._rate), 0, chain.floor)
         ticks = math.inf if self.length == math.inf else ticks_for(self._rate * self.length)
         blocks = []
@@ -85,9 +97,7 @@ class Leg:
             blocks.append(_chances_to_start(groups, spread_on(window, terms[:-1])))
             starting = spread_on(window, terms[-1]).trimmed(_NEGLIGIBLE_AT_A_TICK)
             ticks -= count
-        starts = np.concatenate(blocks, axis=1)
-        (notable,) = np.nonzero(abs(starts).max(axis=0) > _NEGLIGIBLE_AT_A_TICK)
-        self._starts = starts[:, : notable.max(initial=-1) + 1]
+        return np.concatenate(blocks, axis=1)
 
     @property
     def tick(self) -> float:
