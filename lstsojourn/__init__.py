@@ -3,9 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from ._core.errors import AccuracyWarning, FitWarning, InfeasibleError, ModelError, UnstableError
+from ._core.errors import AccuracyWarning, CollapseWarning, FitWarning, InfeasibleError, ModelError, UnstableError
 from ._core.publishing import publish_under as _publish_under
 from ._core.table import Table
+from ._description.callers import Caller, Users
 from ._description.outcomes import Outcomes
 from ._description.patterns import MAP, Batches, Bursts, Modulated, Renewal
 from ._description.schedule import Schedule
@@ -49,6 +50,8 @@ __all__ = [
     "AccuracyWarning",
     "Batches",
     "Bursts",
+    "Caller",
+    "CollapseWarning",
     "Comparison",
     "CountDistribution",
     "Coxian",
@@ -90,6 +93,7 @@ __all__ = [
     "Timeline",
     "Uniform",
     "UnstableError",
+    "Users",
     "Weibull",
     "best_order",
     "check",

@@ -37,13 +37,13 @@ def with_everything(rate=0.5, service=1, others=1):
     """Return a queue with every setting in use. `others` multiplies every time but the service's."""
     bursts = ls.Bursts(peak=4, share=0.1, length=8 * others)
     patience = ls.Deterministic(3 * others)
-    member = ls.JobClass(
-        rate, service * LAW, name="a", priority=2, preemptible=True, arrivals=bursts, patience=patience
-    )
+    caller = ls.Caller(5 * others, retries=1, backoff=others * LAW, growth=2, hedge=others, fan_out=2, wait_for=1)
+    own = {"priority": 2, "preemptible": True, "arrivals": bursts, "patience": patience, "caller": caller}
+    member = ls.JobClass(rate, service * LAW, name="a", **own)
     surges = ls.Modulated([[-1 / others, 1 / others], [2 / others, -2 / others]], {"a": [1, 3]})
     day = ls.Schedule(60 * others, load={"a": [1, 2]}, servers=[2, 3], speed=[1, 0.5], start="cycle", clock="08:00")
     settings = {"vacation": others * LAW, "servers": 2, "arrivals": surges, "capacity": 9, "schedule": day}
-    return ls.PriorityQueue([member], "non-preemptive", **settings)
+    return ls.PriorityQueue([member], "non-preemptive", replicas=3, balancer="least-jobs", **settings)
 
 
 def assumed_of(queue):

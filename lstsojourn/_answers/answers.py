@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import ClassVar, NamedTuple, TypeAlias
 
 from .._core.figure import Figure
-from .._description.outcomes import OF_SERVED
+from .._description.outcomes import OF_SERVED, STAY
 from .._solvers.solver import Solver
 
 #: A violation is the logarithm of a ratio. This stands for an infinite one, which a root finder could not use.
@@ -71,6 +71,18 @@ class Answers(ABC):
 
     @abstractmethod
     def share_above(self, time: str, k: int | None, t: float) -> Figure: ...
+
+    def rate(self, k: int) -> Figure:
+        """Return the requests of a class in a unit of time. That of users follows from their `STAY`, if watched."""
+        member = self.description.classes[k]
+        if member.users is None:
+            return Figure.exactly(float(member.rate))
+        stay = self.mean(STAY, k)
+        think = member.users.think.mean()
+        count = member.users.count
+        rates = (count / (think + time) if think + time else math.inf for time in (stay.estimate, stay.high, stay.low))
+        estimate, low, high = rates
+        return Figure(estimate, low, high, stay.doubt)
 
     def can_time(self, k: int | None) -> bool:
         """Return whether a class has figures at all. One without arrivals has them only if they are exact."""

@@ -35,6 +35,10 @@ class AccuracyWarning(UserWarning):
         self.error = error
 
 
+class CollapseWarning(AccuracyWarning):
+    """Retries or hedges can keep the service overloaded for good, so its calm figures tell only half of the story."""
+
+
 class FitWarning(UserWarning):
     """A fitted model or a replay is not to be trusted, or its log may have been misread."""
 

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
@@ -13,6 +13,7 @@ from .._core.errors import ModelError, UnstableError, brief, unknown
 from .._core.numbers import Whole, listed
 from .._core.symbols import names_in
 from .._distributions.law import Law, symbols_of, tree_of
+from .callers import Caller, Users, answers_needed, most_attempts
 from .disciplines.by_class import BY_CLASS
 from .disciplines.discipline import Discipline
 from .kinds import require_declared
@@ -20,7 +21,7 @@ from .monotony import Monotony
 from .patterns.process import POISSON, Process
 from .recording import Recording
 from .schedule import Schedule
-from .settings import CLASS_SETTINGS, LOG, QUEUE_SETTINGS, Settings, fields_of
+from .settings import CLASS_SETTINGS, LOG, QUEUE_SETTINGS, USERS, Settings, fields_of
 from .timetable import Timetable, as_logged, timetable_of
 
 #: How a user chooses a class: by its name, or by its position from 1.
@@ -29,7 +30,17 @@ ClassKey: TypeAlias = Whole | str
 FULL = 1 - 1e-14
 SHORT_JOBS = "The shortest jobs may still get through, but their times under overload are not computed."
 # The settings for which a headline has words of its own, or needs none. It names any other that is in use.
-_IN_A_HEADLINE = ("servers", "vacation", "arrivals", "capacity", "patience", "schedule")
+_IN_A_HEADLINE = (
+    "servers",
+    "vacation",
+    "arrivals",
+    "capacity",
+    "patience",
+    "schedule",
+    "replicas",
+    "balancer",
+    "caller",
+)
 
 
 class ClassDescription(NamedTuple):
@@ -39,6 +50,7 @@ class ClassDescription(NamedTuple):
     name: str
     #: Its name, or words such as "class 2".
     title: str
+    #: Of its requests. For users it is the rate that they would have if no request waited, which is never an answer.
     rate: Fraction
     service: Law
     #: The smaller level goes first.
@@ -47,6 +59,18 @@ class ClassDescription(NamedTuple):
     arrivals: Process = POISSON
     #: How long a job waits for its service to begin before it gives up.
     patience: Law | None = None
+    #: None if each request is one job, whose sender waits for ever.
+    caller: Caller | None = None
+    users: Users | None = None
+
+    @property
+    def calls(self) -> int:
+        """The jobs with which a request begins."""
+        return 1 if self.caller is None else self.caller.fan_out
+
+    @property
+    def has_a_timeout(self) -> bool:
+        return self.caller is not None and self.caller.timeout is not None
 
 
 @dataclass(frozen=True)
@@ -66,6 +90,9 @@ class Description:
     capacity: int | None = None
     #: The classes' rates are those at a factor of 1. `timetable` has what holds in each step.
     schedule: Schedule | None = None
+    #: Each has its own line, `servers`, `capacity` and vacations. With one, the balancer is the default.
+    replicas: int = 1
+    balancer: str = "random"
 
     @cached_property
     def _in_use(self) -> set[tuple[str, Monotony]]:
@@ -74,7 +101,7 @@ class Description:
         return {
             (self.discipline.name, self.discipline.monotony),
             *_features_of([self], own_fields, {**QUEUE_SETTINGS, LOG.name: LOG}),
-            *_features_of(self.classes, self.classes[0]._fields, CLASS_SETTINGS),
+            *_features_of(self.classes, self.classes[0]._fields, {**CLASS_SETTINGS, USERS.name: USERS}),
         }
 
     @cached_property
@@ -108,14 +135,32 @@ class Description:
         rates = {member.name: float(member.rate) for member in self.classes}
         means = [float(tree_of(member.service).mean) for member in self.classes]
         table = timetable_of(self.schedule, rates, means, self.servers)
+        table = replace(table, replicas=self.replicas, calls=np.array([member.calls for member in self.classes]))
         return table if self.log is None else as_logged(table, self.log, rates)
 
     @cached_property
     def loads(self) -> list[Fraction]:
-        """The share of each server's time that each class asks for. With a schedule, that is over all its steps."""
+        """The share of each server's time that the first attempts of each class ask for, over all steps."""
         if self.schedule is not None:
             return list(map(Fraction, self.timetable.work.sum(axis=0) / self.timetable.power.sum()))
-        return [member.rate * tree_of(member.service).mean / self.servers for member in self.classes]
+        return [c.rate * c.calls * tree_of(c.service).mean / self.all_servers for c in self.classes]
+
+    @property
+    def all_servers(self) -> int:
+        return self.servers * self.replicas
+
+    @cached_property
+    def most_loads(self) -> list[float]:
+        """The load of each class if every call made every attempt that it may."""
+        return [float(load) * most_attempts(c.caller) for load, c in zip(self.loads, self.classes, strict=True)]
+
+    @cached_property
+    def has_callers(self) -> bool:
+        return any(member.caller is not None for member in self.classes)
+
+    @cached_property
+    def has_users(self) -> bool:
+        return any(member.users is not None for member in self.classes)
 
     @property
     def load(self) -> float:
@@ -142,19 +187,32 @@ class Description:
 
     @cached_property
     def has_losses(self) -> bool:
-        """Whether jobs can be blocked or give up."""
-        return self.capacity is not None or any(member.patience is not None for member in self.classes)
+        """Whether requests can be blocked, give up or time out."""
+        return self.capacity is not None or any(c.patience is not None or c.has_a_timeout for c in self.classes)
 
     def gives_up(self, k: int) -> bool:
-        """Return whether a backlog makes class k abandon. Where the servers are shared, it never has to wait."""
-        return self.classes[k].patience is not None and not self.discipline.shares_among
+        """Return whether a backlog makes class k's jobs leave. Where the servers are shared, none has to wait."""
+        member = self.classes[k]
+        if member.caller is not None and member.caller.cancel and member.has_a_timeout:
+            return True
+        return member.patience is not None and not self.discipline.shares_among
+
+    def _lasting_share(self, k: int) -> float:
+        """Return the part of a class's load that a long backlog surely does not drive away."""
+        member = self.classes[k]
+        if self.gives_up(k) or member.users is not None:
+            return 0.0
+        if member.caller is not None and member.caller.cancel:
+            return answers_needed(member.caller) / member.calls
+        return 1.0
 
     def load_up_to(self, k: int) -> float:
         """Return the load of class k's level and of those above it."""
         level = self.classes[k].level
         if self.schedule is not None:
             return float(sum(load for load, other in zip(self.loads, self.levels, strict=True) if other <= level))
-        return sum(float(c.rate) * tree_of(c.service).scale for c in self.classes if c.level <= level) / self.servers
+        work = sum(float(c.rate) * c.calls * tree_of(c.service).scale for c in self.classes if c.level <= level)
+        return work / self.all_servers
 
     def keeps_up(self, k: int) -> bool:
         """Return whether the servers can do all the work of class k's level and above that is not lost."""
@@ -166,8 +224,8 @@ class Description:
         """Return the load of some classes in a step that no backlog drives away."""
         if self.capacity is not None:
             return 0.0
-        staying = [j for j in classes if not self.gives_up(j)]
-        return float(self.timetable.work[step, staying].sum() / self.timetable.power[step])
+        work = sum(self.timetable.work[step, j] * self._lasting_share(j) for j in classes)
+        return float(work / self.timetable.power[step])
 
     def _trouble_at_the_ends(self, k: int) -> str:
         """Say why a schedule that does not repeat has no answer for a class. Overload between its ends is no reason."""
@@ -190,12 +248,12 @@ class Description:
 
     def _lasting_load(self, k: int) -> float:
         """Return the load down to class k's level that no backlog drives away."""
-        if not self.has_losses:
+        if not (self.has_losses or self.has_callers or self.has_users):
             return self.load_up_to(k)
         if self.capacity is not None:
             return 0.0
-        staying = [j for j, level in enumerate(self.levels) if level <= self.levels[k] and not self.gives_up(j)]
-        return float(sum(self.loads[j] for j in staying))
+        down_to_it = [j for j, level in enumerate(self.levels) if level <= self.levels[k]]
+        return sum(float(self.loads[j]) * self._lasting_share(j) for j in down_to_it)
 
     @property
     def is_overloaded(self) -> bool:
@@ -258,6 +316,8 @@ class Description:
         words = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
         if self.schedule is not None and (fewest := self.timetable.servers.min()) < self.servers:
             words = f"{fewest:,} to {self.servers:,} servers"
+        if self.replicas > 1:
+            words = f"{self.replicas:,} replicas ({self.balancer}) of {words}"
         if self.capacity is not None:
             words += f", capacity {self.capacity:,}"
         if self.vacation is not None:
@@ -270,8 +330,8 @@ class Description:
             return f"offered {words} on average"
         if self.has_losses:
             return f"offered {words}"
-        if self.servers > 1 and self.load < 1:
-            return f"{words} ({self.load * self.servers:.6g} servers busy on average)"
+        if self.all_servers > 1 and self.load < 1:
+            return f"{words} ({self.load * self.all_servers:.6g} servers busy on average)"
         return words
 
     def headline(self) -> str:

@@ -32,3 +32,8 @@ OF_SERVED = {extended: time for time, extended in OR_LOST.items()}
 COUNTED = {"sojourn": "number in system", "waiting": "number waiting"}
 #: The time at which a schedule's backlog is gone.
 BACKLOG = "backlog"
+#: What a request costs: its attempts, the work that they ask for, and the service of those that do not answer it.
+ATTEMPTS = "attempts"
+ASKED = "asked"
+WASTED = "wasted"
+COSTS = (ATTEMPTS, ASKED, WASTED)

@@ -13,6 +13,7 @@ from typing import Literal, TypeAlias
 from .._core.caching import cached_property
 from .._core.numbers import plain
 from .._distributions.law import Argument
+from .callers import BALANCERS, CALLER
 from .disciplines import discipline_names
 from .kinds import ArrivalPattern, Choice, Flag, Jobs, Kind, LawOfTime, Quantity, Text, require_declared
 from .monotony import Monotony
@@ -68,6 +69,8 @@ QUEUE_SETTINGS = _by_name(
     Setting("classes", Jobs(), file_format=1, default=REQUIRED, basis_of=("classes",)),
     Setting("discipline", Choice(discipline_names), file_format=1, default="preemptive", basis_of=("discipline",)),
     Setting("servers", Quantity(0), file_format=1, default=1, monotony=Monotony.OF_EACH_JOB),
+    Setting("replicas", Quantity(0), file_format=3, default=1, monotony=Monotony.OF_FIGURES),
+    Setting("balancer", Choice(lambda: BALANCERS), file_format=3, default="random", monotony=Monotony.OF_FIGURES),
     # A job that is no longer lost delays the next ones.
     Setting("capacity", Quantity(0), file_format=2, monotony=Monotony.OF_FIGURES),
     # A busier server takes fewer vacations.
@@ -93,7 +96,10 @@ CLASS_SETTINGS = _by_name(
     Setting("preemptible", Flag(), file_format=1, basis_of=("preemptible",)),
     Setting("arrivals", ArrivalPattern(), file_format=2),
     Setting("patience", LawOfTime(), file_format=2, monotony=Monotony.OF_FIGURES),
+    Setting("caller", CALLER, file_format=3, monotony=Monotony.OF_FIGURES),
 )
+#: What a class has if its `arrival_rate` is `Users`. A file has the keys "users" and "think" for that.
+USERS = Setting("users", Jobs(), file_format=3, monotony=Monotony.OF_FIGURES)
 #: What a replay has besides the settings of a queue. It is no argument, and no file holds it.
 LOG = Setting("log", Jobs(), file_format=0, monotony=Monotony.OF_EACH_JOB)
 

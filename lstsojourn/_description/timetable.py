@@ -36,6 +36,9 @@ class Timetable:
     logged_work: Floats | None = None
     #: For how long a log goes on after the schedule. Those jobs count as the last step's.
     overtime: float = 0.0
+    #: `servers` is of each replica, and `rates` is of requests, each of which begins with so many jobs.
+    replicas: int = 1
+    calls: Array | int = 1
 
     def __len__(self) -> int:
         return self.servers.size
@@ -76,12 +79,12 @@ class Timetable:
     @cached_property
     def work(self) -> Floats:
         """The servers, at a speed of 1, that each class would keep busy."""
-        return self.rates * self.means if self.logged_work is None else self.logged_work
+        return self.calls * (self.rates * self.means if self.logged_work is None else self.logged_work)
 
     @cached_property
     def power(self) -> Floats:
         """The work that the servers on duty can do in a unit of time."""
-        return np.asarray(self.servers * self.speed)
+        return np.asarray(self.replicas * self.servers * self.speed)
 
     @cached_property
     def loads(self) -> Floats:

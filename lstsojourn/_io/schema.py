@@ -6,11 +6,13 @@ from .._core.errors import ModelError, brief, located
 from .._core.numbers import listed, whole
 from .._core.table import Cell
 from .._core.units import time_unit
+from .._description.callers import Users
 from .._description.description import ClassKey
 from .._description.disciplines import discipline_named, discipline_names
+from .._description.kinds import LawOfTime, Quantity
 from .._description.patterns import PATTERNS
 from .._description.patterns.pattern import Pattern, format_of_pattern
-from .._description.settings import CLASS_SETTINGS, QUEUE_SETTINGS, REQUIRED, Settings, in_use
+from .._description.settings import CLASS_SETTINGS, QUEUE_SETTINGS, REQUIRED, USERS, Settings, in_use
 from .._planning.sla import SLA, terms_of
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue, description_of
@@ -25,6 +27,7 @@ PROVENANCE = ("caution", "checked_loads")
 # The oldest formats that hold those keys, and an SLA on a mean or on the lost share.
 _FORMAT_OF_PROVENANCE = 2
 _FORMAT_OF_MEANS = 2
+_KEYS_OF_USERS = {"users": Quantity(0), "think": LawOfTime()}
 
 
 def _latest_format() -> int:
@@ -73,15 +76,33 @@ def _refuse_misplaced_keys(data: object, class_keys: Sequence[str]) -> None:
             raise ModelError(f"unknown key {key!r} for a class: it belongs to the model, above the first [[class]]")
 
 
+def _required_of_a_class(data: object) -> list[str]:
+    required = _required(CLASS_SETTINGS)
+    if not any(value is not None for key in _KEYS_OF_USERS for value in entries_under(key, data)):
+        return required
+    return [*_KEYS_OF_USERS, *(key for key in required if key != "arrival_rate")]
+
+
+def _read_users(table: Mapping[str, Cell], unit: str) -> dict[str, Cell]:
+    """Return the argument that stands for a class's users, if it has any."""
+    if "users" not in table:
+        return {}
+    if "arrival_rate" in table:
+        raise ModelError("give either arrival_rate, or users and think, but not both")
+    count, think = (read_value(key, kind, table[key], unit) for key, kind in _KEYS_OF_USERS.items())
+    return {"arrival_rate": Users(count, think)}
+
+
 def _read_class(data: object, position: int, unit: str) -> tuple[JobClass, list[SLA]]:
     name = read_text(next(iter(entries_under("name", data)), None))
-    keys = [*CLASS_SETTINGS, "sla"]
+    keys = [*CLASS_SETTINGS, *_KEYS_OF_USERS, "sla"]
     with located(f"class {brief(name)}" if isinstance(name, str) else f"class {position}"):
         _refuse_misplaced_keys(data, keys)
-        table = read_table(data, keys, _required(CLASS_SETTINGS), _never_null(CLASS_SETTINGS))
+        table = read_table(data, keys, _required_of_a_class(data), _never_null(CLASS_SETTINGS))
         slas = _read_slas(table.get("sla", []), name or position, unit)
         table.pop("name", None)  # it comes last, or an error would name the class twice
-        member = JobClass(**_read_settings(table, CLASS_SETTINGS, unit))
+        users = _read_users(table, unit)
+        member = JobClass(**_read_settings(table, CLASS_SETTINGS, unit), **users)
         return member._replace(name=name), slas
 
 
@@ -125,6 +146,8 @@ def _formats_of_settings(owner: object, settings: Settings) -> Iterator[int | No
         yield settings[name].file_format
         if isinstance(value, Pattern):
             yield format_of_pattern(type(value))
+        if isinstance(value, Users):
+            yield USERS.file_format
 
 
 def _format_needed(queue: PriorityQueue, slas: Sequence[SLA], provenance: Mapping[str, Cell]) -> int:
@@ -140,7 +163,13 @@ def _format_needed(queue: PriorityQueue, slas: Sequence[SLA], provenance: Mappin
 
 
 def _write_settings(owner: object, settings: Settings) -> dict[str, Cell]:
-    return {name: write_value(settings[name].kind, value) for name, value in in_use(owner, settings).items()}
+    entries = {}
+    for name, value in in_use(owner, settings).items():
+        if isinstance(value, Users):
+            entries |= {"users": value.count, "think": written(value.think)}
+        else:
+            entries[name] = write_value(settings[name].kind, value)
+    return entries
 
 
 def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str, provenance: dict[str, Cell]) -> dict[str, Cell]:

@@ -85,3 +85,36 @@ def checked_moment(at: object, schedule: Schedule | None) -> float:
     if clock is None:
         raise ModelError(f"at must be a number, not {brief(at)}, since the schedule has no clock")
     return clock.time_of(at, "at")
+
+
+def check_caller(member: JobClass, replicas: int, capacity: int | None) -> None:
+    caller = member.caller
+    if caller is None:
+        return
+    if caller.fan_out > replicas:
+        raise ModelError(
+            f"fan_out is {caller.fan_out:,}, but its calls go to distinct replicas, and replicas is {replicas:,}"
+        )
+    if caller.hedge is not None and replicas == 1:
+        raise ModelError("a hedge goes to another replica, but there is only one: set replicas to 2 or more")
+    if caller.retries and caller.timeout is None and capacity is None and member.patience is None:
+        raise ModelError(
+            "nothing can trigger its retries, since no attempt ever fails. Give the caller a timeout, the class a "
+            "patience, or the queue a capacity"
+        )
+
+
+def check_users(member: JobClass, name: str, surges: Pattern | None, schedule: Schedule | None) -> None:
+    """Refuse factors on a rate that users do not have."""
+    if member.users is None:
+        return
+    modulation = process_of(surges).modulation
+    if modulation is not None and modulation.factors_of(name) is not None:
+        raise ModelError("users have no arrival rate for the queue's surges to multiply: name other classes in them")
+    load = None if schedule is None else schedule.load
+    factors = load.get(name, ()) if isinstance(load, Mapping) else load or ()
+    if any(factor != 1 for factor in factors):
+        raise ModelError(
+            "users have no arrival rate for the schedule's load to multiply. Give load as a mapping that names the "
+            "other classes, or change only the servers and the speed"
+        )

@@ -9,6 +9,7 @@ from .._core.errors import ModelError, brief
 from .._core.frozen import Frozen
 from .._core.numbers import Real, exact, non_negative, plain
 from .._core.symbols import Parameter, is_symbolic, names_in, needs_values, parameter
+from .._description.callers import Caller, Users, has_an_effect
 from .._description.description import ClassDescription
 from .._description.disciplines.discipline import Discipline
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
@@ -21,8 +22,9 @@ class JobClass(Frozen):
 
     Parameters
     ----------
-    arrival_rate : float or sympy.Expr
-        Jobs per unit of time. With 0, the class tells what a rare job of its kind would see.
+    arrival_rate : float, sympy.Expr or Users
+        Requests per unit of time. With 0, the class tells what a rare job of its kind would see. `Users` send
+        requests only as fast as they are answered.
     service : Law
     name : str, optional
     priority : float, optional
@@ -33,12 +35,15 @@ class JobClass(Frozen):
     arrivals : Batches, Bursts, Modulated, Renewal or MAP, optional
         How its jobs bunch, independently of the other classes. By default they arrive as a Poisson process.
     patience : Law, optional
-        A job abandons if its service has not begun this long after it arrived. ``Deterministic(t)`` is a timeout.
+        A job abandons if its service has not begun this long after it arrived. ``Deterministic(t)`` is a fixed limit.
+    caller : Caller, optional
+        Its deadline for the answer, and how it retries, hedges and fans out.
 
     Attributes
     ----------
-    arrival_rate, service, name, priority, preemptible, arrivals, patience
-        As given.
+    arrival_rate, service, name, priority, preemptible, arrivals, patience, caller
+        As given. A class of users has no rate, so asking for it is an error.
+    users : Users or None
     """
 
     service: Law
@@ -47,11 +52,12 @@ class JobClass(Frozen):
     preemptible: bool | None
     arrivals: Pattern | None
     patience: Law | None = None
-    _rate: Fraction
+    caller: Caller | None = None
+    _rate: Fraction | Users
 
     def __init__(
         self,
-        arrival_rate: "Parameter",
+        arrival_rate: "Parameter | Users",
         service: Law,
         *,
         name: str | None = None,
@@ -59,11 +65,14 @@ class JobClass(Frozen):
         preemptible: bool | None = None,
         arrivals: Pattern | None = None,
         patience: Law | None = None,
+        caller: Caller | None = None,
     ) -> None:
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise ModelError(f"a class's name must be text that is not blank, not {brief(name)}")
         try:
-            rate = parameter(arrival_rate, "arrival_rate", non_negative)
+            rate = _checked_rate(arrival_rate, arrivals)
+            if not isinstance(caller, Caller | None):
+                raise ModelError(f"caller must be a Caller, such as Caller(timeout=0.5), not {brief(caller)}")
             _check_service(service)
             if preemptible is not None and not isinstance(preemptible, bool | np.bool_):
                 raise ModelError(f"preemptible must be true or false, not {brief(preemptible)}")
@@ -78,10 +87,19 @@ class JobClass(Frozen):
             raise ModelError(f"class {name!r}: {problem}") from None
         flag = None if preemptible is None else bool(preemptible)
         self._set(_rate=rate, service=service, name=name, priority=level, preemptible=flag, arrivals=arrivals)
-        self._set(patience=patience)
+        self._set(patience=patience, caller=caller)
+
+    @property
+    def users(self) -> Users | None:
+        return self._rate if isinstance(self._rate, Users) else None
 
     @property
     def arrival_rate(self) -> float:
+        if isinstance(self._rate, Users):
+            raise ModelError(
+                "a class of users has no arrival rate of its own, since that depends on how soon they are answered: "
+                "its users are in .users, and summary() has their rate"
+            )
         if is_symbolic(self._rate):
             raise needs_values(names_in([self._rate]))
         return float(self._rate)
@@ -100,6 +118,14 @@ class JobClass(Frozen):
 
 
 check_constructor(JobClass, CLASS_SETTINGS)
+
+
+def _checked_rate(rate: "Parameter | Users", arrivals: Pattern | None) -> Fraction | Users:
+    if not isinstance(rate, Users):
+        return parameter(rate, "arrival_rate", non_negative)
+    if arrivals is not None:
+        raise ModelError("users send a request when they have finished thinking, so they cannot have a pattern too")
+    return rate
 
 
 def _check_service(service: Law) -> None:
@@ -134,15 +160,28 @@ def arguments_of(member: JobClass) -> dict[str, Argument]:
     return in_use(member, CLASS_SETTINGS)
 
 
+def _rate_of(member: JobClass) -> Fraction:
+    rate = member._rate  # noqa: SLF001
+    if not isinstance(rate, Users):
+        return rate
+    if symbols_of(member.service):
+        raise ModelError("the service of a class of users takes no symbols")
+    return rate.count / Fraction(tree_of(rate.think).mean + tree_of(member.service).mean)
+
+
 def describe_class(member: JobClass, position: int, discipline: Discipline) -> ClassDescription:
     """Fill in what a class leaves to its position in the queue and to the discipline."""
     priority = position if member.priority is None else member.priority
+    features = described_features(member, CLASS_SETTINGS)
+    if member.caller is not None and not has_an_effect(member.caller):
+        features["caller"] = None
     return ClassDescription(
         name=member.name or str(position),
         title=member.name or f"class {position}",
-        rate=member._rate,  # noqa: SLF001
+        rate=_rate_of(member),
+        users=member.users,
         service=member.service,
         level=priority if discipline.ranks_classes else 1,
         preemptible=discipline.preempts if member.preemptible is None else member.preemptible,
-        **described_features(member, CLASS_SETTINGS),
+        **features,
     )

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 from .._answers.method import BUDGET, answering
 from .._core.caching import cached_property
-from .._core.errors import ModelError, brief, one_of
+from .._core.errors import ModelError, brief, located, one_of
 from .._core.frozen import Frozen
 from .._core.numbers import Real, Reals, Whole, listed, non_negative, positive, whole
 from .._core.symbols import Parameter, needs_values, parameter
 from .._core.table import Table, as_html
+from .._description.callers import BALANCERS, MOST_REPLICAS
 from .._description.description import ClassKey, Description
 from .._description.disciplines import discipline_named
 from .._description.outcomes import Outcomes
@@ -23,7 +24,9 @@ from .._distributions.smooth import MOST_SHAPE, Exponential
 from .._solvers.choice import solver_for
 from .._solvers.solver import QUANTITIES, Question, Solver
 from .checks import (
+    check_caller,
     check_fits_discipline,
+    check_users,
     check_vacation,
     checked_capacity,
     checked_moment,
@@ -68,11 +71,15 @@ class PriorityQueue(Frozen):
     schedule : Schedule, optional
         Load, servers and speed that change with the clock. Times and shares are then over all jobs that arrive during
         it, `timeline` has those of each step, and an SLA must hold in every step.
+    replicas : int
+        The copies of the queue behind a balancer. Each has its own line, `servers`, `capacity` and vacations.
+    balancer : {"random", "round-robin", "two-choices", "least-jobs"}
+        "two-choices" takes the one with fewer jobs of two distinct replicas. Ties are broken at random.
 
     Attributes
     ----------
     classes : tuple of JobClass
-    discipline, vacation, servers, arrivals, capacity, schedule
+    discipline, vacation, servers, arrivals, capacity, schedule, replicas, balancer
         As given.
     names : tuple of str
         The name of each class, or its position as text if it has none.
@@ -92,6 +99,8 @@ class PriorityQueue(Frozen):
     arrivals: Bursts | Modulated | None
     capacity: int | None = None
     schedule: Schedule | None = None
+    replicas: int = 1
+    balancer: str = "random"
     names: tuple[str, ...]
 
     def __init__(
@@ -104,6 +113,8 @@ class PriorityQueue(Frozen):
         arrivals: Bursts | Modulated | None = None,
         capacity: Whole | None = None,
         schedule: Schedule | None = None,
+        replicas: Whole = 1,
+        balancer: str = "random",
     ) -> None:
         members = tuple(listed(classes, "classes"))
         for position, member in enumerate(members, 1):
@@ -119,6 +130,13 @@ class PriorityQueue(Frozen):
         self._set(classes=members, discipline=discipline, vacation=vacation, servers=count, names=names)
         self._set(arrivals=shared_arrivals(arrivals, names), schedule=checked_schedule(schedule, names))
         self._set(capacity=checked_capacity(capacity, self._most_on_duty()))
+        self._set(replicas=whole(replicas, "replicas", 1, MOST_REPLICAS))
+        self._set(balancer=one_of("balancer", balancer, BALANCERS))
+        for member, name in zip(members, names, strict=True):
+            if member.caller is not None or member.users is not None:
+                with located(f"class {name!r}" if member.name else f"class {name}"):
+                    check_caller(member, self.replicas, self.capacity)
+                    check_users(member, name, self.arrivals, self.schedule)
 
     def _most_on_duty(self) -> int:
         if self.schedule is None or self.schedule.servers is None:
@@ -165,6 +183,8 @@ class PriorityQueue(Frozen):
         classes = tuple(describe_class(member, i, discipline) for i, member in enumerate(self.classes, 1))
         features = described_features(self, QUEUE_SETTINGS)
         features["servers"] = self._most_on_duty()
+        if self.replicas == 1:
+            del features["balancer"]
         return Description(classes, discipline, **features)
 
     @cached_property

@@ -4,11 +4,19 @@ from collections.abc import Collection
 from fractions import Fraction
 from typing import TypeVar
 
+from .._description.callers import Users
 from .._description.settings import CLASS_SETTINGS, QUEUE_SETTINGS, Settings
 from .._distributions.law import Argument
 from .queue import PriorityQueue
 
 Queue = TypeVar("Queue", bound=PriorityQueue)
+
+
+def _scaled_users(users: Users, factor: float | Fraction, is_load: bool) -> Users:
+    """More load is the nearest whole number of users. In another unit of time they only think for another time."""
+    if is_load:
+        return Users(max(round(users.count * factor), 1), users.think)
+    return Users(users.count, users.think / factor)
 
 
 def _changes(
@@ -19,7 +27,9 @@ def _changes(
         if setting.follows not in follows or name == "classes":
             continue
         value = setting.value_in(owner)
-        if value is not None:
+        if isinstance(value, Users):
+            changes[name] = _scaled_users(value, factor, is_load=set(follows) == {"load"})
+        elif value is not None:
             changes[name] = setting.kind.hastened(value, factor)
     return changes
 
