@@ -73,8 +73,8 @@ def test_a_constructor_that_strays_from_the_declarations_is_an_error(build, comp
 
 def test_a_field_with_no_declaration_is_an_error_even_at_its_default():
     known = description_of(one_class())
-    wider = dataclasses.make_dataclass("Wider", [("replicas", int, 1)], bases=(Description,), frozen=True)
-    with pytest.raises(TypeError, match="'replicas' of Wider is not declared"):
+    wider = dataclasses.make_dataclass("Wider", [("shards", int, 1)], bases=(Description,), frozen=True)
+    with pytest.raises(TypeError, match="'shards' of Wider is not declared"):
         _ = wider(known.classes, known.discipline).features
     aged = namedtuple("Aged", [*ClassDescription._fields, "aging"])(*known.classes[0], None)
     with pytest.raises(TypeError, match="'aging' of Aged is not declared"):

@@ -1,29 +1,104 @@
-"""Whether retries or hedges can keep a service overloaded for good."""
+"""Whether retries or hedges can keep a service overloaded for good, and how to say so."""
 
+import math
 from typing import NamedTuple
 
 from .._core.errors import CollapseWarning, warn_outside
 from .._core.table import Cell
-from .._description.description import Description
+from .._description.description import FULL, Description
+from .._description.storms import as_steady, classes_in_a_storm, total_storm_load
+from .._simulation.stalls import Storm, storm_of
 from .simulated import Settings
+
+# A storm in which more of the requests fail than this is said to fail them all.
+_ALL = 0.995
+
+
+def _rounded_down(number: float) -> str:
+    """Give three digits, of a limit that must not be overstated."""
+    unit = 10.0 ** (math.floor(math.log10(number)) - 2)
+    return f"{math.floor(number / unit * (1 + 1e-12)) * unit:.6g}"
 
 
 class Collapse(NamedTuple):
     """The second regime of a service."""
 
+    #: The load if every attempt is late, and that of first attempts alone. The second is None with users.
     load: float
+    first_load: float | None
+    storm: Storm
+    #: The words for the step of a schedule whose load this is about, or "".
+    step: str
+    users: int | None
+
+    @property
+    def safe_load(self) -> float:
+        """The factor on the arrival rates, or on the users, below which it always recovers."""
+        return 1 / self.load
+
+    @property
+    def stall(self) -> float | None:
+        """The length of a stall that tips it over half of the time: 0 if it needs none, and None if none was found."""
+        return self.storm.stall
 
     def to_dict(self) -> dict[str, Cell]:
-        return self._asdict()
+        return {
+            "load": self.load,
+            "lost": self.storm.lost,
+            "attempts": self.storm.attempts,
+            "stall": self.stall,
+            "safe_factor": self.safe_load,
+            "safe_load": None if self.first_load is None else self.first_load * self.safe_load,
+        }
+
+    def _regime(self) -> str:
+        harm = f"{self.storm.lost:.0%} of the requests fail"
+        if self.storm.lost > _ALL:
+            harm = "every request fails"
+        elif self.storm.is_endless:
+            harm = "the backlog grows without end" + (f", {harm}" if self.storm.lost > 1 - _ALL else "")
+        where = f" under the load of {self.step}" if self.step else ""
+        return (
+            f"This service can collapse{where}. Once a backlog makes attempts late, callers raise the load to "
+            f"{self.load:.3g}, {harm}, and it does not recover."
+        )
+
+    def _trigger(self) -> str:
+        if self.stall is None:
+            return "Only a very long stall tips it over."
+        if not self.stall:
+            return "It tips over by itself, with no stall, so calm figures hold only for a short time."
+        calm = "" if self.step else " The other figures hold only until then."
+        return f"A stall of all servers for about {float(f'{self.stall:.2g}'):.6g} tips it over (simulated).{calm}"
+
+    def _remedy(self) -> str:
+        if self.first_load is not None:
+            safe = f"below a load of {_rounded_down(self.first_load * self.safe_load)}"
+            safe += f", which is {_rounded_down(100 * self.safe_load)}% of this traffic"
+        else:
+            assert self.users is not None
+            safe = f"with at most {math.ceil(self.users * self.safe_load) - 1:,} users, and other traffic in proportion"
+        return f"It always recovers {safe}. Fewer retries, a small capacity or cancelling may also prevent it."
 
     def notes(self) -> list[str]:
-        return [f"This service can collapse: if every attempt fails, the load is {self.load:.3g}."]
+        return [self._regime(), self._trigger(), self._remedy()]
 
 
 def collapse_of(description: Description, settings: Settings) -> Collapse | None:
-    """Return None if the service recovers from any stall."""
-    load = sum(description.most_loads)
-    return Collapse(load) if description.load < 1 <= load else None
+    """Return None if the service recovers from any stall, or if its first attempts alone overload it."""
+    if not description.has_callers:
+        return None
+    steady, step = as_steady(description)
+    load = total_storm_load(steady)
+    classes = classes_in_a_storm(steady)
+    if load < FULL or not all(map(steady.keeps_up, classes)):
+        return None
+    storm = storm_of(steady, settings.seed)
+    if storm is None:
+        return None
+    counts = [member.users.count for member in steady.classes if member.users is not None]
+    words = "" if step is None else description.timetable.title(step)
+    return Collapse(load, None if counts else steady.load, storm, words, sum(counts) or None)
 
 
 def warn_of_a_collapse(description: Description, settings: Settings) -> Collapse | None:

@@ -39,7 +39,6 @@ _IN_A_HEADLINE = (
     "schedule",
     "replicas",
     "balancer",
-    "caller",
 )
 
 

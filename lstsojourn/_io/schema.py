@@ -163,7 +163,7 @@ def _format_needed(queue: PriorityQueue, slas: Sequence[SLA], provenance: Mappin
 
 
 def _write_settings(owner: object, settings: Settings) -> dict[str, Cell]:
-    entries = {}
+    entries: dict[str, Cell] = {}
     for name, value in in_use(owner, settings).items():
         if isinstance(value, Users):
             entries |= {"users": value.count, "think": written(value.think)}
