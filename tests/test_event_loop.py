@@ -139,7 +139,7 @@ def test_plain_python_and_small_batches_give_the_same_jobs(queue, monkeypatch):
     pytest.importorskip("numba")
     assert compiling.is_compiled()
     compiled = seen(queue)
-    monkeypatch.setattr(serving, "_EVENTS_AT_ONCE", 7)
+    monkeypatch.setattr(serving, "EVENTS_AT_ONCE", 7)
     assert seen(queue) == compiled
     monkeypatch.setattr(serving, "call", compiling.interpreted)
     assert seen(queue) == compiled

@@ -65,7 +65,7 @@ def tick_by_tick(jobs, discipline, servers, capacity):
 @pytest.mark.parametrize("discipline", ["fcfs", "lcfs", "non-preemptive", "preemptive", "psjf"])
 @pytest.mark.parametrize("at_once", [3, 2**17])
 def test_the_loop_against_a_clock_that_ticks(discipline, at_once, monkeypatch):
-    monkeypatch.setattr(serving, "_EVENTS_AT_ONCE", at_once)
+    monkeypatch.setattr(serving, "EVENTS_AT_ONCE", at_once)
     rng = np.random.default_rng(5)
     for servers, places in rng.integers([1, 0], [4, 6], (25, 2)).tolist():
         jobs = rng.integers([0, 1, 0, 0], [3, 7, 2, 9], (60, 4))

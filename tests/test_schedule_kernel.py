@@ -126,7 +126,7 @@ def test_plain_python_and_small_batches_give_the_same_jobs(discipline, monkeypat
     queue = ls.PriorityQueue([member], discipline, schedule=schedule, vacation=ls.Exponential(mean=0.5))
     monkeypatch.setattr("lstsojourn._simulation.scheduled.plans._TRIAL", 100)
     compiled = ls.simulate(queue, 100, seed=0).sojourn()
-    monkeypatch.setattr(serving, "_EVENTS_AT_ONCE", 7)
+    monkeypatch.setattr(serving, "EVENTS_AT_ONCE", 7)
     monkeypatch.setattr(serving, "call", compiling.interpreted)
     monkeypatch.setattr("lstsojourn._simulation.scheduled.streams.call", compiling.interpreted)
     assert ls.simulate(queue, 100, seed=0).sojourn() == compiled

@@ -41,7 +41,7 @@ def observed_jobs(trace: Trace) -> Jobs | None:
     fates = np.full(trace.kinds.size, SERVED, np.int8)
     if trace.gave_up is not None:
         fates[trace.gave_up] = ABANDONED
-    return Jobs(trace.kinds, trace.observed[:, 0], trace.observed[:, 1], fates)
+    return Jobs(trace.kinds, trace.observed[:, 0], trace.observed[:, 1], fates, trace.sizes[:, None])
 
 
 def _has_a_roster(replay: Replay) -> bool:

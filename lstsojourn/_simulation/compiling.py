@@ -11,13 +11,34 @@ import numpy as np
 
 from .._description import outcomes
 from . import in_order, uninterrupted, walking
-from .kernel import actions, calendar, heaps, roster, running, sharing, state, turns, vacations
+from .kernel import (
+    actions,
+    attempts,
+    balancing,
+    calendar,
+    calling,
+    draws,
+    exchange,
+    heaps,
+    roster,
+    rows,
+    running,
+    sharing,
+    state,
+    traffic,
+    turns,
+    vacations,
+)
 
 #: What a long run says if it is not compiled.
 SPEED_HINT = 'Simulating is over ten times as fast with the extra "fast" installed: pip install -e ".[fast]"'
+#: Between two calls of a loop, progress is shown and an interrupt from the keyboard is heard.
+EVENTS_AT_ONCE = 2**18
+_OF_STATIONS = (actions, calendar, heaps, roster, rows, running, sharing, turns, vacations)
+_OF_SENDERS = (attempts, balancing, calling, draws, exchange)
 #: The modules whose functions may be compiled, and all those from which a compiled function takes something.
-_COMPILED = (actions, calendar, heaps, in_order, roster, running, sharing, turns, uninterrupted, vacations, walking)
-_SOURCES = (*_COMPILED, outcomes, state)
+_COMPILED = (*_OF_STATIONS, *_OF_SENDERS, in_order, uninterrupted, walking)
+_SOURCES = (*_COMPILED, outcomes, state, traffic)
 # The loops allocate nothing, so Numba need not count references. That and inlining make passing the whole state free.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
 Loop: TypeAlias = Callable[..., object]

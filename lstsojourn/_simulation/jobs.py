@@ -5,11 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.numbers import Array, Floats
-from .._description.outcomes import OF_SERVED, SERVED, SHARES, STAY
+from .._description.outcomes import ASKED, ATTEMPTS, OF_SERVED, SERVED, SHARES, STAY, WASTED
+from .kernel.traffic import ASKED_FOR, COST_COLUMNS, IN_VAIN, SENT, STAYED, WAITED
+
+#: The times for which a request's attempts, wanted or not, were at the replicas and were waiting there, summed. By
+#: Little's law they give the mean numbers of attempts. `serve_requests` gives those in each step of a schedule.
+ATTEMPTS_STAY = "stay of attempts"
+ATTEMPTS_WAIT = "wait of attempts"
+_COLUMNS = {ATTEMPTS: SENT, ASKED: ASKED_FOR, WASTED: IN_VAIN, ATTEMPTS_STAY: STAYED, ATTEMPTS_WAIT: WAITED}
 
 
 class Jobs(NamedTuple):
-    """The class index, wait, sojourn time and fate of each job, in order of arrival.
+    """The class index, wait, sojourn time, fate and costs of each request, in order of arrival.
 
     Both times of a lost job are the time for which it stayed.
     """
@@ -18,12 +25,23 @@ class Jobs(NamedTuple):
     waiting: Floats
     sojourn: Floats
     fates: Array
+    #: A row for each, which `measure` reads. Where each request is one job, the row has only its size.
+    costs: Floats
+
+    def _cost(self, what: str) -> Floats:
+        if self.costs.shape[1] == COST_COLUMNS:
+            return self.costs[:, _COLUMNS[what]]
+        if what in (ATTEMPTS, WASTED):
+            return np.full(self.kinds.size, float(what == ATTEMPTS))
+        return {ASKED: self.costs[:, 0], ATTEMPTS_STAY: self.sojourn, ATTEMPTS_WAIT: self.waiting}[what]
 
     def measure(self, what: str, k: int | None) -> tuple[Floats, Array | None]:
         """Return a value for each job, and which of them count: by default, all."""
         own = None if k is None else self.kinds == k
         if what in SHARES:
             return np.isin(self.fates, SHARES[what]).astype(float), own
+        if what in _COLUMNS:
+            return self._cost(what), own
         if what == STAY:
             return self.sojourn, own
         if what in OF_SERVED:

@@ -9,10 +9,11 @@ import numpy as np
 
 from .._core.errors import ModelError
 from .._core.numbers import Floats
-from .._description.description import Description
+from .._description.callers import most_attempts
+from .._description.description import ClassDescription, Description
 from .._description.recording import Recording, Stream
 from .._description.timetable import Timetable
-from .._distributions.law import tree_of
+from .._distributions.law import Law, tree_of
 from .workload import Seed, Workload, with_patience
 
 #: A replay holds all its jobs in memory, at about 100 bytes each.
@@ -43,17 +44,40 @@ def _keeps_its_patience(description: Description, log: Recording) -> bool:
     return log.patience is not None and same_laws and not at_another_load(description)
 
 
+def _varies(law: Law | None) -> bool:
+    if law is None:
+        return False
+    low, high = law.support()
+    return low < high
+
+
 def draws_patience(description: Description) -> bool:
     assert description.log is not None
-    laws = [member.patience for member in description.classes if member.patience is not None]
-    varies = any(low < high for low, high in (law.support() for law in laws))
+    varies = any(_varies(member.patience) for member in description.classes)
     return varies and not _keeps_its_patience(description, description.log)
 
 
+def _draws_attempts(member: ClassDescription) -> bool:
+    caller = member.caller
+    if caller is None:
+        return False
+    if caller.fan_out > 1:
+        return True
+    pauses_by_chance = caller.retries > 0 and _varies(caller.backoff)
+    return most_attempts(caller) > 1 and (caller.resample or pauses_by_chance or _varies(member.patience))
+
+
+def draws_as_it_goes(description: Description) -> bool:
+    """Return whether the balancer or the callers leave anything to chance. Only round robin has no ties to break."""
+    balances_by_chance = description.replicas > 1 and description.balancer != "round-robin"
+    return balances_by_chance or any(map(_draws_attempts, description.classes))
+
+
 def is_drawn(description: Description) -> bool:
-    """Return whether chance goes into a replay: through its load, a patience that varies, or the log's versions."""
+    """Return whether chance goes into a replay: through its load, patience, balancer, callers or the log's versions."""
     assert description.log is not None
-    return at_another_load(description) or draws_patience(description) or bool(description.log.versions)
+    draws_jobs = at_another_load(description) or bool(description.log.versions)
+    return draws_jobs or draws_patience(description) or draws_as_it_goes(description)
 
 
 def _added(stream: Stream, factor: float, table: Timetable | None, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -102,7 +126,7 @@ def recorded_workload(description: Description, log: Recording, seed: Seed) -> W
     version = log.version(seed.run)
     workload = _jobs_of(description, version, seed)
     if _keeps_its_patience(description, version):
-        return workload._replace(patience=version.patience)
+        return workload._replace(patience=version.patience, seed=seed)
     return with_patience(description, workload, seed)
 
 

@@ -9,26 +9,36 @@ import numpy as np
 from .._core.decimals import snap
 from .._core.errors import ModelError
 from .._core.numbers import EPS, Array, Floats
-from .._description.description import Description
+from .._description.description import ClassDescription, Description
 from .._description.disciplines.by_class import BY_CLASS
 from .._description.outcomes import SERVED
 from .._description.patterns.process import POISSON
 from .._distributions.distribution import time_of
-from .compiling import Loop, call
+from .compiling import EVENTS_AT_ONCE, Loop, call
 from .in_order import empty_line, play_in_order
 from .jobs import Jobs
 from .kernel.running import is_over, run
 from .kernel.state import State
-from .setting_up import as_floats, changes_speed, deadlines_of, initial_state, roster_of, runs_of, slack_for
+from .kernel.traffic import Requests
+from .requests import Extent, exchange_requests
+from .setting_up import (
+    as_floats,
+    changes_speed,
+    deadlines_of,
+    initial_state,
+    roster_of,
+    runs_of,
+    slack_for,
+    slack_until,
+)
 from .steps import rows_at
 from .uninterrupted import idle_pool, start_jobs
+from .users import with_first_requests
 from .vacations import Vacations, empty_block, time_to_forget
 from .workload import Workload
 
 # The optional fields of a description that the kernel plays out. Disciplines and patterns speak for themselves.
-_UNDERSTOOD = {"servers", "vacation", "capacity", "patience", "schedule"}
-# Between two calls of a loop, progress is shown and an interrupt from the keyboard is heard.
-_EVENTS_AT_ONCE = 2**18
+_UNDERSTOOD = {"servers", "vacation", "capacity", "patience", "schedule", "replicas", "balancer", "caller", "users"}
 _MOST_VACATIONS_PER_ARRIVAL = 1e5
 # A time is moved to a short decimal if it is this many times nearer to it than the slack.
 _SNAP_SHARE = 4
@@ -40,6 +50,17 @@ class Played(NamedTuple):
     start: Floats
     end: Floats
     fates: Array
+
+
+class Served(NamedTuple):
+    """Every request that was made, and what became of it."""
+
+    workload: Workload
+    jobs: Jobs
+    #: On a schedule, the mean numbers of attempts at all replicas, wanted or not, by run, class and step: those that
+    #: are present, and those that have not yet begun. A run's place is its number in the workload.
+    present: Floats
+    waiting: Floats
 
 
 def _settings_of(description: Description) -> frozenset[str]:
@@ -75,7 +96,7 @@ def play_out(state: State, vacations: Vacations | None, report: Callable[[int], 
     """Run the kernel until its last run has no event left."""
     while not is_over(state):
         before = int(state.arrived[0])
-        call(run, state, _EVENTS_AT_ONCE)
+        call(run, state, EVENTS_AT_ONCE)
         if vacations is not None and state.vacations.exhausted[0]:
             vacations.draw_more()
         report(int(state.arrived[0]) - before)
@@ -93,8 +114,8 @@ def _needs_no_calendar(description: Description) -> bool:
 
 
 def _in_parts(loop: Loop, state: object, jobs: int, report: Callable[[int], None]) -> None:
-    for done in range(0, jobs, _EVENTS_AT_ONCE):
-        count = min(_EVENTS_AT_ONCE, jobs - done)
+    for done in range(0, jobs, EVENTS_AT_ONCE):
+        count = min(EVENTS_AT_ONCE, jobs - done)
         call(loop, state, count)
         report(count)
 
@@ -136,9 +157,8 @@ def _undelayed_times(description: Description, workload: Workload) -> Floats:
     return workload.sizes / np.where(speeds > 0, speeds, 1.0)
 
 
-def times_of(description: Description, workload: Workload, played: Played) -> Jobs:
+def _times_within(description: Description, workload: Workload, played: Played, slack: float) -> Jobs:
     """The clock's rounding must not smear an atom: a job that never waits takes exactly its size."""
-    slack = slack_for(description, workload)
     sizes = _undelayed_times(description, workload)
     sojourn = played.end - workload.arrivals
     waiting = played.start - workload.arrivals
@@ -148,18 +168,96 @@ def times_of(description: Description, workload: Workload, played: Played) -> Jo
         waiting = _as_short_decimals(waiting, slack)
     np.copyto(sojourn, sizes, where=undelayed)
     np.copyto(waiting, 0, where=undelayed)
-    if workload.patience is not None:  # nor may it carry a wait past a timeout
-        np.minimum(waiting, workload.patience, out=waiting)
-    return Jobs(workload.kinds, waiting, sojourn, played.fates)
+    return Jobs(workload.kinds, waiting, sojourn, played.fates, workload.sizes[:, None])
+
+
+def times_of(description: Description, workload: Workload, played: Played) -> Jobs:
+    jobs = _times_within(description, workload, played, slack_for(description, workload))
+    if workload.patience is not None:  # rounding must not carry a wait past a job's patience
+        np.minimum(jobs.waiting, workload.patience, out=jobs.waiting)
+    return jobs
+
+
+def _limits_of(member: ClassDescription) -> list[float]:
+    """Return the times at which a class's first attempts are cut off."""
+    limits = [] if member.patience is None else [member.patience.support()[1]]
+    if member.caller is not None and member.caller.timeout is not None:
+        limits.append(member.caller.timeout)
+    return [float(limit) for limit in limits if limit < math.inf]
+
+
+def _times_of_requests(description: Description, requests: Requests, slack: float) -> Jobs:
+    answers = Workload(requests.arrival, requests.answer_size, requests.kind)
+    jobs = _times_within(description, answers, Played(requests.start, requests.end, requests.fate), slack)
+    for limit in {limit for member in description.classes for limit in _limits_of(member)}:
+        for times in (jobs.waiting, jobs.sojourn):  # what came in time must not be rounded to late
+            times[abs(times - limit) <= slack] = limit
+    return jobs._replace(costs=requests.costs)
+
+
+def _slack_with_users(description: Description, workload: Workload, until: Floats, count: int | None) -> float:
+    """The last arrival is not known ahead, but its order of magnitude is enough."""
+    means = np.array([member.service.mean() for member in description.classes if member.rate])
+    latest = max(float(until.max()), -workload.origin)
+    if count is not None:
+        work = max(member.calls * member.service.mean() for member in description.classes if member.rate)
+        latest = min(latest, count * (1 / description.rate + work / description.all_servers))
+    return slack_until(description, latest, means)
+
+
+def sends_requests(description: Description) -> bool:
+    """Return whether there is more to a request than one job in one line."""
+    return description.replicas > 1 or description.has_callers or description.has_users
+
+
+def serve_requests(
+    description: Description,
+    workload: Workload,
+    vacations: Vacations | None,
+    report: Callable[[int], None],
+    *,
+    count: int | None = None,
+    until: Floats | None = None,
+    at_once: bool = False,
+) -> Served:
+    """Serve as `serve` does, but let users add their requests, and count the attempts in each step of a schedule.
+
+    The workload has the seed, and the requests of the open classes, of which there may be none. Users go on until
+    `count` requests of all classes have been made in a single run, or until a time for each run. A run whose time is
+    not after the workload's origin is left out. At that origin each user is part-way through a think time, or, with
+    `at_once`, makes a request.
+    """
+    _refuse_the_unknown(description)
+    if until is None:
+        until = np.full(1 if workload.runs is None else workload.runs.max(initial=0) + 1, math.inf)
+    given = workload
+    if description.has_users:
+        if count is None and np.isinf(until).any():
+            raise ModelError("users make their own requests, so they cannot be served from a list of arrivals")
+        given = with_first_requests(description, workload, until, at_once)
+        extent = Extent(until, count, _slack_with_users(description, workload, until, count))
+    else:
+        extent = Extent(until, workload.kinds.size, slack_for(description, workload) if workload.kinds.size else 0.0)
+    requests, runs, census = exchange_requests(description, given, extent, vacations, report)
+    if description.has_users:
+        by_class = {k: requests.size[requests.kind == k] for k in range(len(description.classes))}
+        workload = workload._replace(arrivals=requests.arrival, sizes=requests.size, kinds=requests.kind)
+        workload = workload._replace(sizes_by_class=by_class, patience=None)
+        if description.schedule is not None or until.size > 1:
+            workload = workload._replace(runs=runs)
+    present, waiting = (changes.cumsum(axis=2)[:, :, :-2].clip(0) for changes in census)
+    return Served(workload, _times_of_requests(description, requests, extent.slack), present, waiting)
 
 
 def serve(
     description: Description, workload: Workload, vacations: Vacations | None, report: Callable[[int], None]
 ) -> Jobs:
-    """Return what becomes of each job, from an empty system. `report` is told of each batch of jobs that is played."""
+    """Return what becomes of each request, from an empty system. `report` is told of each batch that is played."""
     _refuse_the_unknown(description)
+    if sends_requests(description):
+        return serve_requests(description, workload, vacations, report).jobs
     if not workload.kinds.size:
-        return Jobs(workload.kinds, np.empty(0), np.empty(0), np.empty(0, np.int8))
+        return Jobs(workload.kinds, np.empty(0), np.empty(0), np.empty(0, np.int8), np.empty((0, 1)))
     if _needs_no_calendar(description):
         played = _without_a_calendar(description, workload, report)
     elif _keeps_its_order(description):

@@ -6,6 +6,7 @@ from .._core.numbers import EPS, Array, Floats
 from .._description.description import Description
 from .._description.timetable import Timetable
 from .kernel.heaps import NONE, empty_heaps
+from .kernel.rows import unused_rows
 from .kernel.state import (
     NO_LIMIT,
     NO_STEP,
@@ -27,19 +28,28 @@ _ROUNDINGS_OF_THE_CLOCK = 512
 _MOST_SLACK = 1e-4
 # A job or a station has at most this many entries in the heaps at one time.
 _ENTRIES_OF_EACH = 2
+# An attempt has an alarm besides, and so has its call.
+_ENTRIES_OF_AN_ATTEMPT = _ENTRIES_OF_EACH + 2
 
 
 def _top_speed(description: Description) -> float:
     return 1.0 if description.schedule is None else float(description.timetable.speed.max())
 
 
+def slack_until(description: Description, latest: float, sizes: Floats) -> float:
+    """Return the slack for a clock that goes as far from 0 as `latest`, and jobs such as these."""
+    if description.schedule is not None:
+        latest = max(latest, description.timetable.length)
+    speed = _top_speed(description)
+    latest += sizes.max() / speed
+    return float(min(_ROUNDINGS_OF_THE_CLOCK * EPS * latest, _MOST_SLACK * sizes.mean() / speed))
+
+
 def slack_for(description: Description, workload: Workload) -> float:
     latest = workload.arrivals[-1]
     if description.schedule is not None:
-        latest = max(workload.arrivals.max(), description.timetable.length, -workload.origin)
-    speed = _top_speed(description)
-    latest += workload.sizes.max() / speed
-    return float(min(_ROUNDINGS_OF_THE_CLOCK * EPS * latest, _MOST_SLACK * workload.sizes.mean() / speed))
+        latest = max(workload.arrivals.max(), -workload.origin)
+    return slack_until(description, latest, workload.sizes)
 
 
 def changes_speed(description: Description) -> bool:
@@ -62,25 +72,38 @@ def deadlines_of(workload: Workload) -> Floats:
     return np.empty(0) if workload.patience is None else as_floats(workload.arrivals + workload.patience)
 
 
+def _unused_jobs(description: Description, workload: Workload, count: int) -> JobTable:
+    listed = count if changes_speed(description) else 0
+    return JobTable(
+        arrival=as_floats(workload.arrivals),
+        number=np.empty(count, np.int64),
+        station=np.zeros(count, np.int32),
+        deadline=np.empty(count),
+        rank=np.empty(count),
+        interruptible=np.empty(count, bool),
+        left=np.empty(count),
+        start=np.empty(count),
+        end=np.empty(count),
+        fate=np.zeros(count, np.int8),
+        event=np.empty(count, np.int32),
+        place=np.empty(count, np.int32),
+        is_held=np.zeros(count, bool),
+        held_before=np.empty(listed, np.int32),
+        held_after=np.empty(listed, np.int32),
+    )
+
+
 def _jobs(description: Description, workload: Workload) -> JobTable:
     count = workload.kinds.size
     ranks = _ranks(description, workload)
     preemptible = np.array([member.preemptible for member in description.classes])[workload.kinds]
-    listed = count if changes_speed(description) else 0
-    return JobTable(
-        arrival=as_floats(workload.arrivals),
-        station=np.zeros(count, np.int32),
+    return _unused_jobs(description, workload, count)._replace(
+        number=np.empty(0, np.int64),
         deadline=deadlines_of(workload),
         rank=ranks,
         interruptible=preemptible & (ranks > ranks.min()),  # nothing outranks the best rank
         left=np.array(workload.sizes, float),
         start=np.full(count, NOT_YET),
-        end=np.empty(count),
-        fate=np.zeros(count, np.int8),
-        event=np.empty(count, np.int32),
-        place=np.empty(count, np.int32),
-        held_before=np.empty(listed, np.int32),
-        held_after=np.empty(listed, np.int32),
     )
 
 
@@ -132,36 +155,82 @@ def runs_of(workload: Workload) -> Runs:
     return Runs(stops, np.zeros(1, np.int64), stops[:1].copy(), origins, float(workload.recorded_until))
 
 
+def _numbered_runs(workload: Workload, count: int) -> Runs:
+    """Return runs that are numbered from 0, of which some may have no job."""
+    stops = np.array([workload.kinds.size], np.int64)
+    if workload.runs is not None:
+        stops = np.searchsorted(workload.runs, np.arange(count), side="right").astype(np.int64)
+    origins = np.full(count, float(workload.origin))
+    if workload.runs is not None and workload.idle_before is not None:
+        origins -= workload.idle_before[:count]
+    return Runs(stops, np.zeros(1, np.int64), stops[:1].copy(), origins, float(workload.recorded_until))
+
+
 def _groups(count: int) -> Groups:
-    return Groups(np.empty(count), np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count, np.int32))
+    return Groups(
+        unused_rows(count),
+        station=np.empty(count, np.int32),
+        founder=np.empty(count, np.int64),
+        attained=np.empty(count),
+        members=np.empty(count, np.int32),
+        jobs=np.empty(count, np.int32),
+        below=np.empty(count, np.int32),
+    )
 
 
-def initial_state(description: Description, workload: Workload, vacations: VacationBlock, stations: int = 1) -> State:
-    """Return an empty system. All jobs are bound for the first station."""
+def _rules(description: Description, slack: float, has_patience: bool) -> Rules:
     discipline = description.discipline
-    count = workload.kinds.size
-    runs = runs_of(workload)
-    slack = slack_for(description, workload)
-    rules = Rules(
+    return Rules(
         slack=slack,
         work_slack=slack * _top_speed(description),
         shares=bool(discipline.shares_among),
         shares_among_all=discipline.shares_among == "all",
         ranks_work_left=discipline.ranks_work_left,
-        has_patience=workload.patience is not None,
+        has_patience=has_patience,
         takes_vacations=description.vacation is not None,
         has_a_roster=description.schedule is not None,
         changes_speed=changes_speed(description),
     )
+
+
+def _empty_system(
+    description: Description,
+    rules: Rules,
+    runs: Runs,
+    jobs: JobTable,
+    vacations: VacationBlock,
+    stations: int,
+    entries: int,
+) -> State:
     return State(
         rules,
         runs,
         roster_of(description),
-        _jobs(description, workload),
+        jobs,
         _stations(description, stations, runs.origins[0]),
-        _groups(count if rules.shares else 0),
+        _groups(jobs.station.size if rules.shares else 0),
         vacations,
-        empty_heaps(_ENTRIES_OF_EACH * (count + stations) + 1),
+        empty_heaps(entries + _ENTRIES_OF_EACH * stations + 1),
         calendar=np.full(1, NONE),
         arrived=np.zeros(1, np.int64),
     )
+
+
+def initial_state(description: Description, workload: Workload, vacations: VacationBlock, stations: int = 1) -> State:
+    """Return an empty system. All jobs are bound for the first station."""
+    rules = _rules(description, slack_for(description, workload), workload.patience is not None)
+    jobs = _jobs(description, workload)
+    entries = _ENTRIES_OF_EACH * workload.kinds.size
+    return _empty_system(description, rules, runs_of(workload), jobs, vacations, stations, entries)
+
+
+def state_for_attempts(
+    description: Description, workload: Workload, vacations: VacationBlock, rows: int, runs: int, slack: float
+) -> State:
+    """Return empty replicas. The arrivals are those of requests, and the jobs' other columns are rows for attempts."""
+    rules = _rules(description, slack, has_patience=True)
+    jobs = _unused_jobs(description, workload, rows)
+    users = sum(member.users.count for member in description.classes if member.users is not None)
+    entries = _ENTRIES_OF_AN_ATTEMPT * rows + users
+    numbered = _numbered_runs(workload, runs)
+    return _empty_system(description, rules, numbered, jobs, vacations, description.replicas, entries)

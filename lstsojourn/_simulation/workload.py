@@ -16,6 +16,7 @@ from .arrivals import Path, arrival_times, draw_path
 
 GAPS, SIZES, _VACATIONS, SURGES = range(4)
 _PATIENCE, _CROWD, _PHASES = range(6, 9)  # a replay has the two before these
+_FIRST_REQUESTS, _KERNEL = range(32, 34)  # the kernel's purposes follow these
 # A run is first drawn this many standard deviations longer than it should need, and grows by this factor if short.
 _SPARE_DEVIATIONS = 5
 _GROWTH = 1.25
@@ -40,6 +41,12 @@ class Seed(NamedTuple):
     def for_a_crowd(self) -> np.random.Generator:
         return self.stream(_CROWD)
 
+    def for_first_requests(self, name: str) -> np.random.Generator:
+        return self.stream(_FIRST_REQUESTS, name)
+
+    def for_the_kernel(self, purpose: int, name: str) -> np.random.Generator:
+        return self.stream(_KERNEL + purpose, name)
+
 
 class Workload(NamedTuple):
     """The arrival time, the size and the class index of each job, in order of arrival."""
@@ -58,6 +65,8 @@ class Workload(NamedTuple):
     recorded_until: float = math.inf
     #: For how long the servers of each run have been idle when it begins, if that matters.
     idle_before: Floats | None = None
+    #: Of all that is drawn as the run goes: the balancer's choices, further attempts, backoffs and thinking.
+    seed: Seed = Seed(0, 0)
 
     def followed_by(self, later: "Workload", count: int) -> "Workload":
         """Return these jobs, and then the first `count` of some that come later."""
@@ -69,11 +78,12 @@ class Workload(NamedTuple):
         if self.patience is not None and later.patience is not None:
             patience = joined(self.patience, later.patience)
         arrivals, sizes, kinds = map(joined, self[:3], later[:3])
-        return Workload(arrivals, sizes, kinds, patience=patience)
+        return Workload(arrivals, sizes, kinds, patience=patience, seed=later.seed)
 
 
 def with_patience(description: Description, workload: Workload, seed: Seed) -> Workload:
-    """Draw the patience of each job."""
+    """Draw the patience of each job, and note the seed for whatever else must be drawn."""
+    workload = workload._replace(seed=seed)
     if all(member.patience is None for member in description.classes):
         return workload
     patience = np.full(workload.kinds.size, np.inf)
@@ -104,11 +114,13 @@ def _arrival_times(
 
 
 def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
-    """Return the first `count` jobs of a steady stream."""
+    """Return the first `count` requests of a steady stream. Users are left out, since they make their own."""
     if description.schedule is not None:
         raise ModelError("this needs one long run in a steady state, which a queue with a schedule does not have")
-    arriving = [(k, member) for k, member in enumerate(description.classes) if member.rate]
-    horizon = _with_spare(count) / description.rate
+    arriving = [(k, member) for k, member in enumerate(description.classes) if member.rate and member.users is None]
+    if not arriving:
+        return Workload(np.empty(0), np.empty(0), np.empty(0, np.int32), {}, seed=seed)
+    horizon = _with_spare(count) / float(sum(member.rate for _, member in arriving))
     while True:
         surges = description.arrivals.modulation
         shared = None if surges is None else draw_path(surges, horizon, seed.stream(SURGES))

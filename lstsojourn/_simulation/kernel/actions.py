@@ -106,9 +106,12 @@ def depart(state: State, station: int, job: int, now: float) -> None:
     finish(state, station, job, now)
 
 
-def depart_from_a_group(state: State, group: int, now: float) -> None:
-    station = state.jobs.station[group]
-    finish(state, station, end_the_first_job(state, station, group, now), now)
+def depart_from_a_group(state: State, group: int, now: float) -> int:
+    """Return the job that departs."""
+    station = state.groups.station[group]
+    job = end_the_first_job(state, station, group, now)
+    finish(state, station, job, now)
+    return job
 
 
 def give_up(state: State, job: int, now: float) -> None:

@@ -9,7 +9,7 @@ import math
 from .heaps import NONE, joined, new_entry, without
 from .state import State
 
-# Events at one time happen in this order. Each has a subject, which is a station, a group or a job.
+# Events at one time happen in this order. Each has a subject, which is noted beside it.
 # Shared servers end their jobs before a step can stall them. Other jobs must not start on servers that it takes away.
 END_IN_A_GROUP = 0  # group
 CATCHING_UP = 1  # group
@@ -17,8 +17,16 @@ NEW_STEP = 2  # station
 FIND_THE_RETURN = 3  # station
 RETURN = 4  # station
 DEPARTURE = 5  # job
-GIVING_UP = 6  # job
-ARRIVAL = 7  # job
+# An answer at the very moment of its timeout is in time, and so is a start as a job's patience ends.
+REFUSAL = 6  # attempt
+WITHDRAWAL = 7  # attempt
+TIMEOUT = 8  # attempt
+GIVING_UP = 9  # job
+# Whatever leaves at one moment has made room for what is sent then.
+HEDGE = 10  # call
+RETRY = 11  # call
+END_OF_THINKING = 12  # class
+ARRIVAL = 13  # job
 
 
 def schedule(state: State, time: float, kind: int, subject: int) -> int:

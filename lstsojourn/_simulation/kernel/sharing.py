@@ -9,8 +9,9 @@ import math
 
 from .calendar import CATCHING_UP, END_IN_A_GROUP, cancel, schedule
 from .heaps import NONE, joined, new_entry, without
+from .rows import release, take_a_row
 from .state import State
-from .turns import time_for
+from .turns import number_of, time_for
 
 
 def speed_of(state: State, group: int, servers: int) -> float:
@@ -67,12 +68,16 @@ def join_a_group(state: State, station: int, job: int, now: float) -> None:
     serve_the_groups(state, station, now)
     top = stations.top_group[station]
     if top == NONE or (groups.attained[top] > 0 and not state.rules.shares_among_all):
-        groups.attained[job] = 0.0
-        groups.members[job] = 0
-        groups.jobs[job] = NONE
-        groups.below[job] = top
-        top = stations.top_group[station] = job
-    entry = new_entry(state.heaps, groups.attained[top] + state.jobs.left[job], 0, job)
+        group = take_a_row(groups.rows)
+        groups.station[group] = station
+        groups.founder[group] = number_of(state, job)
+        groups.attained[group] = 0.0
+        groups.members[group] = 0
+        groups.jobs[group] = NONE
+        groups.below[group] = top
+        top = stations.top_group[station] = group
+    entry = new_entry(state.heaps, groups.attained[top] + state.jobs.left[job], number_of(state, job), job)
+    state.jobs.place[job] = entry
     groups.jobs[top] = joined(state.heaps, groups.jobs[top], entry, 0.0)
     groups.members[top] += 1
     schedule_the_next_change(state, station, now)
@@ -80,6 +85,7 @@ def join_a_group(state: State, station: int, job: int, now: float) -> None:
 
 def drop_a_group(state: State, station: int, group: int) -> None:
     below = state.groups.below
+    release(state.groups.rows, group)
     above = state.stations.top_group[station]
     if above == group:
         state.stations.top_group[station] = below[group]
@@ -89,6 +95,15 @@ def drop_a_group(state: State, station: int, group: int) -> None:
     below[above] = below[group]
 
 
+def take_from_a_group(state: State, station: int, group: int, entry: int, now: float) -> None:
+    groups = state.groups
+    groups.jobs[group] = without(state.heaps, groups.jobs[group], entry, 0.0)
+    groups.members[group] -= 1
+    if groups.members[group] == 0:
+        drop_a_group(state, station, group)
+    schedule_the_next_change(state, station, now)
+
+
 def end_the_first_job(state: State, station: int, group: int, now: float) -> int:
     """Return the job of a group that has had all its service."""
     groups = state.groups
@@ -96,18 +111,29 @@ def end_the_first_job(state: State, station: int, group: int, now: float) -> int
     entry = groups.jobs[group]
     job = state.heaps.subject[entry]
     groups.attained[group] = max(groups.attained[group], state.heaps.key[entry])
-    groups.jobs[group] = without(state.heaps, entry, entry, 0.0)
-    groups.members[group] -= 1
-    if groups.members[group] == 0:
-        drop_a_group(state, station, group)
-    schedule_the_next_change(state, station, now)
+    take_from_a_group(state, station, group, entry, now)
     return job
+
+
+def leave_a_group(state: State, station: int, job: int, now: float) -> float:
+    """Take a job out before its end, and return the work that it has left."""
+    groups = state.groups
+    if state.stations.next_change[station] != NONE:
+        cancel(state, state.stations.next_change[station])
+    serve_the_groups(state, station, now)
+    group = state.stations.top_group[station]
+    while groups.founder[group] > number_of(state, job):
+        group = groups.below[group]
+    entry = state.jobs.place[job]
+    left = state.heaps.key[entry] - groups.attained[group]
+    take_from_a_group(state, station, group, entry, now)
+    return left
 
 
 def catch_up(state: State, group: int, now: float) -> None:
     """Make a group one with that below it."""
     groups = state.groups
-    station = state.jobs.station[group]
+    station = groups.station[group]
     serve_the_groups(state, station, now)
     below = groups.below[group]
     groups.jobs[below] = joined(state.heaps, groups.jobs[below], groups.jobs[group], 0.0)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..._core.numbers import Array, Floats
 from .heaps import Heaps
+from .rows import Rows
 
 #: The start of a job that has not begun.
 NOT_YET = -math.inf
@@ -61,6 +62,8 @@ class JobTable(NamedTuple):
     """A row for each job. Those of the workload are in order of arrival, run by run."""
 
     arrival: Floats
+    #: Its place in the order of arrival. It is empty if that is its row, as it is unless rows are reused.
+    number: Array
     station: Array
     #: The time at which it gives up unless it has begun. It is empty if no job ever does.
     deadline: Floats
@@ -77,7 +80,8 @@ class JobTable(NamedTuple):
     #: Its entry in the calendar, and that among the jobs of its station.
     event: Array
     place: Array
-    #: Its neighbours in a list of the jobs that hold a server. They are empty unless the speed changes.
+    #: Whether it holds a server, and its neighbours in a list of those that do, which is kept if the speed changes.
+    is_held: Array
     held_before: Array
     held_after: Array
 
@@ -112,8 +116,12 @@ class Stations(NamedTuple):
 
 
 class Groups(NamedTuple):
-    """Jobs that share servers and have had equal service. A group has the row of the job that founded it."""
+    """Jobs that share servers and have had equal service."""
 
+    rows: Rows
+    station: Array
+    #: The number of the job that founded it. Its other jobs came later, but before those of any group above it.
+    founder: Array
     attained: Floats
     members: Array
     #: A heap of its jobs, by the service that the group will have had when each ends.

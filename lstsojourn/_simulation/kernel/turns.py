@@ -12,9 +12,13 @@ def rank_slack(state: State) -> float:
     return state.rules.work_slack if state.rules.ranks_work_left else 0.0
 
 
+def number_of(state: State, job: int) -> int:
+    return state.jobs.number[job] if len(state.jobs.number) else job
+
+
 def join_the_line(state: State, station: int, job: int) -> None:
     line = state.stations.line
-    entry = new_entry(state.heaps, state.jobs.rank[job], 0, job)
+    entry = new_entry(state.heaps, state.jobs.rank[job], number_of(state, job), job)
     state.jobs.place[job] = entry
     line[station] = joined(state.heaps, line[station], entry, rank_slack(state))
 
@@ -74,6 +78,7 @@ def strike_from_the_held(state: State, station: int, job: int) -> None:
 def take_a_server(state: State, station: int, job: int, now: float) -> None:
     jobs = state.jobs
     state.stations.busy[station] += 1
+    jobs.is_held[job] = True
     jobs.end[job] = work_clock(state, station, now) + jobs.left[job]
     schedule_the_departure(state, station, job, now)
     if state.rules.changes_speed:
@@ -81,13 +86,14 @@ def take_a_server(state: State, station: int, job: int, now: float) -> None:
     if jobs.interruptible[job]:
         # The work that jobs in service have left keeps the order of their ends.
         weakness = jobs.end[job] if state.rules.ranks_work_left else jobs.rank[job]
-        jobs.place[job] = new_entry(state.heaps, -weakness, 0, -job)
+        jobs.place[job] = new_entry(state.heaps, -weakness, -number_of(state, job), job)
         weakest = state.stations.weakest
         weakest[station] = joined(state.heaps, weakest[station], jobs.place[job], rank_slack(state))
 
 
 def free_a_server(state: State, station: int, job: int) -> None:
     state.stations.busy[station] -= 1
+    state.jobs.is_held[job] = False
     if state.rules.changes_speed:
         strike_from_the_held(state, station, job)
     if state.jobs.interruptible[job]:
@@ -113,7 +119,7 @@ def is_done(state: State, job: int, now: float) -> bool:
 
 
 def the_weakest(state: State, station: int) -> int:
-    return -state.heaps.subject[state.stations.weakest[station]]
+    return state.heaps.subject[state.stations.weakest[station]]
 
 
 def interrupt_the_weakest(state: State, station: int, now: float) -> None:

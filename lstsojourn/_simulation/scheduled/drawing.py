@@ -130,6 +130,7 @@ class Batch:
         self._description = description
         self.runs = runs
         self._shared = surge_sides(description.arrivals.modulation, runs, seed.stream(SURGES))
+        self._seed = seed
         self._idle_before = idle_before_runs(description, runs, seed)
         self._future: dict[int, tuple[_Arrivals, Stream]] = {}
         self._past: dict[int, tuple[_Arrivals, Stream]] = {}
@@ -183,6 +184,7 @@ class Batch:
             origin=-lead,
             recorded_until=self._description.timetable.length,
             idle_before=self._idle_before,
+            seed=self._seed,
         )
 
 

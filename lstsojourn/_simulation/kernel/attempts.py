@@ -1,0 +1,139 @@
+"""An attempt at its replica: sending it, withdrawing it, and counting what it cost."""
+
+import math
+
+from ..._core.numbers import Floats
+from ..._description.outcomes import BLOCKED, SERVED
+from .actions import arrive, finish
+from .balancing import note_one_fewer, note_one_more
+from .calendar import REFUSAL, TIMEOUT, cancel, schedule
+from .heaps import NONE
+from .rows import release, take_a_row
+from .sharing import leave_a_group
+from .state import NOT_YET, State
+from .traffic import (
+    ASKED_FOR,
+    IN_VAIN,
+    INTERRUPTIBLE,
+    NUMBERED,
+    RANK,
+    RANK_BY_NUMBER,
+    RANK_BY_SIZE,
+    SENT,
+    STAYED,
+    TIMEOUT_AFTER,
+    WAITED,
+    Traffic,
+)
+from .turns import free_a_server, leave_the_line, work_clock
+
+#: Rows are reused, so they say nothing of age. The subject of an alarm has a number that does above these bits.
+ROW_BITS = 27
+
+
+def in_turn(number: int, row: int) -> int:
+    """Return a subject by which the alarms of one moment ring in the order of their numbers."""
+    return (number << ROW_BITS) + row
+
+
+def row_in(subject: int) -> int:
+    return subject & ((1 << ROW_BITS) - 1)
+
+
+def new_attempt(traffic: Traffic, call: int, size: float, now: float) -> int:
+    attempts = traffic.attempts
+    request = traffic.calls.request[call]
+    job = take_a_row(attempts.rows)
+    attempts.request[job] = request
+    attempts.call[job] = call
+    attempts.sent[job] = now
+    attempts.size[job] = size
+    attempts.alarm[job] = NONE
+    traffic.requests.costs[request, SENT] += 1
+    traffic.requests.costs[request, ASKED_FOR] += size
+    return job
+
+
+def send(state: State, traffic: Traffic, job: int, station: int, patience: float) -> None:
+    """A caller hears of a refusal by an event, so that all the calls of a request are sent before any can fail."""
+    jobs = state.jobs
+    habits = traffic.habits
+    kind = traffic.requests.kind[traffic.attempts.request[job]]
+    now = traffic.attempts.sent[job]
+    size = traffic.attempts.size[job]
+    number = traffic.counts[NUMBERED]
+    traffic.counts[NUMBERED] += 1
+    jobs.number[job] = number
+    jobs.station[job] = station
+    jobs.deadline[job] = now + patience
+    jobs.rank[job] = habits[kind, RANK] + habits[kind, RANK_BY_SIZE] * size + habits[kind, RANK_BY_NUMBER] * number
+    jobs.interruptible[job] = habits[kind, INTERRUPTIBLE] > 0
+    jobs.left[job] = size
+    jobs.start[job] = NOT_YET
+    jobs.fate[job] = SERVED
+    jobs.is_held[job] = False
+    arrive(state, job, now)
+    alarm = REFUSAL
+    time = now
+    if jobs.fate[job] != BLOCKED:
+        note_one_more(traffic.balancer, station)
+        alarm = TIMEOUT
+        time += habits[kind, TIMEOUT_AFTER]
+    if time < math.inf:
+        traffic.attempts.alarm[job] = schedule(state, time, alarm, in_turn(number, job))
+
+
+def withdraw(state: State, job: int, now: float) -> None:
+    """Take a job from its station, and note the work that it had left."""
+    jobs = state.jobs
+    station = jobs.station[job]
+    has_begun = jobs.start[job] != NOT_YET
+    if state.rules.shares and has_begun:
+        jobs.left[job] = leave_a_group(state, station, job, now)
+        finish(state, station, job, now)
+        return
+    if jobs.event[job] != NONE:
+        cancel(state, jobs.event[job])
+    if jobs.is_held[job]:
+        jobs.left[job] = jobs.end[job] - work_clock(state, station, now)
+        free_a_server(state, station, job)
+    else:
+        leave_the_line(state, station, job)
+    if has_begun:
+        finish(state, station, job, now)
+    else:
+        state.stations.present[station] -= 1
+        jobs.start[job] = now
+
+
+def count_from(changes: Floats, run: int, kind: int, steps: float, sign: int) -> None:
+    """Add one to a census, or take one from it, from a time that is given in steps."""
+    steps = min(max(steps, 0.0), changes.shape[2] - 2.0)
+    step = int(steps)
+    changes[run, kind, step] += sign * (step + 1 - steps)
+    changes[run, kind, step + 1] += sign * (steps - step)
+
+
+def retire(state: State, traffic: Traffic, job: int, wasted: float, now: float) -> None:
+    """Count the costs of an attempt that has left its replica, and release its row."""
+    attempts = traffic.attempts
+    request = attempts.request[job]
+    sent = attempts.sent[job]
+    start = state.jobs.start[job]
+    costs = traffic.requests.costs
+    costs[request, IN_VAIN] += wasted
+    costs[request, STAYED] += now - sent
+    costs[request, WAITED] += start - sent
+    if state.jobs.fate[job] != BLOCKED:
+        note_one_fewer(traffic.balancer, state.jobs.station[job])
+    if state.rules.has_a_roster:
+        census = traffic.census
+        run = state.runs.current[0]
+        kind = traffic.requests.kind[request]
+        count_from(census.present, run, kind, sent / state.roster.step, 1)
+        count_from(census.present, run, kind, now / state.roster.step, -1)
+        count_from(census.waiting, run, kind, sent / state.roster.step, 1)
+        count_from(census.waiting, run, kind, start / state.roster.step, -1)
+    if attempts.alarm[job] != NONE:
+        cancel(state, attempts.alarm[job])
+    release(attempts.rows, job)
