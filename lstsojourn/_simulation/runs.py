@@ -9,7 +9,7 @@ from .._core.numbers import Floats
 from .._core.progress import still_working
 from .._description.description import Description
 from .jobs import Jobs
-from .serving import serve
+from .serving import serve, serve_requests
 from .starts import Settling, Window, draw_crowd, have_met, settling_of
 from .tails import Tail, tail_of
 from .timescales import congestion, warm_up_time
@@ -64,6 +64,8 @@ def longest_warm_up(description: Description, jobs: int) -> int:
 
 def _from_a_crowd(description: Description, empty: Window, seed: Seed) -> Window | None:
     """Serve the same jobs after a crowd. Return None if that makes no difference to those that are recorded."""
+    if description.has_users:
+        return None
     crowd = draw_crowd(description, empty, seed)
     size = crowd.kinds.size
 
@@ -85,9 +87,13 @@ def _jobs_after(warm_up: int) -> int:
 def play(description: Description, jobs: int, warm_up: float, seed: Seed, report: Callable[[int], None]) -> Run:
     """Record `jobs` jobs, after a warm-up of as many of the `warm_up` jobs as are worth their time."""
     before = int(min(warm_up, longest_warm_up(description, jobs))) + 1
-    workload = draw_workload(description, before + jobs + _jobs_after(before), seed)
+    total = before + jobs + _jobs_after(before)
+    workload = draw_workload(description, total, seed)
     vacations = vacations_of(description, seed)
-    everyone = serve(description, workload, vacations, report)
+    if description.has_users:
+        workload, everyone, *_ = serve_requests(description, workload, vacations, report, count=total)
+    else:
+        everyone = serve(description, workload, vacations, report)
     recorded = slice(before, before + jobs)
     window = Window(workload, everyone, recorded)
 
