@@ -37,7 +37,7 @@ class Extent(NamedTuple):
     #: For each run, the time from which users make no request.
     until: Floats
     #: The requests of all runs together, if they are limited.
-    count: int | None
+    requests: int | None
     #: Times that differ by no more than this are one time.
     slack: float
 
@@ -61,14 +61,14 @@ def _set_up(
     description: Description, workload: Workload, extent: Extent, vacations: Vacations | None, supplies: Supplies
 ) -> tuple[State, Traffic]:
     widest = max(member.calls for member in description.classes)
-    rows = _room_for_attempts(description, extent.count, workload.kinds.size) + widest
+    rows = _room_for_attempts(description, extent.requests, workload.kinds.size) + widest
     block = empty_block() if vacations is None else vacations.block
     state = state_for_attempts(description, workload, block, rows, extent.until.size, extent.slack)
     patience = np.empty(0) if workload.patience is None else workload.patience
     traffic = Traffic(
         habits_of(description),
         Given(np.array(workload.kinds, np.int32), as_floats(workload.sizes), as_floats(patience)),
-        empty_requests(extent.count or workload.kinds.size),
+        empty_requests(extent.requests or workload.kinds.size),
         empty_calls(rows),
         empty_attempts(rows),
         new_balancer(description.balancer, state.stations.present, rows),
@@ -76,7 +76,7 @@ def _set_up(
         empty_census(description, extent.until.size),
         until=as_floats(extent.until),
         made_by=np.zeros(extent.until.size, np.int64),
-        most_requests=extent.count or sys.maxsize,
+        most_requests=extent.requests or sys.maxsize,
         widest=widest,
         counts=np.zeros(3, np.int64),
     )

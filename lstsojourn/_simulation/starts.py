@@ -136,7 +136,7 @@ def _by_batch(window: Window, classes: int) -> Floats:
 
 def _by_batch_of_arrival(window: Window, classes: int) -> Floats:
     """Return about the same more quickly, by counting all of a job's time in the batch in which it came."""
-    kinds, _, sojourns, fates = (np.array_split(column[window.recorded], _BATCHES) for column in window.everyone)
+    kinds, _, sojourns, fates, _ = (np.array_split(column[window.recorded], _BATCHES) for column in window.everyone)
     present = [np.bincount(*pair, classes) for pair in zip(kinds, sojourns, strict=True)]
     lost = [np.bincount(own[fate != SERVED], minlength=classes) for own, fate in zip(kinds, fates, strict=True)]
     return np.array([present, lost], float).transpose(0, 2, 1)
