@@ -28,7 +28,7 @@ from ._planning.capacity import max_load, min_speed
 from ._planning.check import SLACheck, check
 from ._planning.compare import Comparison, compare
 from ._planning.order import best_order
-from ._planning.servers import min_servers
+from ._planning.servers import min_replicas, min_servers
 from ._planning.sla import SLA
 from ._planning.staffing import Roster, staff
 from ._planning.sweep import Sweep, sweep
@@ -105,6 +105,7 @@ __all__ = [
     "invert",
     "load",
     "max_load",
+    "min_replicas",
     "min_servers",
     "min_speed",
     "simulate",

@@ -19,8 +19,7 @@ from lstsojourn._description.settings import CLASS_SETTINGS, QUEUE_SETTINGS, che
 from lstsojourn._io.values import read_value, write_value
 from lstsojourn._planning.check import promises_of
 from lstsojourn._planning.replayed import _gets_steadily_better
-from lstsojourn._planning.search import is_monotone
-from lstsojourn._planning.servers import _at_its_peak
+from lstsojourn._planning.shortcuts import at_its_peak, is_monotone
 from lstsojourn._queues.queue import description_of
 from lstsojourn._queues.scaling import slowed_in_services, with_load, with_speed
 
@@ -49,7 +48,7 @@ def with_everything(rate=0.5, service=1, others=1):
 def assumed_of(queue):
     """Return whether searches bisect the load, trust a faster replay, and bound surges by their peak."""
     bisects = is_monotone(description_of(queue), promises_of(queue, SLAS))
-    return bisects, _gets_steadily_better(queue), _at_its_peak(queue, SLAS) is not None
+    return bisects, _gets_steadily_better(queue), at_its_peak(queue, SLAS) is not None
 
 
 @pytest.mark.parametrize(("build", "settings"), [(ls.PriorityQueue, QUEUE_SETTINGS), (ls.JobClass, CLASS_SETTINGS)])

@@ -28,6 +28,8 @@ _SIMULATED_LOADS = [0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95]
 _OVERLOADS = [1.0, 1.05, 1.1, 1.2, 1.3, 1.4, 1.5]
 # A schedule has peaks far above its mean load, and each point is dear. So these multiples of its own load are drawn.
 _AROUND_A_SCHEDULE = [0.25, 0.5, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2]
+# Users never overload the servers, so these multiples of their number are drawn.
+_AROUND_USERS = [0.1, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0]
 _KINDS = ["pdf", "cdf", "sf", "load"]
 _MOST_PANELS = 4
 #: A time, and a percentile or a word such as "mean".
@@ -69,7 +71,9 @@ def _against_load(model: Model, options: Options, panels: list[_Panel], axes: "l
     classes = job_classes(model.queue, options.classes)
     with answering(**how(options), executor=None) as method:
         loads = _SIMULATED_LOADS if method.simulates(solver) else _EXACT_LOADS
-    if model.queue.schedule is not None:
+    if solver.description.has_users:
+        loads = [factor * model.queue.load for factor in _AROUND_USERS]
+    elif model.queue.schedule is not None:
         loads = [factor * model.queue.load for factor in _AROUND_A_SCHEDULE]
     elif solver.description.has_losses:
         loads = [*loads, *_OVERLOADS]

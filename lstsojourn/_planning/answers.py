@@ -12,7 +12,9 @@ def _as_html(name: str, value: Cell, answer: "Factor | ServerCount") -> str:
     cells = {name: value, "method": answer.method, "set by": answer.binding}
     if answer.interval is not None:
         cells["95% interval"] = "{:.4g} to {:.4g}".format(*answer.interval)
-    if answer.queue is not None:
+    if isinstance(answer, Factor) and answer.users is not None:
+        cells["users"] = answer.users
+    elif answer.queue is not None:
         cells["load there"] = answer.queue.load
     return as_html(Table(list(cells), [list(cells.values())]))
 
@@ -34,6 +36,9 @@ class Factor(Frozen, float):
         The 95% interval of a simulated factor, which is itself the best estimate. The SLAs were surely met at one
         end, and surely missed at the other. None for an exact factor. For a replay it covers what is left to
         chance, such as the jobs that were thinned or added, and is None if nothing is.
+    users : int or None
+        If `max_load` scaled `Users`, how many there can be, over all the scaled classes. The factor is that number
+        over the present one. If it is simulated, it is the most that surely meet the SLAs, where `interval` starts.
     """
 
     binding: SLA | None
@@ -42,6 +47,7 @@ class Factor(Frozen, float):
     holds_to: float
     method: str
     interval: tuple[float, float] | Any
+    users: int | Any = None
 
     def _repr_html_(self) -> str:
         return _as_html("factor", float(self), self)
@@ -59,17 +65,17 @@ def factor_of(
 
 
 class ServerCount(Frozen, int):
-    """The int that `min_servers` returns.
+    """The int that `min_servers` and `min_replicas` return.
 
     Attributes
     ----------
     binding : SLA or None
-        The SLA that one server fewer misses by most. None if one server is enough.
+        The SLA that one fewer misses by most. None if there cannot be fewer.
     queue : PriorityQueue
-        The queue with this many servers.
+        The queue with this many servers, or replicas.
     method : {"exact", "simulate", "replay"}
     interval : tuple of int, or None
-        For a simulated count, the fewest servers that may be enough and the fewest that surely are, at 95%. The
+        For a simulated count, the fewest that may be enough and the fewest that surely are, at 95%. The
         second is the count itself. None for an exact count, and for a replay in which nothing is left to chance.
     """
 
@@ -78,16 +84,18 @@ class ServerCount(Frozen, int):
     method: str
     interval: tuple[int, int] | Any
     _doubt: str = ""
+    _noun: str = "servers"
 
     def _repr_html_(self) -> str:
-        return _as_html("servers", int(self), self)
+        return _as_html(self._noun, int(self), self)
 
 
-def server_count(
-    queue: PriorityQueue, binding: SLA | None, interval: tuple[int, int] | None, method: str, doubt: str = ""
+def count_of(
+    noun: str, queue: PriorityQueue, binding: SLA | None, interval: tuple[int, int] | None, method: str, doubt: str = ""
 ) -> ServerCount:
-    count = with_fields(ServerCount(queue.servers), binding=binding, queue=queue, interval=interval, method=method)
-    return with_fields(count, _doubt=doubt)
+    """Return a queue's "servers" or its "replicas" as an answer."""
+    count = ServerCount(getattr(queue, noun))
+    return with_fields(count, binding=binding, queue=queue, interval=interval, method=method, _doubt=doubt, _noun=noun)
 
 
 def doubt_of(count: ServerCount) -> str:

@@ -6,16 +6,18 @@ from typing import TYPE_CHECKING
 
 from .._answers.method import BUDGET, Method, answering
 from .._core.errors import InfeasibleError, ModelError
+from .._core.frozen import with_fields
 from .._core.numbers import Real, Whole
 from .._description.description import ClassKey
 from .._queues.queue import PriorityQueue, description_of, solver_of
-from .._queues.scaling import slowed_in_services, with_load, with_speed
+from .._queues.scaling import slowed_in_services, users_in, with_load, with_speed
 from .answers import Factor, factor_of
-from .obstacles import infeasible, warn_if_shedding
+from .obstacles import infeasible, warn_of_risks
 from .replayed import SLOWEST_REPLAY, most_load_on_log, search_log, warn_if_overloaded
 from .scheduled import LOAD, SPEED, Question, search_schedule
 from .search import Found, lightest, load_family, search
 from .sla import SLA, check_slas
+from .users import most_users
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -67,6 +69,7 @@ def max_load(
     -------
     Factor
         A float, whose ``binding`` is the SLA that sets it. It is ``inf`` if those classes cannot break an SLA.
+        With `Users` it is a whole number of them over the present one, and its ``users`` is that number.
 
     Raises
     ------
@@ -86,7 +89,11 @@ def max_load(
     if not any(description.classes[k].rate for k in scaled):
         raise ModelError("the classes to scale have no arrivals, so no factor changes the load")
     with answering(method, seed, budget, executor) as chosen:
-        if chosen.used_for(solver_of(queue)) == "replay":
+        users = None
+        found: Found | None
+        if users_in(queue, scaled):
+            found, users = most_users(queue, promised, scaled, chosen)
+        elif chosen.used_for(solver_of(queue)) == "replay":
             found = most_load_on_log(queue, promised, scaled, chosen)
         elif queue.schedule is not None:
             found = search_schedule(Question(queue, promised, scaled, load_family(queue, scaled), LOAD), chosen)
@@ -95,9 +102,10 @@ def max_load(
         if found is None:
             raise _no_load_will_do(queue, promised, scaled, chosen)
         loaded = None if found.high == math.inf else with_load(queue, found.high, scaled)
-        warn_if_shedding(loaded, promised, chosen)
+        warn_of_risks(loaded, promised, chosen)
     warn_if_overloaded(loaded)
-    return factor_of(found.high, found.binding, loaded, found.low, found.interval, _method_of(queue, found))
+    factor = factor_of(found.high, found.binding, loaded, found.low, found.interval, _method_of(queue, found))
+    return with_fields(factor, users=users)
 
 
 def min_speed(
@@ -111,9 +119,9 @@ def min_speed(
 ) -> Factor:
     """Return the smallest factor on the servers' speed at which every SLA is met.
 
-    Vacations, bursts, patience and the steps of a schedule keep their length. On a replay with losses or priorities, a
-    slightly faster server can do worse. The answer is then the speed beyond which every speed that was tried meets the
-    SLAs.
+    Vacations, bursts, patience, thinking, a caller's times and the steps of a schedule keep their length. On a replay
+    with losses or priorities, a slightly faster server can do worse. The answer is then the speed beyond which every
+    speed that was tried meets the SLAs.
 
     The parameters, the result and the error are as for `max_load`. Below 1, a slower server would do.
     """
@@ -140,7 +148,7 @@ def min_speed(
             raise infeasible(with_speed(queue, 1 / max(slowness, 1e-9)), promised, circumstance, chosen)
         speed = _inverse(found.high)
         faster = with_speed(queue, speed) if speed else None
-        warn_if_shedding(faster, promised, chosen)
+        warn_of_risks(faster, promised, chosen)
     interval = None
     if found.interval is not None:
         least_slow, slowest = found.interval

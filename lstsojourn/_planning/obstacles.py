@@ -1,5 +1,6 @@
 """Saying which SLA stands in the way."""
 
+from .._answers.collapse import warn_of_a_collapse
 from .._answers.method import Method
 from .._answers.stepwise import Stepwise
 from .._answers.verdicts import Verdict, decide_all
@@ -58,9 +59,9 @@ def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method:
     return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: {reached}')
 
 
-def warn_if_shedding(answer: PriorityQueue | None, slas: list[SLA], method: Method) -> None:
+def _warn_if_shedding(answer: PriorityQueue, slas: list[SLA], method: Method) -> None:
     """Warn if an answer loses many jobs, and no SLA counts them."""
-    if answer is None or not description_of(answer).has_losses or any(sla.percentile != MEAN for sla in slas):
+    if not description_of(answer).has_losses or any(sla.percentile != MEAN for sla in slas):
         return
     answers = method.answers(solver_of(answer), [(LOST, None)])
     if not answers.is_stable(None):
@@ -69,3 +70,10 @@ def warn_if_shedding(answer: PriorityQueue | None, slas: list[SLA], method: Meth
     if lost > _NOTABLE_LOSS:
         words = f"this answer loses {lost:.0%} of the jobs, and a mean counts only those that are served"
         warn_outside(AccuracyWarning(f'{words}. Add an SLA such as "lost <= 1%"', lost))
+
+
+def warn_of_risks(answer: PriorityQueue | None, slas: list[SLA], method: Method) -> None:
+    """Warn of the ways in which the queue that a search returns may fail in use, although it meets the SLAs."""
+    if answer is not None:
+        _warn_if_shedding(answer, slas, method)
+        warn_of_a_collapse(description_of(answer), method.settings)

@@ -5,6 +5,7 @@ from fractions import Fraction
 from itertools import combinations, permutations
 from typing import TYPE_CHECKING
 
+from .._answers.collapse import warn_of_a_collapse
 from .._answers.method import BUDGET, Method, answering
 from .._answers.verdicts import Verdict
 from .._core.errors import InfeasibleError, ModelError
@@ -12,6 +13,7 @@ from .._core.numbers import Real, Reals, Whole, each, non_negative
 from .._distributions.law import tree_of
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .check import verdict_of
+from .shortcuts import FEEDBACK
 from .sla import SLA, check_slas, moved_to
 
 if TYPE_CHECKING:
@@ -39,7 +41,15 @@ def _c_mu_order(queue: PriorityQueue, costs: Costs | None) -> list[int]:
         weights = dict(enumerate(each(costs, "costs", non_negative)))
     if len(weights) != count:
         raise ModelError(f"costs must have one entry for each of the {count} classes, not {len(weights)}")
-    return sorted(range(count), key=lambda k: -weights[k] / tree_of(queue.classes[k].service).mean)
+    work = [member.calls * tree_of(member.service).mean for member in description_of(queue).classes]
+    return sorted(range(count), key=lambda k: -weights[k] / work[k])
+
+
+def _preferred_order(queue: PriorityQueue, costs: Costs | None) -> list[int]:
+    if costs is not None:
+        return _c_mu_order(queue, costs)
+    levels = description_of(queue).levels
+    return sorted(range(len(levels)), key=levels.__getitem__)
 
 
 #: Says whether some SLAs are met with the classes in an order.
@@ -98,8 +108,9 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
     order = _audsley(fits, by_class, preferred)
     exhaustive = True
     has_blocking = not all(member.preemptible for member in description.classes)
-    if description.patterns or description.has_losses or method.simulates(solver_of(queue)):
-        # With several servers, a pattern or losses, the order of the other classes bears on a class too.
+    is_coupled = description.patterns or description.has_losses or description.features & FEEDBACK
+    if is_coupled or method.simulates(solver_of(queue)):
+        # With several servers, a pattern, losses or feedback, the order of the other classes bears on a class too.
         everything = [sla for group in by_class for sla in group]
         exhaustive = len(preferred) <= _MOST_TO_PERMUTE
         if order is None or not fits(everything, order):
@@ -161,10 +172,8 @@ def best_order(
         )
     with answering(method, seed, budget, executor) as chosen:
         if slas is None or (isinstance(slas, Sequence) and not slas):
-            return _reordered(queue, _c_mu_order(queue, costs))
-        if costs is None:
-            levels = description_of(queue).levels
-            preferred = sorted(range(len(levels)), key=levels.__getitem__)
+            best = _reordered(queue, _c_mu_order(queue, costs))
         else:
-            preferred = _c_mu_order(queue, costs)
-        return _meeting(queue, check_slas(slas), preferred, chosen)
+            best = _meeting(queue, check_slas(slas), _preferred_order(queue, costs), chosen)
+        warn_of_a_collapse(description_of(best), chosen.settings)
+    return best

@@ -13,17 +13,8 @@ from .bracketing import limit_near
 from .check import promises_of
 from .obstacles import tightest
 from .scan import feasible_range
-from .search import (
-    SIMULATED,
-    Family,
-    Found,
-    estimate_of,
-    lightest,
-    load_family,
-    lowest_level,
-    saturation_of,
-    violations,
-)
+from .search import SIMULATED, Family, Found, estimate_of, lightest, load_family, violations
+from .shortcuts import come_later, lowest_level, saturation_of
 from .sla import SLA
 
 # The relative accuracy of a replay's speed.
@@ -135,7 +126,7 @@ def most_load_on_log(queue: PriorityQueue, slas: list[SLA], scaled: Collection[i
     growing = description.log.arrivals.size * sum(float(description.classes[k].rate) for k in scaled) / logged
     affordable = max(1 + method.settings.budget / _REPLAYS_IN_BUDGET / growing, _LEAST_REACH)
     most = affordable
-    if saturation_of(description, scaled, lowest_level(description, promises_of(queue, slas))) == math.inf:
+    if come_later(description, scaled, lowest_level(description, promises_of(queue, slas))):
         overloading = max(saturation_of(description, scaled, math.inf), 1) * SIMULATED.beyond[-1]
         most = min(most, overloading)
     found = search_log(queue, slas, scaled, load_family(queue, scaled), most, method)

@@ -13,12 +13,23 @@ from .._answers.verdicts import Verdict
 from .._core.errors import AccuracyWarning, InfeasibleError, ModelError, warn_outside
 from .._core.progress import progress
 from .._queues.queue import PriorityQueue, description_of, solver_of
+from .._queues.scaling import users_in
 from .bracketing import limit_near
 from .check import promises_of, verdict_of
 from .obstacles import infeasible, tightest
 from .scan import feasible_range
-from .search import SIMULATED, Family, Found, is_monotone, lowest_level, saturation_of, violations, warn_of_no_limit
-from .sla import SLA, moved_to
+from .search import (
+    SIMULATED,
+    BeyondExact,
+    Family,
+    Found,
+    exactly_if_possible,
+    slowest_for_users,
+    violations,
+    warn_of_no_limit,
+)
+from .shortcuts import come_later, lowest_level, more_load_can_help, sheds_load
+from .sla import SLA
 
 # Exact probabilities have eight digits, and so has a limit that rests on them.
 _TOLERANCE = 1e-9
@@ -64,10 +75,6 @@ class Question(NamedTuple):
     axis: Axis
 
 
-class _BeyondExact(Exception):
-    """The search needs a point that has no exact answer."""
-
-
 class _Walk:
     """One search, all of whose points are exact or all of whose points are simulated."""
 
@@ -85,6 +92,8 @@ class _Walk:
         self._least = question.axis.lightest[not self._is_exact] / max(1, peak)
         jobs = float(timetable.rates[:, list(question.scaled)].sum()) * timetable.step
         self._most = max(_HEAVIEST_LOAD / self._growing, _MOST_JOBS / jobs, 2)
+        if users_in(question.queue, question.scaled):  # then the factor is on the service times
+            self._most = max(self._most, slowest_for_users(self._description, self._promises))
 
     def _queue_at(self, x: float) -> PriorityQueue:
         return self._question.family(x)[0]
@@ -102,7 +111,7 @@ class _Walk:
 
     def _estimate(self, x: float) -> float:
         if not self._can_answer(x):
-            raise _BeyondExact(self._words(x))
+            raise BeyondExact(self._words(x))
         self._report(f"trying {self._words(x)}")
         return self._violation(math.exp(math.log(x))).estimate  # as `feasible_range` will ask for it
 
@@ -172,17 +181,10 @@ class _Walk:
             heavier += self._until_the_verdict_changes(heavier[-1])
         return sorted({*lighter, *points, *heavier})
 
-    def _more_load_can_help(self) -> bool:
-        slas = self._question.slas
-        if len(self._description.classes) == 1:
-            slas = [moved_to(1, sla) for sla in slas]
-        return not is_monotone(self._description, promises_of(self._question.queue, slas))
-
     def _without_a_limit(self, low: float) -> Found:
         """Answer for SLAs that are still met at the end of the walk."""
         level = lowest_level(self._description, self._promises)
-        come_later = saturation_of(self._description, self._question.scaled, level) == math.inf
-        if come_later or self._description.has_losses:
+        if come_later(self._description, self._question.scaled, level) or sheds_load(self._description):
             warn_of_no_limit(self._queue_at(self._most))
             return Found(low, math.inf, None if self._is_exact else (math.inf, math.inf), None)
         words = f"the SLAs are still met at {self._words(self._most)}, where the search ends. The limit lies beyond"
@@ -192,7 +194,7 @@ class _Walk:
     def limit(self) -> Found:
         slas = self._question.slas
         points = self._until_the_verdict_changes(self._start())
-        monotone = not self._more_load_can_help()
+        monotone = not more_load_can_help(self._question.queue, slas)
         if not monotone:
             points = self._widened(points)
         tolerance = _TOLERANCE if self._is_exact else SIMULATED.tolerance
@@ -220,12 +222,4 @@ def search_schedule(question: Question, method: Method) -> Found:
     if not any(description.loads[k] for k in question.scaled):
         raise ModelError("no jobs of the classes to scale arrive during the schedule, so no factor changes anything")
     with progress("searching") as report:
-        if not method.simulates(solver_of(question.queue)):
-            try:
-                return _Walk(question, Method("exact", method.settings), report).limit()
-            except _BeyondExact as where:
-                if method.name == "exact":
-                    raise ModelError(
-                        f"the search must go on to {where}, which is too large for an exact answer: let it simulate"
-                    ) from None
-        return _Walk(question, Method("simulate", method.settings), report).limit()
+        return exactly_if_possible(question.queue, method, lambda one: _Walk(question, one, report).limit())

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Sequence
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,21 +12,22 @@ from .._answers.answers import Promise
 from .._answers.method import Method
 from .._answers.simulated import FIRST_LOOK
 from .._answers.verdicts import worst_violation
-from .._core.errors import AccuracyWarning, warn_outside
+from .._core.errors import AccuracyWarning, ModelError, warn_outside
 from .._core.figure import Figure
 from .._description.description import Description
-from .._description.monotony import Monotony
-from .._description.outcomes import LOST
 from .._distributions.law import tree_of
 from .._queues.queue import PriorityQueue, description_of, solver_of
-from .._queues.scaling import with_load
+from .._queues.scaling import users_in, with_load
 from .._simulation.arrivals import switches_per_job
 from .._transforms.hints import Grade
 from .bracketing import limit_near
 from .check import answers_for, promises_of
 from .obstacles import tightest
 from .scan import Range, feasible_range
+from .shortcuts import is_monotone, is_one_plain_line, longest_time, lowest_level, saturation_of, sheds_load
 from .sla import SLA
+
+_Result = TypeVar("_Result")
 
 
 class _Resolution(NamedTuple):
@@ -69,6 +70,10 @@ _MOST_SWITCHES = 20
 _WITH_SAMPLES = 1e-7
 # The SLA that binds is the worst one this little beyond an exact limit.
 _JUST_BEYOND = 1 + 1e-8
+#: With users, a search ends when the delays would be this many times the longest time that matters.
+FAR_BEYOND = 16
+# Their service times are scanned at this ratio.
+_SLOWNESS_GROWTH = 1.5
 
 
 class Found(NamedTuple):
@@ -88,27 +93,43 @@ def load_family(queue: PriorityQueue, scaled: Collection[int]) -> Family:
     return lambda factor: (with_load(queue, factor, scaled), 1.0)
 
 
-def saturation_of(description: Description, scaled: Collection[int], level: float) -> float:
-    """Return the factor at which the classes down to a level fill the servers."""
-    loads = {k: float(load) for k, load in enumerate(description.loads) if description.levels[k] <= level}
-    growing = sum(load for k, load in loads.items() if k in scaled)
-    fixed = sum(load for k, load in loads.items() if k not in scaled)
-    if not growing:
-        return math.inf
-    return (1 - fixed) / growing
+class BeyondExact(Exception):
+    """A search needs a point that has no exact answer."""
 
 
-def lowest_level(description: Description, promises: Sequence[Promise]) -> float:
-    """Return the level of the last class that any of the promises is about."""
-    classes = [promise.statistic.k for promise in promises]
-    if None in classes:
-        return max(description.levels)
-    return max(level for k, level in enumerate(description.levels) if k in classes)
+def exactly_if_possible(queue: PriorityQueue, method: Method, run: Callable[[Method], _Result]) -> _Result:
+    """Run a search whose points are all exact or, if it meets one that is not, all simulated."""
+    if not method.simulates(solver_of(queue)):
+        try:
+            return run(Method("exact", method.settings))
+        except BeyondExact as where:
+            if method.name == "exact":
+                raise ModelError(
+                    f"the search must go on to {where}, which is too large for an exact answer: let it simulate"
+                ) from None
+    return run(Method("simulate", method.settings))
+
+
+def slowest_for_users(description: Description, promises: Sequence[Promise]) -> float:
+    """Return a factor on the service times at which they dwarf every other time."""
+    shortest = min(member.service.mean() for member in description.classes)
+    return FAR_BEYOND * longest_time(description, promises) / shortest
+
+
+def _slowness_grid(queue: PriorityQueue, promises: Sequence[Promise], saturation: float, method: Method) -> list[float]:
+    """Return the factors on the service times to scan, where users send less as it slows and so set no scale."""
+    description = description_of(queue)
+    resolution = _resolution(queue, method)
+    fastest, _ = lightest(queue, range(len(queue.classes)), method)
+    slowest = min(slowest_for_users(description, promises), saturation * resolution.shares[-1])
+    nearly_idle = min(fastest * SIMULATED.shares[0] / resolution.shares[0], slowest / 2)
+    points = math.ceil(math.log(slowest / nearly_idle, _SLOWNESS_GROWTH)) + 1
+    return sorted({fastest, *np.geomspace(nearly_idle, slowest, points).tolist()})
 
 
 def _grid(description: Description, scaled: Collection[int], lowest: float, resolution: _Resolution) -> list[float]:
     """Return the factors to scan. Each level that stops keeping up changes who is in service, and starts a stretch."""
-    if description.has_losses:  # the scaled classes may then offer any load
+    if sheds_load(description):  # the scaled classes may then offer any load
         growing = float(sum(description.loads[k] for k in scaled))
         return sorted({load / growing for load in (*resolution.shares, *resolution.overloads)})
     saturations = {saturation_of(description, scaled, level) for level in description.levels if level >= lowest}
@@ -117,25 +138,6 @@ def _grid(description: Description, scaled: Collection[int], lowest: float, reso
     if saturation_of(description, scaled, lowest) == math.inf:
         grid |= {marks[-1] * factor for factor in resolution.beyond}
     return sorted(grid)
-
-
-def is_monotone(description: Description, promises: Sequence[Promise]) -> bool:
-    """Return whether more load can only make it harder to keep some promises.
-
-    Every feature must have said so of itself. Even then, more load can help by displacing something worse: a lower
-    job, or a slower class in a mix. Where jobs are lost, it can also drive out the slow ones, and so lower the mean of
-    those that are served.
-    """
-    if description.monotony < Monotony.OF_FIGURES:
-        return False
-    statistics = [promise.statistic for promise in promises]
-    if any(statistic.k is None for statistic in statistics):
-        return False
-    is_on_a_mean = any(statistic.tail is None and statistic.time != LOST for statistic in statistics)
-    if description.has_losses and (len(description.classes) > 1 or is_on_a_mean):
-        return False
-    lowest = lowest_level(description, promises)
-    return all(member.preemptible for member in description.classes if member.level > lowest)
 
 
 def _resolution(queue: PriorityQueue, method: Method) -> _Resolution:
@@ -260,16 +262,23 @@ def _simulated_limit(scan: _Scan) -> Found | None:
 def search(
     queue: PriorityQueue, slas: list[SLA], scaled: Collection[int], family: Family, method: Method
 ) -> Found | None:
-    """Return the last range of factors on some classes' loads in which the SLAs are met, if there is one."""
+    """Return the last range of factors on some classes' loads in which the SLAs are met, if there is one.
+
+    If there are users among those classes, the factor must be on the service times. `most_users` changes their number.
+    """
     description = description_of(queue)
     promises = promises_of(queue, slas)
     lowest = lowest_level(description, promises)
-    saturation = math.inf if description.has_losses else saturation_of(description, scaled, lowest)
+    saturation = math.inf if sheds_load(description) else saturation_of(description, scaled, lowest)
     if saturation <= 0:
         return None
     resolution = _resolution(queue, method)
-    grid = _grid(description, scaled, lowest, resolution)
-    if resolution is _AWAY_FROM_EXTREMES and any(method.simulates(solver_of(family(x)[0])) for x in grid):
+    if users_in(queue, scaled):
+        grid = _slowness_grid(queue, promises, saturation, method)
+    else:
+        grid = _grid(description, scaled, lowest, resolution)
+    may_mix = resolution is _AWAY_FROM_EXTREMES or (resolution is _EXACT and not is_one_plain_line(description))
+    if may_mix and any(method.simulates(solver_of(family(x)[0])) for x in grid):
         # One search cannot mix exact points with simulated ones, as it would if only overload had no exact answer.
         return search(queue, slas, scaled, family, Method("simulate", method.settings))
     monotone = is_monotone(description, promises)

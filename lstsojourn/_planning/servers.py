@@ -1,38 +1,47 @@
-"""How many servers."""
+"""How many servers, and how many replicas."""
 
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._answers.method import BUDGET, Method, answering
 from .._answers.verdicts import Verdict, worst_violation
-from .._core.errors import AccuracyWarning, FitWarning, warn_outside
+from .._core.errors import AccuracyWarning, FitWarning, InfeasibleError, warn_outside
 from .._core.numbers import Real, Whole
 from .._core.progress import progress
-from .._description.patterns.process import Poisson, Process
+from .._description.callers import MOST_REPLICAS
+from .._description.monotony import Monotony
 from .._description.schedule import MOST_SERVERS, without_roster
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .._simulation.recorded import is_drawn
-from .answers import ServerCount, server_count
+from .answers import ServerCount, count_of
 from .check import answers_for, promises_of, verdict_of
-from .obstacles import infeasible, tightest, warn_if_shedding
+from .counting import fewest_near, first_enough
+from .obstacles import infeasible, tightest, warn_of_risks
 from .replayed import warn_if_overloaded
-from .search import is_monotone
-from .sla import SLA, check_slas, moved_to
+from .shortcuts import at_its_peak, is_one_plain_line
+from .sla import MEAN, SLA, check_slas
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 # Below this load, the largest number of servers leaves no job waiting, so more could not help.
 _NO_WAITING = 0.9
-# With this many servers at this load, not one job in a billion waits.
-_MANY = 16
-_ALL_BUT_IDLE = 0.1
 _ONLY_AN_ESTIMATE = (
-    "The number of servers is one more than the best estimate, and is not certain. An SLA is so near to the service "
+    "The number of {} is one more than the best estimate, and is not certain. An SLA is so near to the service "
     "time itself that this log cannot settle it."
 )
+
+
+class Resource(NamedTuple):
+    """What a search counts."""
+
+    noun: str
+    #: Gives a queue so many of them.
+    given: Callable[[PriorityQueue, int], PriorityQueue]
+    allowed: range
 
 
 def with_servers(queue: PriorityQueue, servers: int) -> PriorityQueue:
@@ -43,141 +52,171 @@ def with_servers(queue: PriorityQueue, servers: int) -> PriorityQueue:
     return queue._replace(servers=servers, schedule=schedule)
 
 
-def _busiest_step(queue: PriorityQueue) -> int:
-    """Return the servers that the work of a schedule's busiest step would fill."""
-    timetable = description_of(queue).timetable
-    moving = timetable.speed > 0
-    work = timetable.work.sum(axis=1)[moving] / timetable.speed[moving]
-    return min(max(math.ceil(work.max()), 1), MOST_SERVERS)
+def with_replicas(queue: PriorityQueue, replicas: int) -> PriorityQueue:
+    return queue._replace(replicas=replicas)
 
 
-def _fewest_near(guess: int, work: float, is_enough: Callable[[int], bool]) -> int | None:
-    """Stride outward from a guess. `work` is the number of servers that the load would fill."""
-    stride = max(math.isqrt(guess) // 2, 1)
-    too_few = enough = guess
-    while too_few and is_enough(too_few):
-        enough = too_few
-        too_few = max(enough - stride, enough // 2)
-        stride *= 2
-    while not is_enough(enough):
-        if enough == MOST_SERVERS:
-            return None
-        too_few = enough
-        # Once no job waits, the numbers on the way to the limit would all give the same verdict.
-        is_idle = work < _ALL_BUT_IDLE * enough and enough >= _MANY
-        enough = MOST_SERVERS if is_idle else min(enough + stride, MOST_SERVERS)
-        stride *= 2
-    return bisect_left(range(enough), True, too_few + 1, key=is_enough)
+SERVERS = Resource("servers", with_servers, range(1, MOST_SERVERS + 1))
 
 
-def _peak_factor(process: Process, name: str) -> float:
-    """Return the most by which a process's surges multiply the rate of a class."""
-    if process.modulation is None:
-        return 1.0
-    factors = process.modulation.factors_of(name)
-    return 1.0 if factors is None else float(factors.max())
+def replicas_for(queue: PriorityQueue) -> Resource:
+    """The calls of a fan-out need a replica each, and a hedge needs another to go to."""
+    callers = [member.caller for member in queue.classes if member.caller is not None]
+    least = max((caller.fan_out for caller in callers), default=1)
+    if any(caller.hedge is not None for caller in callers):
+        least = max(least, 2)
+    return Resource("replicas", with_replicas, range(least, MOST_REPLICAS + 1))
 
 
-def _thins_a_poisson_stream(process: Process) -> bool:
-    """A surge of paced jobs or of batches is no subset of the steady stream at its peak."""
-    return isinstance(process, Poisson) and process.batch is None
-
-
-def _at_its_peak(queue: PriorityQueue, slas: list[SLA]) -> PriorityQueue | None:
-    """Return the queue whose surges never end, if it has surges and more jobs can only do harm."""
-    description = description_of(queue)
-    if len(queue.classes) == 1:
-        slas = [moved_to(1, sla) for sla in slas]
-    if description.log is not None or description.schedule is not None:
-        return None
-    if not is_monotone(description, promises_of(queue, slas)):
-        return None
-    processes = [description.arrivals, *(member.arrivals for member in description.classes)]
-    if not description.patterns or not all(map(_thins_a_poisson_stream, processes)):
-        return None
-    classes = []
-    for member, described in zip(queue.classes, description.classes, strict=True):
-        peak = _peak_factor(description.arrivals, described.name) * _peak_factor(described.arrivals, described.name)
-        classes.append(member._replace(arrival_rate=member.arrival_rate * peak, arrivals=None))
-    return queue._replace(classes=classes, arrivals=None)
+def _filled(queue: PriorityQueue, resource: Resource) -> float:
+    """Return how many the first attempts would keep busy, in the busiest step if there is a schedule."""
+    least = resource.allowed.start
+    description = description_of(resource.given(queue, least))
+    if description.schedule is None:
+        return least * description.load
+    timetable = description.timetable
+    return least * float(timetable.loads[timetable.power > 0].max())
 
 
 class _Search:
-    """The verdicts on a queue's numbers of servers. It shows how far they have narrowed the answer."""
+    """The verdicts on a queue's numbers of servers or replicas. It shows how far they have narrowed the answer."""
 
-    def __init__(self, queue: PriorityQueue, slas: list[SLA], method: Method, report: Callable[[str], None]) -> None:
+    def __init__(
+        self, queue: PriorityQueue, slas: list[SLA], resource: Resource, method: Method, report: Callable[[str], None]
+    ) -> None:
         self._queue = queue
         self._slas = slas
+        self._resource = resource
         self._method = method
         self._report = report
+        self._least = resource.allowed.start
         self._verdicts: dict[int, Verdict] = {}
 
-    def verdict(self, servers: int) -> Verdict:
-        if servers not in self._verdicts:
-            most = self._least_with(Verdict.MET)
-            least = 1 + max((n for n, found in self._verdicts.items() if found is Verdict.MISSED), default=0)
+    def _with(self, count: int) -> PriorityQueue:
+        return self._resource.given(self._queue, count)
+
+    def _verdict(self, count: int) -> Verdict:
+        if count not in self._verdicts:
+            most = min((n for n, found in self._verdicts.items() if found is Verdict.MET), default=None)
+            least = self._beyond_the_misses(count)
             known = f"at least {least:,}" if most is None else f"between {least:,} and {most:,}"
-            staffed = with_servers(self._queue, servers)
+            words = f"trying {count:,}, and the {self._resource.noun} needed are {known}"
+            staffed = self._with(count)
             if self._method.simulates(solver_of(staffed)):
                 self._method.settings.report(0)  # so that these words follow the count of jobs from the first line on
-                self._report(f"trying {servers:,}, and the servers needed are {known}")
+                self._report(words)
             elif staffed.schedule is not None:
-                self._report(f"trying {servers:,}, and the servers needed are {known}")
-            self._verdicts[servers] = verdict_of(staffed, self._slas, self._method)
-        return self._verdicts[servers]
+                self._report(words)
+            self._verdicts[count] = verdict_of(staffed, self._slas, self._method)
+        return self._verdicts[count]
 
-    def _least_with(self, verdict: Verdict) -> int | None:
-        return min((servers for servers, found in self._verdicts.items() if found is verdict), default=None)
+    def _beyond_the_misses(self, below: int) -> int:
+        missed = [n for n, found in self._verdicts.items() if found is Verdict.MISSED and n < below]
+        return 1 + max(missed, default=self._least - 1)
+
+    def _guess(self, work: float) -> int:
+        """Far fewer than the work fills would build lines that are dear to follow, unless they are plainly unstable."""
+        description = description_of(self._queue)
+        if description.schedule is not None:
+            return math.ceil(work)
+        may_do_by_shedding = description.has_losses and any(sla.percentile == MEAN for sla in self._slas)
+        if may_do_by_shedding or (self._resource is SERVERS and is_one_plain_line(description)):
+            return self._least
+        return math.floor(work) + 1
 
     def _fewest(self, is_enough: Callable[[int], bool]) -> int | None:
-        """Return None if no number of servers is enough."""
-        if self._queue.schedule is None:
-            return _fewest_near(1, with_servers(self._queue, 1).load, is_enough)
-        busiest = _busiest_step(self._queue)  # far fewer servers would build a line that is dear to follow
-        return _fewest_near(busiest, busiest, is_enough)
+        """Return None if no number is enough."""
+        # More replicas are less load for each, which can do harm, as when an idle server takes vacations.
+        if self._resource is not SERVERS and description_of(self._queue).monotony is Monotony.NONE:
+            return first_enough(self._resource.allowed, is_enough)
+        work = _filled(self._queue, self._resource)
+        return fewest_near(self._guess(work), work, self._resource.allowed, is_enough)
 
     def surely_enough(self) -> int | None:
         """What meets the SLAs at a permanent peak meets them with surges, which no run need then show."""
 
-        def is_enough(servers: int) -> bool:
-            return self.verdict(servers) is Verdict.MET
+        def is_enough(count: int) -> bool:
+            return self._verdict(count) is Verdict.MET
 
         ceiling = None
-        peak = _at_its_peak(self._queue, self._slas)
-        if peak is not None and self._method.simulates(solver_of(with_servers(self._queue, 2))):
-            ceiling = _Search(peak, self._slas, self._method, lambda _: None).surely_enough()
+        several = self._with(max(self._least, 2))
+        peak = at_its_peak(self._queue, self._slas)
+        if peak is not None and at_its_peak(several, self._slas) and self._method.simulates(solver_of(several)):
+            ceiling = _Search(peak, self._slas, self._resource, self._method, lambda _: None).surely_enough()
         if ceiling is None:
             return self._fewest(is_enough)
         self._verdicts[ceiling] = Verdict.MET
-        return bisect_left(range(ceiling), True, 1, key=is_enough)
+        return bisect_left(range(ceiling), True, self._least, key=is_enough)
 
-    def likely_enough(self) -> int | None:
-        def seems_enough(servers: int) -> bool:
-            staffed = with_servers(self._queue, servers)
-            promises = promises_of(staffed, self._slas)
-            return worst_violation(answers_for(staffed, promises, self._method), promises).estimate <= 0
+    def _seems_enough(self, count: int) -> bool:
+        staffed = self._with(count)
+        promises = promises_of(staffed, self._slas)
+        return worst_violation(answers_for(staffed, promises, self._method), promises).estimate <= 0
 
-        return self._fewest(seems_enough)
+    def _perhaps_enough(self, enough: int) -> int:
+        """Return the fewest, up to some that are enough, that are not surely too few."""
+        least = self._beyond_the_misses(enough)
+        return bisect_left(range(enough), True, least, key=lambda count: self._verdict(count) is not Verdict.MISSED)
 
-    def perhaps_enough(self, enough: int) -> int:
-        """Return the fewest servers, up to some that are enough, that are not surely too few."""
-        missed = [n for n, found in self._verdicts.items() if found is Verdict.MISSED and n < enough]
-        least = 1 + max(missed, default=0)
-        return bisect_left(range(enough), True, least, key=lambda servers: self.verdict(servers) is not Verdict.MISSED)
+    def _one_beyond_the_estimate(self, sure: int | None) -> int | None:
+        """Return the count to give in place of the sure one, if that only makes up for what a log leaves open.
 
+        More servers do not narrow what a log leaves open about the service itself, so they would only be wasted.
+        """
+        log = description_of(self._queue).log
+        if log is None or not log.versions:
+            return None
+        likely = self._fewest(cache(self._seems_enough))
+        if likely is None or (sure is not None and sure <= likely + 1):
+            return None
+        return min(likely + 1, self._resource.allowed[-1])
 
-def _one_beyond_the_estimate(queue: PriorityQueue, search: _Search, sure: int | None) -> int | None:
-    """Return the count to give in place of the sure one, if that only makes up for what a log leaves open.
+    def _in_vain(self) -> InfeasibleError:
+        most = self._resource.allowed[-1]
+        crowd = self._with(most)
+        if self._resource is not SERVERS:  # a job may meet another at its replica, however idle the others are
+            why = f"by any number of replicas up to {most:,}"
+        elif crowd.load < _NO_WAITING:
+            why = "by any number of servers, not even by an idle system"
+        else:
+            why = f"by {most:,} servers"
+        return infeasible(crowd, self._slas, why, self._method)
 
-    More servers do not narrow what a log leaves open about the service itself, so they would only be wasted.
-    """
-    log = description_of(queue).log
-    if log is None or not log.versions:
-        return None
-    likely = search.likely_enough()
-    if likely is None or (sure is not None and sure <= likely + 1):
-        return None
-    return min(likely + 1, MOST_SERVERS)
+    def _method_at(self, fewest: int) -> str:
+        """A count is exact only if the verdict on one fewer is too, whose line may be too long to be followed."""
+        staffed = self._with(fewest)
+        used = self._method.used_for(solver_of(staffed))
+        if used != "exact" or fewest == self._least:
+            return used
+        if staffed.schedule is None and is_one_plain_line(description_of(staffed)):
+            return used
+        return self._method.used_for(solver_of(self._with(fewest - 1)))
+
+    def answer(self) -> ServerCount:
+        noun = self._resource.noun
+        doubt = ""
+        fewest = self.surely_enough()
+        estimated = self._one_beyond_the_estimate(fewest)
+        if estimated is not None:
+            fewest = estimated
+            doubt = _ONLY_AN_ESTIMATE.format(noun)
+            warn_outside(FitWarning(doubt))
+        if fewest is None:
+            raise self._in_vain()
+        staffed = self._with(fewest)
+        binding = None
+        if fewest > self._least:
+            binding = tightest(self._with(fewest - 1), 1.0, self._slas, self._method)
+        warn_if_overloaded(staffed)
+        warn_of_risks(staffed, self._slas, self._method)
+        used = self._method_at(fewest)
+        if used == "exact" or (used == "replay" and not is_drawn(description_of(staffed))):
+            return count_of(noun, staffed, binding, None, used)
+        perhaps = self._perhaps_enough(fewest)
+        if perhaps < fewest - 1 and used == "simulate":
+            words = f"the number of {noun} is undecided between {perhaps:,} and {fewest:,}, which is surely enough"
+            warn_outside(AccuracyWarning(f"{words}. A larger budget may narrow that", fewest - perhaps))
+        return count_of(noun, staffed, binding, (perhaps, fewest), used, doubt)
 
 
 def min_servers(
@@ -189,7 +228,7 @@ def min_servers(
     budget: Real = BUDGET,
     executor: "Executor | None" = None,
 ) -> ServerCount:
-    """Return the fewest servers with which every SLA is met.
+    """Return the fewest servers with which every SLA is met. With replicas, they are those of each.
 
     The parameters are as for `check`. Each number of servers is judged exactly if it can be, so the search may start
     exactly and go on by simulation. A number that is too close to call counts as too few, and an `AccuracyWarning` says
@@ -213,34 +252,42 @@ def min_servers(
     check_queue(queue)
     promised = check_slas(slas)
     with answering(method, seed, budget, executor) as chosen, progress("searching") as report:
-        search = _Search(queue, promised, chosen, report)
-        doubt = ""
-        fewest = search.surely_enough()
-        estimated = _one_beyond_the_estimate(queue, search, fewest)
-        if estimated is not None:
-            fewest = estimated
-            doubt = _ONLY_AN_ESTIMATE
-        if fewest is None:
-            crowd = with_servers(queue, MOST_SERVERS)
-            idle = crowd.load < _NO_WAITING
-            why = "by any number of servers, not even by an idle system" if idle else f"by {MOST_SERVERS:,} servers"
-            raise infeasible(crowd, promised, why, chosen)
-        if doubt:
-            warn_outside(FitWarning(doubt))
-        staffed = with_servers(queue, fewest)
-        binding = None
-        if fewest > 1:
-            binding = tightest(with_servers(queue, fewest - 1), 1.0, promised, chosen)
-        warn_if_overloaded(staffed)
-        warn_if_shedding(staffed, promised, chosen)
-        used = chosen.used_for(solver_of(staffed))
-        if used == "exact" and fewest > 1 and queue.schedule is not None:
-            # With one server fewer, the line may be too long to be followed exactly.
-            used = chosen.used_for(solver_of(with_servers(queue, fewest - 1)))
-        if used == "exact" or (used == "replay" and not is_drawn(description_of(staffed))):
-            return server_count(staffed, binding, None, used)
-        perhaps = search.perhaps_enough(fewest)
-        if perhaps < fewest - 1 and used == "simulate":
-            words = f"the number of servers is undecided between {perhaps:,} and {fewest:,}, which is surely enough"
-            warn_outside(AccuracyWarning(f"{words}. A larger budget may narrow that", fewest - perhaps))
-        return server_count(staffed, binding, (perhaps, fewest), used, doubt)
+        return _Search(queue, promised, SERVERS, chosen, report).answer()
+
+
+def min_replicas(
+    queue: PriorityQueue,
+    slas: SLA | Sequence[SLA],
+    *,
+    method: str = "auto",
+    seed: Whole = 0,
+    budget: Real = BUDGET,
+    executor: "Executor | None" = None,
+) -> ServerCount:
+    """Return the fewest replicas with which every SLA is met.
+
+    Each keeps its servers, capacity and roster, and the balancer stays. There are never fewer than a fan-out or a hedge
+    needs. The parameters and the warnings are as for `min_servers`. A `CollapseWarning` says if retries or hedges could
+    keep so few replicas overloaded for good.
+
+    Returns
+    -------
+    ServerCount
+        An int, whose ``binding`` is the SLA that sets it.
+
+    Raises
+    ------
+    InfeasibleError
+        If 10,000 replicas are too few, as when an SLA is shorter than the service itself allows.
+
+    Examples
+    --------
+    >>> import lstsojourn as ls
+    >>> queue = ls.PriorityQueue.from_rates([400], service_rate=100)
+    >>> ls.min_replicas(queue, ls.SLA(1, 99, within=0.1))
+    8
+    """
+    check_queue(queue)
+    promised = check_slas(slas)
+    with answering(method, seed, budget, executor) as chosen, progress("searching") as report:
+        return _Search(queue, promised, replicas_for(queue), chosen, report).answer()

@@ -45,6 +45,11 @@ def require_steady(description: Description) -> None:
             "the slowdown is not computed on a schedule, where it depends on the step as much as on a job's size. "
             "Compare the disciplines at one step's load, with no schedule, or look at the timeline of each"
         )
+    if description.has_callers:
+        raise ModelError(
+            "the slowdown is not computed with a caller, since a request is then not one job of one size. Leave the "
+            "caller out, or compare the percentiles"
+        )
 
 
 def typical_sizes(description: Description) -> list[float]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._answers.collapse import warn_of_a_collapse
 from .._answers.method import BUDGET, Method, answering
 from .._answers.replayed import overload_note, replay_notes
 from .._answers.reporting import shown, simulation_notes
@@ -20,7 +21,7 @@ from .._core.table import Cell, Table
 from .._description.description import ClassKey
 from .._description.outcomes import LOST
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
-from .._queues.scaling import with_load
+from .._queues.scaling import users_in, with_load
 from .._queues.summary import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
 from .._simulation.progress import hint_if_long
 from .._solvers.solver import QUANTITIES
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_USERS = "users"
+_LOAD_OF_USERS = "The load of users is what they would offer if no request waited. The true one is lower."
+
+
 class _Point(NamedTuple):
     """The figures of each class at one load, the jobs that they rest on, and the warnings that they drew."""
 
@@ -40,11 +45,9 @@ class _Point(NamedTuple):
     warnings: list[Warning]
 
 
-def _at_load(
-    queue: PriorityQueue, load: float, levels: Percentiles, time: str, name: str, seed: int, budget: int
-) -> _Point:
+def _at_load(queue: PriorityQueue, levels: Percentiles, time: str, name: str, seed: int, budget: int) -> _Point:
     """Answer for one load. A worker's warnings would be lost, so they are returned."""
-    solver = solver_of(with_load(queue, load / queue.load))
+    solver = solver_of(queue)
     classes = range(len(queue.classes))
     method = Method(name, Settings(seed, budget, None, lambda _: None))
     with collected_warnings() as drawn:
@@ -57,7 +60,7 @@ class Sweep(Table):
     """The result of `sweep`: a `Table` with a row for each load and class. An unstable class has infinite times.
 
     A simulated or replayed sweep has further columns, such as ``p99_low`` and ``p99_high``, for the 95% intervals.
-    Where jobs can be lost, the column ``lost`` has their share.
+    Where jobs can be lost, the column ``lost`` has their share. With `Users`, the last column is their number.
     """
 
     _queue: PriorityQueue
@@ -78,7 +81,9 @@ class Sweep(Table):
             return self
         pairs = zip(self.rows, self._figures, strict=True)
         rows = [[*row[:2], *(shown(figure, self.method) for figure in figures)] for row, figures in pairs]
-        return Table(["load", "class", *self._statistics], rows, self.notes)
+        if _USERS in self.columns:
+            rows = [[*row, users] for row, users in zip(rows, self[_USERS], strict=True)]
+        return Table(["load", "class", *self._statistics, _USERS][: len(rows[0])], rows, self.notes)
 
     def plot(
         self,
@@ -108,7 +113,12 @@ class Sweep(Table):
         else:
             wanted = one_of("percentile", _column_of(percentile), self._statistics)
         limits = self._limits_on(wanted, check_slas(slas) if slas else [])
-        names = ["load", wanted]
+        along = "load"
+        today = description.load
+        if description.has_users:
+            along = _USERS
+            today = _users_of(self._queue)
+        names = [along, wanted]
         if self.method != "exact":
             names += with_ends([wanted])
         drawn = range(len(description.classes)) if classes is None else description.indices(classes)
@@ -117,9 +127,11 @@ class Sweep(Table):
             rows = [row for row in self.to_dict()["rows"] if row["class"] == description.names[k]]
             points = np.array([[row[name] for name in names] for row in rows], float)
             curves.append((description.title(k), points[np.argsort(points[:, 0])], limits.get(k, [])))
-        ax = plot_against_load(curves, self._label_of(wanted), description.load, ax)
+        ax = plot_against_load(curves, self._label_of(wanted), today, ax)
         if description.schedule is not None:
             ax.set(xlabel="offered load, on average over the schedule", title="Over the jobs of all steps")
+        if description.has_users:
+            ax.set(xlabel=_USERS)
         return ax
 
     def _limits_on(self, column: str, slas: Sequence[SLA]) -> dict[int, list[float]]:
@@ -152,6 +164,30 @@ def _column_of(statistic: Real | str) -> str:
     return Percentiles([statistic]).columns[0]
 
 
+def _users_of(queue: PriorityQueue) -> int:
+    return sum(users_in(queue).values())
+
+
+def _collapse_notes(loaded: Sequence[PriorityQueue], settings: Settings) -> list[str]:
+    """Warn once, of the lightest of some queues that can collapse."""
+    for queue in sorted(loaded, key=lambda queue: queue.load):
+        collapse = warn_of_a_collapse(description_of(queue), settings)
+        if collapse is not None:
+            where = f"With {_users_of(queue):,} users" if users_in(queue) else f"At a load of {queue.load:.6g}"
+            return [f"{where}: {' '.join(collapse.notes())}"]
+    return []
+
+
+def _notes_on_jobs(queue: PriorityQueue, loaded: list[PriorityQueue], points: list[_Point], seed: int) -> list[str]:
+    """Say how the figures of a simulated or replayed sweep were found."""
+    if description_of(queue).log is None:
+        most = f"up to {max(point.jobs for point in points):,} jobs for each load"
+        figures = [figure for point in points for row in point.figures for figure in row if figure]
+        return simulation_notes(most, seed, figures)
+    overloads = [at_load.load for at_load in loaded if description_of(at_load).is_overloaded]
+    return [*replay_notes(description_of(queue), other_loads=True), *map(overload_note, overloads[:1])]
+
+
 def sweep(
     queue: PriorityQueue,
     loads: Reals,
@@ -170,7 +206,8 @@ def sweep(
     queue : PriorityQueue
     loads : sequence of float
         Total utilisations, such as 0.5 and 0.9. The arrival rates are scaled together to reach each. With a schedule,
-        the loads and the figures are over all its steps.
+        the loads and the figures are over all its steps. The load of `Users` is what they would offer if no request
+        waited, and may be far above 1. Each is moved to that of the nearest whole number of users.
     percentiles : sequence of float
         Out of 100.
     executor : concurrent.futures.Executor, optional
@@ -185,13 +222,18 @@ def sweep(
         raise ModelError("no jobs arrive, so the arrival rates cannot be scaled to a load")
     levels = Percentiles(percentiles)
     totals = [float(load) for load in each(loads, "loads", positive)]
+    loaded = [with_load(queue, load / queue.load) for load in totals]
+    has_users = description_of(queue).has_users
+    if has_users:
+        totals = [at_load.load for at_load in loaded]
     with answering(method, seed, budget, executor) as chosen:
         used = chosen.used_for(solver_of(queue))
-        if used == "exact" and any(chosen.simulates(solver_of(with_load(queue, x / queue.load))) for x in totals):
+        if used == "exact" and any(chosen.simulates(solver_of(at_load)) for at_load in loaded):
             used = "simulate"  # since one table has one method
+        of_a_collapse = _collapse_notes(loaded, chosen.settings)
     simulated = used != "exact"
     name = "simulate" if used == "simulate" else chosen.name
-    cases = [(queue, load, levels, time, name, chosen.settings.seed, chosen.settings.budget) for load in totals]
+    cases = [(at_load, levels, time, name, chosen.settings.seed, chosen.settings.budget) for at_load in loaded]
     points = []
     with progress("sweeping") as report, hint_if_long(simulated) as hint:
         for point in run_all(_at_load, cases, executor):
@@ -208,15 +250,15 @@ def sweep(
         if simulated:
             row += [*ends_of(found), not any(figure.doubt for figure in found if figure)]
     layout = TimesAndLosses(description_of(queue), levels)
-    if not simulated:
-        return with_fields(Sweep(queue, layout.columns[1:], rows), notes=tuple(layout.notes), _time=time)
-    if used == "replay":
-        notes = replay_notes(description_of(queue), other_loads=True)
-        overloads = [load for load in totals if description_of(with_load(queue, load / queue.load)).is_overloaded]
-        if overloads:
-            notes.append(overload_note(overloads[0]))
-    else:
-        most = f"up to {max(point.jobs for point in points):,} jobs for each load"
-        notes = simulation_notes(most, chosen.settings.seed, [figure for row in figures for figure in row if figure])
-    table = Sweep(queue, [*layout.columns[1:], *with_ends(layout.columns), "reliable"], rows)
-    return with_fields(table, method=used, notes=(*notes, *layout.notes), _figures=figures, _time=time)
+    columns = layout.columns[1:]
+    notes = []
+    if simulated:
+        columns += [*with_ends(layout.columns), "reliable"]
+        notes = _notes_on_jobs(queue, loaded, points, chosen.settings.seed)
+    notes += [*layout.notes, *of_a_collapse]
+    if has_users:
+        columns.append(_USERS)
+        counts = (_users_of(at_load) for at_load in loaded for _ in queue.names)
+        rows = [[*row, count] for row, count in zip(rows, counts, strict=True)]
+        notes.append(_LOAD_OF_USERS)
+    return with_fields(Sweep(queue, columns, rows), method=used, notes=tuple(notes), _figures=figures, _time=time)

@@ -71,7 +71,8 @@ def plot_against_load(
     if ax.get_xlim()[0] <= today <= ax.get_xlim()[1]:
         ax.axvline(today, color="0.4", linewidth=0.9, linestyle=":")
         beside = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "xytext": (-3, -4), "va": "top"}
-        ax.annotate(f"today, {today:.2g}", (today, 1), color="0.3", fontsize="small", ha="right", **beside)  # type: ignore[arg-type]
+        words = f"{today:,}" if isinstance(today, int) else f"{today:.2g}"  # users are counted in full
+        ax.annotate(f"today, {words}", (today, 1), color="0.3", fontsize="small", ha="right", **beside)  # type: ignore[arg-type]
     for band in bands:
         shade(ax, *band)
     return finish(ax, "load (total utilisation)", label, "upper left", SIMULATED if bands else None)

@@ -1,5 +1,6 @@
 """A queue with more load, with faster servers, or in another unit of time. The settings say what each one changes."""
 
+import math
 from collections.abc import Collection
 from fractions import Fraction
 from typing import TypeVar
@@ -12,13 +13,6 @@ from .queue import PriorityQueue
 Queue = TypeVar("Queue", bound=PriorityQueue)
 
 
-def _scaled_users(users: Users, factor: float | Fraction, is_load: bool) -> Users:
-    """More load is the nearest whole number of users. In another unit of time they only think for another time."""
-    if is_load:
-        return Users(max(round(users.count * factor), 1), users.think)
-    return Users(users.count, users.think / factor)
-
-
 def _changes(
     owner: object, settings: Settings, factor: float | Fraction, follows: Collection[str]
 ) -> dict[str, Argument]:
@@ -28,7 +22,8 @@ def _changes(
             continue
         value = setting.value_in(owner)
         if isinstance(value, Users):
-            changes[name] = _scaled_users(value, factor, is_load=set(follows) == {"load"})
+            if "" in follows:  # thinking is a time that follows nothing, and their number is `with_load`'s to change
+                changes[name] = Users(value.count, value.think / factor)
         elif value is not None:
             changes[name] = setting.kind.hastened(value, factor)
     return changes
@@ -46,8 +41,36 @@ def _hastened(
     return queue._replace(classes=classes, **changes)  # type: ignore[return-value]
 
 
+def users_in(queue: PriorityQueue, scaled: Collection[int] | None = None) -> dict[int, int]:
+    """Return the number of users in each closed class, among some classes or among all."""
+    closed = {k: member.users.count for k, member in enumerate(queue.classes) if member.users is not None}
+    return {k: count for k, count in closed.items() if scaled is None or k in scaled}
+
+
+def _shared_out(total: int, present: dict[int, int]) -> dict[int, int]:
+    """Keep the proportions as nearly as whole numbers can. No class is left empty, or loses a user as `total` grows."""
+    surely = Fraction(total - len(present), sum(present.values()))
+    counts = {k: max(math.ceil(count * surely), 1) for k, count in present.items()}
+    while sum(counts.values()) < total:
+        counts[min(counts, key=lambda k: Fraction(counts[k], present[k]))] += 1
+    return counts
+
+
+def with_users(queue: Queue, total: int, scaled: Collection[int] | None = None) -> Queue:
+    """Give some classes, or all, so many users together. The rates of the open ones among them change in step."""
+    present = users_in(queue, scaled)
+    classes = list(_hastened(queue, Fraction(total, sum(present.values())), ["load"], scaled).classes)
+    for k, count in _shared_out(total, present).items():
+        users = classes[k].users
+        assert users is not None
+        classes[k] = classes[k]._replace(arrival_rate=Users(count, users.think))
+    return queue._replace(classes=classes)  # type: ignore[return-value]
+
+
 def with_load(queue: Queue, factor: float | Fraction, scaled: Collection[int] | None = None) -> Queue:
-    """Multiply the arrival rates of some classes, or of all."""
+    """Multiply the arrival rates of some classes, or of all. With users, take the nearest whole number of them."""
+    if present := users_in(queue, scaled):
+        return with_users(queue, max(round(factor * sum(present.values())), len(present)), scaled)
     return _hastened(queue, factor, ["load"], scaled)
 
 

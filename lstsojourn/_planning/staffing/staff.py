@@ -1,6 +1,7 @@
 """The servers for each step of a schedule."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,9 @@ from ..._core.errors import ModelError
 from ..._core.numbers import Array, Real, Whole, exact
 from ..._description.outcomes import LOST
 from ..._queues.queue import PriorityQueue, description_of, solver_of
-from ..obstacles import warn_if_shedding
+from ..._queues.scaling import with_load
+from ..obstacles import warn_of_risks
+from ..shortcuts import FEEDBACK
 from ..sla import SLA, check_slas
 from .exact import exact_roster
 from .served import jobs_to_judge, served_roster
@@ -53,11 +56,24 @@ def _can_be_exact(task: Task, guess: Array) -> bool:
     """Priorities are exact on one server only, and a roster may have any number."""
     if task.method.simulates(solver_of(task.staffed(guess))):
         return False
-    if len(set(description_of(task.queue).levels)) == 1:
+    description = description_of(task.queue)
+    if description.features & FEEDBACK:
+        why = "a caller or a balancer that is not random has no exact answer"
+    elif len(set(description.levels)) > 1:
+        why = "priorities has no exact answer, since it needs several servers"
+    else:
         return True
     if task.method.name == "exact":
-        raise ModelError("staffing with priorities has no exact answer, since it needs several servers: simulate it")
+        raise ModelError(f"staffing with {why}: simulate it")
     return False
+
+
+def _for_one_replica(task: Task) -> Task:
+    """A random balancer gives each replica an even share of the arrivals."""
+    replicas = task.queue.replicas
+    if replicas == 1:
+        return task
+    return task._replace(queue=with_load(task.queue._replace(replicas=1), Fraction(1, replicas)))
 
 
 def staff(
@@ -74,6 +90,7 @@ def staff(
     """Return the servers for each step of a schedule, so that every step meets the SLAs and none can spare one.
 
     A step in which no job arrives gets no servers, but for the last, which keeps one. It does not design shifts.
+    With replicas, the servers are those of each.
 
     Parameters
     ----------
@@ -107,6 +124,11 @@ def staff(
     """
     if description_of(queue).schedule is None:
         raise ModelError("staff needs a queue with a schedule. For a steady load, use min_servers")
+    if description_of(queue).has_users:
+        raise ModelError(
+            "staff starts from the work that arrives in each step, and that of users depends on the servers. Use "
+            "min_servers, or give the class an arrival rate"
+        )
     promised = check_slas(slas)
     absent, busiest = _checked_shares(shrinkage, max_occupancy)
     with answering(method, seed, budget, executor) as chosen:
@@ -115,7 +137,7 @@ def staff(
         steady = steady_servers(task)
         guess = task.able_to_keep_up(_first_guess(task, steady))
         if _can_be_exact(task, guess):
-            servers = exact_roster(task, guess)
+            servers = exact_roster(_for_one_replica(task), guess)
         else:
             if chosen.used_for(solver_of(task.staffed(guess))) != "replay":
                 task = task._replace(method=Method("simulate", chosen.settings))
@@ -127,5 +149,5 @@ def staff(
         answers = task.method.answers(solver_of(staffed), watched, jobs_to_judge(task))
         assert isinstance(answers, Stepwise)
         roster = roster_of(task, Staffed(servers, steady, staffed, answers), absent)
-        warn_if_shedding(staffed, promised, task.method)
+        warn_of_risks(staffed, promised, task.method)
     return roster

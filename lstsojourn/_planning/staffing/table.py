@@ -71,8 +71,8 @@ class Roster(Table):
     queue : PriorityQueue
         The queue whose schedule has these servers.
     server_time, steady_time, rostered_time : float
-        The sum of each of those columns times the length of a step, in the queue's unit of time. `steady_time` is
-        None if some step has no steady figure.
+        The sum of each of those columns times the length of a step, in the queue's unit of time, and over all
+        replicas. `steady_time` is None if some step has no steady figure.
     """
 
     queue: PriorityQueue
@@ -128,7 +128,7 @@ class Staffed(NamedTuple):
 
 
 def _figures_by_step(task: Task, answers: Stepwise) -> tuple[list[list[Figure | None]], Array]:
-    """Return what each step reaches of each SLA, and the share of its jobs that is served."""
+    """Return what each step reaches of each SLA, and the share of its jobs that its occupancy counts."""
     count = len(task.timetable)
     with_jobs = [set(answers.steps_for(promise)) for promise in task.promises]
     figures: list[list[Figure | None]] = [[None] * len(task.promises) for _ in range(count)]
@@ -136,7 +136,7 @@ def _figures_by_step(task: Task, answers: Stepwise) -> tuple[list[list[Figure | 
     with progress("confirming every step") as report:
         for step in answers.steps_with_jobs(None):
             in_step = answers.in_step(step)
-            if answers.description.has_losses:
+            if answers.description.has_losses and not answers.description.has_callers:
                 served[step] -= in_step.mean(LOST, None).estimate
             for number, promise in enumerate(task.promises):
                 if step in with_jobs[number]:
@@ -211,7 +211,7 @@ def roster_of(task: Task, staffed: Staffed, shrinkage: float) -> Roster:
             columns[measure.column + suffix] = [row[number] and getattr(row[number], part) for row in figures]
 
     def time_of(column: str) -> float | None:
-        return None if None in columns[column] else sum(columns[column]) * timetable.step
+        return None if None in columns[column] else sum(columns[column]) * timetable.replicas * timetable.step
 
     totals = {
         "server_time": time_of("servers"),
@@ -222,6 +222,10 @@ def roster_of(task: Task, staffed: Staffed, shrinkage: float) -> Roster:
     notes = [*_total_notes(task, totals, hours, shrinkage), *_closing_notes(task, staffed.servers)]
     if any(occupancy is not None and occupancy > 1 for occupancy in columns["occupancy"]):
         notes.append("An occupancy above 100% means that a step leaves some of its work to the next.")
+    if timetable.replicas > 1:
+        notes.append(f"The servers of a step are those of each of the {timetable.replicas:,} replicas.")
+    if answers.description.has_callers:
+        notes.append("The occupancy counts the first attempt of every call, and no retries or hedges.")
     notes += answers.notes(figure for row in figures for figure in row if figure)
     if answers.has_intervals:
         notes.append("A step has the servers that surely meet its SLAs, which may be one more than it needs.")

@@ -16,6 +16,7 @@ from ..._description.schedule import MOST_SERVERS
 from ..._description.timetable import Timetable
 from ..._queues.queue import PriorityQueue, description_of
 from ..check import promises_of
+from ..shortcuts import pressing_share
 from ..sla import SLA
 
 # A quotient this little above a whole number is that number, but for rounding.
@@ -31,8 +32,8 @@ def rounded_up(numbers: Floats) -> Array:
 
 
 def busy_servers(timetable: Timetable) -> Floats:
-    """Return the servers that the work of each step would keep busy. In a stall no number would do, and it is 0."""
-    work = timetable.work.sum(axis=1)
+    """Return the servers of each replica that a step's work would keep busy. In a stall none would do, and it is 0."""
+    work = timetable.work.sum(axis=1) / timetable.replicas
     return np.asarray(np.divide(work, timetable.speed, out=np.zeros(len(timetable)), where=timetable.speed > 0))
 
 
@@ -86,11 +87,12 @@ class Task(NamedTuple):
 
 
 def _lasting_work(description: Description) -> Floats:
-    """Return the work of each step that no backlog drives away."""
-    staying = [k for k in range(len(description.classes)) if not description.gives_up(k)]
-    if description.capacity is not None:
-        staying = []
-    return np.asarray(description.timetable.work[:, staying].sum(axis=1))
+    """Return the work of each step, for one replica, that no backlog drives away."""
+    shares = np.zeros(len(description.classes))
+    for k in range(shares.size):
+        if description.capacity is None and not description.gives_up(k):
+            shares[k] = pressing_share(description, k)
+    return np.asarray((description.timetable.work * shares).sum(axis=1) / description.replicas)
 
 
 def _least_servers(description: Description, for_occupancy: Array) -> Array:
