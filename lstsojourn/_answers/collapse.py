@@ -51,16 +51,21 @@ class Collapse(NamedTuple):
             "safe_load": None if self.first_load is None else self.first_load * self.safe_load,
         }
 
+    def _harm(self) -> str:
+        lost = self.storm.lost
+        if lost is not None and lost > _ALL:
+            return "every request fails"
+        harms = ["the backlog grows without end" if self.storm.is_endless else "the line stays long"]
+        if lost is not None and lost > 1 - _ALL:
+            harms.append(f"{lost:.0%} of the requests fail")
+        return ", ".join(harms)
+
     def _regime(self) -> str:
-        harm = f"{self.storm.lost:.0%} of the requests fail"
-        if self.storm.lost > _ALL:
-            harm = "every request fails"
-        elif self.storm.is_endless:
-            harm = "the backlog grows without end" + (f", {harm}" if self.storm.lost > 1 - _ALL else "")
         where = f" under the load of {self.step}" if self.step else ""
+        load = f"{self.load:.3g}" if self.storm.is_endless else f"as much as {self.load:.3g}"
         return (
             f"This service can collapse{where}. Once a backlog makes attempts late, callers raise the load to "
-            f"{self.load:.3g}, {harm}, and it does not recover."
+            f"{load}, {self._harm()}, and it does not recover."
         )
 
     def _trigger(self) -> str:
