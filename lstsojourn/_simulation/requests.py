@@ -13,10 +13,10 @@ from .._description.description import Description
 from .compiling import EVENTS_AT_ONCE, call
 from .kernel.attempts import ROW_BITS
 from .kernel.balancing import new_balancer
-from .kernel.exchange import exchange, has_filled_its_table, is_out_of_rows
+from .kernel.exchange import exchange, has_filled_its_table, is_out_of_rows, stands_still
 from .kernel.running import is_over
 from .kernel.state import State
-from .kernel.traffic import MADE, TIMELESS, Census, Given, Requests, Traffic
+from .kernel.traffic import MADE, Census, Given, Requests, Traffic
 from .senders import empty_attempts, empty_calls, empty_census, empty_requests, habits_of
 from .setting_up import as_floats, state_for_attempts
 from .supplies import Supplies
@@ -27,8 +27,6 @@ from .workload import Workload
 _MOST_ATTEMPTS = 2**22
 # Users who have no count to stop at make at most this many requests, at about 100 bytes each.
 _MOST_REQUESTS = 5 * 10**7
-# After so many requests of users in a row that took no time, the clock is taken to have stopped.
-_MOST_TIMELESS = 1000
 
 
 class Extent(NamedTuple):
@@ -100,7 +98,7 @@ def _refuse_a_dead_end(traffic: Traffic) -> None:
             "which is the most that a run can hold. Simulate fewer requests, or bound the backlog with a capacity or "
             "with cancel=True"
         )
-    if traffic.counts[TIMELESS] > _MOST_TIMELESS:
+    if stands_still(traffic):
         raise ModelError(
             "a user who is turned away asks again at once, without end, so the clock stands still. Give the users a "
             "think time above 0, or their caller retries with a backoff"
@@ -121,7 +119,7 @@ def exchange_requests(
     while not is_over(state):
         call(exchange, state, traffic, EVENTS_AT_ONCE)
         _refuse_a_dead_end(traffic)
-        supplies.draw_more()
+        supplies.draw_more(int(state.runs.current[0]))
         if vacations is not None and state.vacations.exhausted[0]:
             vacations.draw_more()
         if has_filled_its_table(traffic):

@@ -87,7 +87,7 @@ def check_simulable(description: Description) -> None:
             "some spread, as Renewal(Uniform(0.9, 1.1)) does"
         )
     if (law := description.vacation) is not None:
-        played = min(1 / description.rate, time_to_forget(law))
+        played = min(description.replicas / description.rate, time_to_forget(law))
         if played > _MOST_VACATIONS_PER_ARRIVAL * law.mean():
             raise ModelError("the vacations are too short to simulate: over 100,000 pass between two arrivals")
 
@@ -223,9 +223,8 @@ def serve_requests(
     """Serve as `serve` does, but let users add their requests, and count the attempts in each step of a schedule.
 
     The workload has the seed, and the requests of the open classes, of which there may be none. Users go on until
-    `count` requests of all classes have been made in a single run, or until a time for each run. A run whose time is
-    not after the workload's origin is left out. At that origin each user is part-way through a think time, or, with
-    `at_once`, makes a request.
+    `count` requests of all classes have been made in a single run, or until a time for each run. A time below 0 leaves a
+    run out. At the workload's origin each user is part-way through a think time, or, with `at_once`, makes a request.
     """
     _refuse_the_unknown(description)
     if until is None:

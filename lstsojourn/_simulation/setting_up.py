@@ -1,8 +1,11 @@
 """The state in which the kernel starts on a workload."""
 
+import math
+
 import numpy as np
 
 from .._core.numbers import EPS, Array, Floats
+from .._description.callers import most_attempts
 from .._description.description import Description
 from .._description.timetable import Timetable
 from .kernel.heaps import NONE, empty_heaps
@@ -233,4 +236,6 @@ def state_for_attempts(
     users = sum(member.users.count for member in description.classes if member.users is not None)
     entries = _ENTRIES_OF_AN_ATTEMPT * rows + users
     numbered = _numbered_runs(workload, runs)
+    if any(most_attempts(member.caller) > 1 for member in description.classes):
+        numbered = numbered._replace(recorded_until=math.inf)  # a recorded request can meet a later vacation
     return _empty_system(description, rules, numbered, jobs, vacations, description.replicas, entries)

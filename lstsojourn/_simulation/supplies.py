@@ -1,5 +1,6 @@
 """Drawing the random numbers that the kernel asks for as it goes: for balancers, further attempts and thinking."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
@@ -9,24 +10,24 @@ from .._core.numbers import Floats
 from .._description.callers import most_attempts
 from .._description.description import Description
 from .kernel import draws
-from .kernel.draws import PURPOSES, Draws, stream_of
+from .kernel.draws import PURPOSES, Draws, stream_of, turn_to_a_run
 from .workload import Workload
 
 _AT_ONCE = 2**14
 # The balancer "two-choices" takes this many numbers for one attempt, and nothing takes more.
 _MOST_FOR_AN_ATTEMPT = 2
+# A short run gets so many numbers beyond its usual need, since a pause costs more than they do.
+_SPARE = 64
 Sampler: TypeAlias = Callable[[int, np.random.Generator], Floats]
 
 
 class _Source(NamedTuple):
-    """One stream, and the part of the block that it fills."""
+    """What fills one stream, which belongs to the class of this name."""
 
     stream: int
+    purpose: int
+    name: str
     sample: Sampler
-    rng: np.random.Generator
-    first: int
-    #: The most numbers that one event can take.
-    reserve: int
 
 
 def _uniform(count: int, rng: np.random.Generator) -> Floats:
@@ -66,32 +67,73 @@ def _needs(description: Description, workload: Workload, k: int) -> Iterator[tup
         yield draws.THINKING, member.users.think.rvs
 
 
+def _ration(description: Description, workload: Workload) -> int:
+    """Return how many numbers a run gets at a time. It must not depend on how far the runs are followed."""
+    if description.schedule is None:
+        return _AT_ONCE
+    table = description.timetable
+    requests = table.rates.mean(axis=0) * (table.length - workload.origin)
+    attempts = max(member.calls * (count + 1) for member, count in zip(description.classes, requests, strict=True))
+    # A power of two is the same for similar models, which then keep their common random numbers.
+    return min(2 ** math.ceil(math.log2(_MOST_FOR_AN_ATTEMPT * attempts + _SPARE)), _AT_ONCE)
+
+
 class Supplies:
-    """Keeps a block of numbers ahead of the kernel. Each stream depends on the seed and the class's name alone."""
+    """Keeps a block of numbers ahead of the kernel. They depend on the seed, the class's name and the run alone."""
 
     def __init__(self, description: Description, workload: Workload) -> None:
+        self._seed = workload.seed
         self._sources: list[_Source] = []
-        room = 0
+        ration = _ration(description, workload)
+        stride = np.zeros(PURPOSES * len(description.classes), np.int64)
         for k in np.flatnonzero(np.bincount(workload.kinds)).tolist():
             member = description.classes[k]
-            reserve = _MOST_FOR_AN_ATTEMPT * member.calls
             for purpose, sample in _needs(description, workload, k):
-                rng = workload.seed.for_the_kernel(purpose, member.name)
-                self._sources.append(_Source(stream_of(k, purpose), sample, rng, room, reserve))
-                room += reserve + _AT_ONCE
-        streams = PURPOSES * len(description.classes)
-        self.block = Draws(np.empty(room), np.zeros(streams, np.int64), np.zeros(streams, np.int64), np.zeros(1, bool))
-        for source in self._sources:
-            self.block.last_safe[source.stream] = source.first + _AT_ONCE
-            self.block.place[source.stream] = source.first + _AT_ONCE + source.reserve
-        self.draw_more()
+                self._sources.append(_Source(stream_of(k, purpose), purpose, member.name, sample))
+                stride[stream_of(k, purpose)] = ration + _MOST_FOR_AN_ATTEMPT * member.calls
+        lengths = stride * (_AT_ONCE // ration)
+        self.block = Draws(
+            np.empty(lengths.sum()),
+            runs_in_a_group=_AT_ONCE // ration,
+            ration=ration,
+            first=np.cumsum(lengths) - lengths,
+            stride=stride,
+            place=np.empty_like(stride),
+            last_safe=np.empty_like(stride),
+            exhausted=np.zeros(1, bool),
+        )
+        self._group: int | None = None
+        self._generators: dict[tuple[int, int], np.random.Generator] = {}
+        turn_to_a_run(self.block, 0)
+        self.draw_more(0)
 
-    def draw_more(self) -> None:
+    def _draw_a_group(self, group: int) -> None:
         block = self.block
+        self._group = group
+        self._generators.clear()
         for source in self._sources:
-            end = source.first + _AT_ONCE + source.reserve
-            while (place := block.place[source.stream]) > block.last_safe[source.stream]:
-                block.values[place - _AT_ONCE : end - _AT_ONCE] = block.values[place:end]
-                block.values[end - _AT_ONCE : end] = source.sample(_AT_ONCE, source.rng)
-                block.place[source.stream] -= _AT_ONCE
+            first = block.first[source.stream]
+            count = block.stride[source.stream] * block.runs_in_a_group
+            rng = self._seed.for_the_kernel(source.purpose, source.name, f"group {group}")
+            block.values[first : first + count] = source.sample(count, rng)
+
+    def _top_up(self, source: _Source, run: int) -> None:
+        """Move what is left of a run's slice forward by a ration, and draw another behind it."""
+        block = self.block
+        key = source.stream, run
+        if key not in self._generators:
+            self._generators[key] = self._seed.for_the_kernel(source.purpose, source.name, f"run {run}")
+        place = block.place[source.stream]
+        end = block.last_safe[source.stream] - block.ration + block.stride[source.stream]
+        block.values[place - block.ration : end - block.ration] = block.values[place:end]
+        block.values[end - block.ration : end] = source.sample(block.ration, self._generators[key])
+        block.place[source.stream] -= block.ration
+
+    def draw_more(self, run: int) -> None:
+        block = self.block
+        if (group := run // block.runs_in_a_group) != self._group:
+            self._draw_a_group(group)
+        for source in self._sources:
+            while block.place[source.stream] > block.last_safe[source.stream]:
+                self._top_up(source, run)
         block.exhausted[0] = False

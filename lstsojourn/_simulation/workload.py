@@ -44,8 +44,8 @@ class Seed(NamedTuple):
     def for_first_requests(self, name: str) -> np.random.Generator:
         return self.stream(_FIRST_REQUESTS, name)
 
-    def for_the_kernel(self, purpose: int, name: str) -> np.random.Generator:
-        return self.stream(_KERNEL + purpose, name)
+    def for_the_kernel(self, purpose: int, name: str, part: str) -> np.random.Generator:
+        return self.stream(_KERNEL + purpose, f"{part}: {name}")
 
 
 class Workload(NamedTuple):

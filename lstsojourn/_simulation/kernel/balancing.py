@@ -40,6 +40,15 @@ def new_balancer(name: str, present: Array, most_jobs: int) -> Balancer:
     )
 
 
+def start_afresh(balancer: Balancer) -> None:
+    """Forget the last run, which has left every replica empty."""
+    balancer.turn[0] = 0
+    for station in range(len(balancer.present)):
+        balancer.by_jobs[station] = station
+        balancer.place[station] = station
+        balancer.deck[station] = station
+
+
 def move_to(balancer: Balancer, station: int, place: int) -> None:
     other = balancer.by_jobs[place]
     balancer.by_jobs[balancer.place[station]] = other

@@ -10,9 +10,18 @@ PURPOSES = 8
 
 
 class Draws(NamedTuple):
-    """The streams lie one after another in `values`."""
+    """The streams lie one after another in `values`. Each has a slice for each run of a group of runs.
+
+    So what one run draws does not depend on how long the others are, and short runs need not pause.
+    """
 
     values: Floats
+    #: The runs in a group, and the numbers that each can take from a stream without a pause.
+    runs_in_a_group: int
+    ration: int
+    #: For each stream: where it begins, and the length of a slice.
+    first: Array
+    stride: Array
     #: For each stream: the place of its next number, and the last place from which any event can be supplied.
     place: Array
     last_safe: Array
@@ -22,6 +31,14 @@ class Draws(NamedTuple):
 
 def stream_of(kind: int, purpose: int) -> int:
     return kind * PURPOSES + purpose
+
+
+def turn_to_a_run(draws: Draws, run: int) -> None:
+    member = run % draws.runs_in_a_group
+    for stream in range(len(draws.place)):
+        draws.place[stream] = draws.first[stream] + member * draws.stride[stream]
+        draws.last_safe[stream] = draws.place[stream] + draws.ration
+    draws.exhausted[0] = member == 0
 
 
 def draw(draws: Draws, stream: int) -> float:

@@ -3,6 +3,7 @@
 from ..._description.outcomes import ABANDONED, BLOCKED, SERVED
 from .actions import begin_a_step, come_back, depart, depart_from_a_group, fill_the_servers, give_up
 from .attempts import retire, row_in, withdraw
+from .balancing import start_afresh
 from .calendar import (
     ARRIVAL,
     CATCHING_UP,
@@ -22,12 +23,13 @@ from .calendar import (
     take_the_next,
 )
 from .calling import disown, end_the_request, forget, make_a_request, take_the_answer, take_the_failure, try_again
+from .draws import turn_to_a_run
 from .heaps import NONE
 from .rows import rows_left
 from .running import begin_the_next_run, is_over
 from .sharing import catch_up
 from .state import State
-from .traffic import HAS_USERS, MADE, Traffic
+from .traffic import HAS_USERS, MADE, MOST_TIMELESS, TIMELESS, Traffic
 from .vacations import find_the_return
 
 
@@ -102,18 +104,24 @@ def has_filled_its_table(traffic: Traffic) -> bool:
     return len(traffic.requests.kind) == traffic.counts[MADE] < traffic.most_requests
 
 
+def stands_still(traffic: Traffic) -> bool:
+    return traffic.counts[TIMELESS] > MOST_TIMELESS
+
+
 def exchange(state: State, traffic: Traffic, events: int) -> None:
     """Play so many events, or fewer if none is left, or if more random numbers or more rows are needed."""
     for _ in range(events):
         if state.vacations.exhausted[0] or traffic.draws.exhausted[0]:
             return
-        if is_out_of_rows(traffic) or has_filled_its_table(traffic):
+        if is_out_of_rows(traffic) or has_filled_its_table(traffic) or stands_still(traffic):
             return
         if is_empty(state):
             if is_over(state):
                 return
             traffic.made_by[state.runs.current[0]] = traffic.counts[MADE]
             begin_the_next_run(state)
+            start_afresh(traffic.balancer)
+            turn_to_a_run(traffic.draws, state.runs.current[0])
             continue
         now, kind, subject = take_the_next(state)
         if kind in (ARRIVAL, END_OF_THINKING):

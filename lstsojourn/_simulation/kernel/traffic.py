@@ -145,3 +145,5 @@ class Traffic(NamedTuple):
 
 
 MADE, NUMBERED, TIMELESS = range(3)
+#: After so many requests of users in a row that took no time, the clock is taken to have stopped.
+MOST_TIMELESS = 1000
