@@ -6,8 +6,9 @@ import numpy as np
 
 from .._core.errors import ModelError, warn_inaccurate
 from .._core.figure import Figure
-from .._description.outcomes import ALL_SERVED, OF_SERVED, SHARES, STAY, Outcomes
+from .._description.outcomes import ALL_SERVED, ASKED, ATTEMPTS, COSTS, OF_SERVED, SHARES, STAY, Outcomes
 from .._distributions.distribution import Distribution, time_of
+from .._distributions.law import tree_of
 from .._evaluation.promise import relative_goal
 from .._solvers.solver import Question
 from .._transforms.hints import Grade
@@ -40,9 +41,21 @@ class ExactAnswers(Answers):
             return Figure.exactly(math.inf)
         if time in SHARES:
             return Figure.exactly(getattr(self.solver.outcomes(self._class(k)), time))
-        if time == STAY and k is not None:
-            return Figure.exactly(self.solver.mean_stay(k))
+        if time in (STAY, *COSTS):
+            classes, weights = self.solver.mix(self._class(k))
+            return Figure.exactly(float(np.average([self._of_a_request(time, j) for j in classes], weights=weights)))
         return Figure.exactly(self._time(time, k).mean())
+
+    def _of_a_request(self, measure: str, k: int) -> float:
+        """No solver takes retries or hedges, so each call makes one attempt."""
+        member = self.description.classes[k]
+        if measure == ATTEMPTS:
+            return member.calls
+        if measure == ASKED:
+            return member.calls * float(tree_of(member.service).mean)
+        if measure == STAY:
+            return self.solver.mean_stay(k)
+        return self.solver.mean_wasted(k)
 
     def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
         values = np.full(len(tails), math.inf)

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 
+from .._core.errors import ModelError
 from .._core.figure import Figure
 from .._core.progress import progress
-from .._description.outcomes import OF_SERVED, SHARES, STAY
-from .._solvers.schedules.backlog import backlog_gone
+from .._description.outcomes import COSTS, OF_SERVED, SHARES, STAY
+from .._solvers.reuse.reusing import Reusing
 from .._solvers.schedules.course import Wanted
 from .._solvers.schedules.evaluator import ScheduledTime
 from .._solvers.schedules.levels import Arrival
@@ -50,10 +51,14 @@ def violation_of_arrival(arrival: Arrival, promise: Promise) -> float:
 
 
 class _InAStep(ExactAnswers):
-    solver: InAStep
+    solver: InAStep | Reusing
+
+    def __init__(self, whole: Scheduled | Reusing, step: int) -> None:
+        super().__init__(whole.in_step(step))
+        self._row = self.description.timetable.row(step)
 
     def can_time(self, k: int | None) -> bool:
-        rates = self.solver.rates()
+        rates = self.description.timetable.rates[self._row]
         return bool(rates.any() if k is None else rates[k])
 
     def _has_times(self, k: int | None) -> bool:
@@ -63,7 +68,7 @@ class _InAStep(ExactAnswers):
         return True
 
     def mean(self, time: str, k: int | None) -> Figure:
-        if time in SHARES or time == STAY or self._has_times(k):
+        if time in (*SHARES, STAY, *COSTS) or self._has_times(k):
             return super().mean(time, k)
         return Figure.exactly(math.nan)
 
@@ -81,7 +86,11 @@ class _InAStep(ExactAnswers):
         time, k, tail = promise.statistic
         if tail is None or not self.is_stable(k):
             return super().violation(promise)
-        self.solver.require_resolved(tail, promise.words)
+        if tail < self.solver.smallest_loss:
+            raise ModelError(
+                f'the SLA "{promise.words}" cannot be judged: on a schedule, shares are known down to '
+                f"{self.solver.smallest_loss:g}"
+            )
         within = 1 - self.share_above(time, k, promise.limit).estimate
         return Figure.exactly(_violation_of_a_share(within, tail))
 
@@ -89,10 +98,10 @@ class _InAStep(ExactAnswers):
 class ExactSteps(Stepwise, ExactAnswers):
     """Each step is worked out when it is first asked for, which is cheapest in their order."""
 
-    solver: Scheduled
+    solver: Scheduled | Reusing
 
     def in_step(self, step: int) -> ExactAnswers:
-        return _InAStep(self.solver.in_step(step))
+        return _InAStep(self.solver, step)
 
     def violations(self, promise: Promise) -> dict[int, Figure]:
         with progress("working through the steps") as report:
@@ -109,10 +118,4 @@ class ExactSteps(Stepwise, ExactAnswers):
         return None if mean is None else Figure.exactly(mean)
 
     def backlog_gone(self, step: int, tails: Sequence[float]) -> list[Figure]:
-        levels = self.description.levels
-        lowest = levels.index(max(levels))
-        times = [math.inf] * len(tails)
-        if self.solver.is_stable(lowest):
-            level = self.solver.level(lowest)
-            times = backlog_gone(level.line, step, level.history.start_of(step), tails)
-        return list(map(Figure.exactly, times))
+        return list(map(Figure.exactly, self.solver.backlog_gone(step, tails)))

@@ -9,7 +9,6 @@ from .._core.numbers import Real, Whole, whole
 from .._core.parallel import check_executor
 from .._simulation.progress import simulation_progress
 from .._solvers.choice import Recorded, Unsolved
-from .._solvers.schedules.solver import Scheduled
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
 from .exact import ExactAnswers
@@ -55,7 +54,7 @@ class Method:
     def answers(self, solver: Solver, watched: Iterable[Watched], jobs: int = FIRST_LOOK) -> Answers:
         used = self.used_for(solver)
         if used == "exact":
-            return ExactSteps(solver) if isinstance(solver, Scheduled) else ExactAnswers(solver)
+            return ExactAnswers(solver) if solver.description.schedule is None else ExactSteps(solver)
         if solver.description.schedule is not None:
             stepwise = ReplayedSteps if used == "replay" else SimulatedSteps
             return stepwise(solver, watched, self.settings, jobs)

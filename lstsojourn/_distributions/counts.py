@@ -1,7 +1,8 @@
 """The interface of a queue length."""
 
 import math
-from typing import TYPE_CHECKING, overload
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -204,6 +205,20 @@ class CountDistribution(Frozen):
 
     def _repr_html_(self) -> str:
         return statistics_as_html(self, f"{self._quantity} of {self._label}")
+
+
+class Count(NamedTuple):
+    """The insides of a `CountDistribution`, from which another can be built."""
+
+    evaluate: Callable[[str, Floats], tuple[Floats, Floats]]
+    allowed_error: Callable[[str, Floats], Floats | float]
+    raw_moments: Callable[[int], list[Coefficient] | None]
+    label: str
+    quantity: str
+
+
+def count_of(count: CountDistribution) -> Count:
+    return Count(count._evaluate, count._allowed_error, count._raw_moments, count._label, count._quantity)  # noqa: SLF001
 
 
 def from_factorial_moments(factorial: list[Coefficient]) -> list[Coefficient]:

@@ -8,6 +8,8 @@ from .in_symbols import InSymbols
 from .last_come import LastCome
 from .losses.solvers import ExponentialWithLosses, NobodyWaits, OneServerWithRoom
 from .markovian import MarkovianArrivals
+from .reuse.replicas import RandomReplicas
+from .reuse.reusing import Reusing
 from .schedules.solver import Scheduled
 from .several_servers import SeveralServers
 from .single_server import SingleServer
@@ -32,7 +34,15 @@ class Unsolved(Solver):
 
     is_exact = False
 
-    def refuse(self) -> NoReturn:
+    _cause: str
+
+    def __init__(self, description: Description, cause: str = "") -> None:
+        super().__init__(description)
+        self._set(_cause=cause)
+
+    def cause(self) -> str:
+        if self._cause:
+            return self._cause
         # A model with a schedule or with losses is told of the solvers for those, the most particular first.
         if self.description.schedule is not None:
             solvers: list[type[Solver]] = [Scheduled]
@@ -42,11 +52,12 @@ class Unsolved(Solver):
             solvers = [solver for solver in SOLVERS if solver not in (*_WITH_LOSSES, Scheduled)]
         willing = [solver for solver in solvers if self.description.features <= solver.understands]
         if willing:
-            reason = willing[0].objection(self.description)
-        else:
-            reason = "exact answers need " + "; or ".join(solver.scope for solver in solvers)
+            return willing[0].objection(self.description)
+        return "exact answers need " + "; or ".join(solver.scope for solver in solvers)
+
+    def refuse(self) -> NoReturn:
         raise ModelError(
-            f"this model has no exact answer: {reason}. Use simulate for its distributions and outcomes; "
+            f"this model has no exact answer: {self.cause()}. Use simulate for its distributions and outcomes; "
             "summary, check, the plots and the planning functions simulate by themselves unless the method is 'exact'"
         )
 
@@ -74,7 +85,22 @@ class Recorded(Unsolved):
         )
 
 
+def _by_reuse(solver: type[Reusing], description: Description) -> Solver:
+    if cause := solver.objection(description):
+        return Unsolved(description, cause)
+    inner = solver_for(solver.simplified(description))
+    if isinstance(inner, Unsolved):
+        return Unsolved(description, inner.cause())
+    return solver(description, inner)
+
+
 def solver_for(description: Description) -> Solver:
+    if (
+        description.replicas > 1
+        and description.log is None
+        and not description.features & {"balancer", "caller", "users"}
+    ):
+        return _by_reuse(RandomReplicas, description)
     if description.symbols:
         return InSymbols(description)
     if description.log is not None:

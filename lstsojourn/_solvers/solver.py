@@ -11,6 +11,7 @@ import numpy as np
 from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
+from .._core.numbers import Floats
 from .._description.description import ClassKey, Description
 from .._description.outcomes import ALL_SERVED, COUNTED, Outcomes
 from .._distributions.counts import CountDistribution
@@ -84,6 +85,17 @@ class Solver(Frozen, ABC):
     def is_stable(self, k: int) -> bool:
         return self.description.keeps_up(k)
 
+    def mix(self, k: int | None) -> tuple[list[int], Floats]:
+        """Return the classes that a question is about, and their weights."""
+        if k is not None:
+            return [k], np.ones(1)
+        classes = self.description.covered(None)
+        return classes, np.array([float(self.description.classes[j].rate) for j in classes])
+
+    def knows(self, measure: str, k: int) -> bool:
+        """Return whether it can give a class's "sojourn", "waiting", `STAY` or `WASTED`. Any other, it can."""
+        return True
+
     @abstractmethod
     def evaluator(self, question: Question) -> Evaluator:
         """Return the evaluator of a time of stable classes, or raise a `ModelError` that says why there is none."""
@@ -101,18 +113,20 @@ class Solver(Frozen, ABC):
 
     def outcomes(self, k: int | None) -> Outcomes:
         self.require_stable(k)
-        description = self.description
-        if not description.has_losses:
+        if not self.description.has_losses:
             return ALL_SERVED
         if k is not None:
             return self._outcomes(k)
-        classes = description.covered(None)
-        rates = [float(description.classes[j].rate) for j in classes]
+        classes, rates = self.mix(None)
         return Outcomes(*np.average([self._outcomes(j) for j in classes], axis=0, weights=rates).tolist())
 
     def mean_stay(self, k: int) -> float:
         """Return the mean time for which a job is present, over all arrivals. This holds if none gives up."""
         return self.outcomes(k).served * self.time(Question("sojourn", k)).mean()
+
+    def mean_wasted(self, k: int) -> float:
+        """Return the service that a request is given in vain. A job that is blocked or gives up has had none."""
+        return 0.0
 
     def time(self, question: Question) -> Distribution:
         """Return the distribution of a time. It is kept, with all that it has computed."""

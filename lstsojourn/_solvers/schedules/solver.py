@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from ..._transforms.leaves.elementary import Exponential
 from ..solver import Question, Solver
 from ..tabulated import Chances, TabulatedCount, ThinnedCount
 from ..trees import has_one_rate
+from .backlog import backlog_gone
 from .cost import too_much
 from .evaluator import ERROR, ScheduledTime
 from .fates import Delay, mixture, with_service
@@ -79,14 +80,10 @@ class _OnASchedule(Solver):
     def _error(self, classes: list[int]) -> float:
         return ERROR + max(self.whole.level(k).history.first.error for k in classes)
 
-    def _mix(self, k: int | None) -> tuple[list[int], Floats]:
-        """Return the classes that a question is about, and their weights."""
-        if k is not None:
-            return [k], np.ones(1)
+    def mix(self, k: int | None) -> tuple[list[int], Floats]:
         rates = self.rates()
-        if not rates.any():  # a job that came all the same would be drawn from the usual mix
-            self.description.covered(None)
-            rates = np.array([float(member.rate) for member in self.description.classes])
+        if k is not None or not rates.any():  # a job that came all the same would be drawn from the usual mix
+            return super().mix(k)
         return np.flatnonzero(rates).tolist(), rates[rates > 0]
 
     def evaluator(self, question: Question) -> Evaluator:
@@ -95,7 +92,7 @@ class _OnASchedule(Solver):
             if what in COUNTED:
                 what = "size" if question.ahead is None else "ahead"
             raise ModelError(f"{what} is not offered on a schedule; sojourn and waiting are, with or without at")
-        classes, weights = self._mix(question.k)
+        classes, weights = self.mix(question.k)
         delays = [self._delay_of(question.time, k) for k in classes]
         is_shared = all(delay is delays[0] for delay in delays)
         delay = delays[0] if is_shared else mixture(delays, weights)
@@ -105,13 +102,6 @@ class _OnASchedule(Solver):
 
     @abstractmethod
     def _outcomes(self, k: int) -> Outcomes: ...
-
-    def outcomes(self, k: int | None) -> Outcomes:
-        if k is not None or not self.description.has_losses:
-            return super().outcomes(k)
-        self.require_stable(k)
-        classes, weights = self._mix(None)
-        return Outcomes(*np.average([self._outcomes(j) for j in classes], axis=0, weights=weights).tolist())
 
     def mean_stay(self, k: int) -> float:
         """Jobs give up at a constant rate, so their share tells how long all jobs wait."""
@@ -276,6 +266,14 @@ class Scheduled(_OnASchedule):
     def in_step(self, step: int) -> "InAStep":
         return InAStep(self, step)
 
+    def backlog_gone(self, step: int, tails: Sequence[float]) -> list[float]:
+        levels = self.description.levels
+        lowest = levels.index(max(levels))
+        if not self.is_stable(lowest):
+            return [math.inf] * len(tails)
+        level = self.level(lowest)
+        return backlog_gone(level.line, step, level.history.start_of(step), tails)
+
 
 def _with_progress(weights: Floats) -> Iterator[int]:
     """Yield the steps that have a weight."""
@@ -314,15 +312,9 @@ class InAStep(_Part):
     def _numbers(self, level: Level) -> Numbers:
         return level.numbers(self._step)
 
-    def require_resolved(self, tail: float, words: str) -> None:
-        if tail < self.smallest_loss:
-            raise ModelError(
-                f'the SLA "{words}" cannot be judged: on a schedule, shares are known down to {self.smallest_loss:g}'
-            )
-
     def share_within(self, time: str, k: int | None, limit: float) -> float:
         """Return the share of the arrivals that are served within a limit. Jobs are followed no further than that."""
-        classes, weights = self._mix(k)
+        classes, weights = self.mix(k)
         shares = [self.whole.level(j).share_within(self._step, time, limit) for j in classes]
         return float(np.average(shares, weights=weights))
 

@@ -1,0 +1,1 @@
+"""Exact answers for replicas, callers and users, from the solvers of simpler queues."""
