@@ -70,7 +70,7 @@ def backlogs_of(answers: Stepwise, excess: Floats) -> list[Backlog]:
         assert backlog.relief is not None
         gone = answers.backlog_gone(backlog.relief, list(_TAILS.values()))
         if endless is not None:  # longer runs would not help one that has outlasted them
-            gone = [figure if figure.estimate < math.inf else _NEVER for figure in gone]
+            gone = [_NEVER if figure.estimate == math.inf else figure for figure in gone]
         followed.append(backlog._replace(gone=gone))
     if endless is not None:
         size = float(excess[endless:].max())
@@ -126,6 +126,8 @@ def _sentence(backlog: Backlog, description: Description) -> str:
     ends = backlog.relief * timetable.step
     subject = f"The backlog of the overload from {begins} to {moment(timetable, ends)}"
     median, late = backlog.gone
+    if math.isnan(median.estimate):
+        return f"{subject} ends at a time that is not known exactly with replicas. The method 'simulate' finds it."
     if median == _NEVER:
         return f"{subject} will most likely never be gone, since more overload follows."
     if median.estimate == math.inf:
