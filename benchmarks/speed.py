@@ -19,9 +19,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import ciw
 import mpmath
-import nilt
 import numpy as np
 from bursts import in_bursts, in_eight_states, like_a_log
 from peers import cdf_a, cdf_a_in_mpmath, cdf_b
@@ -57,11 +55,18 @@ def grid(end: float, count: int) -> np.ndarray:
     return np.linspace(0, end, count + 1)[1:]
 
 
+@functools.cache
+def talbot_rule() -> Any:
+    """A peer is imported where it is used, so that the other rows run without it."""
+    import nilt
+
+    return nilt.Talbot(N=int(os.environ.get("NILT_NODES", 50)))  # 50 is its default
+
+
 def talbot(transform: Callable[[Any], Any], t: Any) -> Any:
-    return nilt.invert(transform, t, method=TALBOT)
+    import nilt
 
-
-TALBOT = nilt.Talbot(N=int(os.environ.get("NILT_NODES", 50)))  # 50 is its default
+    return nilt.invert(transform, t, method=talbot_rule())
 
 
 class Row(NamedTuple):
@@ -82,11 +87,17 @@ def cdf_error(model: Callable[[], ls.Distribution], t: np.ndarray) -> Callable[[
     return lambda values: float(max(abs(values[tried] - model().using(method="euler", dps=18).cdf(t[tried]))))
 
 
-def run_ciw(jobs: int, rates: Sequence[float], laws: Sequence[Any], servers: int, preemption: str | bool) -> None:
+def run_ciw(
+    jobs: int, rates: Sequence[float], laws: Sequence[tuple[Any, ...]], servers: int, preemption: str | bool
+) -> None:
+    """Each law is the name of one of Ciw's, and its arguments."""
+    import ciw
+
+    services = [getattr(ciw.dists, name)(*arguments) for name, *arguments in laws]
     names = [f"Class {i}" for i in range(len(rates))]
     network = ciw.create_network(
         arrival_distributions={name: [ciw.dists.Exponential(rate)] for name, rate in zip(names, rates, strict=True)},
-        service_distributions={name: [law] for name, law in zip(names, laws, strict=True)},
+        service_distributions={name: [law] for name, law in zip(names, services, strict=True)},
         priority_classes=({name: i for i, name in enumerate(names)}, [preemption]),
         number_of_servers=[servers],
     )
@@ -94,16 +105,42 @@ def run_ciw(jobs: int, rates: Sequence[float], laws: Sequence[Any], servers: int
     ciw.Simulation(network).simulate_until_max_customers(jobs)
 
 
+def balance_in_ciw(jobs: int, rate: float, replicas: int) -> None:
+    """The first node takes no time, and passes each job to the replica that has the fewest."""
+    import ciw
+
+    balancer = ciw.routing.LoadBalancing(destinations=list(range(2, replicas + 2)))
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(rate)] + [None] * replicas,
+        service_distributions=[ciw.dists.Deterministic(0)] + [ciw.dists.Exponential(1)] * replicas,
+        number_of_servers=[float("inf")] + [1] * replicas,
+        routing=ciw.routing.NetworkRouting([balancer, *(ciw.routing.Leave() for _ in range(replicas))]),
+    )
+    ciw.seed(0)
+    ciw.Simulation(network).simulate_until_max_customers(jobs)
+
+
+def ten_replicas() -> ls.PriorityQueue:
+    return ls.PriorityQueue([ls.JobClass(8, ls.Exponential(mean=1))], "fcfs", replicas=10, balancer="least-jobs")
+
+
 def against_ciw() -> Iterator[Row]:
     rates, jobs = [2, 3, 4, 5, 6, 7], 200_000
     yield Row(
         f"simulating {jobs:,} jobs / Ciw",
         lambda: ls.simulate(ls.PriorityQueue.from_rates(rates, service_rate=30), jobs, seed=0),
-        lambda: run_ciw(jobs, rates, [ciw.dists.Exponential(30)] * 6, 1, "resume"),
+        lambda: run_ciw(jobs, rates, [("Exponential", 30)] * 6, 1, "resume"),
         1 / 100,
     )
+    yield Row(
+        f"simulating {jobs:,} jobs, ten replicas, least-jobs / Ciw",
+        lambda: ls.simulate(ten_replicas(), jobs, seed=0),
+        lambda: balance_in_ciw(jobs, 8, 10),
+        1 / 100,
+        rounds=2,
+    )
     pool = [(0.03, 1), (0.02, 2), (0.25, 1)]
-    laws = [ciw.dists.Lognormal(np.log(mean / np.sqrt(1 + scv)), np.sqrt(np.log1p(scv))) for mean, scv in pool]
+    laws = [("Lognormal", np.log(mean / np.sqrt(1 + scv)), np.sqrt(np.log1p(scv))) for mean, scv in pool]
     plan = [
         COMMAND,
         "plan",

@@ -100,7 +100,7 @@ class Station:
             free -= each * len(group)
         return speeds
 
-    def go_to_the_next_moment(self):
+    def next_moment(self):
         speeds = self.speeds()
         times = [Fraction(int(self.now) + 1), *self.deadlines().values()]
         times += [job.arrival for job in self.jobs if job.arrival > self.now]
@@ -110,9 +110,12 @@ class Station:
         if self.discipline == "las":
             pairs = [(j, k) for j in speeds for k in speeds if speeds[j] > speeds[k]]
             times += [self.now + (self.rank(k) - self.rank(j)) / (speeds[j] - speeds[k]) for j, k in pairs]
-        for j, speed in speeds.items():
-            self.left[j] -= (min(times) - self.now) * speed
-        self.now = min(times)
+        return min(times)
+
+    def go_to(self, time):
+        for j, speed in self.speeds().items():
+            self.left[j] -= (time - self.now) * speed
+        self.now = time
 
     def play(self):
         """Return the wait, the sojourn time and the fate of each job."""
@@ -127,5 +130,5 @@ class Station:
             for j, job in enumerate(self.jobs):
                 if job.arrival == self.now:
                     self.arrive(j)
-            self.go_to_the_next_moment()
+            self.go_to(self.next_moment())
         return [self.results[j] for j in range(len(self.jobs))]

@@ -223,8 +223,8 @@ def serve_requests(
     """Serve as `serve` does, but let users add their requests, and count the attempts in each step of a schedule.
 
     The workload has the seed, and the requests of the open classes, of which there may be none. Users go on until
-    `count` requests of all classes have been made in a single run, or until a time for each run. A time below 0 leaves a
-    run out. At the workload's origin each user is part-way through a think time, or, with `at_once`, makes a request.
+    `count` requests of all classes have been made in a single run, or until a time for each run. A time below 0 leaves
+    a run out. At the workload's origin each user is part-way through a think time, or with `at_once` makes a request.
     """
     _refuse_the_unknown(description)
     if until is None:

@@ -1,6 +1,7 @@
 """The state in which the kernel starts on a workload."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +32,16 @@ _ROUNDINGS_OF_THE_CLOCK = 512
 _MOST_SLACK = 1e-4
 # A job or a station has at most this many entries in the heaps at one time.
 _ENTRIES_OF_EACH = 2
-# An attempt has an alarm besides, and so has its call.
-_ENTRIES_OF_AN_ATTEMPT = _ENTRIES_OF_EACH + 2
+# A call has an alarm, and so have its two live attempts.
+_ENTRIES_OF_A_CALL = 3
+
+
+class Room(NamedTuple):
+    """The rows for all requests, and for the calls and the attempts that are under way at one time."""
+
+    requests: int
+    calls: int
+    attempts: int
 
 
 def _top_speed(description: Description) -> float:
@@ -172,7 +181,6 @@ def _numbered_runs(workload: Workload, count: int) -> Runs:
 def _groups(count: int) -> Groups:
     return Groups(
         unused_rows(count),
-        station=np.empty(count, np.int32),
         founder=np.empty(count, np.int64),
         attained=np.empty(count),
         members=np.empty(count, np.int32),
@@ -228,13 +236,13 @@ def initial_state(description: Description, workload: Workload, vacations: Vacat
 
 
 def state_for_attempts(
-    description: Description, workload: Workload, vacations: VacationBlock, rows: int, runs: int, slack: float
+    description: Description, workload: Workload, vacations: VacationBlock, room: Room, runs: int, slack: float
 ) -> State:
     """Return empty replicas. The arrivals are those of requests, and the jobs' other columns are rows for attempts."""
     rules = _rules(description, slack, has_patience=True)
-    jobs = _unused_jobs(description, workload, rows)
+    jobs = _unused_jobs(description, workload, room.attempts)
     users = sum(member.users.count for member in description.classes if member.users is not None)
-    entries = _ENTRIES_OF_AN_ATTEMPT * rows + users
+    entries = _ENTRIES_OF_EACH * room.attempts + _ENTRIES_OF_A_CALL * room.calls + users
     numbered = _numbered_runs(workload, runs)
     if any(most_attempts(member.caller) > 1 for member in description.classes):
         numbered = numbered._replace(recorded_until=math.inf)  # a recorded request can meet a later vacation

@@ -9,6 +9,7 @@ from .roster import find_the_step, follow_the_roster
 from .sharing import end_the_first_job, join_a_group
 from .state import NO_STEP, NOT_YET, State
 from .turns import (
+    as_a_subject,
     free_a_server,
     interrupt_the_weakest,
     is_done,
@@ -41,7 +42,7 @@ def wait(state: State, station: int, job: int) -> None:
     join_the_line(state, station, job)
     jobs.event[job] = NONE
     if state.rules.has_patience and jobs.deadline[job] < math.inf:
-        jobs.event[job] = schedule(state, jobs.deadline[job], GIVING_UP, job)
+        jobs.event[job] = schedule(state, jobs.deadline[job], GIVING_UP, as_a_subject(state, job))
 
 
 def fill_the_servers(state: State, station: int, now: float) -> None:
@@ -106,9 +107,8 @@ def depart(state: State, station: int, job: int, now: float) -> None:
     finish(state, station, job, now)
 
 
-def depart_from_a_group(state: State, group: int, now: float) -> int:
+def depart_from_a_group(state: State, station: int, group: int, now: float) -> int:
     """Return the job that departs."""
-    station = state.groups.station[group]
     job = end_the_first_job(state, station, group, now)
     finish(state, station, job, now)
     return job

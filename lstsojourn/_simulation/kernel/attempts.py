@@ -8,7 +8,7 @@ from .actions import arrive, finish
 from .balancing import note_one_fewer, note_one_more
 from .calendar import REFUSAL, TIMEOUT, cancel, schedule
 from .heaps import NONE
-from .rows import release, take_a_row
+from .rows import in_turn, release, take_a_row
 from .sharing import leave_a_group
 from .state import NOT_YET, State
 from .traffic import (
@@ -26,18 +26,6 @@ from .traffic import (
     Traffic,
 )
 from .turns import free_a_server, leave_the_line, work_clock
-
-#: Rows are reused, so they say nothing of age. The subject of an alarm has a number that does above these bits.
-ROW_BITS = 27
-
-
-def in_turn(number: int, row: int) -> int:
-    """Return a subject by which the alarms of one moment ring in the order of their numbers."""
-    return (number << ROW_BITS) + row
-
-
-def row_in(subject: int) -> int:
-    return subject & ((1 << ROW_BITS) - 1)
 
 
 def new_attempt(traffic: Traffic, call: int, size: float, now: float) -> int:

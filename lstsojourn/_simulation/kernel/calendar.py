@@ -11,8 +11,8 @@ from .state import State
 
 # Events at one time happen in this order. Each has a subject, which is noted beside it.
 # Shared servers end their jobs before a step can stall them. Other jobs must not start on servers that it takes away.
-END_IN_A_GROUP = 0  # group
-CATCHING_UP = 1  # group
+END_IN_A_GROUP = 0  # station and group
+CATCHING_UP = 1  # station and group
 NEW_STEP = 2  # station
 FIND_THE_RETURN = 3  # station
 RETURN = 4  # station

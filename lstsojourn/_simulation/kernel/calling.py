@@ -3,7 +3,7 @@
 import math
 
 from ..._description.outcomes import BLOCKED, SERVED
-from .attempts import in_turn, new_attempt, send
+from .attempts import new_attempt, send
 from .balancing import choose, deal
 from .calendar import END_OF_THINKING, HEDGE, RETRY, WITHDRAWAL, cancel, schedule
 from .draws import (
@@ -19,7 +19,7 @@ from .draws import (
     stream_of,
 )
 from .heaps import NONE
-from .rows import release, take_a_row
+from .rows import in_turn, release, take_a_row
 from .state import State
 from .traffic import (
     BACKS_OFF,

@@ -2,7 +2,7 @@
 
 from ..._description.outcomes import ABANDONED, BLOCKED, SERVED
 from .actions import begin_a_step, come_back, depart, depart_from_a_group, fill_the_servers, give_up
-from .attempts import retire, row_in, withdraw
+from .attempts import retire, withdraw
 from .balancing import start_afresh
 from .calendar import (
     ARRIVAL,
@@ -25,7 +25,7 @@ from .calendar import (
 from .calling import disown, end_the_request, forget, make_a_request, take_the_answer, take_the_failure, try_again
 from .draws import turn_to_a_run
 from .heaps import NONE
-from .rows import rows_left
+from .rows import number_in, row_in, rows_left
 from .running import begin_the_next_run, is_over
 from .sharing import catch_up
 from .state import State
@@ -38,11 +38,11 @@ def act_at_a_replica(state: State, kind: int, subject: int, now: float) -> int:
     job = NONE
     freed = NONE
     if kind == DEPARTURE:
-        job = subject
+        job = row_in(subject)
         freed = state.jobs.station[job]
         depart(state, freed, job, now)
     elif kind == END_IN_A_GROUP:
-        job = depart_from_a_group(state, subject, now)
+        job = depart_from_a_group(state, number_in(subject), row_in(subject), now)
     elif kind == WITHDRAWAL:
         job = row_in(subject)
         freed = state.jobs.station[job]
@@ -50,7 +50,7 @@ def act_at_a_replica(state: State, kind: int, subject: int, now: float) -> int:
     elif kind in (TIMEOUT, REFUSAL):
         job = row_in(subject)
     elif kind == GIVING_UP:
-        job = subject
+        job = row_in(subject)
         give_up(state, job, now)
     elif kind == NEW_STEP:
         freed = subject
@@ -59,7 +59,7 @@ def act_at_a_replica(state: State, kind: int, subject: int, now: float) -> int:
         freed = subject
         come_back(state, subject, now)
     elif kind == CATCHING_UP:
-        catch_up(state, subject, now)
+        catch_up(state, number_in(subject), row_in(subject), now)
     elif kind == FIND_THE_RETURN:
         find_the_return(state, subject, now)
     if freed != NONE:

@@ -6,6 +6,9 @@ import numpy as np
 
 from ..._core.numbers import Array
 
+#: A row that is reused says nothing of age. So the subject of an event can have a number above these bits of its row.
+ROW_BITS = 27
+
 
 class Rows(NamedTuple):
     """Only the memory of the rows that are in use at one time is ever touched."""
@@ -35,3 +38,16 @@ def release(rows: Rows, row: int) -> None:
 
 def rows_left(rows: Rows) -> int:
     return len(rows.released) - rows.counts[0] + rows.counts[1]
+
+
+def in_turn(number: int, row: int) -> int:
+    """Return a subject by which events of one kind and moment go in the order of their numbers, not of their rows."""
+    return (number << ROW_BITS) + row
+
+
+def row_in(subject: int) -> int:
+    return subject & ((1 << ROW_BITS) - 1)
+
+
+def number_in(subject: int) -> int:
+    return subject >> ROW_BITS

@@ -13,6 +13,7 @@ from .calendar import (
     is_empty,
     take_the_next,
 )
+from .rows import number_in, row_in
 from .sharing import catch_up
 from .state import State
 from .vacations import find_the_return
@@ -37,9 +38,9 @@ def act(state: State, kind: int, subject: int, now: float) -> None:
     elif kind in (DEPARTURE, NEW_STEP, RETURN):
         offer_servers(state, kind, subject, now)
     elif kind == END_IN_A_GROUP:
-        depart_from_a_group(state, subject, now)
+        depart_from_a_group(state, number_in(subject), row_in(subject), now)
     elif kind == CATCHING_UP:
-        catch_up(state, subject, now)
+        catch_up(state, number_in(subject), row_in(subject), now)
     elif kind == GIVING_UP:
         give_up(state, subject, now)
     elif kind == FIND_THE_RETURN:

@@ -9,7 +9,7 @@ import math
 
 from .calendar import CATCHING_UP, END_IN_A_GROUP, cancel, schedule
 from .heaps import NONE, joined, new_entry, without
-from .rows import release, take_a_row
+from .rows import in_turn, release, take_a_row
 from .state import State
 from .turns import number_of, time_for
 
@@ -57,7 +57,7 @@ def schedule_the_next_change(state: State, station: int, now: float) -> None:
     next_change = state.stations.next_change
     next_change[station] = NONE
     if kind != NONE and (soonest <= 0 or state.stations.speed[station] > 0):
-        next_change[station] = schedule(state, now + time_for(state, station, soonest), kind, subject)
+        next_change[station] = schedule(state, now + time_for(state, station, soonest), kind, in_turn(station, subject))
 
 
 def join_a_group(state: State, station: int, job: int, now: float) -> None:
@@ -69,7 +69,6 @@ def join_a_group(state: State, station: int, job: int, now: float) -> None:
     top = stations.top_group[station]
     if top == NONE or (groups.attained[top] > 0 and not state.rules.shares_among_all):
         group = take_a_row(groups.rows)
-        groups.station[group] = station
         groups.founder[group] = number_of(state, job)
         groups.attained[group] = 0.0
         groups.members[group] = 0
@@ -130,10 +129,9 @@ def leave_a_group(state: State, station: int, job: int, now: float) -> float:
     return left
 
 
-def catch_up(state: State, group: int, now: float) -> None:
+def catch_up(state: State, station: int, group: int, now: float) -> None:
     """Make a group one with that below it."""
     groups = state.groups
-    station = groups.station[group]
     serve_the_groups(state, station, now)
     below = groups.below[group]
     groups.jobs[below] = joined(state.heaps, groups.jobs[below], groups.jobs[group], 0.0)

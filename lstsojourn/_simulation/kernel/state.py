@@ -119,7 +119,6 @@ class Groups(NamedTuple):
     """Jobs that share servers and have had equal service."""
 
     rows: Rows
-    station: Array
     #: The number of the job that founded it. Its other jobs came later, but before those of any group above it.
     founder: Array
     attained: Floats

@@ -4,6 +4,7 @@ import math
 
 from .calendar import DEPARTURE, cancel, schedule
 from .heaps import NONE, joined, new_entry, without
+from .rows import in_turn
 from .state import State
 
 
@@ -14,6 +15,10 @@ def rank_slack(state: State) -> float:
 
 def number_of(state: State, job: int) -> int:
     return state.jobs.number[job] if len(state.jobs.number) else job
+
+
+def as_a_subject(state: State, job: int) -> int:
+    return in_turn(state.jobs.number[job], job) if len(state.jobs.number) else job
 
 
 def join_the_line(state: State, station: int, job: int) -> None:
@@ -52,7 +57,7 @@ def schedule_the_departure(state: State, station: int, job: int, now: float) -> 
         time = now + time_for(state, station, jobs.end[job] - work_clock(state, station, now))
     jobs.event[job] = NONE
     if time < math.inf or state.stations.speed[station] > 0:
-        jobs.event[job] = schedule(state, time, DEPARTURE, job)
+        jobs.event[job] = schedule(state, time, DEPARTURE, as_a_subject(state, job))
 
 
 def list_as_held(state: State, station: int, job: int) -> None:
