@@ -79,7 +79,7 @@ def test_the_loop_without_a_calendar_gives_what_the_kernel_does(start, unit, mon
     monkeypatch.setattr(serving, "_keeps_its_order", lambda _: False)
     general = served(queue, workload)
     assert 0.05 < special.fates.astype(bool).mean() < 0.5
-    assert np.array(special) == pytest.approx(np.array(general), abs=1e-9)
+    assert np.column_stack(special) == pytest.approx(np.column_stack(general), abs=1e-9)
 
 
 def times(schedule, arrivals, sizes, kinds=None, discipline="preemptive"):

@@ -82,7 +82,7 @@ class _Play:
         patience = np.empty(0) if workload.patience is None else workload.patience
         self.traffic = Traffic(
             habits_of(description),
-            Given(np.require(workload.kinds, np.int32, "CW"), as_floats(workload.sizes), as_floats(patience)),
+            Given(np.require(workload.kinds, np.int32, ["C", "W"]), as_floats(workload.sizes), as_floats(patience)),
             requests,
             empty_calls(room.calls),
             empty_attempts(room.attempts),
