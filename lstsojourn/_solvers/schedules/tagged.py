@@ -17,6 +17,8 @@ from .uniformization import poisson_weights, ticks_for
 GONE = 3e-11
 # The ticks between two looks at which states matter.
 _TICKS_AT_ONCE = 96
+# The ticks end when so few jobs of each cohort are left.
+_ALL_STARTED = GONE / 10
 # A chance of starting at one tick is dropped below this. Many ticks add up.
 _NEGLIGIBLE_AT_A_TICK = 1e-16
 #: After so many mean service times, a job in service has all but surely ended.
@@ -79,15 +81,16 @@ class Leg:
             starts = np.concatenate([group.on(states)[:, 0] for group in groups])
         if self.length < math.inf:
             starts = starts[:, : ticks_for(self._rate * self.length)]
-        (notable,) = np.nonzero(abs(starts).max(axis=0) > _NEGLIGIBLE_AT_A_TICK)
+        (notable,) = np.nonzero(abs(starts).max(axis=0, initial=0) > _NEGLIGIBLE_AT_A_TICK)
         self._starts = starts[:, : notable.max(initial=-1) + 1]
 
     def _starts_by_ticking(self, groups: list[Spread], states: Box) -> Floats:
         chain = self.chain
         starting = Spread(np.full((1, 1), chain.servers * chain.service / self._rate), 0, chain.floor)
         ticks = math.inf if self.length == math.inf else ticks_for(self._rate * self.length)
-        blocks = []
-        while ticks > 0 and starting.box.size:
+        blocks = [self._starts]
+        not_started = self._waiting.copy()
+        while ticks > 0 and starting.box.size and not_started.max() > _ALL_STARTED:
             still_working()
             count = int(min(ticks, _TICKS_AT_ONCE))
             rows, columns = starting.box
@@ -95,6 +98,7 @@ class Leg:
             window = Box(range(rows.start, rows.stop + count), range(lowest, columns.stop + count)).overlap(states)
             terms = Tick(chain, window, self._rate).repeated(starting.on(window), count + 1, backward=True)
             blocks.append(_chances_to_start(groups, spread_on(window, terms[:-1])))
+            not_started -= blocks[-1].sum(axis=1)
             starting = spread_on(window, terms[-1]).trimmed(_NEGLIGIBLE_AT_A_TICK)
             ticks -= count
         return np.concatenate(blocks, axis=1)
@@ -146,6 +150,8 @@ class Leg:
 
     @cached_property
     def _waiting_by_tick(self) -> Floats:
+        if not self.chain.ending:
+            return np.asarray(self._waiting + self._started - self._started_by_tick)
         return self._kept_by_tick(self._waiting, -self._gains, self.chain.ending)
 
     def is_clear(self, time: float, cohorts: slice = slice(None)) -> bool:

@@ -64,12 +64,11 @@ class Tick:
         """
         from scipy.sparse import dia_array
 
-        spreads = first.size // self._stay.size
-        diagonals = np.tile([self._stay, *(chance for chance, _ in self._moves)], spreads)
-        offsets = [0, *(-shift for _, shift in self._moves)]
-        matrix = dia_array((diagonals, offsets), shape=(first.size, first.size))
+        moves = [(self._stay, 0), *self._moves]
         if backward:
-            matrix = matrix.T
+            moves = [(np.roll(chance, shift), -shift) for chance, shift in moves]
+        diagonals = np.tile([chance for chance, _ in moves], first.size // self._stay.size)
+        matrix = dia_array((diagonals, [-shift for _, shift in moves]), shape=(first.size, first.size))
         terms = _WORKSPACE.of_shape(count, first.size)
         term = terms[0] = first.ravel()
         for tick in range(1, count):
