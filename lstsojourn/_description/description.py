@@ -13,7 +13,7 @@ from .._core.errors import ModelError, UnstableError, brief, unknown
 from .._core.numbers import Whole, listed
 from .._core.symbols import names_in
 from .._distributions.law import Law, symbols_of, tree_of
-from .callers import Caller, Users, answers_needed, most_attempts
+from .callers import Caller, Users, answers_needed, can_hedge, most_attempts
 from .disciplines.by_class import BY_CLASS
 from .disciplines.discipline import Discipline
 from .kinds import require_declared
@@ -269,6 +269,11 @@ class Description:
                 f"{who} is unstable: over a whole cycle, the load down to its priority that never gives up is "
                 f"{self._lasting_load(k):.6g}, and must be below 1. Add servers, or lower the load"
             )
+        if self.has_users or self.has_callers:
+            return UnstableError(
+                f"{who} is unstable: down to its priority, the first attempts that no backlog drives away have a load "
+                f"of {self._lasting_load(k):.6g}, which must be below 1. Add servers or replicas, or set a capacity"
+            )
         if any(map(self.gives_up, range(len(self.classes)))):
             return UnstableError(
                 f"{who} is unstable: down to its priority, the classes that never give up have a load of "
@@ -323,13 +328,37 @@ class Description:
             words += f" with vacations of mean {self.vacation.mean():.6g}"
         return words
 
+    def _words_for_users(self) -> str:
+        """Their load is an answer, so only that of the other classes is named."""
+        count = sum(member.users.count for member in self.classes if member.users is not None)
+        words = "1 user" if count == 1 else f"{count:,} users"
+        if others := sum(load for load, c in zip(self.loads, self.classes, strict=True) if c.users is None):
+            words += f" beside an offered load of {float(others):.6g}"
+        return words
+
+    def _words_for_callers(self) -> str:
+        callers = [member.caller for member in self.classes if member.caller is not None]
+        habits = {
+            "time out": any(caller.timeout is not None for caller in callers),
+            "retry": any(caller.retries for caller in callers),
+            "hedge": any(map(can_hedge, callers)),
+            "fan out": any(caller.fan_out > 1 for caller in callers),
+            "cancel": any(caller.cancel for caller in callers),
+        }
+        *others, last = (habit for habit, is_used in habits.items() if is_used)
+        return f"Callers {', '.join(others)} and {last}." if others else f"Callers {last}."
+
     def _words_for_load(self) -> str:
+        if self.has_users:
+            return self._words_for_users()
         words = f"load {self.load:.6g}"
+        if any(most_attempts(member.caller) > 1 for member in self.classes):
+            words += " in first attempts"
         if self.schedule is not None:
             return f"offered {words} on average"
         if self.has_losses:
             return f"offered {words}"
-        if self.all_servers > 1 and self.load < 1:
+        if self.all_servers > 1 and self.load < 1 and not self.has_callers:
             return f"{words} ({self.load * self.all_servers:.6g} servers busy on average)"
         return words
 
@@ -342,6 +371,8 @@ class Description:
             sentences.append(f"Arrivals: {', '.join(self.patterns)}.")
         if any(member.patience is not None for member in self.classes):
             sentences.append("Jobs may give up.")
+        if self.has_callers:
+            sentences.append(self._words_for_callers())
         settings = [name for name in (*QUEUE_SETTINGS, *CLASS_SETTINGS) if name in self.features]
         if others := [name for name in settings if name not in _IN_A_HEADLINE]:
             sentences.append(f"Also set: {', '.join(others)}.")

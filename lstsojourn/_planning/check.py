@@ -14,6 +14,7 @@ from .._core.numbers import Real, Whole
 from .._core.table import Cell, Table
 from .._description.outcomes import LOST, OR_LOST
 from .._queues.queue import PriorityQueue, description_of, solver_of
+from .._queues.risks import Risk, warned_risk
 from .sla import SLA, check_slas, terms_of
 from .worst_steps import WorstSteps, facts_of, notes_on, worst_steps
 
@@ -63,7 +64,8 @@ class SLACheck(Table):
     two, and a `verdict`: "met", "missed" or "too close". With a schedule, the figures are the worst of any step.
     `worst_step` counts from 1, and begins at `worst_start` or `worst_clock`. The SLA is missed in `steps_missed` of the
     `steps` in which its class has jobs.
-    ``to_dict()`` is ``{"met": ..., "method": ..., "slas": [...]}``.
+    ``to_dict()`` is ``{"met": ..., "method": ..., "slas": [...]}``. With callers it also has ``"collapse"``: the
+    verdicts of a service that can collapse hold only while it is calm.
 
     Attributes
     ----------
@@ -74,6 +76,7 @@ class SLACheck(Table):
     met: bool
     _slas: list[SLA]
     _figures: "list[tuple[Figure, Figure | None]]"
+    _risk = Risk()
 
     def __init__(self, slas: list[SLA], rows: list[list[Cell]], notes: list[str], *, more: Sequence[str] = ()) -> None:
         usual = (*_COLUMNS, *_SIMULATED_COLUMNS)[: len(rows[0]) - len(more)]
@@ -86,7 +89,7 @@ class SLACheck(Table):
     def to_dict(self) -> dict[str, Cell]:
         terms = ({"time": sla.time, "percentile": sla.percentile, "within": sla.within} for sla in self._slas)
         rows = [row | more for row, more in zip(super().to_dict()["rows"], terms, strict=True)]
-        return {"met": self.met, "method": self.method, "slas": rows}
+        return {"met": self.met, "method": self.method, "slas": rows, **self._risk.entries}
 
     def _shown(self) -> Table:
         rows: list[Sequence[Cell]] = [row[: len(_COLUMNS)] for row in self.rows]
@@ -150,6 +153,7 @@ def check(
     with answering(method, seed, budget, executor) as chosen:
         answers = answers_for(queue, promises, chosen)
         verdicts = decide_each(answers, promises)
+        risk = warned_risk(description, chosen.settings)
     worst = {promise: worst_steps(answers, promise) for promise in promises} if isinstance(answers, Stepwise) else {}
     figures = [_figures(answers, promise, worst.get(promise)) for promise in promises]
     facts: dict[str, Cell] = {}
@@ -171,4 +175,5 @@ def check(
     if description.has_losses and any(sla.percentile != LOST for sla in listed_slas):
         notes.append(_LOST_IS_LATE)
     notes += [f"Class {name} is unstable." for k, name in enumerate(queue.names) if not answers.is_stable(k)]
-    return with_fields(SLACheck(listed_slas, rows, notes, more=list(facts)), method=answers.method, _figures=figures)
+    table = SLACheck(listed_slas, rows, notes + risk.notes, more=list(facts))
+    return with_fields(table, method=answers.method, _figures=figures, _risk=risk)

@@ -37,9 +37,13 @@ class Backlog(NamedTuple):
     gone: Sequence[Figure] = (_NEVER,) * len(_TAILS)
 
 
-def _endless_overload(timetable: Timetable) -> int | None:
-    """Return the first step of an overload that never ends, if there is one."""
+def _endless_overload(description: Description) -> int | None:
+    """Return the first step of an overload that never ends, if there is one. Users slow down, and cause none."""
+    timetable = description.timetable
     overloaded = timetable.loads >= 1
+    if description.has_users:
+        is_open = [member.users is None for member in description.classes]
+        overloaded &= timetable.work[:, is_open].sum(axis=1) >= timetable.power
     if overloaded.all():
         return 0
     if timetable.repeats or not overloaded[-1]:
@@ -64,7 +68,7 @@ def backlogs_of(answers: Stepwise, excess: Floats) -> list[Backlog]:
         if size >= _LEAST_BACKLOG:
             found.append(Backlog(first, relief, size))
     found.sort(key=lambda backlog: -backlog.size)
-    endless = _endless_overload(timetable)
+    endless = _endless_overload(description)
     followed = []
     for backlog in sorted(found[:_MOST_FOLLOWED]):
         assert backlog.relief is not None
@@ -103,7 +107,7 @@ def record_of(backlog: Backlog, timetable: Timetable, has_intervals: bool) -> di
     return record
 
 
-def _when(timetable: Timetable, t: float) -> str:
+def when(timetable: Timetable, t: float) -> str:
     words = moment(timetable, t)
     return f"time {words}" if timetable.clock is None else words
 
@@ -117,7 +121,7 @@ def _lapse(gone: Figure, since: float) -> str:
 
 def _sentence(backlog: Backlog, description: Description) -> str:
     timetable = description.timetable
-    begins = _when(timetable, backlog.first * timetable.step)
+    begins = when(timetable, backlog.first * timetable.step)
     if backlog.relief is None:
         words = f"The overload from {begins} goes on for ever, so its backlog is never gone."
         if description.has_losses:
@@ -134,14 +138,14 @@ def _sentence(backlog: Backlog, description: Description) -> str:
         return f"{subject} lasts longer than the runs of the simulation did."
     if math.isclose(late.estimate, ends):
         return f"{subject} is gone as soon as that ends."
-    by_median = _when(timetable, median.estimate)
+    by_median = when(timetable, median.estimate)
     if late.estimate == math.inf:
         fate = "is never gone" if late == _NEVER else "lasts longer than the runs of the simulation did"
         return f"{subject} is gone by {by_median} (median), but with a chance of over 5% it {fate}."
     if late == median:  # as in a replay
         return f"{subject} is gone at {by_median}, which is {_lapse(median, ends)} after the overload ends."
     return (
-        f"{subject} is gone by {by_median} (median), and by {_when(timetable, late.estimate)} with a chance of 95%. "
+        f"{subject} is gone by {by_median} (median), and by {when(timetable, late.estimate)} with a chance of 95%. "
         f"That is {_lapse(median, ends)} and {_lapse(late, ends)} after the overload ends."
     )
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._answers.collapse import warn_of_a_collapse
 from .._answers.method import Method
 from .._answers.replayed import ReplayedAnswers
 from .._answers.reporting import is_precise, label_for, warn_if_doubtful
@@ -92,6 +93,7 @@ def draw_times(
     solver: Solver, time: str, classes: list[int], kind: str, ax: Axes | None, method: Method, look: Look
 ) -> Axes:
     one_of("kind", kind, curves.Y_LABELS)
+    warn_of_a_collapse(solver.description, method.settings)
     if not method.simulates(solver):
         return curves.plot_times([time_of(solver.time(Question(time, k))) for k in classes], kind, ax, look=look)
     if time not in TIMES:
@@ -136,6 +138,7 @@ def draw_side_by_side(
     by_method: dict[str, dict[str, Solver]] = {}
     for name, solver in solvers.items():
         solver.require_stable(k)
+        warn_of_a_collapse(solver.description, method.settings)
         by_method.setdefault(method.used_for(solver), {})[name] = solver
     if logs := by_method.get("replay"):
         samples = [_replayed(s, "sojourn", [k], method)[0] for s in logs.values()]
@@ -157,6 +160,7 @@ def draw_counts(solver: Solver, time: str, classes: list[int], kind: str, ax: Ax
     """Draw the number of jobs that are within a time. Even a solver that knows the times may not know that."""
     one_of("kind", kind, counts.Y_LABELS)
     what = COUNTED[time]
+    warn_of_a_collapse(solver.description, method.settings)
     if not method.simulates(solver):
         try:
             return counts.plot_counts(

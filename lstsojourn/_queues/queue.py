@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
+from .._answers.exact import ExactAnswers
 from .._answers.method import BUDGET, answering
 from .._core.caching import cached_property
 from .._core.errors import ModelError, brief, located, one_of
@@ -34,7 +35,9 @@ from .checks import (
     shared_arrivals,
 )
 from .job_class import JobClass, describe_class
-from .summary import model_table, summarise
+from .costs import demand_of
+from .model_table import model_table
+from .summary import summarise
 from .timeline import Timeline, timeline_of
 
 if TYPE_CHECKING:
@@ -175,8 +178,18 @@ class PriorityQueue(Frozen):
         """The utilisation that all classes ask of each server. From 1 on, jobs are lost or a class is unstable.
 
         With a schedule, it is the work that arrives over all steps, as a share of what the servers can do in them.
+        It counts only first attempts. With `Users` it is the load that they reach, and is refused unless that is known
+        exactly.
         """
-        return description_of(self).load
+        solver = solver_of(self)
+        if not solver.description.has_users:
+            return solver.description.load
+        if not solver.is_exact:
+            raise ModelError(
+                "the load of users depends on how soon they are answered, and is not known exactly here: summary() "
+                "simulates it"
+            )
+        return sum(demand_of(ExactAnswers(solver), k).load.estimate for k in range(len(self.classes)))
 
     def _describe(self) -> Description:
         discipline = discipline_named(self.discipline)
@@ -318,7 +331,9 @@ class PriorityQueue(Frozen):
             Its ``to_dict()`` is ``{"classes": [{"name": ..., "mean": ..., "percentiles": {"50": ...}, ...}]}``.
             An unstable class has ``"stable": False`` and infinite times. A simulated one has ``"intervals"``, of the
             same shape as its figures. Where jobs can be lost, the shares ``"blocked"`` and ``"abandoned"`` follow the
-            percentiles.
+            percentiles. With callers there are also the ``"attempts"`` for each request, the ``"load_with_attempts"``,
+            the share of the service given that is ``"wasted"``, and the ``"wasted_load"``. ``"collapse"`` then stands
+            beside ``"classes"``, and is None unless a `CollapseWarning` is issued.
         """
         with answering(method, seed, budget, executor) as chosen:
             return summarise(solver_of(self), percentiles, chosen)
@@ -352,7 +367,9 @@ class PriorityQueue(Frozen):
             several classes, ``total_number`` and ``total_line`` count them all. The times and the lost shares are of
             the jobs that arrive in the step, and None if there are none. The notes say when the backlog of each
             overload is gone, which is when the jobs first no longer outnumber the servers.
-            ``to_dict()`` has the rows as ``"steps"``, and the 50 largest ``"backlogs"``.
+            ``to_dict()`` has the rows as ``"steps"``, and the 50 largest ``"backlogs"``. With callers, the rows
+            have the further columns of `summary`, and ``"storm"`` and ``"collapse"`` stand beside them. ``servers``
+            is of each replica, and the numbers of jobs are of all.
         """
         with answering(method, seed, budget, executor) as chosen:
             return timeline_of(solver_of(self), percentiles, time, chosen)

@@ -8,13 +8,14 @@ from .._core.errors import ModelError
 from .._core.frozen import with_fields
 from .._core.numbers import Real, Whole, positive
 from .._core.table import as_html
+from .._description.callers import Caller
 from .._description.description import ClassKey, Description
 from .._description.recording import Recording
 from .._description.schedule import Schedule, without_roster
 from .._distributions.law import Law
 from .queue import PriorityQueue, description_of
 from .scaling import with_load, with_speed
-from .summary import model_table
+from .model_table import model_table
 
 
 class Replay(PriorityQueue):
@@ -41,12 +42,15 @@ class Replay(PriorityQueue):
         capacity: Whole | None = None,
         patience: Law | None = None,
         schedule: Schedule | None = None,
+        replicas: Whole | None = None,
+        balancer: str | None = None,
+        caller: Caller | None = None,
     ) -> "Replay":
         """Return the same log, served in another way or with more or less traffic.
 
         Parameters
         ----------
-        servers, discipline, capacity
+        servers, discipline, capacity, replicas, balancer
             As for `PriorityQueue`. By default they stay as they are.
         order : sequence of int or str, optional
             Classes by falling priority. The others follow as they stand. It needs a discipline with priorities.
@@ -59,6 +63,8 @@ class Replay(PriorityQueue):
         schedule : Schedule, optional
             Servers and speed for each step, where time 0 is the start of the log. The log brings the load, and starts
             empty. Jobs that arrive after the last step count as that step's.
+        caller : Caller, optional
+            That of every class. Each logged job is then a request.
         """
         first = [] if order is None else description_of(self).indices(order)
         faster = positive(speed, "speed")
@@ -66,11 +72,15 @@ class Replay(PriorityQueue):
         classes = [self.classes[k] for k in dict.fromkeys([*first, *range(len(self.classes))])]
         if patience is not None:
             classes = [member._replace(patience=patience) for member in classes]
+        if caller is not None:
+            classes = [member._replace(caller=caller) for member in classes]
         options: dict[str, object] = {
             "servers": servers,
             "capacity": capacity,
             "discipline": discipline,
             "schedule": schedule,
+            "replicas": replicas,
+            "balancer": balancer,
         }
         if servers is not None and schedule is None and self.schedule is not None:
             options["schedule"] = without_roster(self.schedule)

@@ -15,6 +15,7 @@ from .._simulation.runs import Exposure, longest_warm_up, play, warm_up_jobs
 from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
 from .queue import PriorityQueue, solver_of
+from .risks import settings_with, warned_risk
 from .simulate_schedule import whole_runs
 from .simulation import Simulation, simulation_of
 
@@ -70,6 +71,7 @@ def simulate(
     seed = whole(seed, "seed", 0)
     check_simulable(description)
     solver.require_stable(description.levels.index(min(description.levels)))
+    warned_risk(description, settings_with(seed))
     if description.schedule is not None:
         kept = whole_runs(description, count, runs, seed, executor, progress)
         return simulation_of(queue, kept.record.jobs, kept, seed, runs)

@@ -29,7 +29,9 @@ from .._simulation.scheduled.playing import KeptRuns
 from .._simulation.steps import rows_at
 from .._solvers.solver import Question, quantity_of
 from .queue import PriorityQueue, description_of, solver_of
-from .summary import Percentiles
+from .costs import costs_of, demand_of, meaning_of_costs
+from .risks import Risk, settings_with, warned_risk
+from .rows import Percentiles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,6 +48,11 @@ class Interval(NamedTuple):
 
 
 class _IntervalTable(Table):
+    _risk = Risk()
+
+    def to_dict(self) -> dict[str, Cell]:
+        return super().to_dict() | self._risk.entries
+
     def _shown(self) -> Table:
         """Keep only the digits that the interval gives a meaning to."""
         rows = [[*row[:3], *map(Figure(*row[3:6]).rounded, row[3:6]), row[6]] for row in self.rows]
@@ -178,18 +185,28 @@ class Simulation(Frozen):
             warnings.warn(AccuracyWarning(f"{too_short(doubt)} Simulate more jobs.", high - low), stacklevel=2)
         return Interval(estimate, low, high)
 
-    def _statistics(self, k: int, levels: "Percentiles") -> "Iterator[tuple[str, Statistic]]":
+    def _statistics(self, k: int, levels: "Percentiles") -> "Iterator[tuple[str, Figure | None]]":
         """Yield the rows that a summary has for a class, each with its name."""
+        description = description_of(self.queue)
         if self._jobs.values("sojourn", k).size:
-            yield "mean", Statistic("sojourn", k)
+            yield "mean", self._figure("sojourn", k, None)
             for column, tail in zip(levels.columns, levels.tails, strict=True):
-                yield column, Statistic("sojourn", k, tail)
-        if description_of(self.queue).has_losses:
+                yield column, self._figure("sojourn", k, tail)
+        if description.has_losses:
             for share in ("blocked", "abandoned"):
-                yield share, Statistic(share, k)
+                yield share, self._figure(share, k, None)
+        if description.has_users or description.has_callers:
+            demand = demand_of(self._answers(), k)
+            if description.classes[k].users is not None:
+                yield "arrival_rate", demand.rate
+            yield "load", demand.load
+            yield from costs_of(self._answers(), k).items()
 
     def summary(self, percentiles: Reals = (50, 95, 99)) -> Table:
-        """Return each class's mean and percentiles of the sojourn time, with 95% confidence intervals."""
+        """Return each class's mean and percentiles of the sojourn time, with 95% confidence intervals.
+
+        With callers or users, it also has the further figures of `PriorityQueue.summary`.
+        """
         levels = Percentiles(percentiles)
         solver = solver_of(self.queue)
         rows: list[list[Cell]] = []
@@ -206,13 +223,17 @@ class Simulation(Frozen):
                 continue
             if solver.description.has_losses:
                 notes.append(OF_SERVED_JOBS)
-            for column, statistic in self._statistics(k, levels):
-                estimate, low, high, doubt = self._figure(*statistic)
+            for column, figure in self._statistics(k, levels):
+                if figure is None:
+                    continue
+                estimate, low, high, doubt = figure
                 rows.append([name, seen[k], column, estimate, low, high, not doubt])
                 if doubt:
                     notes.append(too_short(doubt))
         columns = ["class", "jobs", "statistic", "estimate", "low", "high", "reliable"]
-        return with_fields(_IntervalTable(columns, rows, list(dict.fromkeys(notes))), method="simulate")
+        risk = warned_risk(solver.description, settings_with(self.seed))
+        notes += meaning_of_costs(solver.description) + risk.notes
+        return with_fields(_IntervalTable(columns, rows, list(dict.fromkeys(notes))), method="simulate", _risk=risk)
 
     def plot(
         self,
@@ -239,6 +260,7 @@ class Simulation(Frozen):
         chosen = seen if classes is None else solver.description.indices(classes)
         samples = [self._times(one_of("time", time, _TIMES), k) for k in chosen]
         curves = [time_of(solver.time(Question(time, k))) for k in chosen] if solver.is_exact else []
+        warned_risk(solver.description, settings_with(self.seed))
         titles = [solver.description.title(k) for k in chosen]
         with drawn_as(look_of(label, xlim, xscale, yscale, line), ax) as axes:
             return plot_samples(

@@ -14,7 +14,8 @@ from .._core.numbers import Floats
 from .._core.progress import progress
 from .._description.description import Description
 from .._description.outcomes import BACKLOG, COUNTED
-from .summary import Percentiles, estimates_of, interrupts, mean_service, shares_in, time_figures
+from .costs import Demand, cost_columns, cost_measures, costs_of, demand_of, interrupts, work_with_attempts
+from .rows import Percentiles, estimates_of, mean_service, shares_in, time_figures
 
 #: The columns of the mean numbers of jobs, each with the time during which a job is counted.
 COUNTS = {"mean_number": "sojourn", "mean_line": "waiting"}
@@ -27,6 +28,9 @@ class StepLine(NamedTuple):
 
     step: int
     k: int
+    demand: Demand
+    #: The servers that all attempts would keep busy. Unlike their load, it is finite in a stall.
+    all_work: Figure
     figures: dict[str, Figure | None]
 
     @property
@@ -44,19 +48,21 @@ class StepFigures:
         self.shares = shares_in(description)
         self.times = ["mean_wait", "mean", *percentiles.columns]
         self.totals = TOTALS if len(description.classes) > 1 else {}
-        self.columns = [*COUNTS, *self.times, *self.shares, *self.totals]
+        self.columns = [*COUNTS, *self.times, *self.shares, *self.totals, *cost_columns(description)]
 
     def possible_losses(self) -> list[str]:
         shares = []
         if self.description.capacity is not None:
             shares.append("blocked")
-        if any(member.patience for member in self.description.classes):
+        if any(member.patience or member.has_a_timeout for member in self.description.classes):
             shares.append("abandoned")
         return shares
 
     def watched(self) -> list[Watched]:
         measures = dict.fromkeys([self.time, "waiting", *COUNTED.values(), *self.shares])
         watched: list[Watched] = [(what, k) for k in range(len(self.description.classes)) for what in measures]
+        for k in range(len(self.description.classes)):
+            watched += [(what, k) for what in cost_measures(self.description, k)]
         watched += [(COUNTED[time], None) for time in self.totals.values()]
         if self.description.timetable.recoveries:
             watched.append((BACKLOG, None))
@@ -64,20 +70,23 @@ class StepFigures:
 
     def _line(self, answers: Stepwise, step: int, k: int) -> StepLine:
         figures: dict[str, Figure | None] = dict.fromkeys(self.columns)
+        within = answers.in_step(step)
+        demand = demand_of(within, k, step)
         if not answers.is_stable(k):
             if self.description.timetable.rates[step, k]:
                 figures |= dict.fromkeys(self.times, Figure.exactly(math.inf))
-            return StepLine(step, k, figures)
+            return StepLine(step, k, demand, demand.work, figures)
         figures |= {column: answers.mean_count(time, k, step) for column, time in COUNTS.items()}
         if answers.is_stable(None):
             figures |= {column: answers.mean_count(time, None, step) for column, time in self.totals.items()}
-        within = answers.in_step(step)
         if within.can_time(k):
             times = [within.mean("waiting", k), *time_figures(within, k, self.percentiles, self.time)]
             figures |= zip(self.times, times, strict=True)
             figures |= {share: within.mean(share, k) for share in self.shares}
+        figures |= costs_of(within, k, step)
         unknown = [column for column, figure in figures.items() if figure and math.isnan(figure.estimate)]
-        return StepLine(step, k, figures | dict.fromkeys(unknown))  # as where no job is served
+        figures |= dict.fromkeys(unknown)  # as where no job is served
+        return StepLine(step, k, demand, work_with_attempts(within, k, demand), figures)
 
     def _each_line(self, answers: Stepwise) -> Iterator[StepLine]:
         for step in range(len(self.description.timetable)):
@@ -110,7 +119,7 @@ class StepFigures:
         present, waiting = (
             np.array(estimates_of([line.figures[column] for line in firsts]), float) for column in self.totals or COUNTS
         )
-        return np.asarray(np.fmax(waiting, present - timetable.servers))
+        return np.asarray(np.fmax(waiting, present - timetable.replicas * timetable.servers))
 
     def count_to_show(self, lines: list[StepLine]) -> str:
         """Return the column that best tells of a backlog."""

@@ -11,12 +11,17 @@ from .._core.errors import ModelError, one_of
 from .._core.figure import Figure
 from .._core.numbers import Reals
 from .._core.table import Cell, Table
-from .._description.description import ClassKey
+from .._description.description import ClassKey, Description
+from .._description.outcomes import ATTEMPTS, WASTED
 from .._description.timetable import Timetable
 from .._solvers.solver import QUANTITIES, Solver
 from .backlogs import Backlog, backlogs_of, record_of, sentences_on
 from .steps import COUNTS, StepFigures, StepLine
-from .summary import Percentiles, ends_of, estimates_of, mean_service, why_unstable, with_ends
+from .costs import HEADINGS, WITH_ATTEMPTS, meaning_of_costs
+from .risks import Risk, warned_risk
+from .rows import Percentiles, ends_of, estimates_of, mean_service, with_ends
+from .storms import SeenStorm, storm_in
+from .summary import why_unstable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,6 +40,7 @@ _HEADINGS = {
     "total_number": "all in system",
     "total_line": "whole line",
     "mean_wait": "wait",
+    **HEADINGS,
 }
 _MEANINGS = {
     "mean_number": "In system is the mean number present.",
@@ -66,15 +72,18 @@ def _short(value: Cell, places: int) -> Cell:
     return round(value, max(min(needed, places), 0))
 
 
-def _facts(timetable: Timetable, step: int, k: int, name: str) -> dict[str, Cell]:
-    """Return what the schedule itself says of a class in a step."""
+def _facts(description: Description, line: StepLine) -> dict[str, Cell]:
+    """Return when a step is, what a class brings in it, and the servers of each replica."""
+    timetable = description.timetable
+    step = line.step
     start = step * timetable.step
     facts: dict[str, Cell] = {"step": step + 1, "start": start}
     if timetable.clock is not None:
         facts["clock"] = timetable.label(start)
-    work = timetable.work[step]
-    load = float(timetable.loads[step] * (work[k] / work.sum())) if work[k] else 0.0
-    facts |= {"class": name, "arrivals": float(timetable.arrivals[step, k]), "load": load}
+    arrivals = float(timetable.arrivals[step, line.k])
+    if description.classes[line.k].users is not None:
+        arrivals = line.demand.rate.estimate * timetable.step
+    facts |= {"class": description.names[line.k], "arrivals": arrivals, "load": line.demand.load.estimate}
     facts["servers"] = int(timetable.servers[step])
     return facts
 
@@ -85,14 +94,16 @@ class Timeline(Table):
     _layout: "StepFigures"
     _lines: "list[StepLine]"
     _backlogs: "list[Backlog]"
+    _storm: "SeenStorm | None"
+    _risk: "Risk"
 
     def __init__(
-        self, answers: "Stepwise", layout: "StepFigures", lines: "list[StepLine]", backlogs: "list[Backlog]"
+        self, answers: "Stepwise", layout: "StepFigures", lines: "list[StepLine]", backlogs: "list[Backlog]", risk: "Risk"
     ) -> None:
         description = answers.description
         rows = []
         for line in lines:
-            facts = _facts(description.timetable, line.step, line.k, description.names[line.k])
+            facts = _facts(description, line)
             figures = list(line.figures.values())
             row = [*facts.values(), *estimates_of(figures)]
             if answers.has_intervals:
@@ -102,17 +113,24 @@ class Timeline(Table):
         if answers.has_intervals:
             columns += [*with_ends(layout.columns), "reliable"]
         notes = sentences_on(backlogs, description) + why_unstable(answers)
+        storm = storm_in(lines) if description.has_callers else None
+        if storm is not None:
+            notes.insert(0, storm.sentence(description.timetable))
+        notes += risk.notes
         every_figure = [figure for line in lines for figure in line.figures.values() if figure]
         notes += answers.notes([*every_figure, *(figure for backlog in backlogs for figure in backlog.gone)])
         super().__init__(columns, rows, notes)
-        self._set(method=answers.method, _layout=layout, _lines=lines, _backlogs=backlogs)
+        self._set(method=answers.method, _layout=layout, _lines=lines, _backlogs=backlogs, _storm=storm, _risk=risk)
 
     def to_dict(self) -> dict[str, Cell]:
         """Return ``{"method": ..., "time": ..., "steps": [...], "backlogs": [...]}``, with each row as a step."""
         timetable = self._layout.description.timetable
         backlogs = [record_of(backlog, timetable, "reliable" in self.columns) for backlog in self._backlogs]
         steps = super().to_dict()["rows"]
-        return {"method": self.method, "time": self._layout.time, "steps": steps, "backlogs": backlogs}
+        data = {"method": self.method, "time": self._layout.time, "steps": steps, "backlogs": backlogs}
+        if self._layout.description.has_callers:
+            data["storm"] = self._storm and self._storm.to_dict()
+        return data | self._risk.entries
 
     def _places_shown(self) -> dict[str, int]:
         """Return the figures that people are shown, each with its decimal places."""
@@ -123,7 +141,10 @@ class Timeline(Table):
         places |= dict.fromkeys(layout.times, of_a_time)
         if layout.time == "waiting":
             del places["mean_wait"]
-        return places | dict.fromkeys(layout.possible_losses(), _PLACES_OF_A_SHARE)
+        shares = layout.possible_losses()
+        if description.has_callers:
+            shares += [ATTEMPTS, WITH_ATTEMPTS, WASTED]
+        return places | dict.fromkeys(shares, _PLACES_OF_A_SHARE)
 
     def _steps_shown(self) -> set[int]:
         longest = dict.fromkeys((line.step for line in self._lines), 0.0)
@@ -141,6 +162,8 @@ class Timeline(Table):
         )
         if self._layout.shares:
             words += f" {OF_SERVED_JOBS}"
+        if self._layout.description.replicas > 1:
+            words += " The servers are those of each replica, and the other figures are of all."
         return words
 
     def _cell(self, figure: Figure | None, places: int) -> Cell:
@@ -153,7 +176,7 @@ class Timeline(Table):
         steps = self._steps_shown()
         rows = []
         for line in (line for line in self._lines if line.step in steps):
-            facts = _facts(timetable, line.step, line.k, description.names[line.k])
+            facts = _facts(description, line)
             row: dict[str, Cell] = {"from": timetable.label(facts["start"])}
             if len(description.classes) > 1:
                 row["class"] = facts["class"]
@@ -162,7 +185,7 @@ class Timeline(Table):
             row["servers"] = facts["servers"]
             row |= {_HEADINGS.get(name, name): self._cell(line.figures[name], places[name]) for name in places}
             rows.append(list(row.values()))
-        notes = [*self.notes, self._key(self._layout.count_to_show(self._lines))]
+        notes = [*self.notes, self._key(self._layout.count_to_show(self._lines)), *meaning_of_costs(description)]
         if len(steps) < len(timetable):
             notes.append(f"These are the {len(steps)} slowest of {len(timetable):,} steps. CSV and JSON have them all.")
         return Table(list(row), rows, notes)
@@ -217,4 +240,4 @@ def timeline_of(solver: Solver, percentiles: Reals, time: str, method: Method) -
     backlogs = []
     if answers.is_stable(None):
         backlogs = backlogs_of(answers, layout.excess(lines))
-    return Timeline(answers, layout, lines, backlogs)
+    return Timeline(answers, layout, lines, backlogs, warned_risk(description, method.settings))

@@ -13,7 +13,8 @@ from .._plotting.timelines import Level, Panel, Picture, Recovery, Series
 from .._solvers.solver import quantity_of
 from .backlogs import Backlog, foremost
 from .steps import StepFigures, StepLine
-from .summary import Percentiles, interrupts
+from .costs import interrupts
+from .rows import Percentiles
 
 _UNKNOWN = Figure.exactly(math.nan)
 # With more curves than this in a panel, each class has only its last percentile and those that an SLA limits.
@@ -65,12 +66,22 @@ class _Panels:
     def _levels(self, marks: list[_Mark]) -> list[Level]:
         return [Level(f"SLA: {self._named(mark.column, mark.k)}", mark.limit) for mark in marks]
 
+    def _work_asked(self, label: str, figures: list[Figure], style: int) -> Series:
+        """Add up the classes, given a figure for each line."""
+        by_step = np.array([figure[:3] for figure in figures]).reshape(-1, len(self._description.classes), 3)
+        values, low, high = by_step.sum(axis=1).T
+        return Series(label, values, low, high, style, style)
+
     def work(self) -> Panel:
         timetable = self._description.timetable
-        series = [Series.exactly("offered work", timetable.work.sum(axis=1), 0)]
-        series.append(Series.exactly("servers on duty", timetable.servers.astype(float), 1, shows_dips=True))
+        offered = "first attempts" if self._description.has_callers else "offered work"
+        series = [self._work_asked(offered, [line.demand.work for line in self._lines], 0)]
+        on_duty = "servers on duty" if timetable.replicas == 1 else "servers of all replicas"
+        series.append(Series.exactly(on_duty, timetable.replicas * timetable.servers.astype(float), 1, shows_dips=True))
         if (timetable.speed != 1).any():
             series.append(Series.exactly("servers times their speed", timetable.power, 2, shows_dips=True))
+        if self._description.has_callers:
+            series.append(self._work_asked("all attempts", [line.all_work for line in self._lines], 3))
         return Panel("Offered work and servers", "servers", series)
 
     def line(self) -> Panel:
@@ -96,7 +107,8 @@ class _Panels:
         if len(shares) > 1:  # an SLA limits their sum
             shares = [LOST, *shares] if len(self._classes) == 1 else [LOST]
         levels = self._levels([mark for mark in self._marks if mark.column == LOST])
-        return Panel("Lost jobs", "share of the arrivals", self._series({share: share for share in shares}), levels)
+        title = "Failed requests" if self._description.has_callers else "Lost jobs"
+        return Panel(title, "share of the arrivals", self._series({share: share for share in shares}), levels)
 
 
 def picture_of(

@@ -1,0 +1,177 @@
+"""What requests ask of the servers: their true rate and load, their attempts, and the service that is wasted."""
+
+import math
+from typing import NamedTuple
+
+from .._answers.answers import Answers
+from .._core.figure import Figure
+from .._description.callers import most_attempts
+from .._description.description import Description
+from .._description.outcomes import ASKED, ATTEMPTS, COSTS, STAY, WASTED
+from .._simulation.jobs import ATTEMPTS_STAY, ATTEMPTS_WAIT
+
+WITH_ATTEMPTS = "load_with_attempts"
+WASTED_LOAD = "wasted_load"
+#: The columns of a queue with callers, each with its heading for people.
+HEADINGS = {ATTEMPTS: "attempts", WITH_ATTEMPTS: "with attempts", WASTED: "wasted", WASTED_LOAD: "wasted load"}
+_NOTHING = Figure.exactly(0.0)
+
+
+class Demand(NamedTuple):
+    """The requests of a class in a unit of time, the load of their first attempts, and that load in servers."""
+
+    rate: Figure
+    load: Figure
+    work: Figure
+
+
+def interrupts(description: Description) -> bool:
+    """Return whether a job that has started may have to give up its server, or to share it."""
+    if description.discipline.shares_among or description.discipline.shields_short_jobs:
+        return True
+    busy_levels = [member.level for member in description.classes if member.rate]
+    return any(
+        member.preemptible and member.level > min(busy_levels, default=member.level) for member in description.classes
+    )
+
+
+def cost_columns(description: Description) -> list[str]:
+    return list(HEADINGS) if description.has_callers else []
+
+
+def _serves_every_attempt(description: Description, k: int) -> bool:
+    member = description.classes[k]
+    cancels = member.caller is not None and member.caller.cancel
+    return description.capacity is None and member.patience is None and not cancels
+
+
+def _serves_at_one_pace(description: Description) -> bool:
+    """Return whether an attempt's service is the time from its start until it leaves."""
+    if description.schedule is not None and (description.timetable.speed != 1).any():
+        return False
+    return not interrupts(description)
+
+
+def cost_measures(description: Description, k: int) -> list[str]:
+    """Return what must be watched for a class's demand and costs."""
+    member = description.classes[k]
+    measures = []
+    if member.users is not None:
+        measures.append(STAY)
+    if member.caller is not None:
+        measures += COSTS
+        if not _serves_every_attempt(description, k) and _serves_at_one_pace(description):
+            measures += [ATTEMPTS_STAY, ATTEMPTS_WAIT]
+    return measures
+
+
+def _each(figure: Figure, factor: float) -> Figure:
+    """Multiply a figure. No work is no load, even while no server runs."""
+    estimate, low, high = (value * factor if value and factor else 0.0 for value in figure[:3])
+    return Figure(estimate, low, high, figure.doubt)
+
+
+def _product(first: Figure, second: Figure) -> Figure:
+    estimate, low, high = (a * b if a and b else 0.0 for a, b in zip(first[:3], second[:3], strict=True))
+    return Figure(estimate, low, high, first.doubt or second.doubt)
+
+
+def _within(figure: Figure, least: float, most: float) -> Figure:
+    estimate, low, high = (min(max(value, least), most) for value in figure[:3])
+    return Figure(estimate, low, high, figure.doubt)
+
+
+def _stated(description: Description, k: int, step: int | None) -> tuple[float, float, float]:
+    """Return the demand that the description states, which for users is only nominal."""
+    load = description.loads[k]
+    if description.schedule is None:
+        return float(description.classes[k].rate), float(load), float(load * description.all_servers)
+    table = description.timetable
+    if step is None:
+        return float(table.rates_of(k).mean()), float(load), float(table.work[:, k].mean())
+    work = table.work[step]
+    share = work[k] / work.sum() if work[k] else 0.0
+    return float(table.rates[step, k]), float(table.loads[step] * share) if share else 0.0, float(work[k])
+
+
+def demand_of(answers: Answers, k: int, step: int | None = None) -> Demand:
+    """With a step, the answers are those of that step."""
+    rate, load, work = _stated(answers.description, k, step)
+    if answers.description.classes[k].users is None:
+        return Demand(Figure.exactly(rate), Figure.exactly(load), Figure.exactly(work))
+    reached = answers.rate(k)
+    return Demand(reached, _each(reached, load / rate), _each(reached, work / rate))
+
+
+def work_with_attempts(answers: Answers, k: int, first: Demand) -> Figure:
+    """Return the servers that all attempts of a class would keep busy."""
+    most = most_attempts(answers.description.classes[k].caller)
+    if most == 1 or not first.work.estimate:
+        return first.work
+    return _within(_product(first.rate, answers.mean(ASKED, k)), first.work.low, most * first.work.high)
+
+
+def _service_given(answers: Answers, k: int) -> Figure | None:
+    """Return the service that all attempts of a request get, if that is known."""
+    asked = answers.mean(ASKED, k)
+    if _serves_every_attempt(answers.description, k):
+        return asked
+    if answers.method == "exact" or not _serves_at_one_pace(answers.description):
+        return None
+    stay = answers.mean(ATTEMPTS_STAY, k)
+    wait = answers.mean(ATTEMPTS_WAIT, k)
+    given = Figure(stay.estimate - wait.estimate, stay.low - wait.high, stay.high - wait.low, stay.doubt)
+    return _within(given, 0.0, asked.high)
+
+
+def _wasted_share(answers: Answers, k: int) -> Figure | None:
+    wasted = answers.mean(WASTED, k)
+    if not wasted.high:
+        return _NOTHING
+    given = _service_given(answers, k)
+    if given is None or not given.estimate:
+        return None
+    high = wasted.high / given.low if given.low else 1.0
+    return _within(Figure(wasted.estimate / given.estimate, wasted.low / given.high, high, wasted.doubt), 0.0, 1.0)
+
+
+def costs_of(answers: Answers, k: int, step: int | None = None) -> dict[str, Figure | None]:
+    """Return the figures of `cost_columns`. With a step, the answers are those of that step."""
+    description = answers.description
+    member = description.classes[k]
+    if not description.has_callers or not answers.is_stable(k):
+        return dict.fromkeys(cost_columns(description))
+    first = demand_of(answers, k, step)
+    if member.caller is None:
+        return {ATTEMPTS: Figure.exactly(1.0), WITH_ATTEMPTS: first.load, WASTED: _NOTHING, WASTED_LOAD: _NOTHING}
+    if not first.work.estimate:
+        return {ATTEMPTS: None, WITH_ATTEMPTS: _NOTHING, WASTED: None, WASTED_LOAD: _NOTHING}
+    work = work_with_attempts(answers, k, first)
+    wasted = _within(_product(first.rate, answers.mean(WASTED, k)), 0.0, work.high)
+    load_of_a_server = first.load.estimate / first.work.estimate
+    most = member.calls * most_attempts(member.caller)
+    return {
+        ATTEMPTS: _within(answers.mean(ATTEMPTS, k), float(member.calls), float(most)),
+        WITH_ATTEMPTS: first.load if work == first.work else _each(work, load_of_a_server),
+        WASTED: _wasted_share(answers, k),
+        WASTED_LOAD: _each(wasted, load_of_a_server),
+    }
+
+
+def meaning_of_failures(description: Description) -> list[str]:
+    if not any(member.has_a_timeout for member in description.classes):
+        return []
+    return ["A request counts as abandoned if its last attempt timed out or gave up waiting."]
+
+
+def meaning_of_costs(description: Description) -> list[str]:
+    notes = []
+    if description.has_callers:
+        notes.append(
+            "Times and shares are of requests, and attempts are for each request. The load is that of first attempts, "
+            "and with attempts it counts retries and hedges too. Wasted is the share of the service given that "
+            "answered no request."
+        )
+    if description.has_users:
+        notes.append("The rate and the load of users are those that they reach, since they wait for their answers.")
+    return notes + meaning_of_failures(description)

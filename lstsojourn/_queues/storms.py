@@ -1,0 +1,74 @@
+"""A storm of attempts in a timeline, and whether it ends."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.numbers import Floats
+from .._core.table import Cell
+from .._description.timetable import Timetable
+from .backlogs import when
+from .costs import WITH_ATTEMPTS
+from .steps import StepLine
+
+# Figures are means over runs, so a storm that lasts in a few of them leaves only a part of its load. Below this part
+# it has ended.
+_LAST_TRACE = 0.05
+
+
+class SeenStorm(NamedTuple):
+    """The steps in which further attempts overload servers that first attempts would not."""
+
+    first: int
+    last: int
+    #: The highest load with all attempts in those steps.
+    peak: float
+    #: That load in the last step that has jobs and servers, and the load of the first attempts there.
+    final: float
+    final_first: float
+    #: None if the load has fallen below 1, but is not back to that of calm times.
+    ends: bool | None
+
+    def to_dict(self) -> dict[str, Cell]:
+        steps = {"first_step": self.first + 1, "last_step": self.last + 1}
+        return {**steps, "peak_load": self.peak, "final_load": self.final, "ends": self.ends}
+
+    def sentence(self, timetable: Timetable) -> str:
+        opening = (
+            f"A storm begins with the requests from {when(timetable, self.first * timetable.step)}: further attempts "
+            f"raise the load to {self.peak:.3g}."
+        )
+        final = f"the load is still {self.final:.3g}, of which first attempts are {self.final_first:.3g}"
+        if self.ends is None:
+            return f"{opening} It eases, but has not ended in every run: as the schedule ends, {final}."
+        if self.ends:
+            return f"{opening} It ends, and the load is below 1 from {when(timetable, (self.last + 1) * timetable.step)}."
+        return f"{opening} It does not end within the schedule: at its end, {final}."
+
+
+def summed(lines: Sequence[StepLine], column: str | None = None) -> Floats:
+    """Return the estimate and the ends of a load of all classes in each step: by default, that of first attempts."""
+    loads = np.zeros((lines[-1].step + 1, 3))
+    for line in lines:
+        figure = line.demand.load
+        if column is not None:
+            figure = line.figures[column] or figure
+        loads[line.step] += figure[:3]
+    return np.asarray(loads.T)
+
+
+def storm_in(lines: Sequence[StepLine]) -> SeenStorm | None:
+    first = summed(lines)[0]
+    load = summed(lines, WITH_ATTEMPTS)[0]
+    stormy = np.flatnonzero((first < 1) & (load >= 1))
+    if not stormy.size:
+        return None
+    running = np.flatnonzero(np.isfinite(first) & (first > 0))
+    final = running[-1]
+    further = load[running] / first[running] - 1
+    ends: bool | None = bool(stormy[-1] < final)
+    if ends and further[-1] - further.min() > _LAST_TRACE * np.ptp(further):
+        ends = None
+    peak = float(load[stormy].max())
+    return SeenStorm(int(stormy[0]), int(stormy[-1]), peak, float(load[final]), float(first[final]), ends)
