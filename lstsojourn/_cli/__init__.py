@@ -10,11 +10,13 @@ import warnings
 from collections.abc import Callable, Sequence
 
 from .. import __version__
-from .._core.errors import InfeasibleError, ModelError
+from .._core.errors import CollapseWarning, InfeasibleError, ModelError
 from . import answers, compare, fit, plan, plot, showcase, staff, timeline
+from .command import Options
 from .output import complain
 
 _MOST_WARNINGS = 10
+_SEE_THE_NOTES = "a collapse is possible: see the notes under the table"
 _EPILOG = """\
 example:
   lstsojourn report --rates 2,3,4,5,6,7 --mu 30
@@ -50,11 +52,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _warning_printer() -> Callable[..., None]:
+def _warning_printer(options: Options) -> Callable[..., None]:
     """Return a stand-in for `warnings.showwarning`. A search can repeat one warning very often."""
     count = itertools.count(1)
+    collapses = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
+        if isinstance(message, CollapseWarning):
+            is_in_the_notes = options.notes_a_collapse and not (options.json or options.csv)
+            words = _SEE_THE_NOTES if is_in_the_notes else str(message)
+            if words not in collapses:
+                complain("warning", words)
+            collapses.add(words)
+            return
         number = next(count)
         if number < _MOST_WARNINGS:
             complain("warning", str(message))
@@ -84,7 +94,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(_words(arguments))
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _warning_printer()
+            warnings.showwarning = _warning_printer(options)
+            warnings.simplefilter("always", CollapseWarning)  # no filter may silence it
             status = options.run(options) or 0
         sys.stdout.flush()
         return int(status)

@@ -3,6 +3,7 @@
 from .._answers.verdicts import Verdict
 from .._core.errors import ModelError, UnstableError, located
 from .._core.figure import Figure
+from .._core.frozen import with_fields
 from .._core.numbers import Real
 from .._core.table import Cell, Table
 from .._core.units import quantity
@@ -17,6 +18,8 @@ from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model, require_slas
 from .output import add_formats, emit, say
 
+_WHILE_CALM = "An SLA that is met holds only until a collapse."
+
 
 def _report(options: Options) -> None:
     model = read_model(options)
@@ -28,6 +31,8 @@ def _report(options: Options) -> None:
         except ModelError:
             if not any(None in row for row in summary.rows):  # or else the summary says why some figures are unknown
                 raise
+    if slas is not None and (collapse := slas.to_dict().get("collapse")):  # the summary tells of it
+        slas = with_fields(slas, notes=(*(note for note in slas.notes if note not in collapse["notes"]), _WHILE_CALM))
     emit(options, summary, description_of(model.queue).headline(), model.time_unit, slas)
     if model.queue.schedule is not None and not (options.json or options.csv):
         say()
@@ -39,7 +44,10 @@ def _check(options: Options) -> int:
     require_slas(model)
     table = check(model.queue, model.slas, **how(options))
     if table.met:
-        emit(options, table, "Every SLA is met.", model.time_unit)
+        verdict = "Every SLA is met."
+        if table.to_dict().get("collapse"):
+            verdict = "Every SLA is met while the service is calm, but it can COLLAPSE."
+        emit(options, table, verdict, model.time_unit)
         return 0
     rows = table.to_dict()["slas"]
     missed = [row for row in rows if not row["met"]]
@@ -125,6 +133,7 @@ REPORT = Command(
     ["--rates 2,3,4,5,6,7 --mu 30", "model.toml --percentiles 50,99,99.9 --json"],
     [add_model, add_percentiles, add_method, add_formats, add_log],
     _report,
+    notes_a_collapse=True,
 )
 CHECK = Command(
     "check",
@@ -132,6 +141,7 @@ CHECK = Command(
     ["model.toml", 'model.toml --sla "voice: p99 <= 50ms"', '--log access.log --servers 8 --sla "p99 <= 300ms"'],
     [add_model, add_method, add_formats, add_log],
     _check,
+    notes_a_collapse=True,
 )
 SIMULATE = Command(
     "simulate",
@@ -150,4 +160,5 @@ SIMULATE = Command(
     ],
     _simulate,
     "It takes any law on any number of servers.",
+    notes_a_collapse=True,
 )

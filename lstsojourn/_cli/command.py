@@ -19,6 +19,8 @@ class Command(NamedTuple):
     arguments: Sequence[Callable[[Parser], object]]
     run: Callable[[Options], int | None]
     details: str = ""
+    #: Whether the notes under its table tell of any collapse, so that a warning need only point to them.
+    notes_a_collapse: bool = False
 
     def register(self, commands: "argparse._SubParsersAction[Parser]") -> None:
         parser = commands.add_parser(
@@ -31,7 +33,7 @@ class Command(NamedTuple):
         )
         for add in self.arguments:
             add(parser)
-        parser.set_defaults(run=self.run)
+        parser.set_defaults(run=self.run, notes_a_collapse=self.notes_a_collapse)
 
 
 def option(*flags: str, **settings: object) -> Callable[[Parser], object]:

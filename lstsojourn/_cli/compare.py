@@ -1,15 +1,55 @@
 """The compare command."""
 
+from collections.abc import Sequence
+
+from .._core.errors import ModelError, located
+from .._description.callers import BALANCERS
+from .._description.description import Description
 from .._description.disciplines import discipline_names
 from .._fitting.assumptions import servers_in_words
+from .._io.model import Model
 from .._io.values import choice
-from .._planning.compare import compare
+from .._planning.compare import How, side_by_side
 from .._planning.slowdown import require_steady
+from .._planning.variants import Variants, variants_of
 from .._queues.queue import description_of
 from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
 from .output import add_formats, emit, say
+from .service import with_caller_in_words
+
+
+def _names(what: str, text: str | None, valid: Sequence[str]) -> list[str] | None:
+    if text is None:
+        return None
+    return [choice(what, word, valid) for word in (valid if text == "all" else text.split(","))]
+
+
+def _variants(model: Model, options: Options) -> Variants:
+    disciplines = _names("discipline", options.disciplines, discipline_names())
+    balancers = _names("balancer", options.balancers, BALANCERS)
+    if options.callers is None:
+        return variants_of(model.queue, disciplines, balancers, None)
+    if disciplines or balancers:
+        raise ModelError("compare one thing at a time: give --disciplines, --balancers or --caller")
+    queues = {}
+    for text in options.callers:
+        with located(f"--caller {text}"):
+            classes = [with_caller_in_words(member, text, model.time_unit) for member in model.queue.classes]
+            queues[text] = model.queue._replace(classes=classes)
+    return Variants("caller", queues)
+
+
+def _heading(description: Description) -> str:
+    servers = servers_in_words(description.servers)
+    if description.replicas > 1:
+        servers = f"{description.replicas:,} replicas of {servers}"
+    if description.has_users:
+        return f"Sojourn times on {servers}, with a fixed number of users."
+    if description.schedule is None:
+        return f"Sojourn times on {servers}, at load {description.load:.6g}."
+    return f"Sojourn times at an offered load of {description.load:.6g} on average. {description.timetable.headline()}"
 
 
 def _compare(options: Options) -> None:
@@ -23,16 +63,8 @@ def _compare(options: Options) -> None:
     description = description_of(model.queue)
     if options.slowdown:
         require_steady(description)
-    names = None
-    if options.disciplines is not None:
-        words = discipline_names() if options.disciplines == "all" else options.disciplines.split(",")
-        names = [choice("discipline", word, discipline_names()) for word in words]
-    table = compare(model.queue, names, percentiles=percentiles(options), **how(options))
-    heading = f"Sojourn times on {servers_in_words(description.servers)}, at load {description.load:.6g}."
-    if description.schedule is not None:
-        heading = f"Sojourn times at an offered load of {description.load:.6g} on average."
-        heading += f" {description.timetable.headline()}"
-    emit(options, table, heading, model.time_unit)
+    table = side_by_side(_variants(model, options), percentiles(options), How(**how(options)))
+    emit(options, table, _heading(description), model.time_unit)
     if options.plot:
         figure, (ax,) = new_figure()
         add_unit(table.plot("sf", ax).xaxis, model.time_unit)
@@ -48,14 +80,27 @@ def _compare(options: Options) -> None:
 
 COMPARE = Command(
     "compare",
-    "put several disciplines side by side",
-    ["model.toml --disciplines fcfs,ps,srpt --plot tails.png --slowdown slowdown.png", "--log access.log --servers 4"],
+    "put several disciplines, balancers or callers side by side",
+    [
+        "model.toml --disciplines fcfs,ps,srpt --plot tails.png --slowdown slowdown.png",
+        "pods.toml --balancers all",
+        "pods.toml --deadline 1s --caller retries=0 --caller retries=2,cancel",
+        "--log access.log --servers 4",
+    ],
     [
         add_model,
         option(
             "--disciplines",
             metavar="D,D,...",
             help="their names, or all (default: the model's own, fcfs, ps, sjf and srpt)",
+        ),
+        option("--balancers", metavar="B,B,...", help="their names, or all, in place of disciplines"),
+        option(
+            "--caller",
+            dest="callers",
+            action="append",
+            metavar="CHANGES",
+            help="one of the callers to compare: none, or changes such as deadline=2s,retries=1,cancel; repeatable",
         ),
         option("--plot", metavar="FILE", help="draw the tail of an arbitrary job under each"),
         option("--slowdown", metavar="FILE", help="draw the mean and p99 of the slowdown against a job's size"),
@@ -65,4 +110,5 @@ COMPARE = Command(
         add_log,
     ],
     _compare,
+    notes_a_collapse=True,
 )

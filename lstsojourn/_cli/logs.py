@@ -14,9 +14,14 @@ from .._queues.queue import description_of
 from .._queues.replay import Replay, annotated
 from .command import Options, Parser
 from .output import complain
+from .service import fixed_patience
 
 _TO_TRY_A_CHANGE = (
     "To try a change, give the system that made the log with --logged-servers, --logged-discipline or --logged-order."
+)
+_ONE_LINE = (
+    "With --replicas, --servers is of each replica, and says nothing of the system that made the log. If one line "
+    "made it, give its servers with --logged-servers."
 )
 
 
@@ -30,10 +35,13 @@ def server_count(text: str) -> int | str:
         raise ArgumentTypeError(f"give a whole number or, for a log, {OBSERVED}, not {text!r}") from None
 
 
-def add_reading(parser: Parser) -> None:
+def add_reading(parser: Parser, *, reads_sheets: bool = True) -> None:
     titles = dict.fromkeys(flag.group for flag in FLAGS.values())
     groups = {title: parser.add_argument_group(title) for title in titles}
     for name, flag in FLAGS.items():
+        if name == "patience" and not reads_sheets:  # the flag is then the model's, and gives a fixed limit
+            parser.set_defaults(patience=None)
+            continue
         action = "append" if flag.conditions else "store"
         groups[flag.group].add_argument(dashed(name), dest=name, metavar=flag.metavar, help=flag.help, action=action)
 
@@ -51,7 +59,7 @@ def add_log(parser: Parser) -> None:
         "--logged-discipline", metavar="NAME", help="the discipline that made the log, if --discipline is a change"
     )
     group.add_argument("--logged-order", metavar="A,B,...", help="the order that made the log, if --order is a change")
-    add_reading(parser)
+    add_reading(parser, reads_sheets=False)
 
 
 def reading_arguments(options: Options) -> dict[str, Cell]:
@@ -61,6 +69,14 @@ def reading_arguments(options: Options) -> dict[str, Cell]:
 def _logged_flags(options: Options) -> list[str]:
     names = "logged_servers", "logged_discipline", "logged_order"
     return [name for name in names if getattr(options, name) is not None]
+
+
+def _servers_of_the_log(options: Options) -> int | str | None:
+    """Return what --servers says of the log. Those of each of several replicas are a change, and did not make it."""
+    if options.replicas in (None, 1) or options.servers == OBSERVED:
+        return options.servers  # type: ignore[no-any-return]
+    complain("note", _ONE_LINE)
+    return None
 
 
 def _logged_system(options: Options) -> dict[str, Cell]:
@@ -75,7 +91,7 @@ def _logged_system(options: Options) -> dict[str, Cell]:
     else:
         discipline = options.logged_discipline
     return {
-        "servers": options.servers if options.logged_servers is None else options.logged_servers,
+        "servers": _servers_of_the_log(options) if options.logged_servers is None else options.logged_servers,
         "discipline": discipline,
         "order": options.logged_order or options.order,
     }
@@ -99,8 +115,6 @@ def read_replay(options: Options) -> Replay | None:
     if not hasattr(options, "log"):
         return None
     if options.log is None:
-        if options.patience is not None:
-            raise ModelError("--patience is about a sheet of intervals. For a model, --timeout gives a fixed patience")
         if given := [*reading_arguments(options), *_logged_flags(options)]:
             raise ModelError(f"{dashed(given[0])} is about a log, so it needs --log")
         return None
@@ -120,8 +134,8 @@ def read_replay(options: Options) -> Replay | None:
     assert log is not None
     for doubt in log.doubts:
         complain("warning", doubt)
-    if options.timeout is not None and any(member.patience for member in replay.classes):
-        words = "--timeout takes the place of the patience that the log shows, so only it makes jobs give up."
+    if (fixed := fixed_patience(options)) and any(member.patience for member in replay.classes):
+        words = f"{fixed[0]} takes the place of the patience that the log shows, so only it makes jobs give up."
         complain("warning", words)
         replay = annotated(replay, doubts=[words])
     return _with_the_order_asked_for(replay, options)

@@ -18,10 +18,12 @@ from .._io.sla_text import read_sla
 from .._io.values import choice
 from .._logs.settings import OBSERVED
 from .._planning.sla import SLA
+from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue, description_of
 from .command import Options, Parser, option
 from .logs import read_replay, server_count
 from .output import complain
+from .service import add_service, caller_changes, explain_timeout, fixed_patience, replica_changes, with_caller
 
 # The loads in a file have three digits.
 _ROUNDED_LOAD = 1.005
@@ -47,10 +49,17 @@ def add_model(parser: Parser) -> None:
         help="in place of the model's, in all steps; for a log, also 'observed'",
     )
     group.add_argument("--capacity", type=int, metavar="N", help="the most jobs that can be waiting or in service")
-    group.add_argument("--timeout", metavar="TIME", help="every job gives up if it has not started by then")
+    group.add_argument(
+        "--patience",
+        dest="fixed_patience",
+        metavar="TIME",
+        help="every job gives up if it has not started after exactly this long",
+    )
+    group.add_argument("--timeout", metavar="TIME", help="the same; for a limit on the whole answer, use --deadline")
     group.add_argument(
         "--sla", action="append", default=[], help='one more SLA, such as "voice: p99 <= 50ms"; repeatable'
     )
+    add_service(parser)
 
 
 def add_method(parser: Parser) -> None:
@@ -183,27 +192,39 @@ def read_model(options: Options) -> Model:
     return changed(_given_model(options), options)
 
 
+def _changed_classes(model: Model, options: Options) -> list[JobClass]:
+    changes = caller_changes(options, model.time_unit)
+    classes = [with_caller(member, changes) for member in model.queue.classes]
+    if given := fixed_patience(options):
+        flag, limit = given
+        with located(flag):
+            patience = Deterministic(quantity(limit, 1, model.time_unit))
+            classes = [member._replace(patience=patience) for member in classes]
+    explain_timeout(options)
+    return classes
+
+
 def changed(model: Model, options: Options) -> Model:
-    """Return a model with the changes and the further SLAs that the flags ask for."""
+    """Return a model with the changes and the further SLAs that the flags ask for.
+
+    The changes are made at once, since one may need another: a hedge needs replicas, and retries need a trigger.
+    """
     queue = model.queue
+    changes = {key: value for key in ("servers", "capacity") if (value := getattr(options, key)) is not None}
     if options.discipline is not None:
-        queue = queue._replace(discipline=choice("discipline", options.discipline, discipline_names()))
-    room = {key: value for key in ("servers", "capacity") if (value := getattr(options, key)) is not None}
+        changes["discipline"] = choice("discipline", options.discipline, discipline_names())
     if options.servers == OBSERVED:
         if description_of(queue).log is None or options.logged_servers is not None:
             raise ModelError(
                 "--servers observed finds the servers that made a log, so it needs --log, and no --logged-servers"
             )
-        del room["servers"]
-    if "servers" in room and queue.schedule is not None:
-        room["schedule"] = without_roster(queue.schedule)
-    if room:
-        queue = queue._replace(**room)
-    if options.timeout is not None:
-        with located("--timeout"):
-            patience = Deterministic(quantity(options.timeout, 1, model.time_unit))
-            queue = queue._replace(classes=[member._replace(patience=patience) for member in queue.classes])
-    warn_if_unchecked(model, queue.load)
+        del changes["servers"]
+    if "servers" in changes and queue.schedule is not None:
+        changes["schedule"] = without_roster(queue.schedule)
+    queue = queue._replace(classes=_changed_classes(model, options), **changes, **replica_changes(options))
+    if options.balancer is not None and queue.replicas == 1 and not hasattr(options, "find"):
+        complain("note", "with one replica, --balancer has no effect: give --replicas too.")
+    warn_if_unchecked(model, description_of(queue).load)
     with located("--sla"):
         more = [_sla(text, queue, model.time_unit) for text in options.sla]
     return Model(queue, [*model.slas, *more], model.time_unit, **provenance_of(model))

@@ -103,7 +103,7 @@ def _plan(options: Options) -> int:
 def _qualified(model: Model, options: Options, question: str, answer: Answer) -> Answer:
     if answer.queue is None:
         return answer
-    beyond = "" if question == "order" else unchecked_load(model, answer.queue.load)
+    beyond = "" if question == "order" else unchecked_load(model, description_of(answer.queue).load)
     risk = risk_of(question, answer.queue, model, options)
     return answer._replace(note=f"{answer.note} {beyond}".strip(), risk=risk)
 

@@ -133,7 +133,7 @@ def _load(model: Model, options: Options) -> Answer:
         rate = _highest_rate(factor.queue) * float(SECONDS[unit] / SECONDS[model.time_unit])
         words += f" {change} to {_amount(factor)} times what they are: "
         words += f"{_amount(factor, rate / factor)}/{unit}"
-        load = _amount(factor, factor.queue.load / factor, 6)
+        load = _amount(factor, description_of(factor.queue).load / factor, 6)
         if model.queue.schedule is None:
             words += f" in all, a load of {load}."
         else:

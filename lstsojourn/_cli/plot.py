@@ -12,7 +12,7 @@ from .._description.outcomes import LOST
 from .._io.model import Model
 from .._planning.sla import MEAN, terms_of
 from .._planning.sweep import sweep
-from .._queues.queue import solver_of
+from .._queues.queue import description_of, solver_of
 from .command import Command, Options, option
 from .models import add_method, add_model, how, job_classes, numbers, read_model, warn_if_unchecked
 from .output import say
@@ -72,9 +72,9 @@ def _against_load(model: Model, options: Options, panels: list[_Panel], axes: "l
     with answering(**how(options), executor=None) as method:
         loads = _SIMULATED_LOADS if method.simulates(solver) else _EXACT_LOADS
     if solver.description.has_users:
-        loads = [factor * model.queue.load for factor in _AROUND_USERS]
+        loads = [factor * description_of(model.queue).load for factor in _AROUND_USERS]
     elif model.queue.schedule is not None:
-        loads = [factor * model.queue.load for factor in _AROUND_A_SCHEDULE]
+        loads = [factor * description_of(model.queue).load for factor in _AROUND_A_SCHEDULE]
     elif solver.description.has_losses:
         loads = [*loads, *_OVERLOADS]
     sweeps = {}

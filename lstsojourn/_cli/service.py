@@ -8,15 +8,21 @@ from .._core.numbers import positive
 from .._core.table import Cell
 from .._core.units import quantity
 from .._description.callers import BALANCERS, Caller
+from .._description.kinds import Flag
 from .._distributions.smooth import Exponential
 from .._io.values import choice, read_value
-from .._description.kinds import Flag
 from .._queues.job_class import JobClass
 from .command import Options, Parser
 from .output import complain
 
 #: Each flag for a caller, with the argument that it sets.
-_CALLER_FLAGS = {"deadline": "timeout", "retries": "retries", "backoff": "backoff", "hedge": "hedge", "cancel": "cancel"}
+_CALLER_FLAGS = {
+    "deadline": "timeout",
+    "retries": "retries",
+    "backoff": "backoff",
+    "hedge": "hedge",
+    "cancel": "cancel",
+}
 _NONE = "none"
 
 
@@ -59,7 +65,7 @@ def _caller_argument(flag: str, value: Cell, time_unit: str) -> Cell:
 
 
 def _caller_changes(given: Mapping[str, Cell], time_unit: str, prefix: str) -> dict[str, Cell]:
-    changes = {}
+    changes: dict[str, Cell] = {}
     for flag, value in given.items():
         with located(prefix + flag):
             change = {_CALLER_FLAGS[flag]: _caller_argument(flag, value, time_unit)}

@@ -17,6 +17,7 @@ from .command import Command, Options, Parser, option
 from .logs import add_reading, server_count
 from .models import add_method, how
 from .output import add_formats, complain, print_json, print_table, say
+from .service import add_service
 from .staff_source import Source, read_source
 from .timeline import draw
 
@@ -149,7 +150,11 @@ def _add_source(parser: Parser) -> None:
         "--handle-time", "--aht", metavar="TIME", help="for a sheet that has none, such as 240s, 4min or 4:00"
     )
     group.add_argument("--mu", metavar="RATE", help="the same as a rate, such as 15/h")
-    group.add_argument("--timeout", metavar="TIME", help="every job gives up if it has not started by then")
+    group.add_argument(
+        "--timeout",
+        metavar="TIME",
+        help="a fixed patience, where --patience is an exponential one; for a limit on the answer, use --deadline",
+    )
     group.add_argument("--capacity", type=int, metavar="N", help="the most jobs that can be waiting or in service")
     group.add_argument("--discipline", metavar="NAME", help=", ".join(discipline_names()))
     group.add_argument("--servers", type=server_count, metavar="N", help="those that made a log of jobs, or 'observed'")
@@ -165,6 +170,7 @@ STAFF = Command(
     ],
     [
         _add_source,
+        add_service,
         option("--sla", action="append", default=[], help='such as "wait p80 <= 20s" or "80%% in 20s"; repeatable'),
         option("--shrinkage", metavar="SHARE", help="the part of paid time that is not spent on duty, such as 30%%"),
         option("--max-occupancy", metavar="SHARE", help="the most that the servers of a step may be busy"),

@@ -16,7 +16,7 @@ from .._fitting.sources import fit_jobs_or_sheet
 from .._io.model import Model, provenance_of
 from .._logs.settings import OBSERVED, dashed
 from .._queues.queue import description_of
-from .._queues.summary import Percentiles
+from .._queues.rows import Percentiles
 from .command import Options
 from .logs import reading_arguments
 from .models import changed, is_a_model, model_in
@@ -90,7 +90,8 @@ def _of_a_model(path: str, options: Options) -> Source:
     others = [name for name in ("handle_time", "mu", "servers") if getattr(options, name) is not None]
     if given := [*reading_arguments(_with(options, patience=None)), *others]:
         raise ModelError(f"{dashed(given[0])} is about a sheet or a log, and {path} is a model")
-    model, notes = _with_patience(changed(model_in(path), options), options)
+    model, notes = _with_patience(model_in(path), options)
+    model = changed(model, options)
     if model.queue.schedule is None:
         raise ModelError(
             f"{path} has no schedule, so its load is steady: lstsojourn plan finds the servers for that. To staff it "
@@ -140,11 +141,11 @@ def _of_a_sheet(fit: Fit, warnings: list[str], options: Options) -> Source:
 def _of_a_log(fit: Fit, warnings: list[str], options: Options) -> Source:
     options = _with(options, servers=None)
     is_replayed = options.method == "replay"
-    model = changed(Model(fit.replay) if is_replayed else fit.model, options)
     notes = [note for note in fit.notes if not note.startswith(("WARNING", "SKIPPED"))]
     if options.every is None:
         notes.append(f"The steps last {_USUAL_STEP}; see --every.")
-    model, patience_in_words = _with_patience(model, options)
+    model, patience_in_words = _with_patience(Model(fit.replay) if is_replayed else fit.model, options)
+    model = changed(model, options)
     notes += patience_in_words
     if any(member.patience for member in fit.model.queue.classes):
         if options.timeout is not None:

@@ -56,4 +56,5 @@ TIMELINE = Command(
     ],
     _timeline,
     "The model must have a schedule.",
+    notes_a_collapse=True,
 )

@@ -8,7 +8,7 @@ from .._core.progress import progress as show_progress
 from .._io.model import Model
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue, description_of
-from .._queues.summary import Percentiles
+from .._queues.rows import Percentiles
 from .._simulation.progress import simulation_progress
 from .account import Times
 from .assumptions import Finding, as_table, examine

@@ -17,9 +17,9 @@ from .._description.description import Description
 from .._description.outcomes import LOST
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._queues.replay import Replay
+from .._queues.rows import Percentiles
 from .._queues.simulate import simulate
 from .._queues.simulation import jobs_of
-from .._queues.summary import Percentiles
 from .._simulation.jobs import Jobs
 from .._simulation.recorded import recorded_workload
 from .._simulation.scheduled.drawing import Batch

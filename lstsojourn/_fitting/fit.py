@@ -10,7 +10,7 @@ from .._core.errors import FitWarning, ModelError
 from .._core.numbers import Reals, Whole
 from .._io.values import choice
 from .._logs.settings import Duration, Instant
-from .._queues.summary import Percentiles
+from .._queues.rows import Percentiles
 from .building import build_fit
 from .laws import LAW_NAMES
 from .request import Request

@@ -17,8 +17,8 @@ from .._core.numbers import Reals, each, positive
 from .._core.table import Cell, as_html, printable
 from .._description.schedule import in_unit
 from .._planning.sla import SLA, check_slas, moved_to
-from .._queues.queue import PriorityQueue, check_queue, description_of
 from .._queues.model_table import model_table
+from .._queues.queue import PriorityQueue, check_queue, description_of
 from .schema import PROVENANCE, read_model, write_model
 
 MOST_BYTES = 32 * 2**20

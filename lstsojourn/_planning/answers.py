@@ -4,7 +4,7 @@ from typing import Any
 
 from .._core.frozen import Frozen, with_fields
 from .._core.table import Cell, Table, as_html
-from .._queues.queue import PriorityQueue
+from .._queues.queue import PriorityQueue, description_of
 from .sla import SLA
 
 
@@ -15,7 +15,7 @@ def _as_html(name: str, value: Cell, answer: "Factor | ServerCount") -> str:
     if isinstance(answer, Factor) and answer.users is not None:
         cells["users"] = answer.users
     elif answer.queue is not None:
-        cells["load there"] = answer.queue.load
+        cells["load there"] = description_of(answer.queue).load
     return as_html(Table(list(cells), [list(cells.values())]))
 
 

@@ -1,4 +1,4 @@
-"""Several disciplines side by side on one model."""
+"""Several disciplines, balancers or callers side by side on one model."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -6,23 +6,26 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._answers.answers import Answers
+from .._answers.collapse import collapse_of
 from .._answers.method import BUDGET, Method, answering
 from .._answers.reporting import label_for, shown, simulation_notes
 from .._core.caching import cached_property
-from .._core.errors import ModelError, one_of
+from .._core.errors import CollapseWarning, one_of, warn_outside
 from .._core.figure import Figure
 from .._core.frozen import with_fields
-from .._core.numbers import Real, Reals, Whole, each, listed, positive
+from .._core.numbers import Real, Reals, Whole, each, positive
 from .._core.progress import progress
 from .._core.table import Cell, Table
-from .._description.description import SHORT_JOBS, ClassKey
-from .._description.disciplines import discipline_named, discipline_names
-from .._description.disciplines.by_class import BY_CLASS
-from .._queues.queue import PriorityQueue, description_of, solver_of
-from .._queues.summary import Percentiles, TimesAndLosses, ends_of, estimates_of, why_unstable, with_ends
+from .._description.description import SHORT_JOBS, ClassKey, Description
+from .._queues.costs import HEADINGS, MEANING_OF_ATTEMPTS, cost_measures, costs_of, costs_of_all
+from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
+from .._queues.risks import Risk
+from .._queues.rows import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
+from .._queues.summary import why_unstable
 from .._solvers.solver import Solver
 from .sla import MEAN
 from .slowdown import knows_each_size, require_steady, slowdowns, typical_sizes
+from .variants import Callers, Variants, variants_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -30,44 +33,40 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 ALL = "(all)"
-_USUAL = ("fcfs", "ps", "sjf", "srpt")
+_CAN_COLLAPSE = "can_collapse"
 _BINNED = "Where the method is not exact, each figure is from the jobs of about that size, and has no interval."
 
 
-class _How(NamedTuple):
+class How(NamedTuple):
     method: str
     seed: Whole
     budget: Real
 
 
-def _under(queue: PriorityQueue, discipline: str) -> PriorityQueue:
-    """Return the queue under a discipline, without the classes' settings that it has no use for."""
-    if discipline == queue.discipline:
-        return queue
-    unused = {"preemptible": None}
-    if discipline not in BY_CLASS:
-        unused["priority"] = None
-    return queue._replace(discipline=discipline, classes=[member._replace(**unused) for member in queue.classes])
-
-
 class Comparison(Table):
-    """The result of `compare`: a `Table` of sojourn times, with a row for each discipline and class.
+    """The result of `compare`: a `Table` of sojourn times, with a row for each variant and class.
 
-    With several classes, the first row of each discipline is that of an arbitrary job. The column ``method`` says how
-    each row was found. If some are simulated, further columns such as ``p99_low`` hold the 95% intervals.
+    The first column is ``discipline``, ``balancer`` or ``caller``. With several classes, the first row of each variant
+    is that of an arbitrary job. The column ``method`` says how each row was found. If some are simulated, further
+    columns such as ``p99_low`` hold the 95% intervals. With callers there are the further columns of
+    `PriorityQueue.summary`, and ``can_collapse``; ``to_dict()`` then has each variant's ``"collapse"``, by its name.
 
     Attributes
     ----------
     queues : dict
-        The queue under each discipline, by the discipline's name.
+        The queue of each variant, by its name.
     """
 
     queues: dict[str, PriorityQueue]
     _figures: "list[list[Figure | None]]"
-    _how: "_How"
+    _how: "How"
+    _risks: "dict[str, Risk]"
 
     def to_dict(self) -> dict[str, Cell]:
-        return {"method": self.method, **super().to_dict()}
+        data = {"method": self.method, **super().to_dict()}
+        if self._risks:
+            data["collapse"] = {name: risk.entries["collapse"] for name, risk in self._risks.items()}
+        return data
 
     def _shown(self) -> Table:
         place = self.columns.index("method")
@@ -76,10 +75,13 @@ class Comparison(Table):
         for row, figures in zip(self.rows, self._figures, strict=True):
             method = row[place]
             cells = [*row[:2], *(shown(figure, method) for figure in figures)]
+            if self._risks:
+                cells.append("YES" if row[place - 1] else "no")
             if is_mixed:
                 cells.append(method)
             rows.append(cells)
-        return Table(self.columns[: len(rows[0])], rows, self.notes)
+        headings = {**HEADINGS, _CAN_COLLAPSE: "can collapse"}
+        return Table([headings.get(name, name) for name in self.columns[: len(rows[0])]], rows, self.notes)
 
     def plot(
         self,
@@ -93,7 +95,7 @@ class Comparison(Table):
         yscale: str | None = None,
         **line: object,
     ) -> "Axes":
-        """Draw the sojourn time under each discipline, and return the axes.
+        """Draw the sojourn time of each variant, and return the axes.
 
         Parameters
         ----------
@@ -139,7 +141,7 @@ class Comparison(Table):
                 report(done / len(self.queues))
         overall = _overall([row[-1] for row in rows])
         notes = [] if overall == "exact" else [_BINNED]
-        table = Table(["discipline", "size", MEAN, *levels.columns, "method"], rows, notes)
+        table = Table([self.columns[0], "size", MEAN, *levels.columns, "method"], rows, notes)
         return with_fields(table, method=overall)
 
     @cached_property
@@ -166,7 +168,7 @@ class Comparison(Table):
             self._slowdowns[column] = self.slowdown(percentiles=levels)
         curves = {}
         for name in self.queues:
-            rows = [row for row in self._slowdowns[column].to_dict()["rows"] if row["discipline"] == name]
+            rows = [row for row in self._slowdowns[column].to_dict()["rows"] if row[self.columns[0]] == name]
             curves[label_for(name, rows[0]["method"])] = np.array([[row["size"], row[column]] for row in rows], float)
         return plot_slowdowns(curves, column, ax)
 
@@ -186,20 +188,8 @@ def _rows_of(queue: PriorityQueue) -> list[int | None]:
     return [None, *range(len(queue.classes))]
 
 
-def _names_to_compare(queue: PriorityQueue, disciplines: Sequence[str] | None) -> list[str]:
-    if isinstance(disciplines, str):
-        raise ModelError(f"disciplines must be a list of some of {', '.join(discipline_names())}")
-    if disciplines is not None:
-        return [discipline_named(name).name for name in listed(disciplines, "disciplines")]
-    is_in_order_of_arrival = queue.discipline in BY_CLASS and len(set(description_of(queue).levels)) == 1
-    if is_in_order_of_arrival:
-        return list(_USUAL)
-    return [queue.discipline, *_USUAL]
-
-
-def _notes_on(answers: Answers, figures: list[list[Figure | None]]) -> list[str]:
-    """Return the notes on one discipline, with its name in front of those that hold for it alone."""
-    name = answers.description.discipline.name
+def _notes_on(name: str, answers: Answers, figures: list[list[Figure | None]]) -> list[str]:
+    """Return the notes on one variant, with its name in front of those that hold for it alone."""
     notes = answers.notes(figure for row in figures for figure in row if figure)
     if answers.method == "simulate":
         notes = [f"{name}: {note}" for note in notes[1:]]
@@ -214,17 +204,111 @@ def _overall(methods: Sequence[str]) -> str:
     return next(name for name in ("replay", "simulate", "exact") if name in methods)
 
 
+class _Found(NamedTuple):
+    """One variant, with the figures of each of its rows."""
+
+    answers: Answers
+    figures: list[list[Figure | None]]
+
+
+def _found(queue: PriorityQueue, layout: TimesAndLosses, method: Method, has_callers: bool) -> _Found:
+    solver = solver_of(queue)
+    classes = _rows_of(queue)
+    watched = layout.watched(classes)
+    if has_callers:
+        watched += [(what, k) for k in range(len(queue.classes)) for what in cost_measures(solver.description, k)]
+    answers = method.answers(solver, watched)
+    figures = layout.figures(answers, classes)
+    if has_callers:
+        for row, k in zip(figures, classes, strict=True):
+            row += (costs_of_all(answers) if k is None else costs_of(answers, k)).values()
+    return _Found(answers, figures)
+
+
+def _warned_risk(name: str, queue: PriorityQueue, method: Method) -> Risk:
+    risk = Risk(True, collapse_of(description_of(queue), method.settings))
+    if risk.notes:
+        warn_outside(CollapseWarning(f"{name}: {' '.join(risk.notes)}"))
+    return risk
+
+
+def _notes_on_all(subject: str, found: dict[str, _Found], seed: int) -> list[str]:
+    notes = []
+    if jobs := max(answers.jobs if answers.method == "simulate" else 0 for answers, _ in found.values()):
+        notes += simulation_notes(f"up to {jobs:,} jobs for each {subject}", seed, [])
+    for name, (answers, figures) in found.items():
+        notes += _notes_on(name, answers, figures)
+    return notes
+
+
+def _note_on_overload(descriptions: Sequence[Description]) -> list[str]:
+    first = descriptions[0]
+    if first.log is not None or first.schedule is not None or not any(d.is_overloaded for d in descriptions):
+        return []
+    if first.has_users or len({description.load for description in descriptions}) > 1:
+        return ["A class that cannot keep up has infinite times."]
+    return [f"The load is {first.load:.6g}, and a class that cannot keep up has infinite times. {SHORT_JOBS}"]
+
+
+def side_by_side(variants: Variants, percentiles: Reals, how: How, executor: "Executor | None" = None) -> Comparison:
+    subject, queues = variants
+    descriptions = list(map(description_of, queues.values()))
+    # Every variant gets the columns that any of them needs.
+    fullest = max(descriptions, key=lambda d: (any(c.has_a_timeout for c in d.classes), d.has_losses, d.has_callers))
+    layout = TimesAndLosses(fullest, Percentiles(percentiles))
+    has_callers = any(description.has_callers for description in descriptions)
+    found = {}
+    risks = {}
+    with answering(*how, executor) as method, progress("comparing") as report:
+        for done, (name, queue) in enumerate(queues.items(), 1):
+            found[name] = _found(queue, layout, method, has_callers)
+            if has_callers:
+                risks[name] = _warned_risk(name, queue, method)
+            report(done / len(queues))
+
+    statistics = [*layout.columns, *(HEADINGS if has_callers else ())]
+    columns = [subject, "class", *statistics, *([_CAN_COLLAPSE] if has_callers else ()), "method"]
+    has_intervals = any(answers.has_intervals for answers, _ in found.values())
+    if has_intervals:
+        columns += [*with_ends(statistics), "reliable"]
+    rows = []
+    for name, (answers, figures) in found.items():
+        for k, own in zip(_rows_of(queues[name]), figures, strict=True):
+            row: list[Cell] = [name, ALL if k is None else queues[name].names[k], *estimates_of(own)]
+            if has_callers:
+                row.append(risks[name].collapse is not None)
+            row.append(answers.method)
+            if has_intervals:
+                row += [*ends_of(own), not any(figure.doubt for figure in own if figure)]
+            rows.append(row)
+
+    notes = _notes_on_all(subject, found, method.settings.seed) + layout.notes + _note_on_overload(descriptions)
+    if has_callers:
+        notes.append(MEANING_OF_ATTEMPTS)
+    notes += [f"{name}: {' '.join(risk.notes)}" for name, risk in risks.items() if risk.notes]
+    return with_fields(
+        Comparison(columns, rows, list(dict.fromkeys(notes))),
+        method=_overall([answers.method for answers, _ in found.values()]),
+        queues=queues,
+        _figures=[row for _, figures in found.values() for row in figures],
+        _how=how,
+        _risks=risks,
+    )
+
+
 def compare(
     queue: PriorityQueue,
     disciplines: Sequence[str] | None = None,
     *,
+    balancers: Sequence[str] | None = None,
+    callers: Callers | None = None,
     percentiles: Reals = (50, 95, 99),
     method: str = "auto",
     seed: Whole = 0,
     budget: Real = BUDGET,
     executor: "Executor | None" = None,
 ) -> Comparison:
-    """Return the mean and percentiles of the sojourn time under each of several disciplines.
+    """Return the mean and percentiles of the sojourn time under several disciplines, balancers or callers.
 
     Parameters
     ----------
@@ -232,6 +316,10 @@ def compare(
         Its classes' priorities count only under the disciplines that use them.
     disciplines : sequence of str, optional
         By default "fcfs", "ps", "sjf" and "srpt", after the queue's own if that goes by several classes' priorities.
+    balancers : sequence of str, optional
+        To be compared in place of disciplines.
+    callers : sequence or mapping of Caller, optional
+        The same. Each takes the place of every class's caller, and None stands for no caller. A mapping names them.
     percentiles : sequence of float
         Out of 100.
     method, seed, budget, executor
@@ -244,40 +332,6 @@ def compare(
     >>> [round(row[2], 3) for row in ls.compare(queue, ["fcfs", "srpt"], percentiles=[]).rows]
     [5.0, 2.353]
     """
-    description = description_of(queue)
-    layout = TimesAndLosses(description, Percentiles(percentiles))
-    queues = {name: _under(queue, name) for name in _names_to_compare(queue, disciplines)}
-    classes = _rows_of(queue)
-    labels = [ALL if k is None else queue.names[k] for k in classes]
-    rows: list[list[Cell]] = []
-    figures = []
-    notes = []
-    has_intervals = False
-    simulated_jobs = 0
-    with answering(method, seed, budget, executor) as chosen, progress("comparing") as report:
-        for done, (name, changed) in enumerate(queues.items(), 1):
-            answers = chosen.answers(solver_of(changed), layout.watched(classes))
-            found = layout.figures(answers, classes)
-            figures += found
-            for label, row_figures in zip(labels, found, strict=True):
-                rows.append([name, label, *estimates_of(row_figures), answers.method])
-            notes += _notes_on(answers, found)
-            if answers.method == "simulate":
-                simulated_jobs = max(simulated_jobs, answers.jobs)
-            has_intervals |= answers.has_intervals
-            report(done / len(queues))
-    if simulated_jobs:
-        effort = f"up to {simulated_jobs:,} jobs for each discipline"
-        notes = [*simulation_notes(effort, chosen.settings.seed, []), *notes]
-    notes += layout.notes
-    columns = ["discipline", "class", *layout.columns, "method"]
-    overall = _overall([row[-1] for row in rows])
-    if has_intervals:
-        columns += [*with_ends(layout.columns), "reliable"]
-        for row, found_row in zip(rows, figures, strict=True):
-            row += [*ends_of(found_row), not any(figure.doubt for figure in found_row if figure)]
-    is_overloaded = any(description_of(q).is_overloaded for q in queues.values())
-    if is_overloaded and description.log is None and description.schedule is None:
-        notes.append(f"The load is {queue.load:.6g}, and a class that cannot keep up has infinite times. {SHORT_JOBS}")
-    table = Comparison(columns, rows, list(dict.fromkeys(notes)))
-    return with_fields(table, method=overall, queues=queues, _figures=figures, _how=_How(method, seed, budget))
+    check_queue(queue)
+    variants = variants_of(queue, disciplines, balancers, callers)
+    return side_by_side(variants, percentiles, How(method, seed, budget), executor)

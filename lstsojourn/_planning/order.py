@@ -116,7 +116,7 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
         if order is None or not fits(everything, order):
             orders = permutations(preferred) if exhaustive else ()
             order = next((list(trial) for trial in orders if fits(everything, trial)), None)
-    elif order is None and queue.load >= 1 and queue.servers == 1 and has_blocking:
+    elif order is None and description_of(queue).load >= 1 and queue.servers == 1 and has_blocking:
         # Under overload the order of the classes below matters too, since it decides which of them is in service.
         order = _under_overload(fits, queue, by_class, preferred)
         exhaustive = len(preferred) <= _MOST_TO_BACKTRACK

@@ -21,8 +21,8 @@ from .._core.table import Cell, Table
 from .._description.description import ClassKey
 from .._description.outcomes import LOST
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
+from .._queues.rows import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
 from .._queues.scaling import users_in, with_load
-from .._queues.summary import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
 from .._simulation.progress import hint_if_long
 from .._solvers.solver import QUANTITIES
 from .sla import MEAN, SLA, check_slas, terms_of
@@ -170,10 +170,12 @@ def _users_of(queue: PriorityQueue) -> int:
 
 def _collapse_notes(loaded: Sequence[PriorityQueue], settings: Settings) -> list[str]:
     """Warn once, of the lightest of some queues that can collapse."""
-    for queue in sorted(loaded, key=lambda queue: queue.load):
+    for queue in sorted(loaded, key=lambda queue: description_of(queue).load):
         collapse = warn_of_a_collapse(description_of(queue), settings)
         if collapse is not None:
-            where = f"With {_users_of(queue):,} users" if users_in(queue) else f"At a load of {queue.load:.6g}"
+            where = f"At a load of {description_of(queue).load:.6g}"
+            if users_in(queue):
+                where = f"With {_users_of(queue):,} users"
             return [f"{where}: {' '.join(collapse.notes())}"]
     return []
 
@@ -218,11 +220,11 @@ def sweep(
     """
     check_queue(queue)
     one_of("time", time, ("sojourn", "waiting"))
-    if queue.load == 0:
+    if description_of(queue).load == 0:
         raise ModelError("no jobs arrive, so the arrival rates cannot be scaled to a load")
     levels = Percentiles(percentiles)
     totals = [float(load) for load in each(loads, "loads", positive)]
-    loaded = [with_load(queue, load / queue.load) for load in totals]
+    loaded = [with_load(queue, load / description_of(queue).load) for load in totals]
     has_users = description_of(queue).has_users
     if has_users:
         totals = [at_load.load for at_load in loaded]

@@ -1,6 +1,6 @@
 """What requests ask of the servers: their true rate and load, their attempts, and the service that is wasted."""
 
-import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._answers.answers import Answers
@@ -14,6 +14,10 @@ WITH_ATTEMPTS = "load_with_attempts"
 WASTED_LOAD = "wasted_load"
 #: The columns of a queue with callers, each with its heading for people.
 HEADINGS = {ATTEMPTS: "attempts", WITH_ATTEMPTS: "with attempts", WASTED: "wasted", WASTED_LOAD: "wasted load"}
+MEANING_OF_ATTEMPTS = (
+    "Times, shares and attempts are of requests. The load counts first attempts, and with attempts it counts retries "
+    "and hedges too. Wasted is the share of the service given that answered no request."
+)
 _NOTHING = Figure.exactly(0.0)
 
 
@@ -136,11 +140,11 @@ def _wasted_share(answers: Answers, k: int) -> Figure | None:
 
 
 def costs_of(answers: Answers, k: int, step: int | None = None) -> dict[str, Figure | None]:
-    """Return the figures of `cost_columns`. With a step, the answers are those of that step."""
+    """Return the figures under `HEADINGS`. With a step, the answers are those of that step."""
     description = answers.description
     member = description.classes[k]
-    if not description.has_callers or not answers.is_stable(k):
-        return dict.fromkeys(cost_columns(description))
+    if not answers.is_stable(k):
+        return dict.fromkeys(HEADINGS)
     first = demand_of(answers, k, step)
     if member.caller is None:
         return {ATTEMPTS: Figure.exactly(1.0), WITH_ATTEMPTS: first.load, WASTED: _NOTHING, WASTED_LOAD: _NOTHING}
@@ -158,6 +162,27 @@ def costs_of(answers: Answers, k: int, step: int | None = None) -> dict[str, Fig
     }
 
 
+def _total(figures: Iterable[Figure]) -> Figure:
+    estimates, lows, highs, doubts = zip(*figures, strict=True)
+    return Figure(sum(estimates), sum(lows), sum(highs), max(doubts))
+
+
+def costs_of_all(answers: Answers) -> dict[str, Figure | None]:
+    """Return the same for all classes together. The wasted share is left to the rows of the classes."""
+    totals: dict[str, Figure | None] = dict.fromkeys(HEADINGS)
+    if not answers.is_stable(None):
+        return totals
+    classes = range(len(answers.description.classes))
+    costs = [costs_of(answers, k) for k in classes]
+    rates = [demand_of(answers, k).rate.estimate for k in classes]
+    for column in (WITH_ATTEMPTS, WASTED_LOAD):
+        totals[column] = _total(own[column] or _NOTHING for own in costs)
+    if sum(rates):
+        pairs = zip(costs, rates, strict=True)
+        totals[ATTEMPTS] = _total(_each(own[ATTEMPTS] or _NOTHING, rate / sum(rates)) for own, rate in pairs)
+    return totals
+
+
 def meaning_of_failures(description: Description) -> list[str]:
     if not any(member.has_a_timeout for member in description.classes):
         return []
@@ -167,11 +192,7 @@ def meaning_of_failures(description: Description) -> list[str]:
 def meaning_of_costs(description: Description) -> list[str]:
     notes = []
     if description.has_callers:
-        notes.append(
-            "Times and shares are of requests, and attempts are for each request. The load is that of first attempts, "
-            "and with attempts it counts retries and hedges too. Wasted is the share of the service given that "
-            "answered no request."
-        )
+        notes.append(MEANING_OF_ATTEMPTS)
     if description.has_users:
         notes.append("The rate and the load of users are those that they reach, since they wait for their answers.")
     return notes + meaning_of_failures(description)

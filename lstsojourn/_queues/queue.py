@@ -34,8 +34,8 @@ from .checks import (
     checked_schedule,
     shared_arrivals,
 )
-from .job_class import JobClass, describe_class
 from .costs import demand_of
+from .job_class import JobClass, describe_class
 from .model_table import model_table
 from .summary import summarise
 from .timeline import Timeline, timeline_of

@@ -13,9 +13,9 @@ from .._description.description import ClassKey, Description
 from .._description.recording import Recording
 from .._description.schedule import Schedule, without_roster
 from .._distributions.law import Law
+from .model_table import model_table
 from .queue import PriorityQueue, description_of
 from .scaling import with_load, with_speed
-from .model_table import model_table
 
 
 class Replay(PriorityQueue):

@@ -1,22 +1,16 @@
 """The figures that the rows of several tables share."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from .._answers.answers import Answers, Watched
-from .._answers.method import Method
-from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share, shown
+from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share
 from .._answers.stepwise import Stepwise
 from .._core.figure import Figure
 from .._core.numbers import Reals, each, percentile
-from .._core.progress import progress
-from .._core.table import Cell, Table
-from .._description.description import SHORT_JOBS, Description
-from .._description.outcomes import ATTEMPTS, COUNTED, LOST, STAY, WASTED
-from .._solvers.solver import Solver
-from .._core.numbers import Reals
+from .._description.description import Description
+from .._description.outcomes import LOST
 
 _SHARES = ("blocked", "abandoned")
 OVER_ALL_STEPS = "These figures are over all jobs that arrive during the schedule. Its timeline has those of each step."
@@ -89,14 +83,12 @@ def time_figures(
 class TimesAndLosses:
     """A row in a sweep or a comparison: the mean, the percentiles, and the lost share if there is one."""
 
-    def __init__(
-        self, description: Description, percentiles: Percentiles, time: str = "sojourn", *, has_losses: bool = False
-    ) -> None:
+    def __init__(self, description: Description, percentiles: Percentiles, time: str = "sojourn") -> None:
         self._time = time
         self._percentiles = percentiles
         self._shares = []
         self.notes = []
-        if has_losses or description.has_losses:
+        if description.has_losses:
             self._shares.append(LOST)
             fates = "is blocked or gives up"
             if any(member.has_a_timeout for member in description.classes):
@@ -139,5 +131,3 @@ def share_figures(answers: Answers, k: int | None, shares: Sequence[str]) -> lis
     if _can_time(answers, k) and answers.is_stable(k):
         return [answers.mean(share, k) for share in shares]
     return [None] * len(shares)
-
-

@@ -28,8 +28,8 @@ from .._simulation.runs import Exposure
 from .._simulation.scheduled.playing import KeptRuns
 from .._simulation.steps import rows_at
 from .._solvers.solver import Question, quantity_of
-from .queue import PriorityQueue, description_of, solver_of
 from .costs import costs_of, demand_of, meaning_of_costs
+from .queue import PriorityQueue, description_of, solver_of
 from .risks import Risk, settings_with, warned_risk
 from .rows import Percentiles
 
@@ -200,6 +200,7 @@ class Simulation(Frozen):
             if description.classes[k].users is not None:
                 yield "arrival_rate", demand.rate
             yield "load", demand.load
+        if description.has_callers:
             yield from costs_of(self._answers(), k).items()
 
     def summary(self, percentiles: Reals = (50, 95, 99)) -> Table:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._core.table import Cell
 from .._description.timetable import Timetable
@@ -43,24 +44,19 @@ class SeenStorm(NamedTuple):
         if self.ends is None:
             return f"{opening} It eases, but has not ended in every run: as the schedule ends, {final}."
         if self.ends:
-            return f"{opening} It ends, and the load is below 1 from {when(timetable, (self.last + 1) * timetable.step)}."
+            relief = when(timetable, (self.last + 1) * timetable.step)
+            return f"{opening} It ends, and the load is below 1 from {relief}."
         return f"{opening} It does not end within the schedule: at its end, {final}."
 
 
-def summed(lines: Sequence[StepLine], column: str | None = None) -> Floats:
-    """Return the estimate and the ends of a load of all classes in each step: by default, that of first attempts."""
-    loads = np.zeros((lines[-1].step + 1, 3))
-    for line in lines:
-        figure = line.demand.load
-        if column is not None:
-            figure = line.figures[column] or figure
-        loads[line.step] += figure[:3]
-    return np.asarray(loads.T)
+def _by_step(lines: Sequence[StepLine], loads: Sequence[Figure]) -> Floats:
+    """Add up the classes, given a load for each line."""
+    return np.bincount([line.step for line in lines], [load.estimate for load in loads]).astype(float)
 
 
 def storm_in(lines: Sequence[StepLine]) -> SeenStorm | None:
-    first = summed(lines)[0]
-    load = summed(lines, WITH_ATTEMPTS)[0]
+    first = _by_step(lines, [line.demand.load for line in lines])
+    load = _by_step(lines, [line.figures[WITH_ATTEMPTS] or line.demand.load for line in lines])
     stormy = np.flatnonzero((first < 1) & (load >= 1))
     if not stormy.size:
         return None

@@ -1,24 +1,24 @@
 """The table of how each class fares."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._answers.answers import Answers, Watched
+from .._answers.answers import Answers
 from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share, shown
 from .._answers.stepwise import Stepwise
 from .._core.figure import Figure
-from .._core.numbers import Reals, each, percentile
+from .._core.numbers import Reals
 from .._core.progress import progress
 from .._core.table import Cell, Table
 from .._description.description import SHORT_JOBS, Description
-from .._description.outcomes import ATTEMPTS, COUNTED, LOST, STAY, WASTED
+from .._description.outcomes import ATTEMPTS, COUNTED, STAY, WASTED
 from .._solvers.solver import Solver
 from .costs import HEADINGS, Demand, cost_columns, cost_measures, costs_of, demand_of, interrupts, meaning_of_costs
-from .rows import OVER_ALL_STEPS, Percentiles, ends_of, estimates_of, share_figures, shares_in, time_figures, with_ends
 from .risks import Risk, warned_risk
+from .rows import OVER_ALL_STEPS, Percentiles, ends_of, estimates_of, share_figures, shares_in, time_figures, with_ends
 
 _MEANS = ("mean_number", "mean_wait", "mean")
 _RATE = "arrival_rate"
@@ -27,7 +27,6 @@ _MANY_CLASSES = 10
 #: The name of the load times the servers, wherever a table for people has both.
 BUSY_SERVERS = "busy servers"
 LOAD_NOTE = "The load is the share of each server's time. Busy servers is the load times the servers, in erlangs."
-
 
 
 class _Line(NamedTuple):
@@ -267,5 +266,3 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
     elif any(None in line.figures for line in lines if line.stable):
         notes.append("Two moments do not fix a percentile. Use from_moments(mean, scv) to fit a law that has them.")
     return Summary(answers, lines, levels, notes, warned_risk(description, method.settings))
-
-

@@ -13,13 +13,12 @@ from .._core.numbers import Reals
 from .._core.table import Cell, Table
 from .._description.description import ClassKey, Description
 from .._description.outcomes import ATTEMPTS, WASTED
-from .._description.timetable import Timetable
 from .._solvers.solver import QUANTITIES, Solver
 from .backlogs import Backlog, backlogs_of, record_of, sentences_on
-from .steps import COUNTS, StepFigures, StepLine
 from .costs import HEADINGS, WITH_ATTEMPTS, meaning_of_costs
 from .risks import Risk, warned_risk
 from .rows import Percentiles, ends_of, estimates_of, mean_service, with_ends
+from .steps import COUNTS, StepFigures, StepLine
 from .storms import SeenStorm, storm_in
 from .summary import why_unstable
 
@@ -98,7 +97,12 @@ class Timeline(Table):
     _risk: "Risk"
 
     def __init__(
-        self, answers: "Stepwise", layout: "StepFigures", lines: "list[StepLine]", backlogs: "list[Backlog]", risk: "Risk"
+        self,
+        answers: "Stepwise",
+        layout: "StepFigures",
+        lines: "list[StepLine]",
+        backlogs: "list[Backlog]",
+        risk: "Risk",
     ) -> None:
         description = answers.description
         rows = []

@@ -12,9 +12,9 @@ from .._description.outcomes import LOST
 from .._plotting.timelines import Level, Panel, Picture, Recovery, Series
 from .._solvers.solver import quantity_of
 from .backlogs import Backlog, foremost
-from .steps import StepFigures, StepLine
 from .costs import interrupts
 from .rows import Percentiles
+from .steps import StepFigures, StepLine
 
 _UNKNOWN = Figure.exactly(math.nan)
 # With more curves than this in a panel, each class has only its last percentile and those that an SLA limits.
