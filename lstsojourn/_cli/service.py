@@ -57,7 +57,7 @@ def _caller_argument(flag: str, value: Cell, time_unit: str) -> Cell:
     if flag == "cancel":
         return read_value(flag, Flag(), value, time_unit)
     if flag == "retries":
-        return quantity(value, 0, time_unit)
+        return quantity(str(value), 0, time_unit)
     if value.strip().lower() == _NONE:
         return None
     time = quantity(value, 1, time_unit)
