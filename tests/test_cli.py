@@ -16,7 +16,10 @@ MM1 = ("--rates", "10", "--mu", "100")
 SWITCH = ROOT / "examples/switch.toml"
 EXACT_EXAMPLES = sorted(
     set((ROOT / "examples").glob("*.[tj]*"))
-    - {ROOT / "examples" / name for name in ("worker-pool.toml", "bounded-service.toml")}
+    - {
+        ROOT / "examples" / name
+        for name in ("worker-pool.toml", "pods.toml", "retry-storm.toml", "bounded-service.toml")
+    }
 )
 NAMES = ["=1+1", "<b>", "$x^$", "[red]", "_a:b", "\x1b[31m"]
 
