@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from .._core.errors import AccuracyWarning, warn_outside
 from .._core.figure import Figure
 from .._core.table import Cell
-from .._simulation.intervals import too_short
+from .._simulation.intervals import words_for
 
 #: A table is simulated until each figure is within this share of its size, or the budget is spent.
 _PRECISION = 0.02
@@ -38,7 +38,7 @@ def warn_if_doubtful(figures: Iterable[Figure]) -> str:
     doubtful = [figure for figure in figures if figure.doubt]
     if not doubtful:
         return ""
-    words = too_short("; ".join(dict.fromkeys(figure.doubt for figure in doubtful))) + " Raise the budget."
+    words = words_for((figure.doubt for figure in doubtful), "Raise the budget.")
     warn_outside(AccuracyWarning(words, max(figure.error for figure in doubtful)))
     return words
 

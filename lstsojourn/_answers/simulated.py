@@ -9,7 +9,7 @@ from .._core.figure import Figure
 from .._core.parallel import run_all
 from .._simulation.digest import Digest
 from .._simulation.intervals import Intervals
-from .._simulation.runs import Exposure, longest_warm_up, warm_up_jobs
+from .._simulation.runs import Exposure, longest_warm_up, warm_up_jobs, was_too_cold
 from .._simulation.segments import play_segment
 from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
@@ -68,7 +68,7 @@ class SimulatedAnswers(DigestedAnswers):
 
     def run_to(self, jobs: int) -> bool:
         length, count = self._plan(jobs)
-        if length * count <= self.jobs or not self._watched:
+        if length * count <= self.jobs or not self._watched or self._has_collapsed():
             return False
         while True:
             if length != self._segment:
@@ -79,8 +79,11 @@ class SimulatedAnswers(DigestedAnswers):
                 self._warm_up = min(_LENGTHENING * self._warm_up, _LONGEST_WARM_UP)
                 self._segment = 0
                 length, count = self._plan(jobs)
-            elif self.jobs >= length * count:
+            elif self.jobs >= length * count or self._has_collapsed():
                 return True
+
+    def _has_collapsed(self) -> bool:
+        return self._exposure is not None and self._exposure.has_collapsed
 
     def _start_afresh(self, length: int) -> None:
         self._segment = length
@@ -91,7 +94,7 @@ class SimulatedAnswers(DigestedAnswers):
     def _needs_a_longer_warm_up(self) -> bool:
         assert self._exposure is not None
         has_room = self._warm_up < min(_LONGEST_WARM_UP, longest_warm_up(self.description, self._segment))
-        return has_room and any(map(self._exposure.settling.needs_a_longer_run, self._classes))
+        return has_room and was_too_cold(self.description, self._exposure, self._classes)
 
     def _play_to(self, count: int) -> None:
         length = self._segment
@@ -107,6 +110,8 @@ class SimulatedAnswers(DigestedAnswers):
             self._exposure = exposure if self._exposure is None else self._exposure.joined(exposure)
             self.jobs += length
             report(length if executor else 0)
+            if exposure.has_collapsed:
+                break
         assert self._exposure is not None
         self.intervals = Intervals(self.description, self._exposure)
 

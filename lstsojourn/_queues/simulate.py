@@ -11,7 +11,7 @@ from .._core.parallel import run_all
 from .._description.description import Description
 from .._simulation.jobs import Jobs
 from .._simulation.progress import simulation_progress
-from .._simulation.runs import Exposure, longest_warm_up, play, warm_up_jobs
+from .._simulation.runs import Exposure, longest_warm_up, play, warm_up_jobs, was_too_cold
 from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
 from .queue import PriorityQueue, solver_of
@@ -92,7 +92,7 @@ def simulate(
     warm_up = warm_up_jobs(description, stable)
     pooled, exposure = replicated(warm_up)
     longest = longest_warm_up(description, count)
-    if warm_up < longest and any(map(exposure.settling.needs_a_longer_run, stable)):
+    if warm_up < longest and was_too_cold(description, exposure, stable):
         del pooled  # two long runs should not be held at once
         pooled, exposure = replicated(longest)
     return simulation_of(queue, pooled, exposure, seed, runs)

@@ -22,7 +22,7 @@ from .._description.description import ClassKey
 from .._description.outcomes import SERVED, SHARES, Outcomes
 from .._distributions.discrete import Empirical
 from .._distributions.distribution import time_of
-from .._simulation.intervals import CONFIDENCE, Intervals, too_short
+from .._simulation.intervals import CONFIDENCE, Intervals, words_for
 from .._simulation.jobs import Jobs
 from .._simulation.runs import Exposure
 from .._simulation.scheduled.playing import KeptRuns
@@ -182,7 +182,7 @@ class Simulation(Frozen):
             tail = float(1 - check_percentile(percentile) / 100)
         estimate, low, high, doubt = self._figure(time, self._index(c), tail, float(confidence), self._step(step))
         if doubt:
-            warnings.warn(AccuracyWarning(f"{too_short(doubt)} Simulate more jobs.", high - low), stacklevel=2)
+            warnings.warn(AccuracyWarning(words_for([doubt], "Simulate more jobs."), high - low), stacklevel=2)
         return Interval(estimate, low, high)
 
     def _statistics(self, k: int, levels: "Percentiles") -> "Iterator[tuple[str, Figure | None]]":
@@ -230,7 +230,7 @@ class Simulation(Frozen):
                 estimate, low, high, doubt = figure
                 rows.append([name, seen[k], column, estimate, low, high, not doubt])
                 if doubt:
-                    notes.append(too_short(doubt))
+                    notes.append(words_for([doubt]))
         columns = ["class", "jobs", "statistic", "estimate", "low", "high", "reliable"]
         risk = warned_risk(solver.description, settings_with(self.seed))
         notes += meaning_of_costs(solver.description) + risk.notes

@@ -34,11 +34,14 @@ class Backlog(NamedTuple):
 
 def _share_that_stays(description: Description, k: int, waits: Floats) -> Floats:
     """Return the share of class k's jobs that would wait so long."""
-    patience = description.classes[k].patience
-    if patience is None or not description.gives_up(k):
-        return np.ones(waits.size)
-    with np.errstate(all="ignore"):
-        return time_of(patience).evaluator.evaluate("sf", waits, thorough=False)[0]
+    member = description.classes[k]
+    shares = np.ones(waits.size)
+    if member.caller is not None and member.caller.cancel and member.caller.timeout is not None:
+        shares[waits >= member.caller.timeout] = 0
+    if member.patience is not None and not description.discipline.shares_among:
+        with np.errstate(all="ignore"):
+            shares *= time_of(member.patience).evaluator.evaluate("sf", waits, thorough=False)[0]
+    return shares
 
 
 def backlog(description: Description, classes: Sequence[int], servers: float, variance: float) -> Backlog:

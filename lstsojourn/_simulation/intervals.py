@@ -3,16 +3,19 @@
 import math
 import operator
 import sys
+from collections.abc import Iterable
 
 import numpy as np
 
 from .._core.figure import Figure
 from .._core.numbers import Floats
+from .._description.callers import most_attempts
 from .._description.description import Description
-from .._description.outcomes import SHARES
+from .._description.outcomes import ATTEMPTS, COSTS, SHARES, WASTED
 from .batches import Ratio, critical_value, ratio
 from .digest import Digest
 from .runs import Exposure
+from .stand_ins import independent_lines, request_rates
 from .starts import LITTLE_TIMES
 from .timescales import NEGLIGIBLE_CHANCE, Congestion, congestion, warm_up_time
 from .unseen import LongJobs, Unseen
@@ -40,10 +43,15 @@ UNFINISHED = "some jobs stay for much of the run, so that it breaks Little's law
 TOO_SLOW = "the queue changes too slowly for it"
 MAY_NOT_KEEP_UP = "a class that never gives up may not keep up with what the others leave of the servers"
 UNSEEN_TAIL = "it has not seen enough of the rare long jobs that cause much of the delay"
+COLLAPSED = "the service tipped over by itself into a storm of attempts, and did not recover"
 
 
-def too_short(doubt: str) -> str:
-    return f"The run is too short for a reliable interval: {doubt}."
+def words_for(doubts: Iterable[str], remedy: str = "") -> str:
+    """Say why some intervals cannot be relied on. The remedy is for a run that is too short, and cures no collapse."""
+    distinct = dict.fromkeys(doubts)
+    if COLLAPSED in distinct:
+        return f"No figure is reliable: {COLLAPSED}. The figures mix the time before that with the time after."
+    return f"The run is too short for a reliable interval: {'; '.join(distinct)}. {remedy}".rstrip()
 
 
 def bounds_on_a_share(tail: float, below: Floats, above: Floats) -> tuple[Floats, Floats]:
@@ -65,7 +73,9 @@ class Intervals:
         self._exposure = exposure
         self._settling = exposure.settling
         self._confidence = confidence
-        self._long_jobs = LongJobs(description, exposure.tails)
+        self._long_jobs = LongJobs(description, exposure.tails, exposure.usage)
+        self._rates = request_rates(description, exposure.usage)
+        self._rate = sum(self._rates)
         self._by_class: dict[int | None, tuple[Congestion, Unseen]] = {}
 
     def _circumstances(self, k: int | None) -> tuple[Congestion, Unseen]:
@@ -74,14 +84,15 @@ class Intervals:
             if k is None:
                 self._by_class[k] = self._of_an_arbitrary_job()
             else:
-                self._by_class[k] = congestion(self._description, k), self._long_jobs.unseen(k)
+                met = congestion(self._description, k, self._exposure.usage)
+                self._by_class[k] = met, self._long_jobs.unseen(k)
         return self._by_class[k]
 
     def _of_an_arbitrary_job(self) -> tuple[Congestion, Unseen]:
         """Return the worst congestion of any class, and the average of the rest."""
         classes = self._description.covered(None)
         congestions, unseen = zip(*map(self._circumstances, classes), strict=True)
-        shares = [float(self._description.classes[j].rate) / self._description.rate for j in classes]
+        shares = [self._rates[j] / self._rate for j in classes]
         worst = map(max, zip(*congestions, strict=True))
         averages = (math.fsum(map(operator.mul, shares, column)) for column in zip(*unseen, strict=True))
         return Congestion(*worst), Unseen(*averages)
@@ -120,7 +131,7 @@ class Intervals:
         memory = self._circumstances(k)[0].memory
         if digest.counts.sum() < FEWEST_JOBS:
             return TOO_FEW_JOBS
-        if memory == math.inf and self._description.has_losses:
+        if memory == math.inf and (self._description.has_losses or self._description.has_users):
             return MAY_NOT_KEEP_UP
         if self._remembers_the_start(k):
             return REMEMBERS_THE_START
@@ -134,9 +145,45 @@ class Intervals:
             return TOO_SLOW
         return ""
 
+    def _unless_collapsed(self, figure: Figure, most: float) -> Figure:
+        """The longer a storm goes on, the worse the figures become."""
+        if not self._exposure.has_collapsed:
+            return figure
+        low = figure.low if math.isnan(figure.estimate) else figure.estimate
+        return Figure(figure.estimate, low, most, COLLAPSED)
+
     def mean(self, digest: Digest, k: int | None, time: str) -> Figure:
         if time in SHARES:
             return self.share_above(digest, k, 0.0)
+        if time in COSTS and digest.counts.any():
+            return self._unless_collapsed(self._mean_cost(digest, k, time), math.inf)
+        return self._unless_collapsed(self._mean_time(digest, k, time), math.inf)
+
+    def _mean_cost(self, digest: Digest, k: int | None, cost: str) -> Figure:
+        """A cost is as a share is: if next to no request had more than the least, a few clusters easily could have."""
+        found = ratio(digest.totals, digest.counts, self._confidence)
+        met, unseen = self._circumstances(k)
+        covered = self._description.covered(k)
+        members = [self._description.classes[j] for j in covered]
+        further = max(member.calls * (most_attempts(member.caller) - 1) for member in members)
+        if cost == ATTEMPTS:
+            if not further and len({member.calls for member in members}) == 1:
+                return Figure.exactly(float(members[0].calls))
+            least = float(min(member.calls for member in members))
+            stake = float(min(further, _ROUGHNESS * found.value))
+            widening = unseen.overloaded * stake
+        else:
+            least = 0.0
+            stake = max(member.calls * member.service.mean() for member in members)
+            widening = max(self._long_jobs.unseen_size(j) * self._description.classes[j].calls for j in covered)
+        above = found.above
+        if np.count_nonzero(digest.above(least)) < FEWEST_EVENTS:
+            above += stake * self._a_few_clusters(met.memory)
+        # Long jobs may never be wasted at all, so they only widen that interval.
+        doubt = self._doubt(digest, k, found._replace(above=above), 0.0 if cost == WASTED else widening)
+        return Figure(found.value, max(found.value - found.below, least), found.value + above + widening, doubt)
+
+    def _mean_time(self, digest: Digest, k: int | None, time: str) -> Figure:
         if not digest.counts.any():
             return Figure(math.nan, 0.0, math.inf, TOO_FEW_JOBS)
         found = ratio(digest.totals, digest.counts, self._confidence)
@@ -165,8 +212,8 @@ class Intervals:
 
     def _a_few_clusters(self, memory: float) -> float:
         """Return the share of the jobs that a few clusters of losses would make up."""
-        rate = self._description.rate
-        in_a_memory = max(1.0, rate * memory)
+        rate = self._rate
+        in_a_memory = max(1.0, rate * memory / independent_lines(self._description))
         cluster = in_a_memory if self._description.patterns else math.sqrt(in_a_memory)
         return critical_value(self._confidence) ** 2 * cluster / (rate * self._exposure.duration)
 
@@ -183,6 +230,9 @@ class Intervals:
         return found._replace(below=max(found.below, least), above=max(found.above, least)), widening
 
     def share_above(self, digest: Digest, k: int | None, t: float) -> Figure:
+        return self._unless_collapsed(self._share_above(digest, k, t), 1.0)
+
+    def _share_above(self, digest: Digest, k: int | None, t: float) -> Figure:
         if not digest.counts.any():
             return Figure(math.nan, 0.0, 1.0, TOO_FEW_JOBS)
         found, widening = self._share(digest, k, t, None)
@@ -196,7 +246,7 @@ class Intervals:
         return Figure(found.value, max(found.value - found.below, 0.0), found.value + found.above)
 
     def percentile(self, digest: Digest, k: int | None, tail: float) -> Figure:
-        return self._from_either_start(self._percentile(digest, k, tail), k)
+        return self._unless_collapsed(self._from_either_start(self._percentile(digest, k, tail), k), math.inf)
 
     def _percentile(self, digest: Digest, k: int | None, tail: float) -> Figure:
         """Return the time that a share `tail` of the jobs exceeds.
@@ -219,7 +269,8 @@ class Intervals:
             return Figure(estimate, low, math.inf, doubt or TOO_FEW_EVENTS)
         # A run holds about one surge of late jobs for each memory that they fill together.
         met = self._circumstances(k)[0]
-        few_surges = tail * self._exposure.duration < _FEWEST_SURGES * met.memory or found.events < _FEWEST_SURGES
+        watched_for = self._exposure.duration * independent_lines(self._description)
+        few_surges = tail * watched_for < _FEWEST_SURGES * met.memory or found.events < _FEWEST_SURGES
         if few_surges and met.chance > tail:
             doubt = doubt or TOO_FEW_EVENTS
         return Figure(estimate, low, high, doubt)

@@ -1,6 +1,6 @@
 """One independent run: warm up, serve, and keep the jobs in the middle."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +9,13 @@ from .._core.numbers import Floats
 from .._core.progress import still_working
 from .._description.description import Description
 from .jobs import Jobs
-from .serving import serve, serve_requests
+from .serving import sends_requests, serve, serve_requests
+from .stand_ins import request_rates
 from .starts import Settling, Window, draw_crowd, have_met, settling_of
 from .tails import Tail, tail_of
 from .timescales import congestion, warm_up_time
+from .tipping import can_tip_over, has_tipped_over
+from .usage import Usage, usage_of
 from .vacations import vacations_of
 from .workload import Seed, Workload, draw_workload
 
@@ -21,6 +24,8 @@ _LEAST_WARM_UP = 1000
 # since a run that is shorter than its warm-up is too short to be believed in any case.
 _CHEAP_WARM_UP = 50_000
 _WARM_UP_FOR_EACH_SERVER = 50
+# The load of callers and users is known only after a run, so their warm-up is this many times what seems enough.
+_TO_SPARE = 1.5
 
 
 class Exposure(NamedTuple):
@@ -32,11 +37,18 @@ class Exposure(NamedTuple):
     #: Of each class's sizes, and last of the vacations.
     tails: list[Tail]
     settling: Settling
+    #: None where the model itself tells the load.
+    usage: Usage | None = None
+    #: Whether any run tipped over into a storm.
+    has_collapsed: bool = False
 
     def joined(self, other: "Exposure") -> "Exposure":
         tails = [mine.joined(theirs) for mine, theirs in zip(self.tails, other.tails, strict=True)]
         settling = self.settling.joined(other.settling)
-        return Exposure(self.duration + other.duration, min(self.warm_up, other.warm_up), tails, settling)
+        usage = self.usage and other.usage and self.usage.joined(other.usage)
+        warm_up = min(self.warm_up, other.warm_up)
+        has_collapsed = self.has_collapsed or other.has_collapsed
+        return Exposure(self.duration + other.duration, warm_up, tails, settling, usage, has_collapsed)
 
 
 class Run(NamedTuple):
@@ -50,21 +62,51 @@ class Run(NamedTuple):
     recorded: slice
 
 
+def _leaves_the_load_open(description: Description) -> bool:
+    return description.has_callers or description.has_users
+
+
+def _time_to_warm_up(description: Description, classes: Iterable[int], usage: Usage | None) -> float:
+    levels = {description.classes[k].level: k for k in classes if description.keeps_up(k)}
+    memory = congestion(description, levels[max(levels)], usage).memory if levels else 0.0
+    return warm_up_time(description, memory)
+
+
 def warm_up_jobs(description: Description, classes: Iterable[int]) -> float:
     """Return the jobs that must arrive before the given classes, if stable, have forgotten an empty start."""
-    levels = {description.classes[k].level: k for k in classes if description.keeps_up(k)}
-    memory = congestion(description, levels[max(levels)]).memory if levels else 0.0
-    return max(_LEAST_WARM_UP, description.rate * warm_up_time(description, memory))
+    time = _time_to_warm_up(description, classes, None)
+    if not _leaves_the_load_open(description):
+        return max(_LEAST_WARM_UP, description.rate * time)
+    return max(_LEAST_WARM_UP, _TO_SPARE * sum(request_rates(description)) * time)
+
+
+def was_too_cold(description: Description, exposure: Exposure, classes: Collection[int]) -> bool:
+    """Return whether some runs show that a longer warm-up would help."""
+    if exposure.has_collapsed:
+        return False
+    if exposure.usage is not None and exposure.warm_up < _time_to_warm_up(description, classes, exposure.usage):
+        return True
+    return any(map(exposure.settling.needs_a_longer_run, classes))
 
 
 def longest_warm_up(description: Description, jobs: int) -> int:
     """Return the most jobs that are worth serving before so many are recorded."""
-    return max(jobs, _CHEAP_WARM_UP, _WARM_UP_FOR_EACH_SERVER * description.servers)
+    return max(jobs, _CHEAP_WARM_UP, _WARM_UP_FOR_EACH_SERVER * description.all_servers)
+
+
+def _is_tried_with_a_crowd(description: Description) -> bool:
+    """Users cannot be outnumbered, and a crowd could start a storm that the calm regime would never meet.
+
+    Behind a balancer the two runs never become one, so the second is worth its time only where a room can fill.
+    """
+    if description.has_users or can_tip_over(description):
+        return False
+    return description.capacity is not None or not sends_requests(description)
 
 
 def _from_a_crowd(description: Description, empty: Window, seed: Seed) -> Window | None:
     """Serve the same jobs after a crowd. Return None if that makes no difference to those that are recorded."""
-    if description.has_users:
+    if not _is_tried_with_a_crowd(description):
         return None
     crowd = draw_crowd(description, empty, seed)
     size = crowd.kinds.size
@@ -98,15 +140,22 @@ def play(description: Description, jobs: int, warm_up: float, seed: Seed, report
     window = Window(workload, everyone, recorded)
 
     duration = jobs / description.rate
+    warmed_for = before / description.rate
+    if description.has_users:
+        duration = window.end - window.start
+        warmed_for = window.start
     count = len(description.classes)
     firsts = np.bincount(workload.kinds[:before], minlength=count)
     seen = np.bincount(workload.kinds[recorded], minlength=count)
     tails = []
     for k, member in enumerate(description.classes):
         sizes = (workload.sizes_by_class or {}).get(k, np.empty(0))
-        tails.append(tail_of(sizes[firsts[k] : firsts[k] + seen[k]], float(member.rate) * duration))
+        draws = float(member.rate) * duration if member.users is None else float(seen[k])
+        tails.append(tail_of(sizes[firsts[k] : firsts[k] + seen[k]], draws))
     tails.append(vacations.tail if vacations else Tail(np.empty(0), 0.0))
     settling = settling_of(window, _from_a_crowd(description, window, seed), count)
-    exposure = Exposure(duration, before / description.rate, tails, settling)
     kept = Jobs(*(column[recorded] for column in everyone))
+    usage = usage_of(kept, duration, count) if _leaves_the_load_open(description) else None
+    has_collapsed = has_tipped_over(description, workload.arrivals, everyone)
+    exposure = Exposure(duration, warmed_for, tails, settling, usage, has_collapsed)
     return Run(kept, exposure, everyone, workload.arrivals, workload.sizes, recorded)

@@ -68,20 +68,22 @@ def _crowd_sizes(description: Description, window: Window) -> Array:
     length = max(window.end - window.start, np.finfo(float).tiny)
     busy = window.total(np.where(everyone.fates == SERVED, window.workload.sizes, 0.0), classes) / length
     delayed = np.maximum(window.total(everyone.sojourn, classes) / length - busy, 0)
-    spare = max(1 - busy.sum() / description.servers, 0)
+    spare = max(1 - busy.sum() / description.all_servers, 0)
     warming = np.bincount(everyone.kinds[: window.recorded.start], minlength=classes)
     load = max(description.load, 1)
     counts = 1 + busy + 2 * np.sqrt(busy) + _TIMES_THE_DELAYED * delayed + _SHARE_OF_SPARE_TIME * spare * warming / load
     taking_part = [bool(member.rate) and description.keeps_up(k) for k, member in enumerate(description.classes)]
+    room = description.capacity and description.capacity * description.replicas
     if (everyone.fates == BLOCKED).any():
         # A rare class may slowly take over the room. It gets its share at once, unless that is too much work.
-        assert description.capacity is not None
-        means = np.array([member.service.mean() for member in description.classes])
-        affordable = _SHARE_OF_SPARE_TIME * window.start * description.servers / np.maximum(means, window.start / 1e18)
-        counts = np.maximum(counts, np.minimum(description.capacity, affordable) / sum(taking_part))
+        assert room is not None
+        means = np.array([member.calls * member.service.mean() for member in description.classes])
+        spare_work = _SHARE_OF_SPARE_TIME * window.start * description.all_servers
+        affordable = spare_work / np.maximum(means, window.start / 1e18)
+        counts = np.maximum(counts, np.minimum(room, affordable) / sum(taking_part))
     counts = np.where(taking_part, np.minimum(counts, everyone.kinds.size), 0.0)
-    if description.capacity is not None and counts.sum() > description.capacity:
-        counts = np.minimum(counts, _fair_share(counts, description.capacity))
+    if room is not None and counts.sum() > room:
+        counts = np.minimum(counts, _fair_share(counts, room))
     return np.rint(counts).astype(np.int64)
 
 

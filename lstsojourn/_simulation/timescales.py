@@ -15,6 +15,9 @@ from .._description.description import ClassDescription, Description
 from .._description.patterns.process import Modulation
 from .._description.patterns.surges import cycle_time, excess_variance
 from .confinement import backlog, lines_down_to
+from .serving import sends_requests
+from .stand_ins import FULLEST, as_one_pool, balances_blindly, one_replica_of, request_rates, without_users
+from .usage import Usage
 
 # A law's second moment counts for at most this many squared means. What is rarer is the business of `tails`.
 _MOST_SPREAD = 100
@@ -26,6 +29,10 @@ NEGLIGIBLE_CHANCE = 1e-4
 _NEARLY_ALWAYS = 0.95
 # An empty start is forgotten, to under 1%, after this many memories.
 _MEMORIES_TO_WARM_UP = 5
+# Many replicas under two choices forget their state in this many residual services, over the share that is spare.
+_MEMORY_OF_TWO_CHOICES = 2
+# Users who leave less than this share of the servers may starve the classes below them.
+_NEXT_TO_NOTHING = 0.01
 
 
 class Congestion(NamedTuple):
@@ -148,8 +155,7 @@ def _confined(description: Description, k: int) -> tuple[float, float]:
     return wait, memory
 
 
-def congestion(description: Description, k: int) -> Congestion:
-    """Estimate the congestion that a stable class meets."""
+def _in_one_line(description: Description, k: int) -> Congestion:
     servers = description.servers
     vacation = description.vacation
     level = description.classes[k].level
@@ -182,10 +188,65 @@ def congestion(description: Description, k: int) -> Congestion:
     return Congestion(chance, wait, 0.0)
 
 
+def _behind_the_balancer(description: Description, pool: Description, k: int) -> Congestion:
+    """Blind balancing makes many slow lines, and the least jobs nearly one pool. Two choices lie between."""
+    pooled = _in_one_line(pool, k)
+    if description.replicas == 1:
+        return pooled
+    line = _in_one_line(one_replica_of(description, pool), k)
+    if balances_blindly(description):
+        return Congestion(*map(max, line, pooled))
+    work = _work(pool, pool.classes)
+    if not work.mean:
+        return pooled
+    if description.balancer == "least-jobs":  # a job that does wait has only the servers of one replica to hope for
+        return pooled._replace(wait=pooled.wait + pooled.chance * work.residual / description.servers)
+    spare = max(1 - pool.load_up_to(k), 1 - FULLEST)
+    memory = min(line.memory, _MEMORY_OF_TWO_CHOICES * work.residual / spare)
+    return Congestion(max(line.chance**2, pooled.chance), line.chance * line.wait + pooled.wait, memory + pooled.memory)
+
+
+def _is_starved_by_users(description: Description, pool: Description, k: int) -> bool:
+    """Users take what they can of the servers, whatever the classes below them need."""
+    member = description.classes[k]
+    is_below_users = any(other.users is not None and other.level < member.level for other in description.classes)
+    is_confined = member.users is not None or description.capacity is not None or description.gives_up(k)
+    return is_below_users and not is_confined and pool.load_up_to(k) > 1 - _NEXT_TO_NOTHING
+
+
+def _with_users(description: Description, pool: Description, k: int, usage: Usage | None) -> Congestion:
+    """However busy the servers are, users forget their state in the time that each takes to come round again."""
+    met = _behind_the_balancer(description, pool, k)
+    if _is_starved_by_users(description, pool, k):
+        return met._replace(memory=math.inf)
+    level = description.levels[k]
+    cycle = 0.0
+    for member, rate in zip(description.classes, request_rates(description, usage), strict=True):
+        if member.users is not None and (member.level <= level or description.capacity is not None):
+            cycle = max(cycle, member.users.count / rate)
+    work = _work(pool, pool.classes)
+    longest = cycle + (work.residual if work.mean else 0.0)
+    others = _behind_the_balancer(description, without_users(description, pool), k)
+    return Congestion(met.chance, min(met.wait, others.wait + longest), min(met.memory, others.memory + longest))
+
+
+def congestion(description: Description, k: int, usage: Usage | None = None) -> Congestion:
+    """Estimate the congestion that a stable class meets. Only a run's `usage` tells what retries and hedges add."""
+    if not sends_requests(description):
+        return _in_one_line(description, k)
+    pool = as_one_pool(description, usage)
+    met = _with_users(description, pool, k, usage) if description.has_users else _behind_the_balancer(description, pool, k)
+    if usage is None:
+        return met
+    # Requests that pause between their attempts carry the past with them.
+    pausing = [j for j, c in enumerate(description.classes) if c.caller is not None and c.caller.backoff is not None]
+    return met._replace(memory=met.memory + max(map(usage.rest_of_a_stay, pausing), default=0.0))
+
+
 def warm_up_time(description: Description, memory: float) -> float:
     """Return the time in which a class with this memory forgets an empty start."""
     if not memory:
         return 0.0
     # The busy servers approach their usual number exponentially, and must come within its square root.
-    filling = _work(description, description.classes).residual * math.log(description.servers)
+    filling = _work(description, description.classes).residual * math.log(description.all_servers)
     return _MEMORIES_TO_WARM_UP * memory + filling

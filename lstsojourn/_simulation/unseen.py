@@ -7,8 +7,12 @@ import math
 from typing import NamedTuple
 
 from .._core.caching import cached_property
-from .._description.description import Description
+from .._description.callers import answers_needed, can_hedge
+from .._description.description import ClassDescription, Description
+from .serving import sends_requests
+from .stand_ins import as_one_pool, balances_blindly, one_replica_of
 from .tails import Shortfall, Tail, shortfall
+from .usage import Usage
 
 # Where jobs are lost, a backlog drains at least as if this share of the servers were spare.
 _LEAST_SPARE_WITH_LOSSES = 0.1
@@ -36,16 +40,53 @@ class _Obstacle(NamedTuple):
     pile_up: float
 
 
+def _is_cut_short(member: ClassDescription, tail: Tail) -> bool:
+    """Return whether a caller cancels any attempt that is longer than those that the run has seen."""
+    caller = member.caller
+    if caller is None or not caller.cancel:
+        return False
+    has_a_rival = answers_needed(caller) < caller.fan_out or (can_hedge(caller) and caller.resample)
+    return has_a_rival or _has_timed_out(member, tail)
+
+
+def _has_timed_out(member: ClassDescription, tail: Tail) -> bool:
+    if member.caller is None or member.caller.timeout is None or not tail.largest.size:
+        return False
+    return bool(tail.largest[0] >= member.caller.timeout)
+
+
+def _line_of(description: Description, usage: Usage | None) -> Description:
+    """Return the line that one long job can hold up."""
+    if not sends_requests(description):
+        return description
+    pool = as_one_pool(description, usage)
+    return one_replica_of(description, pool) if balances_blindly(description) else pool
+
+
 class LongJobs:
     """Compares the tails that a run has seen with those of the laws."""
 
-    def __init__(self, description: Description, tails: list[Tail]) -> None:
-        self._description = description
+    def __init__(self, description: Description, tails: list[Tail], usage: Usage | None = None) -> None:
+        self._senders = description.classes
+        self._description = _line_of(description, usage)
+        self._population = math.inf
+        if all(member.users is not None or not member.rate for member in description.classes):
+            self._population = sum(member.users.count for member in description.classes if member.users is not None)
         self._tails = tails
 
     @cached_property
     def _shortfalls(self) -> dict[int, Shortfall]:
         return {}
+
+    def unseen_size(self, k: int) -> float:
+        """Return what the long jobs would add to a class's mean size."""
+        return self._shortfall(k).mean
+
+    def _lack(self, j: int) -> Shortfall:
+        """Return the part of a shortfall that would have been served."""
+        if _is_cut_short(self._senders[j], self._tails[j]):
+            return Shortfall(0.0, 0.0)
+        return self._shortfall(j)
 
     def _shortfall(self, j: int) -> Shortfall:
         if j not in self._shortfalls:
@@ -55,7 +96,7 @@ class LongJobs:
         return self._shortfalls[j]
 
     def _spare(self, load: float) -> float:
-        if self._description.has_losses:
+        if self._description.has_losses or self._population < math.inf:
             return max(1 - load, _LEAST_SPARE_WITH_LOSSES)
         return 1 - load
 
@@ -71,7 +112,7 @@ class LongJobs:
         description = self._description
         level = description.classes[k].level
         obstacles = [
-            _Obstacle(float(member.rate), self._shortfall(j), self._pile_up(spare))
+            _Obstacle(float(member.rate), self._lack(j), self._pile_up(spare))
             for j, member in enumerate(description.classes)
             if member.rate and (member.level <= level or not member.preemptible)
         ]
@@ -83,12 +124,15 @@ class LongJobs:
     def _most_delay(self, k: int) -> float:
         """Return by how much the mean wait can grow, for each share of the time that long jobs take."""
         description = self._description
+        member = self._senders[k]
+        limits = [self._population / description.rate]
         if description.capacity is not None:  # a long job holds up no more than a roomful
-            return description.capacity * max(1.0, description.load) / description.rate
-        patience = description.classes[k].patience
-        if patience is not None and description.gives_up(k):
-            return patience.mean()
-        return math.inf
+            limits.append(description.capacity * max(1.0, description.load) / description.rate)
+        elif member.patience is not None and not description.discipline.shares_among:
+            limits.append(member.patience.mean())
+        if member.caller is not None and member.caller.timeout is not None:
+            limits.append(member.caller.timeout * (1 + member.caller.retries))
+        return min(limits)
 
     def unseen(self, k: int) -> Unseen:
         description = self._description
@@ -109,8 +153,10 @@ class LongJobs:
             # Several servers can all be held by long jobs, so with an infinite variance the mean is never safe.
             if lack.second_moment == math.inf and not is_shielded:
                 wait = math.inf
-        if description.has_losses:
+        if description.has_losses or self._most_delay(k) < math.inf:
             taken = overloaded + extra_load
             wait = min(wait, taken * self._most_delay(k)) if taken else 0.0
-        service = self._shortfall(k).mean / (spare if is_shielded else spare_above)
+        service = self._lack(k).mean / (spare if is_shielded else spare_above)
+        if _has_timed_out(self._senders[k], self._tails[k]):  # a longer job would only have failed too
+            service = 0.0
         return Unseen(wait, service, overloaded, extra_load)
