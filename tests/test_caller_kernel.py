@@ -143,7 +143,7 @@ def test_against_exact_fractions_in_any_unit_of_time(discipline, data, replicas,
     workload = Workload(np.array(arrivals, float) * unit, np.array(sizes, float) * unit, np.array(kinds))
     users = [] if rules[1].think is None else [(0, 1)] * 2
     count = len(rows) + 3 * len(users)
-    found, sent = with_its_attempts(lambda: served(queue, workload, count=count, at_once=True))
+    found, sent = with_its_attempts(lambda: served(queue, workload, count=count, at_once=True, keeps_visits=True))
 
     script = [Choice(replica, as_quarters(size, unit), as_quarters(patience, unit)) for replica, size, patience in sent]
     stations = [Station(discipline, [], steps, False, capacity, vacation) for _ in range(replicas)]
@@ -153,11 +153,12 @@ def test_against_exact_fractions_in_any_unit_of_time(discipline, data, replicas,
     for figures, request in zip(figures_of(found.jobs, unit), service.requests, strict=True):
         certain = slice(-2 if request.had_a_dead_heat else None)
         assert figures[certain] == pytest.approx(np.array(service.figures_of(request), float)[certain], abs=1e-9)
-    present = np.zeros((2, len(steps)))
-    for attempt in service.attempts:
-        ends = np.array([attempt.sent, attempt.sent + service.result(attempt)[1]], float)
-        present[attempt.call.request.kind] += np.diff(np.arange(len(steps) + 1).clip(*ends))
-    assert found.present[0] == pytest.approx(present, abs=1e-9)
+    for k in range(2):
+        own = [attempt for attempt in service.attempts if attempt.call.request.kind == k]
+        visits = found.visits.of_class(k)
+        assert np.sort(visits.arrivals) / unit == pytest.approx(sorted(float(a.sent) for a in own), abs=1e-9)
+        exits = sorted(float(a.sent + service.result(a)[1]) for a in own)
+        assert np.sort(visits.exits) / unit == pytest.approx(exits, abs=1e-9)
 
 
 def busy_queue(balancer, discipline):

@@ -8,13 +8,13 @@ import numpy as np
 from .._core.errors import ModelError
 from .._core.figure import Figure
 from .._core.numbers import Floats
-from .._description.outcomes import LOST
+from .._description.outcomes import ATTEMPTS, LOST
 from .._simulation.digest import PIECES, Digest, cells_of
-from .._simulation.intervals import Intervals
+from .._simulation.intervals import COLLAPSED, Intervals
 from .._simulation.jobs import Jobs
-from .._simulation.zeros import is_zero
+from .._simulation.zeros import fixed_attempts, is_zero
 from .._solvers.solver import Solver
-from .answers import Answers, Watched
+from .answers import FAR, Answers, Promise, Watched
 
 
 class DigestedAnswers(Answers):
@@ -40,6 +40,8 @@ class DigestedAnswers(Answers):
         return None
 
     def mean(self, time: str, k: int | None) -> Figure:
+        if time == ATTEMPTS and (attempts := fixed_attempts(self.description, k)):
+            return Figure.exactly(attempts)
         return self._known(time, k, math.inf) or self.intervals.mean(self.digest(time, k), k, time)
 
     def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
@@ -48,6 +50,12 @@ class DigestedAnswers(Answers):
 
     def share_above(self, time: str, k: int | None, t: float) -> Figure:
         return self._known(time, k, 1.0) or self.intervals.share_above(self.digest(time, k), k, t)
+
+    def violation(self, promise: Promise) -> Figure:
+        violation = super().violation(promise)
+        if violation.doubt == COLLAPSED and violation.estimate == FAR:  # the storm left no answer to time
+            return violation._replace(low=FAR)
+        return violation
 
 
 def times_seen(solver: Solver, jobs: Jobs, time: str, k: int | None, where: str = "in this run") -> Floats:

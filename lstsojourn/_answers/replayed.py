@@ -12,10 +12,16 @@ from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._description.description import Description
 from .._simulation.intervals import CONFIDENCE, TOO_FEW_JOBS
-from .._simulation.jobs import Jobs
-from .._simulation.recorded import at_another_load, draws_patience, is_drawn, jobs_in_replay, recorded_workload
-from .._simulation.serving import serve
-from .._simulation.workload import Seed, Workload
+from .._simulation.recorded import (
+    at_another_load,
+    draws_as_it_goes,
+    draws_patience,
+    is_drawn,
+    jobs_in_replay,
+    recorded_workload,
+)
+from .._simulation.serving import Served, serve_requests
+from .._simulation.workload import Seed
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
 from .simulated import FIRST_LOOK, Settings
@@ -32,6 +38,9 @@ DRAWN = (
     "that choice, and not another day."
 )
 DRAWN_PATIENCE = "Each job's patience is drawn at random. The 95% intervals cover that choice, and not another day."
+DRAWN_CHOICES = (
+    "The choices of the balancer or the callers are drawn at random. The 95% intervals cover that, and not another day."
+)
 VERSIONS = "The 95% intervals cover what the log leaves open."
 
 
@@ -71,6 +80,8 @@ def replay_notes(description: Description, other_loads: bool = False) -> list[st
         notes.append(DRAWN)
     if draws_patience(description):
         notes.append(DRAWN_PATIENCE)
+    if draws_as_it_goes(description):
+        notes.append(DRAWN_CHOICES)
     if log.versions:
         notes.append(VERSIONS)
     return list(filter(None, [log.refusal, *notes]))
@@ -153,7 +164,7 @@ class ReplayedAnswers(FromDraws):
 
     def run_to(self, jobs: int) -> bool:
         wanted = 1
-        if at_another_load(self.description) or draws_patience(self.description):
+        if any(draws(self.description) for draws in (at_another_load, draws_patience, draws_as_it_goes)):
             affordable = min(jobs, self._settings.budget) / jobs_in_replay(self.description, self._log)
             wanted = min(max(round(affordable), _FEWEST_DRAWS), _MOST_DRAWS)
         if versions := len(self._log.versions):  # each is replayed equally often
@@ -162,15 +173,16 @@ class ReplayedAnswers(FromDraws):
             return False
         for run in range(self._count, wanted):
             workload = recorded_workload(self.description, self._log, Seed(self._settings.seed, run))
-            served = serve(self.description, workload, None, self._settings.report)
-            self._keep(workload, served)
-            self.jobs += served.kinds.size
+            by_step = self.description.schedule is not None
+            served = serve_requests(self.description, workload, None, self._settings.report, keeps_visits=by_step)
+            self._keep(served)
+            self.jobs += served.jobs.kinds.size
         self._count = wanted
         return True
 
-    def _keep(self, workload: Workload, served: Jobs) -> None:
+    def _keep(self, served: Served) -> None:
         for (time, k), draws in self._draws.items():
-            draws.append(served.values(time, k))
+            draws.append(served.jobs.values(time, k))
 
     def draws(self, time: str, k: int | None) -> list[Floats]:
         return self._draws[time, k]

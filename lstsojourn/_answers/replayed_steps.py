@@ -10,8 +10,8 @@ from .._description.outcomes import BACKLOG, COUNTED
 from .._simulation.jobs import Jobs
 from .._simulation.scheduled.backlogs import quantile_over_runs, times_gone
 from .._simulation.segments import COUNTS
+from .._simulation.serving import Served
 from .._simulation.steps import mean_present, rows_at
-from .._simulation.workload import Workload
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
 from .replayed import FromDraws, ReplayedAnswers
@@ -58,28 +58,28 @@ class ReplayedSteps(ReplayedAnswers, Stepwise):
         self._has_jobs = table.rates > 0
         super().__init__(solver, [key for key in keys if key[0] not in (BACKLOG, *COUNTS)], settings, jobs)
 
-    def _keep(self, workload: Workload, served: Jobs) -> None:
+    def _keep(self, served: Served) -> None:
+        workload, jobs, visits = served
         table = self.description.timetable
         steps = rows_at(table, workload.arrivals)
-        self._has_jobs[steps, served.kinds] = True  # a version of the log may move a job across the end of a step
+        self._has_jobs[steps, jobs.kinds] = True  # a version of the log may move a job across the end of a step
         order = np.argsort(steps, kind="stable")
-        by_step = Jobs(*(column[order] for column in served))
-        super()._keep(workload, by_step)
+        by_step = Jobs(*(column[order] for column in jobs))
+        super()._keep(served._replace(jobs=by_step))
         for key in self._draws:
             _, chosen = by_step.measure(*key)
             own = steps[order] if chosen is None else steps[order][chosen]
             self._firsts.setdefault(key, []).append(np.searchsorted(own, np.arange(len(table) + 1)))
 
         # A thinned log is replayed in several shares, each of which is a run.
-        runs = np.zeros(steps.size, np.int64) if workload.runs is None else workload.runs
-        count = int(runs[-1]) + 1
+        count = 1 if workload.runs is None else int(workload.runs[-1]) + 1
         for (what, k), means in self._counts.items():
-            whose = slice(None) if k is None else served.kinds == k
-            entries = workload.arrivals[whose]
-            exits = entries + getattr(served, COUNTS[what])[whose]
+            own_visits = visits.of_class(k)
+            entries = own_visits.arrivals
+            exits = entries + getattr(own_visits, COUNTS[what])
             means.append(mean_present(table, entries, exits, np.zeros(entries.size, np.int64), 1)[:, 0] / count)
         if self._backlogs is not None:
-            self._backlogs.append(times_gone(table, runs, count, workload.arrivals, workload.arrivals + served.sojourn))
+            self._backlogs.append(times_gone(table, visits, count))
 
     def draws_in(self, time: str, k: int | None, step: int) -> list[Floats]:
         pairs = zip(self.draws(time, k), self._firsts[time, k], strict=True)

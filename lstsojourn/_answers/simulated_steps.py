@@ -11,15 +11,16 @@ from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._core.parallel import run_all
 from .._description.description import Description
-from .._description.outcomes import BACKLOG, COUNTED
-from .._simulation.intervals import CONFIDENCE
+from .._description.outcomes import ATTEMPTS, BACKLOG, COUNTED
+from .._simulation.intervals import COLLAPSED, CONFIDENCE
 from .._simulation.scheduled.backlogs import quantile_over_runs
 from .._simulation.scheduled.figures import RunIntervals, doubt_about
 from .._simulation.scheduled.plans import GROUPS, Plan, batches_of, plan_for
 from .._simulation.scheduled.playing import Evidence, KeptRuns, play_batch
 from .._simulation.scheduled.tallies import Tally, tallies_of
+from .._simulation.visits import Visits
 from .._simulation.workload import Seed
-from .._simulation.zeros import is_zero
+from .._simulation.zeros import fixed_attempts, is_zero
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
 from .reporting import simulation_notes
@@ -120,6 +121,8 @@ class RunAnswers(_FromRuns, Stepwise):
         tally = self.tally(what, k).whole if whole else self.tally(what, k)
         if name != "share_between" and is_zero(self.description, _WAIT_OF.get(what, what), k):
             return [Figure.exactly(0.0)] * len(tally.counts)
+        if what == ATTEMPTS and (attempts := fixed_attempts(self.description, k)):
+            return [Figure.exactly(attempts)] * len(tally.counts)
         if (k, whole) not in self._intervals:
             intervals = RunIntervals(self.description, k, self._plan, self.evidence, self._confidence, whole)
             self._intervals[k, whole] = intervals
@@ -144,8 +147,8 @@ def _tallied(
     seed: int,
     report: Callable[[int], None] = lambda _: None,
 ) -> tuple[dict[Watched, Tally], Floats, Evidence]:
-    record, backlogs, evidence = play_batch(description, plan, len(runs), Seed(seed, runs.start), report)
-    return tallies_of(description.timetable, record, runs, watched), backlogs, evidence
+    record, visits, backlogs, evidence = play_batch(description, plan, len(runs), Seed(seed, runs.start), report)
+    return tallies_of(description.timetable, record, visits, runs, watched), backlogs, evidence
 
 
 class SimulatedSteps(RunAnswers):
@@ -177,8 +180,9 @@ class SimulatedSteps(RunAnswers):
         return max(min(self._batch * wanted, affordable), 1)
 
     def _has_spent_the_budget(self) -> bool:
-        """Runs that had to be played again cost more than was planned."""
-        return self.jobs >= self._settings.budget and self.evidence.runs >= GROUPS
+        """Runs that had to be played again cost more than was planned. After a collapse, no more runs can help."""
+        is_spent = self.jobs >= self._settings.budget or COLLAPSED in self._plan.doubts.values()
+        return is_spent and self.evidence.runs >= GROUPS
 
     def run_to(self, jobs: int) -> bool:
         batches = batches_of(range(self.evidence.runs, self._runs_for(jobs)), self._batch)
@@ -227,7 +231,9 @@ class KeptSteps(RunAnswers):
     def tally(self, what: str, k: int | None) -> Tally:
         if (what, k) not in self._tallies:
             runs = range(self.evidence.runs)
-            self._tallies |= tallies_of(self.description.timetable, self._record, runs, [(what, k)])
+            record = self._record
+            visits = Visits(record.runs, record.jobs.kinds, record.arrivals, record.jobs.waiting, record.jobs.sojourn)
+            self._tallies |= tallies_of(self.description.timetable, record, visits, runs, [(what, k)])
         return self._tallies[what, k]
 
     def mean_count(self, time: str, k: int | None, step: int) -> None:

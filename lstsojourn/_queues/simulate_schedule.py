@@ -12,6 +12,7 @@ from .._description.description import Description
 from .._simulation.progress import simulation_progress
 from .._simulation.scheduled.plans import GROUPS, Plan, batches_of, plan_for
 from .._simulation.scheduled.playing import Evidence, KeptRuns, Record, joined, play_batch
+from .._simulation.scheduled.rates import expected_rates
 from .._simulation.workload import Seed
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ _WARM_UP_FOR_A_JOB = 200
 def _recorded(
     description: Description, plan: Plan, runs: range, seed: int, report: Callable[[int], None] = lambda _: None
 ) -> tuple[Record, Evidence]:
-    record, _, evidence = play_batch(description, plan, len(runs), Seed(seed, runs.start), report)
+    record, _, _, evidence = play_batch(description, plan, len(runs), Seed(seed, runs.start), report)
     return record._replace(runs=record.runs + runs.start).chosen(record.arrivals >= 0), evidence
 
 
@@ -36,7 +37,7 @@ def whole_runs(
     """Play the runs that are expected to record about so many jobs for each replication, which has one at least."""
     table = description.timetable
     stable = list(filter(description.keeps_up, range(len(description.classes))))
-    in_a_run = float(table.rates.sum()) * table.step
+    in_a_run = float(expected_rates(description).sum()) * table.step
     runs = replications * max(round(min(jobs / in_a_run, _MOST_COST)), 1) if in_a_run else 1
     for_warm_ups = max(BUDGET, _WARM_UP_FOR_A_JOB * jobs * replications)
     plan = plan_for(description, stable, False, seed, math.ceil(for_warm_ups * min(GROUPS / runs, 1)))

@@ -167,8 +167,6 @@ class Intervals:
         members = [self._description.classes[j] for j in covered]
         further = max(member.calls * (most_attempts(member.caller) - 1) for member in members)
         if cost == ATTEMPTS:
-            if not further and len({member.calls for member in members}) == 1:
-                return Figure.exactly(float(members[0].calls))
             least = float(min(member.calls for member in members))
             stake = float(min(further, _ROUGHNESS * found.value))
             widening = unseen.overloaded * stake

@@ -9,7 +9,7 @@ from .._description.outcomes import ASKED, ATTEMPTS, OF_SERVED, SERVED, SHARES, 
 from .kernel.traffic import ASKED_FOR, COST_COLUMNS, IN_VAIN, SENT, STAYED, WAITED
 
 #: The times for which a request's attempts, wanted or not, were at the replicas and were waiting there, summed. By
-#: Little's law they give the mean numbers of attempts. `serve_requests` gives those in each step of a schedule.
+#: Little's law they give the mean numbers of attempts.
 ATTEMPTS_STAY = "stay of attempts"
 ATTEMPTS_WAIT = "wait of attempts"
 _COLUMNS = {ATTEMPTS: SENT, ASKED: ASKED_FOR, WASTED: IN_VAIN, ATTEMPTS_STAY: STAYED, ATTEMPTS_WAIT: WAITED}

@@ -16,11 +16,12 @@ from .kernel.heaps import Heaps
 from .kernel.rows import ROW_BITS, Rows, rows_left
 from .kernel.running import is_over
 from .kernel.state import VacationBlock
-from .kernel.traffic import MADE, Census, Given, Requests, Traffic
-from .senders import empty_attempts, empty_calls, empty_census, empty_requests, habits_of
+from .kernel.traffic import ENTERED, LEDGER_COLUMNS, MADE, Given, Requests, Traffic
+from .senders import empty_attempts, empty_calls, empty_requests, habits_of
 from .setting_up import Room, as_floats, state_for_attempts
 from .supplies import Supplies
 from .vacations import Vacations, empty_block
+from .visits import Visits, joined_visits, visits_in
 from .workload import Workload
 
 # So many attempts may be at the replicas at once, at about 150 bytes each, or as many as there are requests.
@@ -39,6 +40,8 @@ class Extent(NamedTuple):
     requests: int | None
     #: Times that differ by no more than this are one time.
     slack: float
+    #: Whether the visit of each attempt is kept.
+    keeps_visits: bool = False
 
 
 class Exchanged(NamedTuple):
@@ -46,7 +49,7 @@ class Exchanged(NamedTuple):
 
     requests: Requests
     runs: Array
-    census: Census
+    visits: Visits
 
 
 def _carry_over(old: object, new: object) -> None:
@@ -70,6 +73,8 @@ class _Play:
         self._most_rows = min(max(_MOST_ATTEMPTS, workload.kinds.size), 2**ROW_BITS - self._widest)
         rows = min(_FIRST_ROWS, self._most_rows) + self._widest
         self._room = Room(extent.requests or workload.kinds.size, rows, rows)
+        # An event retires one attempt at most.
+        self._ledger = np.empty((EVENTS_AT_ONCE * extent.keeps_visits, LEDGER_COLUMNS))
         self.supplies = Supplies(description, workload)
         self._set_up(empty_requests(self._room.requests))
 
@@ -88,12 +93,12 @@ class _Play:
             empty_attempts(room.attempts),
             new_balancer(description.balancer, self.state.stations.present, room.attempts),
             self.supplies.block,
-            empty_census(description, until.size),
+            self._ledger,
             until=as_floats(until),
             made_by=np.zeros(until.size, np.int64),
             most_requests=self._extent.requests or sys.maxsize,
             widest=self._widest,
-            counts=np.zeros(3, np.int64),
+            counts=np.zeros(4, np.int64),
         )
 
     def _rows_wanted(self, rows: Rows) -> int:
@@ -114,6 +119,12 @@ class _Play:
         if count >= _MOST_REQUESTS:
             raise ModelError(f"the users make over {_MOST_REQUESTS:,} requests, which is more than a run can hold")
         return min(2 * count + _FIRST_ROWS, _MOST_REQUESTS)
+
+    def take_the_visits(self) -> Visits:
+        """Return those that have ended since the last call."""
+        visits = visits_in(self._ledger[: self.traffic.counts[ENTERED]])
+        self.traffic.counts[ENTERED] = 0
+        return visits
 
     def make_room(self) -> None:
         traffic = self.traffic
@@ -139,9 +150,11 @@ def exchange_requests(
     """Run the kernel until its last run has no event left. The workload's runs are numbered from 0."""
     play = _Play(description, workload, extent, empty_block() if vacations is None else vacations.block)
     made = 0
+    visits = [play.take_the_visits()]
     while not is_over(play.state):
         play.make_room()
         call(exchange, play.state, play.traffic, EVENTS_AT_ONCE)
+        visits.append(play.take_the_visits())
         if stands_still(play.traffic):
             raise ModelError(
                 "a user who is turned away asks again at once, without end, so the clock stands still. Give the users "
@@ -157,4 +170,4 @@ def exchange_requests(
     traffic = play.traffic
     traffic.made_by[-1] = made
     runs = np.repeat(np.arange(extent.until.size, dtype=np.int32), np.diff(traffic.made_by, prepend=0))
-    return Exchanged(Requests._make(column[:made] for column in traffic.requests), runs, traffic.census)
+    return Exchanged(Requests._make(column[:made] for column in traffic.requests), runs, joined_visits(visits))

@@ -17,6 +17,7 @@ from .timescales import congestion, warm_up_time
 from .tipping import can_tip_over, has_tipped_over
 from .usage import Usage, usage_of
 from .vacations import vacations_of
+from .visits import Visits
 from .workload import Seed, Workload, draw_workload
 
 _LEAST_WARM_UP = 1000
@@ -52,11 +53,11 @@ class Exposure(NamedTuple):
 
 
 class Run(NamedTuple):
-    """The recorded jobs. The times of all jobs, those of the warm-up too, serve to count who is present."""
+    """The recorded jobs. The visits of all jobs, those of the warm-up too, serve to count who is present."""
 
     jobs: Jobs
     exposure: Exposure
-    everyone: Jobs
+    visits: Visits
     arrivals: Floats
     sizes: Floats
     recorded: slice
@@ -126,16 +127,21 @@ def _jobs_after(warm_up: int) -> int:
     return max(_LEAST_WARM_UP, warm_up // 4)
 
 
-def play(description: Description, jobs: int, warm_up: float, seed: Seed, report: Callable[[int], None]) -> Run:
+def play(
+    description: Description,
+    jobs: int,
+    warm_up: float,
+    seed: Seed,
+    report: Callable[[int], None],
+    keeps_visits: bool = False,
+) -> Run:
     """Record `jobs` jobs, after a warm-up of as many of the `warm_up` jobs as are worth their time."""
     before = int(min(warm_up, longest_warm_up(description, jobs))) + 1
     total = before + jobs + _jobs_after(before)
     workload = draw_workload(description, total, seed)
     vacations = vacations_of(description, seed)
-    if description.has_users:
-        workload, everyone, *_ = serve_requests(description, workload, vacations, report, count=total)
-    else:
-        everyone = serve(description, workload, vacations, report)
+    served = serve_requests(description, workload, vacations, report, count=total, keeps_visits=keeps_visits)
+    workload, everyone, visits = served
     recorded = slice(before, before + jobs)
     window = Window(workload, everyone, recorded)
 
@@ -158,4 +164,4 @@ def play(description: Description, jobs: int, warm_up: float, seed: Seed, report
     usage = usage_of(kept, duration, count) if _leaves_the_load_open(description) else None
     has_collapsed = has_tipped_over(description, workload.arrivals, everyone)
     exposure = Exposure(duration, warmed_for, tails, settling, usage, has_collapsed)
-    return Run(kept, exposure, everyone, workload.arrivals, workload.sizes, recorded)
+    return Run(kept, exposure, visits, workload.arrivals, workload.sizes, recorded)

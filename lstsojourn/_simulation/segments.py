@@ -21,9 +21,9 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 def _counts(run: Run, time: str, k: int | None) -> Floats:
     """Return the number of jobs at evenly spread instants, one for each recorded job."""
-    chosen = slice(None) if k is None else run.everyone.kinds == k
-    entries = run.arrivals[chosen]
-    exits = np.sort(entries + getattr(run.everyone, time)[chosen])
+    visits = run.visits.of_class(k)
+    entries = np.sort(visits.arrivals)
+    exits = np.sort(visits.arrivals + getattr(visits, time))
     period = run.arrivals[run.recorded]
     # Each instant lies somewhere else in its slot, so that they cannot fall in step with paced arrivals.
     slots = np.arange(period.size)
@@ -46,5 +46,5 @@ def play_segment(
     seed: Seed,
     report: Callable[[int], None] = lambda _: None,
 ) -> tuple[list[list[Cell]], Exposure]:
-    run = play(description, jobs, warm_up, seed, report)
+    run = play(description, jobs, warm_up, seed, report, any(what in COUNTS for what, _ in watched))
     return [cells_of(*_values(run, what, k), _CELLS) for what, k in watched], run.exposure

@@ -9,7 +9,7 @@ from .._core.numbers import Array, Floats
 from .._description.callers import Caller, answers_needed, can_hedge
 from .._description.description import ClassDescription, Description
 from .kernel.rows import unused_rows
-from .kernel.traffic import COST_COLUMNS, Attempts, Calls, Census, Habits, Requests
+from .kernel.traffic import COST_COLUMNS, Attempts, Calls, Habits, Requests
 
 # Levels and sizes in no order, which show what a discipline ranks by.
 _PROBES = np.array([[3.0, 1, 4, 1, 5], [0.2, 70, 1.8, 0.01, 8]])
@@ -101,11 +101,3 @@ def empty_attempts(count: int) -> Attempts:
         size=np.empty(count),
         alarm=_links(count),
     )
-
-
-def empty_census(description: Description, runs: int) -> Census:
-    """Two more steps than the schedule has take what happens after its end."""
-    if description.schedule is None:
-        return Census(np.zeros((0, 0, 0)), np.zeros((0, 0, 0)))
-    shape = (runs, len(description.classes), len(description.timetable) + 2)
-    return Census(np.zeros(shape), np.zeros(shape))

@@ -35,6 +35,7 @@ from .steps import rows_at
 from .uninterrupted import idle_pool, start_jobs
 from .users import with_first_requests
 from .vacations import Vacations, empty_block, time_to_forget
+from .visits import Visits, visits_of
 from .workload import Workload
 
 # The optional fields of a description that the kernel plays out. Disciplines and patterns speak for themselves.
@@ -57,10 +58,8 @@ class Served(NamedTuple):
 
     workload: Workload
     jobs: Jobs
-    #: On a schedule, the mean numbers of attempts at all replicas, wanted or not, by run, class and step: those that
-    #: are present, and those that have not yet begun. A run's place is its number in the workload.
-    present: Floats
-    waiting: Floats
+    #: With callers, it is empty unless it was asked for.
+    visits: Visits
 
 
 def _settings_of(description: Description) -> frozenset[str]:
@@ -219,14 +218,18 @@ def serve_requests(
     count: int | None = None,
     until: Floats | None = None,
     at_once: bool = False,
+    keeps_visits: bool = False,
 ) -> Served:
-    """Serve as `serve` does, but let users add their requests, and count the attempts in each step of a schedule.
+    """Serve as `serve` does, but let users add their requests, and tell when each attempt came and went.
 
     The workload has the seed, and the requests of the open classes, of which there may be none. Users go on until
     `count` requests of all classes have been made in a single run, or until a time for each run. A time below 0 leaves
     a run out. At the workload's origin each user is part-way through a think time, or with `at_once` makes a request.
     """
     _refuse_the_unknown(description)
+    if not sends_requests(description):
+        jobs = serve(description, workload, vacations, report)
+        return Served(workload, jobs, visits_of(workload, jobs))
     if until is None:
         until = np.full(1 if workload.runs is None else workload.runs.max(initial=0) + 1, math.inf)
     given = workload
@@ -237,15 +240,16 @@ def serve_requests(
         extent = Extent(until, count, _slack_with_users(description, workload, until, count))
     else:
         extent = Extent(until, workload.kinds.size, slack_for(description, workload) if workload.kinds.size else 0.0)
-    requests, runs, census = exchange_requests(description, given, extent, vacations, report)
+    extent = extent._replace(keeps_visits=keeps_visits and description.has_callers)
+    requests, runs, visits = exchange_requests(description, given, extent, vacations, report)
     if description.has_users:
         by_class = {k: requests.size[requests.kind == k] for k in range(len(description.classes))}
         workload = workload._replace(arrivals=requests.arrival, sizes=requests.size, kinds=requests.kind)
         workload = workload._replace(sizes_by_class=by_class, patience=None)
         if description.schedule is not None or until.size > 1:
             workload = workload._replace(runs=runs)
-    present, waiting = (changes.cumsum(axis=2)[:, :, :-2].clip(0) for changes in census)
-    return Served(workload, _times_of_requests(description, requests, extent.slack), present, waiting)
+    jobs = _times_of_requests(description, requests, extent.slack)
+    return Served(workload, jobs, visits if description.has_callers else visits_of(workload, jobs))
 
 
 def serve(

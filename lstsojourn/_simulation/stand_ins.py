@@ -1,5 +1,6 @@
 """Open queues with one line and one job for each request, which stand in for a service in the rough estimates."""
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 
@@ -115,6 +116,9 @@ def balances_blindly(description: Description) -> bool:
 
 def independent_lines(description: Description) -> float:
     """Return how many separate spells of congestion can go on at once."""
-    if description.patterns or description.has_users or not balances_blindly(description):
+    if description.patterns or description.has_users:
         return 1.0
-    return description.replicas / max(member.calls for member in description.classes)
+    if balances_blindly(description):
+        return description.replicas / max(member.calls for member in description.classes)
+    # Two choices lie between so many lines and one pool.
+    return math.sqrt(description.replicas) if description.balancer == "two-choices" else 1.0

@@ -235,7 +235,11 @@ def congestion(description: Description, k: int, usage: Usage | None = None) -> 
     if not sends_requests(description):
         return _in_one_line(description, k)
     pool = as_one_pool(description, usage)
-    met = _with_users(description, pool, k, usage) if description.has_users else _behind_the_balancer(description, pool, k)
+    met = (
+        _with_users(description, pool, k, usage)
+        if description.has_users
+        else _behind_the_balancer(description, pool, k)
+    )
     if usage is None:
         return met
     # Requests that pause between their attempts carry the past with them.

@@ -15,6 +15,8 @@ _FEWEST_IN_A_SLICE = 200
 # A backlog has run away if it is this many times what makes every attempt late, and more than chance would add to that.
 _TIMES_THE_LATE = 3
 _BY_CHANCE = 500
+# A backlog that drifts up hardly ever falls by this many attempts, over the share of them that the servers cannot do.
+_AGAINST_THE_DRIFT = 30
 # It has not come back if it is still this share of the most that it ever was.
 _STILL_HIGH = 0.9
 # Where the backlog is bounded, a storm shows as this many more failed attempts for each call, in so many slices.
@@ -34,6 +36,23 @@ def _late_backlog(description: Description, k: int) -> float:
     return rate * time_to_react(member)
 
 
+def _deep_backlog(description: Description, k: int) -> float:
+    """Return a backlog of a class's attempts that only a storm explains, but for chance."""
+    member = description.classes[k]
+    usual = _late_backlog(description, k) + description.all_servers
+    if member.users is not None:  # they may all be waiting
+        usual += member.users.count * member.calls
+    return _TIMES_THE_LATE * usual
+
+
+def point_of_no_return(description: Description) -> float:
+    """Return the backlog of attempts from which a storm that `surely_lasts` is not undone by chance."""
+    feeders = [k for k, member in enumerate(description.classes) if feeds_a_storm(member)]
+    load = total_storm_load(description)
+    by_chance = min(_AGAINST_THE_DRIFT * load / max(load - FULL, 1 - FULL), _BY_CHANCE)
+    return sum(_deep_backlog(description, k) for k in feeders) + by_chance
+
+
 def _runs_away(description: Description, k: int, arrivals: Floats, jobs: Jobs) -> bool:
     """Each attempt is taken to come with its request, and to stay as long as the others of that request."""
     attempts = jobs.values(ATTEMPTS, k)
@@ -44,11 +63,7 @@ def _runs_away(description: Description, k: int, arrivals: Floats, jobs: Jobs) -
         return np.cumsum(np.bincount(np.searchsorted(moments, times), attempts, _SLICES + 1))[:-1]
 
     backlogs = passed(arrivals) - passed(exits)
-    member = description.classes[k]
-    usual = _late_backlog(description, k) + description.all_servers
-    if member.users is not None:  # they may all be waiting, and so may their hedges
-        usual += member.users.count * member.calls
-    return bool(backlogs[-1] > max(_TIMES_THE_LATE * usual + _BY_CHANCE, _STILL_HIGH * backlogs.max()))
+    return bool(backlogs[-1] > max(_deep_backlog(description, k) + _BY_CHANCE, _STILL_HIGH * backlogs.max()))
 
 
 def _stays_stormy(description: Description, k: int, jobs: Jobs) -> bool:

@@ -55,6 +55,13 @@ def _has_timed_out(member: ClassDescription, tail: Tail) -> bool:
     return bool(tail.largest[0] >= member.caller.timeout)
 
 
+def longest_answer(member: ClassDescription) -> float:
+    """Return the most time that the attempts of an answered request can spend at the replicas, one after another."""
+    if member.caller is None or member.caller.timeout is None:
+        return math.inf
+    return member.caller.timeout * (1 + member.caller.retries)
+
+
 def _line_of(description: Description, usage: Usage | None) -> Description:
     """Return the line that one long job can hold up."""
     if not sends_requests(description):
@@ -125,13 +132,11 @@ class LongJobs:
         """Return by how much the mean wait can grow, for each share of the time that long jobs take."""
         description = self._description
         member = self._senders[k]
-        limits = [self._population / description.rate]
+        limits = [self._population / description.rate, longest_answer(member)]
         if description.capacity is not None:  # a long job holds up no more than a roomful
             limits.append(description.capacity * max(1.0, description.load) / description.rate)
         elif member.patience is not None and not description.discipline.shares_among:
             limits.append(member.patience.mean())
-        if member.caller is not None and member.caller.timeout is not None:
-            limits.append(member.caller.timeout * (1 + member.caller.retries))
         return min(limits)
 
     def unseen(self, k: int) -> Unseen:

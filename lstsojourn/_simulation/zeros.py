@@ -1,4 +1,4 @@
-"""The figures that are 0 by the model's own terms, and need no interval."""
+"""The figures that are 0, or fixed, by the model's own terms, and need no interval."""
 
 import math
 
@@ -40,6 +40,14 @@ def _can_waste(description: Description, k: int) -> bool:
     if caller.timeout is not None or can_hedge(caller) or answers_needed(caller) < caller.fan_out:
         return True
     return caller.fan_out > 1 and bool(_possible_losses(description, k))
+
+
+def fixed_attempts(description: Description, k: int | None) -> float | None:
+    """Return the attempts of a request, if all have the same number."""
+    members = [description.classes[j] for j in description.covered(k)]
+    if any(most_attempts(member.caller) > 1 or member.calls != members[0].calls for member in members):
+        return None
+    return float(members[0].calls)
 
 
 def is_zero(description: Description, time: str, k: int | None) -> bool:

@@ -2,7 +2,6 @@
 
 import math
 
-from ..._core.numbers import Floats
 from ..._description.outcomes import BLOCKED, SERVED
 from .actions import arrive, finish
 from .balancing import note_one_fewer, note_one_more
@@ -13,13 +12,19 @@ from .sharing import leave_a_group
 from .state import NOT_YET, State
 from .traffic import (
     ASKED_FOR,
+    BEGAN_AT,
+    ENTERED,
     IN_VAIN,
     INTERRUPTIBLE,
+    LEFT_AT,
     NUMBERED,
+    OF_KIND,
+    OF_RUN,
     RANK,
     RANK_BY_NUMBER,
     RANK_BY_SIZE,
     SENT,
+    SENT_AT,
     STAYED,
     TIMEOUT_AFTER,
     WAITED,
@@ -94,14 +99,6 @@ def withdraw(state: State, job: int, now: float) -> None:
         jobs.start[job] = now
 
 
-def count_from(changes: Floats, run: int, kind: int, steps: float, sign: int) -> None:
-    """Add one to a census, or take one from it, from a time that is given in steps."""
-    steps = min(max(steps, 0.0), changes.shape[2] - 2.0)
-    step = int(steps)
-    changes[run, kind, step] += sign * (step + 1 - steps)
-    changes[run, kind, step + 1] += sign * (steps - step)
-
-
 def retire(state: State, traffic: Traffic, job: int, wasted: float, now: float) -> None:
     """Count the costs of an attempt that has left its replica, and release its row."""
     attempts = traffic.attempts
@@ -114,14 +111,14 @@ def retire(state: State, traffic: Traffic, job: int, wasted: float, now: float) 
     costs[request, WAITED] += start - sent
     if state.jobs.fate[job] != BLOCKED:
         note_one_fewer(traffic.balancer, state.jobs.station[job])
-    if state.rules.has_a_roster:
-        census = traffic.census
-        run = state.runs.current[0]
-        kind = traffic.requests.kind[request]
-        count_from(census.present, run, kind, sent / state.roster.step, 1)
-        count_from(census.present, run, kind, now / state.roster.step, -1)
-        count_from(census.waiting, run, kind, sent / state.roster.step, 1)
-        count_from(census.waiting, run, kind, start / state.roster.step, -1)
+    if len(traffic.ledger):
+        row = traffic.counts[ENTERED]
+        traffic.counts[ENTERED] += 1
+        traffic.ledger[row, OF_RUN] = float(state.runs.current[0])
+        traffic.ledger[row, OF_KIND] = float(traffic.requests.kind[request])
+        traffic.ledger[row, SENT_AT] = sent
+        traffic.ledger[row, BEGAN_AT] = start
+        traffic.ledger[row, LEFT_AT] = now
     if attempts.alarm[job] != NONE:
         cancel(state, attempts.alarm[job])
     release(attempts.rows, job)

@@ -13,6 +13,9 @@ from .rows import Rows
 #: A request's costs: its attempts, their sizes, their wasted service, and the times for which they stayed and waited.
 SENT, ASKED_FOR, IN_VAIN, STAYED, WAITED = range(5)
 COST_COLUMNS = 5
+#: The ledger of attempts: the run and the class of each, and when it was sent, began and left.
+OF_RUN, OF_KIND, SENT_AT, BEGAN_AT, LEFT_AT = range(5)
+LEDGER_COLUMNS = 5
 
 
 class Habits(NamedTuple):
@@ -114,14 +117,6 @@ class Attempts(NamedTuple):
     alarm: Array
 
 
-class Census(NamedTuple):
-    """The mean number of attempts in each step of a schedule, less that in the step before."""
-
-    #: By run, class and step. They are empty if nobody asks.
-    present: Floats
-    waiting: Floats
-
-
 class Traffic(NamedTuple):
     """The senders of some runs."""
 
@@ -132,7 +127,8 @@ class Traffic(NamedTuple):
     attempts: Attempts
     balancer: Balancer
     draws: Draws
-    census: Census
+    #: A row for each attempt that has left since it was last read. It is empty if nobody asks.
+    ledger: Floats
     #: For each run: the time from which users make no request, and the requests that were made up to its end.
     until: Floats
     made_by: Array
@@ -140,10 +136,11 @@ class Traffic(NamedTuple):
     most_requests: int
     #: The most attempts that one event sends.
     widest: int
-    #: The requests made, the attempts sent, and the latest requests of users in a row that took no time at all.
+    #: The requests made, the attempts sent, the latest requests of users in a row that took no time at all, and the
+    #: rows of the ledger that are filled.
     counts: Array
 
 
-MADE, NUMBERED, TIMELESS = range(3)
+MADE, NUMBERED, TIMELESS, ENTERED = range(4)
 #: After so many requests of users in a row that took no time, the clock is taken to have stopped.
 MOST_TIMELESS = 1000

@@ -1,20 +1,24 @@
-"""When a backlog is gone: the first time, from the start of a step on, with no more jobs than servers on duty."""
+"""When a backlog is gone: the first time, from the start of a step on, with no more jobs than all replicas have servers."""
 
 import math
 
 import numpy as np
 
 from ..._core.figure import Figure
-from ..._core.numbers import Array, Floats
+from ..._core.numbers import Floats
 from ..._description.timetable import Timetable
 from ..intervals import CONFIDENCE, TOO_FEW_EVENTS
 from ..steps import rows_at
+from ..visits import Visits
 
 OUTLASTS_THE_RUNS = "the backlog outlasts some of the runs"
 
 
-def times_gone(table: Timetable, runs: Array, count: int, arrivals: Floats, exits: Floats) -> Floats:
+def times_gone(table: Timetable, visits: Visits, count: int) -> Floats:
     """Return the time in each of `count` runs for each of `Timetable.recoveries`. The runs count from 0."""
+    runs = visits.runs
+    arrivals = visits.arrivals
+    exits = visits.exits
     starts = np.array(list(table.recoveries)) * table.step
     latest = max(exits.max(initial=0), starts.max())
     # The runs are laid end to end. All of a run's jobs leave, so it adds nothing to the counts of the next.
@@ -29,10 +33,10 @@ def times_gone(table: Timetable, runs: Array, count: int, arrivals: Floats, exit
     order = np.argsort(keys)
     keys = keys[order]
     times = np.append(exits, np.tile(on_the_clock, count))[order]
-    present = np.searchsorted(offsets[runs] + arrivals, keys, "right") - np.searchsorted(
+    present = np.searchsorted(np.sort(offsets[runs] + arrivals), keys, "right") - np.searchsorted(
         np.sort(leaving), keys, "right"
     )
-    is_clear = present <= table.servers[rows_at(table, times)]
+    is_clear = present <= table.replicas * table.servers[rows_at(table, times)]
     first = np.searchsorted(keys[is_clear], np.add.outer(offsets, starts))
     return np.maximum(times[is_clear][first], starts)
 
@@ -40,7 +44,7 @@ def times_gone(table: Timetable, runs: Array, count: int, arrivals: Floats, exit
 def quantile_over_runs(times: Floats, tail: float, reached: float) -> Figure:
     """Return the time that a share of independent runs exceeds, between two of their sorted times.
 
-    A time is infinite if its run was given up, which none was before `reached`.
+    A time is infinite if the backlog never goes, or if its run was given up, which none was before `reached`.
     """
     from scipy.stats import binom
 

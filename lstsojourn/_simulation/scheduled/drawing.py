@@ -43,9 +43,8 @@ class LoadCurve:
         return (cycles * self._rates.size + rows) * self._step + (jobs - self._before[rows]) / self._rates[rows]
 
 
-def load_curves(table: Timetable, k: int | None) -> tuple[LoadCurve, LoadCurve]:
-    """Return the future and the past."""
-    rates = table.rates_of(k)
+def load_curves(table: Timetable, rates: Floats) -> tuple[LoadCurve, LoadCurve]:
+    """Return the future and the past, given a rate for each step."""
     past = rates[::-1] if table.repeats else rates[:1]
     return LoadCurve(rates, table.step, table.repeats), LoadCurve(past, table.step, table.repeats)
 
@@ -135,14 +134,15 @@ class Batch:
         self._future: dict[int, tuple[_Arrivals, Stream]] = {}
         self._past: dict[int, tuple[_Arrivals, Stream]] = {}
         for k in np.flatnonzero(description.timetable.rates.any(axis=0)).tolist():
-            self._add_class(k, seed)
+            if description.classes[k].users is None:  # users make their requests as the run goes
+                self._add_class(k, seed)
 
     def _add_class(self, k: int, seed: Seed) -> None:
         description = self._description
         member = description.classes[k]
         sides: Sequence[Side] = arrival_sides(member.arrivals, self.runs, seed.stream(GAPS, member.name))
         own = surge_sides(member.arrivals.modulation, self.runs, seed.stream(SURGES, member.name))
-        curves = load_curves(description.timetable, k)
+        curves = load_curves(description.timetable, description.timetable.rates_of(k))
         rngs = seed.stream(SIZES, member.name).spawn(2)
         for way, classes in enumerate([self._future, self._past]):
             drivers = []
@@ -174,7 +174,8 @@ class Batch:
                 jobs = earlier.within(earlier_stream, np.where(horizons < 0, 0.0, lead))
                 parts.append(self._with_all_marks(k, _mirrored(jobs)))
             parts.append(self._with_all_marks(k, arrivals.within(stream, np.maximum(horizons, 0))))
-        runs, times, (kinds, sizes, *patience) = merged(parts)
+        nobody = Points(np.empty(0, np.int32), np.empty(0), (np.empty(0, np.int32), np.empty(0)))
+        runs, times, (kinds, sizes, *patience) = merged(parts or [nobody])
         return Workload(
             times,
             sizes,

@@ -9,9 +9,10 @@ import numpy as np
 from ..._core.figure import Figure
 from ..._core.numbers import Array, Floats
 from ..._description.description import Description
-from ..._description.outcomes import COUNTED, SHARES
+from ..._description.outcomes import ASKED, ATTEMPTS, COSTS, COUNTED, SHARES
 from ..batches import ROUNDING, critical_value, for_skewness
 from ..intervals import (
+    COLLAPSED,
     FEWEST_EVENTS,
     FEWEST_JOBS,
     TOO_FEW_EVENTS,
@@ -23,6 +24,7 @@ from ..zeros import is_zero
 from .hazards import Hazards, hazards_of
 from .plans import GROUPS, Plan
 from .playing import Evidence
+from .rates import expected_rates
 from .tallies import Tally
 
 #: With fewer runs, the spread between them says too little of what another may bring.
@@ -63,7 +65,7 @@ class RunIntervals:
         self._runs = evidence.runs
         self._hazards: Hazards = hazards_of(description, k, evidence.runs, plan.lead, whole)
         self._doubt = doubt_about(description.covered(k), plan, evidence)
-        rates = description.timetable.rates_of(k)
+        rates = expected_rates(description)[:, description.covered(k)].sum(axis=1)
         self._rates = rates.mean(keepdims=True) if whole else rates
 
     def _ratios(self, totals: Floats, counts: Floats) -> _Ratios:
@@ -97,7 +99,27 @@ class RunIntervals:
         """Even independent jobs leave this error."""
         return self._t * np.sqrt(shares * (1 - shares) / np.maximum(jobs, 1))
 
+    def _mean_cost(self, tally: Tally, cost: str) -> list[Figure]:
+        """If next to no request had more than the least, a few clusters easily could have."""
+        members = [self._description.classes[j] for j in self._description.covered(self._k)]
+        calls = max(member.calls for member in members)
+        jobs = tally.counts.sum(axis=1)
+        value, below, above, _ = self._ratios(tally.totals, tally.counts)
+        least = 0.0
+        stake = calls * max(member.service.mean() for member in members)
+        unseen = calls * self._hazards.unseen_service
+        if cost == ATTEMPTS:
+            least = min(member.calls for member in members)
+            stake = calls
+            unseen = calls * self._hazards.unseen_share
+        above = above + stake * self._a_few_clusters(tally.above(np.full(jobs.size, least)), jobs)
+        doubts = _also(self._doubts(jobs), (unseen > above) & (cost == ASKED), UNSEEN_TAIL)
+        high = np.where(jobs > 0, value + above + unseen, math.inf)
+        return _figures(np.where(jobs > 0, value, math.nan), np.maximum(value - below, least), high, doubts)
+
     def mean(self, tally: Tally, time: str) -> list[Figure]:
+        if time in COSTS:
+            return self._mean_cost(tally, time)
         if time in SHARES:
             return self._shares(tally.totals, tally.counts)
         hazards = self._hazards
@@ -168,6 +190,8 @@ class RunIntervals:
 
 def doubt_about(classes: list[int], plan: Plan, evidence: Evidence) -> str:
     """Return why no figure of some classes can be relied on, or ""."""
+    if COLLAPSED in plan.doubts.values():
+        return COLLAPSED
     if evidence.runs < FEWEST_RUNS:
         return TOO_FEW_RUNS
     if evidence.unfinished.intersection(classes):

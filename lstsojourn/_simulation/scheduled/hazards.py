@@ -7,8 +7,12 @@ import numpy as np
 
 from ..._core.numbers import Floats
 from ..._description.description import Description
+from ..._description.storms import feeds_a_storm
 from ..._distributions.law import Law
+from ..stand_ins import balances_blindly
+from ..unseen import longest_answer
 from .excess import excess_of
+from .rates import expected_rates
 from .streams import POOL_OF_GAPS
 
 # A step is taken to have at least this share of its servers to spare.
@@ -51,13 +55,14 @@ class _Windows(NamedTuple):
 def _windows(description: Description, lead: float, whole: bool) -> _Windows:
     table = description.timetable
     speed = np.where(table.speed > 0, table.speed, table.speed.max())
+    rates = expected_rates(description)
     if not whole:
         elapsed = lead + table.step * np.arange(1, len(table) + 1)
-        return _Windows(table.step, elapsed, table.rates, table.power, speed, table.loads)
+        return _Windows(table.step, elapsed, rates, table.power, speed, table.loads)
     return _Windows(
         length=table.length,
         elapsed=np.array([lead + table.length]),
-        rates=table.rates.mean(axis=0, keepdims=True),
+        rates=rates.mean(axis=0, keepdims=True),
         power=table.power.mean(keepdims=True),
         speed=speed.mean(keepdims=True),
         loads=np.array([description.load]),
@@ -75,13 +80,15 @@ def _spells(description: Description) -> tuple[Floats, Floats]:
     spread = max(_spread(member.service) + member.arrivals.rhythm().dispersion - 1 for member in arriving)
     spread = max(spread, 1.0)
     spare = np.maximum(1 - table.loads, _LEAST_SPARE)
-    jobs = table.rates_of(None) * table.step
+    jobs = expected_rates(description).sum(axis=1) * table.step
     is_overloaded = table.loads >= 1
     # The backlog of earlier overloads varies as the root of their jobs, and so it may just reach into a later step.
     cluster = spread / spare**2 + np.sqrt(np.cumsum(jobs * is_overloaded)) / spare
     processes = [description.arrivals, *(member.arrivals for member in arriving)]
     if any(process.modulation is not None or process.name == "map" for process in processes):
         cluster = jobs
+    if any(map(feeds_a_storm, arriving)):  # after an overload, a rare run may be in a storm throughout
+        cluster = np.where(np.cumsum(is_overloaded) > 0, jobs, cluster)
     cluster = np.where(is_overloaded, jobs, np.minimum(cluster, jobs))
     power = np.where(table.power > 0, table.power, table.power.max())
     size = max(member.service.mean() for member in arriving)
@@ -109,7 +116,7 @@ def _pile_up(description: Description, spare_servers: Floats) -> Floats:
     """Return the rate at which work piles up while a long job holds a server."""
     if description.discipline.shields_short_jobs:
         return np.zeros(spare_servers.size)
-    if description.servers == 1:
+    if description.servers == 1 and balances_blindly(description):
         return np.ones(spare_servers.size)
     return (1 - spare_servers).clip(0, 1)
 
@@ -117,7 +124,8 @@ def _pile_up(description: Description, spare_servers: Floats) -> Floats:
 def _long_jobs(description: Description, k: int | None, windows: _Windows, runs: int) -> tuple[Floats, Floats, Floats]:
     covered = description.covered(k)
     level = max(description.levels[j] for j in covered)
-    servers = np.maximum(windows.power / windows.speed, 1)
+    lines = description.replicas if balances_blindly(description) else 1
+    servers = np.maximum(windows.power / windows.speed / lines, 1)
     # An overloaded step has no spare time, but neither does a long job delay its jobs by more than its own size.
     spare = np.where(windows.loads < 1, np.maximum(1 - windows.loads, _LEAST_SPARE), 1.0)
     pile_up = _pile_up(description, servers * (1 - windows.loads))
@@ -132,13 +140,17 @@ def _long_jobs(description: Description, k: int | None, windows: _Windows, runs:
             service += own * rates / np.maximum(windows.rates[:, covered].sum(axis=1), np.finfo(float).tiny)
         if member.level <= level or not member.preemptible:
             first, second, chance = _lacking(member.service, rates, windows, runs)
-            wait += rates * second * pile_up / ((servers * windows.speed) ** 2 * spare)
-            share += rates * np.minimum(first / (windows.speed * spare), chance * windows.elapsed) * (pile_up > 0)
+            in_a_line = rates * member.calls / lines
+            wait += in_a_line * second * pile_up / ((servers * windows.speed) ** 2 * spare)
+            share += in_a_line * np.minimum(first / (windows.speed * spare), chance * windows.elapsed) * (pile_up > 0)
     if description.vacation is not None:
         rates = np.full(spare.size, 1 / description.vacation.mean())
         first, second, _ = _lacking(description.vacation, rates, windows, runs)
         wait += rates * second
         share += rates * first
+    longest = max(longest_answer(description.classes[j]) for j in covered)
+    if longest < math.inf:  # a job that is delayed for longer only fails
+        wait = np.minimum(wait, share * longest)
     return wait, service, share
 
 

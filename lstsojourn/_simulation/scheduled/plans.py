@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import replace
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -11,17 +9,19 @@ import numpy as np
 from ..._core.errors import ModelError
 from ..._core.numbers import Floats
 from ..._core.progress import still_working
-from ..._description.description import Description
+from ..._description.description import ClassDescription, Description
 from ..._description.disciplines.by_class import BY_CLASS
 from ..arrivals import switching_rate
 from ..batches import critical_value
-from ..intervals import CONFIDENCE, MAY_NOT_KEEP_UP, TOO_SLOW
-from ..serving import check_simulable, serve
+from ..intervals import COLLAPSED, CONFIDENCE, MAY_NOT_KEEP_UP, TOO_SLOW
+from ..serving import check_simulable, serve_requests
 from ..timescales import congestion, warm_up_time
 from ..vacations import time_to_forget, vacations_of
 from ..workload import Seed
 from .drawing import Batch, load_curves
 from .excess import excess_of
+from .rates import expected_rates
+from .storms import never_recover, past_as_steady
 
 #: The runs are dealt into this many groups, whose spread gives the intervals.
 GROUPS = 32
@@ -95,24 +95,19 @@ def _moves_per_job(description: Description) -> float:
 
 def cost_of(description: Description, lead: float, horizon: float) -> float:
     """Return the jobs that a run is expected to have, and the other events that are drawn for it."""
-    future, past = load_curves(description.timetable, None)
+    future, past = load_curves(description.timetable, expected_rates(description).sum(axis=1))
     jobs = float(future.jobs_by(np.array([horizon]))[0] + past.jobs_by(np.array([lead]))[0])
     processes = [description.arrivals, *(member.arrivals for member in description.classes)]
     switches = sum(switching_rate(p.modulation) for p in processes if p.modulation is not None)
     return jobs * _moves_per_job(description) + switches * (lead + horizon)
 
 
-def _past_as_steady(description: Description) -> Description:
-    """Return a steady queue that is like the past: the first step, or the average of a cycle."""
-    table = description.timetable
-    rows = slice(None) if table.repeats else slice(1)
-    servers = max(round(table.servers[rows].mean()), 1)
-    slowness = servers / float(table.power[rows].mean())
-    classes = []
-    for member, rate in zip(description.classes, table.rates[rows].mean(axis=0).tolist(), strict=True):
-        service = member.service if slowness == 1 else member.service * slowness
-        classes.append(member._replace(rate=Fraction(rate), service=service))
-    return replace(description, classes=tuple(classes), servers=servers, schedule=None)
+def _time_to_retry(member: ClassDescription) -> float:
+    """Return a time within which first retries are sent. Doubling the warm-up then shows whether later ones matter."""
+    caller = member.caller
+    if caller is None or caller.backoff is None or not caller.retries:
+        return 0.0
+    return caller.backoff.mean()
 
 
 def _memories(description: Description, past: Description, classes: Collection[int]) -> dict[int, float]:
@@ -123,23 +118,35 @@ def _memories(description: Description, past: Description, classes: Collection[i
         for member, slowed in pairs
         if slowed.rate and member.service.mean()
     )
-    least = max(filling, _SHORTEST_LEAD / past.rate)
+    least = max(filling, _SHORTEST_LEAD / past.rate, *map(_time_to_retry, past.classes))
     return {k: max(least, warm_up_time(past, congestion(past, k).memory)) for k in classes}
+
+
+class _CollapsedError(Exception):
+    """A warm-up has tipped over into a storm that never ends."""
 
 
 def _left_at_the_start(description: Description, batch: Batch, lead: float, seed: Seed) -> Floats:
     """Return what is present at time 0, by measure, run and class."""
     classes = len(description.classes)
-    workload = batch.workload(lead, np.zeros(batch.runs))
+    start = np.zeros(batch.runs)
+    vacations = vacations_of(description, seed)
+    workload, jobs, visits = serve_requests(
+        description, batch.workload(lead, start), vacations, lambda _: still_working(), until=start, keeps_visits=True
+    )
     assert workload.runs is not None
-    jobs = serve(description, workload, vacations_of(description, seed), lambda _: still_working())
+    if never_recover(past_as_steady(description), visits, start).any():
+        raise _CollapsedError
     present = workload.arrivals + jobs.sojourn > 0
     cells = workload.runs[present] * classes + workload.kinds[present]
     # A full room can hold jobs that are overtaken for longer than any warm-up. Only their age shows that.
     can_strand = description.capacity is not None and description.discipline.name != "fcfs"
     ages = -workload.arrivals[present] * can_strand
     sums = [np.bincount(cells, weights, batch.runs * classes) for weights in (None, ages)]
-    return np.array(sums, float).reshape(2, batch.runs, classes)
+    if description.has_callers:  # attempts outlast the requests that no longer want them
+        attempts = visits.present_at(start)
+        sums.append(np.bincount(attempts.runs * classes + attempts.kinds, minlength=batch.runs * classes))
+    return np.array(sums, float).reshape(-1, batch.runs, classes)
 
 
 def _remembering(description: Description, lead: float, seed: int, budget: int, is_suspected: bool) -> set[int]:
@@ -182,7 +189,7 @@ def _lead(description: Description, classes: Collection[int], seed: int, budget:
     table = description.timetable
     if table.start == "empty" or not classes:
         return 0.0, {}
-    past = _past_as_steady(description)
+    past = past_as_steady(description)
     if not past.load:
         return _idle_lead(description, classes)
     cycle = table.length if table.repeats else 0.0
@@ -194,7 +201,10 @@ def _lead(description: Description, classes: Collection[int], seed: int, budget:
     lead = min(cycle + max(needed.values()), longest)
     is_suspected = False
     while len(doubts) < len(classes) and cost_of(description, 2 * lead, 0.0) * _FEWEST_TRIAL_RUNS <= MOST_IN_A_RUN:
-        remembering = _remembering(description, lead, seed, budget, is_suspected)
+        try:
+            remembering = _remembering(description, lead, seed, budget, is_suspected)
+        except _CollapsedError:
+            return 2 * lead, dict.fromkeys(classes, COLLAPSED)
         unsettled = [k for k in classes if k not in doubts and remembering & _bearing_on(description, k)]
         if not unsettled:
             break
@@ -211,6 +221,8 @@ def has_later_arrivals(description: Description) -> bool:
 
 
 def _can_be_overtaken(description: Description, k: int) -> bool:
+    if description.has_callers:  # later attempts meet later arrivals, and an answer may cancel a job that is ahead
+        return True
     return description.discipline.name not in BY_CLASS or description.levels[k] > min(description.levels)
 
 
@@ -224,11 +236,12 @@ def _after(description: Description) -> float:
     )
     surplus = table.work.sum(axis=1) - table.power
     spare = -surplus[rows].mean()
-    if spare > 0 and not description.has_losses:
+    is_confined = description.capacity is not None or any(c.patience is not None for c in description.classes)
+    if spare > 0 and not (is_confined or description.has_users):
         backlog = max(np.cumsum(surplus[::-1]).max(), 0) * table.step
         time += _AFTER_BACKLOGS * backlog / spare
     # Where long jobs are rare, most runs end far sooner.
-    affordable = _LARGEST_BATCH / GROUPS / table.rates_of(None)[rows].mean()
+    affordable = _LARGEST_BATCH / GROUPS / expected_rates(description).sum(axis=1)[rows].mean()
     return float(min(time, max(affordable, table.length)))
 
 

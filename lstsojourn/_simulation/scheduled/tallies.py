@@ -15,6 +15,7 @@ from ..._core.numbers import Array, Floats
 from ..._description.timetable import Timetable
 from ..segments import COUNTS
 from ..steps import mean_present, rows_at
+from ..visits import Visits
 from .plans import GROUPS
 from .playing import Record
 
@@ -157,15 +158,13 @@ def tally_of_jobs(steps: int, record: Record, cells: Array, what: str, k: int | 
     return _tally(steps, cells, values)
 
 
-def tally_of_counts(table: Timetable, record: Record, runs: range, what: str, k: int | None) -> Tally:
+def tally_of_counts(table: Timetable, visits: Visits, runs: range, what: str) -> Tally:
     """The totals are exact means over each step. The values are the counts at evenly spread moments."""
-    if k is not None:
-        record = record.chosen(record.jobs.kinds == k)
-    stays = getattr(record.jobs, COUNTS[what])
+    stays = getattr(visits, COUNTS[what])
     counted = stays > 0
-    entries = record.arrivals[counted]
+    entries = visits.arrivals[counted]
     exits = entries + stays[counted]
-    own_runs = record.runs[counted]
+    own_runs = visits.runs[counted]
     groups = np.array(runs) % GROUPS
     means = mean_present(table, entries, exits, groups[own_runs], GROUPS)
 
@@ -184,7 +183,7 @@ def tally_of_counts(table: Timetable, record: Record, runs: range, what: str, k:
 
 
 def tallies_of(
-    table: Timetable, record: Record, runs: range, watched: list[tuple[str, int | None]]
+    table: Timetable, record: Record, visits: Visits, runs: range, watched: list[tuple[str, int | None]]
 ) -> dict[tuple[str, int | None], Tally]:
     """The record's runs count from 0, and `runs` are their numbers among all."""
     recorded = record.chosen(record.arrivals >= 0)
@@ -192,7 +191,7 @@ def tallies_of(
     tallies = {}
     for what, k in watched:
         if what in COUNTS:
-            tallies[what, k] = tally_of_counts(table, record, runs, what, k)
+            tallies[what, k] = tally_of_counts(table, visits.of_class(k), runs, what)
         else:
             tallies[what, k] = tally_of_jobs(len(table), recorded, cells, what, k)
     return tallies
