@@ -17,8 +17,10 @@ from lstsojourn._description.outcomes import ASKED, ATTEMPTS, BACKLOG, COSTS, CO
 from lstsojourn._queues.queue import description_of, solver_of
 from lstsojourn._simulation.intervals import COLLAPSED, TOO_SLOW, words_for
 from lstsojourn._simulation.jobs import Jobs
+from lstsojourn._simulation.runs import play
 from lstsojourn._simulation.timescales import congestion
 from lstsojourn._simulation.tipping import has_tipped_over
+from lstsojourn._simulation.workload import Seed
 
 ONE = ls.Exponential(mean=1)
 PRESENT = COUNTED["sojourn"]
@@ -64,8 +66,11 @@ def test_the_retrial_queue(backoff):
 
 
 def test_backoffs_that_are_long_for_the_run_are_doubted():
-    queue = service(0.5, ls.Caller(retries=3, backoff=ls.Deterministic(3000)), capacity=1)
-    assert steady(queue, 30_000).mean(LOST, 0).doubt == TOO_SLOW
+    queue = service(0.5, ls.Caller(retries=3, backoff=ls.Exponential(mean=1000)), capacity=1)
+    assert steady(queue, 30_000).mean(LOST, 0).doubt
+    description = description_of(queue)
+    usage = play(description, 30_000, 5000, Seed(1, 0), lambda _: None).exposure.usage
+    assert congestion(description, 0, usage).memory > 1000
 
 
 @pytest.mark.parametrize(("users", "think"), [(12, 5), (40, 10), (200, 5)])

@@ -222,9 +222,10 @@ def serve_requests(
 ) -> Served:
     """Serve as `serve` does, but let users add their requests, and tell when each attempt came and went.
 
-    The workload has the seed, and the requests of the open classes, of which there may be none. Users go on until
+        The workload has the seed, and the requests of the open classes, of which there may be none. Users go on until
+        `count` requests of all classes have been made in a single run, or until a time for each run. A time below 0 leaves
     `count` requests of all classes have been made in a single run, or until a time for each run. A time below 0 leaves
-    a run out. At the workload's origin each user is part-way through a think time, or with `at_once` makes a request.
+    a run out. At the workload's origin each user is part-way through a think time, or, with `at_once`, makes a request.
     """
     _refuse_the_unknown(description)
     if not sends_requests(description):

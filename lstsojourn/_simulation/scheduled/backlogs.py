@@ -1,4 +1,4 @@
-"""When a backlog is gone: the first time, from the start of a step on, with no more jobs than all replicas have servers."""
+"""When a backlog is gone: the first time, from the start of a step on, with no more jobs than servers in all."""
 
 import math
 

@@ -69,7 +69,7 @@ class Evidence(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The requests and visits that came before the schedule's end, and the time at which each backlog of each run was gone."""
+    """The requests and visits that came before the schedule's end, and when each backlog of each run was gone."""
 
     record: Record
     visits: Visits
