@@ -20,7 +20,7 @@ from .._simulation.recorded import (
     jobs_in_replay,
     recorded_workload,
 )
-from .._simulation.serving import Served, serve_requests
+from .._simulation.serving import Served, serve_all
 from .._simulation.workload import Seed
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
@@ -174,7 +174,7 @@ class ReplayedAnswers(FromDraws):
         for run in range(self._count, wanted):
             workload = recorded_workload(self.description, self._log, Seed(self._settings.seed, run))
             by_step = self.description.schedule is not None
-            served = serve_requests(self.description, workload, None, self._settings.report, keeps_visits=by_step)
+            served = serve_all(self.description, workload, None, self._settings.report, keeps_visits=by_step)
             self._keep(served)
             self.jobs += served.jobs.kinds.size
         self._count = wanted

@@ -9,7 +9,7 @@ from .._core.numbers import Floats
 from .._core.progress import still_working
 from .._description.description import Description
 from .jobs import Jobs
-from .serving import sends_requests, serve, serve_requests
+from .serving import sends_requests, serve, serve_all
 from .stand_ins import request_rates
 from .starts import Settling, Window, draw_crowd, have_met, settling_of
 from .tails import Tail, tail_of
@@ -140,7 +140,7 @@ def play(
     total = before + jobs + _jobs_after(before)
     workload = draw_workload(description, total, seed)
     vacations = vacations_of(description, seed)
-    served = serve_requests(description, workload, vacations, report, count=total, keeps_visits=keeps_visits)
+    served = serve_all(description, workload, vacations, report, count=total, keeps_visits=keeps_visits)
     workload, everyone, visits = served
     recorded = slice(before, before + jobs)
     window = Window(workload, everyone, recorded)

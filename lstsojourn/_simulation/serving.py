@@ -222,15 +222,11 @@ def serve_requests(
 ) -> Served:
     """Serve as `serve` does, but let users add their requests, and tell when each attempt came and went.
 
-        The workload has the seed, and the requests of the open classes, of which there may be none. Users go on until
-        `count` requests of all classes have been made in a single run, or until a time for each run. A time below 0 leaves
+    The workload has the seed, and the requests of the open classes, of which there may be none. Users go on until
     `count` requests of all classes have been made in a single run, or until a time for each run. A time below 0 leaves
     a run out. At the workload's origin each user is part-way through a think time, or, with `at_once`, makes a request.
     """
     _refuse_the_unknown(description)
-    if not sends_requests(description):
-        jobs = serve(description, workload, vacations, report)
-        return Served(workload, jobs, visits_of(workload, jobs))
     if until is None:
         until = np.full(1 if workload.runs is None else workload.runs.max(initial=0) + 1, math.inf)
     given = workload
@@ -270,3 +266,22 @@ def serve(
         block = empty_block() if vacations is None else vacations.block
         played = play_out(initial_state(description, workload, block), vacations, report)
     return times_of(description, workload, played)
+
+
+def serve_all(
+    description: Description,
+    workload: Workload,
+    vacations: Vacations | None,
+    report: Callable[[int], None],
+    *,
+    count: int | None = None,
+    until: Floats | None = None,
+    keeps_visits: bool = False,
+) -> Served:
+    """Give what `serve_requests` gives, by the fastest loop that can play the queue."""
+    if sends_requests(description):
+        return serve_requests(
+            description, workload, vacations, report, count=count, until=until, keeps_visits=keeps_visits
+        )
+    jobs = serve(description, workload, vacations, report)
+    return Served(workload, jobs, visits_of(workload, jobs))

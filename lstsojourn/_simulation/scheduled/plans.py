@@ -14,7 +14,7 @@ from ..._description.disciplines.by_class import BY_CLASS
 from ..arrivals import switching_rate
 from ..batches import critical_value
 from ..intervals import COLLAPSED, CONFIDENCE, MAY_NOT_KEEP_UP, TOO_SLOW
-from ..serving import check_simulable, serve_requests
+from ..serving import check_simulable, serve_all
 from ..timescales import congestion, warm_up_time
 from ..vacations import time_to_forget, vacations_of
 from ..workload import Seed
@@ -131,7 +131,7 @@ def _left_at_the_start(description: Description, batch: Batch, lead: float, seed
     classes = len(description.classes)
     start = np.zeros(batch.runs)
     vacations = vacations_of(description, seed)
-    workload, jobs, visits = serve_requests(
+    workload, jobs, visits = serve_all(
         description, batch.workload(lead, start), vacations, lambda _: still_working(), until=start, keeps_visits=True
     )
     assert workload.runs is not None

@@ -10,7 +10,7 @@ from ..._core.numbers import Array, Floats
 from ..._description.description import Description
 from ..._description.storms import surely_lasts
 from ..jobs import Jobs
-from ..serving import serve_requests
+from ..serving import serve_all
 from ..tipping import can_tip_over
 from ..vacations import vacations_of
 from ..visits import Visits, joined_visits
@@ -89,7 +89,7 @@ def _served(
     description: Description, workload: Workload, horizons: Floats, report: Callable[[int], None]
 ) -> tuple[Record, Visits]:
     vacations = vacations_of(description, workload.seed)
-    workload, jobs, visits = serve_requests(description, workload, vacations, report, until=horizons, keeps_visits=True)
+    workload, jobs, visits = serve_all(description, workload, vacations, report, until=horizons, keeps_visits=True)
     assert workload.runs is not None
     return Record(jobs, workload.arrivals, workload.runs), visits
 
