@@ -34,17 +34,30 @@ class ExactAnswers(Answers):
         return super().is_stable(self._class(k))
 
     def has_percentiles(self, time: str, k: int | None) -> bool:
-        return not self.is_stable(k) or not time_of(self._time(time, k)).evaluator.moments_only
+        if not self.is_stable(k) or not self._has_times(k):
+            return True
+        return not self._is_beyond_reach(time, k) and not time_of(self._time(time, k)).evaluator.moments_only
+
+    def _has_times(self, k: int | None) -> bool:
+        return self.solver.has_times(self._class(k))
+
+    def _is_beyond_reach(self, time: str, k: int | None) -> bool:
+        """Return whether a figure is not known, and is of a class without arrivals, which no simulation can time."""
+        if k is None or self.description.classes[k].rate:
+            return False
+        return not self.solver.knows(OF_SERVED.get(time, time), k)
 
     def mean(self, time: str, k: int | None) -> Figure:
         if not self.is_stable(k):
             return Figure.exactly(math.inf)
         if time in SHARES:
             return Figure.exactly(getattr(self.solver.outcomes(self._class(k)), time))
+        if self._is_beyond_reach(time, k):
+            return Figure.exactly(math.nan)
         if time in (STAY, *COSTS):
             classes, weights = self.solver.mix(self._class(k))
             return Figure.exactly(float(np.average([self._of_a_request(time, j) for j in classes], weights=weights)))
-        return Figure.exactly(self._time(time, k).mean())
+        return Figure.exactly(self._time(time, k).mean() if self._has_times(k) else math.nan)
 
     def _of_a_request(self, measure: str, k: int) -> float:
         """No solver takes retries or hedges, so each call makes one attempt."""
@@ -59,14 +72,16 @@ class ExactAnswers(Answers):
 
     def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
         values = np.full(len(tails), math.inf)
-        if self.is_stable(k):
+        if self.is_stable(k) and not self._has_times(k):
+            values[:] = math.inf if time in OF_SERVED else math.nan
+        elif self.is_stable(k):
             outcomes = self._outcomes(time, k)
             left = np.array(tails) - outcomes.lost  # the share that served jobs may still be late for
             values[left > 0] = self._time(time, k).isf(left[left > 0] / outcomes.served)
         return [Figure.exactly(value) for value in values.tolist()]
 
     def share_above(self, time: str, k: int | None, t: float) -> Figure:
-        if not self.is_stable(k):
+        if not self.is_stable(k) or (time in OF_SERVED and not self._has_times(k)):
             return Figure.exactly(1.0)
         outcomes = self._outcomes(time, k)
         return Figure.exactly(outcomes.lost + outcomes.served * float(self._time(time, k).sf(t)))
@@ -82,6 +97,8 @@ class ExactAnswers(Answers):
                 f'the SLA "{promise.words}" cannot be judged: this queue always loses some jobs, and their share is '
                 f"known only down to {self.solver.smallest_loss:g}"
             )
+        if self.is_stable(k) and self._is_beyond_reach(time, k):
+            self._time(time, k)  # refuses, and says why
         if tail is None or not self.is_stable(k):
             return super().violation(promise)
         lost = self._outcomes(time, k).lost

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from .._core.errors import ModelError
 from .._core.figure import Figure
 from .._core.progress import progress
-from .._description.outcomes import COSTS, OF_SERVED, SHARES, STAY
+from .._description.outcomes import OF_SERVED, SHARES
 from .._solvers.reuse.reusing import Reusing
 from .._solvers.schedules.course import Wanted
 from .._solvers.schedules.evaluator import ScheduledTime
@@ -61,21 +61,8 @@ class _InAStep(ExactAnswers):
         rates = self.description.timetable.rates[self._row]
         return bool(rates.any() if k is None else rates[k])
 
-    def _has_times(self, k: int | None) -> bool:
-        return not self.is_stable(k) or self.solver.outcomes(k).served >= FEWEST_SERVED
-
     def has_percentiles(self, time: str, k: int | None) -> bool:
         return True
-
-    def mean(self, time: str, k: int | None) -> Figure:
-        if time in (*SHARES, STAY, *COSTS) or self._has_times(k):
-            return super().mean(time, k)
-        return Figure.exactly(math.nan)
-
-    def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
-        if self._has_times(k):
-            return super().percentiles(time, k, tails)
-        return [Figure.exactly(math.inf if time in OF_SERVED else math.nan)] * len(tails)
 
     def share_above(self, time: str, k: int | None, t: float) -> Figure:
         if not self.is_stable(k) or (self.description.has_losses and time not in OF_SERVED):

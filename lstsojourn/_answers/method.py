@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from .._core.errors import ModelError, one_of
 from .._core.numbers import Real, Whole, whole
 from .._core.parallel import check_executor
+from .._description.outcomes import OF_SERVED, OR_LOST
 from .._simulation.progress import simulation_progress
 from .._solvers.choice import Recorded, Unsolved
 from .._solvers.solver import Solver
@@ -28,6 +29,14 @@ _LEAST_BUDGET = 1000
 _MOST_BUDGET = 10**12
 
 
+def _knows_all(solver: Solver, watched: Iterable[Watched] | None) -> bool:
+    """A class without arrivals is no reason to simulate, since no simulation can time it."""
+    arriving = [k for k, member in enumerate(solver.description.classes) if member.rate]
+    if watched is None:  # whoever does not say asks for times and shares
+        watched = [(time, None) for time in OR_LOST]
+    return all(solver.knows(OF_SERVED.get(what, what), j) for what, k in watched for j in arriving if k in (j, None))
+
+
 class Method:
     """The user's choice of method, for all the models that one question looks at."""
 
@@ -35,8 +44,8 @@ class Method:
         self.name = name
         self.settings = settings
 
-    def used_for(self, solver: Solver) -> str:
-        """Return how a queue is answered: "exact", "simulate" or "replay"."""
+    def used_for(self, solver: Solver, watched: Iterable[Watched] | None = None) -> str:
+        """Return how some figures of a queue, by default any, are answered: "exact", "simulate" or "replay"."""
         if isinstance(solver, Recorded):
             if self.name not in ("auto", "replay"):
                 solver.refuse()
@@ -45,6 +54,8 @@ class Method:
             raise ModelError("only a log can be replayed: pass fit(log).replay, or --log on the command line")
         if self.name == "exact" and isinstance(solver, Unsolved):
             solver.refuse()
+        if self.name == "auto" and not _knows_all(solver, watched):
+            return "simulate"
         return "exact" if solver.is_exact and self.name != "simulate" else "simulate"
 
     def simulates(self, solver: Solver) -> bool:
@@ -52,7 +63,8 @@ class Method:
         return self.used_for(solver) != "exact"
 
     def answers(self, solver: Solver, watched: Iterable[Watched], jobs: int = FIRST_LOOK) -> Answers:
-        used = self.used_for(solver)
+        watched = list(watched)
+        used = self.used_for(solver, watched)
         if used == "exact":
             return ExactAnswers(solver) if solver.description.schedule is None else ExactSteps(solver)
         if solver.description.schedule is not None:

@@ -12,6 +12,7 @@ import numpy as np
 from .._core.arithmetic import DOUBLES
 from .._core.erlang import occupancy, poisson_terms
 from .._core.errors import ModelError
+from .._core.numbers import Floats
 from .tabulated import Chances
 
 _MOST_STATES = 10**7
@@ -48,6 +49,12 @@ def jobs_present(servers: int, load: Fraction, share: Fraction) -> Chances:
     return Chances((some_free + with_waiting) / (some_free.sum() + all_busy.sum()), ratio)
 
 
+def logs_from_the_mode(steps: Floats) -> Floats:
+    """Sum the falling logarithms of the ratios of neighbouring states, so that the sums are small where they matter."""
+    mode = int(np.count_nonzero(steps > 0))
+    return np.concatenate([-np.cumsum(steps[:mode][::-1])[::-1], [0], np.cumsum(steps[mode:])])
+
+
 def jobs_present_with_losses(offered: float, servers: int, impatience: float, capacity: int | None) -> Chances:
     """Count all jobs. Time is in mean services, and `impatience` is the rate at which one waiting job gives up."""
     states = 4 * servers + 1024
@@ -55,10 +62,7 @@ def jobs_present_with_losses(offered: float, servers: int, impatience: float, ca
         n = np.arange(1, min(states, capacity or states) + 1)
         departures = np.minimum(n, servers) + impatience * (n - servers).clip(0)
         with np.errstate(divide="ignore"):
-            steps = np.log(offered / departures)
-        # Summed outwards from the likeliest state, the logarithms are small wherever they matter.
-        mode = int(np.count_nonzero(steps > 0))
-        logs = np.concatenate([-np.cumsum(steps[:mode][::-1])[::-1], [0], np.cumsum(steps[mode:])])
+            logs = logs_from_the_mode(np.log(offered / departures))
         if n[-1] == capacity or logs[-1] < _LOG_UNDERFLOW:
             weights = np.exp(logs)
             return Chances(weights / weights.sum())

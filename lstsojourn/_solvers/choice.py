@@ -4,18 +4,24 @@ from typing import NoReturn
 
 from .._core.errors import ModelError
 from .._description.description import Description
+from .._distributions.counts import CountDistribution
 from .in_symbols import InSymbols
 from .last_come import LastCome
 from .losses.solvers import ExponentialWithLosses, NobodyWaits, OneServerWithRoom
 from .markovian import MarkovianArrivals
+from .reuse.fan_out import FanOut
 from .reuse.replicas import RandomReplicas
 from .reuse.reusing import Reusing
+from .reuse.round_robin import RoundRobin
+from .reuse.timeouts import Timeouts
+from .reuse.users import UnhinderedUsers, UsersInLine, are_counted, count_of_users
 from .schedules.solver import Scheduled
 from .several_servers import SeveralServers
 from .single_server import SingleServer
 from .sizes.solver import BySize
 from .solver import Question, Solver
 
+_NOT_IN_SYMBOLS = {"balancer", "caller", "users"}
 _WITH_LOSSES: list[type[Solver]] = [NobodyWaits, ExponentialWithLosses, OneServerWithRoom]
 #: The first that supports a description answers for it.
 SOLVERS: list[type[Solver]] = [
@@ -85,6 +91,13 @@ class Recorded(Unsolved):
         )
 
 
+class _CountedUsers(Unsolved):
+    """Users whose numbers are known, although the distributions of their times are not."""
+
+    def count(self, time: str, k: int | None) -> CountDistribution:  # type: ignore[override]
+        return count_of_users(self.description, time)
+
+
 def _by_reuse(solver: type[Reusing], description: Description) -> Solver:
     if cause := solver.objection(description):
         return Unsolved(description, cause)
@@ -94,17 +107,38 @@ def _by_reuse(solver: type[Reusing], description: Description) -> Solver:
     return solver(description, inner)
 
 
-def solver_for(description: Description) -> Solver:
-    if (
-        description.replicas > 1
-        and description.log is None
-        and not description.features & {"balancer", "caller", "users"}
-    ):
+def _for_users(description: Description) -> Solver:
+    for solver in (UnhinderedUsers, UsersInLine):
+        if solver.supports(description):
+            return solver(description)
+    cause = UsersInLine.objection(description)
+    return _CountedUsers(description, cause) if are_counted(description) else Unsolved(description, cause)
+
+
+def _for_replicas(description: Description) -> Solver:
+    if description.balancer == "random":
         return _by_reuse(RandomReplicas, description)
-    if description.symbols:
+    if description.balancer == "round-robin":
+        if cause := RoundRobin.objection(description):
+            return Unsolved(description, cause)
+        return RoundRobin(description)
+    return Unsolved(description, f"under {description.balancer}, where a job goes depends on the lines of others")
+
+
+def solver_for(description: Description) -> Solver:
+    """Callers and replicas are taken out one at a time, and what is left must have a solver of its own."""
+    if description.symbols and (description.replicas == 1 or description.features & _NOT_IN_SYMBOLS):
         return InSymbols(description)
     if description.log is not None:
         return Recorded(description)
+    if any(member.has_a_timeout for member in description.classes):
+        return _by_reuse(Timeouts, description)
+    if description.has_callers:
+        return _by_reuse(FanOut, description)
+    if description.has_users:
+        return _for_users(description)
+    if description.replicas > 1:
+        return _for_replicas(description)
     for solver in SOLVERS:
         if solver.supports(description):
             return solver(description)

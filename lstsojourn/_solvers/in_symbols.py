@@ -76,6 +76,11 @@ class InSymbols(Solver):
         description: Description = self.description
         if description.schedule is not None:
             raise ModelError("formulas are for a steady state: leave out the schedule, or give the symbols values")
+        if description.has_callers or description.has_users or description.replicas > 1:
+            raise ModelError(
+                "formulas know no callers or users, and no balancer but the random one: leave those out, or give the "
+                "symbols values"
+            )
         if not any(description.features <= known for known in (_ON_ONE_SERVER, _ON_SEVERAL, _LAST_COME)):
             raise ModelError(
                 f"formulas need {self.scope}; give the symbols {', '.join(sorted(description.symbols))} values"

@@ -158,4 +158,7 @@ class MarkovianArrivals(TreeSolver):
                 "under this arrival pattern a time is known in doubles only, since it rests on eigenvalues: it has no "
                 "dps and no formula"
             )
+        return self._trees_in_doubles()
+
+    def _trees_in_doubles(self) -> MarkovianTrees:
         return MarkovianTrees(self.description, joint_chain(self.description))

@@ -96,6 +96,10 @@ class Solver(Frozen, ABC):
         """Return whether it can give a class's "sojourn", "waiting", `STAY` or `WASTED`. Any other, it can."""
         return True
 
+    def has_times(self, k: int | None) -> bool:
+        """Return whether enough of the jobs of stable classes are served for their times to be known."""
+        return True
+
     @abstractmethod
     def evaluator(self, question: Question) -> Evaluator:
         """Return the evaluator of a time of stable classes, or raise a `ModelError` that says why there is none."""

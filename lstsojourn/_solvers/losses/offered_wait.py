@@ -122,13 +122,13 @@ class OfferedWait:
             return self._exponent(x, np.positive)
         return self._exponent(x, partial(log_partial_sum, self._places))
 
-    def _peak(self, exponent: Measured, weight: Measured) -> Peak:
+    def _peak(self, exponent: Measured, weight: Measured, kink: float = 0.0) -> Peak:
         marks = 2**_OCTAVES / self._drain
         with np.errstate(all="ignore"):
             # A concave exponent that has fallen this far below its own peak never returns.
             logs = exponent(marks)[0]
             last = min(np.flatnonzero(logs > logs.max() - 8 * DEPTH)[-1] + 1, marks.size - 1)
-            own = np.concatenate([patience.marks for patience in self._arrivals])
+            own = np.concatenate([[kink], *(patience.marks for patience in self._arrivals)])
             return resolve_peak(exponent, weight, np.union1d([0, *marks[: last + 1]], own[own < marks[last]]))
 
     def _weighted(self, weight: str, k: int) -> Peak:
@@ -177,6 +177,10 @@ class OfferedWait:
         error = float((shares * (1 - shares)) @ [0, served.error, self._blocked[1], gone.error])
         return Outcomes(free + waited, blocked, abandoned), 2 * error
 
-    def mean_time_waiting(self, k: int) -> float:
+    def mean_time_waiting(self, k: int, up_to: float = math.inf) -> float:
         """Return the mean over all arrivals of class k, those that give up and those that are blocked too."""
-        return math.exp(self._weighted("time_spent", k).log_area - self._log_total)
+        if up_to == math.inf:
+            peak = self._weighted("time_spent", k)
+        else:
+            peak = self._peak(self._admitted, lambda x: self._patience[k].time_spent(x.clip(max=up_to)), up_to)
+        return math.exp(peak.log_area - self._log_total)

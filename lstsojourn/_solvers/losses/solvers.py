@@ -165,8 +165,11 @@ class ExponentialWithLosses(_WithLosses):
             warn_inaccurate(f"the lost share of {self.description.title(k)}", error)
         return outcomes
 
+    def mean_time_waiting(self, k: int, up_to: float = math.inf) -> float:
+        return self._offered.mean_time_waiting(k, up_to)
+
     def mean_stay(self, k: int) -> float:
-        return self._offered.mean_time_waiting(k) + self._outcomes(k).served / self._offered.rate
+        return self.mean_time_waiting(k) + self._outcomes(k).served / self._offered.rate
 
     def _numbers(self, k: int | None) -> Chances:
         description = self.description

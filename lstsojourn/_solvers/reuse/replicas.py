@@ -18,6 +18,12 @@ from .thinning import thinned, why_not_thinned
 BUSY_PERIOD_OF_ONE = "a busy period belongs to one replica: ask a queue with one replica and its share of the arrivals"
 
 
+def one_replica(description: Description) -> Description:
+    """Return a replica with its share of each rate. What the balancer does to the patterns is left to the caller."""
+    classes = tuple(member._replace(rate=member.rate / description.replicas) for member in description.classes)
+    return replace(description, classes=classes, replicas=1, balancer="random")
+
+
 class RandomReplicas(Reusing):
     """Under Poisson arrivals the replicas are independent of each other at every moment."""
 
@@ -28,11 +34,8 @@ class RandomReplicas(Reusing):
 
     @classmethod
     def simplified(cls, description: Description) -> Description:
-        replicas = description.replicas
-        classes = [
-            c._replace(rate=c.rate / replicas, arrivals=thinned(c.arrivals, replicas)) for c in description.classes
-        ]
-        return replace(description, classes=tuple(classes), replicas=1)
+        classes = [c._replace(arrivals=thinned(c.arrivals, description.replicas)) for c in description.classes]
+        return one_replica(replace(description, classes=tuple(classes)))
 
     def evaluator(self, question: Question) -> Evaluator:
         if question.time == "busy_period":
@@ -46,7 +49,7 @@ class RandomReplicas(Reusing):
                 f"the distribution of the {COUNTED[time]} is not known: under a pattern the replicas fill and empty "
                 "together. summary() has the mean number in system, and the plot command simulates the distribution"
             )
-        if description.schedule is not None and not isinstance(self.inner, AtAMoment):
+        if description.schedule is not None and not isinstance(self.core, AtAMoment):
             raise ModelError(
                 f"over a whole schedule the replicas fill and empty together, so the distribution of the "
                 f"{COUNTED[time]} is known only at one time: give at"

@@ -9,9 +9,15 @@ from ..._description.description import Description
 from ..._description.outcomes import Outcomes
 from ..._distributions.counts import CountDistribution
 from ..._distributions.distribution import time_of
+from ..._distributions.law import tree_of
 from ..._evaluation.evaluator import Evaluator
 from ..schedules.solver import InAStep, Scheduled
 from ..solver import Question, Solver
+
+
+def lacks_a_whole_law(description: Description) -> bool:
+    laws = [description.vacation, *(member.service for member in description.classes)]
+    return any(law is not None and tree_of(law).moments_only for law in laws)
 
 
 class Reusing(Solver):
@@ -33,6 +39,11 @@ class Reusing(Solver):
     def simplified(cls, description: Description) -> Description:
         """Return the simpler queue, for a description to which there is no objection."""
 
+    @property
+    def core(self) -> Solver:
+        """The solver that is left when every such feature is taken out."""
+        return self.inner.core if isinstance(self.inner, Reusing) else self.inner
+
     def is_stable(self, k: int) -> bool:
         return self.inner.is_stable(k)
 
@@ -41,6 +52,9 @@ class Reusing(Solver):
 
     def knows(self, measure: str, k: int) -> bool:
         return self.inner.knows(measure, k)
+
+    def has_times(self, k: int | None) -> bool:
+        return self.inner.has_times(k)
 
     def evaluator(self, question: Question) -> Evaluator:
         return time_of(self.inner.time(question)).evaluator

@@ -31,6 +31,7 @@ from .preempted import preempted_at, preempted_on_average
 
 #: If fewer of the jobs than this are served, their times are lost in the error.
 FEWEST_SERVED = 1e-6
+NO_TIMES = "next to none of these jobs is served, so they have no times; outcomes has their fates"
 # Classes whose shares of the arrivals differ by less than this from step to step keep one mix.
 _SAME_MIX = 1e-12
 _HAS_STARTED = "a preempted job has started, and is not told from those that have not"
@@ -86,6 +87,9 @@ class _OnASchedule(Solver):
             return super().mix(k)
         return np.flatnonzero(rates).tolist(), rates[rates > 0]
 
+    def has_times(self, k: int | None) -> bool:
+        return self.outcomes(k).served >= FEWEST_SERVED
+
     def evaluator(self, question: Question) -> Evaluator:
         if question.time not in COUNTED or question.ahead is not None or question.size is not None:
             what = question.time
@@ -97,7 +101,7 @@ class _OnASchedule(Solver):
         is_shared = all(delay is delays[0] for delay in delays)
         delay = delays[0] if is_shared else mixture(delays, weights)
         if delay.served < FEWEST_SERVED:
-            raise ModelError("next to none of these jobs is served, so they have no times; outcomes has their fates")
+            raise ModelError(NO_TIMES)
         return ScheduledTime(delay, float(self.description.timetable.means[0]), self._error(classes))
 
     @abstractmethod

@@ -1,0 +1,71 @@
+"""Round robin: a replica gets every R-th arrival, whatever its class. For Poisson arrivals the gaps are Erlang's."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from ..._core.errors import ModelError
+from ..._description.description import Description
+from ..._description.disciplines.by_class import BY_CLASS
+from ..._description.outcomes import COUNTED
+from ..._description.patterns.process import POISSON
+from ..._evaluation.evaluator import Evaluator
+from ..joint_chain import JointChain, count_phases, joint_chain
+from ..markovian import MarkovianArrivals, MarkovianTrees
+from ..solver import Question
+from .replicas import BUSY_PERIOD_OF_ONE, one_replica
+from .reusing import lacks_a_whole_law
+
+#: With more phases than this, a simulation is the quicker way to a table.
+MOST_PHASES = 32
+
+
+def _in_turns(chain: JointChain, rates: list[float], replicas: int) -> JointChain:
+    """Add a phase that counts the arrivals since the replica's last one."""
+    arriving = sum(rate * moves for rate, moves in zip(rates, chain.arrivals, strict=True))
+    same_turn = np.eye(replicas)
+    next_turn = np.roll(same_turn, 1, axis=1)
+    own_turn = np.eye(replicas, k=1 - replicas)
+    generator = np.kron(chain.generator - arriving, same_turn) + np.kron(arriving, next_turn)
+    shares = np.kron(chain.shares, np.full(replicas, 1 / replicas))
+    return JointChain(generator, shares, [replicas * np.kron(moves, own_turn) for moves in chain.arrivals])
+
+
+class RoundRobin(MarkovianArrivals):
+    """One server in each replica. A batch would be split by the turns, and a MAP could fall in step with them."""
+
+    understands = BY_CLASS | {POISSON.name, "bursts", "modulated", "renewal", "vacation", "replicas", "balancer"}
+
+    @classmethod
+    def objection(cls, description: Description) -> str:
+        if not description.features <= cls.understands:
+            return (
+                "round robin is solved for one server in each replica, under priorities or fcfs, and without batches, "
+                "MAPs, a capacity, patience or a schedule"
+            )
+        if lacks_a_whole_law(description):
+            return "under round robin, two moments do not fix even a mean; from_moments(mean, scv) fits a whole law"
+        if (count_phases(description) or 1) * description.replicas > MOST_PHASES:
+            return (
+                f"round robin is solved while the replicas times the phases of any patterns are {MOST_PHASES} at most"
+            )
+        return super().objection(description)
+
+    def _trees_in_doubles(self) -> MarkovianTrees:
+        description = self.description
+        rates = [float(member.rate) for member in description.classes]
+        chain = _in_turns(joint_chain(description), rates, description.replicas)
+        return MarkovianTrees(one_replica(description), chain)
+
+    def evaluator(self, question: Question) -> Evaluator:
+        if question.time == "busy_period":
+            raise ModelError(BUSY_PERIOD_OF_ONE)
+        if question.ahead is not None:
+            raise ModelError("ahead needs Poisson arrivals at a replica, which round robin does not give")
+        return super().evaluator(question)
+
+    def count(self, time: str, k: int | None) -> NoReturn:
+        raise ModelError(
+            f"the distribution of the {COUNTED[time]} is not known: under round robin the replicas fill and empty "
+            "together. summary() has the mean number in system, and the plot command simulates the distribution"
+        )
