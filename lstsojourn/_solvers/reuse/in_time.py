@@ -2,23 +2,28 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from ..._core.caching import cached_property
 from ..._core.decimals import snap
+from ..._core.legendre import NODES, gauss_rule, places, weights_on
 from ..._core.numbers import EPS, Floats
 from ..._evaluation.evaluator import Evaluator, Result, logarithm
-from ..._evaluation.quantiles import list_atoms, quantiles
+from ..._evaluation.quantiles import quantiles
 from ..._transforms.hints import Grade
 from ..._transforms.leaves.elementary import cumulative_hazard
 from ..._transforms.node import Kind
-from ..._transforms.roughness.edges import Comb, Edges, Reach, union
-from ..losses.curve import nodes_between, weights_between
+from ..._transforms.roughness.edges import Edges, Reach, union
+from ..losses.curve import Curve, nodes_between
 from .integrals import checked_mean, cut_at, fit, kinks_of, moment_from_tail, strides_of, value_of, values_of
 
 # The rounding of a few sums and products.
 _ROUNDING = 8 * EPS
+# These hold the product of two series.
+_FINE_NODES, _FINE_WEIGHTS = gauss_rule(2 * NODES.size)
 
 
 class Derived(Evaluator):
@@ -106,65 +111,91 @@ class Truncated(Derived):
         return self._moments[order]
 
 
+def time_left(limit: float, spent: Floats | float) -> Floats:
+    """Subtract as decimals do, so that rounding cannot move the difference past an atom."""
+    return snap(np.atleast_1d(limit - spent))
+
+
 class PartInTime(Derived):
-    """One of two independent times, given that their sum is within a limit, which has the chance `within`."""
+    """One of two independent times, given that their sum is within a limit, which has the chance `within`.
+
+    Its law is the part's, weighted by the chance that the rest fits into what is left. The part's density comes from
+    series through its survival function, which is known far better. Whatever those series drop between two panels is
+    a mass there, so their errors do not add up.
+    """
 
     def __init__(self, part: Evaluator, rest: Evaluator, limit: float, within: float) -> None:
         super().__init__([part, rest])
+        if Grade.KINKED <= self.grade < Grade.ROUGH:
+            self.grade = Grade.ROUGH
         self._part = part
         self._rest = rest
         self._limit = limit
-        low = part.support[0]
-        longest = float(snap(np.array([limit - rest.support[0]]))[0])
-        self.support = low, max(min(part.support[1], longest), low)
+        self.support = part.support[0], min(part.support[1], time_left(limit, rest.support[0]).item())
         self.has_atoms = part.has_atoms
         strides = strides_of(part, self.support[1])
-        kinks = np.concatenate(
-            [kinks_of(part, strides[-1]), limit - kinks_of(rest, limit), limit - strides_of(rest, limit)]
-        )
-        self._density = fit(self._joint_density, cut_at(strides, kinks))
-        times, masses = list_atoms(part, strides[-1])
-        chances, errors = self._leaves_time(times)
-        self._atoms = Comb(times, masses * chances)
-        self._total = self._density.area + float(self._atoms.sizes.sum())
+        of_the_rest = time_left(limit, np.append(kinks_of(rest, limit), strides_of(rest, limit)))
+        marks = cut_at(strides, np.append(kinks_of(part, strides[-1]), of_the_rest))
+        self._tail = fit(partial(values_of, part, "sf"), fit(self._chance, marks).curve.ends)
+        self._ends = ends = self._tail.curve.ends
+        chances, chance_errors = self._chance(nodes_between(ends))
+        self._density = _weighted_fall(self._tail.curve, Curve.through(ends, chances))
+        self._beyond = self._density.integral(from_the_end=True)
+        self._masses = self._drops() * self._chance_at_atoms(ends)
+        self._total = float(self._density.areas.sum() + self._masses.sum())
         # The total is known by another route, so whatever the panels have missed shows here.
-        self._error = float(self._density.errors.sum() + masses @ errors + abs(self._total - within)) / self._total
-        self.at_zero = min(float(self._atoms.sizes[times == 0].sum()) / self._total, 1.0)
-        self._beyond = self._density.curve.integral(from_the_end=True)
+        error = abs(self._total - within) + _ROUNDING * chances.max()
+        error += 2 * chances.max() * self._tail.errors.sum() / np.ptp(ends) + chance_errors.max()
+        self._error = float(error / self._total)
+        self.at_zero = min(part.at_zero * self._chance_at_atoms(np.zeros(1)).item() / self._total, 1.0)
 
-    def _leaves_time(self, t: Floats) -> Result:
-        """Return the chance that the rest fits into what is left. Rounding must not move that past an atom."""
-        return values_of(self._rest, "cdf", snap(self._limit - t))
+    def _drops(self) -> Floats:
+        """Return the probability that lies at each end of a panel."""
+        series = self._tail.curve.series
+        after = series @ (-1.0) ** np.arange(series.shape[1])
+        beyond, _ = value_of(self._part, "sf", self._ends[-1])
+        return np.asarray(np.append(1, series.sum(axis=1)) - np.append(after, beyond))
 
-    def _joint_density(self, t: Floats) -> Result:
-        density, density_error = values_of(self._part, "pdf", t)
-        chance, chance_error = values_of(self._rest, "cdf", self._limit - t)
-        return density * chance, density_error * chance + density * chance_error
+    def _chance(self, t: Floats) -> Result:
+        return values_of(self._rest, "cdf", self._limit - t)
+
+    def _chance_at_atoms(self, t: Floats) -> Floats:
+        return values_of(self._rest, "cdf", time_left(self._limit, t))[0]
 
     def function(self, kind: Kind, t: Floats, thorough: bool) -> Result:
+        chance, chance_error = self._chance(t)
         if kind == "pdf":
-            density, error = self._joint_density(t)
-            return density / self._total, (error + density * self._error) / self._total
-        times, masses = self._atoms
-        later_atoms = np.append(np.cumsum(masses[::-1])[::-1], 0)[np.searchsorted(times, t, side="right")]
-        sf = (self._beyond.at(t) + later_atoms) / self._total
-        return (sf if kind == "sf" else 1 - sf), np.full(t.size, self._error + _ROUNDING)
+            density, error = self._part.evaluate("pdf", t, thorough)
+            error = error * chance + density * (chance_error + chance * self._error)
+            return density * chance / self._total, error / self._total
+        later = np.append(np.cumsum(self._masses[::-1])[::-1], 0)[np.searchsorted(self._ends, t, side="right")]
+        sf = (self._beyond.at(t) + later) / self._total
+        misfit = (self._tail.errors / np.diff(self._ends))[self._density.panel_of(t)]
+        return (sf if kind == "sf" else 1 - sf), self._error + chance * misfit / self._total
 
     def edges(self, reach: Reach) -> Edges:
         edges = self._part.edges(reach._replace(horizon=min(reach.horizon, self.support[1])))
-        return edges.times_by(lambda t: self._leaves_time(t)[0] / self._total, 1 / self._total)
+        return edges.times_by(lambda t: self._chance_at_atoms(t) / self._total, 1 / self._total)
 
     def moment(self, order: int) -> float:
-        curve = self._density.curve
-        t = nodes_between(curve.ends)
-        with np.errstate(over="ignore", invalid="ignore"):
-            terms = np.nan_to_num(weights_between(curve.ends) * curve.at(t) * t**order, posinf=np.inf)
-            value = max(float(terms.sum() + self._atoms.sizes @ self._atoms.times**order) / self._total, 0.0)
+        ends = self._ends / self._ends[-1]
+        t = places(ends[:-1], ends[1:], _FINE_NODES)
+        density = self._density.within(np.arange(len(t)), t.T * self._ends[-1]).T
+        spread = (weights_on(self._ends[:-1], self._ends[1:], _FINE_WEIGHTS) * density * t**order).sum()
+        with np.errstate(over="ignore"):
+            value = float(max(spread + self._masses @ ends**order, 0) / self._total * self._ends[-1] ** order)
         return checked_mean(f"moment {order} of a time within a timeout", value, self._error * value, self.grade)
 
     @cached_property
     def scale(self) -> float:  # type: ignore[override]
         return min(self._part.scale, sum(self.support) / 2)
+
+
+def _weighted_fall(tail: Curve, weight: Curve) -> Curve:
+    """Return the rate at which one curve falls, times another on the same panels."""
+    slopes = legendre.legder(tail.series, axis=1) * 2 / np.diff(tail.ends)[:, None]
+    values = legendre.legval(_FINE_NODES, -slopes.T) * legendre.legval(_FINE_NODES, weight.series.T)
+    return Curve.through(tail.ends, values)
 
 
 class Mixed(Derived):
@@ -178,7 +209,7 @@ class Mixed(Derived):
         self.has_atoms = any(part.has_atoms for part in parts)
 
     def function(self, kind: Kind, t: Floats, thorough: bool) -> Result:
-        value, error = sum(share * np.array(part.evaluate(kind, t, thorough)) for share, part in self._parts)
+        value, error = np.sum([share * np.array(part.evaluate(kind, t, thorough)) for share, part in self._parts], 0)
         return value, error
 
     def edges(self, reach: Reach) -> Edges:

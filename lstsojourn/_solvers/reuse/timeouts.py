@@ -7,7 +7,6 @@ from fractions import Fraction
 import numpy as np
 
 from ..._core.caching import cached_property
-from ..._core.decimals import snap
 from ..._core.errors import ModelError, warn_inaccurate
 from ..._core.numbers import Floats, exact
 from ..._description.callers import Caller, most_attempts
@@ -15,17 +14,15 @@ from ..._description.description import ClassDescription, Description
 from ..._description.disciplines.by_class import BY_CLASS
 from ..._description.outcomes import STAY, WASTED, Outcomes
 from ..._distributions.distribution import time_of
-from ..._distributions.law import Law
 from ..._evaluation.evaluator import Evaluator, Result
 from ..._evaluation.promise import ABSOLUTE
-from ..._evaluation.quantiles import list_atoms
 from ..._transforms.hints import Grade
 from ..losses.solvers import ExponentialWithLosses, NobodyWaits
 from ..schedules.solver import FEWEST_SERVED, NO_TIMES
 from ..single_server import SingleServer
 from ..solver import QUANTITIES, Question
 from .fan_out import MORE_ATTEMPTS
-from .in_time import Mixed, PartInTime, Truncated
+from .in_time import Mixed, PartInTime, Truncated, time_left
 from .integrals import checked_mean, cut_at, fit, kinks_of, moment_from_tail, strides_of, value_of, values_of
 from .reusing import Reusing, lacks_a_whole_law
 
@@ -49,11 +46,6 @@ def _mean_up_to(time: Evaluator, limit: float) -> float:
         strides = strides_of(time, limit)
         value, error = moment_from_tail(time, 1, cut_at(strides, kinks_of(time, strides[-1])))
     return checked_mean("the mean time until an answer or a timeout", value, error, time.grade)
-
-
-def _sizes_of(law: Law, limit: float) -> tuple[Floats, Floats]:
-    with np.errstate(all="ignore"):
-        return list_atoms(time_of(law).evaluator, limit)
 
 
 class Timeouts(Reusing):
@@ -82,8 +74,6 @@ class Timeouts(Reusing):
 
     def _uncut(self, time: str, k: int | None, size: Fraction | None = None) -> Evaluator:
         return time_of(self.inner.time(Question(time, k, size=size))).evaluator
-
-    # What becomes of the requests
 
     @cached_property
     def _chances(self) -> dict[int, tuple[float, float]]:
@@ -121,8 +111,6 @@ class Timeouts(Reusing):
         if not self.has_times(k):
             return 0.0
         return self._outcomes(k).served * float(self.time(Question(time, k)).cdf(limit))
-
-    # The times of those that are answered
 
     def _runs_through(self, k: int) -> bool:
         """Return whether a job is served at one pace to its end, after a wait on which its size has no bearing."""
@@ -164,7 +152,7 @@ class Timeouts(Reusing):
         if limit == math.inf or question.time == "sojourn":
             return self._truncated(whole, limit)
         if question.size is not None and self._runs_through(k):
-            return self._truncated(whole, float(snap(np.array([limit - float(question.size)]))[0]))
+            return self._truncated(whole, time_left(limit, float(question.size)).item())
         if not self.has_times(k):
             raise ModelError(NO_TIMES)
         if question.time == "waiting" and whole.support[1] == 0:
@@ -175,8 +163,10 @@ class Timeouts(Reusing):
                 "because a job's wait and the rest of its time depend on each other. summary() simulates the wait"
             )
         rest = self._own_time(k) if question.time == "waiting" else self._uncut("waiting", k)
-        if rest.support[1] == 0:
-            return self._truncated(whole, limit)
+        shortest, longest = rest.support
+        most = time_left(limit, shortest).item()
+        if shortest == longest or most <= whole.support[0] or np.ptp(whole.support) == 0:
+            return self._truncated(whole, most)
         with np.errstate(all="ignore"):
             return PartInTime(whole, rest, limit, self._in_time_and_late(k)[0])
 
@@ -199,8 +189,6 @@ class Timeouts(Reusing):
         parts = [time_of(self.time(question._replace(k=k))).evaluator for k in answered]
         return Mixed(parts, np.array(list(answered.values())))
 
-    # What the requests cost
-
     def knows(self, measure: str, k: int) -> bool:
         member = self.description.classes[k]
         if self._limit(k) == math.inf or not self.is_stable(k):
@@ -210,8 +198,15 @@ class Timeouts(Reusing):
         if measure == STAY:
             return member.patience is None or self.description.schedule is None
         if measure == WASTED and not self._runs_through(k):
-            return self._is_interrupted_afresh(k) and _sizes_of(member.service, self._limit(k))[0].size <= _MOST_SIZES
+            return self._is_interrupted_afresh(k) and self._has_cheap_sizes(k)
         return super().knows(measure, k)
+
+    def _has_cheap_sizes(self, k: int) -> bool:
+        """Return whether a sum over the sizes takes less time than a simulation. Kinks make each term dear."""
+        _, masses = self.description.classes[k].service.atoms(math.inf)
+        if masses.size:
+            return masses.size <= _MOST_SIZES and math.isclose(masses.sum(), 1)
+        return self._uncut("sojourn", k).grade < Grade.KINKED
 
     def mean_stay(self, k: int) -> float:
         limit = self._limit(k)
@@ -249,7 +244,7 @@ class Timeouts(Reusing):
             value[pdf > 0], error[pdf > 0] = work(x[pdf > 0])
             return pdf * value, pdf * error
 
-        times, masses = _sizes_of(law, limit)
+        times, masses = law.atoms(limit)
         with np.errstate(all="ignore"):
             strides = strides_of(sizes, limit)
             spread = fit(density, cut_at(strides, kinks_of(sizes, strides[-1])), _TOLERANCE_OVER_SIZES)
