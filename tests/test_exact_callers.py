@@ -144,7 +144,7 @@ def test_a_timeout_cuts_off_an_exponential_time(load, timeout):
     assert time.pdf(t) == pytest.approx(true.pdf(t), rel=1e-6)
     assert time.moment(2) == pytest.approx(area(lambda x: x * x * true.pdf(x), timeout), rel=1e-9)
     assert time.support() == (0, timeout)
-    assert queue.outcomes().abandoned == pytest.approx(math.exp(-rate * timeout), rel=1e-7)
+    assert queue.outcomes().abandoned == pytest.approx(math.exp(-rate * timeout), rel=1e-7, abs=0)
     assert mean(queue, STAY) == pytest.approx(-math.expm1(-rate * timeout) / rate, rel=1e-9)
 
 
