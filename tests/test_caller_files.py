@@ -135,4 +135,6 @@ def test_a_model_comes_back_unchanged(tmp_path, demand, caller, replicas, balanc
     ],
 )
 def test_the_examples_describe_themselves(name, words):
-    assert words in ls.load(ROOT / "examples" / f"{name}.toml")._repr_html_()
+    shown = ls.load(ROOT / "examples" / f"{name}.toml")._repr_html_()
+    assert words in shown
+    assert "Also set" not in shown

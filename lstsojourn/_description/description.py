@@ -39,6 +39,7 @@ _IN_A_HEADLINE = (
     "schedule",
     "replicas",
     "balancer",
+    "caller",
 )
 
 
@@ -352,11 +353,11 @@ class Description:
         if self.has_users:
             return self._words_for_users()
         words = f"load {self.load:.6g}"
+        if self.schedule is not None:
+            words += " on average"
         if any(most_attempts(member.caller) > 1 for member in self.classes):
             words += " in first attempts"
-        if self.schedule is not None:
-            return f"offered {words} on average"
-        if self.has_losses:
+        if self.has_losses or self.schedule is not None:
             return f"offered {words}"
         if self.all_servers > 1 and self.load < 1 and not self.has_callers:
             return f"{words} ({self.load * self.all_servers:.6g} servers busy on average)"

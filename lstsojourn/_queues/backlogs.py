@@ -133,7 +133,8 @@ def _sentence(backlog: Backlog, description: Description) -> str:
     if math.isnan(median.estimate):
         return f"{subject} ends at a time that is not known exactly with replicas. The method 'simulate' finds it."
     if median == _NEVER:
-        return f"{subject} will most likely never be gone, since more overload follows."
+        cause = "later attempts keep up the overload" if description.has_callers else "more overload follows"
+        return f"{subject} will most likely never be gone, since {cause}."
     if median.estimate == math.inf:
         return f"{subject} lasts longer than the runs of the simulation did."
     if math.isclose(late.estimate, ends):

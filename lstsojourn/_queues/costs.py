@@ -16,7 +16,8 @@ WASTED_LOAD = "wasted_load"
 HEADINGS = {ATTEMPTS: "attempts", WITH_ATTEMPTS: "with attempts", WASTED: "wasted", WASTED_LOAD: "wasted load"}
 MEANING_OF_ATTEMPTS = (
     "Times, shares and attempts are of requests. The load counts first attempts, and with attempts it counts retries "
-    "and hedges too. Wasted is the share of the service given that answered no request."
+    "and hedges too. Wasted is the share of the service given that answered no request, and the "
+    "wasted load is that service as a load."
 )
 _NOTHING = Figure.exactly(0.0)
 
@@ -112,7 +113,10 @@ def work_with_attempts(answers: Answers, k: int, first: Demand) -> Figure:
     most = most_attempts(answers.description.classes[k].caller)
     if most == 1 or not first.work.estimate:
         return first.work
-    return _within(_product(first.rate, answers.mean(ASKED, k)), first.work.low, most * first.work.high)
+    work = _within(_product(first.rate, answers.mean(ASKED, k)), first.work.low, most * first.work.high)
+    if answers.mean(ATTEMPTS, k).estimate == answers.description.classes[k].calls:  # any difference is then noise
+        return first.work._replace(high=max(work.high, first.work.high), doubt=work.doubt)
+    return work
 
 
 def _service_given(answers: Answers, k: int) -> Figure | None:

@@ -36,9 +36,9 @@ class SeenStorm(NamedTuple):
         return {**steps, "peak_load": self.peak, "final_load": self.final, "ends": self.ends}
 
     def sentence(self, timetable: Timetable) -> str:
+        begins = when(timetable, self.first * timetable.step)
         opening = (
-            f"A storm begins with the requests from {when(timetable, self.first * timetable.step)}: further attempts "
-            f"raise the load to {self.peak:.3g}."
+            f"From {begins} a storm of further attempts overloads the servers, with a load of up to {self.peak:.3g}."
         )
         final = f"the load is still {self.final:.3g}, of which first attempts are {self.final_first:.3g}"
         if self.ends is None:

@@ -15,7 +15,7 @@ from .._description.description import ClassKey, Description
 from .._description.outcomes import ATTEMPTS, WASTED
 from .._solvers.solver import QUANTITIES, Solver
 from .backlogs import Backlog, backlogs_of, record_of, sentences_on
-from .costs import HEADINGS, WITH_ATTEMPTS, meaning_of_costs
+from .costs import HEADINGS, WASTED_LOAD, WITH_ATTEMPTS, meaning_of_costs
 from .risks import Risk, warned_risk
 from .rows import Percentiles, ends_of, estimates_of, mean_service, with_ends
 from .steps import COUNTS, StepFigures, StepLine
@@ -147,7 +147,8 @@ class Timeline(Table):
             del places["mean_wait"]
         shares = layout.possible_losses()
         if description.has_callers:
-            shares += [ATTEMPTS, WITH_ATTEMPTS, WASTED]
+            lacks_a_share = any(line.figures[ATTEMPTS] and not line.figures[WASTED] for line in self._lines)
+            shares += [ATTEMPTS, WITH_ATTEMPTS, WASTED_LOAD if lacks_a_share else WASTED]
         return places | dict.fromkeys(shares, _PLACES_OF_A_SHARE)
 
     def _steps_shown(self) -> set[int]:
@@ -166,6 +167,8 @@ class Timeline(Table):
         )
         if self._layout.shares:
             words += f" {OF_SERVED_JOBS}"
+        if self._layout.description.has_callers:
+            words += " Attempts that are present count as jobs, but their load is in the step of their request."
         if self._layout.description.replicas > 1:
             words += " The servers are those of each replica, and the other figures are of all."
         return words
