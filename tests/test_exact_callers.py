@@ -128,6 +128,10 @@ def test_round_robin_gives_all_classes_one_erlang_stream(replicas):
     assert queue.sojourn(1).sf(TIMES) == pytest.approx(np.exp(-TIMES / true), abs=1e-9)
 
 
+def test_a_lone_job_meets_only_a_vacation():
+    assert fcfs(0, vacation=FIXED, replicas=3, balancer="round-robin").waiting().mean() == 0.5
+
+
 # Timeouts
 
 
@@ -225,7 +229,7 @@ def test_a_wait_that_depends_on_the_rest_is_refused_or_simulated():
     queue = ls.PriorityQueue([ls.JobClass(0.6, ONE), ls.JobClass(0.6, ONE, caller=ls.Caller(3))], servers=2)
     with pytest.raises(ls.ModelError, match="depend on each other"):
         queue.waiting(2)
-    assert queue.summary(budget=20_000_000, percentiles=[50]).method == "simulate"
+    assert queue.summary(percentiles=[50]).method == "simulate"
     with answering("auto", 0, 10**5, None) as method:
         assert method.answers(solver_of(queue), [("sojourn", 1)]).method == "exact"
         assert method.answers(solver_of(queue), [("waiting or lost", None)]).method == "simulate"

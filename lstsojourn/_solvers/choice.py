@@ -116,7 +116,8 @@ def _for_users(description: Description) -> Solver:
 
 
 def _for_replicas(description: Description) -> Solver:
-    if description.balancer == "random":
+    # A lone job finds every replica alike, whatever the balancer.
+    if description.balancer == "random" or not (description.rate or description.patterns):
         return _by_reuse(RandomReplicas, description)
     if description.balancer == "round-robin":
         if cause := RoundRobin.objection(description):

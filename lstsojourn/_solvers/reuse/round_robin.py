@@ -18,6 +18,7 @@ from .reusing import lacks_a_whole_law
 
 #: With more phases than this, a simulation is the quicker way to a table.
 MOST_PHASES = 32
+MOST_PHASES_WITH_PRIORITIES = 16
 
 
 def _in_turns(chain: JointChain, rates: list[float], replicas: int) -> JointChain:
@@ -45,10 +46,9 @@ class RoundRobin(MarkovianArrivals):
             )
         if lacks_a_whole_law(description):
             return "under round robin, two moments do not fix even a mean; from_moments(mean, scv) fits a whole law"
-        if (count_phases(description) or 1) * description.replicas > MOST_PHASES:
-            return (
-                f"round robin is solved while the replicas times the phases of any patterns are {MOST_PHASES} at most"
-            )
+        most = MOST_PHASES if len(set(description.levels)) == 1 else MOST_PHASES_WITH_PRIORITIES
+        if (count_phases(description) or 1) * description.replicas > most:
+            return f"round robin is solved while the replicas times the phases of any patterns are {most} at most"
         return super().objection(description)
 
     def _trees_in_doubles(self) -> MarkovianTrees:
