@@ -12,8 +12,12 @@ from hypothesis import strategies as st
 from scipy import optimize, special, stats
 
 import lstsojourn as ls
+from lstsojourn._answers.method import answering
+from lstsojourn._answers.verdicts import Verdict
 from lstsojourn._planning import servers
+from lstsojourn._planning.check import verdict_of
 from lstsojourn._planning.counting import fewest_near, first_enough
+from lstsojourn._planning.search import load_family, violations
 from lstsojourn._planning.shortcuts import at_its_peak, more_load_can_help, saturation_of
 from lstsojourn._queues.queue import description_of
 from lstsojourn._queues.scaling import users_in, with_users
@@ -90,7 +94,6 @@ def test_there_are_never_fewer_replicas_than_the_callers_need(caller, least):
 
 def test_an_sla_that_the_service_itself_breaks_takes_few_trials(monkeypatch):
     tried = []
-    verdict_of = servers.verdict_of
 
     def noted(queue, *rest):
         tried.append(queue.replicas)
@@ -313,6 +316,15 @@ def test_no_warning_where_the_answer_always_recovers():
     """Fewer replicas than the answer are tried, and those can collapse."""
     count, warned = collapses_in(lambda: ls.min_replicas(service(3, RETRYING), ls.SLA(1, 90, within=3)))
     assert (count > 9, warned) == (True, 0)
+
+
+def test_a_trial_that_tips_over_counts_as_missed():
+    """The few requests that a storm answers are quick, so their mean alone would pass."""
+    queue = service(0.8, ls.Caller(timeout=2, retries=3))
+    sla = ls.SLA(1, "mean", within=1.9)
+    with answering("auto", 0, 200_000, None) as method:
+        assert verdict_of(queue, [sla], method) is Verdict.MISSED
+        assert violations([sla], load_family(queue, [0]), method)(1.0).estimate > 0
 
 
 def saved(tmp_path, queue, sla):

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from enum import StrEnum
 
 from .._core.figure import Figure
+from .._simulation.intervals import COLLAPSED
 from .answers import FAR, Answers, Promise
 
 #: A violation below this is rounding.
@@ -25,7 +26,9 @@ class Verdict(StrEnum):
 
 
 def trusted_part(violation: Figure) -> Figure:
-    """Widen a doubtful interval until it says no more than is safe."""
+    """Widen a doubtful interval until it says no more than is safe. A run that tipped over has kept no promise."""
+    if violation.doubt == COLLAPSED:
+        return Figure(FAR, FAR, FAR, COLLAPSED)
     if not violation.doubt:
         return violation
     return Figure(violation.estimate, violation.low - _DOUBTFUL_MARGIN, FAR, violation.doubt)
