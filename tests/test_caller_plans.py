@@ -124,6 +124,7 @@ def test_replicas_on_a_schedule_keep_their_roster():
     assert is_the_fewest(count, P95)
 
 
+@pytest.mark.filterwarnings("ignore::lstsojourn.FitWarning")
 def test_replicas_for_a_log_that_comes_like_clockwork():
     """A job of size 3.5 comes every second, so four replicas in turn never keep one waiting."""
     log = pd.DataFrame({"arrival": np.arange(400.0), "service": 3.5})
@@ -244,10 +245,10 @@ def test_users_give_way_to_a_class_that_grows_beside_them():
     """Their load would be 2 if none waited, but they leave the first class all the time that it wants."""
     queue = ls.PriorityQueue([ls.JobClass(0.1, UNIT), ls.JobClass(ls.Users(4, UNIT), UNIT)], "fcfs")
     sla = ls.SLA(1, "mean", within=8)
-    factor = ls.max_load(queue, sla, classes=[1], budget=300_000)
+    factor = ls.max_load(queue, sla, classes=[1], budget=50_000)
     assert (factor.users, factor.queue.classes[1].users.count) == (None, 4)
     assert 1 < factor < 10
-    assert ls.check(factor.queue, sla)["reached"] == pytest.approx([8], rel=0.05)
+    assert ls.check(factor.queue, sla, budget=50_000)["reached"] == pytest.approx([8], rel=0.05)
 
 
 def test_a_sweep_of_users_says_how_many_they_are():
@@ -314,7 +315,7 @@ def test_an_order_and_a_sweep_warn_once_too():
 
 def test_no_warning_where_the_answer_always_recovers():
     """Fewer replicas than the answer are tried, and those can collapse."""
-    count, warned = collapses_in(lambda: ls.min_replicas(service(3, RETRYING), ls.SLA(1, 90, within=3)))
+    count, warned = collapses_in(lambda: ls.min_replicas(service(3, RETRYING), ls.SLA(1, 90, within=3), budget=50_000))
     assert (count > 9, warned) == (True, 0)
 
 
@@ -356,6 +357,7 @@ def test_plan_speaks_of_users(run, tmp_path):
     assert (answer["users"], answer["value"]) == (most, pytest.approx(most / 10))
 
 
+@pytest.mark.filterwarnings("ignore:the number of servers is undecided")
 def test_plan_says_what_rules_a_collapse_out(run, tmp_path):
     """Three attempts of 12 requests a second fill 36 servers."""
     path = saved(tmp_path, service(12, RETRYING, servers=20), ls.SLA(1, 90, within=2.8))

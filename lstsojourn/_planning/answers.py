@@ -14,7 +14,7 @@ def _as_html(name: str, value: Cell, answer: "Factor | ServerCount") -> str:
         cells["95% interval"] = "{:.4g} to {:.4g}".format(*answer.interval)
     if isinstance(answer, Factor) and answer.users is not None:
         cells["users"] = answer.users
-    elif answer.queue is not None:
+    elif answer.queue is not None and not description_of(answer.queue).has_users:
         cells["load there"] = description_of(answer.queue).load
     return as_html(Table(list(cells), [list(cells.values())]))
 

@@ -199,8 +199,9 @@ def _one_sla_at_a_time(
 
 def warn_of_no_limit(heaviest: PriorityQueue) -> None:
     if description_of(heaviest).has_losses:
+        load = description_of(heaviest).load
         words = (
-            f"the SLAs are still met at an offered load of {heaviest.load:.3g}, the most that is tried, so no "
+            f"the SLAs are still met at an offered load of {load:.3g}, the most that is tried, so no "
             'limit is reported. A mean counts only the jobs that are served; "lost <= 1%" counts the rest'
         )
         warn_outside(AccuracyWarning(words, math.inf))

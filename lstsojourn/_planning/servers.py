@@ -176,7 +176,7 @@ class _Search:
         crowd = self._with(most)
         if self._resource is not SERVERS:  # a job may meet another at its replica, however idle the others are
             why = f"by any number of replicas up to {most:,}"
-        elif crowd.load < _NO_WAITING:
+        elif description_of(crowd).load < _NO_WAITING:
             why = "by any number of servers, not even by an idle system"
         else:
             why = f"by {most:,} servers"

@@ -227,7 +227,7 @@ def sweep(
     loaded = [with_load(queue, load / description_of(queue).load) for load in totals]
     has_users = description_of(queue).has_users
     if has_users:
-        totals = [at_load.load for at_load in loaded]
+        totals = [description_of(at_load).load for at_load in loaded]
     with answering(method, seed, budget, executor) as chosen:
         used = chosen.used_for(solver_of(queue))
         if used == "exact" and any(chosen.simulates(solver_of(at_load)) for at_load in loaded):
