@@ -212,6 +212,14 @@ def test_users_follow_a_schedule_of_servers():
     assert_near(found.in_step(2).mean("sojourn", 0), theory.repair_mean(30, 5, 4))
 
 
+def test_the_rate_of_users_on_a_schedule_is_counted():
+    """Users who never think all ask at time 0, and then as fast as they are served."""
+    found = by_step(service(ls.Users(500, ls.Deterministic(0)), schedule=ls.Schedule(300, servers=[2, 4])))
+    assert_near(found.in_step(0).rate(0), 2 + 500 / 300, 0.02)
+    assert_near(found.in_step(1).rate(0), 4, 0.02)
+    assert_near(found.rate(0), 3 + 500 / 600, 0.02)
+
+
 @settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.floats(0.3, 0.95), st.integers(1, 4), st.integers(2, 1000))
 def test_a_better_balancer_never_has_a_much_longer_memory(load, servers, replicas):

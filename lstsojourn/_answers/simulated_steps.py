@@ -11,7 +11,7 @@ from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._core.parallel import run_all
 from .._description.description import Description
-from .._description.outcomes import ATTEMPTS, BACKLOG, COUNTED
+from .._description.outcomes import ATTEMPTS, BACKLOG, COUNTED, STAY
 from .._simulation.intervals import COLLAPSED, CONFIDENCE
 from .._simulation.scheduled.backlogs import quantile_over_runs
 from .._simulation.scheduled.figures import RunIntervals, doubt_about
@@ -61,6 +61,12 @@ class _FromRuns(Answers):
 
     def mean(self, time: str, k: int | None) -> Figure:
         return self._figure(time, k, math.inf, "mean", time)
+
+    def rate(self, k: int) -> Figure:
+        """Count the requests of users, since the response time law holds only in a steady state."""
+        if self.description.classes[k].users is None or not self.is_stable(k):
+            return super().rate(k)
+        return self._runs.figures(STAY, k, self._step is None, "rate")[self._step or 0]
 
     def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
         return [self._figure(time, k, math.inf, "percentile", tail) for tail in tails]

@@ -99,6 +99,13 @@ class RunIntervals:
         """Even independent jobs leave this error."""
         return self._t * np.sqrt(shares * (1 - shares) / np.maximum(jobs, 1))
 
+    def rate(self, tally: Tally) -> list[Figure]:
+        """Return the requests that are made in a unit of time."""
+        window = self._description.timetable.length / len(tally.counts)
+        runs = np.bincount(np.arange(self._runs) % GROUPS, minlength=GROUPS).astype(float)
+        value, below, above, _ = self._ratios(tally.counts / window, np.broadcast_to(runs, tally.counts.shape))
+        return _figures(value, np.maximum(value - below, 0), value + above, np.full(value.size, self._doubt, object))
+
     def _mean_cost(self, tally: Tally, cost: str) -> list[Figure]:
         """If next to no request had more than the least, a few clusters easily could have."""
         members = [self._description.classes[j] for j in self._description.covered(self._k)]
