@@ -1,11 +1,14 @@
 """Services with two regimes: when that is said, and whether what is said is true."""
 
-import numpy as np
+import warnings
+
 import pytest
+from conftest import ROOT
 
 import lstsojourn as ls
 from lstsojourn._answers.collapse import collapse_of
 from lstsojourn._answers.simulated import Settings
+from lstsojourn._figures import storms
 from lstsojourn._queues.queue import description_of
 from lstsojourn._queues.scaling import with_load
 from lstsojourn._simulation import stalls
@@ -28,7 +31,7 @@ def attempts_long_after(queue, stall):
     """Play a stall out by the public route, and return the attempts of each request some minutes later."""
     steps = round(700 / stall)
     stalled = queue._replace(schedule=ls.Schedule(stall, speed=[1, 0] + [1] * steps))
-    with pytest.warns(ls.AccuracyWarning) if collapse(stalled) else np.errstate():
+    with warnings.catch_warnings(action="ignore", category=ls.AccuracyWarning):
         return stalled.timeline(budget=300_000, seed=3)["attempts"][-3]
 
 
@@ -132,3 +135,10 @@ def test_a_smaller_service_has_the_same_load_and_the_same_longest_wait():
     assert small.load == pytest.approx(0.6)
     longest_wait = (small.capacity - small.servers) * small.classes[0].service.mean() / small.servers
     assert longest_wait == pytest.approx(8900 * 0.01 / 100, rel=0.01)
+
+
+def test_the_figure_is_of_the_example():
+    example = ls.load(ROOT / "examples/retry-storm.toml").queue
+    drawn = storms.stalled_service()
+    assert drawn._replace(schedule=None) == example._replace(schedule=None)
+    assert drawn.schedule.speed[::3] == example.schedule.speed

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from .._core.files import write_atomically
 from .._plotting.style import save
-from . import comparisons, field, inversion, queue_lengths, schedules
+from . import comparisons, field, inversion, queue_lengths, schedules, storms
 
 FIGURES: dict[str, Callable[[], Figure]] = {
     "field-figure-1": field.figure_1,
@@ -21,6 +21,7 @@ FIGURES: dict[str, Callable[[], Figure]] = {
     "load-and-sla": comparisons.load_and_sla,
     "roster": schedules.roster,
     "spike": schedules.recovery,
+    "retry-storm": storms.retry_storm,
     "queue-length-errors": queue_lengths.errors,
     "inversion-error": inversion.errors,
 }

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._core.progress import watched
 from .._description import outcomes
 from . import in_order, uninterrupted, walking
 from .kernel import (
@@ -101,5 +102,6 @@ def call(loop: Loop, *arguments: object) -> object:
     if loop not in _LOOPS:
         import numba
 
-        _LOOPS[loop] = compiled(loop, tuple(map(numba.typeof, arguments)), _SOURCES)
+        with watched():  # a first compilation takes long
+            _LOOPS[loop] = compiled(loop, tuple(map(numba.typeof, arguments)), _SOURCES)
     return _LOOPS[loop](*arguments)
