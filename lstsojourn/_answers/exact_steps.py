@@ -8,11 +8,12 @@ from .._core.figure import Figure
 from .._core.progress import progress
 from .._description.outcomes import OF_SERVED, SHARES
 from .._solvers.reuse.reusing import Reusing
+from .._solvers.schedules.answering import FEWEST_SERVED
 from .._solvers.schedules.course import Wanted
 from .._solvers.schedules.evaluator import ScheduledTime
 from .._solvers.schedules.levels import Arrival
 from .._solvers.schedules.line import Line
-from .._solvers.schedules.solver import FEWEST_SERVED, InAStep, Scheduled
+from .._solvers.schedules.solver import InAStep, Scheduled
 from .answers import FAR, Promise, log_ratio
 from .exact import ExactAnswers
 from .stepwise import Stepwise

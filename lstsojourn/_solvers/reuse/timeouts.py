@@ -18,7 +18,7 @@ from ..._evaluation.evaluator import Evaluator, Result
 from ..._evaluation.promise import ABSOLUTE
 from ..._transforms.hints import Grade
 from ..losses.solvers import ExponentialWithLosses, NobodyWaits
-from ..schedules.solver import FEWEST_SERVED, NO_TIMES
+from ..schedules.answering import FEWEST_SERVED, NO_TIMES
 from ..single_server import SingleServer
 from ..solver import QUANTITIES, Question
 from .fan_out import MORE_ATTEMPTS
