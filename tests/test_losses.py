@@ -259,7 +259,7 @@ def test_what_is_served_is_what_the_servers_do(log_load, servers, places, log_pa
         (lambda: queue(1, capacity=10**6 + 1), "1,000,000"),
         (lambda: queue(1, patience=ls.Deterministic(0)), "patience is always 0"),
         (lambda: queue(1, patience=ls.Empirical([0, 0])), "patience is always 0"),
-        (lambda: queue(1, patience=0.5), r"Deterministic\(0.5\) for a fixed timeout"),
+        (lambda: queue(1, patience=0.5), r"Deterministic\(0.5\) for a fixed limit"),
         (lambda: queue(1, patience=ls.Moments(1, 2)), "patience needs a whole law"),
         (lambda: queue(1, capacity=4).busy_period(), "busy_period is not offered"),
         (lambda: queue(1, capacity=4).sojourn(1, ahead=2), "ahead is not offered"),

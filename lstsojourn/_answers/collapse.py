@@ -1,6 +1,7 @@
 """Whether retries or hedges can keep a service overloaded for good, and how to say so."""
 
 import math
+from contextvars import ContextVar
 from typing import NamedTuple
 
 from .._core.errors import CollapseWarning, warn_outside
@@ -12,6 +13,8 @@ from .simulated import Settings
 
 # A storm in which more of the requests fail than this is said to fail them all.
 _ALL = 0.995
+#: The unit that the notes give to a time. A queue has none, so only the command line sets it.
+TIME_UNIT: ContextVar[str] = ContextVar("time_unit", default="")
 
 
 def _rounded_down(number: float) -> str:
@@ -74,7 +77,8 @@ class Collapse(NamedTuple):
         if not self.stall:
             return "It tips over by itself, with no stall, so calm figures hold only for a short time."
         calm = "" if self.step else " The other figures hold only until then."
-        return f"A stall of all servers for about {float(f'{self.stall:.2g}'):.6g} tips it over (simulated).{calm}"
+        stall = f"{float(f'{self.stall:.2g}'):.6g} {TIME_UNIT.get()}".rstrip()
+        return f"A stall of all servers for about {stall} tips it over (simulated).{calm}"
 
     def _remedy(self) -> str:
         if self.first_load is not None:
@@ -82,7 +86,8 @@ class Collapse(NamedTuple):
             safe += f", which is {_rounded_down(100 * self.safe_load)}% of this traffic"
         else:
             assert self.users is not None
-            safe = f"with at most {math.ceil(self.users * self.safe_load) - 1:,} users, and other traffic in proportion"
+            most = math.ceil(self.users * self.safe_load) - 1
+            safe = f"with at most {most:,} users, and any other traffic in proportion"
         return f"It always recovers {safe}. Fewer retries, a small capacity or cancelling may also prevent it."
 
     def notes(self) -> list[str]:

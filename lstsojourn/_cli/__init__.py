@@ -1,6 +1,7 @@
 """The command line: parse, call, print."""
 
 import argparse
+import contextvars
 import io
 import itertools
 import os
@@ -96,7 +97,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _warning_printer(options)
             warnings.simplefilter("always", CollapseWarning)  # no filter may silence it
-            status = options.run(options) or 0
+            status = contextvars.copy_context().run(options.run, options) or 0  # so that it leaves no unit behind
         sys.stdout.flush()
         return int(status)
     except InfeasibleError as problem:

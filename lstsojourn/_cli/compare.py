@@ -17,7 +17,8 @@ from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
 from .output import add_formats, emit, say
-from .service import with_caller_in_words
+from .risks import risk_in
+from .service import naming_the_triggers, with_caller_in_words
 
 
 def _names(what: str, text: str | None, valid: Sequence[str]) -> list[str] | None:
@@ -35,16 +36,18 @@ def _variants(model: Model, options: Options) -> Variants:
         raise ModelError("compare one thing at a time: give --disciplines, --balancers or --caller")
     queues = {}
     for text in options.callers:
-        with located(f"--caller {text}"):
+        with located(f"--caller {text}"), naming_the_triggers():
             classes = [with_caller_in_words(member, text, model.time_unit) for member in model.queue.classes]
             queues[text] = model.queue._replace(classes=classes)
     return Variants("caller", queues)
 
 
-def _heading(description: Description) -> str:
+def _heading(description: Description, options: Options) -> str:
     servers = servers_in_words(description.servers)
     if description.replicas > 1:
         servers = f"{description.replicas:,} replicas of {servers}"
+        if options.balancers is None:
+            servers += f" ({description.balancer})"
     if description.has_users:
         return f"Sojourn times on {servers}, with a fixed number of users."
     if description.schedule is None:
@@ -64,10 +67,12 @@ def _compare(options: Options) -> None:
     if options.slowdown:
         require_steady(description)
     table = side_by_side(_variants(model, options), percentiles(options), How(**how(options)))
-    emit(options, table, _heading(description), model.time_unit)
+    emit(options, table, _heading(description, options), model.time_unit)
     if options.plot:
         figure, (ax,) = new_figure()
         add_unit(table.plot("sf", ax).xaxis, model.time_unit)
+        if risky := sum(risk_in(queue, options).collapse is not None for queue in table.queues.values()):
+            ax.set_title(f"While the service is calm: {risky} of these {len(table.queues)} can collapse")
         save(figure, options.plot)
     if options.slowdown:
         figure, axes = new_figure(columns=2, size=(9, 3.8))

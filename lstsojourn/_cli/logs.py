@@ -1,6 +1,7 @@
 """The flags that say how to read a log, which `fit` shares with the commands that take --log."""
 
 from argparse import ArgumentTypeError
+from dataclasses import replace
 
 from .._core.errors import ModelError
 from .._core.table import Cell
@@ -11,7 +12,7 @@ from .._fitting.request import Request
 from .._io.values import choice
 from .._logs.settings import FLAGS, OBSERVED, dashed
 from .._queues.queue import description_of
-from .._queues.replay import Replay, annotated
+from .._queues.replay import Replay, annotated, replay_of
 from .command import Options, Parser
 from .output import complain
 from .service import fixed_patience
@@ -110,6 +111,17 @@ def _with_the_order_asked_for(replay: Replay, options: Options) -> Replay:
     return replay.varied(discipline=choice("discipline", discipline, discipline_names()), order=order)
 
 
+def _with_the_logged_flag(advice: str) -> str:
+    """Correct advice to give --servers, which with replicas does not describe the log."""
+    return advice.replace(" --servers", " --logged-servers")
+
+
+def _with_doubts_reworded(replay: Replay) -> Replay:
+    log = description_of(replay).log
+    assert log is not None
+    return replay_of(replay, replace(log, doubts=tuple(map(_with_the_logged_flag, log.doubts))))
+
+
 def read_replay(options: Options) -> Replay | None:
     """Return the replay that --log asks for. How the log was read goes to standard error, so that it is never lost."""
     if not hasattr(options, "log"):
@@ -126,7 +138,11 @@ def read_replay(options: Options) -> Replay | None:
     if prepared.refusal is not None:
         raise ModelError(f"{prepared.refusal} {hint}".rstrip(" ."))
     replay, _ = against_observed(prepared, progress=True)
-    for note in prepared.notes:
+    notes = list(prepared.notes)
+    if options.replicas not in (None, 1) and prepared.times is Times.RESPONSE:
+        notes = list(map(_with_the_logged_flag, notes))
+        replay = _with_doubts_reworded(replay)
+    for note in notes:
         complain("note", note)
     if hint and prepared.times is Times.RECOVERED:
         complain("note", hint)

@@ -6,6 +6,7 @@ import warnings
 from fractions import Fraction
 from typing import TypedDict
 
+from .._answers.collapse import TIME_UNIT
 from .._answers.method import BUDGET, METHODS
 from .._core.encoding import detect_encoding
 from .._core.errors import FitWarning, ModelError, located
@@ -23,7 +24,15 @@ from .._queues.queue import PriorityQueue, description_of
 from .command import Options, Parser, option
 from .logs import read_replay, server_count
 from .output import complain
-from .service import add_service, caller_changes, explain_timeout, fixed_patience, replica_changes, with_caller
+from .service import (
+    add_service,
+    caller_changes,
+    explain_timeout,
+    fixed_patience,
+    naming_the_triggers,
+    replica_changes,
+    with_caller,
+)
 
 # The loads in a file have three digits.
 _ROUNDED_LOAD = 1.005
@@ -209,6 +218,7 @@ def changed(model: Model, options: Options) -> Model:
 
     The changes are made at once, since one may need another: a hedge needs replicas, and retries need a trigger.
     """
+    TIME_UNIT.set(model.time_unit)
     queue = model.queue
     changes = {key: value for key in ("servers", "capacity") if (value := getattr(options, key)) is not None}
     if options.discipline is not None:
@@ -221,7 +231,8 @@ def changed(model: Model, options: Options) -> Model:
         del changes["servers"]
     if "servers" in changes and queue.schedule is not None:
         changes["schedule"] = without_roster(queue.schedule)
-    queue = queue._replace(classes=_changed_classes(model, options), **changes, **replica_changes(options))
+    with naming_the_triggers():
+        queue = queue._replace(classes=_changed_classes(model, options), **changes, **replica_changes(options))
     if options.balancer is not None and queue.replicas == 1 and not hasattr(options, "find"):
         complain("note", "with one replica, --balancer has no effect: give --replicas too.")
     warn_if_unchecked(model, description_of(queue).load)

@@ -1,9 +1,7 @@
 """The plan command."""
 
-import warnings
-
 from .._answers.replayed import replay_notes
-from .._core.errors import CollapseWarning, InfeasibleError, ModelError
+from .._core.errors import InfeasibleError, ModelError
 from .._core.table import Cell, Table
 from .._distributions.law import tree_of
 from .._io.model import Model
@@ -28,6 +26,7 @@ from .models import (
 from .output import add_formats, complain, emit, print_json, say
 from .plan_answers import QUESTIONS, Answer, method_for
 from .plan_risks import risk_of
+from .risks import swept_risk, without_collapse_warnings
 
 _IN_EVERY_STEP = (
     "An SLA must hold in every step of the schedule. For a number of servers that changes from step to step, use "
@@ -63,14 +62,23 @@ def _asked(model: Model, options: Options) -> list[str]:
     return [question for question in QUESTIONS if applies[question]]
 
 
+def _against_load(model: Model, options: Options) -> None:
+    if options.find or options.classes or options.costs:
+        raise ModelError("--loads prints a table by itself; leave out --find, --classes and --costs")
+    loads = numbers(options.loads, "--loads")
+    with without_collapse_warnings():
+        table = sweep(model.queue, loads, percentiles=percentiles(options), **how(options))
+    warn_if_unchecked(model, *(row[0] for row in table.rows))
+    swept = swept_risk(model.queue, loads, options)
+    if swept.risk.collapse is not None:
+        complain("warning", swept.warning)
+    emit(options, table, "Sojourn times against the total load.", model.time_unit, None, **swept.entries)
+
+
 def _plan(options: Options) -> int:
     model = read_model(options)
     if options.loads is not None:
-        if options.find or options.classes or options.costs:
-            raise ModelError("--loads prints a table by itself; leave out --find, --classes and --costs")
-        table = sweep(model.queue, numbers(options.loads, "--loads"), percentiles=percentiles(options), **how(options))
-        warn_if_unchecked(model, *(row[0] for row in table.rows))
-        emit(options, table, "Sojourn times against the total load.", model.time_unit)
+        _against_load(model, options)
         return 0
     asked = _asked(model, options)
     if asked != ["order"]:
@@ -80,7 +88,7 @@ def _plan(options: Options) -> int:
     for question in asked:
         queue = _typical_trial(model.queue, question)
         try:
-            with warnings.catch_warnings(action="ignore", category=CollapseWarning):  # the answer itself will say it
+            with without_collapse_warnings():  # the answer itself will say it
                 answers[question] = QUESTIONS[question][1](model, options)
         except InfeasibleError as problem:
             answers[question] = Answer(None, f"Infeasible: {problem}.", method_for(queue, options))
@@ -105,7 +113,8 @@ def _qualified(model: Model, options: Options, question: str, answer: Answer) ->
         return answer
     beyond = "" if question == "order" else unchecked_load(model, description_of(answer.queue).load)
     risk = risk_of(question, answer.queue, model, options)
-    return answer._replace(note=f"{answer.note} {beyond}".strip(), risk=risk)
+    note = answer.note if risk is None else answer.note.replace(" is safe", " is safe while the service is calm")
+    return answer._replace(note=f"{note} {beyond}".strip(), risk=risk)
 
 
 def _binding(answer: Answer) -> str | None:
@@ -124,8 +133,9 @@ def _as_data(model: Model, method: str, answers: dict[str, Answer], notes: list[
         if answer.users is None:
             del fields["users"]
         data[_key(question)] = fields
-    if risks := {_key(question): answer.risk.data for question, answer in answers.items() if answer.risk is not None}:
-        data["collapse"] = risks
+    if description_of(model.queue).has_callers:
+        risks = {_key(question): answer.risk.data for question, answer in answers.items() if answer.risk is not None}
+        data["collapse"] = risks or None
     if notes:
         data["notes"] = notes
     return data
@@ -194,6 +204,7 @@ PLAN = Command(
         '--rates 10 --mu 100 --sla "p99 <= 100ms"',
         "model.toml --find load --classes batch",
         "model.toml --loads 0.5,0.7,0.9",
+        "pods.toml --find replicas --balancer two-choices --deadline 500ms --retries 2",
         '--log access.log --servers 8 --sla "p99 <= 300ms"',
     ],
     [

@@ -15,7 +15,8 @@ from .._planning.sweep import sweep
 from .._queues.queue import description_of, solver_of
 from .command import Command, Options, option
 from .models import add_method, add_model, how, job_classes, numbers, read_model, warn_if_unchecked
-from .output import say
+from .output import complain, say
+from .risks import risk_in, swept_risk, without_collapse_warnings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,8 +81,14 @@ def _against_load(model: Model, options: Options, panels: list[_Panel], axes: "l
     sweeps = {}
     for time in dict.fromkeys(time for time, _ in panels):
         levels = [level for own, level in panels if own == time and not isinstance(level, str)]
-        sweeps[time] = sweep(model.queue, loads, percentiles=levels, time=time, **how(options))
+        with without_collapse_warnings():
+            sweeps[time] = sweep(model.queue, loads, percentiles=levels, time=time, **how(options))
     warn_if_unchecked(model, *loads)
+    swept = swept_risk(model.queue, loads, options)
+    if swept.risk.collapse is not None:
+        complain("warning", swept.warning)
+        for ax in axes:
+            ax.set_title(f"The service can collapse {swept.where} or more")
     for (time, statistic), ax in zip(panels, axes, strict=True):
         sweeps[time].plot(statistic, ax, classes=classes, slas=model.slas)
         if statistic != LOST:
@@ -103,8 +110,12 @@ def _distribution(model: Model, options: Options, classes: list[int | str] | Non
             time = options.of.replace("-", "_")
             drawn = draw_times(solver, time, chosen, options.kind, ax, method, Look(spreads_densities=True))
             add_unit(drawn.xaxis, model.time_unit)
+    can_collapse = risk_in(model.queue, options).collapse is not None
     if model.queue.schedule is not None:
-        ax.set_title("Over all steps of the schedule")
+        title = "Over all steps of the schedule"
+        ax.set_title(f"{title}: the service can collapse" if can_collapse else title)
+    elif can_collapse:
+        ax.set_title("While the service is calm: it can collapse")
 
 
 def _plot(options: Options) -> None:

@@ -1,7 +1,8 @@
 """The flags for replicas, callers and a fixed patience, which every command that takes a model or a log has."""
 
 from argparse import BooleanOptionalAction
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from .._core.errors import ModelError, located
 from .._core.numbers import positive
@@ -53,11 +54,23 @@ def explain_timeout(options: Options) -> None:
         complain("note", f"--timeout is a fixed patience{name}: it limits only the wait. --deadline limits the answer.")
 
 
+@contextmanager
+def naming_the_triggers() -> Iterator[None]:
+    """Add the flags to the advice on retries, whose "timeout" would lead to --timeout, which is a patience."""
+    try:
+        yield
+    except ModelError as problem:
+        if "nothing can trigger" not in str(problem):
+            raise
+        raise ModelError(f"{problem}. The flags for these are --deadline, --patience and --capacity") from None
+
+
 def _caller_argument(flag: str, value: Cell, time_unit: str) -> Cell:
     if flag == "cancel":
         return read_value(flag, Flag(), value, time_unit)
     if flag == "retries":
-        return quantity(str(value), 0, time_unit)
+        count = quantity(str(value), 0, time_unit)
+        return int(count) if count.denominator == 1 else float(count)  # as an error should show it
     if value.strip().lower() == _NONE:
         return None
     time = quantity(value, 1, time_unit)

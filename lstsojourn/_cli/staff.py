@@ -17,6 +17,7 @@ from .command import Command, Options, Parser, option
 from .logs import add_reading, server_count
 from .models import add_method, how
 from .output import add_formats, complain, print_json, print_table, say
+from .risks import risk_in
 from .service import add_service
 from .staff_source import Source, read_source
 from .timeline import draw
@@ -103,8 +104,9 @@ def _plot(model: Model, options: Options) -> None:
 
 
 def _print(table: Table, model: Model, source: Source, options: Options) -> None:
+    risk = risk_in(model.queue, options)
     if options.json:
-        data = {"time_unit": model.time_unit, **table.to_dict(), **source.judgement}
+        data = {"time_unit": model.time_unit, **table.to_dict(), **source.judgement, **risk.entries}
         for step in data["steps"]:
             step["arrivals"] = _rounded(step["arrivals"])
         print_json(data | {"notes": [*source.notes, *table.notes], "warnings": source.warnings})
@@ -117,6 +119,8 @@ def _print(table: Table, model: Model, source: Source, options: Options) -> None
             say(note)
         print()
         print_table(table, f"Times are in {model.time_unit}.")
+        for note in risk.notes:
+            say(note)
         if written := " and ".join(filter(None, (options.save, options.plot))):
             say(f"Wrote {written}.")
 
@@ -183,4 +187,5 @@ STAFF = Command(
     ],
     _staff,
     "Every step meets the SLAs, and none can spare a server. It does not design shifts.",
+    notes_a_collapse=True,
 )

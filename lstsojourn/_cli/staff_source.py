@@ -20,6 +20,7 @@ from .._queues.rows import Percentiles
 from .command import Options
 from .logs import reading_arguments
 from .models import changed, is_a_model, model_in
+from .service import caller_changes, with_caller
 
 _USUAL_STEP = "30min"
 _NOBODY_GIVES_UP = "Nobody is taken to give up, however long the wait."
@@ -55,6 +56,14 @@ def _service(options: Options) -> str | None:
     return options.handle_time or options.service
 
 
+def _without_patience(model: Model, options: Options) -> str:
+    changes = caller_changes(options, model.time_unit)
+    callers = [with_caller(member, changes).caller for member in model.queue.classes]
+    if any(caller is not None and caller.timeout is not None for caller in callers):
+        return "Jobs have no patience of their own, but an attempt fails at its caller's deadline."
+    return _NOBODY_GIVES_UP
+
+
 def _with_patience(model: Model, options: Options) -> tuple[Model, list[str]]:
     """Return a model whose jobs all have the patience of the flag, and a sentence about it."""
     if options.patience is None:
@@ -63,7 +72,7 @@ def _with_patience(model: Model, options: Options) -> tuple[Model, list[str]]:
     from .._logs.intervals.patience import NO_PATIENCE
 
     law = None
-    words = _NOBODY_GIVES_UP
+    words = _without_patience(model, options)
     if options.patience != NO_PATIENCE:
         with located("--patience"):
             mean = quantity(without_colons(options.patience), 1, model.time_unit)
@@ -105,7 +114,7 @@ def _patience_in_words(model: Model, options: Options) -> list[str]:
         limit = float(quantity(options.timeout, 1, model.time_unit))
         return [f"Patience is a fixed limit: each job gives up after waiting exactly {limit:g} {model.time_unit}."]
     if not any(member.patience for member in model.queue.classes):
-        return [_NOBODY_GIVES_UP]
+        return [_without_patience(model, options)]
     return []
 
 

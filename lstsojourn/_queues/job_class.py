@@ -142,7 +142,7 @@ def _check_patience(patience: object) -> None:
         return
     if isinstance(patience, numbers.Real):
         raise ModelError(
-            f"patience must be a law: write Deterministic({patience}) for a fixed timeout, or "
+            f"patience must be a law: write Deterministic({patience}) for a fixed limit, or "
             f"Exponential(mean={patience})"
         )
     tree = tree_of(check_law(patience, "patience"))
