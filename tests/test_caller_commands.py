@@ -92,16 +92,21 @@ def test_a_roster_tells_of_its_collapse(run, model):
     [
         (["plot", *RETRYING], "While the service is calm: it can collapse"),
         (["plot", *POOL], None),
-        (["plot", *RETRYING, "--kind", "load", "--budget", 2000], "The service can collapse at a load of 0.5 or more"),
         (
-            ["compare", *POOL, "--caller", "retries=0", "--caller", "retries=2", "--plot", "tails.png"],
+            ["plot", *RETRYING, "--kind", "load", "--budget", 2000],
+            "The service can collapse, but not below a load of 0.333",
+        ),
+        (
+            ["compare", *POOL, "--caller", "retries=0", "--caller", "retries=2", "--plot", "tails.png", "--csv"],
             "While the service is calm: 1 of these 2 can collapse",
         ),
     ],
 )
 @pytest.mark.filterwarnings("ignore::lstsojourn.AccuracyWarning")
 def test_a_picture_tells_of_a_collapse(run, titles, arguments, title):
-    assert run(*arguments)[0] == 0
+    status, _, err = run(*arguments)
+    assert status == 0
+    assert err.count("This service can collapse") == bool(title)
     assert titles == ([title] if title else [])
 
 

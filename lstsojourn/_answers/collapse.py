@@ -17,7 +17,7 @@ _ALL = 0.995
 TIME_UNIT: ContextVar[str] = ContextVar("time_unit", default="")
 
 
-def _rounded_down(number: float) -> str:
+def rounded_down(number: float) -> str:
     """Give three digits, of a limit that must not be overstated."""
     unit = 10.0 ** (math.floor(math.log10(number)) - 2)
     return f"{math.floor(number / unit * (1 + 1e-12)) * unit:.6g}"
@@ -38,6 +38,11 @@ class Collapse(NamedTuple):
     def safe_load(self) -> float:
         """The factor on the arrival rates, or on the users, below which it always recovers."""
         return 1 / self.load
+
+    @property
+    def safe_users(self) -> int:
+        assert self.users is not None
+        return math.ceil(self.users * self.safe_load) - 1
 
     @property
     def stall(self) -> float | None:
@@ -82,12 +87,10 @@ class Collapse(NamedTuple):
 
     def _remedy(self) -> str:
         if self.first_load is not None:
-            safe = f"below a load of {_rounded_down(self.first_load * self.safe_load)}"
-            safe += f", which is {_rounded_down(100 * self.safe_load)}% of this traffic"
+            safe = f"below a load of {rounded_down(self.first_load * self.safe_load)}"
+            safe += f", which is {rounded_down(100 * self.safe_load)}% of this traffic"
         else:
-            assert self.users is not None
-            most = math.ceil(self.users * self.safe_load) - 1
-            safe = f"with at most {most:,} users, and any other traffic in proportion"
+            safe = f"with at most {self.safe_users:,} users, and any other traffic in proportion"
         return f"It always recovers {safe}. Fewer retries, a small capacity or cancelling may also prevent it."
 
     def notes(self) -> list[str]:

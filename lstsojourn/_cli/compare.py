@@ -17,7 +17,7 @@ from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
 from .output import add_formats, emit, say
-from .risks import risk_in
+from .risks import risk_in, without_collapse_warnings
 from .service import naming_the_triggers, with_caller_in_words
 
 
@@ -70,7 +70,8 @@ def _compare(options: Options) -> None:
     emit(options, table, _heading(description, options), model.time_unit)
     if options.plot:
         figure, (ax,) = new_figure()
-        add_unit(table.plot("sf", ax).xaxis, model.time_unit)
+        with without_collapse_warnings():  # the table has warned, and named the variants
+            add_unit(table.plot("sf", ax).xaxis, model.time_unit)
         if risky := sum(risk_in(queue, options).collapse is not None for queue in table.queues.values()):
             ax.set_title(f"While the service is calm: {risky} of these {len(table.queues)} can collapse")
         save(figure, options.plot)

@@ -88,7 +88,7 @@ def _against_load(model: Model, options: Options, panels: list[_Panel], axes: "l
     if swept.risk.collapse is not None:
         complain("warning", swept.warning)
         for ax in axes:
-            ax.set_title(f"The service can collapse {swept.where} or more")
+            ax.set_title(swept.title, fontsize="medium")
     for (time, statistic), ax in zip(panels, axes, strict=True):
         sweeps[time].plot(statistic, ax, classes=classes, slas=model.slas)
         if statistic != LOST:

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .._answers.collapse import collapse_of
+from .._answers.collapse import collapse_of, rounded_down
 from .._core.errors import CollapseWarning
 from .._core.numbers import Real
 from .._core.table import Cell
@@ -40,6 +40,16 @@ class SweptRisk(NamedTuple):
     @property
     def warning(self) -> str:
         return f"{self.where}: {' '.join(self.risk.notes)}"
+
+    @property
+    def title(self) -> str:
+        """Name the limit, since a load between it and the lightest that was tried may collapse too."""
+        collapse = self.risk.collapse
+        assert collapse is not None
+        assert self.load is not None
+        if collapse.users is not None:
+            return f"The service can collapse, but not with up to {collapse.safe_users:,} users"
+        return f"The service can collapse, but not below a load of {rounded_down(self.load * collapse.safe_load)}"
 
     @property
     def entries(self) -> dict[str, Cell]:
