@@ -254,7 +254,6 @@ def test_users_give_way_to_a_class_that_grows_beside_them():
 def test_a_sweep_of_users_says_how_many_they_are():
     table = ls.sweep(repair_shop(10), [0.01, 0.5, 2], percentiles=[95])
     assert table["users"] == [1, 10, 42]
-    assert table["load"] == pytest.approx([1 / 21, 10 / 21, 2])
     assert [late_in_repair(n, 20, t) for n, t in zip(table["users"], table["p95"], strict=True)] == pytest.approx(
         [0.05] * 3
     )

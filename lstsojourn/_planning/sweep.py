@@ -19,7 +19,8 @@ from .._core.parallel import run_all
 from .._core.progress import progress
 from .._core.table import Cell, Table
 from .._description.description import ClassKey
-from .._description.outcomes import LOST
+from .._description.outcomes import LOST, STAY
+from .._queues.costs import demand_of
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .._queues.rows import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
 from .._queues.scaling import users_in, with_load
@@ -34,13 +35,17 @@ if TYPE_CHECKING:
 
 
 _USERS = "users"
-_LOAD_OF_USERS = "The load of users is what they would offer if no request waited. The true one is lower."
+_LOAD_OF_USERS = (
+    "The users would offer each load that was asked for if no request waited. The table has the load that they reach."
+)
 
 
 class _Point(NamedTuple):
     """The figures of each class at one load, the jobs that they rest on, and the warnings that they drew."""
 
     figures: list[list[Figure | None]]
+    #: What users reach, which is less than was asked for.
+    load: float
     jobs: int
     warnings: list[Warning]
 
@@ -52,8 +57,11 @@ def _at_load(queue: PriorityQueue, levels: Percentiles, time: str, name: str, se
     method = Method(name, Settings(seed, budget, None, lambda _: None))
     with collected_warnings() as drawn:
         row = TimesAndLosses(solver.description, levels, time)
-        answers = method.answers(solver, row.watched(classes))
-        return _Point(row.figures(answers, classes), answers.jobs, drawn)
+        stays = [(STAY, k) for k in classes if solver.description.classes[k].users is not None]
+        answers = method.answers(solver, [*row.watched(classes), *stays])
+        figures = row.figures(answers, classes)
+        load = sum(demand_of(answers, k).load.estimate for k in classes)
+        return _Point(figures, load, answers.jobs, drawn)
 
 
 class Sweep(Table):
@@ -209,7 +217,7 @@ def sweep(
     loads : sequence of float
         Total utilisations, such as 0.5 and 0.9. The arrival rates are scaled together to reach each. With a schedule,
         the loads and the figures are over all its steps. The load of `Users` is what they would offer if no request
-        waited, and may be far above 1. Each is moved to that of the nearest whole number of users.
+        waited, and may be far above 1. The table has the nearest whole number of users, and the load that they reach.
     percentiles : sequence of float
         Out of 100.
     executor : concurrent.futures.Executor, optional
@@ -226,8 +234,6 @@ def sweep(
     totals = [float(load) for load in each(loads, "loads", positive)]
     loaded = [with_load(queue, load / description_of(queue).load) for load in totals]
     has_users = description_of(queue).has_users
-    if has_users:
-        totals = [description_of(at_load).load for at_load in loaded]
     with answering(method, seed, budget, executor) as chosen:
         used = chosen.used_for(solver_of(queue))
         if used == "exact" and any(chosen.simulates(solver_of(at_load)) for at_load in loaded):
@@ -245,6 +251,8 @@ def sweep(
             hint()
             report(len(points) / len(cases))
 
+    if has_users:
+        totals = [point.load for point in points]
     figures = [row for point in points for row in point.figures]
     rows: list[list[Cell]] = [[load, member] for load in totals for member in queue.names]
     for row, found in zip(rows, figures, strict=True):

@@ -98,9 +98,10 @@ def record_of(backlog: Backlog, timetable: Timetable, has_intervals: bool) -> di
     record: dict[str, Cell] = {"first_step": backlog.first + 1, "last_step": backlog.relief}
     record["overload_ends"] = math.inf if backlog.relief is None else backlog.relief * timetable.step
     record["size"] = backlog.size
-    record["gone"] = {key: figure.estimate for key, figure in gone.items()}
+    known = {key: figure.estimate for key, figure in gone.items() if not math.isnan(figure.estimate)}
+    record["gone"] = dict.fromkeys(gone) | known
     if timetable.clock is not None:
-        finite = {key: t for key, t in record["gone"].items() if math.isfinite(t)}
+        finite = {key: t for key, t in known.items() if math.isfinite(t)}
         record["gone_clock"] = dict.fromkeys(gone) | {key: moment(timetable, t) for key, t in finite.items()}
     if has_intervals:
         record["intervals"] = {key: [figure.low, figure.high] for key, figure in gone.items()}

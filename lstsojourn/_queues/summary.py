@@ -174,7 +174,8 @@ def _line(answers: Answers, k: int, percentiles: Percentiles) -> _Line:
     if mean is not None:
         if demand.rate.estimate:
             number = _number_in_system(answers, k, mean)
-        wait = answers.mean("waiting", k)
+        if description.classes[k].rate or answers.solver.knows("waiting", k):
+            wait = answers.mean("waiting", k)
     figures = [number, wait, mean, *quantiles]
     figures += share_figures(answers, k, shares_in(description))
     further = {_RATE: demand.rate, **costs_of(answers, k)}
@@ -231,6 +232,15 @@ def _meaning_of_losses(description: Description) -> list[str]:
     return notes
 
 
+def _why_unknown(lines: Sequence[_Line]) -> list[str]:
+    notes = []
+    if any(line.figures[_MEANS.index("mean_wait")] is None for line in lines):
+        notes.append("The wait of a class that has no arrivals is not known here. Give it a small rate.")
+    if any(None in line.figures[len(_MEANS) :] for line in lines):
+        notes.append("Two moments do not fix a percentile. Use from_moments(mean, scv) to fit a law that has them.")
+    return notes
+
+
 def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
     levels = Percentiles(percentiles)
     description = solver.description
@@ -263,6 +273,6 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
             notes.append("The number in system of a single class is not known exactly here, but can be simulated.")
     elif not all(answers.can_time(k) for k in classes):
         notes.append("A simulation cannot time a class that has no arrivals. Give it a small rate.")
-    elif any(None in line.figures for line in lines if line.stable):
-        notes.append("Two moments do not fix a percentile. Use from_moments(mean, scv) to fit a law that has them.")
+    else:
+        notes += _why_unknown([line for line in lines if line.stable])
     return Summary(answers, lines, levels, notes, warned_risk(description, method.settings))

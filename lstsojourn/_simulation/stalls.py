@@ -48,6 +48,8 @@ _MOST_RETRIES = 30
 # A class is in a storm if so many of its requests are in trouble, or so many more than with no stall.
 _ALL_BUT_ALL = 0.9
 _MORE_TROUBLE = 0.3
+# Users keep a run going to its end, so other arrivals are drawn for so many deviations beyond it.
+_DEVIATIONS = 4
 
 
 class Storm(NamedTuple):
@@ -87,9 +89,11 @@ def _smaller(description: Description) -> Description:
     excess = description.rate * span / _MOST_IN_A_SPAN
     if excess <= 1:
         return description
-    longest = max(member.service.mean() for member in description.classes)
-    coarseness = min(max(span / longest / _SERVICES_IN_A_SPAN, 1), excess)
-    excess /= coarseness
+    # Each class has its own, or a few long jobs would keep millions of short ones as they are.
+    factors = [min(max(span / c.service.mean() / _SERVICES_IN_A_SPAN, 1), excess) for c in description.classes]
+    pairs = list(zip(description.classes, factors, strict=True))
+    coarseness = description.rate / sum(float(member.rate) / factor for member, factor in pairs)
+    excess = max(excess / coarseness, 1)
     fewest = max(_FEWEST_REPLICAS, *(2 * member.calls for member in description.classes))
     replicas = min(max(math.ceil(description.replicas / excess), fewest), description.replicas)
     excess *= replicas / description.replicas
@@ -98,7 +102,7 @@ def _smaller(description: Description) -> Description:
     if capacity is not None:
         capacity = servers + round((capacity - description.servers) * servers / description.servers / coarseness)
     share = replicas * servers / description.all_servers
-    classes = tuple(_with_less_traffic(member, share, coarseness) for member in description.classes)
+    classes = tuple(_with_less_traffic(member, share, factor) for member, factor in pairs)
     return replace(description, classes=classes, replicas=replicas, servers=servers, capacity=capacity)
 
 
@@ -106,6 +110,12 @@ def _with_few_retries(member: ClassDescription) -> ClassDescription:
     if member.caller is None or member.caller.retries <= _MOST_RETRIES:
         return member
     return member._replace(caller=member.caller._replace(retries=_MOST_RETRIES))
+
+
+def _with_first_attempts(member: ClassDescription) -> ClassDescription:
+    if member.caller is None:
+        return member
+    return member._replace(caller=member.caller._replace(retries=0, backoff=None, growth=1, hedge=None))
 
 
 class _Ending(NamedTuple):
@@ -142,6 +152,9 @@ class _Trials:
         self.is_endless = surely_lasts(description)
         small = _smaller(description)
         self._most_attempts = np.array([most_attempts(member.caller) * member.calls for member in small.classes])
+        pairs = zip(description.classes, small.classes, strict=True)
+        #: The requests of each class that one of the smaller service stands for.
+        self._stand_for = np.array([float(whole.rate / part.rate) if part.rate else 0.0 for whole, part in pairs])
         self._has_all_retries = all(_with_few_retries(member) is member for member in small.classes)
         self._description = replace(small, classes=tuple(map(_with_few_retries, small.classes)))
         self._seed = seed
@@ -149,6 +162,7 @@ class _Trials:
         self._load = min(self._description.load, 1.0)
         self.longest = min(_LONG_BACKLOG / self._load, _LONGEST_STALL) * self._span
         self._calm: dict[int, _Ending] = {}
+        self._lost_anyway: dict[int, Floats] = {}
 
     def _duration(self, stall: float) -> float:
         draining = stall
@@ -156,8 +170,8 @@ class _Trials:
             draining = _DRAININGS * stall * self._load / max(1 - self._load, _LEAST_SPARE)
         return (_CALM_SPANS + _SPANS_AFTER) * self._span + stall + draining
 
-    def _ending(self, stall: float, run: int) -> _Ending:
-        stalled = self._description
+    def _ending(self, description: Description, stall: float, run: int) -> _Ending:
+        stalled = description
         end = self._duration(stall)
         if stall:
             calm_steps = math.ceil(_CALM_SPANS * self._span / stall)
@@ -165,15 +179,24 @@ class _Trials:
             end += calm_steps * stall - _CALM_SPANS * self._span
         seed = Seed(self._seed, run)
         open_rate = sum(float(member.rate) for member in stalled.classes if member.users is None)
-        workload = draw_workload(self._description, max(round(open_rate * end), 1), seed)
-        if open_rate:
+        count = open_rate * end
+        if description.has_users:
+            count += _DEVIATIONS * math.sqrt(count)
+        workload = draw_workload(description, max(round(count), 1), seed)
+        if not description.has_users:
             end = float(workload.arrivals[-1])
-        vacations = vacations_of(self._description, seed)
+        vacations = vacations_of(description, seed)
         served = serve_requests(stalled, workload, vacations, lambda _: still_working(), until=np.array([end]))
         # The requests of the last span meet no later ones, so they are left out.
         spans_left = (end - served.workload.arrivals) / self._span
         is_judged = (spans_left > 1) & (spans_left < 1 + _JUDGED_SPANS)
         return _ending_of(stalled, Jobs(*(column[is_judged] for column in served.jobs)))
+
+    def _lost_with_first_attempts(self, run: int) -> Floats:
+        if run not in self._lost_anyway:
+            classes = tuple(map(_with_first_attempts, self._description.classes))
+            self._lost_anyway[run] = self._ending(replace(self._description, classes=classes), 0.0, run).lost
+        return self._lost_anyway[run]
 
     def _in_a_storm(self, ending: _Ending, run: int) -> list[int]:
         """Return the classes that have not recovered."""
@@ -183,9 +206,12 @@ class _Trials:
             late = [k for k in feeders if ending.stays[k] > 2 * (time_to_react(classes[k]) + classes[k].service.mean())]
             return [k for k in late if ending.troubled[k] > _ALL_BUT_ALL]
         if run not in self._calm:
-            self._calm[run] = self._ending(0.0, run)
+            self._calm[run] = self._ending(self._description, 0.0, run)
         calm = self._calm[run]
         more = np.maximum(ending.troubled - calm.troubled, ending.lost - calm.lost)
+        is_down = ending.lost > _ALL_BUT_ALL
+        if (is_down & (more <= _MORE_TROUBLE)).any():  # the run with no stall may have tipped over by itself
+            more = np.maximum(more, is_down * (ending.lost - self._lost_with_first_attempts(run)))
         return [k for k in feeders if more[k] > _MORE_TROUBLE]
 
     def _figures(self, ending: _Ending, in_a_storm: list[int]) -> Floats:
@@ -195,14 +221,14 @@ class _Trials:
         if self.is_endless:  # a run ends, and so lets the last retries through
             lost[[k for k in in_a_storm if self._description.classes[k].has_a_timeout]] = 1
             attempts[in_a_storm] = self._most_attempts[in_a_storm]
-        return np.asarray(np.average([lost, attempts], axis=1, weights=ending.counts))
+        return np.asarray(np.average([lost, attempts], axis=1, weights=ending.counts * self._stand_for))
 
     def storm_after(self, stall: float) -> Storm | None:
         """Return the storm if most runs end in one."""
         runs = int(np.clip(_TRIAL / (self._description.rate * self._duration(stall)), 1, _MOST_RUNS)) | 1
         storms = []
         for run in range(runs):
-            ending = self._ending(stall, run)
+            ending = self._ending(self._description, stall, run)
             if in_a_storm := self._in_a_storm(ending, run):
                 storms.append(self._figures(ending, in_a_storm))
             if max(len(storms), run + 1 - len(storms)) > runs / 2:
@@ -223,7 +249,7 @@ def storm_of(description: Description, seed: int) -> Storm | None:
         storm = trials.storm_after(trials.longest)
         if storm is None:
             return Storm(None, None, True, None) if trials.is_endless else None
-        if trials.is_endless and trials.storm_after(0.0) is not None:
+        if trials.storm_after(0.0) is not None:
             return storm._replace(stall=0.0)
         harmless = _SHORTEST_SHARE * trials.longest
         tipping = trials.longest
