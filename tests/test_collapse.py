@@ -29,10 +29,10 @@ def collapse(queue):
 
 def attempts_long_after(queue, stall):
     """Play a stall out by the public route, and return the attempts of each request some minutes later."""
-    steps = round(700 / stall)
+    steps = round(600 / stall)
     stalled = queue._replace(schedule=ls.Schedule(stall, speed=[1, 0] + [1] * steps))
     with warnings.catch_warnings(action="ignore", category=ls.AccuracyWarning):
-        return stalled.timeline(budget=300_000, seed=3)["attempts"][-3]
+        return stalled.timeline(percentiles=[], budget=60_000, seed=3)["attempts"][-3]
 
 
 def test_the_storm_of_two_retries():
@@ -110,8 +110,9 @@ def test_users_who_leave_their_jobs_behind_need_no_retries():
     assert "at most 459 users" in found.notes()[-1]  # 460 users bring 20 jobs a second
 
 
-def test_a_service_that_tips_by_itself():
-    found = collapse(service(17, timeout=2, retries=2))
+@pytest.mark.parametrize("queue", [service(17, timeout=2, retries=2), service(0.4, servers=1, timeout=14, retries=2)])
+def test_a_service_that_tips_by_itself(queue):
+    found = collapse(queue)
     assert found.stall == 0
     assert "by itself" in found.notes()[1]
 

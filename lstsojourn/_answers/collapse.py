@@ -81,7 +81,7 @@ class Collapse(NamedTuple):
             return "Only a very long stall tips it over."
         if not self.stall:
             return "It tips over by itself, with no stall, so calm figures hold only for a short time."
-        calm = "" if self.step else " The other figures hold only until then."
+        calm = "" if self.step else " Calm figures hold only until then."
         stall = f"{float(f'{self.stall:.2g}'):.6g} {TIME_UNIT.get()}".rstrip()
         return f"A stall of all servers for about {stall} tips it over (simulated).{calm}"
 

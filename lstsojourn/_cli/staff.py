@@ -73,7 +73,7 @@ def _rounded(value: float) -> float | int:
 
 
 def _handle_time(timetable: Timetable, step: int) -> float | None:
-    pace = timetable.rates[step].sum() * timetable.speed[step]
+    pace = (timetable.calls * timetable.rates[step]).sum() * timetable.speed[step]
     return _rounded(timetable.work[step].sum() / pace) if pace else None
 
 

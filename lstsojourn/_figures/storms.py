@@ -45,6 +45,6 @@ def retry_storm() -> Figure:
     failing.set(title="Only the plain retries never recover", ylim=(-2, 102))
     for ax, quantity in ((waiting, "attempts waiting"), (failing, "requests that fail (%)")):
         ax.axvspan(*_STALL, color="0.9", label="stall", zorder=0)
-        finish(ax, "time (s)", quantity, "center right")
+        finish(ax, "time (s)", quantity, "best")
     waiting.legend().remove()  # it would hide the curves
     return figure

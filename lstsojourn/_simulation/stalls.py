@@ -38,6 +38,8 @@ _SHORTEST_SHARE = 1e-3
 # One trial has about so many requests, in up to so many runs.
 _TRIAL = 2**15
 _MOST_RUNS = 7
+# A service needs no stall if chance alone tips it over within so many requests.
+_LONG_CALM = 2**18
 # A larger service is made smaller: its jobs coarser down to so many in a span, and its replicas and servers fewer.
 _MOST_IN_A_SPAN = 1500
 _SERVICES_IN_A_SPAN = 40
@@ -151,6 +153,7 @@ class _Trials:
     def __init__(self, description: Description, seed: int) -> None:
         self.is_endless = surely_lasts(description)
         small = _smaller(description)
+        self._is_smaller = small is not description
         self._most_attempts = np.array([most_attempts(member.caller) * member.calls for member in small.classes])
         pairs = zip(description.classes, small.classes, strict=True)
         #: The requests of each class that one of the smaller service stands for.
@@ -170,9 +173,9 @@ class _Trials:
             draining = _DRAININGS * stall * self._load / max(1 - self._load, _LEAST_SPARE)
         return (_CALM_SPANS + _SPANS_AFTER) * self._span + stall + draining
 
-    def _ending(self, description: Description, stall: float, run: int) -> _Ending:
+    def _ending(self, description: Description, stall: float, run: int, requests: int = 0) -> _Ending:
         stalled = description
-        end = self._duration(stall)
+        end = max(self._duration(stall), requests / description.rate)
         if stall:
             calm_steps = math.ceil(_CALM_SPANS * self._span / stall)
             stalled = replace(stalled, schedule=Schedule(stall, speed=[1] * calm_steps + [0, 1]))
@@ -223,6 +226,12 @@ class _Trials:
             attempts[in_a_storm] = self._most_attempts[in_a_storm]
         return np.asarray(np.average([lost, attempts], axis=1, weights=ending.counts * self._stand_for))
 
+    def tips_by_itself(self) -> bool:
+        """A smaller service tips sooner than the real one, and a storm that can end may not last. Others get longer."""
+        if self._is_smaller or not self.is_endless:
+            return self.storm_after(0.0) is not None
+        return bool(self._in_a_storm(self._ending(self._description, 0.0, 0, _LONG_CALM), 0))
+
     def storm_after(self, stall: float) -> Storm | None:
         """Return the storm if most runs end in one."""
         runs = int(np.clip(_TRIAL / (self._description.rate * self._duration(stall)), 1, _MOST_RUNS)) | 1
@@ -249,7 +258,7 @@ def storm_of(description: Description, seed: int) -> Storm | None:
         storm = trials.storm_after(trials.longest)
         if storm is None:
             return Storm(None, None, True, None) if trials.is_endless else None
-        if trials.storm_after(0.0) is not None:
+        if trials.tips_by_itself():
             return storm._replace(stall=0.0)
         harmless = _SHORTEST_SHARE * trials.longest
         tipping = trials.longest

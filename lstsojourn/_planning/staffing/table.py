@@ -164,7 +164,8 @@ def _columns(task: Task, staffed: Staffed, shrinkage: float, served: Array) -> d
 
 def _total_notes(task: Task, totals: dict[str, float | None], hours: float | None, shrinkage: float) -> list[str]:
     def amount(time: float) -> str:
-        return f"{time * (hours or 1):,.10g}" if time * (hours or 1) < 1 else f"{round(time * (hours or 1), 2):,.10g}"
+        total = time * (hours or 1)
+        return f"{total:.3g}" if total < 1 else f"{round(total, 2):,.10g}"
 
     server_time = totals["server_time"]
     assert server_time is not None and totals["rostered_time"] is not None

@@ -83,6 +83,8 @@ class Task(NamedTuple):
             why = f"even by {self.most:,} servers, which is all that the capacity has room for"
         elif busy_servers(self.timetable)[step] > self.most / 2:
             why = f"by {self.most:,} servers"
+        elif not self.timetable.speed[step:].all():
+            why += ", or its jobs meet a stall"
         return InfeasibleError(f'the SLA "{promise.words}" cannot be met in {self.timetable.title(step)} {why}')
 
 
