@@ -189,7 +189,7 @@ def test_a_replay_is_staffed_for_its_own_jobs(tmp_path):
     ("queue", "sla", "more", "cause"),
     [
         (centre([9, 9]), ls.SLA(1, 90, 200), {}, r"step 1 .* service itself takes too long"),
-        (centre([9, 9, 9], speed=[1, 0, 1]), ls.SLA(1, 90, 900), {}, "its jobs meet a stall"),
+        (centre([9, 9, 9], speed=[1, 0, 1]), ls.SLA(1, 98, 1000), {}, "its jobs meet a stall"),
         (centre([9, 200], capacity=12), WITHIN_20, {}, r"step 2 .* all that the capacity has room for"),
         (centre([9, 200], capacity=12), WITHIN_20, {"max_occupancy": 0.9}, r"step 2 .* needs 25 servers"),
     ],
