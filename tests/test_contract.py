@@ -15,6 +15,7 @@ from lstsojourn._core.numbers import positive
 from lstsojourn._description import disciplines
 from lstsojourn._description.description import Description
 from lstsojourn._description.disciplines.discipline import Discipline
+from lstsojourn._description.headlines import headline_of
 from lstsojourn._description.patterns.process import Process
 from lstsojourn._description.settings import QUEUE_SETTINGS, check_constructor
 from lstsojourn._distributions.distribution import distribution_from, time_of
@@ -132,7 +133,7 @@ def test_a_new_setting_is_saved_loaded_and_shown(startup, tmp_path):
     queue = ls.PriorityQueue(CLASSES, startup=20)
     assert queue != ls.PriorityQueue(CLASSES)
     assert repr(queue).endswith("'preemptive', startup=20)")
-    assert description_of(queue).headline().endswith("Also set: startup.")
+    assert headline_of(description_of(queue)).endswith("Also set: startup.")
     ls.Model(queue).save(tmp_path / "model.toml")
     assert ls.load(tmp_path / "model.toml").queue == queue
     saved = ls.Model(queue).to_dict()

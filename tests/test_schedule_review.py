@@ -28,7 +28,7 @@ def test_a_series_is_read_in_its_order_and_not_by_its_index():
 def test_serving_no_jobs_gives_no_times():
     description = description_of(ls.PriorityQueue([ls.JobClass(0.5, FIXED)]))
     jobs = serve(description, Workload(np.empty(0), np.empty(0), np.empty(0, np.int32)), None, lambda _: None)
-    assert [column.size for column in jobs] == [0, 0, 0, 0]
+    assert {column.size for column in jobs} == {0}
 
 
 def mean_waits(rate, schedule):

@@ -7,6 +7,7 @@ from .._core.frozen import with_fields
 from .._core.numbers import Real
 from .._core.table import Cell, Table
 from .._core.units import quantity
+from .._description.headlines import headline_of
 from .._io.model import Model
 from .._planning.check import check, promises_of
 from .._planning.sla import terms_of
@@ -33,7 +34,7 @@ def _report(options: Options) -> None:
                 raise
     if slas is not None and (collapse := slas.to_dict().get("collapse")):  # the summary tells of it
         slas = with_fields(slas, notes=(*(note for note in slas.notes if note not in collapse["notes"]), _WHILE_CALM))
-    emit(options, summary, description_of(model.queue).headline(), model.time_unit, slas)
+    emit(options, summary, headline_of(description_of(model.queue)), model.time_unit, slas)
     if model.queue.schedule is not None and not (options.json or options.csv):
         say()
         say("For a table and a plot of the steps, use lstsojourn timeline.")
@@ -106,7 +107,7 @@ def _simulate(options: Options) -> int:
     with located("--jobs"):
         jobs = quantity(options.jobs, 0, "s")
     result = simulate(model.queue, float(jobs), seed=options.seed, replications=options.replications)
-    heading = f"{description_of(model.queue).headline()} Simulated {result.jobs:,} jobs with seed {result.seed}."
+    heading = f"{headline_of(description_of(model.queue))} Simulated {result.jobs:,} jobs with seed {result.seed}."
     slas = _simulated_slas(model, result) if model.slas else None
     emit(
         options,

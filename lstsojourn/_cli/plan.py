@@ -3,6 +3,7 @@
 from .._answers.replayed import replay_notes
 from .._core.errors import InfeasibleError, ModelError
 from .._core.table import Cell, Table
+from .._description.headlines import headline_of
 from .._distributions.law import tree_of
 from .._io.model import Model
 from .._io.values import choice
@@ -164,7 +165,7 @@ def _which_are_simulated(answers: dict[str, Answer], seed: int) -> str:
 
 
 def _say(model: Model, answers: dict[str, Answer], notes: list[str]) -> None:
-    say(f"{description_of(model.queue).headline()} Times are in {model.time_unit}.")
+    say(f"{headline_of(description_of(model.queue))} Times are in {model.time_unit}.")
     for question, answer in answers.items():
         say()
         say(answer.note, f"{question.capitalize():9}")

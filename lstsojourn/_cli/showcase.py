@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from .._description.headlines import headline_of
 from .._queues.queue import description_of
 from .command import Command, Options, option
 from .output import print_table, say
@@ -20,7 +21,7 @@ def _demo(options: Options) -> None:
         "is the time from a job's arrival to its departure."
     )
     say()
-    print_table(queue.summary(), description_of(queue).headline())
+    print_table(queue.summary(), headline_of(description_of(queue)))
     save(field.distributions(), options.output)
     say()
     say(f"Times are in s. The plot of classes 2, 4 and 6 is in {options.output}")

@@ -1,5 +1,6 @@
 """The timeline command."""
 
+from .._description.headlines import headline_of
 from .._io.model import Model
 from .._queues.queue import description_of
 from .._queues.timeline import Timeline
@@ -29,7 +30,7 @@ def _timeline(options: Options) -> None:
         picture_format(options.plot)
     model = read_model(options)
     table = model.queue.timeline(percentiles(options), time=options.of, **how(options))
-    emit(options, table, description_of(model.queue).headline(), model.time_unit)
+    emit(options, table, headline_of(description_of(model.queue)), model.time_unit)
     if options.plot:
         draw(table, model, options.plot)
         if not (options.json or options.csv):

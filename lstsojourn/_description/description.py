@@ -13,7 +13,7 @@ from .._core.errors import ModelError, UnstableError, brief, unknown
 from .._core.numbers import Whole, listed
 from .._core.symbols import names_in
 from .._distributions.law import Law, symbols_of, tree_of
-from .callers import Caller, Users, answers_needed, can_hedge, most_attempts
+from .callers import Caller, Users, answers_needed, most_attempts
 from .disciplines.by_class import BY_CLASS
 from .disciplines.discipline import Discipline
 from .kinds import require_declared
@@ -29,18 +29,6 @@ ClassKey: TypeAlias = Whole | str
 #: A load this close to 1 is 1, but for the rounding of a number such as 1/3.
 FULL = 1 - 1e-14
 SHORT_JOBS = "The shortest jobs may still get through, but their times under overload are not computed."
-# The settings for which a headline has words of its own, or needs none. It names any other that is in use.
-_IN_A_HEADLINE = (
-    "servers",
-    "vacation",
-    "arrivals",
-    "capacity",
-    "patience",
-    "schedule",
-    "replicas",
-    "balancer",
-    "caller",
-)
 
 
 class ClassDescription(NamedTuple):
@@ -316,68 +304,6 @@ class Description:
 
     def title(self, k: int | None) -> str:
         return "all classes" if k is None else self.classes[k].title
-
-    def _words_for_servers(self) -> str:
-        words = "1 server" if self.servers == 1 else f"{self.servers:,} servers"
-        if self.schedule is not None and (fewest := self.timetable.servers.min()) < self.servers:
-            words = f"{fewest:,} to {self.servers:,} servers"
-        if self.replicas > 1:
-            words = f"{self.replicas:,} replicas ({self.balancer}) of {words}"
-        if self.capacity is not None:
-            words += f", capacity {self.capacity:,}"
-        if self.vacation is not None:
-            words += f" with vacations of mean {self.vacation.mean():.6g}"
-        return words
-
-    def _words_for_users(self) -> str:
-        """Their load is an answer, so only that of the other classes is named."""
-        count = sum(member.users.count for member in self.classes if member.users is not None)
-        words = "1 user" if count == 1 else f"{count:,} users"
-        if others := sum(load for load, c in zip(self.loads, self.classes, strict=True) if c.users is None):
-            words += f" beside an offered load of {float(others):.6g}"
-        return words
-
-    def _words_for_callers(self) -> str:
-        callers = [member.caller for member in self.classes if member.caller is not None]
-        habits = {
-            "time out": any(caller.timeout is not None for caller in callers),
-            "retry": any(caller.retries for caller in callers),
-            "hedge": any(map(can_hedge, callers)),
-            "fan out": any(caller.fan_out > 1 for caller in callers),
-            "cancel": any(caller.cancel for caller in callers),
-        }
-        *others, last = (habit for habit, is_used in habits.items() if is_used)
-        return f"Callers {', '.join(others)} and {last}." if others else f"Callers {last}."
-
-    def _words_for_load(self) -> str:
-        if self.has_users:
-            return self._words_for_users()
-        words = f"load {self.load:.6g}"
-        if self.schedule is not None:
-            words += " on average"
-        if any(most_attempts(member.caller) > 1 for member in self.classes):
-            words += " in first attempts"
-        if self.has_losses or self.schedule is not None:
-            return f"offered {words}"
-        if self.all_servers > 1 and self.load < 1 and not self.has_callers:
-            return f"{words} ({self.load * self.all_servers:.6g} servers busy on average)"
-        return words
-
-    def headline(self) -> str:
-        """Return one line on the discipline, the servers and the load."""
-        sentences = [f"{self.discipline.title}, {self._words_for_servers()}, {self._words_for_load()}."]
-        if self.schedule is not None:
-            sentences.append(self.timetable.headline())
-        if self.patterns:
-            sentences.append(f"Arrivals: {', '.join(self.patterns)}.")
-        if any(member.patience is not None for member in self.classes):
-            sentences.append("Jobs may give up.")
-        if self.has_callers:
-            sentences.append(self._words_for_callers())
-        settings = [name for name in (*QUEUE_SETTINGS, *CLASS_SETTINGS) if name in self.features]
-        if others := [name for name in settings if name not in _IN_A_HEADLINE]:
-            sentences.append(f"Also set: {', '.join(others)}.")
-        return " ".join(sentences)
 
 
 def _features_of(owners: Sequence[object], names: Sequence[str], settings: Settings) -> Iterator[tuple[str, Monotony]]:

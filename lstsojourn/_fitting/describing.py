@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._core.table import Cell, Table
+from .._description.headlines import headline_of
 from .._description.patterns.pattern import process_of
 from .._queues.queue import PriorityQueue, description_of
 from .._queues.summary import BUSY_SERVERS, LOAD_NOTE
@@ -43,10 +44,10 @@ def class_table(trace: Trace, queue: PriorityQueue, law: str, distances: list[fl
 def describe_queue(queue: PriorityQueue) -> str:
     description = description_of(queue)
     if len(queue.classes) == 1:
-        return description.headline()
+        return headline_of(description)
     if description.discipline.ranks_classes:
-        return f"{description.headline()} By falling priority: {', '.join(queue.names)}."
-    return f"{description.headline()} No class has priority; see --order."
+        return f"{headline_of(description)} By falling priority: {', '.join(queue.names)}."
+    return f"{headline_of(description)} No class has priority; see --order."
 
 
 def describe_bursts(queue: PriorityQueue) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from .._core.table import Cell, Table
 from .._description.callers import CALLER, Caller
 from .._description.description import ClassDescription, Description
+from .._description.headlines import headline_of
 from .._distributions.law import Law, label_of
 from .summary import BUSY_SERVERS, steady_pool
 
@@ -59,4 +60,4 @@ def model_table(description: Description, notes: Sequence[str] = ()) -> Table:
         notes = ["The rate and the load of users depend on how soon they are answered: summary() has them.", *notes]
     if description.schedule is not None:
         notes = ["The arrival rates are those at a factor of 1, and the loads are over all steps.", *notes]
-    return Table(list(columns), rows, [description.headline(), *notes])
+    return Table(list(columns), rows, [headline_of(description), *notes])

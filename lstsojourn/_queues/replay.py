@@ -10,6 +10,7 @@ from .._core.numbers import Real, Whole, positive
 from .._core.table import as_html
 from .._description.callers import Caller
 from .._description.description import ClassKey, Description
+from .._description.headlines import headline_of
 from .._description.recording import Recording
 from .._description.schedule import Schedule, without_roster
 from .._distributions.law import Law
@@ -105,7 +106,7 @@ class Replay(PriorityQueue):
         return hash((super().__hash__(), self._log))
 
     def __repr__(self) -> str:
-        return f"<Replay of {self._log.title}. {description_of(self).headline()}>"
+        return f"<Replay of {self._log.title}. {headline_of(description_of(self))}>"
 
     def _repr_html_(self) -> str:
         return as_html(model_table(description_of(self), replay_notes(description_of(self))))
