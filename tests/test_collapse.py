@@ -143,3 +143,14 @@ def test_the_figure_is_of_the_example():
     drawn = storms.stalled_service()
     assert drawn._replace(schedule=None) == example._replace(schedule=None)
     assert drawn.schedule.speed[::3] == example.schedule.speed
+
+
+def test_a_run_that_met_no_passing_storm_allows_for_them():
+    """A plain simulator of its own lost 139 ± 10 of 1.2 million requests, over 100 runs. This run loses about 45."""
+    pause = ls.Exponential(mean=1)
+    queue = service(
+        1.1, ls.Lognormal(mean=1, scv=2), servers=4, timeout=4, retries=2, backoff=pause, growth=2, resample=True
+    )
+    lost = ls.simulate(queue, 1_200_000, seed=9, progress=False).interval(1, "lost")
+    assert lost.estimate < 0.5 * 139 / 1.2e6
+    assert lost.high > 129 / 1.2e6

@@ -17,7 +17,7 @@ from .digest import Digest
 from .runs import Exposure
 from .stand_ins import independent_lines, request_rates
 from .starts import LITTLE_TIMES
-from .timescales import NEGLIGIBLE_CHANCE, Congestion, congestion, warm_up_time
+from .timescales import NEGLIGIBLE_CHANCE, Congestion, congestion, storm_time, warm_up_time
 from .unseen import LongJobs, Unseen
 
 CONFIDENCE = 0.95
@@ -35,6 +35,8 @@ _MOST_SKEW = 1.3
 _ROUGHNESS = 10
 # If the spare capacity shrinks by 1%, waits and the share of late jobs are taken to grow by this many percent.
 _SENSITIVITY = 5
+# The storms that a run has not met are taken to lose at most this many times what it has.
+_MOST_IN_STORMS = 2
 
 TOO_FEW_JOBS = "too few jobs of the class arrived"
 TOO_FEW_EVENTS = "too few jobs, or too few surges, lie that far out"
@@ -152,9 +154,15 @@ class Intervals:
         low = figure.low if math.isnan(figure.estimate) else figure.estimate
         return Figure(figure.estimate, low, most, COLLAPSED)
 
+    def _with_unseen_storms(self, lost: Figure) -> Figure:
+        """Retries turn a few late attempts into a passing storm of losses. A run that met none looks too sure."""
+        in_a_storm = storm_time(self._description) / self._exposure.duration
+        unseen = min(critical_value(self._confidence) ** 2 * in_a_storm, _MOST_IN_STORMS * lost.estimate)
+        return lost._replace(high=min(lost.high + unseen, 1.0)) if unseen > 0 else lost
+
     def mean(self, digest: Digest, k: int | None, time: str) -> Figure:
         if time in SHARES:
-            return self.share_above(digest, k, 0.0)
+            return self._with_unseen_storms(self.share_above(digest, k, 0.0))
         if time in COSTS and digest.counts.any():
             return self._unless_collapsed(self._mean_cost(digest, k, time), math.inf)
         return self._unless_collapsed(self._mean_time(digest, k, time), math.inf)

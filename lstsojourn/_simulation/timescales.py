@@ -14,6 +14,7 @@ from .._core.numbers import Floats
 from .._description.description import ClassDescription, Description
 from .._description.patterns.process import Modulation
 from .._description.patterns.surges import cycle_time, excess_variance
+from .._description.storms import classes_in_a_storm, storm_load
 from .confinement import backlog, lines_down_to
 from .serving import sends_requests
 from .stand_ins import FULLEST, as_one_pool, balances_blindly, one_replica_of, request_rates, without_users
@@ -33,6 +34,8 @@ _MEMORIES_TO_WARM_UP = 5
 _MEMORY_OF_TWO_CHOICES = 2
 # Users who leave less than this share of the servers may starve the classes below them.
 _NEXT_TO_NOTHING = 0.01
+# A storm that leaves less of the servers spare than this share either dies early, or is a collapse.
+_LEAST_SPARE_IN_A_STORM = 0.1
 
 
 class Congestion(NamedTuple):
@@ -245,6 +248,21 @@ def congestion(description: Description, k: int, usage: Usage | None = None) -> 
     # Requests that pause between their attempts carry the past with them.
     pausing = [j for j, c in enumerate(description.classes) if c.caller is not None and c.caller.backoff is not None]
     return met._replace(memory=met.memory + max(map(usage.rest_of_a_stay, pausing), default=0.0))
+
+
+def storm_time(description: Description) -> float:
+    """Return about how long a backlog lasts while it makes callers send every attempt, or 0 if none would send more."""
+    classes = classes_in_a_storm(description)
+    if not classes:
+        return 0.0
+    servers = description.all_servers
+    work = variance = 0.0
+    for k in classes:
+        service = description.classes[k].service
+        own = storm_load(description, k) * servers
+        work += own
+        variance += own * min(service.moment(2) / service.mean(), _MOST_SPREAD * service.mean())
+    return 2 * variance / max(servers - work, _LEAST_SPARE_IN_A_STORM * servers) ** 2
 
 
 def warm_up_time(description: Description, memory: float) -> float:
