@@ -38,7 +38,7 @@ def with_everything(rate=0.5, service=1, others=1):
     patience = ls.Deterministic(3 * others)
     caller = ls.Caller(5 * others, retries=1, backoff=others * LAW, growth=2, hedge=others, fan_out=2, wait_for=1)
     own = {"priority": 2, "preemptible": True, "arrivals": bursts, "patience": patience, "caller": caller}
-    member = ls.JobClass(rate, service * LAW, name="a", **own)
+    member = ls.JobClass(rate, service * LAW, name="a", on_preemption="repeat", **own)
     surges = ls.Modulated([[-1 / others, 1 / others], [2 / others, -2 / others]], {"a": [1, 3]})
     day = ls.Schedule(60 * others, load={"a": [1, 2]}, servers=[2, 3], speed=[1, 0.5], start="cycle", clock="08:00")
     settings = {"vacation": others * LAW, "servers": 2, "arrivals": surges, "capacity": 9, "schedule": day}
@@ -75,16 +75,18 @@ def test_a_field_with_no_declaration_is_an_error_even_at_its_default():
     wider = dataclasses.make_dataclass("Wider", [("shards", int, 1)], bases=(Description,), frozen=True)
     with pytest.raises(TypeError, match="'shards' of Wider is not declared"):
         _ = wider(known.classes, known.discipline).features
-    aged = namedtuple("Aged", [*ClassDescription._fields, "aging"])(*known.classes[0], None)
-    with pytest.raises(TypeError, match="'aging' of Aged is not declared"):
-        _ = Description((aged,), known.discipline).features
+    tinted = namedtuple("Tinted", [*ClassDescription._fields, "colour"])(*known.classes[0], None)
+    with pytest.raises(TypeError, match="'colour' of Tinted is not declared"):
+        _ = Description((tinted,), known.discipline).features
 
 
 def test_every_setting_survives_a_file_and_a_repr():
     queue = with_everything()
     saved = ls.Model(queue).to_dict()
     assert list(saved) == ["format", "time_unit", *(name for name in QUEUE_SETTINGS if name != "classes"), "class"]
-    assert list(saved["class"][0]) == list(CLASS_SETTINGS)
+    assert list(saved["class"][0]) == [
+        name for name in CLASS_SETTINGS if name != "aging"
+    ]  # another discipline has that
     assert ls.Model.from_dict(saved).queue == eval(repr(queue), vars(ls)) == queue._replace() == queue
 
 

@@ -20,6 +20,7 @@ from .kinds import require_declared
 from .monotony import Monotony
 from .patterns.process import POISSON, Process
 from .recording import Recording
+from .restarts import RESUME
 from .schedule import Schedule
 from .settings import CLASS_SETTINGS, LOG, QUEUE_SETTINGS, USERS, Settings, fields_of
 from .timetable import Timetable, as_logged, timetable_of
@@ -50,6 +51,11 @@ class ClassDescription(NamedTuple):
     #: None if each request is one job, whose sender waits for ever.
     caller: Caller | None = None
     users: Users | None = None
+    #: The priority that a job gains for each unit of time that it waits, if the discipline `ages`. A class with none
+    #: never catches up with the others, so it is on a level below them.
+    aging: Fraction = Fraction(1)
+    #: It is "resume" for every class that nothing can preempt.
+    on_preemption: str = RESUME
 
     @property
     def calls(self) -> int:
@@ -115,7 +121,8 @@ class Description:
         laws = [member.service for member in self.classes]
         if self.vacation is not None:
             laws.append(self.vacation)
-        return names_in(member.rate for member in self.classes).union(*map(symbols_of, laws))
+        values = [number for member in self.classes for number in (member.rate, member.aging)]
+        return names_in(values).union(*map(symbols_of, laws))
 
     @cached_property
     def timetable(self) -> Timetable:
@@ -145,6 +152,10 @@ class Description:
     @cached_property
     def has_callers(self) -> bool:
         return any(member.caller is not None for member in self.classes)
+
+    @cached_property
+    def has_restarts(self) -> bool:
+        return any(member.on_preemption != RESUME for member in self.classes)
 
     @cached_property
     def has_users(self) -> bool:
@@ -304,6 +315,21 @@ class Description:
 
     def title(self, k: int | None) -> str:
         return "all classes" if k is None else self.classes[k].title
+
+
+def without_idle_restarts(classes: Sequence[ClassDescription], discipline: Discipline) -> tuple[ClassDescription, ...]:
+    """Return the classes, of which those that nothing can preempt resume."""
+    if all(member.on_preemption == RESUME for member in classes):
+        return tuple(classes)
+
+    def can_be_preempted(member: ClassDescription) -> bool:
+        if not member.preemptible or discipline.shares_among == "all":
+            return False
+        if discipline.name not in BY_CLASS:
+            return True
+        return any(other.rate != 0 and other.level < member.level for other in classes)
+
+    return tuple(c if can_be_preempted(c) else c._replace(on_preemption=RESUME) for c in classes)
 
 
 def _features_of(owners: Sequence[object], names: Sequence[str], settings: Settings) -> Iterator[tuple[str, Monotony]]:

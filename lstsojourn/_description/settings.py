@@ -17,6 +17,7 @@ from .callers import BALANCERS, CALLER
 from .disciplines import discipline_names
 from .kinds import ArrivalPattern, Choice, Flag, Jobs, Kind, LawOfTime, Quantity, Text, require_declared
 from .monotony import Monotony
+from .restarts import ON_PREEMPTION, RESUME
 from .schedule import SCHEDULE
 
 #: The default of a setting that has none.
@@ -97,6 +98,10 @@ CLASS_SETTINGS = _by_name(
     Setting("arrivals", ArrivalPattern(), file_format=2),
     Setting("patience", LawOfTime(), file_format=2, monotony=Monotony.OF_FIGURES),
     Setting("caller", CALLER, file_format=3, monotony=Monotony.OF_FIGURES),
+    # Only the ratios of the slopes count, so they need no unit.
+    Setting("aging", Quantity(0), file_format=3, kept_in="_aging", basis_of=("aging",)),
+    # A new size may be much shorter than what was left of the old one.
+    Setting("on_preemption", Choice(lambda: ON_PREEMPTION), file_format=3, default=RESUME, monotony=Monotony.NONE),
 )
 #: What a class has if its `arrival_rate` is `Users`. A file has the keys "users" and "think" for that.
 USERS = Setting("users", Jobs(), file_format=3, monotony=Monotony.OF_FIGURES)

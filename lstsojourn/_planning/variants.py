@@ -8,6 +8,7 @@ from .._core.numbers import listed
 from .._description.callers import BALANCERS, Caller
 from .._description.disciplines import discipline_named, discipline_names
 from .._description.disciplines.by_class import BY_CLASS
+from .._queues.checks import unused_under
 from .._queues.model_table import caller_in_words
 from .._queues.queue import PriorityQueue, description_of
 
@@ -25,9 +26,7 @@ def _under(queue: PriorityQueue, discipline: str) -> PriorityQueue:
     """Return the queue under a discipline, without the classes' settings that it has no use for."""
     if discipline == queue.discipline:
         return queue
-    unused = {"preemptible": None}
-    if discipline not in BY_CLASS:
-        unused["priority"] = None
+    unused = dict.fromkeys(["preemptible", *unused_under(discipline_named(discipline))])
     return queue._replace(discipline=discipline, classes=[member._replace(**unused) for member in queue.classes])
 
 

@@ -8,7 +8,9 @@ from .._core.numbers import Whole, non_negative, whole
 from .._description.disciplines.by_class import BY_CLASS
 from .._description.disciplines.discipline import Discipline
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
+from .._description.restarts import RESUME
 from .._description.schedule import Schedule, clock_of
+from .._description.settings import CLASS_SETTINGS
 from .._distributions.law import Law, check_law, symbols_of
 from .job_class import JobClass
 
@@ -22,15 +24,31 @@ def check_vacation(vacation: Law | None) -> None:
         raise ModelError(f"vacation needs a mean that is positive and finite, not {vacation.mean():g}")
 
 
+def unused_under(discipline: Discipline) -> dict[str, str]:
+    """Return the settings of a class that a discipline would ignore, each with the reason and the remedy."""
+    if discipline.ages:
+        reason = "there its aging says how urgent it is, and no job is preempted. Leave it out"
+        return {"priority": reason, "preemptible": reason}
+    unused = {"aging": "only 'accumulating' goes by it. Leave it out, or choose that discipline"}
+    if discipline.name not in BY_CLASS:
+        reason = "there a class is only a label. Leave it out, or choose a priority discipline"
+        unused |= {"priority": reason, "preemptible": reason}
+    return unused
+
+
 def check_fits_discipline(classes: Sequence[JobClass], names: Sequence[str], discipline: Discipline) -> None:
-    if discipline.name in BY_CLASS:
-        return
+    unused = unused_under(discipline)
     for member, name in zip(classes, names, strict=True):
-        ignored = [key for key in ("priority", "preemptible") if getattr(member, key) is not None]
-        if ignored:
+        for key, reason in unused.items():
+            if CLASS_SETTINGS[key].value_in(member) is not None:
+                article = "an" if key == "aging" else "a"
+                raise ModelError(
+                    f"class {name!r} has {article} {key!r}, which {discipline.name} would ignore: {reason}"
+                )
+        if member.on_preemption != RESUME and discipline.shares_among == "least served":
             raise ModelError(
-                f"class {name!r} has a {ignored[0]!r}, which {discipline.name} would ignore: there a class is only a "
-                "label. Leave it out, or choose a priority discipline"
+                f"class {name!r} has on_preemption={member.on_preemption!r}, which has no meaning under "
+                f"{discipline.name}: a job that lost its work would again be the least served. Leave it out"
             )
 
 

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from .._core.errors import ModelError, brief
+from .._core.errors import ModelError, brief, one_of
 from .._core.frozen import Frozen
 from .._core.numbers import Real, exact, non_negative, plain
 from .._core.symbols import Parameter, is_symbolic, names_in, needs_values, parameter
@@ -13,6 +13,7 @@ from .._description.callers import Caller, Users, has_an_effect
 from .._description.description import ClassDescription
 from .._description.disciplines.discipline import Discipline
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
+from .._description.restarts import ON_PREEMPTION, RESUME
 from .._description.settings import CLASS_SETTINGS, as_keywords, check_constructor, described_features, in_use
 from .._distributions.law import Argument, Law, check_law, label_of, symbols_of, tree_of
 
@@ -38,10 +39,16 @@ class JobClass(Frozen):
         A job abandons if its service has not begun this long after it arrived. ``Deterministic(t)`` is a fixed limit.
     caller : Caller, optional
         Its deadline for the answer, and how it retries, hedges and fans out.
+    aging : float or sympy.Expr, optional
+        Under "accumulating", a waiting job's priority is this slope times its wait so far, and the highest goes next.
+        Only the ratios of the slopes count. The default is 1. With 0, a job waits until no other class does.
+    on_preemption : {"resume", "repeat", "resample"}
+        Whether a preempted job goes on where it stopped, starts again with the same size, or starts again with a new
+        one.
 
     Attributes
     ----------
-    arrival_rate, service, name, priority, preemptible, arrivals, patience, caller
+    arrival_rate, service, name, priority, preemptible, arrivals, patience, caller, aging, on_preemption
         As given. A class of users has no rate, so asking for it is an error.
     users : Users or None
     """
@@ -53,7 +60,9 @@ class JobClass(Frozen):
     arrivals: Pattern | None
     patience: Law | None = None
     caller: Caller | None = None
+    on_preemption: str = RESUME
     _rate: Fraction | Users
+    _aging: Fraction | None = None
 
     def __init__(
         self,
@@ -66,6 +75,8 @@ class JobClass(Frozen):
         arrivals: Pattern | None = None,
         patience: Law | None = None,
         caller: Caller | None = None,
+        aging: "Parameter | None" = None,
+        on_preemption: str = RESUME,
     ) -> None:
         if name is not None and not (isinstance(name, str) and name.strip()):
             raise ModelError(f"a class's name must be text that is not blank, not {brief(name)}")
@@ -81,13 +92,21 @@ class JobClass(Frozen):
                 raise ModelError("factors by class name belong to the arrivals of the queue; give a class one list")
             _check_patience(patience)
             level = None if priority is None else plain(exact(priority, "priority"))
+            slope = None if aging is None else parameter(aging, "aging", non_negative)
+            one_of("on_preemption", on_preemption, ON_PREEMPTION)
         except ModelError as problem:
             if name is None:
                 raise
             raise ModelError(f"class {name!r}: {problem}") from None
         flag = None if preemptible is None else bool(preemptible)
         self._set(_rate=rate, service=service, name=name, priority=level, preemptible=flag, arrivals=arrivals)
-        self._set(patience=patience, caller=caller)
+        self._set(patience=patience, caller=caller, _aging=slope, on_preemption=on_preemption)
+
+    @property
+    def aging(self) -> float | None:
+        if is_symbolic(self._aging):
+            raise needs_values(names_in([self._aging]))
+        return None if self._aging is None else float(self._aging)
 
     @property
     def users(self) -> Users | None:
@@ -169,9 +188,16 @@ def _rate_of(member: JobClass) -> Fraction:
     return rate.count / Fraction(tree_of(rate.think).mean + tree_of(member.service).mean)
 
 
+def _level_of(member: JobClass, position: int, discipline: Discipline) -> float:
+    if discipline.ranks_classes:
+        return position if member.priority is None else member.priority
+    never_ages = member._aging == 0  # noqa: SLF001
+    return 2 if never_ages else 1
+
+
 def describe_class(member: JobClass, position: int, discipline: Discipline) -> ClassDescription:
     """Fill in what a class leaves to its position in the queue and to the discipline."""
-    priority = position if member.priority is None else member.priority
+    slope = Fraction(1) if member._aging is None else member._aging  # noqa: SLF001
     features = described_features(member, CLASS_SETTINGS)
     if member.caller is not None and not has_an_effect(member.caller):
         features["caller"] = None
@@ -181,7 +207,8 @@ def describe_class(member: JobClass, position: int, discipline: Discipline) -> C
         rate=_rate_of(member),
         users=member.users,
         service=member.service,
-        level=priority if discipline.ranks_classes else 1,
+        level=_level_of(member, position, discipline),
+        aging=slope,
         preemptible=discipline.preempts if member.preemptible is None else member.preemptible,
         **features,
     )

@@ -12,7 +12,7 @@ from .._core.numbers import Real, Reals, Whole, listed, non_negative, positive, 
 from .._core.symbols import Parameter, needs_values, parameter
 from .._core.table import Table, as_html
 from .._description.callers import BALANCERS, MOST_REPLICAS
-from .._description.description import ClassKey, Description
+from .._description.description import ClassKey, Description, without_idle_restarts
 from .._description.disciplines import discipline_named
 from .._description.outcomes import Outcomes
 from .._description.patterns.modulated import Bursts, Modulated
@@ -56,9 +56,9 @@ class PriorityQueue(Frozen):
     ----------
     classes : sequence of JobClass
         By default, the first has the highest priority.
-    discipline : {"preemptive", "non-preemptive", "fcfs", "sjf", "psjf", "srpt", "las", "ps", "lcfs"}
-        The first two go by the classes' priorities, and a preempted job resumes where it stopped. Under the others a
-        class only labels its jobs. They are first come, first served; shortest job first, without and with
+    discipline : {"preemptive", "non-preemptive", "fcfs", "sjf", "psjf", "srpt", "las", "ps", "lcfs", "accumulating"}
+        The first two go by the classes' priorities. The last goes by their `aging`, and preempts no job. Under the
+        others a class only labels its jobs. They are first come, first served; shortest job first, without and with
         preemption; shortest remaining processing time; least attained service; processor sharing; and last come,
         first served.
     vacation : Law, optional
@@ -193,12 +193,12 @@ class PriorityQueue(Frozen):
 
     def _describe(self) -> Description:
         discipline = discipline_named(self.discipline)
-        classes = tuple(describe_class(member, i, discipline) for i, member in enumerate(self.classes, 1))
+        classes = [describe_class(member, i, discipline) for i, member in enumerate(self.classes, 1)]
         features = described_features(self, QUEUE_SETTINGS)
         features["servers"] = self._most_on_duty()
         if self.replicas == 1:
             del features["balancer"]
-        return Description(classes, discipline, **features)
+        return Description(without_idle_restarts(classes, discipline), discipline, **features)
 
     @cached_property
     def _solver(self) -> Solver:

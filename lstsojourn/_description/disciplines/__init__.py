@@ -3,6 +3,7 @@
 from ..._core.errors import one_of
 from .by_class import FCFS, NON_PREEMPTIVE, PREEMPTIVE
 from .by_job import LAS, LCFS, PS, PSJF, SJF, SRPT
+from .by_wait import ACCUMULATING
 from .discipline import Discipline
 
 DISCIPLINES: list[Discipline] = [
@@ -15,6 +16,7 @@ DISCIPLINES: list[Discipline] = [
     LAS,
     PS,
     LCFS,
+    ACCUMULATING,
 ]
 
 

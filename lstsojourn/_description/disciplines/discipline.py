@@ -20,6 +20,8 @@ class Discipline:
     preempts: bool = False
     #: Whether the classes' priorities count. If not, classes only label jobs, and all share one level.
     ranks_classes: bool = False
+    #: Whether a waiting job's priority is its class's `aging` times its wait so far. Equal ones go in order of arrival.
+    ages: bool = False
     #: Whether short jobs go before long ones.
     favours_short_jobs: bool = False
     #: Whether a job's rank, which starts as its size, falls to the work that it has left.
