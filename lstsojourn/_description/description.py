@@ -1,10 +1,11 @@
 """The one description of a queue. Here a class is known by its index `k`, which counts from 0."""
 
+import math
 import numbers
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,12 +14,16 @@ from .._core.errors import ModelError, UnstableError, brief, unknown
 from .._core.numbers import Whole, listed
 from .._core.symbols import names_in
 from .._distributions.law import Law, symbols_of, tree_of
-from .callers import Caller, Users, answers_needed, most_attempts
+from .callers import answers_needed, most_attempts
 from .disciplines.by_class import BY_CLASS
 from .disciplines.discipline import Discipline
 from .kinds import require_declared
+from .lost_work import Work, why_endless, work_of
+from .member import ClassDescription as ClassDescription
 from .monotony import Monotony
 from .patterns.process import POISSON, Process
+from .pools import pool_in_step, pool_on_average
+from .preemptions import Pool
 from .recording import Recording
 from .restarts import RESUME
 from .schedule import Schedule
@@ -30,41 +35,7 @@ ClassKey: TypeAlias = Whole | str
 #: A load this close to 1 is 1, but for the rounding of a number such as 1/3.
 FULL = 1 - 1e-14
 SHORT_JOBS = "The shortest jobs may still get through, but their times under overload are not computed."
-
-
-class ClassDescription(NamedTuple):
-    """One class, with every default filled in."""
-
-    #: Its name, or its position as text.
-    name: str
-    #: Its name, or words such as "class 2".
-    title: str
-    #: Of its requests. For users it is the rate that they would have if no request waited, which is never an answer.
-    rate: Fraction
-    service: Law
-    #: The smaller level goes first.
-    level: float
-    preemptible: bool
-    arrivals: Process = POISSON
-    #: How long a job waits for its service to begin before it gives up.
-    patience: Law | None = None
-    #: None if each request is one job, whose sender waits for ever.
-    caller: Caller | None = None
-    users: Users | None = None
-    #: The priority that a job gains for each unit of time that it waits, if the discipline `ages`. A class with none
-    #: never catches up with the others, so it is on a level below them.
-    aging: Fraction = Fraction(1)
-    #: It is "resume" for every class that nothing can preempt.
-    on_preemption: str = RESUME
-
-    @property
-    def calls(self) -> int:
-        """The jobs with which a request begins."""
-        return 1 if self.caller is None else self.caller.fan_out
-
-    @property
-    def has_a_timeout(self) -> bool:
-        return self.caller is not None and self.caller.timeout is not None
+RESTARTS_REMEDY = "Let the jobs resume, split them into shorter ones, or have them preempted less often"
 
 
 @dataclass(frozen=True)
@@ -134,11 +105,50 @@ class Description:
         return table if self.log is None else as_logged(table, self.log, rates)
 
     @cached_property
-    def loads(self) -> list[Fraction]:
-        """The share of each server's time that the first attempts of each class ask for, over all steps."""
+    def useful_loads(self) -> list[Fraction]:
+        """The share of each server's time that the first attempts of each class ask for, over all steps.
+
+        They leave out the work that restarts lose, so they are in proportion to the rates.
+        """
         if self.schedule is not None:
             return list(map(Fraction, self.timetable.work.sum(axis=0) / self.timetable.power.sum()))
         return [c.rate * c.calls * tree_of(c.service).mean / self.all_servers for c in self.classes]
+
+    @property
+    def useful_load(self) -> float:
+        return float(sum(self.useful_loads))
+
+    @cached_property
+    def _pool(self) -> Pool:
+        shape = (self.servers, self.replicas, self.balancer, self.capacity, self.arrivals)
+        return Pool(self.classes, self.discipline, *shape)
+
+    @cached_property
+    def works(self) -> list[Work]:
+        """The mean service that a job of each class gets, with what restarts lose. A log's jobs have no such mean."""
+        pool = self._pool
+        if self.log is not None:
+            pool = pool._replace(classes=[member._replace(on_preemption=RESUME) for member in self.classes])
+        elif self.schedule is not None:
+            pool = pool_on_average(pool, self.timetable)
+        return [work_of(pool, k) for k in range(len(self.classes))]
+
+    @property
+    def has_an_end(self) -> bool:
+        """Whether the jobs are those of a log, or of a schedule that does not repeat."""
+        return self.log is not None or (self.schedule is not None and not self.timetable.repeats)
+
+    @cached_property
+    def knows_lost_work(self) -> bool:
+        """Whether `loads` has all the work that restarts lose. If not, it has what they surely lose."""
+        return not self.has_restarts or (not self.has_an_end and all(work.is_known for work in self.works))
+
+    @cached_property
+    def loads(self) -> list[Fraction]:
+        """The `useful_loads` with the work that restarts lose. A class that restarts has a float, perhaps infinite."""
+        if not self.has_restarts or self.symbols or self.has_an_end:
+            return self.useful_loads
+        return [_with(load, work.mean, work) for load, work in zip(self.useful_loads, self.works, strict=True)]
 
     @property
     def all_servers(self) -> int:
@@ -208,28 +218,73 @@ class Description:
     def load_up_to(self, k: int) -> float:
         """Return the load of class k's level and of those above it."""
         level = self.classes[k].level
-        if self.schedule is not None:
+        if self.schedule is not None or self.has_restarts:
             return float(sum(load for load, other in zip(self.loads, self.levels, strict=True) if other <= level))
         work = sum(float(c.rate) * c.calls * tree_of(c.service).scale for c in self.classes if c.level <= level)
         return work / self.all_servers
 
     def keeps_up(self, k: int) -> bool:
-        """Return whether the servers can do all the work of class k's level and above that is not lost."""
+        """Return whether the servers can do all the work of class k's level and above that no backlog drives away.
+
+        With restarts it is False only where theory says so. `most_load_up_to` tells whether a doubt is left.
+        """
+        if self.has_restarts and self._stuck(k) is not None:
+            return False
         if self.schedule is not None and not self.timetable.repeats:
             return not self._trouble_at_the_ends(k)
         return self._lasting_load(k) < FULL
+
+    def _down_to(self, k: int) -> list[int]:
+        return [j for j, level in enumerate(self.levels) if level <= self.levels[k]]
+
+    def _stuck(self, k: int) -> int | None:
+        """Return a class down to k's level whose jobs restart so often that no steady state has room for them."""
+        if self.schedule is not None and not self.timetable.repeats:
+            works = self._works_in_step(0) if self.timetable.start == "steady" else []
+            # Where the day ends, a job that can end does so at last.
+            last = [j for j in self._down_to(k) if self.works[j].never_ends and self.useful_loads[j]]
+            first = [j for j in self._down_to(k) if works and works[j].least == math.inf and self.timetable.rates[0, j]]
+            return next(iter(first + last), None)
+        for j in self._down_to(k):
+            work = self.works[j]
+            if work.least == math.inf and (j == k or self.useful_loads[j]):
+                return j
+            is_lasting = self.capacity is None and self._lasting_share(j) == 1
+            if is_lasting and _with(self.useful_loads[j], work.least_stay, work) >= FULL > self.useful_loads[j]:
+                return j
+        return None
+
+    def _works_in_step(self, step: int) -> list[Work]:
+        if self.log is not None:
+            return self.works
+        pool = pool_in_step(self._pool, self.timetable, step)
+        return [work_of(pool, k) for k in range(len(self.classes))]
+
+    def most_load_up_to(self, k: int) -> float:
+        """Return a bound on the load down to class k's level that no backlog drives away, with all lost work."""
+        return self._lasting_with(k, [work.most for work in self.works])
+
+    def _lasting_with(self, k: int, means: Sequence[float]) -> float:
+        if self.capacity is not None:
+            return 0.0
+        lasting = [j for j in self._down_to(k) if self._lasting_share(j)]
+        return float(
+            sum(_with(self.useful_loads[j], means[j], self.works[j]) * self._lasting_share(j) for j in lasting)
+        )
 
     def _lasting_in_step(self, step: int, classes: Iterable[int]) -> float:
         """Return the load of some classes in a step that no backlog drives away."""
         if self.capacity is not None:
             return 0.0
-        work = sum(self.timetable.work[step, j] * self._lasting_share(j) for j in classes)
-        return float(work / self.timetable.power[step])
+        asked = [self.timetable.work[step, j] * self._lasting_share(j) for j in range(len(self.classes))]
+        if self.has_restarts:
+            asked = [_with(own, work.least, work) for own, work in zip(asked, self._works_in_step(step), strict=True)]
+        return float(sum(asked[j] for j in classes) / self.timetable.power[step])
 
     def _trouble_at_the_ends(self, k: int) -> str:
         """Say why a schedule that does not repeat has no answer for a class. Overload between its ends is no reason."""
         level = self.levels[k]
-        down_to_it = [j for j, other in enumerate(self.levels) if other <= level]
+        down_to_it = self._down_to(k)
         if self.timetable.start == "steady" and (load := self._lasting_in_step(0, down_to_it)) >= FULL:
             return (
                 f"in the first step the load down to its priority is {load:.6g}, so there is no steady state to start "
@@ -247,21 +302,48 @@ class Description:
 
     def _lasting_load(self, k: int) -> float:
         """Return the load down to class k's level that no backlog drives away."""
+        if self.has_restarts:
+            return self._lasting_with(k, [work.least for work in self.works])
         if not (self.has_losses or self.has_callers or self.has_users):
             return self.load_up_to(k)
         if self.capacity is not None:
             return 0.0
-        down_to_it = [j for j, level in enumerate(self.levels) if level <= self.levels[k]]
-        return sum(float(self.loads[j]) * self._lasting_share(j) for j in down_to_it)
+        return sum(float(self.loads[j]) * self._lasting_share(j) for j in self._down_to(k))
 
     @property
     def is_overloaded(self) -> bool:
         """Whether some backlog grows without end."""
         return not self.keeps_up(self.levels.index(max(self.levels)))
 
-    def unstable(self, k: int) -> UnstableError:
+    def who(self, k: int) -> str:
         member = self.classes[k]
-        who = f"class {member.name!r}" if member.title == member.name else member.title
+        return f"class {member.name!r}" if member.title == member.name else member.title
+
+    def _blame_on_restarts(self, k: int) -> str:
+        """Say how restarts keep a class from keeping up, if they have a part in it."""
+        j = self._stuck(k)
+        if j is not None:
+            work = self.works[j]
+            if self.schedule is not None and not self.timetable.repeats and not work.never_ends:
+                work = self._works_in_step(0)[j]
+            subject = "it" if j == k else self.who(j)
+            reason = why_endless(self.classes[j], work, self.servers)
+            return f"{subject} restarts when preempted (on_preemption={self.classes[j].on_preemption!r}), and {reason}"
+        if all(self.works[j].least <= self.works[j].useful for j in self._down_to(k)):
+            return ""
+        if self.schedule is not None and not self.timetable.repeats:
+            return f"with the work that restarts lose, {self._trouble_at_the_ends(k)}"
+        bound = "" if all(self.works[j].is_known for j in self._down_to(k)) else "at least "
+        useful = self._lasting_with(k, [work.useful for work in self.works])
+        return (
+            f"with the work that restarts lose, the load down to its priority is {bound}{self._lasting_load(k):.6g}, "
+            f"and must be below 1. Without that work it is {useful:.6g}"
+        )
+
+    def unstable(self, k: int) -> UnstableError:
+        who = self.who(k)
+        if self.has_restarts and (blame := self._blame_on_restarts(k)):
+            return UnstableError(f"{who} is unstable: {blame}. {RESTARTS_REMEDY}")
         if self.schedule is not None:
             if not self.timetable.repeats:
                 return UnstableError(f"{who} is unstable: {self._trouble_at_the_ends(k)}")
@@ -315,6 +397,13 @@ class Description:
 
     def title(self, k: int | None) -> str:
         return "all classes" if k is None else self.classes[k].title
+
+
+def _with(load: Fraction, mean: float, work: Work) -> Fraction:
+    """Return a useful load as it would be if a job's work had this mean."""
+    if not load or mean == work.useful:
+        return load
+    return load * (mean / work.useful)  # type: ignore[return-value]
 
 
 def without_idle_restarts(classes: Sequence[ClassDescription], discipline: Discipline) -> tuple[ClassDescription, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.errors import ModelError
 from ..._core.numbers import Floats
+from ..._distributions.law import Law
 from ..monotony import Monotony
 
 
@@ -51,6 +52,8 @@ class Process:
     name: str
     modulation: Modulation | None = None
     batch: BatchSizes | None = None
+    #: The law of its gaps, in any unit, if they are independent and it has one.
+    gap: Law | None = None
     #: What a search may assume under it.
     monotony: ClassVar[Monotony] = Monotony.NONE
 

@@ -51,30 +51,31 @@ class Renewal(Pattern):
 class _RenewalProcess(Process):
     name = "renewal"
     monotony = Monotony.OF_EACH_JOB
+    gap: Law
 
     def __init__(self, law: Law) -> None:
-        self._law = law
+        self.gap = law
         self._rhythm: Rhythm | None = None
 
     def phases(self) -> tuple[Floats, Floats] | None:
-        form = phase_form_if_any(self._law)
+        form = phase_form_if_any(self.gap)
         if form is None:
             return None
         start = form[0]
-        moves = form[1] * self._law.mean()
+        moves = form[1] * self.gap.mean()
         return moves, np.outer((-moves.sum(axis=1)).clip(0), start)
 
     def gaps(self, rng: np.random.Generator, count: int) -> Iterator[Floats]:
         first = rng.random()  # streams must not all start together
         while True:
-            gaps = self._law.rvs(_GAPS_AT_ONCE, rng) / self._law.mean()
+            gaps = self.gap.rvs(_GAPS_AT_ONCE, rng) / self.gap.mean()
             gaps[0] *= first
             first = 1.0
             yield gaps
 
     def rhythm(self) -> Rhythm:
         if self._rhythm is None:
-            scv = self._law.var() / self._law.mean() ** 2
+            scv = self.gap.var() / self.gap.mean() ** 2
             self._rhythm = Rhythm(scv, self._jobs_between_long_gaps(scv), 1 / scv if scv else math.inf)
         return self._rhythm
 
@@ -84,6 +85,6 @@ class _RenewalProcess(Process):
             return 0.0
         if scv == math.inf:
             return math.inf
-        gaps = self._law.estimate("isf", _TAILS).value / self._law.mean()
+        gaps = self.gap.estimate("isf", _TAILS).value / self.gap.mean()
         unseen = np.cumsum((gaps * _TAILS)[::-1])[::-1]  # about the share of the time that lies in longer gaps
         return float(1 / _TAILS[np.argmax(unseen < _UNSEEN / 2)] / 10)
