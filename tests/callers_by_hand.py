@@ -23,12 +23,15 @@ class Policy(NamedTuple):
     cancel: bool
     resample: bool
     think: Fraction | None
+    aging: Fraction = 1
+    on_preemption: str = "resume"
 
 
 class Choice(NamedTuple):
     replica: int
     size: Fraction
     patience: Fraction | None
+    new_sizes: list[Fraction]
 
 
 @dataclass(eq=False)
@@ -104,7 +107,9 @@ class Service:
         attempt = Attempt(call, len(self.attempts), choice.replica, len(replica.jobs), self.now, choice.size)
         for attempts in (self.attempts, call.attempts, call.request.attempts):
             attempts.append(attempt)
-        replica.jobs.append(Job(self.now, choice.size, call.request.kind, choice.patience))
+        policy = self.policy(attempt)
+        habits = policy.aging, policy.on_preemption, iter(choice.new_sizes)
+        replica.jobs.append(Job(self.now, choice.size, call.request.kind, choice.patience, *habits))
         replica.left.append(choice.size)
         replica.arrive(attempt.job)
 
@@ -253,6 +258,8 @@ class Service:
             used = request.answers
             wait = used[-1].sent + self.result(used[-1])[0] - request.arrival
         attempts = request.attempts
-        wasted = sum(a.size - self.replicas[a.replica].left[a.job] for a in attempts if a not in used)
+        sizes = {a: self.replicas[a.replica].size(a.job) for a in attempts}
+        lost = sum(self.replicas[a.replica].lost[a.job] for a in attempts)
+        wasted = lost + sum(sizes[a] - self.replicas[a.replica].left[a.job] for a in attempts if a not in used)
         waits, stays, _ = zip(*map(self.result, attempts), strict=True)
-        return stay, request.fate, len(attempts), sum(a.size for a in attempts), sum(stays), sum(waits), wait, wasted
+        return stay, request.fate, len(attempts), lost + sum(sizes.values()), sum(stays), sum(waits), wait, wasted

@@ -1,5 +1,7 @@
 """Hypothesis strategies for laws and queues."""
 
+from fractions import Fraction
+
 from hypothesis import strategies as st
 
 import lstsojourn as ls
@@ -25,6 +27,18 @@ ANY = st.one_of(
     st.builds(ls.Lognormal, mean=MEANS, scv=decimals(0.3, 4)),
     st.builds(ls.Lomax, decimals(3.5, 6), MEANS),
 )
+SLOPES = st.sampled_from([3, 1, 0, Fraction(1, 3), 2])
+
+
+def habits_under(discipline):
+    """Return a strategy for the `aging` and the `on_preemption` of a class, as far as the discipline has them."""
+    if discipline == "accumulating":
+        return st.fixed_dictionaries({"aging": SLOPES})
+    if discipline in ("preemptive", "psjf", "srpt"):
+        return st.fixed_dictionaries({"on_preemption": st.sampled_from(["resample", "repeat", "resume"])})
+    return st.just({})
+
+
 DISCIPLINES = st.sampled_from(["preemptive", "non-preemptive", "fcfs"])
 
 

@@ -1,5 +1,7 @@
 """A plain simulator of a schedule, in exact fractions. It looks at every job at every moment, and has no calendar."""
 
+from collections import Counter
+from collections.abc import Iterator
 from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
@@ -10,6 +12,9 @@ class Job(NamedTuple):
     size: Fraction
     level: int
     patience: Fraction | None
+    aging: Fraction = 1
+    on_preemption: str = "resume"
+    new_sizes: Iterator[Fraction] | None = None
 
 
 class Station:
@@ -25,6 +30,8 @@ class Station:
         self.shares = discipline in ("ps", "las")
         self.now = Fraction(0)
         self.left = [job.size for job in jobs]
+        self.new_size = {}
+        self.lost = Counter()
         self.present = []
         self.serving = []
         self.starts = {}
@@ -36,13 +43,27 @@ class Station:
         step = int(self.now)
         return self.steps[step % len(self.steps) if self.repeats else min(step, len(self.steps) - 1)]
 
+    def size(self, j):
+        return self.new_size.get(j, self.jobs[j].size)
+
     def rank(self, j):
         job = self.jobs[j]
-        by_name = {"fcfs": 0, "ps": 0, "sjf": job.size, "psjf": job.size, "srpt": self.left[j], "lcfs": -j}
+        if self.discipline == "accumulating":
+            return -job.aging * (self.now - job.arrival)
+        by_name = {"fcfs": 0, "ps": 0, "sjf": job.size, "psjf": self.size(j), "srpt": self.left[j], "lcfs": -j}
         return (by_name | {"las": job.size - self.left[j]}).get(self.discipline, job.level)
 
     def place(self, j):
         return self.rank(j), j
+
+    def preempt(self, j):
+        job = self.jobs[j]
+        self.serving.remove(j)
+        if job.on_preemption != "resume" and self.left[j] < self.size(j):
+            self.lost[j] += self.size(j) - self.left[j]
+            if job.on_preemption == "resample":
+                self.new_size[j] = next(job.new_sizes)
+            self.left[j] = self.size(j)
 
     def start_those_that_can(self):
         servers, _ = self.on_duty()
@@ -55,7 +76,8 @@ class Station:
                 weakest = max(self.serving, key=self.place)
                 if self.rank(weakest) <= self.rank(best):
                     return
-                self.serving.remove(weakest)
+                self.preempt(weakest)
+                continue
             self.serving.append(best)
             self.starts.setdefault(best, self.now)
 

@@ -1,6 +1,9 @@
 """Replicas, callers and users on the calendar, request by request."""
 
+from collections import defaultdict
+from contextlib import contextmanager
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate
 from unittest import mock
 
@@ -10,6 +13,7 @@ import pytest
 from callers_by_hand import Choice, Policy, Service
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from models import habits_under
 from scheduled_by_hand import Station
 from scipy import stats
 
@@ -20,7 +24,7 @@ from lstsojourn._description.outcomes import ASKED, ATTEMPTS, LOST, STAY, WASTED
 from lstsojourn._queues.queue import description_of
 from lstsojourn._simulation import compiling, requests, serving, supplies
 from lstsojourn._simulation.jobs import ATTEMPTS_STAY, ATTEMPTS_WAIT
-from lstsojourn._simulation.kernel import calling
+from lstsojourn._simulation.kernel import calling, turns
 from lstsojourn._simulation.recorded import is_drawn, recorded_workload
 from lstsojourn._simulation.vacations import vacations_of
 from lstsojourn._simulation.workload import Seed, Workload, draw_workload
@@ -54,11 +58,26 @@ def with_its_attempts(play):
     sent = []
 
     def send(state, traffic, job, station, patience, send=calling.send):
-        sent.append((station, traffic.attempts.size[job], patience))
+        sent.append((station, state.jobs.size[job], patience))
         send(state, traffic, job, station, patience)
 
     with mock.patch.object(requests, "call", compiling.interpreted), mock.patch.object(calling, "send", send):
         return play(), sent
+
+
+@contextmanager
+def noting_new_sizes():
+    """Yield the sizes with which each attempt starts again, under its number."""
+    new_sizes = defaultdict(list)
+
+    def start_over(state, job, start_over=turns.start_over):
+        lost = state.jobs.lost[job]
+        start_over(state, job)
+        if state.jobs.lost[job] > lost:
+            new_sizes[state.jobs.number[job]].append(state.jobs.size[job])
+
+    with mock.patch.object(turns, "start_over", start_over):
+        yield new_sizes
 
 
 def quarters(least, most):
@@ -87,16 +106,19 @@ def in_units(time, unit):
     return None if time is None else float(time) * unit
 
 
-def class_with(policy, is_impatient, unit):
+def class_with(policy, is_impatient, unit, **habits):
     def fixed(time):
         return None if time is None else ls.Deterministic(in_units(time, unit))
 
     times = {"timeout": in_units(policy.timeout, unit), "hedge": in_units(policy.hedge, unit)}
     arguments = policy._asdict() | times | {"backoff": fixed(policy.backoff)}
     think = arguments.pop("think")
+    del arguments["aging"], arguments["on_preemption"]
     lengths = ls.Empirical([count / 4 * unit for count in (1, 2, 3, 5, 8)])
     rate = 1 if think is None else ls.Users(2, fixed(think))
-    return ls.JobClass(rate, lengths, caller=ls.Caller(**arguments), patience=lengths if is_impatient else None)
+    return ls.JobClass(
+        rate, lengths, caller=ls.Caller(**arguments), patience=lengths if is_impatient else None, **habits
+    )
 
 
 def as_quarters(time, unit):
@@ -120,6 +142,8 @@ ROWS = st.lists(st.tuples(quarters(0, 3), quarters(1, 8), st.integers(0, 1)), mi
 def test_against_exact_fractions_in_any_unit_of_time(discipline, data, replicas, balancer, unit):
     """All times are quarters of a step, so that many events fall together."""
     rules = [data.draw(policies(replicas, think)) for think in (st.none(), st.none() | quarters(1, 4))]
+    habits = [data.draw(habits_under(discipline)) for _ in rules]
+    rules = [rule._replace(**own) for rule, own in zip(rules, habits, strict=True)]
     is_impatient = data.draw(st.booleans())
     capacity = data.draw(st.sampled_from([None, 2, 3]))
     vacation = data.draw(st.sampled_from([None, None, 3 * QUARTER]))
@@ -130,7 +154,7 @@ def test_against_exact_fractions_in_any_unit_of_time(discipline, data, replicas,
         rules = [rule if rule.timeout else rule._replace(retries=0) for rule in rules]
     servers, speed = zip(*steps, strict=True)
     queue = ls.PriorityQueue(
-        [class_with(rule, is_impatient, unit) for rule in rules],
+        [class_with(rule, is_impatient, unit, **own) for rule, own in zip(rules, habits, strict=True)],
         discipline,
         replicas=replicas,
         balancer=balancer,
@@ -143,9 +167,14 @@ def test_against_exact_fractions_in_any_unit_of_time(discipline, data, replicas,
     workload = Workload(np.array(arrivals, float) * unit, np.array(sizes, float) * unit, np.array(kinds))
     users = [] if rules[1].think is None else [(0, 1)] * 2
     count = len(rows) + 3 * len(users)
-    found, sent = with_its_attempts(lambda: served(queue, workload, count=count, at_once=True, keeps_visits=True))
+    with noting_new_sizes() as new_sizes:
+        found, sent = with_its_attempts(lambda: served(queue, workload, count=count, at_once=True, keeps_visits=True))
 
-    script = [Choice(replica, as_quarters(size, unit), as_quarters(patience, unit)) for replica, size, patience in sent]
+    exact = partial(as_quarters, unit=unit)
+    script = [
+        Choice(replica, exact(size), exact(patience), list(map(exact, new_sizes[number])))
+        for number, (replica, size, patience) in enumerate(sent)
+    ]
     stations = [Station(discipline, [], steps, False, capacity, vacation) for _ in range(replicas)]
     service = Service(stations, balancer, rules, script)
     service.play(sorted([*zip(arrivals, kinds, strict=True), *users], key=lambda request: request[0]), count)

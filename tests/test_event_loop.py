@@ -37,6 +37,9 @@ QUEUES = [
         ls.PriorityQueue(CLASSES[::2], name, servers=2, vacation=ls.Exponential(mean=1))
         for name in ("srpt", "las", "ps")
     ),
+    ls.PriorityQueue([CLASSES[0], CLASSES[2]._replace(on_preemption="resample")], "srpt", servers=2),
+    ls.PriorityQueue([CLASSES[0]._replace(aging=3), CLASSES[2]], "accumulating", servers=2),
+    ls.PriorityQueue([CLASSES[0]._replace(aging=3), CLASSES[2]], "accumulating", capacity=5),
 ]
 # It needs no calendar, and its loop compiles in a moment.
 SIMULATE = (

@@ -1,17 +1,19 @@
 """The kernel on a schedule, job by job."""
 
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, repeat
 from unittest import mock
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from models import habits_under
 from scheduled_by_hand import Job, Station
 
 import lstsojourn as ls
 from lstsojourn._description.disciplines import discipline_names
+from lstsojourn._description.outcomes import ASKED, WASTED
 from lstsojourn._queues.queue import description_of
 from lstsojourn._simulation import compiling, serving
 from lstsojourn._simulation.vacations import vacations_of
@@ -23,6 +25,7 @@ JOBS = st.lists(
     min_size=1,
     max_size=12,
 )
+NEW_SIZES = [2 * QUARTER, QUARTER, 5 * QUARTER]
 STEPS = st.lists(st.tuples(st.integers(0, 3), st.sampled_from([0, Fraction(1, 2), 1, 1, 3])), max_size=5)
 
 
@@ -31,37 +34,62 @@ def served(queue, workload):
     return serving.serve(description, workload, vacations_of(description, Seed(0, 0)), lambda _: None)
 
 
-def by_the_kernel(discipline, jobs, steps, repeats, capacity, vacation, unit, runs):
+def by_the_kernel(discipline, habits, jobs, steps, options, unit, runs):
+    repeats, capacity, vacation = options
     servers, speed = zip(*steps, strict=True)
     schedule = ls.Schedule(unit, servers=servers, speed=speed, start="cycle" if repeats else "empty")
-    classes = [ls.JobClass(1, ls.Exponential(mean=1))] * 3
+    classes = [
+        ls.JobClass(1, ls.Deterministic(float(x) * unit), **own) for x, own in zip(NEW_SIZES, habits, strict=True)
+    ]
     law = vacation and ls.Deterministic(float(vacation) * unit)
     queue = ls.PriorityQueue(classes, discipline, schedule=schedule, capacity=capacity, vacation=law)
+    if steps == [steps[0]] and runs == 1:
+        if any(job.patience for job in jobs):
+            queue = queue._replace(classes=[member._replace(patience=member.service) for member in classes])
+        queue = queue._replace(schedule=None, servers=servers[0])
     rows = [(job.arrival, job.size, job.patience or np.inf) for job in jobs] * runs
     arrivals, sizes, patience = np.array(rows, float).T * unit
     kinds = np.array([job.level for job in jobs] * runs)
     found = served(queue, Workload(arrivals, sizes, kinds, patience=patience, runs=np.repeat(range(runs), len(jobs))))
-    return np.column_stack([found.waiting / unit, found.sojourn / unit, found.fates])
+    work = [found.values(what, None) / unit for what in (ASKED, WASTED)]
+    return np.column_stack([found.waiting / unit, found.sojourn / unit, found.fates, *work])
+
+
+def assert_as_by_hand(discipline, habits, rows, steps, options, unit, runs):
+    arrivals = accumulate(gap * QUARTER for gap, *_ in rows)
+    jobs = [
+        Job(arrival, size * QUARTER, k, patience and patience * QUARTER, new_sizes=repeat(NEW_SIZES[k]), **habits[k])
+        for arrival, (_, size, k, patience) in zip(arrivals, rows, strict=True)
+    ]
+    station = Station(discipline, jobs, steps, *options)
+    expected = [(*times, station.size(j) + station.lost[j], station.lost[j]) for j, times in enumerate(station.play())]
+    found = by_the_kernel(discipline, habits, jobs, steps, options, unit, runs)
+    assert found == pytest.approx(np.array(expected * runs, float), abs=1e-9)
+
+
+OPTIONS = st.tuples(st.booleans(), st.sampled_from([None, None, 3, 4]), st.sampled_from([None, None, 3 * QUARTER]))
+UNITS = st.sampled_from([1, 0.1, 1 / 3, 1800.7, 1e-7])
 
 
 @pytest.mark.parametrize("discipline", discipline_names())
 @settings(max_examples=40)
-@given(
-    JOBS,
-    STEPS,
-    st.tuples(st.booleans(), st.sampled_from([None, None, 3, 4]), st.sampled_from([None, None, 3 * QUARTER])),
-    st.sampled_from([1, 0.1, 1 / 3, 1800.7, 1e-7]),
-)
-def test_against_exact_fractions_in_any_unit_of_time(discipline, rows, steps, options, unit):
+@given(st.data(), JOBS, STEPS, OPTIONS, UNITS)
+def test_against_exact_fractions_in_any_unit_of_time(discipline, data, rows, steps, options, unit):
     """All times are quarters of a step, so that events often fall on its ends. Each run must repeat the first."""
-    arrivals = accumulate(gap * QUARTER for gap, *_ in rows)
-    jobs = [
-        Job(arrival, size * QUARTER, level, patience and patience * QUARTER)
-        for arrival, (_, size, level, patience) in zip(arrivals, rows, strict=True)
-    ]
-    steps = [*steps, (2, 1)]
-    expected = np.array(Station(discipline, jobs, steps, *options).play() * 2, float)
-    assert by_the_kernel(discipline, jobs, steps, *options, unit, runs=2) == pytest.approx(expected, abs=1e-9)
+    habits = [data.draw(habits_under(discipline)) for _ in NEW_SIZES]
+    assert_as_by_hand(discipline, habits, rows, [*steps, (2, 1)], options, unit, runs=2)
+
+
+@pytest.mark.parametrize("discipline", ["accumulating", "preemptive", "psjf", "srpt"])
+@settings(max_examples=25)
+@given(st.data(), st.integers(0, 10**6), st.integers(1, 3), OPTIONS, UNITS)
+def test_aging_and_restarts_in_a_busy_pool_against_exact_fractions(discipline, data, seed, servers, options, unit):
+    """A pool without a schedule has no other reason to look whether a waiting job outranks one in service."""
+    habits = [data.draw(habits_under(discipline)) for _ in NEW_SIZES]
+    rows = np.random.default_rng(seed).integers([0, 1, 0, 0], [4, 4 * servers + 1, 3, 12], (25, 4)).tolist()
+    is_impatient = data.draw(st.booleans())
+    rows = [(*row, patience * is_impatient or None) for *row, patience in rows]
+    assert_as_by_hand(discipline, habits, rows, [(servers, 1)], options, unit, runs=1)
 
 
 @pytest.mark.parametrize("start", ["empty", "cycle"])

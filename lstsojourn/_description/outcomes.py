@@ -33,6 +33,7 @@ COUNTED = {"sojourn": "number in system", "waiting": "number waiting"}
 #: The time at which a schedule's backlog is gone.
 BACKLOG = "backlog"
 #: What a request costs: its attempts, the work that they ask for, and the service of those that do not answer it.
+#: The work that a preempted job loses counts as both asked for and wasted. With new sizes, the rest is its last size.
 ATTEMPTS = "attempts"
 ASKED = "asked"
 WASTED = "wasted"

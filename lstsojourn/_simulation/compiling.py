@@ -14,6 +14,7 @@ from .._description import outcomes
 from . import in_order, uninterrupted, walking
 from .kernel import (
     actions,
+    aging,
     attempts,
     balancing,
     calendar,
@@ -21,6 +22,7 @@ from .kernel import (
     draws,
     exchange,
     heaps,
+    restarts,
     roster,
     rows,
     running,
@@ -35,8 +37,8 @@ from .kernel import (
 SPEED_HINT = 'Simulating is over ten times as fast with the extra "fast" installed: pip install -e ".[fast]"'
 #: Between two calls of a loop, progress is shown and an interrupt from the keyboard is heard.
 EVENTS_AT_ONCE = 2**18
-_OF_STATIONS = (actions, calendar, heaps, roster, rows, running, sharing, turns, vacations)
-_OF_SENDERS = (attempts, balancing, calling, draws, exchange)
+_OF_STATIONS = (actions, aging, calendar, draws, heaps, restarts, roster, rows, running, sharing, turns, vacations)
+_OF_SENDERS = (attempts, balancing, calling, exchange)
 #: The modules whose functions may be compiled, and all those from which a compiled function takes something.
 _COMPILED = (*_OF_STATIONS, *_OF_SENDERS, in_order, uninterrupted, walking)
 _SOURCES = (*_COMPILED, outcomes, state, traffic)

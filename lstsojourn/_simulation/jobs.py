@@ -25,12 +25,15 @@ class Jobs(NamedTuple):
     waiting: Floats
     sojourn: Floats
     fates: Array
-    #: A row for each, which `measure` reads. Where each request is one job, the row has only its size.
+    #: A row for each, which `measure` reads. Where each request is one job, the row has only its work, and
+    #: then the part of that which it lost, if jobs restart.
     costs: Floats
 
     def _cost(self, what: str) -> Floats:
         if self.costs.shape[1] == COST_COLUMNS:
             return self.costs[:, _COLUMNS[what]]
+        if what == WASTED and self.costs.shape[1] > 1:
+            return self.costs[:, 1]
         if what in (ATTEMPTS, WASTED):
             return np.full(self.kinds.size, float(what == ATTEMPTS))
         return {ASKED: self.costs[:, 0], ATTEMPTS_STAY: self.sojourn, ATTEMPTS_WAIT: self.waiting}[what]

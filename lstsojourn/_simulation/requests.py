@@ -83,7 +83,8 @@ class _Play:
         workload = self._workload
         room = self._room
         until = self._extent.until
-        self.state = state_for_attempts(description, workload, self._vacations, room, until.size, self._extent.slack)
+        state = state_for_attempts(description, workload, self._vacations, room, until.size, self._extent.slack)
+        self.state = state._replace(draws=self.supplies.block)
         patience = np.empty(0) if workload.patience is None else workload.patience
         self.traffic = Traffic(
             habits_of(description),
@@ -92,7 +93,6 @@ class _Play:
             empty_calls(room.calls),
             empty_attempts(room.attempts),
             new_balancer(description.balancer, self.state.stations.present, room.attempts),
-            self.supplies.block,
             self._ledger,
             until=as_floats(until),
             made_by=np.zeros(until.size, np.int64),

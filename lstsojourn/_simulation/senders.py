@@ -4,35 +4,18 @@ import math
 
 import numpy as np
 
-from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
 from .._description.callers import Caller, answers_needed, can_hedge
-from .._description.description import ClassDescription, Description
+from .._description.description import Description
 from .kernel.rows import unused_rows
 from .kernel.traffic import COST_COLUMNS, Attempts, Calls, Habits, Requests
-
-# Levels and sizes in no order, which show what a discipline ranks by.
-_PROBES = np.array([[3.0, 1, 4, 1, 5], [0.2, 70, 1.8, 0.01, 8]])
+from .ranks import Weights, lines_of, on_preemption_of, rank_weights
 
 
-def _rank_weights(description: Description) -> Floats:
-    """Return what the rank of an attempt takes from its level, from its size and from its number."""
-    discipline = description.discipline
-    if discipline.shares_among:
-        return np.zeros(3)
-    levels, sizes = _PROBES
-    numbers = np.arange(sizes.size, dtype=float)
-    ranks = discipline.ranks(levels, numbers**2, sizes)
-    for weights in (*np.eye(3), *-np.eye(3)):
-        if np.array_equal(ranks, weights @ [levels, sizes, numbers]):
-            return weights
-    raise ModelError(f"the discipline {discipline.name!r} cannot be simulated with replicas, callers or users")
-
-
-def _habits_of(member: ClassDescription, weights: Floats, best_level: float) -> Habits:
+def _habits_of(description: Description, k: int, line: int, weights: Weights) -> Habits:
+    member = description.classes[k]
     caller = member.caller or Caller()
-    by_level, by_size, by_number = weights.tolist()
-    outranks_all = by_level > 0 and member.level == best_level
+    outranks_all = weights.line > 0 and line == 0
     return Habits(
         timeout=math.inf if caller.timeout is None else float(caller.timeout),
         retries=caller.retries,
@@ -45,17 +28,18 @@ def _habits_of(member: ClassDescription, weights: Floats, best_level: float) -> 
         resamples=caller.resample,
         is_impatient=member.patience is not None,
         has_users=member.users is not None,
-        rank=by_level * member.level,
-        rank_by_size=by_size,
-        rank_by_number=by_number,
+        rank=weights.line * line,
+        rank_by_size=weights.size,
+        rank_by_number=weights.number,
         interruptible=member.preemptible and not outranks_all,
+        on_preemption=on_preemption_of(description, k),
     )
 
 
 def habits_of(description: Description) -> Floats:
-    weights = _rank_weights(description)
-    best_level = min(description.levels)
-    return np.array([_habits_of(member, weights, best_level) for member in description.classes], float)
+    weights = rank_weights(description)
+    lines = lines_of(description).of_class.tolist()
+    return np.array([_habits_of(description, k, line, weights) for k, line in enumerate(lines)], float)
 
 
 def _links(count: int) -> Array:
@@ -97,7 +81,5 @@ def empty_attempts(count: int) -> Attempts:
         unused_rows(count),
         request=_links(count),
         call=_links(count),
-        sent=np.empty(count),
-        size=np.empty(count),
         alarm=_links(count),
     )

@@ -20,6 +20,7 @@ from .jobs import Jobs
 from .kernel.running import is_over, run
 from .kernel.state import State
 from .kernel.traffic import Requests
+from .ranks import lines_of, resamples
 from .requests import Extent, exchange_requests
 from .setting_up import (
     as_floats,
@@ -32,6 +33,7 @@ from .setting_up import (
     slack_until,
 )
 from .steps import rows_at
+from .supplies import Supplies
 from .uninterrupted import idle_pool, start_jobs
 from .users import with_first_requests
 from .vacations import Vacations, empty_block, time_to_forget
@@ -40,6 +42,7 @@ from .workload import Workload
 
 # The optional fields of a description that the kernel plays out. Disciplines and patterns speak for themselves.
 _UNDERSTOOD = {"servers", "vacation", "capacity", "patience", "schedule", "replicas", "balancer", "caller", "users"}
+_UNDERSTOOD |= {"aging", "on_preemption"}
 _MOST_VACATIONS_PER_ARRIVAL = 1e5
 # A time is moved to a short decimal if it is this many times nearer to it than the slack.
 _SNAP_SHARE = 4
@@ -91,22 +94,44 @@ def check_simulable(description: Description) -> None:
             raise ModelError("the vacations are too short to simulate: over 100,000 pass between two arrivals")
 
 
-def play_out(state: State, vacations: Vacations | None, report: Callable[[int], None]) -> Played:
+def play_out(
+    state: State, vacations: Vacations | None, report: Callable[[int], None], supplies: Supplies | None = None
+) -> Played:
     """Run the kernel until its last run has no event left."""
     while not is_over(state):
         before = int(state.arrived[0])
         call(run, state, EVENTS_AT_ONCE)
         if vacations is not None and state.vacations.exhausted[0]:
             vacations.draw_more()
+        if supplies is not None:
+            supplies.draw_more(int(state.runs.current[0]))
         report(int(state.arrived[0]) - before)
     if vacations is not None:
         vacations.note_those_taken()
     return Played(state.jobs.start, state.jobs.end, state.jobs.fate)
 
 
+def _with_a_calendar(
+    description: Description, workload: Workload, vacations: Vacations | None, report: Callable[[int], None]
+) -> Jobs:
+    state = initial_state(description, workload, empty_block() if vacations is None else vacations.block)
+    supplies = None
+    if resamples(description):
+        supplies = Supplies(description, workload)
+        state = state._replace(draws=supplies.block)
+    jobs = times_of(description, workload, play_out(state, vacations, report, supplies))
+    if not description.has_restarts:
+        return jobs
+    return jobs._replace(costs=np.column_stack([state.jobs.size + state.jobs.lost, state.jobs.lost]))
+
+
+def _goes_by_class(description: Description) -> bool:
+    return description.discipline.name in BY_CLASS or description.discipline.ages
+
+
 def _needs_no_calendar(description: Description) -> bool:
-    """Return whether jobs go by level and run to their end, and nothing else is to be played out."""
-    if description.discipline.name not in BY_CLASS or _settings_of(description) - {"servers"}:
+    """Return whether jobs go by level or age and run to their end, and nothing else is to be played out."""
+    if not _goes_by_class(description) or _settings_of(description) - {"servers", "aging"}:
         return False
     best = min(description.levels)
     return not any(member.preemptible for member in description.classes if member.level > best)
@@ -122,17 +147,17 @@ def _in_parts(loop: Loop, state: object, jobs: int, report: Callable[[int], None
 def _without_a_calendar(description: Description, workload: Workload, report: Callable[[int], None]) -> Played:
     arrivals = as_floats(workload.arrivals)
     sizes = as_floats(workload.sizes)
-    _, numbered = np.unique(description.levels, return_inverse=True)
-    levels = numbered.astype(np.int32)[workload.kinds]
-    pool = idle_pool(arrivals, sizes, levels, description.servers, slack_for(description, workload))
+    lines = lines_of(description)
+    levels = lines.of_class[workload.kinds]
+    pool = idle_pool(arrivals, sizes, levels, lines.slopes, description.servers, slack_for(description, workload))
     _in_parts(start_jobs, pool, arrivals.size, report)
     return Played(pool.starts, pool.starts + sizes, np.zeros(arrivals.size, np.int8))
 
 
 def _keeps_its_order(description: Description) -> bool:
     """Return whether the jobs of a schedule start in order of arrival, and only patience is to be played out."""
-    has_one_line = description.discipline.name in BY_CLASS and len(set(description.levels)) == 1
-    is_plain = _settings_of(description) <= {"schedule", "servers", "patience"}
+    has_one_line = _goes_by_class(description) and not lines_of(description).of_class.any()
+    is_plain = _settings_of(description) <= {"schedule", "servers", "patience", "aging"}
     return description.schedule is not None and has_one_line and is_plain
 
 
@@ -257,14 +282,15 @@ def serve(
     if sends_requests(description):
         return serve_requests(description, workload, vacations, report).jobs
     if not workload.kinds.size:
-        return Jobs(workload.kinds, np.empty(0), np.empty(0), np.empty(0, np.int8), np.empty((0, 1)))
+        return Jobs(
+            workload.kinds, np.empty(0), np.empty(0), np.empty(0, np.int8), np.empty((0, 1 + description.has_restarts))
+        )
     if _needs_no_calendar(description):
         played = _without_a_calendar(description, workload, report)
     elif _keeps_its_order(description):
         played = _in_order(description, workload, report)
     else:
-        block = empty_block() if vacations is None else vacations.block
-        played = play_out(initial_state(description, workload, block), vacations, report)
+        return _with_a_calendar(description, workload, vacations, report)
     return times_of(description, workload, played)
 
 

@@ -9,6 +9,7 @@ from .._core.numbers import EPS, Array, Floats
 from .._description.callers import most_attempts
 from .._description.description import Description
 from .._description.timetable import Timetable
+from .kernel.draws import no_draws
 from .kernel.heaps import NONE, empty_heaps
 from .kernel.rows import unused_rows
 from .kernel.state import (
@@ -24,6 +25,7 @@ from .kernel.state import (
     Stations,
     VacationBlock,
 )
+from .ranks import lines_of, on_preemption_of, rank_weights, ranks_of, resamples
 from .workload import Workload
 
 # Two times are one if they differ by this many roundings of the clock, since each may be a long sum. But they must
@@ -73,13 +75,6 @@ def as_floats(values: Array) -> Floats:
     return np.require(values, float, ["C_CONTIGUOUS", "WRITEABLE", "ALIGNED"])
 
 
-def _ranks(description: Description, workload: Workload) -> Floats:
-    if description.discipline.shares_among:  # only a vacation keeps such jobs waiting, and then they all begin at once
-        return np.zeros(workload.kinds.size)
-    levels = np.array(description.levels, float)[workload.kinds]
-    return np.array(description.discipline.ranks(levels, workload.arrivals, workload.sizes), float)
-
-
 def deadlines_of(workload: Workload) -> Floats:
     return np.empty(0) if workload.patience is None else as_floats(workload.arrivals + workload.patience)
 
@@ -90,9 +85,13 @@ def _unused_jobs(description: Description, workload: Workload, count: int) -> Jo
         arrival=as_floats(workload.arrivals),
         number=np.empty(count, np.int64),
         station=np.zeros(count, np.int32),
+        sent=np.empty(count),
         deadline=np.empty(count),
         rank=np.empty(count),
         interruptible=np.empty(count, bool),
+        on_preemption=np.empty(count, np.int32),
+        size=np.empty(count),
+        lost=np.empty(count),
         left=np.empty(count),
         start=np.empty(count),
         end=np.empty(count),
@@ -105,21 +104,29 @@ def _unused_jobs(description: Description, workload: Workload, count: int) -> Jo
     )
 
 
-def _jobs(description: Description, workload: Workload) -> JobTable:
+def _jobs(description: Description, workload: Workload, rules: Rules) -> JobTable:
     count = workload.kinds.size
-    ranks = _ranks(description, workload)
-    preemptible = np.array([member.preemptible for member in description.classes])[workload.kinds]
+    ranks = ranks_of(description, workload)
+    interruptible = np.array([member.preemptible for member in description.classes])[workload.kinds]
+    if not rules.rank_by_new_size:
+        interruptible &= ranks > ranks.min()  # nothing outranks the best rank
+    restarting = slice(count if rules.restarts else 0)
+    habits = np.array([on_preemption_of(description, k) for k in range(len(description.classes))], np.int32)
     return _unused_jobs(description, workload, count)._replace(
         number=np.empty(0, np.int64),
+        sent=as_floats(workload.arrivals),
         deadline=deadlines_of(workload),
         rank=ranks,
-        interruptible=preemptible & (ranks > ranks.min()),  # nothing outranks the best rank
+        interruptible=interruptible,
+        on_preemption=habits[workload.kinds[restarting]],
+        size=np.array(workload.sizes[restarting], float),
+        lost=np.zeros(restarting.stop),
         left=np.array(workload.sizes, float),
         start=np.full(count, NOT_YET),
     )
 
 
-def _stations(description: Description, count: int, origin: float) -> Stations:
+def _stations(description: Description, count: int, lines: int, origin: float) -> Stations:
     def each(value: int) -> Array:
         return np.full(count, value, np.int64)
 
@@ -128,7 +135,7 @@ def _stations(description: Description, count: int, origin: float) -> Stations:
         capacity=each(description.capacity or NO_LIMIT),
         busy=each(0),
         present=each(0),
-        line=each(NONE),
+        line=np.full(count * lines, NONE, np.int64),
         weakest=each(NONE),
         away=np.zeros(count, bool),
         idle_since=np.full(count, float(origin)),
@@ -197,6 +204,8 @@ def _rules(description: Description, slack: float, has_patience: bool) -> Rules:
         shares=bool(discipline.shares_among),
         shares_among_all=discipline.shares_among == "all",
         ranks_work_left=discipline.ranks_work_left,
+        restarts=description.has_restarts,
+        rank_by_new_size=rank_weights(description).size if resamples(description) else 0.0,
         has_patience=has_patience,
         takes_vacations=description.vacation is not None,
         has_a_roster=description.schedule is not None,
@@ -213,14 +222,17 @@ def _empty_system(
     stations: int,
     entries: int,
 ) -> State:
+    slopes = lines_of(description).slopes
     return State(
         rules,
+        slopes,
         runs,
         roster_of(description),
         jobs,
-        _stations(description, stations, runs.origins[0]),
+        _stations(description, stations, max(slopes.size, 1), runs.origins[0]),
         _groups(jobs.station.size if rules.shares else 0),
         vacations,
+        no_draws(),
         empty_heaps(entries + _ENTRIES_OF_EACH * stations + 1),
         calendar=np.full(1, NONE),
         arrived=np.zeros(1, np.int64),
@@ -230,9 +242,12 @@ def _empty_system(
 def initial_state(description: Description, workload: Workload, vacations: VacationBlock, stations: int = 1) -> State:
     """Return an empty system. All jobs are bound for the first station."""
     rules = _rules(description, slack_for(description, workload), workload.patience is not None)
-    jobs = _jobs(description, workload)
+    jobs = _jobs(description, workload, rules)
     entries = _ENTRIES_OF_EACH * workload.kinds.size
-    return _empty_system(description, rules, runs_of(workload), jobs, vacations, stations, entries)
+    runs = runs_of(workload)
+    if resamples(description) and workload.runs is not None:  # a run draws by its number, whichever others are left out
+        runs = _numbered_runs(workload, int(workload.runs[-1]) + 1)
+    return _empty_system(description, rules, runs, jobs, vacations, stations, entries)
 
 
 def state_for_attempts(

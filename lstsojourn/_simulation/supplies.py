@@ -1,4 +1,4 @@
-"""Drawing the random numbers that the kernel asks for as it goes: for balancers, further attempts and thinking."""
+"""Drawing the random numbers that the kernel asks for as it goes: for balancers, further tries and thinking."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,6 +9,7 @@ import numpy as np
 from .._core.numbers import Floats
 from .._description.callers import most_attempts
 from .._description.description import Description
+from .._description.restarts import RESAMPLE
 from .kernel import draws
 from .kernel.draws import PURPOSES, Draws, stream_of, turn_to_a_run
 from .workload import Workload
@@ -65,6 +66,16 @@ def _needs(description: Description, workload: Workload, k: int) -> Iterator[tup
             yield draws.BACKOFF, caller.backoff.rvs
     if member.users is not None:
         yield draws.THINKING, member.users.think.rvs
+    if member.on_preemption == RESAMPLE:
+        yield draws.SIZE_AFTER_PREEMPTION, _sizes(description, workload, k)
+
+
+def _most_for_an_event(description: Description, k: int, purpose: int) -> int:
+    """Return how many numbers one event can take from a stream."""
+    if purpose != draws.SIZE_AFTER_PREEMPTION:
+        return _MOST_FOR_AN_ATTEMPT * description.classes[k].calls
+    # Each call of a request can preempt one job, and a change at a station can preempt all that are in service there.
+    return max(description.servers, *(member.calls for member in description.classes))
 
 
 def _ration(description: Description, workload: Workload) -> int:
@@ -90,7 +101,7 @@ class Supplies:
             member = description.classes[k]
             for purpose, sample in _needs(description, workload, k):
                 self._sources.append(_Source(stream_of(k, purpose), purpose, member.name, sample))
-                stride[stream_of(k, purpose)] = ration + _MOST_FOR_AN_ATTEMPT * member.calls
+                stride[stream_of(k, purpose)] = ration + _most_for_an_event(description, k, purpose)
         lengths = stride * (_AT_ONCE // ration)
         self.block = Draws(
             np.empty(lengths.sum()),

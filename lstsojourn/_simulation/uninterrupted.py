@@ -1,4 +1,4 @@
-"""A loop for the commonest queues, which need no calendar: jobs go by level, and none is interrupted or lost.
+"""A loop for the commonest queues, which need no calendar: jobs go by level or age, and none is interrupted or lost.
 
 A job's end is then known when it starts, as in Kiefer and Wolfowitz's recursion. `benchmarks/kernel.py` shows what that
 gains, and the tests hold the loop to the kernel.
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.numbers import Array, Floats
+from .kernel.aging import has_overtaken
 
 _NOBODY = -1
 
@@ -20,6 +21,8 @@ class Pool(NamedTuple):
     arrivals: Floats
     sizes: Floats
     levels: Array
+    #: If jobs age, a level is that of a slope, and these are the slopes. Otherwise it is empty.
+    slopes: Floats
     starts: Floats
     #: A binary heap of the times at which the servers come free.
     free_at: Floats
@@ -33,12 +36,13 @@ class Pool(NamedTuple):
     slack: float
 
 
-def idle_pool(arrivals: Floats, sizes: Floats, levels: Array, servers: int, slack: float) -> Pool:
+def idle_pool(arrivals: Floats, sizes: Floats, levels: Array, slopes: Floats, servers: int, slack: float) -> Pool:
     level_count = int(levels.max()) + 1
     return Pool(
         arrivals,
         sizes,
         levels,
+        slopes,
         starts=np.empty(arrivals.size),
         free_at=np.full(servers, -np.inf),
         first=np.full(level_count, _NOBODY, np.int32),
@@ -70,10 +74,24 @@ def admit(pool: Pool) -> None:
     pool.waiting[0] += 1
 
 
-def take_the_best(pool: Pool) -> int:
+def level_by_aging(pool: Pool, steepest: int, now: float) -> int:
+    """Return the level whose first job has gained the most priority, given the steepest at which any job waits."""
+    best = steepest
+    for level in range(steepest + 1, len(pool.first)):
+        job = pool.first[level]
+        if _NOBODY < job < pool.first[best]:
+            wait = now - pool.arrivals[pool.first[best]]
+            if not has_overtaken(pool.slopes[best], wait, pool.slopes[level], now - pool.arrivals[job], pool.slack):
+                best = level
+    return best
+
+
+def take_the_best(pool: Pool, now: float) -> int:
     level = 0
     while pool.first[level] == _NOBODY:
         level += 1
+    if len(pool.slopes):
+        level = level_by_aging(pool, level, now)
     job = pool.first[level]
     pool.first[level] = pool.behind[job]
     pool.waiting[0] -= 1
@@ -101,7 +119,7 @@ def start_jobs(pool: Pool, count: int) -> None:
         while next_arrival(pool) < now - pool.slack:
             admit(pool)
         if pool.waiting[0]:
-            job = take_the_best(pool)
+            job = take_the_best(pool, now)
             if next_arrival(pool) <= now + pool.slack:  # or rounding would add up over a busy period
                 now = next_arrival(pool)
         else:

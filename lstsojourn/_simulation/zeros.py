@@ -5,6 +5,7 @@ import math
 from .._description.callers import answers_needed, can_hedge, most_attempts
 from .._description.description import Description
 from .._description.outcomes import ABANDONED, BLOCKED, SHARES, WASTED
+from .._description.restarts import RESUME
 
 
 def _most_present(description: Description) -> float:
@@ -34,6 +35,8 @@ def _possible_losses(description: Description, k: int | None) -> set[int]:
 
 
 def _can_waste(description: Description, k: int) -> bool:
+    if description.classes[k].on_preemption != RESUME:
+        return True
     caller = description.classes[k].caller
     if caller is None:
         return False

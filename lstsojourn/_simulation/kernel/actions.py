@@ -3,21 +3,20 @@
 import math
 
 from ..._description.outcomes import ABANDONED, BLOCKED
-from .calendar import FIND_THE_RETURN, GIVING_UP, cancel, schedule
+from .calendar import FIND_THE_RETURN, GIVING_UP, OUTRANKING, cancel, has_due_before, schedule
 from .heaps import NONE
 from .roster import find_the_step, follow_the_roster
 from .sharing import end_the_first_job, join_a_group
 from .state import NO_STEP, NOT_YET, State
 from .turns import (
     as_a_subject,
+    first_in_line,
     free_a_server,
     interrupt_the_weakest,
-    is_done,
     join_the_line,
     leave_the_line,
     outranks_the_weakest,
     take_a_server,
-    the_weakest,
 )
 
 
@@ -46,16 +45,20 @@ def wait(state: State, station: int, job: int) -> None:
 
 
 def fill_the_servers(state: State, station: int, now: float) -> None:
-    line = state.stations.line
-    while line[station] != NONE:
-        job = state.heaps.subject[line[station]]
+    # Only a fall in the servers, or a new size, can have kept a job waiting behind a weaker one.
+    may_interrupt = state.rules.has_a_roster or state.rules.rank_by_new_size != 0
+    while may_interrupt or has_a_free_server(state, station):
+        job = first_in_line(state, station, now)
+        if job == NONE:
+            return
         if not has_a_free_server(state, station):
-            # Only a fall in the servers can have kept a job waiting behind a weaker one.
-            if not (state.rules.has_a_roster and outranks_the_weakest(state, station, job, now)):
+            if not outranks_the_weakest(state, station, job, now):
                 return
-            if is_done(state, the_weakest(state, station), now):  # its departure makes room
+            if has_due_before(state, OUTRANKING, now):  # a departure may yet make room
+                schedule(state, now, OUTRANKING, station)
                 return
             interrupt_the_weakest(state, station, now)
+            continue  # with a new size, that job may be the first in line
         leave_the_line(state, station, job)
         if state.jobs.event[job] != NONE:  # it no longer gives up
             cancel(state, state.jobs.event[job])
@@ -95,7 +98,11 @@ def arrive(state: State, job: int, now: float) -> None:
         wake(state, station, now)
     stations.present[station] += 1
     if not has_a_free_server(state, station):
-        if not outranks_the_weakest(state, station, job, now):
+        interrupts = outranks_the_weakest(state, station, job, now)
+        if interrupts and state.rules.rank_by_new_size:  # who goes first is known only once the new size is
+            schedule(state, now, OUTRANKING, station)
+            interrupts = False
+        if not interrupts:
             wait(state, station, job)
             return
         interrupt_the_weakest(state, station, now)

@@ -20,6 +20,7 @@ from .traffic import (
     NUMBERED,
     OF_KIND,
     OF_RUN,
+    ON_PREEMPTION,
     RANK,
     RANK_BY_NUMBER,
     RANK_BY_SIZE,
@@ -33,17 +34,16 @@ from .traffic import (
 from .turns import free_a_server, leave_the_line, work_clock
 
 
-def new_attempt(traffic: Traffic, call: int, size: float, now: float) -> int:
+def new_attempt(state: State, traffic: Traffic, call: int, size: float, now: float) -> int:
     attempts = traffic.attempts
     request = traffic.calls.request[call]
     job = take_a_row(attempts.rows)
     attempts.request[job] = request
     attempts.call[job] = call
-    attempts.sent[job] = now
-    attempts.size[job] = size
     attempts.alarm[job] = NONE
+    state.jobs.sent[job] = now
+    state.jobs.size[job] = size
     traffic.requests.costs[request, SENT] += 1
-    traffic.requests.costs[request, ASKED_FOR] += size
     return job
 
 
@@ -52,8 +52,8 @@ def send(state: State, traffic: Traffic, job: int, station: int, patience: float
     jobs = state.jobs
     habits = traffic.habits
     kind = traffic.requests.kind[traffic.attempts.request[job]]
-    now = traffic.attempts.sent[job]
-    size = traffic.attempts.size[job]
+    now = jobs.sent[job]
+    size = jobs.size[job]
     number = traffic.counts[NUMBERED]
     traffic.counts[NUMBERED] += 1
     jobs.number[job] = number
@@ -61,6 +61,8 @@ def send(state: State, traffic: Traffic, job: int, station: int, patience: float
     jobs.deadline[job] = now + patience
     jobs.rank[job] = habits[kind, RANK] + habits[kind, RANK_BY_SIZE] * size + habits[kind, RANK_BY_NUMBER] * number
     jobs.interruptible[job] = habits[kind, INTERRUPTIBLE] > 0
+    jobs.on_preemption[job] = int(habits[kind, ON_PREEMPTION])
+    jobs.lost[job] = 0.0
     jobs.left[job] = size
     jobs.start[job] = NOT_YET
     jobs.fate[job] = SERVED
@@ -103,10 +105,11 @@ def retire(state: State, traffic: Traffic, job: int, wasted: float, now: float) 
     """Count the costs of an attempt that has left its replica, and release its row."""
     attempts = traffic.attempts
     request = attempts.request[job]
-    sent = attempts.sent[job]
+    sent = state.jobs.sent[job]
     start = state.jobs.start[job]
     costs = traffic.requests.costs
-    costs[request, IN_VAIN] += wasted
+    costs[request, ASKED_FOR] += state.jobs.size[job] + state.jobs.lost[job]
+    costs[request, IN_VAIN] += wasted + state.jobs.lost[job]
     costs[request, STAYED] += now - sent
     costs[request, WAITED] += start - sent
     if state.jobs.fate[job] != BLOCKED:

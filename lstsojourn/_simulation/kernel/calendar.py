@@ -17,16 +17,17 @@ NEW_STEP = 2  # station
 FIND_THE_RETURN = 3  # station
 RETURN = 4  # station
 DEPARTURE = 5  # job
+OUTRANKING = 6  # station
 # An answer at the very moment of its timeout is in time, and so is a start as a job's patience ends.
-REFUSAL = 6  # attempt
-WITHDRAWAL = 7  # attempt
-TIMEOUT = 8  # attempt
-GIVING_UP = 9  # job
+REFUSAL = 7  # attempt
+WITHDRAWAL = 8  # attempt
+TIMEOUT = 9  # attempt
+GIVING_UP = 10  # job
 # Whatever leaves at one moment has made room for what is sent then.
-HEDGE = 10  # call
-RETRY = 11  # call
-END_OF_THINKING = 12  # class
-ARRIVAL = 13  # job
+HEDGE = 11  # call
+RETRY = 12  # call
+END_OF_THINKING = 13  # class
+ARRIVAL = 14  # job
 
 
 def schedule(state: State, time: float, kind: int, subject: int) -> int:
@@ -43,6 +44,12 @@ def cancel(state: State, entry: int) -> None:
 def is_empty(state: State) -> bool:
     """Return whether the run that is being played has no event left."""
     return state.calendar[0] == NONE and state.arrived[0] == state.runs.stop[0]
+
+
+def has_due_before(state: State, kind: int, now: float) -> bool:
+    """Return whether an event of this very moment is still to happen before those of some kind."""
+    entry = state.calendar[0]
+    return entry != NONE and state.heaps.kind[entry] < kind and state.heaps.key[entry] - now <= state.rules.slack
 
 
 def take_the_next(state: State) -> tuple[float, int, int]:

@@ -57,7 +57,7 @@ def make_a_request(state: State, traffic: Traffic, kind: int, given: int, now: f
     """`given` is the row that has the size and the patience of its first attempt, or `NONE` if they are drawn."""
     requests = traffic.requests
     habits = traffic.habits
-    draws = traffic.draws
+    draws = state.draws
     request = traffic.counts[MADE]
     traffic.counts[MADE] += 1
     fan_out = int(habits[kind, FAN_OUT])
@@ -81,7 +81,7 @@ def make_a_request(state: State, traffic: Traffic, kind: int, given: int, now: f
         else:
             station = deal(traffic.balancer, draws, stream_of(kind, FIRST_ROUTE), made)
         call = new_call(traffic.calls, requests, request, size)
-        job = new_attempt(traffic, call, size, now)
+        job = new_attempt(state, traffic, call, size, now)
         traffic.calls.attempt[call] = job
         send(state, traffic, job, station, patience)
         if habits[kind, HEDGE_AFTER] < math.inf:
@@ -92,7 +92,7 @@ def make_a_request(state: State, traffic: Traffic, kind: int, given: int, now: f
 def try_again(state: State, traffic: Traffic, call: int, now: float) -> None:
     """Send a hedge if the call has a live attempt, and otherwise a retry."""
     calls = traffic.calls
-    draws = traffic.draws
+    draws = state.draws
     kind = traffic.requests.kind[calls.request[call]]
     calls.alarm[call] = NONE
     size = calls.size[call]
@@ -101,7 +101,7 @@ def try_again(state: State, traffic: Traffic, call: int, now: float) -> None:
     patience = math.inf
     if traffic.habits[kind, IS_IMPATIENT]:
         patience = draw(draws, stream_of(kind, LATER_PATIENCE))
-    job = new_attempt(traffic, call, size, now)
+    job = new_attempt(state, traffic, call, size, now)
     avoided = NONE
     if calls.attempt[call] == NONE:
         calls.attempt[call] = job
@@ -144,7 +144,7 @@ def hang_up(state: State, traffic: Traffic, call: int, now: float) -> None:
 
 def think(state: State, traffic: Traffic, request: int, now: float) -> None:
     kind = traffic.requests.kind[request]
-    time = now + draw(traffic.draws, stream_of(kind, THINKING))
+    time = now + draw(state.draws, stream_of(kind, THINKING))
     traffic.counts[TIMELESS] += 1
     if time > traffic.requests.arrival[request]:
         traffic.counts[TIMELESS] = 0
@@ -173,8 +173,8 @@ def take_the_answer(state: State, traffic: Traffic, call: int, job: int, now: fl
     requests = traffic.requests
     request = traffic.calls.request[call]
     hang_up(state, traffic, call, now)
-    requests.useful[request] += traffic.attempts.size[job]
-    requests.answer_size[request] = traffic.attempts.size[job]
+    requests.useful[request] += state.jobs.size[job]
+    requests.answer_size[request] = state.jobs.size[job]
     requests.start[request] = state.jobs.start[job]
     requests.needed[request] -= 1
     return requests.needed[request] == 0
@@ -196,7 +196,7 @@ def take_the_failure(state: State, traffic: Traffic, call: int, job: int, now: f
         return traffic.requests.spare[request] < 0
     pause = 0.0
     if habits[kind, BACKS_OFF]:
-        pause = draw(traffic.draws, stream_of(kind, BACKOFF)) * habits[kind, GROWTH] ** float(calls.retried[call])
+        pause = draw(state.draws, stream_of(kind, BACKOFF)) * habits[kind, GROWTH] ** float(calls.retried[call])
     calls.retried[call] += 1
     calls.alarm[call] = schedule(state, now + pause, RETRY, in_turn(state.jobs.number[job], call))
     return False

@@ -1,12 +1,16 @@
 """Random numbers that were drawn ahead. Each class has a stream for each purpose."""
 
+import sys
 from typing import NamedTuple
+
+import numpy as np
 
 from ..._core.numbers import Array, Floats
 
 # First attempts have streams of their own, so that they get the same numbers however many others are sent.
 FIRST_ROUTE, LATER_ROUTE, FIRST_SIZE, LATER_SIZE, FIRST_PATIENCE, LATER_PATIENCE, BACKOFF, THINKING = range(8)
-PURPOSES = 8
+SIZE_AFTER_PREEMPTION = 8
+PURPOSES = 9
 
 
 class Draws(NamedTuple):
@@ -27,6 +31,11 @@ class Draws(NamedTuple):
     last_safe: Array
     #: One number: whether the run must pause for more.
     exhausted: Array
+
+
+def no_draws() -> Draws:
+    none = np.empty(0, np.int64)
+    return Draws(np.empty(0), sys.maxsize, 0, none, none, none, none, np.zeros(1, bool))
 
 
 def stream_of(kind: int, purpose: int) -> int:

@@ -14,6 +14,7 @@ from .calendar import (
     GIVING_UP,
     HEDGE,
     NEW_STEP,
+    OUTRANKING,
     REFUSAL,
     RETRY,
     RETURN,
@@ -23,7 +24,6 @@ from .calendar import (
     take_the_next,
 )
 from .calling import disown, end_the_request, forget, make_a_request, take_the_answer, take_the_failure, try_again
-from .draws import turn_to_a_run
 from .heaps import NONE
 from .rows import number_in, row_in, rows_left
 from .running import begin_the_next_run, is_over
@@ -58,6 +58,8 @@ def act_at_a_replica(state: State, kind: int, subject: int, now: float) -> int:
     elif kind == RETURN:
         freed = subject
         come_back(state, subject, now)
+    elif kind == OUTRANKING:
+        freed = subject
     elif kind == CATCHING_UP:
         catch_up(state, number_in(subject), row_in(subject), now)
     elif kind == FIND_THE_RETURN:
@@ -91,7 +93,7 @@ def tell_the_caller(state: State, traffic: Traffic, kind: int, job: int, now: fl
         wasted = 0.0
         if call == NONE:
             left = 0.0 if is_done else state.jobs.left[job]
-            wasted = max(attempts.size[job] - left, 0.0)
+            wasted = max(state.jobs.size[job] - left, 0.0)
         retire(state, traffic, job, wasted, now)
 
 
@@ -111,7 +113,7 @@ def stands_still(traffic: Traffic) -> bool:
 def exchange(state: State, traffic: Traffic, events: int) -> None:
     """Play so many events, or fewer if none is left, or if more random numbers or more rows are needed."""
     for _ in range(events):
-        if state.vacations.exhausted[0] or traffic.draws.exhausted[0]:
+        if state.vacations.exhausted[0] or state.draws.exhausted[0]:
             return
         if is_out_of_rows(traffic) or has_filled_its_table(traffic) or stands_still(traffic):
             return
@@ -121,7 +123,6 @@ def exchange(state: State, traffic: Traffic, events: int) -> None:
             traffic.made_by[state.runs.current[0]] = traffic.counts[MADE]
             begin_the_next_run(state)
             start_afresh(traffic.balancer)
-            turn_to_a_run(traffic.draws, state.runs.current[0])
             continue
         now, kind, subject = take_the_next(state)
         if kind in (ARRIVAL, END_OF_THINKING):

@@ -9,10 +9,12 @@ from .calendar import (
     FIND_THE_RETURN,
     GIVING_UP,
     NEW_STEP,
+    OUTRANKING,
     RETURN,
     is_empty,
     take_the_next,
 )
+from .draws import turn_to_a_run
 from .rows import number_in, row_in
 from .sharing import catch_up
 from .state import State
@@ -27,7 +29,7 @@ def offer_servers(state: State, kind: int, subject: int, now: float) -> None:
         depart(state, station, subject, now)
     elif kind == NEW_STEP:
         begin_a_step(state, station, now)
-    else:
+    elif kind == RETURN:
         come_back(state, station, now)
     fill_the_servers(state, station, now)
 
@@ -35,7 +37,7 @@ def offer_servers(state: State, kind: int, subject: int, now: float) -> None:
 def act(state: State, kind: int, subject: int, now: float) -> None:
     if kind == ARRIVAL:
         arrive(state, subject, now)
-    elif kind in (DEPARTURE, NEW_STEP, RETURN):
+    elif kind in (DEPARTURE, NEW_STEP, RETURN, OUTRANKING):
         offer_servers(state, kind, subject, now)
     elif kind == END_IN_A_GROUP:
         depart_from_a_group(state, number_in(subject), row_in(subject), now)
@@ -63,12 +65,13 @@ def begin_the_next_run(state: State) -> None:
     runs.stop[0] = runs.stops[runs.current[0]]
     for station in range(len(state.stations.idle_since)):
         state.stations.idle_since[station] = runs.origins[runs.current[0]]
+    turn_to_a_run(state.draws, runs.current[0])
 
 
 def run(state: State, events: int) -> None:
-    """Play so many events, or fewer if none is left or more vacations must be drawn."""
+    """Play so many events, or fewer if none is left or more random numbers are needed."""
     for _ in range(events):
-        if state.vacations.exhausted[0]:
+        if state.vacations.exhausted[0] or state.draws.exhausted[0]:
             return
         if not is_empty(state):
             step(state)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ..._core.numbers import Array, Floats
+from .draws import Draws
 from .heaps import Heaps
 from .rows import Rows
 
@@ -13,6 +14,9 @@ NOT_YET = -math.inf
 NO_LIMIT = -1
 #: No step has this number, although those before time 0 are negative.
 NO_STEP = -(2**62)
+#: What an interrupted job does, unless it draws a new size.
+RESUMES = -1
+REPEATS = -2
 
 
 class Rules(NamedTuple):
@@ -27,6 +31,10 @@ class Rules(NamedTuple):
     shares_among_all: bool
     #: Whether a job's rank is the work that it has left.
     ranks_work_left: bool
+    #: Whether any job loses its work when it is interrupted.
+    restarts: bool
+    #: A job that draws a new size gets this multiple of it as its rank. With 0, no job's rank changes in that way.
+    rank_by_new_size: float
     has_patience: bool
     takes_vacations: bool
     #: Whether the stations follow a roster, and whether that has any speed but 1.
@@ -65,11 +73,18 @@ class JobTable(NamedTuple):
     #: Its place in the order of arrival. It is empty if that is its row, as it is unless rows are reused.
     number: Array
     station: Array
+    #: The time at which it came to its station.
+    sent: Floats
     #: The time at which it gives up unless it has begun. It is empty if no job ever does.
     deadline: Floats
-    #: The smallest rank is served first, and equal ones in order of arrival.
+    #: The smallest rank is served first, and equal ones in order of arrival. If jobs age, it is the row of its slope.
     rank: Floats
     interruptible: Array
+    #: `RESUMES`, `REPEATS`, or the stream of its new sizes; its latest size; and the work that it has lost. They may
+    #: be empty if no job restarts.
+    on_preemption: Array
+    size: Floats
+    lost: Floats
     #: The work that was left when it last began.
     left: Floats
     #: Its first start, and its departure. Both are the time of its loss if it is lost. While it holds a server, its
@@ -87,14 +102,15 @@ class JobTable(NamedTuple):
 
 
 class Stations(NamedTuple):
-    """A row for each line, with its servers."""
+    """A row for each station, with its servers."""
 
     servers: Array
     capacity: Array
     #: The jobs that hold a server, and all that are there.
     busy: Array
     present: Array
-    #: Two heaps: the jobs that wait, and those in service that can be interrupted, the weakest first.
+    #: Two heaps: the jobs that wait, and those in service that can be interrupted, the weakest first. If jobs
+    #: age, each station has a line for each slope, and those lie side by side.
     line: Array
     weakest: Array
     #: Whether the servers are on vacation, and when they last fell idle.
@@ -145,12 +161,15 @@ class State(NamedTuple):
     """Some runs."""
 
     rules: Rules
+    #: At which waiting jobs gain priority, the steepest first. It is empty unless jobs age at different slopes.
+    slopes: Floats
     runs: Runs
     roster: Roster
     jobs: JobTable
     stations: Stations
     groups: Groups
     vacations: VacationBlock
+    draws: Draws
     heaps: Heaps
     #: One number each: the heap of the events to come, and the jobs of the workload that have arrived.
     calendar: Array

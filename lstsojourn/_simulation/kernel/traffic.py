@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 from ..._core.numbers import Array, Floats
 from .balancing import Balancer
-from .draws import Draws
 from .rows import Rows
 
-#: A request's costs: its attempts, their sizes, their wasted service, and the times for which they stayed and waited.
+#: A request's costs: its attempts, their work, their wasted service, and the times for which they stayed and waited.
 SENT, ASKED_FOR, IN_VAIN, STAYED, WAITED = range(5)
 COST_COLUMNS = 5
 #: The ledger of attempts: the run and the class of each, and when it was sent, began and left.
@@ -37,6 +36,7 @@ class Habits(NamedTuple):
     rank_by_size: float
     rank_by_number: float
     interruptible: bool
+    on_preemption: int
 
 
 #: The classes' habits are the rows of one table of floats, and these are its columns.
@@ -56,6 +56,7 @@ class Habits(NamedTuple):
     RANK_BY_SIZE,
     RANK_BY_NUMBER,
     INTERRUPTIBLE,
+    ON_PREEMPTION,
 ) = range(len(Habits._fields))
 
 
@@ -111,8 +112,6 @@ class Attempts(NamedTuple):
     request: Array
     #: The call that wants it, or `NONE` if nobody does any more.
     call: Array
-    sent: Floats
-    size: Floats
     #: The entry in the calendar of its refusal, timeout or withdrawal, or `NONE`.
     alarm: Array
 
@@ -126,7 +125,6 @@ class Traffic(NamedTuple):
     calls: Calls
     attempts: Attempts
     balancer: Balancer
-    draws: Draws
     #: A row for each attempt that has left since it was last read. It is empty if nobody asks.
     ledger: Floats
     #: For each run: the time from which users make no request, and the requests that were made up to its end.

@@ -2,8 +2,10 @@
 
 import math
 
+from .aging import has_overtaken
 from .calendar import DEPARTURE, cancel, schedule
 from .heaps import NONE, joined, new_entry, without
+from .restarts import start_over
 from .rows import in_turn
 from .state import State
 
@@ -21,16 +23,52 @@ def as_a_subject(state: State, job: int) -> int:
     return in_turn(state.jobs.number[job], job) if len(state.jobs.number) else job
 
 
+def line_of(state: State, station: int, job: int) -> int:
+    if len(state.slopes):
+        return station * len(state.slopes) + int(state.jobs.rank[job])
+    return station
+
+
+def first_by_aging(state: State, station: int, now: float) -> int:
+    sent = state.jobs.sent
+    best = NONE
+    best_slope = 0.0
+    for row in range(len(state.slopes)):
+        head = state.stations.line[station * len(state.slopes) + row]
+        if head == NONE:
+            continue
+        job = state.heaps.subject[head]
+        slope = state.slopes[row]
+        if best != NONE:
+            if number_of(state, best) < number_of(state, job):
+                continue
+            if has_overtaken(best_slope, now - sent[best], slope, now - sent[job], state.rules.slack):
+                continue
+        best = job
+        best_slope = slope
+    return best
+
+
+def first_in_line(state: State, station: int, now: float) -> int:
+    """Return the job whose turn is next, or `NONE` if none waits."""
+    if len(state.slopes):
+        return first_by_aging(state, station, now)
+    head = state.stations.line[station]
+    return NONE if head == NONE else state.heaps.subject[head]
+
+
 def join_the_line(state: State, station: int, job: int) -> None:
-    line = state.stations.line
+    lines = state.stations.line
+    line = line_of(state, station, job)
     entry = new_entry(state.heaps, state.jobs.rank[job], number_of(state, job), job)
     state.jobs.place[job] = entry
-    line[station] = joined(state.heaps, line[station], entry, rank_slack(state))
+    lines[line] = joined(state.heaps, lines[line], entry, rank_slack(state))
 
 
 def leave_the_line(state: State, station: int, job: int) -> None:
-    line = state.stations.line
-    line[station] = without(state.heaps, line[station], state.jobs.place[job], rank_slack(state))
+    lines = state.stations.line
+    line = line_of(state, station, job)
+    lines[line] = without(state.heaps, lines[line], state.jobs.place[job], rank_slack(state))
 
 
 def work_clock(state: State, station: int, now: float) -> float:
@@ -123,18 +161,16 @@ def is_done(state: State, job: int, now: float) -> bool:
     return event != NONE and state.heaps.key[event] <= now + state.rules.slack
 
 
-def the_weakest(state: State, station: int) -> int:
-    return state.heaps.subject[state.stations.weakest[station]]
-
-
 def interrupt_the_weakest(state: State, station: int, now: float) -> None:
     jobs = state.jobs
-    job = the_weakest(state, station)
+    job = state.heaps.subject[state.stations.weakest[station]]
     if jobs.event[job] != NONE:  # a stalled job has no departure
         cancel(state, jobs.event[job])
     jobs.event[job] = NONE
     free_a_server(state, station, job)
     jobs.left[job] = jobs.end[job] - work_clock(state, station, now)
+    if state.rules.restarts:
+        start_over(state, job)
     if state.rules.ranks_work_left:
         jobs.rank[job] = jobs.left[job]
     join_the_line(state, station, job)
