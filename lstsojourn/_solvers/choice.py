@@ -5,6 +5,7 @@ from typing import NoReturn
 from .._core.errors import ModelError
 from .._description.description import Description
 from .._distributions.counts import CountDistribution
+from .aging import AgingOnOneServer, AgingOnSeveral
 from .in_symbols import InSymbols
 from .last_come import LastCome
 from .losses.solvers import ExponentialWithLosses, NobodyWaits, OneServerWithRoom
@@ -30,6 +31,8 @@ SOLVERS: list[type[Solver]] = [
     MarkovianArrivals,
     BySize,
     LastCome,
+    AgingOnOneServer,
+    AgingOnSeveral,
     *_WITH_LOSSES,
     Scheduled,
 ]

@@ -16,21 +16,20 @@ from .._evaluation.unvalued import Unvalued
 from .._transforms.leaves.elementary import Exponential, Point
 from .._transforms.node import Node
 from .._transforms.operations.combine import mix
+from .aging import AGING, trees_on_one_server, trees_on_several
 from .last_come import LastComeTrees
-from .several_servers import SeveralServersTrees
-from .single_server import SingleServerTrees
 from .solver import Question, Solver
-from .trees import Stream, Trees, vacation_of
+from .trees import Stream, Trees
 
-_ON_ONE_SERVER = BY_CLASS | {POISSON.name, "symbols", "vacation"}
-_ON_SEVERAL = BY_CLASS | {POISSON.name, "symbols", "servers"}
+_ON_ONE_SERVER = BY_CLASS | AGING | {POISSON.name, "symbols", "vacation"}
+_ON_SEVERAL = BY_CLASS | AGING | {POISSON.name, "symbols", "servers"}
 _LAST_COME = {"lcfs", POISSON.name, "symbols"}
 
 
 class InSymbols(Solver):
     """Builds the trees of the other solvers, in SymPy only."""
 
-    scope = "Poisson arrivals with no losses, under priorities, fcfs or lcfs"
+    scope = "Poisson arrivals with no losses, under priorities, accumulating, fcfs or lcfs"
 
     def is_stable(self, k: int) -> bool:
         return True
@@ -40,14 +39,14 @@ class InSymbols(Solver):
         laws = {member.service: tree_of(member.service, ops) for member in description.classes}
         streams = [Stream(ops.exact(c.rate), laws[c.service], c.level, c.preemptible) for c in description.classes]
         if description.features <= _ON_ONE_SERVER:
-            return SingleServerTrees(streams, vacation_of(description, ops))
+            return trees_on_one_server(description, streams, ops)
         if description.features <= _LAST_COME:
             return LastComeTrees(streams)
         one_exponential_law = len(laws) == 1 and isinstance(streams[0].service, Exponential)
         one_rule = len({stream.preemptible for stream in streams}) == 1
         if not (one_exponential_law and one_rule):
             raise ModelError("several servers need one exponential law, and one rule of preemption, for all classes")
-        return SeveralServersTrees(streams, description.servers)
+        return trees_on_several(description, streams)
 
     def _refuse_sure_overload(self, streams: Sequence[Stream], k: int | None) -> None:
         """Refuse if no positive values of the symbols let the classes that bear on class k keep up."""

@@ -143,7 +143,7 @@ class TreeSolver(Solver):
             return build(question.k)
         rates = [stream.rate for stream in trees.streams]
         classes = self.description.classes
-        if question.size is not None and len({(c.level, c.preemptible, c.arrivals) for c in classes}) > 1:
+        if question.size is not None and len({(c.level, c.aging, c.preemptible, c.arrivals) for c in classes}) > 1:
             chances = _chances_of_size(self.description, float(question.size))
             rates = [rate * ops.exact(Fraction(chance)) for rate, chance in zip(rates, chances, strict=True)]
         return mix((rate, build(j)) for j, rate in enumerate(rates) if rate != 0)
