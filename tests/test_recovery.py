@@ -87,7 +87,7 @@ def test_the_files_with_known_plans(run, name):
     assert "The recorded p50, p95 and p99 are" in " ".join(plan["notes"])
 
 
-@pytest.mark.parametrize("discipline", discipline_names())
+@pytest.mark.parametrize("discipline", [name for name in discipline_names() if not discipline_named(name).ages])
 @settings(max_examples=8)
 @given(st.integers(0, 10**6), st.integers(1, 5), st.floats(0.3, 1.3), st.sampled_from([1e-3, 1, 1e3]))
 def test_a_recovered_log_replays_to_its_own_response_times(discipline, seed, servers, load, unit):

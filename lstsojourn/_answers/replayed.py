@@ -12,8 +12,10 @@ from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._description.description import Description
 from .._simulation.intervals import CONFIDENCE, TOO_FEW_JOBS
+from .._simulation.ranks import resamples
 from .._simulation.recorded import (
     at_another_load,
+    draws_afresh,
     draws_as_it_goes,
     draws_patience,
     is_drawn,
@@ -41,6 +43,11 @@ DRAWN_PATIENCE = "Each job's patience is drawn at random. The 95% intervals cove
 DRAWN_CHOICES = (
     "The choices of the balancer or the callers are drawn at random. The 95% intervals cover that, and not another day."
 )
+DRAWN_SIZES = (
+    "A preempted job's new size is drawn at random from the logged sizes of its class. The 95% intervals cover that "
+    "choice, and not another day."
+)
+LAST_TRIES = "Nothing preempts a job once the log has ended, so one that needs many tries may do better than it would."
 VERSIONS = "The 95% intervals cover what the log leaves open."
 
 
@@ -82,6 +89,10 @@ def replay_notes(description: Description, other_loads: bool = False) -> list[st
         notes.append(DRAWN_PATIENCE)
     if draws_as_it_goes(description):
         notes.append(DRAWN_CHOICES)
+    if resamples(description):
+        notes.append(DRAWN_SIZES)
+    if description.has_restarts:
+        notes.append(LAST_TRIES)
     if log.versions:
         notes.append(VERSIONS)
     return list(filter(None, [log.refusal, *notes]))
@@ -164,7 +175,7 @@ class ReplayedAnswers(FromDraws):
 
     def run_to(self, jobs: int) -> bool:
         wanted = 1
-        if any(draws(self.description) for draws in (at_another_load, draws_patience, draws_as_it_goes)):
+        if draws_afresh(self.description):
             affordable = min(jobs, self._settings.budget) / jobs_in_replay(self.description, self._log)
             wanted = min(max(round(affordable), _FEWEST_DRAWS), _MOST_DRAWS)
         if versions := len(self._log.versions):  # each is replayed equally often

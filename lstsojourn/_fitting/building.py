@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
+from .._core.errors import ModelError
 from .._core.frozen import with_fields
 from .._core.progress import progress as show_progress
 from .._io.model import Model
@@ -75,11 +76,21 @@ def _model(queue: PriorityQueue, verdict: Verdict, other_loads: OtherLoads | Non
     return Model(queue, caution=verdict.caution, checked_loads=checked)
 
 
+def _refuse_unknown_slopes(queue: PriorityQueue) -> None:
+    if description_of(queue).discipline.ages and len(queue.classes) > 1:
+        raise ModelError(
+            f"under {queue.discipline} each class needs a slope, which a log does not tell, and equal ones would be "
+            "first come, first served. Fit the log without this discipline, and then give the model's classes their "
+            'aging, or use replay.varied(discipline="accumulating", aging={...})'
+        )
+
+
 def build_fit(request: Request, levels: Percentiles, replays: bool, progress: bool) -> tuple[Fit, list[str]]:
     """Return the fit, and what deserves a warning besides its verdict."""
     prepared = prepare(request, progress)
     trace = prepared.trace
     replay = prepared.replay
+    _refuse_unknown_slopes(replay)
     gap = None
     if replays or prepared.times is Times.RECOVERED:
         replay, gap = against_observed(prepared, progress)

@@ -89,7 +89,8 @@ def fit(
     order : sequence of str, optional
         Classes by falling priority. The others follow in the order of their names, or of the files.
     discipline : str, optional
-        As for `PriorityQueue`. By default "preemptive" if there is an `order`, and else "fcfs".
+        As for `PriorityQueue`. By default "preemptive" if there is an `order`, and else "fcfs". A log does not tell
+        the slopes of "accumulating", so give those to `Replay.varied` instead.
     servers : int or "observed"
         The servers that made the log. If it is given, even as 1, the service is recovered from response times, taking
         the log to come from that many servers under the `discipline`. With `every`, "observed" estimates the servers

@@ -4,16 +4,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from .._answers.replayed import replay_notes
-from .._core.errors import ModelError
+from .._core.errors import ModelError, brief
 from .._core.frozen import with_fields
 from .._core.numbers import Real, Whole, positive
 from .._core.table import as_html
 from .._description.callers import Caller
 from .._description.description import ClassKey, Description
+from .._description.disciplines import discipline_named
 from .._description.headlines import headline_of
 from .._description.recording import Recording
+from .._description.restarts import RESUME
 from .._description.schedule import Schedule, without_roster
 from .._distributions.law import Law
+from .checks import unused_under
+from .job_class import JobClass
 from .model_table import model_table
 from .queue import PriorityQueue, description_of
 from .scaling import with_load, with_speed
@@ -46,6 +50,8 @@ class Replay(PriorityQueue):
         replicas: Whole | None = None,
         balancer: str | None = None,
         caller: Caller | None = None,
+        aging: Mapping[ClassKey, Real] | None = None,
+        on_preemption: str | Mapping[ClassKey, str] | None = None,
     ) -> "Replay":
         """Return the same log, served in another way or with more or less traffic.
 
@@ -66,11 +72,22 @@ class Replay(PriorityQueue):
             empty. Jobs that arrive after the last step count as that step's.
         caller : Caller, optional
             That of every class. Each logged job is then a request.
+        aging : dict, optional
+            The slopes of some classes under "accumulating", such as ``{"urgent": 4}``. The default is 1.
+        on_preemption : str or dict, optional
+            That of every class, or of some. With "repeat" a job needs its logged size again, and with "resample" one
+            that is drawn from the logged sizes of its class.
         """
         first = [] if order is None else description_of(self).indices(order)
         faster = positive(speed, "speed")
         busier = positive(load, "load")
-        classes = [self.classes[k] for k in dict.fromkeys([*first, *range(len(self.classes))])]
+        if isinstance(on_preemption, str):
+            on_preemption = dict.fromkeys(self.names, on_preemption)
+        classes = _fit_for(self.classes, discipline or self.discipline)
+        for setting, values in (("aging", aging), ("on_preemption", on_preemption)):
+            for k, value in _by_index(description_of(self), setting, values).items():
+                classes[k] = classes[k]._replace(**{setting: value})
+        classes = [classes[k] for k in dict.fromkeys([*first, *range(len(classes))])]
         if patience is not None:
             classes = [member._replace(patience=patience) for member in classes]
         if caller is not None:
@@ -91,6 +108,11 @@ class Replay(PriorityQueue):
             raise ModelError(
                 f"under {varied.discipline} the order of the classes has no effect: give a priority discipline too"
             )
+        if set((on_preemption or {}).values()) - {RESUME} and not description_of(varied).has_restarts:
+            raise ModelError(
+                f"under {varied.discipline} nothing preempts those jobs, so on_preemption has no effect: give a "
+                "discipline that preempts, and with priorities a class below the first"
+            )
         return varied
 
     def _describe(self) -> Description:
@@ -110,6 +132,20 @@ class Replay(PriorityQueue):
 
     def _repr_html_(self) -> str:
         return as_html(model_table(description_of(self), replay_notes(description_of(self))))
+
+
+def _fit_for(classes: Sequence[JobClass], discipline: str) -> list[JobClass]:
+    """Return the classes without the settings that a discipline has no use for."""
+    unused = dict.fromkeys(unused_under(discipline_named(discipline)))
+    return [member._replace(**unused) for member in classes]
+
+
+def _by_index(description: Description, setting: str, values: Mapping[ClassKey, object] | None) -> dict[int, object]:
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping):
+        raise ModelError(f"{setting} must be a dict whose keys are classes, not {brief(values)}")
+    return {description.index(key): value for key, value in values.items()}
 
 
 def annotated(replay: Replay, *, notes: Sequence[str] = (), doubts: Sequence[str] = (), refusal: str = "") -> Replay:

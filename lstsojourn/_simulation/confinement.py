@@ -12,6 +12,7 @@ import numpy as np
 
 from .._core.numbers import Floats
 from .._description.description import Description
+from .._description.disciplines.by_class import BY_CLASS
 from .._distributions.distribution import time_of
 
 # The waits that are tried, in mean services.
@@ -77,10 +78,10 @@ def lines_down_to(description: Description, k: int) -> list[list[int]]:
     arriving = [j for j, member in enumerate(description.classes) if member.rate]
     if description.capacity is not None:  # every class takes up the room
         return [arriving]
-    if not description.discipline.ranks_classes and description.discipline.name != "fcfs":
-        # Jobs that give up can overtake here, and so at worst they go first.
-        impatient = [j for j in arriving if description.gives_up(j)]
-        patient = [j for j in arriving if j not in impatient]
-        return [line for line in (impatient, patient) if line]
     levels = sorted({description.levels[j] for j in arriving if description.levels[j] <= description.levels[k]})
-    return [[j for j in arriving if description.levels[j] == level] for level in levels]
+    lines = [[j for j in arriving if description.levels[j] == level] for level in levels]
+    if description.discipline.name in BY_CLASS:
+        return lines
+    # Jobs that give up can overtake within a level here, and so at worst they go first.
+    parts = ([j for j in line if description.gives_up(j) == gives_up] for line in lines for gives_up in (True, False))
+    return list(filter(None, parts))

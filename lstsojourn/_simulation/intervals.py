@@ -42,6 +42,7 @@ TOO_FEW_JOBS = "too few jobs of the class arrived"
 TOO_FEW_EVENTS = "too few jobs, or too few surges, lie that far out"
 REMEMBERS_THE_START = "the queue changes too slowly to forget whether it started empty or crowded"
 UNFINISHED = "some jobs stay for much of the run, so that it breaks Little's law"
+CUT_SHORT = "some jobs had still not got through when the arrivals stopped"
 TOO_SLOW = "the queue changes too slowly for it"
 MAY_NOT_KEEP_UP = "a class that never gives up may not keep up with what the others leave of the servers"
 UNSEEN_TAIL = "it has not seen enough of the rare long jobs that cause much of the delay"
@@ -105,6 +106,13 @@ class Intervals:
     def _strands_jobs(self, k: int | None) -> bool:
         return any(map(self._settling.strands_jobs, self._description.covered(k)))
 
+    def _is_cut_short(self, k: int | None) -> bool:
+        return not self._exposure.cut_short.isdisjoint(self._description.covered(k))
+
+    def _unless_cut_short(self, mean: Figure, k: int | None) -> Figure:
+        """A job that has not got through may need any number of further tries."""
+        return mean._replace(high=math.inf) if self._is_cut_short(k) else mean
+
     def _from_either_start(self, figure: Figure, k: int | None) -> Figure:
         """Stretch the interval of a time so that it covers the run from a crowd too, if the two may differ."""
         settling = self._settling
@@ -135,6 +143,8 @@ class Intervals:
             return TOO_FEW_JOBS
         if memory == math.inf and (self._description.has_losses or self._description.has_users):
             return MAY_NOT_KEEP_UP
+        if self._is_cut_short(k):
+            return CUT_SHORT
         if self._remembers_the_start(k):
             return REMEMBERS_THE_START
         if self._strands_jobs(k):
@@ -164,8 +174,10 @@ class Intervals:
         if time in SHARES:
             return self._with_unseen_storms(self.share_above(digest, k, 0.0))
         if time in COSTS and digest.counts.any():
-            return self._unless_collapsed(self._mean_cost(digest, k, time), math.inf)
-        return self._unless_collapsed(self._mean_time(digest, k, time), math.inf)
+            found = self._mean_cost(digest, k, time)
+        else:
+            found = self._mean_time(digest, k, time)
+        return self._unless_collapsed(self._unless_cut_short(found, k), math.inf)
 
     def _mean_cost(self, digest: Digest, k: int | None, cost: str) -> Figure:
         """A cost is as a share is: if next to no request had more than the least, a few clusters easily could have."""

@@ -14,6 +14,7 @@ from .._description.description import ClassDescription, Description
 from .._description.recording import Recording, Stream
 from .._description.timetable import Timetable
 from .._distributions.law import Law, tree_of
+from .ranks import resamples
 from .workload import Seed, Workload, with_patience
 
 #: A replay holds all its jobs in memory, at about 100 bytes each.
@@ -73,11 +74,15 @@ def draws_as_it_goes(description: Description) -> bool:
     return balances_by_chance or any(map(_draws_attempts, description.classes))
 
 
+def draws_afresh(description: Description) -> bool:
+    """Return whether each seed gives another replay: through its load, patience, balancer, callers or new sizes."""
+    return any(draws(description) for draws in (at_another_load, draws_patience, draws_as_it_goes, resamples))
+
+
 def is_drawn(description: Description) -> bool:
-    """Return whether chance goes into a replay: through its load, patience, balancer, callers or the log's versions."""
+    """Return whether chance goes into a replay: through what it draws, or through the log's versions."""
     assert description.log is not None
-    draws_jobs = at_another_load(description) or bool(description.log.versions)
-    return draws_jobs or draws_patience(description) or draws_as_it_goes(description)
+    return bool(description.log.versions) or draws_afresh(description)
 
 
 def _added(stream: Stream, factor: float, table: Timetable | None, rng: np.random.Generator) -> tuple[Floats, Floats]:

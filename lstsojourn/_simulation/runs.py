@@ -9,7 +9,7 @@ from .._core.numbers import Floats
 from .._core.progress import still_working
 from .._description.description import Description
 from .jobs import Jobs
-from .serving import sends_requests, serve, serve_all
+from .serving import Served, sends_requests, serve, serve_all
 from .stand_ins import request_rates
 from .starts import Settling, Window, draw_crowd, have_met, settling_of
 from .tails import Tail, tail_of
@@ -18,7 +18,7 @@ from .tipping import can_tip_over, has_tipped_over
 from .usage import Usage, usage_of
 from .vacations import vacations_of
 from .visits import Visits
-from .workload import Seed, Workload, draw_workload
+from .workload import Seed, Workload, draw_workload, prolonged
 
 _LEAST_WARM_UP = 1000
 # A warm-up may always take this many jobs, and this many for each server. Beyond that it is no longer than the run,
@@ -42,6 +42,8 @@ class Exposure(NamedTuple):
     usage: Usage | None = None
     #: Whether any run tipped over into a storm.
     has_collapsed: bool = False
+    #: The classes of which a job was still there when the arrivals stopped, where jobs restart.
+    cut_short: frozenset[int] = frozenset()
 
     def joined(self, other: "Exposure") -> "Exposure":
         tails = [mine.joined(theirs) for mine, theirs in zip(self.tails, other.tails, strict=True)]
@@ -49,7 +51,8 @@ class Exposure(NamedTuple):
         usage = self.usage and other.usage and self.usage.joined(other.usage)
         warm_up = min(self.warm_up, other.warm_up)
         has_collapsed = self.has_collapsed or other.has_collapsed
-        return Exposure(self.duration + other.duration, warm_up, tails, settling, usage, has_collapsed)
+        cut_short = self.cut_short | other.cut_short
+        return Exposure(self.duration + other.duration, warm_up, tails, settling, usage, has_collapsed, cut_short)
 
 
 class Run(NamedTuple):
@@ -127,6 +130,15 @@ def _jobs_after(warm_up: int) -> int:
     return max(_LEAST_WARM_UP, warm_up // 4)
 
 
+def _cut_short(description: Description, served: Served, recorded: slice) -> frozenset[int]:
+    """Return the stable classes of which a recorded job outlasts the arrivals, which may spare it many tries."""
+    if not description.has_restarts:
+        return frozenset()
+    arrivals = served.workload.arrivals
+    outlasts = arrivals[recorded] + served.jobs.sojourn[recorded] > arrivals[-1]
+    return frozenset(filter(description.keeps_up, np.unique(served.jobs.kinds[recorded][outlasts]).tolist()))
+
+
 def play(
     description: Description,
     jobs: int,
@@ -141,8 +153,15 @@ def play(
     workload = draw_workload(description, total, seed)
     vacations = vacations_of(description, seed)
     served = serve_all(description, workload, vacations, report, count=total, keeps_visits=keeps_visits)
-    workload, everyone, visits = served
     recorded = slice(before, before + jobs)
+    if _cut_short(description, served, recorded):
+        more = longest_warm_up(description, jobs)
+        vacations = vacations_of(description, seed)
+        longer = prolonged(description, workload, more)
+        served = serve_all(
+            description, longer, vacations, lambda _: still_working(), count=total + more, keeps_visits=keeps_visits
+        )
+    workload, everyone, visits = served
     window = Window(workload, everyone, recorded)
 
     duration = jobs / description.rate
@@ -163,5 +182,6 @@ def play(
     kept = Jobs(*(column[recorded] for column in everyone))
     usage = usage_of(kept, duration, count) if _leaves_the_load_open(description) else None
     has_collapsed = has_tipped_over(description, workload.arrivals, everyone)
-    exposure = Exposure(duration, warmed_for, tails, settling, usage, has_collapsed)
+    cut_short = _cut_short(description, served, recorded)
+    exposure = Exposure(duration, warmed_for, tails, settling, usage, has_collapsed, cut_short)
     return Run(kept, exposure, visits, workload.arrivals, workload.sizes, recorded)

@@ -20,6 +20,8 @@ _FIRST_REQUESTS, _KERNEL = range(32, 34)  # the kernel's purposes follow these
 # A run is first drawn this many standard deviations longer than it should need, and grows by this factor if short.
 _SPARE_DEVIATIONS = 5
 _GROWTH = 1.25
+# No run has a number as high as this, so the numbers beyond it serve to prolong runs.
+_SEQUELS = 2**31
 
 
 class Seed(NamedTuple):
@@ -135,3 +137,13 @@ def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
     by_class = {k: part for (k, _), part in zip(arriving, sizes, strict=True)}
     workload = Workload(arrivals[order], np.concatenate(sizes)[order], kinds[order], by_class)
     return with_patience(description, workload, seed)
+
+
+def prolonged(description: Description, workload: Workload, count: int) -> Workload:
+    """Return a drawn workload with so many more requests. To draw a longer one instead could change its first."""
+    if not workload.kinds.size:  # users make their own
+        return workload
+    seed = workload.seed
+    sequel = draw_workload(description, count, seed._replace(run=_SEQUELS + seed.run))
+    sequel = sequel._replace(arrivals=workload.arrivals[-1] + sequel.arrivals, seed=seed)
+    return workload.followed_by(sequel, count)._replace(sizes_by_class=workload.sizes_by_class)

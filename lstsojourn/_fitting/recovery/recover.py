@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._answers.replayed import over_versions
+from ..._core.errors import ModelError
 from ..._core.figure import Figure
 from ..._core.numbers import Floats
 from ..._description.schedule import MOST_SERVERS
@@ -256,4 +257,10 @@ def _with_interval(means: Floats, mean_response: float) -> str:
 
 def recover(trace: Trace, system: System, report: Callable[[float], None]) -> Recovered:
     """Turn the sizes of a trace from response times into service times."""
+    if system.discipline.ages and not system.serves_in_order:
+        raise ModelError(
+            f"under {system.discipline.name} the order of service depends on the classes' slopes, which a log does not "
+            "tell, so its service cannot be recovered from response times. Log the service times or the waits too. "
+            "If aging is only a change to try, give the discipline that made the log"
+        )
     return _Recovery(trace, system).result(report)

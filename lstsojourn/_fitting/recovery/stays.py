@@ -50,7 +50,7 @@ class System(NamedTuple):
     @property
     def serves_in_order(self) -> bool:
         """Whether jobs begin in order of arrival, and are never interrupted."""
-        by_one_class = self.discipline.ranks_classes and self.classes == 1
+        by_one_class = (self.discipline.ranks_classes or self.discipline.ages) and self.classes == 1
         return by_one_class or self.discipline.name == "fcfs"
 
     def words(self) -> str:

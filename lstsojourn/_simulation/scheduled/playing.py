@@ -126,7 +126,8 @@ def _longest_for_backlogs(description: Description, plan: Plan) -> float:
         return _PATIENCE_WITH_BACKLOGS * length
     future = future_as_steady(description)
     may_stay_stormy = can_tip_over(future) and not surely_lasts(future)  # such a storm never shows that it is endless
-    if may_stay_stormy or description.replicas > 1:  # many lines may never all be short at once
+    # Many lines may never all be short at once, and lost work may overload a step that looks calm.
+    if may_stay_stormy or description.replicas > 1 or description.has_restarts:
         return _PATIENCE_WITH_BACKLOGS * (length + plan.after)
     return math.inf
 
