@@ -85,10 +85,10 @@ def test_against_the_simulator(discipline, last):
 
 
 def test_other_models_are_left_to_the_simulator():
-    queue = ls.PriorityQueue([ls.JobClass(1, ls.Deterministic(2))], servers=50)
+    queue = ls.PriorityQueue([ls.JobClass(1, ls.Empirical([2, 3]))], servers=50)
     with pytest.raises(ls.ModelError, match="simulate"):
         queue.sojourn(1)
-    assert ls.simulate(queue, 5000, seed=0).sojourn(1).support() == (2, 2)
+    assert ls.simulate(queue, 5000, seed=0).sojourn(1).support() == (2, 3)
     with pytest.raises(ls.ModelError, match="overtake"):
         ls.PriorityQueue.from_rates([0.5, 1], 1, servers=2).number_in_system(2)
 

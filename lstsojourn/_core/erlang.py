@@ -41,12 +41,28 @@ def occupancy(ops: Arithmetic, servers: int, load: Coefficient) -> list[Number]:
     return [term / total for term in terms]
 
 
+def _stirling(n: Floats | float) -> Floats:
+    """Return log(n!) - n (log(n) - 1), for a large n."""
+    return np.asarray(np.log(2 * math.pi * n) / 2 + (1 / 12 - (1 / 360 - 1 / (1260 * n * n)) / (n * n)) / n)
+
+
 def log_term(n: float, y: Floats) -> Floats:
     """Return log(y**n / n!), for n > 0."""
     if n < _STIRLING_FROM:
         return n * np.log(y) - math.lgamma(n + 1)
-    correction = (1 / 12 - (1 / 360 - 1 / (1260 * n * n)) / (n * n)) / n
-    return n * (1 + np.log(y / n)) - (math.log(2 * math.pi * n) / 2 + correction)
+    return n * (1 + np.log(y / n)) - _stirling(n)
+
+
+def log_poisson(n: Floats, mean: Floats | float) -> Floats:
+    """Return log P(N = n) for a Poisson number with a positive mean. No large terms cancel near the mean."""
+    from scipy.special import gammaln
+
+    some = np.maximum(n, 1)
+    rest = np.where(n < _STIRLING_FROM, gammaln(some + 1) - some * (np.log(some) - 1), _stirling(some))
+    excess = mean - some
+    with np.errstate(divide="ignore"):
+        log_ratio = np.where(2 * mean < some, np.log(mean / some), np.log1p(excess / some))
+    return np.where(n == 0, -mean, some * log_ratio - excess - rest)
 
 
 def log_partial_sum(n: float, y: Floats) -> Floats:

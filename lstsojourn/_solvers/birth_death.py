@@ -20,7 +20,7 @@ _MOST_STATES = 10**7
 _LOG_UNDERFLOW = -745.0
 
 
-def _tail_ratio(load: Fraction, share: Fraction) -> Fraction:
+def tail_ratio(load: Fraction, share: Fraction) -> Fraction:
     """Return the ratio of the geometric number of counted jobs that wait while all servers are busy."""
     return share * load / (1 - load + share * load)
 
@@ -28,7 +28,7 @@ def _tail_ratio(load: Fraction, share: Fraction) -> Fraction:
 def jobs_waiting(servers: int, load: Fraction, share: Fraction) -> Chances:
     """Count the jobs that are not in service, where none is lost."""
     *some_free, all_busy = occupancy(DOUBLES, servers, load)
-    ratio = _tail_ratio(load, share)
+    ratio = tail_ratio(load, share)
     busy_and_none_waiting = all_busy * float(1 - ratio)
     table = np.array([sum(some_free) + busy_and_none_waiting, busy_and_none_waiting * float(ratio)])
     return Chances(table, ratio)
@@ -44,7 +44,7 @@ def jobs_present(servers: int, load: Fraction, share: Fraction) -> Chances:
     some_free = counted * np.append(np.cumsum(others[:-1])[::-1], 0)
     all_busy = counted * others[::-1] / float(1 - load)
     # With all servers busy, a geometric number that wait is added to those in service.
-    ratio = _tail_ratio(load, share)
+    ratio = tail_ratio(load, share)
     with_waiting = lfilter([float(1 - ratio)], [1, -float(ratio)], all_busy)
     return Chances((some_free + with_waiting) / (some_free.sum() + all_busy.sum()), ratio)
 

@@ -6,6 +6,7 @@ from .._core.errors import ModelError
 from .._description.description import Description
 from .._distributions.counts import CountDistribution
 from .aging import AgingOnOneServer, AgingOnSeveral
+from .fixed.solver import FixedPool
 from .in_symbols import InSymbols
 from .last_come import LastCome
 from .losses.solvers import ExponentialWithLosses, NobodyWaits, OneServerWithRoom
@@ -28,6 +29,7 @@ _WITH_LOSSES: list[type[Solver]] = [NobodyWaits, ExponentialWithLosses, OneServe
 SOLVERS: list[type[Solver]] = [
     SingleServer,
     SeveralServers,
+    FixedPool,
     MarkovianArrivals,
     BySize,
     LastCome,

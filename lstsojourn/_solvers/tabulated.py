@@ -119,6 +119,10 @@ class TabulatedCount(CountDistribution):
         return 0, self._most
 
 
+def no_jobs(label: str, quantity: str) -> TabulatedCount:
+    return TabulatedCount(Chances(np.ones(1)), 0, label, quantity)
+
+
 class ThinnedCount(TabulatedCount):
     """The jobs of a table with nothing after it, each of which is counted with probability `share`."""
 

@@ -26,7 +26,7 @@ from .solver import Question, Solver
 from .tabulated import TabulatedCount
 
 # Means that differ by less than this, in relative terms, are one mean that was written in two ways.
-_SAME_MEAN = 1e-14
+SAME_MEAN = 1e-14
 
 
 class Stream(NamedTuple):
@@ -70,7 +70,7 @@ class Trees(Protocol):
 def has_one_rate(description: Description) -> bool:
     """Return whether every class has the same exponential law."""
     nodes = [tree_of(member.service) for member in description.classes]
-    return all(isinstance(node, Exponential) and abs(node.scale / nodes[0].scale - 1) < _SAME_MEAN for node in nodes)
+    return all(isinstance(node, Exponential) and abs(node.scale / nodes[0].scale - 1) < SAME_MEAN for node in nodes)
 
 
 def streams_of(description: Description, ops: Arithmetic) -> list[Stream]:

@@ -1,0 +1,1 @@
+"""M/D/c: several servers and one fixed size. Time is counted in services."""
