@@ -5,13 +5,16 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._core.errors import ModelError
+from .._core.errors import ModelError, UnstableError
 from .._core.figure import Figure
 from .._core.numbers import Floats
+from .._description.description import Description
+from .._description.endless import has_no_mean
 from .._description.outcomes import ATTEMPTS, LOST
 from .._simulation.digest import PIECES, Digest, cells_of
 from .._simulation.intervals import COLLAPSED, Intervals
 from .._simulation.jobs import Jobs
+from .._simulation.saturation import fallen_behind, falls_behind
 from .._simulation.zeros import fixed_attempts, is_zero
 from .._solvers.solver import Solver
 from .answers import FAR, Answers, Promise, Watched
@@ -26,6 +29,9 @@ class DigestedAnswers(Answers):
 
     @abstractmethod
     def digest(self, what: str, k: int | None) -> Digest: ...
+
+    def is_stable(self, k: int | None) -> bool:
+        return super().is_stable(k) and not any(falls_behind(self.description, j) for j in self.description.covered(k))
 
     def _percentile(self, time: str, k: int | None, tail: float) -> Figure:
         return self.intervals.percentile(self.digest(time, k), k, tail)
@@ -42,6 +48,8 @@ class DigestedAnswers(Answers):
     def mean(self, time: str, k: int | None) -> Figure:
         if time == ATTEMPTS and (attempts := fixed_attempts(self.description, k)):
             return Figure.exactly(attempts)
+        if has_no_mean(self.description, time, k):
+            return Figure.exactly(math.inf)
         return self._known(time, k, math.inf) or self.intervals.mean(self.digest(time, k), k, time)
 
     def percentiles(self, time: str, k: int | None, tails: list[float]) -> list[Figure]:
@@ -58,9 +66,21 @@ class DigestedAnswers(Answers):
         return violation
 
 
+def instability_of(description: Description, k: int) -> UnstableError:
+    """Return the error for a class that the formulas, or else a saturated run, have found unstable."""
+    return fallen_behind(description, k) if falls_behind(description, k) else description.unstable(k)
+
+
+def require_stable(solver: Solver, k: int | None) -> None:
+    solver.require_stable(k)
+    for j in solver.description.covered(k):
+        if falls_behind(solver.description, j):
+            raise fallen_behind(solver.description, j)
+
+
 def times_seen(solver: Solver, jobs: Jobs, time: str, k: int | None, where: str = "in this run") -> Floats:
     """Return the times of a class's jobs, or say why it has none."""
-    solver.require_stable(k)
+    require_stable(solver, k)
     times = jobs.values(time, k)
     if not times.size:
         verb = "was served" if jobs.values(LOST, k).size else "arrived"

@@ -15,7 +15,7 @@ from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
 from .._solvers.solver import Solver
 from .answers import Watched
-from .digested import DigestedAnswers
+from .digested import DigestedAnswers, require_stable
 from .reporting import simulation_notes
 
 if TYPE_CHECKING:
@@ -116,7 +116,7 @@ class SimulatedAnswers(DigestedAnswers):
         self.intervals = Intervals(self.description, self._exposure)
 
     def digest(self, what: str, k: int | None) -> Digest:
-        self.solver.require_stable(k)
+        require_stable(self.solver, k)
         if not self.can_time(k):
             raise ModelError(
                 f"no jobs of {self.description.title(k)} arrive, so a simulation cannot time them: give it a small rate"

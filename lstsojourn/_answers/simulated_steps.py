@@ -11,8 +11,10 @@ from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._core.parallel import run_all
 from .._description.description import Description
+from .._description.endless import has_no_mean
 from .._description.outcomes import ATTEMPTS, BACKLOG, COUNTED, STAY
-from .._simulation.intervals import COLLAPSED, CONFIDENCE
+from .._simulation.intervals import COLLAPSED, CONFIDENCE, MAY_FALL_BEHIND
+from .._simulation.saturation import may_fall_behind
 from .._simulation.scheduled.backlogs import quantile_over_runs
 from .._simulation.scheduled.figures import RunIntervals, doubt_about
 from .._simulation.scheduled.plans import GROUPS, Plan, batches_of, plan_for
@@ -60,6 +62,8 @@ class _FromRuns(Answers):
         return self._runs.figures(time, k, self._step is None, *question)[self._step or 0]
 
     def mean(self, time: str, k: int | None) -> Figure:
+        if self.can_time(k) and has_no_mean(self.description, time, k):
+            return Figure.exactly(math.inf)
         return self._figure(time, k, math.inf, "mean", time)
 
     def rate(self, k: int) -> Figure:
@@ -132,7 +136,10 @@ class RunAnswers(_FromRuns, Stepwise):
         if (k, whole) not in self._intervals:
             intervals = RunIntervals(self.description, k, self._plan, self.evidence, self._confidence, whole)
             self._intervals[k, whole] = intervals
-        return list(getattr(self._intervals[k, whole], str(name))(tally, *arguments))
+        figures = list(getattr(self._intervals[k, whole], str(name))(tally, *arguments))
+        if any(may_fall_behind(self.description, j) for j in self.description.covered(k)):
+            return [figure._replace(doubt=MAY_FALL_BEHIND) for figure in figures]
+        return figures
 
     def in_step(self, step: int) -> Answers:
         return _OneStep(self, step)

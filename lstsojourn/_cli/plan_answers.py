@@ -134,6 +134,8 @@ def _load(model: Model, options: Options) -> Answer:
         words += f" {change} to {_amount(factor)} times what they are: "
         words += f"{_amount(factor, rate / factor)}/{unit}"
         load = _amount(factor, description_of(factor.queue).load / factor, 6)
+        if not description_of(factor.queue).knows_lost_work:
+            load += " before some lost work"
         if model.queue.schedule is None:
             words += f" in all, a load of {load}."
         else:

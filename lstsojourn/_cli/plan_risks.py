@@ -42,7 +42,7 @@ def _less_load(collapse: Collapse, planned: PriorityQueue, given: PriorityQueue,
     """The notes have the safe number of users already, and say nothing of a load that grows in some classes only."""
     if collapse.users is not None or options.classes is not None:
         return _Remedy()
-    safe = collapse.safe_load * description_of(planned).load / description_of(given).load
+    safe = collapse.safe_load * description_of(planned).useful_load / description_of(given).useful_load
     unit = 10.0 ** (math.floor(math.log10(safe)) - 2)
     return _Remedy(safe, f"Below {math.floor(safe / unit) * unit:.3g} times today's arrival rates it cannot collapse.")
 

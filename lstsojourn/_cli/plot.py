@@ -73,9 +73,9 @@ def _against_load(model: Model, options: Options, panels: list[_Panel], axes: "l
     with answering(**how(options), executor=None) as method:
         loads = _SIMULATED_LOADS if method.simulates(solver) else _EXACT_LOADS
     if solver.description.has_users:
-        loads = [factor * description_of(model.queue).load for factor in _AROUND_USERS]
+        loads = [factor * description_of(model.queue).useful_load for factor in _AROUND_USERS]
     elif model.queue.schedule is not None:
-        loads = [factor * description_of(model.queue).load for factor in _AROUND_A_SCHEDULE]
+        loads = [factor * description_of(model.queue).useful_load for factor in _AROUND_A_SCHEDULE]
     elif solver.description.has_losses:
         loads = [*loads, *_OVERLOADS]
     sweeps = {}

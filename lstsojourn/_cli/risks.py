@@ -8,6 +8,7 @@ from .._answers.collapse import collapse_of, rounded_down
 from .._core.errors import CollapseWarning
 from .._core.numbers import Real
 from .._core.table import Cell
+from .._planning.limits import factor_for_load
 from .._queues.queue import PriorityQueue, description_of
 from .._queues.risks import Risk, settings_with
 from .._queues.scaling import with_load
@@ -63,7 +64,7 @@ def swept_risk(queue: PriorityQueue, loads: Iterable[Real], options: Options) ->
     description = description_of(queue)
     if description.has_callers:
         for load in sorted(map(float, loads)):
-            risk = risk_in(with_load(queue, load / description.load), options)
+            risk = risk_in(with_load(queue, factor_for_load(description, load)), options)
             if risk.collapse is not None:
                 return SweptRisk(risk, load)
     return SweptRisk(Risk(description.has_callers))

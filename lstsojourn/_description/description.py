@@ -1,8 +1,7 @@
 """The one description of a queue. Here a class is known by its index `k`, which counts from 0."""
 
-import math
 import numbers
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from typing import TypeAlias
@@ -14,17 +13,18 @@ from .._core.errors import ModelError, UnstableError, brief, unknown
 from .._core.numbers import Whole, listed
 from .._core.symbols import names_in
 from .._distributions.law import Law, symbols_of, tree_of
+from .blame import RESTARTS_REMEDY
 from .callers import answers_needed, most_attempts
 from .disciplines.by_class import BY_CLASS
 from .disciplines.discipline import Discipline
 from .kinds import require_declared
-from .lost_work import Work, why_endless, work_of
+from .lost_work import Work
 from .member import ClassDescription as ClassDescription
 from .monotony import Monotony
 from .patterns.process import POISSON, Process
-from .pools import pool_in_step, pool_on_average
 from .preemptions import Pool
 from .recording import Recording
+from .restarting import Restarting, with_mean
 from .restarts import RESUME
 from .schedule import Schedule
 from .settings import CLASS_SETTINGS, LOG, QUEUE_SETTINGS, USERS, Settings, fields_of
@@ -35,7 +35,6 @@ ClassKey: TypeAlias = Whole | str
 #: A load this close to 1 is 1, but for the rounding of a number such as 1/3.
 FULL = 1 - 1e-14
 SHORT_JOBS = "The shortest jobs may still get through, but their times under overload are not computed."
-RESTARTS_REMEDY = "Let the jobs resume, split them into shorter ones, or have them preempted less often"
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,10 @@ class Description:
     @property
     def monotony(self) -> Monotony:
         """What all the features allow a search to assume."""
-        return min(monotony for _, monotony in self._in_use)
+        promised = dict(sorted(self._in_use, reverse=True))
+        if self.has_restarts and not self.symbols and self.log is None and self._restarting.only_harms:
+            promised["on_preemption"] = Monotony.OF_FIGURES
+        return min(promised.values())
 
     @cached_property
     def symbols(self) -> frozenset[str]:
@@ -119,19 +121,22 @@ class Description:
         return float(sum(self.useful_loads))
 
     @cached_property
-    def _pool(self) -> Pool:
+    def pool(self) -> Pool:
         shape = (self.servers, self.replicas, self.balancer, self.capacity, self.arrivals)
         return Pool(self.classes, self.discipline, *shape)
 
     @cached_property
-    def works(self) -> list[Work]:
-        """The mean service that a job of each class gets, with what restarts lose. A log's jobs have no such mean."""
-        pool = self._pool
-        if self.log is not None:
+    def _restarting(self) -> Restarting:
+        pool = self.pool
+        if self.log is not None:  # its jobs have no law, and all end at last
             pool = pool._replace(classes=[member._replace(on_preemption=RESUME) for member in self.classes])
-        elif self.schedule is not None:
-            pool = pool_on_average(pool, self.timetable)
-        return [work_of(pool, k) for k in range(len(self.classes))]
+        lasting = [self.lasting_share(k) * (self.capacity is None) for k in range(len(self.classes))]
+        return Restarting(pool, None if self.schedule is None else self.timetable, self.useful_loads, lasting)
+
+    @property
+    def works(self) -> list[Work]:
+        """The mean service that a job of each class gets, with what restarts lose."""
+        return self._restarting.works
 
     @property
     def has_an_end(self) -> bool:
@@ -148,7 +153,16 @@ class Description:
         """The `useful_loads` with the work that restarts lose. A class that restarts has a float, perhaps infinite."""
         if not self.has_restarts or self.symbols or self.has_an_end:
             return self.useful_loads
-        return [_with(load, work.mean, work) for load, work in zip(self.useful_loads, self.works, strict=True)]
+        return [with_mean(load, work.mean, work) for load, work in zip(self.useful_loads, self.works, strict=True)]
+
+    def lost_load(self, k: int) -> float | None:
+        """Return the part of a class's load that restarts lose, if a formula gives it."""
+        if self.classes[k].on_preemption == RESUME or not self.useful_loads[k]:
+            return 0.0
+        work = self.works[k]
+        if work.lost is None or self.has_an_end:
+            return None
+        return float(with_mean(self.useful_loads[k], work.lost, work))
 
     @property
     def all_servers(self) -> int:
@@ -206,7 +220,7 @@ class Description:
             return True
         return member.patience is not None and not self.discipline.shares_among
 
-    def _lasting_share(self, k: int) -> float:
+    def lasting_share(self, k: int) -> float:
         """Return the part of a class's load that a long backlog surely does not drive away."""
         member = self.classes[k]
         if self.gives_up(k) or member.users is not None:
@@ -228,72 +242,51 @@ class Description:
 
         With restarts it is False only where theory says so. `most_load_up_to` tells whether a doubt is left.
         """
-        if self.has_restarts and self._stuck(k) is not None:
+        if self.has_restarts and self._restarting.stuck(self.down_to(k), k):
             return False
         if self.schedule is not None and not self.timetable.repeats:
             return not self._trouble_at_the_ends(k)
         return self._lasting_load(k) < FULL
 
-    def _down_to(self, k: int) -> list[int]:
+    def down_to(self, k: int) -> list[int]:
+        """Return the classes of class k's level and of those above it."""
         return [j for j, level in enumerate(self.levels) if level <= self.levels[k]]
-
-    def _stuck(self, k: int) -> int | None:
-        """Return a class down to k's level whose jobs restart so often that no steady state has room for them."""
-        if self.schedule is not None and not self.timetable.repeats:
-            works = self._works_in_step(0) if self.timetable.start == "steady" else []
-            # Where the day ends, a job that can end does so at last.
-            last = [j for j in self._down_to(k) if self.works[j].never_ends and self.useful_loads[j]]
-            first = [j for j in self._down_to(k) if works and works[j].least == math.inf and self.timetable.rates[0, j]]
-            return next(iter(first + last), None)
-        for j in self._down_to(k):
-            work = self.works[j]
-            if work.least == math.inf and (j == k or self.useful_loads[j]):
-                return j
-            is_lasting = self.capacity is None and self._lasting_share(j) == 1
-            if is_lasting and _with(self.useful_loads[j], work.least_stay, work) >= FULL > self.useful_loads[j]:
-                return j
-        return None
-
-    def _works_in_step(self, step: int) -> list[Work]:
-        if self.log is not None:
-            return self.works
-        pool = pool_in_step(self._pool, self.timetable, step)
-        return [work_of(pool, k) for k in range(len(self.classes))]
 
     def most_load_up_to(self, k: int) -> float:
         """Return a bound on the load down to class k's level that no backlog drives away, with all lost work."""
-        return self._lasting_with(k, [work.most for work in self.works])
+        return self._restarting.lasting_load(self.down_to(k), "most")
 
-    def _lasting_with(self, k: int, means: Sequence[float]) -> float:
+    def overtaking(self, k: int) -> dict[int, float]:
+        """Return the share of each class's later jobs that go before a job of class k that waits long."""
+        own = self.classes[k]
+        shares = dict.fromkeys(self.down_to(k), 1.0)
+        for j in shares:
+            other = self.classes[j]
+            if other.level == own.level and self.discipline.ages:
+                shares[j] = float(1 - own.aging / other.aging) if other.aging > own.aging else 0.0
+            elif other.level == own.level and self.discipline.name in BY_CLASS:
+                shares[j] = 0.0
+        return {j: share for j, share in shares.items() if share}
+
+    def _lasting_in_step(self, step: int, shares: dict[int, float]) -> float:
+        """Return the load of a share of some classes in a step that no backlog drives away."""
         if self.capacity is not None:
             return 0.0
-        lasting = [j for j in self._down_to(k) if self._lasting_share(j)]
-        return float(
-            sum(_with(self.useful_loads[j], means[j], self.works[j]) * self._lasting_share(j) for j in lasting)
-        )
-
-    def _lasting_in_step(self, step: int, classes: Iterable[int]) -> float:
-        """Return the load of some classes in a step that no backlog drives away."""
-        if self.capacity is not None:
-            return 0.0
-        asked = [self.timetable.work[step, j] * self._lasting_share(j) for j in range(len(self.classes))]
+        asked = [self.timetable.work[step, j] * self.lasting_share(j) for j in range(len(self.classes))]
         if self.has_restarts:
-            asked = [_with(own, work.least, work) for own, work in zip(asked, self._works_in_step(step), strict=True)]
-        return float(sum(asked[j] for j in classes) / self.timetable.power[step])
+            works = self._restarting.works_in_step(step)
+            asked = [with_mean(own, work.least, work) for own, work in zip(asked, works, strict=True)]
+        return float(sum(asked[j] * share for j, share in shares.items()) / self.timetable.power[step])
 
     def _trouble_at_the_ends(self, k: int) -> str:
         """Say why a schedule that does not repeat has no answer for a class. Overload between its ends is no reason."""
-        level = self.levels[k]
-        down_to_it = self._down_to(k)
+        down_to_it = dict.fromkeys(self.down_to(k), 1.0)
         if self.timetable.start == "steady" and (load := self._lasting_in_step(0, down_to_it)) >= FULL:
             return (
                 f"in the first step the load down to its priority is {load:.6g}, so there is no steady state to start "
                 'from. Set start to "empty", or begin with a step whose load is below 1'
             )
-        overtaking = down_to_it
-        if self.discipline.name in BY_CLASS:
-            overtaking = [j for j in down_to_it if self.levels[j] < level]
-        if not self.gives_up(k) and (load := self._lasting_in_step(-1, overtaking)) >= FULL:
+        if not self.gives_up(k) and (load := self._lasting_in_step(-1, self.overtaking(k))) >= FULL:
             return (
                 f"the last step goes on for ever, and in it the later jobs that can delay this class have a load of "
                 f"{load:.6g}, so some jobs may never be served. End the schedule with a step whose load is below 1"
@@ -303,12 +296,12 @@ class Description:
     def _lasting_load(self, k: int) -> float:
         """Return the load down to class k's level that no backlog drives away."""
         if self.has_restarts:
-            return self._lasting_with(k, [work.least for work in self.works])
+            return self._restarting.lasting_load(self.down_to(k), "least")
         if not (self.has_losses or self.has_callers or self.has_users):
             return self.load_up_to(k)
         if self.capacity is not None:
             return 0.0
-        return sum(float(self.loads[j]) * self._lasting_share(j) for j in self._down_to(k))
+        return sum(float(self.loads[j]) * self.lasting_share(j) for j in self.down_to(k))
 
     @property
     def is_overloaded(self) -> bool:
@@ -321,20 +314,15 @@ class Description:
 
     def _blame_on_restarts(self, k: int) -> str:
         """Say how restarts keep a class from keeping up, if they have a part in it."""
-        j = self._stuck(k)
-        if j is not None:
-            work = self.works[j]
-            if self.schedule is not None and not self.timetable.repeats and not work.never_ends:
-                work = self._works_in_step(0)[j]
-            subject = "it" if j == k else self.who(j)
-            reason = why_endless(self.classes[j], work, self.servers)
-            return f"{subject} restarts when preempted (on_preemption={self.classes[j].on_preemption!r}), and {reason}"
-        if all(self.works[j].least <= self.works[j].useful for j in self._down_to(k)):
+        if stuck := self._restarting.stuck(self.down_to(k), k):
+            subject = "it" if stuck[0] == k else self.who(stuck[0])
+            return f"{subject} {self._restarting.why_stuck(*stuck)}"
+        if all(self.works[j].least <= self.works[j].useful for j in self.down_to(k)):
             return ""
         if self.schedule is not None and not self.timetable.repeats:
             return f"with the work that restarts lose, {self._trouble_at_the_ends(k)}"
-        bound = "" if all(self.works[j].is_known for j in self._down_to(k)) else "at least "
-        useful = self._lasting_with(k, [work.useful for work in self.works])
+        bound = "" if all(self.works[j].is_known for j in self.down_to(k)) else "at least "
+        useful = self._restarting.lasting_load(self.down_to(k), "useful")
         return (
             f"with the work that restarts lose, the load down to its priority is {bound}{self._lasting_load(k):.6g}, "
             f"and must be below 1. Without that work it is {useful:.6g}"
@@ -397,13 +385,6 @@ class Description:
 
     def title(self, k: int | None) -> str:
         return "all classes" if k is None else self.classes[k].title
-
-
-def _with(load: Fraction, mean: float, work: Work) -> Fraction:
-    """Return a useful load as it would be if a job's work had this mean."""
-    if not load or mean == work.useful:
-        return load
-    return load * (mean / work.useful)  # type: ignore[return-value]
 
 
 def without_idle_restarts(classes: Sequence[ClassDescription], discipline: Discipline) -> tuple[ClassDescription, ...]:

@@ -1,5 +1,7 @@
 """A queue in a line or two, for the top of a table."""
 
+import math
+
 from .callers import can_hedge, most_attempts
 from .description import Description
 from .settings import CLASS_SETTINGS, QUEUE_SETTINGS
@@ -15,6 +17,7 @@ _IN_A_HEADLINE = (
     "replicas",
     "balancer",
     "caller",
+    "on_preemption",
 )
 
 
@@ -53,17 +56,39 @@ def _words_for_callers(description: Description) -> str:
     return f"Callers {', '.join(others)} and {last}." if others else f"Callers {last}."
 
 
+def _words_for_restarts(description: Description) -> str:
+    """Say how much of the load is lost work."""
+    lost = [work.lost for work in description.works]
+    if description.load == math.inf:
+        return f"Preempted jobs restart, and without the work that they lose the load is {description.useful_load:.6g}."
+    if description.has_users:
+        return "Preempted jobs restart."
+    if not description.knows_lost_work:
+        return "Preempted jobs restart, and only a simulation tells all the work that they lose."
+    if None in lost:
+        return "Preempted jobs restart, and the load counts the work that they lose."
+    total = sum(description.lost_load(k) or 0.0 for k in range(len(lost)))
+    return f"Preempted jobs restart, and {total:.6g} of the load is work that they lose."
+
+
 def _words_for_load(description: Description) -> str:
     if description.has_users:
         return _words_for_users(description)
     words = f"load {description.load:.6g}"
+    if not description.knows_lost_work and description.load < math.inf:
+        words += " before lost work" if description.load == description.useful_load else " or more"
     if description.schedule is not None:
         words += " on average"
     if any(most_attempts(member.caller) > 1 for member in description.classes):
         words += " in first attempts"
     if description.has_losses or description.schedule is not None:
         return f"offered {words}"
-    if description.all_servers > 1 and description.load < 1 and not description.has_callers:
+    if (
+        description.all_servers > 1
+        and description.load < 1
+        and not description.has_callers
+        and description.knows_lost_work
+    ):
         return f"{words} ({description.load * description.all_servers:.6g} servers busy on average)"
     return words
 
@@ -79,6 +104,8 @@ def headline_of(description: Description) -> str:
         sentences.append("Jobs may give up.")
     if description.has_callers:
         sentences.append(_words_for_callers(description))
+    if description.has_restarts:
+        sentences.append(_words_for_restarts(description))
     settings = [name for name in (*QUEUE_SETTINGS, *CLASS_SETTINGS) if name in description.features]
     if others := [name for name in settings if name not in _IN_A_HEADLINE]:
         sentences.append(f"Also set: {', '.join(others)}.")

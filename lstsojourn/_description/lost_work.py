@@ -8,19 +8,31 @@ import numpy as np
 
 from .._core.numbers import Floats
 from .._distributions.distribution import time_of
-from .._distributions.law import Law, label_of, tree_of
+from .._distributions.law import Law, tree_of
 from .disciplines.by_class import BY_CLASS
 from .member import ClassDescription
 from .preemptions import POSITIVE, Pool, Preemptions, outranking, preemptions_of
 from .restarts import REPEAT, RESUME
-from .stretch import chance_of_success, has_no_memory, mean_try, mean_work, tail_rate, wears_out, work_moment_limit
+from .stretch import (
+    chance_of_success,
+    has_no_memory,
+    mean_last_try,
+    mean_try,
+    mean_work,
+    tail_rate,
+    wears_out,
+    work_moment_limit,
+)
 
 # Several servers are never all taken, for practical purposes, if that happens this rarely in a mean service...
-_RARELY_FULL = 5e-3
+_RARELY_FULL = 1e-3
 # ...and a smaller share of the jobs than this is as long as the time between two such moments.
-_NEVER = 1e-12
+_NEVER = 1e-15
+# An estimate of how often the servers fill may be too low by this factor.
+_ROUGHNESS = 1.5
 # Under a discipline that goes by size, the sizes are taken in cells: so many to an octave, around the mean.
 _CELLS = 2.0 ** np.linspace(-12, 12, 24 * 64 + 1)
+_JUST_BEFORE = 1 - 1e-12
 
 
 class Work(NamedTuple):
@@ -37,6 +49,10 @@ class Work(NamedTuple):
     least_stay: float = 0.0
     #: Whether it has no mean in theory, but only through jobs that are too rare ever to come.
     is_safe_in_practice: bool = False
+    #: Whether it may have no mean, although no formula says so.
+    may_be_endless: bool = False
+    #: The mean of the tries that are broken off, if that is known.
+    lost: float | None = None
 
     @property
     def is_known(self) -> bool:
@@ -48,6 +64,12 @@ class Work(NamedTuple):
         return self.least == math.inf and self.preemptions is not None and self.preemptions.longest < math.inf
 
     @property
+    def has_a_power_tail(self) -> bool:
+        """Whether it is the restarts that limit its moments."""
+        is_preempted = self.preemptions is not None and self.preemptions.least > POSITIVE
+        return is_preempted and self.moment_limit < math.inf and not self.is_safe_in_practice
+
+    @property
     def mean(self) -> float:
         """The mean if it is known, and else the size with the work that is surely lost."""
         return self.least if self.is_known else max(self.least, self.useful)
@@ -56,10 +78,11 @@ class Work(NamedTuple):
 def chance_beyond(law: Law, size: float) -> float:
     if size >= tree_of(law).support[1]:
         return 0.0
-    return float(_survival(law, np.array([size]))[0])
+    return float(survival(law, np.array([size]))[0])
 
 
-def _survival(law: Law, sizes: Floats) -> Floats:
+def survival(law: Law, sizes: Floats) -> Floats:
+    """Return P(X > size), or 0 where that is lost in its error."""
     with np.errstate(all="ignore"):
         sf, error = time_of(law).evaluator.evaluate("sf", sizes, thorough=False)
     return np.where(sf > error, sf, 0.0)
@@ -89,6 +112,9 @@ def _repeated(member: ClassDescription, met: Preemptions, servers: int) -> Work:
         if servers > 1 and _is_too_rare(law, met.likely):
             return Work(size, size, math.inf, tree_of(law).moment_limit, met, is_safe_in_practice=True)
         return Work(size, math.inf, math.inf, limit, met)
+    doubted = _ROUGHNESS * met.likely
+    if met.likely > met.least and tail_rate(law) <= doubted:
+        return Work(size, size, math.inf, limit, met, may_be_endless=not _is_too_rare(law, doubted))
     stay = 0.0
     if met.least > POSITIVE and met.slack < math.inf:
         stay = (mean_work(law, REPEAT, met.least) - (met.slack - 1) / met.least) / met.slack
@@ -118,9 +144,9 @@ def _by_size(pool: Pool, member: ClassDescription, streams: Sequence[ClassDescri
     total = work.preemptions.most
     sizes = np.append(0.0, work.useful * _CELLS)
     # An atom on the edge of a cell does not preempt its own size, so the rates are taken just before the edges.
-    shorter = sum(float(c.rate) * (1 - _survival(c.service, sizes * (1 - _NEVER))) for c in streams)
+    shorter = sum(float(c.rate) * (1 - survival(c.service, sizes * _JUST_BEFORE)) for c in streams)
     rates = np.maximum(shorter / pool.replicas, POSITIVE)
-    masses = -np.diff(_survival(member.service, sizes))
+    masses = -np.diff(survival(member.service, sizes))
     widths = np.diff(sizes)
     with np.errstate(all="ignore"):
         if pool.discipline.ranks_work_left:  # the rate falls as the job goes on
@@ -147,19 +173,22 @@ def work_of(pool: Pool, k: int) -> Work:
     size = float(tree_of(law).mean)
     goes_by_class = pool.discipline.name in BY_CLASS
     streams = outranking(pool, k)
-    is_spared = not streams and pool.peak is None
-    if rule == RESUME or not size or is_spared or (rule != REPEAT and goes_by_class and has_no_memory(law)):
-        return Work(size, size, size, tree_of(law).moment_limit)
+    if rule == RESUME or not size or (not streams and pool.peak is None):
+        return Work(size, size, size, tree_of(law).moment_limit, lost=0.0)
     met = preemptions_of(pool, k)
     if _is_cancelled(member):
-        assert member.caller is not None and member.caller.timeout is not None
+        assert member.caller is not None
+        assert member.caller.timeout is not None
         most = float(member.caller.timeout) + size
         return Work(size, 0.0, most, math.inf, met._replace(least=0.0, likely=0.0))
     if member.caller is not None and member.caller.cancel:  # a rival may end first
         met = met._replace(least=0.0, is_constant=False, longest=math.inf)
     if met.is_constant:
         mean = mean_work(law, rule, met.most)
-        return Work(size, mean, mean, work_moment_limit(law, rule, met.most), met)
+        kept = size if rule == REPEAT or mean == math.inf else mean_last_try(law, met.most)
+        return Work(size, mean, mean, work_moment_limit(law, rule, met.most), met, lost=max(mean - kept, 0.0))
+    if rule != REPEAT and goes_by_class and has_no_memory(law):
+        return Work(size, size, size, math.inf, met)
     if goes_by_class:
         return _repeated(member, met, pool.servers) if rule == REPEAT else _resampled(member, met)
     met = met._replace(slack=math.inf, longest=math.inf)
@@ -170,29 +199,3 @@ def work_of(pool: Pool, k: int) -> Work:
     if is_plain and work.least < math.inf and math.isclose(met.most * pool.replicas, sum(c.rate for c in streams)):
         return _by_size(pool, member, streams, work)
     return work
-
-
-def why_endless(member: ClassDescription, work: Work, servers: int) -> str:
-    """Say why the work of a class has no mean, or none that a double holds."""
-    met = work.preemptions
-    assert met is not None
-    law = label_of(member.service)
-    if tree_of(member.service).support[1] > met.longest:
-        return f"jobs above it arrive at least every {met.longest:.6g}, so a job of {law} that needs longer never ends"
-    if work.least < math.inf:
-        return f"a job that has begun then needs at least {work.least_stay:.3g} on average to end"
-    if member.on_preemption != REPEAT or work.moment_limit > 1:
-        return f"a job of {law} would need more than 1e300 tries"
-    if tail_rate(member.service):
-        return (
-            f"the chance that a try lasts for a time x falls at least as fast as the tail of {law}, whose rate is "
-            f"{tail_rate(member.service):.6g}, so the work of a job has no mean"
-        )
-    words = f"the tail of {law} is heavier than exponential, so the work of a job has no mean at any arrival rate"
-    if servers > 1 and met.likely > POSITIVE:
-        share = chance_beyond(member.service, 1 / met.likely)
-        words += (
-            f". Even the oldest job is preempted about every {1 / met.likely:.3g}, and a share of {share:.2g} of the "
-            "jobs is longer than that, so the queue may look fine for a long time"
-        )
-    return words

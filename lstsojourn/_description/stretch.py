@@ -26,6 +26,8 @@ _OCTAVES = range(-50, 60)
 _PANELS = 2.0 ** np.linspace(0, 1, 33)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _NEGLIGIBLE = 1e-17
+# A derivative is taken over this relative step along the imaginary axis, which leaves about ten digits.
+_COMPLEX_STEP = 1e-5
 
 
 def _read_tail_rate(node: Panels) -> float:
@@ -109,6 +111,13 @@ def chance_of_success(law: Law, rate: float) -> float:
 def mean_try(law: Law, rate: float) -> float:
     """Return the mean time until a job ends or the first event of a Poisson stream comes."""
     return float(tree_of(law).transform(np.array([rate + 0j])).survival[0].real)
+
+
+def mean_last_try(law: Law, rate: float) -> float:
+    """Return the mean size of the jobs that end before the first event of a Poisson stream."""
+    step = _COMPLEX_STEP * min(rate, 1 / tree_of(law).scale)
+    slope = tree_of(law).transform(np.array([complex(rate, step)])).positive_lst[0].imag / step
+    return -float(slope) / chance_of_success(law, rate)
 
 
 def mean_work(law: Law, on_preemption: str, rate: float) -> float:

@@ -5,7 +5,9 @@ from .._answers.method import Method
 from .._answers.stepwise import Stepwise
 from .._answers.verdicts import Verdict, decide_all
 from .._core.errors import AccuracyWarning, InfeasibleError, warn_outside
+from .._description.endless import warn_of_rare_traps
 from .._description.outcomes import LOST
+from .._queues.costs import blame_on_restarts
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .check import answers_for, promises_of
 from .sla import MEAN, SLA
@@ -41,7 +43,9 @@ def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method:
     (promise,) = promises_of(queue, [sla])
     answers = answers_for(queue, [promise], method)
     if not answers.is_stable(promise.statistic.k):
-        return InfeasibleError(f'the SLA "{sla}" cannot be met {circumstance}: there its class is unstable')
+        words = f'the SLA "{sla}" cannot be met {circumstance}: there its class is unstable'
+        unstable = [k for k in answers.description.covered(promise.statistic.k) if not answers.is_stable(k)]
+        return InfeasibleError(". ".join([words, *blame_on_restarts(answers.description, unstable)]))
     unsure = answers.jobs and decide_all(answers, [promise]) is not Verdict.MISSED
     statistic = _name_of_statistic(sla)
     reached = f"there the {_ADJECTIVES[answers.method]}{statistic} is "
@@ -77,3 +81,4 @@ def warn_of_risks(answer: PriorityQueue | None, slas: list[SLA], method: Method)
     if answer is not None:
         _warn_if_shedding(answer, slas, method)
         warn_of_a_collapse(description_of(answer), method.settings)
+        warn_of_rare_traps(description_of(answer))

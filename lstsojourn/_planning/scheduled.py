@@ -86,7 +86,7 @@ class _Walk:
         self._description = description_of(question.queue)
         self._promises = promises_of(question.queue, question.slas)
         self._violation = violations(question.slas, question.family, method)
-        self._growing = float(sum(self._description.loads[k] for k in question.scaled))
+        self._growing = float(sum(self._description.useful_loads[k] for k in question.scaled))
         timetable = self._description.timetable
         peak = float(timetable.loads[timetable.power > 0].max())
         self._least = question.axis.lightest[not self._is_exact] / max(1, peak)

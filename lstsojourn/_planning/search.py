@@ -130,7 +130,7 @@ def _slowness_grid(queue: PriorityQueue, promises: Sequence[Promise], saturation
 def _grid(description: Description, scaled: Collection[int], lowest: float, resolution: _Resolution) -> list[float]:
     """Return the factors to scan. Each level that stops keeping up changes who is in service, and starts a stretch."""
     if sheds_load(description):  # the scaled classes may then offer any load
-        growing = float(sum(description.loads[k] for k in scaled))
+        growing = float(sum(description.useful_loads[k] for k in scaled))
         return sorted({load / growing for load in (*resolution.shares, *resolution.overloads)})
     saturations = {saturation_of(description, scaled, level) for level in description.levels if level >= lowest}
     marks = [0.0, *(sorted(x for x in saturations if 0 < x < math.inf) or [1.0])]
@@ -293,7 +293,7 @@ def lightest(queue: PriorityQueue, scaled: Collection[int], method: Method) -> t
     """Return the lightest factor on the load that a search tries, and the words for it."""
     resolution = _resolution(queue, method)
     description = description_of(queue)
-    factor = resolution.shares[0] / max(1, sum(float(description.loads[k]) for k in scaled))
+    factor = resolution.shares[0] / max(1, sum(float(description.useful_loads[k]) for k in scaled))
     if resolution is SIMULATED:
         factor = max(factor, switches_per_job(description) / _MOST_SWITCHES)
     return factor, resolution.lightest

@@ -73,7 +73,7 @@ def _filled(queue: PriorityQueue, resource: Resource) -> float:
     least = resource.allowed.start
     description = description_of(resource.given(queue, least))
     if description.schedule is None:
-        return least * description.load
+        return least * description.useful_load
     timetable = description.timetable
     return least * float(timetable.loads[timetable.power > 0].max())
 

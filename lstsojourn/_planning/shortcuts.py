@@ -11,6 +11,7 @@ from .._description.outcomes import LOST
 from .._description.patterns.process import Poisson, Process
 from .._queues.queue import PriorityQueue, description_of
 from .check import promises_of
+from .limits import saturation_with_restarts
 from .sla import SLA, moved_to
 
 #: With these, where a job goes, or whether it is sent at all, depends on the other jobs.
@@ -42,11 +43,13 @@ def pressing_share(description: Description, k: int) -> float:
 def saturation_of(description: Description, scaled: Collection[int], level: float) -> float:
     """Return the factor at which the classes down to a level surely fill the servers. Users never do."""
     down_to_it = [k for k, own in enumerate(description.levels) if own <= level]
-    loads = {k: float(description.loads[k]) * pressing_share(description, k) for k in down_to_it}
+    loads = {k: float(description.useful_loads[k]) * pressing_share(description, k) for k in down_to_it}
     growing = sum(load for k, load in loads.items() if k in scaled)
     fixed = sum(load for k, load in loads.items() if k not in scaled)
     if not growing:
         return math.inf
+    if description.has_restarts and not (description.has_users or description.has_an_end or sheds_load(description)):
+        return saturation_with_restarts(description, scaled, level)
     return (1 - fixed) / growing
 
 

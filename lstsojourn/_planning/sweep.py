@@ -1,5 +1,6 @@
 """Percentiles against load."""
 
+import math
 import re
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,13 +20,14 @@ from .._core.parallel import run_all
 from .._core.progress import progress
 from .._core.table import Cell, Table
 from .._description.description import ClassKey
-from .._description.outcomes import LOST, STAY
-from .._queues.costs import demand_of
+from .._description.outcomes import LOST
+from .._queues.costs import cost_measures, demand_of
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .._queues.rows import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
 from .._queues.scaling import users_in, with_load
 from .._simulation.progress import hint_if_long
 from .._solvers.solver import QUANTITIES
+from .limits import factor_for_load
 from .sla import MEAN, SLA, check_slas, terms_of
 
 if TYPE_CHECKING:
@@ -57,10 +59,14 @@ def _at_load(queue: PriorityQueue, levels: Percentiles, time: str, name: str, se
     method = Method(name, Settings(seed, budget, None, lambda _: None))
     with collected_warnings() as drawn:
         row = TimesAndLosses(solver.description, levels, time)
-        stays = [(STAY, k) for k in classes if solver.description.classes[k].users is not None]
+        stays = []
+        if solver.description.has_users:
+            stays = [(what, k) for k in classes for what in cost_measures(solver.description, k)]
         answers = method.answers(solver, [*row.watched(classes), *stays])
         figures = row.figures(answers, classes)
-        load = sum(demand_of(answers, k).load.estimate for k in classes)
+        load = solver.description.load
+        if solver.description.has_users:
+            load = sum(demand_of(answers, k).load.estimate for k in classes)
         return _Point(figures, load, answers.jobs, drawn)
 
 
@@ -122,7 +128,7 @@ class Sweep(Table):
             wanted = one_of("percentile", _column_of(percentile), self._statistics)
         limits = self._limits_on(wanted, check_slas(slas) if slas else [])
         along = "load"
-        today = description.load
+        today = description.load if description.load < math.inf else description.useful_load
         if description.has_users:
             along = _USERS
             today = _users_of(self._queue)
@@ -198,6 +204,15 @@ def _notes_on_jobs(queue: PriorityQueue, loaded: list[PriorityQueue], points: li
     return [*replay_notes(description_of(queue), other_loads=True), *map(overload_note, overloads[:1])]
 
 
+def _notes_on_restarts(loaded: Sequence[PriorityQueue]) -> list[str]:
+    descriptions = list(map(description_of, loaded))
+    if not descriptions or not descriptions[0].has_restarts or descriptions[0].has_users:
+        return []
+    if all(description.knows_lost_work and description.load < math.inf for description in descriptions):
+        return ["The loads count the work that restarts lose, so they grow faster than the arrival rates."]
+    return ["The loads leave out work that restarts lose, so a class may be unstable at a load below 1."]
+
+
 def sweep(
     queue: PriorityQueue,
     loads: Reals,
@@ -215,7 +230,8 @@ def sweep(
     ----------
     queue : PriorityQueue
     loads : sequence of float
-        Total utilisations, such as 0.5 and 0.9. The arrival rates are scaled together to reach each. With a schedule,
+        Total utilisations, such as 0.5 and 0.9. The arrival rates are scaled together to reach each, with the work
+        that restarts lose if a formula gives it. With a schedule,
         the loads and the figures are over all its steps. The load of `Users` is what they would offer if no request
         waited, and may be far above 1. The table has the nearest whole number of users, and the load that they reach.
     percentiles : sequence of float
@@ -232,7 +248,7 @@ def sweep(
         raise ModelError("no jobs arrive, so the arrival rates cannot be scaled to a load")
     levels = Percentiles(percentiles)
     totals = [float(load) for load in each(loads, "loads", positive)]
-    loaded = [with_load(queue, load / description_of(queue).load) for load in totals]
+    loaded = [with_load(queue, factor_for_load(description_of(queue), load)) for load in totals]
     has_users = description_of(queue).has_users
     with answering(method, seed, budget, executor) as chosen:
         used = chosen.used_for(solver_of(queue))
@@ -265,7 +281,7 @@ def sweep(
     if simulated:
         columns += [*with_ends(layout.columns), "reliable"]
         notes = _notes_on_jobs(queue, loaded, points, chosen.settings.seed)
-    notes += [*layout.notes, *of_a_collapse]
+    notes += [*layout.notes, *of_a_collapse, *_notes_on_restarts(loaded)]
     if has_users:
         columns.append(_USERS)
         counts = (_users_of(at_load) for at_load in loaded for _ in queue.names)

@@ -1,13 +1,17 @@
 """What requests ask of the servers: their true rate and load, their attempts, and the service that is wasted."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._answers.answers import Answers
+from .._answers.digested import instability_of
 from .._core.figure import Figure
 from .._description.callers import most_attempts
 from .._description.description import Description
+from .._description.endless import notes_on_rare_traps
 from .._description.outcomes import ASKED, ATTEMPTS, COSTS, STAY, WASTED
+from .._description.restarts import REPEAT, RESUME
 from .._simulation.jobs import ATTEMPTS_STAY, ATTEMPTS_WAIT
 
 WITH_ATTEMPTS = "load_with_attempts"
@@ -18,6 +22,9 @@ MEANING_OF_ATTEMPTS = (
     "Times, shares and attempts are of requests. The load counts first attempts, and with attempts it counts retries "
     "and hedges too. Wasted is the share of the service given that answered no request, and the "
     "wasted load is that service as a load."
+)
+MEANING_OF_RESTARTS = (
+    "The load of a class that keeps up includes the work that restarts lose, which is shown as wasted load."
 )
 _NOTHING = Figure.exactly(0.0)
 
@@ -41,7 +48,9 @@ def interrupts(description: Description) -> bool:
 
 
 def cost_columns(description: Description) -> list[str]:
-    return list(HEADINGS) if description.has_callers else []
+    if description.has_callers:
+        return list(HEADINGS)
+    return [WASTED_LOAD] if description.has_restarts else []
 
 
 def _serves_every_attempt(description: Description, k: int) -> bool:
@@ -67,6 +76,8 @@ def cost_measures(description: Description, k: int) -> list[str]:
         measures += COSTS
         if not _serves_every_attempt(description, k) and _serves_at_one_pace(description):
             measures += [ATTEMPTS_STAY, ATTEMPTS_WAIT]
+    elif member.on_preemption != RESUME and description.lost_load(k) is None:
+        measures += [ASKED, WASTED]
     return measures
 
 
@@ -99,13 +110,58 @@ def _stated(description: Description, k: int, step: int | None) -> tuple[float, 
     return float(table.rates[step, k]), float(table.loads[step] * share) if share else 0.0, float(work[k])
 
 
+def _is_measured(answers: Answers, k: int) -> bool:
+    """Return whether jobs show what a class loses to restarts."""
+    return answers.method != "exact" and answers.is_stable(k) and answers.can_time(k)
+
+
+def _growth_by_restarts(answers: Answers, k: int, step: int | None) -> Figure | None:
+    """Return the work of an attempt as a multiple of its size, or None if there is nothing to add to the stated."""
+    description = answers.description
+    member = description.classes[k]
+    if member.on_preemption == RESUME or not description.useful_loads[k] or description.loads[k] == math.inf:
+        return None
+    work = description.works[k]
+    if work.is_known and not description.has_an_end:
+        return None if step is None else Figure.exactly(work.mean / work.useful)
+    if not _is_measured(answers, k):
+        return None
+    if member.on_preemption == REPEAT and member.caller is None:  # the sizes themselves are known without noise
+        lost = _each(answers.mean(WASTED, k), 1 / work.useful)
+        return _total([Figure.exactly(1.0), lost])
+    attempts = 1.0 if member.caller is None else answers.mean(ATTEMPTS, k).estimate
+    return _each(answers.mean(ASKED, k), 1 / (attempts * work.useful))
+
+
+def _lost_load(answers: Answers, k: int, first: Demand, step: int | None) -> Figure | None:
+    """Return the load of the tries that are broken off, in a class that has no caller."""
+    description = answers.description
+    known = description.lost_load(k)
+    if known == 0 or not first.work.estimate:
+        return _NOTHING
+    if known is not None:
+        return first.load.times(known / float(description.loads[k]))
+    if not _is_measured(answers, k):
+        return None
+    _, load, work = _stated(description, k, step)
+    return _each(_product(first.rate, answers.mean(WASTED, k)), load / work)
+
+
 def demand_of(answers: Answers, k: int, step: int | None = None) -> Demand:
     """With a step, the answers are those of that step."""
     rate, load, work = _stated(answers.description, k, step)
     if answers.description.classes[k].users is None:
-        return Demand(Figure.exactly(rate), Figure.exactly(load), Figure.exactly(work))
-    reached = answers.rate(k)
-    return Demand(reached, _each(reached, load / rate), _each(reached, work / rate))
+        demand = Demand(Figure.exactly(rate), Figure.exactly(load), Figure.exactly(work))
+    else:
+        reached = answers.rate(k)
+        demand = Demand(reached, _each(reached, load / rate), _each(reached, work / rate))
+    if not rate or (growth := _growth_by_restarts(answers, k, step)) is None:
+        return demand
+    # A step's demand is stated without any lost work, and that of the whole with what is surely lost.
+    description = answers.description
+    if step is None:
+        growth = growth.times(float(description.useful_loads[k] / description.loads[k]))
+    return Demand(demand.rate, _product(demand.load, growth), _product(demand.work, growth))
 
 
 def work_with_attempts(answers: Answers, k: int, first: Demand) -> Figure:
@@ -151,7 +207,11 @@ def costs_of(answers: Answers, k: int, step: int | None = None) -> dict[str, Fig
         return dict.fromkeys(HEADINGS)
     first = demand_of(answers, k, step)
     if member.caller is None:
-        return {ATTEMPTS: Figure.exactly(1.0), WITH_ATTEMPTS: first.load, WASTED: _NOTHING, WASTED_LOAD: _NOTHING}
+        lost = _lost_load(answers, k, first, step)
+        share = lost
+        if lost is not None and lost.high:
+            share = _within(_each(lost, 1 / first.load.estimate), 0.0, 1.0)
+        return {ATTEMPTS: Figure.exactly(1.0), WITH_ATTEMPTS: first.load, WASTED: share, WASTED_LOAD: lost}
     if not first.work.estimate:
         return {ATTEMPTS: None, WITH_ATTEMPTS: _NOTHING, WASTED: None, WASTED_LOAD: _NOTHING}
     work = work_with_attempts(answers, k, first)
@@ -199,4 +259,14 @@ def meaning_of_costs(description: Description) -> list[str]:
         notes.append(MEANING_OF_ATTEMPTS)
     if description.has_users:
         notes.append("The rate and the load of users are those that they reach, since they wait for their answers.")
+    if description.has_restarts:
+        notes += [MEANING_OF_RESTARTS, *notes_on_rare_traps(description)]
     return notes + meaning_of_failures(description)
+
+
+def blame_on_restarts(description: Description, unstable: Iterable[int]) -> list[str]:
+    """Say why the first of some classes is unstable, if jobs restart."""
+    if not description.has_restarts:
+        return []
+    reason = str(instability_of(description, min(unstable, key=description.levels.__getitem__)))
+    return [f"{reason[0].upper()}{reason[1:]}."]

@@ -43,12 +43,17 @@ def model_table(description: Description, notes: Sequence[str] = ()) -> Table:
         "service": [label_of(member.service) for member in classes],
         "load": _if_open(description, description.loads),
     }
+    if description.has_restarts:
+        lost = [description.lost_load(k) if c.users is None else None for k, c in enumerate(classes)]
+        columns["wasted load"] = lost
     if description.has_callers:
         columns["with every attempt"] = _if_open(description, description.most_loads)
     if servers := steady_pool(description):
         columns[BUSY_SERVERS] = _if_open(description, [load * servers for load in description.loads])
     columns["priority"] = description.levels
     columns["preemptible"] = ["yes" if member.preemptible else "no" for member in classes]
+    if description.has_restarts:
+        columns["on preemption"] = [member.on_preemption for member in classes]
     if description.patterns:
         columns["arrivals"] = [member.arrivals.name for member in classes]
     if any(member.patience for member in classes):

@@ -1,12 +1,13 @@
 """The priority queue."""
 
+import math
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 from .._answers.exact import ExactAnswers
 from .._answers.method import BUDGET, answering
 from .._core.caching import cached_property
-from .._core.errors import ModelError, brief, located, one_of
+from .._core.errors import AccuracyWarning, ModelError, brief, located, one_of, warn_outside
 from .._core.frozen import Frozen
 from .._core.numbers import Real, Reals, Whole, listed, non_negative, positive, whole
 from .._core.symbols import Parameter, needs_values, parameter
@@ -179,9 +180,13 @@ class PriorityQueue(Frozen):
 
         With a schedule, it is the work that arrives over all steps, as a share of what the servers can do in them.
         It counts only first attempts. With `Users` it is the load that they reach, and is refused unless that is known
-        exactly.
+        exactly. It counts the work that restarts lose, and may then be infinite. Where only a simulation can tell that
+        work, an `AccuracyWarning` says that some is left out.
         """
         solver = solver_of(self)
+        if not solver.description.knows_lost_work and solver.description.load < math.inf:
+            words = "this load leaves out work that restarts lose, which no formula gives here: summary() measures it"
+            warn_outside(AccuracyWarning(words, math.inf))
         if not solver.description.has_users:
             return solver.description.load
         if not solver.is_exact:

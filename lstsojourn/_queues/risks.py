@@ -7,6 +7,7 @@ from .._answers.method import BUDGET
 from .._answers.simulated import Settings
 from .._core.table import Cell
 from .._description.description import Description
+from .._description.endless import warn_of_rare_traps
 
 
 class Risk(NamedTuple):
@@ -30,7 +31,8 @@ class Risk(NamedTuple):
 
 
 def warned_risk(description: Description, settings: Settings) -> Risk:
-    """Find whether a queue can collapse, and warn if it can."""
+    """Find whether a queue can collapse, and warn if it can. Warn too if it is stable only in practice."""
+    warn_of_rare_traps(description)
     return Risk(description.has_callers, warn_of_a_collapse(description, settings))
 
 

@@ -12,6 +12,7 @@ from .._description.description import Description
 from .._simulation.jobs import Jobs
 from .._simulation.progress import simulation_progress
 from .._simulation.runs import Exposure, longest_warm_up, play, warm_up_jobs, was_too_cold
+from .._simulation.saturation import seems_stable
 from .._simulation.serving import check_simulable
 from .._simulation.workload import Seed
 from .queue import PriorityQueue, solver_of
@@ -88,7 +89,7 @@ def simulate(
         pooled = all_jobs[0] if runs == 1 else Jobs(*map(np.concatenate, zip(*all_jobs, strict=True)))
         return pooled, reduce(Exposure.joined, exposures)
 
-    stable = list(filter(description.keeps_up, range(len(description.classes))))
+    stable = [k for k in range(len(description.classes)) if seems_stable(description, k)]
     warm_up = warm_up_jobs(description, stable)
     pooled, exposure = replicated(warm_up)
     longest = longest_warm_up(description, count)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._answers.answers import Answers, Statistic
-from .._answers.digested import KeptAnswers, times_seen
+from .._answers.digested import KeptAnswers, require_stable, times_seen
 from .._answers.reporting import OF_SERVED_JOBS
 from .._answers.simulated_steps import KeptSteps
 from .._answers.stepwise import Stepwise
@@ -28,7 +28,7 @@ from .._simulation.runs import Exposure
 from .._simulation.scheduled.playing import KeptRuns
 from .._simulation.steps import rows_at
 from .._solvers.solver import Question, quantity_of
-from .costs import costs_of, demand_of, meaning_of_costs
+from .costs import blame_on_restarts, cost_columns, costs_of, demand_of, meaning_of_costs
 from .queue import PriorityQueue, description_of, solver_of
 from .risks import Risk, settings_with, warned_risk
 from .rows import Percentiles
@@ -124,7 +124,7 @@ class Simulation(Frozen):
         self, time: str, k: int | None, tail: float | None, confidence: float = CONFIDENCE, step: int | None = None
     ) -> Figure:
         """Return the mean or, given the share of jobs above it, a percentile."""
-        solver_of(self.queue).require_stable(k)
+        require_stable(solver_of(self.queue), k)
         answers = self._answers(confidence)
         if isinstance(answers, Stepwise):
             self._times(time, k, step)  # which refuses a class that has no jobs
@@ -195,13 +195,14 @@ class Simulation(Frozen):
         if description.has_losses:
             for share in ("blocked", "abandoned"):
                 yield share, self._figure(share, k, None)
-        if description.has_users or description.has_callers:
+        if description.has_users or description.has_callers or description.has_restarts:
             demand = demand_of(self._answers(), k)
             if description.classes[k].users is not None:
                 yield "arrival_rate", demand.rate
             yield "load", demand.load
-        if description.has_callers:
-            yield from costs_of(self._answers(), k).items()
+        if columns := cost_columns(description):
+            costs = costs_of(self._answers(), k)
+            yield from ((column, costs[column]) for column in columns)
 
     def summary(self, percentiles: Reals = (50, 95, 99)) -> Table:
         """Return each class's mean and percentiles of the sojourn time, with 95% confidence intervals.
@@ -216,8 +217,9 @@ class Simulation(Frozen):
             notes.append(f"The figures are over all steps. Runs of the schedule: {self._exposure.evidence.runs:,}.")
         seen = np.bincount(self._jobs.kinds, minlength=len(self.queue.classes)).tolist()
         for k, name in enumerate(self.queue.names):
-            if not solver.is_stable(k):
+            if not self._answers().is_stable(k):
                 notes.append(f"Class {name} is unstable.")
+                notes += blame_on_restarts(solver.description, [k])
                 continue
             if not seen[k]:
                 notes.append(f"Class {name} had no jobs.")
@@ -257,7 +259,9 @@ class Simulation(Frozen):
         from .._plotting.samples import plot_samples
 
         solver = solver_of(self.queue)
-        seen = [k for k in np.unique(self._jobs.kinds[self._jobs.fates == SERVED]).tolist() if solver.is_stable(k)]
+        seen = [
+            k for k in np.unique(self._jobs.kinds[self._jobs.fates == SERVED]).tolist() if self._answers().is_stable(k)
+        ]
         chosen = seen if classes is None else solver.description.indices(classes)
         samples = [self._times(one_of("time", time, _TIMES), k) for k in chosen]
         curves = [time_of(solver.time(Question(time, k))) for k in chosen] if solver.is_exact else []
@@ -287,7 +291,7 @@ def jobs_of(simulation: Simulation) -> Jobs:
 
 def figure_of(simulation: Simulation, time: str, k: int | None, tail: float | None) -> Figure:
     """Return the figure that an SLA is held to. On a schedule each of its numbers is the worst of any step."""
-    solver_of(simulation.queue).require_stable(k)
+    require_stable(solver_of(simulation.queue), k)
     answers = simulation._answers()  # noqa: SLF001
     if not isinstance(answers, Stepwise):
         return answers.figure(Statistic(time, k, tail))

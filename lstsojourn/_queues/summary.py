@@ -16,7 +16,17 @@ from .._core.table import Cell, Table
 from .._description.description import SHORT_JOBS, Description
 from .._description.outcomes import ATTEMPTS, COUNTED, STAY, WASTED
 from .._solvers.solver import Solver
-from .costs import HEADINGS, Demand, cost_columns, cost_measures, costs_of, demand_of, interrupts, meaning_of_costs
+from .costs import (
+    HEADINGS,
+    Demand,
+    blame_on_restarts,
+    cost_columns,
+    cost_measures,
+    costs_of,
+    demand_of,
+    interrupts,
+    meaning_of_costs,
+)
 from .risks import Risk, warned_risk
 from .rows import OVER_ALL_STEPS, Percentiles, ends_of, estimates_of, share_figures, shares_in, time_figures, with_ends
 
@@ -95,7 +105,7 @@ class Summary(Table):
         record |= {"stable": line.stable, **self._by_name(estimates_of(line.every_figure))}
         if "reliable" in self.columns:
             intervals = self._by_name([None if figure is None else ends_of([figure]) for figure in line.every_figure])
-            if _RATE in self._further:
+            if _RATE in self._further or load.low != load.high:
                 intervals["load"] = ends_of([load])
             record |= {"intervals": intervals, "reliable": _is_reliable(line)}
         return record
@@ -205,6 +215,8 @@ def why_unstable(answers: Answers) -> list[str]:
     if description.schedule is not None:
         reason = str(description.unstable(unstable[0]))
         return [f"{reason[0].upper()}{reason[1:]}."]
+    if description.has_restarts:
+        return blame_on_restarts(description, unstable)
     total = "" if description.has_users else f"The total load is {description.load:.6g}. "
     notes = [f"{total}An unstable class cannot keep up: its queue grows without end."]
     if description.discipline.favours_short_jobs:

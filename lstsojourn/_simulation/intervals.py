@@ -15,6 +15,7 @@ from .._description.outcomes import ATTEMPTS, COSTS, SHARES, WASTED
 from .batches import Ratio, critical_value, ratio
 from .digest import Digest
 from .runs import Exposure
+from .saturation import may_fall_behind
 from .stand_ins import independent_lines, request_rates
 from .starts import LITTLE_TIMES
 from .timescales import NEGLIGIBLE_CHANCE, Congestion, congestion, storm_time, warm_up_time
@@ -46,6 +47,7 @@ CUT_SHORT = "some jobs had still not got through when the arrivals stopped"
 TOO_SLOW = "the queue changes too slowly for it"
 MAY_NOT_KEEP_UP = "a class that never gives up may not keep up with what the others leave of the servers"
 UNSEEN_TAIL = "it has not seen enough of the rare long jobs that cause much of the delay"
+MAY_FALL_BEHIND = "restarts may lose so much work that the class cannot keep up, which a run need not show"
 COLLAPSED = "the service tipped over by itself into a storm of attempts, and did not recover"
 
 
@@ -54,6 +56,8 @@ def words_for(doubts: Iterable[str], remedy: str = "") -> str:
     distinct = dict.fromkeys(doubts)
     if COLLAPSED in distinct:
         return f"No figure is reliable: {COLLAPSED}. The figures mix the time before that with the time after."
+    if MAY_FALL_BEHIND in distinct:
+        return f"Not every figure is reliable: {MAY_FALL_BEHIND}."
     return f"The run is too short for a reliable interval: {'; '.join(distinct)}. {remedy}".rstrip()
 
 
@@ -139,6 +143,10 @@ class Intervals:
 
     def _doubt(self, digest: Digest, k: int | None, found: Ratio, widening: float) -> str:
         memory = self._circumstances(k)[0].memory
+        if any(may_fall_behind(self._description, j) for j in self._description.covered(k)):
+            return MAY_FALL_BEHIND
+        if memory == math.inf and self._description.has_restarts and not self._description.has_losses:
+            return MAY_FALL_BEHIND
         if digest.counts.sum() < FEWEST_JOBS:
             return TOO_FEW_JOBS
         if memory == math.inf and (self._description.has_losses or self._description.has_users):
@@ -158,7 +166,9 @@ class Intervals:
         return ""
 
     def _unless_collapsed(self, figure: Figure, most: float) -> Figure:
-        """The longer a storm goes on, the worse the figures become."""
+        """The longer a storm goes on, the worse the figures become. So it is with a class that falls behind."""
+        if figure.doubt == MAY_FALL_BEHIND:
+            figure = figure._replace(high=most)
         if not self._exposure.has_collapsed:
             return figure
         low = figure.low if math.isnan(figure.estimate) else figure.estimate

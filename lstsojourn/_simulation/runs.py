@@ -9,6 +9,7 @@ from .._core.numbers import Floats
 from .._core.progress import still_working
 from .._description.description import Description
 from .jobs import Jobs
+from .saturation import seems_stable
 from .serving import Served, sends_requests, serve, serve_all
 from .stand_ins import request_rates
 from .starts import Settling, Window, draw_crowd, have_met, settling_of
@@ -67,11 +68,11 @@ class Run(NamedTuple):
 
 
 def _leaves_the_load_open(description: Description) -> bool:
-    return description.has_callers or description.has_users
+    return description.has_callers or description.has_users or description.has_restarts
 
 
 def _time_to_warm_up(description: Description, classes: Iterable[int], usage: Usage | None) -> float:
-    levels = {description.classes[k].level: k for k in classes if description.keeps_up(k)}
+    levels = {description.classes[k].level: k for k in classes if seems_stable(description, k)}
     memory = congestion(description, levels[max(levels)], usage).memory if levels else 0.0
     return warm_up_time(description, memory)
 

@@ -7,24 +7,58 @@ from fractions import Fraction
 from .._description.callers import Caller, answers_needed, most_attempts
 from .._description.description import ClassDescription, Description
 from .._description.patterns.process import POISSON
+from .._description.restarts import RESUME
+from .._distributions.law import Law
+from .._distributions.smooth import Gamma
 from .usage import Usage
 
 #: What callers and users add to a stand-in raises its load to this at most, so that it has a steady state.
 FULLEST = 0.999
 # Users are taken to get at least this share of the servers.
 _LEAST_FOR_USERS = 1e-3
+# This stands for an infinite load, or for so many times a job's size.
+_MOST_LOAD = 1e12
+# A stand-in for a law has a squared coefficient of variation within this factor of 1.
+_MOST_SCV = 1e3
 
 
 def _is_cut_off(member: ClassDescription) -> bool:
     return member.caller is not None and member.caller.cancel and member.has_a_timeout
 
 
+def _with_its_restarts(description: Description, k: int, usage: Usage | None) -> Law:
+    """Return a law with about the mean and the spread of all the work that a job of a class gets."""
+    law = description.classes[k].service
+    work = description.works[k]
+    if not work.useful:
+        return law
+    mean = min(work.mean, _MOST_LOAD * work.useful)
+    scv = max(law.var() / work.useful**2, 1 - work.useful / mean)
+    if usage is not None and usage.asked[k]:
+        scv = usage.asked_squares[k] * usage.requests[k] / usage.asked[k] ** 2 - 1
+        if not work.is_known:
+            mean = min(max(usage.asked[k] / usage.attempts[k], work.least), work.most, _MOST_LOAD * work.useful)
+    return Gamma(1 / min(max(float(scv), 1 / _MOST_SCV), _MOST_SCV), mean=float(mean))
+
+
+def without_restarts(description: Description, usage: Usage | None = None) -> Description:
+    """Return a queue whose jobs resume, and are as long as all their tries together."""
+    if not description.has_restarts:
+        return description
+    classes = list(description.classes)
+    for k, member in enumerate(classes):
+        if member.on_preemption != RESUME:
+            classes[k] = member._replace(service=_with_its_restarts(description, k, usage), on_preemption=RESUME)
+    return replace(description, classes=tuple(classes))
+
+
 def request_rates(description: Description, usage: Usage | None = None) -> list[float]:
     """Return the requests of each class in a unit of time. Until a run shows it, users fill what the others leave."""
     rates = [float(member.rate) for member in description.classes]
     closed = [k for k, member in enumerate(description.classes) if member.users is not None]
-    wanted = sum(float(description.loads[k]) for k in closed)
-    left = max(FULLEST - (description.load - wanted), _LEAST_FOR_USERS)
+    loads = [min(float(load), _MOST_LOAD) for load in description.loads]
+    wanted = sum(loads[k] for k in closed)
+    left = max(FULLEST - (sum(loads) - wanted), _LEAST_FOR_USERS)
     for k in closed:
         if usage is not None and usage.requests[k]:
             rates[k] = float(usage.requests[k] / usage.duration)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._core.numbers import Array, Floats
 from .._description.description import Description
-from .._description.outcomes import BLOCKED, SERVED, STAY
+from .._description.outcomes import ASKED, BLOCKED, SERVED, STAY
 from .jobs import Jobs
 from .workload import Seed, Workload, with_patience
 
@@ -66,11 +66,12 @@ def _crowd_sizes(description: Description, window: Window) -> Array:
     classes = len(description.classes)
     everyone = window.everyone
     length = max(window.end - window.start, np.finfo(float).tiny)
-    busy = window.total(np.where(everyone.fates == SERVED, window.workload.sizes, 0.0), classes) / length
+    work = everyone.values(ASKED, None) if description.has_restarts else window.workload.sizes
+    busy = window.total(np.where(everyone.fates == SERVED, work, 0.0), classes) / length
     delayed = np.maximum(window.total(everyone.sojourn, classes) / length - busy, 0)
     spare = max(1 - busy.sum() / description.all_servers, 0)
     warming = np.bincount(everyone.kinds[: window.recorded.start], minlength=classes)
-    load = max(description.load, 1)
+    load = max(description.useful_load, 1)
     counts = 1 + busy + 2 * np.sqrt(busy) + _TIMES_THE_DELAYED * delayed + _SHARE_OF_SPARE_TIME * spare * warming / load
     taking_part = [bool(member.rate) and description.keeps_up(k) for k, member in enumerate(description.classes)]
     room = description.capacity and description.capacity * description.replicas

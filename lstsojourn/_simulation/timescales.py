@@ -17,7 +17,15 @@ from .._description.patterns.surges import cycle_time, excess_variance
 from .._description.storms import classes_in_a_storm, storm_load
 from .confinement import backlog, lines_down_to
 from .serving import sends_requests
-from .stand_ins import FULLEST, as_one_pool, balances_blindly, one_replica_of, request_rates, without_users
+from .stand_ins import (
+    FULLEST,
+    as_one_pool,
+    balances_blindly,
+    one_replica_of,
+    request_rates,
+    without_restarts,
+    without_users,
+)
 from .usage import Usage
 
 # A law's second moment counts for at most this many squared means. What is rarer is the business of `tails`.
@@ -235,6 +243,10 @@ def _with_users(description: Description, pool: Description, k: int, usage: Usag
 
 def congestion(description: Description, k: int, usage: Usage | None = None) -> Congestion:
     """Estimate the congestion that a stable class meets. Only a run's `usage` tells what retries and hedges add."""
+    if description.has_restarts:
+        description = without_restarts(description, usage)
+        if not description.keeps_up(k):
+            return Congestion(1.0, math.inf, math.inf)
     if not sends_requests(description):
         return _in_one_line(description, k)
     pool = as_one_pool(description, usage)

@@ -7,11 +7,14 @@ import math
 from typing import NamedTuple
 
 from .._core.caching import cached_property
+from .._core.numbers import EPS
 from .._description.callers import answers_needed, can_hedge
 from .._description.description import ClassDescription, Description
+from .._description.restarts import REPEAT, RESAMPLE
+from .._description.stretch import tail_rate
 from .serving import sends_requests
-from .stand_ins import as_one_pool, balances_blindly, one_replica_of
-from .tails import Shortfall, Tail, shortfall
+from .stand_ins import as_one_pool, balances_blindly, one_replica_of, without_restarts
+from .tails import Shortfall, Tail, shortfall, shortfall_of_new_sizes, shortfall_of_repeats
 from .usage import Usage
 
 # Where jobs are lost, a backlog drains at least as if this share of the servers were spare.
@@ -75,7 +78,8 @@ class LongJobs:
 
     def __init__(self, description: Description, tails: list[Tail], usage: Usage | None = None) -> None:
         self._senders = description.classes
-        self._description = _line_of(description, usage)
+        self._works = description.works if description.has_restarts else None
+        self._description = _line_of(without_restarts(description, usage), usage)
         self._population = math.inf
         if all(member.users is not None or not member.rate for member in description.classes):
             self._population = sum(member.users.count for member in description.classes if member.users is not None)
@@ -97,15 +101,26 @@ class LongJobs:
 
     def _shortfall(self, j: int) -> Shortfall:
         if j not in self._shortfalls:
-            law = self._description.vacation if j == _VACATIONS else self._description.classes[j].service
-            assert law is not None
-            self._shortfalls[j] = shortfall(law, self._tails[j])
+            self._shortfalls[j] = self._shortfall_of_work(j)
         return self._shortfalls[j]
+
+    def _shortfall_of_work(self, j: int) -> Shortfall:
+        tail = self._tails[j]
+        if j == _VACATIONS:
+            assert self._description.vacation is not None
+            return shortfall(self._description.vacation, tail)
+        member = self._senders[j]
+        met = self._works and self._works[j].preemptions
+        if met and member.on_preemption == REPEAT and 0 < met.likely < tail_rate(member.service):
+            return shortfall_of_repeats(member.service, tail, met.likely)
+        if met and member.on_preemption == RESAMPLE and 0 < met.likely < math.inf:
+            return shortfall_of_new_sizes(member.service, tail, met.likely)
+        return shortfall(member.service, tail)
 
     def _spare(self, load: float) -> float:
         if self._description.has_losses or self._population < math.inf:
             return max(1 - load, _LEAST_SPARE_WITH_LOSSES)
-        return 1 - load
+        return max(1 - load, EPS)
 
     def _pile_up(self, spare: float) -> float:
         """Return the rate at which work piles up with one server fewer."""
@@ -139,14 +154,19 @@ class LongJobs:
             limits.append(member.patience.mean())
         return min(limits)
 
+    def _load_above(self, k: int) -> float:
+        """Return the load of the later jobs that go first because of their class."""
+        description = self._description
+        if not (description.discipline.ages or description.discipline.ranks_classes):
+            return 0.0
+        return sum(float(description.loads[j]) * share for j, share in description.overtaking(k).items())
+
     def unseen(self, k: int) -> Unseen:
         description = self._description
         servers = description.servers
         is_shielded = description.discipline.shields_short_jobs
-        level = description.classes[k].level
-        loads = zip(description.loads, description.classes, strict=True)
         spare = self._spare(description.load_up_to(k))
-        spare_above = self._spare(sum(float(load) for load, member in loads if member.level < level))
+        spare_above = self._spare(self._load_above(k))
 
         wait = overloaded = extra_load = 0.0
         for rate, lack, pile_up in self._obstacles(k, spare):

@@ -1,4 +1,4 @@
-"""What the requests of a run really asked of the servers, which callers and users leave open until it is played."""
+"""What the requests of a run really asked of the servers, which callers, users and restarts leave open."""
 
 import operator
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.numbers import Floats
-from .._description.outcomes import ASKED, STAY
+from .._description.outcomes import ASKED, ATTEMPTS, STAY
 from .jobs import ATTEMPTS_STAY, ATTEMPTS_WAIT, Jobs
 
 
@@ -21,6 +21,9 @@ class Usage(NamedTuple):
     #: The times until they were answered or had failed, and the squares of those.
     stays: Floats
     squares: Floats
+    #: Their attempts, and the squares of their work.
+    attempts: Floats
+    asked_squares: Floats
 
     def joined(self, other: "Usage") -> "Usage":
         return Usage._make(map(operator.add, self, other))
@@ -37,4 +40,5 @@ def usage_of(jobs: Jobs, duration: float, classes: int) -> Usage:
     asked = jobs.values(ASKED, None)
     stays = jobs.values(STAY, None)
     given = np.minimum(asked, jobs.values(ATTEMPTS_STAY, None) - jobs.values(ATTEMPTS_WAIT, None))
-    return Usage(duration, by_class(None), by_class(asked), by_class(given), by_class(stays), by_class(stays**2))
+    summed = (None, asked, given, stays, stays**2, jobs.values(ATTEMPTS, None), asked**2)
+    return Usage(duration, *map(by_class, summed))
