@@ -6,7 +6,7 @@ from .._core.errors import ModelError, located
 from .._description.callers import BALANCERS
 from .._description.description import Description
 from .._description.disciplines import discipline_names
-from .._fitting.assumptions import servers_in_words
+from .._description.headlines import servers_in_words
 from .._io.model import Model
 from .._io.values import choice
 from .._planning.compare import How, side_by_side
@@ -50,6 +50,8 @@ def _heading(description: Description, options: Options) -> str:
             servers += f" ({description.balancer})"
     if description.has_users:
         return f"Sojourn times on {servers}, with a fixed number of users."
+    if description.unlimited_servers:
+        return f"Sojourn times on {servers}."
     if description.schedule is None:
         return f"Sojourn times on {servers}, at load {description.load:.6g}."
     return f"Sojourn times at an offered load of {description.load:.6g} on average. {description.timetable.headline()}"

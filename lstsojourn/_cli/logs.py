@@ -1,10 +1,12 @@
 """The flags that say how to read a log, which `fit` shares with the commands that take --log."""
 
+import math
 from argparse import ArgumentTypeError
 from dataclasses import replace
 
 from .._core.errors import ModelError
 from .._core.table import Cell
+from .._core.units import is_infinite
 from .._description.disciplines import discipline_names
 from .._fitting.account import Times
 from .._fitting.preparing import against_observed, prepare
@@ -26,14 +28,16 @@ _ONE_LINE = (
 )
 
 
-def server_count(text: str) -> int | str:
-    """Read the value of a flag that gives the servers of a log."""
+def server_count(text: str) -> float | str:
+    """Read the value of a flag that gives the servers of a model or of a log."""
+    if is_infinite(text):
+        return math.inf
     if text.strip().lower() == OBSERVED:
         return OBSERVED
     try:
         return int(text)
     except ValueError:
-        raise ArgumentTypeError(f"give a whole number or, for a log, {OBSERVED}, not {text!r}") from None
+        raise ArgumentTypeError(f"give a whole number, inf or, for a log, {OBSERVED}, not {text!r}") from None
 
 
 def add_reading(parser: Parser, *, reads_sheets: bool = True) -> None:

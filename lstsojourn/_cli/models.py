@@ -55,7 +55,7 @@ def add_model(parser: Parser) -> None:
         "--servers",
         type=server_count,
         metavar="N",
-        help="in place of the model's, in all steps; for a log, also 'observed'",
+        help="in place of the model's, in all steps; inf for no limit; for a log, also 'observed'",
     )
     group.add_argument("--capacity", type=int, metavar="N", help="the most jobs that can be waiting or in service")
     group.add_argument(

@@ -60,6 +60,8 @@ def _asked(model: Model, options: Options) -> list[str]:
     for question in ("servers", "replicas"):
         applies[question] = simulable or solver_of(_typical_trial(queue, question)).is_exact
     applies["replicas"] &= queue.replicas > 1 or description_of(queue).has_callers
+    if description_of(queue).unlimited_servers:
+        return ["servers"]
     return [question for question in QUESTIONS if applies[question]]
 
 

@@ -18,6 +18,11 @@ _STIRLING_FROM = 100
 _SMALL_SHARE = 1e-5
 # The depth of that fraction.
 _DEPTH = 80
+# So many standard deviations and so many jobs above its mean, a Poisson number has no chance that would show in a sum.
+_DEVIATIONS = 10
+_FURTHER_JOBS = 50
+# So many times as far above it, the chance underflows.
+_TO_UNDERFLOW = 6
 
 
 def poisson_terms(ops: Arithmetic, offered: Coefficient, last: int) -> list[Number]:
@@ -63,6 +68,16 @@ def log_poisson(n: Floats, mean: Floats | float) -> Floats:
     with np.errstate(divide="ignore"):
         log_ratio = np.where(2 * mean < some, np.log(mean / some), np.log1p(excess / some))
     return np.where(n == 0, -mean, some * log_ratio - excess - rest)
+
+
+def beyond_poisson(mean: float) -> int:
+    """Return how far above its mean a Poisson number must be followed in a sum."""
+    return math.ceil(_DEVIATIONS * math.sqrt(mean)) + _FURTHER_JOBS
+
+
+def poisson_underflow(mean: float) -> int:
+    """Return a number from which on the Poisson probabilities are 0 in doubles."""
+    return math.ceil(mean) + _TO_UNDERFLOW * beyond_poisson(mean)
 
 
 def log_partial_sum(n: float, y: Floats) -> Floats:

@@ -117,3 +117,7 @@ def quantity(text: str, dimension: int, unit: str) -> Fraction:
         kinds = {1: "a time, such as 2 ms", -1: "a rate, such as 100/s", 2: "a squared time, such as 4 ms^2"}
         raise ModelError(f"{brief(text)} has the wrong kind of unit: this is {kinds[dimension]}")
     return number / divisor * ratio**power
+
+
+def is_infinite(text: object) -> bool:
+    return isinstance(text, str) and text.strip().lower() in ("inf", "+inf", "infinity", "∞")

@@ -27,7 +27,7 @@ from .recording import Recording
 from .restarting import Restarting, with_mean
 from .restarts import RESUME
 from .schedule import Schedule
-from .settings import CLASS_SETTINGS, LOG, QUEUE_SETTINGS, USERS, Settings, fields_of
+from .settings import CLASS_SETTINGS, LOG, QUEUE_SETTINGS, UNLIMITED, USERS, Settings, fields_of
 from .timetable import Timetable, as_logged, timetable_of
 
 #: How a user chooses a class: by its name, or by its position from 1.
@@ -43,7 +43,7 @@ class Description:
 
     classes: tuple[ClassDescription, ...]
     discipline: Discipline
-    #: With a schedule, the most that are ever on duty.
+    #: With a schedule, the most that are ever on duty. With `unlimited_servers` it is infinity, and every load is 0.
     servers: int = 1
     vacation: Law | None = None
     #: The surges that all classes share.
@@ -62,8 +62,10 @@ class Description:
     def _in_use(self) -> set[tuple[str, Monotony]]:
         """The name and the monotony of the discipline, of each pattern, and of each setting that is in use."""
         own_fields = [field.name for field in fields(self)]
+        unlimited = [(UNLIMITED.name, UNLIMITED.monotony)] if self.unlimited_servers else []
         return {
             (self.discipline.name, self.discipline.monotony),
+            *unlimited,
             *_features_of([self], own_fields, {**QUEUE_SETTINGS, LOG.name: LOG}),
             *_features_of(self.classes, self.classes[0]._fields, {**CLASS_SETTINGS, USERS.name: USERS}),
         }
@@ -163,6 +165,24 @@ class Description:
         if work.lost is None or self.has_an_end:
             return None
         return float(with_mean(self.useful_loads[k], work.lost, work))
+
+    @property
+    def unlimited_servers(self) -> bool:
+        return self.servers == math.inf
+
+    def require_limited_servers(self, what: str) -> None:
+        if self.unlimited_servers:
+            raise ModelError(
+                f"{what} needs a number of servers: with unlimited servers the load on each is 0, and a job's time is "
+                "its service time, whatever the traffic"
+            )
+
+    def busy_servers(self, k: int) -> float:
+        """Return the servers that the first attempts of a class would keep busy in a steady state."""
+        if not self.unlimited_servers:
+            return float(self.loads[k] * self.all_servers)
+        member = self.classes[k]
+        return float(member.rate * member.calls * tree_of(member.service).mean)
 
     @property
     def all_servers(self) -> int:

@@ -21,8 +21,14 @@ _IN_A_HEADLINE = (
 )
 
 
+def servers_in_words(count: float) -> str:
+    if count == math.inf:
+        return "unlimited servers"
+    return "1 server" if count == 1 else f"{count:,} servers"
+
+
 def _words_for_servers(description: Description) -> str:
-    words = "1 server" if description.servers == 1 else f"{description.servers:,} servers"
+    words = servers_in_words(description.servers)
     if description.schedule is not None and (fewest := description.timetable.servers.min()) < description.servers:
         words = f"{fewest:,} to {description.servers:,} servers"
     if description.replicas > 1:
@@ -74,6 +80,8 @@ def _words_for_restarts(description: Description) -> str:
 def _words_for_load(description: Description) -> str:
     if description.has_users:
         return _words_for_users(description)
+    if description.unlimited_servers:
+        return "so no job waits"
     words = f"load {description.load:.6g}"
     if not description.knows_lost_work and description.load < math.inf:
         words += " before lost work" if description.load == description.useful_load else " or more"

@@ -105,6 +105,8 @@ CLASS_SETTINGS = _by_name(
 )
 #: What a class has if its `arrival_rate` is `Users`. A file has the keys "users" and "think" for that.
 USERS = Setting("users", Jobs(), file_format=3, monotony=Monotony.OF_FIGURES)
+#: What a queue has if its `servers` are infinite. Whatever takes them for a number must not be given such a queue.
+UNLIMITED = Setting("unlimited_servers", Flag(), file_format=3, default=False, monotony=Monotony.OF_EACH_JOB)
 #: What a replay has besides the settings of a queue. It is no argument, and no file holds it.
 LOG = Setting("log", Jobs(), file_format=0, monotony=Monotony.OF_EACH_JOB)
 

@@ -106,5 +106,5 @@ def as_steady(description: Description) -> tuple[Description, int | None]:
     for member, rate in zip(description.classes, table.rates[step].tolist(), strict=True):
         service = member.service if speed == 1 else member.service / speed
         classes.append(member._replace(rate=Fraction(rate), service=service))
-    steady = replace(description, classes=tuple(classes), servers=int(table.servers[step]), schedule=None, log=None)
+    steady = replace(description, classes=tuple(classes), servers=table.servers[step].item(), schedule=None, log=None)
     return steady, step

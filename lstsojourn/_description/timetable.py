@@ -134,7 +134,7 @@ def timetable_of(schedule: Schedule, rates: Mapping[str, float], means: Sequence
         step=float(schedule.step),
         factors=factors,
         rates=factors * list(rates.values()),
-        servers=np.array(schedule.servers or [servers] * len(schedule), np.int64),
+        servers=np.array(schedule.servers or [servers] * len(schedule)),
         speed=np.array(schedule.speed or steady, float),
         means=np.array(means, float),
         start=schedule.start,

@@ -50,10 +50,6 @@ def span(seconds: float, digits: int = 3) -> str:
     return f"{float(f'{seconds / size:.{digits}g}'):g} {unit}"
 
 
-def servers_in_words(count: int) -> str:
-    return "1 server" if count == 1 else f"{count:,} servers"
-
-
 def _counts(trace: Trace, width: float, tick: float) -> Floats:
     """Count the arrivals in consecutive windows, or in an even sample of them if there are very many."""
     count = int((trace.duration + tick) / width + 1e-9)

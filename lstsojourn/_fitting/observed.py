@@ -9,11 +9,12 @@ import numpy as np
 
 from .._answers.answers import Statistic
 from .._core.figure import Figure
+from .._description.headlines import servers_in_words
 from .._description.outcomes import ABANDONED, SERVED
 from .._description.schedule import MOST_SERVERS
 from .._queues.replay import Replay
 from .._simulation.jobs import Jobs
-from .assumptions import servers_in_words, span
+from .assumptions import span
 from .comparison import TOLERANCE, answers_of, factor_between, in_sample, is_judged, wait_cushion
 from .trace import Trace
 

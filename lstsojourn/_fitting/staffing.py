@@ -12,6 +12,7 @@ import numpy as np
 from .._answers.answers import Statistic
 from .._core.numbers import Array, Floats
 from .._core.table import Table
+from .._description.headlines import servers_in_words
 from .._description.outcomes import LOST
 from .._description.schedule import MOST_SERVERS
 from .._queues.queue import PriorityQueue, description_of
@@ -20,7 +21,6 @@ from .._queues.scaling import Queue
 from .._simulation.jobs import Jobs
 from .._simulation.serving import serve
 from .._simulation.workload import Seed, Workload
-from .assumptions import servers_in_words
 from .comparison import (
     LOST_CUSHION,
     class_name,

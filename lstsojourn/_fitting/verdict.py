@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from .._description.headlines import servers_in_words
 from .._description.outcomes import LOST
 from .._description.schedule import MOST_SERVERS
 from .._queues.queue import PriorityQueue, description_of
 from . import advice
 from .account import Times
 from .advice import Advice
-from .assumptions import Finding, servers_in_words, span
+from .assumptions import Finding, span
 from .comparison import BURSTY_TOLERANCE, FEWEST_JOBS, TOLERANCE, Row
 from .loads import OtherLoads
 from .observed import Gap

@@ -1,18 +1,19 @@
 """The model format: from nested dictionaries to a queue, and back. Its keys are the declared settings."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from .._core.errors import ModelError, brief, located
 from .._core.numbers import listed, whole
 from .._core.table import Cell
-from .._core.units import time_unit
+from .._core.units import is_infinite, time_unit
 from .._description.callers import Users
 from .._description.description import ClassKey
 from .._description.disciplines import discipline_named, discipline_names
 from .._description.kinds import LawOfTime, Quantity
 from .._description.patterns import PATTERNS
 from .._description.patterns.pattern import Pattern, format_of_pattern
-from .._description.settings import CLASS_SETTINGS, QUEUE_SETTINGS, REQUIRED, USERS, Settings, in_use
+from .._description.settings import CLASS_SETTINGS, QUEUE_SETTINGS, REQUIRED, UNLIMITED, USERS, Settings, in_use
 from .._planning.sla import SLA, terms_of
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue, description_of
@@ -136,6 +137,8 @@ def read_model(data: object) -> tuple[PriorityQueue, list[SLA], str, dict[str, C
     table = read_table(data, _model_keys(), ["class"], ["time_unit", *_never_null(settings)])
     unit = time_unit(table.get("time_unit", "s"), "time_unit")
     classes, class_slas = _read_classes(table["class"], unit)
+    if is_infinite(table.get("servers")):
+        table["servers"] = math.inf
     queue = PriorityQueue(classes, **_read_settings(table, settings, unit))
     slas = _read_slas(table.get("sla", []), None, unit) + class_slas
     return queue, slas, unit, {key: table[key] for key in PROVENANCE if key in table}
@@ -155,6 +158,8 @@ def _format_needed(queue: PriorityQueue, slas: Sequence[SLA], provenance: Mappin
     formats = [discipline_named(queue.discipline).file_format, *_formats_of_settings(queue, QUEUE_SETTINGS)]
     for member in queue.classes:
         formats += _formats_of_settings(member, CLASS_SETTINGS)
+    if queue.servers == math.inf:
+        formats.append(UNLIMITED.file_format)
     if provenance:
         formats.append(_FORMAT_OF_PROVENANCE)
     if any(terms_of(sla).percentile is None for sla in slas):
@@ -182,6 +187,8 @@ def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str, provenance
     data: dict[str, Cell] = {"format": _format_needed(queue, slas, provenance), **written(provenance)}
     data |= {"time_unit": unit, "discipline": queue.discipline}  # a reader should not have to know the default
     data |= _write_settings(queue, _own_settings())
+    if description.unlimited_servers:
+        data["servers"] = "inf"  # JSON has no such number
     classes = [_write_settings(member, CLASS_SETTINGS) for member in queue.classes]
     for sla in slas:
         table = data if sla.job_class is None else classes[description.index(sla.job_class)]

@@ -84,6 +84,7 @@ def max_load(
     53.948298
     """
     description = description_of(queue)
+    description.require_limited_servers("max_load")
     promised = check_slas(slas)
     scaled = range(len(queue.classes)) if classes is None else set(description.indices(classes))
     if not any(description.classes[k].rate for k in scaled):
@@ -125,7 +126,8 @@ def min_speed(
 
     The parameters, the result and the error are as for `max_load`. Below 1, a slower server would do.
     """
-    scaled = range(len(description_of(queue).classes))
+    description_of(queue).require_limited_servers("min_speed")
+    scaled = range(len(queue.classes))
     promised = check_slas(slas)
 
     def in_services(slowness: float) -> tuple[PriorityQueue, float]:

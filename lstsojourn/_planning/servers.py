@@ -287,7 +287,7 @@ def min_replicas(
     >>> ls.min_replicas(queue, ls.SLA(1, 99, within=0.1))
     8
     """
-    check_queue(queue)
+    description_of(queue).require_limited_servers("min_replicas")
     promised = check_slas(slas)
     with answering(method, seed, budget, executor) as chosen, progress("searching") as report:
         return _Search(queue, promised, replicas_for(queue), chosen, report).answer()

@@ -244,6 +244,7 @@ def sweep(
     """
     check_queue(queue)
     one_of("time", time, ("sojourn", "waiting"))
+    description_of(queue).require_limited_servers("a sweep over loads")
     if description_of(queue).load == 0:
         raise ModelError("no jobs arrive, so the arrival rates cannot be scaled to a load")
     levels = Percentiles(percentiles)

@@ -1,7 +1,10 @@
 """Checking the arguments of a queue."""
 
+import math
 import numbers
 from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from .._core.errors import ModelError, brief, unknown
 from .._core.numbers import Whole, non_negative, whole
@@ -9,7 +12,7 @@ from .._description.disciplines.by_class import BY_CLASS
 from .._description.disciplines.discipline import Discipline
 from .._description.patterns.pattern import Pattern, check_pattern, process_of
 from .._description.restarts import RESUME
-from .._description.schedule import Schedule, clock_of
+from .._description.schedule import MOST_SERVERS, Schedule, clock_of
 from .._description.settings import CLASS_SETTINGS
 from .._distributions.law import Law, check_law, symbols_of
 from .job_class import JobClass
@@ -50,6 +53,27 @@ def check_fits_discipline(classes: Sequence[JobClass], names: Sequence[str], dis
                 f"class {name!r} has on_preemption={member.on_preemption!r}, which has no meaning under "
                 f"{discipline.name}: a job that lost its work would again be the least served. Leave it out"
             )
+
+
+def checked_servers(servers: object) -> float:
+    """Return a whole number, or infinity."""
+    if isinstance(servers, float | np.floating) and servers == math.inf:
+        return math.inf
+    return whole(servers, "servers", 1, MOST_SERVERS)
+
+
+def check_unlimited(capacity: Whole | None, vacation: Law | None, schedule: Schedule | None) -> None:
+    if capacity is not None:
+        raise ModelError(
+            "a capacity has no meaning with unlimited servers. For a system with K places and no line, set both "
+            "servers and capacity to K"
+        )
+    if vacation is not None:
+        raise ModelError("vacations have no meaning with unlimited servers, of which one is always free")
+    if schedule is not None and schedule.servers is not None:
+        raise ModelError("the servers cannot be unlimited and also follow the schedule: leave one of the two out")
+    if schedule is not None and any(speed != 1 for speed in schedule.speed or ()):
+        raise ModelError("with unlimited servers, a schedule can change only the load: leave its speed out")
 
 
 def checked_capacity(capacity: Whole | None, servers: int) -> int | None:

@@ -39,6 +39,8 @@ class Demand(NamedTuple):
 
 def interrupts(description: Description) -> bool:
     """Return whether a job that has started may have to give up its server, or to share it."""
+    if description.unlimited_servers:
+        return False
     if description.discipline.shares_among or description.discipline.shields_short_jobs:
         return True
     busy_levels = [member.level for member in description.classes if member.rate]
@@ -101,7 +103,7 @@ def _stated(description: Description, k: int, step: int | None) -> tuple[float, 
     """Return the demand that the description states, which for users is only nominal."""
     load = description.loads[k]
     if description.schedule is None:
-        return float(description.classes[k].rate), float(load), float(load * description.all_servers)
+        return float(description.classes[k].rate), float(load), description.busy_servers(k)
     table = description.timetable
     if step is None:
         return float(table.rates_of(k).mean()), float(load), float(table.work[:, k].mean())

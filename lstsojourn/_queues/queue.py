@@ -17,7 +17,8 @@ from .._description.description import ClassKey, Description, without_idle_resta
 from .._description.disciplines import discipline_named
 from .._description.outcomes import Outcomes
 from .._description.patterns.modulated import Bursts, Modulated
-from .._description.schedule import MOST_SERVERS, Schedule
+from .._description.restarts import RESUME
+from .._description.schedule import Schedule
 from .._description.settings import QUEUE_SETTINGS, as_keywords, check_constructor, described_features, in_use
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution
@@ -28,11 +29,13 @@ from .._solvers.solver import QUANTITIES, Question, Solver
 from .checks import (
     check_caller,
     check_fits_discipline,
+    check_unlimited,
     check_users,
     check_vacation,
     checked_capacity,
     checked_moment,
     checked_schedule,
+    checked_servers,
     shared_arrivals,
 )
 from .costs import demand_of
@@ -66,7 +69,7 @@ class PriorityQueue(Frozen):
         The server takes such vacations one after another while the system is empty, and never cuts one short.
     servers : int
         With more than one, exact answers need one exponential rate for all classes. For other laws, `summary`,
-        `plot` and the planning functions simulate.
+        `plot` and the planning functions simulate. With ``math.inf``, no job waits, and the load is 0.
     arrivals : Bursts or Modulated, optional
         Surges that the classes share. Its factor multiplies each class's rate, whatever pattern the class has.
     capacity : int, optional
@@ -113,7 +116,7 @@ class PriorityQueue(Frozen):
         discipline: str = "preemptive",
         *,
         vacation: Law | None = None,
-        servers: Whole = 1,
+        servers: Whole | float = 1,
         arrivals: Bursts | Modulated | None = None,
         capacity: Whole | None = None,
         schedule: Schedule | None = None,
@@ -130,9 +133,11 @@ class PriorityQueue(Frozen):
             raise ModelError(f"two classes go by the name {twice!r}: give each a name of its own")
         check_vacation(vacation)
         check_fits_discipline(members, names, discipline_named(discipline))
-        count = whole(servers, "servers", 1, MOST_SERVERS)
+        count = checked_servers(servers)
         self._set(classes=members, discipline=discipline, vacation=vacation, servers=count, names=names)
         self._set(arrivals=shared_arrivals(arrivals, names), schedule=checked_schedule(schedule, names))
+        if count == math.inf:
+            check_unlimited(capacity, vacation, schedule)
         self._set(capacity=checked_capacity(capacity, self._most_on_duty()))
         self._set(replicas=whole(replicas, "replicas", 1, MOST_REPLICAS))
         self._set(balancer=one_of("balancer", balancer, BALANCERS))
@@ -154,7 +159,7 @@ class PriorityQueue(Frozen):
         service_rate: "Parameter",
         discipline: str = "preemptive",
         *,
-        servers: Whole = 1,
+        servers: Whole | float = 1,
         capacity: Whole | None = None,
         schedule: Schedule | None = None,
     ) -> "PriorityQueue":
@@ -201,6 +206,8 @@ class PriorityQueue(Frozen):
         classes = [describe_class(member, i, discipline) for i, member in enumerate(self.classes, 1)]
         features = described_features(self, QUEUE_SETTINGS)
         features["servers"] = self._most_on_duty()
+        if self.servers == math.inf:  # no job is ever preempted
+            classes = [member._replace(on_preemption=RESUME) for member in classes]
         if self.replicas == 1:
             del features["balancer"]
         return Description(without_idle_restarts(classes, discipline), discipline, **features)

@@ -52,7 +52,7 @@ def mean_service(description: Description) -> float:
     calls = [member.calls for member in description.classes]
     if description.schedule is None:
         jobs = sum(member.rate * member.calls for member in description.classes)
-        return description.useful_load * description.all_servers / float(jobs)
+        return sum(float(c.rate * c.calls) * c.service.mean() for c in description.classes) / float(jobs)
     timetable = description.timetable
     return float(timetable.work.sum() / (timetable.rates * calls).sum())
 

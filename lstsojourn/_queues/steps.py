@@ -124,6 +124,7 @@ class StepFigures:
 
     def count_to_show(self, lines: list[StepLine]) -> str:
         """Return the column that best tells of a backlog."""
-        own, total = ("mean_number", "total_number") if interrupts(self.description) else ("mean_line", "total_line")
+        line_says_little = interrupts(self.description) or self.description.unlimited_servers
+        own, total = ("mean_number", "total_number") if line_says_little else ("mean_line", "total_line")
         is_unknown = any(line.figures[own] is None and line.figures.get(total) for line in lines)
         return total if is_unknown else own

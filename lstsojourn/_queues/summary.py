@@ -1,5 +1,6 @@
 """The table of how each class fares."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -140,7 +141,7 @@ def _short(cell: Cell) -> Cell:
 
 def steady_pool(description: Description) -> int | None:
     """Return all servers, if there are several and the load tells how many are busy. An offered load does not."""
-    if description.all_servers == 1 or description.has_losses or description.schedule is not None:
+    if description.all_servers in (1, math.inf) or description.has_losses or description.schedule is not None:
         return None
     callers = [member.caller for member in description.classes if member.caller is not None]
     if any(caller.cancel or caller.hedge is not None for caller in callers):
@@ -226,6 +227,8 @@ def why_unstable(answers: Answers) -> list[str]:
 
 def _meaning_of_wait(description: Description) -> list[str]:
     """Say why the wait and the service do not add up to the whole, where they do not."""
+    if description.unlimited_servers:
+        return []
     if description.discipline.shares_among:
         return [
             "The wait ends when service first starts. Jobs share the server here, so they start at once and run slowly."

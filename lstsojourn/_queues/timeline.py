@@ -83,7 +83,7 @@ def _facts(description: Description, line: StepLine) -> dict[str, Cell]:
     if description.classes[line.k].users is not None:
         arrivals = line.demand.rate.estimate * timetable.step
     facts |= {"class": description.names[line.k], "arrivals": arrivals, "load": line.demand.load.estimate}
-    facts["servers"] = int(timetable.servers[step])
+    facts["servers"] = timetable.servers[step].item()
     return facts
 
 

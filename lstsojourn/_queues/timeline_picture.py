@@ -77,7 +77,9 @@ class _Panels:
         offered = "first attempts" if self._description.has_callers else "offered work"
         series = [self._work_asked(offered, [line.demand.work for line in self._lines], 0)]
         on_duty = "servers on duty" if timetable.replicas == 1 else "servers of all replicas"
-        series.append(Series.exactly(on_duty, timetable.replicas * timetable.servers.astype(float), 1, shows_dips=True))
+        if not self._description.unlimited_servers:
+            servers = timetable.replicas * timetable.servers.astype(float)
+            series.append(Series.exactly(on_duty, servers, 1, shows_dips=True))
         if (timetable.speed != 1).any():
             series.append(Series.exactly("servers times their speed", timetable.power, 2, shows_dips=True))
         if self._description.has_callers:

@@ -8,6 +8,7 @@ import numpy as np
 from .._core.numbers import Floats
 from .._core.progress import still_working
 from .._description.description import Description
+from .._description.schedule import MOST_SERVERS
 from .jobs import Jobs
 from .saturation import seems_stable
 from .serving import Served, sends_requests, serve, serve_all
@@ -96,7 +97,8 @@ def was_too_cold(description: Description, exposure: Exposure, classes: Collecti
 
 def longest_warm_up(description: Description, jobs: int) -> int:
     """Return the most jobs that are worth serving before so many are recorded."""
-    return max(jobs, _CHEAP_WARM_UP, _WARM_UP_FOR_EACH_SERVER * description.all_servers)
+    servers = MOST_SERVERS if description.unlimited_servers else description.all_servers
+    return max(jobs, _CHEAP_WARM_UP, _WARM_UP_FOR_EACH_SERVER * servers)
 
 
 def _is_tried_with_a_crowd(description: Description) -> bool:
@@ -104,7 +106,7 @@ def _is_tried_with_a_crowd(description: Description) -> bool:
 
     Behind a balancer the two runs never become one, so the second is worth its time only where a room can fill.
     """
-    if description.has_users or can_tip_over(description):
+    if description.has_users or description.unlimited_servers or can_tip_over(description):
         return False
     return description.capacity is not None or not sends_requests(description)
 

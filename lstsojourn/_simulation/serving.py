@@ -13,6 +13,7 @@ from .._description.description import ClassDescription, Description
 from .._description.disciplines.by_class import BY_CLASS
 from .._description.outcomes import SERVED
 from .._description.patterns.process import POISSON
+from .._description.settings import UNLIMITED
 from .._distributions.distribution import time_of
 from .compiling import EVENTS_AT_ONCE, Loop, call
 from .in_order import empty_line, play_in_order
@@ -42,6 +43,7 @@ from .workload import Workload
 
 # The optional fields of a description that the kernel plays out. Disciplines and patterns speak for themselves.
 _UNDERSTOOD = {"servers", "vacation", "capacity", "patience", "schedule", "replicas", "balancer", "caller", "users"}
+_UNDERSTOOD |= {UNLIMITED.name}
 _UNDERSTOOD |= {"aging", "on_preemption"}
 _MOST_VACATIONS_PER_ARRIVAL = 1e5
 # A time is moved to a short decimal if it is this many times nearer to it than the slack.

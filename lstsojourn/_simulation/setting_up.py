@@ -36,6 +36,8 @@ _MOST_SLACK = 1e-4
 _ENTRIES_OF_EACH = 2
 # A call has an alarm, and so have its two live attempts.
 _ENTRIES_OF_A_CALL = 3
+# The kernel counts unlimited servers as so many.
+_MORE_THAN_ALL_JOBS = 2**40
 
 
 class Room(NamedTuple):
@@ -131,7 +133,7 @@ def _stations(description: Description, count: int, lines: int, origin: float) -
         return np.full(count, value, np.int64)
 
     return Stations(
-        servers=each(description.servers),
+        servers=each(min(description.servers, _MORE_THAN_ALL_JOBS)),
         capacity=each(description.capacity or NO_LIMIT),
         busy=each(0),
         present=each(0),
@@ -161,7 +163,8 @@ def roster_of(description: Description) -> Roster:
     if description.schedule is None:
         return Roster(1.0, False, np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64))
     table = description.timetable
-    return Roster(table.step, table.repeats, table.servers, table.speed, _next_changes(table).astype(np.int64))
+    servers = np.minimum(table.servers, _MORE_THAN_ALL_JOBS).astype(np.int64)
+    return Roster(table.step, table.repeats, servers, table.speed, _next_changes(table).astype(np.int64))
 
 
 def runs_of(workload: Workload) -> Runs:

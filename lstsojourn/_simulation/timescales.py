@@ -247,6 +247,8 @@ def congestion(description: Description, k: int, usage: Usage | None = None) -> 
         description = without_restarts(description, usage)
         if not description.keeps_up(k):
             return Congestion(1.0, math.inf, math.inf)
+    if description.unlimited_servers:
+        return Congestion(0.0, 0.0, 0.0)
     if not sends_requests(description):
         return _in_one_line(description, k)
     pool = as_one_pool(description, usage)
@@ -277,8 +279,18 @@ def storm_time(description: Description) -> float:
     return 2 * variance / max(servers - work, _LEAST_SPARE_IN_A_STORM * servers) ** 2
 
 
+def _time_to_fill(description: Description) -> float:
+    """With unlimited servers no time remembers the start, but the number of jobs does."""
+    work = _work(description, description.classes)
+    if not work.mean:
+        return 0.0
+    return work.residual * (_MEMORIES_TO_WARM_UP + math.log1p(work.mean))
+
+
 def warm_up_time(description: Description, memory: float) -> float:
     """Return the time in which a class with this memory forgets an empty start."""
+    if description.unlimited_servers:
+        return _time_to_fill(description)
     if not memory:
         return 0.0
     # The busy servers approach their usual number exponentially, and must come within its square root.

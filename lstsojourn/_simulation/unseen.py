@@ -176,7 +176,7 @@ class LongJobs:
                 continue
             extra_load += rate * lack.mean / (servers * spare)
             # Several servers can all be held by long jobs, so with an infinite variance the mean is never safe.
-            if lack.second_moment == math.inf and not is_shielded:
+            if lack.second_moment == math.inf and not (is_shielded or description.unlimited_servers):
                 wait = math.inf
         if description.has_losses or self._most_delay(k) < math.inf:
             taken = overloaded + extra_load

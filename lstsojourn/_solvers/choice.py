@@ -4,6 +4,7 @@ from typing import NoReturn
 
 from .._core.errors import ModelError
 from .._description.description import Description
+from .._description.settings import UNLIMITED
 from .._distributions.counts import CountDistribution
 from .aging import AgingOnOneServer, AgingOnSeveral
 from .fixed.solver import FixedPool
@@ -22,8 +23,9 @@ from .several_servers import SeveralServers
 from .single_server import SingleServer
 from .sizes.solver import BySize
 from .solver import Question, Solver
+from .unlimited import UnlimitedServers
 
-_NOT_IN_SYMBOLS = {"balancer", "caller", "users"}
+_NOT_IN_SYMBOLS = {"balancer", "caller", "users", UNLIMITED.name}
 _WITH_LOSSES: list[type[Solver]] = [NobodyWaits, ExponentialWithLosses, OneServerWithRoom]
 #: The first that supports a description answers for it.
 SOLVERS: list[type[Solver]] = [
@@ -141,6 +143,8 @@ def solver_for(description: Description) -> Solver:
         return _by_reuse(Timeouts, description)
     if description.has_callers:
         return _by_reuse(FanOut, description)
+    if UnlimitedServers.supports(description):
+        return UnlimitedServers(description)
     if description.has_users:
         return _for_users(description)
     if description.replicas > 1:

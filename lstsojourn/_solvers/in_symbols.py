@@ -73,6 +73,7 @@ class InSymbols(Solver):
 
     def evaluator(self, question: Question) -> Evaluator:
         description: Description = self.description
+        description.require_limited_servers("a formula")
         if description.schedule is not None:
             raise ModelError("formulas are for a steady state: leave out the schedule, or give the symbols values")
         if description.has_callers or description.has_users or description.replicas > 1:

@@ -8,12 +8,12 @@ import numpy as np
 from ..._core.numbers import Array, Floats
 from ..._description.description import Description
 from ..._description.disciplines.discipline import Discipline
+from ..._description.headlines import servers_in_words
 from ..._distributions.smooth import Exponential
 from ..._queues.job_class import JobClass
 from ..._queues.queue import PriorityQueue, description_of
 from ..._simulation.serving import serve
 from ..._simulation.workload import Workload
-from ..assumptions import servers_in_words
 
 
 class Stays(NamedTuple):

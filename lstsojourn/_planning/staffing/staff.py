@@ -124,6 +124,8 @@ def staff(
     """
     if description_of(queue).schedule is None:
         raise ModelError("staff needs a queue with a schedule. For a steady load, use min_servers")
+    if description_of(queue).unlimited_servers:
+        queue = queue._replace(servers=1)  # the roster takes their place
     if description_of(queue).has_users:
         raise ModelError(
             "staff starts from the work that arrives in each step, and that of users depends on the servers. Use "

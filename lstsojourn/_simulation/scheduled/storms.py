@@ -15,8 +15,11 @@ from ..visits import Visits
 def _as_steady(description: Description, step: int) -> Description:
     table = description.timetable
     rows = slice(None) if table.repeats else slice(step, step + 1)
-    servers = max(round(table.servers[rows].mean()), 1)
-    slowness = servers * description.replicas / float(table.power[rows].mean())
+    servers = description.servers
+    slowness = 1.0
+    if not description.unlimited_servers:
+        servers = max(round(table.servers[rows].mean()), 1)
+        slowness = servers * description.replicas / float(table.power[rows].mean())
     classes = []
     for member, rate in zip(description.classes, table.rates[rows].mean(axis=0).tolist(), strict=True):
         service = member.service if slowness == 1 else member.service * slowness

@@ -4,14 +4,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._core.erlang import log_poisson
+from ..._core.erlang import beyond_poisson, log_poisson, poisson_underflow
 from ..birth_death import tail_ratio
 from ..tabulated import Chances
 from .line import Line
-from .times import beyond_poisson
-
-# So many times as far above its mean as matters in a sum, a Poisson probability underflows.
-_TO_UNDERFLOW = 6
 
 
 def jobs_waiting(line: Line, share: Fraction) -> Chances:
@@ -34,7 +30,6 @@ def jobs_present(line: Line, share: Fraction) -> Chances:
     waiting = jobs_waiting(line, share)
     mean = line.offered * float(share)
     until_geometric = line.tilted_offered + beyond_poisson(line.tilted_offered)
-    until_underflow = mean + _TO_UNDERFLOW * beyond_poisson(mean)
-    n = np.arange(min(until_geometric, until_underflow))
+    n = np.arange(min(until_geometric, poisson_underflow(mean)))
     longer = np.concatenate([waiting.table, waiting.table[-1] * float(waiting.ratio) ** (n + 1)])
     return Chances(np.convolve(longer, np.exp(log_poisson(n, mean)))[: longer.size], waiting.ratio)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._core.caching import cached_property
-from ..._core.erlang import log_poisson
+from ..._core.erlang import beyond_poisson, log_poisson
 from ..._core.errors import ModelError
 from ..._core.numbers import EPS, TINY, Floats
 from ..._evaluation.evaluator import Evaluator, Result, logarithm
@@ -15,18 +15,10 @@ from ..._transforms.roughness.edges import Edges, Reach, edge, union
 from .line import Line
 
 _TERMS_AT_ONCE = 2**18
-# So many standard deviations and so many jobs above its mean, a Poisson number has no chance that would show in a sum.
-_DEVIATIONS = 10
-_FURTHER_JOBS = 50
 # The roundings that the table and a sum over it are allowed, besides those that grow with the table and the time.
 _ROUNDINGS = 256
 # A higher moment would rest on what comes after a table that has not settled.
 _HIGHEST_MOMENT = 300
-
-
-def beyond_poisson(mean: float) -> int:
-    """Return how far above its mean a Poisson number must be followed."""
-    return math.ceil(_DEVIATIONS * math.sqrt(mean)) + _FURTHER_JOBS
 
 
 class FixedPoolTime(Evaluator):

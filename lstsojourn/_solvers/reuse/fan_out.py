@@ -25,6 +25,10 @@ def _leaves_calls_behind(caller: Caller) -> bool:
 def _why_dependent(description: Description, member: ClassDescription) -> str:
     """Say why the calls of a class's requests are not independent."""
     assert member.caller is not None
+    if description.unlimited_servers:
+        if len(description.classes) > 1 or description.schedule is not None:
+            return "with unlimited servers, a fan-out is solved only for one class, and without a schedule"
+        return ""
     if member.users is not None:
         if member.users.count > description.servers or _leaves_calls_behind(member.caller):
             return "the calls of a fan-out may have to wait, and their waits are not independent"
@@ -58,7 +62,8 @@ class FanOut(Reusing):
         return time_of(self.inner.time(Question(time, k))).evaluator
 
     def _never_waits(self) -> bool:
-        return self.description.has_users or not (self.description.rate or self.description.vacation)
+        description = self.description
+        return description.has_users or description.unlimited_servers or not (description.rate or description.vacation)
 
     def _starts_at_once(self) -> bool:
         return self._never_waits() or bool(self.description.discipline.shares_among)
@@ -89,6 +94,8 @@ class FanOut(Reusing):
     def count(self, time: str, k: int | None) -> CountDistribution:
         if self.description.has_users:
             raise ModelError(f"the distribution of the {COUNTED[time]} is not known for users who fan out")
+        if self.description.unlimited_servers and time == "sojourn":
+            raise ModelError(f"the distribution of the {COUNTED[time]} is not known: a fan-out's calls arrive together")
         return super().count(time, k)
 
     def mean_stay(self, k: int) -> float:
