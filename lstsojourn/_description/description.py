@@ -1,5 +1,6 @@
 """The one description of a queue. Here a class is known by its index `k`, which counts from 0."""
 
+import math
 import numbers
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
