@@ -23,6 +23,7 @@ from ._fitting.fit import fit
 from ._fitting.result import Fit
 from ._inversion.invert import invert
 from ._io.model import Model, load
+from ._planning.aging import best_aging
 from ._planning.answers import Factor, ServerCount
 from ._planning.capacity import max_load, min_speed
 from ._planning.check import SLACheck, check
@@ -95,6 +96,7 @@ __all__ = [
     "UnstableError",
     "Users",
     "Weibull",
+    "best_aging",
     "best_order",
     "check",
     "compare",

@@ -11,12 +11,10 @@ from .._answers.method import BUDGET, METHODS
 from .._core.encoding import detect_encoding
 from .._core.errors import FitWarning, ModelError, located
 from .._core.units import quantity
-from .._description.disciplines import discipline_names
 from .._description.schedule import without_roster
 from .._distributions.law import Deterministic
 from .._io.model import Model, load, provenance_of
 from .._io.sla_text import read_sla
-from .._io.values import choice
 from .._logs.settings import OBSERVED
 from .._planning.sla import SLA
 from .._queues.job_class import JobClass
@@ -24,6 +22,7 @@ from .._queues.queue import PriorityQueue, description_of
 from .command import Options, Parser, option
 from .logs import read_replay, server_count
 from .output import complain
+from .priorities import add_priorities, discipline_change, with_priorities
 from .service import (
     add_service,
     caller_changes,
@@ -50,7 +49,6 @@ def add_model(parser: Parser) -> None:
     group.add_argument("model", nargs="?", metavar="MODEL", help="a TOML or JSON file")
     group.add_argument("--rates", metavar="R,R,...", help="arrival rates per second, the highest priority first")
     group.add_argument("--mu", metavar="RATE", help="the rate of their exponential service")
-    group.add_argument("--discipline", metavar="NAME", help=f"in place of the model's: {', '.join(discipline_names())}")
     group.add_argument(
         "--servers",
         type=server_count,
@@ -68,6 +66,7 @@ def add_model(parser: Parser) -> None:
     group.add_argument(
         "--sla", action="append", default=[], help='one more SLA, such as "voice: p99 <= 50ms"; repeatable'
     )
+    add_priorities(parser)
     add_service(parser)
 
 
@@ -203,7 +202,7 @@ def read_model(options: Options) -> Model:
 
 def _changed_classes(model: Model, options: Options) -> list[JobClass]:
     changes = caller_changes(options, model.time_unit)
-    classes = [with_caller(member, changes) for member in model.queue.classes]
+    classes = [with_caller(member, changes) for member in with_priorities(model.queue.classes, options)]
     if given := fixed_patience(options):
         flag, limit = given
         with located(flag):
@@ -221,8 +220,7 @@ def changed(model: Model, options: Options) -> Model:
     TIME_UNIT.set(model.time_unit)
     queue = model.queue
     changes = {key: value for key in ("servers", "capacity") if (value := getattr(options, key)) is not None}
-    if options.discipline is not None:
-        changes["discipline"] = choice("discipline", options.discipline, discipline_names())
+    changes |= discipline_change(options)
     if options.servers == OBSERVED:
         if description_of(queue).log is None or options.logged_servers is not None:
             raise ModelError(

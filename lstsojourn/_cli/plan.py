@@ -4,11 +4,14 @@ from .._answers.replayed import replay_notes
 from .._core.errors import InfeasibleError, ModelError
 from .._core.table import Cell, Table
 from .._description.headlines import headline_of
+from .._description.disciplines.by_class import FCFS
+from .._description.disciplines.by_wait import ACCUMULATING
 from .._distributions.law import tree_of
 from .._io.model import Model
 from .._io.values import choice
 from .._planning.servers import replicas_for, with_replicas, with_servers
 from .._planning.sweep import sweep
+from .._planning.variants import under
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .command import Command, Options, option
 from .logs import add_log
@@ -29,6 +32,8 @@ from .plan_answers import QUESTIONS, Answer, method_for
 from .plan_risks import risk_of
 from .risks import swept_risk, without_collapse_warnings
 
+#: The questions whose answers change neither the load nor the servers.
+_OF_PRIORITIES = ("order", "aging")
 _IN_EVERY_STEP = (
     "An SLA must hold in every step of the schedule. For a number of servers that changes from step to step, use "
     "lstsojourn staff."
@@ -41,6 +46,8 @@ def _typical_trial(queue: PriorityQueue, question: str) -> PriorityQueue:
         return with_servers(queue, 2)
     if question == "replicas":
         return with_replicas(queue, max(replicas_for(queue).allowed.start, 2))
+    if question == "aging":
+        return under(queue, ACCUMULATING.name)
     return queue
 
 
@@ -57,6 +64,7 @@ def _asked(model: Model, options: Options) -> list[str]:
         and all(s.job_class is not None for s in model.slas)
     )
     applies = {"load": True, "speed": True, "order": ordered}
+    applies["aging"] = len(queue.classes) > 1 and description_of(queue).discipline.ages
     for question in ("servers", "replicas"):
         applies[question] = simulable or solver_of(_typical_trial(queue, question)).is_exact
     applies["replicas"] &= queue.replicas > 1 or description_of(queue).has_callers
@@ -78,6 +86,28 @@ def _against_load(model: Model, options: Options) -> None:
     emit(options, table, "Sojourn times against the total load.", model.time_unit, None, **swept.entries)
 
 
+def _may_need_aging(model: Model, answers: dict[str, Answer]) -> bool:
+    """Aging lies between the orders, so it can help only where the SLAs of two classes pull against each other."""
+    description = description_of(model.queue)
+    promised = {description.index(sla.job_class) for sla in model.slas if sla.job_class is not None}
+    if "aging" in answers or len(promised) < 2:
+        return False
+    if "order" in answers:
+        return answers["order"].value is None
+    load = answers.get("load")
+    misses_today = load is not None and not (isinstance(load.value, float) and load.value >= 1)
+    return description.discipline is FCFS and misses_today
+
+
+def _offer_of_aging(model: Model, options: Options) -> dict[str, Answer]:
+    """Nobody asked, so nothing is said unless some slopes meet the SLAs."""
+    try:
+        with without_collapse_warnings():
+            return {"aging": QUESTIONS["aging"][1](model, options)}
+    except (InfeasibleError, ModelError):
+        return {}
+
+
 def _plan(options: Options) -> int:
     model = read_model(options)
     if options.loads is not None:
@@ -96,14 +126,16 @@ def _plan(options: Options) -> int:
         except InfeasibleError as problem:
             answers[question] = Answer(None, f"Infeasible: {problem}.", method_for(queue, options))
             # That reordering alone is not enough is ordinary news, unless it was the question.
-            if question != "order" or options.find:
+            if question not in _OF_PRIORITIES or options.find:
                 status = 1
         except ModelError as problem:
             if len(asked) == 1 or question in ("load", "speed"):
                 raise
             answers[question] = Answer(None, f"Not available: {problem}.", method_for(queue, options))
-            if question == "order" or options.find:
+            if question in _OF_PRIORITIES or options.find:
                 status = 2
+    if _may_need_aging(model, answers):
+        answers |= _offer_of_aging(model, options)
     answers = {question: _qualified(model, options, question, answer) for question, answer in answers.items()}
     if risky := [question for question, answer in answers.items() if answer.risk is not None]:
         complain("warning", f"the service can collapse with the {' or the '.join(risky)} of this plan")
@@ -114,7 +146,7 @@ def _plan(options: Options) -> int:
 def _qualified(model: Model, options: Options, question: str, answer: Answer) -> Answer:
     if answer.queue is None:
         return answer
-    beyond = "" if question == "order" else unchecked_load(model, description_of(answer.queue).load)
+    beyond = "" if question in _OF_PRIORITIES else unchecked_load(model, description_of(answer.queue).load)
     risk = risk_of(question, answer.queue, model, options)
     note = answer.note if risk is None else answer.note.replace(" is safe", " is safe while the service is calm")
     return answer._replace(note=f"{note} {beyond}".strip(), risk=risk)
@@ -144,15 +176,22 @@ def _as_data(model: Model, method: str, answers: dict[str, Answer], notes: list[
     return data
 
 
+def _in_one_cell(answer: Answer) -> Cell:
+    if isinstance(answer.value, list):
+        return ", ".join(answer.value)
+    if isinstance(answer.value, dict):
+        return ", ".join(f"{name}: {slope:g}" for name, slope in answer.value.items())
+    return answer.value
+
+
 def _as_table(method: str, answers: dict[str, Answer]) -> Table:
     columns = ["question", "value", "binding", "note"]
     if method != "exact":
         columns += ["method", "low", "high"]
     rows = []
     for question, answer in answers.items():
-        value = ", ".join(answer.value) if isinstance(answer.value, list) else answer.value
         note = answer.note if answer.risk is None else f"{answer.note} {answer.risk.words}"
-        row: list[Cell] = [_key(question), value, _binding(answer), note]
+        row: list[Cell] = [_key(question), _in_one_cell(answer), _binding(answer), note]
         if method != "exact":
             row += [answer.method, *(answer.interval or (None, None))]
         rows.append(row)
@@ -202,7 +241,7 @@ def _print(model: Model, options: Options, answers: dict[str, Answer]) -> None:
 
 PLAN = Command(
     "plan",
-    "find the load, speed, servers, replicas and order that meet the SLAs",
+    "find the load, speed, servers, replicas, order and aging that meet the SLAs",
     [
         '--rates 10 --mu 100 --sla "p99 <= 100ms"',
         "model.toml --find load --classes batch",
@@ -215,7 +254,7 @@ PLAN = Command(
         option(
             "--find",
             metavar="Q,Q,...",
-            help="some of load, speed, servers, replicas and order (default: all that apply)",
+            help="some of load, speed, servers, replicas, order and aging (default: all that apply)",
         ),
         option("--classes", metavar="C,C,...", help="the classes whose load grows (default: all)"),
         option("--costs", metavar="C,C,...", help="each class's cost for a unit of time, to order by the c-mu rule"),

@@ -7,8 +7,10 @@ from typing import NamedTuple
 from .._core.figure import Figure
 from .._core.units import SECONDS
 from .._io.model import Model
+from .._planning.aging import best_aging, slopes_in_words, slopes_of
 from .._planning.answers import Factor, ServerCount, doubt_of
 from .._planning.capacity import max_load, min_speed
+from .._planning.cheapest import can_lose_work
 from .._planning.order import best_order
 from .._planning.servers import min_replicas, min_servers
 from .._planning.sla import SLA
@@ -29,7 +31,7 @@ _REPLAY_DIGITS = 4
 class Answer(NamedTuple):
     """The answer to one question, as a value and in words."""
 
-    value: float | list[str] | None
+    value: float | list[str] | dict[str, float] | None
     note: str
     method: str
     binding: SLA | None = None
@@ -199,10 +201,24 @@ def _order(model: Model, options: Options) -> Answer:
     costs = None if options.costs is None else numbers(options.costs, "--costs")
     best = best_order(model.queue, model.slas, costs=costs, **how(options))
     names = list(best.names)
+    if not model.slas and can_lose_work(best):
+        words = f"With the lost work counted, this is the cheapest order that was found: {', '.join(names)}."
+        return Answer(names, words + _unstable(best), method_for(best, options), queue=best)
     if not model.slas:
         return Answer(names, f"This order follows the c-mu rule: {', '.join(names)}.", "exact", queue=best)
     words = f"This order meets every SLA: {', '.join(names)}."
-    return Answer(names, words, method_for(model.queue, options), queue=best)
+    if can_lose_work(best):
+        words += _unstable(best)
+    return Answer(names, words, method_for(best, options), queue=best)
+
+
+def _aging(model: Model, options: Options) -> Answer:
+    best = best_aging(model.queue, model.slas, **how(options))
+    words = (
+        "Every SLA is met if no job is preempted, and the next to be served is the one with the largest product of its "
+        f'wait and its slope (the discipline "accumulating"). The slopes are {slopes_in_words(best)}.'
+    )
+    return Answer(slopes_of(best), words + _unstable(best), method_for(best, options), queue=best)
 
 
 def method_for(queue: PriorityQueue, options: Options) -> str:
@@ -219,4 +235,5 @@ QUESTIONS: dict[str, tuple[str, Callable[[Model, Options], Answer]]] = {
     "servers": ("min_servers", _servers),
     "replicas": ("min_replicas", _replicas),
     "order": ("best_order", _order),
+    "aging": ("best_aging", _aging),
 }

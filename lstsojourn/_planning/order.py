@@ -1,7 +1,6 @@
 """Which class should go first."""
 
-from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Callable, Sequence
 from itertools import combinations, permutations
 from typing import TYPE_CHECKING
 
@@ -9,9 +8,9 @@ from .._answers.collapse import warn_of_a_collapse
 from .._answers.method import BUDGET, Method, answering
 from .._answers.verdicts import Verdict
 from .._core.errors import InfeasibleError, ModelError
-from .._core.numbers import Real, Reals, Whole, each, non_negative
-from .._distributions.law import tree_of
+from .._core.numbers import Real, Whole
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
+from .cheapest import MOST_TO_PERMUTE, Costs, can_lose_work, cheapest_order, reordered
 from .check import verdict_of
 from .shortcuts import FEEDBACK
 from .sla import SLA, check_slas, moved_to
@@ -21,33 +20,11 @@ if TYPE_CHECKING:
 
 # Under overload, every choice of the classes that starve is tried up to this number of classes.
 _MOST_TO_BACKTRACK = 8
-# Where the order of the other classes matters too, every order is tried up to this number.
-_MOST_TO_PERMUTE = 4
-Costs = Reals | Mapping[int, Real] | Mapping[str, Real] | Mapping[int | str, Real]
 
 
-def _reordered(queue: PriorityQueue, order: Sequence[int]) -> PriorityQueue:
-    return queue._replace(classes=[queue.classes[k]._replace(name=queue.names[k], priority=None) for k in order])
-
-
-def _c_mu_order(queue: PriorityQueue, costs: Costs | None) -> list[int]:
-    count = len(queue.classes)
-    weights = dict.fromkeys(range(count), Fraction(1))
-    if isinstance(costs, Mapping):
-        weights = {
-            description_of(queue).index(c): non_negative(cost, f"the cost of class {c!r}") for c, cost in costs.items()
-        }
-    elif costs is not None:
-        weights = dict(enumerate(each(costs, "costs", non_negative)))
-    if len(weights) != count:
-        raise ModelError(f"costs must have one entry for each of the {count} classes, not {len(weights)}")
-    work = [member.calls * tree_of(member.service).mean for member in description_of(queue).classes]
-    return sorted(range(count), key=lambda k: -weights[k] / work[k])
-
-
-def _preferred_order(queue: PriorityQueue, costs: Costs | None) -> list[int]:
+def _preferred_order(queue: PriorityQueue, costs: Costs | None, method: Method) -> list[int]:
     if costs is not None:
-        return _c_mu_order(queue, costs)
+        return cheapest_order(queue, costs, method)
     levels = description_of(queue).levels
     return sorted(range(len(levels)), key=levels.__getitem__)
 
@@ -101,7 +78,7 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
     def fits(some: list[SLA], order: Sequence[int]) -> bool:
         if not some:
             return True
-        verdict = verdict_of(_reordered(queue, order), some, method)
+        verdict = verdict_of(reordered(queue, order), some, method)
         verdicts.add(verdict)
         return verdict is Verdict.MET
 
@@ -109,10 +86,10 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
     exhaustive = True
     has_blocking = not all(member.preemptible for member in description.classes)
     is_coupled = description.patterns or description.has_losses or description.features & FEEDBACK
-    if is_coupled or method.simulates(solver_of(queue)):
-        # With several servers, a pattern, losses or feedback, the order of the other classes bears on a class too.
+    if is_coupled or can_lose_work(queue) or method.simulates(solver_of(reordered(queue, preferred))):
+        # With several servers, a pattern, losses, feedback or restarts, the order of the others bears on a class too.
         everything = [sla for group in by_class for sla in group]
-        exhaustive = len(preferred) <= _MOST_TO_PERMUTE
+        exhaustive = len(preferred) <= MOST_TO_PERMUTE
         if order is None or not fits(everything, order):
             orders = permutations(preferred) if exhaustive else ()
             order = next((list(trial) for trial in orders if fits(everything, trial)), None)
@@ -121,7 +98,7 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
         order = _under_overload(fits, queue, by_class, preferred)
         exhaustive = len(preferred) <= _MOST_TO_BACKTRACK
     if order is not None:
-        return _reordered(queue, order)
+        return reordered(queue, order)
     if verdict_of(queue, slas, method) is Verdict.MET:  # sharing a priority can do what no strict order does
         return queue
     if Verdict.CLOSE in verdicts:
@@ -156,7 +133,9 @@ def best_order(
     costs : sequence or dict of float, optional
         What a job of each class costs for each unit of time in the system; equal by default. Classes go by
         cost / mean service, the c-mu rule. It minimises the mean cost without preemption, and with preemption for
-        exponential service. With SLAs too, it is departed from only where they demand.
+        exponential service. Where preempted jobs restart, the orders' mean costs are compared instead: all orders of up
+        to four classes, and beyond that until moving no one class helps. With SLAs too, the cheapest order is departed
+        from only where they demand.
     method, seed, budget, executor
         As for `check`. An order that is too close to call does not count as meeting the SLAs.
 
@@ -166,14 +145,14 @@ def best_order(
         If no order meets the SLAs.
     """
     check_queue(queue)
-    if not description_of(queue).discipline.ranks_classes:
-        raise ModelError(
-            f"under {queue.discipline} the order of the classes has no effect: choose a priority discipline"
-        )
+    discipline = description_of(queue).discipline
+    if not discipline.ranks_classes:
+        remedy = "best_aging finds their slopes" if discipline.ages else "choose a priority discipline"
+        raise ModelError(f"under {queue.discipline} the order of the classes has no effect: {remedy}")
     with answering(method, seed, budget, executor) as chosen:
         if slas is None or (isinstance(slas, Sequence) and not slas):
-            best = _reordered(queue, _c_mu_order(queue, costs))
+            best = reordered(queue, cheapest_order(queue, costs, chosen))
         else:
-            best = _meeting(queue, check_slas(slas), _preferred_order(queue, costs), chosen)
+            best = _meeting(queue, check_slas(slas), _preferred_order(queue, costs, chosen), chosen)
         warn_of_a_collapse(description_of(best), chosen.settings)
     return best

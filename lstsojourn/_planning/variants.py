@@ -22,7 +22,7 @@ class Variants(NamedTuple):
     queues: dict[str, PriorityQueue]
 
 
-def _under(queue: PriorityQueue, discipline: str) -> PriorityQueue:
+def under(queue: PriorityQueue, discipline: str) -> PriorityQueue:
     """Return the queue under a discipline, without the classes' settings that it has no use for."""
     if discipline == queue.discipline:
         return queue
@@ -76,4 +76,4 @@ def variants_of(
         return Variants("balancer", _by_balancer(queue, balancers))
     if callers is not None:
         return Variants("caller", _by_caller(queue, callers))
-    return Variants("discipline", {name: _under(queue, name) for name in _discipline_names(queue, disciplines)})
+    return Variants("discipline", {name: under(queue, name) for name in _discipline_names(queue, disciplines)})
