@@ -3,9 +3,9 @@
 from .._answers.replayed import replay_notes
 from .._core.errors import InfeasibleError, ModelError
 from .._core.table import Cell, Table
-from .._description.headlines import headline_of
 from .._description.disciplines.by_class import FCFS
 from .._description.disciplines.by_wait import ACCUMULATING
+from .._description.headlines import headline_of
 from .._distributions.law import tree_of
 from .._io.model import Model
 from .._io.values import choice
