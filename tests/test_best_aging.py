@@ -186,3 +186,9 @@ def test_the_cheapest_order_of_five_classes_is_no_worse_than_any_one_swap():
     found = list(best.classes)
     for i, j in itertools.pairwise(range(5)):
         assert cost(found) <= cost([*found[:i], found[j], found[i], *found[j + 1 :]])
+
+
+def test_tables_say_the_slopes_and_that_equal_ones_give_no_priority():
+    assert "The slopes are 1, 0.3." in str(aged([1, 0.3], [0.4, 0.4], [LAW, LAW]).summary())
+    assert "aging" in triage("accumulating")._repr_html_()
+    assert "in order of arrival" in str(triage("accumulating").summary())

@@ -50,7 +50,10 @@ def model_table(description: Description, notes: Sequence[str] = ()) -> Table:
         columns["with every attempt"] = _if_open(description, description.most_loads)
     if servers := steady_pool(description):
         columns[BUSY_SERVERS] = _if_open(description, [load * servers for load in description.loads])
-    columns["priority"] = description.levels
+    if description.discipline.ages:
+        columns["aging"] = [float(member.aging) for member in classes]
+    else:
+        columns["priority"] = description.levels
     columns["preemptible"] = ["yes" if member.preemptible else "no" for member in classes]
     if description.has_restarts:
         columns["on preemption"] = [member.on_preemption for member in classes]
