@@ -12,6 +12,7 @@ from .in_symbols import InSymbols
 from .last_come import LastCome
 from .losses.solvers import ExponentialWithLosses, NobodyWaits, OneServerWithRoom
 from .markovian import MarkovianArrivals
+from .restarts import Restarts
 from .reuse.fan_out import FanOut
 from .reuse.replicas import RandomReplicas
 from .reuse.reusing import Reusing
@@ -37,6 +38,7 @@ SOLVERS: list[type[Solver]] = [
     LastCome,
     AgingOnOneServer,
     AgingOnSeveral,
+    Restarts,
     *_WITH_LOSSES,
     Scheduled,
 ]

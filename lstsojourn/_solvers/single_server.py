@@ -4,6 +4,7 @@ An arrival waits for the work of its own and higher levels, and for whatever it 
 lower job that is not preemptible. All that is then delayed by the busy periods of the higher levels.
 """
 
+import math
 import operator
 from collections.abc import Sequence
 from functools import reduce
@@ -60,6 +61,9 @@ class SingleServerTrees:
     def _above(self, k: int) -> Traffic | None:
         return merge([stream for stream in self.streams if stream.level < self.streams[k].level])
 
+    def _load(self, k: int) -> Coefficient:
+        return self.streams[k].rate * self.streams[k].service.mean
+
     def _obstacle(self, k: int, spare: Coefficient) -> Node:
         """Return the rest of what the server is doing when no work of k's level or above is there."""
         below = [stream for stream in self.streams if stream.level > self.streams[k].level]
@@ -68,8 +72,10 @@ class SingleServerTrees:
             return nothing
         parts = []
         for level in sorted({stream.level for stream in below}):
-            loads = [(stream.rate * stream.service.mean, stream) for stream in below if stream.level == level]
+            loads = [(self._load(j), stream) for j, stream in enumerate(self.streams) if stream.level == level]
             wanted = sum(load for load, _ in loads)
+            if wanted == math.inf:  # a job that restarts for ever keeps the server, and can be interrupted
+                return mix([*parts, (spare, nothing)])
             # The first level that cannot keep up takes all the time that is left. Symbols are taken to be stable.
             overloaded = not is_symbolic(wanted - spare) and wanted - spare >= FULL - 1
             for load, stream in loads:

@@ -12,6 +12,7 @@ from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._description.description import ClassDescription, Description
 from .._description.outcomes import COUNTED
+from .._description.restarts import RESAMPLE
 from .._distributions.counts import CountDistribution
 from .._distributions.law import tree_of
 from .._evaluation.choose import route_for
@@ -111,6 +112,12 @@ def _density_at(member: ClassDescription, size: float) -> float:
     return float(member.service.estimate("pdf", size).value)
 
 
+def _treatment(member: ClassDescription) -> tuple[object, ...]:
+    """Return all that decides the time of a job whose size is given."""
+    later_sizes = member.service if member.on_preemption == RESAMPLE else None
+    return member.level, member.aging, member.preemptible, member.arrivals, member.on_preemption, later_sizes
+
+
 def _chances_of_size(description: Description, size: float) -> list[float]:
     """Return how likely a job of each class is to have a size: by the atoms there, or else by the densities."""
     chances = [_mass_at(member, size) for member in description.classes]
@@ -143,7 +150,7 @@ class TreeSolver(Solver):
             return build(question.k)
         rates = [stream.rate for stream in trees.streams]
         classes = self.description.classes
-        if question.size is not None and len({(c.level, c.aging, c.preemptible, c.arrivals) for c in classes}) > 1:
+        if question.size is not None and len(set(map(_treatment, classes))) > 1:
             chances = _chances_of_size(self.description, float(question.size))
             rates = [rate * ops.exact(Fraction(chance)) for rate, chance in zip(rates, chances, strict=True)]
         return mix((rate, build(j)) for j, rate in enumerate(rates) if rate != 0)

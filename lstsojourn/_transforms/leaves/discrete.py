@@ -36,10 +36,10 @@ class Discrete(Node):
         self._positive = slice(None)
         if values[0] == 0:
             self._positive = slice(1, None)
-            self.at_zero = self.masses[0] if ops.vectorised else self._points[0][0]
+            self.at_zero = self.masses[0] if ops.vectorised else self.points[0][0]
 
     @cached_property
-    def _points(self) -> list[tuple[Number, Point]]:
+    def points(self) -> list[tuple[Number, Point]]:
         """Each mass and value, as the exact decimals that they print as."""
         weights, values = ([Fraction(repr(x)) for x in array.tolist()] for array in (self._weights, self.values))
         total = sum(weights)
@@ -54,7 +54,7 @@ class Discrete(Node):
 
     def transform(self, s: Number) -> Transforms:
         if not self.ops.vectorised:
-            terms = [[mass * value for value in point.transform(s)] for mass, point in self._points]
+            terms = [[mass * value for value in point.transform(s)] for mass, point in self.points]
             return Transforms(*map(sum, zip(*terms, strict=True)))
         flat = s.ravel()
         if self.few:
@@ -81,7 +81,7 @@ class Discrete(Node):
     def series(self, order: int) -> Series:
         if self.ops.vectorised and not self.few:
             return self._rounded_series(order)
-        terms = [point.series(order) * mass for mass, point in self._points]
+        terms = [point.series(order) * mass for mass, point in self.points]
         return sum(terms[1:], terms[0])
 
     def _rounded_series(self, order: int) -> Series:

@@ -33,6 +33,13 @@ class _Interrupted(Node):
         self.at_zero = first.at_zero
         self._left = self.ops.number(tiers.spare)
 
+    def _with_mean(self, s: Number, survival: Number) -> Number:
+        """The tiers take a point near 0 for 0 itself, and with a power tail no point is near enough."""
+        mean = self.ops.number(self.mean)
+        if self.ops.vectorised:
+            return np.where(s == 0, mean, survival)
+        return survival if s else mean
+
     def sample(self, rng: np.random.Generator, size: int) -> None:
         return None
 
@@ -88,7 +95,7 @@ class Completion(_Interrupted):
         stop_loss = None
         if passed.shortfall is not None:
             stop_loss = (shortfall * self.ops.number(self.mean) + passed.shortfall) * stretch / point.s
-        return Transforms(passed.positive_lst, passed.work * stretch, stop_loss)
+        return Transforms(passed.positive_lst, self._with_mean(s, passed.work * stretch), stop_loss)
 
     def series(self, order: int) -> Series:
         return self.tries.series(self.tiers.s_in_u(order)).compose(self.tiers.equation.series(order))
@@ -139,7 +146,8 @@ class BusyPeriod(_Interrupted):
     def transform(self, s: Number) -> Transforms:
         point, returns, load, shortfall = self.tiers.at(s)
         factor = point.u / point.s * self._gap
-        return Transforms(returns * self._gap, load * factor, shortfall * factor / (point.s * self._left))
+        survival = self._with_mean(s, load * factor)
+        return Transforms(returns * self._gap, survival, shortfall * factor / (point.s * self._left))
 
     def series(self, order: int) -> Series:
         later = self.tiers.equation.series(order) / self.tiers.rate

@@ -53,9 +53,8 @@ class Repeated(Restarting):
         self._tries = masses[times > 0]
         self._success, first, second = DOUBLES.exp_remainders(a * self._sizes)
         self._length = first * self._sizes
-        #: The mean length of the tries that fail, over all tries. Its two forms cancel at opposite ends.
-        self._failing = self._sizes * np.where(a * self._sizes < 1, a * self._sizes * (first - second), first)
-        self._failing -= np.where(a * self._sizes < 1, 0, self._sizes * self._success)
+        #: The part of a try's mean length that is due to those that fail.
+        self._failing = a * self._sizes * self._sizes * (first - second)
         self._work_from = _sums_from(self._tries * self._length)
         self._chance_from = _sums_from(self._tries * self._success)
         self._misfit = abs(self._work_from[0] / work - 1)

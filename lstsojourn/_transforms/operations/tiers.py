@@ -8,7 +8,6 @@ these points share one u. From u, each of them follows from the one above:
 So s is a plain function of u, as it is in Kendall's equation, and the work is linear in the number of classes.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -126,9 +125,14 @@ class _Equation(Interruptions):
 
     def _solve_one(self, s: Number, u: Number) -> Number:
         root = super()._solve_one(s, u)
+        # Re s is least at each level when s is real. The real root itself is approached from the safe side.
+        lowest = self._real_root(s.real) * (1 + _BOUND_SLACK) if s.real < 0 else 0
+        if not self.ops.real.isfinite(lowest):
+            return root
+        bounds = [r.point.s.real for r in self._tiers.from_u(lowest)] if lowest else [0] * (len(self._tiers.tiers) + 1)
         for sweeps in _SWEEPS:
-            bound = min(s.real, 0) and -math.inf  # left of the axis, the search itself keeps to the real root's side
-            if all(r.point.s.real >= bound - _ROUNDING * abs(root) for r in self._tiers.from_u(root)):
+            path = zip(self._tiers.from_u(root)[:-1], bounds, strict=False)
+            if all(reached.point.s.real >= bound - _ROUNDING * abs(root) for reached, bound in path):
                 return root
             root = super()._solve_one(s, self._tiers.iterated(s, sweeps))
         return self.ops.real.nan
