@@ -77,6 +77,8 @@ def _integrated(node: Node, rate: float) -> float:
     total = math.ldexp(node.scale, _OCTAVES[0])
     for octave in _OCTAVES:
         ends = np.minimum(math.ldexp(node.scale, octave) * _PANELS, node.support[1])
+        if isinstance(node, Panels):  # its own panels close in on any kink or cusp
+            ends = np.union1d(ends, (node.unit * node.panels.right).clip(ends[0], ends[-1]))
         halves = np.diff(ends)[:, None] / 2
         t = (ends[:-1, None] + halves * (1 + _NODES)).ravel()
         terms = np.exp(rate * t + node.closed_form("logsf", t)) * (halves * _WEIGHTS).ravel()

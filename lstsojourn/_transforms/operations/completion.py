@@ -19,7 +19,7 @@ from .tiers import Tiers
 from .tries import Tries
 
 # The rounding of a load shifts a whole distribution, so inversion does not magnify it as it does other noise.
-_SMOOTH_SHARE = 0.05
+_SMOOTH_SHARE = 0.01
 
 
 class _Interrupted(Node):

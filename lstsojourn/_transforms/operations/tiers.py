@@ -237,7 +237,10 @@ class Tiers:
     def _delayed(self, work: Edges, tiers: range, reach: Reach) -> Edges:
         for i in tiers:
             rate = float(sum(rate for rate, _ in self.tiers[i]))
-            work = delayed_edges(work, rate, self._edges_of_tier(i, reach), reach)
+            service = self._edges_of_tier(i, reach)
+            # What an interruption lacks counts once for each that the work itself meets. A looser bound would compound.
+            lost = service.lost * rate * float(work.atoms.times @ work.atoms.sizes)
+            work = union([delayed_edges(work, rate, Edges(service.combs), reach), Edges({}, lost)])
         return work
 
     def _starts(self, count: int, reach: Reach) -> Iterator[Edges]:

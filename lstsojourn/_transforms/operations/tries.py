@@ -18,7 +18,7 @@ from ..hints import Grade
 from ..leaves.elementary import Point
 from ..node import Node
 from ..quadrature.masses import has_masses, masses_of
-from ..roughness.edges import Edges, Reach, convolve, edge, union
+from ..roughness.edges import Comb, Edges, Reach, convolve, edge, union
 from ..series import Series
 
 # Values at so many points of a circle of radius a / 2 give a Taylor series about a.
@@ -29,6 +29,8 @@ _TAYLOR_REACH = 0.25
 # A term with a larger relative error is found from the density instead. With no density, this much is refused.
 _EXACT_TERM = 1e-12
 _USELESS_TERM = 1e-7
+# The jumps of the density after one failed try come from at most so many pairs of terms.
+_MOST_PAIRS = 40_000
 # In mpmath, the circle's radius is a over this.
 _SHRINKING = 100
 
@@ -117,6 +119,20 @@ class Resumed(Tries):
         return self.service.series(len(s) - 1)
 
 
+def _slopes(first: Edges, second: Edges, reach: Reach) -> Edges:
+    """Convolve edges that will be no atoms. So none counts as lost, and those of a large sample may be left out."""
+
+    def largest(comb: Comb, count: int) -> Comb:
+        if comb.sizes.size <= count:
+            return comb
+        return comb.select(abs(comb.sizes) > np.sort(abs(comb.sizes))[-count])
+
+    second = Edges({order: largest(comb, math.isqrt(_MOST_PAIRS)) for order, comb in second.combs.items()})
+    partners = 1 + sum(comb.times.size for comb in second.combs.values())
+    first = Edges({order: largest(comb, 1 + _MOST_PAIRS // partners) for order, comb in first.combs.items()})
+    return Edges(convolve(first, second, reach).combs)
+
+
 class Restarting(Tries):
     """A job that loses its work whenever one of a Poisson stream arrives."""
 
@@ -135,12 +151,12 @@ class Restarting(Tries):
 
     def _first_and_again(self, first: Edges, again: Edges, reach: Reach) -> Edges:
         failing = union([edge(0.0, 0.0, 1.0), Edges({0.0: first.atoms}).scaled(-1.0)])
-        return convolve(failing, again, reach)
+        return _slopes(failing, again, reach)
 
     def edges(self, busy_period: Edges, reach: Reach) -> Edges:
         """A failed try has a density, so a job that fails twice leaves no edge."""
         away = convolve(edge(1.0, 0.0, self._rate), busy_period, reach)
-        late = convolve(away, self._broken_once(reach), reach) if away.combs else Edges({})
+        late = _slopes(away, self._broken_once(reach), reach) if away.combs else Edges({})
         return union([self._unbroken(self.service, reach), late])
 
     def _in_units(self, s: Series) -> list[Number]:

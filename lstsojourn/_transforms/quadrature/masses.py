@@ -83,7 +83,9 @@ def _from_a_formula(node: Node, rate: float, tilt: float) -> Masses:
     t = places(ends[:-1], ends[1:])
     lengths = weights_on(ends[:-1], ends[1:])
     logs = np.nan_to_num(_log_density(node, t), nan=-np.inf, posinf=-np.inf, neginf=-np.inf) + np.log(lengths)
-    probabilities = -np.diff(node.closed_form("sf", ends))
+    later = node.closed_form("sf", ends)
+    later[ends >= node.support[1]] = 0  # a cusp at the end holds probability within rounding of it
+    probabilities = -np.diff(later)
     missed = abs(np.exp(logs).sum(axis=1) - probabilities) > _MISSED + node.hints.formula_floor
     shapes = np.exp(logs[missed]) + _NEGLIGIBLE * _MISSED
     logs[missed] = np.log(shapes * (probabilities[missed].clip(0) / shapes.sum(axis=1))[:, None])
