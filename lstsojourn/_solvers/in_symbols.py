@@ -18,6 +18,7 @@ from .._transforms.node import Node
 from .._transforms.operations.combine import mix
 from .aging import AGING, trees_on_one_server, trees_on_several
 from .last_come import LastComeTrees
+from .restarts import NO_FORMULAS
 from .solver import Question, Solver
 from .trees import Stream, Trees
 
@@ -81,6 +82,8 @@ class InSymbols(Solver):
                 "formulas know no callers or users, and no balancer but the random one: leave those out, or give the "
                 "symbols values"
             )
+        if description.has_restarts:
+            raise ModelError(f"{NO_FORMULAS}: give the symbols values")
         if not any(description.features <= known for known in (_ON_ONE_SERVER, _ON_SEVERAL, _LAST_COME)):
             raise ModelError(
                 f"formulas need {self.scope}; give the symbols {', '.join(sorted(description.symbols))} values"

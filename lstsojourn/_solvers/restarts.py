@@ -30,6 +30,7 @@ from .single_server import SingleServer, SingleServerTrees
 from .solver import Question
 from .trees import streams_of, vacation_of
 
+NO_FORMULAS = "there are no formulas for a queue in which jobs restart"
 # A job that is given a size with more tries than exp of this has moments that no double holds.
 _MOST_LOG_TRIES = 150
 
@@ -221,7 +222,7 @@ class Restarts(SingleServer):
 
     def trees(self, ops: Arithmetic) -> RestartTrees:
         if ops.symbolic:
-            raise ModelError("there are no formulas for a queue in which jobs restart: use the time's lst(s)")
+            raise ModelError(f"{NO_FORMULAS}: use the time's lst(s)")
         return RestartTrees(self.description, ops)
 
     def evaluator(self, question: Question) -> Evaluator:
