@@ -9,7 +9,7 @@ import pytest
 import sympy
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, sparse, stats
+from scipy import sparse, stats
 from scipy.sparse.linalg import spsolve
 
 import lstsojourn as ls
@@ -164,7 +164,7 @@ def test_a_moment_of_a_formula_that_is_lost_in_rounding_is_refused():
 
 
 def chain_of_counts(last_is_preemptible, vacation, most=(9, 10, 10)):
-    """Return the chances of three counts. The middle class has two stages, and a preempted job goes back to the first."""
+    """Return the chances of three counts. A preempted job of the middle class goes back to its first stage."""
     rates = (0.1, 0.05, 0.05)
     ends = {"top": 2.0, "second stage": 2.0, "last": 1.0, "away": vacation}
 
@@ -248,7 +248,7 @@ def test_a_false_root_is_not_taken():
     true = s * equation.stretch(s)
     with np.errstate(all="ignore"):
         for guess in (-0.9 + 0.1j, -3 + 0j, np.nan + 0j):
-            assert equation._solve(s, np.full(3, guess)) == pytest.approx(true, rel=1e-12)
+            assert equation._solve(s, np.full(3, guess)) == pytest.approx(true, rel=1e-12)  # noqa: SLF001
 
 
 def test_twelve_classes_with_fixed_sizes():
@@ -267,8 +267,8 @@ def test_the_sizes_mix_to_the_whole_class(rule):
     whole = queue.sojourn(2)
     assert np.mean([part.sf(TIMES) for part in parts], axis=0) == pytest.approx(whole.sf(TIMES), abs=2e-8)
     assert np.mean([part.moment(3) for part in parts]) == pytest.approx(whole.moment(3), rel=1e-12)
-    t = np.linspace(0, 150, 6001)
-    assert whole.moment(2) == pytest.approx(2 * integrate.simpson(t * whole.sf(t), x=t), rel=1e-3)
+    t = np.arange(0.005, 150, 0.01)  # the midpoints of cells that end at the atoms
+    assert whole.moment(2) == pytest.approx(0.02 * t @ whole.sf(t), rel=1e-4)
 
 
 def test_a_job_may_end_before_its_first_size_if_it_draws_another():
@@ -319,6 +319,19 @@ def test_every_rule_agrees_with_the_simulator():
     run = ls.simulate(queue, 400_000, seed=1, progress=False)
     for k, time in itertools.product(range(1, 7), ("sojourn", "waiting")):
         assert getattr(queue, time)(k).sf(TIMES) == pytest.approx(getattr(run, time)(k).sf(TIMES), abs=0.012)
+
+
+@pytest.mark.parametrize("rule", ["repeat", "resample"])
+def test_replicas_and_timeouts_agree_with_the_simulator(rule):
+    own = ls.JobClass(0.3, ls.Empirical([0.5, 2]), on_preemption=rule, caller=ls.Caller(timeout=6))
+    queue = queue_of(URGENT, ls.JobClass(0.3, ls.Deterministic(0.4)), own, replicas=2)
+    run = ls.simulate(queue, 200_000, seed=1, progress=False)
+    assert queue.outcomes(3).lost == pytest.approx(run.outcomes(3).lost, abs=0.01)
+    assert queue.waiting(3).mean() == pytest.approx(run.waiting(3).mean(), rel=0.05)
+    found = queue.summary([], budget=200_000, seed=1).to_dicts()[2]
+    simulated = queue.summary([], method="simulate", budget=200_000, seed=1).to_dicts()[2]
+    for column in ("wasted", "wasted_load", "load_with_attempts"):
+        assert found[column] == pytest.approx(simulated[column], rel=0.06)
 
 
 def test_what_is_refused():

@@ -64,6 +64,8 @@ class ExactAnswers(Answers):
         member = self.description.classes[k]
         if measure == ATTEMPTS:
             return member.calls
+        if measure == ASKED and self.description.has_restarts:
+            return member.calls * self.description.works[k].mean
         if measure == ASKED:
             return member.calls * float(tree_of(member.service).mean)
         if measure == STAY:

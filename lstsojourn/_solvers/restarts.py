@@ -22,10 +22,10 @@ from .._transforms.leaves.elementary import Point, zero
 from .._transforms.node import Node
 from .._transforms.operations.combine import add, backlog, is_zero, mix, residual
 from .._transforms.operations.completion import BusyPeriod, Completion
+from .._transforms.operations.masses import has_masses
 from .._transforms.operations.repeats import Repeated
 from .._transforms.operations.tiers import Tier, Tiers
 from .._transforms.operations.tries import FirstSize, Resampled, Resumed, Tries
-from .._transforms.quadrature.masses import has_masses
 from .single_server import SingleServer, SingleServerTrees
 from .solver import Question
 from .trees import streams_of, vacation_of

@@ -70,7 +70,7 @@ class SingleServerTrees:
         nothing = zero(self.ops)
         if self.vacation is None and all(stream.preemptible for stream in below):
             return nothing
-        parts = []
+        parts: list[tuple[Coefficient, Node]] = []
         for level in sorted({stream.level for stream in below}):
             loads = [(self._load(j), stream) for j, stream in enumerate(self.streams) if stream.level == level]
             wanted = sum(load for load, _ in loads)

@@ -13,6 +13,7 @@ from ..._description.callers import Caller, most_attempts
 from ..._description.description import ClassDescription, Description
 from ..._description.disciplines.by_class import BY_CLASS
 from ..._description.outcomes import STAY, WASTED, Outcomes
+from ..._description.restarts import RESAMPLE, RESUME
 from ..._distributions.distribution import time_of
 from ..._evaluation.evaluator import Evaluator, Result
 from ..._evaluation.promise import ABSOLUTE
@@ -197,6 +198,8 @@ class Timeouts(Reusing):
             return self._splits(k) or (member.calls > 1 and super().knows(measure, k))
         if measure == STAY:
             return member.patience is None or self.description.schedule is None
+        if measure == WASTED and member.on_preemption == RESAMPLE:  # the size that is served is not the first
+            return False
         if measure == WASTED and not self._runs_through(k):
             return self._is_interrupted_afresh(k) and self._has_cheap_sizes(k)
         return super().knows(measure, k)
@@ -270,9 +273,16 @@ class Timeouts(Reusing):
         # Late jobs are no smaller than others on average, which bounds the rounding of the difference.
         return max(size - used, size * late)
 
+    def _repeated(self, k: int) -> float:
+        """Return the work that a job loses when it is preempted, whether it is in time or not."""
+        if self.description.classes[k].on_preemption == RESUME:
+            return 0.0
+        work = self.description.works[k]
+        return work.mean - work.useful
+
     def mean_wasted(self, k: int) -> float:
         if self._limit(k) == math.inf:
             return super().mean_wasted(k)
         if k not in self._wasted:
-            self._wasted[k] = self.inner.outcomes(k).served * self._wasted_if_served(k)
+            self._wasted[k] = self.inner.outcomes(k).served * self._wasted_if_served(k) + self._repeated(k)
         return self._wasted[k]

@@ -23,7 +23,7 @@ _SMOOTH_SHARE = 0.01
 
 
 class _Interrupted(Node):
-    """A time that the jobs of some tiers prolong. `spare` is the least share of time left in the queue that it is in."""
+    """A time that the jobs of some tiers prolong. `spare` is the share of time that its own level leaves."""
 
     def __init__(self, first: Node, rules: Sequence[Tries], tiers: Tiers, spare: Coefficient) -> None:
         super().__init__(tiers.ops, first, tiers.sizes)

@@ -11,14 +11,13 @@ from fractions import Fraction
 import numpy as np
 
 from ..._core.arithmetic import DOUBLES
-from ..._core.caching import cached_property
 from ..._core.errors import ModelError
 from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade
 from ..node import Node
-from ..quadrature.masses import CELLS, masses_of
 from ..roughness.edges import Comb, Edges, Reach, union
 from ..series import Series
+from .masses import CELLS, masses_of
 from .tries import Argument, Passed, Restarting, lengths_of_tries, restarted_series
 
 # Up to this size of q, the series is used.

@@ -17,9 +17,9 @@ from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade
 from ..leaves.elementary import Point
 from ..node import Node
-from ..quadrature.masses import has_masses, masses_of
 from ..roughness.edges import Comb, Edges, Reach, convolve, edge, union
 from ..series import Series
+from .masses import has_masses, masses_of
 
 # Values at so many points of a circle of radius a / 2 give a Taylor series about a.
 _POINTS_OF_A_CIRCLE = 64

@@ -17,7 +17,7 @@ from ..leaves.heavy import Heavy, Weibull
 from ..leaves.integrated import Panels
 from ..leaves.phases import Phases
 from ..node import Node
-from ..operations.combine import Mixture, Sum
+from .combine import Mixture, Sum
 
 #: The axis is cut into this many cells of length 1 / rate. No time that is asked for is as long as exp of this.
 CELLS = 380
