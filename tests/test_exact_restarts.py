@@ -328,10 +328,10 @@ def test_replicas_and_timeouts_agree_with_the_simulator(rule):
     run = ls.simulate(queue, 200_000, seed=1, progress=False)
     assert queue.outcomes(3).lost == pytest.approx(run.outcomes(3).lost, abs=0.01)
     assert queue.waiting(3).mean() == pytest.approx(run.waiting(3).mean(), rel=0.05)
-    found = queue.summary([], budget=200_000, seed=1).to_dicts()[2]
-    simulated = queue.summary([], method="simulate", budget=200_000, seed=1).to_dicts()[2]
+    found = queue.summary([], budget=200_000)
+    simulated = queue.summary([], method="simulate", budget=200_000)
     for column in ("wasted", "wasted_load", "load_with_attempts"):
-        assert found[column] == pytest.approx(simulated[column], rel=0.06)
+        assert found[column][2] == pytest.approx(simulated[column][2], rel=0.06)
 
 
 def test_what_is_refused():
