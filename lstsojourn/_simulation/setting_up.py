@@ -136,6 +136,7 @@ def _stations(description: Description, count: int, lines: int, origin: float) -
         servers=each(min(description.servers, _MORE_THAN_ALL_JOBS)),
         capacity=each(description.capacity or NO_LIMIT),
         busy=each(0),
+        waiting=each(0),
         present=each(0),
         line=np.full(count * lines, NONE, np.int64),
         weakest=each(NONE),

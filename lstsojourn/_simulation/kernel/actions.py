@@ -12,6 +12,7 @@ from .turns import (
     as_a_subject,
     first_in_line,
     free_a_server,
+    head_of,
     interrupt_the_weakest,
     join_the_line,
     leave_the_line,
@@ -45,20 +46,20 @@ def wait(state: State, station: int, job: int) -> None:
 
 
 def fill_the_servers(state: State, station: int, now: float) -> None:
-    # Only a fall in the servers, or a new size, can have kept a job waiting behind a weaker one.
-    may_interrupt = state.rules.has_a_roster or state.rules.rank_by_new_size != 0
-    while may_interrupt or has_a_free_server(state, station):
-        job = first_in_line(state, station, now)
-        if job == NONE:
-            return
+    while state.stations.waiting[station]:
         if not has_a_free_server(state, station):
-            if not outranks_the_weakest(state, station, job, now):
+            # Only a fall in the servers, or a new size, can have kept a job waiting behind a weaker one.
+            if not (state.rules.has_a_roster or state.rules.rank_by_new_size):
+                return
+            if state.stations.weakest[station] == NONE:  # as it always is if jobs age
+                return
+            if not outranks_the_weakest(state, station, head_of(state, station), now):
                 return
             if has_due_before(state, OUTRANKING, now):  # a departure may yet make room
                 schedule(state, now, OUTRANKING, station)
                 return
             interrupt_the_weakest(state, station, now)
-            continue  # with a new size, that job may be the first in line
+        job = first_in_line(state, station, now)  # with a new size, it may be the one that was just interrupted
         leave_the_line(state, station, job)
         if state.jobs.event[job] != NONE:  # it no longer gives up
             cancel(state, state.jobs.event[job])

@@ -106,8 +106,9 @@ class Stations(NamedTuple):
 
     servers: Array
     capacity: Array
-    #: The jobs that hold a server, and all that are there.
+    #: The jobs that hold a server, those that wait, and all that are there.
     busy: Array
+    waiting: Array
     present: Array
     #: Two heaps: the jobs that wait, and those in service that can be interrupted, the weakest first. If jobs
     #: age, each station has a line for each slope, and those lie side by side.

@@ -29,15 +29,19 @@ def line_of(state: State, station: int, job: int) -> int:
     return station
 
 
+def head_of(state: State, line: int) -> int:
+    return state.heaps.subject[state.stations.line[line]]
+
+
 def first_by_aging(state: State, station: int, now: float) -> int:
     sent = state.jobs.sent
     best = NONE
     best_slope = 0.0
     for row in range(len(state.slopes)):
-        head = state.stations.line[station * len(state.slopes) + row]
-        if head == NONE:
+        line = station * len(state.slopes) + row
+        if state.stations.line[line] == NONE:
             continue
-        job = state.heaps.subject[head]
+        job = head_of(state, line)
         slope = state.slopes[row]
         if best != NONE:
             if number_of(state, best) < number_of(state, job):
@@ -50,11 +54,10 @@ def first_by_aging(state: State, station: int, now: float) -> int:
 
 
 def first_in_line(state: State, station: int, now: float) -> int:
-    """Return the job whose turn is next, or `NONE` if none waits."""
+    """Return the job whose turn is next, where any waits."""
     if len(state.slopes):
         return first_by_aging(state, station, now)
-    head = state.stations.line[station]
-    return NONE if head == NONE else state.heaps.subject[head]
+    return head_of(state, station)
 
 
 def join_the_line(state: State, station: int, job: int) -> None:
@@ -62,12 +65,14 @@ def join_the_line(state: State, station: int, job: int) -> None:
     line = line_of(state, station, job)
     entry = new_entry(state.heaps, state.jobs.rank[job], number_of(state, job), job)
     state.jobs.place[job] = entry
+    state.stations.waiting[station] += 1
     lines[line] = joined(state.heaps, lines[line], entry, rank_slack(state))
 
 
 def leave_the_line(state: State, station: int, job: int) -> None:
     lines = state.stations.line
     line = line_of(state, station, job)
+    state.stations.waiting[station] -= 1
     lines[line] = without(state.heaps, lines[line], state.jobs.place[job], rank_slack(state))
 
 
