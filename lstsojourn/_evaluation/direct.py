@@ -19,7 +19,13 @@ class ClosedForm(Route):
     """A law with formulas for its functions."""
 
     name = "closed form"
-    worth_tabulating = False
+
+    def __init__(self, node: Node, recipe: Recipe) -> None:
+        super().__init__(node, recipe)
+        self.worth_tabulating = self.hints.formula_is_dear
+
+    def rough_quantiles(self, hazard: Floats) -> None:
+        """A sketch from the transform costs more than the formula."""
 
     def direct_quantiles(self, p: Floats, q: Floats) -> Result | None:
         times = self.node.closed_quantile(p, q)
@@ -127,6 +133,9 @@ class Mixed(Route):
         self.parts = [(share, part) for (share, _), part in zip(node.shares, parts, strict=True)]
         self.name = next((part.name for part in parts if part.name != ClosedForm.name), ClosedForm.name)
         self.worth_tabulating = any(part.worth_tabulating for part in parts)
+
+    def rough_quantiles(self, hazard: Floats) -> Floats | None:
+        return None if self.name == ClosedForm.name else super().rough_quantiles(hazard)
 
     def edges_that_matter(self, horizon: float) -> Edges:
         """The parts have listed theirs already, if they have been evaluated that late."""

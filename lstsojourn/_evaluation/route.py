@@ -13,7 +13,7 @@ from .._transforms.leaves.elementary import Point
 from .._transforms.node import Kind, Node
 from .._transforms.operations.combine import Sum
 from .._transforms.roughness.edges import SAME_TIME, Edges, Reach
-from .evaluator import Evaluator, Recipe
+from .evaluator import Evaluator, Recipe, Result
 
 #: A ripple below exp(-25), about 1e-11, is under the tightest promise, so a series need not reach its frequency.
 NEGLIGIBLE_LOG_AMPLITUDE = -25.0
@@ -123,6 +123,12 @@ class Route(Evaluator):
         if known.any():
             value[known] = self.node.transform(s[known]).positive_lst + self.at_zero
         return value
+
+    def evaluate(self, kind: Kind, t: Floats, thorough: bool = True) -> Result:
+        value, error = super().evaluate(kind, t, thorough)
+        if self.hints.start_noise:
+            error = np.where(t == self.support[0], error + self.hints.start_noise * abs(value), error)
+        return value, error
 
     def at_start(self, kind: Kind) -> float:
         return self._limits_at_start[kind]

@@ -12,11 +12,12 @@ from .in_symbols import InSymbols
 from .last_come import LastCome
 from .losses.solvers import ExponentialWithLosses, NobodyWaits, OneServerWithRoom
 from .markovian import MarkovianArrivals
+from .pools.solver import PhaseTypePool
 from .restarts import Restarts
 from .reuse.fan_out import FanOut
 from .reuse.replicas import RandomReplicas
 from .reuse.reusing import Reusing
-from .reuse.round_robin import RoundRobin
+from .reuse.round_robin import RoundRobin, RoundRobinPools
 from .reuse.timeouts import Timeouts
 from .reuse.users import UnhinderedUsers, UsersInLine, are_counted, count_of_users
 from .schedules.solver import Scheduled
@@ -34,6 +35,7 @@ SOLVERS: list[type[Solver]] = [
     SeveralServers,
     FixedPool,
     MarkovianArrivals,
+    PhaseTypePool,
     BySize,
     LastCome,
     AgingOnOneServer,
@@ -129,9 +131,10 @@ def _for_replicas(description: Description) -> Solver:
     if description.balancer == "random" or not (description.rate or description.patterns):
         return _by_reuse(RandomReplicas, description)
     if description.balancer == "round-robin":
-        if cause := RoundRobin.objection(description):
+        solver = RoundRobin if description.servers == 1 else RoundRobinPools
+        if cause := solver.objection(description):
             return Unsolved(description, cause)
-        return RoundRobin(description)
+        return solver(description)
     return Unsolved(description, f"under {description.balancer}, where a job goes depends on the lines of others")
 
 

@@ -21,6 +21,7 @@ from .trees import Stream, TreeSolver, streams_of, vacation_of
 
 #: The work grows as the fourth power of the phases. At this many, a percentile can take a minute.
 MOST_PHASES = 64
+NOT_MARKOVIAN = "its renewal gaps are not of a phase-type law, such as Erlang or Hyperexponential"
 
 
 class MarkovianTrees:
@@ -143,7 +144,7 @@ class MarkovianArrivals(TreeSolver):
     def objection(cls, description: Description) -> str:
         phases = count_phases(description)
         if phases is None:
-            return "its renewal gaps are not of a phase-type law, such as Erlang or Hyperexponential"
+            return NOT_MARKOVIAN
         if phases > MOST_PHASES:
             return f"its arrival patterns have {phases:,} phases together, and the limit is {MOST_PHASES}"
         overloaded = [description.classes[k] for k in _first_overloaded(description)]

@@ -54,6 +54,8 @@ class Hints:
     #: The relative error of the node's closed form near the mean, and its absolute error in a probability.
     formula_noise = 4 * EPS
     formula_floor = 0.0
+    #: Whether the closed form costs enough to be interpolated for a large array.
+    formula_is_dear = False
 
     def __init__(self, node: Subject) -> None:
         self.node = node
@@ -76,6 +78,11 @@ class Hints:
     def noise(self) -> float:
         """The relative error of the transform in doubles."""
         return max((child.noise for child in self.children), default=_LEAF_NOISE) + _NOISE_OF_AN_OPERATION
+
+    @cached_property
+    def start_noise(self) -> float:
+        """The relative error of the functions at the start of the support, where more than rounding is known of."""
+        return max((child.start_noise for child in self.children), default=0.0)
 
     @cached_property
     def bias(self) -> float:

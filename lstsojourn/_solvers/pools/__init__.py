@@ -1,0 +1,1 @@
+"""Several servers with phase-type service, as Markov chains that count the jobs in each phase."""
