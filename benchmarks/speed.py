@@ -193,6 +193,23 @@ def by_size() -> Iterator[Row]:
         )
 
 
+def pools() -> Iterator[Row]:
+    gamma = stats.gamma(2.5)
+    x = grid(12, 10**6)
+
+    def m_h2_50() -> ls.PriorityQueue:
+        law = ls.Hyperexponential([0.9, 0.1], means=[0.5, 5.5])
+        return ls.PriorityQueue([ls.JobClass(45, law)], "fcfs", servers=50)
+
+    def m_e4_6() -> ls.PriorityQueue:
+        return ls.PriorityQueue([ls.JobClass(4.8, ls.Erlang(4, mean=1))], "fcfs", servers=6)
+
+    sla = ls.SLA(1, 95, within=1, time="waiting")
+    yield Row("summary, M/H2/50 / G", lambda: m_h2_50().summary(), lambda: gamma.cdf(x), 3)
+    yield Row("summary, M/E4/6 / G", lambda: m_e4_6().summary(), lambda: gamma.cdf(x), 3)
+    yield Row("min_servers, M/H2/50 / G", lambda: ls.min_servers(m_h2_50(), sla), lambda: gamma.cdf(x), 15)
+
+
 def made_up_calls() -> np.ndarray:
     """Return 41,000 calls in the half hours from 07:00 to 21:00, with a steep morning and a peak of 2,270."""
     hours = 7.25 + np.arange(STEPS_OF_A_DAY) / 2
@@ -382,6 +399,7 @@ def rows(sheet: Path | None) -> Iterator[Row]:
     )
     yield from under_patterns()
     yield from by_size()
+    yield from pools()
     yield from on_a_schedule(sheet)
     yield from against_ciw()
 

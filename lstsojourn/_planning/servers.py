@@ -132,14 +132,38 @@ class _Search:
         work = _filled(self._queue, self._resource)
         return fewest_near(self._guess(work), work, self._resource.allowed, is_enough)
 
+    def _last_exact(self) -> int:
+        """Return the most servers that have exact answers, if a pool's chain outgrows its limit, and otherwise 0."""
+        if self._resource is not SERVERS or self._queue.schedule is not None or self._method.name == "simulate":
+            return 0
+
+        def is_unsolved(count: int) -> bool:
+            return not solver_of(self._with(count)).is_exact
+
+        most = self._resource.allowed[-1]
+        if is_unsolved(2) or not is_unsolved(most):
+            return 0
+        return bisect_left(range(most), True, 2, key=is_unsolved) - 1
+
     def surely_enough(self) -> int | None:
+        """The numbers with exact answers come first, so that no stride of the search passes over them."""
+        last_exact = self._last_exact()
+        if last_exact:
+            work = _filled(self._queue, SERVERS)
+            exact = range(1, last_exact + 1)
+            fewest = fewest_near(math.floor(work) + 1, work, exact, lambda n: self._verdict(n) is Verdict.MET)
+            if fewest is not None:
+                return fewest
+        return self._surely_enough_beyond(last_exact)
+
+    def _surely_enough_beyond(self, too_few: int) -> int | None:
         """What meets the SLAs at a permanent peak meets them with surges, which no run need then show."""
 
         def is_enough(count: int) -> bool:
-            return self._verdict(count) is Verdict.MET
+            return count > too_few and self._verdict(count) is Verdict.MET
 
         ceiling = None
-        several = self._with(max(self._least, 2))
+        several = self._with(max(self._least, 2, too_few + 1))
         peak = at_its_peak(self._queue, self._slas)
         if peak is not None and at_its_peak(several, self._slas) and self._method.simulates(solver_of(several)):
             ceiling = _Search(peak, self._slas, self._resource, self._method, lambda _: None).surely_enough()

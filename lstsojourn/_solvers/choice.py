@@ -6,6 +6,8 @@ from .._core.errors import ModelError
 from .._description.description import Description
 from .._description.settings import UNLIMITED
 from .._distributions.counts import CountDistribution
+from .._distributions.law import tree_of
+from .._transforms.leaves.elementary import Point
 from .aging import AgingOnOneServer, AgingOnSeveral
 from .fixed.solver import FixedPool
 from .in_symbols import InSymbols
@@ -68,6 +70,9 @@ class Unsolved(Solver):
         else:
             solvers = [solver for solver in SOLVERS if solver not in (*_WITH_LOSSES, Scheduled)]
         willing = [solver for solver in solvers if self.description.features <= solver.understands]
+        if PhaseTypePool in willing and self.description.servers > 1:  # it takes all that M/M/c could have been
+            is_fixed = all(isinstance(tree_of(member.service), Point) for member in self.description.classes)
+            willing = [FixedPool if is_fixed and FixedPool in willing else PhaseTypePool]
         if willing:
             return willing[0].objection(self.description)
         return "exact answers need " + "; or ".join(solver.scope for solver in solvers)

@@ -160,7 +160,7 @@ class Line:
         return self._steady[2]
 
     def waits(self, rates: Floats) -> tuple[float, Floats]:
-        """For jobs that come at these rates by phase: the chance of no wait, and of a wait from each state of `ages`."""
+        """For arrivals at these rates by phase: the chance of no wait, and of a wait from each state of `ages`."""
         _, idle, ages = self._steady
         saturated = self._saturated
         at_the_return = np.repeat(rates, self.crowds.size(self.servers - 1))[saturated.falling]

@@ -11,8 +11,8 @@ from ..._distributions.law import Law, tree_of
 from ..._distributions.phase_form import phase_form_if_any
 from .algebra import off_diagonal, times_spent
 
-# Rates that agree to so many digits after the first are one rate that was written in two ways.
-_DIGITS = 14
+# Rates that agree to so many bits are one rate that was written in two ways.
+_BITS = 48
 # So are laws whose transforms agree to this share, at more frequencies than they have parameters.
 _SAME_LAW = 1e-14
 
@@ -49,17 +49,18 @@ def _numbered(keys: Sequence[object]) -> Array:
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
-def _rounded(rates: Floats) -> tuple[str, ...]:
-    return tuple(f"{rate:.{_DIGITS}e}" for rate in rates.tolist())
+def _rounded(rates: Floats) -> Floats:
+    fractions, exponents = np.frexp(rates)
+    return np.asarray(np.ldexp(np.round(fractions * 2**_BITS), exponents - _BITS))
 
 
 def _merged(phases: Phases, most: int) -> Phases | None:
     """Merge the phases that have one future: split them into kinds until the rates between kinds agree."""
-    kinds = _numbered(list(zip(phases.marked.tolist(), _rounded(phases.exits), strict=True)))
+    kinds = _numbered(list(zip(phases.marked.tolist(), _rounded(phases.exits).tolist(), strict=True)))
     while kinds.max() < most:
         members = np.eye(kinds.max() + 1)[kinds]
         onward = phases.moves @ members * (1 - members)
-        finer = _numbered(list(zip(kinds.tolist(), map(_rounded, onward), strict=True)))
+        finer = _numbered(list(zip(kinds.tolist(), map(np.ndarray.tobytes, _rounded(onward)), strict=True)))
         if finer.max() == kinds.max():
             first = members.argmax(axis=0)
             return Phases(onward[first], phases.exits[first], phases.starts @ members, phases.marked[first])

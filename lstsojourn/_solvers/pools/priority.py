@@ -24,6 +24,8 @@ from .line import Line
 
 # Each doubling covers twice the jobs in the line, which no stable load makes as long as this allows.
 _MOST_DOUBLINGS = 64
+# Each doubling squares what is left, so after a step of this size the next would be lost in the rounding.
+_LAST_BUT_ONE = 1e-9
 # The matrices of one batch of s hold about this many numbers each, so that they stay in the cache.
 _NUMBERS_AT_ONCE = 2**15
 # The rounding is measured at these s, in units of 1 / the mean wait of those who wait.
@@ -75,9 +77,8 @@ def _squares(ratio: Floats) -> list[Floats]:
 def _sandwiched(squares: list[Floats], middle: Array, passage: Array) -> Array:
     """Return the sum over n of R^n X G^n."""
     for square in squares:
-        gain = square @ middle @ passage
-        middle = middle + gain
-        if abs(gain).max() < EPS**2 * abs(middle).max():
+        middle = middle + square @ middle @ passage
+        if square.sum(axis=1).max() * abs(passage).sum(axis=-1).max() < _LAST_BUT_ONE:
             break
         passage = passage @ passage
     return middle
@@ -121,13 +122,18 @@ class PriorityWait(Node):
             after_down = down @ both
             gain = after_up[..., :size]
             lowest = lowest - gain
-            if abs(gain).max() < EPS * self._above:
+            if abs(gain).max() < _LAST_BUT_ONE * self._above:
                 break
             between = between - gain - after_down[..., size:]
             down = after_down[..., :size]
             up = after_up[..., size:]
         transforms = np.linalg.solve(lowest + self._above * identity, pool.turnover[None])
-        return _Passages(transforms, np.linalg.solve(lowest, np.ones((1, size, 1))))
+        survival = np.linalg.solve(lowest, np.ones((1, size, 1)))
+        # A long line raises G to a high power. Where a row's sum is near 1, the survival transform knows it better.
+        lost = s[:, None, None] * survival
+        sums = transforms.sum(axis=2, keepdims=True)
+        transforms *= np.divide(1 - lost, sums, out=np.ones_like(sums), where=abs(lost) < 0.5)
+        return _Passages(transforms, survival)
 
     def _transforms_at(self, s: Array) -> Array:
         still_working()

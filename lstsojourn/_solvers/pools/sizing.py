@@ -12,7 +12,7 @@ from .phases import Phases, are_one_law, joined, phases_of
 #: The most states in which all servers are busy. The time grows as their cube, and the memory as their square.
 MOST_STATES = 1000
 #: The most of those under priorities, where the matrices are solved again at each point of a transform.
-MOST_STATES_WITH_PRIORITIES = 130
+MOST_STATES_WITH_PRIORITIES = 120
 #: The most states with any number of jobs in service. Those with a free server are cheaper, but there may be many more.
 MOST_STATES_IN_ALL = 130_000
 #: The most states of the chain that counts the line, which holds the arrivals' phase twice.
@@ -23,10 +23,10 @@ _MOST_SERVICE_PHASES = 64
 # Seconds on one core, fitted to summaries: for any chain, for each server, and for the cube of the states.
 _SECONDS_AT_LEAST = 0.01
 _SECONDS_PER_SERVER = 2e-4
-_SECONDS_PER_CUBE = 1e-8
+_SECONDS_PER_CUBE = 7e-9
 _SECONDS_PER_CUBE_WITH_A_FREE_SERVER = 3e-10
 # Those of each class under priorities, for the square of the states, which is how matrices so small behave.
-_SECONDS_PER_SQUARE_WITH_PRIORITIES = 2e-4
+_SECONDS_PER_SQUARE_WITH_PRIORITIES = 5e-4
 
 
 class Laws(NamedTuple):
@@ -58,8 +58,9 @@ def why_not_phase_type(description: Description) -> str:
     for member in description.classes:
         if member.rate and phases_of(member.service) is None:
             return (
-                f"several servers need service laws of up to {MOST_PHASES} phases, such as Exponential, Erlang or "
-                f"Hyperexponential, and {label_of(member.service)} is not phase-type with so few"
+                "several servers need one fixed size and Poisson arrivals, or phase-type service such as Exponential, "
+                f"Erlang or Hyperexponential, and {label_of(member.service)} has no such form of up to {MOST_PHASES} "
+                "phases"
             )
     return ""
 
@@ -122,6 +123,8 @@ def why_too_large(phases: Phases | None, size: Size) -> str:
     """`size` has any number of service phases, which those that are given replace."""
     if phases is None:
         least = size._replace(service_phases=_MOST_SERVICE_PHASES + 1)
-        return f"its laws have over {_MOST_SERVICE_PHASES} different phases, which alone give its chain {least.excess()}"
+        return (
+            f"its laws have over {_MOST_SERVICE_PHASES} different phases, which alone give its chain {least.excess()}"
+        )
     excess = size._replace(service_phases=phases.exits.size).excess()
     return excess and f"its chain has {excess}"
