@@ -363,7 +363,7 @@ USERS = ls.Users(5, FIXED)
         (fcfs(1, replicas=100, balancer="round-robin"), "32 at most"),
         (fcfs(1, replicas=2, arrivals=ls.Renewal(FIXED)), "phase-type"),
         (fcfs(1, replicas=2, arrivals=ls.Batches([500])), "splits batches"),
-        (fcfs(1, ls.Uniform(0, 2), replicas=2, servers=2), "one exponential service rate"),
+        (fcfs(1, ls.Uniform(0, 2), replicas=2, servers=2), "phase-type service"),
         (fcfs(0.1, caller=ls.Caller(5, retries=1)), "retries and hedges"),
         (fcfs(0.1, caller=ls.Caller(hedge=1), replicas=2), "retries and hedges"),
         (fcfs(0.1, caller=ls.Caller(5, cancel=True)), "cancels"),

@@ -16,7 +16,7 @@ PROMISE = {
     "rough": (1e-6, np.inf, 1e-2),
     "scheduled": (1e-8, np.inf, 1e-3),
 }
-FILES = ("distributions", "servers", "bursty", "sizes", "losses", "schedules", "priorities")
+FILES = ("distributions", "servers", "bursty", "sizes", "losses", "schedules", "priorities", "pools")
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ class PriorityQueue(Frozen):
     vacation : Law, optional
         The server takes such vacations one after another while the system is empty, and never cuts one short.
     servers : int
-        With more than one, exact answers need one exponential rate for all classes. For other laws, `summary`,
+        With more than one, exact answers need phase-type service or one fixed size. For other laws, `summary`,
         `plot` and the planning functions simulate. With ``math.inf``, no job waits, and the load is 0.
     arrivals : Bursts or Modulated, optional
         Surges that the classes share. Its factor multiplies each class's rate, whatever pattern the class has.
@@ -305,7 +305,7 @@ class PriorityQueue(Frozen):
     def number_in_system(self, c: ClassKey | None = None, *, at: Real | str | None = None) -> CountDistribution:
         """Return the distribution of the number of class-c jobs present, waiting or not.
 
-        Without a class it counts all jobs, which needs one priority or one exponential rate for all classes. With
+        Without a class it counts all jobs, which needs one priority, one exponential rate or a phase-type pool. With
         several servers, a class is counted if it shares the highest level and nothing below can hold it up. With a
         schedule, the jobs are counted at the time `at`, or at a moment that is drawn evenly from all its steps.
         """
