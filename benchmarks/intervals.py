@@ -33,6 +33,14 @@ AGENTS = ls.PriorityQueue.from_rates([2, 8], 0.2, "non-preemptive", servers=56)
 LINK = ls.PriorityQueue(
     [ls.JobClass(0.15, ls.Deterministic(2)), ls.JobClass(0.03, ls.Lognormal(mean=10, scv=1))], "non-preemptive"
 )
+UNIT = ls.Exponential(mean=1)
+AGING = ls.PriorityQueue([ls.JobClass(0.75, UNIT, aging=100), ls.JobClass(0.1, UNIT, aging=1)], "accumulating")
+
+
+def below_others(rate: float, law: ls.Law, on_preemption: str) -> ls.PriorityQueue:
+    return ls.PriorityQueue([ls.JobClass(0.3, UNIT), ls.JobClass(rate, law, on_preemption=on_preemption)], "preemptive")
+
+
 RUNS = {
     "M/M/1 at load 0.5": (one_class(0.5, ls.Exponential(mean=1)), 1, "sojourn", 10_000),
     "M/M/1 at load 0.8": (one_class(0.8, ls.Exponential(mean=1)), 1, "sojourn", 50_000),
@@ -52,6 +60,9 @@ RUNS = {
         "waiting",
         50_000,
     ),
+    "aging slowly": (AGING, 2, "sojourn", 100_000),
+    "restarts with new sizes": (below_others(0.25, ls.Erlang(3, mean=1.5), "resample"), 2, "sojourn", 100_000),
+    "restarts of exponential jobs": (below_others(0.25, UNIT, "repeat"), 2, "sojourn", 100_000),
 }
 
 

@@ -178,6 +178,14 @@ def test_a_day_ends_but_its_mean_may_be_infinite():
     assert closing.interval(2).estimate < 10
 
 
+def test_each_step_has_its_lost_work():
+    queue = spot(TWO, schedule=ls.Schedule(200, load=[1, 1.5, 0]))
+    rows = queue.timeline(budget=2**16, percentiles=[]).to_dict()["steps"]
+    assert rows[1]["wasted_load"] == pytest.approx(0.1 * (math.expm1(0.6) / 0.3 - 2), rel=0.15)
+    assert rows[1]["load"] == pytest.approx(0.2 + rows[1]["wasted_load"])
+    assert rows[3]["wasted_load"] > 2 * rows[1]["wasted_load"]
+
+
 def test_a_saturated_run_has_the_pace_of_the_formula():
     pace = _pace(description_of(spot(TWO, rates=(0.3, 0.2))), 2)
     assert pace.low < 0.7 / (0.2 * math.expm1(0.6) / 0.3) < pace.high < 1.1 * pace.low

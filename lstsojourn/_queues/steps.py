@@ -83,8 +83,9 @@ class StepFigures:
             times = [within.mean("waiting", k), *time_figures(within, k, self.percentiles, self.time)]
             figures |= zip(self.times, times, strict=True)
             figures |= {share: within.mean(share, k) for share in self.shares}
-        if self.description.has_callers:
-            figures |= costs_of(within, k, step)
+        if columns := cost_columns(self.description):
+            costs = costs_of(within, k, step)
+            figures |= {column: costs[column] for column in columns}
         unknown = [column for column, figure in figures.items() if figure and math.isnan(figure.estimate)]
         figures |= dict.fromkeys(unknown)  # as where no job is served
         return StepLine(step, k, demand, work_with_attempts(within, k, demand), figures)

@@ -149,6 +149,8 @@ class Timeline(Table):
         if description.has_callers:
             lacks_a_share = any(line.figures[ATTEMPTS] and not line.figures[WASTED] for line in self._lines)
             shares += [ATTEMPTS, WITH_ATTEMPTS, WASTED_LOAD if lacks_a_share else WASTED]
+        elif description.has_restarts:
+            shares.append(WASTED_LOAD)
         return places | dict.fromkeys(shares, _PLACES_OF_A_SHARE)
 
     def _steps_shown(self) -> set[int]:

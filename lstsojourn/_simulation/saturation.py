@@ -121,8 +121,7 @@ def seems_stable(description: Description, k: int) -> bool:
 def fallen_behind(description: Description, k: int) -> UnstableError:
     return UnstableError(
         f"{description.who(k)} is unstable: a simulated backlog loses so much work to restarts that its jobs end at "
-        f"only {pace_of(description, k).estimate:.2g} times the rate at which they arrive. {RESTARTS_REMEDY}, or add "
-        "servers"
+        f"only {pace_of(description, k).estimate:.2g} times the rate at which they arrive. {RESTARTS_REMEDY}"
     )
 
 
