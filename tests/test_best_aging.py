@@ -188,7 +188,13 @@ def test_the_cheapest_order_of_five_classes_is_no_worse_than_any_one_swap():
         assert cost(found) <= cost([*found[:i], found[j], found[i], *found[j + 1 :]])
 
 
-def test_tables_say_the_slopes_and_that_equal_ones_give_no_priority():
-    assert "The slopes are 1, 0.3." in str(aged([1, 0.3], [0.4, 0.4], [LAW, LAW]).summary())
-    assert "aging" in triage("accumulating")._repr_html_()
-    assert "in order of arrival" in str(triage("accumulating").summary())
+def test_tables_say_the_slopes_and_that_equal_ones_give_no_priority(run):
+    assert "The slopes are 1, 0.3." in run("report", TRIAGE, "--aging", "1,0.3")[1]
+    assert "<th>aging</th>" in triage("accumulating")._repr_html_()
+    assert "accumulating: All slopes are equal" in str(ls.compare(triage("preemptive"), ["fcfs", "accumulating"]))
+
+
+def test_a_refusal_names_only_the_solvers_of_its_own_discipline():
+    with pytest.raises(ls.ModelError, match="accumulating") as refusal:
+        aged([1, 2], [0.1, 0.1], [LAW, LAW], arrivals=ls.Bursts(peak=2, share=0.1, length=5)).sojourn(1)
+    assert "lcfs" not in str(refusal.value)

@@ -77,7 +77,7 @@ def _words_for_restarts(description: Description) -> str:
     return f"Preempted jobs restart, and {total:.6g} of the load is work that they lose."
 
 
-def _words_for_slopes(description: Description) -> str:
+def words_for_slopes(description: Description) -> str:
     slopes = [member.aging for member in description.classes]
     if len(set(slopes)) == 1:
         return "All slopes are equal, so jobs go in order of arrival."
@@ -120,7 +120,7 @@ def headline_of(description: Description) -> str:
     if description.has_callers:
         sentences.append(_words_for_callers(description))
     if description.discipline.ages:
-        sentences.append(_words_for_slopes(description))
+        sentences.append(words_for_slopes(description))
     if description.has_restarts:
         sentences.append(_words_for_restarts(description))
     settings = [name for name in (*QUEUE_SETTINGS, *CLASS_SETTINGS) if name in description.features]

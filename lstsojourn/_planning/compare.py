@@ -17,6 +17,7 @@ from .._core.numbers import Real, Reals, Whole, each, positive
 from .._core.progress import progress
 from .._core.table import Cell, Table
 from .._description.description import SHORT_JOBS, ClassKey, Description
+from .._description.headlines import words_for_slopes
 from .._queues.costs import HEADINGS, MEANING_OF_ATTEMPTS, cost_measures, costs_of, costs_of_all
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .._queues.risks import Risk
@@ -195,6 +196,8 @@ def _notes_on(name: str, answers: Answers, figures: list[list[Figure | None]]) -
         notes = [f"{name}: {note}" for note in notes[1:]]
     if answers.method == "replay" and answers.description.is_overloaded and answers.description.has_losses:
         notes[-1] = f"{name}: {notes[-1]}"  # under another discipline, jobs may give up instead
+    if answers.description.discipline.ages:
+        notes.append(f"{name}: {words_for_slopes(answers.description)}")
     if answers.description.schedule is not None:
         notes += [f"{name}: {note}" for note in why_unstable(answers)]
     return notes

@@ -48,6 +48,15 @@ SOLVERS: list[type[Solver]] = [
 ]
 
 
+def _nearest(solvers: list[type[Solver]], description: Description) -> list[type[Solver]]:
+    """Return those that serve jobs as the queue does, since no other is of any use to its owner."""
+    order = description.features & {description.discipline.name, "on_preemption"}
+    alike = [solver for solver in solvers if order <= solver.understands]
+    if not description.has_restarts:
+        alike = [solver for solver in alike if solver is not Restarts]
+    return alike or solvers
+
+
 class Unsolved(Solver):
     """Stands in where no solver claims a description, and refuses every time and count."""
 
@@ -75,7 +84,7 @@ class Unsolved(Solver):
             willing = [FixedPool if is_fixed and FixedPool in willing else PhaseTypePool]
         if willing:
             return willing[0].objection(self.description)
-        return "exact answers need " + "; or ".join(solver.scope for solver in solvers)
+        return "exact answers need " + "; or ".join(solver.scope for solver in _nearest(solvers, self.description))
 
     def refuse(self) -> NoReturn:
         raise ModelError(
