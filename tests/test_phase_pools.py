@@ -142,7 +142,7 @@ def test_crowds_too_rare_for_doubles_do_no_harm(servers, load):
     queue = pool([servers * load / law.mean()], law, servers)
     waiting = queue.number_waiting().mean()
     assert queue.number_in_system().mean() - waiting == pytest.approx(servers * load, rel=1e-10)
-    assert waiting == pytest.approx(queue.waiting(1).mean() * servers * load / law.mean(), rel=1e-9)
+    assert waiting == pytest.approx(queue.waiting(1).mean() * servers * load / law.mean(), rel=1e-9, abs=0)
     assert queue.sojourn(1).sf(queue.sojourn(1).isf(1e-8)) == pytest.approx(1e-8)
 
 
