@@ -135,8 +135,8 @@ def test_load_that_cannot_matter_and_slas_that_cannot_be_met():
 
 
 def test_min_servers_crosses_from_exact_to_simulated():
-    queue = ls.PriorityQueue([ls.JobClass(0.8, ls.Deterministic(1))])
-    loose, tight = (ls.min_servers(queue, ls.SLA(1, "mean", within, time="waiting")) for within in (2, 1.9))
+    queue = ls.PriorityQueue([ls.JobClass(0.8, ls.Uniform(0.9, 1.1))])
+    loose, tight = (ls.min_servers(queue, ls.SLA(1, "mean", within, time="waiting")) for within in (2.01, 1.9))
     assert (loose, loose.method, tight, tight.method) == (1, "exact", 2, "simulate")
     with pytest.raises(ls.ModelError, match="no exact answer"):
         ls.min_servers(queue, tight.binding, method="exact")

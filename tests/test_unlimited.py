@@ -163,3 +163,9 @@ def test_the_command_line(tmp_path, capsys):
     path.write_text('servers = inf\n[[class]]\narrival_rate = 3\nservice = { law = "exponential", mean = 2 }\n')
     assert main(["plan", str(path), "--sla", "p50 <= 2"]) == 0
     assert "unlimited servers" in capsys.readouterr().out
+
+
+def test_no_discipline_slows_a_job():
+    table = ls.compare(unlimited(ls.JobClass(3, M), ls.JobClass(1, G))).slowdown()
+    assert table.method == "exact"
+    assert table["mean"] == pytest.approx(1)

@@ -113,7 +113,8 @@ def _from_jobs(description: Description, sizes: Sequence[float], tails: list[flo
 def knows_each_size(solver: Solver, method: Method) -> bool:
     """On several servers, the time of an interrupted job of a given size has no formula."""
     description = solver.description
-    interrupted = description.servers > 1 and len(set(description.levels)) > 1 and description.classes[0].preemptible
+    is_a_pool = description.servers > 1 and not description.unlimited_servers
+    interrupted = is_a_pool and len(set(description.levels)) > 1 and description.classes[0].preemptible
     return not method.simulates(solver) and not (interrupted and method.name != "exact")
 
 
