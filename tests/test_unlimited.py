@@ -168,4 +168,4 @@ def test_the_command_line(tmp_path, capsys):
 def test_no_discipline_slows_a_job():
     table = ls.compare(unlimited(ls.JobClass(3, M), ls.JobClass(1, G))).slowdown()
     assert table.method == "exact"
-    assert table["mean"] == pytest.approx(1)
+    assert np.array(table["mean"]) == pytest.approx(1)
