@@ -28,6 +28,8 @@ from .interruptions import Interruptions
 
 # Exact moments would grow longer with each tier, so they are cut to this many bits.
 _BITS_OF_A_MOMENT = 200
+# A lag below this share of the time that it moves leaves its kinks sharp, and shifts no more probability than that.
+_INSTANT = 1e-10
 
 
 class Obstacle(NamedTuple):
@@ -169,18 +171,23 @@ class _AgedHints(Hints):
         super().__init__(node)
         self._scaled = list(zip(self.children, map(float, node.ratios), strict=True))
 
-    @cached_property
-    def _kinked_part(self) -> tuple[float, Node]:
-        """The chance that there is no lag, and the wait in that case."""
-        tier = self.node.tier
-        unlagged = [Obstacle(share * Fraction(tier.at_zero), rest) for share, rest in tier.gentler]
-        chance = tier.opening.share + sum(obstacle.share for obstacle in unlagged)
-        return float(chance), tier.without_lags(unlagged)
+    def _chance_of_no_lag(self, i: int, reach: Reach) -> Fraction:
+        """Return the chance that the lag behind gentler tier i is 0, or too short for any series to see."""
+        node = self.node
+        wait = node.gentler[i]
+        span = min(node.tier.gentler[i].rest.scale, reach.horizon)
+        if wait.moment_limit > 1 and wait.mean * node.ratios[i] < _INSTANT * span:
+            return Fraction(1)
+        return Fraction(wait.at_zero)
 
     def edges(self, reach: Reach) -> Edges:
         """A positive lag has a density, and so has the rest of a service. Their sum is smooth enough to leave."""
-        chance, wait = self._kinked_part
-        return wait.hints.edges(reach).scaled(chance)
+        tier = self.node.tier
+        sharp = [
+            Obstacle(share * self._chance_of_no_lag(i, reach), rest) for i, (share, rest) in enumerate(tier.gentler)
+        ]
+        chance = tier.opening.share + sum(obstacle.share for obstacle in sharp)
+        return tier.without_lags(sharp).hints.edges(reach).scaled(float(chance))
 
     @cached_property
     def decay(self) -> float:
