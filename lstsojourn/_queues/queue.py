@@ -287,7 +287,8 @@ class PriorityQueue(Frozen):
     def busy_period(self, c: ClassKey | None = None) -> Distribution:
         """Return the distribution of a busy period of the classes down to c, or of all classes.
 
-        It starts with the service of one such job, or of one batch, and ends when none is left.
+        It starts with the service of one such job, or of one batch, and ends when none is left. Under "accumulating",
+        all classes with a positive slope count as one priority.
         """
         if c is None:
             levels = self._solver.description.levels

@@ -200,7 +200,7 @@ class AgingOnOneServer(_Aging, SingleServer):
     """M/G/1 with accumulating priority and vacations."""
 
     understands = AGING | {"vacation"}
-    scope = "one server and Poisson arrivals for accumulating"
+    scope = "one server and Poisson arrivals of single jobs, for accumulating"
 
     def trees(self, ops: Arithmetic) -> SingleServerTrees:
         return trees_on_one_server(self.description, streams_of(self.description, ops), ops)
@@ -210,7 +210,7 @@ class AgingOnSeveral(_Aging, SeveralServers):
     """M/M/c with accumulating priority."""
 
     understands = AGING | {"servers"}
-    scope = "Poisson arrivals, one exponential rate and no vacations for accumulating on several servers"
+    scope = "such arrivals, one exponential rate and no vacations, for accumulating on several servers"
 
     def trees(self, ops: Arithmetic) -> SeveralServersTrees:
         return trees_on_several(self.description, streams_of(self.description, ops))

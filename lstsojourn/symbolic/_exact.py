@@ -9,8 +9,12 @@ from .._core.progress import watched
 from .._distributions.distribution import Distribution, time_of
 from .._evaluation.unvalued import Unvalued
 from .._transforms.node import Node
+from .._transforms.operations.aging import FEW_SYMBOLS, AgedWait
 from ._arithmetic import SYMBOLS
 from ._printing import factored, with_positive_factors
+
+# One fraction for a wait that depends on four slopes fills pages, and for five it takes minutes to find.
+_MOST_SLOPES_TO_FACTOR = 3
 
 
 def _tree(time: Distribution, ops: Arithmetic = SYMBOLS) -> Node:
@@ -20,6 +24,12 @@ def _tree(time: Distribution, ops: Arithmetic = SYMBOLS) -> Node:
     if evaluator.recipe is None:
         raise ModelError(f"this time is computed by the method {evaluator.name!r}, in doubles, and has no formula")
     return evaluator.recipe(ops)
+
+
+def _most_slopes(tree: Node) -> int:
+    if isinstance(tree, AgedWait):
+        return len(tree.tiers)
+    return max(map(_most_slopes, tree.children), default=0)
 
 
 def _light(time: Distribution) -> frozenset[str]:
@@ -35,7 +45,8 @@ def transform(time: Distribution) -> sympy.Expr:
     ----------
     time : Distribution
         A law, or a time such as ``queue.sojourn(1)``. Floats count as the decimals that they print as. Rates and
-        the parameters of laws may be symbols, and every class is then taken to be stable.
+        the parameters of laws may be symbols, and every class is then taken to be stable. So may slopes of aging.
+        Where SymPy cannot tell which of two is steeper, it is taken to be that of the earlier class.
 
     Raises
     ------
@@ -55,6 +66,7 @@ def moment(time: Distribution, n: int) -> sympy.Expr:
     Parameters
     ----------
     time : Distribution
+        As for `transform`, and with the same assumptions about symbols.
     n : int
     """
     order = whole(n, "the order of a moment", 0)
@@ -66,6 +78,8 @@ def moment(time: Distribution, n: int) -> sympy.Expr:
     if not order:
         return sympy.S.One
     value = tree.series(order)[order] * sympy.factorial(order)
+    if _most_slopes(tree) > _MOST_SLOPES_TO_FACTOR and len(value.free_symbols) > FEW_SYMBOLS:
+        return value
     if has_symbols:
         return with_positive_factors(sympy.factor(value), _light(time))
     return sympy.simplify(value)

@@ -124,7 +124,7 @@ class Timeouts(Reusing):
         if description.schedule is not None and np.ptp(description.timetable.speed):
             return False
         is_interrupted = member.preemptible and any(c.rate and c.level < member.level for c in description.classes)
-        return description.discipline.name in {*BY_CLASS, "lcfs"} and not is_interrupted
+        return description.discipline.name in {*BY_CLASS, "lcfs", "accumulating"} and not is_interrupted
 
     def _is_interrupted_afresh(self, k: int) -> bool:
         """On one server, a job starts when none above it is there, and Poisson arrivals forget how long that took."""

@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arithmetic import Coefficient, Number
+from ..._core.arithmetic import Arithmetic, Coefficient, Number
 from ..._core.caching import cached_property
 from ..._core.numbers import EPS
+from ..._core.symbols import names_in
 from ..hints import Hints
 from ..leaves.elementary import add_transforms
 from ..node import Node, Transforms
@@ -28,6 +29,8 @@ from .interruptions import Interruptions
 
 # Exact moments would grow longer with each tier, so they are cut to this many bits.
 _BITS_OF_A_MOMENT = 200
+#: With more symbols than this, a moment of many tiers is far longer when it is multiplied out.
+FEW_SYMBOLS = 2
 # A lag below this share of the time that it moves leaves its kinks sharp, and shifts no more probability than that.
 _INSTANT = 1e-10
 
@@ -100,14 +103,19 @@ class Tier:
         u = None if self.overtakers is None else self.overtakers.series(order)
 
         def delayed(work: Node) -> Series:
-            return work.series(order) if u is None else work.series(order).compose(u)
+            found = work.series(order) if u is None else work.series(order).compose(u)
+            if self.ops.symbolic:  # the weights of merged classes cancel
+                return Series([self.ops.real.factor(term) for term in found.terms])
+            return found
 
         parts = [delayed(self.opening.rest) * self.opening.share]
         parts += [lag * delayed(rest) * share for lag, (share, rest) in zip(lags, self.gentler, strict=True)]
         return reduce(operator.add, parts) * delayed(self.backlog)
 
 
-def _shortened(term: Coefficient) -> Coefficient:
+def _shortened(term: Coefficient, ops: Arithmetic) -> Coefficient:
+    if ops.symbolic:
+        return ops.real.factor(term) if len(names_in([term])) <= FEW_SYMBOLS else term
     if not isinstance(term, Fraction) or term.denominator.bit_length() <= _BITS_OF_A_MOMENT:
         return term
     size = term.numerator.bit_length() - term.denominator.bit_length()
@@ -149,7 +157,8 @@ class AgedWait(Node):
                 Series([term * ratio**n for n, term in enumerate(wait.series(order).terms)])
                 for wait, ratio in zip(self.gentler, self.ratios, strict=False)
             ]
-            self._series[order] = Series([_shortened(term) for term in self.tier.series(order, lags).terms])
+            terms = self.tier.series(order, lags).terms
+            self._series[order] = Series([_shortened(term, self.ops) for term in terms])
         return self._series[order]
 
     def sample(self, rng: np.random.Generator, size: int) -> None:
