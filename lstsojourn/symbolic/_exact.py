@@ -13,8 +13,8 @@ from .._transforms.operations.aging import FEW_SYMBOLS, AgedWait
 from ._arithmetic import SYMBOLS
 from ._printing import factored, with_positive_factors
 
-# One fraction for a wait that depends on four slopes fills pages, and for five it takes minutes to find.
-_MOST_SLOPES_TO_FACTOR = 3
+# Under aging, if the slopes times the symbols are more than this, one fraction fills pages and takes minutes to find.
+_MOST_TO_FACTOR = 21
 
 
 def _tree(time: Distribution, ops: Arithmetic = SYMBOLS) -> Node:
@@ -78,7 +78,8 @@ def moment(time: Distribution, n: int) -> sympy.Expr:
     if not order:
         return sympy.S.One
     value = tree.series(order)[order] * sympy.factorial(order)
-    if _most_slopes(tree) > _MOST_SLOPES_TO_FACTOR and len(value.free_symbols) > FEW_SYMBOLS:
+    symbols = len(value.free_symbols)
+    if symbols > FEW_SYMBOLS and _most_slopes(tree) * symbols > _MOST_TO_FACTOR:
         return value
     if has_symbols:
         return with_positive_factors(sympy.factor(value), _light(time))
