@@ -121,7 +121,9 @@ class AgingTrees(SingleServerTrees):
         if self.slopes[k] == 0:
             return super().waiting(k)
         wait = self._wait(self.slopes[k])
-        return wait if wait.gentler else wait.tier.unlagged
+        if wait.gentler or self.ops.symbolic:  # its formulas come out shorter
+            return wait
+        return wait.tier.unlagged
 
     def sojourn(self, k: int, ahead: int | None = None, own: Node | None = None) -> Node:
         if ahead is not None:

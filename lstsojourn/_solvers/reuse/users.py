@@ -34,9 +34,9 @@ from ..trees import has_one_rate
 
 #: Where a capacity turns users away, the wait is a sum with a term for each waiting place.
 MOST_PLACES = 2000
-_IN_ONE_QUEUE = frozenset({POISSON.name, "users", "servers", "capacity"})
+_IN_ONE_QUEUE = frozenset({POISSON.name, "users", "servers", "capacity", "aging"})
 # These know nothing of sizes, so with exponential service a job leaves at the same rate under each.
-_BLIND = BY_CLASS | {"lcfs", "ps", "las"}
+_BLIND = BY_CLASS | {"accumulating", "lcfs", "ps", "las"}
 # Panels end at these many widths of the peak from its top.
 _WIDTHS = 2.0 ** np.arange(12)
 
@@ -126,7 +126,7 @@ class UnhinderedUsers(Solver):
 class UsersInLine(UnhinderedUsers):
     """M/M/c/K with N users, in their order of arrival."""
 
-    understands = _IN_ONE_QUEUE | BY_CLASS
+    understands = _IN_ONE_QUEUE | BY_CLASS | {"accumulating"}  # one class has one slope
 
     @classmethod
     def supports(cls, description: Description) -> bool:

@@ -99,14 +99,18 @@ class Tier:
             return obstacle
         return add_transforms(obstacle, delayed(self.backlog), self._unobstructed, self.backlog.at_zero)
 
+    def _tidied(self, series: Series) -> Series:
+        """In symbols, let the weights of merged classes cancel."""
+        if not self.ops.symbolic:
+            return series
+        return Series([self.ops.real.together(term) for term in series.terms])
+
     def series(self, order: int, lags: Sequence[Series]) -> Series:
-        u = None if self.overtakers is None else self.overtakers.series(order)
+        u = None if self.overtakers is None else self._tidied(self.overtakers.series(order))
 
         def delayed(work: Node) -> Series:
-            found = work.series(order) if u is None else work.series(order).compose(u)
-            if self.ops.symbolic:  # the weights of merged classes cancel
-                return Series([self.ops.real.factor(term) for term in found.terms])
-            return found
+            found = self._tidied(work.series(order))
+            return found if u is None else found.compose(u)
 
         parts = [delayed(self.opening.rest) * self.opening.share]
         parts += [lag * delayed(rest) * share for lag, (share, rest) in zip(lags, self.gentler, strict=True)]
