@@ -131,6 +131,14 @@ def test_a_wait_with_fixed_sizes_is_right_between_and_at_its_kinks(slope):
     assert wait.pdf(0) == pytest.approx(jumps[0])
 
 
+def test_the_ripples_of_nearly_fixed_sizes_are_followed():
+    nearly_fixed = ls.Erlang(5000, mean=1)
+    classes = [(0.9, nearly_fixed), (0.03, nearly_fixed), (0.03, nearly_fixed)]
+    t = np.linspace(100, 400, 41)
+    found = aging(classes, (1e30, 1e15, 1)).waiting(2).sf(t)
+    assert_allclose(found, under("non-preemptive", classes).waiting(2).sf(t), rtol=0, atol=1e-10)
+
+
 def test_the_density_at_zero_is_that_of_any_finite_ratio():
     assert aging(KINKED, (1e24, 1e12, 1)).waiting(1).pdf(0) == pytest.approx(0.36 * 0.42)
 
