@@ -147,6 +147,18 @@ def test_a_tail_that_barely_has_a_mean_keeps_all_its_probability():
     assert math.log10(early / late) / 20 == pytest.approx(1 / 0.99 - 1, rel=0.4)
 
 
+@pytest.mark.parametrize("shape", [1.05, 1.07])
+def test_a_tail_just_lighter_than_exponential_has_vast_moments_and_usual_percentiles(shape):
+    urgent = ls.JobClass(0.3, ls.Exponential(mean=0.5))
+    queue = queue_of(urgent, ls.JobClass(0.01, ls.Weibull(shape, 3), on_preemption="repeat"))
+    assert queue.sojourn(2).mean() > 1e80
+    assert queue.sojourn(2).var() == math.inf
+    alone = queue.completion(2).cdf(3)
+    for time in (queue.sojourn(2), queue.sojourn()):
+        assert 0.1 < time.ppf(0.5) < 10
+    assert (1 - queue.load) * alone < queue.sojourn(2).cdf(3) < alone
+
+
 @pytest.mark.parametrize("law", [ls.Lognormal(mean=1, scv=2), ls.Uniform(0, 2)])
 def test_moments_keep_their_digits_when_preemption_is_rare(law):
     rare = ls.JobClass(1e-12, ls.Exponential(mean=1))
@@ -239,7 +251,7 @@ def test_one_equation_gives_the_nested_busy_periods(lower):
     assert queue.busy_period(3).lst(s) == pytest.approx(nested_busy_period(classes, s), abs=1e-12)
 
 
-def test_a_false_root_is_not_taken():
+def test_a_search_that_goes_astray_starts_again():
     queue = queue_of(
         ls.JobClass(0.6, ls.Exponential(mean=1)), ls.JobClass(0.1, ls.Erlang(2, mean=1), on_preemption="resample")
     )

@@ -15,12 +15,12 @@ from .._description.disciplines.by_class import BY_CLASS
 from .._description.patterns.process import POISSON
 from .._description.restarts import REPEAT, RESUME
 from .._description.stretch import mean_work, work_moment_limit
-from .._distributions.law import label_of, tree_of
+from .._distributions.law import Law, label_of, tree_of
 from .._evaluation.evaluator import Evaluator
 from .._transforms.leaves.discrete import Discrete
 from .._transforms.leaves.elementary import Point, zero
 from .._transforms.node import Node
-from .._transforms.operations.combine import add, backlog, is_zero, mix, residual
+from .._transforms.operations.combine import Mixture, add, backlog, is_zero, mix, residual
 from .._transforms.operations.completion import BusyPeriod, Completion
 from .._transforms.operations.masses import has_masses
 from .._transforms.operations.repeats import Repeated
@@ -33,6 +33,11 @@ from .trees import streams_of, vacation_of
 NO_FORMULAS = "there are no formulas for a queue in which jobs restart"
 # A job that is given a size with more tries than exp of this has moments that no double holds.
 _MOST_LOG_TRIES = 150
+# A tail just lighter than exponential has moments beyond any double. Up to this order they are given as infinite.
+_USUAL_ORDERS = 5
+_NEARLY_OVERFLOWING = 1e290
+# A mean that is this many times what the works and the load suggest is no typical time.
+_FAR_ABOVE = 1e9
 
 
 def _fixed(size: Point, rate: Coefficient) -> Tries:
@@ -44,6 +49,15 @@ def _fixed(size: Point, rate: Coefficient) -> Tries:
         return Point(ops, ops.real.mpf(size.mean))
 
     return Resampled(size, rate, rebuild)
+
+
+def _moment_limit(law: Law, rate: float) -> float:
+    """Return the order from which the moments of repeated work are infinite, or round to infinity."""
+    limit = work_moment_limit(law, REPEAT, rate)
+    for order in range(2, _USUAL_ORDERS + 1):
+        if order < limit and rate * mean_work(law, REPEAT, order * rate) > _NEARLY_OVERFLOWING:
+            return order
+    return limit
 
 
 class RestartTrees(SingleServerTrees):
@@ -96,7 +110,7 @@ class RestartTrees(SingleServerTrees):
             )
         law = member.service
         work = mean_work(law, REPEAT, float(rate))
-        return [(one, Repeated(service, rate, work, work_moment_limit(law, REPEAT, float(rate))))]
+        return [(one, Repeated(service, rate, work, _moment_limit(law, float(rate))))]
 
     def _load(self, k: int) -> Coefficient:
         rate = self.streams[k].rate
@@ -162,6 +176,15 @@ class RestartTrees(SingleServerTrees):
             )
         return [(one, _fixed(size, rate))]
 
+    def _with_a_usual_scale(self, k: int, time: Node, own: float = 0.0) -> Node:
+        """Jobs too rare ever to come may put a mean far above every percentile, where no inverter should look."""
+        if self.ops.vectorised and time.doubles_only:
+            rules = [*self._tiers_above(k).classes, *self._tier(self._classes[k].level)]
+            usual = own + float(max(tries.work for _, tries in rules) / self._spare(k) ** 2)
+            if time.scale > _FAR_ABOVE * usual:
+                time.scale = usual
+        return time
+
     def waiting(self, k: int) -> Node:
         if not self._meets_restarts(k):
             return super().waiting(k)
@@ -171,7 +194,7 @@ class RestartTrees(SingleServerTrees):
         if level := self._tier(self._classes[k].level):
             parts.append(backlog(1 - spare / above.spare, self._completed(k, level)))
         obstacle = self._completed(k, [(self.ops.one, Resumed(self._obstacle(k, spare)))])
-        return add(*parts, obstacle)
+        return self._with_a_usual_scale(k, add(*parts, obstacle))
 
     def completion(self, k: int) -> Node:
         if not (self.streams[k].preemptible and self._is_delayed_by_restarts(k)):
@@ -188,7 +211,7 @@ class RestartTrees(SingleServerTrees):
             own = self.completion(k)
         elif self.streams[k].preemptible:
             own = self._completed(k, self._rules_of_a_size(k, own))
-        return add(self.waiting(k), own)
+        return self._with_a_usual_scale(k, add(self.waiting(k), own), own.scale if self.ops.vectorised else 0.0)
 
     def busy_period(self, k: int) -> Node:
         if not self._meets_restarts(k):
@@ -224,6 +247,12 @@ class Restarts(SingleServer):
         if ops.symbolic:
             raise ModelError(f"{NO_FORMULAS}: use the time's lst(s)")
         return RestartTrees(self.description, ops)
+
+    def _tree(self, question: Question, ops: Arithmetic) -> Node:
+        time = super()._tree(question, ops)
+        if isinstance(time, Mixture) and time.doubles_only:  # a part's scale may be far below its mean
+            time.scale = min(time.scale, max(part.scale for part in time.children))
+        return time
 
     def evaluator(self, question: Question) -> Evaluator:
         if question.ahead is not None:

@@ -45,6 +45,10 @@ class Masses(NamedTuple):
     masses: Floats
 
 
+def too_large(order: int) -> ModelError:
+    return ModelError(f"the moment of order {order} of a job that restarts is too large for a double")
+
+
 def has_masses(node: Node) -> bool:
     """Return whether the atoms and the density of a law are known far into its tail."""
     if isinstance(node, Sum | Mixture):
@@ -189,4 +193,7 @@ def _fine(node: Node, rate: float, tilt: float, order: int) -> Masses:
 def masses_of(node: Node, rate: float, tilt: float, order: int) -> Masses:
     """Return the masses of a law that `has_masses`, for functions that grow like exp(tilt * t) * t**order at most."""
     with np.errstate(all="ignore"):
-        return _condensed(_tidied(_fine(node, rate, tilt, order), order), rate)
+        fine = _fine(node, rate, tilt, order)
+        if fine.masses.sum() == math.inf:
+            raise too_large(order)
+        return _condensed(_tidied(fine, order), rate)

@@ -19,7 +19,7 @@ from ..leaves.elementary import Point
 from ..node import Node
 from ..roughness.edges import Comb, Edges, Reach, convolve, edge, union
 from ..series import Series
-from .masses import has_masses, masses_of
+from .masses import has_masses, masses_of, too_large
 
 # Values at so many points of a circle of radius a / 2 give a Taylor series about a.
 _POINTS_OF_A_CIRCLE = 64
@@ -165,7 +165,7 @@ class Restarting(Tries):
 
     def _with_units(self, terms: list[Number]) -> Series:
         if self.ops.vectorised and not np.isfinite(terms).all():
-            raise ModelError(f"the moment of order {len(terms) - 1} of a job that restarts is too large for a double")
+            raise too_large(len(terms) - 1)
         later = (self.ops.lift(term) * self.work**k for k, term in enumerate(terms[2:], 2))
         return Series([self.ops.one, self.work, *later])
 
