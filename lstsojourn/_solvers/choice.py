@@ -74,10 +74,12 @@ class Unsolved(Solver):
         # A model with a schedule or with losses is told of the solvers for those, the most particular first.
         if self.description.schedule is not None:
             solvers: list[type[Solver]] = [Scheduled]
+        elif self.description.has_restarts and not self.description.has_losses:
+            solvers = [Restarts]
         elif self.description.has_losses:
             solvers = _WITH_LOSSES[::-1]
         else:
-            solvers = [solver for solver in SOLVERS if solver not in (*_WITH_LOSSES, Scheduled)]
+            solvers = [solver for solver in SOLVERS if solver not in (*_WITH_LOSSES, Restarts, Scheduled)]
         willing = [solver for solver in solvers if self.description.features <= solver.understands]
         if PhaseTypePool in willing and self.description.servers > 1:  # it takes all that M/M/c could have been
             is_fixed = all(isinstance(tree_of(member.service), Point) for member in self.description.classes)

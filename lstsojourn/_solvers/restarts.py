@@ -22,10 +22,11 @@ from .._transforms.leaves.elementary import Point, zero
 from .._transforms.node import Node
 from .._transforms.operations.combine import Mixture, add, backlog, is_zero, mix, residual
 from .._transforms.operations.completion import BusyPeriod, Completion
+from .._transforms.operations.first_size import FirstSize
 from .._transforms.operations.masses import has_masses
 from .._transforms.operations.repeats import Repeated
 from .._transforms.operations.tiers import Tier, Tiers
-from .._transforms.operations.tries import FirstSize, Resampled, Resumed, Tries
+from .._transforms.operations.tries import Resampled, Resumed, Tries
 from .single_server import SingleServer, SingleServerTrees
 from .solver import Question
 from .trees import streams_of, vacation_of
@@ -232,6 +233,10 @@ class Restarts(SingleServer):
 
     understands = BY_CLASS | {POISSON.name, "vacation", "on_preemption"}
     scope = "one server and single Poisson arrivals under preemptive priority, if jobs restart"
+
+    @classmethod
+    def supports(cls, description: Description) -> bool:
+        return description.has_restarts and super().supports(description)
 
     @classmethod
     def objection(cls, description: Description) -> str:
