@@ -282,7 +282,10 @@ def test_the_two_class_transform_is_the_numeric_one(first, servers):
 def test_symbolic_slopes_are_ordered_as_far_as_is_known_and_then_as_listed():
     classes = [(lam, ls.Exponential(rate=mu))] * 2
     gentler = 2 * lam / (mu - 2 * lam) / (mu - lam * (1 - b / a))
-    assert sympy.simplify(symbolic.mean(aging(classes, (a, b)).waiting(2)) - gentler) == 0
+    assumed = symbolic.mean(aging(classes, (a, b)).waiting(2))
+    assert sympy.simplify(assumed.subs(a, 3).subs(b, 2) - gentler.subs(a, 3).subs(b, 2)) == 0
+    assert assumed.subs({a: 2, b: 3}) is sympy.nan
+    assert symbolic.transform(aging(classes, (1, b)).waiting(2)).subs(b, 3) is sympy.nan
     assert sympy.simplify(symbolic.mean(aging(classes, (b, a + b)).waiting(1)) - gentler.subs(a, a + b)) == 0
     with pytest.raises(ls.ModelError, match="cannot be in that order"):
         symbolic.mean(aging([(0.1, M)] * 3, (1, b, 2)).waiting(1))

@@ -1,7 +1,9 @@
 """The evaluator of a time whose parameters are symbols."""
 
+from collections.abc import Sequence
 from typing import NoReturn
 
+from .._core.arithmetic import Coefficient
 from .._core.numbers import Array, Floats
 from .._core.symbols import needs_values
 from .._transforms.node import Kind
@@ -9,14 +11,24 @@ from .evaluator import Evaluator, Recipe
 
 
 class Unvalued(Evaluator):
-    """Keeps the recipe for SymPy, and refuses every number. `light` names the symbols of the arrival rates."""
+    """Keeps the recipe for SymPy, and refuses every number. `light` names the symbols of the arrival rates.
+
+    A formula from the recipe holds only under the `conditions`.
+    """
 
     name = "symbols"
 
-    def __init__(self, recipe: Recipe, symbols: frozenset[str], light: frozenset[str] = frozenset()) -> None:
+    def __init__(
+        self,
+        recipe: Recipe,
+        symbols: frozenset[str],
+        light: frozenset[str] = frozenset(),
+        conditions: Sequence[Coefficient] = (),
+    ) -> None:
         self.recipe = recipe
         self.symbols = symbols
         self.light = light
+        self.conditions = conditions
 
     def _refuse(self) -> NoReturn:
         raise needs_values(self.symbols)

@@ -5,7 +5,7 @@ an obstacle as under non-preemptive priority. So is a vacation, which acts like 
 """
 
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import pairwise, permutations
 
 from .._core.arithmetic import Arithmetic, Coefficient
 from .._core.caching import cached_property
@@ -36,15 +36,26 @@ def slopes_of(description: Description) -> list[Coefficient]:
     return [member.aging for member in description.classes]
 
 
-def _is_steeper(slopes: Sequence[Coefficient], i: int, j: int) -> bool:
-    """Compare two different slopes. Where positive symbols leave it open, the earlier one is taken to be steeper."""
-    gap = slopes[i] - slopes[j]
+def _is_surely_positive(gap: Coefficient) -> bool | None:
+    """Return None where positive symbols leave it open."""
     if not is_symbolic(gap):
         return bool(gap > 0)
     import sympy
 
     known = sympy.factor(sympy.posify(gap)[0]).is_positive
-    return i < j if known is None else bool(known)
+    return None if known is None else bool(known)
+
+
+def _is_steeper(slopes: Sequence[Coefficient], i: int, j: int) -> bool:
+    """Compare two different slopes. Where that is open, the earlier one is taken to be steeper."""
+    known = _is_surely_positive(slopes[i] - slopes[j])
+    return i < j if known is None else known
+
+
+def assumed_order(slopes: Sequence[Coefficient]) -> list[Coefficient]:
+    """Return the inequalities between symbolic slopes that are taken to hold."""
+    falling = rising_slopes(slopes)[::-1]
+    return [steep >= gentle for steep, gentle in pairwise(falling) if _is_surely_positive(steep - gentle) is None]
 
 
 def rising_slopes(slopes: Sequence[Coefficient]) -> list[Coefficient]:

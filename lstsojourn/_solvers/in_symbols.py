@@ -16,7 +16,7 @@ from .._evaluation.unvalued import Unvalued
 from .._transforms.leaves.elementary import Exponential, Point
 from .._transforms.node import Node
 from .._transforms.operations.combine import mix
-from .aging import AGING, trees_on_one_server, trees_on_several
+from .aging import AGING, assumed_order, slopes_of, trees_on_one_server, trees_on_several
 from .last_come import LastComeTrees
 from .restarts import NO_FORMULAS
 from .solver import Question, Solver
@@ -91,7 +91,9 @@ class InSymbols(Solver):
         if question.ahead is not None or (question.size is not None and question.k is None):
             raise ModelError("with symbols, ahead is not offered, and size needs a class")
         rates = names_in(member.rate for member in description.classes)
-        return Unvalued(partial(self._tree, question), description.symbols, rates)
+        return Unvalued(
+            partial(self._tree, question), description.symbols, rates, assumed_order(slopes_of(description))
+        )
 
     def _outcomes(self, k: int) -> NoReturn:
         raise needs_values(self.description.symbols)

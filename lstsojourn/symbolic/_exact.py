@@ -37,6 +37,14 @@ def _light(time: Distribution) -> frozenset[str]:
     return evaluator.light if isinstance(evaluator, Unvalued) else frozenset()
 
 
+def _where_it_holds(formula: sympy.Expr, time: Distribution) -> sympy.Expr:
+    """Attach what was assumed, so that values that break it give no number."""
+    evaluator = time_of(time).evaluator
+    if not (isinstance(evaluator, Unvalued) and evaluator.conditions):
+        return formula
+    return sympy.Piecewise((formula, sympy.And(*evaluator.conditions)))
+
+
 @watched()
 def transform(time: Distribution) -> sympy.Expr:
     """Return a time's Laplace-Stieltjes transform, as an expression in ``sympy.Symbol("s")``.
@@ -46,7 +54,8 @@ def transform(time: Distribution) -> sympy.Expr:
     time : Distribution
         A law, or a time such as ``queue.sojourn(1)``. Floats count as the decimals that they print as. Rates and
         the parameters of laws may be symbols, and every class is then taken to be stable. So may slopes of aging.
-        Where SymPy cannot tell which of two is steeper, it is taken to be that of the earlier class.
+        Where SymPy cannot tell which of two is steeper, it is taken to be that of the earlier class, and the result is
+        a ``Piecewise`` that has no value otherwise.
 
     Raises
     ------
@@ -56,7 +65,7 @@ def transform(time: Distribution) -> sympy.Expr:
     """
     tree = _tree(time)
     expression = sympy.sympify(tree.transform(sympy.Symbol("s")).positive_lst + tree.at_zero, strict=True)
-    return factored(expression, _light(time))
+    return _where_it_holds(factored(expression, _light(time)), time)
 
 
 @watched()
@@ -80,9 +89,9 @@ def moment(time: Distribution, n: int) -> sympy.Expr:
     value = tree.series(order)[order] * sympy.factorial(order)
     symbols = len(value.free_symbols)
     if symbols > FEW_SYMBOLS and _most_slopes(tree) * symbols > _MOST_TO_FACTOR:
-        return value
+        return _where_it_holds(value, time)
     if has_symbols:
-        return with_positive_factors(sympy.factor(value), _light(time))
+        return _where_it_holds(with_positive_factors(sympy.factor(value), _light(time)), time)
     return sympy.simplify(value)
 
 
