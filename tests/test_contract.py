@@ -209,7 +209,7 @@ def test_a_pattern_that_no_solver_names_is_refused():
     [
         ({}, ["SingleServer", "SeveralServers", "MarkovianArrivals"]),
         ({"vacation": ls.Deterministic(1)}, ["SingleServer", "MarkovianArrivals"]),
-        ({"servers": 2}, ["SeveralServers"]),
+        ({"servers": 2}, ["SeveralServers", "PhaseTypePool"]),
         ({"servers": 2, "vacation": ls.Deterministic(1)}, []),
     ],
 )

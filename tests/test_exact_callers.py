@@ -358,7 +358,7 @@ USERS = ls.Users(5, FIXED)
     ("queue", "cause"),
     [
         (fcfs(1, replicas=2, balancer="least-jobs"), "depends on the lines"),
-        (fcfs(1, replicas=2, balancer="round-robin", servers=2), "one server in each replica"),
+        (fcfs(1, replicas=2, balancer="round-robin", servers=2, capacity=5), "several servers in each replica"),
         (fcfs(1, replicas=2, balancer="round-robin", arrivals=ls.Batches([2])), "without batches"),
         (fcfs(1, replicas=100, balancer="round-robin"), "32 at most"),
         (fcfs(1, replicas=2, arrivals=ls.Renewal(FIXED)), "phase-type"),
