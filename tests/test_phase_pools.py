@@ -210,6 +210,16 @@ def test_replicas_and_timeouts_reuse_a_pool():
     assert queue.summary(method="exact")["mean"][0] < 3
 
 
+def test_aging_is_solved_only_where_no_job_overtakes_by_waiting():
+    def aged(*slopes):
+        return ls.PriorityQueue([ls.JobClass(1, ERLANG, aging=slope) for slope in slopes], "accumulating", servers=3)
+
+    assert aged(2, 2).waiting(2).sf(1) == pytest.approx(pool([2], ERLANG, 3).waiting(1).sf(1))
+    assert aged(2, 0).waiting(2).sf(1) == pytest.approx(pool([1, 1], ERLANG, 3, "non-preemptive").waiting(2).sf(1))
+    with pytest.raises(ls.ModelError, match="slopes that differ"):
+        aged(2, 1).waiting(1)
+
+
 def test_a_pool_without_arrivals_is_empty():
     queue = pool([0], ERLANG, 3)
     assert (queue.waiting(1).cdf(0), queue.sojourn(1).mean(), queue.number_in_system(1).mean()) == (1, 1, 0)

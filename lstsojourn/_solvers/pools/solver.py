@@ -10,6 +10,7 @@ from ..._core.errors import ModelError
 from ..._core.numbers import EPS, Floats
 from ..._description.description import Description
 from ..._description.disciplines.by_class import BY_CLASS
+from ..._description.disciplines.by_wait import ACCUMULATING
 from ..._description.outcomes import COUNTED
 from ..._distributions.counts import CountDistribution
 from ..joint_chain import JointChain, count_phases, joint_chain
@@ -45,7 +46,7 @@ def _why_not_ranked(description: Description, laws: Laws) -> str:
 class PhaseTypePool(TreeSolver):
     """MAP/PH/c in order of arrival, and M/PH/c under non-preemptive priority with one law."""
 
-    understands = BY_CLASS | {"poisson", "bursts", "modulated", "renewal", "map", "servers"}
+    understands = BY_CLASS | {ACCUMULATING.name, "poisson", "bursts", "modulated", "renewal", "map", "servers"}
     scope = "several servers with phase-type service, in order of arrival or with one law and no preemption"
     loses_digits_at_extreme_loads = True
 
@@ -59,6 +60,9 @@ class PhaseTypePool(TreeSolver):
     def objection(cls, description: Description) -> str:
         if description.servers == 1:
             return "a pool needs several servers"
+        # Classes of one slope keep their order of arrival, and those of none are on a level below them.
+        if description.discipline.ages and len({member.aging for member in description.classes} - {0}) > 1:
+            return "with several servers, slopes that differ need Poisson arrivals and one exponential service rate"
         if count_phases(description) is None:
             return NOT_MARKOVIAN
         if cause := why_not_phase_type(description):
