@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import lstsojourn as ls
 from lstsojourn._description.headlines import headline_of
@@ -171,6 +171,13 @@ def test_a_mean_that_is_infinite_is_not_estimated():
     assert run.interval(1).high < 2
 
 
+def test_a_long_job_that_was_lucky_does_not_vouch_for_the_tail():
+    queue = spot(ls.Exponential(mean=2.4), rates=(0.3, 0.02))
+    run = ls.simulate(queue, 10**5, seed=25)
+    with pytest.warns(ls.AccuracyWarning, match="rare long jobs"):
+        assert run.interval(2, 99).high > queue.sojourn(2).ppf(0.99)
+
+
 def test_a_day_ends_but_its_mean_may_be_infinite():
     endless = ls.simulate(spot(LOGNORMAL, schedule=ls.Schedule(20, load=[1, 1.5])), 5000, seed=1)
     assert endless.interval(2).estimate == math.inf
@@ -245,11 +252,22 @@ def test_new_sizes_can_carry_the_limit_beyond_the_plain_one():
 
 def test_a_sweep_reaches_its_loads_with_the_lost_work():
     queue = spot(TWO)
-    (_, row) = ls.sweep(queue, [0.6], percentiles=[], budget=2**17).to_dict()["rows"]
-    factor = saturation_of(description_of(queue), range(2), 2)
-    factors = np.linspace(0.1, factor, 10_000)
-    reached = np.interp(0.6, 0.3 * factors + np.expm1(0.6 * factors) / 3, factors)
-    assert row["mean"] == pytest.approx(ls.simulate(with_load(queue, reached), 10**5, seed=2).interval(2)[0], rel=0.08)
+    (_, row) = ls.sweep(queue, [0.6], percentiles=[]).to_dict()["rows"]
+    factor = optimize.brentq(lambda x: 0.3 * x + math.expm1(0.6 * x) / 3 - 0.6, 0.1, 2)
+    assert row["mean"] == pytest.approx(with_load(queue, factor).sojourn(2).mean())
+
+
+def test_a_lenient_sla_is_met_up_to_the_true_limit():
+    factor = ls.max_load(spot(TWO), ls.SLA(2, 50, within=1e5))
+    assert 0.3 * factor + math.expm1(0.6 * factor) / 3 == pytest.approx(1, abs=1e-3)
+
+
+def test_more_preemptions_can_save_a_class_with_new_sizes():
+    queue = spot(ls.Hyperexponential([0.9, 0.1], rates=[10, 0.1]), "resample", rates=(0.01, 1.2))
+    assert queue.load > 1
+    factor = ls.max_load(queue, ls.SLA(2, 90, within=30), classes=[1])
+    assert factor > 10
+    assert ls.simulate(factor.queue, 2 * 10**5, seed=1).interval(2, 90).estimate == pytest.approx(30, rel=0.15)
 
 
 def test_plans_hold_when_they_are_played_out():

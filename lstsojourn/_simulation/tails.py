@@ -94,13 +94,14 @@ def shortfall_of_repeats(law: Law, tail: Tail, rate: float) -> Shortfall:
             slope = np.exp(rate * t + np.log(sf, out=np.full(sf.size, -np.inf), where=sf > 0))
             first += float(np.trapezoid(slope, t))
             second += float(np.trapezoid(np.where(sf > 0, 4 * slope * np.expm1(rate * t) / rate, 0.0), t))
+        if work_moment_limit(law, REPEAT, rate) <= 2:
+            # The longest job that was seen may have been lucky, so it cannot make up for any that were not.
+            return Shortfall(first, math.inf)
         if tail.draws and second < math.inf:
             works = np.expm1(rate * tail.largest) / rate
             least = np.expm1(rate * threshold) / rate
             first -= float((works - least).sum()) / tail.draws
             second -= 2 * float((works**2 - least**2).sum()) / tail.draws
-    if work_moment_limit(law, REPEAT, rate) <= 2:
-        second = math.inf
     return Shortfall(max(0.0, first), max(0.0, second))
 
 
