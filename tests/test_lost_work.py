@@ -178,6 +178,12 @@ def test_a_long_job_that_was_lucky_does_not_vouch_for_the_tail():
         assert run.interval(2, 99).high > queue.sojourn(2).ppf(0.99)
 
 
+def test_a_few_jobs_that_bring_much_of_the_work_count_as_unseen():
+    law = ls.Empirical([1, 25], [9999, 1])
+    lack = shortfall_of_repeats(law, Tail(np.array([1.0] * 5 + [25.0] * 5), 4e4), 0.3)
+    assert lack.mean == pytest.approx(1e-4 * math.exp(7.5) / 0.3, rel=0.5)
+
+
 def test_a_day_ends_but_its_mean_may_be_infinite():
     endless = ls.simulate(spot(LOGNORMAL, schedule=ls.Schedule(20, load=[1, 1.5])), 5000, seed=1)
     assert endless.interval(2).estimate == math.inf

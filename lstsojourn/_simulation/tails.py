@@ -13,7 +13,7 @@ import numpy as np
 from .._core.numbers import Floats
 from .._description.lost_work import survival
 from .._description.restarts import REPEAT
-from .._description.stretch import work_moment_limit
+from .._description.stretch import mean_work, work_moment_limit
 from .._distributions.law import Law
 
 # Up to its tenth largest value, a sample shows its law well enough for batch means to allow for the error.
@@ -22,6 +22,8 @@ _LARGEST_KEPT = 10
 _BLOCK = 2.0 ** np.linspace(0, 8, 65)
 _FIRST_OFFSET = 1e-3
 _MOST_BLOCKS = 12
+# If the longest jobs should bring this share of all repeated work, the luck of their tries decides a run.
+_FEW_DECIDE = 0.1
 
 
 class Tail(NamedTuple):
@@ -97,8 +99,8 @@ def shortfall_of_repeats(law: Law, tail: Tail, rate: float) -> Shortfall:
         if work_moment_limit(law, REPEAT, rate) <= 2:
             # The longest job that was seen may have been lucky, so it cannot make up for any that were not.
             return Shortfall(first, math.inf)
-        if tail.draws and second < math.inf:
-            works = np.expm1(rate * tail.largest) / rate
+        works = np.expm1(rate * tail.largest) / rate
+        if second < math.inf and works.sum() < _FEW_DECIDE * tail.draws * mean_work(law, REPEAT, rate):
             least = np.expm1(rate * threshold) / rate
             first -= float((works - least).sum()) / tail.draws
             second -= 2 * float((works**2 - least**2).sum()) / tail.draws
