@@ -198,3 +198,17 @@ def test_a_refusal_names_only_the_solvers_of_its_own_discipline():
     with pytest.raises(ls.ModelError, match="accumulating") as refusal:
         aged([1, 2], [0.1, 0.1], [LAW, LAW], arrivals=ls.Bursts(peak=2, share=0.1, length=5)).sojourn(1)
     assert "lcfs" not in str(refusal.value)
+
+
+def test_a_roster_says_that_its_occupancy_leaves_out_lost_work_and_refuses_to_limit_it():
+    classes = [ls.JobClass(1, LAW), ls.JobClass(1, ls.Deterministic(1), on_preemption="repeat")]
+    day = ls.PriorityQueue(classes, schedule=ls.Schedule(50, load=[1]))
+    with pytest.raises(ls.ModelError, match="max_occupancy cannot be held"):
+        ls.staff(day, ls.SLA(2, 80, 3), max_occupancy=0.8)
+    assert "leaves out the work that restarts lose" in " ".join(ls.staff(day, ls.SLA(2, 80, 3), budget=50_000).notes)
+
+
+def test_a_comparison_warns_of_a_class_that_is_stable_only_in_practice():
+    classes = [ls.JobClass(1, LAW), ls.JobClass(1, ls.Lognormal(mean=1, scv=1), on_preemption="repeat")]
+    with pytest.warns(ls.AccuracyWarning, match="Strictly"):
+        ls.compare(ls.PriorityQueue(classes, servers=40), ["preemptive"], percentiles=[50], budget=150_000)

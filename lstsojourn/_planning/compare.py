@@ -17,6 +17,7 @@ from .._core.numbers import Real, Reals, Whole, each, positive
 from .._core.progress import progress
 from .._core.table import Cell, Table
 from .._description.description import SHORT_JOBS, ClassKey, Description
+from .._description.endless import warn_of_rare_traps
 from .._description.headlines import words_for_slopes
 from .._queues.costs import HEADINGS, MEANING_OF_ATTEMPTS, cost_measures, costs_of, costs_of_all
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
@@ -265,6 +266,7 @@ def side_by_side(variants: Variants, percentiles: Reals, how: How, executor: "Ex
     with answering(*how, executor) as method, progress("comparing") as report:
         for done, (name, queue) in enumerate(queues.items(), 1):
             found[name] = _found(queue, layout, method, has_callers)
+            warn_of_rare_traps(description_of(queue))
             if has_callers:
                 risks[name] = _warned_risk(name, queue, method)
             report(done / len(queues))

@@ -227,6 +227,8 @@ def roster_of(task: Task, staffed: Staffed, shrinkage: float) -> Roster:
         notes.append(f"The servers of a step are those of each of the {timetable.replicas:,} replicas.")
     if answers.description.has_callers:
         notes.append("The occupancy counts the first attempt of every call, and no retries or hedges.")
+    if answers.description.has_restarts:
+        notes.append("The occupancy leaves out the work that restarts lose, which the SLAs and the timeline count.")
     notes += answers.notes(figure for row in figures for figure in row if figure)
     if answers.has_intervals:
         notes.append("A step has the servers that surely meet its SLAs, which may be one more than it needs.")

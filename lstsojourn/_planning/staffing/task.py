@@ -117,6 +117,11 @@ def _least_servers(description: Description, for_occupancy: Array) -> Array:
 def task_of(queue: PriorityQueue, slas: list[SLA], method: Method, max_occupancy: float | None) -> Task:
     description = description_of(queue)
     timetable = description.timetable
+    if max_occupancy is not None and description.has_restarts:
+        raise ModelError(
+            "max_occupancy cannot be held where preempted jobs restart, since the work that they lose depends on the "
+            "roster. Leave it out, and read the loads from the roster's timeline"
+        )
     for_occupancy = rounded_up(busy_servers(timetable) / (max_occupancy or math.inf))
     least = _least_servers(description, for_occupancy)
     most = min(description.capacity or MOST_SERVERS, MOST_SERVERS)
