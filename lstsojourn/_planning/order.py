@@ -64,6 +64,16 @@ def _under_overload(fits: _Fits, queue: PriorityQueue, slas: list[list[SLA]], pr
     return None
 
 
+def _is_coupled(queue: PriorityQueue) -> bool:
+    """Return whether a class's times depend on the order of the others too, even where they are exact."""
+    description = description_of(queue)
+    if description.servers > 1 and len({member.preemptible for member in description.classes}) > 1:
+        return True
+    if description.patterns or description.has_losses:
+        return True
+    return bool(description.features & FEEDBACK) or can_lose_work(queue)
+
+
 def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method: Method) -> PriorityQueue:
     """Return the queue in an order that meets the SLAs, as near to the preferred one as they allow."""
     description = description_of(queue)
@@ -85,9 +95,7 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
     order = _audsley(fits, by_class, preferred)
     exhaustive = True
     has_blocking = not all(member.preemptible for member in description.classes)
-    is_coupled = description.patterns or description.has_losses or description.features & FEEDBACK
-    if is_coupled or can_lose_work(queue) or method.simulates(solver_of(reordered(queue, preferred))):
-        # With several servers, a pattern, losses, feedback or restarts, the order of the others bears on a class too.
+    if _is_coupled(queue) or method.simulates(solver_of(reordered(queue, preferred))):
         everything = [sla for group in by_class for sla in group]
         exhaustive = len(preferred) <= MOST_TO_PERMUTE
         if order is None or not fits(everything, order):
