@@ -9,6 +9,7 @@ from .._core.numbers import Real, Whole, whole
 from .._core.parallel import check_executor
 from .._description.outcomes import OF_SERVED, OR_LOST
 from .._simulation.progress import simulation_progress
+from .._simulation.store import sharing_draws
 from .._solvers.choice import Recorded, Unsolved
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
@@ -82,5 +83,5 @@ def answering(method: str, seed: Whole, budget: Real, executor: "Executor | None
     checked_seed = whole(seed, "seed", 0)
     jobs = whole(budget, "budget", _LEAST_BUDGET, _MOST_BUDGET)
     check_executor(executor)
-    with simulation_progress() as report:
+    with simulation_progress() as report, sharing_draws():
         yield Method(name, Settings(checked_seed, jobs, executor, report))
