@@ -122,6 +122,14 @@ def test_plan_offers_aging_where_no_order_will_do(run, flags):
     assert run("check", TRIAGE, *flags)[0] == 1
 
 
+@pytest.mark.parametrize("discipline", ["fcfs", "non-preemptive", "preemptive"])
+def test_plan_offers_aging_where_one_class_pulls_against_all_jobs(run, discipline):
+    model = ["--rates", "0.04,0.04", "--mu", 0.1, "--sla", "1: wait p90 <= 60", "--sla", "wait p95 <= 155"]
+    assert run("check", *model, "--discipline", discipline)[0] == 1
+    slopes = json.loads(run("plan", *model, "--discipline", discipline, "--json")[1])["best_aging"]["value"]
+    assert run("check", *model, "--aging", f"{slopes['1']},{slopes['2']}")[0] == 0
+
+
 def test_plan_is_silent_on_aging_where_an_order_will_do_or_no_slopes_will(run):
     model = ["plan", "--rates", "0.04,0.04", "--mu", 0.1, "--discipline", "non-preemptive", "--find", "order"]
     assert "Aging" not in run(*model, "--sla", "1: p90 <= 900", "--sla", "2: p90 <= 900")[1]

@@ -87,16 +87,19 @@ def _against_load(model: Model, options: Options) -> None:
 
 
 def _may_need_aging(model: Model, answers: dict[str, Answer]) -> bool:
-    """Aging lies between the orders, so it can help only where the SLAs of two classes pull against each other."""
+    """Aging lies between the orders, so it can help only where SLAs on different jobs pull against each other."""
     description = description_of(model.queue)
     promised = {description.index(sla.job_class) for sla in model.slas if sla.job_class is not None}
-    if "aging" in answers or len(promised) < 2:
+    covers_all = any(sla.job_class is None for sla in model.slas)
+    if "aging" in answers or len(description.classes) < 2 or len(promised) + covers_all < 2:
         return False
     if "order" in answers:
         return answers["order"].value is None
     load = answers.get("load")
     misses_today = load is not None and not (isinstance(load.value, float) and load.value >= 1)
-    return description.discipline is FCFS and misses_today
+    # No order is looked for under FCFS, or for an SLA on all classes together.
+    has_no_order = description.discipline is FCFS or (covers_all and description.discipline.ranks_classes)
+    return has_no_order and misses_today
 
 
 def _offer_of_aging(model: Model, options: Options) -> dict[str, Answer]:
