@@ -358,3 +358,8 @@ def test_what_is_refused():
         below_urgent(ls.from_lst("2 / (s**2 + 3*s + 2)"), "repeat").sojourn(2)
     with pytest.raises(ls.ModelError, match="no formulas for a queue in which jobs restart"):
         below_urgent(ls.Erlang(2, mean=1), "resample", sympy.Symbol("x", positive=True)).sojourn(2)
+
+
+def test_the_approximations_name_restarts_as_what_they_do_not_know():
+    with pytest.raises(ls.ModelError, match="some restart"):
+        ls.approximations.completion_moments(below_urgent(ls.Deterministic(1), "repeat"), 2)

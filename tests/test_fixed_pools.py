@@ -194,3 +194,8 @@ def test_replicas_and_timeouts_reuse_it():
     stay = 1 + integrate.quad(one.sojourn().sf, 1, 2.5, points=[2])[0]
     assert queue.sojourn().mean() == pytest.approx((stay - 2.5 * late) / (1 - late))
     assert queue.number_in_system().mean() == pytest.approx(2 * one.number_in_system().mean())
+
+
+def test_a_sum_is_refused_by_the_name_of_the_model():
+    with pytest.raises(ls.ModelError, match="M/D/c"):
+        pool(3, 0.5).sojourn() + ls.Exponential(mean=1)

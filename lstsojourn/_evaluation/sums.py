@@ -23,8 +23,8 @@ def sum_of(*sources: Callable[[], Evaluator]) -> Evaluator:
     recipes = [term.recipe for term in terms if term.recipe is not None]
     if len(recipes) < len(terms):
         raise ModelError(
-            "a time under a discipline that goes by size, in M/M/c with losses or on a schedule cannot be added to "
-            "another exactly. Add samples instead, as in Empirical(first.rvs(100_000) + second.rvs(100_000))"
+            "a time under a discipline that goes by size, in M/D/c, in M/M/c with losses or on a schedule cannot be "
+            "added to another exactly. Add samples instead, as in Empirical(first.rvs(100_000) + second.rvs(100_000))"
         )
 
     def recipe(ops: Arithmetic) -> Node:

@@ -26,6 +26,8 @@ def classes_above(queue: PriorityQueue, c: ClassKey) -> tuple[ClassDescription, 
         raise ModelError("this method is for a steady state, and the queue has a schedule: use number_in_system(at=t)")
     if description.replicas > 1 or description.has_callers or description.has_users:
         raise ModelError("this method is for one queue with open arrivals, and knows no replicas, callers or users")
+    if description.has_restarts:
+        raise ModelError("this method is for jobs that resume when preempted, and here some restart (on_preemption)")
     k = description.index(c)
     own = description.classes[k]
     pure = all(member.preemptible for member in description.classes if member.level >= own.level)
