@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._answers.answers import FAR, Promise
 from ..._answers.method import Method
-from ..._core.errors import InfeasibleError
+from ..._core.errors import InfeasibleError, ModelError
 from ..._core.numbers import Array, Floats
 from ..._description.description import Description
 from ..._description.disciplines.by_class import BY_CLASS
