@@ -10,6 +10,7 @@ import numpy as np
 from .._core.errors import ModelError
 from .._core.figure import Figure
 from .._core.numbers import Floats
+from .._core.parallel import run_all
 from .._description.description import Description
 from .._simulation.intervals import CONFIDENCE, TOO_FEW_JOBS
 from .._simulation.ranks import resamples
@@ -23,6 +24,7 @@ from .._simulation.recorded import (
     recorded_workload,
 )
 from .._simulation.serving import Served, serve_all
+from .._simulation.threads import threads_for
 from .._simulation.workload import Seed
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
@@ -31,6 +33,8 @@ from .simulated import FIRST_LOOK, Settings
 # At another load, the log is thinned or added to afresh between this many and that many times.
 _FEWEST_DRAWS = 4
 _MOST_DRAWS = 64
+# A thread holds the draw that it serves, and may hold a whole one that is yet to be kept.
+_DRAWS_IN_A_THREAD = 2
 # The versions of a log share the errors of the method that made them, which their spread cannot show. Intervals that
 # are this much wider cover as they should in benchmarks/recovery.py.
 _SHARED_ERROR = 1.25
@@ -182,14 +186,18 @@ class ReplayedAnswers(FromDraws):
             wanted = versions * max(wanted // versions, 1)
         if wanted <= self._count:
             return False
-        for run in range(self._count, wanted):
-            workload = recorded_workload(self.description, self._log, Seed(self._settings.seed, run))
-            by_step = self.description.schedule is not None
-            served = serve_all(self.description, workload, None, self._settings.report, keeps_visits=by_step)
+        cases = [(run,) for run in range(self._count, wanted)]
+        threads = threads_for(_DRAWS_IN_A_THREAD * jobs_in_replay(self.description, self._log))
+        for served in run_all(self._serve, cases, None, threads):
             self._keep(served)
             self.jobs += served.jobs.kinds.size
         self._count = wanted
         return True
+
+    def _serve(self, run: int) -> Served:
+        workload = recorded_workload(self.description, self._log, Seed(self._settings.seed, run))
+        by_step = self.description.schedule is not None
+        return serve_all(self.description, workload, None, self._settings.report, keeps_visits=by_step)
 
     def _keep(self, served: Served) -> None:
         for (time, k), draws in self._draws.items():

@@ -12,6 +12,7 @@ from .._simulation.intervals import Intervals
 from .._simulation.runs import Exposure, longest_warm_up, warm_up_jobs, was_too_cold
 from .._simulation.segments import play_segment
 from .._simulation.serving import check_simulable
+from .._simulation.threads import threads_for
 from .._simulation.workload import Seed
 from .._solvers.solver import Solver
 from .answers import Watched
@@ -73,14 +74,12 @@ class SimulatedAnswers(DigestedAnswers):
         while True:
             if length != self._segment:
                 self._start_afresh(length)
-            # The evidence is looked at whenever it has doubled, so that little is played with too short a warm-up.
-            self._play_to(min(max(2 * self.jobs // length, 1), count))
-            if self._needs_a_longer_warm_up():
-                self._warm_up = min(_LENGTHENING * self._warm_up, _LONGEST_WARM_UP)
-                self._segment = 0
-                length, count = self._plan(jobs)
-            elif self.jobs >= length * count or self._has_collapsed():
+            self._play_towards(count)
+            if not self._needs_a_longer_warm_up():
                 return True
+            self._warm_up = min(_LENGTHENING * self._warm_up, _LONGEST_WARM_UP)
+            self._segment = 0
+            length, count = self._plan(jobs)
 
     def _has_collapsed(self) -> bool:
         return self._exposure is not None and self._exposure.has_collapsed
@@ -96,7 +95,8 @@ class SimulatedAnswers(DigestedAnswers):
         has_room = self._warm_up < min(_LONGEST_WARM_UP, longest_warm_up(self.description, self._segment))
         return has_room and was_too_cold(self.description, self._exposure, self._classes)
 
-    def _play_to(self, count: int) -> None:
+    def _play_towards(self, count: int) -> None:
+        """Play up to so many segments in all, but stop at a collapse, or if the warm-up proves too short."""
         length = self._segment
         seed, _, executor, report = self._settings
         local = () if executor else (report,)
@@ -104,7 +104,9 @@ class SimulatedAnswers(DigestedAnswers):
             (self.description, self._watched, length, self._warm_up, Seed(seed, run), *local)
             for run in range(self.jobs // length, count)
         ]
-        for cells, exposure in run_all(play_segment, cases, executor):
+        # The evidence is looked at whenever it has doubled, so that little is played with too short a warm-up.
+        next_look = 2 * self.jobs
+        for cells, exposure in run_all(play_segment, cases, executor, threads_for(length)):
             for key, new in zip(self._watched, cells, strict=True):
                 self._digests[key] = self._digests[key].extended(new)
             self._exposure = exposure if self._exposure is None else self._exposure.joined(exposure)
@@ -112,6 +114,10 @@ class SimulatedAnswers(DigestedAnswers):
             report(length if executor else 0)
             if exposure.has_collapsed:
                 break
+            if self.jobs >= next_look:
+                if self._needs_a_longer_warm_up():
+                    break
+                next_look = 2 * self.jobs
         assert self._exposure is not None
         self.intervals = Intervals(self.description, self._exposure)
 

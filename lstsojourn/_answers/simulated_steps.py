@@ -20,6 +20,7 @@ from .._simulation.scheduled.figures import RunIntervals, doubt_about
 from .._simulation.scheduled.plans import GROUPS, Plan, batches_of, plan_for
 from .._simulation.scheduled.playing import Evidence, KeptRuns, play_batch
 from .._simulation.scheduled.tallies import Tally, tallies_of
+from .._simulation.threads import threads_for
 from .._simulation.visits import Visits
 from .._simulation.workload import Seed
 from .._simulation.zeros import fixed_attempts, is_zero
@@ -204,7 +205,8 @@ class SimulatedSteps(RunAnswers):
         seed, _, executor, report = self._settings
         local = () if executor else (report,)
         cases = [(self.description, self._plan, self._watched, runs, seed, *local) for runs in batches]
-        for tallies, backlogs, evidence in run_all(_tallied, cases, executor):
+        threads = threads_for(self._batch * self._plan.cost)
+        for tallies, backlogs, evidence in run_all(_tallied, cases, executor, threads):
             for key, tally in tallies.items():
                 self._tallies[key] = self._tallies[key].joined(tally) if key in self._tallies else tally
             if backlogs.size and backlogs.size * len(self._backlogs) < _MOST_BACKLOGS:

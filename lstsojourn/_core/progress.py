@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
+from .crew import is_in_a_crew, stop_if_unwanted
+
 if TYPE_CHECKING:
     from rich.progress import Progress
 
@@ -30,7 +32,9 @@ class _Display:
         self.steps: list[tuple[str, float | str] | None] = []
 
     def show(self) -> None:
-        if self._enabled and time.monotonic() >= self._due and sys.stderr is not None:
+        if is_in_a_crew():  # the thread that waits for it shows the progress
+            stop_if_unwanted()
+        elif self._enabled and time.monotonic() >= self._due and sys.stderr is not None:
             with self._lock:  # a watching thread shows it too
                 self._show()
 
@@ -75,6 +79,7 @@ _DISPLAY: ContextVar[_Display | None] = ContextVar("progress", default=None)
 
 def still_working() -> None:
     """Let the progress be shown, from deep within a long step."""
+    stop_if_unwanted()
     if (display := _DISPLAY.get()) is not None:
         display.show()
 
@@ -86,6 +91,7 @@ def progress(label: str = "", enabled: bool = True) -> Iterator[Callable[[float 
     Work that never calls it is still shown by `still_working`.
     """
     outer = _DISPLAY.get()
+    enabled = enabled and not is_in_a_crew()  # steps that run side by side do not nest
     display = outer if outer is not None and enabled else _Display(enabled)
     token = _DISPLAY.set(display)
     depth = len(display.steps)

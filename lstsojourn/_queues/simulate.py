@@ -14,6 +14,7 @@ from .._simulation.progress import simulation_progress
 from .._simulation.runs import Exposure, longest_warm_up, play, warm_up_jobs, was_too_cold
 from .._simulation.saturation import seems_stable
 from .._simulation.serving import check_simulable
+from .._simulation.threads import threads_for
 from .._simulation.workload import Seed
 from .queue import PriorityQueue, solver_of
 from .risks import settings_with, warned_risk
@@ -59,7 +60,7 @@ def simulate(
     replications : int
         Independent runs, whose jobs are pooled.
     executor : concurrent.futures.Executor, optional
-        Runs the replications. The result does not depend on it.
+        Runs the replications, which otherwise go to a few threads. The result does not depend on it.
     progress : bool
         Whether a run of more than a few seconds shows its progress on standard error.
     """
@@ -82,7 +83,7 @@ def simulate(
         with simulation_progress(progress, expected=count * runs) as report:
             local = () if executor else (report,)
             cases = [(description, count, warm_up, Seed(seed, run), *local) for run in range(runs)]
-            for part in run_all(_replicate, cases, executor):
+            for part in run_all(_replicate, cases, executor, threads_for(count)):
                 parts.append(part)
                 report(count if executor else 0)
         all_jobs, exposures = zip(*parts, strict=True)

@@ -13,6 +13,7 @@ from .._simulation.progress import simulation_progress
 from .._simulation.scheduled.plans import GROUPS, Plan, batches_of, plan_for
 from .._simulation.scheduled.playing import Evidence, KeptRuns, Record, joined, play_batch
 from .._simulation.scheduled.rates import expected_rates
+from .._simulation.threads import threads_for
 from .._simulation.workload import Seed
 
 if TYPE_CHECKING:
@@ -51,7 +52,8 @@ def whole_runs(
     evidence = []
     with simulation_progress(progress, expected=math.ceil(runs * plan.cost)) as report:
         local = () if executor else (report,)
-        for record, seen in run_all(_recorded, [(description, plan, part, seed, *local) for part in batches], executor):
+        cases = [(description, plan, part, seed, *local) for part in batches]
+        for record, seen in run_all(_recorded, cases, executor, threads_for(plan.batch_size() * plan.cost)):
             records.append(record)
             evidence.append(seen)
             report(seen.played if executor else 0)

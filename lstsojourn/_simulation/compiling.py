@@ -3,12 +3,13 @@
 import hashlib
 import inspect
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._core.crew import in_the_callers_thread, stop_if_unwanted
 from .._core.progress import watched
 from .._description import outcomes
 from . import in_order, uninterrupted, walking
@@ -97,13 +98,19 @@ def compiled(loop: Loop, types: object, modules: Sequence[ModuleType]) -> Loop:
 _LOOPS: dict[Loop, Loop] = {}
 
 
+def _prepare(loop: Loop, arguments: tuple[object, ...]) -> None:
+    import numba
+
+    if loop not in _LOOPS:  # another thread may have asked first
+        with watched():  # a first compilation takes long
+            _LOOPS[loop] = compiled(loop, tuple(map(numba.typeof, arguments)), _SOURCES)
+
+
 def call(loop: Loop, *arguments: object) -> object:
     """Call a loop, compiled if it can be. Its arguments must have the same types each time."""
+    stop_if_unwanted()
     if not is_compiled():
         return interpreted(loop, *arguments)
     if loop not in _LOOPS:
-        import numba
-
-        with watched():  # a first compilation takes long
-            _LOOPS[loop] = compiled(loop, tuple(map(numba.typeof, arguments)), _SOURCES)
+        in_the_callers_thread(partial(_prepare, loop, arguments))
     return _LOOPS[loop](*arguments)

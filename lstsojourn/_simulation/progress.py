@@ -1,6 +1,7 @@
 """Showing the progress of simulations, and saying once how to speed them up."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -36,12 +37,14 @@ def simulation_progress(
 ) -> Iterator[Callable[[int], None]]:
     """Give a function to call with each batch of jobs that is done. A search does not know how many to expect."""
     done = 0
+    lock = threading.Lock()
 
     def report(jobs: int) -> None:
         nonlocal done
-        done += jobs
         hint()
-        show(min(done / expected, 1) if expected else f"{done:,} jobs")
+        with lock:
+            done += jobs
+            show(min(done / expected, 1) if expected else f"{done:,} jobs")
 
     with progress(label, enabled) as show, hint_if_long(enabled) as hint:
         yield report

@@ -5,10 +5,12 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Literal, NoReturn, TypeAlias
 
 import numpy as np
 
+from ..._core.crew import in_the_callers_thread
 from ..._core.errors import ModelError
 from ..._core.numbers import Floats
 
@@ -88,6 +90,10 @@ class Source:
             self._seconds_left = math.inf
 
     def _evaluate(self, name: Name, x: Floats) -> Floats:
+        """Foreign code need not be safe among threads, and neither is silencing it."""
+        return in_the_callers_thread(partial(self._in_batches, name, x))
+
+    def _in_batches(self, name: Name, x: Floats) -> Floats:
         values = np.empty(x.size)
         done = 0
         began = time.thread_time()
