@@ -220,3 +220,8 @@ def test_a_comparison_warns_of_a_class_that_is_stable_only_in_practice():
     classes = [ls.JobClass(1, LAW), ls.JobClass(1, ls.Lognormal(mean=1, scv=1), on_preemption="repeat")]
     with pytest.warns(ls.AccuracyWarning, match="Strictly"):
         ls.compare(ls.PriorityQueue(classes, servers=40), ["preemptive"], percentiles=[50], budget=150_000)
+
+
+def test_an_order_that_starves_a_class_says_so(run):
+    out = run("plan", "--rates", "0.6,0.6", "--mu", 1, "--sla", "2: p90 <= 10", "--find", "order")[1]
+    assert "unstable: 1" in " ".join(out.split())

@@ -207,9 +207,7 @@ def _order(model: Model, options: Options) -> Answer:
     if not model.slas:
         return Answer(names, f"This order follows the c-mu rule: {', '.join(names)}.", "exact", queue=best)
     words = f"This order meets every SLA: {', '.join(names)}."
-    if can_lose_work(best):
-        words += _unstable(best)
-    return Answer(names, words, method_for(best, options), queue=best)
+    return Answer(names, words + _unstable(best), method_for(best, options), queue=best)
 
 
 def _aging(model: Model, options: Options) -> Answer:

@@ -80,8 +80,10 @@ class Unsolved(Solver):
             solvers = _WITH_LOSSES[::-1]
         else:
             solvers = [solver for solver in SOLVERS if solver not in (*_WITH_LOSSES, Restarts, Scheduled)]
+        if self.description.servers == 1:
+            solvers = [solver for solver in solvers if solver not in (FixedPool, PhaseTypePool)]
         willing = [solver for solver in solvers if self.description.features <= solver.understands]
-        if PhaseTypePool in willing and self.description.servers > 1:  # it takes all that M/M/c could have been
+        if PhaseTypePool in willing:  # it takes all that M/M/c could have been
             is_fixed = all(isinstance(tree_of(member.service), Point) for member in self.description.classes)
             willing = [FixedPool if is_fixed and FixedPool in willing else PhaseTypePool]
         if willing:
