@@ -2,6 +2,7 @@
 
 import argparse
 import contextvars
+import importlib
 import io
 import itertools
 import os
@@ -12,10 +13,24 @@ from collections.abc import Callable, Sequence
 
 from .. import __version__
 from .._core.errors import CollapseWarning, InfeasibleError, ModelError
-from . import answers, compare, fit, plan, plot, showcase, staff, timeline
 from .command import Options
 from .output import complain
 
+#: The module that declares each command, under its name in capitals.
+_COMMANDS = {
+    "demo": "showcase",
+    "report": "answers",
+    "timeline": "timeline",
+    "staff": "staff",
+    "plot": "plot",
+    "check": "answers",
+    "plan": "plan",
+    "compare": "compare",
+    "simulate": "answers",
+    "fit": "fit",
+    "derive": "showcase",
+    "figures": "showcase",
+}
 _MOST_WARNINGS = 10
 _SEE_THE_NOTES = "a collapse is possible: see the notes under the table"
 _EPILOG = """\
@@ -25,7 +40,8 @@ example:
 exit status: 0, 1 for a missed or infeasible SLA, 2 for bad input"""
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(wanted: str = "") -> argparse.ArgumentParser:
+    """Return a parser for the command that is wanted, so that no other is imported, or else for all."""
     parser = argparse.ArgumentParser(
         prog="lstsojourn",
         description="Response-time distributions of priority queues.",
@@ -35,21 +51,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"lstsojourn {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (
-        showcase.DEMO,
-        answers.REPORT,
-        timeline.TIMELINE,
-        staff.STAFF,
-        plot.PLOT,
-        answers.CHECK,
-        plan.PLAN,
-        compare.COMPARE,
-        answers.SIMULATE,
-        fit.FIT,
-        showcase.DERIVE,
-        showcase.FIGURES,
-    ):
-        command.register(commands)
+    for name in [wanted] if wanted in _COMMANDS else _COMMANDS:
+        module = importlib.import_module(f"{__name__}.{_COMMANDS[name]}")
+        getattr(module, name.upper()).register(commands)
     return parser
 
 
@@ -92,7 +96,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     if arguments is None:
         arguments = sys.argv[1:]
-    options = _parser().parse_args(_words(arguments))
+    options = _parser(next(iter(arguments), "")).parse_args(_words(arguments))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _warning_printer(options)
