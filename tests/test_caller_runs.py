@@ -15,7 +15,7 @@ from lstsojourn._answers.simulated_steps import SimulatedSteps
 from lstsojourn._answers.verdicts import Verdict, decide_each
 from lstsojourn._description.outcomes import ASKED, ATTEMPTS, BACKLOG, COSTS, COUNTED, LOST, OR_LOST, STAY, WASTED
 from lstsojourn._queues.queue import description_of, solver_of
-from lstsojourn._simulation.intervals import COLLAPSED, TOO_SLOW, words_for
+from lstsojourn._simulation.doubts import COLLAPSED, TOO_SLOW, words_for
 from lstsojourn._simulation.jobs import Jobs
 from lstsojourn._simulation.runs import play
 from lstsojourn._simulation.timescales import congestion

@@ -2,14 +2,16 @@
 
 import math
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._core.errors import CollapseWarning, warn_outside
 from .._core.table import Cell
 from .._description.description import FULL, Description
 from .._description.storms import as_steady, classes_in_a_storm, total_storm_load
-from .._simulation.stalls import Storm, storm_of
-from .simulated import Settings
+from .settings import Settings
+
+if TYPE_CHECKING:
+    from .._simulation.stalls import Storm
 
 # A storm in which more of the requests fail than this is said to fail them all.
 _ALL = 0.995
@@ -29,7 +31,7 @@ class Collapse(NamedTuple):
     #: The load if every attempt is late, and that of first attempts alone. The second is None with users.
     load: float
     first_load: float | None
-    storm: Storm
+    storm: "Storm"
     #: The words for the step of a schedule whose load this is about, or "".
     step: str
     users: int | None
@@ -106,6 +108,8 @@ def collapse_of(description: Description, settings: Settings) -> Collapse | None
     classes = classes_in_a_storm(steady)
     if load < FULL or not all(map(steady.keeps_up, classes)):
         return None
+    from .._simulation.stalls import storm_of
+
     storm = storm_of(steady, settings.seed)
     if storm is None:
         return None

@@ -12,7 +12,8 @@ from .._description.description import Description
 from .._description.endless import has_no_mean
 from .._description.outcomes import ATTEMPTS, LOST
 from .._simulation.digest import PIECES, Digest, cells_of
-from .._simulation.intervals import COLLAPSED, Intervals
+from .._simulation.doubts import COLLAPSED
+from .._simulation.intervals import Intervals
 from .._simulation.jobs import Jobs
 from .._simulation.saturation import fallen_behind, falls_behind
 from .._simulation.zeros import fixed_attempts, is_zero

@@ -1,6 +1,6 @@
 """Choosing how to answer: exactly where a solver claims the queue, by replay for a log, and else by simulation."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -15,10 +15,7 @@ from .._solvers.solver import Solver
 from .answers import Answers, Watched
 from .exact import ExactAnswers
 from .exact_steps import ExactSteps
-from .replayed import ReplayedAnswers
-from .replayed_steps import ReplayedSteps
-from .simulated import FIRST_LOOK, Settings, SimulatedAnswers
-from .simulated_steps import SimulatedSteps
+from .settings import FIRST_LOOK, Settings
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -36,6 +33,18 @@ def _knows_all(solver: Solver, watched: Iterable[Watched] | None) -> bool:
     if watched is None:  # whoever does not say asks for times and shares
         watched = [(time, None) for time in OR_LOST]
     return all(solver.knows(OF_SERVED.get(what, what), j) for what, k in watched for j in arriving if k in (j, None))
+
+
+def _by_serving_jobs(used: str, solver: Solver) -> Callable[[Solver, list[Watched], Settings, int], Answers]:
+    """The simulator is imported here, so that an exact answer never waits for it."""
+    from .replayed import ReplayedAnswers
+    from .replayed_steps import ReplayedSteps
+    from .simulated import SimulatedAnswers
+    from .simulated_steps import SimulatedSteps
+
+    if solver.description.schedule is not None:
+        return ReplayedSteps if used == "replay" else SimulatedSteps
+    return ReplayedAnswers if used == "replay" else SimulatedAnswers
 
 
 class Method:
@@ -68,12 +77,7 @@ class Method:
         used = self.used_for(solver, watched)
         if used == "exact":
             return ExactAnswers(solver) if solver.description.schedule is None else ExactSteps(solver)
-        if solver.description.schedule is not None:
-            stepwise = ReplayedSteps if used == "replay" else SimulatedSteps
-            return stepwise(solver, watched, self.settings, jobs)
-        if used == "replay":
-            return ReplayedAnswers(solver, watched, self.settings, jobs)
-        return SimulatedAnswers(solver, watched, self.settings, jobs)
+        return _by_serving_jobs(used, solver)(solver, watched, self.settings, jobs)
 
 
 @contextmanager

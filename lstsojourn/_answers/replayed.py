@@ -12,7 +12,8 @@ from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._core.parallel import run_all
 from .._description.description import Description
-from .._simulation.intervals import CONFIDENCE, TOO_FEW_JOBS
+from .._simulation.doubts import TOO_FEW_JOBS
+from .._simulation.intervals import CONFIDENCE
 from .._simulation.ranks import resamples
 from .._simulation.recorded import (
     at_another_load,
@@ -28,7 +29,7 @@ from .._simulation.threads import threads_for
 from .._simulation.workload import Seed
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
-from .simulated import FIRST_LOOK, Settings
+from .settings import FIRST_LOOK, Settings
 
 # At another load, the log is thinned or added to afresh between this many and that many times.
 _FEWEST_DRAWS = 4

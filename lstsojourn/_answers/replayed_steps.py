@@ -15,7 +15,7 @@ from .._simulation.steps import mean_present, rows_at
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
 from .replayed import FromDraws, ReplayedAnswers
-from .simulated import FIRST_LOOK, Settings
+from .settings import FIRST_LOOK, Settings
 from .stepwise import Stepwise
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from .._core.errors import AccuracyWarning, warn_outside
 from .._core.figure import Figure
 from .._core.table import Cell
-from .._simulation.intervals import words_for
+from .._simulation.doubts import words_for
 
 #: A table is simulated until each figure is within this share of its size, or the budget is spent.
 _PRECISION = 0.02

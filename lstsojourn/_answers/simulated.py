@@ -1,8 +1,7 @@
 """Answers from a simulation that runs only as long as its questions need."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable
 
 from .._core.errors import ModelError
 from .._core.figure import Figure
@@ -18,27 +17,14 @@ from .._solvers.solver import Solver
 from .answers import Watched
 from .digested import DigestedAnswers, require_stable
 from .reporting import simulation_notes
+from .settings import FIRST_LOOK, Settings
 
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-#: The jobs of a first look, which is one short segment.
-FIRST_LOOK = 2**17
 # A segment is made this many times its warm-up, so that little is wasted, but no longer than memory allows.
 _SEGMENT_OVER_WARM_UP = 10
 _LONGEST_SEGMENT = 2**22
 # A warm-up that proves too short is made this many times as long, up to this many jobs.
 _LENGTHENING = 8
 _LONGEST_WARM_UP = 2**21
-
-
-class Settings(NamedTuple):
-    """How to simulate. `report` is told of each batch of jobs that is done."""
-
-    seed: int
-    budget: int
-    executor: "Executor | None"
-    report: Callable[[int], None]
 
 
 class SimulatedAnswers(DigestedAnswers):

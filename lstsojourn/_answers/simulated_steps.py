@@ -13,7 +13,8 @@ from .._core.parallel import run_all
 from .._description.description import Description
 from .._description.endless import has_no_mean
 from .._description.outcomes import ATTEMPTS, BACKLOG, COUNTED, STAY
-from .._simulation.intervals import COLLAPSED, CONFIDENCE, MAY_FALL_BEHIND
+from .._simulation.doubts import COLLAPSED, MAY_FALL_BEHIND
+from .._simulation.intervals import CONFIDENCE
 from .._simulation.saturation import may_fall_behind
 from .._simulation.scheduled.backlogs import quantile_over_runs
 from .._simulation.scheduled.figures import RunIntervals, doubt_about
@@ -27,7 +28,7 @@ from .._simulation.zeros import fixed_attempts, is_zero
 from .._solvers.solver import Solver
 from .answers import Answers, Watched
 from .reporting import simulation_notes
-from .simulated import FIRST_LOOK, Settings
+from .settings import FIRST_LOOK, Settings
 from .stepwise import Stepwise
 
 # The times at which backlogs are gone are kept for the first runs, up to this many in all.

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from enum import StrEnum
 
 from .._core.figure import Figure
-from .._simulation.intervals import COLLAPSED
+from .._simulation.doubts import COLLAPSED
 from .answers import FAR, Answers, Promise
 
 #: A violation below this is rounding.

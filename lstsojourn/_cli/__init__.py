@@ -1,7 +1,9 @@
 """The command line: parse, call, print."""
 
 import argparse
+import atexit
 import contextvars
+import gc
 import importlib
 import io
 import itertools
@@ -26,7 +28,7 @@ _COMMANDS = {
     "check": "answers",
     "plan": "plan",
     "compare": "compare",
-    "simulate": "answers",
+    "simulate": "simulate",
     "fit": "fit",
     "derive": "showcase",
     "figures": "showcase",
@@ -96,6 +98,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     if arguments is None:
         arguments = sys.argv[1:]
+        atexit.register(gc.freeze)  # or the last collection would walk through all that Numba and SciPy have made
     options = _parser(next(iter(arguments), "")).parse_args(_words(arguments))
     try:
         with warnings.catch_warnings():

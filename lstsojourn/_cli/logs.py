@@ -8,9 +8,6 @@ from .._core.errors import ModelError
 from .._core.table import Cell
 from .._core.units import is_infinite
 from .._description.disciplines import discipline_names
-from .._fitting.account import Times
-from .._fitting.preparing import against_observed, prepare
-from .._fitting.request import Request
 from .._io.values import choice
 from .._logs.settings import FLAGS, OBSERVED, dashed
 from .._queues.queue import description_of
@@ -136,6 +133,10 @@ def read_replay(options: Options) -> Replay | None:
         return None
     if any(value is not None for value in (options.model, options.rates, options.mu)):
         raise ModelError("give a model or --log, not both")
+    from .._fitting.account import Times
+    from .._fitting.preparing import against_observed, prepare
+    from .._fitting.request import Request
+
     arguments = reading_arguments(options) | _logged_system(options)
     prepared = prepare(Request.of(options.log, **arguments), progress=True)
     hint = "" if _logged_flags(options) else _TO_TRY_A_CHANGE

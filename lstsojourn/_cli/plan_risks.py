@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from .._answers.collapse import Collapse, collapse_of
 from .._answers.method import answering
-from .._answers.simulated import Settings
+from .._answers.settings import Settings
 from .._core.table import Cell
 from .._io.model import Model
 from .._planning.safety import safe_count

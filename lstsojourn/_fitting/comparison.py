@@ -9,7 +9,7 @@ import numpy as np
 from .._answers.answers import Answers, Statistic
 from .._answers.method import Method
 from .._answers.replayed import sample_percentile
-from .._answers.simulated import Settings
+from .._answers.settings import Settings
 from .._core.numbers import Floats
 from .._core.progress import progress as show_progress
 from .._core.table import Cell, Table

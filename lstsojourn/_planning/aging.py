@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._answers.method import BUDGET, Method, answering
-from .._answers.simulated import FIRST_LOOK
+from .._answers.settings import FIRST_LOOK
 from .._answers.verdicts import SAFE_MARGIN, Verdict, verdict_on, worst_violation
 from .._core.numbers import Floats, Real, Whole
 from .._description.disciplines.by_wait import ACCUMULATING

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .._answers.answers import FAR
-from .._answers.simulated import FIRST_LOOK
+from .._answers.settings import FIRST_LOOK
 from .._core.figure import Figure
 from .._core.progress import progress
 

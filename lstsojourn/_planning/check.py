@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from .._answers.answers import Answers, Promise, Statistic
 from .._answers.method import BUDGET, Method, answering
-from .._answers.simulated import FIRST_LOOK
+from .._answers.settings import FIRST_LOOK
 from .._answers.stepwise import Stepwise
 from .._answers.verdicts import Verdict, decide_all, decide_each
 from .._core.figure import Figure

@@ -3,7 +3,7 @@
 import math
 
 from .._answers.collapse import collapse_of
-from .._answers.simulated import Settings
+from .._answers.settings import Settings
 from .._queues.queue import PriorityQueue, description_of
 from .servers import Resource
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._answers.answers import Promise
 from .._answers.method import Method
-from .._answers.simulated import FIRST_LOOK
+from .._answers.settings import FIRST_LOOK
 from .._answers.verdicts import worst_violation
 from .._core.errors import AccuracyWarning, ModelError, warn_outside
 from .._core.figure import Figure

@@ -11,7 +11,7 @@ from .._answers.collapse import warn_of_a_collapse
 from .._answers.method import BUDGET, Method, answering
 from .._answers.replayed import overload_note, replay_notes
 from .._answers.reporting import shown, simulation_notes
-from .._answers.simulated import Settings
+from .._answers.settings import Settings
 from .._core.errors import ModelError, collected_warnings, one_of, warn_outside
 from .._core.figure import Figure
 from .._core.frozen import with_fields

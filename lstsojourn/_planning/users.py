@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from .._answers.method import Method
-from .._answers.simulated import FIRST_LOOK
+from .._answers.settings import FIRST_LOOK
 from .._core.errors import AccuracyWarning, InfeasibleError, warn_outside
 from .._core.figure import Figure
 from .._core.progress import progress

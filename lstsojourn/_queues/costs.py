@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._answers.answers import Answers
-from .._answers.digested import instability_of
 from .._core.figure import Figure
 from .._description.callers import most_attempts
 from .._description.description import Description
@@ -270,5 +269,7 @@ def blame_on_restarts(description: Description, unstable: Iterable[int]) -> list
     """Say why the first of some classes is unstable, if jobs restart."""
     if not description.has_restarts:
         return []
+    from .._answers.digested import instability_of
+
     reason = str(instability_of(description, min(unstable, key=description.levels.__getitem__)))
     return [f"{reason[0].upper()}{reason[1:]}."]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from .._answers.replayed import replay_notes
 from .._core.errors import ModelError, brief
 from .._core.frozen import with_fields
 from .._core.numbers import Real, Whole, positive
@@ -131,6 +130,8 @@ class Replay(PriorityQueue):
         return f"<Replay of {self._log.title}. {headline_of(description_of(self))}>"
 
     def _repr_html_(self) -> str:
+        from .._answers.replayed import replay_notes
+
         return as_html(model_table(description_of(self), replay_notes(description_of(self))))
 
 

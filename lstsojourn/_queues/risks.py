@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .._answers.collapse import Collapse, warn_of_a_collapse
 from .._answers.method import BUDGET
-from .._answers.simulated import Settings
+from .._answers.settings import Settings
 from .._core.table import Cell
 from .._description.description import Description
 from .._description.endless import warn_of_rare_traps

@@ -22,7 +22,8 @@ from .._description.description import ClassKey
 from .._description.outcomes import SERVED, SHARES, Outcomes
 from .._distributions.discrete import Empirical
 from .._distributions.distribution import time_of
-from .._simulation.intervals import CONFIDENCE, Intervals, words_for
+from .._simulation.doubts import words_for
+from .._simulation.intervals import CONFIDENCE, Intervals
 from .._simulation.jobs import Jobs
 from .._simulation.runs import Exposure
 from .._simulation.scheduled.playing import KeptRuns

@@ -3,7 +3,6 @@
 import math
 import operator
 import sys
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,6 +13,18 @@ from .._description.description import Description
 from .._description.outcomes import ATTEMPTS, COSTS, SHARES, WASTED
 from .batches import Ratio, critical_value, ratio
 from .digest import Digest
+from .doubts import (
+    COLLAPSED,
+    CUT_SHORT,
+    MAY_FALL_BEHIND,
+    MAY_NOT_KEEP_UP,
+    REMEMBERS_THE_START,
+    TOO_FEW_EVENTS,
+    TOO_FEW_JOBS,
+    TOO_SLOW,
+    UNFINISHED,
+    UNSEEN_TAIL,
+)
 from .runs import Exposure
 from .saturation import may_fall_behind
 from .stand_ins import independent_lines, request_rates
@@ -38,27 +49,6 @@ _ROUGHNESS = 10
 _SENSITIVITY = 5
 # The storms that a run has not met are taken to lose at most this many times what it has.
 _MOST_IN_STORMS = 2
-
-TOO_FEW_JOBS = "too few jobs of the class arrived"
-TOO_FEW_EVENTS = "too few jobs, or too few surges, lie that far out"
-REMEMBERS_THE_START = "the queue changes too slowly to forget whether it started empty or crowded"
-UNFINISHED = "some jobs stay for much of the run, so that it breaks Little's law"
-CUT_SHORT = "some jobs had still not got through when the arrivals stopped"
-TOO_SLOW = "the queue changes too slowly for it"
-MAY_NOT_KEEP_UP = "a class that never gives up may not keep up with what the others leave of the servers"
-UNSEEN_TAIL = "it has not seen enough of the rare long jobs that cause much of the delay"
-MAY_FALL_BEHIND = "restarts may lose so much work that the class cannot keep up, which a run need not show"
-COLLAPSED = "the service tipped over by itself into a storm of attempts, and did not recover"
-
-
-def words_for(doubts: Iterable[str], remedy: str = "") -> str:
-    """Say why some intervals cannot be relied on. The remedy is for a run that is too short, and cures no collapse."""
-    distinct = dict.fromkeys(doubts)
-    if COLLAPSED in distinct:
-        return f"No figure is reliable: {COLLAPSED}. The figures mix the time before that with the time after."
-    if MAY_FALL_BEHIND in distinct:
-        return f"Not every figure is reliable: {MAY_FALL_BEHIND}."
-    return f"The run is too short for a reliable interval: {'; '.join(distinct)}. {remedy}".rstrip()
 
 
 def bounds_on_a_share(tail: float, below: Floats, above: Floats) -> tuple[Floats, Floats]:

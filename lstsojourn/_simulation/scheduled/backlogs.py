@@ -7,7 +7,8 @@ import numpy as np
 from ..._core.figure import Figure
 from ..._core.numbers import Floats
 from ..._description.timetable import Timetable
-from ..intervals import CONFIDENCE, TOO_FEW_EVENTS
+from ..doubts import TOO_FEW_EVENTS
+from ..intervals import CONFIDENCE
 from ..steps import rows_at
 from ..visits import Visits
 

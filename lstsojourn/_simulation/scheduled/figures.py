@@ -11,15 +11,8 @@ from ..._core.numbers import Array, Floats
 from ..._description.description import Description
 from ..._description.outcomes import ASKED, ATTEMPTS, COSTS, COUNTED, SHARES
 from ..batches import ROUNDING, critical_value, for_skewness
-from ..intervals import (
-    COLLAPSED,
-    FEWEST_EVENTS,
-    FEWEST_JOBS,
-    TOO_FEW_EVENTS,
-    TOO_FEW_JOBS,
-    UNSEEN_TAIL,
-    bounds_on_a_share,
-)
+from ..doubts import COLLAPSED, TOO_FEW_EVENTS, TOO_FEW_JOBS, UNSEEN_TAIL
+from ..intervals import FEWEST_EVENTS, FEWEST_JOBS, bounds_on_a_share
 from ..zeros import is_zero
 from .hazards import Hazards, hazards_of
 from .plans import GROUPS, Plan

@@ -13,7 +13,8 @@ from ..._description.description import ClassDescription, Description
 from ..._description.disciplines.by_class import BY_CLASS
 from ..arrivals import switching_rate
 from ..batches import critical_value
-from ..intervals import COLLAPSED, CONFIDENCE, MAY_NOT_KEEP_UP, TOO_SLOW
+from ..doubts import COLLAPSED, MAY_NOT_KEEP_UP, TOO_SLOW
+from ..intervals import CONFIDENCE
 from ..serving import check_simulable, serve_all
 from ..timescales import congestion, warm_up_time
 from ..vacations import time_to_forget, vacations_of
