@@ -120,7 +120,7 @@ class Kinked(Inverted):
                 if series.terms < most:
                     done = self._is_done(series, window, t[places], plan)
                     if not done.all():
-                        longer[series._replace(terms=2 * series.terms)] = places[~done]
+                        longer[series._replace(terms=2 * series.terms, refined=True)] = places[~done]
                         places = places[done]
                 if places.size:
                     which[places] = len(used)

@@ -15,7 +15,7 @@ from .._inversion import fourier
 from .._inversion.fourier import Frame, Window
 from .._transforms.hints import Grade
 from .._transforms.node import Kind, Node
-from .._transforms.roughness.edges import Comb, Edges, Reach, union
+from .._transforms.roughness.edges import BEND, Comb, Edges, Reach, union
 from .evaluator import reach_of
 from .promise import ABSOLUTE
 from .route import NEGLIGIBLE_LOG_AMPLITUDE, transform_of
@@ -70,6 +70,12 @@ _MATTERS = 0.1
 _FIRST_RESOLUTION = 1 / 256
 # Of more edges than this in one window, the kinks that they leave are too faint to tell apart.
 _MOST_TOLD_APART = 100
+# With more edges than this up to a window, listing the bends costs more than the terms that they save.
+_MOST_EDGES_FOR_BENDS = 1000
+# Bends far sharper than a window is long would round badly. They may add this share of the promised error.
+_ROUNDING_OF_BENDS = 0.02
+# The square of a time outside this range, or of its reciprocal, is too near the end of the doubles.
+_SQUARABLE = 1e-100, 1e100
 
 
 class Series(NamedTuple):
@@ -80,6 +86,8 @@ class Series(NamedTuple):
     tilt: float
     frame: Frame
     terms: int
+    #: Whether a shorter series has failed, so that it is worth subtracting the bends too.
+    refined: bool = False
 
 
 def _powers(edges: Edges, series: Series) -> dict[float, Comb]:
@@ -93,6 +101,10 @@ def _powers(edges: Edges, series: Series) -> dict[float, Comb]:
         if tilt:
             sizes = np.sign(sizes) * np.exp(np.log(abs(sizes)) - tilt * times)
         near[order] = Comb(times, sizes)
+    if BEND in near:
+        rounding = error_of_subtracting({BEND + 1: near[BEND]}, series.end, series.frame)
+        if not rounding < _ROUNDING_OF_BENDS * ABSOLUTE[Grade.KINKED]:
+            del near[BEND]
     if series.kind == "pdf":
         return near
     if tilt and 0 in near:  # a tilted step is a step and a ramp
@@ -107,21 +119,34 @@ class Shelf:
         self._node = node
         self._grade = node.hints.grade
         self._effort = EFFORTS[self._grade]
-        self._edges: dict[tuple[float, float], Edges] = {}
+        self._edges: dict[Reach, Edges] = {}
         self._spectra: dict[tuple[Kind, float, float, Frame], Array] = {}
         self._windows: dict[Series, Window] = {}
         self._crowding: dict[float, float] = {}
 
-    def edges_up_to(self, horizon: float, in_tail: bool = False) -> Edges:
+    def edges_up_to(self, horizon: float, in_tail: bool = False, bends: bool = False) -> Edges:
         """Reuse a longer list, unless it had to drop so much that a shorter one would be better."""
         floor = reach_of(self._grade, horizon).floor
         if not in_tail:
             floor = max(floor, _SMALLEST_EDGE)
-        for (listed_to, down_to), edges in sorted(self._edges.copy().items()):  # another thread may be adding to it
+        for listed, edges in sorted(self._edges.copy().items()):  # another thread may be adding to it
             nearly_whole = edges.lost < _HARMLESS_LOSS * ABSOLUTE[self._grade]
-            if horizon <= listed_to and down_to == floor and (nearly_whole or listed_to < _MUCH_LONGER * horizon):
+            covers = horizon <= listed.horizon and listed.floor == floor and listed.bends == bends
+            if covers and (nearly_whole or listed.horizon < _MUCH_LONGER * horizon):
                 return edges
-        return self._edges.setdefault((horizon, floor), self._node.hints.edges(Reach(horizon, floor)))
+        reach = Reach(horizon, floor, bends=bends)
+        return self._edges.setdefault(reach, self._node.hints.edges(reach))
+
+    def _edges_for(self, series: Series) -> Edges:
+        """Return the edges to subtract. Without its bends, the error falls as the cube of the terms, not the square."""
+        horizon = _NEAR_TO * series.end
+        edges = self.edges_up_to(horizon, in_tail=series.tilt < 0)
+        may_bend = self._grade == Grade.KINKED and self._node.hints.lists_bends and not series.tilt
+        if series.refined and may_bend and _SQUARABLE[0] < horizon < _SQUARABLE[1]:
+            count = sum(comb.times.searchsorted(horizon) for comb in edges.combs.values())
+            if count <= _MOST_EDGES_FOR_BENDS:
+                return self.edges_up_to(horizon, bends=True)
+        return edges
 
     def crowding(self, end: float) -> float:
         """Return the angular frequency at which the edges that matter follow each other in a window."""
@@ -172,7 +197,7 @@ class Shelf:
         return goal * min(math.exp(-series.tilt * series.end / 2), self._effort.most_relaxation)
 
     def _solve(self, group: tuple[Series, ...], spectra: Array) -> list[Window]:
-        edges = [self.edges_up_to(_NEAR_TO * series.end, in_tail=series.tilt < 0) for series in group]
+        edges = list(map(self._edges_for, group))
         powers = list(map(_powers, edges, group))
         lost = [min(near.lost, self._effort.most_lost) for near in edges]
 
@@ -205,4 +230,4 @@ class Shelf:
                 errors += unlisted * np.exp(-tilt * end * np.linspace(0.5, 1.01, errors.size))
             else:
                 errors += unlisted
-        return EdgedWindow(end, tilt, window.values, errors, powers, settled=window.settled)
+        return EdgedWindow(end, tilt, window.values, errors, powers, series.frame, settled=window.settled)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.arithmetic import horner_by_cell
 from .._core.caching import cached_property
 from .._core.numbers import Array, Floats
 from .._inversion.fourier import WIDE, Frame, Window
@@ -13,6 +14,9 @@ from .._inversion.nufft import comb_coefficients
 from .._transforms.roughness.edges import EMPTY, Comb
 
 _MOST_CUSPS_AT_ONCE = 200_000
+# Steps, ramps and parabolas.
+_WHOLE_POWERS = (1, 2, 3)
+_PARABOLA = 3
 
 
 @dataclass
@@ -20,29 +24,41 @@ class EdgedWindow(Window):
     """A window that holds only the smooth part. The rest is sum(size (t - time)**(power - 1) / Gamma(power))."""
 
     powers: dict[float, Comb]
+    frame: Frame = WIDE
 
     @cached_property
-    def _polygon(self) -> tuple[Floats, Floats, Floats]:
-        """The times of the steps and the ramps, and the intercept and the slope of their sum before and after each."""
-        steps = self.powers.get(1, EMPTY)
-        ramps = self.powers.get(2, EMPTY)
-        times = np.concatenate([steps.times, ramps.times])
-        order = np.argsort(times, kind="stable")
-        changes = np.zeros((2, 1 + times.size))
-        changes[0, 1:] = np.concatenate([steps.sizes, -ramps.sizes * ramps.times])[order]
-        changes[1, 1:] = np.concatenate([0 * steps.sizes, ramps.sizes])[order]
-        intercepts, slopes = np.cumsum(changes, axis=1)
-        return times[order], intercepts, slopes
+    def _spline(self) -> tuple[Floats, Floats]:
+        """The knots of the terms of whole powers, and the polynomial that their sum is before and after each."""
+        combs = [self.powers.get(power, EMPTY) for power in _WHOLE_POWERS]
+        steps, ramps, bends = combs
+        knots = np.concatenate([comb.times for comb in combs])
+        first_ramp = 1 + steps.times.size
+        first_bend = first_ramp + ramps.times.size
+        changes = np.zeros((3, 1 + knots.size))
+        changes[0, 1:first_ramp] = steps.sizes
+        changes[:2, first_ramp:first_bend] = -ramps.sizes * ramps.times, ramps.sizes
+        # Times are measured in ends, so that their squares neither overflow nor underflow.
+        changes[1] *= self.end
+        if bends.times.size:
+            places = bends.times / self.end
+            halves = bends.sizes * self.end * self.end / 2
+            changes[:, first_bend:] = halves * places**2, -2 * halves * places, halves
+            # Parabolas grow so fast that their first alias would show. The series lacks it, so it is known exactly.
+            ahead = 2 * self.frame.reach - places
+            alias = np.array([halves @ ahead**2, 2 * halves @ ahead, halves.sum()])
+            changes[:, 0] = math.exp(-2 * self.frame.damping) * alias
+        order = np.argsort(knots, kind="stable")
+        changes[:, 1:] = changes[:, 1 + order]
+        return knots[order], np.cumsum(changes, axis=1)
 
     def edges_at(self, t: Floats) -> Floats:
         """Return the sum of the edges. Those of power 0 are atoms in a density, which are not part of it."""
-        times, intercepts, slopes = self._polygon
-        passed = times.searchsorted(t, side="right")
-        total = intercepts[passed] + slopes[passed] * t
+        knots, polynomials = self._spline
+        total = horner_by_cell(polynomials, knots.searchsorted(t, side="right"), t / self.end)
         for power, comb in self.powers.items():
-            if power not in (0, 1, 2):
+            if power and power not in _WHOLE_POWERS:
                 total += _cusps_at(power, comb, t)
-        return np.asarray(total)
+        return total
 
 
 def _cusps_at(power: float, comb: Comb, t: Floats) -> Floats:
@@ -65,4 +81,8 @@ def subtract(powers: dict[float, Comb], end: float, s: Array, spectrum: Array, f
 
 
 def error_of_subtracting(powers: dict[float, Comb], end: float, frame: Frame = WIDE) -> float:
-    return sum(abs(sizes).sum() * error_of_a_term(power, end, frame) for power, (_, sizes) in powers.items() if power)
+    total = 0.0
+    for power, (_, sizes) in powers.items():
+        if power:
+            total += abs(sizes).sum() * error_of_a_term(power, end, frame, aliased=power != _PARABOLA)
+    return total

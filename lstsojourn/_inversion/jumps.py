@@ -27,10 +27,10 @@ def margin_of(terms: int) -> float:
     return _SPREAD_OF_A_JUMP / terms
 
 
-def error_of_a_term(power: float, end: float, frame: Frame = WIDE) -> float:
+def error_of_a_term(power: float, end: float, frame: Frame = WIDE, aliased: bool = True) -> float:
     """Return the aliases and the rounding of subtracting a term of size 1 from a window, since it does not decay."""
     first_alias = (1 + 2 * frame.reach) * end
-    return float(first_alias ** (power - 1) * (math.exp(-2 * frame.damping) + 16 * EPS))
+    return float(first_alias ** (power - 1) * (aliased * math.exp(-2 * frame.damping) + 16 * EPS))
 
 
 def most_places(terms: int) -> int:

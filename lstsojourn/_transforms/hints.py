@@ -56,6 +56,8 @@ class Hints:
     formula_floor = 0.0
     #: Whether the closed form costs enough to be interpolated for a large array.
     formula_is_dear = False
+    #: Whether `edges` makes the bends of this node, given those of its children.
+    passes_bends = False
 
     def __init__(self, node: Subject) -> None:
         self.node = node
@@ -93,6 +95,11 @@ class Hints:
     def has_atoms(self) -> bool:
         """Whether there are atoms other than at zero."""
         return any(child.has_atoms for child in self.children)
+
+    @cached_property
+    def lists_bends(self) -> bool:
+        """Whether it pays to ask for bends. Those that a leaf leaves out cost only terms."""
+        return all(self.passes_bends and child.lists_bends for child in self.children)
 
     @cached_property
     def continues(self) -> bool:

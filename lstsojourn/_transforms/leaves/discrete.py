@@ -10,7 +10,7 @@ from ..._core.caching import cached_property
 from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade, Hints
 from ..node import Kind, Node, Transforms
-from ..quadrature.samples import Sample, direct_sum, with_remainders
+from ..quadrature.samples import Sample, sum_of_waves, sum_with_remainders, with_remainders
 from ..roughness.edges import Comb, Edges, Reach
 from ..roughness.ripples import Pulse
 from ..series import Series
@@ -71,11 +71,11 @@ class Discrete(Node):
         return frequency if revival > _EVENLY_SPACED else None
 
     def _term_by_term(self, s: Array) -> tuple[Array, ...]:
-        return tuple(direct_sum(s, self.values[self._positive], self.masses[self._positive], True))
+        return tuple(sum_with_remainders(s, self.values[self._positive], self.masses[self._positive]))
 
     def _from_waves(self, s: Array) -> tuple[Array, ...]:
         masses = self.masses[self._positive]
-        lst = direct_sum(s, self.values[self._positive], masses, False)[0]
+        lst = sum_of_waves(s, self.values[self._positive], masses)
         return with_remainders(s, lst, masses.sum(), self.scale)
 
     def series(self, order: int) -> Series:

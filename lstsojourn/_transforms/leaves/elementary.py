@@ -10,7 +10,7 @@ from ..._core.caching import cached_property
 from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade, Hints
 from ..node import Kind, Node, Transforms
-from ..roughness.edges import Edges, Reach, edge, union
+from ..roughness.edges import Edges, Reach, bend_at_zero, edge, union
 from ..roughness.ripples import Pulse
 from ..series import Series
 
@@ -169,7 +169,8 @@ class _ExponentialHints(Hints):
         self.decay = node.rate
 
     def edges(self, reach: Reach) -> Edges:
-        return edge(1.0, 0.0, self.node.rate)
+        rate = self.node.rate
+        return union([edge(1.0, 0.0, rate), bend_at_zero(-rate * rate, reach)])
 
 
 class Gamma(Node):
@@ -253,6 +254,8 @@ class _GammaHints(Hints):
         return frozenset([Pulse(self.node.scale, self.node.scale**2 / self._shape)])
 
     def edges(self, reach: Reach) -> Edges:
+        if self._shape == 2:
+            return bend_at_zero(self.decay * self.decay, reach)
         return edge(self._shape, 0.0, self.decay ** min(self._shape, 2))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..._core.decimals import snap
 from ..._core.numbers import Array, Floats
 from ..node import Node
-from ..quadrature.samples import direct_sum
+from ..quadrature.samples import sum_of_waves
 from ..roughness.edges import Comb, Edges, Reach, convolve, edge, lattice_step, union
 from .backlog import Source
 from .passage import Feed, Passage
@@ -62,7 +62,7 @@ def _lattice_atoms(
     """Return all the atoms. Only the atoms of the interruptions lead to any, so the rest of their laws is left out."""
 
     def feed(rates: Floats, atoms: Comb) -> Feed:
-        return Feed(rates, lambda u: 1 - direct_sum(u.ravel(), *atoms, False)[0].reshape(u.shape), step)
+        return Feed(rates, lambda u: 1 - sum_of_waves(u.ravel(), *atoms).reshape(u.shape), step)
 
     points = 4 * cells
     origin = own.times[0]
@@ -70,7 +70,7 @@ def _lattice_atoms(
     spectra = Passage(generator, [feed(*stream) for stream in above]).solve(s).spectra()
     u: Array = spectra.values + s[spectra.owner, None]
     # The first atom's time is taken out, since exp(-s origin) could underflow.
-    from_origin = direct_sum(u.ravel(), own.times - origin, own.sizes, False)[0].reshape(u.shape)
+    from_origin = sum_of_waves(u.ravel(), own.times - origin, own.sizes).reshape(u.shape)
     weights = from_origin * np.exp(-spectra.values * origin)
     masses = np.fft.irfft(spectra.mean(spectra.function(weights)).sum(axis=2) @ clear)[:cells]
     masses *= np.exp(_DAMPING / points * np.arange(cells))

@@ -19,7 +19,7 @@ from ..hints import Grade, Hints
 from ..leaves.discrete import FEW_VALUES, Discrete
 from ..leaves.elementary import Exponential, Point, add_transforms, zero
 from ..node import Node, Transforms
-from ..roughness.edges import Comb, Edges, Reach, convolve, edge, union
+from ..roughness.edges import BEND, Comb, Edges, Reach, convolve, edge, union
 from ..roughness.ripples import Pulse, Ripple
 from ..series import Series
 from .search import FASTEST_DECAY, last_before
@@ -111,6 +111,7 @@ def _pulses_of_a_term(term: Node) -> frozenset[Pulse]:
 
 class _SumHints(Hints):
     node: Sum
+    passes_bends = True
 
     def edges(self, reach: Reach) -> Edges:
         first, second = (
@@ -131,6 +132,8 @@ class _SumHints(Hints):
             if term.hints.has_atoms and not isinstance(other, Point | Discrete):  # those blur nothing
                 found = [*found, *_ripples_of_lattices(term, other)]
             if term.hints.has_atoms and term.hints.grade == Grade.KINKED and end < math.inf and term.children:
+                if other.at_zero:  # which is an edge, and spares the listing of the rest
+                    continue
                 reach = Reach(end, EPS)
                 times = term.hints.edges(reach).atoms.times
                 if times.size > FEW_VALUES and not other.hints.edges(reach).combs:
@@ -231,6 +234,7 @@ class Mixture(Node):
 
 class _MixtureHints(Hints):
     node: Mixture
+    passes_bends = True
 
     def edges(self, reach: Reach) -> Edges:
         return union(part.hints.edges(reach).scaled(share) for share, part in self.node.shares)
@@ -284,11 +288,16 @@ class Residual(Node):
 
 class _ResidualHints(Hints):
     node: Residual
+    passes_bends = True
     has_atoms = False
 
     def edges(self, reach: Reach) -> Edges:
-        times, masses = self.children[0].edges(reach).atoms
-        return union([edge(1.0, 0.0, self.node.rate), Edges({1.0: Comb(times, -masses * self.node.rate)})])
+        rate = self.node.rate
+        whole = self.children[0].edges(reach._replace(bends=False))
+        combs = {1.0: Comb(whole.atoms.times, -whole.atoms.sizes * rate)}
+        if reach.bends and 1 in whole.combs:
+            combs[BEND] = Comb(whole.combs[1].times, -whole.combs[1].sizes * rate)
+        return union([edge(1.0, 0.0, rate), Edges(combs)])
 
 
 def residual(whole: Node) -> Node:
@@ -323,11 +332,16 @@ class Geometric(Node):
 
 class _GeometricHints(Hints):
     node: Geometric
+    passes_bends = True
 
     def edges(self, reach: Reach) -> Edges:
-        # Two steps already make a sum that is smooth enough.
-        once = self.children[0].edges(reach).scaled(self.node.at_zero * float(self.node.load))
-        return union([edge(0.0, 0.0, self.node.at_zero), once])
+        """One step has kinks, two have only bends, and more are smoother still."""
+        step = self.children[0].edges(reach)
+        load = float(self.node.load)
+        parts = [edge(0.0, 0.0, self.node.at_zero), step.scaled(self.node.at_zero * load)]
+        if reach.bends:
+            parts.append(convolve(step, step, reach).scaled(self.node.at_zero * load**2))
+        return union(parts)
 
     @cached_property
     def bias(self) -> float:

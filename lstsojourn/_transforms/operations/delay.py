@@ -56,6 +56,8 @@ class Delay(Node):
 
 
 class _DelayHints(Hints):
+    passes_bends = True
+
     def __init__(self, node: Delay) -> None:
         super().__init__(node)
         self._work, self._service = self.children

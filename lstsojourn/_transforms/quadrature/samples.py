@@ -28,25 +28,51 @@ _COST_OF_A_MASS = 4
 # Up to this |s| times the step, the stop-loss grid may be used: exp(-st) does not tilt the bells out of their cells.
 _MOST_TILT = 0.25
 _VALUES_AT_ONCE = 1024
-_TERMS_AT_ONCE = 20_000
+_TERMS_AT_ONCE = 12_000
 
 
-def direct_sum(s: Array, times: Floats, weights: Floats, remainders: bool) -> Array:
-    """Return sum(weights * exp(-s * times)), and on request the two remainders, summed term by term."""
-    results = np.empty((3 if remainders else 1, s.size), complex)
+def sum_of_waves(s: Array, times: Floats, weights: Floats) -> Array:
+    """Return sum(weights * exp(-s * times)), summed term by term.
+
+    With x = tan(angle / 2), a cosine is 2 / (1 + x**2) - 1 and a sine is 2 x / (1 + x**2). That takes only real
+    functions that NumPy has vector instructions for, and the constants can wait until after the sums.
+    """
+    result = np.empty(s.size, complex)
+    chunk = 1 + _TERMS_AT_ONCE // max(times.size, 1)
+    for start in range(0, s.size, chunk):
+        part = slice(start, start + chunk)
+        sizes = np.multiply.outer(-times, s[part].real.copy())
+        np.exp(sizes, out=sizes)
+        tangents = np.multiply.outer(times / -2, s[part].imag.copy())
+        np.tan(tangents, out=tangents)
+        shrunk = tangents * tangents
+        shrunk += 1
+        np.divide(sizes, shrunk, out=shrunk)
+        tangents *= shrunk
+        result.real[part] = 2 * (weights @ shrunk) - weights @ sizes
+        result.imag[part] = 2 * (weights @ tangents)
+    overflowed = ~np.isfinite(result)
+    if overflowed.any():  # the complex exponential keeps an infinite value from becoming NaN
+        result[overflowed] = sum_with_remainders(s[overflowed], times, weights)[0]
+    return result
+
+
+def sum_with_remainders(s: Array, times: Floats, weights: Floats) -> Array:
+    """Return sum(weights * exp(-s * times)) and its two remainders, each summed term by term."""
+    results = np.empty((3, s.size), complex)
     chunk = 1 + _TERMS_AT_ONCE // max(times.size, 1)
     for i in range(0, s.size, chunk):
         z = np.multiply.outer(times, s[i : i + chunk] + 0j)
-        terms = DOUBLES.exp_remainders(z) if remainders else (DOUBLES.exp(-z),)
-        for k, term in enumerate(terms):
+        for k, term in enumerate(DOUBLES.exp_remainders(z)):
             results[k, i : i + chunk] = ((weights * times**k) @ term.view(float)).view(complex)
     return results
 
 
 def with_remainders(s: Array, lst: Array, mass: float, mean: float) -> tuple[Array, ...]:
     """Return a transform and its two remainders. Away from s = 0 they follow from it with little cancellation."""
-    survival = (mass - lst) / s
-    return lst, survival, (mean - survival) / s
+    inverse = 1 / s  # a division takes as long as three products
+    survival = (mass - lst) * inverse
+    return lst, survival, (mean - survival) * inverse
 
 
 def _powers(z: Array) -> Array:
@@ -130,7 +156,7 @@ class Sample:
         return self._times[:count], self._weights[:count]
 
     def _directly(self, s: Array, level: int) -> Array:
-        return np.asarray(direct_sum(s, *self._early_part(level), False)[0])
+        return sum_of_waves(s, *self._early_part(level))
 
     def _grid(self, level: int, band: int) -> Array:
         if (level, band) not in self._grids:

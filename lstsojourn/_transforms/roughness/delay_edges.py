@@ -1,7 +1,7 @@
 """The edges of a delay by busy periods, from the ballot theorem (Takács).
 
 Work x is cleared at time t after n interruptions with probability (x / t) Poisson(n; rate t) P(x + n services = t).
-The factor in front is smooth in t, so it only rescales each edge of the convolution.
+The factor in front is smooth in t, so it only rescales each edge of the convolution, and bends its kinks.
 """
 
 import math
@@ -11,12 +11,13 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
 from itertools import product
+from typing import TypeAlias
 
 import numpy as np
 
 from ..._core.decimals import snap
 from ..._core.numbers import EPS, Floats
-from .edges import ROUGH, SAME_TIME, Comb, Edges, Reach, convolution_power, convolve, lattice_step, prune, union
+from .edges import BEND, SAME_TIME, Comb, Edges, Reach, convolution_power, convolve, lattice_step, prune, union
 
 _MOST_ROUNDS = 100_000
 _MOST_TERMS = 30_000_000
@@ -26,6 +27,9 @@ _MOST_CELLS = 4096
 _ROUNDS_OF_A_CHECK = 16
 _SIMPLE_DENOMINATOR = 10_000  # a random step is within rounding of such a fraction only once in millions
 _STEPS = [2.0**k for k in range(-20, 20)]
+
+#: Edges on a lattice: for each order, the size at each multiple of the step.
+_Rows: TypeAlias = dict[float, Floats]
 
 
 def _poisson(n: int, mean: Floats) -> Floats:
@@ -47,10 +51,12 @@ def _chernoff_limit(rate: float, service: Edges) -> float:
 
 def delayed_edges(work: Edges, rate: float, service: Edges, reach: Reach) -> Edges:
     """Return the edges of the time to clear `work`, with interruptions of the given rate and service edges."""
-    undisturbed = work.times_by(lambda t: np.exp(-rate * t))
+    undisturbed = work.bent_by(lambda t: np.exp(-rate * t), lambda t: np.full(t.size, -rate), reach)
     # Sizes carry the factor x / horizon, which keeps them on the scale of probabilities.
     within = {a: comb.select(comb.times <= reach.horizon * (1 + SAME_TIME)) for a, comb in work.combs.items()}
     start = Edges(within).times_by(lambda x: x / reach.horizon)
+    if reach.bends and 1 in within:  # a kink at time 0 is gone, and leaves only its bend
+        start = union([start, Edges({BEND: within[1]}).scaled(1 / reach.horizon)])
     if not (start.combs and service.combs):
         return undisturbed
     rounds = _Rounds(rate, service, reach)
@@ -78,12 +84,12 @@ def _multiples(step: float, count: int) -> Floats:
     return snap(step * counts)
 
 
-def _convolve_rows(first: dict[float, Floats], second: dict[float, Floats], cells: int) -> dict[float, Floats]:
-    """Return the first cells of a convolution of edges that are held as one row of sizes for each order."""
-    rows: dict[float, Floats] = {}
+def _convolve_rows(first: _Rows, second: _Rows, cells: int, reach: Reach) -> _Rows:
+    """Return the first cells of a convolution."""
+    rows: _Rows = {}
     for (a, left), (b, right) in product(first.items(), second.items()):
         order = round(a + b, 12)
-        if order >= ROUGH:
+        if not reach.wants(order):
             continue
         sizes = np.convolve(left, right)[:cells]
         if order in rows:
@@ -101,11 +107,24 @@ class _Rounds:
         self._reach = reach
         self._z_limit = _chernoff_limit(rate, service)
 
+    def _after_zero(self, t: Floats) -> Floats:
+        """A bend at time 0 counts only once a service has moved it, so it is valued at the first time that one can."""
+        if not self._reach.bends or t.all():
+            return t
+        services = self._service.atoms.times
+        return np.where(t > 0, t, services[services > 0].min(initial=self._reach.horizon))
+
     def _weight(self, n: int, t: Floats) -> Floats:
+        t = self._after_zero(t)
         return _poisson(n, self._rate * t) * (self._reach.horizon / t)
+
+    def _slope(self, n: int, t: Floats) -> Floats:
+        """Return the derivative of the logarithm of the weight."""
+        return (n - 1) / t - self._rate
 
     def _promise(self, n: int, t: Floats) -> Floats:
         """Bound the factor by which an edge after n interruptions may yet count."""
+        t = self._after_zero(t)
         expected = self._rate * t
         z = np.minimum(np.maximum(n / expected, 1), self._z_limit)
         scale = self._reach.horizon / math.sqrt(2 * math.pi * max(n, 1))
@@ -129,33 +148,36 @@ class _Rounds:
             following = convolve(Edges(current.combs), more, reach, partial(self._promise, n))
             n += jump
             current = prune(following, reach, partial(self._promise, n))
-            yield current.times_by(partial(self._weight, n))
+            yield current.bent_by(partial(self._weight, n), partial(self._slope, n), reach)
             terms += sum(comb.times.size for comb in current.combs.values())
         yield self._left_over(n, current)
 
     def on_a_lattice(self, start: Edges, step: float) -> Iterator[Edges]:
         """Do the same with a size for every multiple of the step, so that nothing needs sorting."""
         t = _multiples(step, math.floor(self._reach.horizon * (1 + SAME_TIME) / step))
+        cells = t.size + 1  # with time 0, where there may be a bend
 
-        def as_rows(edges: Edges) -> dict[float, Floats]:
-            cells = {a: np.minimum(np.rint(comb.times / step), t.size + 1) for a, comb in edges.combs.items()}
-            return {a: np.bincount(cells[a].astype(np.intp), comb.sizes) for a, comb in edges.combs.items()}
+        def as_rows(edges: Edges) -> _Rows:
+            places = {a: np.minimum(np.rint(comb.times / step), cells) for a, comb in edges.combs.items()}
+            return {a: np.bincount(places[a].astype(np.intp), comb.sizes) for a, comb in edges.combs.items()}
 
-        def as_edges(rows: dict[float, Floats]) -> Edges:
-            return Edges({order: Comb(t, row) for order, row in rows.items()})
+        def as_edges(rows: _Rows) -> Edges:
+            return Edges({order: Comb(t, row[1:]) for order, row in rows.items()})
 
-        current = {order: np.pad(row, (0, t.size))[1 : t.size + 1] for order, row in as_rows(start).items()}
+        current = {order: np.pad(row, (0, cells))[:cells] for order, row in as_rows(start).items()}
         services = as_rows(self._service)
         expected = self._rate * t
-        total: dict[float, Floats] = defaultdict(lambda: np.zeros(t.size))
+        total: _Rows = defaultdict(lambda: np.zeros(t.size))
         for n in range(1, _MOST_ROUNDS):
-            current = _convolve_rows(current, services, t.size)
+            current = _convolve_rows(current, services, cells, self._reach)
             if n % _ROUNDS_OF_A_CHECK == 1:
                 weight = self._weight(n, t)
             else:
                 weight *= expected / n
             for order, row in current.items():
-                total[order] += row * weight
+                total[order] += row[1:] * weight
+            if self._reach.bends and 1 in current:
+                total[BEND] += current[1][1:] * weight * self._slope(n, t)
             if n % _ROUNDS_OF_A_CHECK == 0:
                 worth_keeping = prune(as_edges(current), self._reach, partial(self._promise, n))
                 if not worth_keeping.combs:

@@ -1,8 +1,9 @@
 """The rough part of a distribution: atoms, and jumps and cusps of the density.
 
 An edge of order a and size c at time x adds c (t - x)**a / Gamma(a + 1) to the CDF after x. Order 0 is an atom and
-order 1 a jump of the density. The inverter subtracts the edges, sums a
-Fourier series for the rest and adds them back, so an edge that is left out costs terms, and shows in the error.
+order 1 a jump of the density, or *kink*. Order 2 is a *bend*, where the slope of the density jumps, and is listed only
+on request. The inverter subtracts the edges, sums a Fourier series for the rest and adds them back, so an edge that
+is left out costs terms, and shows in the error.
 """
 
 import math
@@ -19,6 +20,8 @@ from ..._core.progress import still_working
 
 #: Edges of this order or more are smooth enough to leave.
 ROUGH = 1.8
+#: The order of a bend.
+BEND = 2.0
 # Two combs make at most so many pairs.
 _MOST_PAIRS = 5_000_000
 # With this few terms in one of them, the pairs come in sorted runs and merge quickly.
@@ -26,6 +29,9 @@ _FEW_RUNS = 32
 # So many pairs are enough if every product that is left out is below _SLIGHT_PRODUCT.
 _ENOUGH_PAIRS = 500_000
 _SLIGHT_PRODUCT = 1e-9
+# A kink that is left out costs only terms, so fewer pairs are made. So many are, if the least moves _FAINT_KINK.
+_PAIRS_OF_KINKS = 20_000
+_FAINT_KINK = 1e-10
 # At least so many pairs are taken to fall on one time, as when the same sizes are added in another order.
 _PAIRS_OF_AN_ATOM = 4
 # So many terms of each comb are tried, to see whether more pairs than that pile up.
@@ -42,17 +48,22 @@ class Reach(NamedTuple):
     floor: float
     #: The time by which the edges will be moved later, as those of one term of a sum are.
     later: float = 0.0
+    #: Whether bends are wanted. Only a tree whose hints say that it `lists_bends` may be asked for them.
+    bends: bool = False
+
+    def wants(self, order: float) -> bool:
+        return order < ROUGH or (self.bends and order == BEND)
 
     def before(self, shift: float) -> "Reach":
         """Return the reach of a time to which at least `shift` will be added."""
         if not shift:
             return self
         left = self.horizon - shift * (1 - SAME_TIME)
-        return Reach(max(left, TINY), self.floor, self.later + shift)
+        return self._replace(horizon=max(left, TINY), later=self.later + shift)
 
     def cut(self, order: float) -> float:
         """Return the least probability for which an edge is kept. Cusps are dear to add back."""
-        return self.floor if order in (0, 1) else max(self.floor, 1e-9)
+        return self.floor if order in (0, 1, BEND) else max(self.floor, 1e-9)
 
     def weight(self, order: float) -> float:
         """Return the probability that an edge of size 1 moves within the inverter's resolution."""
@@ -91,6 +102,13 @@ class Edges:
     def scaled(self, factor: float) -> "Edges":
         return self.times_by(lambda _: factor, factor)
 
+    def bent_by(self, factor: Callable[[Floats], Floats], slope: Callable[[Floats], Floats], reach: Reach) -> "Edges":
+        """Multiply the density by a smooth factor. Its `slope`, relative to itself, adds a bend to each kink."""
+        kinks = self.combs.get(1.0)
+        if kinks is None or not reach.bends:
+            return self.times_by(factor)
+        return union([self, Edges({BEND: Comb(kinks.times, kinks.sizes * slope(kinks.times))})]).times_by(factor)
+
 
 def edge(order: float, time: float, size: float) -> Edges:
     """Return a single edge, or none if it is too smooth to matter."""
@@ -99,15 +117,23 @@ def edge(order: float, time: float, size: float) -> Edges:
     return Edges({})
 
 
+def bend_at_zero(size: float, reach: Reach) -> Edges:
+    """Return the bend of a density that starts with the given slope, if bends are wanted."""
+    if reach.bends and size:
+        return Edges({BEND: Comb(np.zeros(1), np.array([size]))})
+    return Edges({})
+
+
 def _firsts(times: Floats) -> Array:
     """Return where each run of equal times starts, among sorted ones."""
     return np.concatenate([[True], times[1:] - times[:-1] > SAME_TIME * times[1:]]).nonzero()[0]
 
 
-def merged(times: Floats, sizes: Floats) -> Comb:
+def merged(times: Floats, sizes: Floats, in_runs: bool = True) -> Comb:
+    """Sort edges, and add those of one time. A stable sort is the quicker only if they come in a few sorted runs."""
     if times.size < 2:
         return Comb(times, sizes)
-    order = np.argsort(times, kind="stable")
+    order = np.argsort(times, stable=in_runs)
     times = times[order]
     starts = _firsts(times)
     return Comb(times[starts], np.add.reduceat(sizes[order], starts))
@@ -157,9 +183,8 @@ def convolve(first: Edges, second: Edges, reach: Reach, worth: Callable[[Floats]
     for a, left in first.combs.items():
         for b, right in second.combs.items():
             order = round(a + b, 12)
-            if order < ROUGH and left.times.size and right.times.size:
-                floor = 20 * reach.floor / reach.weight(order)
-                comb, lost = _convolve_combs(left, right, reach.horizon, floor, worth)
+            if reach.wants(order) and left.times.size and right.times.size:
+                comb, lost = _convolve_combs(left, right, order, reach, worth)
                 if comb.times.size:
                     parts.append(Edges({order: comb}))
                 if order == 0:
@@ -177,10 +202,11 @@ def convolution_power(base: Edges, count: int, reach: Reach) -> Edges:
 
 
 def _convolve_combs(
-    a: Comb, b: Comb, horizon: float, floor: float, worth: Callable[[Floats], Floats]
+    a: Comb, b: Comb, order: float, reach: Reach, worth: Callable[[Floats], Floats]
 ) -> tuple[Comb, float]:
     still_working()
-    limit = horizon * (1 + SAME_TIME)
+    limit = reach.horizon * (1 + SAME_TIME)
+    floor = 20 * reach.floor
     a_in_time = a.times + b.times[0] <= limit
     b_in_time = b.times + a.times[0] <= limit
     a = a.select(a_in_time)
@@ -193,8 +219,10 @@ def _convolve_combs(
         if step:
             comb, rounding = _convolve_on_lattice(a, b, step, limit)
             return comb, rounding * worth(a.times).max()
-        size_a = abs(a.sizes) * worth(a.times)
-        if min(a.times.size, b.times.size) > _FEW_RUNS or pairs > _MOST_PAIRS:
+        size_a = abs(a.sizes) * worth(a.times) * reach.weight(order)
+        if order >= 1:
+            largest = _largest_kinks(a, b, floor, size_a)
+        elif min(a.times.size, b.times.size) > _FEW_RUNS or pairs > _MOST_PAIRS:
             largest, lost = _largest_pairs(a, b, floor, size_a)
         else:
             a, b, lost = _without_the_smallest(a, b, floor, size_a)
@@ -205,7 +233,7 @@ def _convolve_combs(
     else:
         times, sizes = largest
     within = times <= limit
-    comb = merged(times[within], sizes[within])
+    comb = merged(times[within], sizes[within], in_runs=largest is None)
     unmoved = any(term.times.size == 1 and term.times[0] == 0 for term in (a, b))
     if unmoved:
         return comb, lost
@@ -247,6 +275,24 @@ def _without_the_smallest(a: Comb, b: Comb, floor: float, size_a: Floats) -> tup
     return a.select(keep_a), b.select(keep_b), min(floor, size_a.max() * size_b.max())
 
 
+def _pairs(a: Comb, b: Comb, counts: Array) -> tuple[Floats, Floats]:
+    """Return the times and the sizes of the products of each term of `a` with its count of the first terms of `b`."""
+    partners = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.repeat(a.times, counts) + b.times[partners], np.repeat(a.sizes, counts) * b.sizes[partners]
+
+
+def _largest_kinks(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[Floats, Floats]:
+    """Return the times and the sizes of the largest products. The more there are, the larger each must be."""
+    largest_first = b.select(np.argsort(-abs(b.sizes)))
+    falling = -abs(largest_first.sizes)
+    cut = max(floor / _PAIRS_OF_AN_ATOM, TINY, -falling[-1] * size_a.min() / 2)
+    while True:
+        counts = falling.searchsorted(-cut / size_a)
+        if counts.sum() <= min(_PAIRS_OF_KINKS * (cut / _FAINT_KINK) ** (1 / 3), _MOST_PAIRS):
+            return _pairs(a, largest_first, counts)
+        cut *= 2
+
+
 def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[tuple[Floats, Floats], float]:
     """Return the times and the sizes of the largest products, and estimate the largest atom that is left out."""
     by_size = np.argsort(-abs(b.sizes))
@@ -260,9 +306,8 @@ def _largest_pairs(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[tupl
         if counts.sum() <= allowed:
             break
         cut = higher
-    partners = by_size[np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)]
-    largest = np.repeat(a.times, counts) + b.times[partners], np.repeat(a.sizes, counts) * b.sizes[partners]
-    if partners.size == a.times.size * b.times.size:
+    largest = _pairs(a, b.select(by_size), counts)
+    if counts.sum() == a.times.size * b.times.size:
         return largest, 0.0
     # Where many pairs share one time, small products add up to a large atom.
     lost = min(cut, -falling[0] * size_a.max())
