@@ -51,8 +51,8 @@ def draw_path(modulation: Modulation, horizon: float, rng: np.random.Generator) 
 
 def _stream_until(end: float, gaps: Iterator[Floats]) -> Floats:
     blocks = [np.cumsum(next(gaps))]
-    while blocks[-1][-1] < end:
-        blocks.append(blocks[-1][-1] + np.cumsum(next(gaps)))
+    while blocks[-1][-1] < end:  # one running sum, so that no rounding depends on where the blocks end
+        blocks.append(np.cumsum(np.append(blocks[-1][-1], next(gaps)))[1:])
     times = np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
     return times[: np.searchsorted(times, end)]
 
@@ -62,7 +62,9 @@ def arrival_times(
 ) -> Floats:
     """Return the arrivals before `horizon`. Each driver is a path, and the factor on the rate in each of its states."""
     if not drivers:
-        return _stream_until(rate * horizon, gaps) / rate
+        stream = _stream_until(rate * horizon, gaps)
+        stream /= rate
+        return stream
     changes = np.unique(np.concatenate([path.times for path, _ in drivers]))
     speeds = np.full(changes.size, rate)
     for path, factors in drivers:

@@ -45,43 +45,77 @@ def _groups(count: int) -> tuple[Array, Array]:
     return np.cumsum(sizes) - (sizes + 1) // 2, sizes
 
 
-def _thinned(values: Floats, below: Array) -> tuple[Floats, Array]:
-    """Return a few of some sorted values, and how many each stands for. `below[i]` jobs come before `values[i]`."""
-    ranks, sizes = _groups(int(below[-1]))
+def _all_groups(counts: Array) -> tuple[Array, Array]:
+    """Return the groups of some cells of so many jobs, with ranks that go on from one cell to the next."""
+    ranks, sizes = zip(*map(_groups, counts.tolist()), strict=True)
+    return np.concatenate(ranks) + np.repeat(np.cumsum(counts) - counts, list(map(len, ranks))), np.concatenate(sizes)
 
-    def at(places: Array) -> Floats:
-        return values[np.searchsorted(below, places, side="right") - 1]
 
-    kept = at(ranks)
-    first = np.searchsorted(values, kept, side="left")
-    stop = np.searchsorted(values, kept, side="right")
-    is_atom = (stop - first > 1) | (below[stop] - below[first] > sizes)
-    if not is_atom.any():
-        return kept, sizes
+def _thinned(values: Floats, bounds: Array, weights: Array | None = None) -> list[tuple[Floats, Array]]:
+    """Return a few values of each cell, and how many each stands for. By default a value is one job.
+
+    The cells lie end to end between some bounds, and each is sorted.
+    """
+    below = None if weights is None else np.append(0, np.cumsum(weights))
+    jobs_before = bounds if below is None else below[bounds]
+    ranks, sizes = _all_groups(np.diff(jobs_before))
+    is_new = np.ones(values.size + 1, bool)
+    np.not_equal(values[1:], values[:-1], out=is_new[1:-1])
+    is_new[bounds] = True
+    if below is None and is_new.all():
+        kept = values[ranks]
+    else:
+        firsts = np.flatnonzero(is_new)
+        distinct = _Distinct(firsts, firsts if below is None else below[firsts])
+        ranks, sizes = _with_whole_atoms(distinct, ranks, sizes)
+        kept = values[firsts[distinct.at(ranks)]]
+    cuts = np.searchsorted(ranks, jobs_before).tolist()
+    return [(kept[first:stop], sizes[first:stop]) for first, stop in pairwise(cuts)]
+
+
+class _Distinct(NamedTuple):
+    """The place of each distinct value among the sorted ones, and the jobs before it. The last entry is the end."""
+
+    firsts: Array
+    below: Array
+
+    def at(self, ranks: Array) -> Array:
+        return np.searchsorted(self.below, ranks, side="right") - 1
+
+
+def _with_whole_atoms(distinct: _Distinct, ranks: Array, sizes: Array) -> tuple[Array, Array]:
+    """Regroup, so that each atom which some group has in its middle is one group, however large."""
+    firsts, below = distinct
+    kept = distinct.at(ranks)
+    atoms = kept[(firsts[kept + 1] - firsts[kept] > 1) | (below[kept + 1] - below[kept] > sizes)]
+    if not atoms.size:
+        return ranks, sizes
+    is_atom = np.zeros(firsts.size, bool)
+    is_atom[atoms] = True
     ends = np.cumsum(sizes)
-    ends = ends[~np.isin(at(ends - 1), kept[is_atom])]  # an atom is one group, however large
-    ends = np.unique(np.concatenate([[0, below[-1]], ends, below[first[is_atom]], below[stop[is_atom]]]))
-    return at((ends[:-1] + ends[1:]) // 2), np.diff(ends)
-
-
-def _thinned_jobs(values: Floats) -> tuple[Floats, Array]:
-    """Do the same for values that are one job each. Without ties there is no atom to look for."""
-    if (values[1:] == values[:-1]).any():
-        return _thinned(values, np.arange(values.size + 1))
-    ranks, sizes = _groups(values.size)
-    return values[ranks], sizes
+    ends = ends[~is_atom[distinct.at(ends - 1)]]
+    ends = np.sort(np.concatenate([[0], ends, below[atoms], below[atoms + 1]]), kind="stable")
+    ends = ends[np.diff(ends, prepend=-1) > 0]
+    return (ends[:-1] + ends[1:]) // 2, np.diff(ends)
 
 
 def cells_of(values: Floats, chosen: Array | None, count: int) -> list[Cell]:
     """Cut the values of all jobs into `count` cells, which keep those of the chosen jobs."""
-    cells = []
-    for first, stop in pairwise(np.linspace(0, values.size, count + 1).astype(int).tolist()):
-        kept = values[first:stop]
-        if chosen is not None:
-            kept = kept[chosen[first:stop]]
-        kept = np.sort(kept)
-        cells.append(Cell(*_thinned_jobs(kept), float(kept.sum()), stop - first))
-    return cells
+    bounds = np.linspace(0, values.size, count + 1).astype(int)
+    lengths = np.diff(bounds).tolist()
+    if chosen is not None:
+        places = np.flatnonzero(chosen)
+        values = values.take(places)
+        bounds = np.searchsorted(places, bounds)
+    counts = np.diff(bounds)
+    # The cells are sorted as the rows of one table, which leaves other threads free for all of that time.
+    is_filled = np.arange(counts.max()) < counts[:, None]
+    table = np.full(is_filled.shape, np.inf)
+    table[is_filled] = values
+    table.sort()
+    totals = table.sum(axis=1, where=is_filled).tolist()
+    thinned = _thinned(table[is_filled], bounds)
+    return [Cell(*kept, total, length) for kept, total, length in zip(thinned, totals, lengths, strict=True)]
 
 
 def _joined(cells: Sequence[Cell]) -> tuple[Floats, Array]:
@@ -89,11 +123,15 @@ def _joined(cells: Sequence[Cell]) -> tuple[Floats, Array]:
     return np.concatenate([cell.values for cell in cells]), np.concatenate([cell.weights for cell in cells])
 
 
-def _merged(cells: Sequence[Cell]) -> Cell:
-    values, weights = _joined(cells)
-    order = np.argsort(values, kind="stable")
-    kept, sizes = _thinned(values[order], np.append(0, np.cumsum(weights[order])))
-    return Cell(kept, sizes, sum(c.total for c in cells), sum(c.length for c in cells))
+def _merged(groups: Sequence[Sequence[Cell]]) -> list[Cell]:
+    """Make one cell of each group."""
+    values, weights = _joined([cell for group in groups for cell in group])
+    bounds = np.cumsum([0, *(sum(cell.values.size for cell in group) for group in groups)])
+    order = np.concatenate([a + values[a:b].argsort(kind="stable") for a, b in pairwise(bounds.tolist())])
+    return [
+        Cell(*kept, sum(cell.total for cell in group), sum(cell.length for cell in group))
+        for kept, group in zip(_thinned(values[order], bounds, weights[order]), groups, strict=True)
+    ]
 
 
 def _piece_of_each(cells: Sequence[Cell], pieces: int) -> Array:
@@ -107,7 +145,8 @@ class Digest:
     def __init__(self, cells: Sequence[Cell] = ()) -> None:
         if len(cells) > _MOST_CELLS:
             piece = _piece_of_each(cells, _MOST_CELLS // 2)
-            cells = [_merged([cells[i] for i in np.flatnonzero(piece == j).tolist()]) for j in np.unique(piece)]
+            cuts = [0, *(np.flatnonzero(np.diff(piece)) + 1).tolist(), len(cells)]
+            cells = _merged([cells[first:stop] for first, stop in pairwise(cuts)])
         self.cells = list(cells)
 
     def extended(self, cells: Sequence[Cell]) -> "Digest":

@@ -1,6 +1,6 @@
 """One independent run: warm up, serve, and keep the jobs in the middle."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +10,19 @@ from .._core.progress import still_working
 from .._description.description import Description
 from .._description.schedule import MOST_SERVERS
 from .jobs import Jobs
+from .ranks import resamples
 from .saturation import seems_stable
 from .serving import Served, sends_requests, serve, serve_all
 from .stand_ins import request_rates
-from .starts import Settling, Window, draw_crowd, have_met, settling_of
-from .tails import Tail, tail_of
+from .starts import Crowded, Settling, Window, draw_crowd, have_met, settling_of, tally_of
+from .tails import Tail
+from .tallying import Tally
 from .timescales import congestion, warm_up_time
 from .tipping import can_tip_over, has_tipped_over
 from .usage import Usage, usage_of
 from .vacations import vacations_of
 from .visits import Visits
-from .workload import Seed, Workload, draw_workload, prolonged
+from .workload import Seed, draw_workload, prolonged
 
 _LEAST_WARM_UP = 1000
 # A warm-up may always take this many jobs, and this many for each server. Beyond that it is no longer than the run,
@@ -29,6 +31,8 @@ _CHEAP_WARM_UP = 50_000
 _WARM_UP_FOR_EACH_SERVER = 50
 # The load of callers and users is known only after a run, so their warm-up is this many times what seems enough.
 _TO_SPARE = 1.5
+# Two starts that have not met are followed this many times as far, while that is still as many times short of the end.
+_FURTHER = 3
 
 
 class Exposure(NamedTuple):
@@ -111,21 +115,33 @@ def _is_tried_with_a_crowd(description: Description) -> bool:
     return description.capacity is not None or not sends_requests(description)
 
 
-def _from_a_crowd(description: Description, empty: Window, seed: Seed) -> Window | None:
+def _meeting_points(description: Description, recorded: slice) -> Iterator[int]:
+    """Yield the jobs at which to look whether two starts have met. What is drawn on the way may part them again."""
+    job = recorded.start
+    yield job
+    if description.vacation is None and not resamples(description) and not sends_requests(description):
+        while (job := _FURTHER * job) * _FURTHER < recorded.stop:
+            yield job
+
+
+def _from_a_crowd(description: Description, empty: Window, tally: Tally, seed: Seed) -> Crowded | None:
     """Serve the same jobs after a crowd. Return None if that makes no difference to those that are recorded."""
     if not _is_tried_with_a_crowd(description):
         return None
-    crowd = draw_crowd(description, empty, seed)
+    crowd = draw_crowd(description, empty, tally, seed)
     size = crowd.kinds.size
+    recorded = empty.recorded
 
-    def served(count: int) -> tuple[Workload, Jobs]:
+    def served(count: int) -> Window:
         workload = crowd.followed_by(empty.workload, count)
-        return workload, serve(description, workload, vacations_of(description, seed), lambda _: still_working())
+        jobs = serve(description, workload, vacations_of(description, seed), lambda _: still_working())
+        return Window(workload, jobs, slice(size + recorded.start, size + recorded.stop))
 
-    before = empty.recorded.start
-    if have_met(empty, served(before + _jobs_after(before))[1], size):
-        return None
-    return Window(*served(empty.workload.kinds.size), slice(size + before, size + empty.recorded.stop))
+    for job in _meeting_points(description, recorded):
+        window = served(job + _jobs_after(job))
+        if have_met(empty, window.everyone, size, job):
+            return None if job == recorded.start else Crowded(window, size, job)
+    return Crowded(served(empty.workload.kinds.size), size, empty.workload.kinds.size)
 
 
 def _jobs_after(warm_up: int) -> int:
@@ -173,15 +189,13 @@ def play(
         duration = window.end - window.start
         warmed_for = window.start
     count = len(description.classes)
-    firsts = np.bincount(workload.kinds[:before], minlength=count)
-    seen = np.bincount(workload.kinds[recorded], minlength=count)
+    tally = tally_of(description, window)
     tails = []
-    for k, member in enumerate(description.classes):
-        sizes = (workload.sizes_by_class or {}).get(k, np.empty(0))
-        draws = float(member.rate) * duration if member.users is None else float(seen[k])
-        tails.append(tail_of(sizes[firsts[k] : firsts[k] + seen[k]], draws))
+    for member, largest, seen in zip(description.classes, tally.largest, tally.counts[1:].sum(axis=0), strict=True):
+        draws = float(member.rate) * duration if member.users is None else float(seen)
+        tails.append(Tail(largest[largest > -np.inf], draws))
     tails.append(vacations.tail if vacations else Tail(np.empty(0), 0.0))
-    settling = settling_of(window, _from_a_crowd(description, window, seed), count)
+    settling = settling_of(window, tally, _from_a_crowd(description, window, tally, seed))
     kept = Jobs(*(column[recorded] for column in everyone))
     usage = usage_of(kept, duration, count) if _leaves_the_load_open(description) else None
     has_collapsed = has_tipped_over(description, workload.arrivals, everyone)

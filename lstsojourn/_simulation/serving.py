@@ -15,7 +15,7 @@ from .._description.outcomes import SERVED
 from .._description.patterns.process import POISSON
 from .._description.settings import UNLIMITED
 from .._distributions.distribution import time_of
-from .compiling import EVENTS_AT_ONCE, Loop, call
+from .compiling import EVENTS_AT_ONCE, Loop, call, is_compiled
 from .in_order import empty_line, play_in_order
 from .jobs import Jobs
 from .kernel.running import is_over, run
@@ -25,6 +25,7 @@ from .ranks import lines_of, resamples
 from .requests import Extent, exchange_requests
 from .setting_up import (
     as_floats,
+    as_kinds,
     changes_speed,
     deadlines_of,
     initial_state,
@@ -146,14 +147,19 @@ def _in_parts(loop: Loop, state: object, jobs: int, report: Callable[[int], None
         report(count)
 
 
-def _without_a_calendar(description: Description, workload: Workload, report: Callable[[int], None]) -> Played:
-    arrivals = as_floats(workload.arrivals)
+def _without_a_calendar(description: Description, workload: Workload, report: Callable[[int], None]) -> Jobs:
     sizes = as_floats(workload.sizes)
-    lines = lines_of(description)
-    levels = lines.of_class[workload.kinds]
-    pool = idle_pool(arrivals, sizes, levels, lines.slopes, description.servers, slack_for(description, workload))
-    _in_parts(start_jobs, pool, arrivals.size, report)
-    return Played(pool.starts, pool.starts + sizes, np.zeros(arrivals.size, np.int8))
+    jobs = (as_floats(workload.arrivals), sizes, as_kinds(workload.kinds))
+    slack = slack_for(description, workload)
+    pool = idle_pool(jobs, lines_of(description), description.servers, slack, is_compiled())
+    _in_parts(start_jobs, pool, sizes.size, report)
+    waiting = pool.waits
+    sojourn = waiting + sizes
+    if _has_atoms(description):
+        delayed = np.flatnonzero(waiting > 0)
+        for times in (waiting, sojourn):
+            times[delayed] = _as_short_decimals(times[delayed], slack)
+    return Jobs(workload.kinds, waiting, sojourn, np.zeros(sizes.size, np.int8), workload.sizes[:, None])
 
 
 def _keeps_its_order(description: Description) -> bool:
@@ -170,8 +176,15 @@ def _in_order(description: Description, workload: Workload, report: Callable[[in
     return Played(line.starts, line.ends, line.fates)
 
 
+def _has_atoms(description: Description) -> bool:
+    return any(time_of(member.service).evaluator.has_atoms for member in description.classes)
+
+
 def _as_short_decimals(times: Floats, slack: float) -> Floats:
-    return snap(times, np.maximum(times, slack / (2 * EPS) / _SNAP_SHARE))
+    least = slack / (2 * EPS) / _SNAP_SHARE
+    if times.max(initial=0) <= least:  # all then have the same number of places, which is found once
+        return snap(times, np.array([least]))
+    return snap(times, np.maximum(times, least))
 
 
 def _undelayed_times(description: Description, workload: Workload) -> Floats:
@@ -189,11 +202,12 @@ def _times_within(description: Description, workload: Workload, played: Played, 
     sojourn = played.end - workload.arrivals
     waiting = played.start - workload.arrivals
     undelayed = (waiting <= slack) & (abs(sojourn - sizes) <= slack) & (played.fates == SERVED)
-    if any(time_of(member.service).evaluator.has_atoms for member in description.classes):
+    if _has_atoms(description):
         sojourn = _as_short_decimals(sojourn, slack)
         waiting = _as_short_decimals(waiting, slack)
-    np.copyto(sojourn, sizes, where=undelayed)
-    np.copyto(waiting, 0, where=undelayed)
+    exact = np.flatnonzero(undelayed)
+    sojourn[exact] = sizes[exact]
+    waiting[exact] = 0
     return Jobs(workload.kinds, waiting, sojourn, played.fates, workload.sizes[:, None])
 
 
@@ -267,9 +281,8 @@ def serve_requests(
     extent = extent._replace(keeps_visits=keeps_visits and description.has_callers)
     requests, runs, visits = exchange_requests(description, given, extent, vacations, report)
     if description.has_users:
-        by_class = {k: requests.size[requests.kind == k] for k in range(len(description.classes))}
         workload = workload._replace(arrivals=requests.arrival, sizes=requests.size, kinds=requests.kind)
-        workload = workload._replace(sizes_by_class=by_class, patience=None)
+        workload = workload._replace(patience=None)
         if description.schedule is not None or until.size > 1:
             workload = workload._replace(runs=runs)
     jobs = _times_of_requests(description, requests, extent.slack)
@@ -288,12 +301,10 @@ def serve(
             workload.kinds, np.empty(0), np.empty(0), np.empty(0, np.int8), np.empty((0, 1 + description.has_restarts))
         )
     if _needs_no_calendar(description):
-        played = _without_a_calendar(description, workload, report)
-    elif _keeps_its_order(description):
-        played = _in_order(description, workload, report)
-    else:
-        return _with_a_calendar(description, workload, vacations, report)
-    return times_of(description, workload, played)
+        return _without_a_calendar(description, workload, report)
+    if _keeps_its_order(description):
+        return times_of(description, workload, _in_order(description, workload, report))
+    return _with_a_calendar(description, workload, vacations, report)
 
 
 def serve_all(

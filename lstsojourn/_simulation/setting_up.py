@@ -77,6 +77,10 @@ def as_floats(values: Array) -> Floats:
     return np.require(values, float, ["C_CONTIGUOUS", "WRITEABLE", "ALIGNED"])
 
 
+def as_kinds(kinds: Array) -> Array:
+    return np.require(kinds, np.int32, ["C_CONTIGUOUS", "WRITEABLE", "ALIGNED"])
+
+
 def deadlines_of(workload: Workload) -> Floats:
     return np.empty(0) if workload.patience is None else as_floats(workload.arrivals + workload.patience)
 

@@ -13,7 +13,11 @@ import numpy as np
 from .._core.numbers import Array, Floats
 from .._description.description import Description
 from .._description.outcomes import ASKED, BLOCKED, SERVED, STAY
+from .compiling import call
 from .jobs import Jobs
+from .setting_up import as_floats, as_kinds
+from .tails import LARGEST_KEPT
+from .tallying import Stays, Tally, add_up, add_up_by_time
 from .workload import Seed, Workload, with_patience
 
 # The recorded time is compared in this many batches.
@@ -56,21 +60,36 @@ class Window(NamedTuple):
     def end(self) -> float:
         return float(self.workload.arrivals[self.recorded.stop])
 
-    def total(self, values: Floats, classes: int) -> Floats:
-        """Return each class's sum over the recorded jobs."""
-        return np.bincount(self.everyone.kinds[self.recorded], values[self.recorded], classes).astype(float)
+    @property
+    def stays(self) -> Stays:
+        jobs = self.everyone
+        fates = np.ascontiguousarray(jobs.fates, np.int8)
+        return Stays(as_floats(self.workload.arrivals), as_kinds(jobs.kinds), as_floats(jobs.sojourn), fates)
 
 
-def _crowd_sizes(description: Description, window: Window) -> Array:
-    """Return how many jobs of each class make a system more crowded than the run usually was."""
+def tally_of(description: Description, window: Window) -> Tally:
+    """Add up the warm-up, and each batch of the recorded jobs."""
     classes = len(description.classes)
+    recorded = window.recorded
+    bounds = np.append(0, np.linspace(recorded.start, recorded.stop, _BATCHES + 1).astype(np.int64))
+    counts, stays, served_work, lost = np.zeros((4, _BATCHES + 1, classes))
+    largest = np.full((classes, LARGEST_KEPT), -np.inf)
+    tally = Tally(counts, stays, served_work, lost, largest, np.empty(recorded.stop, np.int32))
+    sizes = as_floats(window.workload.sizes)
+    work = as_floats(window.everyone.values(ASKED, None)) if description.has_restarts else sizes
+    crossed = call(add_up, tally, window.stays, sizes, work, bounds)
+    assert isinstance(crossed, int)
+    return tally._replace(crossing=tally.crossing[:crossed])
+
+
+def _crowd_sizes(description: Description, window: Window, tally: Tally) -> Array:
+    """Return how many jobs of each class make a system more crowded than the run usually was."""
     everyone = window.everyone
     length = max(window.end - window.start, np.finfo(float).tiny)
-    work = everyone.values(ASKED, None) if description.has_restarts else window.workload.sizes
-    busy = window.total(np.where(everyone.fates == SERVED, work, 0.0), classes) / length
-    delayed = np.maximum(window.total(everyone.sojourn, classes) / length - busy, 0)
+    busy = tally.work[1:].sum(axis=0) / length
+    delayed = np.maximum(tally.stays[1:].sum(axis=0) / length - busy, 0)
     spare = max(1 - busy.sum() / description.all_servers, 0)
-    warming = np.bincount(everyone.kinds[: window.recorded.start], minlength=classes)
+    warming = tally.counts[0]
     load = max(description.useful_load, 1)
     counts = 1 + busy + 2 * np.sqrt(busy) + _TIMES_THE_DELAYED * delayed + _SHARE_OF_SPARE_TIME * spare * warming / load
     taking_part = [bool(member.rate) and description.keeps_up(k) for k, member in enumerate(description.classes)]
@@ -95,9 +114,9 @@ def _fair_share(wishes: Floats, room: int) -> float:
     return float(shares[np.argmax(shares <= wishes)])
 
 
-def draw_crowd(description: Description, window: Window, seed: Seed) -> Workload:
+def draw_crowd(description: Description, window: Window, tally: Tally, seed: Seed) -> Workload:
     """Return jobs that are all there at time 0."""
-    counts = _crowd_sizes(description, window)
+    counts = _crowd_sizes(description, window, tally)
     rng = seed.for_a_crowd()
     sizes = np.concatenate([member.service.rvs(n, rng) for member, n in zip(description.classes, counts, strict=True)])
     order = rng.permutation(sizes.size)
@@ -105,62 +124,47 @@ def draw_crowd(description: Description, window: Window, seed: Seed) -> Workload
     return with_patience(description, Workload(np.zeros(sizes.size), sizes[order], kinds[order]), seed)
 
 
-def have_met(empty: Window, crowded: Jobs, crowd: int) -> bool:
-    """Return whether the two starts have led to one state when the recording begins. They then stay together."""
-    before = empty.recorded.start
-    arrivals = empty.workload.arrivals[:before]
-    if (crowded.sojourn[:crowd] >= empty.start).any():
+def have_met(empty: Window, crowded: Jobs, crowd: int, job: int) -> bool:
+    """Return whether the two starts have led to one state when a job arrives. They then stay together."""
+    now = empty.workload.arrivals[job]
+    if (crowded.sojourn[:crowd] >= now).any():
         return False
-    first = empty.everyone.sojourn[:before]
-    second = crowded.sojourn[crowd : crowd + before]
-    still_there = arrivals + np.maximum(first, second) >= empty.start
+    first = empty.everyone.sojourn[:job]
+    second = crowded.sojourn[crowd : crowd + job]
+    still_there = empty.workload.arrivals[:job] + np.maximum(first, second) >= now
     return bool(np.allclose(first[still_there], second[still_there], rtol=1e-9, atol=0))
 
 
-def _by_batch(window: Window, classes: int) -> Floats:
-    """Return the time that each class's jobs are present in each batch, and the number that are lost."""
-    edges = np.linspace(window.start, window.end, _BATCHES + 1)
-    arrivals = window.workload.arrivals
-    kinds = window.everyone.kinds
+class Crowded(NamedTuple):
+    """The run after a crowd. Beyond so many jobs after the crowd, it is the same as the run from an empty system."""
 
-    def by_class(times: Floats, weights: Floats | None = None) -> Floats:
-        """Sum over the times up to each edge."""
-        places = kinds * np.int64(edges.size + 1) + np.searchsorted(edges, times)
-        sums = np.bincount(places, weights, classes * (edges.size + 1)).reshape(classes, -1)
-        return np.cumsum(sums[:, :-1], axis=1)
-
-    def time_since(times: Floats) -> Floats:
-        return by_class(times) * edges - by_class(times, times)
-
-    present = time_since(arrivals) - time_since(arrivals + window.everyone.sojourn)
-    lost = by_class(arrivals, (window.everyone.fates != SERVED).astype(float))
-    return np.diff([present, lost], axis=-1)
+    window: Window
+    crowd: int
+    differing: int
 
 
-def _by_batch_of_arrival(window: Window, classes: int) -> Floats:
-    """Return about the same more quickly, by counting all of a job's time in the batch in which it came."""
-    kinds, _, sojourns, fates, _ = (np.array_split(column[window.recorded], _BATCHES) for column in window.everyone)
-    present = [np.bincount(*pair, classes) for pair in zip(kinds, sojourns, strict=True)]
-    lost = [np.bincount(own[fate != SERVED], minlength=classes) for own, fate in zip(kinds, fates, strict=True)]
-    return np.array([present, lost], float).transpose(0, 2, 1)
+def _by_batch(window: Window, edges: Floats, classes: int, jobs: int | None = None) -> Floats:
+    """Return the time that each class's jobs are present in each batch, and the number lost, of the first few or all."""
+    sums = np.zeros((2, classes, edges.size))
+    call(add_up_by_time, *sums, Stays(*(column[:jobs] for column in window.stays)), edges)
+    return sums[..., 1:]
 
 
-def _unfinished(window: Window, classes: int) -> tuple[Floats, Floats, Floats]:
+def _unfinished(window: Window, crossing: Array, classes: int) -> tuple[Floats, Floats, Floats]:
     """Return the gap in Little's law and its variance by chance, by time and class, and the time of stranded jobs.
 
     The time spent within the window exceeds that of the recorded jobs by what earlier jobs bring in, less what the
     recorded ones take out.
     """
-    arrivals = window.workload.arrivals[: window.recorded.stop]
+    arrivals = window.workload.arrivals[crossing]
     everyone = window.everyone
-    is_early = np.arange(arrivals.size) < window.recorded.start
+    is_early = crossing < window.recorded.start
     edges = np.where(is_early, window.start, window.end)
-    crossing = np.flatnonzero(arrivals + everyone.sojourn[: arrivals.size] > edges)
     gaps, variances = np.zeros((2, len(LITTLE_TIMES), classes))
     for i, time in enumerate(LITTLE_TIMES):
         times = (everyone.waiting if time == "waiting" else everyone.sojourn)[crossing]
-        beyond = np.maximum(arrivals[crossing] + times - edges[crossing], 0)
-        terms = np.where(is_early[crossing], np.minimum(beyond, window.end - window.start), -beyond)
+        beyond = np.maximum(arrivals + times - edges, 0)
+        terms = np.where(is_early, np.minimum(beyond, window.end - window.start), -beyond)
         if time != STAY:
             terms[everyone.fates[crossing] != SERVED] = 0
         gaps[i] = np.bincount(everyone.kinds[crossing], terms, classes)
@@ -246,13 +250,16 @@ class Settling(NamedTuple):
         return gap if abs(gap) > min(_LITTLE_DEVIATIONS * deviation, _LITTLE_SHARE * total) else 0.0
 
 
-def settling_of(empty: Window, crowded: Window | None, classes: int) -> Settling:
-    """`crowded` is None if the two starts have met."""
-    if crowded is None:
-        batches = _by_batch_of_arrival(empty, classes)
+def settling_of(empty: Window, tally: Tally, crowded: Crowded | None) -> Settling:
+    """`crowded` is None if the two starts have met before the recording."""
+    classes = len(tally.largest)
+    if crowded is None:  # it is about the same to count all of a job's time in the batch in which it came
+        batches = np.array([tally.stays[1:].T, tally.lost[1:].T])
         differences = np.zeros(batches.shape)
     else:
-        batches = _by_batch(empty, classes)
-        differences = _by_batch(crowded, classes) - batches
+        edges = np.linspace(empty.start, empty.end, _BATCHES + 1)
+        batches = _by_batch(empty, edges, classes)
+        after_a_crowd = _by_batch(crowded.window, edges, classes, crowded.crowd + crowded.differing)
+        differences = after_a_crowd - _by_batch(empty, edges, classes, crowded.differing)
     blocked = int(np.count_nonzero(empty.everyone.fates == BLOCKED))
-    return Settling(batches, differences, *_unfinished(empty, classes), blocked)
+    return Settling(batches, differences, *_unfinished(empty, tally.crossing, classes), blocked)

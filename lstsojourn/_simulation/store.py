@@ -26,9 +26,11 @@ class Drawn(NamedTuple):
     arrivals: Floats
     sizes: Floats
     kinds: Array
+    #: The class that each kind stands for.
+    names: list[str]
 
     def first(self, count: int) -> "Drawn":
-        return Drawn(*(column[:count] for column in self))
+        return Drawn(self.arrivals[:count], self.sizes[:count], self.kinds[:count], self.names)
 
 
 @dataclass

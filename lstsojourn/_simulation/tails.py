@@ -17,7 +17,7 @@ from .._description.stretch import mean_work, work_moment_limit
 from .._distributions.law import Law
 
 # Up to its tenth largest value, a sample shows its law well enough for batch means to allow for the error.
-_LARGEST_KEPT = 10
+LARGEST_KEPT = 10
 # The tail is integrated over blocks of eight octaves, at eight points to the octave, from this far past its start.
 _BLOCK = 2.0 ** np.linspace(0, 8, 65)
 _FIRST_OFFSET = 1e-3
@@ -44,8 +44,8 @@ class Shortfall(NamedTuple):
 
 
 def tail_of(values: Floats, draws: float) -> Tail:
-    if values.size > _LARGEST_KEPT:
-        values = np.partition(values, -_LARGEST_KEPT)[-_LARGEST_KEPT:]
+    if values.size > LARGEST_KEPT:
+        values = np.partition(values, -LARGEST_KEPT)[-LARGEST_KEPT:]
     return Tail(np.sort(values), draws)
 
 
@@ -75,7 +75,7 @@ def _moments_beyond(law: Law, threshold: float) -> tuple[float, float]:
 
 
 def _threshold(tail: Tail) -> float:
-    return float(tail.largest[0]) if tail.largest.size == _LARGEST_KEPT else 0.0
+    return float(tail.largest[0]) if tail.largest.size == LARGEST_KEPT else 0.0
 
 
 def shortfall(law: Law, tail: Tail) -> Shortfall:

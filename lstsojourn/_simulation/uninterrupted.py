@@ -13,6 +13,8 @@ from .._core.numbers import Array, Floats
 from .kernel.aging import has_overtaken
 
 _NOBODY = -1
+# Compiled, a pass over this many servers is quicker than the branches of a heap, which cannot be foreseen.
+_MOST_SORTED = 32
 
 
 class Pool(NamedTuple):
@@ -20,12 +22,15 @@ class Pool(NamedTuple):
 
     arrivals: Floats
     sizes: Floats
+    kinds: Array
+    #: The level of each kind.
     levels: Array
     #: If jobs age, a level is that of a slope, and these are the slopes. Otherwise it is empty.
     slopes: Floats
-    starts: Floats
-    #: A binary heap of the times at which the servers come free.
+    waits: Floats
+    #: A binary heap of the times at which the servers come free, which may be kept in rising order.
     free_at: Floats
+    is_sorted: bool
     #: The first and the last job that waits at each level, and the job behind each job.
     first: Array
     last: Array
@@ -36,18 +41,21 @@ class Pool(NamedTuple):
     slack: float
 
 
-def idle_pool(arrivals: Floats, sizes: Floats, levels: Array, slopes: Floats, servers: int, slack: float) -> Pool:
-    level_count = int(levels.max()) + 1
+def idle_pool(
+    jobs: tuple[Floats, Floats, Array], lines: tuple[Array, Floats], servers: int, slack: float, is_compiled: bool
+) -> Pool:
+    """The jobs are arrival times, sizes and kinds. The lines are the level of each kind, and the slopes."""
+    level_count = int(lines[0].max()) + 1
+    count = jobs[0].size
     return Pool(
-        arrivals,
-        sizes,
-        levels,
-        slopes,
-        starts=np.empty(arrivals.size),
+        *jobs,
+        *lines,
+        waits=np.empty(count),
         free_at=np.full(servers, -np.inf),
+        is_sorted=is_compiled and servers <= _MOST_SORTED,
         first=np.full(level_count, _NOBODY, np.int32),
         last=np.full(level_count, _NOBODY, np.int32),
-        behind=np.empty(arrivals.size, np.int32),
+        behind=np.empty(count, np.int32),
         arrived=np.zeros(1, np.int64),
         waiting=np.zeros(1, np.int64),
         slack=slack,
@@ -63,7 +71,7 @@ def next_arrival(pool: Pool) -> float:
 def admit(pool: Pool) -> None:
     """Put the next job to arrive at the end of its level's line."""
     job = pool.arrived[0]
-    level = pool.levels[job]
+    level = pool.levels[pool.kinds[job]]
     if pool.first[level] == _NOBODY:
         pool.first[level] = job
     else:
@@ -112,6 +120,14 @@ def hold_the_first_server(free_at: Floats, servers: int, until: float) -> None:
     free_at[place] = until
 
 
+def hold_the_first_in_order(free_at: Floats, until: float) -> None:
+    for place in range(len(free_at) - 1):
+        following = free_at[place + 1]
+        free_at[place] = min(following, until)
+        until = max(following, until)
+    free_at[len(free_at) - 1] = until
+
+
 def start_jobs(pool: Pool, count: int) -> None:
     """Give the first server that comes free its next job, so many times."""
     for _ in range(count):
@@ -126,5 +142,9 @@ def start_jobs(pool: Pool, count: int) -> None:
             job = pool.arrived[0]
             now = next_arrival(pool)
             pool.arrived[0] += 1
-        pool.starts[job] = now
-        hold_the_first_server(pool.free_at, len(pool.free_at), now + pool.sizes[job])
+        wait = now - pool.arrivals[job]
+        pool.waits[job] = wait if wait > pool.slack else 0.0
+        if pool.is_sorted:
+            hold_the_first_in_order(pool.free_at, now + pool.sizes[job])
+        else:
+            hold_the_first_server(pool.free_at, len(pool.free_at), now + pool.sizes[job])

@@ -5,6 +5,7 @@ So two models that differ in load, speed, servers or order meet the same jobs: t
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,10 @@ import numpy as np
 from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
 from .._description.description import ClassDescription, Description
+from .._description.patterns.process import POISSON
 from .arrivals import Path, arrival_times, draw_path
+from .merging import merged
+from .store import Drawn, drawn_once
 
 GAPS, SIZES, _VACATIONS, SURGES = range(4)
 _PATIENCE, _CROWD, _PHASES = range(6, 9)  # a replay has the two before these
@@ -22,6 +26,10 @@ _SPARE_DEVIATIONS = 5
 _GROWTH = 1.25
 # No run has a number as high as this, so the numbers beyond it serve to prolong runs.
 _SEQUELS = 2**31
+# A factor on all rates is rounded in each, so the shares of the classes are taken to this many digits.
+_DIGITS_OF_A_SHARE = 12
+# Other patterns than Poisson's are asked for this many gaps at once, since their draws may depend on the number.
+_GAPS_AT_ONCE = 2**13
 
 
 class Seed(NamedTuple):
@@ -56,8 +64,6 @@ class Workload(NamedTuple):
     arrivals: Floats
     sizes: Floats
     kinds: Array
-    #: The sizes again, class by class, where they were drawn that way. They may go on past the last job.
-    sizes_by_class: dict[int, Floats] | None = None
     #: How long each job will wait, if any can give up.
     patience: Floats | None = None
     #: If the jobs make several runs, each on a clock of its own: the run of each, in rising order.
@@ -100,9 +106,35 @@ def _with_spare(count: float) -> float:
     return count + _SPARE_DEVIATIONS * math.sqrt(count) + 1
 
 
+class _Source(NamedTuple):
+    """A class that arrives, with its index, and its rate on the clock by which it is drawn."""
+
+    k: int
+    member: ClassDescription
+    rate: float
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return self.member.name, self.rate, self.member.arrivals, self.member.service
+
+
+def _sources(description: Description) -> tuple[list[_Source], float]:
+    """Return the classes in the order of their names, and the speed of their clock.
+
+    Poisson streams are drawn at a total rate of 1, so that they are the same at every load.
+    """
+    arriving = [(k, member) for k, member in enumerate(description.classes) if member.rate and member.users is None]
+    arriving.sort(key=lambda pair: pair[1].name)
+    if description.patterns:
+        return [_Source(k, member, float(member.rate)) for k, member in arriving], 1.0
+    total = float(sum(member.rate for _, member in arriving))
+    return [_Source(k, c, float(f"{float(c.rate) / total:.{_DIGITS_OF_A_SHARE}g}")) for k, c in arriving], total
+
+
 def _arrival_times(
-    description: Description, member: ClassDescription, horizon: float, seed: Seed, shared: Path | None
+    description: Description, source: _Source, horizon: float, seed: Seed, shared: Path | None
 ) -> Floats:
+    member = source.member
     own = member.arrivals.modulation
     surges = description.arrivals.modulation
     drivers = []
@@ -110,40 +142,45 @@ def _arrival_times(
         drivers.append((shared, factors))
     if own is not None:
         drivers.append((draw_path(own, horizon, seed.stream(SURGES, member.name)), own.factors[None]))
-    rate = float(member.rate)
-    gaps = member.arrivals.gaps(seed.stream(GAPS, member.name), int(_with_spare(rate * horizon)))
-    return arrival_times(gaps, rate, horizon, drivers)
+    at_once = int(_with_spare(source.rate * horizon)) if member.arrivals is POISSON else _GAPS_AT_ONCE
+    return arrival_times(member.arrivals.gaps(seed.stream(GAPS, member.name), at_once), source.rate, horizon, drivers)
+
+
+def _draw(description: Description, sources: list[_Source], seed: Seed, count: int) -> Drawn:
+    horizon = _with_spare(count) / sum(source.rate for source in sources)
+    while True:
+        surges = description.arrivals.modulation
+        shared = None if surges is None else draw_path(surges, horizon, seed.stream(SURGES))
+        times = [_arrival_times(description, source, horizon, seed, shared) for source in sources]
+        if sum(part.size for part in times) >= count:
+            break
+        horizon *= _GROWTH
+    members = [source.member for source in sources]
+    sizes = [c.service.rvs(part.size, seed.stream(SIZES, c.name)) for c, part in zip(members, times, strict=True)]
+    return Drawn(*merged(times, sizes, [source.k for source in sources], count), description.names)
 
 
 def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
     """Return the first `count` requests of a steady stream. Users are left out, since they make their own."""
     if description.schedule is not None:
         raise ModelError("this needs one long run in a steady state, which a queue with a schedule does not have")
-    arriving = [(k, member) for k, member in enumerate(description.classes) if member.rate and member.users is None]
-    if not arriving:
-        return Workload(np.empty(0), np.empty(0), np.empty(0, np.int32), {}, seed=seed)
-    horizon = _with_spare(count) / float(sum(member.rate for _, member in arriving))
-    while True:
-        surges = description.arrivals.modulation
-        shared = None if surges is None else draw_path(surges, horizon, seed.stream(SURGES))
-        times = [_arrival_times(description, member, horizon, seed, shared) for _, member in arriving]
-        if sum(part.size for part in times) >= count:
-            break
-        horizon *= _GROWTH
-    sizes = [c.service.rvs(part.size, seed.stream(SIZES, c.name)) for (_, c), part in zip(arriving, times, strict=True)]
-    kinds = np.repeat(np.array([k for k, _ in arriving], np.int32), [part.size for part in times])
-    arrivals = np.concatenate(times)
-    order = np.argsort(arrivals, kind="stable")[:count]  # which merges sorted runs quickly
-    by_class = {k: part for (k, _), part in zip(arriving, sizes, strict=True)}
-    workload = Workload(arrivals[order], np.concatenate(sizes)[order], kinds[order], by_class)
-    return with_patience(description, workload, seed)
+    sources, speed = _sources(description)
+    if not sources:
+        return Workload(np.empty(0), np.empty(0), np.empty(0, np.int32), seed=seed)
+    key = (description.arrivals, *(source.key for source in sources))
+    drawn = drawn_once(key, seed, description, count, partial(_draw, description, sources, seed))
+    kinds = drawn.kinds
+    if drawn.names != description.names:
+        index = {source.member.name: source.k for source in sources}
+        kinds = np.array([index.get(name, 0) for name in drawn.names], np.int32).take(kinds)
+    return with_patience(description, Workload(drawn.arrivals / speed, drawn.sizes, kinds), seed)
 
 
 def prolonged(description: Description, workload: Workload, count: int) -> Workload:
-    """Return a drawn workload with so many more requests. To draw a longer one instead could change its first."""
+    """Return a drawn workload with so many more requests."""
     if not workload.kinds.size:  # users make their own
         return workload
     seed = workload.seed
     sequel = draw_workload(description, count, seed._replace(run=_SEQUELS + seed.run))
     sequel = sequel._replace(arrivals=workload.arrivals[-1] + sequel.arrivals, seed=seed)
-    return workload.followed_by(sequel, count)._replace(sizes_by_class=workload.sizes_by_class)
+    return workload.followed_by(sequel, count)

@@ -59,7 +59,7 @@ class Node:
         return None
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats | None:
-        """Draw from the law without its transform, if that is possible."""
+        """Draw from the law without its transform, if that is possible. A longer sample begins with a shorter one."""
         p = rng.random(size)
         return self.closed_quantile(p, 1 - p)
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._core.arithmetic import Arithmetic, Number, piecewise
 from ..._core.caching import cached_property
+from ..._core.drawing import Choices
 from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade, Hints
 from ..node import Kind, Node, Transforms
@@ -115,8 +116,12 @@ class Discrete(Node):
         falling = np.searchsorted(-sf, -q * (1 + 4 * EPS))
         return self.values[np.minimum(np.where(q > 1e-9, rising, falling), self.values.size - 1)]
 
+    @cached_property
+    def _choices(self) -> Choices:
+        return Choices(self._weights)
+
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        return self.values[np.searchsorted(self._levels[0][1:], rng.random(size), side="right")]
+        return self.values[self._choices.at(rng.random(size))]
 
     @cached_property
     def hints(self) -> Hints:

@@ -99,6 +99,9 @@ class Point(Node):
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         return np.full(p.shape, self.value)
 
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return np.full(size, self.value)
+
     @cached_property
     def hints(self) -> Hints:
         return _PointHints(self)
@@ -152,7 +155,7 @@ class Exponential(Node):
         return cumulative_hazard(p, q) * self._mean
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
-        return np.log(1 - rng.random(size)) * -self._mean  # a random double is so coarse that 1 - p is exact
+        return rng.exponential(self._mean, size)
 
     @cached_property
     def hints(self) -> Hints:

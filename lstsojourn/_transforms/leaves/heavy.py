@@ -167,6 +167,10 @@ class Lognormal(Heavy):
 
         return np.asarray(self._unit * np.exp(self._shape * np.copysign(ndtri(np.minimum(p, q)), p - q)))
 
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        draws = rng.normal(math.log(self._unit), self._shape, size)
+        return np.exp(draws, out=draws)
+
 
 class Weibull(Heavy):
     """sf = exp(-(t / unit)**shape)."""
@@ -194,6 +198,9 @@ class Weibull(Heavy):
 
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         return np.asarray(self._unit * cumulative_hazard(p, q) ** (1 / self._shape))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return np.asarray(self._unit * rng.standard_exponential(size) ** (1 / self._shape))
 
     @cached_property
     def hints(self) -> Hints:
@@ -250,6 +257,9 @@ class Lomax(Heavy):
 
     def closed_quantile(self, p: Floats, q: Floats) -> Floats:
         return np.asarray(self._unit * np.expm1(cumulative_hazard(p, q) / self._shape))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Floats:
+        return np.asarray(self._unit * np.expm1(rng.exponential(1 / self._shape, size)))
 
     @cached_property
     def hints(self) -> Hints:

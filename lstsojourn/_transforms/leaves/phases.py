@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.arithmetic import Arithmetic, Coefficient, Number
 from ..._core.caching import cached_property
+from ..._core.drawing import Choices, side_stream
 from ..._core.errors import ModelError
 from ..._core.numbers import EPS, Array, Floats
 from ..._core.progress import still_working
@@ -206,20 +207,28 @@ class Phases(Node):
     def density_at_zero(self) -> Number:
         return sum(p * self._exits[i] for i, p in self._initial.items())
 
+    @cached_property
+    def _moves(self) -> tuple[Choices, Array]:
+        """The moves of all phases in a row, each phase with an equal share, and where they lead. The exit is last."""
+        _, generator = self.matrices
+        onward = generator / -np.diag(generator)[:, None]
+        chances = np.column_stack([onward, -onward.sum(axis=1)])
+        is_possible = chances > 0
+        return Choices(chances[is_possible]), np.nonzero(is_possible)[1]
+
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         initial, generator = self.matrices
         rates = -np.diag(generator)
-        onward = np.cumsum((generator + np.diag(rates)) / rates[:, None], axis=1)
+        moves, targets = self._moves
         times = np.zeros(size)
         active = np.arange(size)
-        phase = rng.choice(len(initial), size, p=initial)
+        phase = Choices(initial).at(side_stream(rng).random(size))
+        steps = side_stream(rng)
         while active.size:
-            times[active] += rng.exponential(1 / rates[phase])
-            draws = rng.random(active.size)
-            following = np.empty(active.size, np.intp)
-            for i in np.unique(phase):
-                following[phase == i] = np.searchsorted(onward[i], draws[phase == i], side="right")
-            unabsorbed = following < len(rates)
+            for_stay, for_move = side_stream(steps).random((active.size, 2)).T
+            times[active] -= np.log(1 - for_stay) / rates[phase]  # a random double is so coarse that 1 - p is exact
+            following = targets[moves.at(np.minimum((phase + for_move) / rates.size, 1 - EPS))]
+            unabsorbed = np.flatnonzero(following < rates.size)
             active = active[unabsorbed]
             phase = following[unabsorbed]
         return times

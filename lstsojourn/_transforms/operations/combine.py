@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._core.arithmetic import Coefficient, Number
 from ..._core.caching import cached_property
+from ..._core.drawing import Choices, side_stream
 from ..._core.numbers import EPS, Floats
 from ..hints import Grade, Hints
 from ..leaves.discrete import FEW_VALUES, Discrete
@@ -57,7 +58,7 @@ class Sum(Node):
         return self.children[0].series(order) * self.children[1].series(order)
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats | None:
-        first, second = (child.sample(rng, size) for child in self.children)
+        first, second = (child.sample(side_stream(rng), size) for child in self.children)
         if first is None or second is None:
             return None
         return first + second
@@ -204,14 +205,19 @@ class Mixture(Node):
         terms = [part.series(order) * weight for weight, part in zip(self.weights, self.children, strict=True)]
         return sum(terms[1:], terms[0])
 
+    @cached_property
+    def _choices(self) -> Choices:
+        return Choices(np.array([share for share, _ in self.shares], float))
+
     def sample(self, rng: np.random.Generator, size: int) -> Floats | None:
-        chosen = rng.choice(len(self.shares), size, p=[share for share, _ in self.shares])
+        chosen = self._choices.at(side_stream(rng).random(size))
         result = np.empty(size)
         for i, part in enumerate(self.children):
-            draws = part.sample(rng, int(np.count_nonzero(chosen == i)))
+            own = np.flatnonzero(chosen == i)
+            draws = part.sample(side_stream(rng), own.size)
             if draws is None:
                 return None
-            result[chosen == i] = draws
+            result[own] = draws
         return result
 
     @cached_property
