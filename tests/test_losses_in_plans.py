@@ -72,7 +72,7 @@ def test_the_loop_against_a_clock_that_ticks(discipline, at_once, monkeypatch):
         jobs[:, 0] = 1 + np.cumsum(jobs[:, 0])
         classes = [ls.JobClass(1, UNIT, patience=UNIT)] * 2
         model = ls.PriorityQueue(classes, discipline, servers=servers, capacity=servers + places)
-        workload = Workload(*jobs.T[:2].astype(float), jobs[:, 2], None, jobs[:, 3].astype(float))
+        workload = Workload(*jobs.T[:2].astype(float), jobs[:, 2], jobs[:, 3].astype(float))
         served = serving.serve(description_of(model), workload, None, lambda _: None)
         found = list(zip(served.fates.tolist(), served.sojourn.tolist(), strict=True))
         assert found == tick_by_tick(jobs.tolist(), discipline, servers, servers + places)

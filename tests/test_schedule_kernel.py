@@ -101,7 +101,7 @@ def test_the_loop_without_a_calendar_gives_what_the_kernel_does(start, unit, mon
     queue = ls.PriorityQueue.from_rates([1], 1, "fcfs", schedule=schedule)
     arrivals = (np.cumsum(rng.poisson(0.6, (10, 500)), axis=1) / 2 - 10).ravel() * unit
     sizes, patience = rng.poisson([[3], [8]], (2, 5000)) / 2 * unit
-    workload = Workload(arrivals, sizes, np.zeros(5000, int), None, patience, np.arange(5000) // 500, -10 * unit)
+    workload = Workload(arrivals, sizes, np.zeros(5000, int), patience, np.arange(5000) // 500, -10 * unit)
     with mock.patch.object(serving, "play_out", None):
         special = served(queue, workload)
     monkeypatch.setattr(serving, "_keeps_its_order", lambda _: False)

@@ -37,7 +37,7 @@ def test_every_job_fares_alike_in_any_unit(discipline, seed, unit, servers, room
         capacity = None if room is None else servers + room
         rest = ls.Deterministic(2 * unit) if resting else None
         queue = ls.PriorityQueue([member] * 2, discipline, servers=servers, capacity=capacity, vacation=rest)
-        jobs = Workload(np.cumsum(gaps * unit), sizes * unit, kinds, None, patience * unit if impatient else None)
+        jobs = Workload(np.cumsum(gaps * unit), sizes * unit, kinds, patience * unit if impatient else None)
         return serve(description_of(queue), jobs, rest and Vacations(rest, rng), lambda _: None)
 
     whole, scaled = fares(1.0), fares(unit)

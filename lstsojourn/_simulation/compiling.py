@@ -12,7 +12,7 @@ import numpy as np
 from .._core.crew import in_the_callers_thread, stop_if_unwanted
 from .._core.progress import watched
 from .._description import outcomes
-from . import in_order, interleaving, tallying, uninterrupted, walking
+from . import in_order, tallying, uninterrupted, walking
 from .kernel import (
     actions,
     aging,
@@ -41,7 +41,7 @@ EVENTS_AT_ONCE = 2**18
 _OF_STATIONS = (actions, aging, calendar, draws, heaps, restarts, roster, rows, running, sharing, turns, vacations)
 _OF_SENDERS = (attempts, balancing, calling, exchange)
 #: The modules whose functions may be compiled, and all those from which a compiled function takes something.
-_COMPILED = (*_OF_STATIONS, *_OF_SENDERS, in_order, interleaving, tallying, uninterrupted, walking)
+_COMPILED = (*_OF_STATIONS, *_OF_SENDERS, in_order, tallying, uninterrupted, walking)
 _SOURCES = (*_COMPILED, outcomes, state, traffic)
 # The loops allocate nothing, so Numba need not count references. That and inlining make passing the whole state free.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "forceinline": True, "error_model": "numpy"}

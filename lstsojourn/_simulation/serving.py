@@ -14,7 +14,7 @@ from .._description.disciplines.by_class import BY_CLASS
 from .._description.outcomes import SERVED
 from .._description.patterns.process import POISSON
 from .._description.settings import UNLIMITED
-from .._distributions.distribution import time_of
+from .._distributions.law import tree_of
 from .compiling import EVENTS_AT_ONCE, Loop, call, is_compiled
 from .in_order import empty_line, play_in_order
 from .jobs import Jobs
@@ -177,7 +177,7 @@ def _in_order(description: Description, workload: Workload, report: Callable[[in
 
 
 def _has_atoms(description: Description) -> bool:
-    return any(time_of(member.service).evaluator.has_atoms for member in description.classes)
+    return any(tree_of(member.service).hints.has_atoms for member in description.classes)
 
 
 def _as_short_decimals(times: Floats, slack: float) -> Floats:

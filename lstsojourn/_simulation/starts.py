@@ -144,7 +144,7 @@ class Crowded(NamedTuple):
 
 
 def _by_batch(window: Window, edges: Floats, classes: int, jobs: int | None = None) -> Floats:
-    """Return the time that each class's jobs are present in each batch, and the number lost, of the first few or all."""
+    """Return each class's time present in each batch, and its losses. Only the first so many jobs count."""
     sums = np.zeros((2, classes, edges.size))
     call(add_up_by_time, *sums, Stays(*(column[:jobs] for column in window.stays)), edges)
     return sums[..., 1:]

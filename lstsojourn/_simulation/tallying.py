@@ -46,13 +46,14 @@ def add_up(tally: Tally, jobs: Stays, sizes: Floats, work: Floats, bounds: Array
         edge = arrivals[bounds[-1] if part else bounds[1]]
         for job in range(bounds[part], bounds[part + 1]):
             k = kinds[job]
+            stay = sojourn[job]
             counts[part, k] += 1
-            stays[part, k] += sojourn[job]
+            stays[part, k] += stay
             if fates[job] == SERVED:
                 served_work[part, k] += work[job]
             else:
                 lost[part, k] += 1
-            if arrivals[job] + sojourn[job] > edge:
+            if arrivals[job] + stay > edge:
                 crossing[crossed] = job
                 crossed += 1
             if part and sizes[job] > largest[k, 0]:

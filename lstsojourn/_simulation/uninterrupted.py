@@ -62,15 +62,14 @@ def idle_pool(
     )
 
 
-def next_arrival(pool: Pool) -> float:
-    if pool.arrived[0] == len(pool.arrivals):
+def arrival_of(arrivals: Floats, job: int) -> float:
+    if job == len(arrivals):
         return math.inf
-    return pool.arrivals[pool.arrived[0]]
+    return arrivals[job]
 
 
-def admit(pool: Pool) -> None:
-    """Put the next job to arrive at the end of its level's line."""
-    job = pool.arrived[0]
+def admit(pool: Pool, job: int) -> None:
+    """Put a job at the end of its level's line."""
     level = pool.levels[pool.kinds[job]]
     if pool.first[level] == _NOBODY:
         pool.first[level] = job
@@ -78,8 +77,6 @@ def admit(pool: Pool) -> None:
         pool.behind[pool.last[level]] = job
     pool.behind[job] = _NOBODY
     pool.last[level] = job
-    pool.arrived[0] += 1
-    pool.waiting[0] += 1
 
 
 def level_by_aging(pool: Pool, steepest: int, now: float) -> int:
@@ -102,7 +99,6 @@ def take_the_best(pool: Pool, now: float) -> int:
         level = level_by_aging(pool, level, now)
     job = pool.first[level]
     pool.first[level] = pool.behind[job]
-    pool.waiting[0] -= 1
     return job
 
 
@@ -130,21 +126,34 @@ def hold_the_first_in_order(free_at: Floats, until: float) -> None:
 
 def start_jobs(pool: Pool, count: int) -> None:
     """Give the first server that comes free its next job, so many times."""
+    arrivals = pool.arrivals
+    free_at = pool.free_at
+    slack = pool.slack
+    arrived = pool.arrived[0]
+    waiting = pool.waiting[0]
+    next_arrival = arrival_of(arrivals, arrived)
     for _ in range(count):
-        now = pool.free_at[0]
-        while next_arrival(pool) < now - pool.slack:
-            admit(pool)
-        if pool.waiting[0]:
+        now = free_at[0]
+        while next_arrival < now - slack:
+            admit(pool, arrived)
+            arrived += 1
+            waiting += 1
+            next_arrival = arrival_of(arrivals, arrived)
+        if waiting:
             job = take_the_best(pool, now)
-            if next_arrival(pool) <= now + pool.slack:  # or rounding would add up over a busy period
-                now = next_arrival(pool)
+            waiting -= 1
+            if next_arrival <= now + slack:  # or rounding would add up over a busy period
+                now = next_arrival
         else:
-            job = pool.arrived[0]
-            now = next_arrival(pool)
-            pool.arrived[0] += 1
-        wait = now - pool.arrivals[job]
-        pool.waits[job] = wait if wait > pool.slack else 0.0
+            job = arrived
+            now = next_arrival
+            arrived += 1
+            next_arrival = arrival_of(arrivals, arrived)
+        wait = now - arrivals[job]
+        pool.waits[job] = wait if wait > slack else 0.0
         if pool.is_sorted:
-            hold_the_first_in_order(pool.free_at, now + pool.sizes[job])
+            hold_the_first_in_order(free_at, now + pool.sizes[job])
         else:
-            hold_the_first_server(pool.free_at, len(pool.free_at), now + pool.sizes[job])
+            hold_the_first_server(free_at, len(free_at), now + pool.sizes[job])
+    pool.arrived[0] = arrived
+    pool.waiting[0] = waiting

@@ -15,7 +15,6 @@ from .._core.numbers import Array, Floats
 from .._description.description import ClassDescription, Description
 from .._description.patterns.process import POISSON
 from .arrivals import Path, arrival_times, draw_path
-from .merging import merged
 from .store import Drawn, drawn_once
 
 GAPS, SIZES, _VACATIONS, SURGES = range(4)
@@ -157,7 +156,12 @@ def _draw(description: Description, sources: list[_Source], seed: Seed, count: i
         horizon *= _GROWTH
     members = [source.member for source in sources]
     sizes = [c.service.rvs(part.size, seed.stream(SIZES, c.name)) for c, part in zip(members, times, strict=True)]
-    return Drawn(*merged(times, sizes, [source.k for source in sources], count), description.names)
+    kinds = np.repeat(np.array([source.k for source in sources], np.int32), [part.size for part in times])
+    if len(sources) == 1:
+        return Drawn(times[0], sizes[0], kinds, description.names).first(count)
+    arrivals = np.concatenate(times)
+    order = np.argsort(arrivals, kind="stable")[:count]  # which merges sorted runs as fast as a compiled loop does
+    return Drawn(arrivals.take(order), np.concatenate(sizes).take(order), kinds.take(order), description.names)
 
 
 def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
