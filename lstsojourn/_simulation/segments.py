@@ -1,6 +1,7 @@
 """A long simulation is cut into *segments*: independent runs of one length, of which only digests are kept."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -17,6 +18,17 @@ COUNTS = {count: time for time, count in COUNTED.items()}
 # Two to a batch, so that even one segment gives an interval.
 _CELLS = 40
 _GOLDEN = (5**0.5 - 1) / 2
+# About what the arrays of a usual segment take together.
+_WORKING_BYTES = 2**24
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """The C library of Linux returns freed memory to the system, beyond twice the largest block that was ever freed.
+
+    To fetch it again for each segment would take a third of the time. This block is never touched, and costs nothing.
+    """
+    np.empty(_WORKING_BYTES, np.uint8)
 
 
 def _counts(run: Run, time: str, k: int | None) -> Floats:
@@ -46,5 +58,6 @@ def play_segment(
     seed: Seed,
     report: Callable[[int], None] = lambda _: None,
 ) -> tuple[list[list[Cell]], Exposure]:
+    _keep_freed_memory()
     run = play(description, jobs, warm_up, seed, report, any(what in COUNTS for what, _ in watched))
     return [cells_of(*_values(run, what, k), _CELLS) for what, k in watched], run.exposure

@@ -208,7 +208,7 @@ class Phases(Node):
         return sum(p * self._exits[i] for i, p in self._initial.items())
 
     @cached_property
-    def _moves(self) -> tuple[Choices, Array]:
+    def _jumps(self) -> tuple[Choices, Array]:
         """The moves of all phases in a row, each phase with an equal share, and where they lead. The exit is last."""
         _, generator = self.matrices
         onward = generator / -np.diag(generator)[:, None]
@@ -219,7 +219,7 @@ class Phases(Node):
     def sample(self, rng: np.random.Generator, size: int) -> Floats:
         initial, generator = self.matrices
         rates = -np.diag(generator)
-        moves, targets = self._moves
+        moves, targets = self._jumps
         times = np.zeros(size)
         active = np.arange(size)
         phase = Choices(initial).at(side_stream(rng).random(size))
