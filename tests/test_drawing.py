@@ -71,6 +71,17 @@ def test_a_sample_follows_its_law_and_begins_with_a_shorter_one(law):
         assert np.array_equal(law.rvs(count, 1), sample[:count])
 
 
+def test_a_law_that_is_only_a_transform_gives_the_same_jobs_too():
+    law = ls.from_lst("exp(1 - sqrt(1 + 2*s))")
+    assert law.rvs(5, 1) == pytest.approx(law.rvs(50, 1)[:5], rel=1e-8)
+    queue = ls.PriorityQueue([ls.JobClass(0.5, law)])
+    alone = drawn(queue, 20)
+    with sharing_draws():
+        drawn(queue._replace(servers=2), 20)
+        drawn(queue._replace(servers=3), 20_000)
+        assert are_the_same(drawn(queue, 20), alone)
+
+
 @given(st.lists(st.sampled_from([0, 1e-9, 0.1, 1, 3, 1024]), min_size=1, max_size=40).filter(any))
 def test_the_index_table_inverts_the_distribution_function(weights):
     levels = np.cumsum(weights) / np.cumsum(weights)[-1]

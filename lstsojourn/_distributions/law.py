@@ -83,6 +83,10 @@ class Law(Distribution):
         except (OverflowError, ZeroDivisionError):
             raise ModelError(f"the mean of {self!r} is beyond the range of a double; check its parameters") from None
 
+    @cached_property
+    def _samples_directly(self) -> bool:
+        return self._node.sample(np.random.default_rng(0), 0) is not None
+
     @property
     def _label(self) -> str:  # type: ignore[override]
         return label_of(self)
@@ -149,6 +153,11 @@ class Law(Distribution):
 
 def tree_of(law: Law, ops: Arithmetic = DOUBLES) -> Node:
     return law._recipe(ops)  # noqa: SLF001
+
+
+def samples_directly(law: Law) -> bool:
+    """Return whether a law is drawn without a search for quantiles, whose last digits depend on their number."""
+    return law._samples_directly  # noqa: SLF001
 
 
 def symbols_of(law: Law) -> frozenset[str]:

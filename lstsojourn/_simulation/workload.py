@@ -14,6 +14,7 @@ from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
 from .._description.description import ClassDescription, Description
 from .._description.patterns.process import POISSON
+from .._distributions.law import samples_directly
 from .arrivals import Path, arrival_times, draw_path
 from .store import Drawn, drawn_once
 
@@ -171,8 +172,11 @@ def draw_workload(description: Description, count: int, seed: Seed) -> Workload:
     sources, speed = _sources(description)
     if not sources:
         return Workload(np.empty(0), np.empty(0), np.empty(0, np.int32), seed=seed)
-    key = (description.arrivals, *(source.key for source in sources))
-    drawn = drawn_once(key, seed, description, count, partial(_draw, description, sources, seed))
+    draw = partial(_draw, description, sources, seed)
+    if all(samples_directly(source.member.service) for source in sources):
+        drawn = drawn_once((description.arrivals, *(source.key for source in sources)), seed, description, count, draw)
+    else:
+        drawn = draw(count)
     kinds = drawn.kinds
     if drawn.names != description.names:
         index = {source.member.name: source.k for source in sources}

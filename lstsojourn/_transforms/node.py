@@ -60,6 +60,8 @@ class Node:
 
     def sample(self, rng: np.random.Generator, size: int) -> Floats | None:
         """Draw from the law without its transform, if that is possible. A longer sample begins with a shorter one."""
+        if self.closed_quantile(np.empty(0), np.empty(0)) is None:  # the stream must be left as it is
+            return None
         p = rng.random(size)
         return self.closed_quantile(p, 1 - p)
 
