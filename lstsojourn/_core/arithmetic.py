@@ -75,10 +75,11 @@ def horner(coefficients: Sequence[Number] | Array, z: Number) -> Number:
 
 def horner_by_cell(table: Array, cells: Array, z: Array) -> Array:
     """Evaluate at each z the polynomial that `cells` names for it, which is a column of the table."""
-    total = table[-1].take(cells)
-    for row in table[-2::-1]:
+    rows = table.take(cells, axis=1)
+    total = rows[-1]
+    for row in rows[-2::-1]:
         total *= z
-        total += row.take(cells)
+        total += row
     return np.asarray(total)
 
 

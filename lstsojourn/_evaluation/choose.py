@@ -15,6 +15,7 @@ from .forced import Forced
 from .inverted import Inverted
 from .kinked import Kinked
 from .route import Route, child_recipe, is_shifted
+from .smooth import Smooth
 
 # Each shift costs an evaluation of the other time. For a sample, that pays only if a part of that time is this short.
 _SHORT = 0.01
@@ -67,4 +68,6 @@ def _choose(node: Node, recipe: Recipe, method: str = "auto") -> Route:
         return Mixed(node, recipe, [_choose(part, child_recipe(recipe, i)) for i, part in enumerate(node.children)])
     if grade >= Grade.KINKED:
         return Kinked(node, recipe)
-    return Inverted(node, recipe)
+    if grade == Grade.MATRIX:
+        return Inverted(node, recipe)
+    return Smooth(node, recipe)

@@ -50,7 +50,7 @@ _DIGITS_IN_MPMATH = 12
 # An untilted series for the CDF or the density stops at this error, a thousandth of the promise.
 _AMPLE_ACCURACY = 1e-13
 # A CDF that has risen by less than this has lost three digits as 1 - sf, so it is inverted itself.
-_SMALL_CDF = 1e-3
+SMALL_CDF = 1e-3
 _SMALL_CDF_ACCURACY = 1e-9
 # The quadratures of heavy laws leave out this much probability near time 0.
 _EARLY_BIAS = 1e-17
@@ -131,7 +131,7 @@ class Inverted(Route):
     def _cdf(self, t: Floats, sf: Floats, sf_error: Floats, thorough: bool) -> Result:
         cdf = 1 - sf
         error = sf_error + EPS
-        small = (cdf < self.at_zero + _SMALL_CDF) & (sf > 0.5)
+        small = (cdf < self.at_zero + SMALL_CDF) & (sf > 0.5)
         if self.grade < Grade.KINKED and small.any():
             rise, error[small] = self._invert("cdf", t[small], "small cdf", thorough).plain()
             cdf[small] = rise + self.at_zero

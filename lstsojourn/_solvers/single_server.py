@@ -54,12 +54,29 @@ class SingleServerTrees:
         self.streams = streams
         self.vacation = vacation
         self.ops = streams[0].service.ops
+        self._levels = sorted({stream.level for stream in streams})
+        # The times of a class, and the classes of a level, share these nodes and all that is known of them.
+        self._traffic: dict[int, Traffic | None] = {0: None}
+        self._interruptions: dict[int, Interruptions | None] = {}
+        self._found: dict[int, Node] = {}
+
+    def _rank(self, k: int) -> int:
+        """Return the number of levels above a class."""
+        return self._levels.index(self.streams[k].level)
+
+    def _of_levels(self, count: int) -> Traffic | None:
+        if count not in self._traffic:
+            self._traffic[count] = merge([stream for stream in self.streams if stream.level <= self._levels[count - 1]])
+        return self._traffic[count]
 
     def _up_to(self, k: int) -> Traffic | None:
-        return merge([stream for stream in self.streams if stream.level <= self.streams[k].level])
+        return self._of_levels(self._rank(k) + 1)
 
-    def _above(self, k: int) -> Traffic | None:
-        return merge([stream for stream in self.streams if stream.level < self.streams[k].level])
+    def _above(self, k: int) -> Interruptions | None:
+        rank = self._rank(k)
+        if rank not in self._interruptions:
+            self._interruptions[rank] = interruptions_of(self._of_levels(rank))
+        return self._interruptions[rank]
 
     def _load(self, k: int) -> Coefficient:
         return self.streams[k].rate * self.streams[k].service.mean
@@ -88,28 +105,33 @@ class SingleServerTrees:
         rest = nothing if self.vacation is None else residual(self.vacation)
         return mix([*parts, (spare, rest)])
 
-    def _work_ahead(self, k: int) -> Node:
+    def _work_found(self, k: int) -> Node:
         traffic = self._up_to(k)
         if traffic is None:
-            found = self._obstacle(k, self.ops.one)
-        else:
-            found = add(self._obstacle(k, 1 - traffic.load), backlog(traffic.load, traffic.service))
+            return self._obstacle(k, self.ops.one)
+        return add(self._obstacle(k, 1 - traffic.load), backlog(traffic.load, traffic.service))
+
+    def _work_ahead(self, k: int) -> Node:
+        rank = self._rank(k)
+        if rank not in self._found:
+            self._found[rank] = self._work_found(k)
+        found = self._found[rank]
         if self.streams[k].batches is None:
             return found
         return add(found, self.streams[k].ahead_in_batch)
 
     def waiting(self, k: int) -> Node:
-        return delay(self._work_ahead(k), interruptions_of(self._above(k)))
+        return delay(self._work_ahead(k), self._above(k))
 
     def completion(self, k: int) -> Node:
         own = self.streams[k]
         if not own.preemptible:
             return own.service
-        return delay(own.service, interruptions_of(self._above(k)))
+        return delay(own.service, self._above(k))
 
     def sojourn(self, k: int, ahead: int | None = None, own: Node | None = None) -> Node:
         own = own or self.streams[k].service
-        interruptions = interruptions_of(self._above(k))
+        interruptions = self._above(k)
         work = self._work_ahead(k) if ahead is None else self._jobs(k, ahead)
         if self.streams[k].preemptible:
             return delay(add(work, own), interruptions)
