@@ -13,6 +13,7 @@ from .._transforms.leaves.elementary import Point
 from .._transforms.node import Kind, Node
 from .._transforms.operations.combine import Sum
 from .._transforms.roughness.edges import SAME_TIME, Edges, Reach
+from .._transforms.stand_ins import stand_in
 from .evaluator import Evaluator, Recipe, Result
 
 #: A ripple below exp(-25), about 1e-11, is under the tightest promise, so a series need not reach its frequency.
@@ -110,7 +111,7 @@ class Route(Evaluator):
     @cached_property
     def _sketch(self) -> tuple[Floats, Floats]:
         times = self.support[0] + (self.scale - self.support[0]) * 2**_SKETCHED_OCTAVES
-        return times, sketch(transform_of(self.node, "sf"), times)
+        return times, sketch(transform_of(stand_in(self.node), "sf"), times)
 
     def direct_sample(self, rng: np.random.Generator, size: int) -> Floats | None:
         return self.node.sample(rng, size)

@@ -20,6 +20,9 @@ _EARLY_DEPTH = 41.0
 _LATE_DEPTH = 74.0
 # A power tail is followed to exp(230), or 1e100, times its scale at most.
 _LAST_LOG_TIME = 230
+# For a guess, it is enough to follow the law down to exp(-depth), in so many steps.
+_ROUGH_DEPTH = 10.0
+_ROUGH_ATOMS = 256
 
 
 class Heavy(Node):
@@ -58,6 +61,12 @@ class Heavy(Node):
         y = step * np.array(indices)
         weights = step * self._density_of_log(y - 1j * angle)
         return RayRule(y, step, angle, weights, self._mean_beyond(weights[-1] * np.exp(y[-1] - 1j * angle), step))
+
+    def rough_atoms(self) -> tuple[Floats, Floats]:
+        """Return some rising times, and masses there that are in proportion to the law's."""
+        _, low, high = self._ray(_ROUGH_DEPTH)
+        y = np.linspace(low, high, _ROUGH_ATOMS)
+        return self._unit * np.exp(y), self._density_of_log(y)
 
     @cached_property
     def _precise_rule(self) -> tuple[list[Number], list[Number]]:

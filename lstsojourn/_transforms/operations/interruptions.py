@@ -3,6 +3,7 @@
 Work with the transform X(s) takes a time with the transform X(u(s)) to clear, if these jobs keep interrupting it.
 """
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -53,6 +54,18 @@ class Interruptions:
         self._mu = ops.number(1 / service.mean)
         self.exponential = isinstance(service, Exponential)
         self._real_roots: dict[Number, Number] = {}
+
+    def roughly(self, service: Node, accuracy: float) -> "Interruptions":
+        """Return the stream with a stand-in for its service, and with u(s) solved to a relative accuracy."""
+        like = copy.copy(self)
+        like.service = service
+        like._rounding = accuracy  # noqa: SLF001
+        return like
+
+    @cached_property
+    def _rounding(self) -> float:
+        """The relative error of s(u) in doubles."""
+        return 2 * self.service.hints.noise
 
     def s_of(self, u: Number) -> Number:
         """Invert u(s). This form does not cancel near load 1."""
@@ -130,7 +143,7 @@ class Interruptions:
         shifted = u + self._mu
         step = miss / (1 - self._rate * self._mu / (shifted * shifted))  # by the slope for exponential service
         last_length = np.zeros(s.size)
-        rounding = 2 * self.service.hints.noise
+        rounding = self._rounding
         rounding_of_s = rounding * abs(s)
         for step_number in range(_MOST_STEPS):
             still_working()
