@@ -5,13 +5,15 @@ so that 1 - load is exact. A *working number* is what transforms are evaluated w
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+import operator
+from collections.abc import Callable, Collection, Iterable, Sequence
 from fractions import Fraction
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from .numbers import EPS, Array
+from .numbers import EPS, Array, exact_sum
 
 # A value of any arithmetic: an array, a fraction, an mpmath number or a SymPy expression.
 Coefficient: TypeAlias = Any
@@ -42,6 +44,10 @@ class Arithmetic:
     def lift(self, number: Number) -> Coefficient:
         """Turn a real working number into a coefficient."""
         return number
+
+    def total(self, coefficients: Collection[Coefficient]) -> Coefficient:
+        """Add one or more coefficients."""
+        return reduce(operator.add, coefficients)
 
     def sqrt(self, z: Number) -> Number:
         return self.real.sqrt(z)
@@ -138,11 +144,17 @@ class Doubles(Arithmetic):
 
     def number(self, coefficient: Coefficient) -> float:
         if type(coefficient) is Fraction:
-            return coefficient.numerator / coefficient.denominator
+            numerator, denominator = coefficient.as_integer_ratio()
+            return numerator / denominator
         return float(coefficient)
 
     def lift(self, number: Number) -> Fraction:
         return Fraction(number)
+
+    def total(self, coefficients: Collection[Coefficient]) -> Coefficient:
+        if set(map(type, coefficients)) == {Fraction}:
+            return exact_sum(coefficients)
+        return super().total(coefficients)
 
     def sqrt(self, z: Number) -> Number:
         return np.sqrt(z)

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import operator
 from collections.abc import Callable, Collection, Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -37,7 +38,7 @@ _ZERO = Fraction(0)
 def exact(value: object, name: str) -> Fraction:
     """Return a finite real number as a fraction; 0.1 becomes 1/10."""
     # The usual cases come first, and are kept quick.
-    if type(value) is Fraction and (not value or _SMALLEST < abs(to_float(value)) < _LARGEST):
+    if type(value) is Fraction and (_SMALLEST < abs(to_float(value)) < _LARGEST or not value):
         return value
     if type(value) is np.float64:
         value = float(value)
@@ -144,6 +145,8 @@ def plain(number: Fraction) -> int | float | Fraction:
 def to_float(number: SupportsFloat) -> float:
     """Round to a double, overflowing to infinity."""
     try:
+        if type(number) is Fraction:  # several times as quick as its own conversion
+            return operator.truediv(*number.as_integer_ratio())  # type: ignore[no-any-return]
         return float(number)
     except OverflowError:
         return math.inf

@@ -11,9 +11,13 @@ import numpy as np
 from .._core.arithmetic import horner_by_cell
 from .._core.numbers import EPS, Floats
 from .._inversion import fourier
-from .._inversion.polynomials import TERMS, Polynomial, fit_polynomials
+from .._inversion.polynomials import TERMS, Polynomial, fit_polynomials, on_a_hyperbola, on_the_line
 from .._transforms.hints import Grade
+from .._transforms.leaves.elementary import Exponential, Point
 from .._transforms.node import Kind, Node
+from .._transforms.operations.combine import Geometric, Mixture, Sum
+from .._transforms.operations.delay import Delay
+from .._transforms.operations.passage import Passage
 from .evaluator import Recipe, Result
 from .inverted import SMALL_CDF, Inverted, Plan, Scaled
 from .route import NEGLIGIBLE_LOG_AMPLITUDE, tail_rate, transform_of
@@ -31,6 +35,12 @@ _LAST_STEP = 1e-8
 _MOST_ERROR = 1e-8
 # or if the hazard grows more slowly than this power of time, so that the CDF may be flat.
 _LEAST_SLOPE = 1e-2
+# No rule notices a singularity that it has crossed, so only these nodes are trusted to know where theirs lie.
+_WELL_KNOWN = frozenset([Exponential, Point, Sum, Mixture, Geometric, Delay, Passage])
+
+
+def _is_well_known(node: Node) -> bool:
+    return type(node) in _WELL_KNOWN and all(map(_is_well_known, node.children))
 
 
 class _Octave:
@@ -41,8 +51,9 @@ class _Octave:
         self._error = polynomial.error
         self._tilt = polynomial.tilt * end / 4
         self._end = end
+        self._at_ends = {side: self._hazard(side) for side in (-1, 1)}
 
-    def hazard(self, x: float) -> tuple[float, float, float]:
+    def _hazard(self, x: float) -> tuple[float, float, float]:
         """Return the hazard, its derivative in x, and its error. Where the tail is lost, the hazard is infinite."""
         value = slope = 0.0
         for power in self._powers:
@@ -55,20 +66,24 @@ class _Octave:
 
     def move_towards(self, level: float) -> int:
         """Return by how many octaves the time of a hazard seems to be later, if that is a power of time."""
-        for x, side in ((1, 1), (-1, -1)):
-            hazard, slope, _ = self.hazard(x)
+        for side in (1, -1):
+            hazard, slope, _ = self._at_ends[side]
             if side * (level - hazard) > 0:
                 if not (hazard > 0 and slope > 0):
                     return side
-                octaves = abs(math.log2(level / hazard)) * hazard / (slope * (x + 3))
+                octaves = abs(math.log2(level / hazard)) * hazard / (slope * (side + 3))
                 return side * max(1, math.ceil(min(octaves, _LONGEST_MOVE)))
         return 0
 
     def time_of(self, level: float) -> tuple[float, float] | None:
         """Return the time of a hazard that lies in the octave, and its relative error, unless either is in doubt."""
-        x = 0.0
+        first = self._at_ends[-1][0]
+        rise = self._at_ends[1][0] - first
+        if not rise > 0:
+            return None
+        x = 2 * (level - first) / rise - 1
         for _ in range(_MOST_NEWTON_STEPS):
-            hazard, slope, error = self.hazard(x)
+            hazard, slope, error = self._hazard(x)
             if not slope * (x + 3) > _LEAST_SLOPE * level:
                 return None
             step = (level - hazard) / slope
@@ -84,6 +99,7 @@ class Smooth(Inverted):
     def __init__(self, node: Node, recipe: Recipe) -> None:
         super().__init__(node, recipe)
         self._polynomials: dict[int, Polynomial | None] = {}
+        self._may_bend = _is_well_known(node) and self.hints.real_singularities
 
     def _fit(self, octaves: Iterable[int]) -> None:
         """Make the polynomials that are missing. A window that needs a longer series to see a ripple has none."""
@@ -97,10 +113,12 @@ class Smooth(Inverted):
                 self._polynomials[i] = None
             else:
                 ends[i] = end
-        if ends:
-            tilts = [-tail_rate(self.node) if self._settled("first", "sf", i) == "tilted" else 0.0 for i in ends]
-            fitted = fit_polynomials(transform_of(self.node, "sf"), list(ends.values()), tilts, self.hints.noise)
-            self._polynomials.update(zip(ends, fitted, strict=True))
+        if not ends:
+            return
+        rule = on_a_hyperbola() if self._may_bend else on_the_line()
+        tilts = [-tail_rate(self.node) if self._settled("first", "sf", i) == "tilted" else 0.0 for i in ends]
+        fitted = fit_polynomials(transform_of(self.node, "sf"), rule, list(ends.values()), tilts, self.hints.noise)
+        self._polynomials.update(zip(ends, fitted, strict=True))
 
     def _from_windows(self, kind: Kind, t: Floats, plan: Plan = "first") -> Scaled:
         if kind != "sf" or plan != "first":
@@ -141,8 +159,8 @@ class Smooth(Inverted):
         found = [octave.time_of(level) for octave, level in zip(octaves, levels, strict=True)]
         if None in found:
             return None
-        times, errors = np.array(found).T
-        return times, errors
+        table = np.array(found)
+        return table[:, 0], table[:, 1]
 
     def _octaves_of(self, levels: list[float]) -> list[_Octave] | None:
         """Return the octave in which the hazard reaches each level, if they are soon found and have polynomials."""

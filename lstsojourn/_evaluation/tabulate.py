@@ -108,7 +108,7 @@ def any_quantiles(time: Evaluator, kind: Kind, levels: Floats) -> Result:
     p, q = cdf_and_sf(kind, levels)
     inside = (levels > 0) & (levels < 1)
     with np.errstate(all="ignore"):
-        if levels.size and inside.all():
+        if 0 < levels.size == np.count_nonzero(inside):
             return _many_quantiles(time, p, q)
         low, high = time.support
         times = np.where(p == 0, low, np.where(q == 0, high, np.nan))

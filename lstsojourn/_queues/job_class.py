@@ -17,6 +17,8 @@ from .._description.restarts import ON_PREEMPTION, RESUME
 from .._description.settings import CLASS_SETTINGS, as_keywords, check_constructor, described_features, in_use
 from .._distributions.law import Argument, Law, check_law, label_of, symbols_of, tree_of
 
+_USUAL_SLOPE = Fraction(1)
+
 
 class JobClass(Frozen):
     """A stream of jobs with one service law.
@@ -82,14 +84,12 @@ class JobClass(Frozen):
             raise ModelError(f"a class's name must be text that is not blank, not {brief(name)}")
         try:
             rate = _checked_rate(arrival_rate, arrivals)
-            if not isinstance(caller, Caller | None):
+            if caller is not None and not isinstance(caller, Caller):
                 raise ModelError(f"caller must be a Caller, such as Caller(timeout=0.5), not {brief(caller)}")
             _check_service(service)
             if preemptible is not None and not isinstance(preemptible, bool | np.bool_):
                 raise ModelError(f"preemptible must be true or false, not {brief(preemptible)}")
-            modulation = process_of(check_pattern(arrivals)).modulation
-            if modulation is not None and None not in modulation.factors:
-                raise ModelError("factors by class name belong to the arrivals of the queue; give a class one list")
+            _check_arrivals(arrivals)
             _check_patience(patience)
             level = None if priority is None else plain(exact(priority, "priority"))
             slope = None if aging is None else parameter(aging, "aging", non_negative)
@@ -150,10 +150,19 @@ def _checked_rate(rate: "Parameter | Users", arrivals: Pattern | None) -> Fracti
 def _check_service(service: Law) -> None:
     if symbols_of(check_law(service, "service")):
         return
-    if tree_of(service).moment_limit <= 1:
+    tree = tree_of(service)
+    if tree.moment_limit <= 1:
         raise ModelError(f"service {label_of(service)} has an infinite mean, so no server can keep up with it")
-    if tree_of(service).mean == 0:
+    if not tree.mean:
         raise ModelError("service is always 0; it needs a positive mean")
+
+
+def _check_arrivals(arrivals: Pattern | None) -> None:
+    if arrivals is None:
+        return
+    modulation = process_of(check_pattern(arrivals)).modulation
+    if modulation is not None and None not in modulation.factors:
+        raise ModelError("factors by class name belong to the arrivals of the queue; give a class one list")
 
 
 def _check_patience(patience: object) -> None:
@@ -197,7 +206,7 @@ def _level_of(member: JobClass, position: int, discipline: Discipline) -> float:
 
 def describe_class(member: JobClass, position: int, discipline: Discipline) -> ClassDescription:
     """Fill in what a class leaves to its position in the queue and to the discipline."""
-    slope = Fraction(1) if member._aging is None else member._aging  # noqa: SLF001
+    slope = _USUAL_SLOPE if member._aging is None else member._aging  # noqa: SLF001
     features = described_features(member, CLASS_SETTINGS)
     if member.caller is not None and not has_an_effect(member.caller):
         features["caller"] = None

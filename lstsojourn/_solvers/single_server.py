@@ -5,9 +5,7 @@ lower job that is not preemptible. All that is then delayed by the busy periods 
 """
 
 import math
-import operator
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 from .._core.arithmetic import Arithmetic, Coefficient
@@ -34,7 +32,7 @@ def merge(streams: Sequence[Stream]) -> Traffic | None:
     """Return the merged stream, or None if no job arrives."""
     if not streams:
         return None
-    rate = reduce(operator.add, [stream.batch_rate for stream in streams])
+    rate = streams[0].service.ops.total([stream.batch_rate for stream in streams])
     if rate == 0:
         return None
     work = streams[0].batch

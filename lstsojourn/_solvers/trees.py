@@ -83,7 +83,7 @@ def streams_of(description: Description, ops: Arithmetic) -> list[Stream]:
         if id(law) in by_identity:
             continue
         in_doubles = tree_of(law)
-        key = in_doubles.mean if isinstance(in_doubles, Exponential) else law
+        key = in_doubles.mean.as_integer_ratio() if isinstance(in_doubles, Exponential) else law
         by_identity[id(law)] = by_value.get(key) or by_value.setdefault(key, tree_of(law, ops))
     streams = []
     for member in description.classes:

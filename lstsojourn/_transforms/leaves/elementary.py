@@ -1,6 +1,7 @@
 """Leaves whose transforms are elementary functions: point, exponential, gamma and uniform."""
 
 import math
+from fractions import Fraction
 from itertools import accumulate
 
 import numpy as np
@@ -19,6 +20,7 @@ _BOX_SERIES = constants((-1) ** k / math.factorial(k + 3) for k in range(18))
 _LARGEST_CLOSED_SHAPE = 10_000
 # A gamma law with a whole shape up to this is added up stage by stage.
 _MOST_STAGES = 8
+_NO_TIME = Fraction(0)
 
 
 def add_transforms(a: Transforms, b: Transforms, a_zero: Number = 0, b_zero: Number = 0) -> Transforms:
@@ -122,7 +124,7 @@ class _PointHints(Hints):
 
 
 def zero(ops: Arithmetic) -> Point:
-    return Point(ops, 0 * ops.one)
+    return Point(ops, ops.exact(_NO_TIME))
 
 
 class Exponential(Node):

@@ -92,6 +92,8 @@ class _DelayHints(Hints):
     @cached_property
     def ripples(self) -> list[Ripple]:
         above = self._interruptions
+        if not self._work.ripples and not self._service.pulses:  # which spares the search for the decay rate
+            return []
         return delayed_ripples(self._work, above.service, float(above.rate), float(above.spare), self.decay)
 
 
