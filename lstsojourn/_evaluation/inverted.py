@@ -5,7 +5,7 @@
 3. A window of its own for each time, on a line through the saddle point.
 4. Euler summation in mpmath, for smooth laws.
 
-`_inversion/fourier.py` says what a window and a tilt are.
+`_inversion/fourier.py` says what a window and a tilt are. `smooth.py` has a quicker first step for most trees.
 """
 
 import math

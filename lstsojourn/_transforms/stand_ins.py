@@ -1,6 +1,6 @@
 """A cheap likeness of a tree, which is good only for guessing where its quantiles lie.
 
-Each leaf whose transform needs a quadrature becomes a few narrow humps, and Kendall's equation is solved to a few digits.
+Each leaf that needs a quadrature becomes a few narrow humps, and Kendall's equation is solved to a few digits.
 """
 
 import copy
@@ -21,12 +21,13 @@ from .operations.delay import Delay
 _SQUARINGS = 5
 # Times before this share of the mean make one hump.
 _EARLIEST = 1 / 16
-# So do the latest, which together hold this share of the mean.
-_LAST_SHARE = 1e-4
+# So do the latest, which together hold this share of the mean. Near load 1, even a small share shapes the tail.
+_LAST_SHARE = 1e-6
 # A law that is known by its survival function is read at these multiples of its mean.
 _MULTIPLES = 2 ** np.arange(-6, 20, 0.125)
 # Below this |s| times the mean, the remainders would cancel, and are taken at this value instead.
 _LEAST_ARGUMENT = 1e-6
+# The sketch magnifies errors about a hundred times, and has three digits.
 _KENDALL_ACCURACY = 1e-5
 
 
@@ -39,7 +40,8 @@ class Humps(Node):
         self._mean = law.scale
         work = times * masses
         last = times[np.searchsorted(np.cumsum(work), (1 - _LAST_SHARE) * work.sum())]
-        octaves = np.log2(np.clip(times / (_EARLIEST * self._mean), 1, last / (_EARLIEST * self._mean))).astype(int)
+        multiples = np.minimum(times, last) / (_EARLIEST * self._mean)
+        octaves = np.log2(np.maximum(multiples, 1)).astype(int)
         positive = masses * (times > 0)
         by_octave = np.bincount(octaves, positive)
         used = by_octave > 0

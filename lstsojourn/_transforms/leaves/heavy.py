@@ -21,7 +21,7 @@ _LATE_DEPTH = 74.0
 # A power tail is followed to exp(230), or 1e100, times its scale at most.
 _LAST_LOG_TIME = 230
 # For a guess, it is enough to follow the law down to exp(-depth), in so many steps.
-_ROUGH_DEPTH = 10.0
+_ROUGH_DEPTH = 14.0
 _ROUGH_ATOMS = 256
 
 
