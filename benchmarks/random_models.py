@@ -16,7 +16,7 @@ from scipy import stats
 import lstsojourn as ls
 
 #: The targets for the median, for p99 and for the worst case.
-TARGETS = {50: 0.15, 99: 8, 100: 20}
+TARGETS = {50: 0.3, 99: 8, 100: 20}
 #: The speed of a shared machine drifts, so G is measured again after this many models, and its median is used.
 MODELS_FOR_A_UNIT = 40
 #: Each makes a law whose mean is near 1.

@@ -249,8 +249,9 @@ def on_a_schedule(sheet: Path | None) -> Iterator[Row]:
 
 
 def against_nilt() -> Iterator[Row]:
-    for name, model, transform, end in (("A", model_a, cdf_a, 5), ("B", model_b, cdf_b, 200)):
-        for count, target in ((200, 0.8), (10_000, 0.1)):
+    models = (("A", model_a, cdf_a, 5, 0.7, 1.2), ("B", model_b, cdf_b, 200, 0.8, 2))
+    for name, model, transform, end, few_points_target, p99_target in models:
+        for count, target in ((200, few_points_target), (10_000, 0.1)):
             t = grid(end, count)
             error = cdf_error(model, t)
             yield Row(
@@ -269,7 +270,7 @@ def against_nilt() -> Iterator[Row]:
             f"p99, {name} / nilt with brentq",
             lambda m=model: m().ppf(0.99),
             lambda f=transform, end=end: optimize.brentq(lambda x: talbot(f, x) - 0.99, end / 1000, 10 * end),
-            2,
+            p99_target,
             p99_error,
             p99_error,
         )
