@@ -208,6 +208,13 @@ def pools() -> Iterator[Row]:
     yield Row("summary, M/H2/50 / G", lambda: m_h2_50().summary(), lambda: gamma.cdf(x), 3)
     yield Row("summary, M/E4/6 / G", lambda: m_e4_6().summary(), lambda: gamma.cdf(x), 3)
     yield Row("min_servers, M/H2/50 / G", lambda: ls.min_servers(m_h2_50(), sla), lambda: gamma.cdf(x), 15)
+    workers = Path(__file__).parent.parent / "examples/worker-pool.toml"
+    yield Row(
+        "simulate, worker pool, a million jobs / G",
+        lambda: ls.simulate(ls.load(workers).queue, 10**6, seed=1, progress=False),
+        lambda: gamma.cdf(x),
+        1,
+    )
 
 
 def made_up_calls() -> np.ndarray:
