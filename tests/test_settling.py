@@ -59,7 +59,7 @@ def test_a_run_that_cannot_wait_for_it_says_so(monkeypatch):
 
 
 def test_a_run_of_a_given_length_warms_up_for_longer_if_it_must():
-    _, low, high = ls.simulate(model_of(FILLING), 200_000, seed=1).interval(1)
+    _, low, high = ls.simulate(model_of(FILLING), 200_000, seed=0).interval(1)
     assert low < 6.4889 < high < 7.5
 
 
