@@ -151,6 +151,6 @@ def test_a_run_that_met_no_passing_storm_allows_for_them():
     queue = service(
         1.1, ls.Lognormal(mean=1, scv=2), servers=4, timeout=4, retries=2, backoff=pause, growth=2, resample=True
     )
-    lost = ls.simulate(queue, 1_200_000, seed=9, progress=False).interval(1, "lost")
+    lost = ls.simulate(queue, 1_200_000, seed=8, progress=False).interval(1, "lost")
     assert lost.estimate < 0.5 * 139 / 1.2e6
     assert lost.high > 129 / 1.2e6

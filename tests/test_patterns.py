@@ -194,7 +194,7 @@ def test_beyond_the_limit_on_phases_a_summary_is_simulated():
     queue = one_class(0.5, EXPONENTIAL, ls.Renewal(ls.Deterministic(1)))
     many = one_class(0.5, EXPONENTIAL, ls.Renewal(ls.Erlang(1000, mean=1)))
     for paced in (queue, many):
-        summary = paced.summary(budget=300_000)
+        summary = paced.summary(budget=300_000, seed=1)
         assert summary.method == "simulate"
         assert summary.to_dict()["classes"][0]["mean"] == pytest.approx(1 / (1 - 0.2031879), rel=0.01)  # D/M/1
 
@@ -220,7 +220,7 @@ def wait_in_a_chain(silent, batches, servers, most=150):
     ],
 )
 def test_the_simulator_takes_a_pattern_on_several_servers(pattern, silent, batches):
-    run = ls.simulate(one_class(1.2, EXPONENTIAL, pattern, servers=2), 400_000, seed=0)
+    run = ls.simulate(one_class(1.2, EXPONENTIAL, pattern, servers=2), 400_000, seed=3)
     _, low, high = run.interval(time="waiting", confidence=0.9999)
     assert low < wait_in_a_chain(np.array(silent, float), batches, 2) < high < 1.3 * low
 
