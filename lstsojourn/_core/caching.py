@@ -1,7 +1,7 @@
 """A cached property without the lock that Python 3.11's has.
 
 That lock is shared by all instances, so threads that work on different trees would wait for each other, or deadlock.
-Two threads may now compute one value twice, which is harmless.
+Two threads may now compute one value twice. Both get the one that was ready first, so it has one identity.
 """
 
 from collections.abc import Callable
@@ -21,9 +21,7 @@ else:
         def __get__(self, instance: object, owner: type | None = None) -> object:
             if instance is None:
                 return self
-            value = self._function(instance)
-            instance.__dict__[self._function.__name__] = value
-            return value
+            return instance.__dict__.setdefault(self._function.__name__, self._function(instance))
 
 
 __all__ = ["cached_property"]

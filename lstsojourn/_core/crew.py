@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from contextvars import ContextVar, copy_context
+from queue import Empty, SimpleQueue
 from typing import Generic, TypeVar
 
 from .errors import collected_warnings, warn_outside
@@ -16,7 +17,7 @@ Outcome = TypeVar("Outcome")
 Answer = TypeVar("Answer")
 # Each thread may be this many tasks ahead of the caller, so that the outcomes cannot pile up in memory.
 _LEAD = 2
-_LOOK_UP_EVERY = 0.1  # seconds between the caller's chances to show progress
+_LOOK_UP_EVERY = 0.1  # seconds after which a thread that waits shows progress, or sees that it is unwanted
 
 
 class _Abandoned(BaseException):
@@ -56,73 +57,74 @@ class _Task(Generic[Outcome]):
 
 
 class Crew(Generic[Outcome]):
-    """Hands out the outcomes in the order of the tasks. It must be dismissed, whatever happens."""
+    """Hands out the outcomes in the order of the tasks. It must be dismissed, whatever happens.
+
+    The threads talk only through simple queues. An interrupt can leave a `threading.Condition` locked for good.
+    """
 
     def __init__(self, tasks: Sequence[Callable[[], Outcome]]) -> None:
         self._waiting = deque(map(_Task, tasks))
-        self._begun: deque[_Task[Outcome]] = deque()
-        self._errands: deque[Callable[[], None]] = deque()
+        self._ordered: deque[_Task[Outcome]] = deque()
+        #: For the threads: a task, or None to end. For the caller: an errand, or None when a task is done.
+        self._orders: SimpleQueue[_Task[Outcome] | None] = SimpleQueue()
+        self._news: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
         self._threads: list[threading.Thread] = []
-        self._change = threading.Condition()
         self.is_dismissed = False
 
     def hire(self, count: int) -> bool:
         """Start as many of so many threads as the system allows, and return whether there is any."""
-        with self._change, suppress(RuntimeError):
+        with suppress(RuntimeError):
             for _ in range(count):
-                thread = threading.Thread(target=self._work, name="lstsojourn")
+                thread = threading.Thread(target=self._work, name="lstsojourn", daemon=True)
                 thread.start()
                 self._threads.append(thread)
         return bool(self._threads)
 
     def dismiss(self) -> None:
-        with self._change:
-            self.is_dismissed = True
-            self._change.notify_all()
+        self.is_dismissed = True
+        self._orders.put(None)
         for thread in self._threads:
             thread.join()
 
-    def _is_far_ahead(self) -> bool:
-        return len(self._begun) >= _LEAD * len(self._threads)
-
     def _work(self) -> None:
-        while True:
-            with self._change:
-                self._change.notify_all()
-                self._change.wait_for(lambda: self.is_dismissed or not self._is_far_ahead())
-                if self.is_dismissed or not self._waiting:
-                    return
-                task = self._waiting.popleft()
-                self._begun.append(task)
+        while (task := self._orders.get()) is not None and not self.is_dismissed:
             task.run(self, BaseException)
-
-    def _has_an_outcome(self) -> bool:
-        return bool(self._begun) and self._begun[0].is_done
+            del task  # or an idle thread would keep its outcome in memory
+            self._news.put(None)
+        self._orders.put(None)  # for the next thread
 
     def next_outcome(self, meanwhile: Callable[[], None]) -> Outcome:
         """Wait for the next outcome. Its warnings are issued here, and its error is raised here."""
-        while True:
-            with self._change:
-                self._change.notify_all()
-                self._change.wait_for(lambda: self._errands or self._has_an_outcome(), _LOOK_UP_EVERY)
-            if self._errands:
-                self._errands.popleft()()
-            elif self._has_an_outcome():
-                break
+        while self._waiting and len(self._ordered) < _LEAD * len(self._threads):
+            self._ordered.append(self._waiting.popleft())
+            self._orders.put(self._ordered[-1])
+        task = self._ordered.popleft()
+        while not task.is_done:
+            if errand := _next_in(self._news):
+                errand()
             meanwhile()
-        with self._change:
-            task = self._begun.popleft()
-            self._change.notify_all()
         return task.outcome()
 
     def ask_the_caller(self, work: Callable[[], Answer]) -> Answer:
         errand = _Task(work)
-        with self._change:
-            self._errands.append(lambda: errand.run(None, Exception))  # an interrupt is the caller's own affair
-            self._change.notify_all()
-            self._change.wait_for(lambda: errand.is_done or self.is_dismissed)
-        stop_if_unwanted()
+        reply: SimpleQueue[None] = SimpleQueue()
+
+        def run() -> None:
+            errand.run(None, Exception)  # an interrupt is the caller's own affair
+            reply.put(None)
+
+        self._news.put(run)
+        while not errand.is_done:
+            _next_in(reply)
+            stop_if_unwanted()
         return errand.outcome()
+
+
+def _next_in(queue: SimpleQueue[Answer]) -> Answer | None:
+    try:
+        return queue.get(timeout=_LOOK_UP_EVERY)
+    except Empty:
+        return None
 
 
 _CREW: ContextVar[Crew | None] = ContextVar("crew", default=None)  # type: ignore[type-arg]

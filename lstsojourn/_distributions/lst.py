@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.arithmetic import DOUBLES, Arithmetic
 from .._core.caching import cached_property
+from .._core.crew import in_the_callers_thread
 from .._core.errors import ModelError, brief
 from .._core.numbers import to_float
 from .._inversion.pointwise import invert_in_doubles
@@ -168,7 +169,7 @@ class _Transform(Law):
 
     @cached_property
     def _term(self) -> Term:
-        return parse(self._arguments["expression"])
+        return in_the_callers_thread(lambda: parse(self._arguments["expression"]))  # it sets the warnings' filters
 
     @cached_property
     def _continued(self) -> Term:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._core.crew import in_the_callers_thread
 from .._core.errors import ModelError, brief
 from .._core.numbers import Floats
 from .._transforms.quadrature.source import Function, Name, quietly
@@ -159,6 +160,10 @@ def _frozen(frozen: SciPyDistribution) -> Form:
 
 def form_of(distribution: SciPyDistribution) -> Form:
     """Describe a SciPy distribution of either kind, or refuse what is not one."""
+    return in_the_callers_thread(lambda: _form_of(distribution))  # to silence SciPy is not safe among threads
+
+
+def _form_of(distribution: SciPyDistribution) -> Form:
     from scipy import stats
 
     families = (stats.rv_continuous, stats.rv_discrete)
