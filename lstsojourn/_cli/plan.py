@@ -9,10 +9,12 @@ from .._description.headlines import headline_of
 from .._distributions.law import tree_of
 from .._io.model import Model
 from .._io.values import choice
+from .._planning.glances import sharing_glances
 from .._planning.servers import replicas_for, with_replicas, with_servers
 from .._planning.sweep import sweep
 from .._planning.variants import under
 from .._queues.queue import PriorityQueue, description_of, solver_of
+from .._simulation.store import sharing_draws
 from .command import Command, Options, option
 from .logs import add_log
 from .models import (
@@ -111,6 +113,8 @@ def _offer_of_aging(model: Model, options: Options) -> dict[str, Answer]:
         return {}
 
 
+@sharing_glances()
+@sharing_draws()
 def _plan(options: Options) -> int:
     model = read_model(options)
     if options.loads is not None:

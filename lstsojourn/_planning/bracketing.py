@@ -1,22 +1,21 @@
 """The interval of a simulated limit: from a point that is surely met to one that is surely missed.
 
 Each round looks at a few points near the limit, all with the same number of jobs and the same random numbers. If the
-interval is still wide, the next round uses as many more jobs as should narrow it enough.
+interval is still wide, the next round uses as many more jobs as should narrow it enough. Rounds assume nothing about
+the curve, and so they take over wherever following it does not settle the limit.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from .._answers.answers import FAR
-from .._answers.settings import FIRST_LOOK
+from .._answers.settings import FIRST_LOOK, Settings
 from .._core.figure import Figure
 from .._core.progress import progress
+from .forecast import FIRST_WIDTH, LEAST_WIDTH, PRECISION, Forecast, Look, Settled, Span, around, follow_the_curve
 
-# The relative half-width that is aimed for.
-_PRECISION = 0.015
-# The one that the first round starts from.
-_FIRST_WIDTH = 0.03
 # The width falls as the square root of the jobs. A round takes this many more than that suggests.
 _SPARE_JOBS = 1.3
 # The limits on how many times the jobs of the round before it a round has.
@@ -24,8 +23,6 @@ _LEAST_GROWTH = 2
 _MOST_GROWTH = 16
 # An end is located to this share of the half-width.
 _SLACK = 0.25
-# The half-width is never taken to be below this.
-_LEAST_WIDTH = 2e-3
 _MOST_STEPS = 40
 
 
@@ -47,20 +44,20 @@ class _Bracket(NamedTuple):
 class _Round:
     """The violations at some points, in log x, that all rest on the same number of jobs."""
 
-    def __init__(
-        self, violation: Callable[[float, int], Figure], jobs: int, least: float, most: float, width: float
-    ) -> None:
-        self._violation = violation
-        self._jobs = jobs
-        self._least = least
-        self._most = most
-        self._width = max(width, _LEAST_WIDTH)
+    def __init__(self, look: Look, span: Span, forecast: Forecast) -> None:
+        self._look = look
+        self._jobs = forecast.jobs
+        self._least = span.least
+        self._most = span.most
+        self._width = max(forecast.width, LEAST_WIDTH)
         self._seen: dict[float, Figure] = {}
+        for y in forecast.points:
+            self.look(y)
 
     def look(self, y: float) -> None:
         y = min(max(y, self._least), self._most)
         if y not in self._seen:
-            self._seen[y] = self._violation(math.exp(y), self._jobs)
+            self._seen[y] = self._look([y], self._jobs)[0]
 
     def _around(self, part: str) -> _Bracket:
         inside = max((y for y, figure in self._seen.items() if getattr(figure, part) <= 0), default=None)
@@ -83,6 +80,13 @@ class _Round:
         widths = 2 * _SLACK if self._jumps(part, inside, outside) else 4
         return outside - inside <= widths * self._width
 
+    def _is_precise(self, y: float) -> bool:
+        """A long run is too dear to spend on an end that is already near enough to a well-placed estimate."""
+        inside, outside = self._around("estimate")
+        if self._jobs <= FIRST_LOOK or inside is None or outside is None:
+            return False
+        return self._is_straight("estimate", inside, outside) and abs(y - self.estimate()) <= PRECISION
+
     def _closer_point(self, part: str, inside: float, outside: float) -> float | None:
         """Return where to look next within a bracket, or None if its safe end is near enough to the crossing."""
         crossing = self._between(part, inside, outside)
@@ -94,6 +98,8 @@ class _Round:
             safe = outside
             aim = crossing + nudge
         if abs(crossing - safe) <= _SLACK * self._width and self._is_straight(part, inside, outside):
+            return None
+        if self._is_precise(safe):
             return None
         return min(max(aim, _toward(inside, outside)), _toward(outside, inside))
 
@@ -142,25 +148,46 @@ def _toward(start: float, end: float) -> float:
 
 
 def limit_near(
-    violation: Callable[[float, int], Figure], guess: float, least: float, most: float, budget: int
+    violation: Callable[[float, int], Figure],
+    guess: float,
+    least: float,
+    most: float,
+    settings: Settings,
+    *,
+    may_be_smooth: bool = True,
 ) -> Limit:
     """Refine a rough limit on x, which lies between `least` and `most`. `violation` takes x and a number of jobs."""
-    centre = math.log(guess)
-    width = _FIRST_WIDTH
-    jobs = FIRST_LOOK
-    while True:
-        this_round = _Round(violation, jobs, math.log(least), math.log(most), width)
-        with progress() as report:
+    from .._simulation.threads import together
+
+    span = Span(math.log(least), math.log(most))
+    budget = settings.budget
+    with progress() as report:
+
+        def look(points: Sequence[float], jobs: int) -> list[Figure]:
             report(f"narrowing the answer with runs of {min(jobs, budget):,} jobs, and at most {budget:,}")
-            this_round.look(centre - width)
-            this_round.look(centre + width)
-            low = this_round.surely_met()
-            high = this_round.surely_missed()
-            centre = this_round.estimate()
+            runs = [partial(violation, math.exp(y), jobs) for y in points]
+            if jobs > FIRST_LOOK:  # each plays its own parts side by side
+                return [run() for run in runs]
+            return together(*runs, executor=settings.executor)
+
+        found: Settled | Forecast = around(math.log(guess), FIRST_WIDTH, FIRST_LOOK)
+        if may_be_smooth:
+            found = follow_the_curve(look, found.centre, span, budget)
+        if isinstance(found, Settled):
+            return Limit(*map(math.exp, found))
+        return _by_rounds(look, span, found, budget)
+
+
+def _by_rounds(look: Look, span: Span, forecast: Forecast, budget: int) -> Limit:
+    while True:
+        this_round = _Round(look, span, forecast)
+        low = this_round.surely_met()
+        high = this_round.surely_missed()
+        centre = this_round.estimate()
+        jobs = forecast.jobs
         width = math.inf if low is None else max(high - centre, centre - low)
-        if width <= _PRECISION or jobs >= budget:
+        if width <= PRECISION or jobs >= budget:
             return Limit(math.exp(centre), None if low is None else math.exp(low), math.exp(high))
-        wanted = _SPARE_JOBS * (width / _PRECISION) ** 2
+        wanted = _SPARE_JOBS * (width / PRECISION) ** 2
         growth = min(max(wanted, _LEAST_GROWTH), _MOST_GROWTH, budget / jobs)
-        jobs = math.ceil(growth * jobs)
-        width = min(width / math.sqrt(growth), _FIRST_WIDTH)
+        forecast = around(centre, min(width / math.sqrt(growth), FIRST_WIDTH), math.ceil(growth * jobs))

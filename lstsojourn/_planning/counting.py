@@ -11,12 +11,17 @@ _MANY = 16
 _CAREFUL_GROWTH = 1.1
 
 
-def fewest_near(guess: int, work: float, allowed: range, is_enough: Callable[[int], bool]) -> int | None:
-    """Stride outward from a guess, and return None if no number is enough. The load would fill `work` of them."""
+def fewest_near(
+    guess: int, work: float, allowed: range, is_enough: Callable[[int], bool], stride: int = 0
+) -> int | None:
+    """Stride outward from a guess, and return None if no number is enough. The load would fill `work` of them.
+
+    The first stride suits a rough guess, unless it is given.
+    """
     most = allowed[-1]
     enough = min(max(guess, allowed.start), most)
     too_few = enough
-    stride = max(math.isqrt(enough) // 2, 1)
+    stride = stride or max(math.isqrt(enough) // 2, 1)
     while too_few in allowed and is_enough(too_few):
         enough = too_few
         too_few = max(enough - stride, enough // 2, allowed.start - 1)

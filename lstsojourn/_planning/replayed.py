@@ -113,7 +113,7 @@ def search_log(
         return Found(0.0, most, (most, math.inf), None)
     if not drawn:
         return Found(0.0, found, None, tightest(*family(found * (1 + _BEYOND_A_REPLAY * tolerance)), slas, method))
-    estimate, low, high = limit_near(violation, found, least, most, method.settings.budget)
+    estimate, low, high = limit_near(violation, found, least, most, method.settings)
     if low is None:
         return None
     return Found(0.0, estimate, (low, high), tightest(*family(high), slas, method))

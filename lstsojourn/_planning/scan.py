@@ -14,14 +14,19 @@ class Range(NamedTuple):
     high: float
 
 
-def _edge(violation: Callable[[float], float], inside: float, outside: float, tolerance: float) -> float:
-    """Return the boundary between two points, on its feasible side, even if the violation jumps there."""
+def _crossing(violation: Callable[[float], float], inside: float, outside: float, tolerance: float) -> float:
+    """Return the boundary between two points, on either of its sides."""
     from scipy.optimize import brentq
 
     def in_logs(y: float) -> float:
         return violation(math.exp(y)) or -1e-300  # a violation of 0 is feasible, and so must not end the search
 
-    root = math.exp(brentq(in_logs, math.log(inside), math.log(outside), xtol=tolerance / 4, maxiter=300))
+    return math.exp(brentq(in_logs, math.log(inside), math.log(outside), xtol=tolerance, maxiter=300))
+
+
+def _edge(violation: Callable[[float], float], inside: float, outside: float, tolerance: float) -> float:
+    """Return the boundary between two points, on its feasible side, even if the violation jumps there."""
+    root = _crossing(violation, inside, outside, tolerance / 4)
     step = math.copysign(4 * tolerance * root, inside - outside)
     while abs(step) < abs(inside - root):
         if violation(root + step) <= 0:
@@ -31,9 +36,17 @@ def _edge(violation: Callable[[float], float], inside: float, outside: float, to
 
 
 def feasible_range(
-    violation: Callable[[float], float], grid: Sequence[float], monotone: bool, tolerance: float
+    violation: Callable[[float], float],
+    grid: Sequence[float],
+    monotone: bool,
+    tolerance: float,
+    *,
+    as_a_guess: bool = False,
 ) -> Range | None:
-    """Search a rising grid of positive numbers, and between its points. Return None if no x is feasible."""
+    """Search a rising grid of positive numbers, and between its points. Return None if no x is feasible.
+
+    If the upper end serves only `as_a_guess`, it need not be feasible itself.
+    """
     from scipy.optimize import minimize_scalar
 
     # The searches work in log x, so every point takes that round trip, and its sign cannot change later.
@@ -42,6 +55,7 @@ def feasible_range(
     def at(x: float) -> float:
         return cached(math.exp(math.log(x)))
 
+    upper_edge = _crossing if as_a_guess else _edge
     points = list(grid)
     if monotone:
         first_miss = bisect_left(points, True, key=lambda x: at(x) > 0)
@@ -49,7 +63,7 @@ def feasible_range(
             return None
         if first_miss == len(points):
             return Range(0.0, points[-1])
-        return Range(0.0, _edge(cached, points[first_miss - 1], points[first_miss], tolerance))
+        return Range(0.0, upper_edge(cached, points[first_miss - 1], points[first_miss], tolerance))
     # A feasible stretch may be narrower than the grid, so each dip is followed to its bottom.
     for before, x, after in zip(grid, grid[1:], grid[2:], strict=False):
         near, far = sorted([at(before), at(after)])
@@ -71,4 +85,4 @@ def feasible_range(
         low = _edge(cached, points[first], points[first - 1], tolerance)
     if last == len(points) - 1:
         return Range(low, points[last])
-    return Range(low, _edge(cached, points[last], points[last + 1], tolerance))
+    return Range(low, upper_edge(cached, points[last], points[last + 1], tolerance))

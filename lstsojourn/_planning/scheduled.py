@@ -208,9 +208,7 @@ class _Walk:
         if self._is_exact:
             binding = tightest(self._queue_at(found.high * _JUST_BEYOND), 1.0, slas, self._method)
             return Found(found.low, found.high, None, binding)
-        estimate, low, high = limit_near(
-            self._violation, found.high, self._least, self._most, self._method.settings.budget
-        )
+        estimate, low, high = limit_near(self._violation, found.high, self._least, self._most, self._method.settings)
         if low is None:
             raise self._in_vain(self._method)
         return Found(found.low, estimate, (low, high), tightest(self._queue_at(high), 1.0, slas, self._method))

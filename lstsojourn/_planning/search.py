@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._answers.answers import Promise
+from .._answers.answers import Answers, Promise
 from .._answers.method import Method
 from .._answers.settings import FIRST_LOOK
 from .._answers.verdicts import worst_violation
@@ -22,6 +22,7 @@ from .._simulation.arrivals import switches_per_job
 from .._transforms.hints import Grade
 from .bracketing import limit_near
 from .check import answers_for, promises_of
+from .glances import glance
 from .obstacles import tightest
 from .scan import Range, feasible_range
 from .shortcuts import is_monotone, is_one_plain_line, longest_time, lowest_level, saturation_of, sheds_load
@@ -74,6 +75,8 @@ _JUST_BEYOND = 1 + 1e-8
 FAR_BEYOND = 16
 # Their service times are scanned at this ratio.
 _SLOWNESS_GROWTH = 1.5
+# So many of a search's latest runs are kept, in case it asks for one of them to be longer.
+_RUNS_KEPT = 4
 
 
 class Found(NamedTuple):
@@ -151,14 +154,25 @@ def _resolution(queue: PriorityQueue, method: Method) -> _Resolution:
 
 def violations(slas: list[SLA], family: Family, method: Method) -> Callable[..., Figure]:
     """Return the worst violation as a function of the factor and, optionally, of the jobs to rest it on."""
+    latest: dict[float, tuple[int, Answers]] = {}
 
     @cache
     def violation(factor: float, jobs: int = FIRST_LOOK) -> Figure:
         changed, stretch = family(factor)
         promises = promises_of(changed, slas, stretch)
-        return worst_violation(answers_for(changed, promises, method, jobs), promises)
+        if factor in latest and latest[factor][0] <= jobs:
+            _, answers = latest.pop(factor)
+            answers.run_to(jobs)
+        else:
+            answers = answers_for(changed, promises, method, jobs)
+        # First looks may run side by side, and a replay holds on to every job.
+        if jobs > FIRST_LOOK and answers.method == "simulate":
+            latest[factor] = jobs, answers
+            if len(latest) > _RUNS_KEPT:
+                del latest[next(iter(latest))]
+        return worst_violation(answers, promises)
 
-    return violation
+    return lambda factor, jobs=FIRST_LOOK: violation(factor, jobs)
 
 
 def _noise(description: Description) -> float:
@@ -243,12 +257,17 @@ def _simulated_limit(scan: _Scan) -> Found | None:
     grid = affordable + scan.grid[-2:]
     heaviest = grid[-1]
     violation = violations(scan.slas, scan.family, scan.method)
-    found = feasible_range(estimate_of(violation), grid, scan.monotone, scan.tolerance)
+
+    def roughly(factor: float) -> float:
+        changed, stretch = scan.family(factor)
+        return glance(changed, promises_of(changed, scan.slas, stretch), scan.method).estimate
+
+    found = feasible_range(roughly, grid, scan.monotone, scan.tolerance, as_a_guess=True)
     if found is None:  # a first look may have been unlucky
         found = feasible_range(lambda x: violation(x).low, grid, scan.monotone, scan.tolerance)
     if found is None:
         return None
-    estimate, low, high = limit_near(violation, found.high, grid[0], heaviest, scan.method.settings.budget)
+    estimate, low, high = limit_near(violation, found.high, grid[0], heaviest, scan.method.settings)
     if low is None:
         return None
     if scan.may_be_endless and math.isclose(high, heaviest):  # no factor was surely too large

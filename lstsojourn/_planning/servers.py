@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._answers.method import BUDGET, Method, answering
 from .._answers.verdicts import Verdict, worst_violation
-from .._core.errors import AccuracyWarning, FitWarning, InfeasibleError, warn_outside
+from .._core.errors import AccuracyWarning, FitWarning, InfeasibleError, collected_warnings, warn_outside
 from .._core.numbers import Real, Whole
 from .._core.progress import progress
 from .._description.callers import MOST_REPLICAS
@@ -19,6 +19,7 @@ from .._simulation.recorded import is_drawn
 from .answers import ServerCount, count_of
 from .check import answers_for, promises_of, verdict_of
 from .counting import fewest_near, first_enough
+from .nearest import erlangs_model_of
 from .obstacles import infeasible, tightest, warn_of_risks
 from .replayed import warn_if_overloaded
 from .shortcuts import at_its_peak, is_one_plain_line
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 
 # Below this load, the largest number of servers leaves no job waiting, so more could not help.
 _NO_WAITING = 0.9
+# If Erlang's model needs so many times the servers that keep up, its service times are too unlike the real ones.
+_FAR_MORE = 3
 _ONLY_AN_ESTIMATE = (
     "The number of {} is one more than the best estimate, and is not certain. An SLA is so near to the service "
     "time itself that this log cannot settle it."
@@ -124,12 +127,31 @@ class _Search:
             return self._least
         return math.floor(work) + 1
 
+    def _in_erlangs_model(self, work: float) -> int | None:
+        """Return the servers that the nearest exact model needs, if that spares any simulating."""
+        stand_in = erlangs_model_of(self._queue) if self._resource is SERVERS else None
+        if stand_in is None or work >= MOST_SERVERS:
+            return None
+        stable = math.floor(work) + 1
+        if not self._method.simulates(solver_of(self._with(max(stable, 2)))):
+            return None
+        exactly = Method("exact", self._method.settings)
+        plausible = range(stable, min(_FAR_MORE * stable, MOST_SERVERS) + 1)
+
+        def is_enough(count: int) -> bool:
+            return verdict_of(with_servers(stand_in, count), self._slas, exactly) is Verdict.MET
+
+        with collected_warnings():  # they would be about a model that nobody asked for
+            return fewest_near(stable, work, plausible, is_enough)
+
     def _fewest(self, is_enough: Callable[[int], bool]) -> int | None:
         """Return None if no number is enough."""
         # More replicas are less load for each, which can do harm, as when an idle server takes vacations.
         if self._resource is not SERVERS and description_of(self._queue).monotony is Monotony.NONE:
             return first_enough(self._resource.allowed, is_enough)
         work = _filled(self._queue, self._resource)
+        if (near := self._in_erlangs_model(work)) is not None:
+            return fewest_near(near, work, self._resource.allowed, is_enough, stride=1)
         return fewest_near(self._guess(work), work, self._resource.allowed, is_enough)
 
     def _last_exact(self) -> int:

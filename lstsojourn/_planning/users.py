@@ -26,6 +26,8 @@ _REQUESTS_OF_A_USER = 10
 _SCAN_GROWTH = 1.3
 # First looks only have to start the rounds that follow, and so tell numbers apart to this share.
 _ROUGHLY = 0.02
+# Among so many, one more user is a step far smaller than a search's precision.
+_A_CROWD = 400
 
 
 class MostUsers(NamedTuple):
@@ -136,7 +138,9 @@ class _Search:
         if not self._is_exact:
             # Each number stands for all up to the next, so the ends lie midway and rounding cannot move them.
             ends = (self._least + 0.5, self._most + 0.5)
-            limit = limit_near(self._violation, too_many, *ends, self._method.settings.budget)
+            limit = limit_near(
+                self._violation, too_many, *ends, self._method.settings, may_be_smooth=too_many >= _A_CROWD
+            )
             if limit.low is None:
                 raise self._in_vain()
             count = math.floor(limit.low)
