@@ -33,6 +33,7 @@ AGENTS = ls.PriorityQueue.from_rates([2, 8], 0.2, "non-preemptive", servers=56)
 LINK = ls.PriorityQueue(
     [ls.JobClass(0.15, ls.Deterministic(2)), ls.JobClass(0.03, ls.Lognormal(mean=10, scv=1))], "non-preemptive"
 )
+POOL = ls.PriorityQueue([ls.JobClass(2, ls.from_moments(1, 2))], "fcfs", servers=4)
 UNIT = ls.Exponential(mean=1)
 AGING = ls.PriorityQueue([ls.JobClass(0.75, UNIT, aging=100), ls.JobClass(0.1, UNIT, aging=1)], "accumulating")
 
@@ -91,6 +92,7 @@ def questions() -> Iterator[Row]:
         return row["reached_low"], row["reached_high"]
 
     answer_time, sla = ls.SLA(2, "mean", 0.4, time="waiting"), ls.SLA(3, 95, 0.25)
+    tail = ls.SLA(1, 99, 11)
     yield Row("summary: a link's p99", lambda: LINK.sojourn(1).ppf(0.99), p99)
     yield Row("check: the mean wait for 56 agents", lambda: AGENTS.waiting(2).mean(), reached)
     for search in (ls.max_load, ls.min_speed):
@@ -99,6 +101,12 @@ def questions() -> Iterator[Row]:
             lambda search=search: search(FIELD, sla),
             lambda seed, search=search: search(FIELD, sla, method="simulate", seed=seed, budget=150_000).interval,
         )
+    # This budget lets a search lengthen its runs, and choose where to stop.
+    yield Row(
+        "max_load: a pool's p99",
+        lambda: ls.max_load(POOL, tail),
+        lambda seed: ls.max_load(POOL, tail, method="simulate", seed=seed, budget=2_000_000).interval,
+    )
 
 
 if __name__ == "__main__":

@@ -57,6 +57,8 @@ _MOST_TRIES = 8
 _JUST_WITHIN = 1 - 1e-6
 # Where the budget is too small for the precision, an end may lie this many times as far out as it needs to.
 _AT_THE_BUDGET = 1.2
+# Over a longer half-width than this, the curve bends too much for a line to place the limit.
+_STRAIGHT = 0.06
 
 #: Gives the violations at some values of log x, which all rest on so many jobs.
 Look = Callable[[Sequence[float], int], list[Figure]]
@@ -84,6 +86,10 @@ class Forecast(NamedTuple):
 def around(centre: float, width: float, jobs: int) -> Forecast:
     """Return the forecast that assumes nothing about the curve."""
     return Forecast(jobs, centre, width, [centre - width, centre + width])
+
+
+def _across(middle: float, spacing: float) -> list[float]:
+    return [middle - spacing, middle, middle + spacing]
 
 
 class Settled(NamedTuple):
@@ -130,6 +136,7 @@ class _Curve:
         #: For each length of run, the slope and its weight.
         self._slopes: dict[int, tuple[float, float]] = {}
         self._slope = math.nan
+        self._guess = guess
         self._crossing = guess
         #: How far an end may lie from the limit.
         self._precision = PRECISION
@@ -160,7 +167,7 @@ class _Curve:
         """Run to both sides of a point, so far that the rise stands out from the noise, and return how far."""
         spacing = FIRST_WIDTH
         while True:
-            points = [middle - spacing, middle, middle + spacing]
+            points = _across(middle, spacing)
             self._run(points)
             first, second, third = (self._seen[y] for y in points)
             noise = min(second.estimate - second.low, second.high - second.estimate)
@@ -258,7 +265,7 @@ class _Curve:
                 tries += 1
             elif self._jobs < self._budget:
                 self._lengthen_for(end)
-            elif end.needed <= _WIDEST:
+            elif end.needed <= _STRAIGHT:
                 self._precision = _AT_THE_BUDGET * end.needed
             else:
                 return None
@@ -273,6 +280,9 @@ class _Curve:
         return Forecast(self._jobs, self._crossing, ends[0].needed, [*self._seen, *hopes])
 
     def without_the_line(self) -> Forecast:
+        """A false line may have led the short runs out of a narrow range that is met, so they begin again."""
+        if self._jobs == FIRST_LOOK:
+            return Forecast(FIRST_LOOK, self._guess, FIRST_WIDTH, _across(self._guess, FIRST_WIDTH))
         if len(self._seen) > 1:
             return Forecast(self._jobs, self._crossing, FIRST_WIDTH, list(self._seen))
         return around(self._crossing, FIRST_WIDTH, self._jobs)
