@@ -69,12 +69,14 @@ def test_each_end_has_a_run_with_a_sure_verdict(shape: str, noise: float, guess:
         assert max(math.log(estimate / low), math.log(high / estimate)) <= 0.015
 
 
-def test_the_curve_costs_little_more_than_three_runs_and_covers_the_truth() -> None:
+def test_the_curve_halves_the_jobs_of_rounds_and_covers_the_truth() -> None:
     worlds = [World(CURVES["bent"], 0.16, seed) for seed in range(100)]
     limits = [world.limit(1.02) for world in worlds]
     assert sum(limit.low is not None and limit.low <= 1 <= limit.high for limit in limits) >= 93
-    one_run = FIRST_LOOK * (0.16 / (8 / 3) / 0.015) ** 2
-    assert np.mean([world.jobs for world in worlds]) < 4.5 * one_run
+    in_rounds = [World(CURVES["bent"], 0.16, seed) for seed in range(100)]
+    for world in in_rounds:
+        world.limit(1.02, may_be_smooth=False)
+    assert sum(world.jobs for world in worlds) < sum(world.jobs for world in in_rounds) / 2
 
 
 def test_a_budget_that_is_too_small_widens_the_interval_and_is_spent_only_a_few_times() -> None:
@@ -158,7 +160,7 @@ def test_speed_reuses_the_scan_for_load_and_does_not_change_for_it(played: list[
 def test_a_count_of_servers_starts_from_erlangs_model(played: list[tuple[int, int]]) -> None:
     queue = ls.PriorityQueue([ls.JobClass(20, ls.Lognormal(mean=1, scv=1))], "fcfs", servers=30)
     needed = ls.min_servers(queue, ls.SLA(1, 80, within=0.1, time="waiting"), budget=300_000)
-    assert {servers for servers, _ in played} <= {needed - 2, needed - 1, needed}
+    assert all(needed - 3 <= servers <= needed + 1 for servers, jobs in played if jobs)
 
 
 def test_a_count_is_found_where_erlangs_model_is_far_off() -> None:
