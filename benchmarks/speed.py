@@ -215,6 +215,12 @@ def pools() -> Iterator[Row]:
         lambda: gamma.cdf(x),
         1,
     )
+    yield Row(
+        "plan process, worker pool / G",
+        lambda: subprocess.check_output([COMMAND, "plan", workers], stderr=subprocess.DEVNULL),
+        lambda: gamma.cdf(x),
+        30,
+    )
 
 
 def made_up_calls() -> np.ndarray:
