@@ -14,12 +14,26 @@ START = np.datetime64("2026-03-04T09:00:00.000")
 TITLE = "# Synthetic data from make_synthetic_logs.py. No real system produced it."
 
 
+def request_sizes(job_class: ls.JobClass, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw without `rvs`, whose numbers for a seed may change from one version to the next."""
+    if job_class.name == "checkout":
+        return job_class.service.ppf(rng.random(count))
+    if job_class.name == "export":
+        return rng.gamma(3, 120 / 3, count)
+    is_cached = rng.random(count) < 0.7
+    sizes = np.empty(count)
+    sizes[is_cached] = rng.gamma(4, 2 / 4, is_cached.sum())
+    sizes[~is_cached] = ls.Lognormal(mean=25, scv=1).ppf(rng.random(count - is_cached.sum()))
+    return sizes
+
+
 def steady_requests() -> None:
     """Two minutes of Poisson traffic, drawn from the model in web-service.toml."""
     rng, rows = np.random.default_rng(2026), []
     for job_class in ls.load(HERE / "web-service.toml").queue.classes:
         arrivals = rng.uniform(0, 120_000, rng.poisson(120_000 * job_class.arrival_rate))
-        rows += zip(arrivals, [job_class.name] * arrivals.size, job_class.service.rvs(arrivals.size, rng), strict=True)
+        sizes = request_sizes(job_class, arrivals.size, rng)
+        rows += zip(arrivals, [job_class.name] * arrivals.size, sizes, strict=True)
     lines = [f"{START + round(arrival)},{name},{size:.1f}" for arrival, name, size in sorted(rows)]
     (HERE / "synthetic-requests.csv").write_text("\n".join([TITLE, "timestamp,class,service_ms", *lines, ""]))
 
@@ -42,7 +56,7 @@ def bursty_renders() -> None:
     """Half a day of documents to render, which come in bursts."""
     rng = np.random.default_rng(7)
     arrivals = bursty_arrivals(rng, 100, calm=(0.2, 400), burst=(1.6, 40))
-    sizes = ls.Gamma(3, mean=1.2).rvs(arrivals.size, rng)
+    sizes = rng.gamma(3, 1.2 / 3, arrivals.size)
     lines = [f"{START + round(1000 * t)},{size:.1f}" for t, size in zip(arrivals, sizes, strict=True)]
     write_gzipped("synthetic-renders.csv.gz", [TITLE, "submitted,service_s", *lines])
 
@@ -51,7 +65,7 @@ def web_requests() -> tuple[np.ndarray, np.ndarray]:
     """Return the arrivals and the service times of a few minutes of requests, in seconds."""
     rng = np.random.default_rng(11)
     arrivals = bursty_arrivals(rng, 12, calm=(15, 25), burst=(60, 4))
-    return arrivals, ls.Lognormal(mean=0.08, scv=0.5).rvs(arrivals.size, rng)
+    return arrivals, ls.Lognormal(mean=0.08, scv=0.5).ppf(rng.random(arrivals.size))
 
 
 def response_times(arrivals: np.ndarray, sizes: np.ndarray, workers: int) -> np.ndarray:

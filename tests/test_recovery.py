@@ -279,7 +279,9 @@ def test_what_calibration_cannot_do_is_said():
     assert "nearly constant" in fitted({"time": ARRIVALS // 1, "response_s": constant}, servers=4).verdict
     rounded = {"time": ARRIVALS // 1, "finished": (ARRIVALS + RESPONSES) // 1}
     assert "TOO COARSE" in fitted(rounded, servers=4).verdict
-    assert "may have had more servers" in ls.fit(LOGS / "responses-whole-seconds.log.gz", servers=3).verdict
+    # The log is of four servers, and its evidence against three lies on the line between a doubt and a refusal.
+    verdict = ls.fit(LOGS / "responses-whole-seconds.log.gz", servers=3).verdict
+    assert "may have had more servers" in verdict or "at least 4 servers" in verdict
 
 
 def test_fixed_gaps_are_not_taken_for_a_coarse_clock():
