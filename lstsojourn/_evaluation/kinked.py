@@ -33,6 +33,14 @@ _SHARE_OF_THE_GOAL = 0.8
 TAIL_ACCURACY = 1e-4
 # exp(-tilt * end) must not overflow.
 _STEEPEST_TILT = -600
+# A longer series has at least this many times the terms.
+_LEAST_GROWTH = 1.3
+
+
+def _next_length(series: Series) -> int:
+    """Return about twice the terms, in a length that times with other first series come to as well."""
+    fewest = series.frame.fewest_terms
+    return fewest << math.ceil(math.log2(_LEAST_GROWTH * series.terms / fewest))
 
 
 class Kinked(Inverted):
@@ -120,7 +128,7 @@ class Kinked(Inverted):
                 if series.terms < most:
                     done = self._is_done(series, window, t[places], plan)
                     if not done.all():
-                        longer[series._replace(terms=2 * series.terms, refined=True)] = places[~done]
+                        longer[series._replace(terms=_next_length(series), refined=True)] = places[~done]
                         places = places[done]
                 if places.size:
                     which[places] = len(used)
@@ -139,7 +147,7 @@ class Kinked(Inverted):
         """Return the terms with which a window sees every ripple that may matter."""
         if end not in self._bandwidths:
             self._bandwidths[end] = self.hints.bandwidth(end / 2, self._effort.negligible_log_amplitude)
-        return min(fourier.terms_for(self._bandwidths[end], end, frame), self._effort.most_terms)
+        return min(fourier.just_enough_terms(self._bandwidths[end], end, frame), self._effort.most_terms)
 
     def _first_series(self, kind: Kind, end: float, plan: Plan) -> Series:
         frame = NARROW
@@ -150,7 +158,7 @@ class Kinked(Inverted):
         terms = max(self._ripple_terms(end, frame), round(self._effort.fewest_terms * frame.reach))
         if self.grade == Grade.KINKED:
             # Crowded edges leave kinks that cancel at low frequencies, so that a short series would seem to converge.
-            terms = max(terms, fourier.terms_for(self._shelf.crowding(end), end, frame))
+            terms = max(terms, fourier.just_enough_terms(self._shelf.crowding(end), end, frame))
         if plan in ("glance", "moderate"):
             terms = min(terms, _MOST_FOR_A_RIPPLE)
         return Series(kind, end, tilt, frame, terms)

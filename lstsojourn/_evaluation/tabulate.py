@@ -1,12 +1,13 @@
 """Large arrays: evaluate a smooth function at a few points, and interpolate its logarithm for the rest."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from .._core.arithmetic import horner_by_cell
-from .._core.numbers import Floats
+from .._core.numbers import Array, Floats
 from .._transforms.hints import Grade
 from .._transforms.node import Kind
 from .evaluator import Evaluator, Result
@@ -25,52 +26,67 @@ _TO_POWERS = np.linalg.inv(polynomial.polyvander(_NODES / 2, 8)).T
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, 8)).T
 _LEBESGUE = 2.3
 _CHUNK = 16_384
+# Beyond this, an exponential is too near the end of the doubles.
+_LARGEST_LOG = 700
+
+
+class _Table(NamedTuple):
+    """For each cell, a column with the polynomial of the logarithm, and its error. NaN marks a cell that has none."""
+
+    powers: Floats
+    errors: Floats
+
+
+def _table(function: Callable[[Floats], Result], centres: Floats, wanted: Array, kinked: bool) -> _Table:
+    per_unit = _CELLS_PER_UNIT_WITH_KINKS if kinked else _CELLS_PER_UNIT
+    powers = np.full((_NODES.size, centres.size), np.nan)
+    errors = np.full(centres.size, np.nan)
+    if not wanted.size:
+        return _Table(powers, errors)
+    points = np.add.outer(centres[wanted], _NODES / 2) / per_unit
+    values, relative = (column.reshape(points.shape) for column in function(points.ravel()))
+    logs = np.log(values)
+    noise = _LEBESGUE * relative.max(axis=1)
+    middle = logs[:, _NODES.size // 2]
+    logs = logs - middle[:, None]
+    last_terms = abs(logs @ _TO_CHEBYSHEV[:, -2:]).sum(axis=1)
+    rounding = 1e-15 * (1 + abs(middle))
+    if kinked:
+        misfit = _KINK_OVER_LAST_TERMS * last_terms + rounding
+        good = np.isfinite(misfit)
+    else:
+        misfit = 2 * last_terms + rounding
+        good = misfit <= 1e-12 + noise
+    powers[:, wanted[good]] = (logs @ _TO_POWERS)[good].T
+    powers[0, wanted] += middle
+    errors[wanted] = misfit + noise
+    return _Table(powers, errors)
 
 
 def _tabulated(function: Callable[[Floats], Result], x: Floats, kinked: bool = False) -> Result:
     """Interpolate a positive monotone function, which gives values and their relative errors.
 
-    `x` is on a logarithmic scale. The result is NaN wherever it is not as good as the function itself.
+    `x` is on a logarithmic scale, and is overwritten. The result is NaN wherever it is not as good as the function itself.
     """
-    per_unit = _CELLS_PER_UNIT_WITH_KINKS if kinked else _CELLS_PER_UNIT
-    x = x * per_unit
-    usable = abs(x) < 700 * per_unit
-    everywhere = usable.all()
-    if not everywhere:
-        x[~usable] = x[np.argmax(usable)] if usable.any() else 0
-    centres = np.rint(x)
-    x -= centres
-    first = centres.min()
-    cells = (centres - first).astype(np.intp)
+    unusable = np.empty(0, np.intp)
+    if not -_LARGEST_LOG < x.min() <= x.max() < _LARGEST_LOG:
+        usable = abs(x) < _LARGEST_LOG
+        unusable = np.flatnonzero(~usable)
+        x[unusable] = x[np.argmax(usable)] if usable.any() else 0
+    x *= _CELLS_PER_UNIT_WITH_KINKS if kinked else _CELLS_PER_UNIT
+    first = np.rint(x.min())
+    chunks = [slice(start, start + _CHUNK) for start in range(0, x.size, _CHUNK)]
+    cells = np.empty(x.size, np.intp)
+    for chunk in chunks:
+        centres = np.rint(x[chunk])
+        x[chunk] -= centres
+        cells[chunk] = centres - first
     counts = np.bincount(cells)
-    powers = np.full((_NODES.size, counts.size), np.nan)
-    errors = np.full(counts.size, np.nan)
-    crowded = np.flatnonzero(counts > _NODES.size)
-    if crowded.size:
-        points = np.add.outer(crowded + first, _NODES / 2) / per_unit
-        values, relative = (column.reshape(points.shape) for column in function(points.ravel()))
-        logs = np.log(values)
-        noise = _LEBESGUE * relative.max(axis=1)
-        middle = logs[:, _NODES.size // 2]
-        logs = logs - middle[:, None]
-        last_terms = abs(logs @ _TO_CHEBYSHEV[:, -2:]).sum(axis=1)
-        rounding = 1e-15 * (1 + abs(middle))
-        if kinked:
-            misfit = _KINK_OVER_LAST_TERMS * last_terms + rounding
-            good = np.isfinite(misfit)
-        else:
-            misfit = 2 * last_terms + rounding
-            good = misfit <= 1e-12 + noise
-        powers[:, crowded[good]] = (logs @ _TO_POWERS)[good].T
-        powers[0, crowded] += middle
-        errors[crowded] = misfit + noise
-    result = np.empty(x.size)
-    for start in range(0, x.size, _CHUNK):
-        part = slice(start, start + _CHUNK)
-        np.exp(horner_by_cell(powers, cells[part], x[part]), out=result[part])
-    if not everywhere:
-        result[~usable] = np.nan
-    return result, errors.take(cells)
+    table = _table(function, first + np.arange(counts.size), np.flatnonzero(counts > _NODES.size), kinked)
+    for chunk in chunks:
+        np.exp(horner_by_cell(table.powers, cells[chunk], x[chunk]), out=x[chunk])
+    x[unusable] = np.nan
+    return x, table.errors.take(cells)
 
 
 def evaluate_many(time: Evaluator, kind: Kind, t: Floats) -> Result:

@@ -38,6 +38,8 @@ _ROUNDING_OF_SUBTRACTION = 100 * EPS
 _UNDERFLOW = 1e-322
 # Stands in for s = 0, the removable singularity of a tail's transform.
 _NEARLY_ZERO = 1e-200
+# Longer series come only in lengths that double, since the filters of each length are kept.
+_MOST_IN_BETWEEN = 2**15
 
 # A window keeps a grid over its octave, and this many points more on each side.
 _MARGIN = 16
@@ -118,12 +120,25 @@ def shortest_period(terms: int, end: Floats, frame: Frame) -> Floats:
     return 2 * frame.reach * end / (_PASSBAND * terms)
 
 
+def _terms_to_see(frequency: float, end: float, frame: Frame) -> float:
+    return min(frequency * frame.reach * end / math.pi / _PASSBAND, 2.0**40)  # far beyond any memory, but finite
+
+
 def terms_for(frequency: float, end: float, frame: Frame = WIDE) -> int:
     """Return the number of terms with which a window sees an angular frequency."""
     if not frequency:
         return frame.fewest_terms
-    needed = min(frequency * frame.reach * end / math.pi / _PASSBAND, 2.0**40)  # far beyond any memory, but finite
+    needed = _terms_to_see(frequency, end, frame)
     return frame.fewest_terms << math.ceil(math.log2(max(needed / frame.fewest_terms, 1)))
+
+
+def just_enough_terms(frequency: float, end: float, frame: Frame) -> int:
+    """Do as `terms_for` does, with three more lengths in each octave wherever their filters are small to keep."""
+    terms = terms_for(frequency, end, frame)
+    if not 2 * frame.fewest_terms < terms <= _MOST_IN_BETWEEN:
+        return terms
+    eighth = terms // 8
+    return eighth * math.ceil(_terms_to_see(frequency, end, frame) / eighth)
 
 
 @dataclass

@@ -2,16 +2,17 @@
 
 import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
-from ..._core.arithmetic import Arithmetic, Number, piecewise
+from ..._core.arithmetic import Arithmetic, Formula, Number
 from ..._core.caching import cached_property
 from ..._core.drawing import Choices
 from ..._core.numbers import EPS, Array, Floats
 from ..hints import Grade, Hints
 from ..node import Kind, Node, Transforms
-from ..quadrature.samples import Sample, sum_of_waves, sum_with_remainders, with_remainders
+from ..quadrature.samples import Masses, Sample, few_masses
 from ..roughness.edges import Comb, Edges, Reach
 from ..roughness.ripples import Pulse
 from ..series import Series
@@ -20,6 +21,19 @@ from .elementary import Point, from_probabilities
 FEW_VALUES = 20
 # Values are evenly spaced if their spectrum comes back to this height. Random gaps leave no hidden ripple.
 _EVENLY_SPACED = 0.3
+# A sample clusters if the spectrum of its histogram falls below _FALLEN, and comes back to _REVIVAL.
+_FALLEN = 0.25
+_REVIVAL = 0.4
+_CELLS = 2**16
+_CELLS_IN_THE_MEAN = 256
+# Fewer cells show every fourth frequency. The spectrum's slope is at most the mean, which bounds it between them.
+_CELLS_OF_A_GLANCE = _CELLS // 4
+_MISSED_BY_A_GLANCE = math.pi * _CELLS_IN_THE_MEAN / _CELLS_OF_A_GLANCE
+
+
+def in_shape(formula: Formula, s: Array) -> Transforms:
+    """Apply a formula for the three transforms that takes only flat arrays."""
+    return Transforms(*(values.reshape(s.shape) for values in formula(s.ravel())))
 
 
 class Discrete(Node):
@@ -50,19 +64,20 @@ class Discrete(Node):
         ]
 
     @cached_property
-    def _sample(self) -> Sample:
-        return Sample(self.values[self._positive], self.masses[self._positive])
+    def after_zero(self) -> Masses:
+        return Masses(self.values[self._positive], self.masses[self._positive])
+
+    @cached_property
+    def _formula(self) -> Formula:
+        if self.few:
+            return partial(few_masses, self.after_zero)
+        return Sample([(1.0, self.after_zero)]).transform
 
     def transform(self, s: Number) -> Transforms:
         if not self.ops.vectorised:
             terms = [[mass * value for value in point.transform(s)] for mass, point in self.points]
             return Transforms(*map(sum, zip(*terms, strict=True)))
-        flat = s.ravel()
-        if self.few:
-            results = piecewise(flat, abs(flat) < 1 / self.scale, self._term_by_term, self._from_waves)
-        else:
-            results = self._sample.transform(flat)
-        return Transforms(*(values.reshape(s.shape) for values in results))
+        return in_shape(self._formula, s)
 
     @cached_property
     def lattice_frequency(self) -> float | None:
@@ -70,14 +85,6 @@ class Discrete(Node):
         frequency = 2 * math.pi / float(np.median(np.diff(self.values)))
         revival = abs(self.masses @ np.exp(1j * frequency * self.values))
         return frequency if revival > _EVENLY_SPACED else None
-
-    def _term_by_term(self, s: Array) -> tuple[Array, ...]:
-        return tuple(sum_with_remainders(s, self.values[self._positive], self.masses[self._positive]))
-
-    def _from_waves(self, s: Array) -> tuple[Array, ...]:
-        masses = self.masses[self._positive]
-        lst = sum_of_waves(s, self.values[self._positive], masses)
-        return with_remainders(s, lst, masses.sum(), self.scale)
 
     def series(self, order: int) -> Series:
         if self.ops.vectorised and not self.few:
@@ -156,18 +163,25 @@ class _DiscreteHints(Hints):
         """Each of a few values is a pulse. A large sample has one if it clusters at the multiples of some period."""
         if self.node.few:
             return frozenset(Pulse(value, 0.0) for value in self.node.values.tolist() if value)
-        step = self.node.scale / 256
-        cells = 2**16
-        places = np.rint(self.node.values / step % cells).astype(np.intp) % cells
-        histogram = np.bincount(places, self.node.masses, cells)
-        spectrum = np.fft.rfft(histogram).real[: cells // 10]
-        spectrum[: np.argmax(spectrum < 0.25)] = 0  # the fall from 1 at frequency 0 is no revival
+        step = self.node.scale / _CELLS_IN_THE_MEAN
+        places = np.rint(self.node.values / step % _CELLS).astype(np.intp)
+        glance = _late_spectrum(places, self.node.masses, _CELLS_OF_A_GLANCE, _FALLEN + _MISSED_BY_A_GLANCE)
+        if glance.max() < _REVIVAL - _MISSED_BY_A_GLANCE:
+            return frozenset()
+        spectrum = _late_spectrum(places, self.node.masses, _CELLS, _FALLEN)
         first = int(np.argmax(spectrum >= 0.95 * spectrum.max()))
-        if not first or spectrum[first] < 0.4:
+        if not first or spectrum[first] < _REVIVAL:
             return frozenset()
         peak = first + int(np.argmax(spectrum[first : first + first // 4 + 1]))
-        period = step * cells / peak
+        period = step * _CELLS / peak
         return frozenset([Pulse(period, (period / 100) ** 2)])
+
+
+def _late_spectrum(places: Array, masses: Floats, cells: int, fallen: float) -> Floats:
+    """Return the real part of a histogram's spectrum, without its fall from 1 at frequency 0, which is no revival."""
+    spectrum = np.fft.rfft(np.bincount(places % cells, masses, cells)).real[: cells // 10 + 1]
+    spectrum[: np.argmax(spectrum < fallen)] = 0
+    return spectrum
 
 
 def discrete(ops: Arithmetic, values: Floats, weights: Floats) -> Node:

@@ -19,6 +19,7 @@ from ..._core.numbers import EPS, Floats
 from ..hints import Grade, Hints
 from ..leaves.discrete import FEW_VALUES, Discrete
 from ..leaves.elementary import Exponential, Point, add_transforms, zero
+from ..leaves.pooled import Shares, pooled
 from ..node import Node, Transforms
 from ..roughness.edges import BEND, Comb, Edges, Reach, convolve, edge, union
 from ..roughness.ripples import Pulse, Ripple
@@ -185,9 +186,13 @@ class Mixture(Node):
         self.shares = [(self.ops.number(w), part) for w, part in zip(weights, parts, strict=True)]
         self.at_zero = sum(share * part.at_zero for share, part in self.shares)
 
+    @cached_property
+    def _terms(self) -> Shares:
+        return pooled(self.shares)
+
     def transform(self, s: Number) -> Transforms:
         total: list[Number] = []
-        for share, part in self.shares:
+        for share, part in self._terms:
             if is_zero(part):
                 continue
             terms = [value * share for value in part.transform(s) if value is not None]
@@ -199,7 +204,7 @@ class Mixture(Node):
         return Transforms(*total)
 
     def stop_loss(self, s: Number) -> Number:
-        return reduce(operator.add, (part.stop_loss(s) * share for share, part in self.shares))
+        return reduce(operator.add, (part.stop_loss(s) * share for share, part in self._terms))
 
     def series(self, order: int) -> Series:
         terms = [part.series(order) * weight for weight, part in zip(self.weights, self.children, strict=True)]

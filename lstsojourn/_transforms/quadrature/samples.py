@@ -6,12 +6,24 @@ is the frequency that the masses were turned by beforehand, so that what remains
 """
 
 import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..._core.arithmetic import DOUBLES, piecewise
 from ..._core.caching import cached_property
-from ..._core.gridding import BELL, OFFSETS, SPREAD, VARIANCE, smear
+from ..._core.gridding import (
+    BELL,
+    FASTEST_TURN,
+    OFFSETS,
+    SPREAD,
+    TERMS_TO_TURN,
+    VARIANCE,
+    Cells,
+    gather,
+    smear,
+    turned_bells,
+)
 from ..._core.numbers import Array, Floats
 
 # The cells of a grid form a square, so that one product of matrices does nearly all the work of the polynomial.
@@ -19,6 +31,7 @@ _SIDE = 32
 _STEPS = _SIDE**2 - 2 * SPREAD - 1
 # exp(-37) is below rounding.
 _VANISHED = 37.0
+_FADING_IN_A_CELL = _VANISHED / _STEPS
 # Each level keeps a quarter of the span of the last. Fewer levels make fewer grids, but more bands.
 _OCTAVES_OF_A_LEVEL = 2
 # Making a grid takes as long as this many exponentials...
@@ -103,16 +116,64 @@ def _sum_over(grid: Array, z: Array) -> Array:
     return result
 
 
-class Sample:
+class Masses:
     """Sorted positive times with weights, put on grids as those are needed."""
 
     def __init__(self, times: Floats, weights: Floats) -> None:
-        self._times = times
-        self._weights = weights
-        self._mass = float(weights.sum())
-        self._mean = float((weights * times).sum())
-        self._step = float(times[-1]) / _STEPS
-        self._grids: dict[tuple[int, int], Array] = {}
+        self.times = times
+        self.weights = weights
+        self.mass = float(weights.sum())
+        self.mean = float((weights * times).sum())
+        self._cells: dict[float, Cells] = {}
+        self._grids: dict[tuple[float, int], Array] = {}
+
+    def early_part(self, step: float) -> tuple[Floats, Floats]:
+        """Return the times and the weights that a grid with this step holds."""
+        count = self.times.searchsorted((_STEPS + 0.25) * step)
+        return self.times[:count], self.weights[:count]
+
+    def grid(self, step: float, band: int) -> Array:
+        if (step, band) not in self._grids:
+            self._grids[step, band] = self._make_grid(step, band)
+        return self._grids[step, band]
+
+    def _make_grid(self, step: float, band: int) -> Array:
+        times, weights = self.early_part(step)
+        places = times / step
+        if abs(2 * band) > FASTEST_TURN:
+            return smear(places + SPREAD, weights * DOUBLES.exp(-2j * band * places), _SIDE**2)
+        if step not in self._cells:
+            self._cells[step] = gather(places, weights, TERMS_TO_TURN)
+        return turned_bells(self._cells[step], 2 * band, _SIDE**2)
+
+
+def few_masses(masses: Masses, s: Array) -> tuple[Array, ...]:
+    """Return sum(weights * exp(-s * times)) and its two remainders, with no grid."""
+    near = np.flatnonzero(abs(s) * masses.mean < 1)
+    if near.size == s.size:
+        return tuple(sum_with_remainders(s, masses.times, masses.weights))
+    lst = sum_of_waves(s, masses.times, masses.weights)
+    if not near.size:
+        return with_remainders(s, lst, masses.mass, masses.mean)
+    away = s.copy()  # to replace a few values is quicker than to split the array
+    away[near] = 1
+    results = with_remainders(away, lst, masses.mass, masses.mean)
+    for result, row in zip(results, sum_with_remainders(s[near], masses.times, masses.weights), strict=True):
+        result[near] = row
+    return results
+
+
+class Sample:
+    """A mixture of one or more sets of masses. It costs no more to evaluate than one does, since grids add up."""
+
+    def __init__(self, parts: Sequence[tuple[float, Masses]]) -> None:
+        self._parts = parts
+        self._mass = sum(share * part.mass for share, part in parts)
+        self._mean = sum(share * part.mean for share, part in parts)
+        # Steps are powers of two, so that a law's grids serve every mixture that it is part of.
+        self._coarsest = math.frexp(max(part.times[-1] for _, part in parts) / _STEPS)[1]
+        self._step = math.ldexp(1, self._coarsest)
+        self._grids: dict[tuple[float, int], Array] = {}
 
     def transform(self, s: Array) -> tuple[Array, ...]:
         """Return sum(weights * exp(-s * times)) and its two remainders."""
@@ -128,7 +189,7 @@ class Sample:
     @cached_property
     def _stop_loss_grid(self) -> Floats:
         """The grid of the transform less the first two terms of its series, divided twice by 1 - exp(-s * step)."""
-        rest = self._grid(0, 0).copy()
+        rest = self._grid(self._step, 0).copy()
         rest[: BELL.size] -= BELL * (self._mass + self._mean / self._step * OFFSETS / VARIANCE)
         # The two sums agree but for rounding, and each is taken on the side where its terms are small.
         grid = np.append(np.cumsum(np.cumsum(rest[:1:-1]))[::-1], [0, 0])
@@ -136,48 +197,45 @@ class Sample:
         return grid
 
     def _from_waves(self, s: Array) -> tuple[Array, ...]:
-        fading = np.fmax(s.real * (self._times[-1] / _VANISHED), 1)
-        levels = (np.frexp(fading)[1] - 1) // _OCTAVES_OF_A_LEVEL
-        levels[~(s.real >= 0) | np.isinf(s)] = -1
+        # A level is the exponent of its step. It is the lowest whose grid holds all that has not vanished.
+        least = np.frexp(_FADING_IN_A_CELL / np.fmax(s.real, _FADING_IN_A_CELL / self._step))[1]
+        levels = np.minimum(least + -least % _OCTAVES_OF_A_LEVEL, self._coarsest)
+        off_the_grids = self._coarsest + 1
+        levels[~(s.real >= 0) | np.isinf(s)] = off_the_grids
         lst = np.empty(s.size, complex)
-        for level in set(levels.tolist()):
-            here = levels == level
-            if level >= 0:
-                lst[here] = self._at_level(s[here], level)
+        for level, here in _groups(levels):
+            if level == off_the_grids:
+                lst[here] = self._directly(s[here], self._step)
             else:
-                lst[here] = self._directly(s[here], 0)
+                lst[here] = self._at_level(s[here], math.ldexp(1, level))
         return with_remainders(s, lst, self._mass, self._mean)
 
-    def _step_at(self, level: int) -> float:
-        return math.ldexp(self._step, -_OCTAVES_OF_A_LEVEL * level)
+    def _directly(self, s: Array, step: float) -> Array:
+        return np.asarray(sum(share * sum_of_waves(s, *part.early_part(step)) for share, part in self._parts))
 
-    def _early_part(self, level: int) -> tuple[Floats, Floats]:
-        count = np.searchsorted(self._times, (_STEPS + 0.25) * self._step_at(level))
-        return self._times[:count], self._weights[:count]
+    def _grid(self, step: float, band: int) -> Array:
+        if (step, band) not in self._grids:
+            self._grids[step, band] = np.asarray(sum(share * part.grid(step, band) for share, part in self._parts))
+        return self._grids[step, band]
 
-    def _directly(self, s: Array, level: int) -> Array:
-        return sum_of_waves(s, *self._early_part(level))
-
-    def _grid(self, level: int, band: int) -> Array:
-        if (level, band) not in self._grids:
-            times, weights = self._early_part(level)
-            places = times / self._step_at(level)
-            if band:
-                weights = weights * DOUBLES.exp(-2j * band * places)
-            self._grids[level, band] = smear(places + SPREAD, weights, _SIDE**2)
-        return self._grids[level, band]
-
-    def _at_level(self, s: Array, level: int) -> Array:
-        z = s * self._step_at(level)
-        masses = self._early_part(level)[0].size
-        bands = np.rint(z.imag / 2)
+    def _at_level(self, s: Array, step: float) -> Array:
+        z = s * step
+        masses = sum(part.early_part(step)[0].size for _, part in self._parts)
+        cost_of_a_grid = _COST_OF_A_GRID * len(self._parts) + _COST_OF_A_MASS * masses
         lst = np.empty(s.size, complex)
         left = np.full(s.size, True)
-        found, counts = np.unique(bands, return_counts=True)
-        for band in found[counts * masses > _COST_OF_A_GRID + _COST_OF_A_MASS * masses].tolist():
-            here = np.flatnonzero(bands == band)
-            lst[here] = _sum_over(self._grid(level, int(band)), z[here] - 2j * band)
+        for band, here in _groups(np.rint(z.imag / 2), more_than=cost_of_a_grid / max(masses, 1)):
+            lst[here] = _sum_over(self._grid(step, band), z[here] - 2j * band)
             left[here] = False
         if left.any():
-            lst[left] = self._directly(s[left], level)
+            lst[left] = self._directly(s[left], step)
         return lst
+
+
+def _groups(keys: Array, more_than: float = 0) -> Iterator[tuple[int, Array]]:
+    """Yield each whole number that occurs more than so many times, and its places."""
+    order = keys.argsort(kind="stable")
+    ranked = keys[order]
+    bounds = np.concatenate([[0], 1 + np.flatnonzero(ranked[1:] != ranked[:-1]), [keys.size]])
+    for i in np.flatnonzero(bounds[1:] - bounds[:-1] > more_than).tolist():
+        yield int(ranked[bounds[i]]), order[bounds[i] : bounds[i + 1]]

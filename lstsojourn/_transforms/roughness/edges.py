@@ -79,6 +79,10 @@ class Comb(NamedTuple):
     def select(self, which: Array | slice) -> "Comb":
         return Comb(self.times[which], self.sizes[which])
 
+    def where(self, kept: Array) -> "Comb":
+        """Select by a mask, with no copy if it keeps all."""
+        return self if np.count_nonzero(kept) == kept.size else self.select(kept)
+
 
 EMPTY = Comb(np.empty(0), np.empty(0))
 
@@ -96,8 +100,13 @@ class Edges:
 
     def times_by(self, factor: Callable[[Floats], Floats | float], bound: float = 1.0) -> "Edges":
         """Multiply each edge by a function of its time, which `bound` bounds."""
-        combs = {order: Comb(times, sizes * factor(times)) for order, (times, sizes) in self.combs.items()}
-        return Edges({a: c.select(c.sizes != 0) for a, c in combs.items() if c.sizes.any()}, self.lost * bound)
+        combs = {}
+        for order, (times, sizes) in self.combs.items():
+            products = sizes * factor(times)
+            comb = Comb(times, products).where(products != 0)
+            if comb.times.size:
+                combs[order] = comb
+        return Edges(combs, self.lost * bound)
 
     def scaled(self, factor: float) -> "Edges":
         return self.times_by(lambda _: factor, factor)
@@ -136,6 +145,8 @@ def merged(times: Floats, sizes: Floats, in_runs: bool = True) -> Comb:
     order = np.argsort(times, stable=in_runs)
     times = times[order]
     starts = _firsts(times)
+    if starts.size == times.size:
+        return Comb(times, sizes[order])
     return Comb(times[starts], np.add.reduceat(sizes[order], starts))
 
 
@@ -157,23 +168,32 @@ def union(parts: Iterable[Edges]) -> Edges:
     return Edges({order: _joined(combs) for order, combs in by_order.items()}, lost)
 
 
+def _least_worth(rank: Floats | int) -> Floats | float:
+    """The more edges there are, the larger one must be to stay. This bounds the work."""
+    share = rank / 4e5
+    return 1e-7 * share * share * share
+
+
+def _raised_cut(worth: Floats, cut: float) -> float:
+    if worth.size <= 100 or _least_worth(worth.size) <= cut:
+        return cut
+    ranked = np.sort(worth[worth > cut])[::-1]
+    beyond = ranked < _least_worth(np.arange(float(ranked.size)))
+    return float(ranked[np.argmax(beyond)]) if beyond.any() else cut
+
+
 def prune(edges: Edges, reach: Reach, promise: Callable[[Floats], Floats | float] = lambda _: 1.0) -> Edges:
     """Drop the edges that cannot matter. `promise` bounds the factor by which each may yet count."""
     combs = {}
     lost = edges.lost
     for order, comb in edges.combs.items():
         worth = abs(comb.sizes) * promise(comb.times) * reach.weight(order)
-        cut = reach.cut(order)
-        if worth.size > 100:  # the more there are, the larger one must be to stay: this bounds the work
-            ranked = np.sort(worth)[::-1]
-            beyond = ranked < 1e-7 * (np.arange(worth.size) / 4e5) ** 3
-            if beyond.any():
-                cut = max(cut, ranked[np.argmax(beyond)])
-        kept = worth > cut
-        if order == 0 and not kept.all():
+        kept = worth > _raised_cut(worth, reach.cut(order))
+        count = np.count_nonzero(kept)
+        if order == 0 and count < kept.size:
             lost += worth[~kept].max()
-        if kept.any():
-            combs[order] = comb.select(kept)
+        if count:
+            combs[order] = comb.where(kept)
     return Edges(combs, lost)
 
 
@@ -209,8 +229,8 @@ def _convolve_combs(
     floor = 20 * reach.floor
     a_in_time = a.times + b.times[0] <= limit
     b_in_time = b.times + a.times[0] <= limit
-    a = a.select(a_in_time)
-    b = b.select(b_in_time)
+    a = a.where(a_in_time)
+    b = b.where(b_in_time)
     pairs = a.times.size * b.times.size
     lost = 0.0
     largest = None
@@ -232,8 +252,7 @@ def _convolve_combs(
         sizes = np.multiply.outer(b.sizes, a.sizes).ravel()
     else:
         times, sizes = largest
-    within = times <= limit
-    comb = merged(times[within], sizes[within], in_runs=largest is None)
+    comb = merged(*Comb(times, sizes).where(times <= limit), in_runs=largest is None)
     unmoved = any(term.times.size == 1 and term.times[0] == 0 for term in (a, b))
     if unmoved:
         return comb, lost
@@ -283,6 +302,8 @@ def _pairs(a: Comb, b: Comb, counts: Array) -> tuple[Floats, Floats]:
 
 def _largest_kinks(a: Comb, b: Comb, floor: float, size_a: Floats) -> tuple[Floats, Floats]:
     """Return the times and the sizes of the largest products. The more there are, the larger each must be."""
+    if size_a.max() * abs(b.sizes).max() <= floor / _PAIRS_OF_AN_ATOM:
+        return EMPTY
     largest_first = b.select(np.argsort(-abs(b.sizes)))
     falling = -abs(largest_first.sizes)
     cut = max(floor / _PAIRS_OF_AN_ATOM, TINY, -falling[-1] * size_a.min() / 2)
