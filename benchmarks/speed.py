@@ -300,6 +300,18 @@ def back_and_forth(count: int) -> ls.Law:
     return ls.PhaseType(np.eye(count)[0], generator)
 
 
+def five_classes() -> ls.PriorityQueue:
+    """Return classes with lattice, small empirical and summed empirical laws, whose values are otherwise unrelated."""
+    rng = np.random.default_rng(0)
+
+    def measured(count: int) -> ls.Law:
+        return ls.Empirical(rng.lognormal(-0.5, 0.8, count))
+
+    lattice = ls.Empirical([0.5, 1, 1.5, 2, 2.5], [5, 4, 3, 2, 1])
+    laws = [measured(12) + measured(15), lattice, measured(8), ls.Deterministic(1), measured(5) + measured(6)]
+    return ls.PriorityQueue([ls.JobClass(0.16 / law.mean(), law) for law in laws], "non-preemptive")
+
+
 def measured_laws() -> Iterator[Row]:
     gamma, x = stats.gamma(2.5), grid(12, 10**6)
 
@@ -339,6 +351,13 @@ def measured_laws() -> Iterator[Row]:
             20,
             rounds=1,
         )
+    yield Row(
+        "summary, five classes with summed empirical laws / G",
+        lambda: five_classes().summary(),
+        lambda: gamma.cdf(x),
+        20,
+        rounds=2,
+    )
 
     def fitted() -> ls.PriorityQueue:
         return ls.PriorityQueue([ls.JobClass(0.2, ls.Empirical(sample)) for sample in SAMPLES], "non-preemptive")

@@ -74,8 +74,9 @@ _MOST_TOLD_APART = 100
 _MOST_EDGES_FOR_BENDS = 1000
 # Bends far sharper than a window is long would round badly. They may add this share of the promised error.
 _ROUNDING_OF_BENDS = 0.02
-# The square of a time outside this range, or of its reciprocal, is too near the end of the doubles.
-_SQUARABLE = 1e-100, 1e100
+# The transform of a bend goes as the cube of the time, which is a double only between these times.
+_EARLIEST_BEND = 1e-90
+_LATEST_BEND = 1e90
 
 
 class Series(NamedTuple):
@@ -142,7 +143,7 @@ class Shelf:
         horizon = _NEAR_TO * series.end
         edges = self.edges_up_to(horizon, in_tail=series.tilt < 0)
         may_bend = self._grade == Grade.KINKED and self._node.hints.lists_bends and not series.tilt
-        if series.refined and may_bend and _SQUARABLE[0] < horizon < _SQUARABLE[1]:
+        if series.refined and may_bend and _EARLIEST_BEND < horizon < _LATEST_BEND:
             count = sum(comb.times.searchsorted(horizon) for comb in edges.combs.values())
             if count <= _MOST_EDGES_FOR_BENDS:
                 return self.edges_up_to(horizon, bends=True)

@@ -66,7 +66,7 @@ def _table(function: Callable[[Floats], Result], centres: Floats, wanted: Array,
 def _tabulated(function: Callable[[Floats], Result], x: Floats, kinked: bool = False) -> Result:
     """Interpolate a positive monotone function, which gives values and their relative errors.
 
-    `x` is on a logarithmic scale, and is overwritten. The result is NaN wherever it is not as good as the function itself.
+    `x` is on a logarithmic scale, and is overwritten. The result is NaN wherever the function itself is better.
     """
     unusable = np.empty(0, np.intp)
     if not -_LARGEST_LOG < x.min() <= x.max() < _LARGEST_LOG:

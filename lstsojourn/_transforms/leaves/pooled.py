@@ -13,7 +13,7 @@ from ..quadrature.samples import Masses, Sample, few_masses
 from .discrete import Discrete, in_shape
 from .elementary import Point
 
-# Laws are pooled only if their last values are within this factor. Short ones would lose digits beside much longer ones.
+# Laws are pooled only if their last values are within this factor. Beside much longer ones, they would lose digits.
 _ALIKE = 8
 
 Shares: TypeAlias = Sequence[tuple[Number, Node]]

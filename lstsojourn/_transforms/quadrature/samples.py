@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..._core.arithmetic import DOUBLES, piecewise
+from ..._core.arithmetic import DOUBLES, constants, horner, piecewise
 from ..._core.caching import cached_property
 from ..._core.gridding import (
     BELL,
@@ -42,6 +42,9 @@ _COST_OF_A_MASS = 4
 _MOST_TILT = 0.25
 _VALUES_AT_ONCE = 1024
 _TERMS_AT_ONCE = 12_000
+# Up to this |s| times the last time, a series in the moments is exact to rounding with these denominators.
+_REACH_OF_THE_SERIES = 1.5
+_FACTORIALS = np.array([float(math.factorial(k)) for k in range(2, 22)])
 
 
 def sum_of_waves(s: Array, times: Floats, weights: Floats) -> Array:
@@ -127,6 +130,27 @@ class Masses:
         self._cells: dict[float, Cells] = {}
         self._grids: dict[tuple[float, int], Array] = {}
 
+    @cached_property
+    def _series(self) -> list[Array]:
+        """The stop-loss transform as a series in s times the last time, in units of the square of that time."""
+        orders = np.arange(_FACTORIALS.size)
+        moments = (self.times / self.times[-1]) ** (orders[:, None] + 2) @ self.weights
+        return constants(moments * (-1.0) ** orders / _FACTORIALS)
+
+    def _from_moments(self, s: Array) -> tuple[Array, ...]:
+        last = self.times[-1]
+        stop_loss = horner(self._series, s * last + 0j) * last * last
+        survival = self.mean - s * stop_loss
+        return self.mass - s * survival, survival, stop_loss
+
+    def near_zero(self, s: Array) -> tuple[Array, ...]:
+        """Return the transform of a few masses and its two remainders, where those would cancel."""
+        is_in_reach = abs(s) * self.times[-1] < _REACH_OF_THE_SERIES
+        return piecewise(s, is_in_reach, self._from_moments, self._term_by_term)
+
+    def _term_by_term(self, s: Array) -> tuple[Array, ...]:
+        return tuple(sum_with_remainders(s, self.times, self.weights))
+
     def early_part(self, step: float) -> tuple[Floats, Floats]:
         """Return the times and the weights that a grid with this step holds."""
         count = self.times.searchsorted((_STEPS + 0.25) * step)
@@ -151,14 +175,14 @@ def few_masses(masses: Masses, s: Array) -> tuple[Array, ...]:
     """Return sum(weights * exp(-s * times)) and its two remainders, with no grid."""
     near = np.flatnonzero(abs(s) * masses.mean < 1)
     if near.size == s.size:
-        return tuple(sum_with_remainders(s, masses.times, masses.weights))
+        return masses.near_zero(s)
     lst = sum_of_waves(s, masses.times, masses.weights)
     if not near.size:
         return with_remainders(s, lst, masses.mass, masses.mean)
     away = s.copy()  # to replace a few values is quicker than to split the array
     away[near] = 1
     results = with_remainders(away, lst, masses.mass, masses.mean)
-    for result, row in zip(results, sum_with_remainders(s[near], masses.times, masses.weights), strict=True):
+    for result, row in zip(results, masses.near_zero(s[near]), strict=True):
         result[near] = row
     return results
 

@@ -22,7 +22,10 @@ from .edges import BEND, SAME_TIME, Comb, Edges, Reach, convolution_power, convo
 _MOST_ROUNDS = 100_000
 _MOST_TERMS = 30_000_000
 # On a lattice of up to this many cells, a round costs less than it does with lists of edges.
-_MOST_CELLS = 4096
+_MOST_CELLS = 8192
+# NumPy convolves quickly with up to this many cells. With more, shifted copies win if only one in _SPARSE is filled.
+_SHORT_KERNEL = 11
+_SPARSE = 4
 # There, the Poisson weights come from their recurrence. After this many rounds they are renewed, and the end is tested.
 _ROUNDS_OF_A_CHECK = 16
 _SIMPLE_DENOMINATOR = 10_000  # a random step is within rounding of such a fraction only once in millions
@@ -84,14 +87,31 @@ def _multiples(step: float, count: int) -> Floats:
     return snap(step * counts)
 
 
-def _convolve_rows(first: _Rows, second: _Rows, cells: int, reach: Reach) -> _Rows:
-    """Return the first cells of a convolution."""
+class _Kernel:
+    """A row of sizes that others are convolved with again and again."""
+
+    def __init__(self, row: Floats) -> None:
+        self._row = row
+        self._cells = np.flatnonzero(row).tolist()
+        self._is_sparse = row.size > max(_SHORT_KERNEL, _SPARSE * len(self._cells))
+
+    def convolved_with(self, other: Floats) -> Floats:
+        """Return as many cells as the other row has."""
+        if not self._is_sparse:
+            return np.convolve(other, self._row)[: other.size]
+        total = np.zeros(other.size)
+        for cell in self._cells:
+            total[cell:] += other[: max(other.size - cell, 0)] * self._row[cell]
+        return total
+
+
+def _convolve_rows(first: _Rows, second: dict[float, _Kernel], reach: Reach) -> _Rows:
     rows: _Rows = {}
     for (a, left), (b, right) in product(first.items(), second.items()):
         order = round(a + b, 12)
         if not reach.wants(order):
             continue
-        sizes = np.convolve(left, right)[:cells]
+        sizes = right.convolved_with(left)
         if order in rows:
             sizes = rows[order] + sizes
         rows[order] = sizes
@@ -165,11 +185,11 @@ class _Rounds:
             return Edges({order: Comb(t, row[1:]) for order, row in rows.items()})
 
         current = {order: np.pad(row, (0, cells))[:cells] for order, row in as_rows(start).items()}
-        services = as_rows(self._service)
+        services = {order: _Kernel(row) for order, row in as_rows(self._service).items()}
         expected = self._rate * t
         total: _Rows = defaultdict(lambda: np.zeros(t.size))
         for n in range(1, _MOST_ROUNDS):
-            current = _convolve_rows(current, services, cells, self._reach)
+            current = _convolve_rows(current, services, self._reach)
             if n % _ROUNDS_OF_A_CHECK == 1:
                 weight = self._weight(n, t)
             else:

@@ -263,14 +263,27 @@ def lattice_step(a: Floats, b: Floats, finest: float) -> float | None:
     """Return a step of which all gaps within `a` and within `b` are multiples, if one is above `finest`."""
     offsets = np.concatenate([a - a[0], b - b[0]])
     slack = 16 * EPS * max(a[-1], b[-1])
-    step = min(np.diff(a).min(), np.diff(b).min())
-    while step > finest:
-        step = offsets.max() / np.rint(offsets.max() / step)  # the longest offset fixes the step most precisely
-        misfit = abs(offsets - np.rint(offsets / step) * step)
-        if misfit.max() <= slack:
-            return float(step)
-        step = misfit[misfit > slack].min()
+    gaps = np.concatenate([np.diff(a), np.diff(b)])
+    step = gaps.min()
+    doubt = slack
+    while step > finest:  # Euclid's algorithm, with a bound on the rounding of each remainder
+        multiples = np.rint(gaps / step)
+        remainders = abs(gaps - multiples * step)
+        doubts = slack + multiples * doubt
+        misfits = np.flatnonzero(remainders > doubts)
+        if not misfits.size:
+            return _sharpened(gaps.sum() / multiples.sum(), offsets, slack)
+        least = misfits[np.argmin(remainders[misfits])]
+        step = remainders[least]
+        doubt = doubts[least]
     return None
+
+
+def _sharpened(step: float, offsets: Floats, slack: float) -> float | None:
+    """Fix a step precisely by the whole span, and return it if every offset is then a multiple."""
+    step = offsets.max() / np.rint(offsets.max() / step)
+    misfit = abs(offsets - np.rint(offsets / step) * step)
+    return float(step) if misfit.max() <= slack else None
 
 
 def _convolve_on_lattice(a: Comb, b: Comb, step: float, limit: float) -> tuple[Comb, float]:
