@@ -33,7 +33,7 @@ from .workload import Workload
 _ROUNDINGS_OF_THE_CLOCK = 512
 _MOST_SLACK = 1e-4
 # A job or a station has at most this many entries in the heaps at one time.
-_ENTRIES_OF_EACH = 2
+_ENTRIES_OF_EACH = 3
 # A call has an alarm, and so have its two live attempts.
 _ENTRIES_OF_A_CALL = 3
 # The kernel counts unlimited servers as so many.
@@ -149,6 +149,10 @@ def _stations(description: Description, count: int, lines: int, origin: float) -
         top_group=each(NONE),
         served_until=np.zeros(count),
         next_change=each(NONE),
+        edge=each(NONE),
+        free_jobs=each(0),
+        free_clock=np.zeros(count),
+        free_groups=each(NONE),
         coming_step=each(NO_STEP),
         speed=np.ones(count),
         speed_since=np.zeros(count),
@@ -201,6 +205,8 @@ def _groups(count: int) -> Groups:
         members=np.empty(count, np.int32),
         jobs=np.empty(count, np.int32),
         below=np.empty(count, np.int32),
+        above=np.empty(count, np.int32),
+        free_entry=np.empty(count, np.int32),
     )
 
 

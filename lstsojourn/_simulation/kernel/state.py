@@ -122,6 +122,12 @@ class Stations(NamedTuple):
     top_group: Array
     served_until: Floats
     next_change: Array
+    #: The last group that gets a server. Those above it run freely: the number of their jobs, a clock of the service
+    #: that each gets, and a heap of those groups by what the clock will read at their first ends.
+    edge: Array
+    free_jobs: Array
+    free_clock: Floats
+    free_groups: Array
     #: The step that the calendar holds an event for, or `NO_STEP`.
     coming_step: Array
     #: The *work clock* runs at the servers' speed. It read `worked` when that speed began.
@@ -138,12 +144,16 @@ class Groups(NamedTuple):
     rows: Rows
     #: The number of the job that founded it. Its other jobs came later, but before those of any group above it.
     founder: Array
+    #: The service that each job has had. While the group runs freely, the free clock is to be added.
     attained: Floats
     members: Array
     #: A heap of its jobs, by the service that the group will have had when each ends.
     jobs: Array
-    #: The group that has had the next most service.
+    #: The groups that have had the next most service, and the next least.
     below: Array
+    above: Array
+    #: Its entry in the heap of the groups that run freely, or `NONE`.
+    free_entry: Array
 
 
 class VacationBlock(NamedTuple):
