@@ -1,10 +1,13 @@
-"""Choosing how to answer: exactly where a solver claims the queue, by replay for a log, and else by simulation."""
+"""Choosing how to answer: exactly where a solver claims the queue, by replay for a log, and else by simulation.
 
-from collections.abc import Callable, Iterable, Iterator
+A question may first have its method `weighed`, so that it is simulated if its exact answer would take far longer.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from .._core.errors import ModelError, one_of
+from .._core.errors import ModelError, one_of, warn_outside
 from .._core.numbers import Real, Whole, whole
 from .._core.parallel import check_executor
 from .._description.outcomes import OF_SERVED, OR_LOST
@@ -16,6 +19,7 @@ from .answers import Answers, Watched
 from .exact import ExactAnswers
 from .exact_steps import ExactSteps
 from .settings import FIRST_LOOK, Settings
+from .weighing import Work, has_cheap_means, why_to_simulate
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -50,9 +54,26 @@ def _by_serving_jobs(used: str, solver: Solver) -> Callable[[Solver, list[Watche
 class Method:
     """The user's choice of method, for all the models that one question looks at."""
 
-    def __init__(self, name: str, settings: Settings) -> None:
+    def __init__(self, name: str, settings: Settings, why: str = "", exact_means: bool = False) -> None:
         self.name = name
         self.settings = settings
+        #: Why it simulates what has an exact answer, unasked, or "". Whoever gives the answer must pass this on.
+        self.why = why
+        self.exact_means = exact_means
+
+    def weighed(self, solvers: Sequence[Solver], work: Work) -> "Method":
+        """Return the method for some work on each of some queues. It is this one, unless "auto" finds them too dear."""
+        if self.name != "auto" or any(isinstance(solver, Recorded) for solver in solvers):
+            return self
+        if why := why_to_simulate(solvers, work, self.settings.budget):
+            # A search compares its figures by their errors, so they must all be of one kind.
+            return Method("simulate", self.settings, why, exact_means=not work.trials)
+        return self
+
+    def warn_if_unasked(self) -> None:
+        """Say why it simulates, for an answer that has no room for a note."""
+        if self.why:
+            warn_outside(UserWarning(self.why))
 
     def used_for(self, solver: Solver, watched: Iterable[Watched] | None = None) -> str:
         """Return how some figures of a queue, by default any, are answered: "exact", "simulate" or "replay"."""
@@ -77,6 +98,10 @@ class Method:
         used = self.used_for(solver, watched)
         if used == "exact":
             return ExactAnswers(solver) if solver.description.schedule is None else ExactSteps(solver)
+        if self.exact_means and has_cheap_means(solver):
+            from .exact_means import SimulatedWithExactMeans
+
+            return SimulatedWithExactMeans(solver, watched, self.settings, jobs)
         return _by_serving_jobs(used, solver)(solver, watched, self.settings, jobs)
 
 

@@ -1,5 +1,6 @@
 """What tables of answers share: how long to simulate for them, and how they show intervals and doubts."""
 
+import math
 from collections.abc import Iterable
 
 from .._core.errors import AccuracyWarning, warn_outside
@@ -8,16 +9,18 @@ from .._core.table import Cell
 from .._simulation.doubts import words_for
 
 #: A table is simulated until each figure is within this share of its size, or the budget is spent.
-_PRECISION = 0.02
+PRECISION = 0.02
 # A lost share need not be known more closely than one of this size, which is to a tenth of a percentage point.
 _SMALL_SHARE = 0.05
+#: An exact mean among simulated figures has an interval of this share to either side, which is its promised accuracy.
+ACCURACY_OF_A_MEAN = 1e-6
 OF_SERVED_JOBS = "The times are those of the jobs that are served."
 
 
 def is_precise(figure: Figure, size: float | None = None) -> bool:
     if size is None:
         size = figure.estimate
-    return not figure.doubt and figure.error <= _PRECISION * size
+    return not figure.doubt and figure.error <= PRECISION * size
 
 
 def is_precise_share(figure: Figure | None) -> bool:
@@ -28,7 +31,8 @@ def shown(figure: Figure | None, method: str | None) -> Cell:
     """Return an exact figure as a number, and a simulated one as text with its error."""
     if figure is None:
         return None
-    if method == "exact" or figure.low == figure.high:
+    is_an_exact_mean = figure.error <= 2 * ACCURACY_OF_A_MEAN * figure.estimate < math.inf and not figure.doubt
+    if method == "exact" or figure.low == figure.high or is_an_exact_mean:
         return figure.estimate
     return str(figure)
 

@@ -73,7 +73,10 @@ def add_model(parser: Parser) -> None:
 def add_method(parser: Parser) -> None:
     group = parser.add_argument_group("how to answer")
     group.add_argument(
-        "--method", default="auto", choices=METHODS, help="auto (the default) is exact if it can be, and else simulates"
+        "--method",
+        default="auto",
+        choices=METHODS,
+        help="auto (the default) is exact, unless that is impossible or far slower",
     )
     group.add_argument("--seed", type=int, default=0, help="of a simulation (default: %(default)s)")
     group.add_argument(

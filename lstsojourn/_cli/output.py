@@ -5,7 +5,7 @@ import shutil
 import sys
 import textwrap
 
-from .._core.table import Cell, Table, as_text, printable, strict
+from .._core.table import Cell, Table, as_text, printable, strict, why_simulated_of
 from .command import Options, Parser
 
 
@@ -53,6 +53,8 @@ def emit(
         print_json(data)
     elif options.csv:
         print(Table([*table.columns, "time_unit"], [[*row, time_unit] for row in table.rows]).to_csv(), end="")
+        if why := why_simulated_of(table):
+            complain("note", why)
     else:
         print_table(table, f"{heading} Times are in {time_unit}.")
         if second is not None:

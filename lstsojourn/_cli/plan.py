@@ -30,7 +30,7 @@ from .models import (
     warn_if_unchecked,
 )
 from .output import add_formats, complain, emit, print_json, say
-from .plan_answers import QUESTIONS, Answer, method_for
+from .plan_answers import QUESTIONS, Answer, method_for, with_its_reason
 from .plan_risks import risk_of
 from .risks import swept_risk, without_collapse_warnings
 
@@ -151,6 +151,7 @@ def _plan(options: Options) -> int:
 
 
 def _qualified(model: Model, options: Options, question: str, answer: Answer) -> Answer:
+    answer = with_its_reason(answer, question, model, options)
     if answer.queue is None:
         return answer
     beyond = "" if question in _OF_PRIORITIES else unchecked_load(model, description_of(answer.queue).load)
@@ -167,17 +168,27 @@ def _key(question: str) -> str:
     return QUESTIONS[question][0]
 
 
+def _why_simulated(answers: dict[str, Answer]) -> str:
+    """Name the answers that were simulated although they could have been exact."""
+    dear = [question for question, answer in answers.items() if answer.why_simulated]
+    if not dear:
+        return ""
+    return f"{', '.join(map(_key, dear))}: {answers[dear[0]].why_simulated}"
+
+
 def _as_data(model: Model, method: str, answers: dict[str, Answer], notes: list[str]) -> dict[str, Cell]:
     data: dict[str, Cell] = {"time_unit": model.time_unit, "method": method}
     for question, answer in answers.items():
         fields = answer._asdict() | {"binding": _binding(answer)}
-        del fields["queue"], fields["risk"]
+        del fields["queue"], fields["risk"], fields["why_simulated"]
         if answer.users is None:
             del fields["users"]
         data[_key(question)] = fields
     if description_of(model.queue).has_callers:
         risks = {_key(question): answer.risk.data for question, answer in answers.items() if answer.risk is not None}
         data["collapse"] = risks or None
+    if why := _why_simulated(answers):
+        data["why_simulated"] = why
     if notes:
         data["notes"] = notes
     return data
@@ -236,12 +247,16 @@ def _print(model: Model, options: Options, answers: dict[str, Answer]) -> None:
     notes = list(about_the_log)
     if method == "simulate":
         notes.append(_which_are_simulated(answers, options.seed))
+    if why := _why_simulated(answers):
+        notes.append(why)
     if model.queue.schedule is not None and model.slas:
         notes.append(_IN_EVERY_STEP)
     if options.json:
         print_json(_as_data(model, method, answers, about_the_log))
     elif options.csv:
         print(_as_table(method, answers).to_csv(), end="")
+        if why:
+            complain("note", why)
     else:
         _say(model, answers, notes)
 

@@ -1,19 +1,23 @@
 """The questions of the plan command, each answered as a value and in words."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
+from .._answers.method import Method, answering
+from .._core.errors import ModelError
 from .._core.figure import Figure
 from .._core.units import SECONDS
 from .._io.model import Model
 from .._planning.aging import best_aging, slopes_in_words, slopes_of
-from .._planning.answers import Factor, ServerCount, doubt_of
+from .._planning.answers import Factor, ServerCount, doubt_of, why_simulated
 from .._planning.capacity import max_load, min_speed
 from .._planning.cheapest import can_lose_work
 from .._planning.order import best_order
 from .._planning.servers import min_replicas, min_servers
 from .._planning.sla import SLA
+from .._planning.weighing import for_a_factor, for_an_order, for_slopes
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._queues.scaling import users_in
 from .command import Options
@@ -41,6 +45,13 @@ class Answer(NamedTuple):
     #: How many there can be, if the load is that of users.
     users: int | None = None
     risk: Risk | None = None
+    #: Why it was simulated, if it could have been exact.
+    why_simulated: str = ""
+
+
+def _found(number: Factor | ServerCount, words: str) -> Answer:
+    answer = Answer(number, words, number.method, number.binding, number.interval, number.queue)
+    return answer._replace(why_simulated=why_simulated(number))
 
 
 def _unstable(queue: PriorityQueue | None) -> str:
@@ -84,7 +95,7 @@ def _interval_in_words(factor: Factor, lower_is_safe: bool) -> str:
 def _answer_of(factor: Factor, words: str, lower_is_safe: bool) -> Answer:
     beyond = "Below a factor of" if lower_is_safe else "Above a factor of"
     words += _interval_in_words(factor, lower_is_safe) + _missed_again(factor, beyond) + _unstable(factor.queue)
-    return Answer(factor, words, factor.method, factor.binding, factor.interval, factor.queue)
+    return _found(factor, words)
 
 
 def _highest_rate(queue: PriorityQueue) -> float:
@@ -114,7 +125,7 @@ def _users(model: Model, factor: Factor, classes: list[int | str] | None) -> Ans
     if factor.holds_to:
         words += f" With fewer than about {round(factor.holds_to * present):,} an SLA is missed again."
     words += _unstable(factor.queue)
-    return Answer(factor, words, factor.method, factor.binding, factor.interval, factor.queue, factor.users)
+    return _found(factor, words)._replace(users=factor.users)
 
 
 def _load(model: Model, options: Options) -> Answer:
@@ -169,7 +180,7 @@ def _needed(count: ServerCount, noun: str, kind: str) -> str:
 
 def _counted(count: ServerCount, words: str) -> Answer:
     words = f"{words} {doubt_of(count)}".strip()
-    return Answer(count, words + _unstable(count.queue), count.method, count.binding, count.interval, count.queue)
+    return _found(count, words + _unstable(count.queue))
 
 
 def _servers(model: Model, options: Options) -> Answer:
@@ -217,6 +228,24 @@ def _aging(model: Model, options: Options) -> Answer:
         f'wait and its slope (the discipline "accumulating"). The slopes are {slopes_in_words(best)}.'
     )
     return Answer(slopes_of(best), words + _unstable(best), method_for(best, options), queue=best)
+
+
+_WEIGHED_BY: dict[str, Callable[[PriorityQueue, Sequence[SLA], Method], Method]] = {
+    "load": for_a_factor,
+    "speed": for_a_factor,
+    "order": for_an_order,
+    "aging": for_slopes,
+}
+
+
+def with_its_reason(answer: Answer, question: str, model: Model, options: Options) -> Answer:
+    """An order, slopes or a refusal cannot tell that they were simulated to save time, so they are weighed again."""
+    if answer.method != "exact" or isinstance(answer.value, Factor) or question not in _WEIGHED_BY or not model.slas:
+        return answer
+    with answering(**how(options), executor=None) as method, suppress(ModelError):
+        if why := _WEIGHED_BY[question](model.queue, model.slas, method).why:
+            return answer._replace(method="simulate", why_simulated=why)
+    return answer
 
 
 def method_for(queue: PriorityQueue, options: Options) -> str:

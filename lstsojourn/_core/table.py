@@ -5,10 +5,10 @@ import html
 import io
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 from .errors import ModelError, one_of
-from .frozen import Frozen
+from .frozen import Frozen, with_fields
 
 if TYPE_CHECKING:
     from pandas import DataFrame  # type: ignore[import-untyped, unused-ignore]
@@ -94,6 +94,7 @@ class Table(Frozen):
     rows: tuple[tuple[Cell, ...], ...]
     notes: tuple[str, ...]
     method: str | None = None
+    _why_simulated = ""
 
     def __init__(self, columns: Sequence[str], rows: Sequence[Sequence[Cell]], notes: Sequence[str] = ()) -> None:
         self._set(columns=tuple(columns), rows=tuple(map(tuple, rows)), notes=tuple(notes))
@@ -101,6 +102,11 @@ class Table(Frozen):
     def to_dict(self) -> dict[str, Cell]:
         """Return ``{"rows": [...]}``, with one dictionary for each row."""
         return {"rows": [dict(zip(self.columns, row, strict=True)) for row in self.rows]}
+
+    def _method_entries(self) -> dict[str, Cell]:
+        if self._why_simulated:
+            return {"method": self.method, "why_simulated": self._why_simulated}
+        return {"method": self.method}
 
     def __getitem__(self, column: str) -> list[Cell]:
         place = self.columns.index(one_of("column", column, self.columns))
@@ -143,6 +149,20 @@ class Table(Frozen):
 
     def _repr_html_(self) -> str:
         return as_html(self)
+
+
+_Made = TypeVar("_Made", bound=Table)
+
+
+def explained(table: _Made, why: str) -> _Made:
+    """Tell in a table that has just been made why it was simulated, if there is such a reason."""
+    if not why:
+        return table
+    return with_fields(table, notes=(*table.notes, why), _why_simulated=why)
+
+
+def why_simulated_of(table: Table) -> str:
+    return table._why_simulated  # noqa: SLF001
 
 
 def _side(table: Table, column: int) -> Literal["left", "right"]:

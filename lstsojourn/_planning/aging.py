@@ -19,6 +19,7 @@ from .minimax import Goal, minimax
 from .obstacles import infeasible, warn_of_risks
 from .sla import SLA, check_slas
 from .variants import under
+from .weighing import for_slopes
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -180,7 +181,9 @@ def best_aging(
     """
     check_queue(queue)
     listed_slas = check_slas(slas)
-    with answering(method, seed, budget, executor) as chosen:
+    with answering(method, seed, budget, executor) as asked:
+        chosen = for_slopes(queue, listed_slas, asked)
+        chosen.warn_if_unasked()
         best = _Search(under(queue, ACCUMULATING.name), listed_slas, chosen).best()
         warn_of_risks(best, listed_slas, chosen)
     return best

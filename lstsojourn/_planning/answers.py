@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._core.frozen import Frozen, with_fields
-from .._core.table import Cell, Table, as_html
+from .._core.table import Cell, Table, as_html, explained
 from .._queues.queue import PriorityQueue, description_of
 from .sla import SLA
 
@@ -16,7 +16,7 @@ def _as_html(name: str, value: Cell, answer: "Factor | ServerCount") -> str:
         cells["users"] = answer.users
     elif answer.queue is not None and not description_of(answer.queue).has_users:
         cells["load there"] = description_of(answer.queue).load
-    return as_html(Table(list(cells), [list(cells.values())]))
+    return as_html(explained(Table(list(cells), [list(cells.values())]), why_simulated(answer)))
 
 
 class Factor(Frozen, float):
@@ -48,6 +48,7 @@ class Factor(Frozen, float):
     method: str
     interval: tuple[float, float] | Any
     users: int | Any = None
+    _why_simulated: str = ""
 
     def _repr_html_(self) -> str:
         return _as_html("factor", float(self), self)
@@ -85,6 +86,7 @@ class ServerCount(Frozen, int):
     interval: tuple[int, int] | Any
     _doubt: str = ""
     _noun: str = "servers"
+    _why_simulated: str = ""
 
     def _repr_html_(self) -> str:
         return _as_html(self._noun, int(self), self)
@@ -101,3 +103,8 @@ def count_of(
 def doubt_of(count: ServerCount) -> str:
     """Return why a count is less sure than its interval says, or ""."""
     return count._doubt  # noqa: SLF001
+
+
+def why_simulated(answer: Factor | ServerCount) -> str:
+    """Return why an answer was simulated although it could have been exact, or ""."""
+    return answer._why_simulated  # noqa: SLF001

@@ -18,6 +18,7 @@ from .scheduled import LOAD, SPEED, Question, search_schedule
 from .search import Found, lightest, load_family, search
 from .sla import SLA, check_slas
 from .users import most_users
+from .weighing import for_a_factor
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -89,7 +90,8 @@ def max_load(
     scaled = range(len(queue.classes)) if classes is None else set(description.indices(classes))
     if not any(description.classes[k].rate for k in scaled):
         raise ModelError("the classes to scale have no arrivals, so no factor changes the load")
-    with answering(method, seed, budget, executor) as chosen:
+    with answering(method, seed, budget, executor) as asked:
+        chosen = for_a_factor(queue, promised, asked)
         users = None
         found: Found | None
         if users_in(queue, scaled):
@@ -106,7 +108,7 @@ def max_load(
         warn_of_risks(loaded, promised, chosen)
     warn_if_overloaded(loaded)
     factor = factor_of(found.high, found.binding, loaded, found.low, found.interval, _method_of(queue, found))
-    return with_fields(factor, users=users)
+    return with_fields(factor, users=users, _why_simulated=chosen.why)
 
 
 def min_speed(
@@ -137,7 +139,8 @@ def min_speed(
         """A log or a schedule keeps its own clock."""
         return with_speed(queue, 1 / slowness), 1.0
 
-    with answering(method, seed, budget, executor) as chosen:
+    with answering(method, seed, budget, executor) as asked:
+        chosen = for_a_factor(queue, promised, asked)
         if chosen.used_for(solver_of(queue)) == "replay":
             found = search_log(queue, promised, scaled, in_seconds, SLOWEST_REPLAY, chosen)
         elif queue.schedule is not None:
@@ -156,4 +159,5 @@ def min_speed(
         least_slow, slowest = found.interval
         interval = (_inverse(slowest), _inverse(least_slow))
     warn_if_overloaded(faster)
-    return factor_of(speed, found.binding, faster, _inverse(found.low), interval, _method_of(queue, found))
+    factor = factor_of(speed, found.binding, faster, _inverse(found.low), interval, _method_of(queue, found))
+    return with_fields(factor, _why_simulated=chosen.why)

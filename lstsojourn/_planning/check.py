@@ -8,10 +8,11 @@ from .._answers.method import BUDGET, Method, answering
 from .._answers.settings import FIRST_LOOK
 from .._answers.stepwise import Stepwise
 from .._answers.verdicts import Verdict, decide_all, decide_each
+from .._answers.weighing import Work
 from .._core.figure import Figure
 from .._core.frozen import with_fields
 from .._core.numbers import Real, Whole
-from .._core.table import Cell, Table
+from .._core.table import Cell, Table, explained
 from .._description.outcomes import LOST, OR_LOST
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._queues.risks import Risk, warned_risk
@@ -89,7 +90,7 @@ class SLACheck(Table):
     def to_dict(self) -> dict[str, Cell]:
         terms = ({"time": sla.time, "percentile": sla.percentile, "within": sla.within} for sla in self._slas)
         rows = [row | more for row, more in zip(super().to_dict()["rows"], terms, strict=True)]
-        return {"met": self.met, "method": self.method, "slas": rows, **self._risk.entries}
+        return {"met": self.met, **self._method_entries(), "slas": rows, **self._risk.entries}
 
     def _shown(self) -> Table:
         rows: list[Sequence[Cell]] = [row[: len(_COLUMNS)] for row in self.rows]
@@ -138,8 +139,8 @@ def check(
     queue : PriorityQueue or Replay
     slas : SLA or sequence of SLA
     method : {"auto", "exact", "simulate", "replay"}
-        "auto" replays a `Replay`. For a model it is exact where it can be, and simulates otherwise. The result's
-        ``method`` tells which it was.
+        "auto" replays a `Replay`. For a model it is exact where it can be, unless that would take far longer than
+        a simulation. The result's ``method`` tells which it was.
     seed : int
         The same seed gives the same simulated answer.
     budget : int
@@ -150,7 +151,8 @@ def check(
     description = description_of(queue)
     listed_slas = check_slas(slas)
     promises = promises_of(queue, listed_slas)
-    with answering(method, seed, budget, executor) as chosen:
+    with answering(method, seed, budget, executor) as asked:
+        chosen = asked.weighed([solver_of(queue)], Work([promise.statistic for promise in promises], by_step=True))
         answers = answers_for(queue, promises, chosen)
         verdicts = decide_each(answers, promises)
         risk = warned_risk(description, chosen.settings)
@@ -176,4 +178,4 @@ def check(
         notes.append(_LOST_IS_LATE)
     notes += [f"Class {name} is unstable." for k, name in enumerate(queue.names) if not answers.is_stable(k)]
     table = SLACheck(listed_slas, rows, notes + risk.notes, more=list(facts))
-    return with_fields(table, method=answers.method, _figures=figures, _risk=risk)
+    return explained(with_fields(table, method=answers.method, _figures=figures, _risk=risk), chosen.why)

@@ -9,13 +9,14 @@ from .._answers.answers import Answers
 from .._answers.collapse import collapse_of
 from .._answers.method import BUDGET, Method, answering
 from .._answers.reporting import label_for, shown, simulation_notes
+from .._answers.weighing import Work
 from .._core.caching import cached_property
 from .._core.errors import CollapseWarning, one_of, warn_outside
 from .._core.figure import Figure
 from .._core.frozen import with_fields
 from .._core.numbers import Real, Reals, Whole, each, positive
 from .._core.progress import progress
-from .._core.table import Cell, Table
+from .._core.table import Cell, Table, explained
 from .._description.description import SHORT_JOBS, ClassKey, Description
 from .._description.endless import warn_of_rare_traps
 from .._description.headlines import words_for_slopes
@@ -65,7 +66,7 @@ class Comparison(Table):
     _risks: "dict[str, Risk]"
 
     def to_dict(self) -> dict[str, Cell]:
-        data = {"method": self.method, **super().to_dict()}
+        data = {**self._method_entries(), **super().to_dict()}
         if self._risks:
             data["collapse"] = {name: risk.entries["collapse"] for name, risk in self._risks.items()}
         return data
@@ -213,6 +214,7 @@ class _Found(NamedTuple):
 
     answers: Answers
     figures: list[list[Figure | None]]
+    why_simulated: str
 
 
 def _found(queue: PriorityQueue, layout: TimesAndLosses, method: Method, has_callers: bool) -> _Found:
@@ -221,12 +223,13 @@ def _found(queue: PriorityQueue, layout: TimesAndLosses, method: Method, has_cal
     watched = layout.watched(classes)
     if has_callers:
         watched += [(what, k) for k in range(len(queue.classes)) for what in cost_measures(solver.description, k)]
+    method = method.weighed([solver], Work(layout.statistics(classes)))
     answers = method.answers(solver, watched)
     figures = layout.figures(answers, classes)
     if has_callers:
         for row, k in zip(figures, classes, strict=True):
             row += (costs_of_all(answers) if k is None else costs_of(answers, k)).values()
-    return _Found(answers, figures)
+    return _Found(answers, figures, method.why)
 
 
 def _warned_risk(name: str, queue: PriorityQueue, method: Method) -> Risk:
@@ -238,11 +241,19 @@ def _warned_risk(name: str, queue: PriorityQueue, method: Method) -> Risk:
 
 def _notes_on_all(subject: str, found: dict[str, _Found], seed: int) -> list[str]:
     notes = []
-    if jobs := max(answers.jobs if answers.method == "simulate" else 0 for answers, _ in found.values()):
+    if jobs := max(answers.jobs if answers.method == "simulate" else 0 for answers, *_ in found.values()):
         notes += simulation_notes(f"up to {jobs:,} jobs for each {subject}", seed, [])
-    for name, (answers, figures) in found.items():
+    for name, (answers, figures, _) in found.items():
         notes += _notes_on(name, answers, figures)
     return notes
+
+
+def _why_simulated(found: dict[str, _Found]) -> str:
+    """Name the variants that were simulated although they have exact answers."""
+    dear = [name for name, variant in found.items() if variant.why_simulated]
+    if not dear:
+        return ""
+    return f"{', '.join(dear)}: {found[dear[0]].why_simulated}"
 
 
 def _note_on_overload(descriptions: Sequence[Description]) -> list[str]:
@@ -273,11 +284,11 @@ def side_by_side(variants: Variants, percentiles: Reals, how: How, executor: "Ex
 
     statistics = [*layout.columns, *(HEADINGS if has_callers else ())]
     columns = [subject, "class", *statistics, *([_CAN_COLLAPSE] if has_callers else ()), "method"]
-    has_intervals = any(answers.has_intervals for answers, _ in found.values())
+    has_intervals = any(answers.has_intervals for answers, *_ in found.values())
     if has_intervals:
         columns += [*with_ends(statistics), "reliable"]
     rows = []
-    for name, (answers, figures) in found.items():
+    for name, (answers, figures, _) in found.items():
         for k, own in zip(_rows_of(queues[name]), figures, strict=True):
             row: list[Cell] = [name, ALL if k is None else queues[name].names[k], *estimates_of(own)]
             if has_callers:
@@ -292,10 +303,10 @@ def side_by_side(variants: Variants, percentiles: Reals, how: How, executor: "Ex
         notes.append(MEANING_OF_ATTEMPTS)
     notes += [f"{name}: {' '.join(risk.notes)}" for name, risk in risks.items() if risk.notes]
     return with_fields(
-        Comparison(columns, rows, list(dict.fromkeys(notes))),
-        method=_overall([answers.method for answers, _ in found.values()]),
+        explained(Comparison(columns, rows, list(dict.fromkeys(notes))), _why_simulated(found)),
+        method=_overall([answers.method for answers, *_ in found.values()]),
         queues=queues,
-        _figures=[row for _, figures in found.values() for row in figures],
+        _figures=[row for _, figures, _ in found.values() for row in figures],
         _how=how,
         _risks=risks,
     )

@@ -14,6 +14,7 @@ from .cheapest import MOST_TO_PERMUTE, Costs, can_lose_work, cheapest_order, reo
 from .check import verdict_of
 from .shortcuts import FEEDBACK
 from .sla import SLA, check_slas, moved_to
+from .weighing import for_an_order
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -161,6 +162,9 @@ def best_order(
         if slas is None or (isinstance(slas, Sequence) and not slas):
             best = reordered(queue, cheapest_order(queue, costs, chosen))
         else:
-            best = _meeting(queue, check_slas(slas), _preferred_order(queue, costs, chosen), chosen)
+            promised = check_slas(slas)
+            weighed = for_an_order(queue, promised, chosen)
+            weighed.warn_if_unasked()
+            best = _meeting(queue, promised, _preferred_order(queue, costs, chosen), weighed)
         warn_of_a_collapse(description_of(best), chosen.settings)
     return best

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from .._answers.method import BUDGET, Method, answering
 from .._answers.verdicts import Verdict, worst_violation
 from .._core.errors import AccuracyWarning, FitWarning, InfeasibleError, collected_warnings, warn_outside
+from .._core.frozen import with_fields
 from .._core.numbers import Real, Whole
 from .._core.progress import progress
 from .._description.callers import MOST_REPLICAS
@@ -24,6 +25,7 @@ from .obstacles import infeasible, tightest, warn_of_risks
 from .replayed import warn_if_overloaded
 from .shortcuts import at_its_peak, is_one_plain_line
 from .sla import MEAN, SLA, check_slas
+from .weighing import for_a_count
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -265,6 +267,18 @@ class _Search:
         return count_of(noun, staffed, binding, (perhaps, fewest), used, doubt)
 
 
+def _fewest(
+    queue: PriorityQueue, slas: list[SLA], resource: Resource, method: Method, report: Callable[[str], None]
+) -> ServerCount:
+    """The answer usually lies a square root or two above the number that the work fills."""
+    if method.name == "auto" and description_of(queue).log is None:
+        work = _filled(queue, resource)
+        counts = {math.floor(work + roots * math.sqrt(work)) + 1 for roots in (1, 2)}
+        if likely := [resource.given(queue, count) for count in sorted(counts) if count in resource.allowed]:
+            method = for_a_count(likely, slas, method)
+    return with_fields(_Search(queue, slas, resource, method, report).answer(), _why_simulated=method.why)
+
+
 def min_servers(
     queue: PriorityQueue,
     slas: SLA | Sequence[SLA],
@@ -298,7 +312,7 @@ def min_servers(
     check_queue(queue)
     promised = check_slas(slas)
     with answering(method, seed, budget, executor) as chosen, progress("searching") as report:
-        return _Search(queue, promised, SERVERS, chosen, report).answer()
+        return _fewest(queue, promised, SERVERS, chosen, report)
 
 
 def min_replicas(
@@ -336,4 +350,4 @@ def min_replicas(
     description_of(queue).require_limited_servers("min_replicas")
     promised = check_slas(slas)
     with answering(method, seed, budget, executor) as chosen, progress("searching") as report:
-        return _Search(queue, promised, replicas_for(queue), chosen, report).answer()
+        return _fewest(queue, promised, replicas_for(queue), chosen, report)

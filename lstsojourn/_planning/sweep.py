@@ -12,13 +12,14 @@ from .._answers.method import BUDGET, Method, answering
 from .._answers.replayed import overload_note, replay_notes
 from .._answers.reporting import shown, simulation_notes
 from .._answers.settings import Settings
+from .._answers.weighing import Work
 from .._core.errors import ModelError, collected_warnings, one_of, warn_outside
 from .._core.figure import Figure
 from .._core.frozen import with_fields
 from .._core.numbers import Real, Reals, Whole, each, positive
 from .._core.parallel import run_all
 from .._core.progress import progress
-from .._core.table import Cell, Table
+from .._core.table import Cell, Table, explained
 from .._description.description import ClassKey
 from .._description.outcomes import LOST
 from .._queues.costs import cost_measures, demand_of
@@ -88,7 +89,7 @@ class Sweep(Table):
         self._set(_queue=queue, _statistics=statistics, method="exact")
 
     def to_dict(self) -> dict[str, Cell]:
-        return {"method": self.method, **super().to_dict()}
+        return {**self._method_entries(), **super().to_dict()}
 
     def _shown(self) -> Table:
         if self.method == "exact":
@@ -251,7 +252,9 @@ def sweep(
     totals = [float(load) for load in each(loads, "loads", positive)]
     loaded = [with_load(queue, factor_for_load(description_of(queue), load)) for load in totals]
     has_users = description_of(queue).has_users
-    with answering(method, seed, budget, executor) as chosen:
+    with answering(method, seed, budget, executor) as asked:
+        work = Work(levels.statistics(time, range(len(queue.classes))))
+        chosen = asked.weighed(list(map(solver_of, loaded)), work)
         used = chosen.used_for(solver_of(queue))
         if used == "exact" and any(chosen.simulates(solver_of(at_load)) for at_load in loaded):
             used = "simulate"  # since one table has one method
@@ -288,4 +291,5 @@ def sweep(
         counts = (_users_of(at_load) for at_load in loaded for _ in queue.names)
         rows = [[*row, count] for row, count in zip(rows, counts, strict=True)]
         notes.append(_LOAD_OF_USERS)
-    return with_fields(Sweep(queue, columns, rows), method=used, notes=tuple(notes), _figures=figures, _time=time)
+    table = with_fields(Sweep(queue, columns, rows), method=used, notes=tuple(notes), _figures=figures, _time=time)
+    return explained(table, chosen.why)

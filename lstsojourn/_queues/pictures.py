@@ -6,10 +6,12 @@ from itertools import pairwise
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._answers.answers import Statistic
 from .._answers.collapse import warn_of_a_collapse
 from .._answers.method import Method
 from .._answers.replayed import ReplayedAnswers
 from .._answers.reporting import is_precise, label_for, warn_if_doubtful
+from .._answers.weighing import Work
 from .._core.errors import ModelError, UnstableError, one_of
 from .._core.figure import Figure
 from .._core.numbers import Floats
@@ -89,11 +91,20 @@ def _histogram_band(sample: Sampled, edges: Floats) -> Band:
     return _band(sample, (edges[:-1] + edges[1:]) / 2, figures)
 
 
+def _weighed(method: Method, solver: Solver, time: str, classes: Sequence[int | None]) -> Method:
+    if time not in TIMES:
+        return method
+    weighed = method.weighed([solver], Work([Statistic(time, k, _PRECISE_TAIL) for k in classes]))
+    weighed.warn_if_unasked()
+    return weighed
+
+
 def draw_times(
     solver: Solver, time: str, classes: list[int], kind: str, ax: Axes | None, method: Method, look: Look
 ) -> Axes:
     one_of("kind", kind, curves.Y_LABELS)
     warn_of_a_collapse(solver.description, method.settings)
+    method = _weighed(method, solver, time, classes)
     if not method.simulates(solver):
         return curves.plot_times([time_of(solver.time(Question(time, k))) for k in classes], kind, ax, look=look)
     if time not in TIMES:
@@ -139,7 +150,7 @@ def draw_side_by_side(
     for name, solver in solvers.items():
         solver.require_stable(k)
         warn_of_a_collapse(solver.description, method.settings)
-        by_method.setdefault(method.used_for(solver), {})[name] = solver
+        by_method.setdefault(_weighed(method, solver, "sojourn", [k]).used_for(solver), {})[name] = solver
     if logs := by_method.get("replay"):
         samples = [_replayed(s, "sojourn", [k], method)[0] for s in logs.values()]
         return plot_samples(

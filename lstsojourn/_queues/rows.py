@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .._answers.answers import Answers, Watched
+from .._answers.answers import Answers, Statistic, Watched
 from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share
 from .._answers.stepwise import Stepwise
 from .._core.figure import Figure
@@ -26,6 +26,10 @@ class Percentiles:
         self.columns = [f"p{key}" for key in self.keys]
         self.levels = [float(level / 100) for level in levels]
         self.tails = [float(1 - level / 100) for level in levels]
+
+    def statistics(self, time: str, classes: Iterable[int | None]) -> list[Statistic]:
+        """Return the mean and these percentiles, for each class."""
+        return [Statistic(time, k, tail) for k in classes for tail in (None, *self.tails)]
 
 
 def with_ends(columns: Sequence[str]) -> list[str]:
@@ -100,6 +104,9 @@ class TimesAndLosses:
 
     def watched(self, classes: Iterable[int | None]) -> list[Watched]:
         return [(what, k) for k in classes for what in (self._time, *self._shares)]
+
+    def statistics(self, classes: Iterable[int | None]) -> list[Statistic]:
+        return self._percentiles.statistics(self._time, classes)
 
     def _size(self, figure: Figure, answers: Answers) -> float:
         """A wait that is next to nothing needs no more digits than a service time has."""

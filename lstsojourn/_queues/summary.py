@@ -10,10 +10,11 @@ from .._answers.answers import Answers
 from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share, shown
 from .._answers.stepwise import Stepwise
+from .._answers.weighing import Work
 from .._core.figure import Figure
 from .._core.numbers import Reals
 from .._core.progress import progress
-from .._core.table import Cell, Table
+from .._core.table import Cell, Table, explained
 from .._description.description import SHORT_JOBS, Description
 from .._description.outcomes import ATTEMPTS, COUNTED, STAY, WASTED
 from .._solvers.solver import Solver
@@ -91,7 +92,7 @@ class Summary(Table):
         self._set(_shares=shares, _further=further, _risk=risk)
 
     def to_dict(self) -> dict[str, Cell]:
-        return {"method": self.method, "classes": [self._record(line) for line in self._lines], **self._risk.entries}
+        return {**self._method_entries(), "classes": [self._record(line) for line in self._lines], **self._risk.entries}
 
     def _by_name(self, values: Sequence[Cell]) -> dict[str, Cell]:
         percentiles = dict(zip(self._keys, values[len(_MEANS) :], strict=False))
@@ -266,6 +267,7 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
     elif description.has_losses:
         measures += [STAY, *shares_in(description)]
     watched = [(what, k) for k in classes for what in dict.fromkeys([*measures, *cost_measures(description, k)])]
+    method = method.weighed([solver], Work(levels.statistics("sojourn", classes)))
     answers = method.answers(solver, watched)
     if answers.jobs:
         answers.run_until(lambda: all(_is_precise(_line(answers, k, levels), levels) for k in classes))
@@ -290,4 +292,4 @@ def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
         notes.append("A simulation cannot time a class that has no arrivals. Give it a small rate.")
     else:
         notes += _why_unknown([line for line in lines if line.stable])
-    return Summary(answers, lines, levels, notes, warned_risk(description, method.settings))
+    return explained(Summary(answers, lines, levels, notes, warned_risk(description, method.settings)), method.why)

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, shown
 from .._answers.stepwise import Stepwise
+from .._answers.weighing import Work
 from .._core.errors import ModelError, one_of
 from .._core.figure import Figure
 from .._core.numbers import Reals
-from .._core.table import Cell, Table
+from .._core.table import Cell, Table, explained
 from .._description.description import ClassKey, Description
 from .._description.outcomes import ATTEMPTS, WASTED
 from .._solvers.solver import QUANTITIES, Solver
@@ -131,7 +132,7 @@ class Timeline(Table):
         timetable = self._layout.description.timetable
         backlogs = [record_of(backlog, timetable, "reliable" in self.columns) for backlog in self._backlogs]
         steps = super().to_dict()["rows"]
-        data = {"method": self.method, "time": self._layout.time, "steps": steps, "backlogs": backlogs}
+        data = {**self._method_entries(), "time": self._layout.time, "steps": steps, "backlogs": backlogs}
         if self._layout.description.has_callers:
             data["storm"] = self._storm and self._storm.to_dict()
         return data | self._risk.entries
@@ -242,11 +243,14 @@ def timeline_of(solver: Solver, percentiles: Reals, time: str, method: Method) -
         )
     if not description.timetable.rates.any():
         raise ModelError("no jobs arrive during the schedule, so there is no timeline: give some step a load")
-    layout = StepFigures(description, Percentiles(percentiles), one_of("time", time, COUNTS.values()))
+    levels = Percentiles(percentiles)
+    layout = StepFigures(description, levels, one_of("time", time, COUNTS.values()))
+    method = method.weighed([solver], Work(levels.statistics(time, range(len(description.classes))), by_step=True))
     answers = method.answers(solver, layout.watched())
     assert isinstance(answers, Stepwise)
     lines = layout.lines(answers)
     backlogs = []
     if answers.is_stable(None):
         backlogs = backlogs_of(answers, layout.excess(lines))
-    return Timeline(answers, layout, lines, backlogs, warned_risk(description, method.settings))
+    timeline = Timeline(answers, layout, lines, backlogs, warned_risk(description, method.settings))
+    return explained(timeline, method.why)

@@ -214,6 +214,7 @@ class AgingOnOneServer(_Aging, SingleServer):
 
     understands = AGING | {"vacation"}
     scope = "one server and Poisson arrivals of single jobs, for accumulating"
+    _dearness = 1.5
 
     def trees(self, ops: Arithmetic) -> SingleServerTrees:
         return trees_on_one_server(self.description, streams_of(self.description, ops), ops)

@@ -1,6 +1,6 @@
 """One server with arrivals that follow a Markov chain of phases."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import partial
 
@@ -15,6 +15,7 @@ from .._transforms.matrices.backlog import Backlog, Obstacle, Source
 from .._transforms.matrices.delay import PhaseDelay, Setting
 from .._transforms.node import Node
 from .._transforms.operations.combine import add
+from .cost import Cost, has_kinks
 from .joint_chain import JointChain, count_phases, joint_chain
 from .single_server import SingleServerTrees
 from .trees import Stream, TreeSolver, streams_of, vacation_of
@@ -22,6 +23,13 @@ from .trees import Stream, TreeSolver, streams_of, vacation_of
 #: The work grows as the fourth power of the phases. At this many, a percentile can take a minute.
 MOST_PHASES = 64
 NOT_MARKOVIAN = "its renewal gaps are not of a phase-type law, such as Erlang or Hyperexponential"
+
+# The percentiles of the first level take these seconds, times this power of the phases.
+_SECONDS_OF_A_LEVEL = 2.7e-4
+_POWER_OF_THE_PHASES = 2.4
+# A lower level takes so many times as long, since it needs busy periods, and far longer series if some law has kinks.
+_BELOW_OTHERS = 3
+_BELOW_KINKS = 15
 
 
 class MarkovianTrees:
@@ -152,6 +160,15 @@ class MarkovianArrivals(TreeSolver):
         if blocking and any(description.keeps_up(k) for k in range(len(description.classes))):
             return "several classes share an overloaded level, and their jobs block the others in an unknown order"
         return ""
+
+    def cost(self, classes: Collection[int]) -> Cost:
+        description = self.description
+        phases = (count_phases(description) or 1) * description.replicas  # round robin counts the turns
+        of_the_first = _SECONDS_OF_A_LEVEL * phases**_POWER_OF_THE_PHASES
+        of_a_lower = of_the_first * (_BELOW_KINKS if has_kinks(description) else _BELOW_OTHERS)
+        levels = {description.levels[k] for k in classes}
+        lower = levels - {min(description.levels)}
+        return Cost.of_inverting(of_the_first * len(levels - lower) + of_a_lower * len(lower))
 
     def trees(self, ops: Arithmetic) -> MarkovianTrees:
         if ops is not DOUBLES:

@@ -233,6 +233,7 @@ class Restarts(SingleServer):
 
     understands = BY_CLASS | {POISSON.name, "vacation", "on_preemption"}
     scope = "one server and single Poisson arrivals under preemptive priority, if jobs restart"
+    _dearness = 3
 
     @classmethod
     def supports(cls, description: Description) -> bool:

@@ -5,8 +5,8 @@ lower job that is not preemptible. All that is then delayed by the busy periods 
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import ClassVar, NamedTuple
 
 from .._core.arithmetic import Arithmetic, Coefficient
 from .._core.symbols import is_symbolic
@@ -17,6 +17,7 @@ from .._transforms.leaves.elementary import gamma, zero
 from .._transforms.node import Node
 from .._transforms.operations.combine import add, backlog, mix, residual
 from .._transforms.operations.delay import Interruptions, delay
+from .cost import Cost, cost_of_levels
 from .trees import Stream, TreeSolver, streams_of, vacation_of
 
 
@@ -153,6 +154,11 @@ class SingleServer(TreeSolver):
 
     understands = BY_CLASS | {POISSON.name, "batches", "vacation"}
     scope = "one server and Poisson arrivals, of jobs or of batches"
+    #: How many times as long its transforms take as those of plain priorities.
+    _dearness: ClassVar[float] = 1
+
+    def cost(self, classes: Collection[int]) -> Cost:
+        return cost_of_levels(self.description, classes, self._dearness)
 
     def trees(self, ops: Arithmetic) -> SingleServerTrees:
         return SingleServerTrees(streams_of(self.description, ops), vacation_of(self.description, ops))

@@ -17,6 +17,7 @@ from .._description.outcomes import ALL_SERVED, COUNTED, Outcomes
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution, distribution_from, time_of
 from .._evaluation.evaluator import Evaluator
+from .cost import Cost
 
 #: The times that a solver may be asked for, and what plots and messages call them.
 QUANTITIES = {
@@ -77,6 +78,10 @@ class Solver(Frozen, ABC):
     def objection(cls, description: Description) -> str:
         """Return why it cannot answer for a description although it understands its features, or "" if it can."""
         return ""
+
+    def cost(self, classes: Collection[int]) -> Cost:
+        """Estimate the time for the figures of some stable classes. A solver that is never slow need not."""
+        return Cost()
 
     def at(self, t: float) -> "Solver":
         """Return the solver for the jobs that arrive at one time. A solver that understands a schedule must give it."""

@@ -1,6 +1,6 @@
 """The solver for several servers with phase-type service."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..._description.disciplines.by_class import BY_CLASS
 from ..._description.disciplines.by_wait import ACCUMULATING
 from ..._description.outcomes import COUNTED
 from ..._distributions.counts import CountDistribution
+from ..cost import Cost
 from ..joint_chain import JointChain, count_phases, joint_chain
 from ..markovian import NOT_MARKOVIAN
 from ..tabulated import Chances, TabulatedCount
@@ -90,6 +91,13 @@ class PhaseTypePool(TreeSolver):
         """The size of the chain, which is known without building it. Its `seconds` estimate the cost."""
         size = self._size_without_service(self.description)
         return size._replace(service_phases=self._phases.exits.size) if self._laws.distinct else size
+
+    def cost(self, classes: Collection[int]) -> Cost:
+        """The chain serves every figure, and each class that has a level of its own adds transforms."""
+        size = self.size
+        chain = size._replace(ranked_classes=0).seconds
+        ranked = size._replace(ranked_classes=min(size.ranked_classes, len(classes))).seconds
+        return Cost.of_inverting(ranked - chain)._replace(set_up=chain)
 
     @cached_property
     def _pool(self) -> Description:

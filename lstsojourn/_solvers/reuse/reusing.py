@@ -1,7 +1,7 @@
 """The base of the solvers that answer through the solver of a simpler queue."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import cast
 
 from ..._core.numbers import Floats
@@ -11,6 +11,7 @@ from ..._distributions.counts import CountDistribution
 from ..._distributions.distribution import time_of
 from ..._distributions.law import tree_of
 from ..._evaluation.evaluator import Evaluator
+from ..cost import Cost
 from ..schedules.solver import InAStep, Scheduled
 from ..solver import Question, Solver
 
@@ -43,6 +44,9 @@ class Reusing(Solver):
     def core(self) -> Solver:
         """The solver that is left when every such feature is taken out."""
         return self.inner.core if isinstance(self.inner, Reusing) else self.inner
+
+    def cost(self, classes: Collection[int]) -> Cost:
+        return self.inner.cost(classes)
 
     def is_stable(self, k: int) -> bool:
         return self.inner.is_stable(k)

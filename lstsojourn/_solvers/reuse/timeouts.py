@@ -1,6 +1,7 @@
 """A timeout that neither cancels, retries nor hedges. The servers never learn of it, so it only cuts the times off."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from fractions import Fraction
 
@@ -18,6 +19,7 @@ from ..._distributions.distribution import time_of
 from ..._evaluation.evaluator import Evaluator, Result
 from ..._evaluation.promise import ABSOLUTE
 from ..._transforms.hints import Grade
+from ..cost import Cost
 from ..losses.solvers import ExponentialWithLosses, NobodyWaits
 from ..schedules.answering import FEWEST_SERVED, NO_TIMES
 from ..single_server import SingleServer
@@ -30,6 +32,11 @@ from .reusing import Reusing, lacks_a_whole_law
 # The time of a job of each size costs an inversion, so a sum over the sizes is taken only so far.
 _MOST_SIZES = 64
 _TOLERANCE_OVER_SIZES = 1e-7
+
+# A mean within a timeout costs as much as so many tables of percentiles. Where jobs do not run through, the waste is an
+# integral over their sizes, which costs as much as so many limits.
+_TABLES_FOR_A_MEAN = 3
+_LIMITS_FOR_THE_WASTE = 10
 
 
 def _without_timeout(member: ClassDescription) -> ClassDescription:
@@ -68,6 +75,18 @@ class Timeouts(Reusing):
     @classmethod
     def simplified(cls, description: Description) -> Description:
         return replace(description, classes=tuple(map(_without_timeout, description.classes)))
+
+    def cost(self, classes: Collection[int]) -> Cost:
+        """The share that is in time is needed for any figure, and a mean is an integral over all earlier times."""
+        cost = self.inner.cost(classes)
+        timed = [k for k in classes if self._limit(k) < math.inf]
+        if not timed:
+            return cost
+        own = self.inner.cost(timed)
+        means = _TABLES_FOR_A_MEAN * own.percentiles
+        if not all(map(self._runs_through, timed)):
+            means += _LIMITS_FOR_THE_WASTE * own.limits
+        return cost._replace(set_up=cost.set_up + own.limits, means=cost.means + means)
 
     def _limit(self, k: int) -> float:
         caller = self.description.classes[k].caller

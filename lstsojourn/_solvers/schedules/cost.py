@@ -1,6 +1,7 @@
-"""Whether a schedule is too large to solve, by a rough count of the states that its ticks would touch."""
+"""What a schedule costs, and whether that is too much, by a rough count of the states that its ticks would touch."""
 
 import math
+from collections.abc import Iterator
 
 from ..._description.description import FULL
 from .chain import DEVIATIONS, Chain
@@ -9,6 +10,8 @@ from .line import Line
 #: The states that the ticks of one step may touch. So many take about a minute.
 MOST_WORK = 1e10
 MOST_BACKLOG = 100_000
+_SECONDS_PER_STATE = 60 / MOST_WORK
+_SECONDS_PER_STEP = 6e-3
 # A distribution is followed until it has fallen by this exponent.
 _DEPTH = 36.0
 # A fall of the servers keeps every state of this many cohorts in memory.
@@ -77,20 +80,38 @@ def _too_much_in(line: Line, step: int, backlog: float) -> str:
     return ""
 
 
-def too_much(line: Line) -> str:
-    """Return why a line that is stable cannot be solved in reasonable time, or ""."""
-    has_limit = line.impatience > 0 or line.capacity < math.inf
-    if line.repeats and not has_limit and line.arrivals.sum() > _HEAVIEST_CYCLE * (line.servers @ line.service):
-        return f"the load of a cycle must be at most {_HEAVIEST_CYCLE}"
+def _has_a_limit(line: Line) -> bool:
+    return line.impatience > 0 or line.capacity < math.inf
+
+
+def _backlogs(line: Line) -> Iterator[tuple[int, float]]:
+    """Yield each step with about the most jobs that wait in it. A cycle is gone through twice."""
     backlog = 0.0
     first = line.chain(0)
     if line.start == "steady":
         backlog = float(first.arrivals / max(first.servers * first.service - first.arrivals, 1e-300))
-        if has_limit:
+        if _has_a_limit(line):
             backlog = _backlog_after(first, 0.0, 1e100) if first.arrivals > first.servers * first.service else 0.0
     for step in range(len(line) * (2 if line.repeats else 1)):
         following = _backlog_after(line.chain(step), backlog, line.step)
-        if reason := _too_much_in(line, line.row(step), max(backlog, following)):
-            return f"in step {line.row(step) + 1:,}, {reason}"
+        yield line.row(step), max(backlog, following)
         backlog = following
+
+
+def seconds_to_solve(line: Line) -> float:
+    seconds = 0.0
+    for step, backlog in _backlogs(line):
+        ticks, width = _ticks_and_width(line.chain(step), backlog, line.step)
+        seconds += _SECONDS_PER_STEP + _SECONDS_PER_STATE * ticks * width
+    return seconds
+
+
+def too_much(line: Line) -> str:
+    """Return why a line that is stable cannot be solved in reasonable time, or ""."""
+    is_endless = line.repeats and not _has_a_limit(line)
+    if is_endless and line.arrivals.sum() > _HEAVIEST_CYCLE * (line.servers @ line.service):
+        return f"the load of a cycle must be at most {_HEAVIEST_CYCLE}"
+    for step, backlog in _backlogs(line):
+        if reason := _too_much_in(line, step, backlog):
+            return f"in step {step + 1:,}, {reason}"
     return ""

@@ -1,7 +1,7 @@
 """The solver for schedules, and its views of one step and of one moment."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from ..._description.outcomes import Outcomes
 from ..._description.patterns.process import POISSON
 from ..._distributions.law import tree_of
 from ..._transforms.leaves.elementary import Exponential
+from ..cost import Cost
 from ..trees import has_one_rate
 from .answering import OnASchedule
 from .backlog import backlog_gone
-from .cost import too_much
+from .cost import seconds_to_solve, too_much
 from .fates import Delay, mixture, with_service
 from .levels import Arrival, Level, Numbers
 from .line import Line, line_of
@@ -67,6 +68,10 @@ class Scheduled(OnASchedule):
             if description.keeps_up(levels.index(level)) and (reason := too_much(line_of(description, level))):
                 return f"the schedule is too large to solve: {reason}"
         return ""
+
+    def cost(self, classes: Collection[int]) -> Cost:
+        levels = sorted({self.description.levels[k] for k in classes})
+        return Cost(set_up=sum(seconds_to_solve(line_of(self.description, level)) for level in levels))
 
     @cached_property
     def _levels(self) -> dict[float, Level]:

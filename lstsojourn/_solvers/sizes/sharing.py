@@ -46,7 +46,8 @@ _RADIUS = 0.1
 _LOG_NEGLIGIBLE = -30.0
 # The series in s is tapered, so that only this share of its frequencies matters.
 _IN_USE = 0.7
-_AT_ONCE = 2**17
+# So many terms are summed at once, which stay in the processor's cache.
+_AT_ONCE = 2**14
 # The series is summed on a grid with this many points for each term...
 _OVERSAMPLING = 4
 # ...and interpolated from this many of them.

@@ -1,6 +1,7 @@
 """The solver for the disciplines that have a rule by size."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -25,9 +26,11 @@ from ..._transforms.node import Node
 from ..._transforms.operations.combine import add, backlog
 from ..._transforms.operations.delay import delay
 from ..._transforms.operations.interruptions import Interruptions
+from ..cost import Cost
 from ..single_server import SingleServer, merge
 from ..solver import Question, Solver, refuse_overtaking
 from ..trees import streams_of
+from .cost import cost_by_size
 from .evaluator import SizeMixture, Spectra
 from .march import Mixer, Wanted
 from .measure import Sizes
@@ -57,6 +60,11 @@ class BySize(Solver):
     @property
     def _rule(self) -> Rule:
         return RULES[self.description.discipline.name]
+
+    def cost(self, classes: Collection[int]) -> Cost:
+        if not self.description.rate or self._traffic.service.moments_only:
+            return Cost()
+        return cost_by_size(self.description, self._mixer.sizes, self._rule, classes)
 
     @cached_property
     def _traffic(self) -> Interruptions:

@@ -85,6 +85,7 @@ class Phases(Node):
         self._initial = {i: ops.number(p) for i, p in initial.items()}
         self._moves = [{j: ops.number(rate) for j, rate in row.items()} for row in moves]
         self._exits = [ops.number(rate) for rate in exits]
+        self.count = len(moves)
         self.forward = all(j > i for i, row in enumerate(moves) for j in row)
         # Elimination on a full matrix is slow, and makes fractions grow.
         many_moves = sum(map(len, moves)) > 3 * len(moves)
