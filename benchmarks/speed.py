@@ -22,6 +22,7 @@ from typing import Any, NamedTuple
 import mpmath
 import numpy as np
 from bursts import in_bursts, in_eight_states, like_a_log
+from costs import sizes_beside_a_tail, twenty_sizes
 from peers import cdf_a, cdf_a_in_mpmath, cdf_b
 from scipy import optimize, special, stats
 from timing import race
@@ -191,6 +192,17 @@ def by_size() -> Iterator[Row]:
             target,
             rounds=2,
         )
+
+
+def by_cost() -> Iterator[Row]:
+    gamma = stats.gamma(2.5)
+    x = grid(12, 10**6)
+    for name, queue in (
+        ("PS, three sizes beside a heavy tail", sizes_beside_a_tail),
+        ("SRPT, 20 unrelated sizes", twenty_sizes),
+        ("LAS, 10,000 servers", lambda: ls.PriorityQueue.from_rates([9000], 1, "las", servers=10_000)),
+    ):
+        yield Row(f"summary, {name} / G", lambda queue=queue: queue().summary(), lambda: gamma.cdf(x), 40, rounds=2)
 
 
 def pools() -> Iterator[Row]:
@@ -432,6 +444,7 @@ def rows(sheet: Path | None) -> Iterator[Row]:
     )
     yield from under_patterns()
     yield from by_size()
+    yield from by_cost()
     yield from pools()
     yield from on_a_schedule(sheet)
     yield from against_ciw()

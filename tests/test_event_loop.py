@@ -129,6 +129,17 @@ def in_fractions(discipline, arrivals, sizes, servers):
 @pytest.mark.parametrize("discipline", ["sjf", "psjf", "srpt", "las", "ps", "lcfs"])
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(1, 6)), min_size=1, max_size=14), st.integers(1, 3))
 def test_the_other_disciplines_against_exact_fractions(discipline, jobs, servers):
+    check_against_fractions(discipline, jobs, servers)
+
+
+@pytest.mark.parametrize("servers", [5, 12])
+def test_least_attained_service_as_a_large_pool_fills_and_empties(servers):
+    rng = np.random.default_rng(servers)
+    gaps = (rng.random(50) < 3 / servers).astype(int).tolist()
+    check_against_fractions("las", list(zip(gaps, rng.integers(1, 7, 50).tolist(), strict=True)), servers)
+
+
+def check_against_fractions(discipline, jobs, servers):
     gaps, sizes = zip(*jobs, strict=True)
     arrivals = list(accumulate(gap + Fraction(1, 64) for gap in gaps))  # so that no two events fall together
     description = description_of(ls.PriorityQueue.from_rates([1], 1, discipline, servers=servers))
