@@ -255,7 +255,7 @@ def test_a_users_law_is_called_only_from_the_users_thread():
 
 
 def two(discipline="non-preemptive", law=ONE, rate=0.3, own=None, **settings):
-    classes = [ls.JobClass(rate, law, **(own or {})), ls.JobClass(rate, ls.Lognormal(mean=1, cv=1))]
+    classes = [ls.JobClass(rate, law, **(own or {})), ls.JobClass(rate, ls.Lognormal(mu=-0.3, sigma=0.8))]
     return ls.PriorityQueue(classes, discipline, **settings)
 
 
@@ -274,7 +274,7 @@ QUESTIONS = {
     "pool": lambda: summary_of(two(servers=2)),
     "srpt": lambda: summary_of(two("srpt", ls.Empirical([0.5, 1, 2]))),
     "losses": lambda: summary_of(two(own={"patience": ONE}, capacity=4, vacation=ls.Deterministic(0.2))),
-    "bursts": lambda: summary_of(two(own={"arrivals": ls.Batches(2)})),
+    "bursts": lambda: summary_of(two(own={"arrivals": ls.Batches([2])})),
     "formula": lambda: summary_of(two(law=ls.from_lst("exp(1 - sqrt(1 + 2*s))"))),
     "restarts": lambda: summary_of(two("preemptive", ls.Deterministic(0.5), own={"on_preemption": "resample"})),
     "replicas": lambda: summary_of(two(own={"caller": ls.Caller(hedge=3)}, replicas=3, balancer="two-choices")),
