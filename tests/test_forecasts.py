@@ -48,9 +48,9 @@ class World:
         self.runs[x] = jobs, Figure(estimate, estimate - half, estimate + half)
         return self.runs[x][1]
 
-    def limit(self, guess: float = 1.0, budget: int = BUDGET, may_be_smooth: bool = True) -> Limit:
+    def limit(self, guess: float = 1.0, budget: int = BUDGET, follows_a_curve: bool = True) -> Limit:
         how = Settings(0, budget, None, lambda _: None)
-        return limit_near(self.violation, guess, 0.01, 2, how, may_be_smooth=may_be_smooth)
+        return limit_near(self.violation, guess, 0.01, 2, how, follows_a_curve=follows_a_curve)
 
     @property
     def jobs(self) -> int:
@@ -75,7 +75,7 @@ def test_the_curve_halves_the_jobs_of_rounds_and_covers_the_truth() -> None:
     assert sum(limit.low is not None and limit.low <= 1 <= limit.high for limit in limits) >= 93
     in_rounds = [World(CURVES["bent"], 0.16, seed) for seed in range(100)]
     for world in in_rounds:
-        world.limit(1.02, may_be_smooth=False)
+        world.limit(1.02, follows_a_curve=False)
     assert sum(world.jobs for world in worlds) < sum(world.jobs for world in in_rounds) / 2
 
 

@@ -154,7 +154,7 @@ def limit_near(
     most: float,
     settings: Settings,
     *,
-    may_be_smooth: bool = True,
+    follows_a_curve: bool = True,
 ) -> Limit:
     """Refine a rough limit on x, which lies between `least` and `most`. `violation` takes x and a number of jobs."""
     from .._simulation.threads import together
@@ -171,7 +171,7 @@ def limit_near(
             return together(*runs, executor=settings.executor)
 
         found: Settled | Forecast = around(math.log(guess), FIRST_WIDTH, FIRST_LOOK)
-        if may_be_smooth:
+        if follows_a_curve:
             found = follow_the_curve(look, found.centre, span, budget)
         if isinstance(found, Settled):
             return Limit(*map(math.exp, found))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 
 from .._answers.method import Method
 from .._answers.replayed import overload_note
+from .._answers.settings import FIRST_LOOK
 from .._core.errors import AccuracyWarning, FitWarning, warn_outside
 from .._description.monotony import Monotony
 from .._queues.queue import PriorityQueue, description_of
@@ -113,7 +114,10 @@ def search_log(
         return Found(0.0, most, (most, math.inf), None)
     if not drawn:
         return Found(0.0, found, None, tightest(*family(found * (1 + _BEYOND_A_REPLAY * tolerance)), slas, method))
-    estimate, low, high = limit_near(violation, found, least, most, method.settings)
+    # A long log is replayed a few times whatever is asked, so it has no short runs to give a curve.
+    log = description_of(queue).log
+    is_short = log is not None and log.arrivals.size <= FIRST_LOOK
+    estimate, low, high = limit_near(violation, found, least, most, method.settings, follows_a_curve=is_short)
     if low is None:
         return None
     return Found(0.0, estimate, (low, high), tightest(*family(high), slas, method))

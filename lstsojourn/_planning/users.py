@@ -139,7 +139,7 @@ class _Search:
             # Each number stands for all up to the next, so the ends lie midway and rounding cannot move them.
             ends = (self._least + 0.5, self._most + 0.5)
             limit = limit_near(
-                self._violation, too_many, *ends, self._method.settings, may_be_smooth=too_many >= _A_CROWD
+                self._violation, too_many, *ends, self._method.settings, follows_a_curve=too_many >= _A_CROWD
             )
             if limit.low is None:
                 raise self._in_vain()
