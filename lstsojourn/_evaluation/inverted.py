@@ -72,6 +72,8 @@ class Scaled(NamedTuple):
     exponent: Floats
 
     def plain(self) -> Result:
+        if not np.count_nonzero(self.exponent):
+            return np.maximum(self.value, 0), self.error + math.ulp(0.0)
         error = np.exp(np.log(self.error) + self.exponent) + math.ulp(0.0)
         return np.maximum(self.value, 0) * np.exp(self.exponent), error
 

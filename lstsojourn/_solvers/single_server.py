@@ -80,11 +80,15 @@ class SingleServerTrees:
     def _load(self, k: int) -> Coefficient:
         return self.streams[k].rate * self.streams[k].service.mean
 
+    def _has_no_obstacle(self, k: int) -> bool:
+        level = self.streams[k].level
+        return self.vacation is None and all(stream.preemptible for stream in self.streams if stream.level > level)
+
     def _obstacle(self, k: int, spare: Coefficient) -> Node:
         """Return the rest of what the server is doing when no work of k's level or above is there."""
         below = [stream for stream in self.streams if stream.level > self.streams[k].level]
         nothing = zero(self.ops)
-        if self.vacation is None and all(stream.preemptible for stream in below):
+        if self._has_no_obstacle(k):
             return nothing
         parts: list[tuple[Coefficient, Node]] = []
         for level in sorted({stream.level for stream in below}):
@@ -108,7 +112,10 @@ class SingleServerTrees:
         traffic = self._up_to(k)
         if traffic is None:
             return self._obstacle(k, self.ops.one)
-        return add(self._obstacle(k, 1 - traffic.load), backlog(traffic.load, traffic.service))
+        found = backlog(traffic.load, traffic.service)
+        if self._has_no_obstacle(k):
+            return found
+        return add(self._obstacle(k, 1 - traffic.load), found)
 
     def _work_ahead(self, k: int) -> Node:
         rank = self._rank(k)

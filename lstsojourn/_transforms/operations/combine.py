@@ -154,10 +154,12 @@ class _SumHints(Hints):
 def add(*parts: Node) -> Node:
     """Return the sum of independent times, with the fixed ones gathered into a first term."""
     parts = tuple(part for part in parts if not is_zero(part)) or parts[:1]
+    if len(parts) == 1 and not isinstance(parts[0], Sum):
+        return parts[0]
     match parts:
         case (Geometric(children=(Exponential() as step,)) as queue, last) if last is step:
             # One more exponential after a geometric number of them makes an exponential: M/M/1.
-            return Exponential(step.ops, step.mean / (1 - queue.load))
+            return Exponential(step.ops, step.mean / queue.spare)
     flat: list[Node] = []
     for part in parts:
         if isinstance(part, Sum):
@@ -321,8 +323,9 @@ class Geometric(Node):
     def __init__(self, load: Coefficient, step: Node) -> None:
         super().__init__(step.ops, step)
         self.load = load
-        self.odds = step.ops.number(load / (1 - load))
-        self.at_zero = step.ops.number(1 - load)
+        self.spare = 1 - load
+        self.odds = step.ops.number(load / self.spare)
+        self.at_zero = step.ops.number(self.spare)
 
     def transform(self, s: Number) -> Transforms:
         step = self.children[0].transform(s)
@@ -330,11 +333,11 @@ class Geometric(Node):
         return Transforms(step.positive_lst * factor * self.at_zero, step.survival * factor)
 
     def series(self, order: int) -> Series:
-        return Series([1 - self.load, *[0] * order]) / (1 - self.children[0].series(order) * self.load)
+        return Series([self.spare, *[0] * order]) / (1 - self.children[0].series(order) * self.load)
 
     @cached_property
     def mean(self) -> Coefficient:
-        return self.children[0].mean * self.load / (1 - self.load)
+        return self.children[0].mean * self.load / self.spare
 
     @cached_property
     def hints(self) -> Hints:
