@@ -56,7 +56,7 @@ def test_a_tilt_keeps_the_digits_of_a_far_tail(rule):
     assert abs(np.polyval(found.powers[::-1], X) - truth).max() <= found.error < 1e-7 * truth.min()
 
 
-@pytest.mark.parametrize("stages", [3, 12])
+@pytest.mark.parametrize("stages", [3, 40])
 def test_poles_off_the_real_axis_are_not_crossed(stages):
     """The wait of M/E/1 is phase-type, and its poles lie on a ring."""
     load = 0.6
@@ -67,6 +67,34 @@ def test_poles_off_the_real_axis_are_not_crossed(stages):
     truth = [(start @ linalg.expm(generator * x)).sum() for x in t]
     wait = ls.PriorityQueue([ls.JobClass(load, ls.Erlang(stages, mean=1))]).waiting()
     assert wait.sf(t) == pytest.approx(truth, rel=1e-9, abs=1e-12)
+
+
+def loop(phases, again):
+    """Return the generator of laps through some phases, each lap with a mean of 1."""
+    generator = phases * (np.eye(phases, k=1) - np.eye(phases))
+    generator[-1, 0] = again * phases
+    return generator
+
+
+@pytest.mark.parametrize("again", [0.8, 0.95])
+def test_the_ripple_of_a_loop_of_phases_is_seen(again):
+    generator = loop(60, again)
+    time = ls.PhaseType(np.eye(60)[0], generator) + ls.Exponential(mean=0.01)
+    whole = linalg.block_diag(generator, -100)
+    whole[-2, -1] = (1 - again) * 60
+    t = np.array([8.0, 21, 30, 42])
+    assert time.sf(t) == pytest.approx([linalg.expm(whole * x)[0].sum() for x in t], abs=1e-11)
+
+
+def test_a_faint_gap_is_enough_to_refuse_a_polynomial():
+    """The ripple of these laps lies just beyond the series."""
+
+    def transform(s):
+        lap = (1 + s / 35) ** -35
+        return (1 - lap) / (1 - 0.9 * lap) / s
+
+    (found,) = fit_polynomials(transform, on_the_line(), [40.0], [0.0], 20 * EPS)
+    assert found is None
 
 
 @pytest.mark.parametrize(("servers", "load"), [(1, 0.01), (1, 0.999), (4, 0.7), (9, 0.95)])
@@ -92,7 +120,7 @@ def test_a_quantile_is_a_root_whatever_else_is_asked_for(law):
 
 
 def test_a_level_at_which_the_tail_is_flat_is_not_solved_in_silence():
-    time = ls.Mixture([ls.Erlang(2, mean=1), ls.Erlang(8, mean=1e6)], [0.5, 0.5]) + ls.Exponential(mean=1)
+    time = ls.Mixture([ls.Erlang(2, mean=1), ls.Erlang(30, mean=400)], [0.5, 0.5]) + ls.Exponential(mean=1)
     with pytest.warns(ls.AccuracyWarning):
         time.ppf(0.5)
 

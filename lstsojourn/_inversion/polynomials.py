@@ -36,6 +36,8 @@ _LONG = np.longdouble
 _BITS = 30
 # The margin on the truncation error, as in `fourier.py`.
 _SAFETY = 4.0
+# A ripple beyond the series leaves only a faint gap, so the gap must be well below the worst case of rounding.
+_SHARE_OF_THE_FLOOR = 0.15
 # The relative error of the fitted waves, and of summing them.
 _OWN_NOISE = 2 * EPS
 # The spacing of the doubles that are about to underflow, times a few operations.
@@ -142,7 +144,7 @@ def fit_polynomials(
         rounding = (noise + _OWN_NOISE) * of_values[i] / end + of_nodes[i] + _UNDERFLOW
         floor = rounding + sizes.item(i, 0) * (_ALIASING / end + _ALIASING_BY_TILT * abs(tilt))
         truncation = _SAFETY * misfits[i] / end
-        if truncation <= floor < math.inf:
+        if truncation <= _SHARE_OF_THE_FLOOR * floor < math.inf:
             found.append(Polynomial(tilt, powers[i], truncation + floor))
         else:
             found.append(None)

@@ -15,7 +15,7 @@ from ..._core.progress import still_working
 from ..hints import Hints
 from ..node import Node, Transforms
 from ..roughness.edges import Edges, Reach, edge
-from ..roughness.ripples import Pulse
+from ..roughness.ripples import Pulse, Ripple
 from ..series import Series
 from .elementary import Exponential
 
@@ -26,6 +26,8 @@ _LARGEST_BY_ELIMINATION = 8
 _LARGEST_IN_FRACTIONS = 32
 _PHASES_AT_ONCE = 16  # what earlier phases add to so many is one product of matrices
 _PULSES_IN_AN_OCTAVE = 3
+# The shortest series sees a ripple that turns by less than this while it fades by a factor e.
+_FEWEST_RADIANS = 3
 
 
 def _closure(start: Iterable[int], neighbours: Sequence[Iterable[int]]) -> set[int]:
@@ -280,6 +282,16 @@ class _PhasesHints(Hints):
         generator = self.node.matrices[1]
         condition = np.linalg.cond(generator) if self.node.dense else 1
         return EPS * (4 + math.sqrt(len(generator)) * condition)
+
+    @cached_property
+    def ripples(self) -> list[Ripple]:
+        """Laps of a loop through many phases take nearly equal times. Each complex eigenvalue is such a ripple."""
+        if self.node.forward:
+            return []
+        roots = np.linalg.eigvals(self.node.matrices[1])
+        fading = np.maximum(-roots.real - self.decay, EPS * abs(roots))
+        lasting = roots.imag > _FEWEST_RADIANS * fading
+        return list(map(Ripple, roots.imag[lasting].tolist(), (1 / fading[lasting]).tolist()))
 
     @cached_property
     def pulses(self) -> frozenset[Pulse]:
