@@ -45,6 +45,11 @@ def quantiles(time: Evaluator, p: Floats, q: Floats) -> Result:
     """Return the first times with cdf >= p, where q = 1 - p and 0 < p < 1, and the relative error of their hazards."""
     if (known := time.direct_quantiles(p, q)) is not None:
         return known
+    return search_for_quantiles(time, p, q)
+
+
+def search_for_quantiles(time: Evaluator, p: Floats, q: Floats) -> Result:
+    """Do as `quantiles` does, from the evaluator's values alone."""
     hazard = cumulative_hazard(p, q)
     # A level that a jump or a plateau reaches exactly must not be missed by the rounding of 1 - p.
     rounding = np.where(p > 0.5, np.minimum(EPS / q, 1e-9 * hazard), 0.0)

@@ -20,6 +20,7 @@ from .._transforms.operations.delay import Delay
 from .._transforms.operations.passage import Passage
 from .evaluator import Recipe, Result
 from .inverted import SMALL_CDF, Inverted, Plan, Scaled
+from .quantiles import search_for_quantiles
 from .route import NEGLIGIBLE_LOG_AMPLITUDE, tail_rate, transform_of
 
 # Quantiles are found one by one for up to this many levels.
@@ -146,40 +147,43 @@ class Smooth(Inverted):
         return Scaled(*found)
 
     def direct_quantiles(self, p: Floats, q: Floats) -> Result | None:
-        """Solve the polynomials for a few levels. If one of them is unusual, all are left to the search."""
-        tails = q.tolist()
-        if len(tails) > _FEW_LEVELS or self.support != (0, math.inf) or max(tails) > 1 - self.at_zero - SMALL_CDF:
+        """Solve the polynomials for a few levels, and leave the unusual ones to the search."""
+        if q.size > _FEW_LEVELS or self.support != (0, math.inf):
             return None
-        if self.hints.bias > EPS * min(tails):
+        least = self.hints.bias / EPS
+        most = 1 - self.at_zero - SMALL_CDF
+        levels = {k: -math.log(tail) for k, tail in enumerate(q.tolist()) if least < tail < most}
+        if not levels:
             return None
-        levels = [-math.log(tail) for tail in tails]
-        octaves = self._octaves_of(levels)
-        if octaves is None:
-            return None
-        found = [octave.time_of(level) for octave, level in zip(octaves, levels, strict=True)]
-        if None in found:
-            return None
-        table = np.array(found)
-        return table[:, 0], table[:, 1]
+        times = np.empty(q.size)
+        errors = np.empty(q.size)
+        rest = list(range(q.size))
+        for k, octave in self._octaves_of(levels).items():
+            if root := octave.time_of(levels[k]):
+                times[k], errors[k] = root
+                rest.remove(k)
+        if rest:
+            times[rest], errors[rest] = search_for_quantiles(self, p[rest], q[rest])
+        return times, errors
 
-    def _octaves_of(self, levels: list[float]) -> list[_Octave] | None:
-        """Return the octave in which the hazard reaches each level, if they are soon found and have polynomials."""
-        multiples = levels  # as for an exponential time
-        if self.grade > Grade.SMOOTH and (near := self.rough_quantiles(np.array(levels))) is not None:
+    def _octaves_of(self, levels: dict[int, float]) -> dict[int, _Octave]:
+        """Return the octave in which the hazard reaches each level, where it is soon found and has a polynomial."""
+        multiples = list(levels.values())  # as for an exponential time
+        if self.grade > Grade.SMOOTH and (near := self.rough_quantiles(np.array(multiples))) is not None:
             multiples = (near / self.scale).tolist()
-        pending = {k: math.frexp(multiple)[1] for k, multiple in enumerate(multiples)}
+        pending = {k: math.frexp(multiple)[1] for k, multiple in zip(levels, multiples, strict=True)}
         found = {}
         for _ in range(_MOST_MOVES + 1):
             self._fit(pending.values())
             moved = {}
             for k, i in pending.items():
-                polynomial = self._polynomials[i]
-                if polynomial is None:
-                    return None
-                found[k] = _Octave(polynomial, math.ldexp(self.scale, i))
-                if move := found[k].move_towards(levels[k]):
-                    moved[k] = i + move
+                if polynomial := self._polynomials[i]:
+                    octave = _Octave(polynomial, math.ldexp(self.scale, i))
+                    if move := octave.move_towards(levels[k]):
+                        moved[k] = i + move
+                    else:
+                        found[k] = octave
             if not moved:
-                return list(found.values())
+                break
             pending = moved
-        return None
+        return found

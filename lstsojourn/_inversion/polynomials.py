@@ -36,8 +36,8 @@ _LONG = np.longdouble
 _BITS = 30
 # The margin on the truncation error, as in `fourier.py`.
 _SAFETY = 4.0
-# A ripple beyond the series leaves only a faint gap, so the gap must be well below the worst case of rounding.
-_SHARE_OF_THE_FLOOR = 0.15
+# A ripple beyond the series on the line leaves only a faint gap, so that gap counts this many times.
+_WEIGHT_OF_THE_GAP = 4
 # The relative error of the fitted waves, and of summing them.
 _OWN_NOISE = 2 * EPS
 # The spacing of the doubles that are about to underflow, times a few operations.
@@ -100,7 +100,7 @@ def on_the_line() -> Rule:
     waves = np.exp(WIDE.damping * phases) * np.exp(4j * np.arctan(_LONG(1)) * half_turns) / WIDE.reach
     waves[0] /= 2
     used, gap = fourier.filters(TERMS, WIDE)[:, 0, :, None] * waves
-    return _fitted(fourier.nodes_of(1.0, TERMS)[1:], used, gap)
+    return _fitted(fourier.nodes_of(1.0, TERMS)[1:], used, _WEIGHT_OF_THE_GAP * gap)
 
 
 @cache
@@ -144,7 +144,7 @@ def fit_polynomials(
         rounding = (noise + _OWN_NOISE) * of_values[i] / end + of_nodes[i] + _UNDERFLOW
         floor = rounding + sizes.item(i, 0) * (_ALIASING / end + _ALIASING_BY_TILT * abs(tilt))
         truncation = _SAFETY * misfits[i] / end
-        if truncation <= _SHARE_OF_THE_FLOOR * floor < math.inf:
+        if truncation <= floor < math.inf:
             found.append(Polynomial(tilt, powers[i], truncation + floor))
         else:
             found.append(None)
