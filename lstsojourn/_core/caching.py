@@ -21,7 +21,11 @@ else:
         def __get__(self, instance: object, owner: type | None = None) -> object:
             if instance is None:
                 return self
-            return instance.__dict__.setdefault(self._function.__name__, self._function(instance))
+            name = self._function.__name__
+            value = self._function(instance)
+            if getattr(type(instance), name, self) is not self:  # reached through super(), so only a part of the value
+                return value
+            return instance.__dict__.setdefault(name, value)
 
 
 __all__ = ["cached_property"]
