@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from .._core.errors import ModelError, located
+from .._core.errors import ModelError, located, without_collapse_warnings
 from .._description.callers import BALANCERS
 from .._description.description import Description
 from .._description.disciplines import discipline_names
@@ -17,7 +17,7 @@ from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
 from .output import add_formats, emit, say
-from .risks import risk_in, without_collapse_warnings
+from .risks import risk_in
 from .service import naming_the_triggers, with_caller_in_words
 
 

@@ -4,8 +4,8 @@ import os
 import re
 import warnings
 from fractions import Fraction
-from typing import TypedDict
 
+from .._advice.asking import How, unchecked_load
 from .._answers.collapse import TIME_UNIT
 from .._answers.method import BUDGET, METHODS
 from .._core.encoding import detect_encoding
@@ -33,8 +33,6 @@ from .service import (
     with_caller,
 )
 
-# The loads in a file have three digits.
-_ROUNDED_LOAD = 1.005
 add_percentiles = option(
     "--percentiles", default="50,95,99", metavar="P,P,...", help="out of 100 (default: %(default)s)"
 )
@@ -85,14 +83,6 @@ def add_method(parser: Parser) -> None:
         metavar="JOBS",
         help=f"the most to simulate for one model (default: {BUDGET:,})",
     )
-
-
-class How(TypedDict):
-    """The arguments that every question takes."""
-
-    method: str
-    seed: int
-    budget: Fraction
 
 
 def how(options: Options) -> How:
@@ -169,20 +159,6 @@ def _given_model(options: Options) -> Model:
     with located("--mu"):
         mu = quantity(options.mu, -1, "s")
     return Model(PriorityQueue.from_rates(numbers(options.rates, "--rates", -1), mu))
-
-
-def unchecked_load(model: Model, *loads: float) -> str:
-    """Return a sentence if some load is outside those at which the model was found to hold."""
-    if model.checked_loads is None:
-        return ""
-    low, high = model.checked_loads
-    outside = [load for load in loads if not low / _ROUNDED_LOAD <= load <= high * _ROUNDED_LOAD]
-    if not outside:
-        return ""
-    return (
-        f"A load of {outside[0]:.3g} is outside the range from {low:g} to {high:g} in which this model was found to "
-        "fit its log. Confirm the answer on the log itself, with --log."
-    )
 
 
 def warn_if_unchecked(model: Model, *loads: float) -> None:

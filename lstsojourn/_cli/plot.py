@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from .._answers.method import answering
-from .._core.errors import ModelError, one_of
+from .._core.errors import ModelError, one_of, without_collapse_warnings
 from .._core.numbers import Real
 from .._description.outcomes import LOST
 from .._io.model import Model
@@ -16,7 +16,7 @@ from .._queues.queue import description_of, solver_of
 from .command import Command, Options, option
 from .models import add_method, add_model, how, job_classes, numbers, read_model, warn_if_unchecked
 from .output import complain, say
-from .risks import risk_in, swept_risk, without_collapse_warnings
+from .risks import risk_in, swept_risk
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,11 +1,9 @@
 """Whether a model can collapse, for the outputs whose tables do not say so themselves."""
 
-import warnings
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from .._answers.collapse import collapse_of, rounded_down
-from .._core.errors import CollapseWarning
 from .._core.numbers import Real
 from .._core.table import Cell
 from .._planning.limits import factor_for_load
@@ -18,11 +16,6 @@ from .command import Options
 def risk_in(queue: PriorityQueue, options: Options) -> Risk:
     description = description_of(queue)
     return Risk(description.has_callers, collapse_of(description, settings_with(options.seed)))
-
-
-def without_collapse_warnings() -> "warnings.catch_warnings[None]":
-    """Silence the warning in a block, for a command that has better words of its own."""
-    return warnings.catch_warnings(action="ignore", category=CollapseWarning)
 
 
 class SweptRisk(NamedTuple):

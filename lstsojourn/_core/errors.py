@@ -117,3 +117,8 @@ def one_of(what: str, given: object, valid: Iterable[str]) -> str:
     if not isinstance(given, str) or given not in names:
         raise unknown(what, given, names)
     return given
+
+
+def without_collapse_warnings() -> "warnings.catch_warnings[None]":
+    """Silence the warning in a block, for an answer that has better words of its own."""
+    return warnings.catch_warnings(action="ignore", category=CollapseWarning)

@@ -1,4 +1,4 @@
-"""What the plan command says of an answer that can collapse."""
+"""What a plan says of an answer that can collapse."""
 
 import math
 from typing import NamedTuple
@@ -11,8 +11,7 @@ from .._io.model import Model
 from .._planning.safety import safe_count
 from .._planning.servers import SERVERS, replicas_for
 from .._queues.queue import PriorityQueue, description_of
-from .command import Options
-from .models import how
+from .asking import Asking
 
 
 class Risk(NamedTuple):
@@ -38,18 +37,18 @@ def _more_of(question: str, planned: PriorityQueue, settings: Settings) -> _Reme
     return _Remedy(safe, f"With {safe:,} {question}{each} it cannot collapse.")
 
 
-def _less_load(collapse: Collapse, planned: PriorityQueue, given: PriorityQueue, options: Options) -> _Remedy:
+def _less_load(collapse: Collapse, planned: PriorityQueue, given: PriorityQueue, asking: Asking) -> _Remedy:
     """The notes have the safe number of users already, and say nothing of a load that grows in some classes only."""
-    if collapse.users is not None or options.classes is not None:
+    if collapse.users is not None or asking.classes is not None:
         return _Remedy()
     safe = collapse.safe_load * description_of(planned).useful_load / description_of(given).useful_load
     unit = 10.0 ** (math.floor(math.log10(safe)) - 2)
     return _Remedy(safe, f"Below {math.floor(safe / unit) * unit:.3g} times today's arrival rates it cannot collapse.")
 
 
-def risk_of(question: str, planned: PriorityQueue, model: Model, options: Options) -> Risk | None:
+def risk_of(question: str, planned: PriorityQueue, model: Model, asking: Asking) -> Risk | None:
     """Return None if the queue that answers a question always recovers."""
-    with answering(**how(options), executor=None) as method:
+    with answering(**asking.how, executor=None) as method:
         collapse = collapse_of(description_of(planned), method.settings)
         if collapse is None:
             return None
@@ -57,6 +56,6 @@ def risk_of(question: str, planned: PriorityQueue, model: Model, options: Option
         if question in ("servers", "replicas"):
             remedy = _more_of(question, planned, method.settings)
         elif question == "load":
-            remedy = _less_load(collapse, planned, model.queue, options)
+            remedy = _less_load(collapse, planned, model.queue, asking)
     notes = [*collapse.notes(), *filter(None, [remedy.words])]
     return Risk(" ".join(notes), {**collapse.to_dict(), "safe_value": remedy.safe, "notes": notes})

@@ -1,4 +1,4 @@
-"""The questions of the plan command, each answered as a value and in words."""
+"""The questions of a plan, each answered as a value and in words."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -20,13 +20,8 @@ from .._planning.sla import SLA
 from .._planning.weighing import for_a_factor, for_an_order, for_slopes
 from .._queues.queue import PriorityQueue, description_of, solver_of
 from .._queues.scaling import users_in
-from .command import Options
-from .models import (
-    how,
-    job_classes,
-    numbers,
-)
-from .plan_risks import Risk
+from .asking import Asking
+from .risks import Risk
 
 # A replay has more digits, but they would not carry over to the next log.
 _REPLAY_DIGITS = 4
@@ -128,9 +123,9 @@ def _users(model: Model, factor: Factor, classes: list[int | str] | None) -> Ans
     return _found(factor, words)._replace(users=factor.users)
 
 
-def _load(model: Model, options: Options) -> Answer:
-    classes = job_classes(model.queue, options.classes)
-    factor = max_load(model.queue, model.slas, classes=classes, **how(options))
+def _load(model: Model, asking: Asking) -> Answer:
+    classes = asking.classes
+    factor = max_load(model.queue, model.slas, classes=classes, **asking.how)
     if users_in(model.queue, None if classes is None else description_of(model.queue).indices(classes)):
         return _users(model, factor, classes)
     words = "The arrival rates"
@@ -156,8 +151,8 @@ def _load(model: Model, options: Options) -> Answer:
     return _answer_of(factor, words, lower_is_safe=True)
 
 
-def _speed(model: Model, options: Options) -> Answer:
-    factor = min_speed(model.queue, model.slas, **how(options))
+def _speed(model: Model, asking: Asking) -> Answer:
+    factor = min_speed(model.queue, model.slas, **asking.how)
     need = "must be" if factor > 1 else "need only be"
     return _answer_of(factor, f"Service {need} {_amount(factor)} times as fast.", lower_is_safe=False)
 
@@ -183,8 +178,8 @@ def _counted(count: ServerCount, words: str) -> Answer:
     return _found(count, words + _unstable(count.queue))
 
 
-def _servers(model: Model, options: Options) -> Answer:
-    count = min_servers(model.queue, model.slas, **how(options))
+def _servers(model: Model, asking: Asking) -> Answer:
+    count = min_servers(model.queue, model.slas, **asking.how)
     replicas = model.queue.replicas
     words = _needed(count, "servers", f" in each of the {replicas:,} replicas" if replicas > 1 else "")
     if model.queue.schedule is not None:
@@ -194,8 +189,8 @@ def _servers(model: Model, options: Options) -> Answer:
     return _counted(count, words)
 
 
-def _replicas(model: Model, options: Options) -> Answer:
-    count = min_replicas(model.queue, model.slas, **how(options))
+def _replicas(model: Model, asking: Asking) -> Answer:
+    count = min_replicas(model.queue, model.slas, **asking.how)
     schedule = model.queue.schedule
     kind = f" of {_some(model.queue.servers, 'servers')}"
     if schedule is not None and schedule.servers is not None:
@@ -208,26 +203,25 @@ def _replicas(model: Model, options: Options) -> Answer:
     return _counted(count, words)
 
 
-def _order(model: Model, options: Options) -> Answer:
-    costs = None if options.costs is None else numbers(options.costs, "--costs")
-    best = best_order(model.queue, model.slas, costs=costs, **how(options))
+def _order(model: Model, asking: Asking) -> Answer:
+    best = best_order(model.queue, model.slas, costs=asking.costs, **asking.how)
     names = list(best.names)
     if not model.slas and can_lose_work(best):
         words = f"With the lost work counted, this is the cheapest order that was found: {', '.join(names)}."
-        return Answer(names, words + _unstable(best), method_for(best, options), queue=best)
+        return Answer(names, words + _unstable(best), method_for(best, asking), queue=best)
     if not model.slas:
         return Answer(names, f"This order follows the c-mu rule: {', '.join(names)}.", "exact", queue=best)
     words = f"This order meets every SLA: {', '.join(names)}."
-    return Answer(names, words + _unstable(best), method_for(best, options), queue=best)
+    return Answer(names, words + _unstable(best), method_for(best, asking), queue=best)
 
 
-def _aging(model: Model, options: Options) -> Answer:
-    best = best_aging(model.queue, model.slas, **how(options))
+def _aging(model: Model, asking: Asking) -> Answer:
+    best = best_aging(model.queue, model.slas, **asking.how)
     words = (
         "Every SLA is met if no job is preempted, and the next to be served is the one with the largest product of its "
         f'wait and its slope (the discipline "accumulating"). The slopes are {slopes_in_words(best)}.'
     )
-    return Answer(slopes_of(best), words + _unstable(best), method_for(best, options), queue=best)
+    return Answer(slopes_of(best), words + _unstable(best), method_for(best, asking), queue=best)
 
 
 _WEIGHED_BY: dict[str, Callable[[PriorityQueue, Sequence[SLA], Method], Method]] = {
@@ -238,25 +232,25 @@ _WEIGHED_BY: dict[str, Callable[[PriorityQueue, Sequence[SLA], Method], Method]]
 }
 
 
-def with_its_reason(answer: Answer, question: str, model: Model, options: Options) -> Answer:
+def with_its_reason(answer: Answer, question: str, model: Model, asking: Asking) -> Answer:
     """An order, slopes or a refusal cannot tell that they were simulated to save time, so they are weighed again."""
     if answer.method != "exact" or isinstance(answer.value, Factor) or question not in _WEIGHED_BY or not model.slas:
         return answer
-    with answering(**how(options), executor=None) as method, suppress(ModelError):
+    with answering(**asking.how, executor=None) as method, suppress(ModelError):
         if why := _WEIGHED_BY[question](model.queue, model.slas, method).why:
             return answer._replace(method="simulate", why_simulated=why)
     return answer
 
 
-def method_for(queue: PriorityQueue, options: Options) -> str:
+def method_for(queue: PriorityQueue, asking: Asking) -> str:
     if description_of(queue).log is not None:
         return "replay"
-    if options.method != "simulate" and solver_of(queue).is_exact:
+    if asking.how["method"] != "simulate" and solver_of(queue).is_exact:
         return "exact"
     return "simulate"
 
 
-QUESTIONS: dict[str, tuple[str, Callable[[Model, Options], Answer]]] = {
+QUESTIONS: dict[str, tuple[str, Callable[[Model, Asking], Answer]]] = {
     "load": ("max_load", _load),
     "speed": ("min_speed", _speed),
     "servers": ("min_servers", _servers),
