@@ -1,4 +1,10 @@
-"""The default route for trees with atoms or kinks: choosing how long a series each time needs."""
+"""The default route for trees with atoms or kinks: choosing how long a series each time needs.
+
+A series is made longer only for the times at which it has not settled. Its period is a third shorter than that of a
+smooth series, which saves as many terms and costs a digit of rounding, so a small tail gets the longer period back.
+Where kinks crowd they cancel at low frequencies, and there the series starts longer. A percentile leaves out a very
+fast ripple if the most that it could change is within the promise.
+"""
 
 import math
 from collections.abc import Iterator

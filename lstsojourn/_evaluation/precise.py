@@ -1,4 +1,7 @@
-"""The mpmath route: one value at a time, to a chosen number of significant digits."""
+"""The mpmath route: one value at a time, to a chosen number of significant digits.
+
+The error of Talbot's method is measured against a sum along the Bromwich line.
+"""
 
 import math
 import sys

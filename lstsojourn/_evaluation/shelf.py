@@ -1,6 +1,9 @@
 """The windows of a tree with atoms or kinks: list the edges, subtract them, and sum a series of a given length.
 
 `_transforms/roughness/edges.py` says what an edge is.
+
+If a first series does not settle and the kinks are few, the bends are subtracted too. If the kinks are very many, the
+faintest are left to the series. Atoms that are too small to list count as error.
 """
 
 import math

@@ -3,6 +3,9 @@
 In units of a window's end, the waves exp(st) of a rule are the same in every window, so each is fitted once. That
 spares the FFT and the interpolation, which are most of the cost of a few values. One rule is the series of
 `fourier.py`. The other bends into the left half-plane, and needs a third of the nodes.
+
+A polynomial's misfit joins the error of truncation. On the hyperbola, that error comes from a sum that takes every
+second term.
 """
 
 import math

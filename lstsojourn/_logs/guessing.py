@@ -1,4 +1,7 @@
-"""Giving each role its column: as the user says, as a preset declares, or as names and contents suggest."""
+"""Giving each role its column: as the user says, as a preset declares, or as names and contents suggest.
+
+A column called `response` is no time if it holds status codes or text.
+"""
 
 import re
 from collections.abc import Callable, Sequence

@@ -1,4 +1,7 @@
-"""Moments that a log spreads over several columns, as a date and a time of day."""
+"""Moments that a log spreads over several columns, as a date and a time of day.
+
+The hour and the minute may be columns too. A start or an end that has only a time of day may fall on the next day.
+"""
 
 import re
 from itertools import pairwise

@@ -1,4 +1,9 @@
-"""Telling tables whose rows are not jobs: sheets with a row for each interval, and summaries."""
+"""Telling tables whose rows are not jobs: sheets with a row for each interval, and summaries.
+
+A vague name such as `count` or `requests` makes a sheet if the rows are at least five minutes apart, and gives a
+warning if they are closer. A column that shows when a single job came makes it a log. The summaries that are known by
+name are those of Locust, HdrHistogram, JMeter, k6, Vegeta, wrk, hey and ApacheBench.
+"""
 
 import re
 from collections import Counter

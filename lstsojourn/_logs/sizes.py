@@ -1,4 +1,7 @@
-"""Each job's size: its service time if the log shows that, and else its response time."""
+"""Each job's size: its service time if the log shows that, and else its response time.
+
+A column such as `elapsed` that is often shorter than the wait cannot include it, and is taken for the service.
+"""
 
 from typing import NamedTuple
 

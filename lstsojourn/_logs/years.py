@@ -1,4 +1,7 @@
-"""Giving years to dates that have none, as in syslog. They are first read as dates of `LEAP_YEAR`."""
+"""Giving years to dates that have none, as in syslog. They are first read as dates of `LEAP_YEAR`.
+
+They pass New Year when the log does. February has 29 days only if the log has a 29th.
+"""
 
 import calendar
 

@@ -1,4 +1,8 @@
-"""Time zones: offsets, abbreviations such as CST, and places such as Europe/Paris."""
+"""Time zones: offsets, abbreviations such as CST, and places such as Europe/Paris.
+
+An unknown abbreviation is accepted if it is the only one, or comes with its own summer time, since it then changes no
+gap.
+"""
 
 import datetime
 import re

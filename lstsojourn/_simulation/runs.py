@@ -1,4 +1,8 @@
-"""One independent run: warm up, serve, and keep the jobs in the middle."""
+"""One independent run: warm up, serve, and keep the jobs in the middle.
+
+More jobs follow the recorded ones, since later arrivals can delay them. If jobs restart and a recorded one outlasts the
+arrivals, the run is prolonged. If it outlasts those too, its class's means have no upper bound, and are marked.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Stalling a service, to see whether it comes back."""
+"""Stalling a service, to see whether it comes back.
+
+Long after the stall, the run is compared with the same run without it. A large service is first shrunk to one with the
+same load and waits. Bisection on the stall's length finds where half of the runs tip over.
+"""
 
 import math
 from dataclasses import replace

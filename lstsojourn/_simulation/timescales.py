@@ -1,6 +1,10 @@
 """How long a queue remembers its state, and how often its jobs wait, roughly and from two moments of each law.
 
 These estimates never become an answer. They set the warm-up, and say whether a run is long enough to be believed.
+
+With many servers the memory is at least one service. Under blind balancing it is that of one replica, and under
+least-jobs that of one pool, at the load that the run's attempts really brought. Long backoffs add to it. Users forget
+in the time that each takes to come round again.
 """
 
 import math

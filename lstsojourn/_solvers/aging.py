@@ -2,6 +2,9 @@
 
 Classes that age share level 1, and are told apart by their slopes. Those that do not are on level 2, where they are
 an obstacle as under non-preemptive priority. So is a vacation, which acts like a job of an endless class of slope 0.
+
+Each gentler class's wait is needed at one argument, so one pass from the gentlest slope up costs the square of the
+number of slopes. The kinks of those rescaled waits are smoothed by a residual service, so they are not listed.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,11 @@
-"""The accounts of Slurm, and the Standard Workload Format."""
+"""The accounts of Slurm, and the Standard Workload Format.
+
+A Slurm job arrives at `Eligible`, or else at `Submit`, waits until `Start`, and is served for `Elapsed`. Steps are left
+out, and so are jobs that have not both started and ended.
+
+In the Standard Workload Format, fields 2, 3 and 4 are the arrival, the wait and the service. Parts of jobs, and jobs
+with no run time, are left out.
+"""
 
 from .preset import Preset, Skip
 

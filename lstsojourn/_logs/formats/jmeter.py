@@ -2,6 +2,10 @@
 
 A transaction has a row beside those of its requests: after them, or before them under "generate parent sample".
 Redirects and embedded resources follow their request as sub-results, called `label-0`, `label-1` and so on.
+
+The file is CSV, its time is `elapsed`, and its labels are the classes. Sub-results are left out, and so is a
+transaction whose requests have rows. If they have none, the transaction is one job, with a warning. A transaction is
+told by its `responseMessage`, by spanning other rows of its `threadName`, or by having no `URL`.
 """
 
 import re

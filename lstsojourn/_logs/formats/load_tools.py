@@ -1,4 +1,8 @@
-"""The results of k6, Gatling and Vegeta."""
+"""The results of k6, Gatling and Vegeta.
+
+k6 and Vegeta may write JSON or CSV. Of k6's metrics only `http_req_duration` is read, and Vegeta's time is `latency`.
+Gatling's log must be text, and the names of its requests are the classes.
+"""
 
 from .preset import Preset, Skip
 

@@ -1,4 +1,9 @@
-"""The durations of statements in PostgreSQL's log, whether that is text, CSV or JSON."""
+"""The durations of statements in PostgreSQL's log, whether that is text, CSV or JSON.
+
+Each line with `duration:` is a job, and `database`, `session` and `command` are columns. The times for parsing and
+binding a prepared statement are added to that of executing it. There is a warning if no statement took less than a
+millisecond, or if the line numbers of `%l` show that most lines are missing. A sample cannot be seen otherwise.
+"""
 
 import numpy as np
 

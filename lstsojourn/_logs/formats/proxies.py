@@ -1,4 +1,19 @@
-"""The logs of HAProxy, Traefik, Envoy and AWS's load balancers."""
+"""The logs of HAProxy, Traefik, Envoy and AWS's load balancers.
+
+In HAProxy's HTTP log, a job arrives at the stamp plus `TR` and `Tc`, waits for `Tw`, and is served for the rest of
+`Ta`. The older `Tq` and `Tt` are read alike. The transfer counts, and so does a request that timed out on a server.
+WebSockets are left out. In its TCP log, the service is `Tt` less `Tw`. With `option logasap`, an HTTP log gives a
+warning and a TCP log is refused.
+
+Traefik's text has milliseconds, and its JSON nanoseconds. Envoy's and Istio's time is `%DURATION%`, and their JSON
+needs the usual keys, such as `start_time`, `duration` and `response_flags`.
+
+AWS's Application Load Balancer stamps the end, and has the arrival in `request_creation_time`. Its
+`target_processing_time` ends at the headers of the response, and a request that timed out lasts from one stamp to the
+other. The Classic one stamps the arrival, and its backend's time ends at the headers too. Its timeouts have no time and
+are left out with a warning, and its TCP listeners are not read. The Network one stamps the end of a whole TLS
+connection, which lasts `connection_time`.
+"""
 
 from ..._core.errors import ModelError
 from .preset import ISO_STAMP, QUOTED, REQUEST, WHOLE_CELL, Preset, Skip

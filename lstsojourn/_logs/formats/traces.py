@@ -1,4 +1,11 @@
-"""Spans from OpenTelemetry, Jaeger and Zipkin, and a browser's HTTP archive."""
+"""Spans from OpenTelemetry, Jaeger and Zipkin, and a browser's HTTP archive.
+
+OTLP may be one JSON document, or one on each line. Zipkin's JSON must be version 2. A span's `name`, `kind` and
+attributes are columns. Spans of several services are refused, and the message lists the services.
+
+An entry of an archive is a job, unless the browser answered it itself. It arrives after `blocked`, `dns` and `connect`,
+which are taken out of its `time`. Several values of `host` give a warning.
+"""
 
 import re
 from collections.abc import Callable, Collection, Sequence

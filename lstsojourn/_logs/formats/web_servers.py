@@ -1,4 +1,15 @@
-"""The access logs of nginx, Apache, Caddy and IIS."""
+"""The access logs of nginx, Apache, Caddy and IIS.
+
+nginx's `$request_time` may be labelled, as in `rt=0.040`, or be the largest bare number with three decimals. In JSON,
+`$msec` gives the stamp to the millisecond. A labelled upstream time is the column `upstream_response_time`.
+
+Apache's `%D` must be the one number after the size of the response, or be written `%T/%D`. That number may instead be
+nginx's `$request_length`. If it is as small and as steady as the size of a request, the log is refused, and if it is
+only as small, there is a warning.
+
+Caddy's log may be JSON or for the console. In a W3C log, a whole `time-taken` is in milliseconds and a decimal one in
+seconds, and `#Fields` may change within the file.
+"""
 
 import re
 

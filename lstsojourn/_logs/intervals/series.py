@@ -1,4 +1,8 @@
-"""A sheet's rows as steps of equal length that follow one another."""
+"""A sheet's rows as steps of equal length that follow one another.
+
+Intervals that are joined have their handle times weighed by their calls. A step that the sheet covers only in part gets
+the rate of that part.
+"""
 
 import shlex
 from collections.abc import Sequence

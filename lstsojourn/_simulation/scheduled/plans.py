@@ -1,4 +1,8 @@
-"""How far a run must reach before and after its schedule, and how many runs make a batch."""
+"""How far a run must reach before and after its schedule, and how many runs make a batch.
+
+A warm-up grows until doubling it no longer changes the jobs present at time 0. Rosters under one seed meet the same
+jobs, unless their warm-ups differ greatly in length.
+"""
 
 import math
 from collections.abc import Collection

@@ -1,4 +1,7 @@
-"""Playing a batch of runs, each for as long as later arrivals can still change what it records."""
+"""Playing a batch of runs, each for as long as later arrivals can still change what it records.
+
+If that takes too long, the figures are marked as not reliable.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -3,6 +3,8 @@
 Let H(x) be the arrival rate times the mean of min(patience, x). An arrival finds j jobs waiting and is offered the wait
 x with a density proportional to exp(-c mu x) H(x)**j / j! (Movaghar, 1998; Brandt and Brandt, 1999). With unlimited
 room the sum over j is the exponential of Baccelli and Hebuterne (1981). No transform has to be inverted.
+
+The logarithm of the density is concave, so it is integrated on panels around its one peak.
 """
 
 import math

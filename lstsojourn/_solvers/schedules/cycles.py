@@ -1,4 +1,7 @@
-"""The probabilities with which a cycle begins, once it has been repeated for ever."""
+"""The probabilities with which a cycle begins, once it has been repeated for ever.
+
+They are a fixed point, which GMRES finds if repeating the cycle is slow.
+"""
 
 import math
 from typing import NamedTuple

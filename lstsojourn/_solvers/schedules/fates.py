@@ -1,4 +1,9 @@
-"""The distribution of a time over all the cohorts of a journey."""
+"""The distribution of a time over all the cohorts of a journey.
+
+One backward pass gives a job's chance of starting at each tick, for all times of arrival at once. That is kept as
+Legendre series in the time of arrival and in the time since the last change of servers or speed. The average over a
+step is an integral along their diagonal.
+"""
 
 import math
 from collections.abc import Sequence

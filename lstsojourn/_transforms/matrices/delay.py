@@ -2,6 +2,8 @@
 
 With U(s) = R diag(u) L, a job whose work ahead has the row transform a(u), and whose own work has the transform h(u),
 is done after a time with the transform: the sum over i of h(u_i) (a(u_i) r_i) (l_i 1).
+
+Its rounding error is measured by solving the model again with its last digits changed.
 """
 
 import math

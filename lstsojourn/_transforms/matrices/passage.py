@@ -3,6 +3,8 @@
 D is the generator of the phases, and D_j holds the rates at which batches of stream j arrive, whose work has the
 transform C_j. Then exp(-Ux) is the transform of the time to clear work x, by the phases at its start and its end. All
 is computed with K = U - sI, so that a large s does not swamp the rates.
+
+Plain iteration crawls near load 1, so U is found by Newton's method, in the basis of its eigenvectors.
 """
 
 from collections.abc import Callable, Sequence

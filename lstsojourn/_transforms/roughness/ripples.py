@@ -1,4 +1,8 @@
-"""Oscillations in the sum of many nearly equal times."""
+"""Oscillations in the sum of many nearly equal times.
+
+Nearly constant service leaves a gap in the spectrum, in which a series seems to have converged. So the structure of the
+transform tells the inverter which frequencies survive at each time.
+"""
 
 import math
 from collections.abc import Callable, Iterable
