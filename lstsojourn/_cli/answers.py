@@ -1,10 +1,10 @@
 """The commands that describe a model as it is: report and check."""
 
 from .._answers.verdicts import Verdict
-from .._core.errors import ModelError
 from .._core.frozen import with_fields
 from .._description.headlines import headline_of
 from .._planning.check import check
+from .._planning.report import report
 from .._queues.queue import description_of
 from .command import Command, Options
 from .logs import add_log
@@ -16,14 +16,7 @@ _WHILE_CALM = "An SLA that is met holds only until a collapse."
 
 def _report(options: Options) -> None:
     model = read_model(options)
-    summary = model.queue.summary(percentiles(options), **how(options))
-    slas = None
-    if model.slas:
-        try:
-            slas = check(model.queue, model.slas, **how(options))
-        except ModelError:
-            if not any(None in row for row in summary.rows):  # or else the summary says why some figures are unknown
-                raise
+    summary, slas = report(model.queue, model.slas, percentiles(options), **how(options))
     if slas is not None and (collapse := slas.to_dict().get("collapse")):  # the summary tells of it
         slas = with_fields(slas, notes=(*(note for note in slas.notes if note not in collapse["notes"]), _WHILE_CALM))
     emit(options, summary, headline_of(description_of(model.queue)), model.time_unit, slas)

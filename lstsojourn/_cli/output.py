@@ -5,7 +5,7 @@ import shutil
 import sys
 import textwrap
 
-from .._core.table import Cell, Table, as_text, printable, strict, why_simulated_of
+from .._core.table import Cell, Table, as_a_sequel, as_text, printable, strict, why_simulated_of
 from .command import Options, Parser
 
 
@@ -59,4 +59,4 @@ def emit(
         print_table(table, f"{heading} Times are in {time_unit}.")
         if second is not None:
             print()
-            print_table(second)
+            print_table(as_a_sequel(second, table))

@@ -4,17 +4,22 @@ import csv
 import html
 import io
 import math
+import shutil
+import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 from .errors import ModelError, one_of
 from .frozen import Frozen, with_fields
+from .layout import lay_out
 
 if TYPE_CHECKING:
     from pandas import DataFrame  # type: ignore[import-untyped, unused-ignore]
 
 #: A cell of a table, or a value in plain data: text, a number, a truth value, None, or a list or dict of them.
 Cell: TypeAlias = Any
+EXACT = "These figures are exact, not simulated."
+_WIDEST_PAGE = 120
 
 
 def printable(text: str) -> str:
@@ -126,7 +131,7 @@ class Table(Frozen):
 
     def to_latex(self) -> str:
         """Return the table as it is shown, as a LaTeX ``tabular`` that needs no package. The notes follow it."""
-        shown = self._shown()
+        shown = _as_shown(self)
         header, *rows = (" & ".join(map(_latex_cell, row)) + r" \\" for row in (shown.columns, *shown.rows))
         letters = "".join(_side(shown, i)[0] for i in range(len(shown.columns)))
         opening = rf"\begin{{tabular}}{{{letters}}}"
@@ -145,6 +150,8 @@ class Table(Frozen):
         return self
 
     def __repr__(self) -> str:
+        if sys.stdout is not None and sys.stdout.isatty():
+            return as_text(self, min(shutil.get_terminal_size().columns, _WIDEST_PAGE))
         return as_text(self)
 
     def _repr_html_(self) -> str:
@@ -173,11 +180,22 @@ def _side(table: Table, column: int) -> Literal["left", "right"]:
 
 
 def _as_shown(table: Table) -> Table:
-    return table._shown()  # noqa: SLF001
+    """Return the table as people see it. Any other method is named in the notes, with its seed or its log."""
+    shown = table._shown()  # noqa: SLF001
+    if table.method != "exact":
+        return shown
+    return Table(shown.columns, shown.rows, [EXACT, *shown.notes])
 
 
-def as_text(table: Table, width: int = 120) -> str:
-    """Lay a table out. Columns that do not fit go into a further block, so that no number is cut."""
+def as_a_sequel(table: Table, first: Table) -> Table:
+    """Return a table as it is shown below another one, without the notes that the first has given."""
+    shown = _as_shown(table)
+    given = _as_shown(first).notes
+    return Table(shown.columns, shown.rows, [note for note in shown.notes if note not in given])
+
+
+def as_text(table: Table, width: int = _WIDEST_PAGE) -> str:
+    """Lay a table out. The least important columns that do not fit go into a further block. No number is cut."""
     import rich.table
     from rich import box, console
     from rich.text import Text
@@ -187,11 +205,7 @@ def as_text(table: Table, width: int = 120) -> str:
     printer = console.Console(file=page, width=max(width, 40), color_system=None, force_jupyter=False)
     cells = [[Text(format_cell(cell)) for cell in row] for row in (shown.columns, *shown.rows)]
     sizes = [min(max(cell.cell_len for cell in column), printer.width // 2) for column in zip(*cells, strict=True)]
-    blocks = [[0]]
-    for i in range(1, len(sizes)):
-        if len(blocks[-1]) > 1 and sum(sizes[j] + 2 for j in blocks[-1]) + sizes[i] > printer.width:
-            blocks.append([0])
-        blocks[-1].append(i)
+    sizes, blocks = lay_out(shown.columns, sizes, printer.width)
     rule = box.Box("    \n    \n -  \n    \n    \n    \n    \n    \n", ascii=True)
     for block in blocks:
         grid = rich.table.Table(box=rule, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from .._answers.answers import Answers, Promise, Statistic
 from .._answers.method import BUDGET, Method, answering
+from .._answers.reporting import shown
 from .._answers.settings import FIRST_LOOK
 from .._answers.stepwise import Stepwise
 from .._answers.verdicts import Verdict, decide_all, decide_each
@@ -14,7 +15,7 @@ from .._core.frozen import with_fields
 from .._core.numbers import Real, Whole
 from .._core.table import Cell, Table, explained
 from .._description.outcomes import LOST, OR_LOST
-from .._queues.queue import PriorityQueue, description_of, solver_of
+from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
 from .._queues.risks import Risk, warned_risk
 from .sla import SLA, check_slas, terms_of
 from .worst_steps import WorstSteps, facts_of, notes_on, worst_steps
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
 _COLUMNS = ("class", "sla", "reached", "share_within", "margin", "met")
 _SIMULATED_COLUMNS = ("reached_low", "reached_high", "share_within_low", "share_within_high", "verdict")
 _LOST_IS_LATE = (
-    "In a percentile a lost job counts as late, so the percentile is infinite if too many are lost. A mean is of the "
-    "jobs that are served."
+    "For an SLA a lost job counts as late, so its percentile is higher than that of the served jobs alone, and is "
+    "infinite if too many are lost. A mean is of the jobs that are served."
 )
 
 
@@ -101,7 +102,9 @@ class SLACheck(Table):
                 usual, self["verdict"], self._figures, strict=True
             ):
                 outcome = "TOO CLOSE" if verdict == Verdict.CLOSE else met
-                rows.append([name, sla, str(reached), share and str(share), reached.rounded(margin), outcome])
+                rows.append(
+                    [name, sla, shown(reached, self.method), share and str(share), reached.rounded(margin), outcome]
+                )
         return Table(["class", "SLA", "reached", "share within", "margin", "met"], rows, self.notes)
 
 
@@ -148,19 +151,25 @@ def check(
     executor : concurrent.futures.Executor, optional
         Runs the parts of a long simulation side by side. The result does not depend on it.
     """
-    description = description_of(queue)
+    check_queue(queue)
     listed_slas = check_slas(slas)
     promises = promises_of(queue, listed_slas)
     with answering(method, seed, budget, executor) as asked:
         chosen = asked.weighed([solver_of(queue)], Work([promise.statistic for promise in promises], by_step=True))
         answers = answers_for(queue, promises, chosen)
-        verdicts = decide_each(answers, promises)
-        risk = warned_risk(description, chosen.settings)
+        return check_of(answers, listed_slas, promises, chosen)
+
+
+def check_of(answers: Answers, slas: list[SLA], promises: Sequence[Promise], method: Method) -> SLACheck:
+    """Return the table of some answers, which first run until the verdicts are clear."""
+    description = answers.description
+    verdicts = decide_each(answers, promises)
+    risk = warned_risk(description, method.settings)
     worst = {promise: worst_steps(answers, promise) for promise in promises} if isinstance(answers, Stepwise) else {}
     figures = [_figures(answers, promise, worst.get(promise)) for promise in promises]
     facts: dict[str, Cell] = {}
     rows = []
-    for sla, promise, (reached, share), verdict in zip(listed_slas, promises, figures, verdicts, strict=True):
+    for sla, promise, (reached, share), verdict in zip(slas, promises, figures, verdicts, strict=True):
         name = "all" if promise.statistic.k is None else description.names[promise.statistic.k]
         row: list[Cell] = [name, terms_of(sla).text(6), reached.estimate, share and share.estimate]
         row += [sla.within - reached.estimate, verdict is Verdict.MET]
@@ -174,8 +183,8 @@ def check(
     notes += answers.notes(reached for reached, _ in figures)
     if Verdict.CLOSE in verdicts:
         notes.append(f"An SLA that is too close to call counts as missed. {answers.remedy}.")
-    if description.has_losses and any(sla.percentile != LOST for sla in listed_slas):
+    if description.has_losses and any(sla.percentile != LOST for sla in slas):
         notes.append(_LOST_IS_LATE)
-    notes += [f"Class {name} is unstable." for k, name in enumerate(queue.names) if not answers.is_stable(k)]
-    table = SLACheck(listed_slas, rows, notes + risk.notes, more=list(facts))
-    return explained(with_fields(table, method=answers.method, _figures=figures, _risk=risk), chosen.why)
+    notes += [f"Class {name} is unstable." for k, name in enumerate(description.names) if not answers.is_stable(k)]
+    table = SLACheck(slas, rows, notes + risk.notes, more=list(facts))
+    return explained(with_fields(table, method=answers.method, _figures=figures, _risk=risk), method.why)

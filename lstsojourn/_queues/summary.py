@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._answers.answers import Answers
+from .._answers.answers import Answers, Statistic, Watched
 from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share, shown
 from .._answers.stepwise import Stepwise
@@ -257,20 +257,38 @@ def _why_unknown(lines: Sequence[_Line]) -> list[str]:
     return notes
 
 
-def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
-    levels = Percentiles(percentiles)
-    description = solver.description
+def statistics_in_a_summary(description: Description, levels: Percentiles) -> list[Statistic]:
+    return levels.statistics("sojourn", range(len(description.classes)))
+
+
+def watched_for_a_summary(description: Description) -> list[Watched]:
     classes = range(len(description.classes))
     measures = ["sojourn", "waiting"]
     if description.schedule is not None:
         measures += [COUNTED["sojourn"], *shares_in(description)]
     elif description.has_losses:
         measures += [STAY, *shares_in(description)]
-    watched = [(what, k) for k in classes for what in dict.fromkeys([*measures, *cost_measures(description, k)])]
-    method = method.weighed([solver], Work(levels.statistics("sojourn", classes)))
-    answers = method.answers(solver, watched)
+    return [(what, k) for k in classes for what in dict.fromkeys([*measures, *cost_measures(description, k)])]
+
+
+def run_for_a_summary(answers: Answers, levels: Percentiles) -> None:
+    classes = range(len(answers.description.classes))
     if answers.jobs:
         answers.run_until(lambda: all(_is_precise(_line(answers, k, levels), levels) for k in classes))
+
+
+def summarise(solver: Solver, percentiles: Reals, method: Method) -> Summary:
+    levels = Percentiles(percentiles)
+    method = method.weighed([solver], Work(statistics_in_a_summary(solver.description, levels)))
+    answers = method.answers(solver, watched_for_a_summary(solver.description))
+    run_for_a_summary(answers, levels)
+    return summary_of(answers, levels, method)
+
+
+def summary_of(answers: Answers, levels: Percentiles, method: Method) -> Summary:
+    """Return the table of the answers as they stand."""
+    description = answers.description
+    classes = range(len(description.classes))
     lines = []
     with progress("summarising") as report:
         for k in classes:
