@@ -9,7 +9,7 @@ from .._queues.queue import description_of
 from .command import Command, Options
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model, require_slas
-from .output import add_formats, emit, say
+from .output import add_formats, emit, prints_text, say
 
 _WHILE_CALM = "An SLA that is met holds only until a collapse."
 
@@ -20,7 +20,7 @@ def _report(options: Options) -> None:
     if slas is not None and (collapse := slas.to_dict().get("collapse")):  # the summary tells of it
         slas = with_fields(slas, notes=(*(note for note in slas.notes if note not in collapse["notes"]), _WHILE_CALM))
     emit(options, summary, headline_of(description_of(model.queue)), model.time_unit, slas)
-    if model.queue.schedule is not None and not (options.json or options.csv):
+    if model.queue.schedule is not None and prints_text(options):
         say()
         say("For a table and a plot of the steps, use lstsojourn timeline.")
 

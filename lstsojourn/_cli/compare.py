@@ -16,7 +16,7 @@ from .._queues.queue import description_of
 from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
-from .output import add_formats, emit, say
+from .output import add_formats, emit, prints_text, say
 from .risks import risk_in
 from .service import naming_the_triggers, with_caller_in_words
 
@@ -82,7 +82,7 @@ def _compare(options: Options) -> None:
         for statistic, ax in zip(("mean", 99), axes, strict=True):
             table.plot_slowdown(statistic, ax).set_xlabel(f"size of the job ({model.time_unit})")  # type: ignore[arg-type]
         save(figure, options.slowdown)
-    if pictures and not (options.json or options.csv):
+    if pictures and prints_text(options):
         say(f"Wrote {' and '.join(pictures)}.")
 
 

@@ -10,12 +10,12 @@ from .._core.files import write_atomically
 from .._description.disciplines import discipline_names
 from .._fitting.fit import ARRIVALS, NOT_STATED, fit
 from .._fitting.laws import LAW_NAMES
-from .._fitting.result import SheetFit, report_text, verdict_of
+from .._fitting.result import SheetFit, report_text, tables_of, verdict_of
 from .._io.model import encode, model_suffix
-from .command import Command, Options, option
+from .command import Command, Options, Parser, option
 from .logs import add_reading, reading_arguments, server_count
 from .models import add_percentiles, percentiles
-from .output import complain, print_json, say, width
+from .output import add_latex, complain, print_json, print_latex, say, width
 
 
 def _check_outputs(options: Options) -> None:
@@ -36,6 +36,12 @@ def _check_outputs(options: Options) -> None:
             raise ModelError(f"{path} is one of the logs, and will not be replaced")
         if not os.path.isdir(os.path.dirname(path) or "."):
             raise ModelError(f"cannot write {path}: there is no such folder")
+
+
+def _add_formats(parser: Parser) -> None:
+    formats = parser.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="print strict JSON")
+    add_latex(formats)
 
 
 def _fit(options: Options) -> None:
@@ -64,6 +70,8 @@ def _fit(options: Options) -> None:
         save(figure, options.plot)
     if options.json:
         print_json(result.to_dict())
+    elif options.latex:
+        print_latex(tables_of(result), verdict_of(result).headline, [*result.notes, result.verdict])
     else:
         print(report_text(result, width()))
         closing = ""
@@ -112,7 +120,7 @@ FIT = Command(
         option("--law", metavar="NAME", help=", ".join(LAW_NAMES) + " (default: empirical)"),
         option("--arrivals", default="poisson", metavar="KIND", help=" or ".join(ARRIVALS) + " (default: poisson)"),
         option("--no-replay", action="store_true", help="skip the replay, which takes longest"),
-        option("--json", action="store_true", help="print strict JSON"),
+        _add_formats,
         add_percentiles,
         add_reading,
     ],

@@ -128,10 +128,12 @@ def read_replay(options: Options) -> Replay | None:
     if not hasattr(options, "log"):
         return None
     if options.log is None:
+        if options.service is not None and options.rates is not None:
+            raise ModelError("--service is about a log, so it needs --log. For a mean time, give --service-time")
         if given := [*reading_arguments(options), *_logged_flags(options)]:
             raise ModelError(f"{dashed(given[0])} is about a log, so it needs --log")
         return None
-    if any(value is not None for value in (options.model, options.rates, options.mu)):
+    if any(value is not None for value in (options.model, options.rates, options.mu, options.service_time)):
         raise ModelError("give a model or --log, not both")
     from .._fitting.account import Times
     from .._fitting.preparing import against_observed, prepare

@@ -10,9 +10,11 @@ from .._answers.collapse import TIME_UNIT
 from .._answers.method import BUDGET, METHODS
 from .._core.encoding import detect_encoding
 from .._core.errors import FitWarning, ModelError, located
+from .._core.numbers import positive
 from .._core.units import quantity
 from .._description.schedule import without_roster
 from .._distributions.law import Deterministic
+from .._distributions.smooth import Exponential
 from .._io.model import Model, load, provenance_of
 from .._io.sla_text import read_sla
 from .._logs.settings import OBSERVED
@@ -33,6 +35,8 @@ from .service import (
     with_caller,
 )
 
+#: The names of the flag for a mean service time. Call centres know it by the last two.
+SERVICE_TIME_FLAGS = ("--service-time", "--mean-service", "--handle-time", "--aht")
 add_percentiles = option(
     "--percentiles", default="50,95,99", metavar="P,P,...", help="out of 100 (default: %(default)s)"
 )
@@ -43,10 +47,16 @@ _TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".parquet")
 
 
 def add_model(parser: Parser) -> None:
-    group = parser.add_argument_group("the model: a file, or --rates and --mu")
+    group = parser.add_argument_group("the model: a file, or --rates with --service-time or --mu")
     group.add_argument("model", nargs="?", metavar="MODEL", help="a TOML or JSON file")
     group.add_argument("--rates", metavar="R,R,...", help="arrival rates per second, the highest priority first")
-    group.add_argument("--mu", metavar="RATE", help="the rate of their exponential service")
+    group.add_argument(
+        *SERVICE_TIME_FLAGS,
+        dest="service_time",
+        metavar="TIME",
+        help="the mean of their exponential service, such as 240s, 4min or 4:00; or one for each class",
+    )
+    group.add_argument("--mu", metavar="RATE", help="the same as one rate, such as 15/h")
     group.add_argument(
         "--servers",
         type=server_count,
@@ -146,19 +156,50 @@ def model_in(path: str) -> Model:
     return model
 
 
+def _service_times(text: str, classes: int) -> list[Fraction]:
+    """Return each class's mean, in seconds."""
+    words = [word.strip() for word in text.split(",")]
+    if len(words) not in (1, classes):
+        raise ModelError(f"give one time, or one for each of the {classes} in --rates, not {len(words)}")
+    if ":" in text:
+        from .._logs.intervals.moments import without_colons  # this imports Arrow, which is slow to load
+
+        words = list(map(without_colons, words))
+    if len({word[-1:].isalpha() for word in words}) > 1:
+        raise ModelError("give each time its unit, as in 10ms,50ms")
+    means = [positive(quantity(word, 1, "s"), "a mean service time") for word in words]
+    return means * (classes // len(means))
+
+
+def _queue_of_flags(options: Options) -> PriorityQueue:
+    if options.mu is not None and options.service_time is not None:
+        raise ModelError("give --service-time or --mu, not both: one is 1 over the other")
+    if options.rates is None or (options.mu is None and options.service_time is None):
+        raise ModelError(
+            "give a model file, or both --rates and --mu, as in --rates 2,3,4 --mu 30. A mean such as "
+            "--service-time 240s can take the place of --mu"
+        )
+    rates = numbers(options.rates, "--rates", -1)
+    if options.mu is not None:
+        with located("--mu"):
+            mu = quantity(options.mu, -1, "s")
+        return PriorityQueue.from_rates(rates, mu)
+    with located("--service-time"):
+        laws = [Exponential(rate=1 / mean) for mean in _service_times(options.service_time, len(rates))]
+    return PriorityQueue(list(map(JobClass, rates, laws)))
+
+
 def _given_model(options: Options) -> Model:
     replay = read_replay(options)
     if replay is not None:
         return Model(replay)
-    if options.model is not None and (options.rates is not None or options.mu is not None):
+    if options.model is None:
+        return Model(_queue_of_flags(options))
+    if options.service_time is not None:
+        raise ModelError("give a model file or --rates and --service-time, not both")
+    if options.rates is not None or options.mu is not None:
         raise ModelError("give a model file or --rates and --mu, not both")
-    if options.model is not None:
-        return model_in(options.model)
-    if options.rates is None or options.mu is None:
-        raise ModelError("give a model file, or both --rates and --mu, as in --rates 2,3,4 --mu 30")
-    with located("--mu"):
-        mu = quantity(options.mu, -1, "s")
-    return Model(PriorityQueue.from_rates(numbers(options.rates, "--rates", -1), mu))
+    return model_in(options.model)
 
 
 def warn_if_unchecked(model: Model, *loads: float) -> None:

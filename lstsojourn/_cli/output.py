@@ -1,10 +1,13 @@
 """Printing results and complaints."""
 
+import argparse
 import json
 import shutil
 import sys
 import textwrap
+from collections.abc import Sequence
 
+from .._core.latex import escaped
 from .._core.table import Cell, Table, as_a_sequel, as_text, printable, strict, why_simulated_of
 from .command import Options, Parser
 
@@ -27,6 +30,24 @@ def add_formats(parser: Parser) -> None:
     formats = parser.add_mutually_exclusive_group()
     formats.add_argument("--json", action="store_true", help="print strict JSON, in which infinity is null")
     formats.add_argument("--csv", action="store_true", help="print CSV")
+    add_latex(formats)
+
+
+def add_latex(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument("--latex", action="store_true", help="print the tables as LaTeX")
+
+
+def prints_text(options: Options) -> bool:
+    """Return whether the output is for a terminal. Any other has no room for remarks such as "Wrote plot.png"."""
+    return not any(getattr(options, name, False) for name in ("json", "csv", "latex"))
+
+
+def print_latex(tables: Sequence[Table], caption: str, remarks: Sequence[str] = ()) -> None:
+    """Print tables that share one caption, and then a paragraph for each remark."""
+    first, *others = tables
+    parts = [first.to_latex(caption=caption), *(table.to_latex() for table in others)]
+    parts += [escaped(printable(remark)) + "\n" for remark in remarks]
+    print("\n".join(parts), end="")
 
 
 def print_json(data: dict[str, Cell]) -> None:
@@ -55,6 +76,8 @@ def emit(
         print(Table([*table.columns, "time_unit"], [[*row, time_unit] for row in table.rows]).to_csv(), end="")
         if why := why_simulated_of(table):
             complain("note", why)
+    elif options.latex:
+        print_latex([table] if second is None else [table, as_a_sequel(second, table)], f"{heading} Times are in {time_unit}.")
     else:
         print_table(table, f"{heading} Times are in {time_unit}.")
         if second is not None:

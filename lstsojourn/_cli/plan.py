@@ -25,7 +25,7 @@ from .models import (
     require_slas,
     warn_if_unchecked,
 )
-from .output import add_formats, complain, emit, print_json, say
+from .output import add_formats, complain, emit, print_json, print_latex, say
 from .risks import swept_risk
 
 
@@ -123,6 +123,15 @@ def _say(model: Model, answers: dict[str, Answer], notes: list[str]) -> None:
         say(note)
 
 
+def _print_latex(model: Model, plan: Plan) -> None:
+    """Put the sentences under the table, since a cell of LaTeX does not wrap."""
+    table = _as_table(plan.method, plan.answers)
+    kept = [column for column in table.columns if column != "note"]
+    sentences = [f"{question}: {note}" for question, note in zip(table["question"], table["note"], strict=True)]
+    short = Table(kept, list(zip(*(table[column] for column in kept), strict=True)), [*sentences, *plan.notes])
+    print_latex([short], f"{headline_of(description_of(model.queue))} Times are in {model.time_unit}.")
+
+
 def _print(model: Model, options: Options, plan: Plan) -> None:
     if options.json:
         print_json(_as_data(model, plan.method, plan.answers, plan.about_the_log))
@@ -130,6 +139,8 @@ def _print(model: Model, options: Options, plan: Plan) -> None:
         print(_as_table(plan.method, plan.answers).to_csv(), end="")
         if why := why_simulated_in(plan.answers):
             complain("note", why)
+    elif options.latex:
+        _print_latex(model, plan)
     else:
         _say(model, plan.answers, plan.notes)
 

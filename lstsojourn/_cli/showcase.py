@@ -5,7 +5,7 @@ from pathlib import Path
 from .._description.headlines import headline_of
 from .._queues.queue import description_of
 from .command import Command, Options, option
-from .output import print_table, say
+from .output import add_latex, print_latex, print_table, say
 
 
 def _demo(options: Options) -> None:
@@ -14,6 +14,10 @@ def _demo(options: Options) -> None:
 
     picture_format(options.output)
     queue = field.example()
+    if options.latex:
+        print_latex([queue.summary()], f"{headline_of(description_of(queue))} Times are in s.")
+        save(field.distributions(), options.output)
+        return
     say(
         "This example is from T. Field's paper of 2005 on priority queues. Six classes of jobs share one server. They "
         "arrive at random, at rates from 2 a second for class 1 to 7 a second for class 6, and each job needs 1/30 s "
@@ -44,7 +48,10 @@ DEMO = Command(
     "demo",
     "report on a built-in example, and write its plot",
     ["", "-o demo.svg"],
-    [option("-o", "--output", default="lstsojourn-demo.png", metavar="FILE", help="the plot (default: %(default)s)")],
+    [
+        option("-o", "--output", default="lstsojourn-demo.png", metavar="FILE", help="the plot (default: %(default)s)"),
+        add_latex,
+    ],
     _demo,
 )
 DERIVE = Command(

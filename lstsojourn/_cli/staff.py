@@ -15,8 +15,8 @@ from .._planning.staffing import staff
 from .._queues.queue import description_of
 from .command import Command, Options, Parser, option
 from .logs import add_reading, server_count
-from .models import add_method, how
-from .output import add_formats, complain, print_json, print_table, say
+from .models import SERVICE_TIME_FLAGS, add_method, how
+from .output import add_formats, complain, print_json, print_latex, print_table, say
 from .risks import risk_in
 from .service import add_service
 from .staff_source import Source, read_source
@@ -114,6 +114,9 @@ def _print(table: Table, model: Model, source: Source, options: Options) -> None
         print(_as_a_sheet(table, model).to_csv(), end="")
         for note in (*source.notes, *table.notes):
             complain("note", note)
+    elif options.latex:
+        caption = f"The servers for each step. Times are in {model.time_unit}."
+        print_latex([table], caption, [*source.notes, *source.warnings, *risk.notes])
     else:
         for note in source.notes:
             say(note)
@@ -151,7 +154,10 @@ def _add_source(parser: Parser) -> None:
     )
     group.add_argument("--log", action="extend", nargs="+", metavar="LOG", help="the same, for sheets and logs")
     group.add_argument(
-        "--handle-time", "--aht", metavar="TIME", help="for a sheet that has none, such as 240s, 4min or 4:00"
+        *SERVICE_TIME_FLAGS,
+        dest="handle_time",
+        metavar="TIME",
+        help="for a sheet that has none, such as 240s, 4min or 4:00",
     )
     group.add_argument("--mu", metavar="RATE", help="the same as a rate, such as 15/h")
     group.add_argument(

@@ -7,7 +7,7 @@ from .._queues.timeline import Timeline
 from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
-from .output import add_formats, emit, say
+from .output import add_formats, emit, prints_text, say
 
 
 def draw(table: Timeline, model: Model, path: str) -> None:
@@ -33,7 +33,7 @@ def _timeline(options: Options) -> None:
     emit(options, table, headline_of(description_of(model.queue)), model.time_unit)
     if options.plot:
         draw(table, model, options.plot)
-        if not (options.json or options.csv):
+        if prints_text(options):
             say(f"Wrote {options.plot}.")
 
 

@@ -9,9 +9,12 @@ import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
-from .errors import ModelError, one_of
+from .digits import USUAL_DIGITS, in_digits, showing_digits
+from .errors import ModelError, brief, one_of
 from .frozen import Frozen, with_fields
+from .latex import tabular
 from .layout import lay_out
+from .numbers import Whole
 
 if TYPE_CHECKING:
     from pandas import DataFrame  # type: ignore[import-untyped, unused-ignore]
@@ -27,13 +30,13 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def format_cell(value: object, digits: int = 6) -> str:
+def format_cell(value: object, digits: int = USUAL_DIGITS) -> str:
     if value is None:
         return "-"
     if isinstance(value, bool):
         return "yes" if value else "NO"
     if isinstance(value, float):
-        return f"{value:.{digits}g}"
+        return in_digits(value, digits)
     return printable(str(value))
 
 
@@ -58,24 +61,10 @@ def _spreadsheet_safe(value: object) -> object:
     return text
 
 
-_LATEX = str.maketrans(
-    {
-        **{sign: "\\" + sign for sign in "&%$#_{}"},
-        **{sign: f"{{{sign}}}" for sign in "[]*"},  # which the end of the row before would take for its own
-        **{sign: f"${sign}$" for sign in "<>|"},
-        "\\": r"\textbackslash{}",
-        "^": r"\textasciicircum{}",
-        "~": r"\textasciitilde{}",
-        "±": r"$\pm$",
-        "≥": r"$\geq$",
-    }
-)
-
-
 def _latex_cell(value: object) -> str:
     if isinstance(value, float) and math.isinf(value):
-        return r"$\infty$" if value > 0 else r"$-\infty$"
-    return format_cell(value).translate(_LATEX).replace("$<$=", r"$\leq$")
+        return "∞" if value > 0 else "−∞"
+    return format_cell(value)
 
 
 class Table(Frozen):
@@ -129,14 +118,25 @@ class Table(Frozen):
         frame.attrs.update(method=self.method, notes=list(self.notes))
         return frame
 
-    def to_latex(self) -> str:
-        """Return the table as it is shown, as a LaTeX ``tabular`` that needs no package. The notes follow it."""
-        shown = _as_shown(self)
-        header, *rows = (" & ".join(map(_latex_cell, row)) + r" \\" for row in (shown.columns, *shown.rows))
-        letters = "".join(_side(shown, i)[0] for i in range(len(shown.columns)))
-        opening = rf"\begin{{tabular}}{{{letters}}}"
-        grid = "\n".join([opening, r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"])
-        return "\n\n".join([grid, *map(_latex_cell, shown.notes)]) + "\n"
+    def to_latex(self, digits: Whole | None = None, caption: str | None = None) -> str:
+        """Return the table as it is shown, as a LaTeX ``tabular`` that needs no package. The notes follow it.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The significant digits of each figure. A simulated one keeps its error, which grows by what is rounded away.
+        caption : str, optional
+            Plain text. With it, the result is a ``table`` float.
+        """
+        if caption is not None and not isinstance(caption, str):
+            raise ModelError(f"the caption must be text, not {brief(caption)}")
+        with showing_digits(digits):
+            shown = _as_shown(self)
+            cells = [list(map(_latex_cell, row)) for row in (shown.columns, *shown.rows)]
+        sides = [_side(shown, i) for i in range(len(shown.columns))]
+        if caption is not None:
+            caption = printable(" ".join(caption.split()))
+        return tabular(cells, sides, list(map(printable, shown.notes)), caption)
 
     def to_csv(self) -> str:
         """Return CSV text with every digit. Text that starts like a spreadsheet formula gets a leading apostrophe."""

@@ -140,7 +140,7 @@ class Fit(Frozen):
             f'1em"><strong>{html.escape(headline)}</strong><ul>{points}</ul></div>'
         )
         notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        tables = "".join(as_html(table) for table in _tables(self))
+        tables = "".join(as_html(table) for table in tables_of(self))
         return f'<div class="tex2jax_ignore mathjax_ignore">{banner}{notes}{tables}</div>'
 
 
@@ -152,7 +152,7 @@ class SheetFit(Fit):
         raise ModelError("a sheet of intervals has no single jobs to replay; use the fit's model")
 
 
-def _tables(fit: Fit) -> list[Table]:
+def tables_of(fit: Fit) -> list[Table]:
     tables = fit.classes, fit.assumptions, fit.comparison, fit.staffing, fit.other_loads
     return [table for table in tables if table is not None and table.columns]
 
@@ -182,7 +182,7 @@ def report_text(fit: Fit, width: int = 100) -> str:
         if command:
             banner.append(f"Next: {command}")  # on one line, so that it can be pasted
     banner.append(rule)
-    tables = (as_text(table, width) for table in _tables(fit))
+    tables = (as_text(table, width) for table in tables_of(fit))
     parts = ["\n".join(map(fill, fit.notes)), *tables, "\n".join(banner)]
     if comes_first:
         parts.insert(0, fill(headline))

@@ -11,6 +11,7 @@ from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share, shown
 from .._answers.stepwise import Stepwise
 from .._answers.weighing import Work
+from .._core.digits import significant
 from .._core.figure import Figure
 from .._core.numbers import Reals
 from .._core.progress import progress
@@ -137,7 +138,7 @@ class Summary(Table):
 
 def _short(cell: Cell) -> Cell:
     """Four digits are enough for all but times, and let the usual table fit 80 columns."""
-    return float(f"{cell:.4g}") if isinstance(cell, float) else cell
+    return significant(cell, 4) if isinstance(cell, float) else cell
 
 
 def steady_pool(description: Description) -> int | None:

@@ -8,6 +8,7 @@ from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, shown
 from .._answers.stepwise import Stepwise
 from .._answers.weighing import Work
+from .._core.digits import asked_digits
 from .._core.errors import ModelError, one_of
 from .._core.figure import Figure
 from .._core.numbers import Reals
@@ -66,7 +67,7 @@ class Limit(Protocol):
 
 def _short(value: Cell, places: int) -> Cell:
     """Round a number to a few digits, and to some decimal places at most. Digits before the point all stay."""
-    if not isinstance(value, float) or not math.isfinite(value) or not value:
+    if not isinstance(value, float) or not math.isfinite(value) or not value or asked_digits():
         return value
     needed = _DIGITS - 1 - math.floor(math.log10(abs(value)))
     return round(value, max(min(needed, places), 0))

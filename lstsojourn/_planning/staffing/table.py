@@ -9,6 +9,7 @@ import numpy as np
 from ..._answers.answers import Answers, Promise
 from ..._answers.reporting import shown
 from ..._answers.stepwise import Stepwise
+from ..._core.digits import asked_digits, in_digits, significant
 from ..._core.figure import Figure
 from ..._core.frozen import with_fields
 from ..._core.numbers import Array
@@ -54,7 +55,11 @@ def _reached(answers: Answers, promise: Promise) -> Figure:
 
 
 def _percent(share: float | None) -> str | None:
-    return None if share is None else f"{share:.1%}"
+    if share is None:
+        return None
+    if asked_digits():
+        return f"{in_digits(100 * share)}%"
+    return f"{share:.1%}"
 
 
 class Roster(Table):
@@ -97,7 +102,7 @@ class Roster(Table):
             return None
         if figure.low != figure.high:
             return f"{figure.times(100)}%".replace(" ?%", "% ?") if measure.is_share else shown(figure, self.method)
-        return _percent(figure.estimate) if measure.is_share else float(f"{figure.estimate:.4g}")
+        return _percent(figure.estimate) if measure.is_share else significant(figure.estimate, 4)
 
     def _shown(self) -> Table:
         start = "clock" if "clock" in self.columns else "start"
@@ -112,7 +117,7 @@ class Roster(Table):
                 rows.append([records[0][0][start], "closed", *[None] * (len(headings) - 1 + len(self._measures))])
                 continue
             for record, figures in records:
-                record["arrivals"] = float(f"{record['arrivals']:.5g}")
+                record["arrivals"] = significant(record["arrivals"], 5)
                 reached = map(self._shown_figure, figures, self._measures)
                 rows.append([*(record[column] for column in headings), _percent(record["occupancy"]), *reached])
         return Table([*headings.values(), "occupancy", *(m.heading for m in self._measures)], rows, self.notes)
