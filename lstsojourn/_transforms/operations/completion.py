@@ -78,7 +78,7 @@ class _InterruptedHints(Hints):
     def ripples(self) -> list[Ripple]:
         """A failed try only blurs a ripple, so those that there would be without restarts are a bound."""
         tiers = self.node.tiers
-        return delayed_ripples(self.children[0], tiers.sizes, float(tiers.rate), float(tiers.spare), self.decay)
+        return delayed_ripples(self.children[0], tiers.sizes, float(tiers.rate), float(tiers.spare), self)
 
 
 class Completion(_Interrupted):

@@ -92,19 +92,17 @@ class _DelayHints(Hints):
     @cached_property
     def ripples(self) -> list[Ripple]:
         above = self._interruptions
-        if not self._work.ripples and not self._service.pulses:  # which spares the search for the decay rate
-            return []
-        return delayed_ripples(self._work, above.service, float(above.rate), float(above.spare), self.decay)
+        return delayed_ripples(self._work, above.service, float(above.rate), float(above.spare), self)
 
 
-def delayed_ripples(work: Hints, service: Node, rate: float, spare: float, decay: float) -> list[Ripple]:
-    """Return the ripples in the time to clear some work, whose tail has the rate `decay`."""
+def delayed_ripples(work: Hints, service: Node, rate: float, spare: float, whole: Hints) -> list[Ripple]:
+    """Return the ripples in the time to clear some work. That time's decay rate is costly, and seldom needed."""
     found = [Ripple(frequency, life / spare, horizon / spare) for frequency, life, horizon in work.ripples]
     pulses = [pulse for pulse in service.hints.pulses if pulse.narrow]
     for ripple in arrival_ripples(rate, pulses, lambda s: service.transform(s).survival):
         # Behind smooth work, a ripple needs one long busy period of pulses. Its chance fades by spare**2 / 2 with
         # each job, and half of that is counted on. The inverter takes out the tail's own decay.
-        fading = spare**2 / (4 * max(pulse.mean for pulse in pulses)) - decay
+        fading = spare**2 / (4 * max(pulse.mean for pulse in pulses)) - whole.decay
         found.append(ripple._replace(lifetime=min(ripple.lifetime, 1 / max(fading, TINY))))
         # Work that is itself sharper than the ripple shows it for as long as that work lasts.
         sharp = [pulse.mean for pulse in work.pulses if pulse.variance * ripple.frequency**2 < _BLURRED]
