@@ -11,6 +11,7 @@ from scipy import integrate, optimize, stats
 
 import lstsojourn as ls
 from lstsojourn._description.headlines import headline_of
+from lstsojourn._description.instability import unstable
 from lstsojourn._description.outcomes import ASKED
 from lstsojourn._description.stretch import mean_work, tail_rate
 from lstsojourn._planning.shortcuts import more_load_can_help, saturation_of
@@ -119,8 +120,8 @@ SURGES = ls.Modulated([[-1, 1], [1, -1]], [1, 3])
 def test_the_formulas_find_a_class_that_never_keeps_up(queue, cause):
     description = description_of(queue)
     assert not description.keeps_up(1)
-    assert "restart" in str(description.unstable(1))
-    assert cause in str(description.unstable(1))
+    assert "restart" in str(unstable(description, 1))
+    assert cause in str(unstable(description, 1))
 
 
 def test_a_short_run_of_such_a_class_gives_no_figure():

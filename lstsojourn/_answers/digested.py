@@ -10,6 +10,7 @@ from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._description.description import Description
 from .._description.endless import has_no_mean
+from .._description.instability import unstable
 from .._description.outcomes import ATTEMPTS, LOST
 from .._simulation.digest import PIECES, Digest, cells_of
 from .._simulation.doubts import COLLAPSED
@@ -69,7 +70,7 @@ class DigestedAnswers(Answers):
 
 def instability_of(description: Description, k: int) -> UnstableError:
     """Return the error for a class that the formulas, or else a saturated run, have found unstable."""
-    return fallen_behind(description, k) if falls_behind(description, k) else description.unstable(k)
+    return fallen_behind(description, k) if falls_behind(description, k) else unstable(description, k)
 
 
 def require_stable(solver: Solver, k: int | None) -> None:

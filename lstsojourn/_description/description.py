@@ -10,11 +10,10 @@ from typing import TypeAlias
 import numpy as np
 
 from .._core.caching import cached_property
-from .._core.errors import ModelError, UnstableError, brief, unknown
+from .._core.errors import ModelError, brief, unknown
 from .._core.numbers import Whole, listed
 from .._core.symbols import names_in
 from .._distributions.law import Law, symbols_of, tree_of
-from .blame import RESTARTS_REMEDY
 from .callers import answers_needed, most_attempts
 from .disciplines.by_class import BY_CLASS
 from .disciplines.discipline import Discipline
@@ -87,7 +86,7 @@ class Description:
     def monotony(self) -> Monotony:
         """What all the features allow a search to assume."""
         promised = dict(sorted(self._in_use, reverse=True))
-        if self.has_restarts and not self.symbols and self.log is None and self._restarting.only_harms:
+        if self.has_restarts and not self.symbols and self.log is None and self.restarting.only_harms:
             promised["on_preemption"] = Monotony.OF_FIGURES
         return min(promised.values())
 
@@ -129,7 +128,7 @@ class Description:
         return Pool(self.classes, self.discipline, *shape)
 
     @cached_property
-    def _restarting(self) -> Restarting:
+    def restarting(self) -> Restarting:
         pool = self.pool
         if self.log is not None:  # its jobs have no law, and all end at last
             pool = pool._replace(classes=[member._replace(on_preemption=RESUME) for member in self.classes])
@@ -139,7 +138,7 @@ class Description:
     @property
     def works(self) -> list[Work]:
         """The mean service that a job of each class gets, with what restarts lose."""
-        return self._restarting.works
+        return self.restarting.works
 
     @property
     def has_an_end(self) -> bool:
@@ -263,11 +262,11 @@ class Description:
 
         With restarts it is False only where theory says so. `most_load_up_to` tells whether a doubt is left.
         """
-        if self.has_restarts and self._restarting.stuck(self.down_to(k), k):
+        if self.has_restarts and self.restarting.stuck(self.down_to(k), k):
             return False
         if self.schedule is not None and not self.timetable.repeats:
-            return not self._trouble_at_the_ends(k)
-        return self._lasting_load(k) < FULL
+            return not self.trouble_at_the_ends(k)
+        return self.lasting_load(k) < FULL
 
     def down_to(self, k: int) -> list[int]:
         """Return the classes of class k's level and of those above it."""
@@ -275,7 +274,7 @@ class Description:
 
     def most_load_up_to(self, k: int) -> float:
         """Return a bound on the load down to class k's level that no backlog drives away, with all lost work."""
-        return self._restarting.lasting_load(self.down_to(k), "most")
+        return self.restarting.lasting_load(self.down_to(k), "most")
 
     def overtaking(self, k: int) -> dict[int, float]:
         """Return the share of each class's later jobs that go before a job of class k that waits long."""
@@ -295,11 +294,11 @@ class Description:
             return 0.0
         asked = [self.timetable.work[step, j] * self.lasting_share(j) for j in range(len(self.classes))]
         if self.has_restarts:
-            works = self._restarting.works_in_step(step)
+            works = self.restarting.works_in_step(step)
             asked = [with_mean(own, work.least, work) for own, work in zip(asked, works, strict=True)]
         return float(sum(asked[j] * share for j, share in shares.items()) / self.timetable.power[step])
 
-    def _trouble_at_the_ends(self, k: int) -> str:
+    def trouble_at_the_ends(self, k: int) -> str:
         """Say why a schedule that does not repeat has no answer for a class. Overload between its ends is no reason."""
         down_to_it = dict.fromkeys(self.down_to(k), 1.0)
         if self.timetable.start == "steady" and (load := self._lasting_in_step(0, down_to_it)) >= FULL:
@@ -314,10 +313,10 @@ class Description:
             )
         return ""
 
-    def _lasting_load(self, k: int) -> float:
+    def lasting_load(self, k: int) -> float:
         """Return the load down to class k's level that no backlog drives away."""
         if self.has_restarts:
-            return self._restarting.lasting_load(self.down_to(k), "least")
+            return self.restarting.lasting_load(self.down_to(k), "least")
         if not (self.has_losses or self.has_callers or self.has_users):
             return self.load_up_to(k)
         if self.capacity is not None:
@@ -332,52 +331,6 @@ class Description:
     def who(self, k: int) -> str:
         member = self.classes[k]
         return f"class {member.name!r}" if member.title == member.name else member.title
-
-    def _blame_on_restarts(self, k: int) -> str:
-        """Say how restarts keep a class from keeping up, if they have a part in it."""
-        if stuck := self._restarting.stuck(self.down_to(k), k):
-            subject = "it" if stuck[0] == k else self.who(stuck[0])
-            return f"{subject} {self._restarting.why_stuck(*stuck)}"
-        if all(self.works[j].least <= self.works[j].useful for j in self.down_to(k)):
-            return ""
-        if self.schedule is not None and not self.timetable.repeats:
-            return f"with the work that restarts lose, {self._trouble_at_the_ends(k)}"
-        bound = "" if all(self.works[j].is_known for j in self.down_to(k)) else "at least "
-        useful = self._restarting.lasting_load(self.down_to(k), "useful")
-        return (
-            f"with the work that restarts lose, the load down to its priority is {bound}{self._lasting_load(k):.6g}, "
-            f"and must be below 1. Without that work it is {useful:.6g}"
-        )
-
-    def unstable(self, k: int) -> UnstableError:
-        who = self.who(k)
-        if self.has_restarts and (blame := self._blame_on_restarts(k)):
-            return UnstableError(f"{who} is unstable: {blame}. {RESTARTS_REMEDY}")
-        if self.schedule is not None:
-            if not self.timetable.repeats:
-                return UnstableError(f"{who} is unstable: {self._trouble_at_the_ends(k)}")
-            return UnstableError(
-                f"{who} is unstable: over a whole cycle, the load down to its priority that never gives up is "
-                f"{self._lasting_load(k):.6g}, and must be below 1. Add servers, or lower the load"
-            )
-        if self.has_users or self.has_callers:
-            return UnstableError(
-                f"{who} is unstable: down to its priority, the first attempts that no backlog drives away have a load "
-                f"of {self._lasting_load(k):.6g}, which must be below 1. Add servers or replicas, or set a capacity"
-            )
-        if any(map(self.gives_up, range(len(self.classes)))):
-            return UnstableError(
-                f"{who} is unstable: down to its priority, the classes that never give up have a load of "
-                f"{self._lasting_load(k):.6g}, which must be below 1. Give them a patience, or the queue a capacity"
-            )
-        if self.discipline.favours_short_jobs:
-            return UnstableError(
-                f"the queue is unstable: its load is {self.load:.6g}, and must be below 1. {SHORT_JOBS}"
-            )
-        return UnstableError(
-            f"{who} is unstable: the load down to its priority is {self.load_up_to(k):.6g}, and must be "
-            "below 1. Lower the arrival rates or shorten the service; classes above it may still be stable"
-        )
 
     def index(self, job_class: ClassKey) -> int:
         if isinstance(job_class, str):
@@ -431,6 +384,8 @@ def _features_of(owners: Sequence[object], names: Sequence[str], settings: Setti
             continue
         for owner in owners:
             value = getattr(owner, setting.name)
+            if value is None and setting.default is None:  # as most are, and searches build many queues
+                continue
             if isinstance(value, Process):
                 yield value.name, value.monotony
             elif not setting.is_default(value):

@@ -16,6 +16,7 @@ from .._core.figure import Figure
 from .._core.numbers import Reals
 from .._core.progress import progress
 from .._core.table import Cell, Table, explained
+from .._description import instability
 from .._description.description import SHORT_JOBS, Description
 from .._description.outcomes import ATTEMPTS, COUNTED, STAY, WASTED
 from .._solvers.solver import Solver
@@ -216,7 +217,7 @@ def why_unstable(answers: Answers) -> list[str]:
     if not unstable:
         return []
     if description.schedule is not None:
-        reason = str(description.unstable(unstable[0]))
+        reason = str(instability.unstable(description, unstable[0]))
         return [f"{reason[0].upper()}{reason[1:]}."]
     if description.has_restarts:
         return blame_on_restarts(description, unstable)

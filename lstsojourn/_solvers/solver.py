@@ -13,6 +13,7 @@ from .._core.errors import ModelError
 from .._core.frozen import Frozen
 from .._core.numbers import Floats
 from .._description.description import ClassKey, Description
+from .._description.instability import unstable
 from .._description.outcomes import ALL_SERVED, COUNTED, Outcomes
 from .._distributions.counts import CountDistribution
 from .._distributions.distribution import Distribution, distribution_from, time_of
@@ -159,7 +160,7 @@ class Solver(Frozen, ABC):
     def require_stable(self, k: int | None) -> None:
         for j in self.description.covered(k):
             if not self.is_stable(j):
-                raise self.description.unstable(j)
+                raise unstable(self.description, j)
 
     def chosen(self, classes: ClassKey | Collection[ClassKey] | None) -> list[int]:
         """Return the classes that are asked for, or by default the stable ones."""
