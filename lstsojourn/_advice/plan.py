@@ -116,14 +116,16 @@ def why_simulated_in(answers: dict[str, Answer]) -> str:
     dear = [question for question, answer in answers.items() if answer.why_simulated]
     if not dear:
         return ""
-    return f"{', '.join(map(key_of, dear))}: {answers[dear[0]].why_simulated}"
+    return f"{', '.join(dear).capitalize()}: {answers[dear[0]].why_simulated}"
 
 
-def _which_are_simulated(answers: dict[str, Answer], seed: int) -> str:
+def _how_they_were_found(answers: dict[str, Answer], seed: int) -> str:
     simulated = [question for question, answer in answers.items() if answer.method != "exact"]
+    if not simulated:
+        return "These answers are exact, not simulated."
     if len(simulated) == len(answers):
         return f"These answers are simulated, with seed {seed}."
-    return f"The answer for {' and '.join(simulated)} is simulated, with seed {seed}."
+    return f"The answer for {' and '.join(simulated)} is simulated, with seed {seed}. The rest is exact."
 
 
 def _with_notes(model: Model, asking: Asking, answers: dict[str, Answer], status: int) -> Plan:
@@ -134,8 +136,11 @@ def _with_notes(model: Model, asking: Asking, answers: dict[str, Answer], status
         other_loads = "load" in answers and answers["load"].interval is not None
         about_the_log = replay_notes(description_of(model.queue), other_loads)
     notes = list(about_the_log)
-    if method == "simulate":
-        notes.append(_which_are_simulated(answers, int(asking.how["seed"])))
+    basis = [] if method == "replay" else [_how_they_were_found(answers, int(asking.how["seed"]))]
+    if any(isinstance(answer.value, float) and answer.queue is not None for answer in answers.values()):
+        basis.append("The figures are rounded toward the safe side.")
+    if basis:
+        notes.append(" ".join(basis))
     if why := why_simulated_in(answers):
         notes.append(why)
     if model.queue.schedule is not None and model.slas:

@@ -1,30 +1,37 @@
 """The questions of a plan, each answered as a value and in words."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
+
 from .._answers.method import Method, answering
+from .._answers.verdicts import Verdict
+from .._core.audience import argument
 from .._core.errors import ModelError
-from .._core.figure import Figure
+from .._core.rounding import DIGITS, rounded_down
 from .._core.units import SECONDS
 from .._io.model import Model
 from .._planning.aging import best_aging, slopes_in_words, slopes_of
 from .._planning.answers import Factor, ServerCount, doubt_of, why_simulated
 from .._planning.capacity import max_load, min_speed
 from .._planning.cheapest import can_lose_work
+from .._planning.check import verdict_of
 from .._planning.order import best_order
 from .._planning.servers import min_replicas, min_servers
 from .._planning.sla import SLA
 from .._planning.weighing import for_a_factor, for_an_order, for_slopes
 from .._queues.queue import PriorityQueue, description_of, solver_of
-from .._queues.scaling import users_in
+from .._queues.scaling import users_in, with_load, with_speed
 from .asking import Asking
+from .factors import change_of_load, change_of_speed, interval_in_words, missed_again, safely_rounded
 from .risks import Risk
 
-# A replay has more digits, but they would not carry over to the next log.
-_REPLAY_DIGITS = 4
+_RATES = "today's rates"
+_SPEED = "today's speed"
 
 
 class Answer(NamedTuple):
@@ -55,106 +62,92 @@ def _unstable(queue: PriorityQueue | None) -> str:
     names = [name for k, name in enumerate(queue.names) if not solver_of(queue).is_stable(k)]
     if not names:
         return ""
-    return f" Beware: classes without an SLA are then unstable: {', '.join(names)}."
+    return f" Beware: these classes have no SLA, and are then unstable: {', '.join(names)}."
 
 
-def _missed_again(factor: Factor, beyond: str) -> str:
-    if not 0 < factor.holds_to < math.inf:
-        return ""
-    digits = 6 if factor.interval is None else 2
-    return f" {beyond} {factor.holds_to:.{digits}g} an SLA is missed again."
+def _answer_of(factor: Factor, words: str, today: str) -> Answer:
+    if factor.queue is not None:
+        words += interval_in_words(factor, today)
+    return _found(factor, words + missed_again(factor, today) + _unstable(factor.queue))
 
 
-def _amount(factor: Factor, scale: float = 1.0, digits: int = 8) -> str:
-    """Return a multiple of a factor, with only the digits that mean something."""
-    if factor.interval is None:
-        if factor.method != "exact":
-            digits = _REPLAY_DIGITS
-        return f"{scale * factor:.{digits}g}"
-    figure = Figure(factor, *factor.interval).times(scale)
-    return figure.rounded(figure.estimate)
-
-
-def _interval_in_words(factor: Factor, lower_is_safe: bool) -> str:
-    if factor.interval is None or factor == math.inf:
-        return ""
-    if factor.interval[1] == math.inf:
-        return f" A factor of {factor.interval[0]:.3g} is safe, and no limit was found."
-    if factor == 0:
-        return ""
-    low, high = map(Figure(factor, *factor.interval).rounded, factor.interval)
-    safe = low if lower_is_safe else high
-    return f" The 95% interval of the factor is {low} to {high}, so {safe} is safe."
-
-
-def _answer_of(factor: Factor, words: str, lower_is_safe: bool) -> Answer:
-    beyond = "Below a factor of" if lower_is_safe else "Above a factor of"
-    words += _interval_in_words(factor, lower_is_safe) + _missed_again(factor, beyond) + _unstable(factor.queue)
-    return _found(factor, words)
-
-
-def _highest_rate(queue: PriorityQueue) -> float:
+def _highest_rate(queue: PriorityQueue, scaled: Collection[int]) -> float:
     description = description_of(queue)
     if description.schedule is None:
-        return description.rate
-    return float(description.timetable.rates_of(None).max())
+        return float(sum(description.classes[k].rate for k in scaled))
+    return float(np.sum([description.timetable.rates_of(k) for k in scaled], axis=0).max())
 
 
-def _users(model: Model, factor: Factor, classes: list[int | str] | None) -> Answer:
+def _users(model: Model, factor: Factor, scaled: Collection[int]) -> Answer:
     description = description_of(model.queue)
-    scaled = range(len(description.classes)) if classes is None else description.indices(classes)
     closed = users_in(model.queue, scaled)
     present = sum(closed.values())
     if factor.queue is None:
-        return _answer_of(factor, "There can be any number of users without breaking an SLA.", lower_is_safe=True)
+        return _answer_of(factor, "There can be any number of users without breaking an SLA.", "today's users")
     words = f"There can be {_some(factor.users, 'users')}, where there are {present:,} now."
     if len(users_in(model.queue)) > 1:
         shares = (f"{count:,} of {model.queue.names[k]}" for k, count in users_in(factor.queue, scaled).items())
         words += f" That is {', '.join(shares)}."
     if any(description.classes[k].rate for k in scaled if k not in closed):
-        words += f" The arrival rates that change with them are then {factor:.4g} times what they are."
+        words += f" The arrival rates that change with them are then {rounded_down(factor)} times what they are."
     if factor.interval is not None and factor.binding is not None:
         too_many = round(factor.interval[1] * present)
         if too_many > factor.users + 1:
             words += f" More are too close to call, and {too_many:,} are too many."
     if factor.holds_to:
-        words += f" With fewer than about {round(factor.holds_to * present):,} an SLA is missed again."
+        words += f" With fewer than about {math.ceil(factor.holds_to * present):,} an SLA is missed again."
     words += _unstable(factor.queue)
     return _found(factor, words)._replace(users=factor.users)
 
 
+def _traffic_at(model: Model, factor: Decimal, scaled: Collection[int]) -> str:
+    """Say what the rates of the scaled classes and the whole load come to, with as many digits as the factor has."""
+    queue = with_load(model.queue, float(factor), scaled)
+    description = description_of(queue)
+    digits = max(DIGITS, len(factor.as_tuple().digits))
+    unit = model.time_unit if SECONDS[model.time_unit] > 1 else "s"
+    rate = rounded_down(_highest_rate(queue, scaled) * float(SECONDS[unit] / SECONDS[model.time_unit]), digits)
+    load = f"a load of {rounded_down(description.load, digits)}"
+    if len(scaled) < len(queue.classes):
+        load += " with the other classes"
+    if not description.knows_lost_work:
+        load += " before some lost work"
+    if queue.schedule is None:
+        return f"{rate}/{unit} in all, {load}"
+    return f"{rate}/{unit} in the busiest step, and {load} on average"
+
+
 def _load(model: Model, asking: Asking) -> Answer:
+    description = description_of(model.queue)
     classes = asking.classes
     factor = max_load(model.queue, model.slas, classes=classes, **asking.how)
-    if users_in(model.queue, None if classes is None else description_of(model.queue).indices(classes)):
-        return _users(model, factor, classes)
-    words = "The arrival rates"
+    scaled = range(len(description.classes)) if classes is None else set(description.indices(classes))
+    if users_in(model.queue, scaled):
+        return _users(model, factor, scaled)
+    rates = "The arrival rates"
     if classes is not None:
-        words += f" of {', '.join(map(str, classes))}"
-    change = "can grow" if factor >= 1 else "must fall"
+        rates += f" of {', '.join(map(str, classes))}"
     if factor.queue is None:
-        words += " can grow without breaking an SLA."
-    elif description_of(model.queue).has_users:  # whose rate, and so the total, depends on the answers that they get
-        words += f" {change} to {_amount(factor)} times what they are, with the same users."
-    else:
-        unit = model.time_unit if SECONDS[model.time_unit] > 1 else "s"
-        rate = _highest_rate(factor.queue) * float(SECONDS[unit] / SECONDS[model.time_unit])
-        words += f" {change} to {_amount(factor)} times what they are: "
-        words += f"{_amount(factor, rate / factor)}/{unit}"
-        load = _amount(factor, description_of(factor.queue).load / factor, 6)
-        if not description_of(factor.queue).knows_lost_work:
-            load += " before some lost work"
-        if model.queue.schedule is None:
-            words += f" in all, a load of {load}."
-        else:
-            words += f" in the busiest step, and a load of {load} on average."
-    return _answer_of(factor, words, lower_is_safe=True)
+        return _answer_of(factor, f"{rates} can grow without breaking an SLA.", _RATES)
+    safe = safely_rounded(factor, up=False)
+    if description.has_users:  # whose rate, and so the total, depends on the answers that they get
+        return _answer_of(factor, f"{rates} {change_of_load(safe)}, with the same users.", _RATES)
+    return _answer_of(factor, f"{rates} {change_of_load(safe)}: that makes {_traffic_at(model, safe, scaled)}.", _RATES)
 
 
 def _speed(model: Model, asking: Asking) -> Answer:
     factor = min_speed(model.queue, model.slas, **asking.how)
-    need = "must be" if factor > 1 else "need only be"
-    return _answer_of(factor, f"Service {need} {_amount(factor)} times as fast.", lower_is_safe=False)
+    if factor.queue is None:
+        return _answer_of(factor, "No speed of the servers was found to break an SLA.", _SPEED)
+
+    def holds(speed: float) -> bool:
+        """On the very jobs of a log, a slightly faster server can do worse."""
+        if factor.method != "replay" or factor.interval is not None:
+            return True
+        with answering(**asking.how, executor=None) as method:
+            return verdict_of(with_speed(model.queue, speed), model.slas, method) is Verdict.MET
+
+    return _answer_of(factor, f"The servers {change_of_speed(safely_rounded(factor, up=True, holds=holds))}.", _SPEED)
 
 
 def _some(count: int, noun: str) -> str:
@@ -169,7 +162,7 @@ def _needed(count: ServerCount, noun: str, kind: str) -> str:
         return f"{count:,} {noun}{kind} are needed."
     words = f"Undecided between {count.interval[0]:,} and {count:,} {noun}{kind}, since fewer are too close to call."
     if count.method == "simulate":
-        words += " A larger --budget may settle it."
+        words += f" A larger {argument('budget')} may settle it."
     return f"{words} Plan on {count:,}."
 
 
@@ -210,7 +203,13 @@ def _order(model: Model, asking: Asking) -> Answer:
         words = f"With the lost work counted, this is the cheapest order that was found: {', '.join(names)}."
         return Answer(names, words + _unstable(best), method_for(best, asking), queue=best)
     if not model.slas:
-        return Answer(names, f"This order follows the c-mu rule: {', '.join(names)}.", "exact", queue=best)
+        return Answer(
+            names,
+            f"This order follows the c-mu rule, which serves the highest cost for a unit of service first: "
+            f"{', '.join(names)}.",
+            "exact",
+            queue=best,
+        )
     words = f"This order meets every SLA: {', '.join(names)}."
     return Answer(names, words + _unstable(best), method_for(best, asking), queue=best)
 
@@ -218,8 +217,8 @@ def _order(model: Model, asking: Asking) -> Answer:
 def _aging(model: Model, asking: Asking) -> Answer:
     best = best_aging(model.queue, model.slas, **asking.how)
     words = (
-        "Every SLA is met if no job is preempted, and the next to be served is the one with the largest product of its "
-        f'wait and its slope (the discipline "accumulating"). The slopes are {slopes_in_words(best)}.'
+        f"Aging meets every SLA. The slopes are {slopes_in_words(best)}. The next job to be served is the one whose "
+        'wait times its slope is largest, and no job is interrupted (the discipline "accumulating").'
     )
     return Answer(slopes_of(best), words + _unstable(best), method_for(best, asking), queue=best)
 

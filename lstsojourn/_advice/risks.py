@@ -1,11 +1,11 @@
 """What a plan says of an answer that can collapse."""
 
-import math
 from typing import NamedTuple
 
 from .._answers.collapse import Collapse, collapse_of
 from .._answers.method import answering
 from .._answers.settings import Settings
+from .._core.rounding import rounded_down
 from .._core.table import Cell
 from .._io.model import Model
 from .._planning.safety import safe_count
@@ -42,8 +42,7 @@ def _less_load(collapse: Collapse, planned: PriorityQueue, given: PriorityQueue,
     if collapse.users is not None or asking.classes is not None:
         return _Remedy()
     safe = collapse.safe_load * description_of(planned).useful_load / description_of(given).useful_load
-    unit = 10.0 ** (math.floor(math.log10(safe)) - 2)
-    return _Remedy(safe, f"Below {math.floor(safe / unit) * unit:.3g} times today's arrival rates it cannot collapse.")
+    return _Remedy(safe, f"Below {rounded_down(safe)} times today's arrival rates it cannot collapse.")
 
 
 def risk_of(question: str, planned: PriorityQueue, model: Model, asking: Asking) -> Risk | None:

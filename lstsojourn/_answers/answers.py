@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import ClassVar, NamedTuple, TypeAlias
 
+from .._core.audience import argument
 from .._core.figure import Figure
 from .._description.outcomes import OF_SERVED, STAY
 from .._solvers.solver import Solver
@@ -53,12 +54,12 @@ class Answers(ABC):
     jobs = 0
     #: Whether chance went into the figures.
     has_intervals = False
-    #: What may settle a figure that is too close to call.
-    remedy = "A larger budget may settle it"
 
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
         self.description = solver.description
+        #: What may settle a figure that is too close to call.
+        self.remedy = f"A larger {argument('budget')} may settle it"
 
     def is_stable(self, k: int | None) -> bool:
         return all(map(self.solver.is_stable, self.description.covered(k)))

@@ -5,6 +5,7 @@ from contextvars import ContextVar
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._core.errors import CollapseWarning, warn_outside
+from .._core.rounding import rounded_down
 from .._core.table import Cell
 from .._description.description import FULL, Description
 from .._description.storms import as_steady, classes_in_a_storm, total_storm_load
@@ -17,12 +18,6 @@ if TYPE_CHECKING:
 _ALL = 0.995
 #: The unit that the notes give to a time. A queue has none, so only the command line sets it.
 TIME_UNIT: ContextVar[str] = ContextVar("time_unit", default="")
-
-
-def rounded_down(number: float) -> str:
-    """Give three digits, of a limit that must not be overstated."""
-    unit = 10.0 ** (math.floor(math.log10(number)) - 2)
-    return f"{math.floor(number / unit * (1 + 1e-12)) * unit:.6g}"
 
 
 class Collapse(NamedTuple):

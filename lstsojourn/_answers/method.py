@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from .._core.audience import worded
 from .._core.errors import ModelError, one_of, warn_outside
 from .._core.numbers import Real, Whole, whole
 from .._core.parallel import check_executor
@@ -82,7 +83,7 @@ class Method:
                 solver.refuse()
             return "replay"
         if self.name == "replay":
-            raise ModelError("only a log can be replayed: pass fit(log).replay, or --log on the command line")
+            raise ModelError(f"only a log can be replayed: {worded('pass fit(log).replay', 'give one with --log')}")
         if self.name == "exact" and isinstance(solver, Unsolved):
             solver.refuse()
         if self.name == "auto" and not _knows_all(solver, watched):

@@ -53,7 +53,7 @@ DRAWN_SIZES = (
     "choice, and not another day."
 )
 LAST_TRIES = "Nothing preempts a job once the log has ended, so one that needs many tries may do better than it would."
-VERSIONS = "The 95% intervals cover what the log leaves open."
+VERSIONS = "The 95% intervals cover what the log leaves open about each job's service time."
 
 
 def overload_note(load: float) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from .._core.audience import the_budget
 from .._core.errors import AccuracyWarning, warn_outside
 from .._core.figure import Figure
 from .._core.table import Cell
@@ -42,14 +43,14 @@ def warn_if_doubtful(figures: Iterable[Figure]) -> str:
     doubtful = [figure for figure in figures if figure.doubt]
     if not doubtful:
         return ""
-    words = words_for((figure.doubt for figure in doubtful), "Raise the budget.")
+    words = words_for((figure.doubt for figure in doubtful), f"Raise {the_budget()}.")
     warn_outside(AccuracyWarning(words, max(figure.error for figure in doubtful)))
     return words
 
 
 def simulation_notes(jobs: str, seed: int, figures: Iterable[Figure]) -> list[str]:
     """Say how a table was simulated. If some interval cannot be relied on, say that too, and warn."""
-    notes = [f"Simulated with {jobs} and seed {seed}. A figure after ± bounds a 95% interval."]
+    notes = [f"Simulated with {jobs} and seed {seed}. Each ± gives a 95% interval."]
     if doubt := warn_if_doubtful(figures):
         notes.append(f"? {doubt}")
     return notes

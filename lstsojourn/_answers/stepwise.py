@@ -42,7 +42,8 @@ class Stepwise(Answers):
         steps = self.steps_with_jobs(k)
         if not steps:
             raise ModelError(
-                f'no jobs of {self.description.title(k)} arrive during the schedule, so "{promise.words}" is about none'
+                f"no jobs of {self.description.title(k)} arrive during the schedule, "
+                f'so "{promise.words}" cannot be judged'
             )
         return steps
 

@@ -14,6 +14,7 @@ import warnings
 from collections.abc import Callable, Sequence
 
 from .. import __version__
+from .._core.audience import AT_THE_COMMAND_LINE
 from .._core.errors import CollapseWarning, InfeasibleError, ModelError
 from .command import Options
 from .output import complain
@@ -39,14 +40,15 @@ _EPILOG = """\
 example:
   lstsojourn report --rates 2,3,4,5,6,7 --mu 30
 
-exit status: 0, 1 for a missed or infeasible SLA, 2 for bad input"""
+exit status: 0 for success, 1 for an SLA that is missed or cannot be met,
+2 for bad input"""
 
 
 def _parser(wanted: str = "") -> argparse.ArgumentParser:
     """Return a parser for the command that is wanted, so that no other is imported, or else for all."""
     parser = argparse.ArgumentParser(
         prog="lstsojourn",
-        description="Response-time distributions of priority queues.",
+        description="Response times of queues, and the servers that keep them within their targets (SLAs).",
         epilog=_EPILOG,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -62,19 +64,22 @@ def _parser(wanted: str = "") -> argparse.ArgumentParser:
 def _warning_printer(options: Options) -> Callable[..., None]:
     """Return a stand-in for `warnings.showwarning`. A search can repeat one warning very often."""
     count = itertools.count(1)
-    collapses = set()
+    given = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if isinstance(message, CollapseWarning):
-            is_in_the_notes = options.notes_a_collapse and not (options.json or options.csv)
-            words = _SEE_THE_NOTES if is_in_the_notes else str(message)
-            if words not in collapses:
-                complain("warning", words)
-            collapses.add(words)
+        words = str(message)
+        is_a_collapse = isinstance(message, CollapseWarning)
+        if is_a_collapse and options.notes_a_collapse and not (options.json or options.csv):
+            words = _SEE_THE_NOTES
+        if words in given:
+            return
+        given.add(words)
+        if is_a_collapse:
+            complain("warning", words)
             return
         number = next(count)
         if number < _MOST_WARNINGS:
-            complain("warning", str(message))
+            complain("warning", words)
         elif number == _MOST_WARNINGS:
             complain("warning", f"{message} (No more warnings are shown.)")
 
@@ -92,6 +97,11 @@ def _words(arguments: Sequence[str]) -> list[str]:
     return words
 
 
+def _run(options: Options) -> int:
+    AT_THE_COMMAND_LINE.set(True)
+    return options.run(options) or 0
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal's encoding lacks must not stop a report
@@ -104,7 +114,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _warning_printer(options)
             warnings.simplefilter("always", CollapseWarning)  # no filter may silence it
-            status = contextvars.copy_context().run(options.run, options) or 0  # so that it leaves no unit behind
+            status = contextvars.copy_context().run(_run, options)  # so that it leaves no setting behind
         sys.stdout.flush()
         return int(status)
     except InfeasibleError as problem:
@@ -120,7 +130,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         complain("error", f"{problem.filename}: {problem.strerror}" if problem.filename else str(problem))
         return 2
     except MemoryError:
-        complain("error", "there is not enough memory for this; ask for less")
+        complain("error", "there is not enough memory for this: try fewer jobs, or a shorter log or schedule")
         return 2
     except KeyboardInterrupt:
         return 130

@@ -77,7 +77,9 @@ def emit(
         if why := why_simulated_of(table):
             complain("note", why)
     elif options.latex:
-        print_latex([table] if second is None else [table, as_a_sequel(second, table)], f"{heading} Times are in {time_unit}.")
+        print_latex(
+            [table] if second is None else [table, as_a_sequel(second, table)], f"{heading} Times are in {time_unit}."
+        )
     else:
         print_table(table, f"{heading} Times are in {time_unit}.")
         if second is not None:

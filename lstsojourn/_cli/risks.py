@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .._answers.collapse import collapse_of, rounded_down
+from .._answers.collapse import collapse_of
 from .._core.numbers import Real
+from .._core.rounding import rounded_down
 from .._core.table import Cell
 from .._planning.limits import factor_for_load
 from .._queues.queue import PriorityQueue, description_of

@@ -101,7 +101,8 @@ def whole(value: object, name: str, least: int, most: float = math.inf) -> int:
     number = value if type(value) is int else exact(value, name)
     if number.denominator != 1 or not least <= number <= most:
         limits = f"of at least {least}" if most == math.inf else f"from {least} to {int(most):,}"
-        raise ModelError(f"{name} must be a whole number {limits}, not {brief(value)}")
+        given = plain(value) if isinstance(value, Fraction) else value
+        raise ModelError(f"{name} must be a whole number {limits}, not {brief(given)}")
     return int(number)
 
 

@@ -5,6 +5,7 @@ import numbers
 
 import numpy as np
 
+from .._core.audience import a_whole_law
 from .._core.errors import ModelError, brief
 from .._core.frozen import Frozen
 from .._core.numbers import Real, Whole, non_negative, plain, positive, whole
@@ -26,7 +27,7 @@ def _checked_pause(law: object, name: str) -> Law:
     if symbols_of(checked):
         raise ModelError(f"{name} takes no symbols")
     if tree_of(checked).moments_only:
-        raise ModelError(f"{name} needs a whole law, not two moments; from_moments(mean, scv) fits one")
+        raise ModelError(f"{name} needs a whole law, not two moments; {a_whole_law()} fits one")
     if tree_of(checked).moment_limit <= 1:
         raise ModelError(f"{name} must have a finite mean")
     return checked

@@ -303,7 +303,8 @@ class Description:
         down_to_it = dict.fromkeys(self.down_to(k), 1.0)
         if self.timetable.start == "steady" and (load := self._lasting_in_step(0, down_to_it)) >= FULL:
             return (
-                f"in the first step the load down to its priority is {load:.6g}, so there is no steady state to start "
+                f"in the first step the load of this class and those above it is {load:.6g}, so there is no "
+                f"steady state to start "
                 'from. Set start to "empty", or begin with a step whose load is below 1'
             )
         if not self.gives_up(k) and (load := self._lasting_in_step(-1, self.overtaking(k))) >= FULL:

@@ -18,7 +18,7 @@ def _blame_on_restarts(description: Description, k: int) -> str:
     bound = "" if all(description.works[j].is_known for j in description.down_to(k)) else "at least "
     useful = description.restarting.lasting_load(description.down_to(k), "useful")
     return (
-        f"with the work that restarts lose, the load down to its priority is {bound}{lasting:.6g}, "
+        f"with the work that restarts lose, the load of this class and those above it is {bound}{lasting:.6g}, "
         f"and must be below 1. Without that work it is {useful:.6g}"
     )
 
@@ -33,17 +33,18 @@ def unstable(description: Description, k: int) -> UnstableError:
         if not description.timetable.repeats:
             return UnstableError(f"{who} is unstable: {description.trouble_at_the_ends(k)}")
         return UnstableError(
-            f"{who} is unstable: over a whole cycle, the load down to its priority that never gives up is "
+            f"{who} is unstable: over a whole cycle, the load of the jobs that never give up, in it and the "
+            f"classes above it, is "
             f"{lasting:.6g}, and must be below 1. Add servers, or lower the load"
         )
     if description.has_users or description.has_callers:
         return UnstableError(
-            f"{who} is unstable: down to its priority, the first attempts that no backlog drives away have a load "
+            f"{who} is unstable: in it and the classes above it, the first attempts that never give up have a load "
             f"of {lasting:.6g}, which must be below 1. Add servers or replicas, or set a capacity"
         )
     if any(map(description.gives_up, range(len(description.classes)))):
         return UnstableError(
-            f"{who} is unstable: down to its priority, the classes that never give up have a load of "
+            f"{who} is unstable: in it and the classes above it, the jobs that never give up have a load of "
             f"{lasting:.6g}, which must be below 1. Give them a patience, or the queue a capacity"
         )
     if description.discipline.favours_short_jobs:
@@ -51,6 +52,6 @@ def unstable(description: Description, k: int) -> UnstableError:
             f"the queue is unstable: its load is {description.load:.6g}, and must be below 1. {SHORT_JOBS}"
         )
     return UnstableError(
-        f"{who} is unstable: the load down to its priority is {description.load_up_to(k):.6g}, and must be "
+        f"{who} is unstable: the load of this class and those above it is {description.load_up_to(k):.6g}, and must be "
         "below 1. Lower the arrival rates or shorten the service; classes above it may still be stable"
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._core.audience import a_whole_law
 from .._core.errors import ModelError
 from .._core.numbers import Floats
 from .._transforms.leaves.elementary import Exponential, Gamma
@@ -47,6 +48,6 @@ def phase_form(law: Law, role: str) -> tuple[Floats, Floats]:
     if (form := phase_form_if_any(law)) is None:
         raise ModelError(
             f"{role}, {label_of(law)}, has no known phase-type form of up to {MOST_PHASES} phases. "
-            "Fit one with from_moments(mean, scv)"
+            f"Fit one with {a_whole_law()}"
         )
     return form

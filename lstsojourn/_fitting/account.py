@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from enum import Enum, auto
 from typing import TYPE_CHECKING
 
+from .._core.audience import worded
 from .._core.table import Table
 from .request import Request
 
@@ -31,7 +32,8 @@ class Times(Enum):
         if self is Times.RESPONSE:
             return (
                 "The response time stands for the service, which counts queueing as work. Give the number of servers "
-                "that made the log with --servers (in Python, servers=...), and the service is recovered."
+                f"that made the log with --servers{worded(' (in Python, servers=...)', '')}, and the service "
+                f"is recovered."
             )
         return ""
 

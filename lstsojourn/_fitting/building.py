@@ -3,6 +3,7 @@
 from functools import partial
 from typing import NamedTuple
 
+from .._core.audience import worded
 from .._core.errors import ModelError
 from .._core.frozen import with_fields
 from .._core.progress import progress as show_progress
@@ -81,7 +82,8 @@ def _refuse_unknown_slopes(queue: PriorityQueue) -> None:
         raise ModelError(
             f"under {queue.discipline} each class needs a slope, which a log does not tell, and equal ones would be "
             "first come, first served. Fit the log without this discipline, and then give the model's classes their "
-            'aging, or use replay.varied(discipline="accumulating", aging={...})'
+            "aging, or use "
+            + worded('replay.varied(discipline="accumulating", aging={...})', "report --log with --aging")
         )
 
 

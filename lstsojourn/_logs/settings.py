@@ -7,6 +7,7 @@ from typing import Annotated, NamedTuple, TypeAlias, get_type_hints
 
 import numpy as np
 
+from .._core.audience import worded
 from .._core.numbers import Real
 
 Duration: TypeAlias = str | Real | datetime.timedelta | np.timedelta64
@@ -147,4 +148,4 @@ def dashed(name: str) -> str:
 
 def flag(name: str, example: str) -> str:
     """Name a setting for users of the command line and of Python alike."""
-    return f"{dashed(name)} {example} (in Python, {name}=...)"
+    return f"{dashed(name)} {example}" + worded(f" (in Python, {name}=...)", "")

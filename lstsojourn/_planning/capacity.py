@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 from .._answers.method import BUDGET, Method, answering
+from .._core.audience import worded
 from .._core.errors import InfeasibleError, ModelError
 from .._core.frozen import with_fields
 from .._core.numbers import Real, Whole
@@ -85,7 +86,7 @@ def max_load(
     53.948298
     """
     description = description_of(queue)
-    description.require_limited_servers("max_load")
+    description.require_limited_servers(worded("max_load", "--find load"))
     promised = check_slas(slas)
     scaled = range(len(queue.classes)) if classes is None else set(description.indices(classes))
     if not any(description.classes[k].rate for k in scaled):
@@ -128,7 +129,7 @@ def min_speed(
 
     The parameters, the result and the error are as for `max_load`. Below 1, a slower server would do.
     """
-    description_of(queue).require_limited_servers("min_speed")
+    description_of(queue).require_limited_servers(worded("min_speed", "--find speed"))
     scaled = range(len(queue.classes))
     promised = check_slas(slas)
 

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 ALL = "(all)"
 _CAN_COLLAPSE = "can_collapse"
-_BINNED = "Where the method is not exact, each figure is from the jobs of about that size, and has no interval."
+_BINNED = "A figure that is not exact comes from the jobs of about that size, and has no interval."
 
 
 class How(NamedTuple):

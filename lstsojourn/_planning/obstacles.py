@@ -43,7 +43,7 @@ def infeasible(queue: PriorityQueue, slas: list[SLA], circumstance: str, method:
     (promise,) = promises_of(queue, [sla])
     answers = answers_for(queue, [promise], method)
     if not answers.is_stable(promise.statistic.k):
-        words = f'the SLA "{sla}" cannot be met {circumstance}: there its class is unstable'
+        words = f'the SLA "{sla}" cannot be met {circumstance}: there its class is unstable and cannot keep up'
         unstable = [k for k in answers.description.covered(promise.statistic.k) if not answers.is_stable(k)]
         return InfeasibleError(". ".join([words, *blame_on_restarts(answers.description, unstable)]))
     unsure = answers.jobs and decide_all(answers, [promise]) is not Verdict.MISSED

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from .._answers.collapse import warn_of_a_collapse
 from .._answers.method import BUDGET, Method, answering
 from .._answers.verdicts import Verdict
+from .._core.audience import worded
 from .._core.errors import InfeasibleError, ModelError
 from .._core.numbers import Real, Whole
 from .._queues.queue import PriorityQueue, check_queue, description_of, solver_of
@@ -82,7 +83,9 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
     by_class: list[list[SLA]] = [[] for _ in queue.classes]
     for sla in slas:
         if sla.job_class is None:
-            raise ModelError("best_order needs SLAs on single classes, not on all classes together")
+            raise ModelError(
+                f"{worded('best_order', '--find order')} needs SLAs on single classes, not on all classes together"
+            )
         k = description.index(sla.job_class)
         by_class[k].append(moved_to(queue.names[k], sla))
 
@@ -116,7 +119,9 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
         meets = "meets"
     else:
         meets = "was found to meet"
-    raise InfeasibleError(f"no order of the classes {meets} every SLA; max_load and min_speed tell what would")
+    tools = worded("max_load, min_speed, min_servers and best_aging tell", "--find load,speed,servers,aging tells")
+    remedy = f"Another change may do it: {tools} which"
+    raise InfeasibleError(f"no order of the classes {meets} every SLA. {remedy}")
 
 
 def best_order(
@@ -156,7 +161,9 @@ def best_order(
     check_queue(queue)
     discipline = description_of(queue).discipline
     if not discipline.ranks_classes:
-        remedy = "best_aging finds their slopes" if discipline.ages else "choose a priority discipline"
+        remedy = "choose a priority discipline" + worded("", ", as with --discipline non-preemptive")
+        if discipline.ages:
+            remedy = f"{worded('best_aging', '--find aging')} finds their slopes"
         raise ModelError(f"under {queue.discipline} the order of the classes has no effect: {remedy}")
     with answering(method, seed, budget, executor) as chosen:
         if slas is None or (isinstance(slas, Sequence) and not slas):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from .._answers.method import Method
 from .._answers.replayed import overload_note
 from .._answers.settings import FIRST_LOOK
+from .._core.audience import the_budget
 from .._core.errors import AccuracyWarning, FitWarning, warn_outside
 from .._description.monotony import Monotony
 from .._queues.queue import PriorityQueue, description_of
@@ -139,7 +140,7 @@ def most_load_on_log(queue: PriorityQueue, slas: list[SLA], scaled: Collection[i
     if most < affordable:  # the scaled classes were far past filling the servers, and did no harm
         return Found(0.0, math.inf, (math.inf, math.inf), None)
     words = f"the SLAs are still met at {most:.3g} times the load, which is the most that the budget lets a replay try"
-    warn_outside(AccuracyWarning(f"{words}. The true factor is larger; raise the budget to find it", math.inf))
+    warn_outside(AccuracyWarning(f"{words}. The true factor is larger; raise {the_budget()} to find it", math.inf))
     return found
 
 

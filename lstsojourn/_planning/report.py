@@ -7,6 +7,7 @@ from .._answers.answers import Answers, Promise
 from .._answers.method import BUDGET, Method, answering
 from .._answers.verdicts import Verdict, decide_each
 from .._answers.weighing import Work
+from .._core.audience import argument
 from .._core.errors import ModelError, collected_warnings, warn_outside
 from .._core.frozen import with_fields
 from .._core.numbers import Real, Reals, Whole
@@ -44,7 +45,8 @@ def _disagreements(queue: PriorityQueue, promises: Sequence[Promise], answers: A
         if here is not there:
             notes.append(
                 f'"{promise.words}" is {_IN_WORDS[here]} on the jobs of this report, but {_IN_WORDS[there]} for '
-                f"lstsojourn check, which {basis}. Do not count on it until a larger --budget makes them agree."
+                f"lstsojourn check, which {basis}. Do not count on it until a larger {argument('budget')} "
+                f"makes them agree."
             )
     return notes
 

@@ -12,6 +12,7 @@ from .._answers.answers import Answers, Promise
 from .._answers.method import Method
 from .._answers.settings import FIRST_LOOK
 from .._answers.verdicts import worst_violation
+from .._core.audience import method_named
 from .._core.errors import AccuracyWarning, ModelError, warn_outside
 from .._core.figure import Figure
 from .._description.description import Description
@@ -108,7 +109,8 @@ def exactly_if_possible(queue: PriorityQueue, method: Method, run: Callable[[Met
         except BeyondExact as where:
             if method.name == "exact":
                 raise ModelError(
-                    f"the search must go on to {where}, which is too large for an exact answer: let it simulate"
+                    f"the search must go on to {where}, which is too large for an exact answer: leave out "
+                    f"{method_named('exact')}, so that it can simulate"
                 ) from None
     return run(Method("simulate", method.settings))
 

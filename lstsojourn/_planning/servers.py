@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._answers.method import BUDGET, Method, answering
 from .._answers.verdicts import Verdict, worst_violation
+from .._core.audience import argument, worded
 from .._core.errors import AccuracyWarning, FitWarning, InfeasibleError, collected_warnings, warn_outside
 from .._core.frozen import with_fields
 from .._core.numbers import Real, Whole
@@ -263,7 +264,7 @@ class _Search:
         perhaps = self._perhaps_enough(fewest)
         if perhaps < fewest - 1 and used == "simulate":
             words = f"the number of {noun} is undecided between {perhaps:,} and {fewest:,}, which is surely enough"
-            warn_outside(AccuracyWarning(f"{words}. A larger budget may narrow that", fewest - perhaps))
+            warn_outside(AccuracyWarning(f"{words}. A larger {argument('budget')} may narrow that", fewest - perhaps))
         return count_of(noun, staffed, binding, (perhaps, fewest), used, doubt)
 
 
@@ -347,7 +348,7 @@ def min_replicas(
     >>> ls.min_replicas(queue, ls.SLA(1, 99, within=0.1))
     8
     """
-    description_of(queue).require_limited_servers("min_replicas")
+    description_of(queue).require_limited_servers(worded("min_replicas", "--find replicas"))
     promised = check_slas(slas)
     with answering(method, seed, budget, executor) as chosen, progress("searching") as report:
         return _fewest(queue, promised, replicas_for(queue), chosen, report)

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 _USERS = "users"
 _LOAD_OF_USERS = (
-    "The users would offer each load that was asked for if no request waited. The table has the load that they reach."
+    "Users send less when they have to wait, so the loads that they reach, shown here, are below those asked for."
 )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
+from .._core.audience import argument, worded
 from .._core.errors import ModelError, brief, located, one_of
 from .._core.numbers import listed
 from .._description.callers import BALANCERS, Caller
@@ -46,7 +47,9 @@ def _by_balancer(queue: PriorityQueue, balancers: Sequence[str]) -> dict[str, Pr
         raise ModelError(f"balancers must be a list of some of {', '.join(BALANCERS)}")
     names = [one_of("balancer", name, BALANCERS) for name in listed(balancers, "balancers")]
     if queue.replicas == 1:
-        raise ModelError("with one replica a balancer has no choice, so all are the same: set replicas to 2 or more")
+        raise ModelError(
+            f"with one replica a balancer has no choice, so all are the same: set {argument('replicas')} to 2 or more"
+        )
     return {name: queue._replace(balancer=name) for name in names}
 
 
@@ -71,7 +74,10 @@ def variants_of(
     queue: PriorityQueue, disciplines: Sequence[str] | None, balancers: Sequence[str] | None, callers: Callers | None
 ) -> Variants:
     if sum(given is not None for given in (disciplines, balancers, callers)) > 1:
-        raise ModelError("compare one thing at a time: give disciplines, balancers or callers")
+        raise ModelError(
+            f"compare one thing at a time: give {argument('disciplines')}, {argument('balancers')} or "
+            f"{worded('callers', '--caller')}"
+        )
     if balancers is not None:
         return Variants("balancer", _by_balancer(queue, balancers))
     if callers is not None:

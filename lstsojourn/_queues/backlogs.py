@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._answers.stepwise import Stepwise
+from .._core.audience import method_named, worded
 from .._core.figure import Figure
 from .._core.numbers import Floats
 from .._core.table import Cell
@@ -132,7 +133,10 @@ def _sentence(backlog: Backlog, description: Description) -> str:
     subject = f"The backlog of the overload from {begins} to {moment(timetable, ends)}"
     median, late = backlog.gone
     if math.isnan(median.estimate):
-        return f"{subject} ends at a time that is not known exactly with replicas. The method 'simulate' finds it."
+        return (
+            f"{subject} ends at a time that is not known exactly with replicas. With {method_named('simulate')} "
+            f"it is found."
+        )
     if median == _NEVER:
         cause = "later attempts keep up the overload" if description.has_callers else "more overload follows"
         return f"{subject} will most likely never be gone, since {cause}."
@@ -161,5 +165,5 @@ def foremost(backlogs: Sequence[Backlog]) -> list[Backlog]:
 def sentences_on(backlogs: Sequence[Backlog], description: Description) -> list[str]:
     sentences = [_sentence(backlog, description) for backlog in foremost(backlogs)]
     if len(backlogs) > len(sentences):
-        sentences.append('There are smaller backlogs too, which to_dict() and --json list as "backlogs".')
+        sentences.append(f'There are smaller backlogs too, which {worded("to_dict()", "--json")} lists as "backlogs".')
     return sentences

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from .._core.audience import argument
 from .._core.errors import ModelError, brief, unknown
 from .._core.numbers import Whole, non_negative, whole
 from .._description.disciplines.by_class import BY_CLASS
@@ -138,7 +139,9 @@ def check_caller(member: JobClass, replicas: int, capacity: int | None) -> None:
             f"fan_out is {caller.fan_out:,}, but its calls go to distinct replicas, and replicas is {replicas:,}"
         )
     if caller.hedge is not None and replicas == 1:
-        raise ModelError("a hedge goes to another replica, but there is only one: set replicas to 2 or more")
+        raise ModelError(
+            f"a hedge goes to another replica, but there is only one: set {argument('replicas')} to 2 or more"
+        )
     if caller.retries and caller.timeout is None and capacity is None and member.patience is None:
         raise ModelError(
             "nothing can trigger its retries, since no attempt ever fails. Give the caller a timeout, the class a "

@@ -18,9 +18,9 @@ WASTED_LOAD = "wasted_load"
 #: The columns of a queue with callers, each with its heading for people.
 HEADINGS = {ATTEMPTS: "attempts", WITH_ATTEMPTS: "with attempts", WASTED: "wasted", WASTED_LOAD: "wasted load"}
 MEANING_OF_ATTEMPTS = (
-    "Times, shares and attempts are of requests. The load counts first attempts, and with attempts it counts retries "
-    "and hedges too. Wasted is the share of the service given that answered no request, and the "
-    "wasted load is that service as a load."
+    "Times, shares and attempts are for each request, however often it is sent. The load counts only first "
+    "attempts; 'with attempts' adds the retries and hedges. 'Wasted' is the share of the servers' work that "
+    "answered no request, and 'wasted load' is that work as a load."
 )
 MEANING_OF_RESTARTS = (
     "The load of a class that keeps up includes the work that restarts lose, which is shown as wasted load."
@@ -259,7 +259,10 @@ def meaning_of_costs(description: Description) -> list[str]:
     if description.has_callers:
         notes.append(MEANING_OF_ATTEMPTS)
     if description.has_users:
-        notes.append("The rate and the load of users are those that they reach, since they wait for their answers.")
+        notes.append(
+            "Users wait for each answer before they ask again, so their rate (of requests in a unit of time) "
+            "and their load are results."
+        )
     if description.has_restarts:
         notes += [MEANING_OF_RESTARTS, *notes_on_rare_traps(description)]
     return notes + meaning_of_failures(description)

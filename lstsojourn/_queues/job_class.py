@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from .._core.audience import a_whole_law
 from .._core.errors import ModelError, brief, one_of
 from .._core.frozen import Frozen
 from .._core.numbers import Real, exact, non_negative, plain
@@ -175,7 +176,7 @@ def _check_patience(patience: object) -> None:
         )
     tree = tree_of(check_law(patience, "patience"))
     if tree.moments_only:
-        raise ModelError("patience needs a whole law, not two moments; from_moments(mean, scv) fits one")
+        raise ModelError(f"patience needs a whole law, not two moments; {a_whole_law()} fits one")
     if tree.support[1] == 0:
         raise ModelError(
             "patience is always 0, so no job would ever wait. For a queue with no waiting room, leave it out and set "

@@ -13,7 +13,7 @@ from .._description.description import Description
 from .._description.outcomes import LOST
 
 _SHARES = ("blocked", "abandoned")
-OVER_ALL_STEPS = "These figures are over all jobs that arrive during the schedule. Its timeline has those of each step."
+OVER_ALL_STEPS = "The times are over all jobs that arrive during the schedule. Its timeline has those of each step."
 
 
 class Percentiles:

@@ -213,7 +213,7 @@ class Simulation(Frozen):
         levels = Percentiles(percentiles)
         solver = solver_of(self.queue)
         rows: list[list[Cell]] = []
-        notes = ["low and high bound a 95% confidence interval."]
+        notes = ["Low and high are the ends of a 95% confidence interval."]
         if isinstance(self._exposure, KeptRuns):
             notes.append(f"The figures are over all steps. Runs of the schedule: {self._exposure.evidence.runs:,}.")
         seen = np.bincount(self._jobs.kinds, minlength=len(self.queue.classes)).tolist()

@@ -11,6 +11,7 @@ from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, is_precise, is_precise_share, shown
 from .._answers.stepwise import Stepwise
 from .._answers.weighing import Work
+from .._core.audience import a_whole_law, method_named
 from .._core.digits import significant
 from .._core.figure import Figure
 from .._core.numbers import Reals
@@ -40,7 +41,10 @@ _RATE = "arrival_rate"
 _MANY_CLASSES = 10
 #: The name of the load times the servers, wherever a table for people has both.
 BUSY_SERVERS = "busy servers"
-LOAD_NOTE = "The load is the share of each server's time. Busy servers is the load times the servers, in erlangs."
+LOAD_NOTE = (
+    "The load is the share of each server's time that is spent on jobs. Busy servers is the mean number at work, "
+    "in erlangs."
+)
 
 
 class _Line(NamedTuple):
@@ -255,7 +259,7 @@ def _why_unknown(lines: Sequence[_Line]) -> list[str]:
     if any(line.figures[_MEANS.index("mean_wait")] is None for line in lines):
         notes.append("The wait of a class that has no arrivals is not known here. Give it a small rate.")
     if any(None in line.figures[len(_MEANS) :] for line in lines):
-        notes.append("Two moments do not fix a percentile. Use from_moments(mean, scv) to fit a law that has them.")
+        notes.append(f"Two moments do not fix a percentile. Use {a_whole_law()} to fit a law that has them.")
     return notes
 
 
@@ -301,13 +305,16 @@ def summary_of(answers: Answers, levels: Percentiles, method: Method) -> Summary
     notes += why_unstable(answers) + _meaning_of_wait(description) + _meaning_of_losses(description)
     notes += meaning_of_costs(description)
     if any(line.stable and line.further.get(ATTEMPTS) and line.further[WASTED] is None for line in lines):
-        notes.append("The service given is not known here, so waste is shown only as a load.")
+        notes.append("The share of the work that is wasted is not known here, so only the wasted load is shown.")
     if description.schedule is not None:
         notes.append(OVER_ALL_STEPS)
         if not all(line.demand.rate.estimate for line in lines):
             notes.append("A class that has no arrivals during the schedule has no times.")
         if any(line.figures[0] is None for line in lines):
-            notes.append("The number in system of a single class is not known exactly here, but can be simulated.")
+            notes.append(
+                f"The number in system of a single class is not known exactly here, but "
+                f"{method_named('simulate')} finds it."
+            )
     elif not all(answers.can_time(k) for k in classes):
         notes.append("A simulation cannot time a class that has no arrivals. Give it a small rate.")
     else:

@@ -8,6 +8,7 @@ from .._answers.method import Method
 from .._answers.reporting import OF_SERVED_JOBS, shown
 from .._answers.stepwise import Stepwise
 from .._answers.weighing import Work
+from .._core.audience import worded
 from .._core.digits import asked_digits
 from .._core.errors import ModelError, one_of
 from .._core.figure import Figure
@@ -238,10 +239,11 @@ class Timeline(Table):
 def timeline_of(solver: Solver, percentiles: Reals, time: str, method: Method) -> Timeline:
     description = solver.description
     if description.schedule is None:
-        raise ModelError(
-            "a timeline needs a schedule, since a steady state is the same at all times. Give the queue one, such as "
-            "Schedule(60, load=[1, 3, 1]), or in a model file schedule = { step = 60, load = [1, 3, 1] }"
+        remedy = worded(
+            "Give the queue one, such as Schedule(60, load=[1, 3, 1])",
+            'Put one in a model file, such as schedule = { step = "1 min", load = [1, 3, 1] }',
         )
+        raise ModelError(f"a timeline needs a schedule, since a steady state is the same at all times. {remedy}")
     if not description.timetable.rates.any():
         raise ModelError("no jobs arrive during the schedule, so there is no timeline: give some step a load")
     levels = Percentiles(percentiles)

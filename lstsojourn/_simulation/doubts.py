@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 TOO_FEW_JOBS = "too few jobs of the class arrived"
-TOO_FEW_EVENTS = "too few jobs, or too few surges, lie that far out"
+TOO_FEW_EVENTS = "too few jobs, or too few surges, lie that far out in the tail"
 REMEMBERS_THE_START = "the queue changes too slowly to forget whether it started empty or crowded"
 UNFINISHED = "some jobs stay for much of the run, so that it breaks Little's law"
 CUT_SHORT = "some jobs had still not got through when the arrivals stopped"

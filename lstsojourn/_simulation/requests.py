@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.audience import worded
 from .._core.errors import ModelError
 from .._core.numbers import Array, Floats
 from .._description.description import Description
@@ -108,7 +109,8 @@ class _Play:
         if count >= self._most_rows + self._widest:
             raise ModelError(
                 f"the service has collapsed: its backlog has passed {self._most_rows:,} attempts, which is the most "
-                "that a run can hold. Simulate fewer requests, or bound the backlog with a capacity or with cancel=True"
+                f"that a run can hold. Simulate fewer requests, or bound the backlog with a capacity or with "
+                f"{worded('cancel=True', '--cancel')}"
             )
         return min(2 * count, self._most_rows + self._widest)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.audience import worded
 from .._core.decimals import snap
 from .._core.errors import ModelError
 from .._core.numbers import EPS, Array, Floats
@@ -89,7 +90,7 @@ def check_simulable(description: Description) -> None:
     if len(paced) > 1:
         raise ModelError(
             "classes with fixed gaps stay in step for ever, so their delays depend on how they start. Give the gaps "
-            "some spread, as Renewal(Uniform(0.9, 1.1)) does"
+            f"some spread, as {worded('Renewal(Uniform(0.9, 1.1))', 'a uniform law')} does"
         )
     if (law := description.vacation) is not None:
         played = min(description.replicas / description.rate, time_to_forget(law))

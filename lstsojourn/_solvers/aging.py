@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from itertools import pairwise, permutations
 
 from .._core.arithmetic import Arithmetic, Coefficient
+from .._core.audience import other_counts
 from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._core.symbols import is_symbolic
@@ -206,8 +207,7 @@ class _Aging(TreeSolver):
         if time == "sojourn" and description.servers > 1:
             raise ModelError(
                 f"with several servers, the number in system of {description.title(k)} is not known exactly, because "
-                "other slopes hold it up and its jobs overtake each other. number_in_system() counts all classes "
-                "together, number_waiting(c) counts a class, and summary() has each mean"
+                f"other slopes hold it up and its jobs overtake each other. {other_counts()}"
             )
         return super().count(time, k)
 

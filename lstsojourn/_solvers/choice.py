@@ -2,6 +2,7 @@
 
 from typing import NoReturn
 
+from .._core.audience import worded
 from .._core.errors import ModelError
 from .._description.description import Description
 from .._description.settings import UNLIMITED
@@ -91,10 +92,12 @@ class Unsolved(Solver):
         return "exact answers need " + "; or ".join(solver.scope for solver in _nearest(solvers, self.description))
 
     def refuse(self) -> NoReturn:
-        raise ModelError(
-            f"this model has no exact answer: {self.cause()}. Use simulate for its distributions and outcomes; "
-            "summary, check, the plots and the planning functions simulate by themselves unless the method is 'exact'"
+        remedy = worded(
+            "Use simulate for its distributions and outcomes; summary, check, the plots and the planning functions "
+            "simulate by themselves unless the method is 'exact'",
+            "Leave out --method exact, and the command will simulate it",
         )
+        raise ModelError(f"this model has no exact answer: {self.cause()}. {remedy}")
 
     def evaluator(self, question: Question) -> NoReturn:
         self.refuse()
@@ -114,10 +117,12 @@ class Recorded(Unsolved):
         return True
 
     def refuse(self) -> NoReturn:
-        raise ModelError(
-            "a replay has only the jobs of its log, and no laws to solve or to draw from. Use its summary, its plot or "
-            "the planning functions, with the default method. For anything else, use the fit's model.queue"
+        remedy = worded(
+            "Use its summary, its plot or the planning functions, with the default method. For anything else, use the "
+            "fit's model.queue",
+            "Leave out --method, or first make a model of the log with lstsojourn fit -o model.toml",
         )
+        raise ModelError(f"a replay has only the jobs of its log, and no laws to solve or to draw from. {remedy}")
 
 
 class _CountedUsers(Unsolved):

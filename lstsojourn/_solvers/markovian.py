@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._core.arithmetic import DOUBLES, Arithmetic
+from .._core.audience import a_whole_law
 from .._core.errors import ModelError
 from .._core.numbers import EPS
 from .._description.description import Description
@@ -44,7 +45,7 @@ class MarkovianTrees:
         if any(law.moments_only for law in [*(stream.service for stream in self.streams), vacation] if law is not None):
             raise ModelError(
                 "under this arrival pattern, two moments of a law do not fix even a mean. In place of Moments, use "
-                'from_moments(mean, scv) to fit a whole law (law = "fit" in a model file)'
+                f"{a_whole_law()} to fit a whole law"
             )
         self._arriving = [k for k, stream in enumerate(self.streams) if stream.rate]
         self._stable = [k for k in self._arriving if description.keeps_up(k)]
@@ -131,7 +132,7 @@ class MarkovianTrees:
 
     def busy_period(self, k: int) -> Node:
         raise ModelError(
-            "busy_period is offered for Poisson arrivals and for batches, and not for this arrival pattern"
+            "the busy period is offered for Poisson arrivals and for batches, and not for this arrival pattern"
         )
 
 

@@ -6,6 +6,7 @@ While all servers are busy they act as one of rate c mu, so a wait is Erlang's C
 from collections.abc import Sequence
 
 from .._core.arithmetic import Arithmetic, Coefficient, Number
+from .._core.audience import other_counts
 from .._core.erlang import occupancy
 from .._core.errors import ModelError
 from .._core.symbols import is_symbolic
@@ -103,7 +104,7 @@ class SeveralServersTrees:
         return mix(parts)
 
     def busy_period(self, k: int) -> Node:
-        raise ModelError("busy_period is offered for one server only")
+        raise ModelError("the busy period is offered for one server only")
 
 
 class SeveralServers(TreeSolver):
@@ -132,7 +133,6 @@ class SeveralServers(TreeSolver):
         if any(c.rate and (c.level < level or (c.level > level and not c.preemptible)) for c in classes):
             raise ModelError(
                 f"with several servers, the number in system of {self.description.title(k)} is not known exactly, "
-                "because other levels hold it up and its jobs overtake each other. number_in_system() counts all "
-                "classes together, number_waiting(c) counts a class, and summary() has each mean"
+                f"because other levels hold it up and its jobs overtake each other. {other_counts()}"
             )
         return self._birth_death_count(time, k)

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple, NoReturn
 
 import numpy as np
 
+from .._core.audience import other_ways_to_count
 from .._core.caching import cached_property
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
@@ -48,8 +49,7 @@ def quantity_of(description: Description, time: str) -> str:
 def refuse_overtaking(description: Description, time: str) -> NoReturn:
     raise ModelError(
         f"the distribution of the {COUNTED[time]} is not known exactly under {description.discipline.name}, because "
-        "jobs overtake each other. summary() has the mean number in system, and the plot command simulates the "
-        "distribution"
+        f"jobs overtake each other. {other_ways_to_count()}"
     )
 
 
@@ -114,7 +114,7 @@ class Solver(Frozen, ABC):
         """Return the distribution of one of `COUNTED`."""
         raise ModelError(
             f"the distribution of the {COUNTED[time]} needs Poisson arrivals, and is not known under a pattern. "
-            "summary() has the mean number in system, and the plot command simulates the distribution"
+            + other_ways_to_count()
         )
 
     def _outcomes(self, k: int) -> Outcomes:

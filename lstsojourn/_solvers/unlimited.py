@@ -8,6 +8,7 @@ from typing import NoReturn
 import numpy as np
 
 from .._core.arithmetic import Arithmetic
+from .._core.audience import other_ways_to_count
 from .._core.erlang import log_poisson, poisson_underflow
 from .._core.errors import ModelError
 from .._core.numbers import Floats
@@ -100,7 +101,7 @@ class UnlimitedServers(Solver):
     def _refuse_count(self, cause: str) -> NoReturn:
         raise ModelError(
             f"with unlimited servers, the number in system is Poisson only under steady Poisson arrivals, and is not "
-            f"known {cause}. summary() has its mean, and the plot command simulates the distribution"
+            f"known {cause}. {other_ways_to_count()}"
         )
 
     def count(self, time: str, k: int | None) -> CountDistribution:

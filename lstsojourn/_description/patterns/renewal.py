@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..._core.audience import a_whole_law
 from ..._core.errors import ModelError
 from ..._core.numbers import Floats
 from ..._distributions.distribution import time_of
@@ -41,7 +42,7 @@ class Renewal(Pattern):
         if not 0 < mean < math.inf:
             raise ModelError(f"gaps needs a mean that is positive and finite, not {mean:g}")
         if time_of(gaps).evaluator.moments_only:
-            raise ModelError("gaps needs a whole law: use from_moments(mean, scv) to fit one to two moments")
+            raise ModelError(f"gaps needs a whole law: use {a_whole_law()} to fit one to two moments")
         self._set(_arguments={"gaps": gaps})
 
     def _build(self) -> Process:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._answers.answers import FAR
 from ..._answers.stepwise import Stepwise
 from ..._answers.verdicts import SAFE_MARGIN, Verdict, verdict_on
+from ..._core.audience import the_budget
 from ..._core.errors import InfeasibleError
 from ..._core.numbers import Array, Floats
 from ..._core.progress import progress
@@ -105,7 +106,7 @@ class _Search:
             return self._task.infeasible(step, promise)
         return InfeasibleError(
             f'the SLA "{promise.words}" was not surely met in {self._task.timetable.title(step)} by any number of '
-            "servers: too few of its jobs were simulated to tell. Raise the budget, or use longer steps"
+            f"servers: too few of its jobs were simulated to tell. Raise {the_budget()}, or use longer steps"
         )
 
     def repaired(self, servers: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._answers.method import BUDGET, Method, answering
 from ..._answers.stepwise import Stepwise
+from ..._core.audience import argument, worded
 from ..._core.errors import ModelError
 from ..._core.numbers import Array, Real, Whole, exact
 from ..._description.outcomes import LOST
@@ -29,12 +30,16 @@ if TYPE_CHECKING:
 def _checked_shares(shrinkage: Real, max_occupancy: Real | None) -> tuple[float, float | None]:
     absent = float(exact(shrinkage, "shrinkage"))
     if not 0 <= absent < 1:
-        raise ModelError(f"shrinkage must be a share from 0 to below 1, such as 0.3 for 30%, not {absent:g}")
+        raise ModelError(
+            f"{argument('shrinkage')} must be a share from 0 to below 1, such as 0.3 for 30%, not {absent:g}"
+        )
     if max_occupancy is None:
         return absent, None
     busiest = float(exact(max_occupancy, "max_occupancy"))
     if not 0 < busiest <= 1:
-        raise ModelError(f"max_occupancy must be a share above 0 and at most 1, such as 0.85 for 85%, not {busiest:g}")
+        raise ModelError(
+            f"{argument('max_occupancy')} must be a share above 0 and at most 1, such as 0.85 for 85%, not {busiest:g}"
+        )
     return absent, busiest
 
 
@@ -123,13 +128,15 @@ def staff(
     [9, 19, 15]
     """
     if description_of(queue).schedule is None:
-        raise ModelError("staff needs a queue with a schedule. For a steady load, use min_servers")
+        raise ModelError(
+            f"staff needs a queue with a schedule. For a steady load, use {worded('min_servers', 'lstsojourn plan')}"
+        )
     if description_of(queue).unlimited_servers:
         queue = queue._replace(servers=1)  # the roster takes their place
     if description_of(queue).has_users:
         raise ModelError(
-            "staff starts from the work that arrives in each step, and that of users depends on the servers. Use "
-            "min_servers, or give the class an arrival rate"
+            f"staff starts from the work that arrives in each step, and that of users depends on the servers. "
+            f"Use {worded('min_servers', 'lstsojourn plan')}, or give the class an arrival rate"
         )
     promised = check_slas(slas)
     absent, busiest = _checked_shares(shrinkage, max_occupancy)

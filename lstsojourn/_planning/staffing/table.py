@@ -178,7 +178,7 @@ def _total_notes(task: Task, totals: dict[str, float | None], hours: float | Non
     words = f"Every step meets the SLAs. The servers are on duty for {amount(server_time)} {unit} in all"
     if shrinkage:
         words += f", which takes {amount(totals['rostered_time'])} rostered with {100 * shrinkage:.4g}% shrinkage"
-    steady = "Steady is what a step would need if it lasted for ever"
+    steady = "Steady is the number of servers that a step would need if it lasted for ever"
     if totals["steady_time"] is not None:
         steady += f"; that adds up to {amount(totals['steady_time'])}"
     return [f"{words}.", f"{steady}."]

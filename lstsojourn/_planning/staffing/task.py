@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._answers.answers import FAR, Promise
 from ..._answers.method import Method
+from ..._core.audience import argument
 from ..._core.errors import InfeasibleError, ModelError
 from ..._core.numbers import Array, Floats
 from ..._description.description import Description
@@ -119,7 +120,8 @@ def task_of(queue: PriorityQueue, slas: list[SLA], method: Method, max_occupancy
     timetable = description.timetable
     if max_occupancy is not None and description.has_restarts:
         raise ModelError(
-            "max_occupancy cannot be held where preempted jobs restart, since the work that they lose depends on the "
+            f"{argument('max_occupancy')} cannot be held where preempted jobs restart, since the work that "
+            f"they lose depends on the "
             "roster. Leave it out, and read the loads from the roster's timeline"
         )
     for_occupancy = rounded_up(busy_servers(timetable) / (max_occupancy or math.inf))

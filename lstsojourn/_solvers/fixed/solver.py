@@ -48,7 +48,7 @@ class FixedPool(Solver):
 
     def evaluator(self, question: Question) -> Evaluator:
         if question.time == "busy_period":
-            raise ModelError("busy_period is offered for one server only")
+            raise ModelError("the busy period is offered for one server only")
         if question.ahead is not None:
             raise ModelError("ahead needs one exponential service rate for all classes")
         size = Fraction(tree_of(self.description.classes[0].service).mean)

@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from ..._core.arithmetic import DOUBLES, Arithmetic
+from ..._core.audience import a_whole_law, other_ways_to_count, the_summary
 from ..._core.caching import cached_property
 from ..._core.erlang import log_odds_of_a_free_server
 from ..._core.errors import ModelError, warn_inaccurate
@@ -177,7 +178,7 @@ class ExponentialWithLosses(_WithLosses):
         if other_rates or impatience is None:
             raise ModelError(
                 "the distribution of the number of jobs needs one exponential patience for all classes, or none. "
-                "summary() has the mean number in system, and the plot command simulates the distribution"
+                f"{other_ways_to_count()}"
             )
         servers = description.servers
         offered = description.load * servers
@@ -204,9 +205,7 @@ class OneServerWithRoom(_WithLosses):
         if len(set(description.levels)) > 1:
             return _NOT_IN_ONE_LINE
         if any(tree_of(member.service).moments_only for member in description.classes):
-            return (
-                "two moments of a law do not say how often the room is full; from_moments(mean, scv) fits a whole law"
-            )
+            return f"two moments of a law do not say how often the room is full; {a_whole_law()} fits a whole law"
         if (description.capacity or 0) > MOST_USED_ROOM and (
             description.load >= 1 or not _departures_of(replace(description, capacity=MOST_USED_ROOM)).is_roomy
         ):
@@ -246,7 +245,7 @@ class OneServerWithRoom(_WithLosses):
         if k is not None and len({member.service for member in self.description.classes}) > 1:
             raise ModelError(
                 "with limited room, the number of one class is known only if all classes share one service law. "
-                "Leave out the class to count all jobs; summary() has each mean"
+                f"Leave out the class to count all jobs; {the_summary()} has each mean"
             )
         served, blocked, _ = self._outcomes(0)
         return Chances(np.append(self._chain.left * served, blocked), error=self._wait.hints.bias)

@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from ..._core.arithmetic import DOUBLES, Arithmetic
+from ..._core.audience import other_counts, other_ways_to_count, the_summary
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError
 from ..._core.numbers import EPS, Floats
@@ -149,7 +150,7 @@ class PhaseTypePool(TreeSolver):
         if cause := why_too_large(phases, self.size):
             raise ModelError(
                 f"the number in system of {self.description.title(k)} needs that class's phases to be kept apart, and "
-                f"then {cause}. number_in_system() counts all classes together, and summary() has each mean"
+                f"then {cause}. The number of all classes together is known, and {the_summary()} has each mean"
             )
         assert phases is not None
         return self._line_of(phases, groups)
@@ -169,8 +170,7 @@ class PhaseTypePool(TreeSolver):
         if states > MOST_STATES_OF_A_COUNT:
             raise ModelError(
                 f"under this pattern the distribution of the {COUNTED[time]} needs a chain of {states:,} states, and "
-                f"the limit is {MOST_STATES_OF_A_COUNT:,}. summary() has the mean number in system, and the plot "
-                "command simulates the distribution"
+                f"the limit is {MOST_STATES_OF_A_COUNT:,}. {other_ways_to_count()}"
             )
         tally = tally_of(line, self._moves_of(counted), share_in_service)
         return PoolCount(tally, noise_of(line, description.load, self._arrivals), description.title(k), COUNTED[time])
@@ -187,6 +187,5 @@ class PhaseTypePool(TreeSolver):
             return super().count(time, k)
         raise ModelError(
             f"with several servers, the number in system of {description.title(k)} is not known exactly, because other "
-            "levels hold it up and its jobs overtake each other. number_in_system() counts all classes together, "
-            "number_waiting(c) counts a class, and summary() has each mean"
+            f"levels hold it up and its jobs overtake each other. {other_counts()}"
         )

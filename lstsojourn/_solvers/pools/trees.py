@@ -58,7 +58,7 @@ class PoolTrees(ABC):
         return self._whole_time(k) if own is None else add(self.waiting(k), own)
 
     def busy_period(self, k: int) -> Node:
-        raise ModelError("busy_period is offered for one server only")
+        raise ModelError("the busy period is offered for one server only")
 
 
 class EmptyPoolTrees(PoolTrees):

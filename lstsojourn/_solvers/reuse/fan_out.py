@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ..._core.audience import a_whole_law
 from ..._core.errors import ModelError
 from ..._description.callers import Caller, answers_needed, most_attempts
 from ..._description.description import ClassDescription, Description
@@ -50,7 +51,7 @@ class FanOut(Reusing):
         if any(most_attempts(member.caller) > 1 for member in description.classes):
             return MORE_ATTEMPTS
         if lacks_a_whole_law(description):
-            return "two moments of a law do not fix the slowest call; from_moments(mean, scv) fits a whole law"
+            return f"two moments of a law do not fix the slowest call; {a_whole_law()} fits a whole law"
         causes = (_why_dependent(description, member) for member in description.classes if member.caller)
         return next(filter(None, causes), "")
 

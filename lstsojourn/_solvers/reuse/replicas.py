@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..._core.audience import other_ways_to_count
 from ..._core.errors import ModelError
 from ..._description.description import Description
 from ..._description.outcomes import COUNTED
@@ -47,7 +48,7 @@ class RandomReplicas(Reusing):
         if description.patterns:
             raise ModelError(
                 f"the distribution of the {COUNTED[time]} is not known: under a pattern the replicas fill and empty "
-                "together. summary() has the mean number in system, and the plot command simulates the distribution"
+                f"together. {other_ways_to_count()}"
             )
         if description.schedule is not None and not isinstance(self.core, AtAMoment):
             raise ModelError(

@@ -4,6 +4,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from ..._core.audience import a_whole_law, other_ways_to_count
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError
 from ..._description.description import Description
@@ -51,7 +52,7 @@ class _InTurns(TreeSolver):
     def count(self, time: str, k: int | None) -> NoReturn:
         raise ModelError(
             f"the distribution of the {COUNTED[time]} is not known: under round robin the replicas fill and empty "
-            "together. summary() has the mean number in system, and the plot command simulates the distribution"
+            f"together. {other_ways_to_count()}"
         )
 
 
@@ -68,7 +69,7 @@ class RoundRobin(_InTurns, MarkovianArrivals):
                 "MAPs, a capacity, patience or a schedule"
             )
         if lacks_a_whole_law(description):
-            return "under round robin, two moments do not fix even a mean; from_moments(mean, scv) fits a whole law"
+            return f"under round robin, two moments do not fix even a mean; {a_whole_law()} fits a whole law"
         most = MOST_PHASES if len(set(description.levels)) == 1 else MOST_PHASES_WITH_PRIORITIES
         if (count_phases(description) or 1) * description.replicas > most:
             return f"round robin is solved while the replicas times the phases of any patterns are {most} at most"

@@ -7,6 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..._core.audience import a_whole_law, the_summary
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError, warn_inaccurate
 from ..._core.numbers import Floats, exact
@@ -69,7 +70,7 @@ class Timeouts(Reusing):
         if any(member.users for member in timed):
             return "a user who times out goes on while the job stays, so the jobs are no longer a closed population"
         if lacks_a_whole_law(description):
-            return "two moments of a law do not say how many time out; from_moments(mean, scv) fits a whole law"
+            return f"two moments of a law do not say how many time out; {a_whole_law()} fits a whole law"
         return ""
 
     @classmethod
@@ -180,7 +181,8 @@ class Timeouts(Reusing):
         if question.size is not None or not self._splits(k):
             raise ModelError(
                 f"with a timeout, the {QUANTITIES[question.time]} of the answered requests is not known exactly here, "
-                "because a job's wait and the rest of its time depend on each other. summary() simulates the wait"
+                f"because a job's wait and the rest of its time depend on each other. {the_summary()} "
+                f"simulates the wait"
             )
         rest = self._own_time(k) if question.time == "waiting" else self._uncut("waiting", k)
         shortest, longest = rest.support

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.audience import method_named
 from ..._core.errors import ModelError
 from ..._core.numbers import Floats
 from .chain import Chain
@@ -111,7 +112,7 @@ def _start_of_a_slow_cycle(line: Line, guess: Spread) -> Start:
             rest = range(fullest, len(line) if fullest else 0)
             return Start(normalised(_through(line, guess.trimmed(), rest)), error)
         width *= 2
-    raise ModelError('the long-run state of this cycle cannot be found closely enough; use the method "simulate"')
+    raise ModelError(f"the long-run state of this cycle cannot be found closely enough; use {method_named('simulate')}")
 
 
 def start_of_a_cycle(line: Line, guess: Spread) -> Start:

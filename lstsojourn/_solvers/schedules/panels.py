@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..._core.audience import method_named
 from ..._core.errors import ModelError
 from ..._core.legendre import NARROWEST, gauss_rule, interpolation, places, position_in
 from ..._core.numbers import Floats
@@ -69,7 +70,7 @@ def resolved(function: Function, marks: Floats, together: bool = False) -> Itera
             middle = (left + right) / 2
             pending += [(middle, right, error), (left, middle, error)]
         else:
-            raise ModelError('the times of this schedule cannot be resolved; use the method "simulate"')
+            raise ModelError(f"the times of this schedule cannot be resolved; use {method_named('simulate')}")
 
 
 def graded(finest: float, length: float, growth: float) -> Floats:

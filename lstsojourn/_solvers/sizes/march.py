@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arithmetic import DOUBLES
+from ..._core.audience import method_named
 from ..._core.errors import ModelError
 from ..._core.legendre import at_nodes
 from ..._core.numbers import Array, Floats
@@ -309,5 +310,5 @@ class _March:
             self._accept(solved, counts)
         raise ModelError(
             f"the transform could not be followed over the sizes, at a load of {1 - self._sizes.idle:.9g} and for "
-            f"times near {self._reach:.3g}; use method='simulate'"
+            f"times near {self._reach:.3g}; use {method_named('simulate')}"
         )

@@ -11,6 +11,7 @@ from typing import NoReturn
 import numpy as np
 
 from ..._core.arithmetic import DOUBLES, Arithmetic
+from ..._core.audience import a_whole_law
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError, warn_inaccurate
 from ..._core.numbers import Floats, exact, to_float
@@ -54,7 +55,7 @@ class BySize(Solver):
         if RULES[description.discipline.name].shares_equally:
             return ""
         if any(tree_of(member.service).moments_only for member in description.classes):
-            return "two moments of a law do not say which jobs are smaller; from_moments(mean, scv) fits a whole law"
+            return f"two moments of a law do not say which jobs are smaller; {a_whole_law()} fits a whole law"
         return ""
 
     @property

@@ -5,6 +5,7 @@ from typing import NoReturn
 import numpy as np
 
 from ..._core.arithmetic import Arithmetic, Coefficient, Number
+from ..._core.audience import a_whole_law
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError
 from ..hints import Hints
@@ -16,7 +17,7 @@ from ..series import Series
 def refuse() -> NoReturn:
     raise ModelError(
         "a Moments law gives means only: two moments do not fix a percentile, a probability or a higher moment. "
-        'Use from_moments(mean, scv) to fit a law that has them (law = "fit" in a model file)'
+        f"Use {a_whole_law()} to fit a law that has them"
     )
 
 
