@@ -9,7 +9,7 @@ from .._description.disciplines import discipline_names
 from .._description.headlines import servers_in_words
 from .._io.model import Model
 from .._io.values import choice
-from .._planning.compare import How, side_by_side
+from .._planning.compare import How, draw_comparison, side_by_side
 from .._planning.slowdown import require_steady
 from .._planning.variants import Variants, variants_of
 from .._queues.queue import description_of
@@ -17,7 +17,6 @@ from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
 from .output import add_formats, emit, prints_text, say
-from .risks import risk_in
 from .service import naming_the_triggers, with_caller_in_words
 
 
@@ -60,6 +59,7 @@ def _heading(description: Description, options: Options) -> str:
 def _compare(options: Options) -> None:
     pictures = list(filter(None, (options.plot, options.slowdown)))
     if pictures:
+        from .._plotting.look import Look
         from .._plotting.style import add_unit, new_figure, picture_format, save
 
         for path in pictures:
@@ -73,14 +73,12 @@ def _compare(options: Options) -> None:
     if options.plot:
         figure, (ax,) = new_figure()
         with without_collapse_warnings():  # the table has warned, and named the variants
-            add_unit(table.plot("sf", ax).xaxis, model.time_unit)
-        if risky := sum(risk_in(queue, options).collapse is not None for queue in table.queues.values()):
-            ax.set_title(f"While the service is calm: {risky} of these {len(table.queues)} can collapse")
+            draw_comparison(table, "sf", ax, None, Look(unit=model.time_unit))
         save(figure, options.plot)
     if options.slowdown:
         figure, axes = new_figure(columns=2, size=(9, 3.8))
         for statistic, ax in zip(("mean", 99), axes, strict=True):
-            table.plot_slowdown(statistic, ax).set_xlabel(f"size of the job ({model.time_unit})")  # type: ignore[arg-type]
+            add_unit(table.plot_slowdown(statistic, ax).xaxis, model.time_unit)  # type: ignore[arg-type]
         save(figure, options.slowdown)
     if pictures and prints_text(options):
         say(f"Wrote {' and '.join(pictures)}.")

@@ -37,16 +37,6 @@ class SweptRisk(NamedTuple):
         return f"{self.where}: {' '.join(self.risk.notes)}"
 
     @property
-    def title(self) -> str:
-        """Name the limit, since a load between it and the lightest that was tried may collapse too."""
-        collapse = self.risk.collapse
-        assert collapse is not None
-        assert self.load is not None
-        if collapse.users is not None:
-            return f"The service can collapse, but not with up to {collapse.safe_users:,} users"
-        return f"The service can collapse, but not below a load of {rounded_down(self.load * collapse.safe_load)}"
-
-    @property
     def entries(self) -> dict[str, Cell]:
         entries = self.risk.entries
         if self.risk.collapse is not None:

@@ -1,6 +1,5 @@
 """What the discipline, the service law, the arrivals and the load do to the tail."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from .._description.patterns import Batches, Bursts, Renewal
@@ -8,10 +7,9 @@ from .._distributions.distribution import time_of
 from .._distributions.heavy import Lognormal, Lomax
 from .._distributions.law import Deterministic
 from .._distributions.smooth import Erlang, Exponential
-from .._planning.capacity import max_load
+from .._io.model import Model
 from .._planning.compare import compare
 from .._planning.sla import SLA
-from .._planning.sweep import sweep
 from .._plotting.curves import plot_times
 from .._plotting.style import add_unit, new_figure
 from .._queues.job_class import JobClass
@@ -80,14 +78,8 @@ def load_and_sla() -> Figure:
     queue = _two_classes("preemptive")
     sla = SLA("bulk", 99, within=200)
     figure, (ax,) = new_figure()
-    sweep(queue, np.linspace(0.05, 0.95, 46).tolist(), percentiles=[99]).plot(99, ax, slas=sla)
-    add_unit(ax.yaxis, "ms")
-    limit = max_load(queue, sla) * queue.load
-    ax.plot(limit, sla.within, "o", color="black", markersize=5)
-    ax.annotate(
-        f"largest load: {limit:.3f}", (limit, sla.within), (4, -14), textcoords="offset points", fontsize="small"
-    )
-    ax.set(title="Preemptive priority: the bulk class sets the capacity", xlim=(0, 1))
+    Model(queue, [sla], "ms").plot("load", ax)
+    ax.set_xlim(0, 1)
     return figure
 
 
@@ -95,8 +87,8 @@ def sizes() -> Figure:
     queue = PriorityQueue([JobClass(0.8, Lognormal(mean=1, scv=4))])
     comparison = compare(queue, ["fcfs", "ps", "srpt"], percentiles=[])
     figure, (tails, means, late) = new_figure(columns=3, size=(12.5, 3.9))
-    add_unit(comparison.plot("sf", tails).xaxis, "mean services")
     tails.set_title("Lognormal sizes with scv 4, at load 0.8")
+    add_unit(comparison.plot("sf", tails).xaxis, "mean services")
     for ax, statistic, title in (
         (means, "mean", "Do big jobs starve? On average"),
         (late, 99, "And one time in a hundred"),

@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NoReturn
 
+from .._answers.method import answering
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
 from .._core.table import Cell, Table, as_html, as_text, printable
@@ -14,6 +15,7 @@ from .._io.model import Model
 from .._queues.queue import description_of, solver_of
 from .._queues.replay import Replay
 from .._simulation.jobs import Jobs
+from .._solvers.solver import quantity_of
 from .verdict import Verdict
 
 if TYPE_CHECKING:
@@ -103,7 +105,11 @@ class Fit(Frozen):
         If the log has response times, those are drawn instead. The parameters are those of `PriorityQueue.plot`. By
         default the seven busiest classes are drawn.
         """
+        from .._plotting.curves import subject_of
+        from .._plotting.look import Look
         from .._plotting.samples import plot_samples
+        from .._plotting.titles import state_verdict
+        from .._queues.pictures import draw_times
 
         if self._replayed is None:
             raise ModelError("the log was not replayed, so there is nothing to compare; plot the model's queue instead")
@@ -117,11 +123,17 @@ class Fit(Frozen):
         if is_stable and solver.is_exact:
             curves = [time_of(queue.sojourn(k + 1)) for k in chosen]
         if is_stable and not curves:
-            ax = queue.plot(kind, ax, classes=[k + 1 for k in chosen], budget=_PLOTTED_JOBS)
+            with answering("auto", 0, _PLOTTED_JOBS, None) as method:
+                ax = draw_times(solver, "sojourn", chosen, kind, ax, method, Look(unit="s"))
             predicted = len(chosen)
         samples = [self._replayed.values("sojourn", k) for k in chosen]
+        quantity = quantity_of(solver.description, "sojourn")
         names = [queue.names[k] for k in chosen]
-        return plot_samples(samples, curves, names, kind, ax, "sojourn time", "s", self._source, predicted)
+        ax = plot_samples(samples, curves, names, kind, ax, quantity, "s", self._source, predicted)
+        shown = f"{subject_of(kind, quantity)}, {self._source}"
+        shown += ", against the model" if is_stable else ". The model is unstable, and has no curve"
+        state_verdict(ax, self._verdict.headline, shown, is_bad=self.trusted is False)
+        return ax
 
     def __repr__(self) -> str:
         return report_text(self)

@@ -5,21 +5,29 @@ import os
 import re
 import tomllib
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from .._answers.method import BUDGET
 from .._core import units
 from .._core.encoding import detect_encoding, repair
 from .._core.errors import FitWarning, ModelError, brief, located
 from .._core.files import write_atomically
 from .._core.frozen import Frozen
-from .._core.numbers import Reals, each, positive
+from .._core.numbers import Real, Reals, Whole, each, positive
 from .._core.table import Cell, as_html, printable
+from .._description.description import ClassKey
 from .._description.schedule import in_unit
 from .._planning.sla import SLA, check_slas, moved_to
 from .._queues.model_table import model_table
 from .._queues.queue import PriorityQueue, check_queue, description_of
 from .schema import PROVENANCE, read_model, write_model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .._planning.pictures.subject import Subject
 
 MOST_BYTES = 32 * 2**20
 _TOO_LARGE = f"a model file may hold {MOST_BYTES // 2**20} MiB at most"
@@ -94,6 +102,35 @@ class Model(Frozen):
         """Write the model atomically, as TOML or JSON by the name's suffix, replacing any file there."""
         write_atomically(path, encode(self, path))
 
+    def plot(
+        self,
+        kind: str = "sf",
+        ax: "Axes | None" = None,
+        *,
+        classes: Collection[ClassKey] | None = None,
+        time: str | None = None,
+        method: str = "auto",
+        seed: Whole = 0,
+        budget: Real = BUDGET,
+    ) -> "Axes":
+        """Draw the queue against its SLAs, in its unit of time, and return the axes.
+
+        Parameters
+        ----------
+        kind : {"sf", "load", "cdf", "pdf"}
+            The tail marks each SLA and the percentile that `check` finds. "load" draws what the SLAs limit against the
+            load, and marks the largest load that meets them.
+        ax : matplotlib.axes.Axes, optional
+            For "load" it gets the SLA that sets the largest load, while a new figure has a panel for each kind of SLA.
+        classes, method, seed, budget
+            As for `PriorityQueue.plot`.
+        time : str, optional
+            As for `PriorityQueue.plot`. By default, a tail or a load plot is of the time that the SLAs limit.
+        """
+        from .._planning.pictures.choosing import draw
+
+        return draw(subject_of(self, method, seed, budget)._replace(classes=classes), kind, ax, time)
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and vars(self) == vars(other)
 
@@ -115,6 +152,13 @@ def _by_class(queue: PriorityQueue, slas: Sequence[SLA]) -> tuple[SLA, ...]:
     placed = [(description_of(queue).index(sla.job_class), sla) for sla in slas if sla.job_class is not None]
     placed.sort(key=lambda pair: pair[0])
     return (*on_all, *(moved_to(queue.classes[k].name or k + 1, sla) for k, sla in placed))
+
+
+def subject_of(model: Model, method: str = "auto", seed: Whole = 0, budget: Real = BUDGET) -> "Subject":
+    """Return a model as its pictures take it."""
+    from .._planning.pictures.subject import Subject
+
+    return Subject(model.queue, model.slas, model.time_unit, method, seed, budget, caution=model.caution)
 
 
 def provenance_of(model: Model) -> dict[str, Cell]:

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 
     from matplotlib.axes import Axes
 
+    from .._plotting.look import Look
+
 ALL = "(all)"
 _CAN_COLLAPSE = "can_collapse"
 _BINNED = "A figure that is not exact comes from the jobs of about that size, and has no interval."
@@ -107,15 +109,9 @@ class Comparison(Table):
         c : int or str, optional
             The class. By default, an arbitrary job.
         """
-        from .._plotting.look import drawn_as, look_of
-        from .._queues.pictures import draw_side_by_side
+        from .._plotting.look import look_of
 
-        first = next(iter(self.queues.values()))
-        k = _rows_of(first)[0] if c is None else description_of(first).index(c)
-        look = look_of(label, xlim, xscale, yscale, line)
-        with answering(*self._how, None) as method, drawn_as(look, ax) as axes:
-            solvers = {name: solver_of(queue) for name, queue in self.queues.items()}
-            return draw_side_by_side(solvers, k, kind, axes, method, look)
+        return draw_comparison(self, kind, ax, c, look_of(label, xlim, xscale, yscale, line))
 
     def slowdown(self, sizes: Reals | None = None, percentiles: Reals = (99,)) -> Table:
         """Return the mean and percentiles of the slowdown, which is a job's sojourn time over its own size.
@@ -173,7 +169,23 @@ class Comparison(Table):
         for name in self.queues:
             rows = [row for row in self._slowdowns[column].to_dict()["rows"] if row[self.columns[0]] == name]
             curves[label_for(name, rows[0]["method"])] = np.array([[row["size"], row[column]] for row in rows], float)
-        return plot_slowdowns(curves, column, ax)
+        unit = "" if description_of(next(iter(self.queues.values()))).log is None else "s"
+        return plot_slowdowns(curves, column, ax, str(self._slowdowns[column].method), unit)
+
+
+def draw_comparison(table: Comparison, kind: str, ax: "Axes | None", c: ClassKey | None, look: "Look") -> "Axes":
+    from .._plotting.look import drawn_as
+    from .._queues.pictures import draw_side_by_side
+    from .pictures.variants import lowest_of
+
+    first = next(iter(table.queues.values()))
+    k = _rows_of(first)[0] if c is None else description_of(first).index(c)
+    place = _rows_of(first).index(k)
+    figures = table._figures[place :: len(_rows_of(first))]  # noqa: SLF001
+    answer = lowest_of(dict(zip(table.queues, figures, strict=True)), table.columns[2:], look.unit)
+    with answering(*table._how, None) as method, drawn_as(look, ax) as axes:  # noqa: SLF001
+        solvers = {name: solver_of(queue) for name, queue in table.queues.items()}
+        return draw_side_by_side(solvers, k, kind, axes, method, look, answer)
 
 
 def _method_of_slowdowns(solver: Solver, method: Method) -> str:

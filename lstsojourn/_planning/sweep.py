@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from .._answers.weighing import Work
 from .._core.errors import ModelError, collected_warnings, one_of, warn_outside
 from .._core.figure import Figure
 from .._core.frozen import with_fields
-from .._core.numbers import Real, Reals, Whole, each, positive
+from .._core.numbers import Floats, Real, Reals, Whole, each, positive
 from .._core.parallel import run_all
 from .._core.progress import progress
 from .._core.table import Cell, Table, explained
@@ -27,9 +28,8 @@ from .._queues.queue import PriorityQueue, check_queue, description_of, solver_o
 from .._queues.rows import Percentiles, TimesAndLosses, ends_of, estimates_of, with_ends
 from .._queues.scaling import users_in, with_load
 from .._simulation.progress import hint_if_long
-from .._solvers.solver import QUANTITIES
 from .limits import factor_for_load
-from .sla import MEAN, SLA, check_slas, terms_of
+from .sla import MEAN, SLA, check_slas
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -81,6 +81,9 @@ class Sweep(Table):
     _queue: PriorityQueue
     _statistics: list[str]
     _time = "sojourn"
+    #: The method, the seed and the budget, and the queue at each load.
+    _how: tuple[str, Whole, Real] = ("auto", 0, BUDGET)
+    _loaded: Sequence[PriorityQueue] = ()
     _figures: "list[list[Figure | None]]"
 
     def __init__(self, queue: PriorityQueue, columns: list[str], rows: list[list[Cell]]) -> None:
@@ -117,60 +120,32 @@ class Sweep(Table):
         ax : matplotlib.axes.Axes, optional
         classes : sequence of int or str, optional
         slas : sequence of SLA, optional
-            Those on this percentile of a drawn class's time become horizontal lines. With a schedule they are left
-            out, since they must hold in each step and the curves are over all steps.
+            Those on this percentile of a drawn class's time become horizontal lines, and the largest load that meets
+            them all is marked. Against an SLA a percentile counts lost jobs as late, as `check` does. With a schedule
+            the SLAs are left out, since they must hold in each step and the curves are over all steps.
         """
-        from .._plotting.loads import plot_against_load
+        from .._plotting.style import axes_or_new
+        from .pictures.loads import Panel, Points
+        from .pictures.subject import Subject
+        from .pictures.swept import draw_swept
 
         description = description_of(self._queue)
         if percentile is None:
             wanted = [name for name in self._statistics if name != LOST][-1]
         else:
             wanted = one_of("percentile", _column_of(percentile), self._statistics)
-        limits = self._limits_on(wanted, check_slas(slas) if slas else [])
-        along = "load"
-        today = description.load if description.load < math.inf else description.useful_load
-        if description.has_users:
-            along = _USERS
-            today = _users_of(self._queue)
-        names = [along, wanted]
-        if self.method != "exact":
-            names += with_ends([wanted])
+        names = [_USERS if description.has_users else "load", wanted]
+        names += [wanted, wanted] if self.method == "exact" else with_ends([wanted])
         drawn = range(len(description.classes)) if classes is None else description.indices(classes)
-        curves = []
+        curves: dict[int | None, Floats] = {}
         for k in drawn:
             rows = [row for row in self.to_dict()["rows"] if row["class"] == description.names[k]]
             points = np.array([[row[name] for name in names] for row in rows], float)
-            curves.append((description.title(k), points[np.argsort(points[:, 0])], limits.get(k, [])))
-        ax = plot_against_load(curves, self._label_of(wanted), today, ax)
-        if description.schedule is not None:
-            ax.set(xlabel="offered load, on average over the schedule", title="Over the jobs of all steps")
-        if description.has_users:
-            ax.set(xlabel=_USERS)
-        return ax
-
-    def _limits_on(self, column: str, slas: Sequence[SLA]) -> dict[int, list[float]]:
-        """Return, by class, the limits that some SLAs set on a column."""
-        description = description_of(self._queue)
-        limits: dict[int, list[float]] = {}
-        if description.schedule is not None:
-            return limits
-        for sla in slas:
-            terms = terms_of(sla)
-            if sla.job_class is None or terms.time not in (self._time, LOST) or _column_of(sla.percentile) != column:
-                continue
-            if description.has_losses and terms.tail:  # it counts lost jobs, as the curve does not
-                continue
-            limits.setdefault(description.index(sla.job_class), []).append(sla.within)
-        return limits
-
-    def _label_of(self, column: str) -> str:
-        if column == LOST:
-            return "lost share of the jobs"
-        label = f"{column} {QUANTITIES[self._time]}"
-        if description_of(self._queue).has_losses:
-            return f"{label} of served jobs"
-        return label
+            curves[k] = points[np.argsort(points[:, 0])]
+        unit = "" if description.log is None else "s"
+        subject = Subject(self._queue, check_slas(slas) if slas else [], unit, *self._how, classes)
+        panel = Panel(self._time, wanted if wanted in (MEAN, LOST) else Fraction(wanted.removeprefix("p")))
+        return draw_swept(subject, panel, Points(curves, self.method), self._loaded, axes_or_new(ax))
 
 
 def _column_of(statistic: Real | str) -> str:
@@ -292,4 +267,4 @@ def sweep(
         rows = [[*row, count] for row, count in zip(rows, counts, strict=True)]
         notes.append(_LOAD_OF_USERS)
     table = with_fields(Sweep(queue, columns, rows), method=used, notes=tuple(notes), _figures=figures, _time=time)
-    return explained(table, chosen.why)
+    return explained(with_fields(table, _how=(method, seed, budget), _loaded=loaded), chosen.why)

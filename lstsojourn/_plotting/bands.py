@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.typing import ColorType
 
 from .._core.numbers import Floats
 from .curves import legend_place
-from .style import axes_or_new, finish, literal, next_style
+from .style import axes_or_new, finish, literal, next_style, shade
 
 #: What the legend of a simulated picture is headed by.
 SIMULATED = "simulated, with 95% intervals"
@@ -23,13 +22,6 @@ class Band(NamedTuple):
     y: Floats
     low: Floats
     high: Floats
-
-
-def shade(ax: Axes, x: Floats, low: Floats, high: Floats, colour: ColorType) -> None:
-    """Shade between the ends of the intervals, which run off the axes where they are open. Set the limits first."""
-    bottom, top = ax.get_ylim()
-    ax.fill_between(x, np.clip(low, bottom, top), np.clip(high, bottom, top), color=colour, alpha=0.22, linewidth=0)
-    ax.set_ylim(bottom, top)
 
 
 def plot_bands(

@@ -9,9 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from .._core.errors import one_of
 from .._core.numbers import Floats
-from .style import Style, axes_or_new, finish, literal, next_style
+from .curves import subject_of
+from .style import Style, axes_or_new, finish, literal, next_style, short
+from .titles import entitle_curves, number
 
-Y_LABELS = {"pmf": "P(N = n)", "cdf": "P(N ≤ n)", "sf": "P(N > n)"}
+Y_LABELS = {"pmf": "probability, P(N = n)", "cdf": "probability, P(N ≤ n)", "sf": "probability, P(N > n)"}
 
 
 class Count(Protocol):
@@ -20,7 +22,12 @@ class Count(Protocol):
     def pmf(self, n: Floats, /) -> Floats: ...
     def cdf(self, n: Floats, /) -> Floats: ...
     def sf(self, n: Floats, /) -> Floats: ...
+    def mean(self) -> float: ...
     def isf(self, q: float, /) -> float: ...
+
+
+def count_label(quantity: str) -> str:
+    return f"{quantity} n (jobs)"
 
 
 def with_whole_ticks(ax: Axes) -> Axes:
@@ -54,4 +61,9 @@ def plot_counts(counts: Sequence[tuple[Count, str]], quantity: str, kind: str, a
         ax.set_yscale("log", nonpositive="mask")
     else:
         ax.set_ylim(0, 1.05 * ax.dataLim.y1)
-    return finish(ax, f"{quantity} n", Y_LABELS[kind])
+    detail = ""
+    if len(counts) == 1:
+        count, label = counts[0]
+        detail = f" of {short(label)}: the mean is {number(count.mean())}"
+    entitle_curves(ax, subject_of(kind, quantity), detail)
+    return finish(ax, count_label(quantity), Y_LABELS[kind])

@@ -15,15 +15,20 @@ from .._transforms.hints import Grade
 from .._transforms.node import Kind
 from .._transforms.roughness.edges import edge
 from .look import Look
-from .style import Corner, Style, axes_or_new, finish, literal, next_style
+from .style import Corner, Style, axes_or_new, finish, in_unit, literal, next_style, short
+from .targets import USUAL_TAIL, mark_usual_percentile
+from .titles import amount, entitle_curves
 
-Y_LABELS = {"pdf": "density", "cdf": "P(time ≤ t)", "sf": "P(time > t)"}
+Y_LABELS = {"pdf": "density", "cdf": "share within t, P(time ≤ t)", "sf": "share later than t, P(time > t)"}
+_NAMES = {"pdf": "Density", "pmf": "Distribution", "cdf": "Distribution function", "sf": "Tail"}
 _FIRST_CLOSE_POINT = 10  # earlier ones lie within a pixel of 0, and each octave of them costs an inversion
 _ATOM_SCALE = "probability of an atom (stems)"
 # Densities whose medians lie this far apart are drawn on logarithmic axes.
 _UNEQUAL_DENSITIES = 5
 # Those reach down to this share of the lowest peak.
 _BELOW_THE_LOWEST_PEAK = 0.01
+#: On a linear axis, a tail would be squashed beside one that is this many times as long.
+UNEQUAL_TAILS = 8
 _WIDE = 200  # a ratio of times that a linear axis cannot show
 
 
@@ -47,9 +52,17 @@ def legend_place(ax: Axes, kind: str) -> Corner:
 
 
 def time_label(quantity: str, unit: str) -> str:
-    if unit:
-        return f"{quantity} t ({unit})"
-    return f"{quantity} t"
+    return in_unit(f"{quantity} t", unit)
+
+
+def height_label(kind: str, unit: str) -> str:
+    if kind == "pdf":
+        return f"density (per {unit or 'unit of time'})"
+    return Y_LABELS[kind]
+
+
+def subject_of(kind: str, quantity: str) -> str:
+    return f"{_NAMES[kind]} of the {quantity}"
 
 
 def _least_tail(time: Evaluator) -> float:
@@ -115,15 +128,20 @@ def _sketch(time: Evaluator, kind: Kind, t: Floats) -> Floats:
         return np.where(error <= 0.1 * size, value, np.nan)
 
 
-def draw_curve(ax: Axes, time: Evaluator, kind: str, t: Floats, style: Style) -> Floats:
-    """Draw one function at the times t, with sharp steps at its atoms, and return its values there."""
-    atoms, masses = _atoms(time, t.max())
+def points_of(time: Evaluator, kind: str, t: Floats) -> tuple[Floats, Floats]:
+    """Return one function at the times t, and at those that make sharp steps of its atoms."""
+    atoms, _ = _atoms(time, t.max())
     points = np.unique(np.concatenate([t, atoms, atoms * (1 - 1e-9)]))
     points = points[points >= t.min()]
-    values = _sketch(time, cast(Kind, kind), points)
+    return points, _sketch(time, cast(Kind, kind), points)
+
+
+def draw_curve(ax: Axes, time: Evaluator, kind: str, t: Floats, style: Style) -> Floats:
+    """Draw one function at the times t, and return its values there."""
+    points, values = points_of(time, kind, t)
     ax.plot(points, np.where(np.isfinite(values), values, np.nan), **style)
-    if kind == "pdf" and atoms.size:
-        _mark_atoms(ax, atoms, masses, style["color"])
+    if kind == "pdf":
+        _mark_atoms(ax, *_atoms(time, t.max()), style["color"])
     return np.asarray(values[np.searchsorted(points, t)])
 
 
@@ -143,6 +161,7 @@ def _span_for(marks: Floats, kind: str, ax: Axes, prefers_log: bool, look: Look)
     elif not used:
         widest = _WIDE if prefers_log else 5 * _WIDE
         logarithmic |= _far_above(end, middle.min(), widest)
+        logarithmic |= kind == "sf" and middle.min() > 0 and _far_above(late.max(), late.min(), UNEQUAL_TAILS)
     start = early.min() / 2 if logarithmic else 0.0
     if used:
         left, right = ax.get_xlim()
@@ -171,6 +190,12 @@ def _peak(t: Floats, density: Floats, late: float) -> float:
     return float(np.max(density, where=np.isfinite(density), initial=0))
 
 
+def _usual_percentile(time: Evaluator) -> float:
+    if 1 - time.at_zero <= USUAL_TAIL:
+        return 0.0
+    return float(any_quantiles(time, "sf", np.array([USUAL_TAIL]))[0][0])
+
+
 def _shared_quantity(times: Sequence[Time]) -> str:
     if len({time.quantity for time in times}) > 1:
         return "time"
@@ -194,10 +219,14 @@ def plot_times(
     span = _span_for(marks, kind, ax, prefers_log, look)
     top = ax.get_ylim()[1] if ax.lines else 0.0
     labels = labels or [time.label for time in times]
+    unit = unit or look.unit
     peaks = []
+    colours = []
     for i, (time, (_, _, late)) in enumerate(zip(times, marks, strict=True)):
         t = _times_to_draw(span, late)
-        values = draw_curve(ax, time.evaluator, kind, t, {"label": literal(labels[i]), **next_style(ax)})
+        style = next_style(ax)
+        colours.append(style["color"])
+        values = draw_curve(ax, time.evaluator, kind, t, {"label": literal(labels[i]), **style})
         if kind == "pdf":
             peaks.append(_peak(t, values, late))
             top = max(top, 1.05 * peaks[-1])
@@ -214,4 +243,14 @@ def plot_times(
         if kind == "cdf":
             top = 1.02
         ax.set_ylim(0, top or 1)
-    return finish(ax, time_label(_shared_quantity(times), unit), Y_LABELS[kind], legend_place(ax, kind))
+    quantity = _shared_quantity(times)
+    detail = ""
+    if len(times) == 1 and quantity != "time":
+        detail = f" of {short(labels[0])}"
+    if kind == "sf":
+        percentiles = [_usual_percentile(time.evaluator) for time in times]
+        mark_usual_percentile(ax, list(zip(percentiles, colours, strict=True)), unit)
+        if len(times) == 1:
+            detail += f": p99 is {amount(percentiles[0], unit)}"
+    entitle_curves(ax, subject_of(kind, quantity), detail)
+    return finish(ax, time_label(quantity, unit), height_label(kind, unit), legend_place(ax, kind))

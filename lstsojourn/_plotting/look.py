@@ -33,6 +33,8 @@ class Look(NamedTuple):
     line: Style | None = None
     #: Whether densities of very unequal classes may go on logarithmic axes. A caller that sets limits must know.
     spreads_densities: bool = False
+    #: The unit of time, if it is known.
+    unit: str = ""
 
 
 def _checked_ends(xlim: Reals | None, xscale: str | None) -> tuple[float, float] | None:
@@ -98,10 +100,10 @@ def _rescale(ax: Axes, look: Look) -> None:
 
 
 @contextmanager
-def drawn_as(look: Look, ax: Axes | None) -> Iterator[Axes]:
+def drawn_as(look: Look, ax: Axes | None, size: tuple[float, float] | None = None, rows: int = 1) -> Iterator[Axes]:
     """Give the axes to draw on, and afterwards apply a look to what has been drawn."""
     is_new = ax is None
-    ax = axes_or_new(ax)
+    ax = axes_or_new(ax, size, rows)
     before = set(ax.get_children())
     if look.xscale is not None:
         ax.set_xscale(look.xscale)

@@ -9,8 +9,10 @@ from .._core.errors import one_of
 from .._core.numbers import Floats
 from .._evaluation.evaluator import Time
 from .bands import SIMULATED
-from .curves import Y_LABELS, legend_place, plot_times, time_label
+from .curves import Y_LABELS, height_label, legend_place, plot_times, subject_of, time_label
 from .style import Style, axes_or_new, finish, line_style, literal
+from .targets import USUAL_TAIL, mark_usual_percentile
+from .titles import entitle
 
 _MARKERS = "osD^vP*"
 _POINTS = 45
@@ -115,5 +117,9 @@ def plot_samples(
     if one_label_for_all:
         ax.plot([], [], marker="o", color="0.3", label=source, **hollow)
     _limit_heights(ax, kind, modelled, max(sample.size for sample in samples))
+    if kind == "sf" and not modelled:
+        percentiles = [float(np.quantile(sample, 1 - USUAL_TAIL, method="inverted_cdf")) for sample in samples]
+        mark_usual_percentile(ax, [(t, line_style(first + i)["color"]) for i, t in enumerate(percentiles)], unit)
+    entitle(ax, f"{subject_of(kind, quantity)}, {source}" + (", against the model" if modelled else ""))
     heading = f"lines: model, {SIMULATED}" if predicted else None
-    return finish(ax, time_label(quantity, unit), Y_LABELS[kind], legend_place(ax, kind), heading)
+    return finish(ax, time_label(quantity, unit), height_label(kind, unit), legend_place(ax, kind), heading)

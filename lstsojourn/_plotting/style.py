@@ -2,16 +2,20 @@
 
 import io
 import os
+import textwrap
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.typing import ColorType
 
 from .._core.errors import ModelError
 from .._core.files import write_atomically
+from .._core.numbers import Floats
 from .._core.table import printable
 
 #: Keywords for Matplotlib.
@@ -20,6 +24,10 @@ Corner: TypeAlias = Literal["best", "upper left", "upper right", "lower left", "
 #: Okabe and Ito's palette for colour-blind readers, less its faint yellow.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _FEW_DECADES = 300
+_ANY_UNIT = "model's time unit"
+# The letters of a name that are shown, and those in one line of a legend.
+_LONGEST_NAME = 120
+_LINE_OF_A_NAME = 48
 _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
 # Without these, each file would carry the time at which it was drawn.
 _METADATA: dict[str, Style] = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -34,22 +42,36 @@ def next_style(ax: Axes) -> Style:
     return line_style(len(ax.get_legend_handles_labels()[0]))
 
 
-def literal(text: str) -> str:
+def short(name: str) -> str:
+    if len(name) > _LONGEST_NAME:
+        return name[: _LONGEST_NAME - 3] + "..."
+    return name
+
+
+def as_text(text: str) -> str:
     """Keep Matplotlib from reading a user's text as mathematics, or hiding it for its leading underscore."""
-    if len(text) > 48:
-        text = text[:45] + "..."
     text = printable(text).replace("$", r"\$")
     if text.startswith("_"):
         return "\u200b" + text
     return text
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
+def literal(name: str) -> str:
+    """Return a user's name for a legend, in lines that leave room for the curves."""
+    if len(name) <= _LINE_OF_A_NAME:
+        return as_text(name)
+    return "\n".join(map(as_text, textwrap.wrap(short(name), _LINE_OF_A_NAME)))
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None, rows: int = 1) -> Axes:
+    """Return the user's axes, or the first of a new figure's."""
     if ax is not None:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=(6.4, 4), layout="constrained").add_subplot()
+    figure = pyplot.figure(figsize=size or (6.4, 4), layout="constrained")
+    figure.subplots(rows)
+    return figure.axes[0]
 
 
 def new_figure(rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None) -> tuple[Figure, list[Axes]]:
@@ -91,8 +113,21 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def shade(ax: Axes, x: Floats, low: Floats, high: Floats, colour: ColorType) -> None:
+    """Shade between the ends of the intervals, which run off the axes where they are open. Set the limits first."""
+    bottom, top = ax.get_ylim()
+    ax.fill_between(x, np.clip(low, bottom, top), np.clip(high, bottom, top), color=colour, alpha=0.22, linewidth=0)
+    ax.set_ylim(bottom, top)
+
+
+def in_unit(quantity: str, unit: str) -> str:
+    """Label an axis of times. A queue knows no unit, unless it comes with a model or a log."""
+    return f"{quantity} ({unit or _ANY_UNIT})"
+
+
 def add_unit(axis: Axis, unit: str) -> None:
-    axis.set_label_text(f"{axis.get_label_text()} ({unit})")
+    """Name the unit of an axis that was drawn without one."""
+    axis.set_label_text(axis.get_label_text().replace(_ANY_UNIT, unit))
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:

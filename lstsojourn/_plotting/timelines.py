@@ -11,8 +11,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from .._core.errors import ModelError
 from .._core.numbers import Floats
-from .bands import shade
-from .style import COLOURS, finish, line_style, literal
+from .style import COLOURS, finish, in_unit, line_style, literal, shade
 
 #: The width of a figure and the height of each of its panels, in inches.
 WIDTH = 8.0
@@ -183,7 +182,7 @@ def plot_timeline(picture: Picture, ax: Axes | Sequence[Axes] | None) -> Axes:
         if axes is not bottom and not axes.get_shared_x_axes().joined(axes, bottom):
             axes.sharex(bottom)
         axes.tick_params(labelbottom=axes is bottom)
-    bottom.set(xlim=(0, end), xlabel="time")
+    bottom.set(xlim=(0, end), xlabel=in_unit("time", ""))
     if picture.merged > 1:
         pairs[0][0].set_title(f"the worst of every {picture.merged:,} steps", loc="right", fontsize="small")
     if picture.clock is not None:

@@ -37,6 +37,8 @@ from .rows import Percentiles
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .._plotting.look import Look
+
 _TIMES = ("sojourn", "waiting")
 
 
@@ -256,8 +258,16 @@ class Simulation(Frozen):
 
         The parameters are those of `PriorityQueue.plot`.
         """
-        from .._plotting.look import drawn_as, look_of
+        from .._plotting.look import look_of
+
+        return self._draw(kind, ax, classes, time, look_of(label, xlim, xscale, yscale, line))
+
+    def _draw(
+        self, kind: str, ax: "Axes | None", classes: Collection[ClassKey] | None, time: str, look: "Look"
+    ) -> "Axes":
+        from .._plotting.look import drawn_as
         from .._plotting.samples import plot_samples
+        from .pictures import add_cautions
 
         solver = solver_of(self.queue)
         seen = [
@@ -266,12 +276,12 @@ class Simulation(Frozen):
         chosen = seen if classes is None else solver.description.indices(classes)
         samples = [self._times(one_of("time", time, _TIMES), k) for k in chosen]
         curves = [time_of(solver.time(Question(time, k))) for k in chosen] if solver.is_exact else []
-        warned_risk(solver.description, settings_with(self.seed))
+        risk = warned_risk(solver.description, settings_with(self.seed))
         titles = [solver.description.title(k) for k in chosen]
-        with drawn_as(look_of(label, xlim, xscale, yscale, line), ax) as axes:
-            return plot_samples(
-                samples, curves, titles, kind, axes, quantity_of(solver.description, time), "", "simulated"
-            )
+        quantity = quantity_of(solver.description, time)
+        with drawn_as(look, ax) as axes:
+            plot_samples(samples, curves, titles, kind, axes, quantity, look.unit, "simulated")
+            return add_cautions(axes, solver.description, risk.collapse is not None)
 
     def __repr__(self) -> str:
         return f"Simulation of {self.jobs:,} jobs, seed {self.seed}\n{self.summary()}"

@@ -9,6 +9,7 @@ import numpy as np
 from .._core.figure import Figure
 from .._description.description import ClassKey
 from .._description.outcomes import LOST
+from .._plotting.style import in_unit
 from .._plotting.timelines import Level, Panel, Picture, Recovery, Series
 from .._solvers.solver import quantity_of
 from .backlogs import Backlog, foremost
@@ -102,7 +103,7 @@ class _Panels:
             columns = columns[:1]
         series = self._series({column: column for column in [*columns, *limited]})
         quantity = quantity_of(self._description, self._layout.time)
-        return Panel("Times by step of arrival", quantity, series, self._levels(marks), True)
+        return Panel("Times by step of arrival", in_unit(quantity, ""), series, self._levels(marks), True)
 
     def losses(self) -> Panel:
         shares = self._layout.possible_losses()
