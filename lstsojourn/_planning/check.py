@@ -108,6 +108,10 @@ class SLACheck(Table):
         return Table(["class", "SLA", "reached", "share within", "margin", "met"], rows, self.notes)
 
 
+def reached_in(table: SLACheck) -> list[Figure]:
+    return [reached for reached, _ in table._figures]  # noqa: SLF001
+
+
 def _figures(answers: Answers, promise: Promise, worst: WorstSteps | None) -> tuple[Figure, Figure | None]:
     """Return what is reached and, for a percentile, the share of jobs within the limit."""
     time, k, tail = promise.statistic

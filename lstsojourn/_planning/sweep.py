@@ -145,7 +145,7 @@ class Sweep(Table):
         unit = "" if description.log is None else "s"
         subject = Subject(self._queue, check_slas(slas) if slas else [], unit, *self._how, classes)
         panel = Panel(self._time, wanted if wanted in (MEAN, LOST) else Fraction(wanted.removeprefix("p")))
-        return draw_swept(subject, panel, Points(curves, self.method), self._loaded, axes_or_new(ax))
+        return draw_swept(subject, panel, Points(curves, str(self.method)), self._loaded, axes_or_new(ax))
 
 
 def _column_of(statistic: Real | str) -> str:

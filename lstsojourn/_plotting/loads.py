@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from .._core.numbers import Floats
 from .bands import SIMULATED
-from .style import COLOURS, Style, finish, line_style, literal, plain_log_ticks, shade, short
+from .style import Style, colour_at, finish, line_style, literal, plain_log_ticks, shade, short
 from .targets import legend_below
 
 # Waits go to 0 at light loads, so a logarithmic axis stops this many times below its top.
@@ -82,7 +82,7 @@ def plot_against_load(
     entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
     bands = []
     for place, curve in enumerate(curves):
-        style = line_style(first + place) | {"color": COLOURS[(first + curve.colour) % len(COLOURS)]}
+        style = line_style(first + place, first + curve.colour)
         loads, values, low, high = curve.rows[np.isfinite(curve.rows[:, 1])].T
         marker = "o" if len(curve.rows) < 12 else None
         (line,) = ax.plot(loads, values, label=literal(curve.title), marker=marker, markersize=4, **style)
@@ -92,7 +92,7 @@ def plot_against_load(
     _scale_values(ax, [limit for curve in curves for limit in curve.limits])
     for curve in curves:
         for limit, words in curve.limits.items():
-            line = ax.axhline(limit, color=COLOURS[(first + curve.colour) % len(COLOURS)], linewidth=0.9, alpha=0.8)
+            line = ax.axhline(limit, color=colour_at(first + curve.colour), linewidth=0.9, alpha=0.8)
             entries.append((line, f"SLA of {short(curve.title)}: {words}"))
     left, right = ax.get_xlim()
     if not any(np.isfinite(curve.rows[:, 1]).any() for curve in curves):

@@ -33,9 +33,15 @@ _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (6, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _METADATA: dict[str, Style] = {"png": {"Software": None}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def line_style(index: int) -> Style:
+def colour_at(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def line_style(index: int, colour: int | None = None) -> Style:
     """Return a colour and a dash pattern, so that curves differ in grey print too."""
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)], "linewidth": 1.7}
+    if colour is None:
+        colour = index
+    return {"color": colour_at(colour), "linestyle": _DASHES[index % len(_DASHES)], "linewidth": 1.7}
 
 
 def next_style(ax: Axes) -> Style:

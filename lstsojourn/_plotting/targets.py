@@ -13,7 +13,7 @@ from matplotlib.transforms import ScaledTranslation
 from matplotlib.typing import ColorType
 
 from .._core.numbers import Floats
-from .style import COLOURS, Style, finish, line_style, literal, plain_log_ticks, shade, short
+from .style import Style, colour_at, finish, line_style, literal, plain_log_ticks, shade, short
 from .titles import amount, wrapped
 
 #: The share of jobs beyond the percentile that a tail marks if no SLA names another.
@@ -95,7 +95,7 @@ def mark_usual_percentile(ax: Axes, marks: Sequence[tuple[float, ColorType]], un
 
 def _draw_target(ax: Axes, target: Target) -> Line2D:
     """Return the handle for the legend."""
-    colour = COLOURS[target.colour % len(COLOURS)]
+    colour = colour_at(target.colour)
     if target.share is None:
         return Line2D([], [], linestyle="none")
     if target.limit is None:
@@ -148,7 +148,7 @@ def plot_targets(ax: Axes, tails: Sequence[Tail], targets: Sequence[Target], spa
     """Draw tails over the times of a span, and mark each SLA and the percentile that it limits."""
     entries = []
     for dash, tail in enumerate(tails):
-        style = line_style(dash) | {"color": COLOURS[tail.colour % len(COLOURS)]}
+        style = line_style(dash, tail.colour)
         (line,) = ax.plot(tail.t, tail.share, label=literal(tail.label), **style)
         entries.append((line, short(tail.label)))
     if span[0] > 0:
@@ -163,7 +163,7 @@ def plot_targets(ax: Axes, tails: Sequence[Tail], targets: Sequence[Target], spa
     in_percent(ax.yaxis)
     for tail in tails:
         if np.any(tail.low < tail.high):
-            shade(ax, tail.t, tail.low, tail.high, COLOURS[tail.colour % len(COLOURS)])
+            shade(ax, tail.t, tail.low, tail.high, colour_at(tail.colour))
     entries += [(_draw_target(ax, target), target.words) for target in targets]
     timed = [target for target in targets if target.limit is not None]
     if len(timed) == 1:

@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from .._core.errors import ModelError
 from .._core.numbers import Floats
-from .style import COLOURS, finish, in_unit, line_style, literal, shade
+from .style import colour_at, finish, in_unit, line_style, literal, shade
 
 #: The width of a figure and the height of each of its panels, in inches.
 WIDTH = 8.0
@@ -106,8 +106,7 @@ def _corners(values: Floats, picture: Picture, worst: np.ufunc = np.fmax) -> tup
 
 def _draw_panel(ax: Axes, panel: Panel, picture: Picture) -> None:
     for series in panel.series:
-        style = line_style(series.dash)
-        style["color"] = COLOURS[series.colour % len(COLOURS)]
+        style = line_style(series.dash, series.colour)
         if picture.steps > _MANY_STEPS:
             style["linewidth"] = 0.9
             if series.colour == series.dash:  # its colour is enough to tell it by
@@ -122,7 +121,7 @@ def _draw_panel(ax: Axes, panel: Panel, picture: Picture) -> None:
     for series in banded:
         x, low = _corners(series.low, picture)
         _, high = _corners(series.high, picture)
-        shade(ax, x, low, np.where(high < math.inf, high, math.nan), COLOURS[series.colour % len(COLOURS)])
+        shade(ax, x, low, np.where(high < math.inf, high, math.nan), colour_at(series.colour))
     title = panel.title
     if banded:
         title += ", with 95% intervals"

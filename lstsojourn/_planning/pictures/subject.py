@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
+from ..._answers.answers import Answers
 from ..._answers.method import BUDGET, Method, answering
 from ..._core.numbers import Real, Whole
 from ..._description.description import ClassKey, Description
@@ -11,6 +12,7 @@ from ..._description.outcomes import LOST
 from ..._plotting.style import short
 from ..._plotting.targets import percent
 from ..._queues.queue import PriorityQueue, description_of
+from ..check import SLACheck
 from ..sla import MEAN, SLA, terms_of
 
 #: The width of a figure in inches. Its smallest letters can still be read on a phone.
@@ -32,6 +34,10 @@ class Subject(NamedTuple):
     classes: Collection[ClassKey] | None = None
     #: Why the model is not to be trusted.
     caution: str | None = None
+    #: The table of these SLAs, if one is shown beside the picture. Its figures are then the ones that are marked.
+    table: SLACheck | None = None
+    #: A finished simulation, to be drawn in place of a new one.
+    answers: Answers | None = None
 
     @property
     def description(self) -> Description:

@@ -7,13 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
-from ..._answers.answers import Answers, Promise
-from ..._answers.collapse import warn_of_a_collapse
+from ..._answers.answers import Answers
+from ..._answers.collapse import collapse_of
 from ..._answers.exact import ExactAnswers
 from ..._answers.method import Method
-from ..._answers.reporting import warn_if_doubtful
 from ..._answers.stepwise import Stepwise
-from ..._answers.verdicts import Verdict, decide_each
+from ..._answers.verdicts import Verdict
 from ..._answers.weighing import Work
 from ..._core.figure import Figure
 from ..._core.numbers import Floats
@@ -27,9 +26,8 @@ from ..._plotting.titles import add_to_title, entitle, found_by, number
 from ..._queues.pictures import caution_of, draw_times
 from ..._queues.queue import solver_of
 from ..._solvers.solver import QUANTITIES, Question
-from ..check import answers_for, promises_of
+from ..check import SLACheck, answers_for, check_of, promises_of, reached_in
 from ..sla import SLA, terms_of
-from ..worst_steps import worst_steps
 from .subject import LOST_IS_LATE, WIDTH, Subject, colour_of, statistic_of
 
 # A figure's height in inches, before its legend, and that of each entry in the legend.
@@ -38,6 +36,8 @@ _ENTRY = 0.2
 _EXACT_POINTS = 300
 # Each point of a simulated curve has an interval to work out.
 _SIMULATED_POINTS = 70
+# A few jobs may settle a verdict, and still leave a ragged curve.
+_JOBS_FOR_A_CURVE = 2**19
 # Limits and percentiles that lie this many times apart need a logarithmic axis.
 _WIDE = 12
 # The axis goes on to at most this many times the last mark, so that a long tail does not squash the marks.
@@ -70,24 +70,38 @@ class _Judged(NamedTuple):
     curve: _Curve
 
 
-def _judge(answers: Answers, k: int | None, sla: SLA, promise: Promise, verdict: Verdict) -> _Judged:
-    step = None
-    if isinstance(answers, Stepwise):
-        step = worst_steps(answers, promise).step
-        answers = answers.in_step(step)
-    return _Judged(sla, verdict, answers.figure(promise.statistic), _Curve(answers, promise.statistic.time, k, step))
+def _rows(subject: Subject, table: SLACheck, answers: Answers) -> list[_Judged]:
+    """Return the table's own figures, each with the curve on which it lies."""
+    promises = promises_of(subject.queue, subject.slas)
+    rows = []
+    for sla, promise, row, reached in zip(
+        subject.slas, promises, table.to_dict()["slas"], reached_in(table), strict=True
+    ):
+        time, k, _ = promise.statistic
+        curve = _Curve(answers, time, k)
+        if isinstance(answers, Stepwise):
+            step = row["worst_step"] - 1
+            curve = _Curve(answers.in_step(step), time, k, step)
+        plain = Verdict.MET if row["met"] else Verdict.MISSED
+        rows.append(_Judged(sla, Verdict(row.get("verdict", plain)), reached, curve))
+    return rows
 
 
 def _judge_all(subject: Subject, asked: Method) -> tuple[list[_Judged], Method]:
-    """Ask just what `check` asks, so that a simulation gives the same digits."""
+    """Without a table, ask just what `check` asks, so that a simulation gives the same digits."""
     promises = promises_of(subject.queue, subject.slas)
     work = Work([promise.statistic for promise in promises], by_step=True)
     method = asked.weighed([solver_of(subject.queue)], work)
-    method.warn_if_unasked()
-    answers = answers_for(subject.queue, promises, method)
-    verdicts = decide_each(answers, promises)
-    rows = zip(subject.slas, promises, verdicts, strict=True)
-    return [_judge(answers, promise.statistic.k, sla, promise, verdict) for sla, promise, verdict in rows], method
+    if subject.table is None:
+        method.warn_if_unasked()
+    elif subject.table.method == "simulate":
+        method = Method("simulate", asked.settings)
+    answers = subject.answers or answers_for(subject.queue, promises, method)
+    table = subject.table
+    if table is None:
+        table = check_of(answers, list(subject.slas), promises, method)
+    answers.run_to(_JOBS_FOR_A_CURVE)
+    return _rows(subject, table, answers), method
 
 
 def _curves(subject: Subject, judged: list[_Judged], time: str, method: Method) -> list[_Curve]:
@@ -101,7 +115,7 @@ def _curves(subject: Subject, judged: list[_Judged], time: str, method: Method) 
     curves = list(limited.values())
     if others:
         time = OR_LOST[time] if description.has_losses else time
-        answers = method.answers(solver, [(time, k) for k in others])
+        answers = subject.answers or method.answers(solver, [(time, k) for k in others], _JOBS_FOR_A_CURVE)
         steps = {subject.class_of(row.sla): row.curve.step for row in judged}
         for k in others:
             step = steps.get(k)
@@ -215,7 +229,6 @@ def _draw_against_slas(subject: Subject, shown: list[SLA], ax: Axes, asked: Meth
     description = subject.description
     everything, method = _judge_all(subject, asked)
     judged = [row for row in everything if row.sla in shown]
-    warn_if_doubtful(row.reached for row in judged)
     timed = sorted(shown, key=lambda sla: (terms_of(sla).tail is None, sla.percentile == LOST))
     curves = _curves(subject, judged, timed[0].time, method)
     targets = [_target(subject, row) for row in judged]
@@ -235,7 +248,7 @@ def _draw_against_slas(subject: Subject, shown: list[SLA], ax: Axes, asked: Meth
     what += found_by(how)
     if description.has_losses:
         what += f"\n{LOST_IS_LATE}"
-    can_collapse = warn_of_a_collapse(description, method.settings) is not None
+    can_collapse = collapse_of(description, method.settings) is not None
     entitle(ax, subject.warning, _answer(subject, judged), what, caution_of(description, can_collapse))
 
 
@@ -259,7 +272,7 @@ def size_of_tails(subject: Subject) -> tuple[float, float]:
 
 
 def tail_figure(subject: Subject, time: str | None = None) -> Canvas:
-    """Return the tails with their SLAs, as a figure for a file or a page."""
+    """Return the tails with their SLAs, as a figure for a file or a page. Beside an SLA table, set `Subject.table`."""
     figure, (ax,) = new_figure(size=size_of_tails(subject))
     draw_distribution(subject, "sf", ax, time)
     return figure
