@@ -18,7 +18,7 @@ EXACT_EXAMPLES = sorted(
     set((ROOT / "examples").glob("*.[tj]*"))
     - {
         ROOT / "examples" / name
-        for name in ("worker-pool.toml", "pods.toml", "retry-storm.toml", "bounded-service.toml")
+        for name in ("worker-pool.toml", "pods.toml", "pods-spike.toml", "retry-storm.toml", "bounded-service.toml")
     }
 )
 NAMES = ["=1+1", "<b>", "$x^$", "[red]", "_a:b", "\x1b[31m"]

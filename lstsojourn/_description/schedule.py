@@ -79,6 +79,18 @@ class Schedule(Frozen):
     step, load, servers, speed, start, clock
         As given, with tuples for lists. ``len(schedule)`` is the number of steps.
 
+    Notes
+    -----
+    Tables are simulated if over 100,000 jobs would wait, if one step would take about 1e10 updates of states, or if a
+    cycle that loses no jobs has a load above 0.995.
+
+    These are refused:
+
+    - Lists of unequal length, negative entries, and a last step that can serve no job.
+    - ``dps``, symbols, ``ahead``, ``size``, ``completion``, ``busy_period`` and the slowdown.
+    - One class's counts, if the mix of its priority level changes from step to step.
+    - ``number_waiting`` where jobs can be preempted, except for the highest class.
+
     Examples
     --------
     >>> import lstsojourn as ls

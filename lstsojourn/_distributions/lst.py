@@ -221,6 +221,22 @@ def from_lst(expression: "str | sympy.Expr") -> Law:
     ModelError
         If the formula cannot be read, is plainly not the transform of a distribution, or has a pole, a branch point
         or a jump that cannot be removed where Re s >= 0.
+
+    Notes
+    -----
+    The formula is rewritten once, which usually takes less than a second. Powers are spread over products, delays and
+    exponentials are taken out, and polynomials are factored. Any other argument of a root or a logarithm is followed
+    numerically up the imaginary axis, from 1e-30 to 1e100 over the mean. The same branch is used in doubles, with
+    ``dps`` and in `symbolic.transform`. A zero and a pole cancel if they agree to 12 digits, as in
+    ``3*(sqrt(1+s)-2)/(s-3)``.
+
+    These are refused too:
+
+    - A sum of different delays under a root, in a logarithm or in a denominator. Use `Empirical`, `Uniform` or
+      `Mixture`.
+    - A root of an expanded square that vanishes at Re s > 0. Write the factor itself.
+    - A formula whose check would take more than some ten seconds, such as 40 nested roots. Write a product of simple
+      powers, or use ``+`` and `Mixture` on laws.
     """
     if not isinstance(expression, str):
         symbols = getattr(expression, "free_symbols", None)

@@ -120,6 +120,20 @@ def from_scipy(frozen: "SciPyDistribution") -> Law:
     frozen : scipy.stats distribution
         Frozen or new-style, as in ``scipy.stats.truncate(scipy.stats.Normal(mu=2), lb=0)``. It may be continuous or
         discrete, and must have no probability below 0.
+
+    Notes
+    -----
+    The frozen ``expon``, ``gamma``, ``erlang``, ``chi2``, ``lognorm``, ``weibull_min``, ``lomax``, ``pareto`` and
+    ``uniform``, and ``stats.Uniform``, become built-in laws. The new style includes ``make_distribution``, shifts and
+    scales, ``truncate``, ``exp``, ``abs``, ``order_statistic`` and ``Mixture``.
+
+    A family with no law here becomes a table of the integral of its density. SciPy's ``sf`` takes over where the
+    density is noisy, slow, or infinite at an end. SciPy's own moments and samples are never used. The table's measured
+    error is part of every error estimate of a probability, while ``pdf`` is SciPy's value and has SciPy's error.
+
+    The tail is read until it underflows, or up to 1e150 times the median. If it settles into a power, that power
+    decides which moments are infinite, and gives the rest of the finite ones. Any other tail gives only the moments
+    that have converged to 1e-9 by its last readable time, and is assumed not to grow heavier after it.
     """
     from scipy import stats
 

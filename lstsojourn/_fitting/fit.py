@@ -150,6 +150,39 @@ def fit(
     -----
     FitWarning
         If the model is not to be trusted, or rows were unusable, or the log may have been misread.
+
+    Notes
+    -----
+    **Service from response times.** With a fine clock, under first come, first served on c servers, a job starts when
+    all but c - 1 of the earlier ones have left. Under processor sharing, its size is the integral of min(1, c / jobs
+    present) over its stay. Other disciplines are followed event by event, except that "psjf" on several servers is
+    always calibrated, and nothing is recovered under "accumulating". With a coarse clock the service is calibrated
+    eight times over, or four for a long log. A window is cut after the recovery, so the jobs outside it are allowed
+    for.
+
+    **A log that these servers cannot have made.** With a fine clock, the proof is a job that ended before any server
+    could have been free; one such job in 10,000 is only warned of. With a coarse clock the evidence is that jobs which
+    wait in one line are slow together, and in the log they are not. A question to the ``replay`` of such a log raises
+    `ModelError`.
+
+    **The empirical law** keeps up to 1,000 distinct values as they are. More are grouped, and each group is replaced by
+    its mean, which keeps the overall mean and the largest values. A group is at most 4% wide and holds about 0.25% of
+    the jobs at most. Beside a fitted family, zero durations become an atom.
+
+    **Patience** is Kaplan and Meier's estimate, since a served job shows only that its patience was longer than its
+    wait. Beyond the longest wait, it goes on as an exponential law with the log's overall rate of giving up.
+
+    **Bursts.** The candidates are hidden Markov models with 2, 3, 5 or 8 states, fitted to the jobs or the work in bins
+    of four widths. Each is sped up or slowed down until its mean wait is the replay's, with the log served as one class
+    by one server. Among those that also match the replay's percentiles, and its means on a faster and a slower server,
+    the one with the fewest states is chosen. That may be the Poisson model. Each class then gets its own share of each
+    state.
+
+    **A schedule's** load is each step's count, less the part that nearby steps and other days show to be chance, since
+    raw counts would overstate the waits. Each class has its own load if the mix changes. If only jobs that waited have
+    some class, all classes share one load and one patience, with a warning. There is a speed only if the service times
+    differ between steps by more than chance. The start is empty, or steady if the window cuts in among jobs. Observed
+    servers are the mean number in service while anyone waits, or while more than that mean are in service.
     """
     arguments = dict(locals())  # first, while the arguments are the only names
     family = choice("law", law, LAW_NAMES)

@@ -59,6 +59,24 @@ class Fit(Frozen):
         For each file and reason, the number of rows that were left out, and the first 1,000 of their line numbers.
     notes : tuple of str
         Which columns, units, window and order were used.
+
+    Notes
+    -----
+    The verdict rests on two comparisons with the replay.
+
+    - Each class's predicted mean and percentiles must be within a factor of 1.25 of it, or of 1.35 for fitted bursts. A
+      mean counts if it has 100 jobs, and a percentile if 10 lie beyond it.
+    - The mean, p90 and p99 of the wait are compared from the fewest servers that a plan would choose, up to a number at
+      which nobody waits. If even the fewest have a load below 0.5, slower ones are tried too. The replay may exceed the
+      model by the same factor, or be half of it. A larger miss counts unless 24 logs that are drawn from the model
+      stray as far. Waits that differ by under 0.5% of the mean service always agree.
+
+    An assumption is marked as broken if the log departs from it by more than chance would explain, and also by enough
+    to matter: a factor of 1.5 in dispersion, 25% in rate, or 0.1 in rank correlation. Without the replay, any such
+    failure means "do not trust", and no model is trusted.
+
+    Fitted bursts are tried at 0.4 to 2 times the log's load, but not above a load of 0.95. For a schedule, the verdict
+    looks for bursts within the steps, and tries rosters that follow the load.
     """
 
     model: Model

@@ -72,6 +72,14 @@ def invert(
         If `dps` digits were not reached; in doubles, if the error may exceed 1e-7 of the value plus 1e-8 of the
         function's size up to t. Also if F shows a singularity right of the contour, so that `abscissa` is needed.
 
+    Notes
+    -----
+    The transform is summed along a line a little right of `abscissa`, and is tested for singularities by Cauchy's
+    theorem, always in doubles.
+
+    Later growth does not count towards the function's size up to t, except where it has no size of its own: before a
+    delay, or at a start as flat as exp(-1/t). With a negative abscissa, the size decays at that rate too.
+
     Examples
     --------
     >>> import lstsojourn as ls

@@ -78,6 +78,22 @@ def max_load(
     InfeasibleError
         If no load meets the SLAs, not even none.
 
+    Notes
+    -----
+    An exact search is to a relative 1e-8 or better, or 1e-6 with large empirical laws, and ends on the side that meets
+    the SLAs. Beyond that, the factor is as accurate as the probabilities behind it. Where jobs can be lost, the search
+    goes up to a load of 10,000, or of 16 if it is simulated, and warns if the SLAs still hold there.
+
+    On a schedule the search walks outward from the given queue, and may pass a load of 1. If it outgrows the exact
+    solver, all of it is simulated.
+
+    The models of a simulated search all meet the same random jobs, of which up to 120 MB are kept. Short runs, from
+    131,072 jobs, show how fast the SLAs' margin changes with the factor. One run near the answer is then lengthened
+    until it is precise enough, and each end of the interval is tried with as many jobs. Where the margin leaps, as at
+    an atom or a collapse, more runs are needed.
+
+    Several scaled classes of `Users` keep their proportions.
+
     Examples
     --------
     >>> import lstsojourn as ls

@@ -157,6 +157,17 @@ def best_order(
     ------
     InfeasibleError
         If no order meets the SLAs.
+
+    Notes
+    -----
+    With SLAs, the lowest priority is filled first, as in Audsley's method. That finds an order whenever there is one,
+    in at most P(P + 1)/2 trials for P classes, with two exceptions:
+
+    - Under overload with jobs that cannot be interrupted, the order of the starved classes matters too. It is searched
+      in full only for up to 8 classes.
+    - On several servers, with callers, users or restarts, or under an arrival pattern, the order of the other classes
+      bears on a class too. The result is then checked against all the SLAs, and if that fails, every order is tried for
+      up to four classes.
     """
     check_queue(queue)
     discipline = description_of(queue).discipline

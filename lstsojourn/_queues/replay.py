@@ -28,6 +28,15 @@ class Replay(PriorityQueue):
     It goes where a queue goes: `summary`, `plot`, `check`, `max_load`, `min_speed`, `min_servers`, `best_order` and
     `sweep` answer by replaying the log from an empty system, and say so with the method ``"replay"``. Times are in
     seconds. What only a model has, such as `sojourn`, is refused.
+
+    Notes
+    -----
+    A job that gave up has the size of a random served job of its class. A served job has a random patience that is
+    longer than its wait was.
+
+    For more load, jobs are added at a rate that follows the log's own. How closely it follows is chosen for each class
+    by cross-validation, so that steady traffic stays steady and bursts stay bursts. A new job is as large as one that
+    came at about the same time. A replay can hold 50 million jobs.
     """
 
     _log: "Recording"
