@@ -6,26 +6,26 @@ Only the rows whose name has the word are run. Each row takes 100 seeds.
 Each cell below has the intervals that covered, those that warned, and those that missed with no warning.
 
     Model                             Jobs   Mean            p99
-    M/M/1 at load 0.5               10,000   93 / 0 / 7      94 / 0 / 6
-    M/M/1 at load 0.8               50,000   97 / 0 / 3      92 / 0 / 8
-    M/M/1 at load 0.95              50,000   88 / 100 / 0    76 / 100 / 0
-    Field's class 6                200,000   97 / 0 / 3      97 / 4 / 3
-    56 agents                      200,000   95 / 0 / 5      96 / 1 / 4
-    10,000 servers at load 0.99     20,000   62 / 100 / 0    49 / 100 / 0
-    Rare long jobs                  10,000   99 / 75 / 0     95 / 96 / 2
-    Lomax, shape 2.5               200,000   100 / 24 / 0    100 / 1 / 0
-    Lognormal, scv 10              200,000   100 / 5 / 0     99 / 3 / 1
-    Bursts of 30 services          500,000   97 / 0 / 3      96 / 0 / 4
-    Bursts of 3,000 services       200,000   78 / 100 / 0    68 / 100 / 0
+    M/M/1 at load 0.5               10,000   96 / 0 / 4      99 / 0 / 1
+    M/M/1 at load 0.8               50,000   98 / 0 / 2      96 / 2 / 4
+    M/M/1 at load 0.95              50,000   89 / 100 / 0    83 / 100 / 0
+    Field's class 6                200,000   95 / 0 / 5      98 / 5 / 2
+    56 agents                      200,000   97 / 0 / 3      94 / 0 / 6
+    10,000 servers at load 0.99     20,000   59 / 100 / 0    51 / 100 / 0
+    Rare long jobs                  10,000   100 / 77 / 0    93 / 98 / 2
+    Lomax, shape 2.5               200,000   100 / 27 / 0    100 / 1 / 0
+    Lognormal, scv 10              200,000   99 / 5 / 0      99 / 2 / 1
+    Bursts of 30 services          500,000   94 / 0 / 6      94 / 0 / 6
+    Bursts of 3,000 services       200,000   77 / 100 / 0    66 / 100 / 0
     Batches of 4                   100,000   96 / 0 / 4      98 / 0 / 2
-    Long vacations                  50,000   100 / 22 / 0    99 / 72 / 0
-    A class that ages slowly       100,000   95 / 0 / 5      98 / 1 / 2
+    Long vacations                  50,000   99 / 24 / 1     97 / 73 / 2
+    A class that ages slowly       100,000   93 / 0 / 7      90 / 1 / 10
     Restarts with new sizes        100,000   97 / 0 / 3      98 / 0 / 2
-    Exponential jobs that repeat   100,000   95 / 1 / 5      95 / 8 / 5
+    Exponential jobs that repeat   100,000   94 / 0 / 6      97 / 8 / 3
 
 Reports and plans choose their own runs, here within budgets of 150,000 to 500,000 jobs.
 
-    summary: a link's p99                    99 / 0 / 1
+    summary: a link's p99                    96 / 0 / 4
     check: the mean wait for 56 agents       96 / 0 / 4
     max_load: Field's class 3                96 / 0 / 4
     min_speed: Field's class 3               98 / 0 / 2
