@@ -51,6 +51,8 @@ REPORT = Command(
     ["--rates 2,3,4,5,6,7 --mu 30", "model.toml --percentiles 50,99,99.9 --json"],
     [add_model, add_percentiles, add_method, add_formats, add_log],
     _report,
+    "The mean and the percentiles are of the sojourn time, which runs from a job's arrival to its departure. "
+    "Any SLAs are tested too.",
     notes_a_collapse=True,
 )
 CHECK = Command(

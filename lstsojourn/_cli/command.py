@@ -8,6 +8,11 @@ from typing import NamedTuple
 
 Options = argparse.Namespace
 Parser = argparse.ArgumentParser
+_OPERANDS: dict[object, str] = {"?": "[{}]", "*": "[{} ...]", "+": "{} ..."}
+
+
+def _operands_of(parser: Parser) -> list[argparse.Action]:
+    return [action for action in parser._actions if not action.option_strings]  # noqa: SLF001
 
 
 class Command(NamedTuple):
@@ -33,6 +38,8 @@ class Command(NamedTuple):
         )
         for add in self.arguments:
             add(parser)
+        operands = (_OPERANDS.get(action.nargs, "{}").format(action.metavar) for action in _operands_of(parser))
+        parser.usage = " ".join(["%(prog)s [options]", *operands])  # all the flags would bury the line of an error
         parser.set_defaults(run=self.run, notes_a_collapse=self.notes_a_collapse)
 
 

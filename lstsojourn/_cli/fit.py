@@ -117,7 +117,7 @@ FIT = Command(
             metavar="NAME",
             help=f"{', '.join(discipline_names())} (default: preemptive with --order, and else fcfs)",
         ),
-        option("--law", metavar="NAME", help=", ".join(LAW_NAMES) + " (default: empirical)"),
+        option("--law", metavar="NAME", help=f"the law of the service: {', '.join(LAW_NAMES)} (default: empirical)"),
         option("--arrivals", default="poisson", metavar="KIND", help=" or ".join(ARRIVALS) + " (default: poisson)"),
         option("--no-replay", action="store_true", help="skip the replay, which takes longest"),
         _add_formats,

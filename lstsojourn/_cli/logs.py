@@ -50,17 +50,21 @@ def add_reading(parser: Parser, *, reads_sheets: bool = True) -> None:
 
 def add_log(parser: Parser) -> None:
     group = parser.add_argument_group("a log in place of a model")
-    group.add_argument("--log", action="extend", nargs="+", metavar="LOG", help="answer on the jobs of these logs")
+    group.add_argument("--log", action="extend", nargs="+", metavar="LOG", help="replay the very jobs of these logs")
     group.add_argument(
         "--logged-servers",
         type=server_count,
         metavar="N",
-        help="the servers that made the log, if --servers is a change",
+        help="the servers that made the log, if --servers is a change to try",
     )
     group.add_argument(
-        "--logged-discipline", metavar="NAME", help="the discipline that made the log, if --discipline is a change"
+        "--logged-discipline",
+        metavar="NAME",
+        help="the discipline that made the log, if --discipline is a change to try",
     )
-    group.add_argument("--logged-order", metavar="A,B,...", help="the order that made the log, if --order is a change")
+    group.add_argument(
+        "--logged-order", metavar="A,B,...", help="the order that made the log, if --order is a change to try"
+    )
     add_reading(parser, reads_sheets=False)
 
 

@@ -38,7 +38,10 @@ from .service import (
 #: The names of the flag for a mean service time. Call centres know it by the last two.
 SERVICE_TIME_FLAGS = ("--service-time", "--mean-service", "--handle-time", "--aht")
 add_percentiles = option(
-    "--percentiles", default="50,95,99", metavar="P,P,...", help="out of 100 (default: %(default)s)"
+    "--percentiles",
+    default="50,95,99",
+    metavar="P,P,...",
+    help="the percentiles to show, out of 100 (default: %(default)s)",
 )
 # A model file shows what it is within this many bytes, even after a long schedule.
 _HEAD = 2**22
@@ -61,7 +64,10 @@ def add_model(parser: Parser) -> None:
         "--servers",
         type=server_count,
         metavar="N",
-        help="in place of the model's, in all steps; inf for no limit; for a log, also 'observed'",
+        help=(
+            "the number of servers, in place of the model's or its roster; inf for no limit; 'observed' "
+            "estimates a log's"
+        ),
     )
     group.add_argument("--capacity", type=int, metavar="N", help="the most jobs that can be waiting or in service")
     group.add_argument(
@@ -70,7 +76,11 @@ def add_model(parser: Parser) -> None:
         metavar="TIME",
         help="every job gives up if it has not started after exactly this long",
     )
-    group.add_argument("--timeout", metavar="TIME", help="the same; for a limit on the whole answer, use --deadline")
+    group.add_argument(
+        "--timeout",
+        metavar="TIME",
+        help="an older name for --patience; for a limit on the whole answer, use --deadline",
+    )
     group.add_argument(
         "--sla", action="append", default=[], help='one more SLA, such as "voice: p99 <= 50ms"; repeatable'
     )
@@ -86,12 +96,14 @@ def add_method(parser: Parser) -> None:
         choices=METHODS,
         help="auto (the default) is exact, unless that is impossible or far slower",
     )
-    group.add_argument("--seed", type=int, default=0, help="of a simulation (default: %(default)s)")
+    group.add_argument(
+        "--seed", type=int, default=0, help="the same seed gives the same simulated answer (default: %(default)s)"
+    )
     group.add_argument(
         "--budget",
         default=str(BUDGET),
         metavar="JOBS",
-        help=f"the most to simulate for one model (default: {BUDGET:,})",
+        help=f"the most jobs to simulate for one model; more give narrower intervals (default: {BUDGET:,})",
     )
 
 

@@ -160,10 +160,17 @@ PLAN = Command(
         option(
             "--find",
             metavar="Q,Q,...",
-            help="some of load, speed, servers, replicas, order and aging (default: all that apply)",
+            help=(
+                "the questions to answer: some of load, speed, servers, replicas, order and aging (default: all "
+                "that apply)"
+            ),
         ),
         option("--classes", metavar="C,C,...", help="the classes whose load grows (default: all)"),
-        option("--costs", metavar="C,C,...", help="each class's cost for a unit of time, to order by the c-mu rule"),
+        option(
+            "--costs",
+            metavar="C,C,...",
+            help="each class's cost for a unit of time, to find the cheapest order (the c-mu rule)",
+        ),
         option("--loads", metavar="L,L,...", help="print the percentiles at these total loads instead"),
         add_percentiles,
         add_method,

@@ -18,12 +18,14 @@ def add_priorities(parser: Parser) -> None:
     group = parser.add_argument_group("the order of service")
     group.add_argument("--discipline", metavar="NAME", help=f"in place of the model's: {', '.join(discipline_names())}")
     group.add_argument(
-        "--aging", metavar="B,B,...", help="how fast each class's priority grows as it waits; implies accumulating"
+        "--aging",
+        metavar="B,B,...",
+        help="each class's slope: how fast its priority grows as it waits; implies --discipline accumulating",
     )
     group.add_argument(
         "--on-preemption",
         metavar="RULE,...",
-        help=f"for all classes, or for each: {', '.join(ON_PREEMPTION)}",
+        help=f"how an interrupted job goes on, for all classes or for each: {', '.join(ON_PREEMPTION)}",
     )
 
 

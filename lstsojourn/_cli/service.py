@@ -29,8 +29,10 @@ _NONE = "none"
 
 def add_service(parser: Parser) -> None:
     group = parser.add_argument_group("replicas, and the callers of every class")
-    group.add_argument("--replicas", type=int, metavar="N", help="copies, each with its own line, servers and capacity")
-    group.add_argument("--balancer", metavar="NAME", help=", ".join(BALANCERS))
+    group.add_argument(
+        "--replicas", type=int, metavar="N", help="copies of the queue, each with its own line, servers and capacity"
+    )
+    group.add_argument("--balancer", metavar="NAME", help=f"how a replica is chosen: {', '.join(BALANCERS)}")
     group.add_argument("--deadline", metavar="TIME", help="an attempt fails if it is not answered by then; or none")
     group.add_argument("--retries", type=int, metavar="N", help="the most times that a failed attempt is sent again")
     group.add_argument("--backoff", metavar="TIME", help="the mean of an exponential pause before a retry; or none")

@@ -27,7 +27,7 @@ class _SimulatedSLAs(Table):
             if figure[0] is not None:
                 figure = list(map(Figure(*figure).rounded, figure))
             rows.append([name, terms, *figure, verdict])
-        return Table(self.columns, rows)
+        return Table(["class", "SLA", *self.columns[2:]], rows)
 
 
 def _verdict_on(figure: Figure, limit: Real) -> str:
@@ -91,9 +91,7 @@ SIMULATE = Command(
     ["model.toml --jobs 1000000 --seed 1", "model.toml --servers 4 --plot tails.png"],
     [
         add_model,
-        option(
-            "--jobs", default="200000", metavar="N", help="jobs to record in each replication (default: %(default)s)"
-        ),
+        option("--jobs", default="200000", metavar="N", help="jobs to record in each run (default: %(default)s)"),
         option("--seed", type=int, help="makes the run repeatable"),
         option("--replications", type=int, default=1, metavar="N", help="independent runs to pool (default: 1)"),
         option("--plot", metavar="FILE", help="draw the simulated tails over the exact ones"),

@@ -27,6 +27,7 @@ class CountDistribution(Frozen):
     _label: str
     _quantity = "number in system"
     _is_zero = False
+    _says_exact = True
 
     def _evaluate(self, kind: str, n: Floats) -> tuple[Floats, Floats]:
         """Return "pmf" or "sf" at whole numbers n >= 0, and the errors."""
@@ -204,7 +205,7 @@ class CountDistribution(Frozen):
         return f"<{self._quantity} of {self._label}: mean {self.mean():.6g}>"
 
     def _repr_html_(self) -> str:
-        return statistics_as_html(self, f"{self._quantity} of {self._label}")
+        return statistics_as_html(self, f"{self._quantity} of {self._label}", is_exact=self._says_exact)
 
 
 class Count(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from .._core.errors import ModelError
-from .._core.table import Table, as_html
+from .._core.table import EXACT, Table, as_html
 
 
 class _Statistics(Protocol):
@@ -20,8 +20,9 @@ def _if_known(statistic: Callable[..., float], *arguments: float) -> float | Non
         return None
 
 
-def statistics_as_html(distribution: _Statistics, title: str) -> str:
+def statistics_as_html(distribution: _Statistics, title: str, *, is_exact: bool) -> str:
     """Return one row with the mean, the standard deviation and three percentiles."""
     spread = [_if_known(distribution.mean), _if_known(distribution.std)]
     percentiles = [_if_known(distribution.ppf, q) for q in (0.5, 0.95, 0.99)]
-    return as_html(Table(["", "mean", "std", "p50", "p95", "p99"], [[title, *spread, *percentiles]]))
+    notes = [EXACT] if is_exact else []
+    return as_html(Table(["", "mean", "std", "p50", "p95", "p99"], [[title, *spread, *percentiles]], notes))

@@ -92,6 +92,7 @@ class Distribution(Frozen):
     _quantity: str = "time"
     _method: str = "auto"
     _dps: int | None = None
+    _says_exact = True
     __array_ufunc__ = None  # so that a NumPy number leaves arithmetic to this class
 
     def __init__(self) -> None:
@@ -416,7 +417,7 @@ class Distribution(Frozen):
 
     def _repr_html_(self) -> str:
         shown = self if self._has_default_route else self.using()
-        return statistics_as_html(shown, self._title())
+        return statistics_as_html(shown, self._title(), is_exact=self._says_exact)
 
     def _title(self) -> str:
         return f"{self._quantity} of {self._label}"

@@ -52,6 +52,7 @@ class Law(Distribution):
     _dimensions: ClassVar[dict[str, int]] = {}
     _quantity = "service time"
     _depth = 0
+    _says_exact = False  # it is no answer, and may hold the times of a simulation
 
     def _build(self, ops: Arithmetic) -> Node:
         raise NotImplementedError

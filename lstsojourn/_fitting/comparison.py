@@ -247,7 +247,9 @@ def comparison_table(queue: PriorityQueue, rows: list[Row]) -> Table:
         cells.append([name, row.name, row.predicted, row.replayed, ratio_of(row.replayed, row.predicted)])
     columns = ["class", "statistic", "predicted", "replayed", "ratio"]
     notes = ["Sojourn times are in s."]
-    if not solver_of(queue).is_exact and not description_of(queue).is_overloaded:
+    if solver_of(queue).is_exact:
+        notes.append("The predictions are exact for this model.")
+    elif not description_of(queue).is_overloaded:
         notes.append("This model has no exact answer, so its predictions are simulated.")
     if all(row.observed is None for row in rows):
         return Table(columns, cells, notes)

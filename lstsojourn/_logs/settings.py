@@ -111,7 +111,7 @@ class Settings:
     every: Annotated[
         Duration | None, Flag(_JOBS, "LENGTH", "follow the clock in steps of this length, such as 30min")
     ] = None
-    order: Annotated[Sequence[str], Flag(_JOBS, "A,B,...", "classes by falling priority")] = ()
+    order: Annotated[Sequence[str], Flag(_JOBS, "A,B,...", "the classes, the highest priority first")] = ()
 
     service_unit: Annotated[
         str | float | None, Flag(_AMBIGUITIES, "UNIT", "what 1 in the service column stands for, such as ms or 0.5ms")

@@ -2,16 +2,22 @@
 
 from typing import Any
 
+from .._core.digits import USUAL_DIGITS
 from .._core.frozen import Frozen, with_fields
+from .._core.rounding import rounded_down, rounded_up
 from .._core.table import Cell, Table, as_html, explained
 from .._queues.queue import PriorityQueue, description_of
 from .sla import SLA
+
+# Enough for any number of servers.
+_DIGITS_OF_AN_END = 5
 
 
 def _as_html(name: str, value: Cell, answer: "Factor | ServerCount") -> str:
     cells = {name: value, "method": answer.method, "set by": answer.binding}
     if answer.interval is not None:
-        cells["95% interval"] = "{:.4g} to {:.4g}".format(*answer.interval)
+        low, high = answer.interval
+        cells["95% interval"] = f"{rounded_down(low, _DIGITS_OF_AN_END)} to {rounded_up(high, _DIGITS_OF_AN_END)}"
     if isinstance(answer, Factor) and answer.users is not None:
         cells["users"] = answer.users
     elif answer.queue is not None and not description_of(answer.queue).has_users:
@@ -51,7 +57,8 @@ class Factor(Frozen, float):
     _why_simulated: str = ""
 
     def _repr_html_(self) -> str:
-        return _as_html("factor", float(self), self)
+        safely = rounded_down if self.holds_to < self else rounded_up
+        return _as_html("factor", float(safely(self, USUAL_DIGITS)), self)
 
 
 def factor_of(

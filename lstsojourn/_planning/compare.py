@@ -75,18 +75,19 @@ class Comparison(Table):
 
     def _shown(self) -> Table:
         place = self.columns.index("method")
-        is_mixed = len({row[place] for row in self.rows}) > 1
         rows = []
         for row, figures in zip(self.rows, self._figures, strict=True):
             method = row[place]
             cells = [*row[:2], *(shown(figure, method) for figure in figures)]
             if self._risks:
                 cells.append("YES" if row[place - 1] else "no")
-            if is_mixed:
-                cells.append(method)
             rows.append(cells)
+        notes = list(self.notes)
+        exact = dict.fromkeys(row[0] for row in self.rows if row[place] == "exact")
+        if exact and self.method != "exact":
+            notes.insert(0, f"The figures for {', '.join(exact)} are exact, and the others are simulated.")
         headings = {**HEADINGS, _CAN_COLLAPSE: "can collapse"}
-        return Table([headings.get(name, name) for name in self.columns[: len(rows[0])]], rows, self.notes)
+        return Table([headings.get(name, name) for name in self.columns[: len(rows[0])]], rows, notes)
 
     def plot(
         self,

@@ -305,7 +305,7 @@ def summary_of(answers: Answers, levels: Percentiles, method: Method) -> Summary
     notes += why_unstable(answers) + _meaning_of_wait(description) + _meaning_of_losses(description)
     notes += meaning_of_costs(description)
     if any(line.stable and line.further.get(ATTEMPTS) and line.further[WASTED] is None for line in lines):
-        notes.append("The share of the work that is wasted is not known here, so only the wasted load is shown.")
+        notes.append("The share of the work that is wasted is not known here, so waste is shown only as a load.")
     if description.schedule is not None:
         notes.append(OVER_ALL_STEPS)
         if not all(line.demand.rate.estimate for line in lines):

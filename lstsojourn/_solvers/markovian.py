@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._core.arithmetic import DOUBLES, Arithmetic
-from .._core.audience import a_whole_law
+from .._core.audience import a_whole_law, worded
 from .._core.errors import ModelError
 from .._core.numbers import EPS
 from .._description.description import Description
@@ -132,7 +132,8 @@ class MarkovianTrees:
 
     def busy_period(self, k: int) -> Node:
         raise ModelError(
-            "the busy period is offered for Poisson arrivals and for batches, and not for this arrival pattern"
+            f"{worded('busy_period', '--of busy-period')} is offered for Poisson arrivals and for batches, "
+            f"and not for this arrival pattern"
         )
 
 

@@ -6,7 +6,7 @@ While all servers are busy they act as one of rate c mu, so a wait is Erlang's C
 from collections.abc import Sequence
 
 from .._core.arithmetic import Arithmetic, Coefficient, Number
-from .._core.audience import other_counts
+from .._core.audience import other_counts, worded
 from .._core.erlang import occupancy
 from .._core.errors import ModelError
 from .._core.symbols import is_symbolic
@@ -104,7 +104,7 @@ class SeveralServersTrees:
         return mix(parts)
 
     def busy_period(self, k: int) -> Node:
-        raise ModelError("the busy period is offered for one server only")
+        raise ModelError(f"{worded('busy_period', '--of busy-period')} is offered for one server only")
 
 
 class SeveralServers(TreeSolver):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._core.errors import UnstableError, one_of
+from .._core.frozen import with_fields
 from .._description.description import FULL, ClassKey
 from .._distributions.counts import CountDistribution
 from .._distributions.law import Law, check_law, tree_of
@@ -45,7 +46,7 @@ def snyder_stewart(queue: PriorityQueue, c: ClassKey, busy_period: str | Law = "
         load = rate * own.service.mean() * (1 + breakdowns * busy_period.mean())
         if load >= FULL:
             raise UnstableError(f"with this busy-period model, {own.title} has a load of {load:.6g} and is unstable")
-    return MatrixGeometric(rate, service, breakdowns, repair, label)
+    return with_fields(MatrixGeometric(rate, service, breakdowns, repair, label), _says_exact=False)
 
 
 def reduced_work_rate(queue: PriorityQueue, c: ClassKey) -> CountDistribution:
@@ -61,4 +62,4 @@ def reduced_work_rate(queue: PriorityQueue, c: ClassKey) -> CountDistribution:
     own, above = classes_above(queue, c)
     spare = 1 - sum(member.rate * tree_of(member.service).mean for member in above)
     alone = JobClass(own.rate, own.service / spare, name=f"{own.title}, reduced work rate")
-    return PriorityQueue([alone]).number_in_system(1)
+    return with_fields(PriorityQueue([alone]).number_in_system(1), _says_exact=False)

@@ -180,7 +180,7 @@ def _total_notes(task: Task, totals: dict[str, float | None], hours: float | Non
         words += f", which takes {amount(totals['rostered_time'])} rostered with {100 * shrinkage:.4g}% shrinkage"
     steady = "Steady is the number of servers that a step would need if it lasted for ever"
     if totals["steady_time"] is not None:
-        steady += f"; that adds up to {amount(totals['steady_time'])}"
+        steady += f"; that adds up to {amount(totals['steady_time'])} {unit}"
     return [f"{words}.", f"{steady}."]
 
 

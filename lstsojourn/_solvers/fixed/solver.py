@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 
+from ..._core.audience import worded
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError
 from ..._description.description import Description
@@ -48,7 +49,7 @@ class FixedPool(Solver):
 
     def evaluator(self, question: Question) -> Evaluator:
         if question.time == "busy_period":
-            raise ModelError("the busy period is offered for one server only")
+            raise ModelError(f"{worded('busy_period', '--of busy-period')} is offered for one server only")
         if question.ahead is not None:
             raise ModelError("ahead needs one exponential service rate for all classes")
         size = Fraction(tree_of(self.description.classes[0].service).mean)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._core.arithmetic import DOUBLES
+from ..._core.audience import worded
 from ..._core.caching import cached_property
 from ..._core.errors import ModelError
 from ..._core.numbers import EPS, Floats
@@ -58,7 +59,7 @@ class PoolTrees(ABC):
         return self._whole_time(k) if own is None else add(self.waiting(k), own)
 
     def busy_period(self, k: int) -> Node:
-        raise ModelError("the busy period is offered for one server only")
+        raise ModelError(f"{worded('busy_period', '--of busy-period')} is offered for one server only")
 
 
 class EmptyPoolTrees(PoolTrees):
