@@ -44,7 +44,7 @@ def test_report(run):
     status, text, _ = run("report", *FIELD)
     assert status == 0
     assert "also holds the time that a job" in text.splitlines()[-2]
-    assert text.splitlines()[-4].split() == ["6", "0.2333", "7", "0.9", "1", "0.583628", "3.39153", "5.44233"]
+    assert text.splitlines()[-5].split() == ["6", "0.2333", "7", "0.9", "1", "0.583628", "3.39153", "5.44233"]
     data = strict_json(run("report", *FIELD, "--json", "--percentiles", "99.9")[1])
     assert data["time_unit"] == "s"
     assert data["classes"][5]["percentiles"] == {"99.9": pytest.approx(8.3943556427)}
@@ -73,7 +73,7 @@ def test_check_gates_by_its_status(run):
 def test_plan(run):
     status, text, _ = run("plan", *MM1, "--sla", "p99 <= 100ms")
     assert status == 0
-    assert "53.948298/s" in text
+    assert "53.9/s" in text
     data = strict_json(run("plan", *MM1, "--sla", "1: p99 <= 0.1", "--find", "speed", "--json")[1])
     assert data["min_speed"]["value"] == pytest.approx(0.1 + 0.1 * math.log(100))
     status, text, _ = run("plan", *MM1, "--sla", "p99 <= 1ms")

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .._core.audience import method_named
 from .._core.errors import ModelError
 from .._description.outcomes import SHARES
 from .._solvers.solver import Solver
@@ -78,5 +77,5 @@ def why_to_simulate(solvers: Sequence[Solver], work: Work, budget: int) -> str:
         return ""
     return (
         "This was simulated because the exact answer would take far longer. "
-        f"To get the exact one all the same, pass {method_named('exact')}."
+        'To get that all the same, pass method="exact", or --method exact at the command line.'
     )
