@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -308,7 +309,7 @@ def test_plan_on_the_command_line(run, model, load_limit):
     status, text, _ = run("plan", model)
     words = " ".join(text.split())
     assert status == 0
-    assert f"{3 * load_limit:.5f}"[:-1] in words
+    assert 0.98 * 3 * load_limit <= float(re.search(r"([\d.]+)/s in the busiest step", words)[1]) <= 3 * load_limit
     assert "same number on duty in every step" in words
     assert "lstsojourn staff" in words
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from .._answers.collapse import collapse_of
 from .._core.numbers import Real
-from .._core.rounding import rounded_down
 from .._core.table import Cell
 from .._planning.limits import factor_for_load
 from .._queues.queue import PriorityQueue, description_of

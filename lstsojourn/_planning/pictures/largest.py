@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..._answers.collapse import collapse_of, rounded_down
+from ..._answers.collapse import collapse_of
 from ..._core.errors import InfeasibleError
+from ..._core.rounding import rounded_down
 from ..._description.description import Description
 from ..._plotting.loads import Mark
 from ..._plotting.style import short
