@@ -1,9 +1,12 @@
 """The manual is short, every page can be found, and every link leads somewhere."""
 
 import re
+import tomllib
 
 import pytest
 from conftest import ROOT
+
+import lstsojourn as ls
 
 INDEX = ROOT / "docs/README.md"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -41,3 +44,9 @@ def test_every_anchor_exists(page):
     assert [
         f"{target.name}#{anchor}" for target, anchor in links(page) if anchor and anchor not in anchors(target)
     ] == []
+
+
+@pytest.mark.parametrize(("guide", "example"), [("replicas.md", "pods-spike.toml"), ("priorities.md", "triage.toml")])
+def test_a_guide_shows_the_model_that_its_commands_read(guide, example):
+    shown = re.search(r"(?ms)^```toml\n(.*?)^```", (ROOT / "docs" / guide).read_text(encoding="utf-8"))[1]
+    assert ls.Model.from_dict(tomllib.loads(shown)) == ls.load(ROOT / "examples" / example)
