@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from . import symbolic as symbolic
     from ._fitting.fit import fit
     from ._fitting.result import Fit
+    from ._pages.writing import write_html
     from ._planning.aging import best_aging
     from ._planning.answers import Factor, ServerCount
     from ._planning.capacity import max_load, min_speed
@@ -114,12 +115,14 @@ __all__ = [
     "simulate",
     "staff",
     "sweep",
+    "write_html",
 ]
 
 #: The modules of the names that are imported on first use. Stating a model and solving it needs none of them.
 _DEFERRED = {
     "fit": "_fitting.fit",
     "Fit": "_fitting.result",
+    "write_html": "_pages.writing",
     "best_aging": "_planning.aging",
     "Factor": "_planning.answers",
     "ServerCount": "_planning.answers",

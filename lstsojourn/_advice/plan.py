@@ -1,5 +1,6 @@
 """A plan: which questions apply to a model, and their answers."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._answers.replayed import replay_notes
@@ -37,6 +38,8 @@ class Plan(NamedTuple):
     about_the_log: list[str]
     #: 1 if a question that matters has no answer, 2 if one was refused, and else 0.
     status: int
+    #: The questions that cannot be asked of this model, as against those that nothing satisfies.
+    refused: Sequence[str] = ()
 
 
 def _typical_trial(queue: PriorityQueue, question: str) -> PriorityQueue:
@@ -154,6 +157,7 @@ def plan_for(model: Model, asking: Asking) -> Plan:
     asked = questions_for(model, asking)
     answers = {}
     status = 0
+    refused = []
     for question in asked:
         queue = _typical_trial(model.queue, question)
         try:
@@ -167,10 +171,11 @@ def plan_for(model: Model, asking: Asking) -> Plan:
         except ModelError as problem:
             if len(asked) == 1 or question in ("load", "speed"):
                 raise
+            refused.append(question)
             answers[question] = Answer(None, f"Not available: {problem}.", method_for(queue, asking))
             if question in _OF_PRIORITIES or asking.find:
                 status = 2
     if _may_need_aging(model, answers):
         answers |= _offer_of_aging(model, asking)
     answers = {question: _qualified(model, asking, question, answer) for question, answer in answers.items()}
-    return _with_notes(model, asking, answers, status)
+    return _with_notes(model, asking, answers, status)._replace(refused=refused)

@@ -17,7 +17,7 @@ from .. import __version__
 from .._core.audience import AT_THE_COMMAND_LINE
 from .._core.errors import CollapseWarning, InfeasibleError, ModelError
 from .command import Options
-from .output import complain
+from .output import HEARD, complain, tell
 
 #: The module that declares each command, under its name in capitals.
 _COMMANDS = {
@@ -68,6 +68,7 @@ def _warning_printer(options: Options) -> Callable[..., None]:
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
         words = str(message)
+        HEARD.get([]).append(words)
         is_a_collapse = isinstance(message, CollapseWarning)
         if is_a_collapse and options.notes_a_collapse and not (options.json or options.csv):
             words = _SEE_THE_NOTES
@@ -75,13 +76,13 @@ def _warning_printer(options: Options) -> Callable[..., None]:
             return
         given.add(words)
         if is_a_collapse:
-            complain("warning", words)
+            tell("warning", words)
             return
         number = next(count)
         if number < _MOST_WARNINGS:
-            complain("warning", words)
+            tell("warning", words)
         elif number == _MOST_WARNINGS:
-            complain("warning", f"{message} (No more warnings are shown.)")
+            tell("warning", f"{message} (No more warnings are shown.)")
 
     return show
 
@@ -97,9 +98,13 @@ def _words(arguments: Sequence[str]) -> list[str]:
     return words
 
 
-def _run(options: Options) -> int:
+def _run(options: Options, words: list[str]) -> int:
     AT_THE_COMMAND_LINE.set(True)
-    return options.run(options) or 0
+    if getattr(options, "html", None) is None:
+        return options.run(options) or 0
+    from .pages import run_for_a_page
+
+    return run_for_a_page(options, words)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -109,12 +114,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         arguments = sys.argv[1:]
         atexit.register(gc.freeze)  # or the last collection would walk through all that Numba and SciPy have made
-    options = _parser(next(iter(arguments), "")).parse_args(_words(arguments))
+    words = _words(arguments)
+    options = _parser(next(iter(arguments), "")).parse_args(words)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _warning_printer(options)
             warnings.simplefilter("always", CollapseWarning)  # no filter may silence it
-            status = contextvars.copy_context().run(_run, options)  # so that it leaves no setting behind
+            status = contextvars.copy_context().run(_run, options, words)  # so that it leaves no setting behind
         sys.stdout.flush()
         return int(status)
     except InfeasibleError as problem:

@@ -40,7 +40,7 @@ class Command(NamedTuple):
             add(parser)
         operands = (_OPERANDS.get(action.nargs, "{}").format(action.metavar) for action in _operands_of(parser))
         parser.usage = " ".join(["%(prog)s [options]", *operands])  # all the flags would bury the line of an error
-        parser.set_defaults(run=self.run, notes_a_collapse=self.notes_a_collapse)
+        parser.set_defaults(run=self.run, notes_a_collapse=self.notes_a_collapse, default_of=parser.get_default)
 
 
 def option(*flags: str, **settings: object) -> Callable[[Parser], object]:

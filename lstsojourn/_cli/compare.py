@@ -16,7 +16,7 @@ from .._queues.queue import description_of
 from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
-from .output import add_formats, emit, prints_text, say
+from .output import add_formats, add_html, emit, prints_text, say
 from .service import naming_the_triggers, with_caller_in_words
 
 
@@ -69,6 +69,11 @@ def _compare(options: Options) -> None:
     if options.slowdown:
         require_steady(description)
     table = side_by_side(_variants(model, options), percentiles(options), How(**how(options)))
+    if options.html:
+        from .._pages import composing
+        from .pages import occasion, write
+
+        write(options, composing.of_a_comparison(occasion(options, model), table))
     emit(options, table, _heading(description, options), model.time_unit)
     if options.plot:
         figure, (ax,) = new_figure()
@@ -113,6 +118,7 @@ COMPARE = Command(
         add_percentiles,
         add_method,
         add_formats,
+        add_html,
         add_log,
     ],
     _compare,

@@ -15,7 +15,7 @@ from .._io.model import encode, model_suffix
 from .command import Command, Options, Parser, option
 from .logs import add_reading, reading_arguments, server_count
 from .models import add_percentiles, percentiles
-from .output import add_latex, complain, print_json, print_latex, say, width
+from .output import HEARD, add_html, add_latex, complain, print_json, print_latex, say, width
 
 
 def _check_outputs(options: Options) -> None:
@@ -29,7 +29,7 @@ def _check_outputs(options: Options) -> None:
         picture_format(options.plot)
         if options.no_replay:
             raise ModelError("--plot draws the replay, so it cannot go with --no-replay")
-    for path in filter(None, (options.output, options.plot)):
+    for path in filter(None, (options.output, options.plot, options.html)):
         if os.path.lexists(path) and not options.force:
             raise ModelError(f"{path} exists already: choose another name, or pass --force to replace it")
         if os.path.exists(path) and any(os.path.exists(log) and os.path.samefile(log, path) for log in options.logs):
@@ -68,6 +68,11 @@ def _fit(options: Options) -> None:
         figure, (ax,) = new_figure()
         result.plot("sf", ax)
         save(figure, options.plot)
+    if options.html:
+        from .._pages import composing
+        from .pages import write
+
+        write(options, composing.of_a_fit(result, HEARD.get(), options.typed))
     if options.json:
         print_json(result.to_dict())
     elif options.latex:
@@ -121,6 +126,7 @@ FIT = Command(
         option("--arrivals", default="poisson", metavar="KIND", help=" or ".join(ARRIVALS) + " (default: poisson)"),
         option("--no-replay", action="store_true", help="skip the replay, which takes longest"),
         _add_formats,
+        add_html,
         add_percentiles,
         add_reading,
     ],

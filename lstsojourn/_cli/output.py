@@ -6,10 +6,14 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
+from contextvars import ContextVar
 
 from .._core.latex import escaped
 from .._core.table import Cell, Table, as_a_sequel, as_text, printable, strict, why_simulated_of
 from .command import Options, Parser
+
+#: The warnings and notes of the command that is running, which its page repeats.
+HEARD: ContextVar[list[str]] = ContextVar("heard")
 
 
 def width() -> int:
@@ -23,6 +27,12 @@ def say(text: str = "", label: str = "") -> None:
 
 
 def complain(level: str, message: str) -> None:
+    HEARD.get([]).append(message)
+    tell(level, message)
+
+
+def tell(level: str, message: str) -> None:
+    """Print to standard error what a page is not to repeat."""
     print(f"lstsojourn: {level}: {printable(message)}", file=sys.stderr)
 
 
@@ -48,6 +58,10 @@ def print_latex(tables: Sequence[Table], caption: str, remarks: Sequence[str] = 
     parts = [first.to_latex(caption=caption), *(table.to_latex() for table in others)]
     parts += [escaped(printable(remark)) + "\n" for remark in remarks]
     print("\n".join(parts), end="")
+
+
+def add_html(parser: Parser) -> None:
+    parser.add_argument("--html", metavar="FILE", help="also write the answer as one page to hand over")
 
 
 def print_json(data: dict[str, Cell]) -> None:

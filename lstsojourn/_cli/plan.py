@@ -25,7 +25,7 @@ from .models import (
     require_slas,
     warn_if_unchecked,
 )
-from .output import add_formats, complain, emit, print_json, print_latex, say
+from .output import add_formats, add_html, complain, emit, print_json, print_latex, say
 from .risks import swept_risk
 
 
@@ -39,6 +39,11 @@ def _against_load(model: Model, options: Options) -> None:
     swept = swept_risk(model.queue, loads, options)
     if swept.risk.collapse is not None:
         complain("warning", swept.warning)
+    if options.html:
+        from .._pages import composing
+        from .pages import occasion, write
+
+        write(options, composing.of_a_sweep(occasion(options, model), table, swept.risk.collapse is not None))
     emit(options, table, "Sojourn times against the total load.", model.time_unit, None, **swept.entries)
 
 
@@ -61,6 +66,11 @@ def _plan(options: Options) -> int:
     plan = plan_for(model, asking)
     if risky := [question for question, answer in plan.answers.items() if answer.risk is not None]:
         complain("warning", f"the service can collapse with the {' or the '.join(risky)} of this plan")
+    if options.html:
+        from .._pages import composing
+        from .pages import occasion, write
+
+        write(options, composing.of_a_plan(occasion(options, model), plan, asking))
     _print(model, options, plan)
     return plan.status
 
@@ -175,6 +185,7 @@ PLAN = Command(
         add_percentiles,
         add_method,
         add_formats,
+        add_html,
         add_log,
     ],
     _plan,

@@ -3,7 +3,7 @@
 import os
 from fractions import Fraction
 
-from .._core.errors import ModelError, located
+from .._core.errors import InfeasibleError, ModelError, located
 from .._core.table import Cell, Table
 from .._core.units import quantity
 from .._description.clock import Clock
@@ -11,12 +11,12 @@ from .._description.disciplines import discipline_names
 from .._description.timetable import Timetable
 from .._io.model import Model, model_suffix, provenance_of
 from .._planning.sla import MEAN
-from .._planning.staffing import staff
+from .._planning.staffing import Roster, staff
 from .._queues.queue import description_of
 from .command import Command, Options, Parser, option
 from .logs import add_reading, server_count
 from .models import SERVICE_TIME_FLAGS, add_method, how
-from .output import add_formats, complain, print_json, print_latex, print_table, say
+from .output import add_formats, add_html, complain, print_json, print_latex, print_table, say
 from .risks import risk_in
 from .service import add_service
 from .staff_source import Source, read_source
@@ -128,6 +128,14 @@ def _print(table: Table, model: Model, source: Source, options: Options) -> None
             say(f"Wrote {written}.")
 
 
+def _hand_over(options: Options, model: Model, found: Roster | InfeasibleError, source: Source) -> None:
+    if options.html:
+        from .._pages import composing
+        from .pages import occasion, write
+
+        write(options, composing.of_staffing(occasion(options, model), found, source.notes))
+
+
 def _staff(options: Options) -> None:
     _check_outputs(options)
     shrinkage = _share(options.shrinkage, "--shrinkage") or 0
@@ -138,12 +146,17 @@ def _staff(options: Options) -> None:
         raise ModelError('there is no SLA to staff for: pass one, as in --sla "wait p80 <= 20s" or --sla "80% in 20s"')
     for warning in source.warnings:
         complain("warning", warning)
-    table = staff(given.queue, given.slas, shrinkage=shrinkage, max_occupancy=max_occupancy, **how(options))
+    try:
+        table = staff(given.queue, given.slas, shrinkage=shrinkage, max_occupancy=max_occupancy, **how(options))
+    except InfeasibleError as problem:
+        _hand_over(options, given, problem, source)
+        raise
     model = Model(table.queue, given.slas, given.time_unit, **provenance_of(given))
     if options.save:
         model.save(options.save)
     if options.plot:
         _plot(model, options)
+    _hand_over(options, model, table, source)
     _print(table, model, source, options)
 
 
@@ -189,6 +202,7 @@ STAFF = Command(
         option("--force", action="store_true", help="let --save replace a file"),
         add_method,
         add_formats,
+        add_html,
         add_reading,
     ],
     _staff,

@@ -131,7 +131,7 @@ class Table(Frozen):
         if caption is not None and not isinstance(caption, str):
             raise ModelError(f"the caption must be text, not {brief(caption)}")
         with showing_digits(digits):
-            shown = _as_shown(self)
+            shown = as_shown(self)
             cells = [list(map(_latex_cell, row)) for row in (shown.columns, *shown.rows)]
         sides = [_side(shown, i) for i in range(len(shown.columns))]
         if caption is not None:
@@ -179,7 +179,7 @@ def _side(table: Table, column: int) -> Literal["left", "right"]:
     return "right"
 
 
-def _as_shown(table: Table) -> Table:
+def as_shown(table: Table) -> Table:
     """Return the table as people see it. Any other method is named in the notes, with its seed or its log."""
     shown = table._shown()  # noqa: SLF001
     if table.method != "exact":
@@ -189,8 +189,8 @@ def _as_shown(table: Table) -> Table:
 
 def as_a_sequel(table: Table, first: Table) -> Table:
     """Return a table as it is shown below another one, without the notes that the first has given."""
-    shown = _as_shown(table)
-    given = _as_shown(first).notes
+    shown = as_shown(table)
+    given = as_shown(first).notes
     return Table(shown.columns, shown.rows, [note for note in shown.notes if note not in given])
 
 
@@ -200,7 +200,7 @@ def as_text(table: Table, width: int = _WIDEST_PAGE) -> str:
     from rich import box, console
     from rich.text import Text
 
-    shown = _as_shown(table)
+    shown = as_shown(table)
     page = io.StringIO()
     printer = console.Console(file=page, width=max(width, 40), color_system=None, force_jupyter=False)
     cells = [[Text(format_cell(cell)) for cell in row] for row in (shown.columns, *shown.rows)]
@@ -223,7 +223,7 @@ def as_html(table: Table) -> str:
     def escape(value: object) -> str:
         return html.escape(format_cell(value))
 
-    shown = _as_shown(table)
+    shown = as_shown(table)
     head = "".join(f"<th>{escape(column)}</th>" for column in shown.columns)
     body = "".join("<tr>" + "".join(f"<td>{escape(c)}</td>" for c in row) + "</tr>" for row in shown.rows)
     notes = "".join(f"<p>{escape(note)}</p>" for note in shown.notes)

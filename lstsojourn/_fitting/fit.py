@@ -7,6 +7,7 @@ from functools import partial
 from typing import IO, Literal, Protocol, TypeAlias
 
 from .._core.errors import FitWarning, ModelError
+from .._core.frozen import with_fields
 from .._core.numbers import Reals, Whole
 from .._io.values import choice
 from .._logs.settings import Duration, Instant
@@ -207,9 +208,13 @@ def fit(
         del arguments["servers"]
 
     of_jobs = partial(build_fit, levels=levels, replays=replay, progress=progress)
-    result, complaints = fit_jobs_or_sheet(Request.of(**arguments), of_jobs)
+    request = Request.of(**arguments)
+    result, complaints = fit_jobs_or_sheet(request, of_jobs)
     if result.trusted is False:
         complaints.append(result.verdict)
     for message in complaints:
         warnings.warn(message, FitWarning, stacklevel=2)
-    return result
+    command = request.fit_command(percentiles=",".join(levels.keys) or None)
+    if command and not replay:
+        command += " --no-replay"
+    return with_fields(result, _command=command)

@@ -94,6 +94,8 @@ class Fit(Frozen):
     #: The jobs that a picture shows, and where their times come from.
     _replayed: "Jobs | None"
     _source: str = "replayed"
+    #: The command that makes the same fit, or "" if none can name its logs.
+    _command: str = ""
 
     def __init__(
         self, model: Model, verdict: "Verdict", replayed: "Jobs | None", notes: Sequence[str], **tables: Table
@@ -185,6 +187,10 @@ class SheetFit(Fit):
 def tables_of(fit: Fit) -> list[Table]:
     tables = fit.classes, fit.assumptions, fit.comparison, fit.staffing, fit.other_loads
     return [table for table in tables if table is not None and table.columns]
+
+
+def command_of(fit: Fit) -> str:
+    return fit._command  # noqa: SLF001
 
 
 def verdict_of(fit: Fit) -> Verdict:

@@ -64,6 +64,7 @@ class Comparison(Table):
 
     queues: dict[str, PriorityQueue]
     _figures: "list[list[Figure | None]]"
+    _given: PriorityQueue
     _how: "How"
     _risks: "dict[str, Risk]"
 
@@ -363,4 +364,9 @@ def compare(
     """
     check_queue(queue)
     variants = variants_of(queue, disciplines, balancers, callers)
-    return side_by_side(variants, percentiles, How(method, seed, budget), executor)
+    return with_fields(side_by_side(variants, percentiles, How(method, seed, budget), executor), _given=queue)
+
+
+def asked_of(table: Comparison) -> tuple[PriorityQueue, How]:
+    """Return the queue that `compare` was given, and how it was to answer."""
+    return table._given, table._how  # noqa: SLF001

@@ -10,6 +10,7 @@ from ..._answers.method import BUDGET, Method, answering
 from ..._answers.stepwise import Stepwise
 from ..._core.audience import argument, worded
 from ..._core.errors import ModelError
+from ..._core.frozen import with_fields
 from ..._core.numbers import Array, Real, Whole, exact
 from ..._description.outcomes import LOST
 from ..._queues.queue import PriorityQueue, description_of, solver_of
@@ -20,7 +21,7 @@ from ..sla import SLA, check_slas
 from .exact import exact_roster
 from .served import jobs_to_judge, served_roster
 from .steady import steady_servers, usual_servers
-from .table import Roster, Staffed, roster_of
+from .table import Request, Roster, Staffed, roster_of
 from .task import Task, busy_servers, task_of
 
 if TYPE_CHECKING:
@@ -159,4 +160,5 @@ def staff(
         assert isinstance(answers, Stepwise)
         roster = roster_of(task, Staffed(servers, steady, staffed, answers), absent)
         warn_of_risks(staffed, promised, task.method)
-    return roster
+    request = Request(absent, busiest, chosen.name, chosen.settings.seed, chosen.settings.budget)
+    return with_fields(roster, _request=request)

@@ -62,6 +62,16 @@ def _percent(share: float | None) -> str | None:
     return f"{share:.1%}"
 
 
+class Request(NamedTuple):
+    """The arguments that `staff` was given."""
+
+    shrinkage: float
+    max_occupancy: float | None
+    method: str
+    seed: int
+    budget: int
+
+
 class Roster(Table):
     """The result of `staff`: a `Table` with a row for each step.
 
@@ -88,6 +98,7 @@ class Roster(Table):
     _figures: "list[list[Figure | None]]"
     _slas: list[SLA]
     _hours: float | None
+    _request: "Request"
 
     def to_dict(self) -> dict[str, Cell]:
         totals = {name: getattr(self, name) for name in ("server_time", "steady_time", "rostered_time")}
@@ -121,6 +132,10 @@ class Roster(Table):
                 reached = map(self._shown_figure, figures, self._measures)
                 rows.append([*(record[column] for column in headings), _percent(record["occupancy"]), *reached])
         return Table([*headings.values(), "occupancy", *(m.heading for m in self._measures)], rows, self.notes)
+
+
+def request_of(roster: Roster) -> tuple[list[SLA], Request]:
+    return roster._slas, roster._request  # noqa: SLF001
 
 
 class Staffed(NamedTuple):
