@@ -8,9 +8,10 @@ from .._core.table import Table, format_cell, printable
 
 # So many characters of a table fit on A4 or US Letter paper, and so many on a phone.
 _ON_PAPER = 104
-_ON_A_PHONE = 46
-# A cell with more characters than this may wrap.
-_LONG = 22
+_ON_A_PHONE = 48
+# A cell with more characters than the first may wrap, to lines of the second.
+_LONG = 18
+_WRAPPED = 15
 # On a phone a wide table becomes a card for each row. One with more rows than this is easier to scan as it is.
 _MOST_CARDS = 16
 # The space between columns, in characters.
@@ -35,6 +36,11 @@ class _Column(NamedTuple):
     @property
     def width(self) -> int:
         return _GAP + min(max(map(len, [*self.heading.split(), *self.cells]), default=0), _LONG)
+
+    @property
+    def least_width(self) -> int:
+        """That with its long cells wrapped."""
+        return _GAP + _WRAPPED if any(len(cell) > _LONG for cell in self.cells) else self.width
 
     def attributes(self, content: str, is_alarming: bool = False) -> str:
         kinds = {"words": self.is_words, "long": len(content) > _LONG, "alarm": is_alarming}
@@ -68,7 +74,7 @@ def _blocks(columns: list[_Column], keys: int) -> list[list[_Column]]:
 
 def _grid(columns: Sequence[_Column], keys: int, title: str) -> str:
     count = len(columns[0].cells)
-    as_cards = count <= _MOST_CARDS and sum(column.width for column in columns) > _ON_A_PHONE
+    as_cards = count <= _MOST_CARDS and sum(column.least_width for column in columns) > _ON_A_PHONE
     head = "".join(f'<th scope="col"{c.attributes(c.heading)}>{text(c.heading)}</th>' for c in columns)
     rows = []
     for row in range(count):

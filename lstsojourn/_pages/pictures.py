@@ -25,8 +25,8 @@ from .._plotting.style import add_unit, new_figure
 from .._queues.queue import PriorityQueue, description_of
 from .._queues.timeline import Timeline
 from .page import Picture
-from .rendering import picture_of
-from .sentences import offered_changes
+from .rendering import picture_of, stack_for_a_phone
+from .sentences import offered_changes, some
 
 if TYPE_CHECKING:
     from .._fitting.result import Fit
@@ -81,6 +81,8 @@ def _steps_figure(table: Timeline, model: Model, width: float) -> Figure:
     figure, axes = new_figure(rows=panels, size=(width, timelines.PANEL_HEIGHT * panels))
     add_unit(table.plot(axes, slas=model.slas).yaxis, model.time_unit)
     add_unit(axes[-1].xaxis, model.time_unit)
+    if width < timelines.WIDTH:
+        stack_for_a_phone(figure)
     return figure
 
 
@@ -120,6 +122,13 @@ def _with_the_queue(model: Model, planned: PriorityQueue) -> Model:
     return Model(planned, slas, model.time_unit, **provenance_of(model))
 
 
+def _planned_tail(model: Model, how: How, planned: PriorityQueue, question: str) -> Picture:
+    change = f"the {question} of the plan"
+    if question in ("servers", "replicas"):
+        change = some(getattr(planned, question), question)
+    return picture_of(f"The same with {change}.", tail_figure(subject_of(_with_the_queue(model, planned), **how)))
+
+
 def _loads(model: Model, how: How, largest: Factor) -> Picture:
     caption = "What the targets limit, as all traffic grows and everything else stays as it is today."
     return picture_of(caption, load_figure(subject_of(model, **how), largest))
@@ -132,8 +141,7 @@ def of_a_plan(model: Model, how: How, plan: Plan, checked: SLACheck | None, scal
     for question in offered_changes(model, plan, checked):
         planned = plan.answers[question].queue
         if question not in ("load", "speed") and planned is not None and planned != model.queue:
-            opening = f"With the {question} of the plan. "
-            makers[f"the plan's {question}"] = partial(_tail, _with_the_queue(model, planned), how, None, opening)
+            makers[f"the plan's {question}"] = partial(_planned_tail, model, how, planned, question)
     largest = plan.answers["load"].value if "load" in plan.answers else None
     if isinstance(largest, Factor) and scales_all and model.queue.schedule is None:  # whose every point is dear
         makers["other loads"] = partial(_loads, model, how, largest)

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from .._advice.factors import change_of_load, safely_rounded
 from .._advice.plan import Plan
 from .._advice.questions import Answer
 from .._answers.verdicts import Verdict
@@ -143,35 +144,19 @@ def _count_needed(model: Model, noun: str, count: ServerCount) -> str:
     return f"you need {amount}"
 
 
-def _cautiously(factor: float, rounded_up: bool) -> str:
-    """Give three digits, on the side where the targets are met."""
-    unit = 10.0 ** (math.floor(math.log10(factor)) - 2)
-    steps = round(factor / unit, 6)
-    return about((math.ceil(steps) if rounded_up else math.floor(steps)) * unit)
-
-
-def _load_allowed(answer: Answer, classes: list[int | str] | None) -> str:
-    factor = answer.value
-    assert isinstance(factor, Factor)
+def _load_allowed(factor: Factor, classes: list[int | str] | None) -> str:
     whose = "" if classes is None else f" of {listing(list(map(str, classes)))}"
-    if factor == math.inf:
+    if factor.queue is None:
         return f"no target limits the traffic{whose}"
-    if answer.users is not None:
-        return f"there can be {some(answer.users, 'users')}{whose}"
-    safe = factor if factor.interval is None else factor.interval[0]
-    if not safe:
-        return f"no amount of traffic{whose} is sure to meet the targets"
-    change = "can grow" if safe >= 1 else "must fall"
-    if safe < 1 and factor.interval is not None and factor.interval[1] >= 1:
-        change = "is sure to meet the targets only up"
-    return f"the traffic{whose} {change} to {_cautiously(safe, rounded_up=False)} times what it is"
+    if factor.users is not None:
+        return f"there can be {some(factor.users, 'users')}{whose}"
+    return f"the arrival rates{whose} {change_of_load(safely_rounded(factor, up=False))}"
 
 
-def _speed_needed(factor: Factor) -> str:
-    safe = factor if factor.interval is None else factor.interval[1]
-    if not 0 < safe < math.inf:
-        return "the targets set no clear limit on the speed of the servers"
-    return f"you need servers of {_cautiously(safe, rounded_up=True)} times today's speed"
+def _speed_needed(answer: Answer) -> str:
+    """Take the answer's own first sentence, since a replay had to confirm its digits."""
+    words = answer.note.partition(". ")[0].removesuffix(".")
+    return words[0].lower() + words[1:]
 
 
 def _remedy(model: Model, question: str, answer: Answer, classes: list[int | str] | None) -> str:
@@ -179,7 +164,7 @@ def _remedy(model: Model, question: str, answer: Answer, classes: list[int | str
     if isinstance(value, ServerCount):
         return _count_needed(model, question, value)
     if isinstance(value, Factor):
-        return _load_allowed(answer, classes) if question == "load" else _speed_needed(value)
+        return _load_allowed(value, classes) if question == "load" else _speed_needed(answer)
     if question == "aging":
         return f"{_WITHOUT_SERVERS[question]} meet {_every_target(model)}"
     assert isinstance(value, list)
@@ -242,12 +227,15 @@ def of_a_plan(model: Model, plan: Plan, checked: SLACheck | None, classes: list[
     words = headline.words
     for other in offered_changes(model, plan, checked)[1:]:
         words += f", or {_WITHOUT_SERVERS[other]}"
-    if today is not None:
+    if today is not None and today.tone is Tone.GOOD and planned == [model.queue] and words.startswith("you need"):
+        words += f", as you have today, to meet {_every_target(model)}"
+    elif today is not None:
         words += f"; {today.words}"
-        if question in _WITHOUT_SERVERS:
+        if question in _WITHOUT_SERVERS and today.tone is not Tone.GOOD:
             words += " as things stand"
     of_the_present = [*cannot_keep_up(model.queue), *reservations_in(checked)] if checked is not None else []
     # What the plan does not mend is said once, of the plan.
-    reservations = [c for c in of_the_present if f"with that plan {c}" not in reservations] + reservations
+    mended = [clause for clause in of_the_present if f"with that plan {clause}" not in reservations]
+    reservations = [clause if clause == UNRELIABLE else f"today {clause}" for clause in mended] + reservations
     headline = Headline(_capital(words), headline.tone).but(reservations)
     return with_its_source(headline, model, *planned)
