@@ -107,7 +107,9 @@ def test_a_picture_tells_of_a_collapse(run, titles, arguments, title):
     status, _, err = run(*arguments)
     assert status == 0
     assert err.count("This service can collapse") == bool(title)
-    assert titles == ([title] if title else [])
+    (found,) = (" ".join(text.split()) for text in titles)
+    assert ("collapse" in found) == bool(title)
+    assert not title or title in found
 
 
 @pytest.mark.parametrize(

@@ -221,10 +221,17 @@ def test_the_picture_takes_one_axes_or_one_for_each_panel(waits, ax):
         waits.plot(ax, slas=["p99 <= 1"])
 
 
-def test_no_limit_is_drawn_over_curves_that_leave_out_the_lost_jobs():
+def test_a_limit_is_drawn_over_a_curve_that_counts_lost_jobs_as_late():
     axes = panels(4)
-    pool(capacity=6).timeline([95]).plot(axes, slas=[ls.SLA(1, 95, within=7), ls.SLA(1, "lost", within=0.1)])
-    assert [name for ax in axes for name in curves(ax) if name.startswith("SLA")] == ["SLA: lost"]
+    queue = pool(capacity=6)
+    slas = [ls.SLA(1, 50, within=7), ls.SLA(1, "lost", within=0.1)]
+    queue.timeline([50, 95]).plot(axes, slas=slas)
+    drawn = curves(axes[2])
+    assert list(drawn)[:3] == ["p95 of the served", "p50, lost as late", "p50, SLA"]
+    worst = ls.check(queue, slas[0]).to_dict()["slas"][0]
+    shown = drawn["p50, lost as late"].get_ydata()[2 * worst["worst_step"] - 1]
+    assert min(shown, axes[2].get_ylim()[1]) == pytest.approx(min(worst["reached"], axes[2].get_ylim()[1]))
+    assert "SLA: lost" in curves(axes[3])
 
 
 def test_a_limit_on_losses_is_drawn_with_the_sum_of_both_kinds():

@@ -1,20 +1,26 @@
 """The simulate command."""
 
-from .._core.errors import UnstableError, located
+import warnings
+from typing import TYPE_CHECKING
+
+from .._core.errors import AccuracyWarning, UnstableError, located
 from .._core.figure import Figure
 from .._core.numbers import Real
 from .._core.table import Cell, Table
 from .._core.units import quantity
 from .._description.headlines import headline_of
-from .._io.model import Model
+from .._io.model import Model, subject_of
 from .._planning.check import promises_of
 from .._planning.sla import terms_of
 from .._queues.queue import description_of
 from .._queues.simulate import simulate
-from .._queues.simulation import Simulation, figure_of
+from .._queues.simulation import Simulation, answers_of, draw_simulation, figure_of
 from .command import Command, Options, option
 from .models import add_model, add_percentiles, percentiles, read_model
 from .output import add_formats, emit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Canvas
 
 
 class _SimulatedSLAs(Table):
@@ -54,11 +60,25 @@ def _simulated_slas(model: Model, result: Simulation) -> Table:
     return _SimulatedSLAs(["class", "sla", "estimate", "low", "high", "verdict"], rows)
 
 
+def _figure(model: Model, result: Simulation) -> "Canvas":
+    """Draw the run against the SLAs or, without any, against the exact curves."""
+    from .._planning.pictures.tails import tail_figure
+    from .._plotting.look import Look
+    from .._plotting.style import new_figure
+
+    if model.slas:
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the tables have warned
+            return tail_figure(subject_of(model, seed=result.seed)._replace(answers=answers_of(result)))
+    figure, (ax,) = new_figure()
+    draw_simulation(result, "sf", ax, None, "sojourn", Look(unit=model.time_unit))
+    return figure
+
+
 def _simulate(options: Options) -> int:
     model = read_model(options)
     levels = percentiles(options)
     if options.plot:
-        from .._plotting.style import add_unit, new_figure, picture_format, save
+        from .._plotting.style import picture_format, save
 
         picture_format(options.plot)
     with located("--jobs"):
@@ -77,9 +97,7 @@ def _simulate(options: Options) -> int:
         jobs=result.jobs,
     )
     if options.plot:
-        figure, (ax,) = new_figure()
-        add_unit(result.plot("sf", ax).xaxis, model.time_unit)
-        save(figure, options.plot)
+        save(_figure(model, result), options.plot)
     if slas is not None and any(row[-1] == "missed" for row in slas.rows):
         return 1
     return 0

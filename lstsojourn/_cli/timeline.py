@@ -3,7 +3,7 @@
 from .._description.headlines import headline_of
 from .._io.model import Model
 from .._queues.queue import description_of
-from .._queues.timeline import Timeline
+from .._queues.timeline import Timeline, timeline_figure
 from .command import Command, Options, option
 from .logs import add_log
 from .models import add_method, add_model, add_percentiles, how, percentiles, read_model
@@ -11,16 +11,9 @@ from .output import add_formats, emit, prints_text, say
 
 
 def draw(table: Timeline, model: Model, path: str) -> None:
-    from .._plotting.style import add_unit, new_figure, save
-    from .._plotting.timelines import PANEL_HEIGHT, WIDTH
+    from .._plotting.style import save
 
-    description = description_of(model.queue)
-    panels = 4 if description.has_losses else 3
-    figure, axes = new_figure(rows=panels, size=(WIDTH, PANEL_HEIGHT * panels))
-    add_unit(table.plot(axes, slas=model.slas).yaxis, model.time_unit)
-    if description.timetable.clock is None:
-        add_unit(axes[-1].xaxis, model.time_unit)
-    save(figure, path)
+    save(timeline_figure(table, model.slas, model.time_unit), path)
 
 
 def _timeline(options: Options) -> None:

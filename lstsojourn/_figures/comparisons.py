@@ -70,6 +70,7 @@ def atoms() -> Figure:
     classes = [JobClass(0.3, Deterministic(1)), JobClass(0.1, Deterministic(2.5), name="low class")]
     figure, (ax,) = new_figure()
     simulate(PriorityQueue(classes), 200_000, seed=1, progress=False).plot("cdf", ax, classes=[2])
+    add_unit(ax.xaxis, "short jobs")
     ax.set(title="Jobs of length 2.5, preempted by jobs of length 1: a lattice of atoms", xlim=(0, 14))
     return figure
 

@@ -32,7 +32,7 @@ def errors() -> Figure:
     smooth.loglog(t, error / exact, label="error estimate", **line_style(1))
     smooth.loglog(t, abs(value / exact - 1) + _FLOOR, "o", color=COLOURS[0], label="true error", **dots)
     smooth.set(title="Field's class 2, until the tail is 10⁻²⁵⁰", ylim=(1e-17, 1e-3))
-    finish(smooth, "sojourn time t", "relative error of P(time > t)", "upper left")
+    finish(smooth, "sojourn time t (s)", "relative error of P(time > t)", "upper left")
 
     wait = PriorityQueue([JobClass(0.5, Deterministic(1))]).waiting(1)
     t = np.linspace(0.05, 4, 80)
@@ -47,6 +47,6 @@ def errors() -> Figure:
         label = f"true error of {method.title()}, forced"
         kinked.semilogy(t[late], abs(forced - exact[late]) + _FLOOR, marker, color=colour, label=label, **dots)
     kinked.set(title="M/D/1 at load 0.5, with kinks at whole t", ylim=(1e-17, 1))
-    finish(kinked, "waiting time t", "absolute error of P(time ≤ t)")
+    finish(kinked, "waiting time t (services)", "absolute error of P(time ≤ t)")
     kinked.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", frameon=False)  # no corner is free
     return figure

@@ -29,7 +29,7 @@ def errors() -> Figure:
         ticks = [-0.03, -0.01, 0, 0.01, 0.03, 0.1, 0.3]
         absolute.set_yticks(ticks, map(str, ticks))
         absolute.minorticks_off()
-        relative.set(xlim=(0, n[-1]), ylim=(0, 1.6))
+        relative.set(title="The tail, relative to the exact one", xlim=(0, n[-1]), ylim=(0, 1.6))
         finish(absolute, f"number of class {c} jobs n", "approximate − exact P(N ≤ n)", "upper right")
         finish(relative, f"number of class {c} jobs n, until the exact tail is 10⁻⁶", "approximate / exact P(N > n)")
     return figure

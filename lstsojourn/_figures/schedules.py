@@ -13,9 +13,10 @@ from .._description.schedule import Schedule
 from .._distributions.smooth import Exponential
 from .._planning.sla import SLA
 from .._planning.staffing import staff
-from .._plotting.style import add_unit, finish, line_style, new_figure
+from .._plotting.style import finish, line_style, new_figure
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue, solver_of
+from .._queues.timeline import timeline_figure
 from .._solvers.schedules.solver import Scheduled
 
 _HALF_HOUR = 1800
@@ -68,7 +69,4 @@ def roster() -> Figure:
 
 
 def recovery() -> Figure:
-    figure, axes = new_figure(rows=3, size=(9, 5.6))
-    times = spike().timeline([50, 95]).plot(axes, slas=SLA(1, 95, within=30))
-    add_unit(times.yaxis, "s")
-    return figure
+    return timeline_figure(spike().timeline([50, 95]), [SLA(1, 95, within=30)], "s")

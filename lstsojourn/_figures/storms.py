@@ -46,5 +46,6 @@ def retry_storm() -> Figure:
     for ax, quantity in ((waiting, "attempts waiting"), (failing, "requests that fail (%)")):
         ax.axvspan(*_STALL, color="0.9", label="stall", zorder=0)
         finish(ax, "time (s)", quantity, "best")
+    figure.suptitle("A stall of one minute, under three policies (simulated)")
     waiting.legend().remove()  # it would hide the curves
     return figure

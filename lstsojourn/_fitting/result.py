@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NoReturn
 
+from .._answers.collapse import collapse_of
 from .._answers.method import answering
 from .._core.errors import ModelError
 from .._core.frozen import Frozen
@@ -14,6 +15,7 @@ from .._distributions.distribution import time_of
 from .._io.model import Model
 from .._queues.queue import description_of, solver_of
 from .._queues.replay import Replay
+from .._queues.risks import settings_with
 from .._simulation.jobs import Jobs
 from .._solvers.solver import quantity_of
 from .verdict import Verdict
@@ -129,7 +131,7 @@ class Fit(Frozen):
         from .._plotting.look import Look
         from .._plotting.samples import plot_samples
         from .._plotting.titles import state_verdict
-        from .._queues.pictures import draw_times
+        from .._queues.pictures import add_cautions, draw_times
 
         if self._replayed is None:
             raise ModelError("the log was not replayed, so there is nothing to compare; plot the model's queue instead")
@@ -153,7 +155,8 @@ class Fit(Frozen):
         shown = f"{subject_of(kind, quantity)}, {self._source}"
         shown += ", against the model" if is_stable else ". The model is unstable, and has no curve"
         state_verdict(ax, self._verdict.headline, shown, is_bad=self.trusted is False)
-        return ax
+        can_collapse = collapse_of(solver.description, settings_with(0)) is not None
+        return add_cautions(ax, solver.description, can_collapse)
 
     def __repr__(self) -> str:
         return report_text(self)

@@ -158,6 +158,7 @@ class Comparison(Table):
         ax : matplotlib.axes.Axes, optional
         """
         from .._plotting.slowdowns import plot_slowdowns
+        from .._queues.pictures import unit_of
 
         levels: list[Real] = []
         if isinstance(percentile, str):
@@ -171,7 +172,7 @@ class Comparison(Table):
         for name in self.queues:
             rows = [row for row in self._slowdowns[column].to_dict()["rows"] if row[self.columns[0]] == name]
             curves[label_for(name, rows[0]["method"])] = np.array([[row["size"], row[column]] for row in rows], float)
-        unit = "" if description_of(next(iter(self.queues.values()))).log is None else "s"
+        unit = unit_of(description_of(next(iter(self.queues.values()))))
         return plot_slowdowns(curves, column, ax, str(self._slowdowns[column].method), unit)
 
 

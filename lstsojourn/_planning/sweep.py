@@ -125,6 +125,7 @@ class Sweep(Table):
             the SLAs are left out, since they must hold in each step and the curves are over all steps.
         """
         from .._plotting.style import axes_or_new
+        from .._queues.pictures import unit_of
         from .pictures.loads import Panel, Points
         from .pictures.subject import Subject
         from .pictures.swept import draw_swept
@@ -142,8 +143,7 @@ class Sweep(Table):
             rows = [row for row in self.to_dict()["rows"] if row["class"] == description.names[k]]
             points = np.array([[row[name] for name in names] for row in rows], float)
             curves[k] = points[np.argsort(points[:, 0])]
-        unit = "" if description.log is None else "s"
-        subject = Subject(self._queue, check_slas(slas) if slas else [], unit, *self._how, classes)
+        subject = Subject(self._queue, check_slas(slas) if slas else [], unit_of(description), *self._how, classes)
         panel = Panel(self._time, wanted if wanted in (MEAN, LOST) else Fraction(wanted.removeprefix("p")))
         return draw_swept(subject, panel, Points(curves, str(self.method)), self._loaded, axes_or_new(ax))
 

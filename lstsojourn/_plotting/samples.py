@@ -121,5 +121,9 @@ def plot_samples(
         percentiles = [float(np.quantile(sample, 1 - USUAL_TAIL, method="inverted_cdf")) for sample in samples]
         mark_usual_percentile(ax, [(t, line_style(first + i)["color"]) for i, t in enumerate(percentiles)], unit)
     entitle(ax, f"{subject_of(kind, quantity)}, {source}" + (", against the model" if modelled else ""))
+    if modelled:
+        for text in ax.texts:
+            if text.get_text() == "p99":
+                text.set_text("model's\np99")
     heading = f"lines: model, {SIMULATED}" if predicted else None
     return finish(ax, time_label(quantity, unit), height_label(kind, unit), legend_place(ax, kind), heading)

@@ -24,6 +24,11 @@ _MOST_VALUES = 4
 BELOW_THE_TARGETS = 30
 # The inches that a legend's handle takes from its text.
 _HANDLE = 0.3
+# Where a legend under a panel starts, in inches from its corner.
+_LEFT_OF_THE_AXES = 0.5
+_UNDER_THE_LABEL = 0.48
+# A falling curve leaves room below and to the left of a point, and above and to the right. The last tail has the last.
+_OFFSETS = ((-4, -15), (4, 14), (-4, -4), (4, 3))
 _ON_WHITE: Style = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
 
 
@@ -47,6 +52,8 @@ class Target(NamedTuple):
     share: float | None = None
     limit: float | None = None
     reached: float = math.nan
+    #: What is reached, with the digits that it deserves.
+    value: str = ""
 
 
 def percent(share: float) -> str:
@@ -86,10 +93,11 @@ def mark_usual_percentile(ax: Axes, marks: Sequence[tuple[float, ColorType]], un
     _name_level(ax, USUAL_TAIL, "p99")
     shown = sorted((mark for mark in marks if 0 < mark[0] < math.inf), key=lambda mark: mark[0])
     is_crowded = len(ax.get_legend_handles_labels()[0]) > _MOST_VALUES
+    brief_unit = "" if " " in unit else unit
     for place, (time, colour) in enumerate(shown):
         ax.scatter(time, USUAL_TAIL, 22, color=colour, zorder=3)
         if not is_crowded:
-            write_at(ax, amount(time, unit), (time, USUAL_TAIL), (4, (3, -4, 14, -15)[place % 4]), colour)
+            write_at(ax, amount(time, brief_unit), (time, USUAL_TAIL), _OFFSETS[place - len(shown)], colour)
     ax.set(**limits)
 
 
@@ -115,33 +123,30 @@ def _write_values(ax: Axes, target: Target, unit: str) -> None:
     is_met = target.reached <= target.limit
     place = (ax.transScale + ax.transLimits).transform((target.limit, target.share))[0]
     side = 6 if place < 0.2 or (is_met and place < 0.8) else -6
-    write_at(ax, f"SLA {amount(target.limit, unit)}", (target.limit, target.share), (side, 6 if is_met else -6), "0.1")
+    write_at(
+        ax, f"SLA {target.limit:,.6g} {unit}".rstrip(), (target.limit, target.share), (side, 6 if is_met else -6), "0.1"
+    )
     if math.isfinite(target.reached):
-        words = f"{target.name} = {amount(target.reached, unit, target.limit)}"
+        words = f"{target.name} = {target.value} {unit}".rstrip()
         place = (ax.transScale + ax.transLimits).transform((target.reached, target.share))[0]
-        side = -5 if place > 0.75 or (is_met and place > 0.3) else 5
+        side = -5 if place > 0.75 or (is_met and place > 0.18) else 5
         write_at(ax, words, (target.reached, target.share), (side, -6 if is_met else 5), "0.1")
 
 
-def legend_below(ax: Axes, entries: Sequence[tuple[Line2D, str]], heading: str | None = None) -> None:
-    """Put a legend of whole sentences under the axis, where it covers no curve."""
+def below(ax: Axes, inches: float) -> Style:
+    """Return the keywords that put a legend so far under a panel, where it covers no curve."""
     figure = ax.get_figure()
     assert figure is not None
-    under_the_label = ax.transAxes + ScaledTranslation(-0.55, -0.48, figure.dpi_scale_trans)  # type: ignore[union-attr]
+    corner = ax.transAxes + ScaledTranslation(-_LEFT_OF_THE_AXES, -inches, figure.dpi_scale_trans)
+    place: Style = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": corner, "borderaxespad": 0}
+    return place | {"fontsize": "small", "title_fontsize": "small", "frameon": False, "alignment": "left"}
+
+
+def legend_below(ax: Axes, entries: Sequence[tuple[Line2D, str]], heading: str | None = None) -> None:
+    """Put a legend of whole sentences under the axis."""
     handles = [handle for handle, _ in entries]
     labels = [wrapped(ax, words, "small", _HANDLE) for _, words in entries]
-    place: Style = {"loc": "upper left", "bbox_to_anchor": (0, 0), "bbox_transform": under_the_label}
-    ax.legend(
-        handles,
-        labels,
-        fontsize="small",
-        frameon=False,
-        borderaxespad=0,
-        title=heading,
-        title_fontsize="small",
-        alignment="left",
-        **place,
-    )
+    ax.legend(handles, labels, title=heading, **below(ax, _UNDER_THE_LABEL))
 
 
 def plot_targets(ax: Axes, tails: Sequence[Tail], targets: Sequence[Target], span: Floats, unit: str) -> None:

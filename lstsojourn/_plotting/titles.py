@@ -1,6 +1,7 @@
 """Titles, and the numbers and units in them."""
 
 import math
+import re
 import textwrap
 from typing import Literal, NamedTuple
 from weakref import WeakKeyDictionary
@@ -19,6 +20,8 @@ _FEWEST_LETTERS = 20
 _POINTS_IN_AN_INCH = 72
 _DIGITS = 3
 _MOST_DIGITS = 12
+_WITHIN_AN_AMOUNT = re.compile(r"(?<=\d) (?=(?:[num]?s|min|h|d)\b|±)|(?<=[±≤]) ")
+_GLUE = "\N{NO-BREAK SPACE}"
 _ALARM = "#B03000"
 _HOW = {"exact": "", "simulate": ", simulated", "replay": ", replayed"}
 
@@ -58,16 +61,22 @@ def found_by(method: str) -> str:
     return _HOW[method]
 
 
-def wrapped(ax: Axes, text: str, size: str = "medium", inches_taken: float = 0.0) -> str:
-    """Break some text into lines that fit over a panel."""
+def inches_for(ax: Axes) -> float:
+    """Return the width of a panel with its labels, which is known before the figure is laid out."""
     figure = ax.get_figure()
     assert figure is not None
     spec = ax.get_subplotspec()
     share = ax.get_position().width if spec is None else len(spec.colspan) / spec.get_gridspec().ncols
-    inches = share * figure.bbox.width / figure.dpi - _MARGIN - inches_taken
+    return share * figure.bbox.width / figure.dpi
+
+
+def wrapped(ax: Axes, text: str, size: str = "medium", inches_taken: float = 0.0) -> str:
+    """Break some text into lines that fit over a panel."""
+    inches = inches_for(ax) - _MARGIN - inches_taken
     letter = _WIDTH_OF_A_LETTER * FontProperties(size=size).get_size_in_points() / _POINTS_IN_AN_INCH
-    lines = textwrap.wrap(text, max(int(inches / letter), _FEWEST_LETTERS), break_on_hyphens=False)
-    return "\n".join(map(as_text, lines))
+    glued = _WITHIN_AN_AMOUNT.sub(_GLUE, text)
+    lines = textwrap.wrap(glued, max(int(inches / letter), _FEWEST_LETTERS), break_on_hyphens=False)
+    return "\n".join(as_text(line.replace(_GLUE, " ")) for line in lines)
 
 
 def has_users_title(ax: Axes) -> bool:
@@ -75,11 +84,11 @@ def has_users_title(ax: Axes) -> bool:
     return any(ax.get_title(side) not in ("", ours) for side in _SIDES)
 
 
-def entitle(ax: Axes, *lines: str, side: Literal["left", "center"] = "center", inches_taken: float = 0.0) -> None:
+def entitle(ax: Axes, *lines: str, side: Literal["left", "center"] = "center") -> None:
     """Give a panel a title of some sentences, each on a new line, unless the user has given it one."""
     if has_users_title(ax):
         return
-    text = "\n".join(wrapped(ax, line, inches_taken=inches_taken) for line in "\n".join(lines).split("\n") if line)
+    text = "\n".join(wrapped(ax, line) for line in "\n".join(lines).split("\n") if line)
     for other in _SIDES:
         ax.set_title("", loc=other)
     ax.set_title(text, loc=side, fontsize="medium", linespacing=1.25)
@@ -116,5 +125,5 @@ def state_verdict(ax: Axes, verdict: str, shown: str, is_bad: bool) -> None:
         box = {"facecolor": "white", "edgecolor": colour, "alpha": 0.9}
         ax.text(0.5, 0.5, words, transform=ax.transAxes, ha="center", fontsize="small", color=colour, bbox=box)
         return
-    entitle(ax, *verdict.split(". ", 1), shown)
+    entitle(ax, *verdict.split(". ")[: 2 if is_bad else 1], shown)
     ax.title.set_color(colour)

@@ -114,9 +114,9 @@ def _weighed(method: Method, solver: Solver, time: str, classes: Sequence[int | 
     return weighed
 
 
-def unit_of(description: Description, look: Look) -> str:
+def unit_of(description: Description, known: str = "") -> str:
     """A log's times are in seconds."""
-    return look.unit or ("" if description.log is None else "s")
+    return known or ("" if description.log is None else "s")
 
 
 def add_cautions(ax: Axes, description: Description, can_collapse: bool) -> Axes:
@@ -133,7 +133,7 @@ def draw_times(
     collapse = warn_of_a_collapse(description, method.settings)
     method = _weighed(method, solver, time, classes)
     titles = [description.title(k) for k in classes]
-    unit = unit_of(description, look)
+    unit = unit_of(description, look.unit)
     if not method.simulates(solver):
         ax = curves.plot_times([time_of(solver.time(Question(time, k))) for k in classes], kind, ax, look=look)
     elif time not in TIMES:
@@ -198,7 +198,7 @@ def draw_side_by_side(
         by_method.setdefault(_weighed(method, solver, "sojourn", [k]).used_for(solver), {})[name] = solver
     description = max((solver.description for solver in solvers.values()), key=lambda one: one.has_losses)
     quantity = quantity_of(description, "sojourn")
-    unit = unit_of(description, look)
+    unit = unit_of(description, look.unit)
     if logs := by_method.get("replay"):
         samples = [_replayed(s, "sojourn", [k], method)[0] for s in logs.values()]
         plot_samples(samples, [], list(logs), kind, ax, quantity, unit, "replayed")

@@ -260,28 +260,7 @@ class Simulation(Frozen):
         """
         from .._plotting.look import look_of
 
-        return self._draw(kind, ax, classes, time, look_of(label, xlim, xscale, yscale, line))
-
-    def _draw(
-        self, kind: str, ax: "Axes | None", classes: Collection[ClassKey] | None, time: str, look: "Look"
-    ) -> "Axes":
-        from .._plotting.look import drawn_as
-        from .._plotting.samples import plot_samples
-        from .pictures import add_cautions
-
-        solver = solver_of(self.queue)
-        seen = [
-            k for k in np.unique(self._jobs.kinds[self._jobs.fates == SERVED]).tolist() if self._answers().is_stable(k)
-        ]
-        chosen = seen if classes is None else solver.description.indices(classes)
-        samples = [self._times(one_of("time", time, _TIMES), k) for k in chosen]
-        curves = [time_of(solver.time(Question(time, k))) for k in chosen] if solver.is_exact else []
-        risk = warned_risk(solver.description, settings_with(self.seed))
-        titles = [solver.description.title(k) for k in chosen]
-        quantity = quantity_of(solver.description, time)
-        with drawn_as(look, ax) as axes:
-            plot_samples(samples, curves, titles, kind, axes, quantity, look.unit, "simulated")
-            return add_cautions(axes, solver.description, risk.collapse is not None)
+        return draw_simulation(self, kind, ax, classes, time, look_of(label, xlim, xscale, yscale, line))
 
     def __repr__(self) -> str:
         return f"Simulation of {self.jobs:,} jobs, seed {self.seed}\n{self.summary()}"
@@ -300,10 +279,35 @@ def jobs_of(simulation: Simulation) -> Jobs:
     return simulation._jobs  # noqa: SLF001
 
 
+def answers_of(simulation: Simulation) -> "Answers":
+    return simulation._answers()  # noqa: SLF001
+
+
+def draw_simulation(
+    simulation: Simulation, kind: str, ax: "Axes | None", classes: Collection[ClassKey] | None, time: str, look: "Look"
+) -> "Axes":
+    from .._plotting.look import drawn_as
+    from .._plotting.samples import plot_samples
+    from .pictures import add_cautions
+
+    solver = solver_of(simulation.queue)
+    jobs = simulation._jobs  # noqa: SLF001
+    seen = [k for k in np.unique(jobs.kinds[jobs.fates == SERVED]).tolist() if answers_of(simulation).is_stable(k)]
+    chosen = seen if classes is None else solver.description.indices(classes)
+    samples = [simulation._times(one_of("time", time, _TIMES), k) for k in chosen]  # noqa: SLF001
+    curves = [time_of(solver.time(Question(time, k))) for k in chosen] if solver.is_exact else []
+    risk = warned_risk(solver.description, settings_with(simulation.seed))
+    titles = [solver.description.title(k) for k in chosen]
+    quantity = quantity_of(solver.description, time)
+    with drawn_as(look, ax) as axes:
+        plot_samples(samples, curves, titles, kind, axes, quantity, look.unit, "simulated")
+        return add_cautions(axes, solver.description, risk.collapse is not None)
+
+
 def figure_of(simulation: Simulation, time: str, k: int | None, tail: float | None) -> Figure:
     """Return the figure that an SLA is held to. On a schedule each of its numbers is the worst of any step."""
     require_stable(solver_of(simulation.queue), k)
-    answers = simulation._answers()  # noqa: SLF001
+    answers = answers_of(simulation)
     if not isinstance(answers, Stepwise):
         return answers.figure(Statistic(time, k, tail))
     steps = answers.steps_with_jobs(k) or [0]  # which refuses a class that has no jobs

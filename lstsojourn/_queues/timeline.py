@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
-from .._answers.method import Method
+from .._answers.method import BUDGET, Method, answering
 from .._answers.reporting import OF_SERVED_JOBS, shown
 from .._answers.stepwise import Stepwise
 from .._answers.weighing import Work
@@ -12,6 +12,7 @@ from .._core.audience import worded
 from .._core.digits import asked_digits
 from .._core.errors import ModelError, one_of
 from .._core.figure import Figure
+from .._core.frozen import with_fields
 from .._core.numbers import Reals
 from .._core.table import Cell, Table, explained
 from .._description.description import ClassKey, Description
@@ -27,6 +28,9 @@ from .summary import why_unstable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure as Canvas
+
+    from .._plotting.timelines import Picture
 
 # A week of half hours is shown whole. Of a table with more rows than this, only the slowest steps are shown.
 _MOST_ROWS_SHOWN = 1000
@@ -98,6 +102,8 @@ class Timeline(Table):
     _backlogs: "list[Backlog]"
     _storm: "SeenStorm | None"
     _risk: "Risk"
+    _seed = 0
+    _budget = BUDGET
 
     def __init__(
         self,
@@ -219,7 +225,8 @@ class Timeline(Table):
         classes : sequence of int or str, optional
             Those whose figures are drawn. By default, all.
         slas : SLA or sequence of SLA, optional
-            Those on this table's time, or on the lost share, become horizontal lines.
+            Those on this table's time, or on the lost share, become horizontal lines. Against an SLA a
+            percentile counts lost jobs as late, as `check` does.
 
         Returns
         -------
@@ -227,13 +234,38 @@ class Timeline(Table):
             The panel of the percentiles. Its ``figure.axes`` has them all.
         """
         from .._plotting.timelines import plot_timeline
-        from .timeline_picture import picture_of
+
+        return plot_timeline(self._picture(classes, slas, ""), ax)
+
+    def _picture(self, classes: Collection[ClassKey] | None, slas: "Limit | Sequence[Limit]", unit: str) -> "Picture":
+        from .pictures import caution_of, unit_of
+        from .timeline_picture import Mark, Shown, picture_of
 
         limits = [slas] if isinstance(slas, Limit) else slas
         if not isinstance(limits, Sequence) or not all(isinstance(limit, Limit) for limit in limits):
             raise ModelError("slas must hold SLA objects, such as SLA(1, 99, within=0.05)")
-        marks = [(sla.job_class, sla.time, sla.percentile, sla.within) for sla in limits]
-        return plot_timeline(picture_of(self._layout, self._lines, self._backlogs, classes, marks), ax)
+        description = self._layout.description
+        everyone = 0 if len(description.classes) == 1 else None
+        marks = []
+        for sla in limits:
+            k = everyone if sla.job_class is None else description.index(sla.job_class)
+            marks.append(Mark(k, sla.time, sla.percentile, sla.within))
+        drawn = list(range(len(description.classes))) if classes is None else description.indices(classes)
+        shown = Shown(drawn, marks, unit_of(description, unit))
+        caution = caution_of(description, self._risk.collapse is not None)
+        with answering(str(self.method), self._seed, self._budget, None) as method:
+            return picture_of(self._layout, self._lines, self._backlogs, shown, method, caution)
+
+
+def timeline_figure(table: Timeline, slas: Sequence[Limit], unit: str, width: float | None = None) -> "Canvas":
+    """Return the picture of a timeline as a figure for a file or a page. The width is in inches."""
+    from .._plotting.style import new_figure
+    from .._plotting.timelines import WIDTH, plot_timeline, size_of
+
+    picture = table._picture(None, slas, unit)  # noqa: SLF001
+    figure, axes = new_figure(rows=len(picture.panels), size=size_of(picture, width or WIDTH))
+    plot_timeline(picture, axes)
+    return figure
 
 
 def timeline_of(solver: Solver, percentiles: Reals, time: str, method: Method) -> Timeline:
@@ -256,4 +288,4 @@ def timeline_of(solver: Solver, percentiles: Reals, time: str, method: Method) -
     if answers.is_stable(None):
         backlogs = backlogs_of(answers, layout.excess(lines))
     timeline = Timeline(answers, layout, lines, backlogs, warned_risk(description, method.settings))
-    return explained(timeline, method.why)
+    return explained(with_fields(timeline, _seed=method.settings.seed, _budget=method.settings.budget), method.why)

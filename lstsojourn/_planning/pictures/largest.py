@@ -1,12 +1,12 @@
 """Where a queue lies on the axis of a load plot, and the largest load that meets its SLAs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..._answers.collapse import collapse_of
 from ..._core.errors import InfeasibleError
-from ..._core.rounding import rounded_down
+from ..._core.rounding import rounded_down, rounded_up
 from ..._description.description import Description
 from ..._plotting.loads import Mark
 from ..._plotting.style import short
@@ -32,7 +32,7 @@ class Largest(NamedTuple):
         if self.queue is None:
             return None
         name = "most users" if users_in(self.queue) else "largest load"
-        return mark_of(self.queue, name)
+        return mark_of(self.queue, name, rounded_down)
 
 
 def place_of(queue: PriorityQueue) -> float:
@@ -43,12 +43,12 @@ def place_of(queue: PriorityQueue) -> float:
     return description.load if description.load < math.inf else description.useful_load
 
 
-def _written(queue: PriorityQueue) -> str:
-    return f"{place_of(queue):,}" if users_in(queue) else number(place_of(queue))
+def _written(queue: PriorityQueue, rounded: Callable[[float], str]) -> str:
+    return f"{place_of(queue):,}" if users_in(queue) else rounded(place_of(queue))
 
 
-def mark_of(queue: PriorityQueue, name: str) -> Mark:
-    return Mark(place_of(queue), f"{name}: {_written(queue)}")
+def mark_of(queue: PriorityQueue, name: str, rounded: Callable[[float], str] = number) -> Mark:
+    return Mark(place_of(queue), f"{name}: {_written(queue, rounded)}")
 
 
 def load_in_words(description: Description, heaviest: float) -> str:
@@ -100,18 +100,21 @@ def largest_load(subject: Subject, known: Factor | None = None) -> Largest:
             return Largest(f"No load meets {slas}")
     if factor.queue is None:
         return Largest(f"No load is too high for {slas}")
-    value = _written(factor.queue)
+    there = factor.queue
     if subject.description.has_users:
-        words = f"At most {value} users meet {slas}"
+        words = f"At most {_written(there, rounded_down)} users meet {slas}"
     else:
-        about = "" if factor.interval is None else "about "
-        load = load_in_words(subject.description, place_of(factor.queue))
-        words = f"The largest {load} that meets {slas} is {about}{value}"
+        surely = ""
+        if factor.interval is not None:  # a plan gives the cautious end
+            there = with_load(subject.queue, factor.interval[0])
+            surely = "surely "
+        load = load_in_words(subject.description, place_of(there))
+        words = f"The largest {load} that {surely}meets {slas} is {_written(there, rounded_down)}"
     if factor.holds_to:
-        words += f", and the least is {_written(with_load(subject.queue, factor.holds_to))}"
+        words += f", and the least is {_written(with_load(subject.queue, factor.holds_to), rounded_up)}"
     if factor.binding is not None and len(subject.slas) > 1:
         words += f", set by {subject.figure_of(factor.binding)} ≤ {subject.limit_of(factor.binding)}"
-    return Largest(". ".join(filter(None, [words, _unstable_in(factor.queue)])), factor.queue, factor.binding)
+    return Largest(". ".join(filter(None, [words, _unstable_in(there)])), there, factor.binding)
 
 
 def words_on_a_collapse(loaded: Sequence[PriorityQueue], seed: int) -> str:

@@ -187,7 +187,7 @@ def draw_panel(subject: Subject, panel: Panel, points: Points, largest: Largest,
         limits = {sla.within: subject.limit_of(sla) for sla in slas if subject.class_of(sla) == k}
         curves.append(LoadCurve(description.title(k), colour_of(k), rows, limits))
     mark = largest.mark
-    if mark is not None and largest.binding in slas:
+    if mark is not None and largest.binding in slas and points.method == "exact" and not description.has_users:
         mark = mark._replace(height=largest.binding.within)
     heaviest = max(points.heaviest, mark.load if mark else 0.0)
     labels = (

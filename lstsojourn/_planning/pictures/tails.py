@@ -12,7 +12,7 @@ from ..._answers.collapse import collapse_of
 from ..._answers.exact import ExactAnswers
 from ..._answers.method import Method
 from ..._answers.stepwise import Stepwise
-from ..._answers.verdicts import Verdict
+from ..._answers.verdicts import Verdict, decide_each
 from ..._answers.weighing import Work
 from ..._core.figure import Figure
 from ..._core.numbers import Floats
@@ -36,7 +36,7 @@ _ENTRY = 0.2
 _EXACT_POINTS = 300
 # Each point of a simulated curve has an interval to work out.
 _SIMULATED_POINTS = 70
-# A few jobs may settle a verdict, and still leave a ragged curve.
+# A curve that is not from the run of the table needs this many jobs to pass near its marks.
 _JOBS_FOR_A_CURVE = 2**19
 # Limits and percentiles that lie this many times apart need a logarithmic axis.
 _WIDE = 12
@@ -97,11 +97,13 @@ def _judge_all(subject: Subject, asked: Method) -> tuple[list[_Judged], Method]:
     elif subject.table.method == "simulate":
         method = Method("simulate", asked.settings)
     answers = subject.answers or answers_for(subject.queue, promises, method)
-    table = subject.table
-    if table is None:
-        table = check_of(answers, list(subject.slas), promises, method)
-    answers.run_to(_JOBS_FOR_A_CURVE)
-    return _rows(subject, table, answers), method
+    decide_each(answers, promises)
+    table = check_of(answers, list(subject.slas), promises, method) if subject.table is None else subject.table
+    rows = _rows(subject, table, answers)
+    pairs = zip(rows, promises, strict=True)
+    if answers.jobs and any(row.curve.answers.figure(promise.statistic) != row.reached for row, promise in pairs):
+        answers.run_to(_JOBS_FOR_A_CURVE)
+    return rows, method
 
 
 def _curves(subject: Subject, judged: list[_Judged], time: str, method: Method) -> list[_Curve]:
@@ -181,7 +183,7 @@ def _reached(subject: Subject, row: _Judged) -> str:
         unit = "%"
     if not math.isfinite(figure.estimate):
         return number(figure.estimate)
-    if not figure.error:
+    if not figure.error or (unit == "%" and figure.estimate == 100):
         return number(figure.estimate, limit) + unit
     return str(figure._replace(doubt="")) + unit + (" (in doubt)" if figure.doubt else "")
 
@@ -194,7 +196,9 @@ def _target(subject: Subject, row: _Judged) -> Target:
         return target._replace(share=sla.within or None)
     if terms_of(sla).tail is None:
         return target
-    return target._replace(share=terms_of(sla).tail, limit=sla.within, reached=row.reached.estimate)
+    reached = row.reached.estimate
+    value = row.reached.rounded(reached) if row.reached.error else number(reached, sla.within)
+    return target._replace(share=terms_of(sla).tail, limit=sla.within, reached=reached, value=value)
 
 
 def _answer(subject: Subject, judged: list[_Judged]) -> str:
