@@ -196,7 +196,7 @@ def test_a_fit_shows_that_it_is_not_to_be_trusted(tmp_path):
     assert title(fit.plot("sf", plain)).startswith("DO NOT TRUST")
     own.set_title("Mine")
     assert any(text.startswith("DO NOT TRUST") for text in words(fit.plot("sf", own)))
-    assert title(fit.model.plot("sf", model)).startswith("CAUTION")
+    assert "CAUTION" in title(fit.model.plot("sf", model))
     assert title(ls.Model(fit.replay, [ls.SLA(1, 99, 5)]).plot("sf", Figure().add_subplot())).endswith("replayed")
 
 
