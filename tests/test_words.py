@@ -66,6 +66,13 @@ def test_tables_say_that_they_are_exact_only_if_they_are(field):
     assert "exact" not in ls.approximations.reduced_work_rate(field, 2)._repr_html_()
 
 
+@pytest.mark.parametrize("flags", [(), ("--kind", "cdf"), ("--of", "number-waiting")])
+def test_a_plot_says_that_it_is_exact_only_if_it_is(run, tmp_path, flags):
+    arguments = ("plot", *MM1, *flags, "-o", tmp_path / "plot.svg")
+    assert "are exact" in run(*arguments)[1]
+    assert "are exact" not in run(*arguments, *SIMULATED)[1]
+
+
 def test_a_plan_speaks_in_sentences_and_json_keeps_the_digits(run):
     arguments = ("plan", *MM1, "--sla", "p99 <= 100ms")
     assert "The servers could be 43% slower." in run(*arguments)[1]

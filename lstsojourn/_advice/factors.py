@@ -34,7 +34,8 @@ def safely_rounded(factor: Factor, *, up: bool, holds: Callable[[float], bool] =
     fewest = _places_that_matter(safe)
     for places in range(fewest, fewest + _MOST_FURTHER_PLACES):
         rounded = to_places(safe, places, up=up)
-        leaves_the_range = min(safe, rounded) < factor.holds_to < max(safe, rounded)
+        low, high = sorted([safe, float(rounded)])
+        leaves_the_range = low < factor.holds_to < high
         if not leaves_the_range and holds(float(rounded)):
             return rounded
     return Decimal(repr(safe))

@@ -108,12 +108,14 @@ def _traffic_at(model: Model, factor: Decimal, scaled: Collection[int]) -> str:
     unit = model.time_unit if SECONDS[model.time_unit] > 1 else "s"
     rate = rounded_down(_highest_rate(queue, scaled) * float(SECONDS[unit] / SECONDS[model.time_unit]), digits)
     load = f"a load of {rounded_down(description.load, digits)}"
+    whose = "in all"
     if len(scaled) < len(queue.classes):
+        whose = "for them"
         load += " with the other classes"
     if not description.knows_lost_work:
         load += " before some lost work"
     if queue.schedule is None:
-        return f"{rate}/{unit} in all, {load}"
+        return f"{rate}/{unit} {whose}, {load}"
     return f"{rate}/{unit} in the busiest step, and {load} on average"
 
 

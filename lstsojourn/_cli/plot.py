@@ -85,15 +85,16 @@ def _distribution(subject: "Subject", options: Options) -> "Figure":
 
 def _plot(options: Options) -> None:
     from .._plotting.style import picture_format, save
+    from .._plotting.titles import is_exact
 
     picture_format(options.output)
     model = read_model(options)
     subject = subject_of(model, **how(options))._replace(classes=job_classes(model.queue, options.classes))
-    if options.kind == "load":
-        save(_against_load(model, subject, options), options.output)
-    else:
-        save(_distribution(subject, options), options.output)
+    figure = _against_load(model, subject, options) if options.kind == "load" else _distribution(subject, options)
+    save(figure, options.output)
     say(f"Wrote {options.output}")
+    if all(map(is_exact, figure.axes)):
+        say("Its curves are exact, not simulated.")
 
 
 PLOT = Command(

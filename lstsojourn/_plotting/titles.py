@@ -61,6 +61,12 @@ def found_by(method: str) -> str:
     return _HOW[method]
 
 
+def is_exact(ax: Axes) -> bool:
+    """Return whether a panel has a title from here, and that names no other method."""
+    others = (words.strip(", ") for words in _HOW.values() if words)
+    return ax in _GIVEN and not any(word in _GIVEN[ax].text for word in others)
+
+
 def inches_for(ax: Axes) -> float:
     """Return the width of a panel with its labels, which is known before the figure is laid out."""
     figure = ax.get_figure()
