@@ -15,6 +15,7 @@ from ._distributions.counts import CountDistribution
 from ._distributions.discrete import Empirical, Uniform
 from ._distributions.distribution import Distribution, Estimate
 from ._distributions.heavy import Lognormal, Lomax, Pareto, Weibull
+from ._distributions.histogram import Histogram
 from ._distributions.law import Deterministic, Law, Mixture
 from ._distributions.lst import from_lst
 from ._distributions.moments import Moments, from_moments
@@ -68,6 +69,7 @@ __all__ = [
     "Fit",
     "FitWarning",
     "Gamma",
+    "Histogram",
     "Hyperexponential",
     "InfeasibleError",
     "Interval",

@@ -46,7 +46,7 @@ class Uniform(Law):
         return add(Point(ops, ops.exact(low)), Box(ops, ops.exact(high - low)))
 
 
-def _column(values: Points, name: str) -> Floats:
+def column(values: Points, name: str) -> Floats:
     array = real_array(values, name)
     if array.ndim != 1 or not array.size:
         raise ModelError(f"{name} must be a flat list with at least one number")
@@ -54,6 +54,12 @@ def _column(values: Points, name: str) -> Floats:
         first = int(np.argmax(~((array >= 0) & (array <= 1e100))))
         raise ModelError(f"{name} must be finite and not negative, but entry {first + 1} is {array[first]:g}")
     return array
+
+
+def plain_counts(weights: Floats) -> list[float]:
+    """Return weights as a list, of integers if they are whole."""
+    are_whole = (weights == np.rint(weights)).all() and weights.max() < 2**53
+    return list(weights.astype(np.int64 if are_whole else float).tolist())
 
 
 class Empirical(Law):
@@ -71,12 +77,12 @@ class Empirical(Law):
     _dimensions: ClassVar[dict[str, int]] = {"values": 1}
 
     def __init__(self, values: Points, weights: Points | None = None) -> None:
-        times = _column(values, "values")
+        times = column(values, "values")
         counts: Floats
         if weights is None:
             distinct, counts = np.unique(times, return_counts=True)
         else:
-            shares = _column(weights, "weights")
+            shares = column(weights, "weights")
             if shares.size != times.size:
                 raise ModelError(f"the lengths differ: values has {times.size}, weights has {shares.size}")
             if not shares.any():
@@ -95,10 +101,7 @@ class Empirical(Law):
         values, weights = self._arguments.values()
         if (weights == 1).all():
             return {"values": values.tolist()}
-        are_counts = (weights == np.rint(weights)).all() and weights.max() < 2**53
-        if are_counts:
-            weights = weights.astype(np.int64)
-        return {"values": values.tolist(), "weights": weights.tolist()}
+        return {"values": values.tolist(), "weights": plain_counts(weights)}
 
     def __repr__(self) -> str:
         count = self._arguments["values"].size

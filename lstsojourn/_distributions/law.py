@@ -46,6 +46,8 @@ class Law(Distribution):
 
     #: The value of `law` in a model file.
     _name: ClassVar[str]
+    #: The oldest format of model files that holds it.
+    _file_format: ClassVar[int] = 1
     #: The checked arguments, under the names that the constructor and a model file use.
     _arguments: dict[str, Argument]
     #: The power of the time unit in each argument that has one.
@@ -173,6 +175,10 @@ def label_of(law: Law) -> str:
 def file_terms(kind: type[Law]) -> tuple[str, dict[str, int]]:
     """Return what a model file calls a kind of law, and the power of the time unit in each argument that has one."""
     return kind._name, kind._dimensions  # noqa: SLF001
+
+
+def format_of_law(kind: type[Law]) -> int:
+    return kind._file_format  # noqa: SLF001
 
 
 def plain_arguments(law: Law) -> dict[str, Cell]:

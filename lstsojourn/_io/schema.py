@@ -18,7 +18,7 @@ from .._planning.sla import SLA, terms_of
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue, description_of
 from .sla_text import read_sla
-from .values import choice, entries_under, read_numbers, read_table, read_text, read_value, write_value, written
+from .values import FORMATS_OF_LAWS, choice, entries_under, read_numbers, read_table, read_text, read_value, write_value, written
 
 __all__ = ["PROVENANCE", "choice", "read_model", "write_model"]
 
@@ -37,6 +37,7 @@ def _latest_format() -> int:
         *(setting.file_format for setting in settings),
         *(discipline_named(name).file_format for name in discipline_names()),
         *map(format_of_pattern, PATTERNS),
+        *FORMATS_OF_LAWS.values(),
     ]
     return max(_FORMAT_OF_PROVENANCE, _FORMAT_OF_MEANS, *filter(None, formats))
 
@@ -153,6 +154,18 @@ def _formats_of_settings(owner: object, settings: Settings) -> Iterator[int | No
             yield USERS.file_format
 
 
+def _formats_of_laws(data: Cell) -> Iterator[int]:
+    """Yield the format of each law in written data, however deep it lies."""
+    if isinstance(data, dict):
+        if isinstance(data.get("law"), str):
+            yield FORMATS_OF_LAWS.get(data["law"], 1)
+        data = list(data.values())
+    if isinstance(data, list):
+        for item in data:
+            if isinstance(item, dict | list):
+                yield from _formats_of_laws(item)
+
+
 def _format_needed(queue: PriorityQueue, slas: Sequence[SLA], provenance: Mapping[str, Cell]) -> int:
     """Return the earliest format that can hold a model, so that older releases open it."""
     formats = [discipline_named(queue.discipline).file_format, *_formats_of_settings(queue, QUEUE_SETTINGS)]
@@ -193,4 +206,5 @@ def write_model(queue: PriorityQueue, slas: Sequence[SLA], unit: str, provenance
     for sla in slas:
         table = data if sla.job_class is None else classes[description.index(sla.job_class)]
         table.setdefault("sla", []).append(terms_of(sla).text())
-    return data | {"class": classes}
+    data["class"] = classes
+    return data | {"format": max(data["format"], *_formats_of_laws(data))}

@@ -1,6 +1,7 @@
 """The values in a model file: names, numbers, laws, patterns, and each kind of setting."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
@@ -10,19 +11,19 @@ import numpy as np
 from .._core.errors import ModelError, brief, located, unknown
 from .._core.numbers import listed
 from .._core.table import Cell
-from .._core.units import quantity
+from .._core.units import is_infinite, quantity
 from .._description.kinds import ArrivalPattern, Choice, Factors, Flag, Group, Kind, LawOfTime, Quantity, Text
 from .._description.patterns import PATTERNS
 from .._description.patterns.pattern import Pattern, pattern_arguments, pattern_terms
-from .._distributions import discrete, heavy, moments, smooth
-from .._distributions.law import MOST_NESTING, Deterministic, Law, Mixture, Sum, file_terms, plain_arguments
+from .._distributions import discrete, heavy, histogram, moments, smooth
+from .._distributions.law import MOST_NESTING, Deterministic, Law, Mixture, Sum, file_terms, format_of_law, plain_arguments
 from .._distributions.lst import from_lst
 
 MOST_PARTS = 1000
 
 _LAW_CLASSES: list[type[Law]] = [
     *(smooth.Exponential, smooth.Erlang, smooth.Gamma, smooth.Hyperexponential, smooth.Coxian, smooth.PhaseType),
-    *(Deterministic, discrete.Uniform, discrete.Empirical),
+    *(Deterministic, discrete.Uniform, discrete.Empirical, histogram.Histogram),
     *(heavy.Lognormal, heavy.Weibull, heavy.Lomax, heavy.Pareto),
     *(Mixture, Sum, moments.Moments),
 ]
@@ -31,6 +32,7 @@ LAWS: dict[str, tuple[Callable[..., Law], dict[str, int]]] = {
     file_terms(law)[0]: (law, file_terms(law)[1]) for law in _LAW_CLASSES
 }
 LAWS |= {"lst": (from_lst, {}), "fit": (moments.from_moments, {"mean": 1})}
+FORMATS_OF_LAWS = {file_terms(law)[0]: format_of_law(law) for law in _LAW_CLASSES}
 
 _SYNONYMS = {"fifo": "fcfs", "preemptiveresume": "preemptive", "firstcomefirstserved": "fcfs"}
 _SYNONYMS |= {"lifo": "lcfs", "processorsharing": "ps", "shortestjobfirst": "sjf", "fb": "las"}
@@ -144,6 +146,11 @@ def _read_law(data: Cell, unit: str, depth: int = 0) -> Law:
                 arguments[key] = _read_parts(value, unit, depth + 1)
             elif key == "expression":
                 arguments[key] = value
+            elif key == "cumulative":
+                arguments[key] = _read_flag(value)
+            elif key == "edges":
+                edges = [math.inf if is_infinite(edge) else edge for edge in listed(value, "edges")]
+                arguments[key] = read_numbers(edges, dimensions[key], unit)
             else:
                 arguments[key] = read_numbers(value, dimensions.get(key, 0), unit)
     return build(**arguments)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from .._description.description import Description
 from .._distributions.law import tree_of
 from .._transforms.hints import Grade
-from .._transforms.leaves.discrete import Discrete
+from .._transforms.leaves.bins import Bins
+from .._transforms.leaves.discrete import FEW_VALUES, Discrete
 from .._transforms.leaves.elementary import Point
 from .._transforms.leaves.phases import Phases
 from .._transforms.node import Node
@@ -43,6 +44,8 @@ def _seconds_of(node: Node) -> float:
         return sum(map(_seconds_of, node.children))
     if isinstance(node, Discrete):
         return _PER_ATOM * (node.values.size if node.few else 1)
+    if isinstance(node, Bins):
+        return _PER_LEAF * min(node.masses.size, FEW_VALUES)
     if isinstance(node, Point):
         return _PER_ATOM
     if isinstance(node, Phases):

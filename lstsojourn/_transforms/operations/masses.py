@@ -11,6 +11,7 @@ import numpy as np
 from ..._core.errors import ModelError
 from ..._core.legendre import places, weights_on
 from ..._core.numbers import Floats
+from ..leaves.bins import Bins
 from ..leaves.discrete import Discrete
 from ..leaves.elementary import Box, Exponential, Gamma, Point
 from ..leaves.heavy import Heavy, Weibull
@@ -53,7 +54,7 @@ def has_masses(node: Node) -> bool:
     """Return whether the atoms and the density of a law are known far into its tail."""
     if isinstance(node, Sum | Mixture):
         return all(map(has_masses, node.children))
-    return isinstance(node, Point | Discrete | Box | Exponential | Gamma | Heavy | Panels | Phases)
+    return isinstance(node, Point | Discrete | Box | Bins | Exponential | Gamma | Heavy | Panels | Phases)
 
 
 def _log_density(node: Node, t: Floats) -> Floats:
@@ -76,6 +77,8 @@ def _panel_ends(node: Node, rate: float, end: float) -> Floats:
     marks = [node.scale * _MARKS, np.arange(CELLS) / rate]
     if isinstance(node, Panels):
         marks.append(node.unit * node.panels.right)
+    elif isinstance(node, Bins):
+        marks += [node.lefts, node.rights]
     elif node.moment_limit > 2:
         marks.append(node.scale + math.sqrt(node.variance) * _DEVIATIONS)
     ends = np.unique(np.concatenate(marks).clip(0, end))

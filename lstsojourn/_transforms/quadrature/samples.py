@@ -221,6 +221,10 @@ class Sample:
         return grid
 
     def _from_waves(self, s: Array) -> tuple[Array, ...]:
+        return with_remainders(s, self.waves(s), self._mass, self._mean)
+
+    def waves(self, s: Array) -> Array:
+        """Return sum(weights * exp(-s * times)) alone, for which the weights may have either sign."""
         # A level is the exponent of its step. It is the lowest whose grid holds all that has not vanished.
         least = np.frexp(_FADING_IN_A_CELL / np.fmax(s.real, _FADING_IN_A_CELL / self._step))[1]
         levels = np.minimum(least + -least % _OCTAVES_OF_A_LEVEL, self._coarsest)
@@ -232,7 +236,7 @@ class Sample:
                 lst[here] = self._directly(s[here], self._step)
             else:
                 lst[here] = self._at_level(s[here], math.ldexp(1, level))
-        return with_remainders(s, lst, self._mass, self._mean)
+        return lst
 
     def _directly(self, s: Array, step: float) -> Array:
         return np.asarray(sum(share * sum_of_waves(s, *part.early_part(step)) for share, part in self._parts))
