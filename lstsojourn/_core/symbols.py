@@ -47,8 +47,10 @@ def names_in(values: Iterable[Coefficient]) -> frozenset[str]:
     return frozenset(str(symbol) for value in values if is_symbolic(value) for symbol in value.free_symbols)
 
 
-def needs_values(names: Iterable[str]) -> ModelError:
+def needs_values(
+    names: Iterable[str], functions: str = "symbolic.transform, symbolic.mean or symbolic.moment"
+) -> ModelError:
     return ModelError(
         f"a numeric answer needs values for the symbols {', '.join(sorted(names))}. Build the model with numbers, or "
-        "use symbolic.transform, symbolic.mean or symbolic.moment, which return formulas"
+        f"use {functions}, which return formulas"
     )

@@ -1,24 +1,36 @@
 """The interface of a queue length."""
 
+import html
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple, overload
+from typing import TYPE_CHECKING, NamedTuple, NoReturn, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.arithmetic import Coefficient
 from .._core.errors import warn_inaccurate
-from .._core.frozen import Frozen
+from .._core.frozen import Frozen, with_fields
 from .._core.numbers import Array, FloatArray, Floats, Points, Real, Reals, Whole, real_array, to_float, unwrap, whole
 from .._core.progress import progress
+from .._core.symbols import needs_values
 from .display import statistics_as_html
+from .distribution import Distribution
 from .sampling import Seed, Size, draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LARGEST = 1e150
+
+
+class Stays(NamedTuple):
+    """The arrival rate of the jobs that are counted, and the time for which each is."""
+
+    rate: Coefficient
+    time: Callable[[], Distribution]
+    #: Whether they leave the count in their order of arrival, so that Little's law gives every moment.
+    in_order: bool
 
 
 class CountDistribution(Frozen):
@@ -28,6 +40,7 @@ class CountDistribution(Frozen):
     _quantity = "number in system"
     _is_zero = False
     _says_exact = True
+    _stays: Stays | None = None
 
     def _evaluate(self, kind: str, n: Floats) -> tuple[Floats, Floats]:
         """Return "pmf" or "sf" at whole numbers n >= 0, and the errors."""
@@ -206,6 +219,35 @@ class CountDistribution(Frozen):
 
     def _repr_html_(self) -> str:
         return statistics_as_html(self, f"{self._quantity} of {self._label}", is_exact=self._says_exact)
+
+
+class UnvaluedCount(CountDistribution):
+    """The count of a queue with symbols. It has formulas, and refuses every number."""
+
+    _symbols: frozenset[str]
+
+    def __init__(self, stays: Stays, symbols: frozenset[str], label: str, quantity: str) -> None:
+        self._set(_stays=stays, _symbols=symbols, _label=label, _quantity=quantity)
+
+    def _evaluate(self, kind: str, n: Floats) -> NoReturn:
+        raise needs_values(self._symbols, "symbolic.mean or symbolic.moment")
+
+    def _raw_moments(self, order: int) -> NoReturn:
+        raise needs_values(self._symbols, "symbolic.mean or symbolic.moment")
+
+    def __repr__(self) -> str:
+        return f"<{self._quantity} of {self._label}, in the symbols {', '.join(sorted(self._symbols))}>"
+
+    def _repr_html_(self) -> str:
+        return html.escape(repr(self))
+
+
+def with_stays(count: CountDistribution, stays: Stays) -> CountDistribution:
+    return with_fields(count, _stays=stays)
+
+
+def stays_of(count: CountDistribution) -> Stays | None:
+    return count._stays  # noqa: SLF001
 
 
 class Count(NamedTuple):

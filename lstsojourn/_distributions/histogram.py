@@ -76,7 +76,7 @@ def _closed(edges: Floats, counts: Floats, top: Real | None) -> tuple[Floats, Fl
         return edges[:-1], counts[:-1]
     if end is None:
         raise ModelError(
-            f"the last bucket is open, and holds the {100 * counts[-1] / counts.sum():.3g}% of the jobs that take longer "
+            f"the last bucket is open, and holds the {100 * counts[-1] / counts.sum():.3g}% of the jobs that take more "
             f"than {edges[-2]:g}. Give top, the longest that a job can take; the tail of every answer depends on it"
         )
     if end <= edges[-2]:
@@ -127,7 +127,7 @@ class Histogram(Law):
         jobs = column(counts, "counts")
         if times.size - jobs.size not in (0, 1):
             raise ModelError(
-                f"{jobs.size} counts need {jobs.size + 1} edges, or {jobs.size} upper bounds, but edges has {times.size}"
+                f"{jobs.size} counts need {jobs.size + 1} edges, or {jobs.size} upper bounds, not {times.size}"
             )
         if not jobs.any():
             raise ModelError("the counts are all 0")

@@ -18,7 +18,17 @@ from .._planning.sla import SLA, terms_of
 from .._queues.job_class import JobClass
 from .._queues.queue import PriorityQueue, description_of
 from .sla_text import read_sla
-from .values import FORMATS_OF_LAWS, choice, entries_under, read_numbers, read_table, read_text, read_value, write_value, written
+from .values import (
+    FORMATS_OF_LAWS,
+    choice,
+    entries_under,
+    read_numbers,
+    read_table,
+    read_text,
+    read_value,
+    write_value,
+    written,
+)
 
 __all__ = ["PROVENANCE", "choice", "read_model", "write_model"]
 

@@ -16,7 +16,16 @@ from .._description.kinds import ArrivalPattern, Choice, Factors, Flag, Group, K
 from .._description.patterns import PATTERNS
 from .._description.patterns.pattern import Pattern, pattern_arguments, pattern_terms
 from .._distributions import discrete, heavy, histogram, moments, smooth
-from .._distributions.law import MOST_NESTING, Deterministic, Law, Mixture, Sum, file_terms, format_of_law, plain_arguments
+from .._distributions.law import (
+    MOST_NESTING,
+    Deterministic,
+    Law,
+    Mixture,
+    Sum,
+    file_terms,
+    format_of_law,
+    plain_arguments,
+)
 from .._distributions.lst import from_lst
 
 MOST_PARTS = 1000

@@ -39,6 +39,7 @@ from .checks import (
     shared_arrivals,
 )
 from .costs import demand_of
+from .counting import count_in
 from .job_class import JobClass, describe_class
 from .model_table import model_table
 from .summary import summarise
@@ -310,7 +311,7 @@ class PriorityQueue(Frozen):
         several servers, a class is counted if it shares the highest level and nothing below can hold it up. With a
         schedule, the jobs are counted at the time `at`, or at a moment that is drawn evenly from all its steps.
         """
-        return self._solver_at(at).count("sojourn", self._index(c))
+        return count_in(self._solver_at(at), "sojourn", self._index(c))
 
     def number_waiting(self, c: ClassKey | None = None, *, at: Real | str | None = None) -> CountDistribution:
         """Return the distribution of the number of class-c jobs that have not yet started service.
@@ -318,7 +319,7 @@ class PriorityQueue(Frozen):
         A preempted job has started. Without a class it counts all jobs, which needs one priority for all classes, or
         one exponential rate and no preemption. `at` is as for `number_in_system`.
         """
-        return self._solver_at(at).count("waiting", self._index(c))
+        return count_in(self._solver_at(at), "waiting", self._index(c))
 
     def summary(
         self,

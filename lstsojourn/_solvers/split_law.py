@@ -8,8 +8,9 @@ from .._core.errors import ModelError
 from .._core.legendre import places
 from .._core.numbers import EPS, Floats
 from .._distributions.distribution import time_of
-from .._distributions.law import Law, label_of
+from .._distributions.law import Law, label_of, tree_of
 from .._transforms.hints import Grade
+from .._transforms.leaves.bins import bins_in
 from .._transforms.quadrature.fitting import fit_panels
 from .._transforms.roughness.edges import Comb, Reach
 
@@ -42,9 +43,12 @@ class SplitLaw:
         self.atoms: Comb = edges.atoms.select(edges.atoms.sizes > 0)
         self._after = np.append(np.cumsum(self.atoms.sizes[::-1])[::-1], 0)
         self.is_continuous = 1 - self._after[0] > _NO_MASS
+        self.bins = bins_in(tree_of(law))
+        # No panel can fit across an edge of a histogram, so all of those are kept.
+        most_jumps = _MOST_PANELS / 10 + 2 * self.bins
         breaks = np.empty(0)
         if self.is_continuous:
-            jumps = [c.times for order, c in edges.combs.items() if order and c.times.size <= _MOST_PANELS / 10]
+            jumps = [c.times for order, c in edges.combs.items() if order and c.times.size <= most_jumps]
             breaks = np.concatenate([*jumps, [low, high]])
         #: Where the density is not smooth.
         self.breaks = np.unique(breaks[(breaks > 0) & (breaks < math.inf)])
@@ -68,8 +72,9 @@ class SplitLaw:
             return np.asarray(_TOLERANCE * abs(values).max(axis=1) + noise + negligible)
 
         ends = np.union1d([0, end], np.concatenate([marks[marks < end], self.breaks[self.breaks < end]]))
+        most = _MOST_PANELS + 2 * self.bins
         fit = fit_panels(
-            lambda x: self.continuous_sf(x)[0], ends, degree=TERMS - 1, tolerance=tolerance, origin=0, most=_MOST_PANELS
+            lambda x: self.continuous_sf(x)[0], ends, degree=TERMS - 1, tolerance=tolerance, origin=0, most=most
         )
         if fit is None:
             raise ModelError(f"{label_of(self.law)} has too many kinks to integrate; use Empirical(law.rvs(n))")

@@ -24,6 +24,9 @@ _PER_MIXTURE = 0.3
 _PER_CLASS = 0.15
 # A large sample has so many times as many cells.
 _OF_A_SAMPLE = 2.5
+# A histogram needs long series, and a cell for each bin.
+_OF_A_HISTOGRAM = 5.0
+_PER_BIN = 0.02
 # Beside a density, each fixed size adds this much to each class.
 _PER_ATOM = 0.4
 # Under equal shares both series lengthen, that in the time and that in the size. This is for each class.
@@ -71,6 +74,8 @@ def _of_kinks(description: Description, sizes: Sizes, rule: Rule, k: int) -> flo
 def cost_by_size(description: Description, sizes: Sizes, rule: Rule, classes: Collection[int]) -> Cost:
     weight = _WEIGHTS[rule.discipline.name]
     smooth = weight * (_PER_MIXTURE + _PER_CLASS * len(classes))
+    if sizes.bins and sizes.is_sampled:
+        return Cost.of_inverting(_OF_A_HISTOGRAM + _PER_BIN * sizes.bins)
     if sizes.is_sampled:
         return Cost.of_inverting(_OF_A_SAMPLE * smooth)
     if not sizes.atoms.any():

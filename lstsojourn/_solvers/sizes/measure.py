@@ -27,6 +27,8 @@ from ..split_law import MOST_OCTAVES, TERMS, SplitLaw
 NODES = TERMS
 # The share of time that smaller jobs leave may fall by this factor within a panel.
 _STEEPEST = 1.6
+# Every sum of a histogram's edges is a kink. With more bins than this, to follow them all takes minutes.
+_FEW_BINS = 5
 
 
 @cache
@@ -118,8 +120,11 @@ class Sizes:
         self.atom_rates = self.rates @ self.atom_masses
         self._atoms_after = _sums_from(self.atom_rates)
         times: Sequence[Evaluator] = [split.time for split in splits.values()]
+        #: The bins of all histograms.
+        self.bins = sum(split.bins for split in splits.values())
         #: Whether the atoms or the kinks are too many to follow one by one.
         self.is_sampled = self.atoms.size > FEW_VALUES or any(time.grade >= Grade.SAMPLED for time in times)
+        self.is_sampled |= self.bins > _FEW_BINS
         continuous = [split for split in splits.values() if split.is_continuous]
         #: The ends of the panels. There are none if every law is discrete.
         self.panels = np.unique(np.concatenate([np.empty(0), *(split.panel_ends(order) for split in continuous)]))

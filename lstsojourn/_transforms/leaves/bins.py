@@ -146,6 +146,13 @@ class Bins(Node):
         return _BinsHints(self)
 
 
+def bins_in(node: Node) -> int:
+    """Count the bins of the histograms in a law."""
+    if isinstance(node, Bins):
+        return node.masses.size
+    return sum(map(bins_in, node.children))
+
+
 class _BinsHints(Hints):
     node: Bins
     decay = math.inf
@@ -161,10 +168,14 @@ class _BinsHints(Hints):
 
     @cached_property
     def pulses(self) -> frozenset[Pulse]:
-        """Each of a few bins is a pulse. Many have those of a sample, and those of the bins that stand out."""
+        """The whole law is a pulse, and so is each bin that is a peak. Many bins may also cluster, as a sample can."""
         node = self.node
-        kept = (node.masses > 1 / FEW_VALUES) | node.few
-        own = frozenset(map(Pulse, node.centres[kept].tolist(), (node.widths[kept] ** 2 / 12).tolist()))
-        if node.few:
-            return own
-        return own | super().pulses | Discrete(node.ops, node.centres, node.masses).hints.pulses
+        heights = node.masses / node.widths
+        touching = node.lefts[1:] == node.rights[:-1]
+        neighbours = np.maximum(np.append(0, heights[:-1] * touching), np.append(heights[1:] * touching, 0))
+        peaks = heights >= neighbours
+        found = super().pulses
+        if not node.few:
+            peaks = node.masses > 1 / FEW_VALUES
+            found |= Discrete(node.ops, node.centres, node.masses).hints.pulses
+        return found.union(map(Pulse, node.centres[peaks].tolist(), (node.widths[peaks] ** 2 / 12).tolist()))
