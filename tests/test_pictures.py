@@ -216,9 +216,7 @@ def test_long_names_wrap_and_stay_text():
 
 def test_no_class_is_squashed_in_the_demo():
     tails = field.distributions().axes[2]
-    places = [
-        (tails.transScale + tails.transLimits).transform(dot.get_offsets()[0])[0] for dot in tails.collections[1:]
-    ]
+    places = [(tails.transScale + tails.transLimits).transform(dot.get_offsets()[0])[0] for dot in tails.collections]
     assert len(places) == 3
     assert min(np.diff([0, *places])) > 0.1
 

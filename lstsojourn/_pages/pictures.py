@@ -5,8 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from matplotlib.figure import Figure
-
 from .._advice.asking import How
 from .._advice.plan import Plan
 from .._core.errors import CollapseWarning, ModelError, collected_warnings
@@ -19,13 +17,12 @@ from .._planning.pictures.subject import WIDTH
 from .._planning.pictures.tails import tail_figure
 from .._planning.sla import MEAN, moved_to
 from .._planning.sweep import Sweep
-from .._plotting import timelines
 from .._plotting.look import Look
 from .._plotting.style import add_unit, new_figure
 from .._queues.queue import PriorityQueue, description_of
-from .._queues.timeline import Timeline
+from .._queues.timeline import timeline_figure
 from .page import Picture
-from .rendering import picture_of, stack_for_a_phone
+from .rendering import picture_of
 from .sentences import offered_changes, some
 
 if TYPE_CHECKING:
@@ -75,17 +72,6 @@ def _tail(model: Model, how: How, checked: SLACheck | None, opening: str = "") -
     return picture_of(caption, figure)
 
 
-def _steps_figure(table: Timeline, model: Model, width: float) -> Figure:
-    description = description_of(model.queue)
-    panels = 4 if description.has_losses else 3
-    figure, axes = new_figure(rows=panels, size=(width, timelines.PANEL_HEIGHT * panels))
-    add_unit(table.plot(axes, slas=model.slas).yaxis, model.time_unit)
-    add_unit(axes[-1].xaxis, model.time_unit)
-    if width < timelines.WIDTH:
-        stack_for_a_phone(figure)
-    return figure
-
-
 def _steps(model: Model, how: How, opening: str = "") -> Picture:
     timed = [sla for sla in model.slas if not isinstance(sla.percentile, str) or sla.percentile == MEAN]
     time = timed[0].time if timed else "sojourn"
@@ -94,7 +80,8 @@ def _steps(model: Model, how: How, opening: str = "") -> Picture:
     caption = f"{opening}The work, the line and the times in each step of the schedule."
     if table.method == "simulate":
         caption += _OWN_RUN
-    return picture_of(caption, _steps_figure(table, model, WIDTH), _steps_figure(table, model, timelines.WIDTH))
+    narrow = timeline_figure(table, model.slas, model.time_unit, WIDTH)
+    return picture_of(caption, narrow, timeline_figure(table, model.slas, model.time_unit))
 
 
 def _as_it_is(model: Model, how: How, checked: SLACheck | None, opening: str = "") -> dict[str, Callable[[], Picture]]:

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from .._core.numbers import Floats
 from .curves import legend_place
 from .style import axes_or_new, finish, literal, next_style, shade
+from .titles import with_intervals
 
 #: What the legend of a simulated picture is headed by.
-SIMULATED = "simulated, with 95% intervals"
+SIMULATED = with_intervals("simulate")
 
 
 class Band(NamedTuple):

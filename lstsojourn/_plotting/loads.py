@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._core.numbers import Floats
-from .bands import SIMULATED
 from .style import Style, colour_at, finish, line_style, literal, plain_log_ticks, shade, short
 from .targets import legend_below
+from .titles import with_intervals
 
 # Waits go to 0 at light loads, so a logarithmic axis stops this many times below its top.
 _MOST_RANGE = 1e4
@@ -18,7 +18,6 @@ _MOST_RANGE = 1e4
 _BELOW_THE_LIMITS = 30
 # Times grow without end near a load of 1, so it stops this many times above the highest SLA.
 _ABOVE_THE_LIMITS = 30
-_HEADINGS = {"simulate": SIMULATED, "replay": "replayed, with 95% intervals"}
 
 
 class LoadCurve(NamedTuple):
@@ -109,4 +108,4 @@ def plot_against_load(
     for band in bands:
         shade(ax, *band)
     finish(ax, *labels)
-    legend_below(ax, entries, _HEADINGS[method] if bands else None)  # type: ignore[arg-type]
+    legend_below(ax, entries, with_intervals(method) if bands else None)  # type: ignore[arg-type]

@@ -14,7 +14,7 @@ from matplotlib.typing import ColorType
 
 from .._core.numbers import Floats
 from .style import Style, colour_at, finish, line_style, literal, plain_log_ticks, shade, short
-from .titles import amount, wrapped
+from .titles import amount, with_intervals, wrapped
 
 #: The share of jobs beyond the percentile that a tail marks if no SLA names another.
 USUAL_TAIL = 0.01
@@ -80,9 +80,12 @@ def write_at(ax: Axes, words: str, point: tuple[float, float], offset: tuple[flo
 
 
 def _name_level(ax: Axes, share: float, name: str) -> None:
-    if not any(text.get_text() == name for text in ax.texts):
-        ax.text(1.01, share, name, transform=ax.get_yaxis_transform(), fontsize="small", color="0.3", va="center")
-        ax.hlines(share, 0, 1, "0.5", ":", linewidth=0.8, transform=ax.get_yaxis_transform())
+    """Write a percentile's name in the margin, with a dotted line across the axes."""
+    if any(text.get_text() == name for text in ax.texts):
+        return
+    line = {"arrowstyle": "-", "linestyle": ":", "linewidth": 0.8, "color": "0.5", "shrinkA": 0, "shrinkB": 0}
+    place: Style = {"xycoords": ax.get_yaxis_transform(), "arrowprops": line | {"relpos": (0, 0.5)}, "va": "center"}
+    ax.annotate(name, (0, share), (1.01, share), fontsize="small", color="0.3", zorder=1.5, **place)
 
 
 def mark_usual_percentile(ax: Axes, marks: Sequence[tuple[float, ColorType]], unit: str) -> None:
@@ -149,7 +152,9 @@ def legend_below(ax: Axes, entries: Sequence[tuple[Line2D, str]], heading: str |
     ax.legend(handles, labels, title=heading, **below(ax, _UNDER_THE_LABEL))
 
 
-def plot_targets(ax: Axes, tails: Sequence[Tail], targets: Sequence[Target], span: Floats, unit: str) -> None:
+def plot_targets(
+    ax: Axes, tails: Sequence[Tail], targets: Sequence[Target], span: Floats, unit: str, method: str
+) -> None:
     """Draw tails over the times of a span, and mark each SLA and the percentile that it limits."""
     entries = []
     for dash, tail in enumerate(tails):
@@ -176,4 +181,5 @@ def plot_targets(ax: Axes, tails: Sequence[Tail], targets: Sequence[Target], spa
     elif timed:
         entries.append((Line2D([], [], marker="o", color="0.3", linestyle="none"), "the percentile that is reached"))
     finish(ax, "", "share of jobs later than t")
-    legend_below(ax, entries)
+    has_bands = any(np.any(tail.low < tail.high) for tail in tails)
+    legend_below(ax, entries, with_intervals(method) if has_bands else None)

@@ -20,7 +20,7 @@ _FEWEST_LETTERS = 20
 _POINTS_IN_AN_INCH = 72
 _DIGITS = 3
 _MOST_DIGITS = 12
-_WITHIN_AN_AMOUNT = re.compile(r"(?<=\d) (?=(?:[num]?s|min|h|d)\b|±)|(?<=[±≤]) ")
+_WITHIN_AN_AMOUNT = re.compile(r"(?<=\d) (?=(?:[num]?s|min|h|d)\b|±)|(?<=[±≤]) |(?<=\bis) (?=\d)")
 _GLUE = "\N{NO-BREAK SPACE}"
 _ALARM = "#B03000"
 _HOW = {"exact": "", "simulate": ", simulated", "replay": ", replayed"}
@@ -35,11 +35,10 @@ class _Given(NamedTuple):
 _GIVEN: WeakKeyDictionary[Axes, _Given] = WeakKeyDictionary()
 
 
-def number(value: float, apart_from: float | None = None) -> str:
+def number(value: float, apart_from: float | None = None, digits: int = _DIGITS) -> str:
     """Return a few digits, and more if it takes more to tell a value from a limit."""
     if not math.isfinite(value):
         return "infinite" if value > 0 else "unknown"
-    digits = _DIGITS
     if apart_from is not None and value != apart_from:
         side = value > apart_from
         while digits < _MOST_DIGITS and not _lies_on(side, float(f"{value:.{digits}g}"), apart_from):
@@ -65,6 +64,11 @@ def is_exact(ax: Axes) -> bool:
     """Return whether a panel has a title from here, and that names no other method."""
     others = (words.strip(", ") for words in _HOW.values() if words)
     return ax in _GIVEN and not any(word in _GIVEN[ax].text for word in others)
+
+
+def with_intervals(method: str) -> str:
+    """Return the heading of a legend whose curves lie in bands."""
+    return f"{_HOW[method].removeprefix(', ')}, with 95% intervals"
 
 
 def inches_for(ax: Axes) -> float:

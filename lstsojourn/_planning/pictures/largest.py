@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ..._answers.collapse import collapse_of
@@ -19,6 +20,8 @@ from ..capacity import max_load
 from ..sla import SLA
 from .subject import Subject
 
+_JUST_BELOW_ONE = math.nextafter(1, 0)
+
 
 class Largest(NamedTuple):
     """The answer in words and, if some load is the largest, the queue there and the SLA that sets it."""
@@ -32,7 +35,7 @@ class Largest(NamedTuple):
         if self.queue is None:
             return None
         name = "most users" if users_in(self.queue) else "largest load"
-        return mark_of(self.queue, name, rounded_down)
+        return Mark(place_of(self.queue), f"{name}: {_written(self.queue, rounded_down)}")
 
 
 def place_of(queue: PriorityQueue) -> float:
@@ -47,8 +50,10 @@ def _written(queue: PriorityQueue, rounded: Callable[[float], str]) -> str:
     return f"{place_of(queue):,}" if users_in(queue) else rounded(place_of(queue))
 
 
-def mark_of(queue: PriorityQueue, name: str, rounded: Callable[[float], str] = number) -> Mark:
-    return Mark(place_of(queue), f"{name}: {_written(queue, rounded)}")
+def today_of(queue: PriorityQueue, largest: Mark | None) -> Mark:
+    """Rounding must not carry today's load past the largest, or past 1."""
+    rounded = partial(number, apart_from=_JUST_BELOW_ONE if largest is None else largest.load, digits=2)
+    return Mark(place_of(queue), f"today, {_written(queue, rounded)}")
 
 
 def load_in_words(description: Description, heaviest: float) -> str:

@@ -30,7 +30,7 @@ from ..check import answers_for, promises_of
 from ..limits import factor_for_load
 from ..sla import MEAN, SLA, moved_to, terms_of
 from ..worst_steps import worst_steps
-from .largest import Largest, axis_of, largest_load, load_in_words, mark_of, place_of, words_on_a_collapse
+from .largest import Largest, axis_of, largest_load, load_in_words, place_of, today_of, words_on_a_collapse
 from .subject import LOST_IS_LATE, WIDTH, Subject, colour_of, statistic_of
 
 _EXACT_LOADS = np.linspace(0.02, 0.98, 33).tolist()
@@ -194,7 +194,7 @@ def draw_panel(subject: Subject, panel: Panel, points: Points, largest: Largest,
         axis_of(description, heaviest),
         _ylabel(subject, panel, as_judged and counts_lost_as_late(subject, panel)),
     )
-    plot_against_load(curves, labels, mark_of(subject.queue, "today"), mark, ax, points.method)
+    plot_against_load(curves, labels, today_of(subject.queue, mark), mark, ax, points.method)
     if panel.statistic == LOST:
         in_percent(ax.yaxis)
 

@@ -243,7 +243,7 @@ def _draw_against_slas(subject: Subject, shown: list[SLA], ax: Axes, asked: Meth
     t = np.union1d(span, [x for x in marked if span[0] <= x < math.inf])
     times = {curve.served_time for curve in curves} or {timed[0].time}
     tails = [_tail(curve, _label(subject, curve, len(times) > 1), t) for curve in curves]
-    plot_targets(ax, tails, targets, span, subject.unit)
+    plot_targets(ax, tails, targets, span, subject.unit, how)
     quantity = QUANTITIES[min(times)] if len(times) == 1 else "sojourn or waiting time"
     ax.set_xlabel(time_label(quantity, subject.unit))
     what = f"Tail of the {quantity}"
