@@ -87,6 +87,13 @@ def test_sizes_from_many_bins_decide_who_goes_first():
     assert (abs(many.value - one.value) <= many.error).all()
 
 
+def test_the_edge_of_a_bin_is_a_kink_under_srpt():
+    edges = [0, 0.3, 0.5, 1, 1.2, 2, 2.5]
+    law = ls.Histogram(edges, [1, 5, 2, 4, 0.5, 1])
+    # From the mixture of six uniform laws, whose kinks are all followed.
+    assert ls.PriorityQueue([ls.JobClass(0.6, law)], "srpt").sojourn().sf(1) == pytest.approx(0.45151894, abs=1e-4)
+
+
 def test_a_flat_stretch_gives_its_start():
     assert LAW.ppf([0, 0.6, 1]) == pytest.approx([0.1, 0.5, 3])
     assert LAW.isf(1e-12) == pytest.approx(3 - 1.75e-11, abs=1e-14)

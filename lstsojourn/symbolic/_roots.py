@@ -12,8 +12,8 @@ from sympy.printing.printer import Printer
 from ._printing import with_positive_factors
 
 _S = sympy.Symbol("s")
-# A formula that fits on a line reads best as it is.
-_LINE = 80
+# A formula with no more operations than this fits on a line, and reads best as it is.
+_FEW_OPERATIONS = 16
 # Beyond so many operations, clearing a root from one side of a fraction takes long and gives nothing shorter.
 _MOST_TO_CLEAR = 60
 
@@ -29,9 +29,14 @@ def _square_roots(expression: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
     return found
 
 
+def _roots_in(expression: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
+    """Find the roots of Kendall's equation, each with the factor that its name takes in."""
+    return _square_roots(expression) | {x: sympy.S.One for x in expression.atoms(sympy.LambertW) if x.has(_S)}
+
+
 def _with_names(expression: sympy.Expr) -> sympy.Expr:
     """Return ``Subs(formula, r, root)``, or the expression itself if it has no root."""
-    roots = _square_roots(expression) | {x: sympy.S.One for x in expression.atoms(sympy.LambertW) if x.has(_S)}
+    roots = _roots_in(expression)
     if not roots:
         return expression
     taken = {symbol.name for symbol in expression.free_symbols}
@@ -76,9 +81,9 @@ class Total(_NamingRoots, sympy.Add):  # type: ignore[misc]
 
 def naming_its_roots(expression: sympy.Expr) -> sympy.Expr:
     """Return an equal expression that prints each root once, under a name."""
-    if not (expression.is_Mul or expression.is_Add) or _length(expression) <= _LINE:
+    if not (expression.is_Mul or expression.is_Add) or not _roots_in(expression):
         return expression
-    if _with_names(expression) is expression:
+    if sympy.count_ops(expression) <= _FEW_OPERATIONS:
         return expression
     kind = Product if expression.is_Mul else Total
     return kind._from_args(expression.args)  # noqa: SLF001
@@ -156,8 +161,7 @@ def around_its_root(expression: sympy.Expr, light: Collection[str]) -> sympy.Exp
         return None
     forms = []
     for form in _equal_fractions(sympy.factor(fraction), root, sympy.cancel(radical.base * scale**2), scale):
-        factors = (x.as_base_exp() for x in sympy.Mul.make_args(with_positive_factors(form, light)))
+        factors = (x.as_base_exp() for x in sympy.Mul.make_args(form))
         forms.append(sympy.Mul(*(_tidied(base, root) ** power for base, power in factors)))
-    return min(forms, key=lambda form: _length(form.xreplace({root: sympy.Symbol("r")}))).xreplace(
-        {root: scale * radical}
-    )
+    best = min(forms, key=lambda form: _length(form.xreplace({root: sympy.Symbol("r")})))
+    return with_positive_factors(best.xreplace({root: scale * radical}), light)

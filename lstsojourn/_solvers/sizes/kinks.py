@@ -20,6 +20,8 @@ _ROUGHEST = 4.5
 _FIXED_SIZE = 1e-3
 # In a large sample, only a size that this share of the jobs have makes a kink that is worth fitting.
 _COMMON_SIZE = 0.1
+# The edges of a histogram with more bins than this lie too close to be fitted one by one.
+_MOST_BINS = 40
 _MOST_TRIED = 20_000
 _DIGITS = 11
 
@@ -42,7 +44,7 @@ class Kinks:
         given = [] if wanted.size is None else [wanted.size]
         if sizes.is_sampled:
             least_rate = _COMMON_SIZE * sizes.rates.sum()
-            jumps = []
+            jumps = sizes.breaks.tolist() if 0 < sizes.bins <= _MOST_BINS else []
         else:
             least_rate = 0
             jumps = sizes.breaks.tolist()
