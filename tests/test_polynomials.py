@@ -153,3 +153,13 @@ def test_guesses_are_close_and_leave_the_tree_as_it_was(law, load):
     assert guesses == pytest.approx(time.isf(tails), rel=0.2)
     s = np.array([0.01, 1 + 3j])
     assert time.lst(s).tolist() == build().lst(s).tolist()
+
+
+def test_a_quantile_does_not_depend_on_what_its_laws_were_asked_before():
+    def mixture():
+        return ls.Mixture([ls.Gamma(4, mean=2), ls.Lognormal(mean=25, scv=1)], [0.7, 0.3])
+
+    used = mixture()
+    used.lst([0.1])
+    s = np.array([0.01 + 0.2j])
+    assert np.array_equal(*(stand_in(tree_of(law)).transform(s) for law in (used, mixture())))

@@ -91,6 +91,7 @@ def stand_in(node: Node) -> Node:
     like.children = tuple(map(stand_in, node.children))
     if isinstance(like, Mixture):
         like.shares = [(share, part) for (share, _), part in zip(like.shares, like.children, strict=True)]
+        vars(like).pop("_terms", None)  # or a mixture that has been used would keep its real parts
     if isinstance(like, Delay):
         like.work, service = like.children
         like.interruptions = like.interruptions.roughly(service, _KENDALL_ACCURACY)
