@@ -115,10 +115,12 @@ def two_classes(first="voice", second="data", rate=0.5):
         ("plan --sla p99<=4.6 --servers 5", "You need 2 servers; today's 5 meet the target."),
         ("plan --sla p99<=3 --rates 3", "You need 3 servers; today's one server misses the target, and today the line"),
         ("plan --sla p99<=1 --find servers", "No change of the servers alone meets the targets; today's one server"),
-        ("plan --sla mean<=2 --find load", "The arrival rates can grow by 50%; today's one server meets the target."),
-        ("plan --sla mean<=0.5 --find speed", "The servers must be 50% faster; today's one server misses the target."),
+        ("plan --sla mean<=2.1 --find load", "The arrival rates can grow by 52%; today's one server meets the target."),
+        ("plan --sla mean<=0.45 --find speed", "The servers must be 62% faster; today's one server misses the target."),
         ("plan --rates 0.5,0.5 --costs 1,3", "The cheapest order that was found is 2, then 1."),
         ("plan --loads 0.5,0.9", "The p99 is about 4.61 s at a load of 0.5, and about 23 s at a load of 0.9."),
+        ("plan --loads 1.5 --capacity 1", "The p99, among the served jobs, is about 2.3 s at a load of 1.5."),
+        ("plan --loads 1.5", "The p99 is without limit at a load of 1.5."),
         ("compare --disciplines fcfs,lcfs", "Of the 2 disciplines compared, fcfs has the lowest p99, about 4.61 s."),
         ("compare --disciplines fcfs,preemptive", "Of the 2 disciplines compared, fcfs and preemptive share the"),
         ("compare --disciplines fcfs,lcfs --rates 3", "Of the 2 disciplines compared, none gives a finite"),
@@ -273,7 +275,9 @@ def test_a_comparison_does_not_praise_shedding_load(capsys):
 
 
 def test_no_roster_is_an_answer_too(run):
-    status, _, complaints = run("staff", EXAMPLES / "spike.toml", "--sla", "p99 <= 0.1 s", "--html", "page.html")
+    member = ls.JobClass(0.1, ls.Exponential(mean=1))
+    ls.Model(ls.PriorityQueue([member], schedule=ls.Schedule(10, load=[1, 2]))).save("hour.toml")
+    status, _, complaints = run("staff", "hour.toml", "--sla", "p99 <= 0.1 s", "--html", "page.html")
     read = Read(Path("page.html"))
     assert (status, read.sentence) == (1, "No roster was found that meets the targets.")
     assert complaints.partition("error: ")[2].strip() in " ".join(read.texts["p"])
@@ -338,7 +342,10 @@ def test_bad_arguments_are_refused(subject, arguments, cause):
     assert not Path("page.html").exists()
 
 
-@given(st.text(min_size=1) | st.sampled_from([HOSTILE, '"><img src=x>', "</pre></title>"]))
+@given(
+    st.text("<>&\"'/=;# a\n\r\0\x1b\u202e検", min_size=1)
+    | st.sampled_from([HOSTILE, '"><img src=x>', "</pre></title>"])
+)
 def test_any_text_stays_text(words):
     def written(words):
         table = ls.Table([words, "wide " * 9, "x" * 40], [[words, words, 1.0]], [words + "."])
@@ -358,7 +365,7 @@ OVERFLOWING = """[...document.querySelectorAll('html, .table, pre')].filter(
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on the PATH")
 def test_in_a_browser(tmp_path):
     path = tmp_path / "page.html"
-    queue = two_classes(HOSTILE, "W" * 70)
+    queue = two_classes(HOSTILE, "long_name_" * 7)
     ls.write_html(queue, path, ls.SLA(HOSTILE, 99, 1), time_unit="ms")
     assert HOSTILE in Read(path).words_in_pictures[0]
     wide = ls.Table([f"column {n}" for n in range(25)], [["0.123 ± 0.004"] * 25] * 20)
@@ -366,7 +373,9 @@ def test_in_a_browser(tmp_path):
     (tmp_path / "wide.html").write_bytes(in_html(crowded))
     with browsing(tmp_path / "profile") as browser:
         browser.open(path, 390)
-        assert browser.value("document.body.innerText").startswith(f"Today's one server misses the target for {HOSTILE}.")
+        assert browser.value("document.body.innerText").startswith(
+            f"Today's one server misses the target for {HOSTILE}."
+        )
         assert browser.value("[document.scripts.length, document.documentElement.scrollWidth]") == [0, 390]
         asked = {event["request"]["url"] for event in browser.seen("Network.requestWillBeSent")}
         assert {address for address in asked if not address.startswith("data:")} == {path.as_uri()}

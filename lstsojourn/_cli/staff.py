@@ -3,6 +3,7 @@
 import os
 from fractions import Fraction
 
+from .._advice.steps import timeline_for
 from .._core.errors import InfeasibleError, ModelError, located
 from .._core.table import Cell, Table
 from .._core.units import quantity
@@ -10,7 +11,6 @@ from .._description.clock import Clock
 from .._description.disciplines import discipline_names
 from .._description.timetable import Timetable
 from .._io.model import Model, model_suffix, provenance_of
-from .._planning.sla import MEAN
 from .._planning.staffing import Roster, staff
 from .._queues.queue import description_of
 from .command import Command, Options, Parser, option
@@ -97,10 +97,7 @@ def _as_a_sheet(table: Table, model: Model) -> Table:
 
 
 def _plot(model: Model, options: Options) -> None:
-    timed = [sla for sla in model.slas if not isinstance(sla.percentile, str) or sla.percentile == MEAN]
-    time = timed[0].time if timed else "waiting"
-    levels = {sla.percentile for sla in timed if sla.time == time and sla.percentile != MEAN}
-    draw(model.queue.timeline(sorted(levels) or [80], time=time, **how(options)), model, options.plot)
+    draw(timeline_for(model.queue, model.slas, "waiting", 80, how(options)), model, options.plot)
 
 
 def _print(table: Table, model: Model, source: Source, options: Options) -> None:

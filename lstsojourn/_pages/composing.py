@@ -147,7 +147,7 @@ def of_staffing(occasion: Occasion, found: "Roster | InfeasibleError", notes: Se
         return _of_a_roster(occasion, found, notes)
     headline = with_its_source(Headline("No roster was found that meets the targets", Tone.BAD), occasion.model)
     sections = [Section("Why there is none", notes=[f"Infeasible: {found}.", *notes])]
-    return _page(occasion, headline, pictures.Drawn([], []), sections)
+    return _page(occasion, headline, pictures.of_the_work(occasion.model), sections)
 
 
 def of_a_comparison(occasion: Occasion, table: "Comparison") -> Page:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._advice.asking import How
 from .._advice.plan import Plan
+from .._advice.steps import timeline_for
 from .._core.errors import CollapseWarning, ModelError, collected_warnings
 from .._io.model import Model, provenance_of, subject_of
 from .._planning.answers import Factor
@@ -15,8 +16,9 @@ from .._planning.compare import Comparison, draw_comparison
 from .._planning.pictures.loads import load_figure
 from .._planning.pictures.subject import WIDTH
 from .._planning.pictures.tails import tail_figure
-from .._planning.sla import MEAN, moved_to
+from .._planning.sla import moved_to
 from .._planning.sweep import Sweep
+from .._plotting import timelines
 from .._plotting.look import Look
 from .._plotting.style import add_unit, new_figure
 from .._queues.queue import PriorityQueue, description_of
@@ -73,15 +75,12 @@ def _tail(model: Model, how: How, checked: SLACheck | None, opening: str = "") -
 
 
 def _steps(model: Model, how: How, opening: str = "") -> Picture:
-    timed = [sla for sla in model.slas if not isinstance(sla.percentile, str) or sla.percentile == MEAN]
-    time = timed[0].time if timed else "sojourn"
-    levels = {sla.percentile for sla in timed if sla.time == time and sla.percentile != MEAN}
-    table = model.queue.timeline(sorted(levels) or [95], time=time, **_brief(how))
+    table = timeline_for(model.queue, model.slas, "sojourn", 95, _brief(how))
     caption = f"{opening}The work, the line and the times in each step of the schedule."
     if table.method == "simulate":
         caption += _OWN_RUN
-    narrow = timeline_figure(table, model.slas, model.time_unit, WIDTH)
-    return picture_of(caption, narrow, timeline_figure(table, model.slas, model.time_unit))
+    draw = partial(timeline_figure, table, model.slas, model.time_unit)
+    return picture_of(caption, draw(WIDTH), draw())
 
 
 def _as_it_is(model: Model, how: How, checked: SLACheck | None, opening: str = "") -> dict[str, Callable[[], Picture]]:
@@ -97,6 +96,22 @@ def of_a_model(model: Model, how: How, checked: SLACheck | None) -> Drawn:
 
 def of_a_roster(model: Model, how: How) -> Drawn:
     return _drawn({"the steps": partial(_steps, model, how)})
+
+
+def of_the_work(model: Model) -> Drawn:
+    """Show only what arrives, for a schedule whose servers are not known."""
+
+    def make() -> Picture:
+        timetable = description_of(model.queue).timetable
+        series = timelines.Series.exactly("offered work", timetable.work.sum(axis=1), 0)
+        panel = timelines.Panel("The work that arrives in each step", "servers", [series], is_main=True)
+        figure, (ax,) = new_figure(size=_SIZE)
+        timelines.plot_timeline(
+            timelines.Picture([panel], timetable.step, [], timetable.clock, unit=model.time_unit), ax
+        )
+        return picture_of("The servers that the jobs of each step would keep busy all the time.", figure)
+
+    return _drawn({"the work": make})
 
 
 def _with_the_queue(model: Model, planned: PriorityQueue) -> Model:
@@ -160,5 +175,5 @@ def of_a_fit(fit: "Fit", is_a_sheet: bool) -> Drawn:
         return picture_of("The share of jobs that take longer than each time, in the log and in the model.", figure)
 
     if is_a_sheet:
-        return Drawn([], [])
+        return of_the_work(fit.model)
     return _drawn({"the log": make})

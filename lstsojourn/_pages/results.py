@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._core.table import Cell, Table
+from .._description.outcomes import LOST
 from .._io.model import Model
 from .doubts import CAN_COLLAPSE, UNRELIABLE, cannot_keep_up, is_unreliable, listing, reservations_in, with_its_source
 from .page import Headline, Tone
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 # Exact figures that differ by less than this share are the same.
 _SAME = 1e-6
-_SHARES = ("blocked", "abandoned")
 
 
 def of_a_roster(model: Model, roster: "Roster", can_collapse: bool) -> Headline:
@@ -45,11 +45,10 @@ class _Entry(NamedTuple):
     high: float
 
 
-def _entry(name: str, row: dict[str, Cell], columns: list[str]) -> _Entry:
-    def total(end: str) -> float:
-        return sum(row.get(column + end) or row[column] or 0.0 for column in columns)
-
-    return _Entry(name, total(""), total("_low"), total("_high"))
+def _entry(name: str, row: dict[str, Cell], column: str) -> _Entry:
+    value = row[column] or 0.0
+    low, high = (row.get(f"{column}_{end}") for end in ("low", "high"))
+    return _Entry(name, value, value if low is None else low, value if high is None else high)
 
 
 def _lowest(entries: list[_Entry]) -> list[_Entry]:
@@ -83,22 +82,22 @@ def of_a_comparison(model: Model, table: "Comparison") -> Headline:
     for row in table.to_dict()["rows"]:
         rows.setdefault(row[subject], row)  # the first is that of an arbitrary job
     statistic = _statistic(table, list(rows.values()))
-    entries = [_entry(name, row, [statistic]) for name, row in rows.items() if row[statistic] is not None]
+    entries = [_entry(name, row, statistic) for name, row in rows.items() if row[statistic] is not None]
     opening = f"Of the {some(len(rows), subject + 's')} compared"
     if not any(math.isfinite(entry.value) for entry in entries):
         headline = Headline(f"{opening}, none gives a finite {statistic} over all jobs", Tone.BAD)
         return with_its_source(headline.but(cannot_keep_up(model.queue)), model)
-    shares = [share for share in _SHARES if share in table.columns]
+    loses_jobs = any(row.get(LOST) for row in rows.values())
     what = "mean time" if statistic == "mean" else statistic
-    if shares:
+    if loses_jobs:
         what += " of the served jobs"
     elif len(model.queue.classes) > 1:
         what += " over all jobs"
     best = _lowest([entry for entry in entries if math.isfinite(entry.value)])
     words = f"{opening}, {_winners(best, what, f'{about(best[0].value)} {model.time_unit}')}"
     named = [entry.name for entry in best]
-    if shares:  # or shedding the most load would seem best
-        losses = {name: _entry(name, row, shares) for name, row in rows.items()}
+    if loses_jobs:  # or shedding the most load would seem best
+        losses = {name: _entry(name, row, LOST) for name, row in rows.items()}
         fewest = _lowest(list(losses.values()))
         if named[0] not in [entry.name for entry in fewest]:
             words += f", but loses {about(100 * losses[named[0]].value, 2)}% of the jobs"
@@ -115,16 +114,16 @@ def of_a_sweep(model: Model, table: Table, can_collapse: bool) -> Headline:
     rows = table.to_dict()["rows"]
     statistic = _statistic(table, rows)
     slowest: dict[float, float] = {}
-    for row in rows:
+    for row in rows:  # a class without arrivals may have no figure
         load = row[table.columns[0]]
-        slowest[load] = max(slowest.get(load, 0.0), math.inf if row[statistic] is None else row[statistic])
+        slowest[load] = max(slowest.get(load, 0.0), row[statistic] or 0.0)
 
     def at(load: float) -> str:
         time = f"about {about(slowest[load])} {model.time_unit}" if math.isfinite(slowest[load]) else "without limit"
         return f"{time} at a load of {about(load)}"
 
     whose = " of the slowest class" if len(model.queue.classes) > 1 else ""
-    if any(share in table.columns for share in _SHARES):
+    if LOST in table.columns:
         whose += ", among the served jobs,"
     ends = dict.fromkeys([min(slowest), max(slowest)])
     headline = Headline(f"The {statistic}{whose} is {', and '.join(map(at, ends))}", Tone.PLAIN)
