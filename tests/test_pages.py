@@ -288,7 +288,7 @@ def test_logs_are_named_and_their_fits_judged(page, run):
     Path("full.csv").write_text("time,service\n" + "".join(f"{second},1.{second % 7}\n" for second in range(600)))
     read = page("fit", "full.csv")
     assert read.sentence.startswith("Do not trust this model")
-    assert read.texts["code"][0] == "lstsojourn fit full.csv"
+    assert read.texts["code"][-1] == "lstsojourn fit full.csv"
     assert run("fit", "full.csv", "--html", "page.html")[0] == 2
     replayed = page("check", "--log", "full.csv", "--servers", "3", "--sla", "p99 <= 3")
     assert replayed.sentence.endswith("oday's 3 servers meet the target.")
@@ -296,7 +296,7 @@ def test_logs_are_named_and_their_fits_judged(page, run):
     with warnings.catch_warnings(action="ignore", category=ls.FitWarning):
         unjudged = ls.fit("full.csv", servers=3, replay=False)
     assert "fits its log, so a plan" not in ls.write_html(unjudged, "page.html")
-    assert "--no-replay" in Read(Path("page.html")).texts["code"][0]
+    assert "--no-replay" in Read(Path("page.html")).texts["code"][-1]
 
 
 def test_a_long_model_is_whole_in_the_link_and_short_on_the_page(undrawn):

@@ -18,7 +18,7 @@ from .._queues.queue import description_of
 from .._queues.risks import settings_with
 from . import pictures, results, sentences
 from .doubts import cannot_keep_up, cautions_of, with_its_source
-from .page import Headline, Page, Recipe, Section, Tone
+from .page import Headline, Page, Section, Tone
 from .recipes import made_by, method_in_words, recipe_for
 
 if TYPE_CHECKING:
@@ -173,15 +173,13 @@ def of_a_fit(fit: "Fit", heard: Sequence[str], typed: str) -> Page:
     }
     sections = [Section(heading, table) for heading, table in tables.items() if table is not None and table.rows]
     if verdict.advice:
-        sections.append(Section("What to do next", notes=[step.words for step in verdict.advice]))
+        sections.append(Section("What to do next", steps=verdict.advice))
     doubts = [note for note in fit.notes if note.startswith(("WARNING", "SKIPPED"))]
     method = "A model was fitted to the log, which was not replayed."
     if is_a_sheet:
         method = "The model's load in each step was read from the sheet. Nothing was simulated."
     elif fit.comparison.rows:
         method = "A model was fitted to the log, and its predictions were held against a replay of the log's own jobs."
-    recipe = recipe_for(fit.model, typed, "")
-    steps = [*recipe.steps, *((step.words, step.command) for step in verdict.advice if step.command)]
     own = [] if fit.trusted or is_a_sheet else [verdict.headline]
     return Page(
         results.of_a_fit(fit, is_a_sheet),
@@ -190,5 +188,5 @@ def of_a_fit(fit: "Fit", heard: Sequence[str], typed: str) -> Page:
         sections,
         cautions_of(fit.model, [*own, *verdict.reasons, *doubts, *heard], drawn.cautions),
         [*(note for note in fit.notes if note and note not in doubts), method, made_by()],
-        Recipe(recipe.model, steps),
+        recipe_for(fit.model, typed, ""),
     )

@@ -29,6 +29,15 @@ def _paragraphs(words: Iterable[str]) -> list[str]:
     return [f"<p>{text(paragraph)}</p>" for paragraph in words]
 
 
+def _steps(steps: Iterable[tuple[str, str]]) -> list[str]:
+    parts = []
+    for words, lines in steps:
+        parts += _paragraphs([words])
+        if lines:
+            parts.append(f"<pre><code>{code(lines)}</code></pre>")
+    return parts
+
+
 def _part(heading: str, body: Sequence[str], name: str = "") -> list[str]:
     opening = f'<section id="{name}">' if name else "<section>"
     return [opening, f"<h2>{text(heading)}</h2>", *body, "</section>"]
@@ -55,7 +64,7 @@ def _sections(sections: Sequence[Section], cautions: Sequence[str]) -> list[str]
     """A note that an earlier table has given is left out, and so is one that a caution gives."""
     said: set[str] = set()
     parts = []
-    for heading, table, entries, paragraphs in sections:
+    for heading, table, entries, paragraphs, steps in sections:
         body = []
         if entries:
             body += ["<dl>", *(f"<dt>{text(label)}</dt><dd>{text(words)}</dd>" for label, words in entries), "</dl>"]
@@ -64,7 +73,7 @@ def _sections(sections: Sequence[Section], cautions: Sequence[str]) -> list[str]
             notes = [note for note in shown.notes if note not in said and not any(note in c for c in cautions)]
             said.update(notes)
             body += table_in_html(Table(shown.columns, shown.rows, notes), heading)
-        parts += _part(heading, [*body, *_paragraphs(paragraphs)])
+        parts += _part(heading, [*body, *_paragraphs(paragraphs), *_steps(steps)])
     return parts
 
 
@@ -89,11 +98,7 @@ def _model(toml: str) -> list[str]:
 
 
 def _recipe(recipe: Recipe) -> list[str]:
-    body = []
-    for words, lines in recipe.steps:
-        body += _paragraphs([words])
-        if lines:
-            body.append(f"<pre><code>{code(lines)}</code></pre>")
+    body = _steps(recipe.steps)
     if recipe.model:
         body += _model(recipe.model)
     return _part("How to reproduce it", body, "reproduce")

@@ -48,6 +48,8 @@ class Section(NamedTuple):
     table: Table | None = None
     entries: Sequence[tuple[str, str]] = ()
     notes: Sequence[str] = ()
+    #: As in a `Recipe`.
+    steps: Sequence[tuple[str, str]] = ()
 
 
 class Recipe(NamedTuple):

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 _JOBS_FOR_A_PICTURE = 2**20
 _SIZE = (WIDTH, 4.4)
 _TAIL = "A curve shows the share of jobs that take longer than each time, so lower is better."
-_OWN_RUN = " The picture has a short simulation of its own, so its last digits may differ from the tables'."
+_OWN_RUN = " The picture has a short simulation of its own, so where they differ, go by the tables."
 
 
 class Drawn(NamedTuple):
