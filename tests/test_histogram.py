@@ -94,6 +94,12 @@ def test_the_edge_of_a_bin_is_a_kink_under_srpt():
     assert ls.PriorityQueue([ls.JobClass(0.6, law)], "srpt").sojourn().sf(1) == pytest.approx(0.45151894, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore::lstsojourn.AccuracyWarning")
+def test_a_wide_histogram_under_sjf_is_cheaper_to_simulate():
+    law = ls.Histogram([0.01, 0.025, 0.05, 0.1, 0.25, 1, 10], [50, 300, 500, 700, 900, 990, 1000], cumulative=True)
+    assert ls.PriorityQueue([ls.JobClass(2, law)], "sjf").summary([90], budget=50_000).method == "simulate"
+
+
 def test_a_flat_stretch_gives_its_start():
     assert LAW.ppf([0, 0.6, 1]) == pytest.approx([0.1, 0.5, 3])
     assert LAW.isf(1e-12) == pytest.approx(3 - 1.75e-11, abs=1e-14)

@@ -24,9 +24,10 @@ _PER_MIXTURE = 0.3
 _PER_CLASS = 0.15
 # A large sample has so many times as many cells.
 _OF_A_SAMPLE = 2.5
-# A histogram needs long series, and a cell for each bin.
+# A histogram needs a cell for each bin, and series that are longer the more mean sizes it spans.
 _OF_A_HISTOGRAM = 5.0
 _PER_BIN = 0.02
+_PER_MEAN_SPANNED = 1.0
 # Beside a density, each fixed size adds this much to each class.
 _PER_ATOM = 0.4
 # Under equal shares both series lengthen, that in the time and that in the size. This is for each class.
@@ -75,7 +76,8 @@ def cost_by_size(description: Description, sizes: Sizes, rule: Rule, classes: Co
     weight = _WEIGHTS[rule.discipline.name]
     smooth = weight * (_PER_MIXTURE + _PER_CLASS * len(classes))
     if sizes.bins and sizes.is_sampled:
-        return Cost.of_inverting(_OF_A_HISTOGRAM + _PER_BIN * sizes.bins)
+        span = sizes.breaks.max(initial=0) / sizes.unit
+        return Cost.of_inverting(_OF_A_HISTOGRAM + _PER_BIN * sizes.bins + _PER_MEAN_SPANNED * span)
     if sizes.is_sampled:
         return Cost.of_inverting(_OF_A_SAMPLE * smooth)
     if not sizes.atoms.any():
