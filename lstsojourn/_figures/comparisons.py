@@ -28,10 +28,11 @@ def disciplines() -> Figure:
     names = {"preemptive": "preemptive", "non-preemptive": "non-preemptive", "fcfs": "first come, first served"}
     titles = ("Urgent class: short jobs (2 ms), load 0.4", "Bulk class: long jobs (10 ms), load 0.3")
     for c, (ax, title) in enumerate(zip(axes, titles, strict=True), 1):
+        ax.set_xscale("log")
         plot_times(
             [time_of(_two_classes(name).sojourn(c)) for name in names], "sf", ax, unit="ms", labels=list(names.values())
         )
-        ax.set(title=title, xlim=(0, 300), ylim=(1e-4, 1.5))
+        ax.set(title=title, xlim=(0.5, 500), ylim=(1e-4, 1.5))
     return figure
 
 

@@ -27,8 +27,13 @@ _HANDLE = 0.3
 # Where a legend under a panel starts, in inches from its corner.
 _LEFT_OF_THE_AXES = 0.5
 _UNDER_THE_LABEL = 0.48
-# A falling curve leaves room below and to the left of a point, and above and to the right. The last tail has the last.
-_OFFSETS = ((-4, -15), (4, 14), (-4, -4), (4, 3))
+# Where the values of one to four tails go, from the shortest on. A falling curve leaves two corners of a point free.
+_OFFSETS = {
+    1: [(4, 3)],
+    2: [(-4, -4), (4, 3)],
+    3: [(-4, -4), (4, 14), (4, 3)],
+    4: [(-4, -4), (-4, -15), (4, 14), (4, 3)],
+}
 _ON_WHITE: Style = {"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 0.6}
 
 
@@ -95,12 +100,12 @@ def mark_usual_percentile(ax: Axes, marks: Sequence[tuple[float, ColorType]], un
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     _name_level(ax, USUAL_TAIL, "p99")
     shown = sorted((mark for mark in marks if 0 < mark[0] < math.inf), key=lambda mark: mark[0])
-    is_crowded = len(ax.get_legend_handles_labels()[0]) > _MOST_VALUES
+    is_crowded = max(len(shown), len(ax.get_legend_handles_labels()[0])) > _MOST_VALUES
     brief_unit = "" if " " in unit else unit
     for place, (time, colour) in enumerate(shown):
         ax.scatter(time, USUAL_TAIL, 22, color=colour, zorder=3)
         if not is_crowded:
-            write_at(ax, amount(time, brief_unit), (time, USUAL_TAIL), _OFFSETS[place - len(shown)], colour)
+            write_at(ax, amount(time, brief_unit), (time, USUAL_TAIL), _OFFSETS[len(shown)][place], colour)
     ax.set(**limits)
 
 
