@@ -116,6 +116,13 @@ def test_a_sweep_counts_lost_jobs_as_late_only_against_an_sla():
     assert height(table.plot(80, judged, slas=IMPATIENT.slas).lines[0], 1) == pytest.approx(38.9, abs=0.05)
 
 
+@pytest.mark.parametrize(("flags", "is_marked"), [([], True), (["--capacity", "3"], False)])
+def test_a_comparison_marks_an_sla_only_on_the_curves_that_it_is_about(run, saved, flags, is_marked):
+    model = ["--rates", "1", "--mu", "3", "--sla", "p95 <= 2", *flags]
+    assert run("compare", *model, "--disciplines", "fcfs,lcfs", "--budget", "50000", "--plot", "a.png")[0] == 0
+    assert ("SLA: p95 ≤ 2 s" in words(saved[0].axes[0])) == is_marked
+
+
 def test_the_largest_load_of_mm1(ax):
     """p99 is log(100) / (3 - rate)."""
     ls.sweep(MM1, [0.2, 0.9]).plot(99, ax, slas=ls.SLA(1, 99, within=math.log(100) / 1.1))

@@ -7,7 +7,7 @@ from .._description.callers import BALANCERS
 from .._description.description import Description
 from .._description.disciplines import discipline_names
 from .._description.headlines import servers_in_words
-from .._io.model import Model
+from .._io.model import Model, subject_of
 from .._io.values import choice
 from .._planning.compare import How, draw_comparison, side_by_side
 from .._planning.slowdown import require_steady
@@ -59,6 +59,7 @@ def _heading(description: Description, options: Options) -> str:
 def _compare(options: Options) -> None:
     pictures = list(filter(None, (options.plot, options.slowdown)))
     if pictures:
+        from .._planning.pictures.variants import mark_slas
         from .._plotting.look import Look
         from .._plotting.style import add_unit, new_figure, picture_format, save
 
@@ -79,6 +80,7 @@ def _compare(options: Options) -> None:
         figure, (ax,) = new_figure()
         with without_collapse_warnings():  # the table has warned, and named the variants
             draw_comparison(table, "sf", ax, None, Look(unit=model.time_unit))
+        mark_slas(ax, subject_of(model), table.queues.values())
         save(figure, options.plot)
     if options.slowdown:
         figure, axes = new_figure(columns=2, size=(9, 3.8))

@@ -16,6 +16,7 @@ from .._planning.compare import Comparison, draw_comparison
 from .._planning.pictures.loads import load_figure
 from .._planning.pictures.subject import WIDTH
 from .._planning.pictures.tails import tail_figure
+from .._planning.pictures.variants import mark_slas
 from .._planning.sla import moved_to
 from .._planning.sweep import Sweep
 from .._plotting import timelines
@@ -163,6 +164,7 @@ def of_a_comparison(model: Model, table: Comparison) -> Drawn:
     def make() -> Picture:
         figure, (ax,) = new_figure(size=_SIZE)
         draw_comparison(table, "sf", ax, None, Look(unit=model.time_unit))
+        mark_slas(ax, subject_of(model), table.queues.values())
         return picture_of(_TAIL + _OWN_RUN * (table.method == "simulate"), figure)
 
     return _drawn({"the times": make})

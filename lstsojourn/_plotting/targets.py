@@ -124,6 +124,17 @@ def _draw_target(ax: Axes, target: Target) -> Line2D:
     return ax.plot(target.limit, target.share, color=colour, linestyle="none", zorder=3, **diamond)[0]
 
 
+def mark_limit(ax: Axes, target: Target) -> None:
+    """Mark an SLA that holds for every tail that is drawn."""
+    assert target.limit is not None
+    assert target.share is not None
+    left, right = ax.get_xlim()
+    heights = ax.get_ylim()
+    _draw_target(ax, target)
+    ax.set(xlim=(min(left, target.limit / 2) or left, max(right, 1.2 * target.limit)), ylim=heights)
+    write_at(ax, target.words, (target.limit, 0.5), (-4, 3), "0.1")
+
+
 def _write_values(ax: Axes, target: Target, unit: str) -> None:
     """A tail falls to the right, so it leaves room below and to the left of a point, and above and to the right."""
     assert target.limit is not None
