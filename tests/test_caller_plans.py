@@ -241,6 +241,7 @@ def test_the_speed_for_users_is_that_of_machine_repair(users, think, limit):
     assert speed.queue.classes[0].users == ls.Users(users, ls.Exponential(mean=think))
 
 
+@pytest.mark.filterwarnings("ignore:The run is too short")  # as so small a budget is, for most seeds
 def test_users_give_way_to_a_class_that_grows_beside_them():
     """Their load would be 2 if none waited, but they leave the first class all the time that it wants."""
     queue = ls.PriorityQueue([ls.JobClass(0.1, UNIT), ls.JobClass(ls.Users(4, UNIT), UNIT)], "fcfs")

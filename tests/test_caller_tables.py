@@ -5,6 +5,7 @@ import io
 import json
 import math
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lstsojourn as ls
+from lstsojourn._core.figure import Figure
+from lstsojourn._queues.costs import WITH_ATTEMPTS
+from lstsojourn._queues.storms import storm_in
 
 # Short runs are enough here, and `covers` allows for their intervals.
 pytestmark = pytest.mark.filterwarnings("ignore:The run is too short")
@@ -141,7 +145,7 @@ def test_a_plot_and_a_simulation_warn_too(ax):
 
 
 def test_a_timeline_shows_a_storm_that_does_not_end():
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Picture
 
     queue = ls.load(ROOT / "examples/retry-storm.toml").queue._replace(servers=10, replicas=2, balancer="least-jobs")
     with pytest.warns(ls.CollapseWarning):
@@ -152,18 +156,27 @@ def test_a_timeline_shows_a_storm_that_does_not_end():
     last = data["steps"][-1]
     assert (last["load"], last["attempts"], last["abandoned"]) == pytest.approx((0.6, 3, 1))
     assert last["load_with_attempts"] == pytest.approx(1.8, rel=0.05)
-    axes = Figure().subplots(4)
+    axes = Picture().subplots(4)
     timeline.plot(axes)
     heights = {line.get_label(): line.get_ydata()[-1] for line in axes[0].lines}
     assert heights["servers of all replicas"] == 20
     assert heights["all attempts"] == pytest.approx(36, rel=0.05)
 
 
-def test_a_capacity_ends_the_storm():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_capacity_ends_the_storm(seed):
     queue = ls.load(ROOT / "examples/retry-storm.toml").queue
     slowed = ls.Schedule(30, speed=[1, 0.7, 1, 1], load=[1, 1.1, 1, 1])
-    data = queue._replace(capacity=20, schedule=slowed).timeline(budget=100_000).to_dict()
+    data = queue._replace(capacity=20, schedule=slowed).timeline(budget=100_000, seed=seed).to_dict()
     assert (data["storm"]["first_step"], data["storm"]["ends"], data["collapse"]) == (2, True, None)
+
+
+@pytest.mark.parametrize(("last", "ends"), [(Figure(0.62, 0.6, 0.64), True), (Figure(0.7, 0.5, 0.9), None)])
+def test_a_storm_that_lasts_in_a_few_runs_is_told_from_chance(last, ends):
+    loads = [Figure(0.6, 0.58, 0.62), Figure(1.2, 1.1, 1.3), last]
+    firsts = [SimpleNamespace(load=Figure.exactly(load)) for load in (0.6, 0.95, 0.6)]
+    lines = [SimpleNamespace(step=i, demand=firsts[i], figures={WITH_ATTEMPTS: loads[i]}) for i in range(3)]
+    assert storm_in(lines).ends is ends
 
 
 def test_users_are_no_endless_overload():

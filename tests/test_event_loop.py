@@ -311,9 +311,9 @@ def test_the_compiled_kernel_is_cached(tmp_path):
 import lstsojourn as ls
 from lstsojourn._simulation.compiling import _LOOPS
 ls.simulate(ls.PriorityQueue.from_rates([1, 2], 4), 100, seed=1)
-print([len(loop.stats.cache_hits) for loop in _LOOPS.values()])
+print({len(loop.stats.cache_hits) for loop in _LOOPS.values()})
 """
-    assert python(code, tmp_path) == "[1]\n"
+    assert python(code, tmp_path) == "{1}\n"
 
 
 def test_a_change_to_a_helper_renews_the_cache(tmp_path):

@@ -56,7 +56,8 @@ def _by_step(lines: Sequence[StepLine], loads: Sequence[Figure]) -> Floats:
 
 def storm_in(lines: Sequence[StepLine]) -> SeenStorm | None:
     first = _by_step(lines, [line.demand.load for line in lines])
-    load = _by_step(lines, [line.figures[WITH_ATTEMPTS] or line.demand.load for line in lines])
+    with_attempts = [line.figures[WITH_ATTEMPTS] or line.demand.load for line in lines]
+    load = _by_step(lines, with_attempts)
     stormy = np.flatnonzero((first < 1) & (load >= 1))
     if not stormy.size:
         return None
@@ -64,7 +65,11 @@ def storm_in(lines: Sequence[StepLine]) -> SeenStorm | None:
     final = running[-1]
     further = load[running] / first[running] - 1
     ends: bool | None = bool(stormy[-1] < final)
-    if ends and further[-1] - further.min() > _LAST_TRACE * np.ptp(further):
+    # Chance is judged in the calmest step, since a storm in a few runs would widen the last step's own interval.
+    errors = np.bincount([line.step for line in lines], [figure.estimate - figure.low for figure in with_attempts])
+    calmest = running[further.argmin()]
+    by_chance = errors[calmest] / first[calmest]
+    if ends and further[-1] - further.min() > _LAST_TRACE * np.ptp(further) + by_chance:
         ends = None
     peak = float(load[stormy].max())
     return SeenStorm(int(stormy[0]), int(stormy[-1]), peak, float(load[final]), float(first[final]), ends)
