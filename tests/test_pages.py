@@ -274,6 +274,14 @@ def test_a_comparison_does_not_praise_shedding_load(capsys):
     assert capsys.readouterr().out == f"{table}\n"
 
 
+def test_a_schedule_has_its_steps_drawn_for_paper_and_for_a_phone():
+    member = ls.JobClass(0.5, ls.Exponential(mean=1))
+    ls.write_html(ls.PriorityQueue([member], schedule=ls.Schedule(5, load=[1, 1.5])), "page.html", ls.SLA(1, "mean", 9))
+    read = Read(Path("page.html"))
+    assert [tag for tag, _ in read.tags if tag in ("source", "img")] == ["source", "img"]
+    assert "mean ≤ 9 s is met in every step" in read.words_in_pictures[0]
+
+
 def test_no_roster_is_an_answer_too(run):
     member = ls.JobClass(0.1, ls.Exponential(mean=1))
     ls.Model(ls.PriorityQueue([member], schedule=ls.Schedule(10, load=[1, 2]))).save("hour.toml")

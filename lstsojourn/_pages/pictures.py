@@ -84,8 +84,15 @@ def _steps(model: Model, how: How, opening: str = "") -> Picture:
     return picture_of(caption, draw(WIDTH), draw())
 
 
+def _needs_a_tail(model: Model) -> bool:
+    """The steps of a schedule show all else, and a tail would cost another run of it."""
+    return model.queue.schedule is None or any(not isinstance(sla.percentile, str) for sla in model.slas)
+
+
 def _as_it_is(model: Model, how: How, checked: SLACheck | None, opening: str = "") -> dict[str, Callable[[], Picture]]:
-    makers: dict[str, Callable[[], Picture]] = {"the times": partial(_tail, model, how, checked, opening)}
+    makers: dict[str, Callable[[], Picture]] = {}
+    if _needs_a_tail(model):
+        makers["the times"] = partial(_tail, model, how, checked, opening)
     if model.queue.schedule is not None:
         makers["the steps"] = partial(_steps, model, how, opening)
     return makers
@@ -140,6 +147,8 @@ def _loads(model: Model, how: How, largest: Factor) -> Picture:
 def of_a_plan(model: Model, how: How, plan: Plan, checked: SLACheck | None, scales_all: bool) -> Drawn:
     """Show today, then each change that the page's sentence offers, and then other loads."""
     today = _as_it_is(model, how, checked, "Today. ")
+    if not _needs_a_tail(model):
+        return _drawn(today)
     makers = {"the times": today.pop("the times")}
     for question in offered_changes(model, plan, checked):
         planned = plan.answers[question].queue
