@@ -136,6 +136,11 @@ def test_plan_is_silent_on_aging_where_an_order_will_do_or_no_slopes_will(run):
     assert "Aging" not in run(*model, "--sla", "1: p90 <= 60", "--sla", "2: p90 <= 60")[1]
 
 
+def test_a_plan_points_to_other_changes_only_if_it_does_not_show_them(run):
+    assert "Another change" not in " ".join(run("plan", TRIAGE)[1].split())
+    assert "Another change" in " ".join(run("plan", TRIAGE, "--find", "order")[1].split())
+
+
 def test_aging_that_is_asked_for_and_infeasible_fails_the_command(run):
     status, out, _ = run("plan", TRIAGE, "--find", "aging", "--sla", "routine: wait p85 <= 60", "--csv")
     assert status == 1

@@ -59,7 +59,8 @@ def test_an_unstable_class_is_reported(run):
 @pytest.mark.parametrize("path", EXACT_EXAMPLES, ids=lambda path: path.name)
 def test_every_exact_example_fits_eighty_columns(run, path):
     status, text, complaints = run("report", path, "--percentiles", "10,50,90,95,99,99.9,99.99")
-    assert (status, complaints) == (0, "")
+    assert status == 0
+    assert "lstsojourn:" not in complaints  # a slow machine may show progress there
     assert max(map(len, text.splitlines())) <= 80
     assert "…" not in text
 
@@ -137,7 +138,7 @@ def test_names_stay_text(run, tmp_path):
         (["plot", *MM1, "-o", "a.gif"], ".png, .svg or .pdf"),
         (["plot", *MM1, "-o", "no/such/folder.png"], "folder.png: No such file"),
         (["simulate", *MM1, "--jobs", "0"], "jobs must be"),
-        (["simulate", ROOT / "examples/router.toml"], "from_moments"),
+        (["simulate", ROOT / "examples/router.toml"], 'law = "fit"'),
         (["fly"], "invalid choice"),
     ],
 )

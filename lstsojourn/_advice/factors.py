@@ -67,13 +67,18 @@ def change_of_speed(factor: Decimal) -> str:
     return f"could be {_percentage(factor)} slower"
 
 
+def _digits_of(factor: float) -> int:
+    """A leading 1 says nothing of the change, so it does not count."""
+    return DIGITS + (1 <= factor < 2)
+
+
 def interval_in_words(factor: Factor, today: str) -> str:
     if factor.interval is None:
         return ""
     low, high = factor.interval
     if low == 0 or high == math.inf:
         return " That is safe, and no limit was found beyond it."
-    ends = f"{rounded_down(low)} to {rounded_up(high)} times {today}"
+    ends = f"{rounded_down(low, _digits_of(low))} to {rounded_up(high, _digits_of(high))} times {today}"
     return f" That is safe: it is the cautious end of the 95% interval, {ends}."
 
 

@@ -11,6 +11,7 @@ from .._distributions.law import tree_of
 from .._io.model import Model
 from .._io.values import choice
 from .._planning.glances import sharing_glances
+from .._planning.order import OTHER_CHANGES
 from .._planning.servers import replicas_for, with_replicas, with_servers
 from .._planning.variants import under
 from .._queues.queue import PriorityQueue, description_of, solver_of
@@ -164,7 +165,10 @@ def plan_for(model: Model, asking: Asking) -> Plan:
             with without_collapse_warnings():  # the answer itself will say it
                 answers[question] = QUESTIONS[question][1](model, asking)
         except InfeasibleError as problem:
-            answers[question] = Answer(None, f"Infeasible: {problem}.", method_for(queue, asking))
+            words = str(problem)
+            if not asking.find:  # the other changes are in this very plan
+                words = words.partition(f". {OTHER_CHANGES}")[0]
+            answers[question] = Answer(None, f"Infeasible: {words}.", method_for(queue, asking))
             # That reordering alone is not enough is ordinary news, unless it was the question.
             if question not in _OF_PRIORITIES or asking.find:
                 status = 1

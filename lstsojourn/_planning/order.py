@@ -20,6 +20,8 @@ from .weighing import for_an_order
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
+#: How the advice begins that follows when no order will do.
+OTHER_CHANGES = "Another change may do it"
 # Under overload, every choice of the classes that starve is tried up to this number of classes.
 _MOST_TO_BACKTRACK = 8
 
@@ -120,7 +122,7 @@ def _meeting(queue: PriorityQueue, slas: list[SLA], preferred: list[int], method
     else:
         meets = "was found to meet"
     tools = worded("max_load, min_speed, min_servers and best_aging tell", "--find load,speed,servers,aging tells")
-    remedy = f"Another change may do it: {tools} which"
+    remedy = f"{OTHER_CHANGES}: {tools} which"
     raise InfeasibleError(f"no order of the classes {meets} every SLA. {remedy}")
 
 
