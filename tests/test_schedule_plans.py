@@ -286,6 +286,20 @@ def test_what_needs_a_steady_state_refuses_a_schedule():
         ls.PriorityQueue.from_rates([sympy.Symbol("a")], 5, schedule=queue.schedule).sojourn()
 
 
+def test_the_note_on_the_worst_step_quotes_the_sla_as_it_is():
+    sla = ls.SLA(1, 80, within=30, time="waiting")
+    assert f'"{sla}" is met in every step.' in " ".join(ls.check(pool(), sla).notes)
+
+
+@pytest.mark.parametrize(
+    ("step", "unit", "words"),
+    [(15000, "ms", "15 s"), (3600, "s", "1 h"), (90, "s", "90 s"), (2500, "ms", "2.5 s"), (0.5, "h", "30 min")],
+)
+def test_a_step_is_told_with_its_unit(step, unit, words):
+    queue = ls.PriorityQueue.from_rates([1], 2, schedule=ls.Schedule(step, load=[1, 1]))
+    assert f"2 steps of {words}," in ls.Model(queue, time_unit=unit).queue._repr_html_()
+
+
 def test_a_notebook_shows_the_schedule_and_no_busy_servers():
     page = pool(roster=[1, 5, 5, 1])._repr_html_()
     assert "4 steps of 4" in page

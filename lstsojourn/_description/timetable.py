@@ -8,12 +8,15 @@ import numpy as np
 
 from .._core.caching import cached_property
 from .._core.numbers import EPS, Array, Floats
+from .._core.units import SECONDS
 from .clock import Clock
 from .recording import Recording
 from .schedule import Schedule, clock_of, seconds_in_a_unit
 
 _STARTS = {"empty": "starting empty", "steady": "starting in a steady state", "cycle": "repeated for ever"}
 _PAST_ROUNDING = 1 + 4 * EPS
+# A step of 2.5 s is easier to read than one of 2500 ms.
+_LONG_COUNT = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +119,18 @@ class Timetable:
         """Return the words for a step, which users count from 1."""
         return f"step {step + 1:,} (from {self.label(step * self.step)})"
 
+    def _step_in_words(self) -> str:
+        """Take the longest unit of which a step is a whole number, if the unit of time is known."""
+        if self.seconds is None:
+            return f"{self.step:.6g}"
+        counts = {unit: self.step * self.seconds / float(length) for unit, length in SECONDS.items()}
+        whole = [unit for unit, count in counts.items() if count < _LONG_COUNT and math.isclose(count, round(count))]
+        unit = min(whole, key=counts.__getitem__, default="s")
+        return f"{counts[unit]:.6g} {unit}"
+
     def headline(self) -> str:
         steps = "1 step" if len(self) == 1 else f"{len(self):,} steps"
-        words = f"Schedule: {steps} of {self.step:.6g}"
+        words = f"Schedule: {steps} of {self._step_in_words()}"
         if self.clock is not None:
             words += f" from {self.label(0)}"
         return f"{words}, {_STARTS[self.start]}."

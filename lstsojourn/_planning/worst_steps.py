@@ -67,7 +67,7 @@ def notes_on(worst: WorstSteps, promise: Promise, timetable: Timetable) -> list[
     outcome = "met in every step"
     if outcomes:
         outcome = f"{' and '.join(outcomes)} of {total:,} {'step' if total == 1 else 'steps'}"
-    notes = [f'"{promise.words}f" is {outcome}. The table shows the worst one, {timetable.title(worst.step)}.']
+    notes = [f'"{promise.words}" is {outcome}. The table shows the worst one, {timetable.title(worst.step)}.']
     if worst.serves_none:
         notes.append("No job of that step is served, so it has no figure.")
     if worst.most_late != worst.step:
