@@ -19,9 +19,10 @@ from hypothesis import strategies as st
 import lstsojourn as ls
 from lstsojourn._cli import answers
 from lstsojourn._core.errors import warn_outside
-from lstsojourn._core.table import printable
+from lstsojourn._core.table import Table, printable
 from lstsojourn._pages import pictures
 from lstsojourn._pages.layout import in_html
+from lstsojourn._pages.markup import table_in_html
 from lstsojourn._pages.page import Headline, Page, Recipe, Section, Tone
 
 EXAMPLES = ROOT / "examples"
@@ -159,8 +160,36 @@ def test_a_collapse_is_in_the_sentence_and_in_full_among_the_cautions(page):
     assert "see the notes" not in read.cautions
     with pytest.warns(ls.CollapseWarning):
         sentence = ls.write_html(read.saved_model(), "page.html", plan=["servers"], budget=20_000)
-    assert "with that plan the service can collapse" in sentence
+    needed = re.match(r"(?:You need|Plan on) (\d+ servers?)", sentence)[1]
+    assert f"with {needed} the service can collapse" in sentence
+    assert sentence.count("collapse") == 1
     assert "With 4 servers it cannot collapse" in Read(Path("page.html")).cautions
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_a_comparison_says_that_it_has_not_tested_the_targets(page):
+    arguments = ("compare", *MM1, "--disciplines", "fcfs,lcfs")
+    assert "does not test the targets" in page(*arguments, "--sla", "p99 <= 1").cautions
+    assert not page(*arguments).cautions
+
+
+@pytest.mark.usefixtures("undrawn")
+@pytest.mark.parametrize(
+    ("discipline", "settings"),
+    [("fcfs", set()), ("accumulating", {"aging"}), ("non-preemptive", {"priority", "preemptible"})],
+)
+def test_the_model_has_its_units_and_only_the_settings_that_count(discipline, settings):
+    queue = ls.PriorityQueue.from_rates([1, 1], 4, discipline)
+    ls.write_html(queue, "page.html", time_unit="ms")
+    read = Read(Path("page.html"))
+    assert {"aging", "priority", "preemptible"} & set(read.texts["th"]) == settings
+    assert "Times are in ms, and rates are per ms." in read.texts["p"]
+
+
+@pytest.mark.parametrize(("rows", "columns", "slides"), [(40, 7, True), (40, 2, False), (3, 7, False)])
+def test_a_table_that_a_phone_cuts_off_says_so(rows, columns, slides):
+    table = Table([f"heading{k}" for k in range(columns)], [[1] * columns] * rows)
+    assert ("Slide the table sideways" in table_in_html(table, "A table")[0]) == slides
 
 
 @pytest.mark.usefixtures("undrawn")

@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from .._planning.staffing import Roster
 
 _TARGETS = "The targets (SLAs)"
+_NOT_CHECKED = (
+    "A comparison does not test the targets, and the choice with the lowest times may still miss one. "
+    "Test your choice with lstsojourn check."
+)
 
 
 class Occasion(NamedTuple):
@@ -46,6 +50,18 @@ def _targets_in_words(model: Model) -> list[str]:
     return [f"The target{'s are' if len(model.slas) > 1 else ' is'} {'; '.join(map(str, model.slas))}."]
 
 
+def _the_model(model: Model) -> Section:
+    """A reader would take a column of priorities to mean that the discipline goes by them."""
+    description = description_of(model.queue)
+    given = model_table(description)
+    idle = () if description.discipline.ranks_classes else ("priority", "preemptible")
+    kept = [place for place, name in enumerate(given.columns) if name not in idle]
+    rows = [[row[place] for place in kept] for row in given.rows]
+    units = f"Times are in {model.time_unit}, and rates are per {model.time_unit}."
+    notes = [units, *given.notes[1:], *_targets_in_words(model)]
+    return Section("The model", Table([given.columns[place] for place in kept], rows, notes))
+
+
 def _page(
     occasion: Occasion,
     headline: Headline,
@@ -59,16 +75,12 @@ def _page(
     description = description_of(model.queue)
     tables = {section.heading.lower(): section.table for section in sections if section.table is not None}
     methods = {**(methods or {}), **{name: table.method for name, table in tables.items()}}
-    given = model_table(description)
     unstable = [f"As things stand, {clause}." for clause in cannot_keep_up(model.queue)]
     return Page(
         headline,
         [f"{headline_of(description)} Times are in {model.time_unit}."],
         drawn.pictures,
-        [
-            *sections,
-            Section("The model", Table(given.columns, given.rows, [*given.notes[1:], *_targets_in_words(model)])),
-        ],
+        [*sections, _the_model(model)],
         cautions_of(model, [*occasion.heard, *unstable, *cautions], drawn.cautions),
         method_in_words(methods, occasion.how, tables.values()),
         recipe_for(model, occasion.typed, occasion.on_the_model),
@@ -154,8 +166,10 @@ def of_a_comparison(occasion: Occasion, table: "Comparison") -> Page:
     headline = results.of_a_comparison(occasion.model, table)
     drawn = pictures.of_a_comparison(occasion.model, table)
     risks = (table.to_dict().get("collapse") or {}).items()
-    collapses = [f"{name}: {' '.join(risk['notes'])}" for name, risk in risks if risk]
-    return _page(occasion, headline, drawn, [Section(f"The {table.columns[0]}s side by side", table)], collapses)
+    cautions = [f"{name}: {' '.join(risk['notes'])}" for name, risk in risks if risk]
+    if occasion.model.slas:
+        cautions.append(_NOT_CHECKED)
+    return _page(occasion, headline, drawn, [Section(f"The {table.columns[0]}s side by side", table)], cautions)
 
 
 def of_a_fit(fit: "Fit", heard: Sequence[str], typed: str) -> Page:

@@ -17,6 +17,8 @@ _MOST_CARDS = 16
 # The space between columns, in characters.
 _GAP = 2
 _ALARMS = ("NO", "YES", "TOO CLOSE", "unstable")
+# A phone shows no scroll bar, and that of a long table would be far below.
+_SIDEWAYS = '<p class="note sideways">Slide the table sideways to see all its columns.</p>'
 
 
 def text(words: str) -> str:
@@ -74,7 +76,8 @@ def _blocks(columns: list[_Column], keys: int) -> list[list[_Column]]:
 
 def _grid(columns: Sequence[_Column], keys: int, title: str) -> str:
     count = len(columns[0].cells)
-    as_cards = count <= _MOST_CARDS and sum(column.least_width for column in columns) > _ON_A_PHONE
+    is_wide = sum(column.least_width for column in columns) > _ON_A_PHONE
+    as_cards = is_wide and count <= _MOST_CARDS
     head = "".join(f'<th scope="col"{c.attributes(c.heading)}>{text(c.heading)}</th>' for c in columns)
     rows = []
     for row in range(count):
@@ -88,7 +91,8 @@ def _grid(columns: Sequence[_Column], keys: int, title: str) -> str:
         rows.append(f"<tr>{''.join(cells)}</tr>\n")
     kind = ' class="cards"' if as_cards else ""
     grid = f"<table{kind}>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{''.join(rows)}</tbody></table>"
-    return f'<div class="table" role="group" aria-label="{text(title)}" tabindex="0">{grid}</div>'
+    hint = _SIDEWAYS if is_wide and not as_cards else ""
+    return f'{hint}<div class="table" role="group" aria-label="{text(title)}" tabindex="0">{grid}</div>'
 
 
 def table_in_html(shown: Table, title: str) -> list[str]:

@@ -190,11 +190,18 @@ def _no_remedy(plan: Plan) -> str:
     return f"no change of the {listing(tried, 'or')} alone meets the targets"
 
 
-def _reservations_about(answer: Answer) -> list[str]:
+def _with_the_plan(question: str, answer: Answer) -> str:
+    """These words follow those about today, so they must not seem to point back at them."""
+    if isinstance(answer.value, ServerCount):
+        return f"with {some(answer.value, question)}"
+    return f"with the {question} of the plan"
+
+
+def _reservations_about(question: str, answer: Answer) -> list[str]:
     reservations = [] if answer.queue is None else cannot_keep_up(answer.queue)
     if answer.risk is not None:
         reservations.append(CAN_COLLAPSE)
-    reservations = [f"with that plan {clause}" for clause in reservations]
+    reservations = [f"{_with_the_plan(question, answer)} {clause}" for clause in reservations]
     if isinstance(answer.value, ServerCount) and doubt_of(answer.value):
         reservations.append(UNRELIABLE)
     return reservations
@@ -208,7 +215,7 @@ def offered_changes(model: Model, plan: Plan, checked: SLACheck | None) -> list[
     if question not in ("servers", "replicas") or checked is None or checked.met:
         return [question]
     free = [name for name in _WITHOUT_SERVERS if name in plan.answers and plan.answers[name].value is not None]
-    return [question, *(name for name in free if not _reservations_about(plan.answers[name]))][:2]
+    return [question, *(name for name in free if not _reservations_about(name, plan.answers[name]))][:2]
 
 
 def of_a_plan(model: Model, plan: Plan, checked: SLACheck | None, classes: list[int | str] | None) -> Headline:
@@ -222,7 +229,7 @@ def of_a_plan(model: Model, plan: Plan, checked: SLACheck | None, classes: list[
     else:
         answer = plan.answers[question]
         headline = Headline(_remedy(model, question, answer, classes), today.tone if today else Tone.PLAIN)
-        reservations = _reservations_about(answer)
+        reservations = _reservations_about(question, answer)
         planned = [answer.queue] if answer.queue is not None else []
     words = headline.words
     for other in offered_changes(model, plan, checked)[1:]:
@@ -235,7 +242,7 @@ def of_a_plan(model: Model, plan: Plan, checked: SLACheck | None, classes: list[
             words += " as things stand"
     of_the_present = [*cannot_keep_up(model.queue), *reservations_in(checked)] if checked is not None else []
     # What the plan does not mend is said once, of the plan.
-    mended = [clause for clause in of_the_present if f"with that plan {clause}" not in reservations]
+    mended = [clause for clause in of_the_present if not any(said.endswith(f" {clause}") for said in reservations)]
     reservations = [clause if clause == UNRELIABLE else f"today {clause}" for clause in mended] + reservations
     headline = Headline(_capital(words), headline.tone).but(reservations)
     return with_its_source(headline, model, *planned)
