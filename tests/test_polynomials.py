@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import linalg, special, stats
+from scipy import integrate, linalg, optimize, special, stats
 
 import lstsojourn as ls
 from lstsojourn._distributions.distribution import time_of
@@ -123,6 +123,25 @@ def test_a_level_at_which_the_tail_is_flat_is_not_solved_in_silence():
     time = ls.Mixture([ls.Erlang(2, mean=1), ls.Erlang(30, mean=400)], [0.5, 0.5]) + ls.Exponential(mean=1)
     with pytest.warns(ls.AccuracyWarning):
         time.ppf(0.5)
+
+
+@pytest.mark.parametrize(
+    ("stages", "share", "mean"), [(8, 0.1, 1e5), (8, 0.05, 2e4), (8, 0.05, 1e5), (12, 0.25, 1e5), (12, 0.1, 2e4)]
+)
+def test_to_hit_the_level_of_a_flat_tail_by_rounding_is_no_root(stages, share, mean):
+    """Newton's method or the search may land on the level to the last bit, far from where the tail crosses it."""
+    time = ls.Mixture([ls.Exponential(mean=1), ls.Erlang(stages, mean=mean)], [1 - share, share])
+    time += ls.Exponential(mean=0.5)
+
+    def excess(t):
+        long_jobs_done = integrate.quad(lambda u: 2 * np.exp(2 * (u - t)) * long_job.cdf(u), 0, t, epsabs=0)[0]
+        return (1 - share) * (2 * np.exp(-t) - np.exp(-2 * t)) - share * long_jobs_done
+
+    long_job = stats.gamma(stages, scale=mean / stages)
+    with pytest.warns(ls.AccuracyWarning):
+        time.isf(share)
+    found = time.estimate("isf", share)
+    assert abs(found.value - optimize.brentq(excess, 20, 100, xtol=0.01)) <= found.error
 
 
 def test_the_classes_of_a_level_share_their_wait():

@@ -30,6 +30,8 @@ _EARLIEST_GUESS = 1e-3
 _FLAT = 1e-7
 # from this share of a time to the whole.
 _JUST_BEFORE = 0.999
+# A longer step than this may have leapt onto a flat stretch, so its slope says nothing of where it ends.
+_LOCAL = 1e-3
 _DIAGONAL = np.arange(14)
 _OCTAVE = -0.5 - 0.4999999 * np.cos(np.pi * _DIAGONAL / 13)  # Chebyshev points, just inside one window
 
@@ -184,7 +186,8 @@ def _search(time: Evaluator, hazard: Floats, guess: Floats | None) -> Result:
         if done.any():
             times[active[done]] = origin + scale * np.exp(root[done])
             errors[active[done]] = np.where(np.isnan(y), np.inf, noise)[done]
-            steep[active[done]] = (rough | outside | rising & (slope > 1e-2) & (abs(y - last_y) > 10 * noise))[done]
+            climbs = rising & (slope > 1e-2) & (abs(y - last_y) > 10 * noise) & (abs(x - last_x) < _LOCAL)
+            steep[active[done]] = (rough | outside | climbs)[done]
             if done.all():
                 break
         least = _WIDTH * np.maximum(1, abs(x))
