@@ -27,7 +27,8 @@ Reports and plans choose their own runs, here within budgets of 150,000 to 500,0
 
     summary: a link's p99                    96 / 0 / 4
     check: the mean wait for 56 agents       96 / 0 / 4
-    max_load: Field's class 3                96 / 0 / 4
+    max_load: Field's class 3               100 / 0 / 0
+    max_load: a pool's p99                   98 / 0 / 2
     min_speed: Field's class 3               98 / 0 / 2
 """
 
